@@ -1,0 +1,120 @@
+"""A number or a curve with its uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import OPEN_SHARE, Floats, number, settle
+from bayes_rel.charts import Chart, Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PROBABILITY = 0.9
+STATISTICS = ("mean", "lower", "median", "upper", "mc_error")
+
+
+@dataclass(frozen=True)
+class Value:
+    """A number's mean and central interval; `mc_error` is the standard error of `mean`."""
+
+    mean: float
+    lower: float
+    median: float
+    upper: float
+    mc_error: float
+    probability: float = PROBABILITY
+
+    def to_dict(self) -> dict[str, float]:
+        return {key: getattr(self, key) for key in STATISTICS}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Band:
+    """A curve's mean and central interval at each of `times`. NaN marks what is undefined."""
+
+    times: Floats
+    mean: Floats
+    lower: Floats
+    median: Floats
+    upper: Floats
+    mc_error: Floats
+    probability: float = PROBABILITY
+    name: str = "value"
+
+    def __post_init__(self) -> None:
+        settle(self, **{key: read_only(getattr(self, key)) for key in ("times", *STATISTICS)})
+
+    def __getitem__(self, index: int) -> Value:
+        mean, lower, median, upper, error = (float(getattr(self, key)[index]) for key in STATISTICS)
+        return Value(mean, lower, median, upper, error, self.probability)
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame({"time": self.times} | {key: getattr(self, key) for key in STATISTICS})
+
+    def to_dict(self) -> dict[str, list[float]]:
+        return {key: getattr(self, key).tolist() for key in STATISTICS}
+
+    def plot(self, ax: Axes | None = None, *, log: bool = False) -> Axes:
+        """Draw the mean and the band on `ax`, or on new axes, and return them."""
+        label = self.name.replace("_", " ").capitalize()
+        return Chart("", "Time", label, band_series(self), log_y=log).plot(ax)
+
+    def __repr__(self) -> str:
+        table = self.to_frame().to_string(index=False, max_rows=20)
+        return f"{self.name}, {100 * self.probability:g}% band\n{table}"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().to_html(index=False, max_rows=20)
+
+
+def read_only(values: Any) -> Floats:
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array
+
+
+def tails(probability: float) -> list[float]:
+    """The levels of a central interval's lower end, its median and its upper end."""
+    probability = number("probability", probability, OPEN_SHARE)
+    return [(1 - probability) / 2, 0.5, (1 + probability) / 2]
+
+
+def band_of(
+    name: str, times: Floats, curves: Floats, probability: float, effective_draws: float = np.inf
+) -> Band:
+    """The band of curves that are known exactly, one row a draw."""
+    levels = tails(probability)
+    with np.errstate(invalid="ignore", over="ignore"):
+        # Interpolating between infinite values would give NaN.
+        between = np.quantile(curves, levels, axis=0)
+        nearest = np.quantile(curves, levels, axis=0, method="nearest")
+        lower, median, upper = np.where(np.isnan(between), nearest, between)
+        alike = (curves == curves[0]).all(axis=0)
+        mean = np.where(alike, curves[0], curves.mean(axis=0))
+        error = curves.std(axis=0) / np.sqrt(max(min(len(curves), effective_draws) - 1, 1))
+    return Band(times, mean, lower, median, upper, np.where(alike, 0, error), probability, name)
+
+
+def without_width(band: Band) -> Band:
+    """The band's mean alone, as a point estimate gives it."""
+    mean = band.mean
+    return Band(band.times, mean, mean, mean, mean, band.mc_error, band.probability, band.name)
+
+
+def complement(band: Band, name: str) -> Band:
+    """The band of one minus the curve."""
+    mean, lower, median, upper = 1 - band.mean, 1 - band.upper, 1 - band.median, 1 - band.lower
+    return Band(band.times, mean, lower, median, upper, band.mc_error, band.probability, name)
+
+
+def band_series(band: Band, label: str = "Mean") -> tuple[Series, ...]:
+    """A band as the series of a chart."""
+    mean = Series(label, band.times, band.mean, style="line" if len(band.times) > 1 else "points")
+    if np.array_equal(band.lower, band.upper, equal_nan=True):
+        return (mean,)
+    return Series(f"{100 * band.probability:g}% band", band.times, band.lower, band.upper), mean

@@ -1,0 +1,1 @@
+"""NUTS, maximum likelihood and their results. Nothing here knows a particular model."""

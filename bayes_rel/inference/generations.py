@@ -1,0 +1,65 @@
+"""Everything that differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+import hashlib
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+with warnings.catch_warnings():
+    # ArviZ 0.23 announces its successor on import.
+    warnings.simplefilter("ignore", FutureWarning)
+    import arviz
+
+import xarray
+from pytensor.graph.op import Op
+
+
+def inference_data(groups: Mapping[str, xarray.Dataset]) -> Any:
+    """What the installed ArviZ takes: an InferenceData, or a DataTree."""
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xarray.DataTree.from_dict(dict(groups))
+
+
+def convergence(chains: Any) -> tuple[float, float]:
+    """Rank-normalised R-hat and bulk effective sample size of draws shaped (chain, draw)."""
+    draws = xarray.Dataset({"x": (("chain", "draw"), chains)})
+    return float(arviz.rhat(draws)["x"]), float(arviz.ess(draws, method="bulk")["x"])
+
+
+def leave_one_out(idata: Any) -> tuple[Any, Any]:
+    """Each observation's PSIS-LOO log predictive density, and its Pareto k."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The caller reports high values of k in its own words.
+        result = arviz.loo(idata, pointwise=True)
+    points = result.loo_i if arviz.__version__.startswith("0.") else result.elpd_i
+    return points.to_numpy(), result.pareto_k.to_numpy()
+
+
+class DifferentiableOp(Op):
+    """An Op that states the gradient of its first output once, whatever PyTensor calls it."""
+
+    def gradients(self, inputs: list[Any], output: Any, upstream: Any) -> list[Any]:
+        raise NotImplementedError
+
+    def _pull_back(self, inputs: list[Any], outputs: list[Any], upstream: list[Any]) -> list[Any]:
+        return self.gradients(inputs, outputs[0], upstream[0])
+
+    if hasattr(Op, "pullback"):
+        pullback = _pull_back
+    else:
+        L_op = _pull_back
+
+
+def compile_as(op_type: type[Op], kernel_of: Callable[[Any], Callable[..., Any]]) -> None:
+    """Register a plain function as an Op's Numba form. Its source keys PyTensor's disk cache."""
+    from pytensor.link.numba.dispatch import basic
+
+    def funcify(op: Op, *_: Any, **__: Any) -> tuple[Any, str]:
+        kernel = kernel_of(op)
+        return basic.numba_njit(kernel), hashlib.sha256(
+            inspect.getsource(kernel).encode()
+        ).hexdigest()
+
+    basic.register_funcify_and_cache_key(op_type)(funcify)

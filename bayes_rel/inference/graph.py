@@ -1,0 +1,128 @@
+"""A problem as a PyMC model, and that model's log density as one compiled function."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.distributions import support
+from bayes_rel.inference.coordinates import Axis
+from bayes_rel.inference.parameters import Parameter
+from bayes_rel.inference.problem import Problem, total_log_likelihood
+from bayes_rel.inference.tensors import TENSORS
+
+# isort: split
+# After `tensors`, which imports ArviZ quietly.
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.basic import equal_computations
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import graph_inputs
+
+LogDensity = Callable[[Floats], tuple[Any, Floats]]
+
+_PRIORS: dict[str, Callable[..., tuple[Any, dict[str, Any]]]] = {
+    "weibull": lambda shape, scale: (pm.Weibull, {"alpha": shape, "beta": scale}),
+    "exponential": lambda mean=None, rate=None: (
+        pm.Exponential,
+        {"lam": rate} if mean is None else {"scale": mean},
+    ),
+    "gamma": lambda shape, scale: (pm.Gamma, {"alpha": shape, "beta": 1 / scale}),
+    "lognormal": lambda **given: (pm.LogNormal, given),
+    "uniform": lambda **given: (pm.Uniform, given),
+    "beta": lambda **given: (pm.Beta, given),
+    "normal": lambda **given: (pm.Normal, given),
+}
+
+# Every number is an input of the graph, so a fit to other data finds its function here.
+_COMPILED: list[tuple[list[Any], Any, Any]] = []
+
+
+def pymc_model(problem: Problem) -> pm.Model:
+    with pm.Model() as model:
+        point = {parameter.name: _prior(parameter) for parameter in problem.sampled}
+        fixed = {name: pm.Data(name, np.float64(value)) for name, value in problem.fixed.items()}
+        data = _as_pymc_data(problem.data, "data")
+        values = problem.values(point | fixed, TENSORS, data)
+        for parameter in problem.sampled:
+            if parameter.anchor:
+                values[parameter.name] = pm.Deterministic(parameter.name, values[parameter.name])
+        pm.Potential("likelihood", total_log_likelihood(TENSORS, problem.model, data, values))
+    return model
+
+
+def log_density(problem: Problem) -> LogDensity:
+    """The log posterior and its gradient at sampling coordinates."""
+    model, x = pymc_model(problem), pt.dvector("x")
+    density, substitutes = 0.0, {}
+    for position, (parameter, variable) in enumerate(
+        zip(problem.sampled, model.free_RVs, strict=True)
+    ):
+        axis = Axis.of(parameter)
+        origin, unit = (pytensor.shared(np.float64(number)) for number in (axis.origin, axis.unit))
+        value, log_jacobian = axis._replace(origin=origin, unit=unit).sampled(TENSORS, x[position])
+        substitutes[variable] = value
+        density = density + pm.logp(variable, value) + log_jacobian
+    density = density + clone_replace(model["likelihood"], substitutes)
+
+    shared = [v for v in graph_inputs([density]) if isinstance(v, pytensor.compile.SharedVariable)]
+    slots = [variable.type() for variable in shared]
+    compiled = _compiled([x, *slots], clone_replace(density, dict(zip(shared, slots, strict=True))))
+    numbers = [np.array(variable.get_value(), order="C") for variable in shared]
+    return lambda position: compiled(position, *numbers)
+
+
+def _compiled(inputs: list[Any], density: Any) -> Any:
+    for known_inputs, known_density, function in _COMPILED:
+        same_inputs = [v.type for v in inputs] == [v.type for v in known_inputs]
+        if same_inputs and equal_computations([density], [known_density], inputs, known_inputs):
+            return function
+    mode = pytensor.compile.get_mode("NUMBA").including("local_remove_check_parameter")
+    with warnings.catch_warnings():
+        # These graphs multiply no matrices, so PyTensor's advice on BLAS does not apply.
+        warnings.filterwarnings("ignore", message=".*BLAS")
+        stable = pm.pytensorf.rewrite_pregrad(density)
+        outputs = [stable, pytensor.grad(stable, inputs[0])]
+        function = pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore")
+    _COMPILED.append((inputs, density, function.vm.jit_fn))
+    return function.vm.jit_fn
+
+
+def _prior(parameter: Parameter) -> Any:
+    name = f"{parameter.name}_anchored" if parameter.anchor else parameter.name
+
+    def data(key: str, value: Any) -> Any:
+        return pm.Data(f"prior_{name}_{key}", np.float64(value))
+
+    given = {key: data(key, value) for key, value in parameter.prior.parameters.items()}
+    family, arguments = _PRIORS[parameter.prior.name](**given)
+    reach, allowed = support(parameter.prior), parameter.range
+    if (reach.lower, reach.upper) == (allowed.lower, allowed.upper):
+        return family(name, **arguments)
+    cuts = {"lower": allowed.lower, "upper": allowed.upper}
+    ends = {key: data(f"cut_{key}", end) for key, end in cuts.items() if np.isfinite(end)}
+    return pm.Truncated(name, family.dist(**arguments), **ends)
+
+
+def _as_pymc_data(item: Any, name: str) -> Any:
+    """A model's data with every float and numeric array turned into `pm.Data`."""
+    if isinstance(item, float) or (isinstance(item, np.ndarray) and item.dtype.kind in "fi"):
+        return pm.Data(name, np.asarray(item))
+    if isinstance(item, dict):
+        return {key: _as_pymc_data(v, f"{name}_{i}") for i, (key, v) in enumerate(item.items())}
+    if isinstance(item, list):
+        return [_as_pymc_data(value, f"{name}_{i}") for i, value in enumerate(item)]
+    if dataclasses.is_dataclass(item) and not isinstance(item, type):
+        converted = copy.copy(item)
+        for field in dataclasses.fields(item):
+            value = _as_pymc_data(getattr(item, field.name), f"{name}_{field.name}")
+            object.__setattr__(converted, field.name, value)
+        return converted
+    return item

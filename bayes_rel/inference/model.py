@@ -1,0 +1,205 @@
+"""What a model must state, and the methods that every model gets in return."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import Floats, Range, build, chosen_seed, mapping, settle
+from bayes_rel.band import PROBABILITY
+from bayes_rel.charts import Chart
+from bayes_rel.distributions import Uncertain, uncertain_number
+from bayes_rel.errors import InputError, located, tell
+from bayes_rel.inference.arrays import NUMPY, Array, Namespace, Values
+from bayes_rel.inference.estimate import Estimate
+from bayes_rel.inference.maximum import Maximum, search
+from bayes_rel.inference.parameters import Parameter
+from bayes_rel.inference.posterior import Posterior
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.settings import Sampling
+from bayes_rel.noise import Estimates
+from bayes_rel.records.sheet import Source
+from bayes_rel.records.table import Records, read_any
+
+if TYPE_CHECKING:
+    from bayes_rel.inference.fit import Fit
+
+Data = TypeVar("Data")
+
+
+class Process(Protocol):
+    """How one item fails from now on. Its curves have a row for each draw."""
+
+    def reliability(self, times: Floats) -> Floats: ...
+
+    def hazard(self, times: Floats) -> Floats: ...
+
+    def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates: ...
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Model(ABC, Generic[Data]):
+    """A statistical model. Its options are its fields; it holds no data and no results.
+
+    `priors` replaces default priors by name. A bare number fixes that parameter.
+    """
+
+    priors: Mapping[str, Uncertain] = field(default_factory=dict, hash=False)
+
+    tables: ClassVar[tuple[type[Records], ...]]
+
+    def __post_init__(self) -> None:
+        given = mapping("priors", self.priors)
+        with located("priors"):
+            priors = {name: uncertain_number(name, prior, Range()) for name, prior in given.items()}
+        settle(self, priors=MappingProxyType(priors))
+
+    # What a model states.
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Its name in the registry."""
+
+    @abstractmethod
+    def prepare(self, records: Any) -> Data:
+        """The arrays that the likelihood needs, in a dataclass.
+
+        Under PyMC its floats and numeric arrays become tensors; all else stays as it is.
+        """
+
+    @abstractmethod
+    def parameters(self, data: Data) -> Sequence[Parameter]:
+        """The unknowns, with default priors on the data's own scale."""
+
+    @abstractmethod
+    def log_terms(self, xp: Namespace, data: Data, p: Values) -> Array:
+        """The log-likelihood of each observation, written against the namespace `xp`."""
+
+    @abstractmethod
+    def process(self, data: Data, p: Values, rng: np.random.Generator) -> Process:
+        """How an item fails under each draw in `p`. Further keywords say which item."""
+
+    @abstractmethod
+    def simulate(self, *args: Any, **parameters: Any) -> Records:
+        """Simulated records, for the given parameter values."""
+
+    # What a model may add.
+
+    def pose(self, records: Records) -> Problem:
+        """The problem to solve. A model may hand these records to a variant of itself."""
+        return Problem.of(self, records)
+
+    def covers(self, data: Data) -> str:
+        """What the likelihood describes. Only fits that agree on this can be compared."""
+        return "the failure times"
+
+    def to_common_measure(self, data: Data) -> Array:
+        """What to add to each term so that it can be compared with another model's."""
+        return 0.0
+
+    def counts(self, data: Data) -> Array | None:
+        """How many like observations each term stands for, if not one."""
+        return None
+
+    def pointwise(self, data: Data, p: Values) -> Floats:
+        """The terms for cross-validation, where they differ from `log_terms`."""
+        return self.log_terms(NUMPY, data, p)
+
+    def maximise(self, problem: Problem) -> Maximum:
+        return search(problem, problem.starts())
+
+    def notes(self, data: Data) -> Sequence[str]:
+        """What the user should know about how the model treats these data."""
+        return ()
+
+    def residuals(self, data: Data, p: Values) -> Floats | None:
+        """Time-rescaled residuals: unit exponentials, if the model is right."""
+        return None
+
+    def charts(self, fit: Fit, data: Data, probability: float) -> Sequence[Chart]:
+        """The fit's predictions over a model-free estimate first, then any other plots."""
+        return ()
+
+    def details(self, fit: Fit, data: Data, probability: float) -> Mapping[str, pd.DataFrame]:
+        """Further tables of results, by title."""
+        return {}
+
+    # What every model offers.
+
+    def read(self, source: Source, **options: Any) -> Records:
+        """Read the table that this model takes."""
+        return read_any(self.tables, source, options)
+
+    def fit(
+        self,
+        records: Records | Source,
+        *,
+        draws: int = Sampling.draws,
+        tune: int = Sampling.tune,
+        chains: int = Sampling.chains,
+        target_accept: float = Sampling.target_accept,
+        seed: int | None = None,
+    ) -> Posterior:
+        """Sample the posterior with NUTS."""
+        settings = Sampling(
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            target_accept=target_accept,
+            seed=chosen_seed(seed),
+        )
+        posterior = Posterior._sample(problem_of(self, records), settings)
+        tell(posterior.warnings)
+        return posterior
+
+    def fit_mle(self, records: Records | Source, *, probability: float = PROBABILITY) -> Estimate:
+        """Maximise the likelihood. Raises `NoMaximumError` where it has no finite maximum."""
+        estimate = Estimate._find(problem_of(self, records), probability)
+        tell(estimate.warnings)
+        return estimate
+
+    def log_likelihood(self, records: Records | Source, /, **parameters: float) -> float:
+        problem = problem_of(self, records)
+        return problem.log_likelihood(problem.checked(parameters))
+
+    def priors_for(self, records: Records | Source) -> dict[str, Uncertain]:
+        """The priors that a fit to these records uses, defaults included."""
+        return problem_of(self, records).priors
+
+    def to_pymc(self, records: Records | Source) -> Any:
+        """The `pymc.Model` that `fit` samples."""
+        from bayes_rel.inference.graph import pymc_model
+
+        return pymc_model(problem_of(self, records))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords that build this model again."""
+        given = {option.name: getattr(self, option.name) for option in dataclasses.fields(self)}
+        return {k: dict(v) if isinstance(v, Mapping) else v for k, v in given.items()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return build, (type(self), self.options)
+
+    def __repr__(self) -> str:
+        defaults = {option.name: option.default for option in dataclasses.fields(self)}
+        shown = [f"{k}={v!r}" for k, v in self.options.items() if v not in (defaults[k], {})]
+        public = next(one for one in type(self).__mro__ if not one.__name__.startswith("_"))
+        return f"{public.__name__}({', '.join(shown)})"
+
+
+def problem_of(model: Model[Any], records: Records | Source) -> Problem:
+    if not isinstance(records, Records):
+        records = model.read(records)
+    if not isinstance(records, model.tables):
+        wanted = " or ".join(kind.table for kind in model.tables)
+        raise InputError(f"{model.name} takes a table of {wanted}, not of {records.table}.")
+    return model.pose(records)

@@ -1,0 +1,165 @@
+"""A model on its data, with each parameter either fixed or given a prior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, Range, known_keys, number
+from bayes_rel.distributions import Distribution, Uncertain, support
+from bayes_rel.errors import InputError, located
+from bayes_rel.inference.arrays import NUMPY, Array, Namespace, Values
+from bayes_rel.inference.coordinates import Axis
+from bayes_rel.inference.parameters import Parameter
+from bayes_rel.records.table import Records
+
+if TYPE_CHECKING:
+    from bayes_rel.inference.maximum import Maximum
+    from bayes_rel.inference.model import Model
+
+_MOST_STARTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What inference works on. `unknown` parameters carry their default priors and full ranges.
+
+    A *point* gives the unknown parameters before their anchors; `values` completes it.
+    """
+
+    model: Model[Any]
+    records: Records
+    data: Any
+    parameters: tuple[Parameter, ...]
+    fixed: Mapping[str, float]
+    # Where the model was chosen from several: why, and each candidate's scores.
+    reasons: tuple[str, ...] = ()
+    candidates: tuple[Mapping[str, Any], ...] = ()
+
+    @classmethod
+    def of(cls, model: Model[Any], records: Records) -> Problem:
+        data = model.prepare(records)
+        parameters = {parameter.name: parameter for parameter in model.parameters(data)}
+        fixed = {}
+        with located("priors"):
+            known_keys(model.priors, parameters, "parameter")
+            for name, prior in model.priors.items():
+                if isinstance(prior, Distribution):
+                    parameters[name] = replace(parameters[name], anchor=None)
+                    _with_prior(parameters[name], prior)
+                else:
+                    fixed[name] = number(name, prior, parameters[name].range)
+        return cls(model, records, data, tuple(parameters.values()), fixed)
+
+    @cached_property
+    def unknown(self) -> tuple[Parameter, ...]:
+        return tuple(p for p in self.parameters if p.name not in self.fixed)
+
+    @cached_property
+    def sampled(self) -> tuple[Parameter, ...]:
+        """The unknown parameters with the priors in force, and ranges cut to those priors."""
+        return tuple(_with_prior(p, self.model.priors.get(p.name, p.prior)) for p in self.unknown)
+
+    @property
+    def priors(self) -> dict[str, Uncertain]:
+        return {p.name: self.model.priors.get(p.name, p.prior) for p in self.parameters}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.records.notes, *self.reasons, *self.model.notes(self.data))
+
+    @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(Axis.of(parameter) for parameter in self.unknown)
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        return self.model.maximise(self)
+
+    def fixing(self, **values: float) -> Problem:
+        return replace(self, fixed={**self.fixed, **values})
+
+    def values(self, point: Values, xp: Namespace = NUMPY, data: Any = None) -> dict[str, Array]:
+        """Every parameter's value at a point. Under PyTensor, pass the data as tensors."""
+        values, data = {**self.fixed, **point}, data or self.data
+        for parameter in self.unknown:
+            if parameter.anchor:
+                values[parameter.name] = point[parameter.name] * parameter.anchor(xp, data, values)
+        return {parameter.name: values[parameter.name] for parameter in self.parameters}
+
+    def point(self, values: Values) -> dict[str, Array]:
+        """The inverse of `values`."""
+        return {
+            p.name: values[p.name] / (p.anchor(NUMPY, self.data, values) if p.anchor else 1)
+            for p in self.unknown
+        }
+
+    def checked(self, given: Mapping[str, Any]) -> dict[str, float]:
+        """Every parameter's value, from a user's keywords."""
+        ranges = {parameter.name: parameter.range for parameter in self.parameters}
+        known_keys(given, ranges, "parameter")
+        values = {**self.fixed, **given}
+        if missing := [name for name in ranges if name not in values]:
+            raise InputError(f"no value is given for {', '.join(missing)}. Give each by name.")
+        return {name: number(name, values[name], ranges[name]) for name in ranges}
+
+    def starts(self) -> list[dict[str, float]]:
+        """Points to search from: every mix of the parameters' starts, or a spread of them."""
+        choices = {parameter.name: parameter.starts for parameter in self.unknown}
+        if math.prod(map(len, choices.values())) <= _MOST_STARTS:
+            return [dict(zip(choices, mix, strict=True)) for mix in product(*choices.values())]
+        # First the parameters move together, and then in shuffled order.
+        rng, longest = np.random.default_rng(0), max(map(len, choices.values()))
+        orders = {
+            name: [*range(longest), *rng.permutation(_MOST_STARTS - longest)] for name in choices
+        }
+        return [
+            {name: starts[orders[name][i] % len(starts)] for name, starts in choices.items()}
+            for i in range(_MOST_STARTS)
+        ]
+
+    def log_likelihood(self, values: Values) -> float:
+        with np.errstate(all="ignore"):
+            total = float(total_log_likelihood(NUMPY, self.model, self.data, values))
+        return total if math.isfinite(total) else -math.inf
+
+    def values_at(self, x: Floats) -> dict[str, float]:
+        """Every parameter's value at search coordinates."""
+        triples = zip(self.unknown, self.axes, x, strict=True)
+        with np.errstate(all="ignore"):
+            return self.values({p.name: axis.searched(at) for p, axis, at in triples})
+
+    def coordinates(self, point: Values) -> Floats:
+        pairs = zip(self.unknown, self.axes, strict=True)
+        return np.array([axis.search_coordinate(point[p.name]) for p, axis in pairs])
+
+
+def total_log_likelihood(xp: Namespace, model: Model[Any], data: Any, values: Values) -> Array:
+    terms, counts = model.log_terms(xp, data, values), model.counts(data)
+    return (terms if counts is None else counts * terms).sum()
+
+
+def _with_prior(parameter: Parameter, prior: Any) -> Parameter:
+    if prior.is_uncertain:
+        raise InputError(f"the prior of {parameter.name} must have plain numbers as parameters.")
+    own, reach = parameter.range, support(prior)
+    lower, upper = max(own.lower, reach.lower), min(own.upper, reach.upper)
+    if (lower, upper) == (own.lower, own.upper) and prior is parameter.prior:
+        return parameter
+    low, high = prior.to_scipy().cdf([lower, upper])
+    if not high - low > 1e-3:
+        raise InputError(
+            f"{parameter.name} must be {own}, where {prior} has next to no weight. "
+            "Choose a prior that covers that range."
+        )
+    middle = float(prior.to_scipy().ppf((low + high) / 2))
+    inside = tuple(start for start in parameter.starts if lower < start < upper)
+    return replace(
+        parameter, prior=prior, range=Range(lower, upper, own.closed), starts=(*inside, middle)
+    )

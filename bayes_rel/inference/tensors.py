@@ -1,0 +1,107 @@
+"""The array namespace `xp` over PyTensor. It has the same names as `arrays.NUMPY`."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_type
+from pytensor.graph.basic import Apply
+
+from bayes_rel.inference.arrays import NUMPY, Array
+from bayes_rel.inference.generations import DifferentiableOp, compile_as
+
+
+class Recurrence(DifferentiableOp):
+    """y[i] = factor[i]·y[i − 1] + term[i]. Its gradient is the same recurrence, backwards."""
+
+    __props__ = ()
+
+    def make_node(self, factor: Array, term: Array) -> Apply:
+        vectors = [pt.as_tensor_variable(array).astype("float64") for array in (factor, term)]
+        return Apply(self, vectors, [pt.dvector()])
+
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
+        outputs[0][0] = NUMPY.recurrence(*inputs)
+
+    def infer_shape(self, *graph_node_and_shapes: Any) -> list[Any]:
+        return [graph_node_and_shapes[-1][1]]
+
+    def gradients(self, inputs: list[Array], output: Array, upstream: Array) -> list[Array]:
+        adjoint = self(_delayed(inputs[0][::-1]), upstream[::-1])[::-1]
+        return [adjoint * _delayed(output), adjoint]
+
+
+def _delayed(vector: Array) -> Array:
+    return pt.concatenate([pt.zeros(1), vector[:-1]])
+
+
+def _run_recurrence(factor: Array, term: Array) -> Array:
+    result = np.empty(len(term))
+    latest = 0.0
+    for i in range(len(term)):
+        latest = factor[i] * latest + term[i]
+        result[i] = latest
+    return result
+
+
+class SummedOut(DifferentiableOp):
+    """A Numba kernel that sums out hidden states, and whose E-step is its gradient."""
+
+    __props__ = ("kernel", "outputs")
+
+    def __init__(self, kernel: Any, outputs: int) -> None:
+        self.kernel, self.outputs = kernel, outputs
+
+    def make_node(self, *arrays: Array) -> Apply:
+        inputs = [pt.as_tensor_variable(array) for array in arrays]
+        return Apply(self, inputs, [pt.dvector() for _ in range(self.outputs)])
+
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
+        for cell, result in zip(outputs, self.kernel(*inputs), strict=True):
+            cell[0] = result
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[i < 2] + [False] * (self.outputs - 1) for i in range(len(node.inputs))]
+
+    def gradients(self, inputs: list[Array], output: Array, upstream: Array) -> list[Array]:
+        slopes = [upstream[0] * slope for slope in output.owner.outputs[1:3]]
+        return slopes + [disconnected_type() for _ in inputs[2:]]
+
+
+def _summed_out(
+    kernel: Any, outputs: int, first: Array, second: list[Array], *structure: Array
+) -> Array:
+    return SummedOut(kernel, outputs)(first, pt.stack(second), *structure)[0]
+
+
+compile_as(Recurrence, lambda op: _run_recurrence)
+compile_as(SummedOut, lambda op: op.kernel.py_func)
+
+
+def _log_ndtr(z: Array) -> Array:
+    # Each branch gets only arguments that it can bear: a NaN in the unused one spoils the gradient.
+    far, near = pt.minimum(z, -30.0), pt.maximum(z, -30.0)
+    series = pt.log1p(-(far**-2) + 3 * far**-4 - 15 * far**-6)
+    tail = -(far**2) / 2 - pt.log(-far) - np.log(2 * np.pi) / 2 + series
+    upper_tail = pt.erfc(pt.maximum(z, 0.0) / np.sqrt(2)) / 2
+    body = pt.log(pt.erfc(-near / np.sqrt(2)) / 2)
+    return pt.where(z < -30, tail, pt.where(z > 1, pt.log1p(-upper_tail), body))
+
+
+TENSORS = SimpleNamespace(
+    exp=pt.exp,
+    expm1=pt.expm1,
+    log=pt.log,
+    log1p=pt.log1p,
+    logaddexp=pt.logaddexp,
+    maximum=pt.maximum,
+    minimum=pt.minimum,
+    where=pt.where,
+    sigmoid=pt.sigmoid,
+    gammaln=pt.gammaln,
+    gammaincc=pt.gammaincc,
+    log_ndtr=_log_ndtr,
+    recurrence=Recurrence(),
+    summed_out=_summed_out,
+)
