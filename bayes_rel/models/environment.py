@@ -1,0 +1,280 @@
+"""External environment maintenance (Park and others, 2010).
+
+In an environment of severity k a unit's hazard is h_s(t) = k·h(k·t). Maintenance at t_i removes
+the share rho of the excess over the normal environment, and failures are minimal:
+
+    intensity   h_s(t) − d_i   with d_i = (1 − rho)·d_{i−1} + rho·(h_s(t_i) − h(t_i))
+    age         h_s(t − d_i)   with d_i = (1 − rho)·d_{i−1} + rho·t_i·(k − 1)/k
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_rel.arguments import POSITIVE, Floats, Integers, Range, choice, numbers, settle
+from bayes_rel.distributions import Distribution, LogNormal, Uncertain, uncertain_number
+from bayes_rel.errors import InputError
+from bayes_rel.inference.arrays import NUMPY, Array, Namespace, Values
+from bayes_rel.inference.maximum import Maximum, search
+from bayes_rel.inference.parameters import Parameter, share
+from bayes_rel.inference.problem import Problem
+from bayes_rel.models import effects
+from bayes_rel.models.baselines import TimeScale, never_falling
+from bayes_rel.models.effects import EFFECTS, Actions, Effect
+from bayes_rel.models.event_model import EventModel, Intensity, Log
+from bayes_rel.models.life_model import LifeModel, Lives
+from bayes_rel.models.process import FailureProcess, Law, Wear, draw_count
+from bayes_rel.models.timeline import BIRTH, END, PM, REPLACE, Timeline
+from bayes_rel.models.virtual_age import ageing_from, relieved
+from bayes_rel.noise import Estimates
+from bayes_rel.records.events import Events
+from bayes_rel.records.lifetimes import Lifetimes
+from bayes_rel.records.table import Records
+
+_SEVERITY = Range(1, closed=False)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class EnvironmentMaintenance(EventModel):
+    """Maintenance of the environment, with an `effect` on "age" or on "intensity".
+
+    `severity` is a number above 1, or a prior. An event log has its maintenance as `pm` rows; a
+    lifetimes table needs `maintenance_times`.
+    """
+
+    effect: str = "age"
+    severity: Uncertain | None = None
+    maintenance_times: Sequence[float] | None = None
+
+    tables: ClassVar[tuple[type[Records], ...]] = (Events, Lifetimes)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("effect", self.effect, ("age", "intensity"))
+        given = self.priors.get("severity") if self.severity is None else self.severity
+        if given is None:
+            raise InputError(
+                "severity is missing, and data from one environment cannot tell it from the "
+                "scale. Give a number above 1, or a prior."
+            )
+        settle(self, severity=uncertain_number("severity", given, _SEVERITY))
+        if self.priors.get("severity", self.severity) != self.severity:
+            raise InputError("severity and priors.severity differ. Keep one.")
+        settle(self, priors=type(self.priors)({**self.priors, "severity": self.severity}))  # type: ignore[call-arg]
+        if self.maintenance_times is not None:
+            times = np.unique(numbers("maintenance_times", self.maintenance_times, POSITIVE))
+            settle(self, maintenance_times=tuple(times.tolist()))
+
+    @property
+    def name(self) -> str:
+        return f"eem-{self.effect}"
+
+    @property
+    def _pm(self) -> Effect:
+        return Effect(f"environment {self.effect}")
+
+    @property
+    def _typical_severity(self) -> float:
+        if not isinstance(self.severity, Distribution):
+            return self.severity or 1.0
+        prior = self.severity.to_scipy()
+        return float(prior.isf(prior.sf(1) / 2))
+
+    def pose(self, records: Records) -> Problem:
+        if isinstance(records, Lifetimes) == (self.maintenance_times is None):
+            raise InputError(
+                "a lifetimes table needs maintenance_times, and an event log has pm rows instead. "
+                f"{'Add' if self.maintenance_times is None else 'Remove'} maintenance_times."
+            )
+        if isinstance(records, Lifetimes) and (self.frailty or self.resolution):
+            raise InputError("frailty and resolution belong to event logs. Remove them.")
+        variant = _OnLifetimes if isinstance(records, Lifetimes) else EnvironmentMaintenance
+        return Problem.of(variant(**self.options), records)
+
+    def simulate(self, **settings: Any) -> Records:  # type: ignore[override]
+        """A simulated event log; or, for a model with `maintenance_times`, simulated lives."""
+        if self.maintenance_times is None:
+            return super().simulate(**settings)
+        return LifeModel.simulate(_OnLifetimes(**self.options), **settings)
+
+    def _rejuvenating(self, timeline: Timeline) -> Any:
+        return timeline.marks(BIRTH, REPLACE)
+
+    def _history(
+        self, timeline: Timeline, ends: Integers, records: Records | None = None
+    ) -> Actions:
+        return Actions.of(timeline, ends, EFFECTS["minimal"], self._pm, stem="rho")
+
+    def _own_parameters(self, log: Log) -> list[Parameter]:
+        return self._parameters_for(log.times, log.timeline.pm_types)
+
+    def _parameters_for(self, times: TimeScale, pm_types: tuple[str, ...]) -> list[Parameter]:
+        k = self._typical_severity
+        normal = TimeScale(k * times.gap, k * times.longest)
+        on_age = self.effect == "age"
+        baseline = (
+            self._baseline.parameters(normal)
+            if on_age
+            else never_falling(self.baseline, normal, self.name)
+        )
+        meaning = "the share of the environment's excess {} that maintenance removes"
+        names = effects.pm_rho_names(pm_types, "rho").values()
+        rhos = [share(name, meaning.format(self.effect), (0.5, 0.1, 0.9)) for name in names]
+        # The model always has a prior or a value for severity, so this default is never used.
+        severity = Parameter(
+            "severity",
+            "how many times faster the environment ages a unit",
+            _SEVERITY,
+            LogNormal(mu=1, sigma=1),
+            (k,),
+        )
+        return [*baseline, *rhos, severity]
+
+    def _removed(self, xp: Namespace, actions: Actions, p: Values) -> Array:
+        """d, after each action."""
+        k, t, rho = p["severity"], actions.elapsed, actions.rho(p)
+        if self.effect == "age":
+            excess = t * (k - 1) / k
+        else:
+            excess = k * self._baseline.hazard(xp, k * t, p) - self._baseline.hazard(xp, t, p)
+        return xp.recurrence(1 - rho, (rho - actions.renews) * excess)
+
+    def _stretches(
+        self, xp: Namespace, t: Array, length: Array, removed: Array, p: Values
+    ) -> Intensity:
+        """The intensity of stretches that start t after the unit was new."""
+        k, age = p["severity"], t - removed if self.effect == "age" else t
+        log_rate, exposure, _ = ageing_from(xp, self._baseline, p, k * age, k * length)
+        severe = Intensity(log_rate + xp.log(k), exposure)
+        return severe if self.effect == "age" else relieved(xp, severe, removed, length)
+
+    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        actions = log.history
+        removed = self._removed(xp, actions, p)[actions.last]
+        return self._stretches(xp, actions.elapsed_at_stretches, log.length, removed, p)
+
+    def _today(
+        self, log: Log, p: Values, rng: np.random.Generator, past: Timeline | None
+    ) -> FailureProcess:
+        wear = self._new_wear(p, log.timeline.pm_types)
+        if past is not None:
+            actions = self._history(past, np.array([len(past.time)]))
+            removed = self._removed(NUMPY, actions, {name: x[:, None] for name, x in p.items()})[
+                ..., -1
+            ]
+            t, on_age = actions.elapsed_at_stretches[0], self.effect == "age"
+            wear = replace(wear, elapsed=t, age=t - removed * on_age, relief=removed * (not on_age))
+        return FailureProcess(draw_count(p), [wear])
+
+    def _new_wear(self, p: Values, pm_types: tuple[str, ...]) -> Wear:
+        pm = {
+            kind: self._pm._replace(rho=p[name])
+            for kind, name in effects.pm_rho_names(pm_types, "rho").items()
+        }
+        return Wear(
+            Law.of_baseline(self.baseline, p), EFFECTS["minimal"], pm, severity=p["severity"]
+        )
+
+    def maximise(self, problem: Problem) -> Maximum:
+        if "severity" in problem.fixed:
+            return super().maximise(problem)
+        held = {"severity": self._typical_severity}
+        maximum = search(problem.fixing(**held), problem.fixing(**held).starts())
+        note = (
+            "The data cannot tell severity from the scale, so the MLE holds it at its prior's "
+            f"median, {held['severity']:.4g}."
+        )
+        return replace(maximum, held=held, notes=(*maximum.notes, note))
+
+
+@dataclass(frozen=True, eq=False)
+class _Ages:
+    """Ages, each with the period between maintenance times that it falls in."""
+
+    period: Integers
+    since: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Periods:
+    """The periods that maintenance ends, and the last, open one."""
+
+    actions: Actions
+    length: Floats
+    restarts: Floats
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _OnLifetimes(LifeModel, EnvironmentMaintenance):  # type: ignore[misc]
+    """The same hazard, for times to first failure under one schedule of maintenance."""
+
+    tables: ClassVar[tuple[type[Records], ...]] = EnvironmentMaintenance.tables
+
+    @property
+    def _starts(self) -> Floats:
+        return np.array([0.0, *(self.maintenance_times or ())])
+
+    def _ages(self, ages: Floats) -> _Ages:
+        period = np.maximum(np.searchsorted(self._starts, ages, "left") - 1, 0)
+        return _Ages(period, ages - self._starts[period])
+
+    def _life_history(self, records: Records) -> _Periods:
+        times, rows = (
+            np.append(self._starts, self._starts[-1]),
+            np.zeros(len(self._starts) + 1, dtype=int),
+        )
+        events = np.array([BIRTH, *[PM] * (len(times) - 2), END])
+        schedule = Timeline(rows, times, events, rows, rows, ("",), ("",))
+        actions = self._history(schedule, np.arange(1, len(times)))
+        return _Periods(actions, np.diff(times), 1 - actions.renews)
+
+    def _life_parameters(self, lives: Lives) -> list[Parameter]:
+        return self._parameters_for(lives.times, ("",))
+
+    def _in_period(self, xp: Namespace, lives: Lives, ages: _Ages, p: Values) -> Intensity:
+        """The intensity at ages, with all the exposure since new."""
+        periods = lives.history
+        starts, removed = periods.actions.elapsed, self._removed(xp, periods.actions, p)
+        whole = self._stretches(xp, starts, periods.length, removed, p).exposure
+        earlier = xp.recurrence(
+            periods.restarts, periods.restarts * whole[..., periods.actions.previous]
+        )
+        part = self._stretches(xp, starts[ages.period], ages.since, removed[..., ages.period], p)
+        return Intensity(part.log_rate, earlier[..., ages.period] + part.exposure)
+
+    def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: _Ages, p: Values) -> Array:
+        return self._in_period(xp, lives, ages, p).exposure
+
+    def _log_hazard(self, xp: Namespace, lives: Lives, p: Values) -> Array:
+        return self._in_period(xp, lives, lives.lower, p).log_rate
+
+    def _new_item(self, lives: Lives, p: Values) -> FailureProcess:
+        by_draw = {name: x[:, None] for name, x in p.items()}
+        return _OnSchedule(
+            draw_count(p),
+            [self._new_wear(p, ("",))],
+            at=lambda times: self._in_period(NUMPY, lives, self._ages(times), by_draw),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _OnSchedule(FailureProcess):
+    """Predictions that follow the fit's maintenance times. A component states its own PM."""
+
+    at: Any = None
+
+    def _exposure(self, times: Floats) -> Floats:
+        return np.reshape(self.wears[0].factor, (-1, 1)) * self.at(times).exposure
+
+    def reliability(self, times: Floats) -> Floats:
+        return np.exp(-self._exposure(times))
+
+    def hazard(self, times: Floats) -> Floats:
+        return np.reshape(self.wears[0].factor, (-1, 1)) * np.exp(self.at(times).log_rate)
+
+    def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates:
+        return Estimates(self._exposure(times), np.zeros((self.draws, len(times))), "amount")

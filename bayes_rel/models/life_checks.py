@@ -1,0 +1,107 @@
+"""Checks of a model against a lifetimes table."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_rel.arguments import Floats
+from bayes_rel.band import band_of, band_series
+from bayes_rel.charts import Chart, Series
+from bayes_rel.inference.arrays import NUMPY, Values
+from bayes_rel.inference.fit import Fit
+from bayes_rel.models.log_checks import waited_exposure
+from bayes_rel.models.process import distinct_draws
+from bayes_rel.models.survival_curve import curve_of
+
+if TYPE_CHECKING:
+    from bayes_rel.models.life_model import LifeModel, Lives
+
+_DRAWS = 400
+_MOST_ITEMS = 200_000
+_MOST_BINS = 100
+
+
+def residuals(lives: Lives, survived: Floats, uncertain: Floats | None) -> Floats:
+    """The exposure between failures, with the items laid end to end in a shuffled order."""
+    rng, total = np.random.default_rng(0), lives.count.sum()
+    if total <= _MOST_ITEMS:
+        items = rng.permutation(np.repeat(np.arange(len(lives.count)), lives.count.astype(int)))
+    else:
+        items = rng.choice(len(lives.count), _MOST_ITEMS, p=lives.count / total)
+    exposure = survived[items]
+    if uncertain is not None:
+        exposure = exposure + waited_exposure(uncertain[items], True, rng)
+    return np.diff(np.cumsum(exposure)[(lives.exact + lives.within)[items] > 0], prepend=0)
+
+
+def survival_of_table(model: LifeModel, lives: Lives, ages: Floats, p: Values) -> Floats:
+    """The share of the table's items that survive each age, from its earliest entry."""
+    start = lives.records["entry"].min()
+    with np.errstate(over="ignore"):
+        gained = model._cumulative_hazard(NUMPY, lives, model._ages(np.append(ages, start)), p)
+    gained = np.maximum(gained[:-1] - gained[-1], 0)
+    if not lives.covariates.columns:
+        return np.exp(-gained)
+    levels = (np.arange(200) + 0.5) / 200
+    logs = np.quantile(
+        lives.covariates.log_factor(p), levels, weights=lives.count, method="inverted_cdf"
+    )
+    return np.exp(-np.exp(logs)[:, None] * gained).mean(axis=0)
+
+
+def failure_share_chart(model: LifeModel, fit: Fit, lives: Lives, probability: float) -> Chart:
+    ages, seen = np.linspace(0, lives.times.longest, 150), curve_of(lives.records)
+    draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
+    curves = np.array([1 - survival_of_table(model, lives, ages, p) for p in draws])
+    seen = seen[:: -(-max(len(seen), 1) // 500)]
+    if lives.within.any():
+        estimate = Series(
+            "Turnbull", seen["time"], 1 - seen["survival"], role="data", style="points"
+        )
+    else:
+        shares = np.concatenate([[0], 1 - seen["survival"]])
+        times = np.concatenate([[0], seen["time"], ages[-1:]])
+        estimate = Series(
+            "Kaplan–Meier", times, np.append(shares, shares[-1]), role="data", style="steps"
+        )
+    series = (*band_series(band_of("failed", ages, curves, probability), "The fit"), estimate)
+    return Chart("The fit beside the data", "Age ({time})", "Share failed", series)
+
+
+def chi_square_tables(model: LifeModel, fit: Fit, lives: Lives) -> dict[str, pd.DataFrame]:
+    """Pearson's test at the MLE, where all items fall into bins that do not overlap."""
+    records, maximum = lives.records, fit._problem.maximum
+    if lives.exact.any() or lives.entry is not None or lives.covariates.columns or maximum.runaway:
+        return {}
+    rows = pd.DataFrame({key: records[key] for key in ("lower", "upper", "count")})
+    edges = np.unique([0, np.inf, *rows["lower"], *rows["upper"]])
+    bins = np.searchsorted(edges, rows["lower"])
+    degrees = (
+        len(edges)
+        - 2
+        - (len(fit._problem.unknown) - len(set(maximum.held) - set(fit._problem.fixed)))
+    )
+    if (edges[bins + 1] != rows["upper"]).any() or degrees < 1 or len(edges) > _MOST_BINS:
+        return {}
+    seen = np.bincount(bins, rows["count"], len(edges) - 1)
+    expected = -seen.sum() * np.diff(
+        np.append(survival_of_table(model, lives, edges[:-1], maximum.values), 0)
+    )
+    statistic = float(((seen - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
+    test = {
+        "chi_square": statistic,
+        "degrees_of_freedom": degrees,
+        "p_value": float(special.chdtrc(degrees, statistic)),
+        "bins_expecting_under_5": int((expected < 5).sum()),
+    }
+    counts = {
+        "lower": edges[:-1],
+        "upper": edges[1:],
+        "seen": seen.astype(int),
+        "expected": expected,
+    }
+    return {"Chi-square test of fit": pd.DataFrame([test]), "Counts in bins": pd.DataFrame(counts)}

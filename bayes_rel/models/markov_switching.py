@@ -1,0 +1,203 @@
+"""Repairs that are perfect or minimal, unrecorded, and dependent on the repair before.
+
+Repair types form a Markov chain that starts from perfect. The next repair is perfect with chance
+`p_after_perfect` after a perfect one and `p_after_minimal` after a minimal one; Brown and
+Proschan's model has one chance `p`. A perfect repair takes the age to 0, so the hidden state is
+which repair was the last perfect one, and the likelihood sums over it exactly.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import Floats, Integers, choice, flag
+from bayes_rel.errors import InputError
+from bayes_rel.inference.arrays import NUMPY, TINY, Array, Namespace, Values
+from bayes_rel.inference.em import ALGORITHMS, Expectation, maximise_by_em
+from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.parameters import Parameter, share
+from bayes_rel.inference.problem import Problem
+from bayes_rel.models import effects, hidden_states
+from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.effects import EFFECTS, Effect
+from bayes_rel.models.event_model import EventModel, Intensity, Log, with_covariates, with_ties
+from bayes_rel.models.lattice import Lattice
+from bayes_rel.models.process import FailureProcess, draw_count
+from bayes_rel.models.timeline import Timeline
+from bayes_rel.models.virtual_age import ageing_from, wear_today
+from bayes_rel.records.table import Records
+
+if TYPE_CHECKING:
+    from bayes_rel.models.forward_backward import Passes
+
+_PM_EFFECTS = ("minimal", "renewal", "kijima1", "kijima2")
+_STARTS = (0.5, 0.1, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The lattice, with the log's own arrays repeated for each of its pairs."""
+
+    lattice: Lattice
+    length: Floats
+    failed: Floats
+    tied: Floats | None
+    covariates: Covariates
+
+
+class _Chances(NamedTuple):
+    after_perfect: str
+    after_minimal: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MarkovSwitchingRepair(EventModel):
+    """Hidden perfect or minimal repairs; with `dependent=False`, Brown and Proschan's model.
+
+    A `repair` column records the types that are known. `algorithm` says how the MLE is found.
+    """
+
+    dependent: bool = True
+    pm: str = "kijima1"
+    algorithm: str = "em"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        flag("dependent", self.dependent)
+        choice("pm", self.pm, _PM_EFFECTS)
+        choice("algorithm", self.algorithm, ALGORITHMS)
+        if self.frailty:
+            raise InputError(
+                "frailty integrates out only where ages are known, and hidden repairs hide them. "
+                "Use covariates, or a virtual-age model."
+            )
+
+    @property
+    def name(self) -> str:
+        return "markov-switching" if self.dependent else "brown-proschan"
+
+    @property
+    def _chances(self) -> _Chances:
+        return (
+            _Chances("p_after_perfect", "p_after_minimal") if self.dependent else _Chances("p", "p")
+        )
+
+    def _rejuvenating(self, timeline: Timeline) -> Any:
+        return effects.acting(timeline, EFFECTS["renewal"], EFFECTS[self.pm])
+
+    def _history(self, timeline: Timeline, ends: Integers, records: Records) -> Lattice:
+        return Lattice.of(timeline, ends, records, EFFECTS[self.pm])
+
+    def prepare(self, records: Records) -> Log:
+        log = super().prepare(records)
+        each = log.history.stretch
+        tied = None if log.tied is None else log.tied[each]
+        pairs = Pairs(
+            log.history, log.length[each], log.failed[each], tied, log.covariates.at(each)
+        )
+        return replace(log, history=pairs)
+
+    def _own_parameters(self, log: Log) -> list[Parameter]:
+        meanings = {
+            "p": "the chance that a repair is perfect",
+            "p_after_perfect": "the chance that a repair is perfect, if the one before was",
+            "p_after_minimal": "the chance that a repair is perfect, if the one before was minimal",
+        }
+        chances = [share(name, meanings[name], _STARTS) for name in dict.fromkeys(self._chances)]
+        pm = effects.pm_parameters(log.timeline.pm_types, EFFECTS[self.pm])
+        return self._baseline.parameters(log.times) + chances + pm
+
+    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        """Each pair's intensity: a stretch's, had the age started afresh at a given repair."""
+        pairs = log.history
+        return ageing_from(xp, self._baseline, p, pairs.lattice.actions.ages(xp, p), pairs.length)
+
+    def _full_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        pairs = log.history
+        return with_ties(
+            xp, with_covariates(xp, self._intensity(xp, log, p), pairs.covariates, p), pairs.tied
+        )
+
+    def _pair_terms(self, xp: Namespace, log: Log, p: Values) -> Array:
+        log_rate, exposure, _ = self._full_intensity(xp, log, p)
+        return log.history.failed * log_rate - exposure
+
+    def _log_moves(self, xp: Namespace, p: Values) -> list[Array]:
+        chances = [chance for name in self._chances for chance in (p[name], 1 - p[name])]
+        return [xp.log(xp.maximum(chance, TINY)) for chance in chances]
+
+    def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
+        from bayes_rel.models.forward_backward import Passes, forward_backward
+
+        terms, moves = self._pair_terms(xp, data, p), self._log_moves(xp, p)
+        return xp.summed_out(
+            forward_backward, len(Passes._fields), terms, moves, *data.history.lattice.structure
+        )
+
+    def _passes(self, log: Log, p: Values) -> Passes:
+        from bayes_rel.models.forward_backward import Passes, forward_backward
+
+        with np.errstate(all="ignore"):
+            terms, moves = self._pair_terms(NUMPY, log, p), np.array(self._log_moves(NUMPY, p))
+        return Passes(*forward_backward(terms, moves, *log.history.lattice.structure))
+
+    def maximise(self, problem: Problem) -> Maximum:
+        if self.algorithm == "direct":
+            return super().maximise(problem)
+        return maximise_by_em(problem, lambda p: self._expectation(problem.data, p))
+
+    def _expectation(self, log: Log, p: Values) -> Expectation:
+        """Each chance becomes expected perfect repairs over expected repairs."""
+        passes = self._passes(log, p)
+        counts = {name: np.zeros(2) for name in self._chances}
+        for name, moves in zip(self._chances, passes.moves.reshape(2, 2), strict=True):
+            counts[name] += moves
+        solved = {name: n[0] / n.sum() if n.sum() > 0 else p[name] for name, n in counts.items()}
+        return Expectation(
+            solved, lambda q: float((passes.weights * self._pair_terms(NUMPY, log, q)).sum())
+        )
+
+    def pointwise(self, data: Log, p: Values) -> Floats:
+        """Each stretch's log-likelihood given those before it."""
+        lattice, passes = data.history.lattice, self._passes(data, p)
+        so_far = lattice.by_stretch(passes.before)
+        after, lived = np.roll(so_far, -1), np.diff(lattice.first_stretches) > 0
+        after[lattice.first_stretches[1:][lived] - 1] = passes.life_totals[lived]
+        return after - so_far
+
+    def _predictive_exposure(self, log: Log, p: Values) -> Floats:
+        lattice, before = log.history.lattice, self._passes(log, p).before
+        exposure = self._full_intensity(NUMPY, log, p).exposure
+        return lattice.by_stretch(before) - lattice.by_stretch(before - exposure)
+
+    def _today(
+        self, log: Log, p: Values, rng: np.random.Generator, past: Timeline | None
+    ) -> FailureProcess:
+        pm, pm_types = EFFECTS[self.pm], log.timeline.pm_types
+        wear = wear_today(self.baseline, p, EFFECTS["minimal"], pm, pm_types, None)
+        if past is not None:
+            wear = replace(wear, **hidden_states.drawn_today(self, log, p, rng, past.unit[0]))
+        chances = {
+            key: p[name]
+            for key, name in zip(("p_after_perfect", "p_after_minimal"), self._chances, strict=True)
+        }
+        return FailureProcess(draw_count(p), [replace(wear, repair=Effect("switching"), **chances)])
+
+    def covers(self, data: Log) -> str:
+        from bayes_rel.models.forward_backward import UNRECORDED
+
+        recorded = (data.history.lattice.endings > UNRECORDED).any()
+        return super().covers(data) + " and recorded repair types" * bool(recorded)
+
+    def details(self, fit: Fit, data: Log, probability: float) -> dict[str, pd.DataFrame]:
+        return hidden_states.tables(self, fit, data, probability) | super().details(
+            fit, data, probability
+        )
+
+    def charts(self, fit: Fit, data: Log, probability: float) -> list[Any]:
+        return [*super().charts(fit, data, probability), hidden_states.chart(self, fit, data)]

@@ -1,0 +1,28 @@
+"""How many members of a group fail together: the common form of the parametric models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplicity:
+    """shares[draw, k − 1] is the share of a member's failures that come in events of k members."""
+
+    shares: Floats
+
+    @classmethod
+    def from_alphas(cls, alphas: Floats, *, staggered: bool) -> Multiplicity:
+        weights = alphas if staggered else alphas * np.arange(1, alphas.shape[1] + 1)
+        return cls(weights / weights.sum(axis=1, keepdims=True))
+
+    @classmethod
+    def from_letters(cls, letters: Floats) -> Multiplicity:
+        """From beta, gamma, …: each the chance that a failure shared by k is shared by more."""
+        ones = np.ones((len(letters), 1))
+        at_least = np.cumprod(np.hstack([ones, letters]), axis=1)
+        return cls(at_least * np.hstack([1 - letters, ones]))

@@ -1,0 +1,84 @@
+"""Models by name. The command line, study files, saved fits and the contract tests all use it."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from bayes_rel.arguments import build, choice, keywords
+from bayes_rel.errors import InputError
+from bayes_rel.files import PathLike
+from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.model import Model
+from bayes_rel.models.automatic import AutoModel
+from bayes_rel.models.competing_risks import CompetingRisks
+from bayes_rel.models.environment import EnvironmentMaintenance
+from bayes_rel.models.markov_switching import MarkovSwitchingRepair
+from bayes_rel.models.repairability import Repairability
+from bayes_rel.models.standby import StandbyFailure
+from bayes_rel.models.virtual_age import VirtualAge
+
+
+class Entry(NamedTuple):
+    """A model class, and the options that the name settles."""
+
+    model: type[Model[Any]]
+    summary: str
+    settled: Mapping[str, Any]
+
+    @property
+    def options(self) -> list[str]:
+        return [name for name in keywords(self.model) if name not in self.settled]
+
+
+MODELS: dict[str, Entry] = {}
+
+
+def register_model(name: str, model: type[Model[Any]], summary: str, **settled: Any) -> None:
+    """Make a model known by `name`, which its instances must also give as their `.name`."""
+    if name in MODELS and MODELS[name].model.__qualname__ != model.__qualname__:
+        raise InputError(f"a model is already registered as {name!r}. Choose another name.")
+    MODELS[name] = Entry(model, summary, settled)
+
+
+register_model("minimal", VirtualAge, "Repairs leave a unit as bad as old", repair="minimal")
+register_model("renewal", VirtualAge, "Repairs leave a unit as good as new", repair="renewal")
+register_model("kijima1", VirtualAge, "A repair removes a share of recent age", repair="kijima1")
+register_model("kijima2", VirtualAge, "A repair removes a share of all age", repair="kijima2")
+register_model("ara", VirtualAge, "A repair removes age from the last few stretches", repair="ara")
+register_model("ari", VirtualAge, "A repair removes a share of the intensity", repair="ari")
+register_model(
+    "brown-proschan",
+    MarkovSwitchingRepair,
+    "Repairs are perfect or minimal, by chance",
+    dependent=False,
+)
+register_model(
+    "markov-switching",
+    MarkovSwitchingRepair,
+    "The same, and each depends on the last",
+    dependent=True,
+)
+register_model(
+    "eem-age", EnvironmentMaintenance, "Upkeep of a severe environment, on age", effect="age"
+)
+register_model(
+    "eem-intensity", EnvironmentMaintenance, "The same, on intensity", effect="intensity"
+)
+register_model("competing-risks", CompetingRisks, "Several failure modes, some unrecorded")
+register_model("standby", StandbyFailure, "Dormant failures that show only at tests")
+register_model("repairability", Repairability, "Failures that may be beyond repair")
+register_model("auto", AutoModel, "The repair model with the lowest AIC")
+
+
+def make_model(name: str, options: Mapping[str, Any]) -> Model[Any]:
+    entry = MODELS[choice("model", name, MODELS)]
+    for key, value in entry.settled.items():
+        if options.get(key, value) != value:
+            raise InputError(f"the model {name!r} already sets {key} to {value!r}. Remove {key}.")
+    return build(entry.model, {**options, **entry.settled})
+
+
+def load(path: PathLike) -> Fit:
+    """Open a fit that `save` or `bayes-rel` wrote: a `Posterior` or an `Estimate`."""
+    from bayes_rel.inference.saving import restore
+
+    return restore(path, make_model)

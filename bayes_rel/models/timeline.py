@@ -1,0 +1,116 @@
+"""An event log as arrays: its rows, and the stretches of operation between them."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import Floats, Integers, suggestion
+from bayes_rel.errors import InputError
+from bayes_rel.models.baselines import TimeScale
+from bayes_rel.records.table import Records
+
+BIRTH, START, FAILURE, PM, REPLACE, END, PASS = range(7)
+EVENT_CODES = {
+    "start": START,
+    "failure": FAILURE,
+    "pm": PM,
+    "replace": REPLACE,
+    "end": END,
+    "pass": PASS,
+}
+_FINEST_GRID = 10**7
+
+
+class Timeline(NamedTuple):
+    """A log's rows, each unit's led by a BIRTH row at which it was new.
+
+    `record` is a row's place in the records, and `pm_type` its place in `pm_types`.
+    """
+
+    unit: Integers
+    time: Floats
+    event: Integers
+    pm_type: Integers
+    record: Integers
+    units: tuple[str, ...]
+    pm_types: tuple[str, ...]
+
+    @classmethod
+    def of(cls, records: Records) -> Timeline:
+        unit, units = pd.factorize(records["unit"])
+        words, names = pd.factorize(records["event"])
+        event = np.array([EVENT_CODES[name] for name in names])[words]
+        pm_type, is_pm = np.zeros(len(unit), dtype=np.int64), event == PM
+        labels = records["pm_type"][is_pm] if "pm_type" in records.columns else [""] * is_pm.sum()
+        pm_type[is_pm], pm_types = pd.factorize(np.array(labels, dtype=object), sort=True)
+        firsts = np.flatnonzero(np.diff(unit, prepend=-1))
+        return cls(
+            np.insert(unit, firsts, unit[firsts]),
+            np.insert(records["time"].astype(float), firsts, 0),
+            np.insert(event, firsts, BIRTH),
+            np.insert(pm_type, firsts, 0),
+            np.insert(np.arange(len(unit)), firsts, firsts),
+            tuple(units),
+            tuple(pm_types),
+        )
+
+    def rows(self, which: Any) -> Timeline:
+        arrays = (self.unit, self.time, self.event, self.pm_type, self.record)
+        unit, time, event, pm_type, record = (array[which] for array in arrays)
+        return Timeline(unit, time, event, pm_type, record, self.units, self.pm_types)
+
+    def unit_index(self, name: object) -> int:
+        if str(name) not in self.units:
+            raise InputError(f"the log has no unit {name!r}. {suggestion(name, self.units)}")
+        return self.units.index(str(name))
+
+    def marks(self, *events: int) -> Any:
+        return np.isin(self.event, events)
+
+    def latest(self, marked: Any) -> Integers:
+        """For each row, the last marked row at or before it. Births must be marked."""
+        return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
+
+    def stretches(self) -> Integers:
+        """The rows that end a stretch of operation, which began at the row before."""
+        observed = ~self.marks(BIRTH, START)
+        lasting = np.diff(self.time, prepend=0) > 0
+        return np.flatnonzero(observed & (lasting | self.marks(FAILURE, PASS)))
+
+    def windows(self) -> tuple[Floats, Floats]:
+        """When each unit's observation starts and ends."""
+        entry, leaving = np.zeros(len(self.units)), np.zeros(len(self.units))
+        entry[self.unit[self.event == START]] = self.time[self.event == START]
+        np.maximum.at(leaving, self.unit, self.time)
+        return entry, leaving
+
+    def failure_quotas(self) -> Integers:
+        """The number of failures of each unit whose record ends on one, and 0 for the others."""
+        failures = self.rows(self.event == FAILURE)
+        closing = failures.unit[failures.time == self.windows()[1][failures.unit]]
+        counts = np.bincount(failures.unit, minlength=len(self.units))
+        return np.where(np.isin(np.arange(len(counts)), closing), counts, 0)
+
+    def scale(self) -> TimeScale:
+        entry, leaving = self.windows()
+        failures = max(int((self.event == FAILURE).sum()), 1)
+        return TimeScale(float((leaving - entry).sum()) / failures, float(leaving.max()))
+
+
+def coarsest_step(times: Floats) -> float:
+    """The longest step that divides all the times, down to a ten-millionth of the largest."""
+    shares, steps = np.unique(times) / times.max(), 1
+    while steps <= _FINEST_GRID:
+        off_grid = np.abs(shares * steps - np.round(shares * steps)) > 4e-15 * steps
+        if not off_grid.any():
+            return float(times.max() / steps)
+        denominator = Fraction(shares[off_grid][0]).limit_denominator(_FINEST_GRID).denominator
+        if steps % denominator == 0:
+            break
+        steps = math.lcm(steps, denominator)
+    return float(times.max() / _FINEST_GRID)
