@@ -1,0 +1,88 @@
+"""Running the event engine on blocks of draws and histories, on threads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.system.image import Image
+
+_BLOCKS = 64
+
+
+class Block(NamedTuple):
+    draws: range
+    histories: range
+
+
+class RunawayError(Exception):
+    """A history reached the limit of events. Its arguments are the busiest part and the time."""
+
+
+def blocks_of(draws: int, histories: range) -> Iterator[Block]:
+    """The split does not depend on the workers, so sums are added in one order on any number."""
+    rows, step = -(-draws // _BLOCKS), -(-len(histories) // -(-_BLOCKS // draws))
+    for first in range(0, draws, rows):
+        for start in range(0, len(histories), step):
+            yield Block(range(draws)[first : first + rows], histories[start : start + step])
+
+
+def run_block(image: Image, seed: int, block: Block, signals: Any) -> tuple[Floats, Any]:
+    """Each of the block's draws' tallies, and the engine's tables after its last history."""
+    from bayes_rel.system.engine import history
+
+    tables = np.zeros(1, image.layout)
+    tallies = np.zeros((len(block.draws), image.tally_layout.itemsize // 8))
+    status = history.run_block(
+        tables["plant"][0],
+        tables.view(np.uint64),
+        image.words.copy(),
+        image.varying,
+        image.values[block.draws.start : block.draws.stop],
+        block.draws.start,
+        block.histories.start,
+        len(block.histories),
+        np.uint64(seed),
+        tallies.view(np.uint64),
+        signals,
+    )
+    if status == history.RAN_AWAY:
+        busiest = tables["parts"]["all_failures"][0] + tables["parts"]["tests_begun"][0]
+        raise RunawayError(
+            int(busiest.argmax()) if len(busiest) else None, tables["plant"]["now"].item()
+        )
+    return tallies, tables[0]
+
+
+def run_blocks(
+    image: Image, seed: int, histories: range, workers: int | None, show: Callable[[float], None]
+) -> Floats:
+    """The tallies of these histories of every draw. `show` is told the share done."""
+    signals, blocks = np.zeros(2, np.int64), list(blocks_of(len(image.values), histories))
+    # Compile here, where Ctrl-C can reach, and not in a thread.
+    tallies, _ = run_block(image, seed, Block(range(1), range(0)), signals)
+    tallies = np.zeros((len(image.values), tallies.shape[1]))
+    with ThreadPoolExecutor(workers or available_cores()) as pool:
+        try:
+            futures = [
+                pool.submit(lambda b: run_block(image, seed, b, signals)[0], b) for b in blocks
+            ]
+            for done, (block, future) in enumerate(zip(blocks, futures, strict=True), 1):
+                while not wait([future], timeout=0.2).done:
+                    pass
+                tallies[block.draws.start : block.draws.stop] += future.result()
+                show(done / len(blocks))
+        finally:
+            signals[0] = 1
+    return tallies
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,107 @@
+"""One joint sample of everything uncertain in a system.
+
+A fit or an uncertain number is drawn once however many components use it, so components of one
+type share its draws. Each has a random stream of its own, named after its first user.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, Range
+from bayes_rel.band import PROBABILITY
+from bayes_rel.distributions import Distribution, Exponential, Uncertain, support
+from bayes_rel.errors import InputError
+from bayes_rel.inference.estimate import Estimate
+from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.posterior import Posterior
+from bayes_rel.models.process import FailureProcess, Law, Numbers
+
+_MEAN_POINTS = 100_000
+
+
+def name_key(name: str) -> int:
+    """A stable integer for a name, to seed the stream that belongs to it."""
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:7])
+
+
+class Draws:
+    """With `plug_in`, posteriors give way to their MLEs and uncertain numbers to their means."""
+
+    def __init__(self, count: int, seed: int, *, plug_in: bool = False) -> None:
+        self.count, self.seed, self.plug_in = count, seed, plug_in
+        self.fits: dict[str, Fit] = {}
+        # What was drawn for each fit or number, by its first user's label.
+        self.sources: dict[str, Mapping[str, Floats]] = {}
+        self._drawn: dict[int, tuple[object, Any]] = {}
+
+    @property
+    def effective(self) -> float:
+        """How many independent draws the posteriors hold."""
+        return min((fit._effective_draws for fit in self.fits.values()), default=np.inf)
+
+    def rng(self, label: str) -> np.random.Generator:
+        return np.random.default_rng([self.seed, name_key(label)])
+
+    def number(self, value: Uncertain, allowed: Range, label: str) -> Numbers:
+        """A number as it is, or a distribution's draws, cut to the range of what it describes."""
+        if not isinstance(value, Distribution):
+            return value
+        if id(value) not in self._drawn:
+            self._drawn[id(value)] = value, self._sample(value, allowed, label)
+        return self._drawn[id(value)][1]
+
+    def _sample(self, value: Distribution, allowed: Range, label: str) -> Numbers:
+        frozen = value.to_scipy(**self._parameters(value, label))
+        low, high = frozen.cdf(allowed.lower), frozen.cdf(allowed.upper)
+        if self.plug_in:
+            levels = (np.arange(_MEAN_POINTS) + 0.5) / _MEAN_POINTS
+            reach = support(value)
+            uncut = reach.lower >= allowed.lower and reach.upper <= allowed.upper
+            return float(frozen.mean() if uncut else frozen.ppf(low + (high - low) * levels).mean())
+        drawn = frozen.ppf(low + (high - low) * self.rng(label).uniform(size=self.count))
+        inside = allowed.lower if allowed.closed else np.maximum(allowed.lower, 1e-300)
+        self.sources[label] = {label: np.clip(drawn, inside, allowed.upper)}
+        return self.sources[label][label]
+
+    def _parameters(self, value: Distribution, label: str) -> dict[str, Numbers]:
+        return {
+            key: self.number(parameter, value._ranges[key], f"{label}.{key}")
+            for key, parameter in value.parameters.items()
+        }
+
+    def law(self, given: Distribution | Fit, label: str) -> Law:
+        """A life or a duration, with its parameters drawn."""
+        if isinstance(given, Fit):
+            process = self.process(given, label)
+            if not isinstance(process, FailureProcess) or process.repair_fitted:
+                raise InputError(
+                    f"a {given.model.name} fit cannot serve as a duration. Use a lifetime fit."
+                )
+            return process.wears[0].law
+        p = self._parameters(given, label)
+        if isinstance(given, Exponential):
+            return Law(given.name, p["rate"] if "rate" in p else 1 / p["mean"])
+        if given.name == "constant":
+            return Law(given.name, np.maximum(p["value"], 0))
+        return Law(given.name, *p.values())
+
+    def parameters(self, fit: Fit, label: str) -> dict[str, Floats]:
+        if id(fit) not in self._drawn:
+            used = fit
+            if self.plug_in and isinstance(fit, Posterior):
+                used = Estimate._find(fit._problem, PROBABILITY)
+            self._drawn[id(fit)] = fit, used.parameter_draws(self.count, self.rng(f"{label} fit"))
+            self.fits[label.removesuffix(".life")] = used
+            if isinstance(used, Posterior):
+                self.sources[label] = self._drawn[id(fit)][1]
+        return self._drawn[id(fit)][1]
+
+    def process(self, fit: Fit, label: str, **item: Any) -> Any:
+        """A fit's process for one item. What is hidden about the item is drawn for it alone."""
+        item = {key: value for key, value in item.items() if value is not None}
+        return fit._process(self.parameters(fit, label), self.rng(f"{label} state"), item)

@@ -1,0 +1,28 @@
+"""What an engine finds, draw by draw, before it is summed up in bands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from bayes_rel.arguments import Integers
+from bayes_rel.noise import Estimates
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Curves have a column for each time of the settings' grid, and single numbers one column.
+
+    What the engine cannot give is None. `hazard` takes the columns that end its steps.
+    """
+
+    method: str
+    unreliability: Estimates | None = None
+    unavailability: Estimates | None = None
+    hazard: Callable[[Integers], Estimates] | None = None
+    expected_failures: Estimates | None = None
+    mean_unavailability: Estimates | None = None
+    mttf: Estimates | None = None
+    importance: Mapping[str, Mapping[str, Estimates]] = field(default_factory=dict)
+    replications: int | None = None
+    warnings: tuple[str, ...] = ()

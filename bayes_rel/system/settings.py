@@ -1,0 +1,82 @@
+"""How a system is evaluated: the keywords of `System.simulate`, and the keys of [simulation]."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_rel import arguments
+from bayes_rel.arguments import (
+    OPEN_SHARE,
+    POSITIVE,
+    Floats,
+    Range,
+    choice,
+    flag,
+    number,
+    settle,
+    whole,
+)
+from bayes_rel.band import PROBABILITY
+from bayes_rel.errors import InputError
+
+METHODS = ("auto", "simulate")
+_GRID_STEPS = 50
+_MOST_TIMES = 10_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Settings:
+    """docs/study-file.md explains each setting."""
+
+    horizon: float
+    times: Any = None
+    draws: int = 1000
+    replications: int | None = None
+    method: str = "auto"
+    seed: Any = None
+    probability: float = PROBABILITY
+    workers: int | None = None
+    crews: int | None = None
+    age_while_down: bool = False
+    mttf: bool = False
+    mttf_horizons: float = 1000.0
+    event_limit: int = 10_000_000
+
+    def __post_init__(self) -> None:
+        settle(self, horizon=number("horizon", self.horizon, POSITIVE))
+        times = self._even_grid() if self.times is None else arguments.numbers("times", self.times)
+        if times.max() > self.horizon:
+            raise InputError(f"times reach {times.max():g}, past the horizon. Raise horizon.")
+        if (np.diff(times) <= 0).any() or len(times) > _MOST_TIMES:
+            raise InputError(f"times must rise, with no repeats, and be {_MOST_TIMES:,} at most.")
+        choice("method", self.method, METHODS)
+        settle(
+            self,
+            times=times,
+            draws=whole("draws", self.draws, most=1_000_000),
+            seed=arguments.chosen_seed(self.seed),
+            probability=number("probability", self.probability, OPEN_SHARE),
+            age_while_down=flag("age_while_down", self.age_while_down),
+            mttf=flag("mttf", self.mttf),
+            mttf_horizons=number("mttf_horizons", self.mttf_horizons, Range(1)),
+            event_limit=whole("event_limit", self.event_limit, least=100, most=2**34),
+        )
+        for key in ("replications", "workers", "crews"):
+            if getattr(self, key) is not None:
+                settle(self, **{key: whole(key, getattr(self, key))})
+
+    def _even_grid(self) -> Floats:
+        return np.linspace(0, self.horizon, _GRID_STEPS + 1)[1:]
+
+    @property
+    def plotted_times(self) -> Floats:
+        """Times for smooth curves, however few `times` are."""
+        return self.times if len(self.times) >= _GRID_STEPS / 2 else self._even_grid()
+
+    @property
+    def grid(self) -> Floats:
+        """Every time that an engine evaluates."""
+        return np.unique([*self.times, *self.plotted_times, self.horizon])
