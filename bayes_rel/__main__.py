@@ -1,0 +1,3 @@
+from bayes_rel.cli import main
+
+main()

@@ -1,0 +1,93 @@
+"""The public interface. Everything else in the package may change between releases."""
+
+from bayes_rel.band import Band, Value
+from bayes_rel.distributions import (
+    Beta,
+    Constant,
+    Distribution,
+    Exponential,
+    Gamma,
+    LogNormal,
+    Normal,
+    Uniform,
+    Weibull,
+)
+from bayes_rel.errors import BayesRelError, BayesRelWarning, InputError, NoMaximumError
+from bayes_rel.inference.comparison import compare
+from bayes_rel.inference.estimate import Estimate
+from bayes_rel.inference.posterior import Posterior
+from bayes_rel.models.automatic import AutoModel
+from bayes_rel.models.competing_risks import CompetingRisks
+from bayes_rel.models.environment import EnvironmentMaintenance
+from bayes_rel.models.markov_switching import MarkovSwitchingRepair
+from bayes_rel.models.mean_cumulative import mean_cumulative_function
+from bayes_rel.models.registry import load
+from bayes_rel.models.repairability import Repairability
+from bayes_rel.models.standby import StandbyFailure
+from bayes_rel.models.survival_curve import survival_curve
+from bayes_rel.models.trend import trend_tests
+from bayes_rel.models.virtual_age import VirtualAge
+from bayes_rel.records.events import Events, read_events
+from bayes_rel.records.lifetimes import Lifetimes, read_lifetimes
+from bayes_rel.records.tests import Tests, read_tests
+from bayes_rel.report.page import write_report
+from bayes_rel.study.study import run_study
+from bayes_rel.system.common_cause import CommonCause
+from bayes_rel.system.component import Component
+from bayes_rel.system.forecast import Forecast
+from bayes_rel.system.gates import And, AtLeast, Or, k_of_n, parallel, series
+from bayes_rel.system.overhaul import Overhaul
+from bayes_rel.system.standby import Standby
+from bayes_rel.system.system import System
+
+__all__ = [
+    "And",
+    "AtLeast",
+    "AutoModel",
+    "Band",
+    "BayesRelError",
+    "BayesRelWarning",
+    "Beta",
+    "CommonCause",
+    "CompetingRisks",
+    "Component",
+    "Constant",
+    "Distribution",
+    "EnvironmentMaintenance",
+    "Estimate",
+    "Events",
+    "Exponential",
+    "Forecast",
+    "Gamma",
+    "InputError",
+    "Lifetimes",
+    "LogNormal",
+    "MarkovSwitchingRepair",
+    "NoMaximumError",
+    "Normal",
+    "Or",
+    "Overhaul",
+    "Posterior",
+    "Repairability",
+    "Standby",
+    "StandbyFailure",
+    "System",
+    "Tests",
+    "Uniform",
+    "Value",
+    "VirtualAge",
+    "Weibull",
+    "compare",
+    "k_of_n",
+    "load",
+    "mean_cumulative_function",
+    "parallel",
+    "read_events",
+    "read_lifetimes",
+    "read_tests",
+    "run_study",
+    "series",
+    "survival_curve",
+    "trend_tests",
+    "write_report",
+]

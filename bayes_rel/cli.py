@@ -1,0 +1,180 @@
+"""The `bayes-rel` command. Each command imports what it needs, so that `--help` is quick."""
+
+import logging
+import sys
+import tomllib
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayes_rel.errors import BayesRelError, BayesRelWarning, InputError
+
+app = typer.Typer(
+    help="Bayesian reliability of repairable plant: from failure logs to system bands.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A key of a [fits.NAME] table. Repeatable."),
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"bayes-rel {version('bayes-rel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write an example study and its simulated data to DIR."""
+    from bayes_rel.study.example import write_example
+
+    study = write_example(folder)
+    print(
+        f"Wrote {study} and its simulated data. Next:\n  bayes-rel run {study} -o {folder / 'out'}"
+    )
+
+
+@app.command()
+def run(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")] = Path(
+        "out"
+    ),
+) -> None:
+    """Fit a study's models, evaluate its system, and write the report."""
+    from bayes_rel.report.page import answer
+    from bayes_rel.study.study import Study
+
+    results = Study.read(study).run(output)
+    _warn(results.warnings)
+    print("\n".join([*answer(results), f"Report: {output / 'report.html'}"]))
+
+
+@app.command()
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    model: Annotated[str, typer.Option(help="One of those that `bayes-rel models` lists.")],
+    method: Annotated[str | None, typer.Option(help="both (the default), bayes or mle.")] = None,
+    assignments: Assignments = None,
+    seed: Annotated[int | None, typer.Option(help="The sampler's seed; 0 by default.")] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print only the fit, as JSON.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Also write the report and the fit here.")
+    ] = None,
+) -> None:
+    """Fit one model to one file."""
+    from bayes_rel.report.results import to_json
+    from bayes_rel.study.study import fit_file
+
+    flags = {"model": model, "method": method, "seed": seed}
+    table = _table_of(assignments) | {key: one for key, one in flags.items() if one is not None}
+    (fitted,) = fit_file(file, table, output).fits.values()
+    _warn(fitted.warnings)
+    if json:
+        print(to_json(fitted.to_dict()), end="")
+        return
+    for result in filter(None, (fitted.posterior, fitted.estimate)):
+        print(
+            "\n".join(
+                line for line in repr(result).splitlines() if not line.startswith("Warning:")
+            ),
+            end="\n\n",
+        )
+    if output is not None:
+        print(f"Report: {output / 'report.html'}")
+
+
+@app.command()
+def check(
+    file: Annotated[Path, typer.Argument(metavar="FILE")], assignments: Assignments = None
+) -> None:
+    """Show how a data or study file was understood. Fits nothing."""
+    from bayes_rel.study.checking import describe_data, describe_study
+    from bayes_rel.study.study import Study
+
+    if file.suffix.lower() != ".toml":
+        print("\n".join(describe_data(file, _table_of(assignments))))
+    elif assignments:
+        raise InputError("--set is for data files. Put the key in the study file instead.")
+    else:
+        print("\n".join(describe_study(Study.read(file))))
+
+
+@app.command()
+def models() -> None:
+    """List each model, its options and the table it takes."""
+    from bayes_rel.models.registry import MODELS
+
+    for name, entry in MODELS.items():
+        tables = " or ".join(
+            f"{one.table} ({', '.join(one.required)})" for one in entry.model.tables
+        )
+        print(
+            f"{name}: {entry.summary}\n    table: {tables}\n    options: {', '.join(entry.options)}"
+        )
+
+
+def _table_of(assignments: list[str] | None) -> dict[str, Any]:
+    """KEY=VALUE pairs as a table. A value is TOML or a bare word, and a key may be dotted."""
+    table: dict[str, Any] = {}
+    for assignment in assignments or []:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write it as KEY=VALUE.")
+        try:
+            parsed = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError as error:
+            if value.strip()[:1] in ("{", "["):
+                raise InputError(
+                    f"--set {key}: the value is not valid TOML ({error}). Put text in quotes."
+                ) from None
+            parsed = value.strip()
+        *outer, last = (part.strip() for part in key.split("."))
+        inner = table
+        for part in outer:
+            if not isinstance(inner := inner.setdefault(part, {}), dict):
+                raise InputError(f"--set {key}: {part} is already set to a value. Set it once.")
+        inner[last] = parsed
+    return table
+
+
+def _warn(texts: list[str]) -> None:
+    for text in texts:
+        print(f"Warning: {text}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    log, handler = logging.getLogger("bayes_rel"), logging.StreamHandler(sys.stderr)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A console's encoding may lack a user's letters.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BayesRelWarning)  # Commands print them in their place.
+            app(arguments, prog_name="bayes-rel")
+    except BayesRelError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        log.removeHandler(handler)

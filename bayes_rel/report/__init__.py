@@ -1,0 +1,1 @@
+"""Results as files: the HTML report, results.json and bands.csv."""

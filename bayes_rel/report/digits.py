@@ -1,0 +1,50 @@
+"""Numbers as text, with no more digits than they have."""
+
+import math
+
+from bayes_rel.band import Value
+
+MISSING = "–"
+
+
+def rounded(number: float | None, precision: float | None = None) -> str:
+    """The number down to the leading digit of `precision`, or to four figures without one."""
+    if number is None or math.isnan(number):
+        return MISSING
+    if math.isinf(number):
+        return "∞" if number > 0 else "−∞"
+    if number == 0:
+        return "0"
+    size = math.floor(math.log10(abs(number)))
+    place = size - 3
+    if precision is not None and 0 < precision < math.inf:
+        place = min(max(math.floor(math.log10(precision)), size - 9), size - 1)
+    if size < -4 or size > 8:
+        mantissa, exponent = f"{number:.{size - place}e}".split("e")
+        return f"{mantissa}e{int(exponent)}".replace("-", "−")
+    return f"{round(number, -place):,.{max(-place, 0)}f}".replace("-", "−")
+
+
+def precision_of(value: Value) -> float | None:
+    """What is too small to matter: the simulation's error, or a small part of the band."""
+    width = value.upper - value.lower
+    precision = max(value.mc_error, width / 30 if math.isfinite(width) else 0)
+    return precision if precision > 0 else None
+
+
+def shown(value: Value, *, share: bool = False) -> dict[str, str]:
+    """A value's statistics as text. A `share` near 1 keeps the digits that tell it from 1."""
+    precision = precision_of(value)
+
+    def text(number: float) -> str:
+        if share and 0.9 < number < 1:
+            return rounded(number, min(precision or 1e-4, (1 - number) / (3 if precision else 100)))
+        return "1" if share and number == 1 else rounded(number, precision)
+
+    texts = {key: text(number) for key, number in value.to_dict().items()}
+    return texts | {"mc_error": rounded(value.mc_error, value.mc_error)}
+
+
+def exact(number: float) -> str:
+    """A number that the user gave."""
+    return f"{number:,.10g}"

@@ -1,0 +1,47 @@
+"""Charts as SVG that sits inside the page."""
+
+import io
+import re
+import warnings
+from typing import NamedTuple
+
+from markupsafe import Markup
+
+from bayes_rel.charts import Chart
+
+_STYLE = {
+    # Text stays text, so the reader's own fonts cover any script.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "bayes_rel",
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.titleweight": "bold",
+}
+
+
+class Figure(NamedTuple):
+    title: str
+    svg: Markup
+    caption: str
+
+
+def figure(chart: Chart, time_unit: str, size: tuple[float, float] = (5.2, 3.5)) -> Figure:
+    import matplotlib.figure
+    import matplotlib.style
+
+    buffer = io.StringIO()
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        drawing = matplotlib.figure.Figure(size, layout="constrained")
+        chart.plot(drawing.subplots(), time_unit=time_unit)
+        drawing.savefig(
+            buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
+    view, body = re.findall(r'<svg[^>]*(viewBox="[^"]*")[^>]*>(.*)', buffer.getvalue(), re.DOTALL)[
+        0
+    ]
+    # Matplotlib's comments repeat users' text, and its style rule would reach the whole page.
+    body = re.sub(r"<!--.*?-->|<style.*?</style>", "", body, flags=re.DOTALL)
+    body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r">\s+<(?!tspan)", "><", body))
+    opening = Markup('<svg role="img" aria-label="{}" ').format(chart.title)
+    return Figure(chart.title, opening + Markup(f"{view}>{body}"), chart.caption)

@@ -1,0 +1,87 @@
+"""A fit in the report: the posterior beside the MLE, and its checks in plain words."""
+
+from bayes_rel.errors import counted
+from bayes_rel.inference.checks import em_chart
+from bayes_rel.inference.posterior import SENSITIVE, Posterior, prior_texts
+from bayes_rel.inference.trace import LEAST_ESS, MOST_R_HAT
+from bayes_rel.report.digits import MISSING, rounded
+from bayes_rel.report.figures import figure
+from bayes_rel.report.results import Fitted, Results
+from bayes_rel.report.sections import Section, Table
+
+
+def fit_answer(name: str, fitted: Fitted, results: Results) -> str:
+    table, fit = fitted.main.summary(results.probability), fitted.main
+    centre = "median" if fitted.posterior else "estimate"
+    found = [
+        f"{parameter} {_with_interval(row[centre], row['lower'], row['upper'])}"
+        for parameter, row in table.iterrows()
+    ]
+    return (
+        f"{name} ({fit.model.name}; {fit.records.describe()}): {', '.join(found) or 'all fixed'}, "
+        f"with {100 * results.probability:g}% intervals."
+    )
+
+
+def fit_section(name: str, fitted: Fitted, results: Results) -> Section:
+    fit, probability = fitted.main, results.probability
+    text = [f"{fit.model!r}, fitted to {fit.records.describe()}."]
+    if fitted.estimate:
+        text.append(
+            f"The maximum log-likelihood is {rounded(fitted.estimate.log_likelihood, 0.01)} "
+            f"(AIC {rounded(fitted.estimate.aic, 0.01)})."
+        )
+    charts = list(fit.charts(probability).values())
+    if fitted.posterior and fitted.estimate and fitted.estimate.trace:
+        charts.append(em_chart(fitted.estimate.trace))
+    folded = [Table.of(title, frame) for title, frame in fit.details(probability).items()]
+    return Section(
+        f"Fit: {name}",
+        text,
+        fitted.warnings,
+        [parameter_table(fitted, probability)],
+        [figure(chart, results.time_unit) for chart in charts],
+        _checks(fitted.posterior) if fitted.posterior else [],
+        folded,
+    )
+
+
+def parameter_table(fitted: Fitted, probability: float) -> Table:
+    percent, problem = f"{100 * probability:g}%", fitted.main._problem
+    columns = {"Parameter": [parameter.name for parameter in problem.unknown]}
+    for title, fit, centre in (
+        ("Posterior median", fitted.posterior, "median"),
+        ("MLE", fitted.estimate, "estimate"),
+    ):
+        if fit is not None:
+            rows = fit.summary(probability).reindex(columns["Parameter"]).iterrows()
+            columns[f"{title} ({percent} interval)"] = [
+                _with_interval(row[centre], row["lower"], row["upper"]) for _, row in rows
+            ]
+    columns["Meaning"] = [parameter.meaning for parameter in problem.unknown]
+    fixed = ", ".join(f"{name} = {value:g}" for name, value in problem.fixed.items())
+    rows = list(zip(*columns.values(), strict=True))
+    return Table("", list(columns), rows, f"Fixed: {fixed}." if fixed else "")
+
+
+def _with_interval(centre: float, lower: float, upper: float) -> str:
+    precision = min(upper - lower, 30 * abs(centre) or upper) / 30
+    texts = [rounded(number, precision) for number in (centre, lower, upper)]
+    return texts[0] if texts[1] == MISSING else "{} ({} to {})".format(*texts)
+
+
+def _checks(posterior: Posterior) -> list[str]:
+    summary, pull = posterior.summary(), max(posterior._prior_pull.values())
+    r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
+    return [
+        f"The sampler's chains {'agree' if r_hat <= MOST_R_HAT else 'do not agree'}: R-hat is at "
+        f"most {r_hat:.3f}, and should be below {MOST_R_HAT}.",
+        f"There are {'enough' if ess >= LEAST_ESS else 'too few'} effective draws: at least "
+        f"{ess:,.0f} of each parameter, and {LEAST_ESS} are needed.",
+        f"There were {counted(posterior.divergences, 'divergence')}, and there should be none."
+        if posterior.divergences
+        else "There were no divergences, so nothing suggests a part of the posterior was missed.",
+        f"The priors matter {'much' if pull > SENSITIVE else 'little'}: doubling their weight "
+        f"moves no probability by more than {pull:.2f}.",
+        f"Priors: {'; '.join(prior_texts(posterior._problem).values())}.",
+    ]

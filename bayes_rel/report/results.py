@@ -1,0 +1,114 @@
+"""Everything that one analysis found."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+from bayes_rel.band import PROBABILITY, STATISTICS
+from bayes_rel.errors import NoMaximumError
+from bayes_rel.inference.estimate import Estimate
+from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.posterior import Posterior
+from bayes_rel.system.forecast import Forecast
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One model's posterior and its MLE, where each was asked for and exists."""
+
+    posterior: Posterior | None
+    estimate: Estimate | None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def with_estimate(cls, fit: Fit) -> Fitted:
+        """A fit, and beside a posterior the MLE from the same records."""
+        if isinstance(fit, Estimate):
+            return cls(None, fit)
+        assert isinstance(fit, Posterior)
+        try:
+            return cls(fit, Estimate._find(fit._problem, PROBABILITY))
+        except NoMaximumError:  # The posterior's warnings say so.
+            return cls(fit, None)
+
+    @property
+    def main(self) -> Fit:
+        """The fit that predictions use."""
+        fit = self.posterior or self.estimate
+        assert fit is not None
+        return fit
+
+    @property
+    def warnings(self) -> list[str]:
+        own = [text for fit in (self.posterior, self.estimate) if fit for text in fit.warnings]
+        return list(dict.fromkeys([*self.notes, *own]))
+
+    def to_dict(self, probability: float = PROBABILITY) -> dict[str, Any]:
+        return {
+            "model": self.main.model.name,
+            "warnings": self.warnings,
+            **({"candidates": candidates} if (candidates := self.main._problem.candidates) else {}),
+            "mle": self.estimate and self.estimate.to_dict(probability),
+            "bayes": self.posterior and self.posterior.to_dict(probability),
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Results:
+    """A study's fits by name, and its system's forecast if it has a system."""
+
+    title: str = "Reliability report"
+    time_unit: str = ""
+    probability: float = PROBABILITY
+    fits: Mapping[str, Fitted] = field(default_factory=dict)
+    forecast: Forecast | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every warning, those of fits led by the fit's name."""
+        fits = [f"{name}: {text}" for name, one in self.fits.items() for text in one.warnings]
+        return [*self.notes, *(self.forecast.warnings if self.forecast else ()), *fits]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of results.json."""
+        return strict(
+            {
+                "format": FORMAT,
+                "version": version("bayes-rel"),
+                "title": self.title,
+                "time_unit": self.time_unit,
+                "probability": self.probability,
+                "warnings": self.notes,
+                "fits": {name: one.to_dict(self.probability) for name, one in self.fits.items()},
+                "system": self.forecast and self.forecast.to_dict(),
+                "decisions": {},
+            }
+        )
+
+    def bands_csv(self) -> str:
+        if self.forecast is None:
+            return ",".join(["quantity", "time", *STATISTICS]) + "\n"
+        return self.forecast.to_frame().to_csv(index=False, lineterminator="\n")
+
+
+def strict(value: Any) -> Any:
+    """Ready for strict JSON: null for what is undefined, and "inf" for what is infinite."""
+    if isinstance(value, Mapping):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(float(value))
+    return value
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(strict(value), indent=1, allow_nan=False) + "\n"

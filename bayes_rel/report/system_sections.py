@@ -1,0 +1,142 @@
+"""A system in the report: the answer, the bands, and who is to blame."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rel.band import Value
+from bayes_rel.errors import counted
+from bayes_rel.report.digits import MISSING, exact, shown
+from bayes_rel.report.figures import figure
+from bayes_rel.report.results import Results
+from bayes_rel.report.sections import Section, Table
+from bayes_rel.system.forecast import CURVES, Forecast
+
+_SHARES = ("reliability", "unreliability", "availability", "mean_availability")
+_LEADING_ROWS = 12
+# Below this, a chance of failure is drawn on a logarithmic scale.
+_SMALL = 0.05
+
+
+def at_horizon(forecast: Forecast) -> dict[str, Value]:
+    probability = forecast._settings.probability
+    rows = forecast.summary().iterrows()
+    return {str(name): Value(**row.to_dict(), probability=probability) for name, row in rows}
+
+
+def phrase(value: Value, unit: str = "", *, share: bool = False) -> str:
+    """'0.82 (90% band 0.70 to 0.91)', or the simulation's error where there is no band."""
+    texts, unit = shown(value, share=share), f" {unit}".rstrip()
+    if value.upper > value.lower:
+        band = f"{100 * value.probability:g}% band {texts['lower']} to {texts['upper']}"
+        return f"{texts['mean']}{unit} ({band})"
+    return (
+        texts["mean"]
+        + unit
+        + (f" (standard error {texts['mc_error']})" if value.mc_error > 0 else "")
+    )
+
+
+def system_answer(forecast: Forecast, time_unit: str) -> list[str]:
+    values, period = at_horizon(forecast), f"{exact(forecast.horizon)} {time_unit}".strip()
+    sentences = []
+    if "reliability" in values:
+        name = "unreliability" if values["unreliability"].mean < _SMALL else "reliability"
+        event = "fails" if name == "unreliability" else "does not fail"
+        chance = phrase(values[name], share=True)
+        sentences.append(f"The chance that the system {event} within {period} is {chance}.")
+        if forecast.plug_in and name in (point := at_horizon(forecast.plug_in)):
+            text = shown(replace(values[name], mean=point[name].mean), share=True)
+            sentences.append(f"The point estimates alone would give {text['mean']}, with no band.")
+    elif "availability" in values:
+        chance = phrase(values["availability"], share=True)
+        sentences.append(f"The chance that the system is up at {period} is {chance}.")
+    if "expected_failures" in values:
+        sentences.append(
+            f"The expected number of system failures is {phrase(values['expected_failures'])}."
+        )
+    if "mean_availability" in values:
+        sentences.append(
+            f"Its mean availability is {phrase(values['mean_availability'], share=True)}."
+        )
+    if "mttf" in values:
+        sentences.append(f"Its mean time to first failure is {phrase(values['mttf'], time_unit)}.")
+    return sentences
+
+
+def bands_section(forecast: Forecast, results: Results) -> Section:
+    values = at_horizon(forecast)
+    small = "unreliability" in values and 0 < values["unreliability"].mean < _SMALL
+    skipped = "reliability" if small else "unreliability"
+    curves = [name for name in CURVES if name != skipped and getattr(forecast, name) is not None]
+    charts = [forecast.chart(name, log=name == "unreliability") for name in curves]
+    point = at_horizon(forecast.plug_in) if forecast.plug_in else {}
+    rows = []
+    for name, value in values.items():
+        texts = shown(value, share=name in _SHARES)
+        band = f"{texts['lower']} to {texts['upper']}" if value.upper > value.lower else MISSING
+        at_mle = shown(point[name], share=name in _SHARES)["mean"] if name in point else MISSING
+        label = "MTTF" if name == "mttf" else name.replace("_", " ").capitalize()
+        rows.append([label, texts["mean"], band, texts["mc_error"], *[at_mle] * bool(point)])
+    header = [
+        "",
+        "Mean",
+        f"{100 * results.probability:g}% band",
+        "Standard error",
+        *["At the MLE"] * bool(point),
+    ]
+    return Section(
+        "Bands",
+        [
+            f"A band holds the true curve with {100 * results.probability:g}% probability, given "
+            "the data, the priors and the models. It shows what is not known about the plant; the "
+            "standard error shows only what is left of the computation's own noise."
+        ],
+        tables=[Table(f"At {exact(forecast.horizon)} {results.time_unit}".strip(), header, rows)],
+        figures=[figure(chart, results.time_unit) for chart in charts],
+    )
+
+
+def importance_section(forecast: Forecast) -> Section | None:
+    importance = {
+        name: measures
+        for name, measures in forecast.importance.items()
+        if not all(math.isnan(value.mean) for value in measures.values())
+    }
+    if not importance:
+        return None
+    measures = list(next(iter(importance.values())))
+    ranked = sorted(importance, key=lambda name: -np.nan_to_num(importance[name][measures[0]].mean))
+    header = ["", *(measure.replace("_", " ").capitalize() for measure in measures)]
+    rows = [[name, *(_brief(importance[name][measure]) for measure in measures)] for name in ranked]
+    text = (
+        "Each outage is put down to the component or common cause whose event began it, and to "
+        "the gates through which that reached the top."
+    )
+    return Section(
+        "Who is to blame",
+        [text],
+        tables=[Table("", header, rows[:_LEADING_ROWS])],
+        folded=[Table("The others", header, rows[_LEADING_ROWS:])] * (len(rows) > _LEADING_ROWS),
+    )
+
+
+def _brief(value: Value) -> str:
+    texts = shown(value, share=True)
+    banded = value.upper > value.lower
+    return f"{texts['mean']} ({texts['lower']} to {texts['upper']})" if banded else texts["mean"]
+
+
+def system_assumptions(forecast: Forecast) -> list[str]:
+    settings = forecast._settings
+    work = f"{counted(forecast.draws, 'draw')}"
+    if forecast.replications:
+        work += f" with {forecast.replications:,} histories each"
+    idle = "keep running" if settings.age_while_down else "idle, and neither age nor meet shocks"
+    crews = counted(settings.crews, "repair crew") if settings.crews else "a crew for every repair"
+    return [
+        f"Method: {forecast.method}; {work}; seed {forecast.seed}.",
+        f"While the system is down, working components {idle}.",
+        f"The plant has {crews}.",
+    ]

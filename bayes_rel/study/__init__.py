@@ -1,0 +1,1 @@
+"""Study files: a thin reader over the Python interface."""

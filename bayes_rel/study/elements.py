@@ -1,0 +1,184 @@
+"""A study's components, groups and gates, as the objects of the Python interface."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from bayes_rel.arguments import build, choice, keywords, known_keys, texts
+from bayes_rel.errors import InputError, listing, located
+from bayes_rel.inference.fit import Fit
+from bayes_rel.study.document import Document
+from bayes_rel.system import gates
+from bayes_rel.system.common_cause import CommonCause
+from bayes_rel.system.component import Component
+from bayes_rel.system.gates import Element
+from bayes_rel.system.overhaul import Overhaul
+from bayes_rel.system.standby import Standby
+from bayes_rel.system.system import System
+
+_GATES = {"or": gates.Or, "and": gates.And, "series": gates.series, "parallel": gates.parallel}
+_COUNTED_GATES = {"atleast": gates.AtLeast, "needed": gates.k_of_n}
+_TIMES = ("dormant_life", "repair_time", "pm_time", "test_time", "time")
+
+
+class Elements:
+    """Builds everything that a study names, given its fits."""
+
+    def __init__(self, document: Document, fits: Mapping[str, Fit]) -> None:
+        self._document, self._fits = document, fits
+        self.components: dict[str, Component] = {}
+        self._named: dict[str, Element] = {}
+        self._sections: dict[str, str] = {}
+
+        tables = document.named("components")
+        likes = {name: [table["like"]] if "like" in table else [] for name, table in tables.items()}
+        for name in _in_order("components", likes, "component"):
+            with located(f"components.{name}"):
+                self.components[name] = self._component(name, tables[name])
+        self.components = {name: self.components[name] for name in tables}
+        for name, component in self.components.items():
+            self._add("components", name, component)
+        for name, table in document.named("standby").items():
+            with located(f"standby.{name}"):
+                self._add("standby", name, build(Standby, self._resolved(table), name=name))
+        self._add_gates(document.table("gates"))
+        self.system = self._system()
+
+    def _add(self, section: str, name: str, element: Element) -> None:
+        if self._sections.setdefault(name, section) != section:
+            raise InputError(
+                f"the name {name!r} is also used in [{self._sections[name]}]. Rename one."
+            )
+        self._named[name] = element
+
+    def _fit(self, name: Any) -> Fit:
+        return self._fits[choice("fit", name, self._fits)]
+
+    def _resolved(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        """The table with the names of fits and components replaced by the things named."""
+        resolved = dict(table)
+        for key, value in table.items():
+            if key == "fit":
+                resolved[key] = self._fit(value)
+            elif key in _TIMES and isinstance(value, dict) and set(value) == {"fit"}:
+                resolved[key] = self._fit(value["fit"])
+            elif key in ("units", "members") and isinstance(value, list):
+                with located(key):
+                    names = [choice("component", name, self.components) for name in value]
+                resolved[key] = [self.components[name] for name in names]
+        return resolved
+
+    def _component(self, name: str, table: Mapping[str, Any]) -> Component:
+        known_keys(table, ["fit", "like", *(key for key in keywords(Component) if key != "name")])
+        settings = self._resolved(table)
+        if "fit" in settings and "life" in settings:
+            raise InputError("fit and life both say how the component fails. Keep one.")
+        if "fit" in settings:
+            settings["life"] = settings.pop("fit")
+        if "like" in settings:
+            return self.components[settings.pop("like")].like(name, **settings)
+        if "life" not in settings:
+            raise InputError("nothing says how the component fails. Add fit, life or like.")
+        return Component(name, **settings)
+
+    def _add_gates(self, tables: Mapping[str, Any]) -> None:
+        inputs = {}
+        for name, table in tables.items():
+            with located(f"gates.{name}"):
+                inputs[name] = [
+                    one for one in _names_in(table) if one in tables and one not in self._named
+                ]
+        for name in _in_order("gates", inputs, "gate"):
+            with located(f"gates.{name}"):
+                self._add("gates", name, self._gate(tables[name], name))
+
+    def _gate(self, table: Any, name: str | None = None) -> Element:
+        """A gate's table, in which an input is a name or another table."""
+        if isinstance(table, str):
+            element = self._named[choice("input", table, self._named)]
+            return element if name is None else gates.Or(element, name=name)
+        kind = next(key for key in table if key != "of")
+        inputs = [self._gate(one) for one in table.get("of", table[kind])]
+        if kind in _GATES:
+            return _GATES[kind](*inputs, name=name)
+        return _COUNTED_GATES[kind](table[kind], *inputs, name=name)
+
+    def _system(self) -> System | None:
+        document, causes, overhaul = self._document, [], None
+        for name, table in document.named("common_cause").items():
+            with located(f"common_cause.{name}"):
+                causes.append(build(CommonCause, self._resolved(table), name=name))
+        if "overhaul" in document.tables:
+            with located("overhaul"):
+                overhaul = build(Overhaul, self._resolved(document.table("overhaul")))
+        # A study of one component, or of one group, needs no gates.
+        loose = self._loose()
+        wanted = (
+            document.table("gates")
+            or "horizon" in document.table("simulation")
+            or causes
+            or overhaul
+        )
+        if not wanted:
+            return None
+        if "top" not in self._named and (len(loose) != 1 or document.table("gates")):
+            raise InputError(
+                "gates: there is no gate named top, the event that the system is down. Add one, "
+                'such as top = { or = ["a", "b"] }.'
+            )
+        top = self._named["top" if "top" in self._named else loose[0]]
+        return System(top, common_cause=causes, overhaul=overhaul)
+
+    def _loose(self) -> list[str]:
+        """What no gate or group holds."""
+        held = {
+            one
+            for element in self._named.values()
+            if isinstance(element, gates.Gate | Standby)
+            for one in (element.units if isinstance(element, Standby) else element.inputs)
+        }
+        return [name for name, element in self._named.items() if element not in held]
+
+    def notes(self) -> list[str]:
+        if self.system is None:
+            return []
+        patterns = {table.get("like") for table in self._document.named("components").values()}
+        used = {*gates.inputs_first(self.system.top), *self.system.components}
+        unused = [
+            name for name, one in self._named.items() if one not in used and name not in patterns
+        ]
+        return [f"Not under the top gate, and so no part of the system: {listing(unused)}."] * bool(
+            unused
+        )
+
+
+def _names_in(gate: Any) -> list[str]:
+    """Check a gate's form, and list the names that it refers to."""
+    if isinstance(gate, str):
+        return [gate]
+    example = 'Write it like { or = ["a", "b"] } or { atleast = 2, of = ["a", "b", "c"] }.'
+    if not isinstance(gate, dict):
+        raise InputError(f"{gate!r} is neither a name nor a gate. {example}")
+    known_keys(gate, [*_GATES, *_COUNTED_GATES, "of"])
+    kinds = [key for key in gate if key != "of"]
+    if len(kinds) != 1 or ("of" in gate) != (kinds[0] in _COUNTED_GATES):
+        raise InputError(f"a gate has exactly one kind. {example}")
+    inputs = gate.get("of", gate[kinds[0]])
+    if not isinstance(inputs, list):
+        raise InputError(f"a gate's inputs are a list. {example}")
+    return [name for one in inputs for name in _names_in(one)]
+
+
+def _in_order(section: str, needs: Mapping[str, Any], what: str) -> list[str]:
+    """The names, each after those that it refers to."""
+    for name, others in needs.items():
+        with located(f"{section}.{name}"):
+            for other in texts("like", others):
+                choice(what, other, needs)
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = " → ".join(reversed(error.args[1]))
+        raise InputError(f"{section}: there is a cycle, {circle}. Break it.") from None

@@ -1,0 +1,37 @@
+"""Fixtures that several folders of tests share. Fits are made once for each test process."""
+
+import os
+import sys
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pytest
+
+import bayes_rel as br
+from bayes_rel import cli
+from tests.support import SMALL_FLEET
+
+
+@pytest.fixture(scope="session")
+def fleet_posterior():
+    return br.VirtualAge(repair="kijima1").fit(SMALL_FLEET, seed=1, draws=2000)
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `bayes-rel` in this process, and return its exit code, output and errors."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            cli.main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

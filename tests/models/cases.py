@@ -1,0 +1,62 @@
+"""One worked case of each registered model, for the contract tests."""
+
+from dataclasses import dataclass, field
+from functools import cache
+
+from bayes_rel.models.registry import make_model
+
+FLEET = {"units": 20, "horizon": 4.0}
+WEIBULL = {"shape": 2.2, "scale": 1.3}
+
+
+@dataclass(frozen=True)
+class Case:
+    """`design` goes to `simulate` with the `truth`, and `item` to the predictions."""
+
+    truth: dict
+    options: dict = field(default_factory=dict)
+    design: dict = field(default_factory=lambda: FLEET)
+    item: dict = field(default_factory=lambda: {"unit": "U01"})
+    time_columns: tuple = ("time",)
+
+
+WITH_PM = FLEET | {"pm_every": 1.5}
+CASES = {
+    "minimal": Case(WEIBULL),
+    "renewal": Case(WEIBULL),
+    "kijima1": Case(WEIBULL | {"rho": 0.6}),
+    "kijima2": Case(WEIBULL | {"rho": 0.4, "rho_pm": 0.7}, design=WITH_PM),
+    "ara": Case(WEIBULL | {"rho": 0.4}, {"memory": 2}),
+    "ari": Case(WEIBULL | {"rho": 0.4}),
+    "brown-proschan": Case(WEIBULL | {"p": 0.4}),
+    "markov-switching": Case(WEIBULL | {"p_after_perfect": 0.3, "p_after_minimal": 0.7}),
+    "eem-age": Case({"shape": 2.2, "scale": 4, "rho": 0.5}, {"severity": 3}, WITH_PM),
+    "eem-intensity": Case({"shape": 2.2, "scale": 4, "rho": 0.5}, {"severity": 3}, WITH_PM),
+    "competing-risks": Case(
+        {"shape_seal": 2.2, "scale_seal": 2, "shape_shaft": 1.2, "scale_shaft": 1.5},
+        design=FLEET | {"unrecorded": 0.25},
+    ),
+    "standby": Case({"shape": 2.2, "scale": 2, "p_demand": 0.05}),
+    "repairability": Case(WEIBULL | {"repairable": 0.9, "decay": 0.8}),
+}
+# `auto` has no likelihood of its own: it becomes one of the others.
+CHOOSERS = {"auto"}
+
+
+def model_of(name):
+    return make_model(name, CASES[name].options)
+
+
+@cache
+def records_of(name):
+    return model_of(name).simulate(seed=1, **CASES[name].design, **CASES[name].truth)
+
+
+@cache
+def estimate_of(name):
+    return model_of(name).fit_mle(records_of(name))
+
+
+@cache
+def posterior_of(name):
+    return model_of(name).fit(records_of(name), draws=400, tune=300, chains=2, seed=1)

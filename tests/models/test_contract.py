@@ -1,0 +1,113 @@
+"""What every registered model must do."""
+
+import dataclasses
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+import bayes_rel as br
+from bayes_rel.inference.arrays import NUMPY
+from bayes_rel.inference.coordinates import Axis
+from bayes_rel.inference.generations import leave_one_out
+from bayes_rel.inference.graph import log_density
+from bayes_rel.models.registry import MODELS
+from tests.models.cases import CASES, CHOOSERS, estimate_of, model_of, posterior_of, records_of
+
+pytestmark = pytest.mark.parametrize("name", sorted(set(MODELS) - CHOOSERS))
+TIMES = [0.0, 0.2, 1.0, 1e4]
+
+
+def test_it_is_immutable_and_knows_its_name(name):
+    model = model_of(name)
+    assert model.name == name
+    assert pickle.loads(pickle.dumps(model)) == model
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        model.priors = {}
+
+
+def test_a_seed_gives_one_simulated_table(name):
+    case = CASES[name]
+    again, other = (model_of(name).simulate(seed=s, **case.design, **case.truth) for s in (1, 2))
+    assert again.digest == records_of(name).digest != other.digest
+
+
+def test_the_truth_is_within_four_standard_errors_of_the_mle(name):
+    intervals = estimate_of(name).intervals(0.99994)
+    for parameter, value in CASES[name].truth.items():
+        assert intervals[parameter][0] <= value <= intervals[parameter][1], parameter
+    at_truth = model_of(name).log_likelihood(records_of(name), **CASES[name].truth)
+    assert estimate_of(name).log_likelihood >= at_truth
+
+
+@pytest.mark.parametrize("factor", [1e-3, 1e6])
+def test_the_answer_is_the_same_in_any_time_unit_and_row_order(name, factor):
+    case, frame = CASES[name], records_of(name).to_frame()
+    frame[list(case.time_columns)] *= factor
+    rescaled = model_of(name).fit_mle(frame.sample(frac=1, random_state=0))
+    times = np.array([0.05, 0.2, 0.6])
+    expected = estimate_of(name).reliability(times, **case.item).mean
+    assert rescaled.reliability(factor * times, **case.item).mean == pytest.approx(
+        expected, abs=2e-4
+    )
+
+
+def test_pymc_has_the_same_likelihood_and_its_gradient_is_right(name):
+    problem = estimate_of(name)._problem
+    density, axes = log_density(problem), [Axis.of(parameter) for parameter in problem.sampled]
+
+    def by_numpy(x):
+        pairs = [axis.sampled(NUMPY, at) for axis, at in zip(axes, x, strict=True)]
+        point = {p.name: value for p, (value, _) in zip(problem.sampled, pairs, strict=True)}
+        prior = sum(p.prior.to_scipy().logpdf(point[p.name]) for p in problem.sampled)
+        return problem.log_likelihood(problem.values(point)) + prior + sum(j for _, j in pairs)
+
+    here, there = np.random.default_rng(0).uniform(-0.4, 0.4, (2, len(axes)))
+    difference = density(here)[0] - density(there)[0]
+    assert difference == pytest.approx(by_numpy(here) - by_numpy(there), rel=1e-9, abs=1e-8)
+    slopes = [(by_numpy(here + h) - by_numpy(here - h)) / 2e-5 for h in 1e-5 * np.eye(len(axes))]
+    assert density(here)[1] == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+
+
+def test_the_posterior_converges_near_the_mle(name):
+    summary = posterior_of(name).summary()
+    assert posterior_of(name).divergences == 0
+    assert (summary["r_hat"] < 1.05).all()
+    for parameter, (lower, upper) in estimate_of(name).intervals(0.99).items():
+        assert lower <= summary["median"][parameter] <= upper, parameter
+
+
+def test_cross_validation_has_terms_that_add_up_to_the_likelihood(name):
+    posterior = posterior_of(name)
+    first = {key: values[0] for key, values in posterior.parameter_draws().items()}
+    total = posterior.idata["log_likelihood"]["records"][0, 0].sum()
+    assert float(total) == pytest.approx(posterior.model.log_likelihood(posterior.records, **first))
+    points, _ = leave_one_out(posterior.idata)
+    assert points.sum() < estimate_of(name).log_likelihood
+
+
+def test_bands_are_ordered_and_stay_probabilities_far_from_the_data(name):
+    band = posterior_of(name).reliability(TIMES, **CASES[name].item)
+    assert (band.lower >= 0).all() and (band.upper <= 1).all()
+    assert (band.lower <= band.median).all() and (band.median <= band.upper).all()
+    assert (band.upper > band.lower).any()
+    point = estimate_of(name).reliability(TIMES, **CASES[name].item)
+    assert (point.upper == point.lower).all()
+
+
+@pytest.mark.parametrize("fit_of", [posterior_of, estimate_of])
+def test_a_saved_fit_predicts_as_before(name, fit_of, tmp_path):
+    fit = fit_of(name)
+    fit.save(tmp_path / "fit.nc")
+    loaded = br.load(tmp_path / "fit.nc")
+    assert type(loaded) is type(fit) and loaded.model == fit.model
+    assert json.dumps(loaded.to_dict()) == json.dumps(fit.to_dict())
+    before, after = (one.reliability(TIMES, **CASES[name].item) for one in (fit, loaded))
+    assert after.to_frame().equals(before.to_frame())
+
+
+def test_it_has_a_report_section_with_its_check(name, tmp_path):
+    page = br.write_report(posterior_of(name), tmp_path / "report.html").read_text()
+    assert f"Fit: {name}" in page and "<svg" in page and ">nan" not in page
+    assert all(parameter in page for parameter in CASES[name].truth)
