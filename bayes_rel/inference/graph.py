@@ -26,8 +26,6 @@ from pytensor.graph.basic import equal_computations
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import graph_inputs
 
-LogDensity = Callable[[Floats], tuple[Any, Floats]]
-
 _PRIORS: dict[str, Callable[..., tuple[Any, dict[str, Any]]]] = {
     "weibull": lambda shape, scale: (pm.Weibull, {"alpha": shape, "beta": scale}),
     "exponential": lambda mean=None, rate=None: (
@@ -45,6 +43,22 @@ _PRIORS: dict[str, Callable[..., tuple[Any, dict[str, Any]]]] = {
 _COMPILED: list[tuple[list[Any], Any, Any]] = []
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class LogDensity:
+    """The log posterior and its gradient by z, at the sampling coordinates centre + factor·z."""
+
+    function: Any
+    centre: Floats
+    factor: Floats
+    numbers: tuple[Any, ...]
+
+    def __call__(self, z: Floats) -> tuple[Any, Floats]:
+        return self.function(z, self.centre, self.factor, *self.numbers)
+
+    def around(self, centre: Floats, factor: Floats) -> LogDensity:
+        return LogDensity(self.function, np.array(centre), np.array(factor, order="C"), self.numbers)
+
+
 def pymc_model(problem: Problem) -> pm.Model:
     with pm.Model() as model:
         point = {parameter.name: _prior(parameter) for parameter in problem.sampled}
@@ -59,8 +73,9 @@ def pymc_model(problem: Problem) -> pm.Model:
 
 
 def log_density(problem: Problem) -> LogDensity:
-    """The log posterior and its gradient at sampling coordinates."""
-    model, x = pymc_model(problem), pt.dvector("x")
+    model, size = pymc_model(problem), len(problem.sampled)
+    z, centre, factor = pt.dvector("z"), pt.dvector("centre"), pt.dmatrix("factor")
+    x = centre + (factor * z).sum(axis=1)
     density, substitutes = 0.0, {}
     for position, (parameter, variable) in enumerate(
         zip(problem.sampled, model.free_RVs, strict=True)
@@ -74,9 +89,9 @@ def log_density(problem: Problem) -> LogDensity:
 
     shared = [v for v in graph_inputs([density]) if isinstance(v, pytensor.compile.SharedVariable)]
     slots = [variable.type() for variable in shared]
-    compiled = _compiled([x, *slots], clone_replace(density, dict(zip(shared, slots, strict=True))))
-    numbers = [np.array(variable.get_value(), order="C") for variable in shared]
-    return lambda position: compiled(position, *numbers)
+    compiled = _compiled([z, centre, factor, *slots], clone_replace(density, dict(zip(shared, slots, strict=True))))
+    numbers = tuple(np.array(variable.get_value(), order="C") for variable in shared)
+    return LogDensity(compiled, np.zeros(size), np.eye(size), numbers)
 
 
 def _compiled(inputs: list[Any], density: Any) -> Any:
@@ -88,7 +103,7 @@ def _compiled(inputs: list[Any], density: Any) -> Any:
     with warnings.catch_warnings():
         # These graphs multiply no matrices, so PyTensor's advice on BLAS does not apply.
         warnings.filterwarnings("ignore", message=".*BLAS")
-        stable = pm.pytensorf.rewrite_pregrad(density)
+        stable = pm.pytensorf.rewrite_pregrad(clone_replace(density))
         outputs = [stable, pytensor.grad(stable, inputs[0])]
         function = pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore")
     _COMPILED.append((inputs, density, function.vm.jit_fn))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,10 +16,15 @@ from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.generations import convergence
 from bayes_rel.inference.graph import LogDensity, log_density
 from bayes_rel.inference.modes import Modes
+from bayes_rel.inference.native import nutpie_model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.settings import Sampling
 from bayes_rel.inference.trace import Trace
 from bayes_rel.progress import progress
+
+# isort: split
+# After `generations`, which imports ArviZ quietly.
+import nutpie
 
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size")
 # After divergences, sampling is done again with these, smaller, steps.
@@ -59,58 +64,35 @@ def sample(problem: Problem, settings: Sampling) -> Trace:
 def _run_chains(
     density: LogDensity, modes: Modes, settings: Sampling
 ) -> tuple[Floats, dict[str, Any]]:
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
-
     # NUTS works where the main mode is round, which takes the correlations out.
     centre, factor = modes.centres[0], modes.factors[0]
-
-    def rounded(z: Floats) -> tuple[float, Floats]:
-        value, gradient = density(centre + factor.dot(z))
-        return float(value), gradient.dot(factor)
 
     def start(seed: int) -> Floats:
         return np.linalg.solve(factor, modes.start(np.random.default_rng(seed)) - centre)
 
-    with progress(
-        "Sampling the posterior", settings.chains * (settings.tune + settings.draws)
-    ) as show:
-        done = iter(range(1, 2**62))
-
-        def recorder(*seeds_and_chain: int) -> Callable[[Floats], dict[str, Floats]]:
-            def record(z: Floats) -> dict[str, Floats]:
-                show(next(done))
-                return {"z": np.array(z)}
-
-            return record
-
-        compiled = from_pyfunc(
-            len(centre),
-            lambda: rounded,
-            recorder,
-            [np.dtype(float)],
-            [centre.shape],
-            ["z"],
-            make_initial_point_fn=start,
-        )
-        # Left to block, nutpie would answer Ctrl-C by returning the chains cut short.
-        sampler = nutpie.sample(
-            compiled,
-            draws=settings.draws,
-            tune=settings.tune,
-            chains=settings.chains,
-            target_accept=settings.target_accept,
-            seed=settings.seed,
-            cores=1,
-            save_warmup=False,
-            progress_bar=False,
-            blocking=False,
-        )
-        try:
-            result = sampler.wait()
-        except KeyboardInterrupt:
-            sampler.cancel()
-            raise
+    model, drawn = nutpie_model(density.around(centre, factor), start)
+    # Left to block, nutpie would answer Ctrl-C by returning the chains cut short.
+    sampler = nutpie.sample(
+        model,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        target_accept=settings.target_accept,
+        seed=settings.seed,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,
+    )
+    result, steps = None, settings.chains * (settings.tune + settings.draws)
+    try:
+        with progress("Sampling the posterior", steps) as show:
+            while result is None:
+                with suppress(TimeoutError):
+                    result = sampler.wait(timeout=0.2)
+                show(float(drawn[0]))
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
     statistics = {name: np.asarray(result["sample_stats"][name]) for name in _STATISTICS}
     return centre + np.asarray(result["posterior"]["z"]) @ factor.T, statistics
 

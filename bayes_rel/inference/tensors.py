@@ -79,6 +79,11 @@ compile_as(Recurrence, lambda op: _run_recurrence)
 compile_as(SummedOut, lambda op: op.kernel.py_func)
 
 
+def _double(x: Array) -> Array:
+    """PyTensor tries a plain float as a float32 first, and warns if it is too large for that."""
+    return np.float64(x) if isinstance(x, float) else x
+
+
 def _log_ndtr(z: Array) -> Array:
     # Each branch gets only arguments that it can bear: a NaN in the unused one spoils the gradient.
     far, near = pt.minimum(z, -30.0), pt.maximum(z, -30.0)
@@ -95,8 +100,8 @@ TENSORS = SimpleNamespace(
     log=pt.log,
     log1p=pt.log1p,
     logaddexp=pt.logaddexp,
-    maximum=pt.maximum,
-    minimum=pt.minimum,
+    maximum=lambda x, y: pt.maximum(_double(x), _double(y)),
+    minimum=lambda x, y: pt.minimum(_double(x), _double(y)),
     where=pt.where,
     sigmoid=pt.sigmoid,
     gammaln=pt.gammaln,
