@@ -22,6 +22,8 @@ from bayes_rel.system.standby import Standby
 
 # The engine blames the gates and groups on a failure's path; it knows them by a `needed` above 0.
 _SET_BY_ITS_GROUP = 1
+# An event that misses a grid time by no more than rounding errors has happened by then.
+_ROUNDING = 1e-11
 
 
 class Assembly:
@@ -58,7 +60,7 @@ class Assembly:
         self._add_queues(limited_crews=settings.crews is not None)
         for node, parents in enumerate(self._parents):
             writer.row("nodes", node).update(parents=writer.extend("parents", "index", parents))
-        writer.extend("grid", "value", grid)
+        writer.extend("grid", "value", grid * (1 + _ROUNDING))
         nodes = len(self.names)
         room = {"blamed": nodes + 1, "changed": nodes, "changes": 2 * nodes, "journal": journal}
         for table, count in (room | {"totals": 1, "steps": len(grid), "blames": nodes}).items():
@@ -69,7 +71,7 @@ class Assembly:
             mttf_limit=settings.horizon * settings.mttf_horizons if settings.mttf else 0,
             event_limit=settings.event_limit,
             age_while_down=settings.age_while_down,
-            free_crews=settings.crews or len(self.parts),
+            free_crews=settings.crews or 0,
             first_failure=math.inf,
         )
         self.image = writer.finished()
@@ -209,6 +211,9 @@ class Assembly:
 
     def _add_queues(self, *, limited_crews: bool) -> None:
         """Slots go in the order of their actions, which is then the order at one instant."""
+        self._writer.plant["crew_slot"] = state.NONE
+        if limited_crews:
+            self._add_timer(state.SEND_CREWS, self._writer.plant, "crew_slot")
         timers = sorted(self._timers, key=lambda timer: timer[:2])
         running = [timer for timer in timers if timer[0] < state.FINISH_WORK]
         for name, own in (("running", running), ("calendar", timers[len(running) :])):

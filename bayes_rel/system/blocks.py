@@ -21,7 +21,7 @@ class Block(NamedTuple):
 
 
 class RunawayError(Exception):
-    """A history reached the limit of events. Its arguments are the busiest part and the time."""
+    """A history reached the limit of events. Its arguments are the busiest node and the time."""
 
 
 def blocks_of(draws: int, histories: range) -> Iterator[Block]:
@@ -52,10 +52,7 @@ def run_block(image: Image, seed: int, block: Block, signals: Any) -> tuple[Floa
         signals,
     )
     if status == history.RAN_AWAY:
-        busiest = tables["parts"]["all_failures"][0] + tables["parts"]["tests_begun"][0]
-        raise RunawayError(
-            int(busiest.argmax()) if len(busiest) else None, tables["plant"]["now"].item()
-        )
+        raise RunawayError(int(tables["nodes"]["events"].argmax()), tables["plant"]["now"].item())
     return tallies, tables[0]
 
 

@@ -131,8 +131,11 @@ def _merged(kind: str, inputs: list[Element]) -> list[Element]:
 def _without_absorbed(kind: str, inputs: list[Element]) -> list[Element]:
     """a or (a and b) is a; so is a and (a or b)."""
     siblings, dual = set(inputs), "and" if kind == "or" else "or"
-    return [
-        one
-        for one in inputs
-        if not (isinstance(one, Gate) and one.kind == dual and siblings.intersection(one.inputs))
-    ]
+
+    def absorbed(one: Element) -> bool:
+        if not (isinstance(one, Gate) and one.kind == dual and siblings.intersection(one.inputs)):
+            return False
+        lost = (inner for own in one.inputs if own not in siblings for inner in inputs_first(own))
+        return not any(isinstance(gate, Gate) and gate.name for gate in (one, *lost))
+
+    return [one for one in inputs if not absorbed(one)]

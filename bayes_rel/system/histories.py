@@ -49,8 +49,9 @@ def journal(plant: Plant, settings: Settings, component: str | None) -> pd.DataF
         }
     )
     if causes:
-        failed = entries["event"] == state.NOTED_FAILURE
-        frame["mode"] = np.where(failed, np.array(causes, dtype=object)[entries["detail"]], "")
+        # A shock, a demand or a failure in waiting is none of a component's own modes.
+        modes = pd.Series(entries["detail"]).map(dict(enumerate(causes))).fillna("")
+        frame["mode"] = modes.where(entries["event"] == state.NOTED_FAILURE, "")
     # Rounding between the engine's two clocks must not put a row before the one that it follows.
     return frame.assign(time=frame.groupby("unit")["time"].cummax().clip(lower=0))
 

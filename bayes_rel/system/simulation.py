@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def simulate(plant: Plant, settings: Settings) -> Outcome:
         done = wanted
         tally = Tally(sums.view(image.tally_layout)[:, 0], done, not len(image.varying), grid)
         if settings.replications is None:
-            affordable = int(done * _EVENT_BUDGET / tally.total("events").sum())
+            affordable = int(done * _EVENT_BUDGET / _events(tally))
             shortfall = max(map(_shortfall, _watched(tally, settings)))
             wanted = (
                 done
@@ -49,11 +50,21 @@ def simulate(plant: Plant, settings: Settings) -> Outcome:
                 else min(math.ceil(done * min(1.2 * shortfall, 30)), affordable)
             )
             wanted = done if wanted < 1.1 * done else wanted
-    return _outcome(tally, assembly, settings)
+    outcome = _outcome(tally, assembly, settings)
+    if settings.draws == 1 and plant.draws.sources:
+        lone = "One draw shows no uncertainty: the results hold for that draw alone. Raise draws."
+        return replace(outcome, warnings=(lone, *outcome.warnings))
+    return outcome
 
 
 def _pilot(draws: int) -> int:
     return max(-(-_PILOT_HISTORIES // draws), _LEAST_REPLICATIONS)
+
+
+def _events(tally: Tally) -> float:
+    # Once the MTTF is lost, how many histories had run on depends on the threads.
+    past_horizon = tally.total("events_past_horizon").sum() * (not tally.total("cut_short").any())
+    return tally.total("events").sum() + past_horizon
 
 
 @contextmanager
@@ -62,15 +73,10 @@ def naming_runaways(assembly: Assembly, settings: Settings) -> Iterator[None]:
         yield
     except RunawayError as runaway:
         busiest, time = runaway.args
-        who = (
-            ""
-            if busiest is None
-            else f", and {list(assembly.parts)[busiest].name!r} is the busiest component"
-        )
         raise InputError(
-            f"a history reached the limit of {settings.event_limit:,} events at time {time:.6g}"
-            f"{who}: its hazard may be running away. Check its life and repairs, shorten the "
-            "horizon, or raise event_limit."
+            f"a history reached the limit of {settings.event_limit:,} events at time {time:.6g}, "
+            f"and {assembly.names[busiest]!r} had the most: its hazard may be running away, or its "
+            "work come too often. Check its settings, shorten the horizon, or raise event_limit."
         ) from None
 
 
@@ -105,7 +111,8 @@ def _outcome(tally: Tally, assembly: Assembly, settings: Settings) -> Outcome:
     if settings.mttf and tally.total("cut_short").any():
         warnings.append(
             f"There is no MTTF: a history had no system failure in {settings.mttf_horizons:,.0f} "
-            "horizons, and a mean that is cut off would be too low. Raise mttf_horizons."
+            f"horizons or {settings.event_limit:,} events, and a mean that is cut off would be too "
+            "low. Raise mttf_horizons or event_limit."
         )
     elif settings.mttf:
         finite = tally.mttf()

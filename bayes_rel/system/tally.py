@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import special
 from bayes_rel.arguments import Floats, Integers
 from bayes_rel.noise import Estimates, averaged
 
-# Hazard is left undefined once more than this share of draws has no surviving history.
+# A band needs all but this share of the draws: with survivors for hazard, with outages for blame.
 _MOST_EXHAUSTED = 0.02
 
 
@@ -73,24 +73,30 @@ class Tally:
 
     def blame(self, node: int, top: int) -> dict[str, Estimates]:
         """A node's shares of system failures and of downtime."""
-        failures, downtime = (self.sums["blames"][name] for name in ("failures", "downtime"))
-        squares = self.sums["totals"]["outage_squares"][:, 0]
-        outages = downtime[:, top] ** 2 / np.where(squares > 0, squares, 1)
+        blames = self.sums["blames"]
         return {
-            "failure_share": self._ratio(failures[:, node], failures[:, top], failures[:, top]),
-            "downtime_share": self._ratio(downtime[:, node], downtime[:, top], outages),
+            "failure_share": self._ratio(blames["failures"][:, node], blames["failures"][:, top]),
+            "downtime_share": self._ratio(blames["downtime"][:, node], blames["downtime"][:, top]),
         }
 
-    def _ratio(self, part: Floats, whole: Floats, count: Floats) -> Estimates:
-        """A share among `count` effective outages in each draw."""
-        enough = count > 1.5
-        if not self.pooled and enough.mean() >= 0.5 and enough.sum() > 1:
-            share = np.clip(part[enough] / whole[enough], 0, 1)[:, None]
-            return Estimates(share, share * (1 - share) / (count[enough, None] - 1), "share")
-        if not whole.sum() > 0:
-            return Estimates(np.full((1, 1), np.nan), np.full((1, 1), np.nan), "share")
-        overall = min(part.sum() / whole.sum(), 1)
-        noise = overall * (1 - overall) / max(count.sum() - 1, 1)
-        if len(whole) >= 30:
-            noise = ((part - overall * whole) ** 2).sum() / whole.sum() ** 2
-        return Estimates(np.full((1, 1), overall), np.full((1, 1), noise), "share", not self.pooled)
+    def _ratio(self, part: Any, whole: Any) -> Estimates:
+        """Each draw's share; or, where draws have too few outages, the share of all together."""
+        moments = [part["sums"], part["squares"], part["products"], whole["sums"], whole["squares"]]
+        if self.pooled:
+            return _share_of(*(one.sum(keepdims=True) for one in moments))
+        enough = whole["sums"] ** 2 > 1.01 * whole["squares"]
+        if 1 - enough.mean() <= _MOST_EXHAUSTED:
+            return _share_of(*(one[enough] for one in moments))
+        x, y = part["sums"], whole["sums"]
+        overall = _share_of(*(one.sum(keepdims=True) for one in (x, x * x, x * y, y, y * y)))
+        return replace(overall, pooled=True)
+
+
+def _share_of(x: Floats, xx: Floats, xy: Floats, y: Floats, yy: Floats) -> Estimates:
+    """Σx/Σy over independent pairs, less its first-order bias, with its variance."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = x / y
+        share = np.clip(ratio + (xy - ratio * yy) / y**2, 0, 1)
+        scatter = np.maximum(xx - 2 * ratio * xy + ratio**2 * yy, 0)
+        noise = np.where(y**2 > yy, scatter / (y**2 - yy), np.nan)
+    return Estimates(share[:, None], noise[:, None], "share")

@@ -5,7 +5,7 @@ import math
 from bayes_rel.models.kernels import laws
 from bayes_rel.models.kernels.compiling import compiled, inlined
 from bayes_rel.models.kernels.layout import Record
-from bayes_rel.system.engine.state import DEAD, IN_PM, IN_REPAIR, OUT, QUEUED
+from bayes_rel.system.engine.state import DEAD, IN_PM, IN_REPAIR, NONE, OUT, QUEUED
 from bayes_rel.system.engine.tables import part_at
 from bayes_rel.system.engine.timers import clear_timer, earliest, set_timer
 from bayes_rel.system.engine.tree import set_node
@@ -20,28 +20,43 @@ def request_repair(plant: Record, index: int) -> None:
     part = part_at(plant, index)
     if not part.has_repair:
         part.state = DEAD
-    elif plant.free_crews:
-        plant.free_crews -= 1
+    elif plant.crew_slot == NONE:
         _begin_repair(plant, index)
     else:
-        part.state = QUEUED
-        plant.tickets += 1
-        set_timer(plant, plant.repairs, index, part.rank * _RANK_STRIDE + plant.tickets)
+        _join_queue(plant, index)
+
+
+@compiled
+def _join_queue(plant: Record, index: int) -> None:
+    part = part_at(plant, index)
+    part.state = QUEUED
+    plant.tickets += 1
+    set_timer(plant, plant.repairs, index, part.rank * _RANK_STRIDE + plant.tickets)
+    _call_crews(plant)
 
 
 @inlined
 def release_crew(plant: Record) -> None:
-    if earliest(plant, plant.repairs).time == math.inf:
+    if plant.crew_slot != NONE:
         plant.free_crews += 1
-    else:
-        _serve_queue(plant)
+        _call_crews(plant)
 
 
 @compiled
-def _serve_queue(plant: Record) -> None:
-    index = earliest(plant, plant.repairs).slot
-    clear_timer(plant, plant.repairs, index)
-    _begin_repair(plant, index)
+def _call_crews(plant: Record) -> None:
+    """Crews set out last in an instant, so that rank decides among failures found together."""
+    if plant.free_crews and earliest(plant, plant.repairs).time < math.inf:
+        set_timer(plant, plant.calendar, plant.crew_slot, plant.now)
+
+
+@compiled
+def send_crews(plant: Record) -> None:
+    clear_timer(plant, plant.calendar, plant.crew_slot)
+    while plant.free_crews and earliest(plant, plant.repairs).time < math.inf:
+        index = earliest(plant, plant.repairs).slot
+        clear_timer(plant, plant.repairs, index)
+        plant.free_crews -= 1
+        _begin_repair(plant, index)
 
 
 @inlined

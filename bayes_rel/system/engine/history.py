@@ -7,8 +7,10 @@ import numpy as np
 from bayes_rel.models.kernels.compiling import compiled, entry_point, inlined
 from bayes_rel.models.kernels.layout import Record, Table
 from bayes_rel.models.kernels.streams import branch
-from bayes_rel.system.engine import outages, overhauls, parts, service, shocks, state, stores
+from bayes_rel.system.engine import crews, outages, overhauls, parts, service, shocks, state, stores
 from bayes_rel.system.engine.tables import (
+    grid_at,
+    node_at,
     note,
     part_at,
     shock_source_at,
@@ -17,7 +19,7 @@ from bayes_rel.system.engine.tables import (
     store_at,
     totals_at,
 )
-from bayes_rel.system.engine.timers import earliest, set_timer
+from bayes_rel.system.engine.timers import earliest, rounded, set_timer
 
 FINISHED, RAN_AWAY, STOPPED = range(3)
 
@@ -51,12 +53,12 @@ def run_block(
                 return STOPPED
             copy_words(fresh, words, plant.parents.first // 8)
             begin(plant, branch(branch(seed, first_draw + row), history))
-            advance(plant, plant.horizon, False)
+            advance(plant, grid_at(plant, plant.grid.count - 1).value, False, signals)
             if plant.events >= plant.event_limit:
                 return RAN_AWAY
             _close(plant)
             if plant.mttf_limit and not signals[1]:
-                signals[1] |= not _run_to_failure(plant)
+                signals[1] |= not _run_to_failure(plant, signals)
         copy_words(words[tally_start:], tallies[row], tallies.shape[1])
     return FINISHED
 
@@ -78,7 +80,7 @@ def begin(plant: Record, seed: np.uint64) -> None:
         _seed(part, seed)
         service.put_back(plant, index)
         if part.test_slot != state.NONE:
-            set_timer(plant, plant.calendar, part.test_slot, part.first_test)
+            set_timer(plant, plant.calendar, part.test_slot, rounded(part.first_test))
     for index in range(plant.shock_sources.count):
         _seed(shock_source_at(plant, index), seed)
         shocks.await_shock(plant, shock_source_at(plant, index))
@@ -99,10 +101,10 @@ def _seed(owner: Record, seed: np.uint64) -> None:
 
 
 @compiled
-def advance(plant: Record, until: float, to_first_failure: bool) -> None:
+def advance(plant: Record, until: float, to_first_failure: bool, signals: Table) -> None:
     """Run events up to and at `until`."""
     while plant.events < plant.event_limit and not (to_first_failure and plant.failures):
-        if not next_event(plant, until):
+        if signals[0] or not next_event(plant, until):
             break
 
 
@@ -149,6 +151,7 @@ def _pass_time(plant: Record, time: float) -> None:
 @inlined
 def _open_event(plant: Record, culprit: int) -> None:
     plant.events += 1
+    node_at(plant, culprit).events += 1
     plant.culprit, plant.failing, plant.changed_count = culprit, 0, 0
 
 
@@ -160,6 +163,8 @@ def _other_event(plant: Record, action: int, subject: int) -> None:
             service.start_pm(plant, subject)
         else:
             service.start_test(plant, subject)
+    elif action == state.SEND_CREWS:
+        crews.send_crews(plant)
     elif action == state.SHOCK:
         _open_event(plant, shock_source_at(plant, subject).node)
         shocks.shock(plant, shock_source_at(plant, subject))
@@ -179,7 +184,7 @@ def _other_event(plant: Record, action: int, subject: int) -> None:
 
 @compiled
 def _close(plant: Record) -> None:
-    _pass_time(plant, plant.horizon)
+    _pass_time(plant, max(plant.horizon, plant.now))
     outages.close_books(plant)
     totals_at(plant, 0).events += plant.events + plant.parts.count
     if plant.journal.count:
@@ -192,10 +197,11 @@ def _close(plant: Record) -> None:
 
 
 @compiled
-def _run_to_failure(plant: Record) -> bool:
+def _run_to_failure(plant: Record, signals: Table) -> bool:
     """Run past the horizon to the first system failure, and say whether the mean is still known."""
-    totals = totals_at(plant, 0)
-    advance(plant, plant.mttf_limit, True)
+    totals, events = totals_at(plant, 0), plant.events
+    advance(plant, plant.mttf_limit, True, signals)
+    totals.events_past_horizon += plant.events - events
     if plant.failures:
         totals.first_failure += plant.first_failure
         totals.first_failure_squares += plant.first_failure**2

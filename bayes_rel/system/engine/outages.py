@@ -66,7 +66,7 @@ def _begin_outage(plant: Record, failure: bool) -> None:
         step.failures += 1
         step.failure_squares += 2 * plant.failures - 1
         for place in range(plant.blamed_count):
-            blame_at(plant, blamed_at(plant, place).index).failures += 1
+            node_at(plant, blamed_at(plant, place).index).blamed_failures += 1
 
 
 @compiled
@@ -77,9 +77,8 @@ def end_outage(plant: Record) -> None:
     if plant.closed:
         return
     _step(plant).down -= 1
-    totals_at(plant, 0).outage_squares += duration**2
     for place in range(plant.blamed_count):
-        blame_at(plant, blamed_at(plant, place).index).downtime += duration
+        node_at(plant, blamed_at(plant, place).index).blamed_downtime += duration
 
 
 @inlined
@@ -115,4 +114,15 @@ def close_books(plant: Record) -> None:
     totals = totals_at(plant, 0)
     totals.downtime += plant.downtime
     totals.downtime_squares += plant.downtime**2
+    for index in range(plant.nodes.count if plant.blamed_count else 0):
+        node, blame = node_at(plant, index), blame_at(plant, index)
+        _add(blame.failures, node.blamed_failures, plant.failures)
+        _add(blame.downtime, node.blamed_downtime, plant.downtime)
     plant.closed = 1
+
+
+@inlined
+def _add(moments: Record, part: float, whole: float) -> None:
+    moments.sums += part
+    moments.squares += part * part
+    moments.products += part * whole

@@ -15,7 +15,7 @@ from bayes_rel.system.engine.state import (
     WAITING,
 )
 from bayes_rel.system.engine.tables import node_at, note, part_at
-from bayes_rel.system.engine.timers import clear_timer, set_timer
+from bayes_rel.system.engine.timers import clear_timer, rounded, set_timer
 from bayes_rel.system.engine.tree import set_node
 
 
@@ -25,11 +25,11 @@ def time_overhaul(plant: Record) -> None:
     overhaul = plant.overhaul
     if overhaul.under_way:
         return
-    left = max(overhaul.every - (uptime(plant) - overhaul.uptime_then), 0.0)
-    if left == 0 or 0 < overhaul.after_failures <= plant.failures - overhaul.failures_then:
+    due = rounded(plant.run + overhaul.every - (uptime(plant) - overhaul.uptime_then))
+    if due <= plant.run or 0 < overhaul.after_failures <= plant.failures - overhaul.failures_then:
         set_timer(plant, plant.running, overhaul.start_slot, plant.run)
     elif plant.top_state == UP:
-        set_timer(plant, plant.running, overhaul.start_slot, plant.run + left)
+        set_timer(plant, plant.running, overhaul.start_slot, due)
     else:
         clear_timer(plant, plant.running, overhaul.start_slot)
 
@@ -74,7 +74,9 @@ def finish_overhaul(plant: Record) -> None:
     for index in range(plant.parts.count):
         part = part_at(plant, index)
         if part.state == IN_OVERHAUL:
-            parts.maintain(plant, part)
+            failed = node_at(plant, part.node).state == FAILED
+            if not (failed and parts.replaced_on_failure(plant, part)):
+                parts.maintain(plant, part)
             service.put_back(plant, index)
     for index in range(plant.parts.count):
         service.regroup(plant, part_at(plant, index))

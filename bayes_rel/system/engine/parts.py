@@ -16,7 +16,7 @@ from bayes_rel.system.engine.state import (
     RUNNING,
 )
 from bayes_rel.system.engine.tables import note, part_at, recent_of, rows, standby_at, wear_at
-from bayes_rel.system.engine.timers import clear_timer, set_timer
+from bayes_rel.system.engine.timers import clear_timer, rounded, set_timer
 from bayes_rel.system.engine.tree import set_node
 
 
@@ -31,7 +31,7 @@ def start(plant: Record, index: int, state: int) -> None:
     life = part.grace + time_to_failure(plant, part, wearing) / part.speed
     set_timer(plant, plant.running, index, plant.run + life)
     if part.pm_slot != NONE and operates and not part.pm_waits:
-        due = plant.run + max(part.pm_every - part.since_pm, 0.0)
+        due = max(rounded(plant.run + part.pm_every - part.since_pm), plant.run)
         set_timer(plant, plant.running, part.pm_slot, due)
 
 
@@ -41,7 +41,7 @@ def time_to_failure(plant: Record, part: Record, wears: Record) -> float:
     for row in rows(wears):
         wait = wear.time_to_failure(wear_at(plant, row), part.stream)
         if wait < soonest:
-            soonest, part.cause = wait, row - wears.first
+            soonest, part.cause = wait, row - part.wears.first
     return soonest
 
 
@@ -83,7 +83,7 @@ def happens(chance: float, part: Record) -> bool:
 def break_down(plant: Record, index: int) -> None:
     """Mark a stopped part as failed, with nobody knowing it yet."""
     part = part_at(plant, index)
-    part.state, part.since, plant.failing = HIDDEN, plant.run, 1
+    part.state, part.since, plant.failing = HIDDEN, plant.now, 1
     part.all_failures += 1
     note(plant, part.node, part.operated, NOTED_FAILURE, part.cause)
     set_node(plant, part.node, FAILED)
@@ -93,27 +93,31 @@ def break_down(plant: Record, index: int) -> None:
 def uncover(plant: Record, part: Record) -> None:
     """A test or a demand meets a hidden failure. A part fitted on tests has aged on meanwhile."""
     if part.ages_unseen:
-        age(
-            plant,
-            part,
-            part.dormant_wears if part.dormant_wears.count else part.wears,
-            plant.run - part.since,
-        )
+        wears = part.dormant_wears if part.dormant_wears.count else part.wears
+        age(plant, part, wears, plant.now - part.since)
 
 
 @inlined
 def repair(plant: Record, part: Record) -> None:
     """Give a failed part its repair effect, or replace it."""
-    if (0 < part.replace_at_failure <= part.failures + 1) or not wear.is_repairable(
-        part.repairable, part.decay, part.failures, part.stream
-    ):
-        _replace(plant, part)
+    if replaced_on_failure(plant, part):
         return
-    part.failures += 1
-    part.failures_since_pm += 1
     for row in _all_wears(part):
         one = wear_at(plant, row)
         wear.act(one, recent_of(plant, row), one.repair, part.stream)
+
+
+@inlined
+def replaced_on_failure(plant: Record, part: Record) -> bool:
+    """Count a failure, and replace the part if that one is its last."""
+    last = (0 < part.replace_at_failure <= part.failures + 1) or not wear.is_repairable(
+        part.repairable, part.decay, part.failures, part.stream
+    )
+    part.failures += 1
+    part.failures_since_pm += 1
+    if last:
+        _replace(plant, part)
+    return last
 
 
 @compiled

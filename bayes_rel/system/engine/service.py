@@ -19,7 +19,7 @@ from bayes_rel.system.engine.state import (
     WAITING,
 )
 from bayes_rel.system.engine.tables import note, part_at, sharing_at, standby_at
-from bayes_rel.system.engine.timers import clear_timer, set_timer
+from bayes_rel.system.engine.timers import clear_timer, rounded, set_timer
 from bayes_rel.system.engine.tree import set_node
 
 
@@ -75,10 +75,23 @@ def finish_work(plant: Record, index: int) -> None:
     if part.broken_in_test:
         _find_failure(plant, index)
     elif 0 < part.pm_after_failures <= part.failures_since_pm or part.pm_waits:
-        crews.begin_pm(plant, index)
+        _follow_with_pm(plant, index)
     else:
         put_back(plant, index)
     regroup(plant, part)
+
+
+@compiled
+def _follow_with_pm(plant: Record, index: int) -> None:
+    """PM that is due follows a repair at once, unless a standby group needs the unit to run."""
+    part = part_at(plant, index)
+    part.pm_waits = part.standby != NONE and standby.is_short(
+        plant, standby_at(plant, part.standby)
+    )
+    if part.pm_waits:
+        put_back(plant, index)
+    else:
+        crews.begin_pm(plant, index)
 
 
 @compiled
@@ -103,9 +116,8 @@ def start_test(plant: Record, index: int) -> None:
     """Test a part, unless it is being worked on or is the running unit of a standby group."""
     part = part_at(plant, index)
     part.tests_begun += 1
-    set_timer(
-        plant, plant.calendar, part.test_slot, part.first_test + part.tests_begun * part.test_every
-    )
+    following = rounded(part.first_test + part.tests_begun * part.test_every)
+    set_timer(plant, plant.calendar, part.test_slot, max(following, plant.now))
     in_service = WAITING if part.standby != NONE else RUNNING
     if part.state != in_service and part.state != HIDDEN:
         return
@@ -114,14 +126,15 @@ def start_test(plant: Record, index: int) -> None:
     part.broken_in_test = _HAD_FAILED
     if part.state == in_service:
         parts.stop(plant, index)
-        breaks = parts.happens(part.p_test, part)
+        breaks, worn_out = parts.happens(part.p_test, part), False
         if part.standby != NONE:
             # A spare is tested by running it.
             life = parts.time_to_failure(plant, part, part.wears)
             parts.age(plant, part, part.wears, min(life, duration))
-            breaks = breaks or life < duration
-        part.broken_in_test = _BREAKS if breaks else _PASSES
-        if not breaks:
+            worn_out = life < duration
+        part.cause = part.cause if worn_out else NONE
+        part.broken_in_test = _BREAKS if breaks or worn_out else _PASSES
+        if part.broken_in_test == _PASSES:
             note(plant, part.node, part.operated, NOTED_PASS, 0)
         set_node(plant, part.node, OUT)
     else:

@@ -10,6 +10,7 @@ from bayes_rel.system.engine.state import (
     ACCUMULATING,
     AGE_EXPONENTIAL,
     AGE_RATIONAL,
+    NONE,
     SIZED,
     WAITING,
     WORSENING,
@@ -45,7 +46,7 @@ def shock(plant: Record, source: Record) -> None:
         else:
             picked = works and streams.uniform(source.stream) < _chance(plant, source, member)
         if works and (picked or lethal):
-            member.struck_in = plant.events
+            member.struck_in, part.cause = plant.events, NONE
             service.strike(plant, member.part)
 
     # Only now may groups call on spares, so that none starts in the instant that breaks it.

@@ -10,6 +10,7 @@ from bayes_rel.system.engine.state import (
     FAILED,
     FCFS,
     HIDDEN,
+    IN_TEST,
     LCFS,
     NONE,
     OUT,
@@ -51,6 +52,7 @@ def start_spare(plant: Record, group: Record) -> bool:
             if streams.uniform(group.stream) < group.switch_probability * (1 - part.p_demand):
                 parts.start(plant, index, RUNNING)
                 return True
+            part.cause = NONE
             parts.break_down(plant, index)
         parts.uncover(plant, part)
         crews.request_repair(plant, index)
@@ -59,14 +61,14 @@ def start_spare(plant: Record, group: Record) -> bool:
 @compiled
 def receive(plant: Record, group: Record, index: int) -> None:
     """Place a unit that work has just proved, and so needs no switching to succeed."""
-    relieved = NONE if _running(plant, group) < group.needed else _to_relieve(plant, group, index)
+    relieved = NONE if is_short(plant, group) else _to_relieve(plant, group, index)
     if relieved != NONE:
         parts.stop(plant, relieved)
         if part_at(plant, relieved).pm_waits:
             crews.begin_pm(plant, relieved)
         else:
             _wait(plant, relieved)
-    if relieved != NONE or _running(plant, group) < group.needed:
+    if relieved != NONE or is_short(plant, group):
         parts.start(plant, index, RUNNING)
     else:
         _wait(plant, index)
@@ -74,9 +76,16 @@ def receive(plant: Record, group: Record, index: int) -> None:
 
 @compiled
 def _wait(plant: Record, index: int) -> None:
-    plant.tickets += 1
-    part_at(plant, index).ticket = plant.tickets
+    part = part_at(plant, index)
+    if part.state != IN_TEST:  # A test does not cost a spare its place.
+        plant.tickets += 1
+        part.ticket = plant.tickets
     parts.start(plant, index, WAITING)
+
+
+@compiled
+def is_short(plant: Record, group: Record) -> bool:
+    return _running(plant, group) < group.needed
 
 
 @compiled

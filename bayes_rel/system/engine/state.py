@@ -18,7 +18,7 @@ RUNNING, WAITING, IN_PM, IN_TEST, IN_OVERHAUL, HIDDEN, QUEUED, IN_REPAIR, DEAD =
 
 # What a timer does. Events at one instant happen in this order.
 FAIL, SHOCK, START_PM, START_OVERHAUL = range(4)
-FINISH_WORK, FINISH_OVERHAUL, SPOIL, START_TEST, INSPECT = range(4, 9)
+FINISH_WORK, FINISH_OVERHAUL, SPOIL, START_TEST, INSPECT, SEND_CREWS = range(4, 10)
 
 STANDBY_MODES = ("cold", "warm", "hot")
 COLD, WARM, HOT = range(3)
@@ -44,11 +44,11 @@ PART = record(
     wears=SPAN,
     dormant_wears=SPAN,
     wearing=SPAN,  # whichever of the two is ageing now
-    since=float,  # the running clock when that began
+    since=float,  # the running clock when that began; the calendar when it failed
     operated=float,
     speed=float,  # of ageing, which shared load raises
     grace=float,  # running time left before ageing begins
-    cause=int,  # the wear that will fail next
+    cause=int,  # the wear that will fail next, or NONE if something else breaks it
     failures=int,  # since replacement
     failures_since_pm=int,
     all_failures=int,
@@ -81,7 +81,16 @@ PART = record(
 
 # A gate is down when `needed` of its inputs are. `changed_at` and `blamed_at` number events.
 NODE = record(
-    state=int, needed=int, down=int, failed=int, parents=SPAN, changed_at=int, blamed_at=int
+    state=int,
+    needed=int,
+    down=int,
+    failed=int,
+    parents=SPAN,
+    changed_at=int,
+    blamed_at=int,
+    events=int,
+    blamed_failures=float,
+    blamed_downtime=float,
 )
 
 STANDBY = record(
@@ -163,16 +172,18 @@ QUEUE = record(first=int, leaves=int, slots=int)
 # Sums over a draw's histories. A STEP's are changes since the grid time before it.
 TOTALS = record(
     events=float,
+    events_past_horizon=float,
     downtime=float,
     downtime_squares=float,
-    outage_squares=float,
     first_failure=float,
     first_failure_squares=float,
     cut_short=float,
     never_failing=float,
 )
 STEP = record(first_failures=float, down=float, failures=float, failure_squares=float)
-BLAME = record(failures=float, downtime=float)
+# A node's part in each history, its square, and its product with the whole system's.
+MOMENTS = record(sums=float, squares=float, products=float)
+BLAME = record(failures=MOMENTS, downtime=MOMENTS)
 ENTRY = record(node=int, time=float, event=int, detail=int)
 
 # Each history starts afresh with these, …
@@ -219,6 +230,7 @@ PLANT = record(
     calendar=QUEUE,
     repairs=QUEUE,
     free_crews=int,
+    crew_slot=int,  # NONE if crews are not limited
     tickets=int,
     depth=int,  # recent gains for each wear
     top=int,

@@ -2,7 +2,7 @@
 
 import math
 
-from bayes_rel.models.kernels.compiling import inlined
+from bayes_rel.models.kernels.compiling import compiled, inlined
 from bayes_rel.models.kernels.layout import Record
 from bayes_rel.system.engine.tables import timer_at
 
@@ -25,6 +25,15 @@ def set_timer(plant: Record, queue: Record, slot: int, time: float) -> None:
 @inlined
 def clear_timer(plant: Record, queue: Record, slot: int) -> None:
     set_timer(plant, queue, slot, math.inf)
+
+
+@compiled
+def rounded(time: float) -> float:
+    """To twelve digits, so that work planned for one instant is not parted by rounding errors."""
+    if not 1e-200 < time < 1e12:
+        return time
+    scale = 10.0 ** float(11 - math.floor(math.log10(time)))
+    return math.floor(time * scale + 0.5) / scale
 
 
 @inlined
