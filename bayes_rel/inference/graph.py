@@ -56,12 +56,15 @@ class LogDensity:
         return self.function(z, self.centre, self.factor, *self.numbers)
 
     def around(self, centre: Floats, factor: Floats) -> LogDensity:
-        return LogDensity(self.function, np.array(centre), np.array(factor, order="C"), self.numbers)
+        return LogDensity(
+            self.function, np.array(centre), np.array(factor, order="C"), self.numbers
+        )
 
 
-def pymc_model(problem: Problem) -> pm.Model:
+def pymc_model(problem: Problem, *, truncate: bool = True) -> pm.Model:
+    """Where coordinates keep each parameter in its range, priors need no `truncate`."""
     with pm.Model() as model:
-        point = {parameter.name: _prior(parameter) for parameter in problem.sampled}
+        point = {parameter.name: _prior(parameter, truncate) for parameter in problem.sampled}
         fixed = {name: pm.Data(name, np.float64(value)) for name, value in problem.fixed.items()}
         data = _as_pymc_data(problem.data, "data")
         values = problem.values(point | fixed, TENSORS, data)
@@ -73,7 +76,7 @@ def pymc_model(problem: Problem) -> pm.Model:
 
 
 def log_density(problem: Problem) -> LogDensity:
-    model, size = pymc_model(problem), len(problem.sampled)
+    model, size = pymc_model(problem, truncate=False), len(problem.sampled)
     z, centre, factor = pt.dvector("z"), pt.dvector("centre"), pt.dmatrix("factor")
     x = centre + (factor * z).sum(axis=1)
     density, substitutes = 0.0, {}
@@ -89,7 +92,9 @@ def log_density(problem: Problem) -> LogDensity:
 
     shared = [v for v in graph_inputs([density]) if isinstance(v, pytensor.compile.SharedVariable)]
     slots = [variable.type() for variable in shared]
-    compiled = _compiled([z, centre, factor, *slots], clone_replace(density, dict(zip(shared, slots, strict=True))))
+    compiled = _compiled(
+        [z, centre, factor, *slots], clone_replace(density, dict(zip(shared, slots, strict=True)))
+    )
     numbers = tuple(np.array(variable.get_value(), order="C") for variable in shared)
     return LogDensity(compiled, np.zeros(size), np.eye(size), numbers)
 
@@ -99,7 +104,10 @@ def _compiled(inputs: list[Any], density: Any) -> Any:
         same_inputs = [v.type for v in inputs] == [v.type for v in known_inputs]
         if same_inputs and equal_computations([density], [known_density], inputs, known_inputs):
             return function
-    mode = pytensor.compile.get_mode("NUMBA").including("local_remove_check_parameter")
+    # These rewrites go by memory addresses, so each process would get a graph of its own:
+    # it would miss the disk cache, and round differently under one seed.
+    mode = pytensor.compile.get_mode("NUMBA").excluding("inplace", "ShapeOpt")
+    mode = mode.including("local_remove_check_parameter", "local_remove_all_assert")
     with warnings.catch_warnings():
         # These graphs multiply no matrices, so PyTensor's advice on BLAS does not apply.
         warnings.filterwarnings("ignore", message=".*BLAS")
@@ -110,7 +118,7 @@ def _compiled(inputs: list[Any], density: Any) -> Any:
     return function.vm.jit_fn
 
 
-def _prior(parameter: Parameter) -> Any:
+def _prior(parameter: Parameter, truncate: bool) -> Any:
     name = f"{parameter.name}_anchored" if parameter.anchor else parameter.name
 
     def data(key: str, value: Any) -> Any:
@@ -119,7 +127,7 @@ def _prior(parameter: Parameter) -> Any:
     given = {key: data(key, value) for key, value in parameter.prior.parameters.items()}
     family, arguments = _PRIORS[parameter.prior.name](**given)
     reach, allowed = support(parameter.prior), parameter.range
-    if (reach.lower, reach.upper) == (allowed.lower, allowed.upper):
+    if not truncate or (reach.lower, reach.upper) == (allowed.lower, allowed.upper):
         return family(name, **arguments)
     cuts = {"lower": allowed.lower, "upper": allowed.upper}
     ends = {key: data(f"cut_{key}", end) for key, end in cuts.items() if np.isfinite(end)}

@@ -30,7 +30,9 @@ def nutpie_model(density: LogDensity, start: Callable[[int], Floats]) -> tuple[A
     arrays = (np.zeros(size), density.centre, density.factor, *density.numbers)
     density(arrays[0])
     types = tuple(map(numba.typeof, arrays))
-    compiled = next(one for one in density.function.overloads.values() if tuple(one.signature.args[0]) == types)
+    compiled = next(
+        one for one in density.function.overloads.values() if tuple(one.signature.args[0]) == types
+    )
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     # The count of draws, the density's address, and then its arguments as Numba lays arrays out.
     layouts = [(0, 0, a.size, a.itemsize, a.ctypes.data, *a.shape, *a.strides) for a in arrays]
@@ -60,10 +62,16 @@ def _caller(signature: Any) -> Any:
         function_type = context.call_conv.get_function_type(signature.return_type, signature.args)
         words = builder.bitcast(block, context.get_value_type(numba.uint64).as_pointer())
         second, third = (builder.gep(words, [context.get_constant(numba.intp, i)]) for i in (1, 2))
-        stored = builder.load(builder.bitcast(third, context.get_value_type(arguments).as_pointer()))
+        stored = builder.load(
+            builder.bitcast(third, context.get_value_type(arguments).as_pointer())
+        )
         function = builder.inttoptr(builder.load(second), function_type.as_pointer())
         status, result = context.call_conv.call_function(
-            builder, function, signature.return_type, signature.args, [builder.insert_value(stored, z, 0)]
+            builder,
+            function,
+            signature.return_type,
+            signature.args,
+            [builder.insert_value(stored, z, 0)],
         )
         with builder.if_then(status.is_error, likely=False):
             context.call_conv.return_status_propagate(builder, status)
@@ -87,7 +95,11 @@ def _caller(signature: Any) -> Any:
 
 @cache
 def _recorder() -> Any:
-    @numba.cfunc(numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.CPointer(numba.int64)))
+    @numba.cfunc(
+        numba.int64(
+            numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.CPointer(numba.int64)
+        )
+    )
     def record(size: int, _: int, z: Any, draw: Any, block: Any) -> int:
         for i in range(size):
             draw[i] = z[i]

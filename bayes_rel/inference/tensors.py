@@ -1,5 +1,6 @@
 """The array namespace `xp` over PyTensor. It has the same names as `arrays.NUMPY`."""
 
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,58 +9,59 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 from pytensor.graph.basic import Apply
 
-from bayes_rel.inference.arrays import NUMPY, Array
+from bayes_rel.inference.arrays import Array
 from bayes_rel.inference.generations import DifferentiableOp, compile_as
 
 
-class Recurrence(DifferentiableOp):
-    """y[i] = factor[i]·y[i − 1] + term[i]. Its gradient is the same recurrence, backwards."""
+class Kernel(DifferentiableOp):
+    """A Numba function of vectors that gives `outputs` vectors: far faster than `scan`."""
 
-    __props__ = ()
+    __props__ = ("function", "outputs")
 
-    def make_node(self, factor: Array, term: Array) -> Apply:
-        vectors = [pt.as_tensor_variable(array).astype("float64") for array in (factor, term)]
-        return Apply(self, vectors, [pt.dvector()])
-
-    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
-        outputs[0][0] = NUMPY.recurrence(*inputs)
-
-    def infer_shape(self, *graph_node_and_shapes: Any) -> list[Any]:
-        return [graph_node_and_shapes[-1][1]]
-
-    def gradients(self, inputs: list[Array], output: Array, upstream: Array) -> list[Array]:
-        adjoint = self(_delayed(inputs[0][::-1]), upstream[::-1])[::-1]
-        return [adjoint * _delayed(output), adjoint]
-
-
-def _delayed(vector: Array) -> Array:
-    return pt.concatenate([pt.zeros(1), vector[:-1]])
-
-
-def _run_recurrence(factor: Array, term: Array) -> Array:
-    result = np.empty(len(term))
-    latest = 0.0
-    for i in range(len(term)):
-        latest = factor[i] * latest + term[i]
-        result[i] = latest
-    return result
-
-
-class SummedOut(DifferentiableOp):
-    """A Numba kernel that sums out hidden states, and whose E-step is its gradient."""
-
-    __props__ = ("kernel", "outputs")
-
-    def __init__(self, kernel: Any, outputs: int) -> None:
-        self.kernel, self.outputs = kernel, outputs
+    def __init__(self, function: Callable[..., Any], outputs: int) -> None:
+        self.function, self.outputs = function, outputs
 
     def make_node(self, *arrays: Array) -> Apply:
         inputs = [pt.as_tensor_variable(array) for array in arrays]
         return Apply(self, inputs, [pt.dvector() for _ in range(self.outputs)])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
-        for cell, result in zip(outputs, self.kernel(*inputs), strict=True):
+        results = self.function(*inputs)
+        for cell, result in zip(outputs, results if self.outputs > 1 else [results], strict=True):
             cell[0] = result
+
+
+compile_as(Kernel, lambda op: getattr(op.function, "py_func", op.function))
+
+
+class Recurrence(Kernel):
+    """y[i] = factor[i]·y[i − 1] + term[i]. Its gradient is the same recurrence, backwards."""
+
+    def infer_shape(self, *graph_node_and_shapes: Any) -> list[Any]:
+        return [graph_node_and_shapes[-1][1]]
+
+    def gradients(self, inputs: list[Array], output: Array, upstream: Array) -> list[Array]:
+        return Kernel(_backwards, 2)(inputs[0], output, upstream)
+
+
+def _forwards(factor: Array, term: Array) -> Array:
+    result, latest = np.empty(len(term)), 0.0
+    for i in range(len(term)):
+        result[i] = latest = factor[i] * latest + term[i]
+    return result
+
+
+def _backwards(factor: Array, result: Array, upstream: Array) -> tuple[Array, Array]:
+    by_factor, by_term, carried = np.empty(len(result)), np.empty(len(result)), 0.0
+    for i in range(len(result) - 1, -1, -1):
+        by_term[i] = upstream[i] + carried
+        by_factor[i] = by_term[i] * result[i - 1] if i else 0.0
+        carried = factor[i] * by_term[i]
+    return by_factor, by_term
+
+
+class SummedOut(Kernel):
+    """A kernel that sums out hidden states, and whose E-step is its gradient."""
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[i < 2] + [False] * (self.outputs - 1) for i in range(len(node.inputs))]
@@ -73,10 +75,6 @@ def _summed_out(
     kernel: Any, outputs: int, first: Array, second: list[Array], *structure: Array
 ) -> Array:
     return SummedOut(kernel, outputs)(first, pt.stack(second), *structure)[0]
-
-
-compile_as(Recurrence, lambda op: _run_recurrence)
-compile_as(SummedOut, lambda op: op.kernel.py_func)
 
 
 def _double(x: Array) -> Array:
@@ -107,6 +105,6 @@ TENSORS = SimpleNamespace(
     gammaln=pt.gammaln,
     gammaincc=pt.gammaincc,
     log_ndtr=_log_ndtr,
-    recurrence=Recurrence(),
+    recurrence=Recurrence(_forwards, 1),
     summed_out=_summed_out,
 )
