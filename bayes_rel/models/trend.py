@@ -62,6 +62,11 @@ def tests_of(timeline: Timeline) -> pd.DataFrame:
     return table.rename_axis("test")
 
 
+def is_improving(timeline: Timeline) -> bool:
+    """Whether Laplace's test, one-sided at 5%, finds that failures come slower with age."""
+    return tests_of(timeline)["statistic"].get("Laplace", 0) < special.ndtri(0.05)
+
+
 def _two_sided(z: float) -> float:
     return float(2 * special.ndtr(-abs(z)))
 

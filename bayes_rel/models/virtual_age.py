@@ -23,7 +23,7 @@ import numpy as np
 from bayes_rel.arguments import Integers, settle
 from bayes_rel.inference.arrays import NUMPY, TINY, Array, Namespace, Values
 from bayes_rel.inference.parameters import Parameter
-from bayes_rel.models import effects
+from bayes_rel.models import effects, trend
 from bayes_rel.models.baselines import BASELINES, Baseline, never_falling
 from bayes_rel.models.effects import Actions, Effect
 from bayes_rel.models.event_model import EventModel, Intensity, Log
@@ -100,6 +100,11 @@ class VirtualAge(EventModel):
         notes = super().notes(data)
         if self.pm is not None and not data.timeline.pm_types:
             notes.append("The log has no pm rows, so the pm option has no effect on this fit.")
+        if self._on_intensity and trend.is_improving(data.timeline):
+            notes.append(
+                "Failures come slower with age here, but ari needs a hazard that never falls, so "
+                "its fit says little. Use kijima1, kijima2 or minimal."
+            )
         return notes
 
 

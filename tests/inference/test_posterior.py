@@ -1,0 +1,157 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_rel as br
+from bayes_rel.inference import graph
+from tests.support import SMALL_FLEET, assert_within_error, log_of
+
+
+def quadrature(log, repair, priors, shapes, scales, rhos):
+    """Posterior weights on a grid that is even in log shape, log scale and rho; and final ages."""
+    shape, scale, rho = np.meshgrid(shapes, scales, rhos, indexing="ij", sparse=True)
+    density, ages = np.log(shape * scale) + 0 * rho, {}
+    for name, values in (("shape", shape), ("scale", scale), ("rho", rho)):
+        density = density + priors[name].to_scipy().logpdf(values)
+    for unit, rows in log.groupby("unit"):
+        age = 0 * rho
+        for gap, event in zip(np.diff(rows["time"], prepend=0), rows["event"], strict=True):
+            density += (age / scale) ** shape - ((age + gap) / scale) ** shape
+            if event == "failure":
+                density += np.log(shape / scale) + (shape - 1) * np.log((age + gap) / scale)
+                age = age + (1 - rho) * gap if repair == "kijima1" else (1 - rho) * (age + gap)
+            else:
+                age = age + gap
+        ages[unit] = age
+    weights = np.exp(density - density.max())
+    return weights / weights.sum(), {"shape": shape, "scale": scale, "rho": rho}, ages
+
+
+def midpoints(count):
+    return (np.arange(count) + 0.5) / count
+
+
+@pytest.fixture(scope="module")
+def exact(fleet_posterior):
+    grid = np.geomspace(0.3, 15, 120), np.geomspace(40, 4000, 200), midpoints(100)
+    return quadrature(SMALL_FLEET, "kijima1", fleet_posterior.priors, *grid)
+
+
+def test_a_small_fleets_posterior_matches_quadrature(fleet_posterior, exact):
+    weights, values, _ = exact
+    for name, row in fleet_posterior.summary().iterrows():
+        mean = (weights * values[name]).sum()
+        assert_within_error(row["mean"], mean, row["sd"] / np.sqrt(row["ess_bulk"]))
+        squares = (fleet_posterior.parameter_draws()[name] - mean) ** 2
+        assert_within_error(
+            squares.mean(),
+            (weights * (values[name] - mean) ** 2).sum(),
+            squares.std() / np.sqrt(row["ess_bulk"]),
+        )
+    assert fleet_posterior.divergences == 0 and (fleet_posterior.summary()["r_hat"] < 1.01).all()
+
+
+def test_a_worn_units_band_matches_quadrature(fleet_posterior, exact):
+    weights, p, ages = exact
+    band = fleet_posterior.reliability([150], unit="A")[0]
+    curve = np.exp(
+        (ages["A"] / p["scale"]) ** p["shape"] - ((ages["A"] + 150) / p["scale"]) ** p["shape"]
+    )
+    assert_within_error(band.mean, (weights * curve).sum(), band.mc_error)
+    effective = fleet_posterior.summary()["ess_bulk"].min()
+    for end, level in ((band.lower, 0.05), (band.median, 0.5), (band.upper, 0.95)):
+        assert_within_error(
+            weights[curve <= end].sum(), level, np.sqrt(level * (1 - level) / effective)
+        )
+
+
+def test_default_priors_give_one_answer_in_hours_and_years_without_compiling_again(fleet_posterior):
+    compiled = len(graph._COMPILED)
+    in_years = br.VirtualAge().fit(SMALL_FLEET.assign(time=SMALL_FLEET["time"] / 8760), seed=2)
+    assert len(graph._COMPILED) == compiled
+    hours, years = (
+        fleet_posterior.reliability(200, unit="A"),
+        in_years.reliability(200 / 8760, unit="A"),
+    )
+    assert_within_error(years.mean, hours.mean, np.hypot(years.mc_error, hours.mc_error))
+    assert "scale ~ LogNormal" in repr(in_years) and "<table" in in_years._repr_html_()
+
+
+def test_a_seed_gives_one_posterior():
+    first, second = (br.VirtualAge().fit(SMALL_FLEET, seed=5, draws=50, chains=2) for _ in range(2))
+    assert first.summary().equals(second.summary())
+    assert any("fewer than 400 effective draws" in text for text in first.warnings)
+
+
+def test_arviz_takes_the_draws(fleet_posterior):
+    from bayes_rel.inference.generations import arviz
+
+    assert arviz.loo(fleet_posterior.idata).n_data_points == 16
+    assert arviz.summary(fleet_posterior.idata).index.tolist() == ["shape", "scale", "rho"]
+
+
+def test_a_conjugate_prior_gives_its_closed_form():
+    prior = br.Gamma(shape=3, scale=0.002)
+    posterior = br.VirtualAge(repair="minimal", baseline="exponential", priors={"rate": prior}).fit(
+        SMALL_FLEET, seed=1
+    )
+    exact, row = stats.gamma(3 + 12, scale=1 / (500 + 4000)), posterior.summary().loc["rate"]
+    assert_within_error(row["mean"], exact.mean(), exact.std() / np.sqrt(row["ess_bulk"]))
+
+    # Doubling the prior's weight, on the log scale, doubles its shape and its rate.
+    grid, step = np.linspace(0.001, 0.008, 500), 1e-4
+    nudged = stats.gamma(15 + 3 * step, scale=1 / (4500 + 500 * step))
+    shift = np.log(2) * np.abs(nudged.cdf(grid) - exact.cdf(grid)).max() / step
+    assert_within_error(
+        posterior.prior_sensitivity()["prior"]["rate"], shift, 0.35 / np.sqrt(row["ess_bulk"])
+    )
+
+
+def test_priors_are_cut_to_the_parameters_range_and_numbers_fix_it():
+    priors = {"shape": 2, "scale": 500, "rho": br.Normal(mu=0.9, sigma=0.3)}
+    posterior = br.VirtualAge(priors=priors).fit(SMALL_FLEET, seed=1)
+    flat = br.Uniform(lower=0, upper=1000)
+    weights, values, _ = quadrature(
+        SMALL_FLEET, "kijima1", priors | {"shape": flat, "scale": flat}, [2], [500], midpoints(500)
+    )
+    (row,) = posterior.summary().itertuples()
+    assert_within_error(row.mean, (weights * values["rho"]).sum(), row.sd / np.sqrt(row.ess_bulk))
+    assert "within 0 to 1" in repr(posterior)
+
+
+@pytest.mark.parametrize("source", ["kijima2", "kijima1"])
+def test_kijima2_on_a_thousand_failures_sits_on_the_right_mode(source):
+    horizon = {"kijima2": 30, "kijima1": 12}[source]
+    log = br.VirtualAge(repair=source).simulate(
+        units=20, horizon=horizon, seed=1, shape=2, scale=1, rho=0.6
+    )
+    assert (log["event"] == "failure").sum() > 700
+    model = br.VirtualAge(repair="kijima2")
+    summary = model.fit(log, seed=1).summary()
+    assert (summary["ess_bulk"] > 400).all()
+    grid = np.geomspace(1.3, 3, 40), np.geomspace(0.4, 2, 40), np.geomspace(0.002, 1, 60)
+    weights, values, _ = quadrature(log.to_frame(), "kijima2", model.priors_for(log), *grid)
+    best = values["rho"].ravel()[np.unravel_index(weights.argmax(), weights.shape)[2]]
+    assert abs(summary["median"]["rho"] - best) < 0.12 * best + 2 * summary["sd"]["rho"]
+
+
+def test_two_modes_get_their_true_weights_and_the_user_is_told():
+    """A made-up model whose likelihood has two peaks, with three quarters of the mass on one."""
+    from dataclasses import dataclass
+
+    from bayes_rel.inference.parameters import share
+
+    @dataclass(frozen=True, kw_only=True, repr=False)
+    class TwoPeaks(br.VirtualAge):
+        def parameters(self, data):
+            return [share("rho", "", (0.1, 0.9))]
+
+        def log_terms(self, xp, data, p):
+            left, right = (-(((p["rho"] - at) / 0.01) ** 2) / 2 for at in (0.2, 0.8))
+            return xp.logaddexp(left, right + np.log(3))
+
+    posterior = TwoPeaks().fit(log_of(a=[1]), seed=1)
+    assert_within_error(
+        (posterior.parameter_draws()["rho"] > 0.5).mean(), 0.75, np.sqrt(0.75 * 0.25 / 4000)
+    )
+    assert any("has 2 modes" in text for text in posterior.warnings)

@@ -1,0 +1,128 @@
+import math
+
+import numpy as np
+import pytest
+
+import bayes_rel as br
+from bayes_rel.inference.em import Run
+from bayes_rel.inference.model import problem_of
+from tests.models import plain
+from tests.support import TEST_HISTORY, assert_matches, log_of, shared
+
+VALUES = {"shape": 2.0, "scale": 1.0, "p_after_perfect": 0.1, "p_after_minimal": 0.9}
+h, H = plain.baseline("weibull", VALUES)
+ROWS = [
+    (0.6, "failure"),
+    (0.9, "pm"),
+    (1.3, "failure"),
+    (1.6, "failure"),
+    (2.0, "replace"),
+    (2.7, "failure"),
+    (3.0, "pm"),
+    (3.2, "failure"),
+    (3.5, "pm"),
+    (3.9, "failure"),
+    (4.2, "end"),
+]
+PM = {"kijima1": {"pm": (0.6, 1)}, "kijima2": {"pm": (0.6, math.inf)}}
+
+
+def test_the_test_history():
+    assert br.MarkovSwitchingRepair().log_likelihood(TEST_HISTORY, **VALUES) == pytest.approx(
+        -1.432979725242, abs=1e-11
+    )
+    independent = br.MarkovSwitchingRepair(dependent=False)
+    assert independent.log_likelihood(TEST_HISTORY, shape=2, scale=1, p=0.3) == pytest.approx(
+        -3.117510153119, abs=1e-11
+    )
+
+
+@pytest.mark.parametrize("pm", PM)
+@pytest.mark.parametrize("recorded", [(), (None, True, None, False, None, True)])
+def test_it_equals_the_enumeration_of_all_paths(pm, recorded):
+    log = log_of(a=ROWS, b=[(0.4, "end")], c=[(0.2, "start"), 0.7])
+    words = [{True: "perfect", False: "Minimal", None: ""}[kind] for kind in recorded]
+    log.loc[log.index[log["event"] == "failure"][: len(words)], "repair"] = words or None
+    paths, weights, ages = map(
+        np.array, zip(*plain.switching_paths(ROWS, 0.1, 0.9, PM[pm], h, H, recorded), strict=True)
+    )
+    others = -H(0.4) + math.log(h(0.7)) - H(0.7) + H(0.2)
+    fit = br.MarkovSwitchingRepair(pm=pm, priors=VALUES | {"rho_pm": 0.6}).fit_mle(log)
+    assert fit.log_likelihood == pytest.approx(math.log(weights.sum()) + others, rel=1e-12)
+
+    weights, details = weights / weights.sum(), fit.details()
+    assert details["Past repairs"]["chance_perfect"].tolist() == pytest.approx(
+        [*(weights @ paths), 0.1]
+    )
+    assert details["Age today"]["mean"].tolist() == pytest.approx([weights @ ages, 0.4, 0.9 * 0.7])
+    assert_matches(fit.reliability(0.5, unit="a"), weights @ np.exp(ages**2 - (ages + 0.5) ** 2))
+
+
+def test_a_tie_is_a_probability_under_every_state():
+    log = log_of(a=[1.0, 1.0])
+    found = br.MarkovSwitchingRepair(resolution=0.1).log_likelihood(log, **VALUES)
+    second = 0.1 * (1 - math.exp(-H(0.1))) + 0.9 * (1 - math.exp(H(1) - H(1.1)))
+    assert found == pytest.approx(math.log(h(1)) - H(1) + math.log(second))
+
+
+@pytest.mark.parametrize(
+    ("dependent", "expected", "log_likelihood"),
+    [
+        (False, [1.42467, 5.36283, 0.50213], -303.4972),
+        (True, [1.49442, 5.61799, 0.28, 0.58076], -303.0229),
+    ],
+)
+def test_the_dump_trucks(dependent, expected, log_likelihood):
+    estimate = br.MarkovSwitchingRepair(dependent=dependent).fit_mle(
+        shared("recurrent/dump_trucks.csv")
+    )
+    assert list(estimate.parameters.values()) == pytest.approx(expected, rel=5e-5)
+    assert estimate.log_likelihood == pytest.approx(log_likelihood, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_em_never_falls_and_ends_where_direct_maximisation_does(seed):
+    model = br.MarkovSwitchingRepair()
+    log = model.simulate(
+        units=4, horizon=15, seed=seed, **(VALUES | {"shape": 2.5, "p_after_perfect": 0.3})
+    )
+    problem = problem_of(model, log)
+    run, heights = (
+        Run(problem, lambda p: model._expectation(problem.data, p), problem.starts()[1]),
+        [],
+    )
+    values = run.values
+    for _ in range(30):  # Plain steps, without the safeguard that keeps only gains.
+        values = run.step(values)
+        heights.append(problem.log_likelihood(values))
+    assert (np.diff(heights) >= -1e-10).all() and heights[-1] > heights[0]
+
+    by_em, direct = model.fit_mle(log), br.MarkovSwitchingRepair(algorithm="direct").fit_mle(log)
+    assert by_em.trace[-1] == pytest.approx(direct.log_likelihood, abs=1e-4)
+    assert by_em.parameters == pytest.approx(direct.parameters, abs=1e-3)
+    assert direct.trace == ()
+
+
+def test_the_time_to_the_first_perfect_repair_has_its_closed_form():
+    from bayes_rel.models.simulated_logs import replicates
+
+    units, times, a, b = 40_000, np.array([0.5, 1.0, 1.5]), 0.7, 0.4
+    model = br.MarkovSwitchingRepair()
+    log = problem_of(model, log_of(**{str(i): [(1.5, "end")] for i in range(units)})).data
+    p = {
+        name: np.array([x])
+        for name, x in (VALUES | {"p_after_perfect": 1 - a, "p_after_minimal": 1 - b}).items()
+    }
+    found = next(replicates(model, log, p, np.random.default_rng(1), 10**6))
+    perfect = found[found["perfect"] > 0]
+    first = perfect["time"][np.unique(perfect["unit"], return_index=True)[1]]
+    survival = np.exp(-(times**2)) * (1 + a / b * np.expm1(b * times**2))
+    seen = 1 - (first[:, None] <= times).sum(axis=0) / units
+    assert (np.abs(seen - survival) < 4 * np.sqrt(survival * (1 - survival) / units)).all()
+
+
+def test_what_it_cannot_do_is_refused():
+    with pytest.raises(br.InputError, match="frailty"):
+        br.MarkovSwitchingRepair(frailty=True)
+    with pytest.raises(br.InputError, match="square of a unit's events"):
+        br.MarkovSwitchingRepair().fit_mle(log_of(a=list(np.arange(1.0, 4000))))

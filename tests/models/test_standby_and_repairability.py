@@ -1,0 +1,41 @@
+import math
+
+import pytest
+
+import bayes_rel as br
+from tests.models import plain
+from tests.support import log_of
+
+WEIBULL = {"shape": 2.0, "scale": 3.0}
+h, H = plain.baseline("weibull", WEIBULL)
+
+
+def test_a_test_fails_with_the_exposure_since_the_last_one():
+    tests = log_of(
+        a=[(1, "pass"), (1.5, "pm"), (2, "failure"), (2, "pass"), (3, "pass"), (3.5, "end")]
+    )
+    model = br.StandbyFailure(priors=WEIBULL | {"rho_pm": 0.8, "p_demand": 0.1})
+    second = 0.9 * math.exp(H(1) - H(1.5) + H(0.3) - H(0.8))
+    passes = 0.9 * math.exp(-H(1)) * 0.9 * 0.9 * math.exp(H(0.8) - H(1.8))
+    assert model.log_likelihood(tests) == pytest.approx(math.log(passes * (1 - second)))
+
+
+def test_constant_rate_tests_have_the_binomial_mle():
+    tests = log_of(a=[(t, "failure" if t % 5 == 0 else "pass") for t in range(1, 41)])
+    estimate = br.StandbyFailure(baseline="exponential", priors={"p_demand": 0}).fit_mle(tests)
+    assert estimate.parameters["rate"] == pytest.approx(-math.log(0.8))
+
+
+def test_each_failure_adds_its_chance_of_being_repairable():
+    log = log_of(a=[1, 2, 2.5, (2.5, "replace"), 3.5, (4, "replace"), (5, "end")])
+    times = math.log(h(1) * h(2) * h(2.5) * h(1)) - H(2.5) - H(1.5) - H(1)
+    verdicts = math.log(0.9 * (0.9 * 0.8) * (1 - 0.9 * 0.8**2) * 0.9)
+    found = br.Repairability().log_likelihood(log, **WEIBULL, repairable=0.9, decay=0.8)
+    assert found == pytest.approx(times + verdicts)
+
+
+def test_without_decay_the_mle_is_the_share_repaired():
+    log = log_of(a=[1, 2, (2, "replace"), 2.7, 3.1, 4.4, (5, "end")])
+    assert br.Repairability(priors={"decay": 1}).fit_mle(log).parameters[
+        "repairable"
+    ] == pytest.approx(0.8)
