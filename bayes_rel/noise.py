@@ -1,21 +1,24 @@
 """Bands from simulated estimates, with the simulation's own noise taken out.
 
 Each posterior draw has a true curve, and simulation gives a noisy estimate of it. The variance of
-the true curves is the variance of the estimates less the mean variance of the noise. A beta (for
-shares) or gamma (for amounts) distribution with that variance serves as an empirical prior, each
-estimate updates it, and the band is read from the mixture of the updated distributions. With
-little noise this is the plain quantile; with much, it keeps the right variance and range.
+the true curves is the variance of the estimates less the mean variance of the noise. The spread of
+the true values starts as a lognormal, or a beta (for shares) or gamma (for amounts), with that
+variance, whichever explains the estimates better. A few EM steps then let the estimates reshape
+it. With little noise this is the plain quantile; with much, it keeps the right variance and range.
 """
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from bayes_rel.arguments import Floats
 from bayes_rel.band import Band, tails
 
-_MIXTURE_SAMPLES = 40_000
+_EM_STEPS = 8
+_MOST_POINTS = 1000
+_SCORES = np.linspace(-5, 5, 101)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +54,11 @@ class Estimates:
             spread, noise = self.true_variance, self.noise.mean(axis=0)
             error = np.sqrt(spread / min(draws, effective_draws) + noise / draws)
         lower, median, upper = np.transpose(
-            [self._quantiles(column, tails(probability)) for column in range(len(times))]
+            [self.quantiles(column, tails(probability)) for column in range(len(times))]
         )
         return Band(times, self.values.mean(axis=0), lower, median, upper, error, probability, name)
 
-    def _quantiles(self, column: int, levels: list[float]) -> Floats:
+    def quantiles(self, column: int, levels: list[float]) -> Floats:
         values, noise = self.values[:, column], self.noise[:, column]
         if self.pooled or np.isnan(values).any():
             return np.full(len(levels), np.nan)
@@ -69,21 +72,42 @@ class Estimates:
             return np.quantile(values, levels)
         if self.kind == "duration":
             return np.quantile(_shrunk_on_log_scale(values, noise), levels)
+        if variance <= 1e-8 * min(mean, abs(1 - mean)) ** 2:
+            return mean + np.sqrt(variance) * special.ndtri(levels)
+        if self.kind == "share" and mean > 0.5:
+            return 1 - _deconvolved(1 - values, variance, mean_noise, 1 - np.array(levels), True)
+        return _deconvolved(values, variance, mean_noise, np.array(levels), self.kind == "share")
 
-        # A fixed stream: this is a way to integrate the mixture, not part of the experiment.
-        rng = np.random.default_rng(0)
-        values = np.tile(values, -(-_MIXTURE_SAMPLES // len(values)))
-        if self.kind == "amount":
-            weight, prior_weight = mean / mean_noise, mean / variance
-            mixture = rng.gamma(prior_weight * mean + weight * values) / (prior_weight + weight)
-        else:
-            within = max(mean * (1 - mean) - variance, 1e-9 * variance)
-            weight, prior_weight = within / mean_noise, within / variance
-            mixture = rng.beta(
-                prior_weight * mean + weight * values,
-                prior_weight * (1 - mean) + weight * (1 - values),
-            )
-        return np.quantile(mixture, levels)
+
+def _deconvolved(
+    values: Floats, variance: float, noise: float, levels: Floats, is_share: bool
+) -> Floats:
+    """Quantiles of the true values, whose spread is held as a weight on each of some cells."""
+    mean, size = values.mean(), min(len(values), _MOST_POINTS)
+    sample = np.sort(values)[((np.arange(size) + 0.5) * len(values) / size).astype(int)]
+    points, counts = np.unique(sample, return_counts=True)
+    sigma = np.sqrt(np.log1p(variance / mean**2))
+    marks = [0, *mean * np.exp(sigma * _SCORES - sigma**2 / 2), *points[:: 1 + len(points) // 150]]
+    edges = np.unique(np.minimum([*marks, points[-1]], 1 if is_share else np.inf))
+    middles = (edges[1:] + edges[:-1]) / 2
+
+    with np.errstate(divide="ignore"):
+        lognormal = special.ndtr(np.log(edges / mean) / sigma + sigma / 2)
+    logs = special.xlogy(points[:, None], middles)
+    if is_share:
+        within = max(mean * (1 - mean) - variance, 1e-9 * variance)
+        logs = within / noise * (logs + special.xlog1py(1 - points[:, None], -middles))
+        conjugate = special.betainc(within / variance * mean, within / variance * (1 - mean), edges)
+    else:
+        logs = mean / noise * (logs - middles)
+        conjugate = special.gammainc(mean**2 / variance, edges * mean / variance)
+    likelihood = np.exp(logs - logs.max(axis=1, keepdims=True))
+
+    starts = [np.maximum(np.diff(cumulative), 1e-30) for cumulative in (conjugate, lognormal)]
+    weights = max(starts, key=lambda start: counts @ np.log(likelihood @ start))
+    for _ in range(_EM_STEPS):
+        weights = weights * ((counts / (likelihood @ weights)) @ likelihood) / size
+    return np.interp(levels, np.cumsum([0, *weights]), edges)
 
 
 def _shrunk_on_log_scale(values: Floats, noise: Floats) -> Floats:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_rel.band import tails
 from bayes_rel.errors import InputError
 from bayes_rel.noise import Estimates
 from bayes_rel.progress import progress
@@ -28,6 +29,10 @@ _EVENT_BUDGET = 4e8
 _NOISE_SHARE = 0.04
 _RELATIVE_ERROR = 0.003
 _NOISE_SHARE_TO_WARN_OF = 0.25
+# A skewed band's low end adds little to its variance, so it needs failures of its own to be seen.
+# Below this share of the mean, it is as good as 0.
+_FAILURES_AT_LOW_END = 3
+_LOWEST_END = 1 / 30
 
 
 def simulate(plant: Plant, settings: Settings) -> Outcome:
@@ -43,7 +48,9 @@ def simulate(plant: Plant, settings: Settings) -> Outcome:
         tally = Tally(sums.view(image.tally_layout)[:, 0], done, not len(image.varying), grid)
         if settings.replications is None:
             affordable = int(done * _EVENT_BUDGET / _events(tally))
-            shortfall = max(map(_shortfall, _watched(tally, settings)))
+            shortfall = max(
+                *map(_shortfall, _watched(tally, settings)), _low_end_shortfall(tally, settings)
+            )
             wanted = (
                 done
                 if shortfall <= 1
@@ -100,6 +107,15 @@ def _shortfall(estimates: Estimates) -> float:
     if len(estimates.values) > 1:
         allowed = max(allowed, _NOISE_SHARE * estimates.true_variance.sum())
     return noise / allowed if noise else 0.0
+
+
+def _low_end_shortfall(tally: Tally, settings: Settings) -> float:
+    failing = tally.unreliability()
+    mean = failing.values[:, -1].mean()
+    if tally.pooled or not mean:
+        return 0.0
+    end = failing.quantiles(-1, tails(settings.probability))[0]
+    return _FAILURES_AT_LOW_END / (tally.histories * max(end, _LOWEST_END * mean))
 
 
 def _mttf_missing(tally: Tally) -> bool:
@@ -168,6 +184,8 @@ def _noise_warnings(tally: Tally, settings: Settings) -> list[str]:
     noisy = [
         f"{name} ({min(s, 1):.0%})" for name, s in shares.items() if s > _NOISE_SHARE_TO_WARN_OF
     ]
+    if not noisy and _low_end_shortfall(tally, settings) > _FAILURES_AT_LOW_END:
+        return [f"The best draws saw few failures, so the bands' best ends are rough. {remedy}"]
     return [
         f"Simulation noise made up much of the spread of {', '.join(noisy)}. It was taken out, "
         f"but the ends of these bands are rough. {remedy}"

@@ -48,6 +48,20 @@ def test_noise_is_taken_out_of_mttf_and_availability(replications):
     assert_quantiles(found, 2000, 0.4 / (0.4 + replications))
 
 
+@pytest.mark.parametrize("sigma", [1, 1.5])
+def test_both_ends_of_a_skewed_band_are_found(sigma):
+    forecast = run(unit("a", br.LogNormal(mu=-4, sigma=sigma)), 1, None, draws=2000, times=[1])
+    rates = -np.log(ends(forecast.reliability[0]))[::-1]
+    # Noise is a third of the variance at the low end, at three failures a draw.
+    error = np.sqrt(LEVELS * (1 - LEVELS) / 2000) * [1.5, 1, 1]
+    assert_within_error(stats.norm.cdf(np.log(rates), -4, sigma), LEVELS, error)
+
+
+def test_a_low_end_that_no_failure_has_shown_is_called_rough():
+    forecast = run(unit("a", br.LogNormal(mu=-6, sigma=1.5)), 1, 800, draws=1000)
+    assert "rough" in forecast.warnings[0]
+
+
 def test_a_blame_share_has_the_band_of_the_true_share():
     forecast = run(
         br.Or(uncertain("a", repair_time=0), unit("b", repair_time=0)), 5, 20, draws=4000
