@@ -17,18 +17,27 @@ from bayes_rel.inference.comparison import compare
 from bayes_rel.inference.estimate import Estimate
 from bayes_rel.inference.posterior import Posterior
 from bayes_rel.models.automatic import AutoModel
+from bayes_rel.models.common_cause import CommonCauseModel
 from bayes_rel.models.competing_risks import CompetingRisks
 from bayes_rel.models.environment import EnvironmentMaintenance
+from bayes_rel.models.lifetime import Lifetime
+from bayes_rel.models.load_sharing import LoadSharing
 from bayes_rel.models.markov_switching import MarkovSwitchingRepair
 from bayes_rel.models.mean_cumulative import mean_cumulative_function
+from bayes_rel.models.rate import Rate
 from bayes_rel.models.registry import load
 from bayes_rel.models.repairability import Repairability
 from bayes_rel.models.standby import StandbyFailure
+from bayes_rel.models.storage import Storage
 from bayes_rel.models.survival_curve import survival_curve
 from bayes_rel.models.trend import trend_tests
 from bayes_rel.models.virtual_age import VirtualAge
+from bayes_rel.records.component_lives import ComponentLives, read_component_lives
+from bayes_rel.records.counts import Counts, read_counts
 from bayes_rel.records.events import Events, read_events
+from bayes_rel.records.inspections import Inspections, read_inspections
 from bayes_rel.records.lifetimes import Lifetimes, read_lifetimes
+from bayes_rel.records.shocks import Shocks, read_shocks
 from bayes_rel.records.tests import Tests, read_tests
 from bayes_rel.report.page import write_report
 from bayes_rel.study.study import run_study
@@ -36,8 +45,10 @@ from bayes_rel.system.common_cause import CommonCause
 from bayes_rel.system.component import Component
 from bayes_rel.system.forecast import Forecast
 from bayes_rel.system.gates import And, AtLeast, Or, k_of_n, parallel, series
+from bayes_rel.system.load_sharing import LoadSharingGroup
 from bayes_rel.system.overhaul import Overhaul
 from bayes_rel.system.standby import Standby
+from bayes_rel.system.stored import StoredUnit
 from bayes_rel.system.system import System
 
 __all__ = [
@@ -49,9 +60,12 @@ __all__ = [
     "BayesRelWarning",
     "Beta",
     "CommonCause",
+    "CommonCauseModel",
     "CompetingRisks",
     "Component",
+    "ComponentLives",
     "Constant",
+    "Counts",
     "Distribution",
     "EnvironmentMaintenance",
     "Estimate",
@@ -60,7 +74,11 @@ __all__ = [
     "Forecast",
     "Gamma",
     "InputError",
+    "Inspections",
+    "Lifetime",
     "Lifetimes",
+    "LoadSharing",
+    "LoadSharingGroup",
     "LogNormal",
     "MarkovSwitchingRepair",
     "NoMaximumError",
@@ -68,9 +86,13 @@ __all__ = [
     "Or",
     "Overhaul",
     "Posterior",
+    "Rate",
     "Repairability",
+    "Shocks",
     "Standby",
     "StandbyFailure",
+    "Storage",
+    "StoredUnit",
     "System",
     "Tests",
     "Uniform",
@@ -82,8 +104,12 @@ __all__ = [
     "load",
     "mean_cumulative_function",
     "parallel",
+    "read_component_lives",
+    "read_counts",
     "read_events",
+    "read_inspections",
     "read_lifetimes",
+    "read_shocks",
     "read_tests",
     "run_study",
     "series",

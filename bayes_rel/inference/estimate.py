@@ -11,12 +11,12 @@ import pandas as pd
 from bayes_rel.arguments import OPEN_SHARE, Floats, number
 from bayes_rel.band import PROBABILITY, Band, without_width
 from bayes_rel.charts import Chart
-from bayes_rel.errors import NoMaximumError
+from bayes_rel.errors import InputError, NoMaximumError
 from bayes_rel.inference.checks import em_chart
 from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.profiles import profile_interval
+from bayes_rel.inference.profiles import derived_interval, profile_interval
 from bayes_rel.inference.ratio_test import RatioTest, ratio_test
 
 if TYPE_CHECKING:
@@ -48,8 +48,9 @@ class Estimate(Fit):
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Every parameter's value, fixed ones too."""
-        return dict(self._maximum.values)
+        """Every parameter's value, fixed ones too, and the quantities derived from them."""
+        values = self._maximum.values
+        return values | {name: float(one.at(values)) for name, one in self._derived.items()}
 
     @property
     def log_likelihood(self) -> float:
@@ -66,6 +67,8 @@ class Estimate(Fit):
 
     def likelihood_ratio_test(self, **values: float) -> RatioTest:
         """Test parameter values: `rho=0` for minimal repair, say, or `rho=1` for perfect."""
+        if not self.model._maximises:
+            raise InputError("this estimate is no maximum of the likelihood. Remove estimator.")
         return ratio_test(self._problem, self._maximum, values)
 
     def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
@@ -76,11 +79,16 @@ class Estimate(Fit):
         """Profile-likelihood intervals, computed on first use. They may reach a boundary."""
         level = self.probability if probability is None else probability
         if number("probability", level, OPEN_SHARE) not in self._intervals:
-            self._intervals[level] = {
-                parameter.name: profile_interval(self._problem, self._maximum, parameter, level)
-                for parameter in self._problem.unknown
-            }
+            self._intervals[level] = {name: self._interval(name, level) for name in self._meanings}
         return dict(self._intervals[level])
+
+    def _interval(self, name: str, level: float) -> tuple[float, float]:
+        if not self.model._maximises:
+            return np.nan, np.nan
+        if name in self._derived:
+            return derived_interval(self._problem, self._maximum, self._derived[name], level)
+        parameter = next(one for one in self._problem.unknown if one.name == name)
+        return profile_interval(self._problem, self._maximum, parameter, level)
 
     def summary(self, probability: float | None = None) -> pd.DataFrame:
         rows = {
@@ -99,11 +107,11 @@ class Estimate(Fit):
 
     def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
         size = _HIDDEN_STATE_DRAWS if count is None else count
-        return {name: np.full(size, value) for name, value in self.parameters.items()}
+        return {name: np.full(size, value) for name, value in self._centre.items()}
 
     @property
     def _centre(self) -> dict[str, float]:
-        return self.parameters
+        return dict(self._maximum.values)
 
     def _curves(self, process: Process, name: str, times: Floats) -> Floats:
         curves = super()._curves(process, name, times)

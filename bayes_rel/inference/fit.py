@@ -16,6 +16,7 @@ from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError
 from bayes_rel.files import PathLike
 from bayes_rel.inference.checks import residual_chart
+from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.problem import Problem
 from bayes_rel.records.table import Records
 
@@ -48,7 +49,7 @@ class Fit(ABC):
 
     @abstractmethod
     def summary(self, probability: float | None = None) -> pd.DataFrame:
-        """One row for each parameter that was estimated."""
+        """One row for each parameter that was estimated, and for each derived quantity."""
 
     @abstractmethod
     def to_dict(self, probability: float | None = None) -> dict[str, Any]:
@@ -62,6 +63,17 @@ class Fit(ABC):
     @abstractmethod
     def _centre(self) -> dict[str, float]:
         """One typical value of every parameter."""
+
+    @property
+    def _derived(self) -> dict[str, Derived]:
+        return {one.name: one for one in self.model.derived(self._problem.data)}
+
+    @property
+    def _meanings(self) -> dict[str, str]:
+        """What each row of the summary is, in its order."""
+        derived = self._derived.values()
+        rows: list[Any] = [*(one for one in derived if one.leads), *self._problem.unknown, *derived]
+        return {row.name: row.meaning for row in rows}
 
     @property
     def _effective_draws(self) -> float:

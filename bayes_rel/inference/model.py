@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,12 +13,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, Range, build, chosen_seed, mapping, settle
+from bayes_rel.arguments import Floats, Range, build, chosen_seed, mapping, number, settle
 from bayes_rel.band import PROBABILITY
 from bayes_rel.charts import Chart
 from bayes_rel.distributions import Uncertain, uncertain_number
 from bayes_rel.errors import InputError, located, tell
 from bayes_rel.inference.arrays import NUMPY, Array, Namespace, Values
+from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.estimate import Estimate
 from bayes_rel.inference.maximum import Maximum, search
 from bayes_rel.inference.parameters import Parameter
@@ -54,6 +56,8 @@ class Model(ABC, Generic[Data]):
     priors: Mapping[str, Uncertain] = field(default_factory=dict, hash=False)
 
     tables: ClassVar[tuple[type[Records], ...]]
+    # What the default prior of a parameter with an anchor describes.
+    _anchored_as: ClassVar[str] = "at the covariates' means"
 
     def __post_init__(self) -> None:
         given = mapping("priors", self.priors)
@@ -96,6 +100,15 @@ class Model(ABC, Generic[Data]):
     def pose(self, records: Records) -> Problem:
         """The problem to solve. A model may hand these records to a variant of itself."""
         return Problem.of(self, records)
+
+    def derived(self, data: Data) -> Sequence[Derived]:
+        """Quantities to report beside the parameters, with intervals of the same kind."""
+        return ()
+
+    @property
+    def _maximises(self) -> bool:
+        """Whether the point estimate is the likelihood's maximum, and so has intervals."""
+        return True
 
     def covers(self, data: Data) -> str:
         """What the likelihood describes. Only fits that agree on this can be compared."""
@@ -168,7 +181,7 @@ class Model(ABC, Generic[Data]):
 
     def log_likelihood(self, records: Records | Source, /, **parameters: float) -> float:
         problem = problem_of(self, records)
-        return problem.log_likelihood(problem.checked(parameters))
+        return problem.log_likelihood(values_of(problem, parameters))
 
     def priors_for(self, records: Records | Source) -> dict[str, Uncertain]:
         """The priors that a fit to these records uses, defaults included."""
@@ -194,6 +207,20 @@ class Model(ABC, Generic[Data]):
         shown = [f"{k}={v!r}" for k, v in self.options.items() if v not in (defaults[k], {})]
         public = next(one for one in type(self).__mro__ if not one.__name__.startswith("_"))
         return f"{public.__name__}({', '.join(shown)})"
+
+
+def values_of(problem: Problem, given: Mapping[str, Any]) -> dict[str, float]:
+    """Every parameter's value, from keywords that may also hold derived quantities."""
+    derived = {one.name: one for one in problem.model.derived(problem.data)}
+    values = problem.checked({name: x for name, x in given.items() if name not in derived})
+    for name in (name for name in given if name in derived):
+        implied = float(derived[name].at(values))
+        if not math.isclose(number(name, given[name]), implied, rel_tol=1e-4, abs_tol=1e-9):
+            raise InputError(
+                f"{name} is {given[name]:g}, but the other values make it {implied:g}. "
+                "Correct it, or leave it out."
+            )
+    return values
 
 
 def problem_of(model: Model[Any], records: Records | Source) -> Problem:

@@ -73,7 +73,7 @@ class Posterior(Fit):
                 self._pointwise(most_points, offset).reshape(shape),
             )
         }
-        posterior = by_chain(self._trace.values)
+        posterior = by_chain(self._reported)
         return inference_data(
             {
                 "posterior": posterior,
@@ -82,12 +82,31 @@ class Posterior(Fit):
             }
         )
 
+    @cached_property
+    def _reported(self) -> dict[str, Floats]:
+        """The chains of the parameters and of the derived quantities."""
+        draws, shape = self.parameter_draws(), (self._settings.chains, self._settings.draws)
+        derived = {name: one.at(draws).reshape(shape) for name, one in self._derived.items()}
+        chains = {**self._trace.values, **derived}
+        return {name: chains[name] for name in self._meanings}
+
+    @cached_property
+    def _diagnostics(self) -> dict[str, tuple[float, float]]:
+        found = dict(self._trace.diagnostics)
+        for name in self._derived:
+            from bayes_rel.inference.generations import convergence
+
+            chains = np.minimum(self._reported[name], 1e150)
+            found[name] = convergence(chains) if np.ptp(chains) else (np.nan, np.nan)
+        return found
+
     def summary(self, probability: float | None = None) -> pd.DataFrame:
         levels = tails(PROBABILITY if probability is None else probability)
-        rows = {
-            name: (x.mean(), x.std(ddof=1), *np.quantile(x, levels), *self._trace.diagnostics[name])
-            for name, x in self._trace.values.items()
-        }
+        with np.errstate(over="ignore", invalid="ignore"):  # A mean life can be astronomical.
+            rows = {
+                name: (x.mean(), x.std(ddof=1), *np.quantile(x, levels), *self._diagnostics[name])
+                for name, x in self._reported.items()
+            }
         columns = ["mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
@@ -186,6 +205,6 @@ def prior_texts(problem: Problem) -> dict[str, str]:
         lower, upper = parameter.range.lower, parameter.range.upper
         whole = parameter.prior.to_scipy().support()
         cut = "" if (lower, upper) == whole else f" within {lower:g} to {upper:g}"
-        where = " at the covariates' means" if parameter.anchor else ""
+        where = f" {problem.model._anchored_as}" if parameter.anchor else ""
         texts[parameter.name] = f"{parameter.name} ~ {parameter.prior}{cut}{where}"
     return {parameter.name: texts[parameter.name] for parameter in problem.parameters}

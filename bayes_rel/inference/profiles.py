@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
+import math
+from functools import cache
+
 import numpy as np
 from scipy import optimize, special
 
+from bayes_rel.arguments import Floats
+from bayes_rel.inference.climbing import climb
 from bayes_rel.inference.coordinates import Axis
+from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.maximum import Maximum, ascend
 from bayes_rel.inference.parameters import Parameter
 from bayes_rel.inference.problem import Problem
+
+# A derived quantity that gets this many powers of e towards a bound is taken to reach it.
+_FARTHEST = 25.0
 
 
 def profile_interval(
     problem: Problem, maximum: Maximum, parameter: Parameter, probability: float
 ) -> tuple[float, float]:
     """The range of values that a likelihood-ratio test at this probability does not reject."""
+    if parameter.anchor and math.isfinite(parameter.range.upper):
+        # Such a share is limited by its fellows, and so has no axis of its own.
+        share = Derived(parameter.name, "", lambda p: p[parameter.name], parameter.range)
+        return derived_interval(problem, maximum, share, probability)
     floor = maximum.log_likelihood - special.ndtri((1 + probability) / 2) ** 2 / 2
     # The accepted values can form islands, so each side starts from its outermost peak.
     peaks = [values for values, height in maximum.peaks if height > floor]
@@ -67,3 +80,79 @@ def _end(
             return float(axis.searched(root))
         inside, step = outside, 2 * step
     return float(bound)
+
+
+def derived_interval(
+    problem: Problem, maximum: Maximum, quantity: Derived, probability: float
+) -> tuple[float, float]:
+    """The least and the most that a quantity can be among the values that are not rejected."""
+    drop = special.ndtri((1 + probability) / 2) ** 2 / 2
+    floor = maximum.log_likelihood - drop
+    peaks = [values for values, height in maximum.peaks if height > floor]
+    peaks.sort(key=quantity.at)
+    return (
+        _derived_end(problem, quantity, peaks[0], floor, drop, quantity.range.lower),
+        _derived_end(problem, quantity, peaks[-1], floor, drop, quantity.range.upper),
+    )
+
+
+def _derived_end(
+    problem: Problem,
+    quantity: Derived,
+    peak: dict[str, float],
+    floor: float,
+    drop: float,
+    bound: float,
+) -> float:
+    """Pull the quantity towards a bound with a spring, until the likelihood falls to `floor`.
+
+    Wherever likelihood and spring balance, no likelier point has that value of the quantity. So
+    the balance runs along the profile, and the quantity's formula need not be inverted.
+    """
+
+    def advance(values: dict[str, float]) -> float:
+        value = quantity.at(values)
+        with np.errstate(all="ignore"):
+            return float(np.log(value) if math.isinf(bound) else -np.log(np.abs(bound - value)))
+
+    origin, top = advance(peak), problem.log_likelihood(peak)
+    if not problem.unknown or origin == math.inf:
+        return float(quantity.at(peak))
+    if not math.isfinite(origin):
+        # The quantity is 0 or endless at the peak, so its logarithm starts from just beside it.
+        beside = problem.coordinates(problem.point(peak)) + 1e-3
+        peak = problem.values_at(beside)
+        if not math.isfinite(origin := advance(peak)):
+            return float(quantity.at(peak))
+    reach = np.array([axis.reach for axis in problem.axes])
+    latest = [problem.coordinates(problem.point(peak))]
+
+    @cache
+    def balance(pull: float) -> tuple[float, float, float]:
+        """How far the likelihood is from the floor, the quantity, and the share of pull met."""
+
+        def height(x: Floats) -> float:
+            values = problem.values_at(x)
+            slack = 1 - (advance(values) - origin) / pull
+            total = problem.log_likelihood(values) - 20 * drop * slack * slack
+            return total if math.isfinite(total) else -math.inf
+
+        position = climb(height, latest[0], reach).position
+        values = problem.values_at(position)
+        fall = max(top - problem.log_likelihood(values), 0)
+        if fall <= top - floor:
+            latest[0] = position
+        margin = math.sqrt(top - floor) - math.sqrt(fall)
+        return margin, float(quantity.at(values)), (advance(values) - origin) / pull
+
+    inside = outside = 0.1
+    while balance(inside)[0] < 0 and inside > 1e-12:
+        inside, outside = inside / 4, inside
+    while balance(outside)[0] >= 0:
+        if outside >= _FARTHEST:
+            # Where the spring is left stretched, the model itself allows no more.
+            _, value, met = balance(outside)
+            return float(bound) if met > 0.4 else value
+        inside, outside = outside, 2 * outside
+    root = optimize.brentq(lambda pull: balance(pull)[0], inside, outside, rtol=1e-7)
+    return balance(root)[1]

@@ -72,6 +72,35 @@ def failure_share_chart(model: LifeModel, fit: Fit, lives: Lives, probability: f
     return Chart("The fit beside the data", "Age ({time})", "Share failed", series)
 
 
+def probability_chart(model: LifeModel, fit: Fit, lives: Lives, probability: float) -> list[Chart]:
+    """The share failed on Weibull or lognormal paper, where that law is a straight line."""
+    seen = curve_of(lives.records)
+    survival = np.concatenate([[1], seen["survival"]])
+    # An exact life is plotted halfway down its step; an interval's end is known only at the foot.
+    shares = 1 - (survival[1:] if lives.within.any() else (survival[1:] + survival[:-1]) / 2)
+    shown = np.flatnonzero((shares > 1e-9) & (shares < 1 - 1e-9))
+    if not len(shown):
+        return []
+    shown, normal = shown[:: -(-len(shown) // 500)], model.baseline == "lognormal"
+
+    def on_paper(failed: Floats) -> Floats:
+        failed = np.clip(failed, 1e-12, 1 - 1e-12)
+        return special.ndtri(failed) if normal else -np.log1p(-failed)
+
+    times = seen["time"].to_numpy()[shown]
+    ages = np.geomspace(times[0] / 1.3, times[-1] * 1.3, 60)
+    ages = ages[ages > lives.records["entry"].min()]
+    draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
+    curves = np.array([on_paper(1 - survival_of_table(model, lives, ages, p)) for p in draws])
+    series = (
+        *band_series(band_of("failed", ages, curves, probability), "The fit"),
+        Series("The data", times, on_paper(shares[shown]), role="data", style="points"),
+    )
+    title = f"{'Lognormal' if normal else 'Weibull'} probability plot"
+    label = "Normal score of the share failed" if normal else "−log(1 − share failed)"
+    return [Chart(title, "Age ({time})", label, series, log_x=True, log_y=not normal)]
+
+
 def chi_square_tables(model: LifeModel, fit: Fit, lives: Lives) -> dict[str, pd.DataFrame]:
     """Pearson's test at the MLE, where all items fall into bins that do not overlap."""
     records, maximum = lives.records, fit._problem.maximum

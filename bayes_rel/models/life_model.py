@@ -19,7 +19,7 @@ from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError
 from bayes_rel.inference.arrays import NUMPY, Array, Namespace, Values, log_chance
 from bayes_rel.inference.fit import Fit
-from bayes_rel.inference.model import Model, problem_of
+from bayes_rel.inference.model import Model, problem_of, values_of
 from bayes_rel.inference.parameters import Parameter
 from bayes_rel.models import life_checks, simulated_logs
 from bayes_rel.models.baselines import BASELINES, Baseline, TimeScale
@@ -160,7 +160,7 @@ class LifeModel(Model[Lives]):
         frame = simulated_logs.for_each_unit(row, whole("units", units, most=10**7), covariates)
         frame = frame.drop(columns="unit").set_axis(range(1, len(frame) + 1))
         problem = problem_of(self, Lifetimes(frame, simulated_logs.SOURCE))
-        p, rng = problem.checked(parameters), np.random.default_rng(chosen_seed(seed))
+        p, rng = values_of(problem, parameters), np.random.default_rng(chosen_seed(seed))
         exposures = rng.exponential(size=len(frame)) / np.exp(problem.data.covariates.log_factor(p))
         lives = self._age_at(problem.data, exposures, p)
         end = np.inf if horizon is None else number("horizon", horizon, POSITIVE)

@@ -7,13 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rel.arguments import Floats
+from bayes_rel.errors import InputError
+from bayes_rel.noise import Estimates
 
 
 @dataclass(frozen=True, eq=False)
 class Multiplicity:
-    """shares[draw, k − 1] is the share of a member's failures that come in events of k members."""
+    """shares[draw, k − 1] is the share of a member's failures that come in events of k members.
+
+    Its curves are those of one member, whose failure `rate` from all causes needs an exposure.
+    """
 
     shares: Floats
+    rate: Floats | None = None
 
     @classmethod
     def from_alphas(cls, alphas: Floats, *, staggered: bool) -> Multiplicity:
@@ -26,3 +32,18 @@ class Multiplicity:
         ones = np.ones((len(letters), 1))
         at_least = np.cumprod(np.hstack([ones, letters]), axis=1)
         return cls(at_least * np.hstack([1 - letters, ones]))
+
+    def hazard(self, times: Floats) -> Floats:
+        if self.rate is None:
+            raise InputError(
+                "counts without an exposure say how failures come together, not how often. Add "
+                "an exposure column, or use the fit in a common-cause group."
+            )
+        return np.outer(self.rate, np.ones(len(times)))
+
+    def reliability(self, times: Floats) -> Floats:
+        return np.exp(-self.hazard(times) * times)
+
+    def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates:
+        means = self.hazard(times) * times
+        return Estimates(means, np.zeros_like(means), "amount")

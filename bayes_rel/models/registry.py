@@ -9,11 +9,16 @@ from bayes_rel.files import PathLike
 from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.model import Model
 from bayes_rel.models.automatic import AutoModel
+from bayes_rel.models.common_cause import CommonCauseModel
 from bayes_rel.models.competing_risks import CompetingRisks
 from bayes_rel.models.environment import EnvironmentMaintenance
+from bayes_rel.models.lifetime import Lifetime
+from bayes_rel.models.load_sharing import LoadSharing
 from bayes_rel.models.markov_switching import MarkovSwitchingRepair
+from bayes_rel.models.rate import Rate
 from bayes_rel.models.repairability import Repairability
 from bayes_rel.models.standby import StandbyFailure
+from bayes_rel.models.storage import Storage
 from bayes_rel.models.virtual_age import VirtualAge
 
 
@@ -66,6 +71,11 @@ register_model(
 register_model("competing-risks", CompetingRisks, "Several failure modes, some unrecorded")
 register_model("standby", StandbyFailure, "Dormant failures that show only at tests")
 register_model("repairability", Repairability, "Failures that may be beyond repair")
+register_model("lifetime", Lifetime, "Times to first failure, censored in any way")
+register_model("rate", Rate, "Failures over exposure or demands, varying by unit")
+register_model("load-sharing", LoadSharing, "Each failure raises the survivors' load")
+register_model("storage", Storage, "One-shot units under imperfect periodic tests")
+register_model("common-cause", CommonCauseModel, "How many members fail together")
 register_model("auto", AutoModel, "The repair model with the lowest AIC")
 
 

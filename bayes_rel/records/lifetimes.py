@@ -23,9 +23,8 @@ class Lifetimes(Records):
 
     @classmethod
     def fits_headers(cls, headers: set[str]) -> bool:
-        return "event" not in headers and (
-            {"time", "failed"} <= headers or {"lower", "upper"} <= headers
-        )
+        others = "event" in headers or "tested" in headers or {"system", "component"} <= headers
+        return not others and ({"time", "failed"} <= headers or {"lower", "upper"} <= headers)
 
     @classmethod
     def read(cls, source: Source, *, columns: Mapping[str, str] | None = None) -> Self:

@@ -11,7 +11,7 @@ from bayes_rel.arguments import known_keys, mapping, text
 from bayes_rel.errors import InputError, located
 from bayes_rel.files import PathLike, read_bytes
 
-NAMED_SECTIONS = ("fits", "components", "standby", "common_cause")
+NAMED_SECTIONS = ("fits", "components", "standby", "load_sharing", "storage", "common_cause")
 _KEYS = ("title", "time_unit", *NAMED_SECTIONS, "overhaul", "gates", "simulation")
 
 

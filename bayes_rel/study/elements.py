@@ -14,13 +14,20 @@ from bayes_rel.system import gates
 from bayes_rel.system.common_cause import CommonCause
 from bayes_rel.system.component import Component
 from bayes_rel.system.gates import Element
+from bayes_rel.system.load_sharing import LoadSharingGroup
 from bayes_rel.system.overhaul import Overhaul
 from bayes_rel.system.standby import Standby
+from bayes_rel.system.stored import StoredUnit
 from bayes_rel.system.system import System
 
 _GATES = {"or": gates.Or, "and": gates.And, "series": gates.series, "parallel": gates.parallel}
 _COUNTED_GATES = {"atleast": gates.AtLeast, "needed": gates.k_of_n}
-_TIMES = ("dormant_life", "repair_time", "pm_time", "test_time", "time")
+_GROUPS: dict[str, Any] = {
+    "standby": Standby,
+    "load_sharing": LoadSharingGroup,
+    "storage": StoredUnit,
+}
+_TIMES = ("life", "dormant_life", "repair_time", "pm_time", "test_time", "time")
 
 
 class Elements:
@@ -40,9 +47,10 @@ class Elements:
         self.components = {name: self.components[name] for name in tables}
         for name, component in self.components.items():
             self._add("components", name, component)
-        for name, table in document.named("standby").items():
-            with located(f"standby.{name}"):
-                self._add("standby", name, build(Standby, self._resolved(table), name=name))
+        for section, kind in _GROUPS.items():
+            for name, table in document.named(section).items():
+                with located(f"{section}.{name}"):
+                    self._add(section, name, build(kind, self._resolved(table), name=name))
         self._add_gates(document.table("gates"))
         self.system = self._system()
 

@@ -20,6 +20,7 @@ class Case:
     time_columns: tuple = ("time",)
 
 
+LIVES = ("lower", "upper")
 WITH_PM = FLEET | {"pm_every": 1.5}
 CASES = {
     "minimal": Case(WEIBULL),
@@ -38,6 +39,26 @@ CASES = {
     ),
     "standby": Case({"shape": 2.2, "scale": 2, "p_demand": 0.05}),
     "repairability": Case(WEIBULL | {"repairable": 0.9, "decay": 0.8}),
+    "lifetime": Case(WEIBULL, design={"units": 60, "horizon": 1.5}, item={}, time_columns=LIVES),
+    "rate": Case(
+        {"shape": 2.0, "scale": 1.5},
+        design={"units": 20, "exposure": 4},
+        time_columns=("exposure",),
+    ),
+    "load-sharing": Case(
+        {"guarantee": 0.1, "rate": 1.0},
+        {"priors": {"theta": 2}},
+        {"systems": 60, "horizon": 2.0},
+        item={},
+        time_columns=LIVES,
+    ),
+    "storage": Case(WEIBULL, design={"times": [0.3, 0.6, 1, 1.5, 2], "tested": 40}, item={}),
+    "common-cause": Case(
+        {"alpha_1": 0.7, "alpha_2": 0.2, "alpha_3": 0.1, "event_rate": 2.0},
+        design={"group_size": 3, "exposure": 50},
+        item={},
+        time_columns=("exposure",),
+    ),
 }
 # `auto` has no likelihood of its own: it becomes one of the others.
 CHOOSERS = {"auto"}

@@ -1,0 +1,26 @@
+"""Quantities that follow from a model's parameters, and are reported beside them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rel.arguments import NON_NEGATIVE, Range
+from bayes_rel.inference.arrays import Array, Values
+
+
+@dataclass(frozen=True)
+class Derived:
+    """`formula` takes every parameter's value, or arrays of draws. It is never negative."""
+
+    name: str
+    meaning: str
+    formula: Callable[[Values], Array]
+    range: Range = NON_NEGATIVE
+    leads: bool = False  # Whether it is listed before the parameters.
+
+    def at(self, values: Values) -> Array:
+        with np.errstate(all="ignore"):
+            return self.formula(values)

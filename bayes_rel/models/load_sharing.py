@@ -1,0 +1,110 @@
+"""Components that share a load, so that each failure hastens the next.
+
+This file holds the options, and hands a table to the likelihood for its kind: system lives to
+guarantee_time.py, and component lives to stage_lives.py.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NoReturn
+
+from bayes_rel.arguments import choice, settle, texts, whole
+from bayes_rel.errors import InputError
+from bayes_rel.inference.model import Model
+from bayes_rel.inference.problem import Problem
+from bayes_rel.models.baselines import BASELINES
+from bayes_rel.records.component_lives import ComponentLives
+from bayes_rel.records.lifetimes import Lifetimes
+from bayes_rel.records.table import Records
+
+ESTIMATORS = ("mle", "first-failure", "modified")
+MOST_UNITS = 1000
+_RULES = ("stages", "power", "freund")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LoadSharing(Model[Any]):
+    """A group of `units` components, of which `needed` must work.
+
+    System lives are those of an exponential pair with a guarantee time, and take an `estimator`.
+    Component lives take a `rule` for how the load tells, a `baseline` and `covariates`.
+    """
+
+    units: int | None = None
+    needed: int = 1
+    rule: str | None = None
+    baseline: str | None = None
+    covariates: Sequence[str] = ()
+    estimator: str = "mle"
+
+    tables: ClassVar[tuple[type[Records], ...]] = (ComponentLives, Lifetimes)
+
+    def __post_init__(self) -> None:
+        Model.__post_init__(self)
+        choice("estimator", self.estimator, ESTIMATORS)
+        if self.units is not None:
+            settle(self, units=whole("units", self.units, least=2, most=MOST_UNITS))
+        settle(
+            self,
+            needed=whole("needed", self.needed, most=self.units or MOST_UNITS),
+            covariates=texts("covariates", self.covariates),
+        )
+        if self.rule is not None:
+            choice("rule", self.rule, _RULES)
+        if self.baseline is not None:
+            choice("baseline", self.baseline, BASELINES)
+        if self.rule == "freund" and not self._is_exponential_pair:
+            raise InputError(
+                "Freund's model is of two exponential components, of which one is needed. Remove "
+                "units, needed and baseline, or change rule."
+            )
+
+    @property
+    def name(self) -> str:
+        return "load-sharing"
+
+    @property
+    def _is_exponential_pair(self) -> bool:
+        return (
+            self.units in (None, 2) and self.needed == 1 and self.baseline in (None, "exponential")
+        )
+
+    def _variant(self, *, of_components: bool) -> Model[Any]:
+        from bayes_rel.models.guarantee_time import _SystemLives
+        from bayes_rel.models.stage_lives import _Freund, _Stages
+
+        if of_components:
+            if self.estimator != "mle":
+                raise InputError("estimator belongs to system lives. Remove it.")
+            return (_Freund if self.rule == "freund" else _Stages)(**self.options)
+        if self.rule or self.covariates or not self._is_exponential_pair:
+            raise InputError(
+                "system lives fit only an exponential pair. Remove units, needed, rule, baseline "
+                "and covariates, or give component lives, with a system column."
+            )
+        return _SystemLives(**self.options)
+
+    def pose(self, records: Records) -> Problem:
+        return Problem.of(self._variant(of_components=isinstance(records, ComponentLives)), records)
+
+    def simulate(
+        self,
+        *,
+        systems: int,
+        horizon: float | None = None,
+        seed: int | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        **parameters: float,
+    ) -> Records:
+        """Simulated component lives, for a model with `units` or a `rule`; else system lives."""
+        variant: Any = self._variant(of_components=bool(self.units or self.rule))
+        return variant._simulated(
+            whole("systems", systems, most=10**7), horizon, seed, covariates, parameters
+        )
+
+    def _of_a_variant(self, *args: Any, **keywords: Any) -> NoReturn:
+        raise NotImplementedError("`pose` hands the records to the variant for their table.")
+
+    prepare = parameters = log_terms = process = _of_a_variant

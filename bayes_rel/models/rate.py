@@ -1,0 +1,237 @@
+"""Failure rates, or chances of failing on demand, that vary from unit to unit.
+
+    exposure   failures ~ Poisson(rate·exposure)   rate ~ gamma(shape, scale)
+    demands    failures ~ binomial(demands, p)     p ~ beta(alpha, beta)
+
+Each unit's own rate or chance integrates out in closed form.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_rel.arguments import (
+    POSITIVE,
+    SHARE,
+    Floats,
+    choice,
+    chosen_seed,
+    flag,
+    numbers,
+    settle,
+    whole,
+)
+from bayes_rel.band import band_of, band_series, tails
+from bayes_rel.charts import Chart, Series
+from bayes_rel.distributions import Beta
+from bayes_rel.errors import InputError
+from bayes_rel.inference.arrays import TINY, Array, Namespace, Values
+from bayes_rel.inference.derived import Derived
+from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.model import Model, problem_of, values_of
+from bayes_rel.inference.parameters import Parameter, positive, share
+from bayes_rel.models import given, simulated_logs
+from bayes_rel.models.effects import EFFECTS
+from bayes_rel.models.process import FailureProcess, Law, Wear, draw_count
+from bayes_rel.noise import Estimates
+from bayes_rel.records.counts import Counts
+from bayes_rel.records.table import Records
+
+_MOST_LISTED = 200
+
+
+@dataclass(frozen=True, eq=False)
+class _Totals:
+    """Each unit's failures, its `amount` of exposure or demands, and its Poisson constants."""
+
+    units: tuple[str, ...]
+    failures: Floats
+    amount: Floats
+    constant: Floats
+    on_demand: bool
+
+
+def _log_rising(xp: Namespace, a: Array, n: Array) -> Array:
+    """log Γ(a + n) − log Γ(a), by Stirling's series where that difference would lose digits."""
+    small, large = xp.minimum(a, 100.0), xp.maximum(a, 100.0)
+    series = (1 / (large + n) - 1 / large) / 12 - ((large + n) ** -3 - large**-3) / 360
+    far = (large - 0.5) * xp.log1p(n / large) + n * xp.log(large + n) - n + series
+    return xp.where(a < 100, xp.gammaln(small + n) - xp.gammaln(small), far)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Rate(Model[_Totals]):
+    """Gamma–Poisson or beta–binomial, by the table. Without `variation`, all units are alike."""
+
+    variation: bool = True
+
+    tables: ClassVar[tuple[type[Records], ...]] = (Counts,)
+    _anchored_as: ClassVar[str] = "for the fleet's mean rate, or its odds against failure"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle(self, variation=flag("variation", self.variation))
+
+    @property
+    def name(self) -> str:
+        return "rate"
+
+    def prepare(self, records: Records) -> _Totals:
+        on_demand = "demands" in records.columns
+        failures, amount = records["failures"], records["demands" if on_demand else "exposure"]
+        unit, units = pd.factorize(records["unit"], sort=True)
+        constant = failures * np.log(amount) - special.gammaln(failures + 1)
+        totals = (np.bincount(unit, column) for column in (failures, amount, constant))
+        return _Totals(tuple(units), *totals, on_demand=on_demand)  # type: ignore[misc]
+
+    def parameters(self, data: _Totals) -> list[Parameter]:
+        pooled = (data.failures.sum() + 0.5) / (data.amount.sum() + data.on_demand)
+        if not self.variation and data.on_demand:
+            chance = share("p", "the chance that a demand fails", (pooled,))
+            return [replace(chance, prior=Beta(alpha=0.5, beta=0.5))]
+        if not self.variation:
+            return [positive("rate", "failures in a unit of exposure", pooled)]
+        meaning = "the larger it is, the more alike the units are"
+        first = positive("alpha" if data.on_demand else "shape", meaning, 1.5, 1.5, reach=12)
+        if data.on_demand:
+            beta = positive("beta", "alpha times the odds against failure", 1 / pooled - 1)
+            return [first, replace(beta, anchor=lambda xp, data, p: p["alpha"])]
+        scale = positive("scale", "the fleet's mean rate over shape", pooled)
+        return [first, replace(scale, anchor=lambda xp, data, p: 1 / p["shape"])]
+
+    def log_terms(self, xp: Namespace, data: _Totals, p: Values) -> Array:
+        x, n = data.failures, data.amount
+        if not self.variation and data.on_demand:
+            failing, passing = (xp.log(xp.maximum(c, TINY)) for c in (p["p"], 1 - p["p"]))
+            return x * failing + (n - x) * passing
+        if not self.variation:
+            return data.constant + x * xp.log(p["rate"]) - p["rate"] * n
+        if data.on_demand:
+            a, b = p["alpha"], p["beta"]
+            return _log_rising(xp, a, x) + _log_rising(xp, b, n - x) - _log_rising(xp, a + b, n)
+        shape, scale = p["shape"], p["scale"]
+        mixed = _log_rising(xp, shape, x) + x * xp.log(scale) - (shape + x) * xp.log1p(scale * n)
+        return data.constant + mixed
+
+    def derived(self, data: _Totals) -> list[Derived]:
+        if not self.variation:
+            return []
+        if data.on_demand:
+            meaning, chance = "the fleet's mean chance of failing a demand", SHARE
+            return [Derived("mean", meaning, lambda p: 1 / (1 + p["beta"] / p["alpha"]), chance)]
+        return [Derived("mean", "the fleet's mean rate", lambda p: p["shape"] * p["scale"])]
+
+    def covers(self, data: _Totals) -> str:
+        return "the counts of failures"
+
+    def notes(self, data: _Totals) -> list[str]:
+        if self.variation and len(data.units) < 3:
+            return ["So few units cannot show how units vary. Consider variation = false."]
+        return []
+
+    def _drawn(
+        self, data: _Totals, p: Values, rng: np.random.Generator, x: Array = 0.0, n: Array = 0.0
+    ) -> Array:
+        """The rate or chance of a unit that has had x failures in n, under each draw."""
+        if not self.variation:
+            return p["p" if data.on_demand else "rate"] + 0 * x
+        if data.on_demand:
+            return rng.beta(p["alpha"] + x, p["beta"] + n - x)
+        return rng.gamma(p["shape"] + x, p["scale"] / (1 + p["scale"] * n))
+
+    def process(
+        self, data: _Totals, p: Values, rng: np.random.Generator, unit: str | None = None
+    ) -> FailureProcess:
+        if unit is None:
+            drawn = self._drawn(data, p, rng)
+        else:
+            row = data.units.index(choice("unit", unit, data.units))
+            drawn = self._drawn(data, p, rng, data.failures[row], data.amount[row])
+        rate = np.maximum(0 * drawn if data.on_demand else drawn, TINY)
+        return _ConstantRate(
+            draw_count(p),
+            [Wear(Law("exponential", rate), pm={"": EFFECTS["renewal"]})],
+            p_demand=drawn if data.on_demand else 0.0,
+            dormant=data.on_demand,
+            repair_fitted=False,
+        )
+
+    def simulate(
+        self,
+        *,
+        units: int,
+        exposure: Any = None,
+        demands: Any = None,
+        seed: int | None = None,
+        **parameters: float,
+    ) -> Records:
+        """Simulated counts. `exposure` or `demands` is one number, or one for each unit."""
+        if (exposure is None) == (demands is None):
+            raise InputError("give either exposure or demands.")
+        over, amount = ("exposure", exposure) if demands is None else ("demands", demands)
+        amount, units = numbers(over, amount, POSITIVE), whole("units", units, most=10**7)
+        if len(amount) not in (1, units):
+            raise InputError(f"{over} must be one number, or one for each of the {units} units.")
+        frame = given.repeated(pd.DataFrame({"failures": [0.0]}), units, None)
+        frame = Counts.read(frame.assign(**{over: np.resize(amount, units)}))._frame
+        problem = problem_of(self, Counts(frame, simulated_logs.SOURCE))
+        p, rng = values_of(problem, parameters), np.random.default_rng(chosen_seed(seed))
+        failures = self._failures(problem.data, p, rng, frame[over].to_numpy())
+        return Counts(frame.assign(failures=1.0 * failures), simulated_logs.SOURCE)
+
+    def _failures(self, data: _Totals, p: Values, rng: np.random.Generator, n: Floats) -> Array:
+        drawn = self._drawn(data, p, rng, 0 * n)
+        if data.on_demand:
+            return rng.binomial(n.astype(int), drawn)
+        return rng.poisson(np.minimum(drawn * n, 1e15))
+
+    def charts(self, fit: Fit, data: _Totals, probability: float) -> list[Chart]:
+        count, rng = len(data.units), np.random.default_rng(0)
+        draws = given.some_draws(fit, count)
+        ranks = np.unique(np.linspace(0, count - 1, _MOST_LISTED).round().astype(int))
+        fleets = [
+            self._failures(data, draws[i % len(draws)], rng, data.amount) / data.amount
+            for i in range(max(len(draws), 200 if count < 10_000 else 40))
+        ]
+        band = band_of("rate", ranks + 1.0, np.sort(fleets)[:, ranks], probability)
+        seen = np.sort(data.failures / data.amount)[ranks]
+        series = (
+            *band_series(band, "Fleets simulated from the fit"),
+            Series("Seen", ranks + 1, seen, role="data", style="points"),
+        )
+        label = "Failures per demand" if data.on_demand else "Failures per {time}"
+        return [Chart("The fit beside the data", "Units, from best to worst", label, series)]
+
+    def details(self, fit: Fit, data: _Totals, probability: float) -> dict[str, pd.DataFrame]:
+        if not self.variation:
+            return {}
+        worst = np.argsort(-data.failures / data.amount, kind="stable")[:_MOST_LISTED]
+        x, n = data.failures[worst], data.amount[worst]
+        p = {name: draws[:, None] for name, draws in fit.parameter_draws(4000).items()}
+        drawn = self._drawn(data, p, np.random.default_rng(0), x, n)
+        lower, median, upper = np.quantile(drawn, tails(probability), axis=0)
+        table = {
+            "unit": np.array(data.units, dtype=object)[worst],
+            "failures": x.astype(int),
+            "demands" if data.on_demand else "exposure": n,
+            "seen": x / n,
+        }
+        own = {"mean": drawn.mean(axis=0), "lower": lower, "median": median, "upper": upper}
+        cut = f" (the worst {_MOST_LISTED})" if len(data.units) > _MOST_LISTED else ""
+        return {f"Each unit's own rate{cut}": pd.DataFrame(table | own)}
+
+
+class _ConstantRate(FailureProcess):
+    def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates:
+        if self.dormant:
+            raise InputError(
+                "a fit to demands says nothing of failures in time. Its reliability is the "
+                "chance of meeting one demand; in a system, give the component test_every."
+            )
+        means = self.hazard(times) * times
+        return Estimates(means, np.zeros_like(means), "amount")
