@@ -3,6 +3,7 @@
 import _thread
 import threading
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -77,6 +78,19 @@ def test_staggered_tests_of_spares_find_failures_in_turn():
             times=[first_test - 0.1, first_test + 0.1],
         )
         assert watched.availability.mean.tolist() == [0, 1]
+
+
+def test_a_unit_fitted_on_tests_ages_as_its_likelihood_says():
+    """It ages on while it lies failed, though that holds the system down."""
+    model = br.StandbyFailure()
+    tests = model.simulate(
+        units=30, horizon=10, test_every=1, seed=1, shape=2.5, scale=4, p_demand=0.1
+    )
+    fit = model.fit_mle(tests)
+    p = fit.parameters
+    gained = np.diff((np.arange(11) / p["scale"]) ** p["shape"])
+    forecast = run(br.Component("a", fit, test_every=1, repair_time=0), 10, 20_000, times=[10])
+    assert_matches(forecast.expected_failures, (1 - (1 - p["p_demand"]) * np.exp(-gained)).sum())
 
 
 def test_priority_decides_among_failures_found_at_one_instant():
