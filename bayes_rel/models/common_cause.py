@@ -112,7 +112,8 @@ class CommonCauseModel(Model[_Tally]):
                 f"{records.source}: the {self.kind} model takes groups of up to {most} members, "
                 f"not {size}. Use a kind with fewer parameters, or smaller groups."
             )
-        events = np.bincount(records["k_failed"].astype(int) - 1, records["events"], size)
+        sizes = records["k_failed"].astype(int)
+        events = np.bincount(sizes - 1, records["events"], size).astype(float)
         several = events[1:].sum()
         multiple = float(events[1:] @ np.arange(2, size + 1) / several if several else size)
         if self.kind == "beta-factor":
@@ -326,7 +327,7 @@ class CommonCauseModel(Model[_Tally]):
     def details(self, fit: Fit, data: _Tally, probability: float) -> dict[str, pd.DataFrame]:
         sizes, draws = np.arange(1, data.size + 1), fit.parameter_draws()
         shares = self.process(data, draws, np.random.default_rng(0)).shares
-        band = band_of("share", 1.0 * sizes, shares, probability)
+        band = band_of("share", sizes.astype(float), shares, probability)
         table = {"k_failed": sizes, "mean": band.mean, "lower": band.lower, "upper": band.upper}
         return {"Shares of a member's failure rate": pd.DataFrame(table)}
 

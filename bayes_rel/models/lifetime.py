@@ -35,7 +35,7 @@ class Lifetime(LifeModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         none = isinstance(self.b_lives, list | tuple) and not self.b_lives
-        shares = [] if none else numbers("b_lives", self.b_lives, Range(0, 100, closed=False))
+        shares: Any = [] if none else numbers("b_lives", self.b_lives, Range(0, 100, closed=False))
         settle(self, b_lives=tuple(sorted(set(map(float, shares)))))
 
     @property

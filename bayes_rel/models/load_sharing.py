@@ -7,7 +7,7 @@ guarantee_time.py, and component lives to stage_lives.py.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NoReturn
 
 from bayes_rel.arguments import choice, settle, texts, whole
@@ -17,6 +17,7 @@ from bayes_rel.inference.problem import Problem
 from bayes_rel.models.baselines import BASELINES
 from bayes_rel.records.component_lives import ComponentLives
 from bayes_rel.records.lifetimes import Lifetimes
+from bayes_rel.records.sheet import Source
 from bayes_rel.records.table import Records
 
 ESTIMATORS = ("mle", "first-failure", "modified")
@@ -88,6 +89,12 @@ class LoadSharing(Model[Any]):
 
     def pose(self, records: Records) -> Problem:
         return Problem.of(self._variant(of_components=isinstance(records, ComponentLives)), records)
+
+    def log_likelihood(self, records: Records | Source, /, **parameters: float) -> float:
+        # A fit keeps theta to one side of 2, but the likelihood holds on both.
+        theta = {"theta": parameters["theta"]} if "theta" in parameters else {}
+        either_side = replace(self, priors={**self.priors, **theta})
+        return Model.log_likelihood(either_side, records, **parameters)
 
     def simulate(
         self,

@@ -86,8 +86,8 @@ class Rate(Model[_Totals]):
         failures, amount = records["failures"], records["demands" if on_demand else "exposure"]
         unit, units = pd.factorize(records["unit"], sort=True)
         constant = failures * np.log(amount) - special.gammaln(failures + 1)
-        totals = (np.bincount(unit, column) for column in (failures, amount, constant))
-        return _Totals(tuple(units), *totals, on_demand=on_demand)  # type: ignore[misc]
+        x, n, fixed = (np.bincount(unit, one).astype(float) for one in (failures, amount, constant))
+        return _Totals(tuple(units), x, n, fixed, on_demand)
 
     def parameters(self, data: _Totals) -> list[Parameter]:
         pooled = (data.failures.sum() + 0.5) / (data.amount.sum() + data.on_demand)

@@ -416,7 +416,7 @@ class Storage(Model[_Outcomes]):
 
 
 def _teeth(unit: Stock, tests: int, probability: float | None) -> pd.DataFrame:
-    ages = (unit.inspect_every or 0.0) * np.arange(1, tests + 1)
+    ages: Floats = (unit.inspect_every or 0.0) * np.arange(1, tests + 1, dtype=np.float64)
     table = {"test": np.arange(1, tests + 1), "time": ages}
     for side in ("before", "after"):
         at = replace(unit, before_test=side == "before")

@@ -54,8 +54,8 @@ CASES = {
     ),
     "storage": Case(WEIBULL, design={"times": [0.3, 0.6, 1, 1.5, 2], "tested": 40}, item={}),
     "common-cause": Case(
-        {"alpha_1": 0.7, "alpha_2": 0.2, "alpha_3": 0.1, "event_rate": 2.0},
-        design={"group_size": 3, "exposure": 50},
+        {"alpha_1": 0.6, "alpha_2": 0.2, "alpha_3": 0.1, "alpha_4": 0.1, "event_rate": 2.0},
+        design={"group_size": 4, "exposure": 50},
         item={},
         time_columns=("exposure",),
     ),
