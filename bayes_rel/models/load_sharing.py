@@ -14,7 +14,6 @@ from bayes_rel.arguments import choice, settle, texts, whole
 from bayes_rel.errors import InputError
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
-from bayes_rel.models.baselines import BASELINES
 from bayes_rel.records.component_lives import ComponentLives
 from bayes_rel.records.lifetimes import Lifetimes
 from bayes_rel.records.sheet import Source
@@ -55,7 +54,7 @@ class LoadSharing(Model[Any]):
         if self.rule is not None:
             choice("rule", self.rule, _RULES)
         if self.baseline is not None:
-            choice("baseline", self.baseline, BASELINES)
+            choice("baseline", self.baseline, ("weibull", "exponential"))
         if self.rule == "freund" and not self._is_exponential_pair:
             raise InputError(
                 "Freund's model is of two exponential components, of which one is needed. Remove "

@@ -10,14 +10,12 @@ from scipy import special
 
 from bayes_rel.arguments import Floats
 from bayes_rel.errors import InputError
-from bayes_rel.inference.arrays import NUMPY, Array, Namespace
-from bayes_rel.models import quantiles
-from bayes_rel.models.baselines import BASELINES
-from bayes_rel.models.process import Law, Numbers, distinct_draws
+from bayes_rel.inference.arrays import NUMPY, TINY, Array, Namespace
+from bayes_rel.models.process import Law, Numbers
 from bayes_rel.noise import Estimates
 
-# Quasi-random histories for a group without a closed form: in all, and at least for each draw.
-_HISTORIES, _LEAST_HISTORIES = 2**17, 2**9
+# Quasi-random points for a group without a closed form: in all, and at least for each draw.
+_SPLITS, _LEAST_SPLITS = 2**15, 2**8
 
 
 def waning(xp: Namespace, x: Array) -> Array:
@@ -81,43 +79,37 @@ class SharedLoad:
         return survival * np.exp(-slowest * s), density / survival
 
     def _by_integration(self, s: Floats) -> tuple[Floats, Floats]:
-        """The last stage is exact, given the earlier failures; Sobol points integrate over those.
+        """For a Weibull or exponential law, under which the survivors share one age.
 
-        Survivors share one age, so the ages at failure are order statistics of the law.
+        The stages' unit exposures add up to a gamma variable G, independent of how it is split,
+        and the group's life is G^(1/shape) times that of the split alone. So G integrates out
+        exactly, and Sobol points need only cover the splits.
         """
         from scipy.stats import qmc
 
-        law, units = self.laws[0], len(self.laws)
-        baseline, earlier = BASELINES[law.name], units - self.needed
-        columns = {f"speed_{j}": self.speeds[0][j] for j in range(earlier + 1)}
-        columns |= dict(zip(baseline.keys, law[1:], strict=False))
-        columns |= {"factor": self.factor, "last_time": s[-1]}
-        draws, places = distinct_draws(
-            {k: np.broadcast_to(x, self.draws) for k, x in columns.items()}
-        )
-        power = int(np.log2(max(_HISTORIES // len(draws), _LEAST_HISTORIES)))
-        points = qmc.Sobol(earlier, seed=0).random_base2(power).T if earlier else np.zeros((0, 1))
-        rng, at_risk = np.random.default_rng(0), units - np.arange(earlier)[:, None]
-        examples = np.unique(places, return_index=True)[1]
+        law, stages = self.laws[0], len(self.laws) - self.needed + 1
+        shape, scale = law[1:] if law.name == "weibull" else (1.0, 1 / law.first)
+        columns = [shape, scale * self.factor ** (-1 / shape), *self.speeds[0][:stages], *s]
+        table = np.column_stack([np.broadcast_to(x, self.draws) for x in columns])
+        draws, places = np.unique(table, axis=0, return_inverse=True)
+        power = int(np.log2(max(_SPLITS // len(draws), _LEAST_SPLITS)))
+        points, rng = qmc.Sobol(stages, seed=0).random_base2(power), np.random.default_rng(0)
+        at_risk = len(self.laws) - np.arange(stages)
         survival, hazard = np.empty((2, len(s), len(draws)))
-        for i, p in enumerate(draws):
+        for i, (shape, scale, *rest) in enumerate(draws):
             # A fresh shift for each draw lets the errors cancel in the band's mean.
-            shifted = (points + rng.uniform(size=(earlier, 1))) % 1
-            exposures = np.cumsum(-np.log1p(-shifted) / at_risk, axis=0)
-            ages = quantiles.age_at(law.name, exposures / p["factor"], p)
-            ages = np.vstack([np.zeros(points.shape[1]), ages])
-            speeds = np.array([p[f"speed_{j}"] for j in range(earlier + 1)])
-            reached = (np.diff(ages, axis=0) / speeds[:-1, None]).sum(axis=0)
-            level, before = (
-                self.needed * p["factor"],
-                baseline.cumulative_hazard(NUMPY, ages[-1], p),
-            )
-            for j, time in enumerate(s[:, examples[i]]):
-                age = ages[-1] + speeds[-1] * np.maximum(time - reached, 0)
-                logs = -np.minimum(
-                    level * (baseline.cumulative_hazard(NUMPY, age, p) - before), 1e300
+            split = -np.log1p(-((points + rng.uniform(size=stages)) % 1))
+            split /= split.sum(axis=1, keepdims=True)
+            ages = scale * np.cumsum(split / at_risk, axis=1) ** (1 / shape)
+            log_life = np.log((np.diff(ages, prepend=0) / rest[:stages]).sum(axis=1))
+            for j, log_time in enumerate(np.log(np.maximum(rest[stages:], TINY))):
+                log_g = shape * (log_time - log_life)
+                g = np.exp(log_g)
+                survival[j, i] = special.gammaincc(stages, g).mean()
+                density = np.exp(stages * log_g - g - special.gammaln(stages) - log_time).mean()
+                # Where survival underflows, the longest-lived split is all that is left.
+                far = (g.min() - stages + 1) / np.exp(log_time)
+                hazard[j, i] = shape * (
+                    density / survival[j, i] if survival[j, i] > 1e-250 else far
                 )
-                rates = level * speeds[-1] * baseline.hazard(NUMPY, age, p)
-                survival[j, i] = np.exp(logs).mean()
-                hazard[j, i] = special.softmax(logs) @ np.where(time >= reached, rates, 0)
-        return survival[:, places], hazard[:, places]
+        return survival[:, places.ravel()], hazard[:, places.ravel()]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, linalg, stats
 
 import bayes_rel as br
 from tests.support import assert_within_error, shared
@@ -121,6 +121,20 @@ def test_a_power_rule_is_recovered_and_predicts_the_simulated_systems():
     assert_within_error(
         [(lives > t).mean() for t in times], exact, np.sqrt(exact * (1 - exact) / 5000)
     )
+
+
+@pytest.mark.parametrize("power", [1, 12])
+def test_exponential_stages_have_their_matrix_solution_however_short_the_last(power):
+    model = br.LoadSharing(
+        units=4, rule="power", baseline="exponential", priors={"rate": 1, "power": power}
+    )
+    fit, times = model.fit_mle(model.simulate(systems=2, seed=1)), [0.02, 0.3, 1.5]
+    rates = np.array([k * (4 / k) ** power for k in (4, 3, 2, 1)])
+    generator = np.diag(-rates) + np.diag(rates[:-1], 1)
+    states = np.array([linalg.expm(generator * t)[0] for t in times])
+    assert fit.reliability(times).mean == pytest.approx(states.sum(axis=1), abs=1e-3)
+    hazards = rates[-1] * states[:, -1] / states.sum(axis=1)
+    assert fit.hazard(times).mean == pytest.approx(hazards, rel=0.02)
 
 
 def test_the_concrete_beam_wires_fit():
