@@ -72,6 +72,7 @@ class System:
         seed: int | None = None,
         crews: int | None = None,
         age_while_down: bool = False,
+        event_limit: int = Settings.event_limit,
     ) -> Events:
         """Simulated histories as an events table, each from its own draw, in operating time.
 
@@ -84,6 +85,7 @@ class System:
             seed=seed,
             crews=crews,
             age_while_down=age_while_down,
+            event_limit=event_limit,
         )
         plant = Plant.of(self, Draws(settings.draws, settings.seed))
         return histories.as_events(histories.journal(plant, settings, component))

@@ -49,6 +49,10 @@ def test_a_guaranteed_time_delays_all_wear():
     assert_matches(run(Pair({"grace": 2}), 1, mttf=True).mttf, 2 + 1 / 2 + 1 / 3)
 
 
+def test_what_can_never_fail_has_an_infinite_mttf():
+    assert run(Stored(Store(Law("exponential", 1), factor=0)), 1, 10, mttf=True).mttf.mean == np.inf
+
+
 def test_inspections_restore_the_stored_failures_that_they_find():
     store = Store(
         Law("weibull", 2, 3), inspect_every=1, detection=0.8, age_per_test=0.5, p_test=0.1

@@ -191,6 +191,11 @@ def test_a_runaway_history_stops_and_names_the_component(busy):
         run(br.Or(unit("calm", 50, repair_time=0), busy), 10, 10, event_limit=10_000)
 
 
+def test_histories_have_the_same_limit():
+    with pytest.raises(br.InputError, match=r"100 events.*'a'"):
+        br.System(unit("a", repair_time=0)).histories(1, 1000, seed=1, event_limit=100)
+
+
 def test_ctrl_c_ends_a_run_in_the_middle_of_a_history(monkeypatch):
     """Left alone, each history here would run for many minutes."""
     run(unit("a"), 1, 1)
