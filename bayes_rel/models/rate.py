@@ -8,6 +8,7 @@ Each unit's own rate or chance integrates out in closed form.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -57,11 +58,18 @@ class _Totals:
 
 
 def _log_rising(xp: Namespace, a: Array, n: Array) -> Array:
-    """log Γ(a + n) − log Γ(a), by Stirling's series where that difference would lose digits."""
-    small, large = xp.minimum(a, 100.0), xp.maximum(a, 100.0)
-    series = (1 / (large + n) - 1 / large) / 12 - ((large + n) ** -3 - large**-3) / 360
-    far = (large - 0.5) * xp.log1p(n / large) + n * xp.log(large + n) - n + series
-    return xp.where(a < 100, xp.gammaln(small + n) - xp.gammaln(small), far)
+    """log Γ(a + n) − log Γ(a), by Stirling's series at a + 10.
+
+    The plain difference loses its digits where units are alike and a is large.
+    """
+
+    def series(x: Array) -> Array:
+        y = 1 / (x * x)
+        return (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y / 1680))) / x
+
+    b = a + 10
+    shifted = (b - 0.5) * xp.log1p(n / b) + n * xp.log(b + n) - n + series(b + n) - series(b)
+    return shifted - xp.log(math.prod(1 + n / (a + i) for i in range(10)))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
