@@ -13,16 +13,22 @@ from bayes_rel.errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, most: int = 4_000_000_000) -> bytes:
     path = Path(path)
     try:
-        return path.read_bytes()
+        if path.stat().st_size <= most:
+            with path.open("rb") as file:
+                # A pipe or a device has no size to ask for.
+                content = file.read() if path.is_file() else file.read(most + 1)
+            if len(content) <= most:
+                return content
     except FileNotFoundError:
         neighbours = [other.name for other in path.parent.glob(f"*{path.suffix}")]
         remedy = suggestion(path.name, neighbours) if neighbours else "Check the path."
         raise InputError(f"{path}: no such file. {remedy}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({_cause(error)}). Check the path.") from None
+    raise InputError(f"{path}: it is larger than the limit of {most:,} bytes. Split it.")
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:

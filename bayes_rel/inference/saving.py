@@ -53,6 +53,7 @@ def to_bytes(fit: Fit) -> bytes:
         "columns": records.columns,
         "source": records.source,
         "notes": records.notes,
+        "time_unit": records.time_unit,
         "warnings": fit.warnings,
         "reasons": fit._problem.reasons,
         "candidates": fit._problem.candidates,
@@ -148,7 +149,7 @@ def _records(about: Mapping[str, Any], group: xarray.Dataset) -> Records:
             words = json.loads(group[f"column_{i}_words"].to_numpy().tobytes())
             columns[name] = np.array(words, dtype=object)[columns[name]]
     frame = pd.DataFrame(columns, index=group["source_row"].to_numpy())
-    return TABLES[about["table"]](frame, about["source"], tuple(about["notes"]))
+    return TABLES[about["table"]](frame, about["source"], tuple(about["notes"]), about["time_unit"])
 
 
 def _checksum(description: str, groups: Groups) -> str:

@@ -15,7 +15,8 @@ from bayes_rel.errors import InputError
 from bayes_rel.inference.arrays import Array, Namespace, Values
 from bayes_rel.inference.parameters import Parameter, suffixes
 from bayes_rel.models.baselines import Baseline
-from bayes_rel.records.sheet import Sheet, header_key, parse_numbers
+from bayes_rel.records.numerals import parse_numbers
+from bayes_rel.records.sheet import Sheet, header_key
 from bayes_rel.records.table import Records, source_rows
 
 _MOST_LEVELS = 30

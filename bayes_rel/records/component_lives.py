@@ -1,13 +1,12 @@
 """The component lives table: when each component of a load-sharing system failed."""
 
-from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 
 from bayes_rel.arguments import POSITIVE
 from bayes_rel.errors import counted
-from bayes_rel.records.sheet import Source, open_sheet
+from bayes_rel.records.sheet import Sheet
 from bayes_rel.records.table import Records
 
 
@@ -19,9 +18,7 @@ class ComponentLives(Records):
     optional = ("failed", "component")
 
     @classmethod
-    def read(cls, source: Source, *, columns: Mapping[str, str] | None = None) -> Self:
-        """Read `system, time, failed`. Without the column `failed`, every row is a failure."""
-        sheet = open_sheet(source, cls.required + cls.optional, columns)
+    def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
         sheet.require(*cls.required)
         time = sheet.numbers("time", POSITIVE)
         failed = sheet.flags("failed") if "failed" in sheet else np.ones(len(time), dtype=bool)

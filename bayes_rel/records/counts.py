@@ -1,13 +1,12 @@
 """The counts table: each unit's failures over an exposure, or over a number of demands."""
 
-from collections.abc import Mapping
 from typing import Self
 
 import pandas as pd
 
 from bayes_rel.arguments import NON_NEGATIVE
 from bayes_rel.errors import InputError, counted
-from bayes_rel.records.sheet import Source, open_sheet
+from bayes_rel.records.sheet import Sheet
 from bayes_rel.records.table import Records
 
 
@@ -19,9 +18,7 @@ class Counts(Records):
     optional = ("exposure", "demands")
 
     @classmethod
-    def read(cls, source: Source, *, columns: Mapping[str, str] | None = None) -> Self:
-        """Read `unit, failures` and `exposure` or `demands` from a path or a DataFrame."""
-        sheet = open_sheet(source, cls.required + cls.optional, columns)
+    def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
         over = "demands" if "demands" in sheet else "exposure"
         sheet.require(*cls.required, over)
         if over == "demands" and "exposure" in sheet:

@@ -1,11 +1,10 @@
 """The inspections table: how many stored units were tested at an age, and how many failed."""
 
-from collections.abc import Mapping
 from typing import Self
 
 from bayes_rel.arguments import NON_NEGATIVE
 from bayes_rel.errors import InputError, counted
-from bayes_rel.records.sheet import Source, open_sheet
+from bayes_rel.records.sheet import Sheet
 from bayes_rel.records.table import Records
 
 _KINDS = {"firing": "firing", "periodic": "periodic", "": "firing"}
@@ -19,9 +18,7 @@ class Inspections(Records):
     optional = ("kind", "lot")
 
     @classmethod
-    def read(cls, source: Source, *, columns: Mapping[str, str] | None = None) -> Self:
-        """Read `time, tested, failed` from a path or a DataFrame."""
-        sheet = open_sheet(source, cls.required + cls.optional, columns)
+    def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
         sheet.require(*cls.required)
         time = sheet.numbers("time", NON_NEGATIVE)
         tested, failed = sheet.counts("tested"), sheet.counts("failed")

@@ -1,13 +1,12 @@
 """The lifetimes table: how long each item lasted, as far as is known."""
 
-from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 
 from bayes_rel.arguments import NON_NEGATIVE
 from bayes_rel.errors import InputError, counted
-from bayes_rel.records.sheet import Sheet, Source, open_sheet
+from bayes_rel.records.sheet import Sheet
 from bayes_rel.records.table import Records
 
 
@@ -27,9 +26,7 @@ class Lifetimes(Records):
         return not others and ({"time", "failed"} <= headers or {"lower", "upper"} <= headers)
 
     @classmethod
-    def read(cls, source: Source, *, columns: Mapping[str, str] | None = None) -> Self:
-        """Read `time, failed` or `lower, upper` from a path or a DataFrame."""
-        sheet = open_sheet(source, cls.required + cls.optional, columns)
+    def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
         lower, upper = _intervals(sheet) if "lower" in sheet or "upper" in sheet else _times(sheet)
         count = sheet.counts("count") if "count" in sheet else np.ones(len(lower))
         entry = sheet.numbers("entry", NON_NEGATIVE, blank=0) if "entry" in sheet else 0 * lower
@@ -71,9 +68,7 @@ def _intervals(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
             f"{sheet.source}: it has both time, failed and lower, upper. Keep one pair."
         )
     endless = sheet.cells["upper"].str.casefold().isin(["inf", "infinity", "∞"])
-    sheet = Sheet(
-        sheet.source, sheet.cells.assign(upper=sheet.cells["upper"].mask(endless, "")), sheet.notes
-    )
+    sheet = sheet.with_cells(sheet.cells.assign(upper=sheet.cells["upper"].mask(endless, "")))
     lower = sheet.numbers("lower", NON_NEGATIVE, blank=0)
     upper = sheet.numbers("upper", NON_NEGATIVE, blank=np.inf)
     sheet.refuse(

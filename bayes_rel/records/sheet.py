@@ -2,43 +2,52 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import os
 import re
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NoReturn, TypeAlias
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
-    NON_NEGATIVE,
-    REAL,
-    Floats,
-    Range,
-    known_keys,
-    mapping,
-    suggestion,
-    text,
-)
+from bayes_rel.arguments import NON_NEGATIVE, REAL, Floats, Range
 from bayes_rel.errors import InputError, counted, listing
-from bayes_rel.files import PathLike, read_bytes
+from bayes_rel.files import PathLike
+from bayes_rel.records.numerals import Style, read_numbers
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
-_YES = ("1", "1.0", "true", "t", "yes", "y", "failed", "failure")
-_NO = ("0", "0.0", "false", "no", "n", "censored", "suspended", "running")
+# What programs and people write for a number that is not there.
+BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—")
+# F is "failed" beside S or C and "false" beside T, so `flags` looks at its company.
+_YES = ("1", "true", "t", "yes", "y", "failed", "failure", "fail", "ja", "wahr", "oui", "예")
+_NO = (
+    "0",
+    "false",
+    "no",
+    "n",
+    "censored",
+    "suspended",
+    "running",
+    "nein",
+    "falsch",
+    "non",
+    "아니오",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Stripped text cells. The index holds row numbers as a spreadsheet shows them."""
+    """Stripped text cells. The index holds row numbers as a spreadsheet shows them.
+
+    `units` holds any unit that a standard column's header gave in brackets.
+    """
 
     source: str
     cells: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    style: Style = field(default_factory=Style)
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def __contains__(self, column: str) -> bool:
         return column in self.cells.columns
@@ -48,12 +57,15 @@ class Sheet:
             if column not in self:
                 raise InputError(
                     f"{self.source}: the column {column!r} is missing; the file has "
-                    f"{listing(map(repr, self.cells.columns), most=20)}. Rename one, or name it "
-                    f'with columns = {{ {column} = "its header" }}.'
+                    f"{listing((repr(one[:40]) for one in self.cells.columns), most=20)}. Rename "
+                    f'one, or name it with columns = {{ {column} = "its header" }}.'
                 )
 
+    def with_cells(self, cells: pd.DataFrame) -> Sheet:
+        return replace(self, cells=cells)
+
     def keeping(self, rows: Any) -> Sheet:
-        return Sheet(self.source, self.cells[np.asarray(rows)], self.notes)
+        return self.with_cells(self.cells[np.asarray(rows)])
 
     def refuse(self, bad: Any, message: str | Callable[[pd.Series], str]) -> None:
         """Refuse the sheet at the first row marked bad, if there is one."""
@@ -71,11 +83,33 @@ class Sheet:
     def numbers(self, column: str, allowed: Range = REAL, blank: float | None = None) -> Floats:
         """The column as numbers. Empty cells become `blank`, or are refused without it."""
         cells = self.names(column) if blank is None else self.cells[column]
-        values = parse_numbers(cells)
-        empty = (cells == "").to_numpy()
+        values, decimal, doubt = read_numbers(cells, self.style)
+        empty = np.isnan(values)
+        empty[empty] = cells[empty].str.casefold().isin(BLANKS if blank is not None else ())
         self.refuse(
             ~np.isfinite(values) & ~empty,
-            lambda row: f"{column} is {row[column]!r}, which is not a number. Correct it.",
+            lambda row: (
+                f"{column} is {row[column]!r}, which is not a number like the others. Correct it."
+            ),
+        )
+        self.refuse(
+            cells == doubt,
+            f"{column} is {doubt}, which is ambiguous: its mark may be a decimal mark or may set "
+            'off thousands. Set decimal = "." or ",".',
+        )
+        if (
+            not self.style.decimal
+            and cells[:1000].str.contains("," if decimal == "." else ".", regex=False).any()
+        ):
+            self.notes.append(
+                f"In {column}, {'commas' if decimal == '.' else 'points'} set off thousands."
+            )
+        self.refuse(
+            (values != 0) & ((np.abs(values) > 1e60) | (np.abs(values) < 1e-60)),
+            lambda row: (
+                f"{column} is {row[column]}, which is too large or too small to be meant. Correct "
+                "it."
+            ),
         )
         outside = (values < allowed.lower) | (values > allowed.upper)
         if not allowed.closed:
@@ -83,7 +117,7 @@ class Sheet:
         self.refuse(
             outside,
             lambda row: (
-                f"{column} is {'negative, ' if row[column].startswith('-') else ''}{row[column]}, "
+                f"{column} is {'negative, ' if row[column][0] in '-−' else ''}{row[column]}, "
                 f"but must be {allowed}. Correct it."
             ),
         )
@@ -92,101 +126,37 @@ class Sheet:
     def counts(self, column: str) -> Floats:
         values = self.numbers(column, NON_NEGATIVE)
         self.refuse(
-            values != np.round(values),
+            (values != np.round(values)) | (values > 2**53),
             lambda row: f"{column} is {row[column]}, but must be a whole number. Correct it.",
         )
         return values
 
     def flags(self, column: str) -> Any:
+        cells = self.cells[column].str.replace(r"^([01])[.,]0+$", r"\1", regex=True)
         meanings = dict.fromkeys(_YES, "yes") | dict.fromkeys(_NO, "no")
-        return (self.words(column, meanings, "Write 1 or 0, or yes or no.") == "yes").to_numpy()
+        seen = set(cells.str.casefold().unique())
+        if seen & {"s", "c"} and seen <= {"f", "s", "c"}:
+            meanings |= {"f": "yes", "s": "no", "c": "no"}
+        elif seen == {"t", "f"}:
+            meanings |= {"f": "no"}
+        flagged = self.with_cells(self.cells.assign(**{column: cells}))
+        return (flagged.words(column, meanings, "Write 1 or 0, or yes or no.") == "yes").to_numpy()
 
     def words(self, column: str, meanings: Mapping[str, str], remedy: str) -> pd.Series:
         """Translate a column of words, in any letter case. Unknown ones are listed and refused."""
         cells = self.cells[column]
         known = {word.strip().casefold(): meaning for word, meaning in meanings.items()}
-        translated = cells.str.casefold().map(known)
+        translated = cells.map(
+            {word: known.get(word.casefold()) for word in cells.unique()}
+        ).astype(object)
         unknown = cells[translated.isna()].value_counts()
-        found = listing((f"{word!r} ({counted(n, 'row')})" for word, n in unknown.items()), 20)
+        found = listing(
+            (f"{str(word)[:40]!r} ({counted(n, 'row')})" for word, n in unknown.items()), 20
+        )
         self.refuse(translated.isna(), f"unknown {column} {found}. {remedy}")
         return translated
-
-
-def parse_numbers(cells: pd.Series) -> Floats:
-    """Cells as exactly rounded numbers, with NaN for what is not one."""
-    numeric = cells.str.fullmatch(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-    return np.array(cells.where(numeric, "nan").to_numpy(dtype=object), dtype=float)
 
 
 def header_key(header: str) -> str:
     """Headers match whatever their letter case, spaces and hyphens."""
     return re.sub(r"[\s_-]+", "_", header.strip().casefold())
-
-
-def open_sheet(
-    source: Source, known: Collection[str], columns: Mapping[str, str] | None = None
-) -> Sheet:
-    """Read a file or a DataFrame, giving the `known` columns their standard names."""
-    if isinstance(source, pd.DataFrame):
-        name, cells = "the DataFrame", _frame_cells(source)
-    elif isinstance(source, str | os.PathLike):
-        name, cells = str(source), _file_cells(source)
-    else:
-        raise InputError(f"the data must be a path or a DataFrame, not {type(source).__name__}.")
-    cells = cells[(cells != "").any(axis=1)]
-    if cells.empty:
-        _refuse_empty(name)
-    return Sheet(name, _renamed(name, cells, known, mapping("columns", columns or {})))
-
-
-def _refuse_empty(name: object) -> NoReturn:
-    raise InputError(f"{name}: there are no rows of data. Give a header row and rows below it.")
-
-
-def _frame_cells(frame: pd.DataFrame) -> pd.DataFrame:
-    cells = frame.astype(object).where(frame.notna(), "").map(lambda cell: str(cell).strip())
-    return cells.set_axis(range(1, len(frame) + 1)).rename(columns=lambda name: str(name).strip())
-
-
-def _file_cells(path: PathLike) -> pd.DataFrame:
-    try:
-        reader = csv.reader(io.StringIO(read_bytes(path).decode("utf-8-sig"), newline=""))
-        rows = {
-            line: [cell.strip() for cell in row] for line, row in enumerate(reader, 1) if any(row)
-        }
-    except (UnicodeDecodeError, csv.Error):
-        raise InputError(f"{path}: this is not a CSV file in UTF-8. Save it as one.") from None
-    if not rows:
-        _refuse_empty(path)
-    header = rows.pop(min(rows))
-    for line, row in rows.items():
-        if any(row[len(header) :]):
-            raise InputError(
-                f"{path}, row {line}: there are more cells than headers. Put quotes around a cell "
-                "that holds a comma."
-            )
-        rows[line] = (row + [""] * len(header))[: len(header)]
-    return pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=object)
-
-
-def _renamed(
-    source: str, cells: pd.DataFrame, known: Collection[str], columns: Mapping[str, str]
-) -> pd.DataFrame:
-    known_keys(columns, known, "key of columns")
-    cells = cells.loc[:, cells.columns != ""]
-    keys = pd.Index([header_key(header) for header in cells.columns])
-    if keys.has_duplicates:
-        twice = cells.columns[keys.duplicated()][0]
-        raise InputError(f"{source}: two columns are headed {twice!r}. Rename or remove one.")
-    names = {key: key for key in known if key not in columns}
-    for name, header in columns.items():
-        if header_key(text(f"columns.{name}", header)) not in keys:
-            raise InputError(
-                f"{source}: there is no column {header!r}, which columns.{name} asks for. "
-                f"{suggestion(header, cells.columns)}"
-            )
-        names[header_key(header)] = name
-    # A column that has a standard name, but was passed over for another, must not shadow it.
-    kept = [key in names or key not in known for key in keys]
-    renamed = [names.get(key, header) for key, header in zip(keys, cells.columns, strict=True)]
-    return cells.set_axis(renamed, axis=1).loc[:, kept]

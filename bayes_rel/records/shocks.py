@@ -1,6 +1,5 @@
 """The shocks table: how many events failed so many members of a group together."""
 
-from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from bayes_rel.arguments import POSITIVE
 from bayes_rel.errors import InputError, counted
-from bayes_rel.records.sheet import Source, open_sheet
+from bayes_rel.records.sheet import Sheet
 from bayes_rel.records.table import Records
 
 
@@ -20,9 +19,7 @@ class Shocks(Records):
     optional = ("exposure",)
 
     @classmethod
-    def read(cls, source: Source, *, columns: Mapping[str, str] | None = None) -> Self:
-        """Read `group_size, k_failed, events` from a path or a DataFrame."""
-        sheet = open_sheet(source, cls.required + cls.optional, columns)
+    def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
         sheet.require(*cls.required)
         size, failed, events = (sheet.counts(column) for column in cls.required)
         sheet.refuse(size < 2, "group_size is below 2. A group has at least two members.")

@@ -6,13 +6,15 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import build
-from bayes_rel.records.sheet import Source, open_sheet
+from bayes_rel.arguments import build, keywords, known_keys
+from bayes_rel.errors import InputError
+from bayes_rel.records.opening import Opening, open_sheet
+from bayes_rel.records.sheet import Sheet, Source
 
 TABLES: dict[str, type[Records]] = {}
 
@@ -23,17 +25,38 @@ class Records:
     table: ClassVar[str]
     required: ClassVar[tuple[str, ...]]
     optional: ClassVar[tuple[str, ...]] = ()
+    options: ClassVar[Any] = None
 
     def __init_subclass__(cls) -> None:
         TABLES[cls.table] = cls
 
-    def __init__(self, frame: pd.DataFrame, source: str, notes: tuple[str, ...] = ()) -> None:
-        self._frame, self._source, self._notes = frame, source, notes
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        source: str,
+        notes: tuple[str, ...] = (),
+        time_unit: str | None = None,
+    ) -> None:
+        self._frame, self._source, self._notes, self._time_unit = frame, source, notes, time_unit
 
     @classmethod
-    def read(cls, source: Source) -> Self:
-        """Read and validate a file or a DataFrame. Its keywords are keys of a study's fit."""
+    def of(cls, sheet: Sheet, *options: Any) -> Self:
+        """Validate a sheet. A table with `options` of its own is given those too."""
         raise NotImplementedError
+
+    @classmethod
+    def read(cls, source: Source, **options: Any) -> Self:
+        """Read this table from a CSV, TSV or Excel file, or from a DataFrame.
+
+        Every table takes `columns`, `sheet`, `encoding`, `separator` and `decimal`. Tables of
+        timed events also take `events`, `dates`, `time_unit`, `start`, `end`, `gaps` and
+        `merge_within`. docs/data.md explains each.
+        """
+        return cast(Self, read_any([cls], source, options))
+
+    @classmethod
+    def option_names(cls) -> list[str]:
+        return [*keywords(Opening), *(keywords(cls.options) if cls.options else ())]
 
     @classmethod
     def fits_headers(cls, headers: set[str]) -> bool:
@@ -51,6 +74,11 @@ class Records:
     @property
     def notes(self) -> tuple[str, ...]:
         return self._notes
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit that dates were counted in. It is None where the times were numbers."""
+        return self._time_unit
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -90,13 +118,39 @@ class Records:
 def read_any(
     tables: Sequence[type[Records]], source: Source, options: Mapping[str, Any]
 ) -> Records:
-    """Read a source as the first of these tables that its headers fit, else as the first of all."""
+    """Read a source as the first of these tables that it fits."""
+    known_keys(
+        options, list(dict.fromkeys(name for table in tables for name in table.option_names()))
+    )
+    opening = Opening(**{key: options[key] for key in keywords(Opening) if key in options})
+    own = {key: value for key, value in options.items() if key not in keywords(Opening)}
     fitting = list(tables)
     if len(tables) > 1:
-        known = {column for table in tables for column in table.required + table.optional}
-        headers = set(open_sheet(source, known, options.get("columns")).cells.columns)
-        fitting = [table for table in tables if table.fits_headers(headers)] or fitting
-    return build(fitting[0].read, options, source=source)
+        known = list(
+            dict.fromkeys(column for one in tables for column in one.required + one.optional)
+        )
+        headers = set(open_sheet(source, known, opening).cells.columns)
+        fitting = [one for one in tables if one.fits_headers(headers)] or [
+            max(tables, key=lambda one: len(headers & set(one.required)))
+        ]
+    refusals = []
+    for table in fitting:
+        try:
+            return _read(table, open_sheet(source, table.required + table.optional, opening), own)
+        except InputError as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
+
+
+def _read(table: type[Records], sheet: Sheet, options: Mapping[str, Any]) -> Records:
+    if table.options:
+        return table.of(sheet, build(table.options, options))
+    # A study passes its time unit to every reader that might meet dates.
+    if stray := set(options) - {"time_unit"}:
+        raise InputError(
+            f"{sheet.source}: a table of {table.table} has no use for {min(stray)}. Remove it."
+        )
+    return table.of(sheet)
 
 
 def source_rows(records: Records) -> Any:

@@ -1,12 +1,11 @@
 """The tests table: what each test or demand of a dormant unit showed."""
 
-from collections.abc import Mapping, Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 from bayes_rel.errors import counted
-from bayes_rel.records.events import read_timeline
-from bayes_rel.records.sheet import Source, open_sheet
+from bayes_rel.records.sheet import Sheet
 from bayes_rel.records.table import Records
+from bayes_rel.records.timelines import Timing, read_timeline
 
 # Rows of one unit at one time apply in this order: a pass beside a failure is the retest.
 _EVENTS = ("start", "failure", "pass", "pm", "replace", "end")
@@ -19,20 +18,12 @@ class Tests(Records):
     table = "tests"
     required = ("unit", "time", "event")
     optional = ("pm_type",)
+    options: ClassVar = Timing
 
     @classmethod
-    def read(
-        cls,
-        source: Source,
-        *,
-        columns: Mapping[str, str] | None = None,
-        events: Mapping[str, str | Sequence[str]] | None = None,
-    ) -> Self:
-        """Read a tests table from a path or a DataFrame. The options are those of `read_events`."""
-        sheet = open_sheet(source, cls.required + cls.optional, columns)
-        sheet.require(*cls.required)
-        sheet, frame = read_timeline(sheet, _EVENTS, events)
-        return cls(frame, sheet.source, tuple(sheet.notes))
+    def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
+        frame, time_unit = read_timeline(sheet, _EVENTS, timing)
+        return cls(frame, sheet.source, tuple(sheet.notes), time_unit)
 
     @property
     def units(self) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +11,14 @@ from typing import Any
 from bayes_rel.arguments import known_keys, mapping, text
 from bayes_rel.errors import InputError, located
 from bayes_rel.files import PathLike, read_bytes
+from bayes_rel.records.decoding import decoded
 
 NAMED_SECTIONS = ("fits", "components", "standby", "load_sharing", "storage", "common_cause")
 _KEYS = ("title", "time_unit", *NAMED_SECTIONS, "overhaul", "gates", "simulation")
+_MOST_BYTES = 20_000_000
+_MOST_GATES = 100_000
+_MOST_NESTING = 50
+_PATH = re.compile(r"""\b((?:data|posterior|tree)[ \t]*=[ \t]*")([^"\n]*)""")
 
 
 @dataclass(frozen=True)
@@ -22,14 +28,20 @@ class Document:
 
     @classmethod
     def read(cls, path: PathLike) -> Document:
-        content = read_bytes(path)
+        content = read_bytes(path, _MOST_BYTES)
         with located(path):
             try:
-                tables = tomllib.loads(content.decode("utf-8-sig"))
-            except UnicodeDecodeError:
-                raise InputError("this is not a study file in UTF-8. Save it as UTF-8.") from None
-            except tomllib.TOMLDecodeError as error:
-                raise InputError(f"this is not valid TOML: {error}. Correct that line.") from None
+                tables = tomllib.loads(
+                    _PATH.sub(_with_slashes, re.sub("\r\n?", "\n", decoded(content)[0]))
+                )
+            except (ValueError, RecursionError) as error:
+                if isinstance(error, InputError):
+                    raise InputError(
+                        "this is not a study file. Save it as text, in UTF-8."
+                    ) from None
+                cause = "it nests too deeply" if isinstance(error, RecursionError) else error
+                raise InputError(f"this is not valid TOML: {cause}. Correct that.") from None
+            _check_size(tables)
             known_keys(tables, _KEYS)
             for key in {"title", "time_unit"} & set(tables):
                 text(key, tables[key])
@@ -55,3 +67,21 @@ class Document:
     def beside(self, key: str, given: Any) -> Path:
         """A path that the study gives, which is relative to the study."""
         return self.path.parent / text(key, given).replace("\\", "/")
+
+
+def _with_slashes(path: re.Match[str]) -> str:
+    """TOML would read the backslash of a Windows path as an escape: logs\\tanks holds a tab."""
+    return path[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", path[2])
+
+
+def _check_size(tables: dict[str, Any]) -> None:
+    if isinstance(gates := tables.get("gates"), dict) and len(gates) > _MOST_GATES:
+        raise InputError(f"gates: a study may have {_MOST_GATES:,} at most. Split the system.")
+    level: list[Any] = [tables]
+    for _ in range(_MOST_NESTING):
+        inner = (one.values() if isinstance(one, dict) else one for one in level)
+        level = [item for items in inner for item in items if isinstance(item, dict | list)]
+    if level:
+        raise InputError(
+            f"tables and lists nest more than {_MOST_NESTING} deep. Name the inner gates."
+        )

@@ -29,8 +29,8 @@ METHODS = ("both", "bayes", "mle")
 
 
 def reader_keys(model: str) -> list[str]:
-    readers = (table.read for table in MODELS[model].model.tables)
-    return list(dict.fromkeys(key for read in readers for key in keywords(read) if key != "source"))
+    tables = MODELS[model].model.tables
+    return list(dict.fromkeys(key for table in tables for key in table.option_names()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,10 @@ class FitPlan:
         model = make_model(name, picked(options))
         # A fixed default seed lets a later run reuse the fit.
         sampling = build(Sampling, {"seed": 0} | picked(keywords(Sampling)))
-        records = model.read(document.beside("data", table["data"]), **picked(reader_keys(name)))
+        reading = picked(reader_keys(name))
+        if document.time_unit and "time_unit" in reader_keys(name):
+            reading.setdefault("time_unit", document.time_unit)
+        records = model.read(document.beside("data", table["data"]), **reading)
         return cls(problem_of(model, records), method, sampling)
 
     def stand_in(self) -> Fit:
@@ -106,7 +109,13 @@ class FitPlan:
 
     def _is_met_by(self, saved: Posterior) -> bool:
         def marks(problem: Problem) -> tuple[Any, ...]:
-            return problem.model, problem.records.digest, problem.notes, problem.priors
+            return (
+                problem.model,
+                problem.records.digest,
+                problem.records.time_unit,
+                problem.notes,
+                problem.priors,
+            )
 
         return marks(saved._problem) == marks(self.problem) and saved._settings == self.sampling
 

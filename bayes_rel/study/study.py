@@ -14,6 +14,7 @@ from bayes_rel.band import PROBABILITY
 from bayes_rel.errors import InputError, located, tell
 from bayes_rel.files import PathLike, check_folder, write_files
 from bayes_rel.progress import log
+from bayes_rel.records.clock import SECONDS
 from bayes_rel.report.page import render
 from bayes_rel.report.results import Fitted, Results, to_json
 from bayes_rel.study.document import Document
@@ -40,7 +41,11 @@ def fit_file(file: Path, table: Mapping[str, Any], output: Path | None) -> Resul
     folder = None if output is None else check_folder(output)
     with located(file):
         fitted, is_saved = _fitted(plan, folder, file_name(file.stem))
-    results = Results(title=f"{file.name}: {plan.problem.model.name}", fits={file.stem: fitted})
+    results = Results(
+        title=f"{file.name}: {plan.problem.model.name}",
+        time_unit=plan.problem.records.time_unit or "",
+        fits={file.stem: fitted},
+    )
     if folder is not None:
         write_output(results, folder, [] if is_saved else [file.stem])
     return results
@@ -65,6 +70,7 @@ class Study:
                     plans[name] = FitPlan.read(table, document)
             if len({name.casefold() for name in plans}) < len(plans):
                 raise InputError("fits: two names differ only in letter case. Rename one.")
+            _time_unit(document, plans)
             outline = Elements(document, {name: plan.stand_in() for name, plan in plans.items()})
             with located("simulation"):
                 table = {"seed": 0} | document.table("simulation")
@@ -94,7 +100,7 @@ class Study:
             system, settings = elements.system, self.settings
             results = Results(
                 title=self.document.title,
-                time_unit=self.document.time_unit,
+                time_unit=_time_unit(self.document, self.plans),
                 probability=self.probability,
                 fits=fits,
                 forecast=system._evaluate(settings) if system and settings else None,
@@ -103,6 +109,20 @@ class Study:
         if folder is not None:
             write_output(results, folder, unsaved)
         return results
+
+
+def _time_unit(document: Document, plans: Mapping[str, FitPlan]) -> str:
+    """The study's one unit of time. Fits of dated logs know theirs, and must agree with it."""
+    unit = document.time_unit
+    for name, plan in plans.items():
+        own = plan.problem.records.time_unit
+        if own and unit and SECONDS[own] != SECONDS.get(unit.casefold()):
+            raise InputError(
+                f"fits.{name}: it counts time in {own}, but the study in {unit}. Give the study "
+                "one time_unit, and fit every log in it."
+            )
+        unit = unit or own or ""
+    return unit
 
 
 def _fitted(plan: FitPlan, folder: Path | None, name: str) -> tuple[Fitted, bool]:

@@ -37,7 +37,7 @@ def test_profile_ends_lie_where_a_separate_optimiser_puts_the_threshold():
         for end in estimate.intervals()[name]:
             others = [other for other in bounds if other != name]
 
-            def loss(x, others=others, held={name: end}):  # noqa: B006, B008
+            def loss(x, others=others, held={name: end}):  # noqa: B006
                 return -max(
                     model.log_likelihood(log, **dict(zip(others, x, strict=True)), **held), -1e9
                 )

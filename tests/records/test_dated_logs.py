@@ -1,0 +1,151 @@
+import datetime
+
+import pandas as pd
+import pytest
+
+import bayes_rel as br
+from tests.support import log_of
+
+DAYS = [
+    datetime.datetime(2021, 3, 4),
+    datetime.datetime(2021, 3, 9),
+    datetime.datetime(2021, 4, 25),
+]
+
+
+def rows(log):
+    return list(log.to_frame()[["unit", "time", "event"]].itertuples(index=False, name=None))
+
+
+def dated(texts, **options):
+    return br.read_events(
+        log_of(a=list(zip(texts, ["start", "failure", "end"], strict=True))), **options
+    )
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%d",
+        "%Y/%m/%d",
+        "%Y. %m. %d.",
+        "%Y년 %m월 %d일",
+        "%Y%m%d",
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%y",
+        "%m/%d/%y",
+        "%d-%b-%y",
+        "%d %B %Y",
+        "%b %d, %Y",
+        "%A, %B %d, %Y",
+        "%d%b%Y",
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%m/%d/%Y %I:%M %p",
+        "%Y-%m-%d %H:%M:%S.%f",
+        "%d/%m/%Y %H:%M +0900",
+    ],
+)
+def test_dates_in_the_usual_forms(form):
+    assert dated([day.strftime(form) for day in DAYS])["time"].tolist() == [0, 5, 52]
+
+
+def test_dates_from_dataframes_workbooks_and_excels_day_numbers(tmp_path):
+    frame = log_of(a=list(zip(DAYS, ["start", "failure", "end"], strict=True)))
+    frame.to_excel(tmp_path / "log.xlsx", index=False)
+    for log in (
+        br.read_events(frame),
+        br.read_events(tmp_path / "log.xlsx"),
+        dated([44259, 44264, 44311], dates="excel"),
+    ):
+        assert log["time"].tolist() == [0, 5, 52] and log.time_unit == "days"
+
+
+def test_time_zones_count_real_time():
+    times = ["2021-03-27T12:00+01:00", "2021-03-28T12:00+02:00", "2021-03-28 22:30 UTC"]
+    assert dated(times, time_unit="h")["time"].tolist() == [0, 23, 35.5]
+    assert dated(times, time_unit="h", end="2021-03-28 14:00")["time"].tolist() == [0, 23, 25]
+    with pytest.raises(br.InputError, match="row 3: some times have a time zone"):
+        dated([*times[:2], "2021-03-29"])
+
+
+def test_day_or_month_first_is_refused_unless_one_date_or_the_option_settles_it():
+    times = ["03/04/2021", "05/04/2021", "11/04/2021"]
+    with pytest.raises(
+        br.InputError, match=r'row 1: the dates are ambiguous.*dates = "day-first" or "month-first"'
+    ):
+        dated(times)
+    assert dated([*times[:2], "25/04/2021"])["time"].tolist() == [0, 2, 22]
+    assert dated(times, dates="month-first")["time"].tolist() == [0, 61, 245]
+    with pytest.raises(br.InputError, match="is not a date like the others"):
+        dated(["25/04/2021", "04/26/2021", "27/04/2021"])
+    with pytest.raises(br.InputError, match="row 2: time is '2021-02-30'"):
+        dated(["2021-02-01", "2021-02-30", "2021-03-05"])
+
+
+def test_end_closes_every_unit_and_drops_later_rows():
+    log = log_of(
+        a=[("2021-03-04", "start"), "2021-03-09"],
+        b=[("2021-03-08", "start")],
+        c=[("2021-03-01", "start"), ("2021-03-02", "end")],
+    )
+    read = br.read_events(log, end=datetime.date(2021, 3, 6))
+    assert rows(read) == [("a", 0, "start"), ("a", 2, "end"), ("c", 0, "start"), ("c", 1, "end")]
+    assert "Left out 2 rows after end." in read.notes
+
+
+def test_the_clock_starts_at_a_start_row_else_at_start_else_at_the_first_row():
+    log = log_of(a=[("2021-03-04", "start"), "2021-03-09"], b=["2021-03-05", "2021-03-08"])
+    assert rows(br.read_events(log, start="2021-03-01"))[1:] == [
+        ("a", 5, "failure"),
+        ("b", 0, "start"),
+        ("b", 4, "failure"),
+        ("b", 7, "failure"),
+    ]
+    unstarted = br.read_events(log)
+    assert rows(unstarted)[2:] == [("b", 0, "start"), ("b", 3, "failure")]
+    assert any("only starts its clock" in note for note in unstarted.notes)
+    with pytest.raises(br.InputError, match=r"row 3.*before start"):
+        br.read_events(log, start="2021-03-06")
+
+
+def test_a_unit_whose_rows_are_all_ignored_still_counts():
+    log = log_of(a=[("2021-03-05", "PM01")], b=[("2021-03-06", "PM06")])
+    read = br.read_events(
+        log, events={"failure": ["pm01"], "ignore": "PM06"}, start="2021-03-01", end="2021-03-11"
+    )
+    assert rows(read)[-2:] == [("b", 0, "start"), ("b", 10, "end")]
+
+
+def test_downtime_is_taken_off_later_times():
+    log = log_of(a=[10, (10, "pm"), 30, (31, "end")]).assign(downtime=[2, 3, 4, None])
+    assert br.read_events(log)["time"].tolist() == [10, 10, 25, 25]
+    with pytest.raises(br.InputError, match=r"row 3.*within the downtime"):
+        br.read_events(log.assign(downtime=[25, 0, 0, 0]))
+
+
+def test_merge_within_measures_from_the_last_kept_event_of_the_kind():
+    log = log_of(a=[10, 10, 11, (11, "pm"), 12, 13, (20, "end")], b=[11])
+    assert br.read_events(log, merge_within=2)["time"].tolist() == [10, 11, 13, 20, 11]
+    assert br.read_events(log, merge_within=0)["time"].tolist() == [10, 11, 11, 12, 13, 20, 11]
+
+
+def test_times_between_failures_add_up_in_the_files_order():
+    assert br.read_events(pd.DataFrame({"time": [30, 5, 12]}), gaps=True)["time"].tolist() == [
+        30,
+        35,
+        47,
+    ]
+    with pytest.raises(br.InputError, match="set gaps = true"):
+        br.read_events(log_of(a=[30, 5, (12, "end")]))
+
+
+def test_a_header_in_another_unit_than_the_studys_is_refused():
+    with pytest.raises(br.InputError, match="headed 'days', but time_unit is 'h'"):
+        br.read_events(log_of(a=[1]).rename(columns={"time": "Time (days)"}), time_unit="h")
+
+
+def test_excels_day_numbers_are_not_taken_for_ages_unasked():
+    with pytest.raises(br.InputError, match="look like Excel's day numbers"):
+        dated([44259, 44264, 44311])
+    assert dated([44259, 44264, 44311], dates="none")["time"][0] == 44259
