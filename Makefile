@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 TESTS ?= tests
 
-.PHONY: demo test lint
+.PHONY: demo test lint analyses
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-rel example demo
@@ -12,6 +12,9 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile $(TESTS)
+
+analyses: $(VENV)/.installed-dev
+	ANALYSES=1 $(BIN)/pytest -q -n 2 tests/test_worked_analyses.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
