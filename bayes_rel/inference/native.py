@@ -31,7 +31,7 @@ def nutpie_model(density: LogDensity, start: Callable[[int], Floats]) -> tuple[A
     density(arrays[0])
     types = tuple(map(numba.typeof, arrays))
     compiled = next(
-        one for one in density.function.overloads.values() if tuple(one.signature.args[0]) == types
+        one for one in density.function.overloads.values() if _flat(one.signature) == types
     )
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     # The count of draws, the density's address, and then its arguments as Numba lays arrays out.
@@ -53,13 +53,18 @@ def nutpie_model(density: LogDensity, start: Callable[[int], Floats]) -> tuple[A
     return CompiledPyMCModel(**fields), block[:1]
 
 
+def _flat(signature: Any) -> tuple[Any, ...]:
+    """PyTensor passes a graph's inputs one by one, or as a tuple: the same words either way."""
+    return tuple(signature.args[0] if len(signature.args) == 1 else signature.args)
+
+
 @cache
 def _caller(signature: Any) -> Any:
-    (arguments,) = signature.args
+    arguments = numba.types.Tuple(_flat(signature))
 
     def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
         z, block = given
-        function_type = context.call_conv.get_function_type(signature.return_type, signature.args)
+        function_type = context.call_conv.get_function_type(signature.return_type, [arguments])
         words = builder.bitcast(block, context.get_value_type(numba.uint64).as_pointer())
         second, third = (builder.gep(words, [context.get_constant(numba.intp, i)]) for i in (1, 2))
         stored = builder.load(
@@ -70,7 +75,7 @@ def _caller(signature: Any) -> Any:
             builder,
             function,
             signature.return_type,
-            signature.args,
+            [arguments],
             [builder.insert_value(stored, z, 0)],
         )
         with builder.if_then(status.is_error, likely=False):

@@ -48,7 +48,7 @@ def fit_section(name: str, fitted: Fitted, results: Results) -> Section:
 
 def parameter_table(fitted: Fitted, probability: float) -> Table:
     percent, problem = f"{100 * probability:g}%", fitted.main._problem
-    columns = {"Parameter": [parameter.name for parameter in problem.unknown]}
+    columns = {"Parameter": list(fitted.main._meanings)}
     for title, fit, centre in (
         ("Posterior median", fitted.posterior, "median"),
         ("MLE", fitted.estimate, "estimate"),
@@ -58,7 +58,7 @@ def parameter_table(fitted: Fitted, probability: float) -> Table:
             columns[f"{title} ({percent} interval)"] = [
                 _with_interval(row[centre], row["lower"], row["upper"]) for _, row in rows
             ]
-    columns["Meaning"] = [parameter.meaning for parameter in problem.unknown]
+    columns["Meaning"] = list(fitted.main._meanings.values())
     fixed = ", ".join(f"{name} = {value:g}" for name, value in problem.fixed.items())
     rows = list(zip(*columns.values(), strict=True))
     return Table("", list(columns), rows, f"Fixed: {fixed}." if fixed else "")

@@ -155,3 +155,20 @@ def test_two_modes_get_their_true_weights_and_the_user_is_told():
         (posterior.parameter_draws()["rho"] > 0.5).mean(), 0.75, np.sqrt(0.75 * 0.25 / 4000)
     )
     assert any("has 2 modes" in text for text in posterior.warnings)
+
+
+def test_a_graph_that_pytensor_cannot_cache_samples_too():
+    lives = br.Lifetime(baseline="gamma").simulate(units=60, horizon=4, seed=1, shape=3, scale=1)
+    posterior = br.Lifetime(baseline="gamma").fit(lives, seed=1)
+    shape, scale = np.meshgrid(np.geomspace(1, 10, 150), np.geomspace(0.2, 4, 150), sparse=True)
+    life, failed = (
+        stats.gamma(shape[..., None], scale=scale[..., None]),
+        np.isfinite(lives["upper"]),
+    )
+    density = np.where(failed, life.logpdf(lives["lower"]), life.logsf(lives["lower"])).sum(axis=2)
+    for name, values in (("shape", shape), ("scale", scale)):
+        density += posterior.priors[name].to_scipy().logpdf(values) + np.log(values)
+    row, weights = posterior.summary().loc["shape"], np.exp(density - density.max())
+    assert_within_error(
+        row["mean"], (weights * shape).sum() / weights.sum(), row["sd"] / np.sqrt(row["ess_bulk"])
+    )
