@@ -25,7 +25,12 @@ def inference_data(groups: Mapping[str, xarray.Dataset]) -> Any:
 def convergence(chains: Any) -> tuple[float, float]:
     """Rank-normalised R-hat and bulk effective sample size of draws shaped (chain, draw)."""
     draws = xarray.Dataset({"x": (("chain", "draw"), chains)})
-    return float(arviz.rhat(draws)["x"]), float(arviz.ess(draws, method="bulk")["x"])
+    ess = float(arviz.ess(draws, method="bulk")["x"])
+    if len(chains) == 1:
+        # ArviZ has no R-hat for a lone chain, but its two halves can still disagree.
+        halves = chains[0, chains.shape[1] % 2 :].reshape(2, -1)
+        draws = xarray.Dataset({"x": (("chain", "draw"), halves)})
+    return float(arviz.rhat(draws)["x"]), ess
 
 
 def leave_one_out(idata: Any) -> tuple[Any, Any]:
