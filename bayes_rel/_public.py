@@ -16,6 +16,7 @@ from bayes_rel.errors import BayesRelError, BayesRelWarning, InputError, NoMaxim
 from bayes_rel.inference.comparison import compare
 from bayes_rel.inference.estimate import Estimate
 from bayes_rel.inference.posterior import Posterior
+from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.models.automatic import AutoModel
 from bayes_rel.models.common_cause import CommonCauseModel
 from bayes_rel.models.competing_risks import CompetingRisks
@@ -45,6 +46,7 @@ from bayes_rel.system.common_cause import CommonCause
 from bayes_rel.system.component import Component
 from bayes_rel.system.forecast import Forecast
 from bayes_rel.system.gates import And, AtLeast, Or, k_of_n, parallel, series
+from bayes_rel.system.imported import read_open_psa
 from bayes_rel.system.load_sharing import LoadSharingGroup
 from bayes_rel.system.overhaul import Overhaul
 from bayes_rel.system.standby import Standby
@@ -85,6 +87,7 @@ __all__ = [
     "Normal",
     "Or",
     "Overhaul",
+    "PhaseType",
     "Posterior",
     "Rate",
     "Repairability",
@@ -109,6 +112,7 @@ __all__ = [
     "read_events",
     "read_inspections",
     "read_lifetimes",
+    "read_open_psa",
     "read_shocks",
     "read_tests",
     "run_study",

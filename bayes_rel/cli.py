@@ -120,6 +120,22 @@ def check(
 
 
 @app.command()
+def tree(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE.xml ...")],
+    time: Annotated[float, typer.Option(help="The mission time.")] = 8760,
+    top: Annotated[str | None, typer.Option(help="The top gate, if there are several.")] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print only the results, as JSON.")] = False,
+) -> None:
+    """Solve an Open-PSA fault tree exactly: probability, cut sets and importance."""
+    from bayes_rel.report.results import to_json
+    from bayes_rel.system.imported import read_open_psa
+
+    found = read_open_psa(*files, top=top).analyse(time)
+    print(to_json(found.to_dict()) if json else f"{found!r}\n", end="")
+    _warn(list(found.warnings))
+
+
+@app.command()
 def models() -> None:
     """List each model, its options and the table it takes."""
     from bayes_rel.models.registry import MODELS

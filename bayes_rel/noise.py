@@ -26,8 +26,8 @@ class Estimates:
     """Estimates and the variances of their noise, one row a draw and one column a time.
 
     The noise of a `share` is like a binomial's, of an `amount` like a Poisson count's, and of a
-    `duration` proportional to its size. A single row means that nothing is uncertain, unless
-    it is `pooled` from draws that were each too noisy to give a band.
+    `duration`, or a weighted score, proportional to its size. A single row means that nothing is
+    uncertain, unless it is `pooled` from draws that were each too noisy to give a band.
     """
 
     values: Floats
@@ -70,7 +70,7 @@ class Estimates:
             return np.full(len(levels), mean)
         if mean_noise <= 1e-9 * variance:
             return np.quantile(values, levels)
-        if self.kind == "duration":
+        if self.kind == "duration" and values.all():
             return np.quantile(_shrunk_on_log_scale(values, noise), levels)
         if variance <= 1e-8 * min(mean, abs(1 - mean)) ** 2:
             return mean + np.sqrt(variance) * special.ndtri(levels)

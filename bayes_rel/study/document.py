@@ -14,7 +14,7 @@ from bayes_rel.files import PathLike, read_bytes
 from bayes_rel.records.decoding import decoded
 
 NAMED_SECTIONS = ("fits", "components", "standby", "load_sharing", "storage", "common_cause")
-_KEYS = ("title", "time_unit", *NAMED_SECTIONS, "overhaul", "gates", "simulation")
+_KEYS = ("title", "time_unit", "tree", *NAMED_SECTIONS, "overhaul", "gates", "simulation")
 _MOST_BYTES = 20_000_000
 _MOST_GATES = 100_000
 _MOST_NESTING = 50

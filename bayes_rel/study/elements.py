@@ -7,13 +7,16 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from bayes_rel.arguments import build, choice, keywords, known_keys, texts
+from bayes_rel.distributions import from_table
 from bayes_rel.errors import InputError, listing, located
 from bayes_rel.inference.fit import Fit
+from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.study.document import Document
 from bayes_rel.system import gates
 from bayes_rel.system.common_cause import CommonCause
 from bayes_rel.system.component import Component
 from bayes_rel.system.gates import Element
+from bayes_rel.system.imported import read_open_psa
 from bayes_rel.system.load_sharing import LoadSharingGroup
 from bayes_rel.system.overhaul import Overhaul
 from bayes_rel.system.standby import Standby
@@ -51,7 +54,12 @@ class Elements:
             for name, table in document.named(section).items():
                 with located(f"{section}.{name}"):
                     self._add(section, name, build(kind, self._resolved(table), name=name))
-        self._add_gates(document.table("gates"))
+        self._top: Element | None = None
+        if "tree" in document.tables:
+            with located("tree"):
+                self._add_tree()
+        else:
+            self._add_gates(document.table("gates"))
         self.system = self._system()
 
     def _add(self, section: str, name: str, element: Element) -> None:
@@ -72,6 +80,9 @@ class Elements:
                 resolved[key] = self._fit(value)
             elif key in _TIMES and isinstance(value, dict) and set(value) == {"fit"}:
                 resolved[key] = self._fit(value["fit"])
+            elif key in _TIMES and isinstance(value, dict) and value.get("dist") == PhaseType.name:
+                with located(key):
+                    resolved[key] = _phase_type({k: one for k, one in value.items() if k != "dist"})
             elif key in ("units", "members") and isinstance(value, list):
                 with located(key):
                     names = [choice("component", name, self.components) for name in value]
@@ -90,6 +101,22 @@ class Elements:
         if "life" not in settings:
             raise InputError("nothing says how the component fails. Add fit, life or like.")
         return Component(name, **settings)
+
+    def _add_tree(self) -> None:
+        """The gates of Open-PSA files, with the study's elements in place of their namesakes."""
+        document, chosen = self._document, self._document.table("gates")
+        if set(chosen) - {"top"} or not isinstance(chosen.get("top", ""), str):
+            raise InputError(
+                'the file gives the gates, so [gates] may hold only top = "NAME". Remove the rest.'
+            )
+        paths = [document.beside("tree", one) for one in texts("tree", document.tables["tree"])]
+        tree = read_open_psa(*paths, top=chosen.get("top"))
+        events, loose = set(tree.events), set(self._loose())
+        patterns = {table.get("like") for table in document.named("components").values()}
+        for name in (name for name in self._named if name in loose - patterns):
+            with located(f"{self._sections[name]}.{name}"):
+                choice("basic event", name, events)
+        self._top = tree._gate({name: one for name, one in self._named.items() if name in events})
 
     def _add_gates(self, tables: Mapping[str, Any]) -> None:
         inputs = {}
@@ -121,6 +148,8 @@ class Elements:
         if "overhaul" in document.tables:
             with located("overhaul"):
                 overhaul = build(Overhaul, self._resolved(document.table("overhaul")))
+        if self._top is not None:
+            return System(self._top, common_cause=causes, overhaul=overhaul)
         # A study of one component, or of one group, needs no gates.
         loose = self._loose()
         wanted = (
@@ -160,6 +189,13 @@ class Elements:
         return [f"Not under the top gate, and so no part of the system: {listing(unused)}."] * bool(
             unused
         )
+
+
+def _phase_type(table: dict[str, Any]) -> PhaseType:
+    if "approximating" in table:
+        life = from_table("approximating", table.pop("approximating"))
+        return build(PhaseType.approximating, table, life=life)
+    return build(PhaseType, table)
 
 
 def _names_in(gate: Any) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.arguments import Floats
+from bayes_rel.errors import InputError
 from bayes_rel.models.effects import EFFECTS
 from bayes_rel.models.process import FailureProcess, write_effect
 from bayes_rel.system.common_cause import CommonCause, Shocks
@@ -27,11 +28,20 @@ _ROUNDING = 1e-11
 
 
 class Assembly:
-    """`image` is the result. `names` has each node's name, or None."""
+    """`image` is the result. `names` has each node's name, or None.
+
+    `logic` has each node's inputs, after how many of them must be down to take it down.
+    """
 
     def __init__(self, plant: Plant, settings: Settings, grid: Floats, journal: int = 0) -> None:
+        for label in plant.draws.phase_types:
+            raise InputError(
+                f"{label} is phase-type, which only the exact engine takes. Leave out method and "
+                "replications, or give the distribution that it stands for."
+            )
         self._writer = writer = ImageWriter(plant.draws.count)
         self.names: list[str | None] = []
+        self.logic: list[tuple[int, list[int]]] = []
         self.parts: dict[Part, Row] = {}
         self._parents: list[list[int]] = []
         self._nodes: dict[Any, int] = {}
@@ -74,6 +84,7 @@ class Assembly:
             free_crews=settings.crews or 0,
             first_failure=math.inf,
         )
+        writer.plant["stream"]["state"] = name_key("")
         self.image = writer.finished()
 
     def _add_node(
@@ -81,6 +92,7 @@ class Assembly:
     ) -> int:
         node = self._nodes[key] = self._writer.add("nodes", needed=needed).index
         self.names.append(name)
+        self.logic.append((needed, [self._nodes[one] for one in inputs]))
         self._parents.append([])
         for one in inputs:
             self._parents[self._nodes[one]].append(node)
@@ -157,6 +169,7 @@ class Assembly:
             switch_probability=switch_probability,
             **_fields(group, "needed", "revert"),
         )
+        self.logic[-1] = len(parts) - group.needed + 1, [self._nodes[part] for part in parts]
         row.update(members=self._add_members(parts, standby=row.index))
         row["stream"]["state"] = name_key(group.name)
 

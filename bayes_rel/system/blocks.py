@@ -32,13 +32,12 @@ def blocks_of(draws: int, histories: range) -> Iterator[Block]:
             yield Block(range(draws)[first : first + rows], histories[start : start + step])
 
 
-def run_block(image: Image, seed: int, block: Block, signals: Any) -> tuple[Floats, Any]:
-    """Each of the block's draws' tallies, and the engine's tables after its last history."""
-    from bayes_rel.system.engine import history
+def run_kernel(kernel: Any, image: Image, seed: int, block: Block, *more: Any) -> Any:
+    """Run a block's histories, and give the engine's tables after the last."""
+    from bayes_rel.system.engine.history import RAN_AWAY
 
     tables = np.zeros(1, image.layout)
-    tallies = np.zeros((len(block.draws), image.tally_layout.itemsize // 8))
-    status = history.run_block(
+    status = kernel(
         tables["plant"][0],
         tables.view(np.uint64),
         image.words.copy(),
@@ -48,34 +47,56 @@ def run_block(image: Image, seed: int, block: Block, signals: Any) -> tuple[Floa
         block.histories.start,
         len(block.histories),
         np.uint64(seed),
-        tallies.view(np.uint64),
-        signals,
+        *more,
     )
-    if status == history.RAN_AWAY:
+    if status == RAN_AWAY:
         raise RunawayError(int(tables["nodes"]["events"].argmax()), tables["plant"]["now"].item())
-    return tallies, tables[0]
+    return tables[0]
+
+
+def run_block(image: Image, seed: int, block: Block, signals: Any) -> tuple[Floats, Any]:
+    """Each of the block's draws' tallies, and the engine's tables after its last history."""
+    from bayes_rel.system.engine import history
+
+    tallies = np.zeros((len(block.draws), image.tally_layout.itemsize // 8))
+    tables = run_kernel(history.run_block, image, seed, block, tallies.view(np.uint64), signals)
+    return tallies, tables
+
+
+def each_block(
+    run: Callable[[Block, Any], Any],
+    draws: int,
+    histories: range,
+    workers: int | None,
+    show: Callable[[float], None],
+) -> Iterator[tuple[Block, Any]]:
+    """Each block in order, with what `run` makes of it. `show` is told the share done."""
+    signals, blocks = np.zeros(2, np.int64), list(blocks_of(draws, histories))
+    # Compile here, where Ctrl-C can reach, and not in a thread.
+    run(Block(range(1), range(0)), signals)
+    with ThreadPoolExecutor(workers or available_cores()) as pool:
+        try:
+            futures = [pool.submit(run, block, signals) for block in blocks]
+            for done, (block, future) in enumerate(zip(blocks, futures, strict=True), 1):
+                while not wait([future], timeout=0.2).done:
+                    pass
+                yield block, future.result()
+                show(done / len(blocks))
+        finally:
+            signals[0] = 1
 
 
 def run_blocks(
     image: Image, seed: int, histories: range, workers: int | None, show: Callable[[float], None]
 ) -> Floats:
-    """The tallies of these histories of every draw. `show` is told the share done."""
-    signals, blocks = np.zeros(2, np.int64), list(blocks_of(len(image.values), histories))
-    # Compile here, where Ctrl-C can reach, and not in a thread.
-    tallies, _ = run_block(image, seed, Block(range(1), range(0)), signals)
-    tallies = np.zeros((len(image.values), tallies.shape[1]))
-    with ThreadPoolExecutor(workers or available_cores()) as pool:
-        try:
-            futures = [
-                pool.submit(lambda b: run_block(image, seed, b, signals)[0], b) for b in blocks
-            ]
-            for done, (block, future) in enumerate(zip(blocks, futures, strict=True), 1):
-                while not wait([future], timeout=0.2).done:
-                    pass
-                tallies[block.draws.start : block.draws.stop] += future.result()
-                show(done / len(blocks))
-        finally:
-            signals[0] = 1
+    """The tallies of these histories of every draw."""
+
+    def run(block: Block, signals: Any) -> Floats:
+        return run_block(image, seed, block, signals)[0]
+
+    tallies = np.zeros((len(image.values), image.tally_layout.itemsize // 8))
+    for block, own in each_block(run, len(tallies), histories, workers, show):
+        tallies[block.draws.start : block.draws.stop] += own
     return tallies
 
 

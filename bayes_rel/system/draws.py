@@ -19,6 +19,7 @@ from bayes_rel.errors import InputError
 from bayes_rel.inference.estimate import Estimate
 from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.posterior import Posterior
+from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.models.process import FailureProcess, Law, Numbers
 
 _MEAN_POINTS = 100_000
@@ -37,6 +38,8 @@ class Draws:
         self.fits: dict[str, Fit] = {}
         # What was drawn for each fit or number, by its first user's label.
         self.sources: dict[str, Mapping[str, Floats]] = {}
+        # Each phase-type distribution, which not every engine takes, by its first user's label.
+        self.phase_types: dict[str, PhaseType] = {}
         self._drawn: dict[int, tuple[object, Any]] = {}
 
     @property
@@ -54,6 +57,13 @@ class Draws:
         if id(value) not in self._drawn:
             self._drawn[id(value)] = value, self._sample(value, allowed, label)
         return self._drawn[id(value)][1]
+
+    def levels(self, owner: object, label: str) -> Floats:
+        """Uniform draws for something uncertain that has its own quantile function."""
+        if id(owner) not in self._drawn:
+            self._drawn[id(owner)] = owner, self.rng(label).uniform(size=self.count)
+            self.sources[label] = {label: self._drawn[id(owner)][1]}
+        return self._drawn[id(owner)][1]
 
     def _sample(self, value: Distribution, allowed: Range, label: str) -> Numbers:
         frozen = value.to_scipy(**self._parameters(value, label))
@@ -83,6 +93,10 @@ class Draws:
                     f"a {given.model.name} fit cannot serve as a duration. Use a lifetime fit."
                 )
             return process.wears[0].law
+        if isinstance(given, PhaseType):
+            if given not in self.phase_types.values():
+                self.phase_types[label] = given
+            return Law(given.name, given)
         p = self._parameters(given, label)
         if isinstance(given, Exponential):
             return Law(given.name, p["rate"] if "rate" in p else 1 / p["mean"])

@@ -16,10 +16,13 @@ from bayes_rel.charts import Chart, Series
 from bayes_rel.errors import InputError, NoMaximumError
 from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.posterior import Posterior
+from bayes_rel.limits import OutOfReachError
 from bayes_rel.noise import Estimates
+from bayes_rel.system.exact.choice import cut_sets_of
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
+from bayes_rel.trees.cut_sets import CutSets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,7 +115,7 @@ class Forecast:
 
     @cached_property
     def mttf(self) -> Value | None:
-        """The mean time to the first system failure, if it was asked for."""
+        """The mean time to the first system failure, if it was asked for or is cheap and exact."""
         band = self._summed_up(self._outcome.mttf, "", np.zeros(1))
         return None if band is None else band[0]
 
@@ -127,6 +130,14 @@ class Forecast:
             }
             for name, own in self._outcome.importance.items()
         }
+
+    @cached_property
+    def cut_sets(self) -> CutSets | None:
+        """The tree's minimal cut sets. None if they are too many to hold."""
+        try:
+            return cut_sets_of(self._plant, self._settings)
+        except OutOfReachError:
+            return None
 
     @cached_property
     def plug_in(self) -> Forecast | None:
@@ -214,6 +225,7 @@ class Forecast:
                 name: {measure: value.to_dict() for measure, value in measures.items()}
                 for name, measures in self.importance.items()
             },
+            "cut_sets": self.cut_sets and self.cut_sets.to_dict(),
         }
 
     def _lines(self) -> list[str]:

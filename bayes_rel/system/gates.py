@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from bayes_rel.arguments import settle, text, whole
 from bayes_rel.errors import InputError
+from bayes_rel.trees.logic import inputs_first as inputs_first
 
 
 class Element:
@@ -83,18 +83,6 @@ def k_of_n(needed: int, *blocks: Element, name: str | None = None) -> Gate:
     """Blocks of which `needed` must work."""
     needed = whole("the number of blocks needed", needed, most=max(len(blocks), 1))
     return AtLeast(len(blocks) - needed + 1, *blocks, name=name)
-
-
-def inputs_first(top: Element) -> Iterator[Element]:
-    """Every element at or under `top` once, each after all of its inputs."""
-    seen, path = {top}, [(top, iter(getattr(top, "inputs", ())))]
-    while path:
-        following = next((one for one in path[-1][1] if one not in seen), None)
-        if following is None:
-            yield path.pop()[0]
-        else:
-            seen.add(following)
-            path.append((following, iter(getattr(following, "inputs", ()))))
 
 
 def simplified(top: Element) -> Element:

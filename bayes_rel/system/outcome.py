@@ -26,3 +26,5 @@ class Outcome:
     importance: Mapping[str, Mapping[str, Estimates]] = field(default_factory=dict)
     replications: int | None = None
     warnings: tuple[str, ...] = ()
+    # Whether plain simulation stopped early, because it saw too few failures.
+    is_rare: bool = False

@@ -22,7 +22,8 @@ from bayes_rel.arguments import (
 from bayes_rel.band import PROBABILITY
 from bayes_rel.errors import InputError
 
-METHODS = ("auto", "simulate")
+RARE_METHODS = ("importance-sampling", "splitting")
+METHODS = ("auto", "simulate", "exact", *RARE_METHODS)
 _GRID_STEPS = 50
 _MOST_TIMES = 10_000
 
@@ -67,6 +68,12 @@ class Settings:
         for key in ("replications", "workers", "crews"):
             if getattr(self, key) is not None:
                 settle(self, **{key: whole(key, getattr(self, key))})
+        if self.method == "exact" and self.replications:
+            raise InputError(
+                "the exact method runs no replications. Remove them, or change method."
+            )
+        if self.method in RARE_METHODS and self.mttf:
+            raise InputError(f"{self.method} gives no MTTF. Remove mttf, or change method.")
 
     def _even_grid(self) -> Floats:
         return np.linspace(0, self.horizon, _GRID_STEPS + 1)[1:]

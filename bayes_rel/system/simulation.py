@@ -33,9 +33,12 @@ _NOISE_SHARE_TO_WARN_OF = 0.25
 # Below this share of the mean, it is as good as 0.
 _FAILURES_AT_LOW_END = 3
 _LOWEST_END = 1 / 30
+# So many failures give an error of 3%. A run may miss a few by chance.
+_FAILURES_NEEDED, _UNSEEN_FAILURES = 1100, 3
 
 
-def simulate(plant: Plant, settings: Settings) -> Outcome:
+def simulate(plant: Plant, settings: Settings, *, until_rare: bool = False) -> Outcome:
+    """With `until_rare`, it stops once the budget is sure to hold too few failures."""
     assembly, grid = Assembly(plant, settings, settings.grid), settings.grid
     image = assembly.image
     sums = np.zeros((settings.draws, image.tally_layout.itemsize // 8))
@@ -46,6 +49,8 @@ def simulate(plant: Plant, settings: Settings) -> Outcome:
             sums += run_blocks(image, settings.seed, range(done, wanted), settings.workers, show)
         done = wanted
         tally = Tally(sums.view(image.tally_layout)[:, 0], done, not len(image.varying), grid)
+        if until_rare and _is_rare(tally, settings.draws):
+            return replace(_outcome(tally, assembly, settings), is_rare=True)
         if settings.replications is None:
             affordable = int(done * _EVENT_BUDGET / _events(tally))
             shortfall = max(
@@ -57,11 +62,13 @@ def simulate(plant: Plant, settings: Settings) -> Outcome:
                 else min(math.ceil(done * min(1.2 * shortfall, 30)), affordable)
             )
             wanted = done if wanted < 1.1 * done else wanted
-    outcome = _outcome(tally, assembly, settings)
-    if settings.draws == 1 and plant.draws.sources:
-        lone = "One draw shows no uncertainty: the results hold for that draw alone. Raise draws."
-        return replace(outcome, warnings=(lone, *outcome.warnings))
-    return outcome
+    return _outcome(tally, assembly, settings)
+
+
+def _is_rare(tally: Tally, draws: int) -> bool:
+    failures = tally.sums["steps"]["first_failures"].sum()
+    within_budget = (failures + _UNSEEN_FAILURES) * _EVENT_BUDGET / _events(tally)
+    return within_budget < _FAILURES_NEEDED and failures < 0.01 * tally.histories * draws
 
 
 def _pilot(draws: int) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 from bayes_rel.arguments import build, settle, whole
 from bayes_rel.errors import InputError, tell
 from bayes_rel.records.events import Events
-from bayes_rel.system import histories, simulation
+from bayes_rel.system import histories, methods
 from bayes_rel.system.common_cause import CommonCause
 from bayes_rel.system.component import Component
 from bayes_rel.system.draws import Draws
@@ -92,7 +92,7 @@ class System:
 
     def _evaluate(self, settings: Settings, *, plug_in: bool = False) -> Forecast:
         plant = Plant.of(self, Draws(settings.draws, settings.seed, plug_in=plug_in))
-        return Forecast(plant, settings, simulation.simulate(plant, settings))
+        return Forecast(plant, settings, methods.evaluate(plant, settings))
 
     def _check_names(self) -> None:
         owners: dict[str, object] = {}

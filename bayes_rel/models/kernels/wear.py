@@ -18,7 +18,12 @@ from bayes_rel.models.kernels.layout import (
 @inlined
 def time_to_failure(wear: Record, stream: Record) -> float:
     """Operating time until this wear next fails, if nothing is done meanwhile."""
-    exposure = streams.exponential(stream)
+    return time_to_gain(wear, streams.exponential(stream))
+
+
+@inlined
+def time_to_gain(wear: Record, exposure: float) -> float:
+    """Operating time until its cumulative hazard has grown by `exposure`."""
     if wear.factor == 1 and wear.severity == 1 and wear.relief == 0:
         return laws.time_to_gain(wear.law, wear.age, exposure)
     return _scaled_time_to_failure(wear, exposure / wear.factor)

@@ -74,29 +74,29 @@ def begin(plant: Record, seed: np.uint64) -> None:
     """Start a history. Each stream begins as its owner's key, so other owners do not move it."""
     plant.events = 1
     for index in range(plant.standbys.count):
-        _seed(standby_at(plant, index), seed)
+        seed_stream(standby_at(plant, index), seed)
     for index in range(plant.parts.count):
         part = part_at(plant, index)
-        _seed(part, seed)
+        seed_stream(part, seed)
         service.put_back(plant, index)
         if part.test_slot != state.NONE:
             set_timer(plant, plant.calendar, part.test_slot, rounded(part.first_test))
     for index in range(plant.shock_sources.count):
-        _seed(shock_source_at(plant, index), seed)
+        seed_stream(shock_source_at(plant, index), seed)
         shocks.await_shock(plant, shock_source_at(plant, index))
     if plant.overhaul.start_slot != state.NONE:
-        _seed(plant.overhaul, seed)
+        seed_stream(plant.overhaul, seed)
         overhauls.time_overhaul(plant)
     for index in range(plant.stores.count):
         store = store_at(plant, index)
-        _seed(store, seed)
+        seed_stream(store, seed)
         _open_event(plant, store.node)
         stores.put_in_store(plant, store)
         outages.settle(plant)
 
 
 @inlined
-def _seed(owner: Record, seed: np.uint64) -> None:
+def seed_stream(owner: Record, seed: np.uint64) -> None:
     owner.stream.state = branch(seed, owner.stream.state)
 
 

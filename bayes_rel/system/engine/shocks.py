@@ -6,6 +6,7 @@ from bayes_rel.models.kernels import streams
 from bayes_rel.models.kernels.compiling import compiled
 from bayes_rel.models.kernels.layout import Record
 from bayes_rel.system.engine import parts, service
+from bayes_rel.system.engine.chances import comes_true
 from bayes_rel.system.engine.state import (
     ACCUMULATING,
     AGE_EXPONENTIAL,
@@ -29,8 +30,8 @@ def await_shock(plant: Record, source: Record) -> None:
 def shock(plant: Record, source: Record) -> None:
     await_shock(plant, source)
     source.shocks += 1
-    lethal = (
-        streams.uniform(source.stream) * (source.rate + source.lethal_rate) < source.lethal_rate
+    lethal = comes_true(
+        plant, source.stream, source.lethal_rate / (source.rate + source.lethal_rate)
     )
     to_strike = _size(plant, source) if source.model == SIZED else 0
     unseen = source.members.count
@@ -44,7 +45,7 @@ def shock(plant: Record, source: Record) -> None:
             picked = streams.uniform(source.stream) * unseen < to_strike
             to_strike, unseen = to_strike - picked, unseen - 1
         else:
-            picked = works and streams.uniform(source.stream) < _chance(plant, source, member)
+            picked = works and comes_true(plant, source.stream, _chance(plant, source, member))
         if works and (picked or lethal):
             member.struck_in, part.cause = plant.events, NONE
             service.strike(plant, member.part)
@@ -59,6 +60,12 @@ def shock(plant: Record, source: Record) -> None:
 @compiled
 def _size(plant: Record, source: Record) -> int:
     chance, size = streams.uniform(source.stream), 1
+    if plant.tilted:
+        size += int(chance * source.members.count)
+        smaller = number_at(plant, source.sizes + size - 2).value if size > 1 else 0.0
+        own = number_at(plant, source.sizes + size - 1).value - smaller
+        plant.weight *= own * source.members.count if source.rate else 1.0
+        return size
     while size < source.members.count and chance > number_at(plant, source.sizes + size - 1).value:
         size += 1
     return size

@@ -2,10 +2,10 @@
 
 import math
 
-from bayes_rel.models.kernels import streams
 from bayes_rel.models.kernels.compiling import compiled
 from bayes_rel.models.kernels.layout import Record
 from bayes_rel.system.engine import crews, parts
+from bayes_rel.system.engine.chances import comes_true
 from bayes_rel.system.engine.state import (
     FAILED,
     FCFS,
@@ -49,7 +49,7 @@ def start_spare(plant: Record, group: Record) -> bool:
         part = part_at(plant, index)
         if part.state == WAITING:
             parts.stop(plant, index)
-            if streams.uniform(group.stream) < group.switch_probability * (1 - part.p_demand):
+            if comes_true(plant, group.stream, group.switch_probability * (1 - part.p_demand)):
                 parts.start(plant, index, RUNNING)
                 return True
             part.cause = NONE

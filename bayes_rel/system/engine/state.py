@@ -247,6 +247,9 @@ PLANT = record(
     step=int,
     closed=int,
     journal_count=int,
+    stream=STREAM,  # These three serve the search for rare failures.
+    tilted=int,
+    weight=float,
     overhaul=OVERHAUL,
     **dict.fromkeys(TABLES, SPAN),  # `first` counts bytes here
 )

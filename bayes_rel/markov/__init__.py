@@ -1,0 +1,1 @@
+"""Markov chains in continuous time, and phase-type distributions."""

@@ -1,0 +1,160 @@
+"""A sparse Markov chain under each draw, solved by uniformisation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bayes_rel.arguments import Floats, Integers
+from bayes_rel.limits import OutOfReachError
+
+# Work counts multiplications, so that one system gets one method on any machine.
+MOST_WORK = 2e11
+MOST_STATES_FOR_MEAN = 4000
+_DRAWS_AT_ONCE = 64
+_MOST_STEPS_AT_ONCE = 50_000
+
+
+class Transient(NamedTuple):
+    """Each is indexed by row of the marks, time and draw."""
+
+    chance: Floats
+    time_spent: Floats
+    jump_rate: Floats
+    jump_count: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Jump j has the rates `rates[kinds[j]]`, one a draw. `start` holds the first chances."""
+
+    start: Floats
+    sources: Integers
+    targets: Integers
+    kinds: Integers
+    rates: Floats
+
+    @property
+    def draws(self) -> int:
+        return self.rates.shape[1]
+
+    def stopped_in(self, states: Any) -> Chain:
+        """The chain that never leaves these states."""
+        kept = ~states[self.sources]
+        return replace(
+            self, sources=self.sources[kept], targets=self.targets[kept], kinds=self.kinds[kept]
+        )
+
+    @cached_property
+    def _leaving(self) -> Any:
+        """How many jumps of each kind leave each state."""
+        shape = len(self.start), len(self.rates)
+        return sparse.csr_array((np.ones(len(self.kinds)), (self.sources, self.kinds)), shape)
+
+    @cached_property
+    def _fastest(self) -> Floats:
+        runs = range(0, self.draws, _DRAWS_AT_ONCE)
+        return np.concatenate(
+            [(self._leaving @ self.rates[:, i : i + _DRAWS_AT_ONCE]).max(axis=0) for i in runs]
+        )
+
+    @cached_property
+    def _depth(self) -> int:
+        """The most jumps that any state is from the start."""
+        size = len(self.start)
+        links = sparse.csr_array(
+            (np.ones(len(self.kinds)), (self.targets, self.sources)), (size, size)
+        )
+        reached, depth = self.start > 0, 0
+        while (new := (links @ reached > 0) & ~reached).any():
+            reached, depth = reached | new, depth + 1
+        return depth
+
+    def _runs(self) -> Iterator[tuple[Integers, float]]:
+        """Draws of like speed, which step together at the speed of their fastest."""
+        order = np.argsort(self._fastest, kind="stable")
+        for first in range(0, self.draws, _DRAWS_AT_ONCE):
+            run = order[first : first + _DRAWS_AT_ONCE]
+            yield run, max(float(self._fastest[run[-1]]), 1e-100)
+
+    def work(self, times: Floats) -> float:
+        gaps, size = np.diff(times, prepend=0), len(self.kinds) + 3 * len(self.start)
+        return sum(
+            size * (len(run) + 8) * float(_steps(speed * gaps, self._depth).sum())
+            for run, speed in self._runs()
+        )
+
+    def transient(self, times: Floats, states: Any, jumps: Any = None) -> Transient:
+        """Sums over the states, and over the jumps, that each row marks. `times` must rise."""
+        from bayes_rel.markov.steps import uniformised
+
+        check_work(self.work(times), MOST_WORK)
+        jumps = sparse.csr_array((0, len(self.kinds))) if jumps is None else jumps
+        shapes = [(marks.shape[0], len(times), self.draws) for marks in (states, jumps)]
+        found = Transient(*(np.empty(shape) for shape in shapes for _ in range(2)))
+        for run, speed in self._runs():
+            rates = np.ascontiguousarray(self.rates[:, run])
+            flows = rates[self.kinds]
+            stays = np.maximum(1 - self._leaving @ rates / speed, 0)
+            moves = self.sources, self.targets, flows / speed, stays
+            chances = np.repeat(self.start[:, None], len(run), axis=1)
+            spent, scratch = np.zeros_like(chances), np.empty_like(chances)
+            for column, gap in enumerate(np.diff(times, prepend=0)):
+                pieces = math.ceil(speed * gap / _MOST_STEPS_AT_ONCE)
+                for _ in range(pieces):
+                    weights, beyond = _poisson(speed * gap / pieces, self._depth)
+                    now, chances = chances, np.zeros_like(chances)
+                    uniformised(*moves, weights, beyond / speed, now, scratch, chances, spent)
+                found.chance[:, column, run] = states @ chances
+                found.time_spent[:, column, run] = states @ spent
+                if jumps.shape[0]:
+                    found.jump_rate[:, column, run] = jumps @ (flows * chances[self.sources])
+                    found.jump_count[:, column, run] = jumps @ (flows * spent[self.sources])
+        return found
+
+    def work_of_mean(self, ends: Any) -> float:
+        size = int((~ends).sum())
+        return math.inf if size > MOST_STATES_FOR_MEAN else self.draws * size**3 / 6
+
+    def mean_time_to(self, ends: Any) -> Floats:
+        """Each draw's mean time to reach one of these states: infinite if it may never."""
+        from bayes_rel.markov.steps import mean_time
+
+        chain, size = self.stopped_in(ends), int((~ends).sum()) + 2
+        place = np.where(ends, 0, np.cumsum(~ends) + 1)
+        cells, means = place[chain.sources] * size + place[chain.targets], np.empty(self.draws)
+        for draw in range(self.draws):
+            rates = np.bincount(cells, self.rates[chain.kinds, draw], size**2).astype(float)
+            rates[size : 2 * size] = np.bincount(place, self.start, size)
+            times = np.concatenate([[0.0, 0.0], np.ones(size - 2)])
+            means[draw] = mean_time(rates.reshape(size, size), times)
+        return means
+
+
+def check_work(work: float, most: float) -> None:
+    if not work <= most:
+        raise OutOfReachError(
+            f"solving it exactly takes {work:.1g} steps, and the limit is {most:.0g}. Lower draws "
+            "or the horizon, or simulate it."
+        )
+
+
+def _steps(mean: Any, depth: int) -> Any:
+    """Enough for the Poisson tail to be lost in rounding, even for the farthest state."""
+    return mean + 10 * np.sqrt(mean) + 16 + depth
+
+
+@lru_cache(maxsize=16)
+def _poisson(mean: float, depth: int) -> tuple[Floats, Floats]:
+    """The chance of each number of steps, and of more than it."""
+    counts, mode = np.arange(1, int(_steps(mean, depth))), int(mean)
+    below = np.cumprod(counts[:mode][::-1] / mean)[::-1]
+    weights = np.concatenate([below, [1.0], np.cumprod(mean / counts[mode:])])
+    weights = np.where(weights > 1e-280, weights / weights.sum(), 0)
+    return weights, np.append(np.cumsum(weights[:0:-1])[::-1], 0)

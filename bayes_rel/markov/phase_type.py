@@ -1,0 +1,195 @@
+"""Phase-type distributions: the time that a Markov chain takes to leave its phases."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import linalg
+
+from bayes_rel.arguments import POSITIVE, REAL, SHARE, Floats, number, numbers, settle, whole
+from bayes_rel.distributions import Distribution, Exponential, Gamma, LogNormal, Weibull
+from bayes_rel.errors import InputError
+from bayes_rel.markov.approximation import fitted_phases, line_of
+from bayes_rel.markov.chain import Chain
+
+MOST_PHASES = 1000
+_MOST_FITTED_PHASES = 50
+_CHECKED_LEVELS = (np.arange(2000) + 0.5) / 2000
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PhaseType(Distribution):
+    """Survival initial·exp(generator·t)·1. What a row of `generator` lacks of 0 is its exit rate.
+
+    `error` is the greatest gap between its distribution function and the one it stands for.
+    """
+
+    initial: Sequence[float]
+    generator: Sequence[Sequence[float]]
+    error: float = field(default=0.0, init=False)
+    name = "phase-type"
+    _ranges: ClassVar = {}
+
+    def __post_init__(self) -> None:
+        initial = _shares("initial", self.initial)
+        size = _checked_size(len(initial))
+        rows = self.generator if isinstance(self.generator, list | tuple | np.ndarray) else ()
+        table = [numbers("generator", row, REAL) for row in rows]
+        if [len(row) for row in table] != [size] * size:
+            raise InputError(f"generator must have {size} rows of {size} numbers, as initial has.")
+        settle(
+            self,
+            initial=tuple(initial.tolist()),
+            generator=tuple(map(tuple, np.array(table).tolist())),
+        )
+        if (self._moves < 0).any() or (self._exits < 0).any():
+            raise InputError(
+                "generator must have no negative rate off its diagonal, and no row that adds up to "
+                "more than 0. Correct it."
+            )
+        ending = self._exits > 0
+        while (more := (self._moves @ ending > 0) & ~ending).any():
+            ending |= more
+        if not ending.all():
+            raise InputError(f"phase {ending.argmin() + 1} never ends. Give it a way out.")
+
+    @classmethod
+    def erlang(cls, phases: int, rate: float) -> PhaseType:
+        """So many phases one after another, each left at `rate`."""
+        rates = np.full(whole("phases", phases, most=MOST_PHASES), number("rate", rate, POSITIVE))
+        return _made(np.eye(len(rates))[0], line_of(rates))
+
+    @classmethod
+    def approximating(cls, life: Distribution, phases: int = 8) -> PhaseType:
+        """At most `phases` with the mean of a Weibull, gamma or lognormal, and nearly its curve."""
+        phases = whole("phases", phases, most=_MOST_FITTED_PHASES)
+        if not isinstance(life, Weibull | Gamma | LogNormal | Exponential):
+            raise InputError(f"give a Weibull, gamma or lognormal to approximate, not {life!r}.")
+        frozen, shape = life.to_scipy(), getattr(life, "shape", isinstance(life, Exponential))
+        if shape == 1 or (isinstance(life, Gamma) and shape in range(phases + 1)):
+            return cls.erlang(int(shape), shape / frozen.mean())
+        with np.errstate(all="ignore"):
+            spread = frozen.mean() / frozen.median()
+        if not spread < 1e4:
+            raise InputError(f"{life} is too widely spread to approximate. Simulate it as it is.")
+        initial, generator = fitted_phases(frozen, phases)
+        first = np.flatnonzero(initial)[0]
+        fitted = _made(initial[first:], generator[first:, first:])
+        gaps = fitted.cdf(frozen.ppf(_CHECKED_LEVELS)) - _CHECKED_LEVELS
+        settle(fitted, error=float(np.abs(gaps).max()))
+        return fitted
+
+    @classmethod
+    def mixture(cls, parts: Sequence[PhaseType], weights: Sequence[float]) -> PhaseType:
+        """One of `parts`, chosen with the chances in `weights`."""
+        shares = _shares("weights", weights)
+        if not isinstance(parts, list | tuple) or len(parts) != len(shares):
+            raise InputError(f"parts must list {len(shares)} distributions, one for each weight.")
+        _checked_size(sum(len(_checked(part).initial) for part in parts))
+        initial = [share * np.array(one.initial) for share, one in zip(shares, parts, strict=True)]
+        generator = linalg.block_diag(*(part.generator for part in parts))
+        return _made(np.concatenate(initial), generator, shares @ [part.error for part in parts])
+
+    def __add__(self, other: PhaseType) -> PhaseType:
+        """One time and then the other: a cold standby pair that is never repaired."""
+        size = len(self.initial)
+        generator = linalg.block_diag(self.generator, _checked(other).generator)
+        generator[:size, size:] = np.outer(self._exits, other.initial)
+        initial = np.pad(self.initial, (0, len(other.initial)))
+        return _made(initial, generator, self.error + other.error)
+
+    def minimum(self, other: PhaseType) -> PhaseType:
+        """The shorter of two independent times: a series pair."""
+        _checked_size(len(self.initial) * len(_checked(other).initial))
+        mine, theirs = np.eye(len(self.initial)), np.eye(len(other.initial))
+        generator = np.kron(self.generator, theirs) + np.kron(mine, other.generator)
+        return _made(np.kron(self.initial, other.initial), generator, self.error + other.error)
+
+    def maximum(self, other: PhaseType) -> PhaseType:
+        """The longer of two independent times: a parallel pair that is never repaired."""
+        both = self.minimum(other)
+        generator = linalg.block_diag(both.generator, self.generator, other.generator)
+        mine, theirs, size = (
+            np.eye(len(self.initial)),
+            np.eye(len(other.initial)),
+            len(both.initial),
+        )
+        generator[:size, size:] = np.hstack(
+            [np.kron(mine, other._exits[:, None]), np.kron(self._exits[:, None], theirs)]
+        )
+        return _made(np.pad(both.initial, (0, len(generator) - size)), generator, both.error)
+
+    @property
+    def mean(self) -> float:
+        chain, ended = self._chain()
+        return float(chain.mean_time_to(ended)[0])
+
+    def cdf(self, times: Any) -> Floats:
+        return self._solved(times)[0]
+
+    def survival(self, times: Any) -> Floats:
+        return self._solved(times)[1]
+
+    @property
+    def _moves(self) -> Floats:
+        return np.array(self.generator) * (1 - np.eye(len(self.initial)))
+
+    @property
+    def _exits(self) -> Floats:
+        exits = -np.sum(self.generator, axis=1)
+        # A row that adds up to 0 but for rounding has no exit.
+        return np.where(np.abs(exits) > 1e-14 * np.abs(np.diag(self.generator)), exits, 0)
+
+    def _chain(self) -> tuple[Chain, Any]:
+        table = np.column_stack([self._moves, self._exits])
+        sources, targets = map(np.ascontiguousarray, np.nonzero(table))
+        rates, kinds = table[sources, targets][:, None], np.arange(len(sources))
+        ended = np.arange(len(table) + 1) == len(table)
+        return Chain(np.append(self.initial, 0), sources, targets, kinds, rates), ended
+
+    def _solved(self, times: Any) -> Floats:
+        longest = np.linalg.solve(self.generator, -np.ones(len(self.initial))).max()
+        # Survival at least halves in twice the longest mean, so by then it has underflowed.
+        rising, places = np.unique(
+            np.minimum(numbers("times", times), 2200 * longest), return_inverse=True
+        )
+        chain, ended = self._chain()
+        found = chain.transient(rising, np.array([ended, ~ended], float))
+        return np.minimum(found.chance[:, places, 0], 1)
+
+    def _scipy(self, stats: Any, **values: Any) -> Any:
+        raise InputError(
+            "a phase-type distribution serves only as a life or a repair time. Choose another."
+        )
+
+    def __repr__(self) -> str:
+        error = f", error={self.error:.2g}" if self.error else ""
+        return f"PhaseType({len(self.initial)} phases, mean={self.mean:.6g}{error})"
+
+
+def _made(initial: Any, generator: Any, error: Any = 0.0) -> PhaseType:
+    made = PhaseType(initial=initial, generator=generator)
+    settle(made, error=float(error))
+    return made
+
+
+def _shares(key: str, given: Any) -> Floats:
+    shares = numbers(key, given, SHARE)
+    if abs(shares.sum() - 1) > 1e-6:
+        raise InputError(f"{key} adds up to {shares.sum():g}, and must add up to 1.")
+    return shares / shares.sum()
+
+
+def _checked(other: Any) -> PhaseType:
+    if not isinstance(other, PhaseType):
+        raise InputError(f"{other!r} is not phase-type. Use PhaseType.approximating on it first.")
+    return other
+
+
+def _checked_size(phases: int) -> int:
+    if phases > MOST_PHASES:
+        raise InputError(f"that is {phases:,} phases, and the limit is {MOST_PHASES:,}. Use fewer.")
+    return phases

@@ -1,0 +1,55 @@
+"""Which exact engine takes a plant."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rel.limits import OutOfReachError
+from bayes_rel.system.exact.effort import FULL, QUICK, Effort
+from bayes_rel.system.exact.independent import Independent, diagram_of
+from bayes_rel.system.exact.markov import by_chain
+from bayes_rel.system.exact.results import merged
+from bayes_rel.system.outcome import Outcome
+from bayes_rel.system.plant import Plant
+from bayes_rel.system.settings import Settings
+from bayes_rel.trees.cut_sets import CutSets, cut_sets
+
+
+def solve(plant: Plant, settings: Settings, effort: Effort) -> Outcome:
+    """The chain gives more than the diagram wherever events have chains of their own."""
+    if plant.system.overhaul is not None:
+        raise OutOfReachError("no exact engine takes an overhaul. Simulate the system.")
+    independent = None
+    try:
+        independent = Independent(plant, settings, effort)
+    except OutOfReachError as error:
+        obstacle = str(error)
+    if independent and not independent.has_chains and not independent.is_repaired:
+        return independent.outcome()
+    try:
+        outcome = by_chain(plant, settings, effort)
+    except OutOfReachError as error:
+        # Unasked, the diagram must not cost the user the reliability.
+        if independent and not (effort is QUICK and independent.is_repaired):
+            return independent.outcome()
+        if independent or obstacle == str(error):
+            raise
+        raise type(error)(f"{error} A decision diagram cannot serve either: {obstacle}") from None
+    if independent is None:
+        return outcome
+    importance, warnings = independent.importance()
+    return replace(
+        outcome, importance=merged(outcome.importance, importance), warnings=(*warnings,)
+    )
+
+
+def cut_sets_of(plant: Plant, settings: Settings) -> CutSets | None:
+    """The tree's cut sets, with their chances at the horizon if its events are independent."""
+    diagram, chances = diagram_of(plant.top, FULL.nodes), None
+    with suppress(OutOfReachError):
+        down = Independent(plant, settings, FULL).at_horizon()
+        chances = np.array([down[event] for event in diagram.events])
+    return cut_sets(diagram, chances, settings.probability, plant.draws.effective)

@@ -1,0 +1,155 @@
+"""Each event's chance over time, where the tree's events are independent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayes_rel.arguments import Floats
+from bayes_rel.limits import OutOfReachError
+from bayes_rel.models.baselines import BASELINES
+from bayes_rel.models.process import Law, Numbers, Wear
+from bayes_rel.system.exact.phases import certain, check_unmaintained, not_exact
+from bayes_rel.system.exact.rules import Rules
+from bayes_rel.system.exact.states import explored
+from bayes_rel.system.gates import Element, Gate, inputs_first
+from bayes_rel.system.plant import Part, Plant, Sharing, Store
+from bayes_rel.system.settings import Settings
+from bayes_rel.system.standby import Standby
+
+_MOST_TESTS = 2000
+# What a closed form costs for one time and draw, in the steps that chains and diagrams count.
+_FORMULA_WORK = 150
+
+
+class Curve(NamedTuple):
+    """`at` takes rising times, and gives the chances of down and of up, and the rate of failing.
+
+    Each has a row for each time, and a column for each draw or one for all.
+    """
+
+    at: Callable[[Floats], Sequence[Floats]]
+    work: Callable[[Floats], float]
+    is_repaired: bool = False
+    is_chain: bool = False
+    is_steady: bool = False
+    jumps_at: Any = ()
+
+
+def curves_of(plant: Plant, settings: Settings, most_states: int) -> dict[Element, Curve]:
+    leaves = [one for one in inputs_first(plant.top) if not isinstance(one, Gate)]
+    _check_independent(plant, settings, leaves)
+    return {leaf: _curve(plant, settings, leaf, most_states) for leaf in leaves}
+
+
+def _check_independent(plant: Plant, settings: Settings, leaves: list[Element]) -> None:
+    for cause in plant.shocks:
+        raise not_exact(cause.name, "is a common cause")
+    for unit in {unit for group in plant.switching for unit in group.units}.intersection(leaves):
+        raise not_exact(unit.name, "is both in a standby group and under a gate")
+    shared = [p for one in plant.blocks.values() if isinstance(one, Sharing) for p in one.parts]
+    repaired = sum(part.repair_time is not None for part in (*plant.parts.values(), *shared))
+    if repaired and not settings.age_while_down:
+        raise OutOfReachError(
+            "repaired components are independent only with age_while_down = true."
+        )
+    if (settings.crews or repaired) < repaired:
+        raise OutOfReachError("components that share crews are not independent.")
+
+
+def _curve(plant: Plant, settings: Settings, leaf: Any, most_states: int) -> Curve:
+    drawn = plant.parts.get(leaf) or plant.blocks.get(leaf)
+    if isinstance(drawn, Store):
+        return _stored(leaf.name, drawn)
+    parts: Any = [drawn] if isinstance(drawn, Part) else drawn and drawn.parts
+    if isinstance(leaf, Standby):
+        parts = [plant.parts[unit] for unit in leaf.units]
+    elif len(parts) == 1 and (curve := _closed_form(leaf.name, parts[0], settings.horizon)):
+        return curve
+    space = explored(Rules(plant, settings, alone=leaf), most_states, with_blame=False)
+
+    def at(times: Floats) -> Sequence[Floats]:
+        found = space.solved(times)
+        return *np.minimum(found.chance[:2], 1), found.jump_rate[0]
+
+    return Curve(at, space.chain.work, any(part.repair_time for part in parts), is_chain=True)
+
+
+def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
+    check_unmaintained(part)
+    if np.any(part.p_test) or not _is_instant(part.test_time):
+        return None
+    if part.repair_time is None:
+        smooth = all(wear.law.name in BASELINES for wear in part.process.wears)
+        return _lasting(part.process.wears) if smooth else None
+    rate = part.process.constant_rate
+    if part.test_every is None or rate is None or not _is_instant(part.repair_time):
+        return None
+    every, first = certain(part.test_every), certain(part.first_test)
+    if np.ndim(every) or np.ndim(first) or horizon / every > _MOST_TESTS:
+        raise not_exact(name, f"has uncertain times of tests, or over {_MOST_TESTS:,} tests")
+    return _tested(certain(rate), np.arange(first, horizon + every, every))
+
+
+def _is_instant(law: Law) -> bool:
+    return law.name == "constant" and not np.any(law.first)
+
+
+def _stored(name: str, store: Store) -> Curve:
+    if np.isfinite(store.inspect_every).any() or store.law.name not in BASELINES:
+        raise not_exact(name, "is a stored unit with inspections, or with such a life")
+    wear = Wear(store.law, factor=store.factor, severity=store.speed, age=store.age / store.speed)
+    return _lasting([wear] if np.any(store.factor) else [], certain(store.p_missed_at_start))
+
+
+def _lasting(wears: Sequence[Wear], at_start: Numbers = 0.0) -> Curve:
+    """An event that never ends once it has happened."""
+    wears = [
+        replace(
+            wear,
+            law=Law(*map(certain, wear.law)),
+            **{key: certain(getattr(wear, key)) for key in ("factor", "severity", "age", "relief")},
+        )
+        for wear in wears
+    ]
+
+    def at(times: Floats) -> Sequence[Floats]:
+        none = np.zeros((len(times), 1))
+        with np.errstate(all="ignore"):
+            gained = sum((_gained(wear, times) for wear in wears), none)
+            up = (1 - at_start) * np.exp(-gained)
+            failing = np.where(up > 0, up * sum(wear.hazard(times) for wear in wears), 0)
+        return at_start - (1 - at_start) * np.expm1(-gained), up, failing
+
+    return Curve(at, _formula_work(at, len(wears)), is_steady=not wears)
+
+
+def _gained(wear: Wear, times: Floats) -> Floats:
+    gained = wear.cumulative_hazard(times)
+    if wear.law.name != "gamma":
+        return gained
+    # The baseline works from the chance of surviving, in which a small chance of failing is lost.
+    shape, pace = wear.law.first, wear.severity / wear.law.second
+    before, after = (special.gammainc(shape, pace * (wear.age + t)) for t in (0, times[:, None]))
+    small = np.log1p(-before) - np.log1p(-after) - wear.relief * times[:, None]
+    return np.where(after < 0.5, wear.factor * np.maximum(small, 0), gained)
+
+
+def _tested(rate: Numbers, tests: Floats) -> Curve:
+    """A constant rate of hidden failures, each mended at once by the next test."""
+
+    def at(times: Floats) -> Sequence[Floats]:
+        last = np.append(0, tests)[np.searchsorted(tests, times * (1 + 1e-11), "right")]
+        gained = rate * np.maximum(times - last, 0)[:, None]
+        return -np.expm1(-gained), np.exp(-gained), rate * np.exp(-gained)
+
+    return Curve(at, _formula_work(at, 1), is_repaired=True, jumps_at=tests)
+
+
+def _formula_work(at: Any, terms: int) -> Callable[[Floats], float]:
+    draws = at(np.ones(1))[0].size
+    return lambda times: _FORMULA_WORK * terms * draws * len(times)

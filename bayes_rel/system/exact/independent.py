@@ -1,0 +1,165 @@
+"""The engine for independent events: their curves, put through the tree's decision diagram."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.limits import OutOfReachError
+from bayes_rel.markov.chain import check_work
+from bayes_rel.noise import Estimates
+from bayes_rel.system.exact.curves import curves_of
+from bayes_rel.system.exact.effort import QUICK, Effort
+from bayes_rel.system.exact.quadrature import integrals, points_needed
+from bayes_rel.system.exact.results import chances, exactly, hazard_of, merged, shares
+from bayes_rel.system.gates import Element, Gate, inputs_first
+from bayes_rel.system.outcome import Outcome
+from bayes_rel.system.plant import Plant
+from bayes_rel.system.settings import Settings
+from bayes_rel.trees.diagram import Diagram
+from bayes_rel.trees.logic import Formula, at_least
+
+_MOST_CELLS = 2**22
+# Going down a diagram as well as up costs this many steps a node.
+_BOTH_WAYS = 6
+
+
+def diagram_of(top: Element, most_nodes: int) -> Diagram:
+    done: dict[Element, Any] = {}
+    for one in inputs_first(top):
+        inputs = [done[inner] for inner in getattr(one, "inputs", ())]
+        done[one] = at_least(one.threshold, inputs, one.name) if isinstance(one, Gate) else one
+    root = done[top]
+    return Diagram(root if isinstance(root, Formula) else at_least(1, [root]), most_nodes)
+
+
+class Independent:
+    """Tables here are indexed by event, time and draw."""
+
+    def __init__(self, plant: Plant, settings: Settings, effort: Effort) -> None:
+        if plant.system.overhaul is not None:
+            raise OutOfReachError("an overhaul makes all components dependent.")
+        curves = curves_of(plant, settings, effort.states)
+        self._settings, self._effort = settings, effort
+        self._diagram = diagram_of(plant.top, effort.nodes)
+        self._curves = [curves[event] for event in self._diagram.events]
+        self.is_repaired = any(curve.is_repaired for curve in self._curves)
+        self.has_chains = any(curve.is_chain for curve in self._curves)
+        self._is_steady = all(curve.is_steady for curve in self._curves)
+        self._draws = max(curve.at(np.zeros(1))[0].size for curve in self._curves)
+
+    def _work(self, times: Floats, passes: int = 1) -> float:
+        cases = self._draws * (1 if self._is_steady else len(times))
+        return passes * self._diagram.size * cases + sum(one.work(times) for one in self._curves)
+
+    def _tables(self, times: Floats) -> Floats:
+        """The chances of down and of up, and the rates of failing."""
+        tables = np.empty((3, len(self._curves), len(times), self._draws))
+        for row, curve in enumerate(self._curves):
+            for table, values in zip(tables, curve.at(times), strict=True):
+                table[row] = values
+        return tables
+
+    def _top(self, times: Floats, *, working: bool = False) -> Floats:
+        if self._is_steady and len(times) > 1:
+            return np.repeat(self._top(times[:1], working=working), len(times), axis=0)
+        pieces = min(1 + len(self._curves) * len(times) * self._draws // _MOST_CELLS, len(times))
+        tables = (self._tables(some)[int(working)] for some in np.array_split(times, pieces))
+        found = [
+            self._diagram.probability(one.reshape(len(one), -1), dual=working) for one in tables
+        ]
+        return np.concatenate(found).reshape(len(times), -1)
+
+    def at_horizon(self) -> dict[Element, Floats]:
+        down = self._tables(np.array([self._settings.horizon]))[0, :, 0]
+        return dict(zip(self._diagram.events, down, strict=True))
+
+    def importance(self) -> tuple[dict[str, dict[str, Estimates]], list[str]]:
+        found, warnings = self._diagram.importance(np.array(list(self.at_horizon().values())))
+        measures = {n: {k: exactly(one) for k, one in own.items()} for n, own in found.items()}
+        return measures, warnings
+
+    def outcome(self) -> Outcome:
+        settings, grid, horizon = self._settings, self._settings.grid, self._settings.horizon
+        if settings.mttf and self.is_repaired:
+            raise OutOfReachError("a decision diagram gives no MTTF once components are repaired.")
+        tests = [time for curve in self._curves for time in curve.jumps_at if time < horizon]
+        edges = np.unique([*grid, *tests]) if self.is_repaired else grid[-1:]
+        check_work(self._work(grid, 2) + self._work(points_needed(edges)), self._effort.work)
+        down, (importance, warnings) = self._top(grid), self.importance()
+
+        # What is down from the start has no event to blame.
+        starts_down = self._top(np.zeros(1))
+        affordable = self._work(points_needed(edges), _BOTH_WAYS) <= self._effort.work
+        blames = not starts_down.any() and not self._is_steady
+        with_rates = affordable and (blames or self.is_repaired)
+        if with_rates:
+            sums = integrals(self._rates, edges, leading=2)
+            importance = merged(self._blame(sums[:, -1]) if blames else {}, importance)
+        else:
+            sums = integrals(lambda times: self._top(times)[None], edges)
+        mean_down = chances(sums[0, -1] / horizon)
+
+        if self.is_repaired:
+            columns = np.searchsorted(edges, grid)
+            warnings.append(
+                "The components are repaired, and a decision diagram then gives availability but "
+                "not reliability. Simulate the system for that."
+            )
+            return Outcome(
+                "exact",
+                unavailability=chances(down),
+                expected_failures=exactly(sums[1, columns] + starts_down) if with_rates else None,
+                mean_unavailability=mean_down,
+                importance=importance,
+                warnings=tuple(warnings),
+            )
+        failed, hazard = chances(down), hazard_of(down, self._top(grid, working=True), grid)
+        quick = not self.has_chains and 4 * self._work(points_needed(edges)) < QUICK.work / 4
+        mttf = self._mttf() if settings.mttf or quick else None
+        return Outcome(
+            "exact", failed, failed, hazard, failed, mean_down, mttf, importance, None, (*warnings,)
+        )
+
+    def _rates(self, times: Floats) -> Floats:
+        """The top's chance, its rate of failing, each event's part in that, and their downtime."""
+        down, _, failing = self._tables(times)
+        critical = self._diagram.birnbaum(down.reshape(len(down), -1)).reshape(down.shape)
+        top = self._diagram.probability(down.reshape(len(down), -1)).reshape(1, len(times), -1)
+        parts = critical * failing
+        lasting = [] if self.is_repaired else [parts * (self._settings.horizon - times[:, None])]
+        return np.concatenate([top, parts.sum(axis=0, keepdims=True), parts, *lasting])
+
+    def _blame(self, sums: Floats) -> dict[str, dict[str, Estimates]]:
+        """A module's share is that of its events. Other gates' shares are not known."""
+        events, tables = self._diagram.events, []
+        by_measure = sums[2:].reshape(-1, len(events), self._draws)
+        for key, rows in zip(("failure_share", "downtime_share"), by_measure, strict=False):
+            parts = dict(zip(events, rows, strict=True))
+            for module in reversed(self._diagram.modules):
+                parts[module.top] = sum(parts[leaf] for leaf in module.leaves)
+            named = {one.name: part for one, part in parts.items() if one.name}
+            tables.append(shares(named, rows.sum(axis=0), key))
+        return merged(*tables)
+
+    def _mttf(self) -> Estimates:
+        """The integral of the reliability, out to where time·reliability has died away."""
+
+        def working(time: float) -> Floats:
+            return self._top(np.array([time]), working=True)[0]
+
+        edges, half = [self._settings.horizon], working(0) / 2
+        while (working(edges[0]) < half).any() and edges[0] > 1e-100:
+            edges.insert(0, edges[0] / 8)
+        area = np.max([edge * working(edge) for edge in edges], axis=0)
+        while True:
+            area = np.maximum(area, tail := edges[-1] * working(edges[-1]))
+            if (ended := tail <= 1e-12 * area).all() or edges[-1] > 1e100 or self._is_steady:
+                break
+            edges.append(edges[-1] * (4 if len(edges) < 20 else 1e4))
+        if not ended.any():
+            return exactly(np.full(self._draws, np.inf))
+        found = integrals(lambda times: self._top(times, working=True)[None], np.array(edges))
+        return exactly(np.where(ended, found[0, -1], np.inf))

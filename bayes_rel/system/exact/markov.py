@@ -1,0 +1,46 @@
+"""The Markov engine."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_rel.limits import OutOfReachError
+from bayes_rel.markov.chain import MOST_STATES_FOR_MEAN, check_work
+from bayes_rel.system.exact.effort import QUICK, Effort
+from bayes_rel.system.exact.results import chances, exactly, hazard_of, merged, shares
+from bayes_rel.system.exact.rules import Rules
+from bayes_rel.system.exact.states import explored
+from bayes_rel.system.outcome import Outcome
+from bayes_rel.system.plant import Plant
+from bayes_rel.system.settings import Settings
+
+
+def by_chain(plant: Plant, settings: Settings, effort: Effort) -> Outcome:
+    space, grid = explored(Rules(plant, settings), effort.states), settings.grid
+    chain, down = space.chain, space.down
+    stopped, mean_work = chain.stopped_in(down), chain.work_of_mean(down)
+    if settings.mttf and mean_work == np.inf:
+        raise OutOfReachError(
+            f"an exact MTTF takes at most {MOST_STATES_FOR_MEAN:,} working states, and the system "
+            f"has {(~down).sum():,}. Remove mttf, or simulate the system."
+        )
+    check_work(chain.work(grid) + stopped.work(grid) + (settings.mttf and mean_work), effort.work)
+    failed, working = stopped.transient(grid, np.array([down, ~down], float)).chance
+    found = space.solved(grid)
+    failures, downtime = found.jump_count[:, -1], found.time_spent[:, -1]
+    with_mean = settings.mttf or mean_work < QUICK.work / 4
+    return Outcome(
+        "exact",
+        chances(failed),
+        chances(found.chance[0]),
+        hazard_of(failed, working, grid),
+        exactly(found.jump_count[0]),
+        chances(downtime[0] / settings.horizon),
+        exactly(chain.mean_time_to(down)) if with_mean else None,
+        merged(
+            shares(dict(zip(space.names, failures[1:], strict=True)), failures[0], "failure_share"),
+            shares(
+                dict(zip(space.names, downtime[2:], strict=True)), downtime[0], "downtime_share"
+            ),
+        ),
+    )

@@ -1,0 +1,76 @@
+"""Lives and repair times as phases, where they are that exactly."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rel.limits import OutOfReachError
+from bayes_rel.markov.phase_type import MOST_PHASES, PhaseType
+from bayes_rel.models.process import FailureProcess, Law, Numbers
+from bayes_rel.system.plant import Part
+
+END = -1
+
+
+class Phases(NamedTuple):
+    """`initial` lists (phase, chance), and `moves[phase]` (next phase or END, rate)."""
+
+    initial: list[tuple[int, float]]
+    moves: list[list[tuple[int, Numbers]]]
+
+
+def not_exact(name: str, cause: str, remedy: str = "Simulate the system.") -> OutOfReachError:
+    return OutOfReachError(f"{name!r} {cause}, which no exact engine takes here. {remedy}")
+
+
+def certain(numbers: Any) -> Any:
+    """One number in place of draws that are all alike."""
+    alike = isinstance(numbers, np.ndarray) and (numbers == numbers.flat[0]).all()
+    return numbers.flat[0].item() if alike else numbers
+
+
+def check_unmaintained(part: Part) -> None:
+    if part.pm_every is not None or part.pm_after_failures:
+        raise not_exact(part.name, "has PM")
+    if np.any(part.grace):
+        raise not_exact(part.name, "has a guarantee time")
+
+
+def life_phases(name: str, process: FailureProcess, is_repaired: bool) -> Phases:
+    if (rate := process.constant_rate) is not None:
+        return _in_line(1, rate)
+    wear, *others = process.wears
+    phases = law_phases(name, "life", wear.law)
+    plain = np.all((wear.factor == 1) & (wear.severity == 1) & (wear.relief == 0) & (wear.age == 0))
+    if others or not plain:
+        raise not_exact(name, "ages, and is not new or has a scaled hazard")
+    if is_repaired and wear.repair.kind != "renewal":
+        raise not_exact(name, "ages, and repair does not renew it")
+    return phases
+
+
+def law_phases(name: str, what: str, law: Law) -> Phases:
+    if isinstance(law.first, PhaseType):
+        table = np.column_stack([law.first._moves, law.first._exits])
+        return Phases(
+            [(phase, chance) for phase, chance in enumerate(law.first.initial) if chance],
+            [
+                [(to if to < len(table) else END, rate) for to, rate in enumerate(row) if rate]
+                for row in table.tolist()
+            ],
+        )
+    if law.name == "exponential":
+        return _in_line(1, law.first)
+    shape = certain(law.first)
+    shapes = {"gamma": range(MOST_PHASES + 1), "weibull": [1]}.get(law.name, ())
+    if not np.ndim(shape) and shape in shapes:
+        return _in_line(int(shape), 1 / law.second)
+    remedy = "Simulate the system, or give a phase-type distribution in its place."
+    raise not_exact(name, f"has a {law.name} {what}", remedy)
+
+
+def _in_line(count: int, rate: Numbers) -> Phases:
+    rate = certain(rate)
+    return Phases([(0, 1.0)], [[(to if to < count else END, rate)] for to in range(1, count + 1)])

@@ -1,0 +1,304 @@
+"""The event engine's rules as the jumps of a Markov chain."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rel.models.process import Numbers
+from bayes_rel.system.common_cause import Shocks
+from bayes_rel.system.exact import phases
+from bayes_rel.system.exact.phases import END, certain, not_exact
+from bayes_rel.system.gates import Element, Gate, inputs_first
+from bayes_rel.system.plant import Part, Plant, Sharing
+from bayes_rel.system.settings import Settings
+from bayes_rel.system.standby import Standby
+
+RUNNING, WAITING, HIDDEN, QUEUED, IN_REPAIR, DEAD = range(6)
+# The phase of a life or a repair that has just begun, and is yet to be chosen.
+_FRESH = -2
+_MOST_SHOCKED = 12
+
+# A rate is a product of numbers, which are named by their place in `Rules.numbers`.
+Factors = tuple[int, ...]
+
+
+class State(NamedTuple):
+    """Each part's doing and phase; each group's spares in the order of call; the repair queue."""
+
+    doing: tuple[int, ...]
+    phase: tuple[int, ...]
+    spares: tuple[tuple[int, ...], ...]
+    queue: tuple[int, ...] = ()
+
+    def setting(self, part: int, doing: int, phase: int | None = None) -> State:
+        phases = self.phase if phase is None else _with(self.phase, part, phase)
+        return State(_with(self.doing, part, doing), phases, self.spares, self.queue)
+
+
+class _Group(NamedTuple):
+    standby: Standby
+    units: list[int]
+
+
+class _Load(NamedTuple):
+    parts: list[int]
+    speeds: Sequence[Numbers]
+
+
+class Rules:
+    """The rules of the whole plant, or of the one independent element `alone`."""
+
+    def __init__(self, plant: Plant, settings: Settings, alone: Element | None = None) -> None:
+        self.top = alone or plant.top
+        self.idles = not (settings.age_while_down or alone)
+        self._crews = math.inf if alone else settings.crews or math.inf
+        self.numbers: list[Numbers] = []
+        self._places: dict[Any, int] = {}
+
+        def within(table: Any) -> Any:
+            owners = (
+                (alone, *getattr(alone, "units", ())) if isinstance(alone, Standby) else [alone]
+            )
+            return {key: one for key, one in table.items() if not alone or key in owners}
+
+        components, blocks = within(plant.parts), within(plant.blocks)
+        for block, drawn in blocks.items():
+            if not isinstance(drawn, Sharing):
+                raise not_exact(
+                    block.name, "is a stored unit or a fixed chance among dependent ones"
+                )
+        self.parts: list[Part] = [*components.values()]
+        self.parts += [part for sharing in blocks.values() for part in sharing.parts]
+        place = {part: index for index, part in enumerate(self.parts)}
+        self._index = {component: place[part] for component, part in components.items()}
+        self._groups = [
+            _Group(group, [self._index[unit] for unit in group.units])
+            for group in within(plant.switching)
+        ]
+        self._group_of = {u: g for g, group in enumerate(self._groups) for u in group.units}
+        self._switching = {
+            unit: plant.switching[group] * (1 - self._p_demand(unit))
+            for group, units in self._groups
+            for unit in units
+        }
+        self._loads = {
+            place[part]: _Load([place[one] for one in sharing.parts], speeds)
+            for sharing in blocks.values()
+            for part, speeds in zip(sharing.parts, sharing.speeds, strict=True)
+        }
+        self._shocks = [
+            (cause.name, [self._index[member] for member in cause.members], shocks)
+            for cause, shocks in within(plant.shocks).items()
+        ]
+        self._read_times()
+        # A group is down when too few of its parts run.
+        self.groups = {group: (units, group.needed) for group, units in self._groups} | {
+            block: ([place[part] for part in sharing.parts], sharing.needed)
+            for block, sharing in blocks.items()
+        }
+        self.elements = list(dict.fromkeys([*self.groups, *inputs_first(self.top)]))
+        self.causes = [name for name, *_ in self._shocks]
+
+    def _p_demand(self, unit: int) -> Numbers:
+        return (self.parts[unit].dormant or self.parts[unit].process).p_demand
+
+    def _read_times(self) -> None:
+        self._lives: list[phases.Phases] = []
+        self._repairs: list[Any] = []
+        self._dormant: list[Numbers | None] = []
+        for part in self.parts:
+            phases.check_unmaintained(part)
+            if part.test_every is not None:
+                raise not_exact(part.name, "has periodic tests")
+            repair = part.repair_time
+            self._lives.append(phases.life_phases(part.name, part.process, repair is not None))
+            self._repairs.append(repair and phases.law_phases(part.name, "repair time", repair))
+            self._dormant.append(part.dormant and part.dormant.constant_rate)
+            if part.dormant and self._dormant[-1] is None:
+                raise not_exact(part.name, "has a dormant life that is not exponential")
+        for group, _ in self._groups:
+            if group.select == "youngest":
+                raise not_exact(group.name, "selects its youngest spare")
+        for name, members, shocks in self._shocks:
+            if shocks.model not in ("constant", "sized"):
+                raise not_exact(name, f"has {shocks.model} shocks")
+            if len(members) > _MOST_SHOCKED:
+                raise not_exact(name, f"has over {_MOST_SHOCKED} members")
+
+    def _factor(self, key: Any, numbers: Any) -> Iterator[Factors]:
+        """The number's place, unless it is 0 in every draw. A function is called only once."""
+        if key not in self._places:
+            numbers = certain(numbers() if callable(numbers) else numbers)
+            self._places[key] = len(self.numbers) if np.any(numbers) else -1
+            self.numbers.append(numbers)
+        if self._places[key] >= 0:
+            yield (self._places[key],)
+
+    def down(self, doing: tuple[int, ...]) -> set[Element]:
+        found: set[Element] = set()
+        for one in self.elements:
+            if isinstance(one, Gate):
+                is_down = sum(inner in found for inner in one.inputs) >= one.threshold
+            elif one in self.groups:
+                members, needed = self.groups[one]
+                is_down = sum(doing[member] == RUNNING for member in members) < needed
+            else:
+                is_down = doing[self._index[one]] > WAITING
+            if is_down:
+                found.add(one)
+        return found
+
+    def starts(self) -> Iterator[tuple[Factors, State]]:
+        count = len(self.parts)
+        state = State((RUNNING,) * count, (_FRESH,) * count, ((),) * len(self._groups))
+        for group, units in self._groups:
+            for unit in units[group.needed :]:
+                state = self._waiting(state, unit)
+        return self._settled(state, ())
+
+    def jumps(self, state: State, is_down: bool) -> Iterator[tuple[Factors, State, str]]:
+        """Each jump's rate, where it leads, and the name of what caused it."""
+        for rate, after, culprit in self._events(state, self.idles and is_down):
+            for factors, end in self._settled(after, rate):
+                yield factors, end, culprit
+
+    def _events(self, state: State, idle: bool) -> Iterator[tuple[Factors, State, str]]:
+        for index, (doing, phase) in enumerate(zip(state.doing, state.phase, strict=True)):
+            name = self.parts[index].name
+            if doing == IN_REPAIR:
+                for to, rate in self._repairs[index].moves[phase]:
+                    after = (
+                        self._back(state, index) if to == END else state.setting(index, doing, to)
+                    )
+                    yield from (
+                        (f, after, name) for f in self._factor(("fix", index, phase, to), rate)
+                    )
+            elif doing <= WAITING and not idle:
+                yield from ((f, after, name) for f, after in self._wearing(state, index))
+        for name, members, shocks in () if idle else self._shocks:
+            exposed = [member for member in members if state.doing[member] <= WAITING]
+            for count in range(1, len(exposed) + 1):
+                sizes = count, len(exposed), len(members)
+                for rate in self._factor((name, *sizes), lambda s=shocks, n=sizes: _hits(s, *n)):
+                    for struck in itertools.combinations(exposed, count):
+                        after = state
+                        for member in struck:
+                            after = self._struck(after, member)
+                        yield rate, after, name
+
+    def _wearing(self, state: State, index: int) -> Iterator[tuple[Factors, State]]:
+        doing, phase = state.doing[index], state.phase[index]
+        if doing == WAITING and self._mode(index) != "hot":
+            for rate in self._factor(("dormant", index), self._dormant[index]):
+                yield rate, self._struck(state, index)
+            return
+        down, speed = 0, 1.0
+        if load := self._loads.get(index):
+            down = sum(state.doing[other] != RUNNING for other in load.parts)
+            speed = load.speeds[min(down, len(load.speeds) - 1)]
+        for to, rate in self._lives[index].moves[phase]:
+            for factors in self._factor(("wear", index, phase, to, down), rate * speed):
+                yield (
+                    factors,
+                    self._struck(state, index) if to == END else state.setting(index, doing, to),
+                )
+
+    def _mode(self, unit: int) -> str:
+        return self._groups[self._group_of[unit]].standby.mode
+
+    def _struck(self, state: State, index: int) -> State:
+        if state.doing[index] == WAITING and self._mode(index) != "hot":
+            return state.setting(index, HIDDEN, 0)
+        return self._found(state, index)
+
+    def _found(self, state: State, index: int) -> State:
+        """A failure has come to light."""
+        state = self._called(state, index)
+        if self._repairs[index] is None:
+            return state.setting(index, DEAD, 0)
+        queue = sorted([*state.queue, index], key=lambda one: self.parts[one].priority)
+        return state.setting(index, QUEUED, 0)._replace(queue=tuple(queue))
+
+    def _called(self, state: State, index: int) -> State:
+        if (group := self._group_of.get(index)) is None:
+            return state
+        left = tuple(spare for spare in state.spares[group] if spare != index)
+        return state._replace(spares=_with(state.spares, group, left))
+
+    def _waiting(self, state: State, unit: int) -> State:
+        place = self._group_of[unit]
+        (group, units), spares = self._groups[place], state.spares[place]
+        spares = (unit, *spares) if group.select == "lcfs" else (*spares, unit)
+        if group.select == "listed":
+            spares = tuple(sorted(spares, key=units.index))
+        return state.setting(unit, WAITING)._replace(spares=_with(state.spares, place, spares))
+
+    def _back(self, state: State, index: int) -> State:
+        """A part comes back from repair."""
+        renewed = state.setting(index, RUNNING, _FRESH)
+        if index not in self._group_of:
+            return renewed
+        group, units = self._groups[self._group_of[index]]
+        running = [unit for unit in units if state.doing[unit] == RUNNING]
+        if len(running) < group.needed:
+            return renewed
+        reverts = group.revert and units.index(running[-1]) > units.index(index)
+        return self._waiting(renewed, running[-1] if reverts else index)
+
+    def _settled(self, state: State, factors: Factors) -> Iterator[tuple[Factors, State]]:
+        """What follows an event at once: demands on spares, crews setting out, phases chosen."""
+        for (group, units), spares in zip(self._groups, state.spares, strict=True):
+            if spares and sum(state.doing[unit] == RUNNING for unit in units) < group.needed:
+                yield from self._demanded(state, factors, spares[0])
+                return
+        while state.queue and state.doing.count(IN_REPAIR) < self._crews:
+            state = state.setting(state.queue[0], IN_REPAIR, _FRESH)._replace(queue=state.queue[1:])
+        fresh = [index for index, phase in enumerate(state.phase) if phase == _FRESH]
+        for choices in itertools.product(*(self._first_phases(state, index) for index in fresh)):
+            phase = list(state.phase)
+            for index, (_, first) in zip(fresh, choices, strict=True):
+                phase[index] = first
+            yield sum((more for more, _ in choices), factors), state._replace(phase=tuple(phase))
+
+    def _demanded(self, state: State, factors: Factors, spare: int) -> Iterator[Any]:
+        if state.doing[spare] == HIDDEN:
+            yield from self._settled(self._found(state, spare), factors)
+            return
+        started, chance = self._called(state, spare).setting(spare, RUNNING), self._switching[spare]
+        for more in self._factor(("starts", spare), chance):
+            yield from self._settled(started, factors + more)
+        for more in self._factor(("sticks", spare), 1 - chance):
+            yield from self._settled(self._found(state, spare), factors + more)
+
+    def _first_phases(self, state: State, index: int) -> list[tuple[Factors, int]]:
+        in_repair = state.doing[index] == IN_REPAIR
+        initial = (self._repairs if in_repair else self._lives)[index].initial
+        return [
+            (factors, phase)
+            for phase, chance in initial
+            for factors in self._factor(("first", index, in_repair, phase), chance)
+        ]
+
+
+def _hits(shocks: Shocks, count: int, exposed: int, members: int) -> Numbers:
+    """The rate of shocks that fail one given set of `count` among the exposed, and no others."""
+    if shocks.sizes is None:
+        chance = shocks.p**count * (1 - shocks.p) ** (exposed - count)
+    else:
+        # A shock picks members whether they work or not.
+        chance = sum(
+            shocks.sizes[:, count + idle - 1]
+            * math.comb(members - exposed, idle)
+            / math.comb(members, count + idle)
+            for idle in range(members - exposed + 1)
+        )
+    return shocks.rate * chance + shocks.lethal_rate * (count == exposed)
+
+
+def _with(values: tuple[Any, ...], place: int, value: Any) -> tuple[Any, ...]:
+    return (*values[:place], value, *values[place + 1 :])

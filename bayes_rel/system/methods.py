@@ -1,0 +1,80 @@
+"""Which engine evaluates a plant."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+from bayes_rel.errors import located
+from bayes_rel.limits import OutOfReachError
+from bayes_rel.noise import Estimates
+from bayes_rel.progress import log
+from bayes_rel.system import rare_events, simulation
+from bayes_rel.system.exact.choice import solve
+from bayes_rel.system.exact.effort import FULL, QUICK
+from bayes_rel.system.outcome import Outcome
+from bayes_rel.system.plant import Plant
+from bayes_rel.system.settings import RARE_METHODS, Settings
+
+
+def evaluate(plant: Plant, settings: Settings) -> Outcome:
+    if settings.method == "auto" and settings.replications is None:
+        outcome = _chosen(plant, settings)
+    elif settings.method in ("auto", "simulate"):
+        outcome = simulation.simulate(plant, settings)
+    else:
+        with located(f"method = {settings.method!r}"):
+            if settings.method in RARE_METHODS:
+                outcome = rare_events.estimate(plant, settings, settings.method)
+            else:
+                outcome = solve(plant, settings, FULL)
+    notes = [
+        f"{label} is a phase-type approximation, whose distribution function is off by up to "
+        f"{one.error:.2g}. That error is not in the bands, and may be large beside a small chance."
+        for label, one in plant.draws.phase_types.items()
+        if one.error
+    ]
+    if settings.draws == 1 and plant.draws.sources:
+        notes.append(
+            "One draw shows no uncertainty: the results hold for that draw alone. Raise draws."
+        )
+    return replace(outcome, warnings=(*notes, *outcome.warnings))
+
+
+def _chosen(plant: Plant, settings: Settings) -> Outcome:
+    if plant.draws.phase_types:
+        with located("phase-type times need an exact engine"):
+            return solve(plant, settings, FULL)
+    try:
+        return solve(plant, settings, QUICK)
+    except OutOfReachError as error:
+        log.info("Not solved exactly: %s", error.cause)
+    if not settings.mttf:
+        plain = simulation.simulate(plant, settings, until_rare=True)
+        if not plain.is_rare:
+            return plain
+        with suppress(OutOfReachError):
+            rare = rare_events.estimate(plant, settings, RARE_METHODS[0])
+            if rare.unreliability and rare.unreliability.values.any():
+                return _with_downtime(rare, plain)
+    return simulation.simulate(plant, settings)
+
+
+def _with_downtime(rare: Outcome, plain: Outcome) -> Outcome:
+    """Planned outages can be common where failures are rare, and plain histories show those."""
+    lost = "availability, expected failures or importance"
+    if plain.mean_unavailability and _is_clear(plain.mean_unavailability):
+        lost = "expected failures or importance"
+        rare = replace(
+            rare, unavailability=plain.unavailability, mean_unavailability=plain.mean_unavailability
+        )
+    note = (
+        "System failures are too rare for plain simulation, so importance sampling found the "
+        f"reliability. It gives no {lost}."
+    )
+    return replace(rare, warnings=(note, *rare.warnings))
+
+
+def _is_clear(estimates: Estimates) -> bool:
+    error = estimates.noise.sum() ** 0.5 / len(estimates.values)
+    return bool(error < rare_events.RELATIVE_ERROR * estimates.values.mean())

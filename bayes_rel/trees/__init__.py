@@ -1,0 +1,1 @@
+"""Fault trees of independent events, solved exactly by binary decision diagrams."""

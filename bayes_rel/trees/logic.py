@@ -1,0 +1,94 @@
+"""A fault tree as plain logic, and its division into independent modules."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Formula:
+    """True when from `least` to `most` of its inputs are. Any other input is a basic event."""
+
+    inputs: tuple[Any, ...]
+    least: int
+    most: int
+    name: str | None = None
+
+    @property
+    def is_coherent(self) -> bool:
+        return self.most >= len(self.inputs)
+
+    @property
+    def kind(self) -> str:
+        if self.is_coherent and self.inputs and self.least in (1, len(self.inputs)):
+            return "or" if self.least == 1 else "and"
+        return "count"
+
+
+def at_least(least: int, inputs: Any, name: str | None = None) -> Formula:
+    return Formula(tuple(inputs), least, len(inputs), name)
+
+
+def inputs_first(top: Any) -> Iterator[Any]:
+    """Every element at or under `top` once, each after all of its inputs."""
+    seen, path = {top}, [(top, iter(getattr(top, "inputs", ())))]
+    while path:
+        following = next((one for one in path[-1][1] if one not in seen), None)
+        if following is None:
+            yield path.pop()[0]
+        else:
+            seen.add(following)
+            path.append((following, iter(getattr(following, "inputs", ()))))
+
+
+def formulas(top: Formula) -> list[Formula]:
+    return [one for one in inputs_first(top) if isinstance(one, Formula)]
+
+
+def modules(top: Formula) -> set[Formula]:
+    """Gates that share nothing below them with the rest, by Dutuit and Rauzy's visiting dates."""
+    first: dict[Any, int] = {top: 0}
+    last: dict[Any, int] = {}
+    left: dict[Formula, int] = {}
+    path, date = [(top, iter(top.inputs))], 0
+    while path:
+        date += 1
+        one = next(path[-1][1], None)
+        if one is None:
+            left[path.pop()[0]] = date
+            continue
+        last[one] = date
+        if first.setdefault(one, date) == date and isinstance(one, Formula):
+            path.append((one, iter(one.inputs)))
+    found = set()
+    for gate, leaving in left.items():
+        earliest = min((first[one] for one in gate.inputs), default=leaving)
+        latest = max((last[one] for one in gate.inputs), default=0)
+        if earliest > first[gate] and latest < leaving:
+            found.add(gate)
+        first[gate], last[gate] = min(first[gate], earliest), max(last.get(gate, 0), latest)
+    return found
+
+
+def gathered(top: Formula) -> Formula:
+    """The same logic, with each gate's independent inputs gathered into a module of their own."""
+    gates, independent = formulas(top), modules(top)
+    uses = Counter(one for gate in gates for one in gate.inputs)
+    done: dict[Any, Formula] = {}
+    for gate in gates:
+        own: list[Any] = []
+        shared: list[Any] = []
+        for one in gate.inputs:
+            alone = uses[one] == 1 and (one in independent or not isinstance(one, Formula))
+            (own if alone else shared).append(done.get(one, one))
+        if gate.kind == "count" or len(own) < 2 or not shared:
+            inputs = tuple(done.get(one, one) for one in gate.inputs)
+            done[gate] = Formula(inputs, gate.least, gate.most, gate.name)
+        else:
+            either = gate.kind == "or"
+            shared.append(at_least(1 if either else len(own), own))
+            done[gate] = at_least(1 if either else len(shared), shared, gate.name)
+    return done[top]
