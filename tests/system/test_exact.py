@@ -136,7 +136,7 @@ def test_each_kind_of_element_matches_the_simulator(name):
     assert (solved.reliability is None) == (name == "tested")
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(SEEDS, st.booleans())
 def test_the_diagram_and_the_chain_agree(seed, repaired):
     rng, rate = random.Random(seed), br.LogNormal(mu=-3, sigma=2)

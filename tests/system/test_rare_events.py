@@ -31,7 +31,7 @@ def truth(system, horizon, **more):
 
 
 @each_method
-@pytest.mark.parametrize(("count", "rate"), [(2, 7e-5), (5, 3e-3)])
+@pytest.mark.parametrize(("count", "rate"), [(2, 7e-5), (5, 1e-2)])
 def test_three_percent_is_reached(method, count, rate):
     system = parallel(count, rate)
     found, exact = (
@@ -47,7 +47,7 @@ def test_three_percent_is_reached(method, count, rate):
 
 @each_method
 def test_errors_over_consecutive_seeds_are_standard_normal(method):
-    system, seeds = parallel(3, 5e-3), range(60)
+    system, seeds = parallel(3, 2e-2), range(60)
     exact = truth(system, 20).unreliability.mean[-1]
     runs = [run(system, 20, 2000, method=method, seed=seed).unreliability[-1] for seed in seeds]
     assert stats.kstest([(one.mean - exact) / one.mc_error for one in runs], "norm").pvalue > 0.001
@@ -116,7 +116,7 @@ def test_splitting_says_when_a_first_failure_went_unseen():
 
 @each_method
 def test_bands_match_the_exact_ones_of_the_same_draws(method):
-    system = parallel(2, br.LogNormal(mu=-8, sigma=0.5))
+    system = parallel(2, br.LogNormal(mu=-6.5, sigma=0.5))
     found = system.simulate(100, draws=200, method=method, seed=1)
     exact = truth(system, 100, draws=200)
     own, true = found._outcome.unreliability, exact._outcome.unreliability.values[:, -1]

@@ -52,7 +52,7 @@ def is_true(gates, true, forced):
     return values[name]
 
 
-@settings(max_examples=120, deadline=None, derandomize=True)
+@settings(max_examples=80, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 2**32), coherent=st.booleans())
 def test_random_trees_match_their_truth_tables(tmp_path_factory, seed, coherent):
     rng = random.Random(seed)

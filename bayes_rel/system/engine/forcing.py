@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_rel.models.kernels import laws, streams, wear
 from bayes_rel.models.kernels.compiling import compiled, inlined
-from bayes_rel.models.kernels.layout import CONSTANT, Record, Table
+from bayes_rel.models.kernels.layout import CONSTANT, EXPONENTIAL, Record, Table
 from bayes_rel.system.engine import history, parts, shocks, state
 from bayes_rel.system.engine.tables import (
     part_at,
@@ -61,6 +61,16 @@ def redraw(plant: Record) -> None:
             set_timer(plant, plant.running, index, plant.run + life)
     for index in range(plant.shock_sources.count):
         shocks.await_shock(plant, shock_source_at(plant, index))
+
+
+@compiled
+def redraw_repairs(plant: Record) -> None:
+    """Time exponential repairs anew, so that one long repair does not widen every window."""
+    for index in range(plant.parts.count):
+        part = part_at(plant, index)
+        if part.state == state.IN_REPAIR and part.repair_time.kind == EXPONENTIAL:
+            left = laws.draw(part.repair_time, part.stream)
+            set_timer(plant, plant.calendar, index, plant.now + left)
 
 
 @compiled

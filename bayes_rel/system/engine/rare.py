@@ -17,6 +17,7 @@ from bayes_rel.system.engine.tables import grid_at, node_at, part_at
 
 # Of a level's many trials, about this many need to look ahead.
 _LOOKS = 20
+_FIRST_BIAS = 0.75
 
 
 @entry_point
@@ -135,7 +136,7 @@ def _excursion(plant: Record, room: Table) -> int:
         window = forcing.open_window(plant)
         exposure = forcing.exposures(plant, window, room.gains)
         # Each chance passed over makes the next less biased, so weights grow only linearly.
-        bias = max(1 / (declined + 2), -math.expm1(-exposure))
+        bias = max(1 / (declined + 1) if declined else _FIRST_BIAS, -math.expm1(-exposure))
         # Nothing can follow the last window. But shocks that miss must not be forced for ever.
         is_last = plant.now + window >= plant.horizon and steps <= plant.parts.count
         if not steps or is_last:
@@ -153,6 +154,7 @@ def _excursion(plant: Record, room: Table) -> int:
             _score(plant, room.scores, plant.weight)
         if plant.failures or not _any_failed(plant):
             break
+        forcing.redraw_repairs(plant)
     return steps
 
 

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
 
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.system.exact.effort import FULL, QUICK, Effort
@@ -48,8 +45,10 @@ def solve(plant: Plant, settings: Settings, effort: Effort) -> Outcome:
 
 def cut_sets_of(plant: Plant, settings: Settings) -> CutSets | None:
     """The tree's cut sets, with their chances at the horizon if its events are independent."""
-    diagram, chances = diagram_of(plant.top, FULL.nodes), None
-    with suppress(OutOfReachError):
-        down = Independent(plant, settings, FULL).at_horizon()
-        chances = np.array([down[event] for event in diagram.events])
+    effort = FULL if settings.method == "exact" else QUICK._replace(nodes=FULL.nodes)
+    try:
+        independent = Independent(plant, settings, effort)
+        diagram, chances = independent.diagram, independent.at_horizon()
+    except OutOfReachError:
+        diagram, chances = diagram_of(plant.top, effort.nodes), None
     return cut_sets(diagram, chances, settings.probability, plant.draws.effective)

@@ -43,8 +43,8 @@ class Independent:
             raise OutOfReachError("an overhaul makes all components dependent.")
         curves = curves_of(plant, settings, effort.states)
         self._settings, self._effort = settings, effort
-        self._diagram = diagram_of(plant.top, effort.nodes)
-        self._curves = [curves[event] for event in self._diagram.events]
+        self.diagram = diagram_of(plant.top, effort.nodes)
+        self._curves = [curves[event] for event in self.diagram.events]
         self.is_repaired = any(curve.is_repaired for curve in self._curves)
         self.has_chains = any(curve.is_chain for curve in self._curves)
         self._is_steady = all(curve.is_steady for curve in self._curves)
@@ -52,7 +52,7 @@ class Independent:
 
     def _work(self, times: Floats, passes: int = 1) -> float:
         cases = self._draws * (1 if self._is_steady else len(times))
-        return passes * self._diagram.size * cases + sum(one.work(times) for one in self._curves)
+        return passes * self.diagram.size * cases + sum(one.work(times) for one in self._curves)
 
     def _tables(self, times: Floats) -> Floats:
         """The chances of down and of up, and the rates of failing."""
@@ -68,16 +68,17 @@ class Independent:
         pieces = min(1 + len(self._curves) * len(times) * self._draws // _MOST_CELLS, len(times))
         tables = (self._tables(some)[int(working)] for some in np.array_split(times, pieces))
         found = [
-            self._diagram.probability(one.reshape(len(one), -1), dual=working) for one in tables
+            self.diagram.probability(one.reshape(len(one), -1), dual=working) for one in tables
         ]
         return np.concatenate(found).reshape(len(times), -1)
 
-    def at_horizon(self) -> dict[Element, Floats]:
-        down = self._tables(np.array([self._settings.horizon]))[0, :, 0]
-        return dict(zip(self._diagram.events, down, strict=True))
+    def at_horizon(self) -> Floats:
+        horizon = np.array([self._settings.horizon])
+        check_work(self._work(horizon), self._effort.work)
+        return self._tables(horizon)[0, :, 0]
 
     def importance(self) -> tuple[dict[str, dict[str, Estimates]], list[str]]:
-        found, warnings = self._diagram.importance(np.array(list(self.at_horizon().values())))
+        found, warnings = self.diagram.importance(self.at_horizon())
         measures = {n: {k: exactly(one) for k, one in own.items()} for n, own in found.items()}
         return measures, warnings
 
@@ -126,19 +127,19 @@ class Independent:
     def _rates(self, times: Floats) -> Floats:
         """The top's chance, its rate of failing, each event's part in that, and their downtime."""
         down, _, failing = self._tables(times)
-        critical = self._diagram.birnbaum(down.reshape(len(down), -1)).reshape(down.shape)
-        top = self._diagram.probability(down.reshape(len(down), -1)).reshape(1, len(times), -1)
+        critical = self.diagram.birnbaum(down.reshape(len(down), -1)).reshape(down.shape)
+        top = self.diagram.probability(down.reshape(len(down), -1)).reshape(1, len(times), -1)
         parts = critical * failing
         lasting = [] if self.is_repaired else [parts * (self._settings.horizon - times[:, None])]
         return np.concatenate([top, parts.sum(axis=0, keepdims=True), parts, *lasting])
 
     def _blame(self, sums: Floats) -> dict[str, dict[str, Estimates]]:
         """A module's share is that of its events. Other gates' shares are not known."""
-        events, tables = self._diagram.events, []
+        events, tables = self.diagram.events, []
         by_measure = sums[2:].reshape(-1, len(events), self._draws)
         for key, rows in zip(("failure_share", "downtime_share"), by_measure, strict=False):
             parts = dict(zip(events, rows, strict=True))
-            for module in reversed(self._diagram.modules):
+            for module in reversed(self.diagram.modules):
                 parts[module.top] = sum(parts[leaf] for leaf in module.leaves)
             named = {one.name: part for one, part in parts.items() if one.name}
             tables.append(shares(named, rows.sum(axis=0), key))
