@@ -18,7 +18,7 @@ from bayes_rel.open_psa.analysis import TreeAnalysis, chance_of, chances_of
 from bayes_rel.open_psa.expressions import TIME, Expression, Values
 from bayes_rel.open_psa.model import BasicEvent, Model
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.gates import AtLeast, Element, Gate, Or, inputs_first
+from bayes_rel.system.gates import And, AtLeast, Element, Gate, Or, inputs_first
 from bayes_rel.system.plant import Block, Part, Sharing, Store
 from bayes_rel.trees.diagram import Diagram
 from bayes_rel.trees.logic import Formula
@@ -117,6 +117,8 @@ class FaultTree:
             )
         if true >= gate.least:
             return True
+        if gate.least - true in (1, len(free)):
+            return (Or if gate.least - true == 1 else And)(*free, name=gate.name)
         distinct = [Or(one) if one in free[:i] else one for i, one in enumerate(free)]
         return AtLeast(gate.least - true, *distinct, name=gate.name)
 

@@ -111,7 +111,8 @@ def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Bu
     leaves = [leaf for module in parts for leaf in module.leaves]
     # The library frees nodes in the background when nearly full. Stopping short of that keeps
     # the choice of order the same in every run.
-    manager = BDDManager(most_nodes * 5 // 4, 1 << min(20, 10 + len(leaves) // 4), 1)
+    cache = 1 << min(most_nodes.bit_length() - 1, 10 + len(leaves) // 4)
+    manager = BDDManager(most_nodes * 5 // 4, cache, 1)
     manager.add_vars(len(leaves))
     constants = manager.false(), manager.true()
     roots, variants = {}, {}
@@ -119,21 +120,27 @@ def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Bu
         f"the tree's decision diagram passed the limit of {most_nodes:,} nodes. Split the tree, or "
         "simulate it."
     )
+
+    def checked(function: Any) -> Any:
+        if manager.approx_num_inner_nodes() > most_nodes or manager.gc_count():
+            raise full
+        return function
+
     try:
         functions = {leaf: manager.var(index) for index, leaf in enumerate(leaves)}
         for module in reversed(parts):
             own: dict[Any, Any] = {leaf: functions[leaf] for leaf in module.leaves}
             for gate in module.gates:
-                own[gate] = _applied(gate, [own[one] for one in gate.inputs], constants)
-                if manager.approx_num_inner_nodes() > most_nodes or manager.gc_count():
-                    raise full
+                own[gate] = _applied(gate, [own[one] for one in gate.inputs], constants, checked)
                 full.gates_done += 1
             roots[module.top] = own[module.top]
             # A constant is no variable: cut sets would not be minimal.
             if own[module.top] in constants:
                 functions[module.top] = own[module.top]
             for gate in (gate for gate in module.gates if gate in forced):
-                variants[gate] = [_with(module, own, {gate: one}, constants) for one in constants]
+                variants[gate] = [
+                    _with(module, own, {gate: one}, constants, checked) for one in constants
+                ]
     except DDMemoryError:
         raise full from None
     wanted = [roots[module.top] for module in parts] + [f for one in forced for f in variants[one]]
@@ -141,21 +148,24 @@ def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Bu
     return Built(parts, nodes, places[: len(parts)], places[len(parts) :].reshape(-1, 2))
 
 
-def _with(module: Module, own: dict[Any, Any], changed: dict[Any, Any], constants: Any) -> Any:
+def _with(
+    module: Module, own: dict[Any, Any], changed: dict[Any, Any], constants: Any, checked: Any
+) -> Any:
     for gate in module.gates:
         if any(one in changed for one in gate.inputs):
             inputs = [changed.get(one, own[one]) for one in gate.inputs]
-            changed[gate] = _applied(gate, inputs, constants)
+            changed[gate] = _applied(gate, inputs, constants, checked)
     return changed[module.top]
 
 
-def _applied(gate: Formula, inputs: list[Any], constants: Any) -> Any:
+def _applied(gate: Formula, inputs: list[Any], constants: Any, checked: Any) -> Any:
+    """The gate's function. Each step is `checked` against the limit of nodes."""
     # From the last variable up, each step adds nodes only on top of those that exist.
     inputs.sort(key=lambda one: -(one.node_level() or 0))
     if gate.kind != "count":
         result = inputs[0]
         for one in inputs[1:]:
-            result = result | one if gate.kind == "or" else result & one
+            result = checked(result | one if gate.kind == "or" else result & one)
         return result
     false, true = constants
     highest = gate.least if gate.is_coherent else gate.most + 1
@@ -163,7 +173,7 @@ def _applied(gate: Formula, inputs: list[Any], constants: Any) -> Any:
     for seen, one in enumerate(inputs, 1):
         still_of_use = max(gate.least - (len(inputs) - seen), 1)
         for count in range(min(seen, highest), still_of_use - 1, -1):
-            reached[count] = one.ite(reached[count - 1], reached[count])
+            reached[count] = checked(one.ite(reached[count - 1], reached[count]))
     return reached[gate.least] if gate.is_coherent else reached[gate.least] & ~reached[highest]
 
 

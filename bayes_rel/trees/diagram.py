@@ -60,7 +60,7 @@ class Diagram:
         built, forced = self._built, {}
         if 0 < len(shared) * self.size <= MOST_FORCED:
             with suppress(OutOfReachError):
-                built, forced = build(self.modules, list(shared), MOST_NODES), shared
+                built, forced = build(self.modules, list(shared), MOST_NODES // 4), shared
         tables = [self._measures(built, forced, run) for run in self._upward(built, chances)]
         rows = np.concatenate(tables, axis=2).swapaxes(0, 1)
         found = {
