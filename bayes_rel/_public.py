@@ -1,6 +1,13 @@
 """The public interface. Everything else in the package may change between releases."""
 
 from bayes_rel.band import Band, Value
+from bayes_rel.decisions.decision import Decision
+from bayes_rel.decisions.inspection import InspectionInterval
+from bayes_rel.decisions.nth_failure import ReplaceAtNthFailure
+from bayes_rel.decisions.pm_interval import PMInterval
+from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
+from bayes_rel.decisions.spares import Spares
+from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.distributions import (
     Beta,
     Constant,
@@ -54,6 +61,7 @@ from bayes_rel.system.stored import StoredUnit
 from bayes_rel.system.system import System
 
 __all__ = [
+    "AgeReplacement",
     "And",
     "AtLeast",
     "AutoModel",
@@ -68,6 +76,7 @@ __all__ = [
     "ComponentLives",
     "Constant",
     "Counts",
+    "Decision",
     "Distribution",
     "EnvironmentMaintenance",
     "Estimate",
@@ -76,6 +85,7 @@ __all__ = [
     "Forecast",
     "Gamma",
     "InputError",
+    "InspectionInterval",
     "Inspections",
     "Lifetime",
     "Lifetimes",
@@ -87,15 +97,20 @@ __all__ = [
     "Normal",
     "Or",
     "Overhaul",
+    "PMInterval",
+    "PeriodicReplacement",
     "PhaseType",
     "Posterior",
     "Rate",
     "Repairability",
+    "ReplaceAtNthFailure",
     "Shocks",
+    "Spares",
     "Standby",
     "StandbyFailure",
     "Storage",
     "StoredUnit",
+    "Sweep",
     "System",
     "Tests",
     "Uniform",

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -11,35 +13,56 @@ if TYPE_CHECKING:
 # Blue is always the posterior, orange the point estimate, black the data and grey a reference.
 COLOURS = {"posterior": "#1f5fa8", "estimate": "#d55e00", "data": "#222222", "guide": "#8a8f98"}
 Role = Literal["posterior", "estimate", "data", "guide"]
+Style = Literal["line", "dashed", "dotted", "steps", "points", "crosses", "ticks", "stems", "bars"]
+
+_FORMATS = {"line": "-", "dashed": "--", "dotted": ":", "points": "o", "crosses": "x", "ticks": "|"}
+_MARKER_SIZES = {"points": 4, "crosses": 5, "ticks": 9}
+_LONGEST_TICK_LABEL = 24
+# Matplotlib's own font has no Korean, Chinese or Japanese, so it is backed by any that do.
+_WIDER_FONTS = (
+    "Malgun Gothic",
+    "AppleGothic",
+    "NanumGothic",
+    "Noto Sans CJK KR",
+    "Noto Sans CJK JP",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A line, steps or points. With `upper`, the area from `y` up to it."""
+    """A line, steps or marks. With `upper`, the area from `y` up to it.
+
+    `bars` lie on their side: they reach to `x`, at the heights `y`.
+    """
 
     label: str
     x: Any
     y: Any
     upper: Any = None
     role: Role = "posterior"
-    style: Literal["line", "dashed", "dotted", "steps", "points"] = "line"
+    style: Style = "line"
 
     def draw(self, ax: Axes) -> None:
         common: dict[str, Any] = {"color": COLOURS[self.role], "label": plain(self.label)}
         if self.upper is not None:
             ax.fill_between(self.x, self.y, self.upper, alpha=0.2, linewidth=0, **common)
-        elif self.style == "points":
-            ax.plot(self.x, self.y, "o", markersize=3, **common)
         elif self.style == "steps":
             ax.step(self.x, self.y, where="post", linewidth=1.3, **common)
+        elif self.style == "stems":
+            ax.vlines(self.x, 0, self.y, linewidth=min(120 / len(self.x), 14), **common)
+        elif self.style == "bars":
+            ax.barh(self.y, self.x, height=0.6, alpha=0.55, **common)
         else:
-            dashes = {"line": "-", "dashed": "--", "dotted": ":"}[self.style]
-            ax.plot(self.x, self.y, dashes, linewidth=1.6, **common)
+            size = _MARKER_SIZES.get(self.style, 0)
+            ax.plot(self.x, self.y, _FORMATS[self.style], linewidth=1.5, markersize=size, **common)
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """One plot. `{time}` in an axis label stands for the time unit."""
+    """One plot. `{time}` in an axis label stands for the time unit.
+
+    Ticks name the places 0, 1, … of their axis. A `drawing` takes the place of all else.
+    """
 
     title: str
     x_label: str
@@ -48,13 +71,29 @@ class Chart:
     caption: str = ""
     log_x: bool = False
     log_y: bool = False
+    x_ticks: Sequence[str] = ()
+    y_ticks: Sequence[str] = ()
+    drawing: Callable[[Axes], None] | None = None
+    size: tuple[float, float] = (5.2, 3.5)
 
     def plot(self, ax: Axes | None = None, *, time_unit: str = "") -> Axes:
         """Draw on `ax`, or on new axes, and return them."""
+        import matplotlib.text
+
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.subplots(layout="constrained")[1]
+            ax = pyplot.subplots(figsize=self.size, layout="constrained")[1]
+        if self.drawing:
+            self.drawing(ax)
+        else:
+            self._draw(ax, time_unit)
+        for text in ax.findobj(matplotlib.text.Text):
+            if not text.get_text().isascii():
+                text.set_fontfamily([*text.get_fontfamily(), *_installed_fonts()])
+        return ax
+
+    def _draw(self, ax: Axes, time_unit: str) -> None:
         for series in self.series:
             series.draw(ax)
         ax.set_title(plain(self.title), loc="left")
@@ -62,20 +101,61 @@ class Chart:
         ax.set_ylabel(plain(_with_unit(self.y_label, time_unit)))
         if self.log_x:
             ax.set_xscale("log", nonpositive="mask")
+            _label_plainly(ax.xaxis)
+        else:
+            ax.locator_params(axis="x", nbins=6)
         if self.log_y:
-            ax.set_yscale("log")
+            ax.set_yscale("log", nonpositive="mask")
+            _label_plainly(ax.yaxis)
         else:
             ax.ticklabel_format(axis="y", useOffset=False)
-        ax.grid(alpha=0.25)
+        for axis, names in ((ax.xaxis, self.x_ticks), (ax.yaxis, self.y_ticks)):
+            if names:
+                axis.set_ticks(range(len(names)), [plain(_shortened(name)) for name in names])
+        if sum(map(len, self.x_ticks)) > 40:
+            ax.tick_params(axis="x", labelrotation=90)
+        if self.y_ticks:
+            ax.set_ylim(len(self.y_ticks) - 0.4, -0.6)
+        ax.grid(alpha=0.25, axis="x" if self.y_ticks else "both")
         ax.spines[["top", "right"]].set_visible(False)
         if any(series.label for series in self.series):
-            ax.legend(frameon=False, fontsize="small")
-        return ax
+            above: dict[str, Any] = {
+                "loc": "lower right",
+                "bbox_to_anchor": (1, 0.98),
+                "ncols": 3,
+                "columnspacing": 0.8,
+                "handletextpad": 0,
+            }
+            ax.legend(frameon=False, fontsize="small", **(above if self.y_ticks else {}))
 
 
 def plain(label: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics."""
-    return label.replace("$", r"\$")
+    return " ".join(label.split()).replace("$", r"\$")
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_TICK_LABEL else name[: _LONGEST_TICK_LABEL - 1] + "…"
+
+
+def _label_plainly(axis: Any) -> None:
+    """A short logarithmic axis is labelled at 1, 2 and 5, and no label is set as mathematics."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    axis.set_major_locator(
+        ticker.LogLocator(subs=steps) if high > 8 * low else ticker.MaxNLocator(5)
+    )
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+@cache
+def _installed_fonts() -> list[str]:
+    from matplotlib import font_manager
+
+    return [name for name in _WIDER_FONTS if name in font_manager.get_font_names()]
 
 
 def _with_unit(label: str, time_unit: str) -> str:

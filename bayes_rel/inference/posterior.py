@@ -5,19 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats
+from bayes_rel.arguments import Floats, choice
 from bayes_rel.band import PROBABILITY, tails
+from bayes_rel.charts import Chart
 from bayes_rel.distributions import Uncertain
-from bayes_rel.inference.checks import power_sensitivity
+from bayes_rel.inference.checks import power_sensitivity, prior_chart
 from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.settings import Sampling
 from bayes_rel.inference.trace import Trace
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Past this many numbers, observations are pooled into groups for cross-validation.
 _MOST_POINTWISE = 25_000_000
@@ -132,6 +136,33 @@ class Posterior(Fit):
             for name, chains in self._trace.values.items()
         }
         return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "likelihood"])
+
+    def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
+        priors = [self._prior_chart(parameter.name) for parameter in self._problem.sampled]
+        return super().charts(probability) | {chart.title: chart for chart in priors}
+
+    def plot_prior(self, parameter: str, ax: Axes | None = None) -> Axes:
+        """Draw a parameter's posterior (blue) over its prior (grey), with its MLE (orange)."""
+        return self._prior_chart(
+            choice("parameter", parameter, [p.name for p in self._problem.sampled])
+        ).plot(ax)
+
+    def _prior_chart(self, name: str) -> Chart:
+        maximum = self._problem.maximum
+        estimate = None if maximum.runaway else maximum.values[name]
+        return prior_chart(name, self.parameter_draws()[name], self._prior_draws[name], estimate)
+
+    @cached_property
+    def _prior_draws(self) -> dict[str, Floats]:
+        rng, point = np.random.default_rng(0), {}
+        for parameter in self._problem.sampled:
+            prior = parameter.prior.to_scipy()
+            low, high = prior.cdf([parameter.range.lower, parameter.range.upper])
+            point[parameter.name] = prior.ppf(rng.permutation(np.linspace(low, high, 20_002)[1:-1]))
+        with np.errstate(all="ignore"):
+            return {
+                name: np.clip(x, -1e300, 1e300) for name, x in self._problem.values(point).items()
+            }
 
     @cached_property
     def _prior_pull(self) -> dict[str, float]:

@@ -24,6 +24,7 @@ from bayes_rel.inference.parameters import Parameter
 from bayes_rel.models import frailty, log_checks, simulated_logs, trend
 from bayes_rel.models.baselines import BASELINES, Baseline, TimeScale
 from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.event_plot import event_chart
 from bayes_rel.models.process import FailureProcess, distinct_draws
 from bayes_rel.models.timeline import BIRTH, FAILURE, PM, REPLACE, Timeline, coarsest_step
 from bayes_rel.records.events import Events
@@ -237,7 +238,10 @@ class EventModel(Model[Log]):
         return exposure
 
     def charts(self, fit: Fit, data: Log, probability: float) -> list[Chart]:
-        return [log_checks.mean_cumulative_chart(self, fit, data, probability)]
+        return [
+            log_checks.mean_cumulative_chart(self, fit, data, probability),
+            event_chart(data.timeline),
+        ]
 
 
 def with_covariates(

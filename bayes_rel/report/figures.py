@@ -23,16 +23,17 @@ class Figure(NamedTuple):
     title: str
     svg: Markup
     caption: str
+    small: bool
 
 
-def figure(chart: Chart, time_unit: str, size: tuple[float, float] = (5.2, 3.5)) -> Figure:
+def figure(chart: Chart, time_unit: str) -> Figure:
     import matplotlib.figure
     import matplotlib.style
 
     buffer = io.StringIO()
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing")
-        drawing = matplotlib.figure.Figure(size, layout="constrained")
+        drawing = matplotlib.figure.Figure(chart.size, layout="constrained")
         chart.plot(drawing.subplots(), time_unit=time_unit)
         drawing.savefig(
             buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
@@ -43,5 +44,5 @@ def figure(chart: Chart, time_unit: str, size: tuple[float, float] = (5.2, 3.5))
     # Matplotlib's comments repeat users' text, and its style rule would reach the whole page.
     body = re.sub(r"<!--.*?-->|<style.*?</style>", "", body, flags=re.DOTALL)
     body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r">\s+<(?!tspan)", "><", body))
-    opening = Markup('<svg role="img" aria-label="{}" ').format(chart.title)
-    return Figure(chart.title, opening + Markup(f"{view}>{body}"), chart.caption)
+    opening = Markup('<svg role="img" aria-label="{}" ').format(chart.title or chart.caption)
+    return Figure(chart.title, opening + Markup(f"{view}>{body}"), chart.caption, chart.size[0] < 4)

@@ -25,7 +25,7 @@ def fit_answer(name: str, fitted: Fitted, results: Results) -> str:
 
 def fit_section(name: str, fitted: Fitted, results: Results) -> Section:
     fit, probability = fitted.main, results.probability
-    text = [f"{fit.model!r}, fitted to {fit.records.describe()}."]
+    text = [f"The {fit.model.name} model, fitted to {fit.records.describe()}: {fit.model!r}."]
     if fitted.estimate:
         text.append(
             f"The maximum log-likelihood is {rounded(fitted.estimate.log_likelihood, 0.01)} "
@@ -55,7 +55,7 @@ def parameter_table(fitted: Fitted, probability: float) -> Table:
     ):
         if fit is not None:
             rows = fit.summary(probability).reindex(columns["Parameter"]).iterrows()
-            columns[f"{title} ({percent} interval)"] = [
+            columns[f"{title} ({percent})"] = [
                 _with_interval(row[centre], row["lower"], row["upper"]) for _, row in rows
             ]
     columns["Meaning"] = list(fitted.main._meanings.values())
@@ -74,6 +74,7 @@ def _checks(posterior: Posterior) -> list[str]:
     summary, pull = posterior.summary(), max(posterior._prior_pull.values())
     r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
     return [
+        "The small plots show each posterior in blue, its prior in grey and the MLE in orange.",
         f"The sampler's chains {'agree' if r_hat <= MOST_R_HAT else 'do not agree'}: R-hat is at "
         f"most {r_hat:.3f}, and should be below {MOST_R_HAT}.",
         f"There are {'enough' if ess >= LEAST_ESS else 'too few'} effective draws: at least "
@@ -81,7 +82,7 @@ def _checks(posterior: Posterior) -> list[str]:
         f"There were {counted(posterior.divergences, 'divergence')}, and there should be none."
         if posterior.divergences
         else "There were no divergences, so nothing suggests a part of the posterior was missed.",
-        f"The priors matter {'much' if pull > SENSITIVE else 'little'}: doubling their weight "
-        f"moves no probability by more than {pull:.2f}.",
+        f"The priors matter{'' if pull > SENSITIVE else ' little'}: doubling their weight "
+        f"moves a probability by up to {pull:.2f}.",
         f"Priors: {'; '.join(prior_texts(posterior._problem).values())}.",
     ]

@@ -2,32 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from bayes_rel.arguments import text
+from bayes_rel.band import PROBABILITY
+from bayes_rel.decisions.decision import Decision
 from bayes_rel.errors import InputError
 from bayes_rel.files import PathLike, write_files
 from bayes_rel.inference.fit import Fit
 from bayes_rel.progress import progress
-from bayes_rel.report import fit_sections, system_sections
+from bayes_rel.report import decision_sections, fit_sections, system_sections
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.system.forecast import Forecast
 
+Finding = Forecast | Fit | Decision
 _LIBRARIES = ("bayes-rel", "pymc", "nutpie", "numba", "numpy", "scipy")
 
 
 def write_report(
-    subject: Results | Forecast | Fit | Mapping[str, Fit],
+    subject: Results | Finding | Sequence[Finding] | Mapping[str, Finding],
     path: PathLike,
     *,
     title: str | None = None,
     time_unit: str | None = None,
 ) -> Path:
-    """Write a report of a forecast with its fits, of a fit, of fits by name, or of a study."""
+    """Write a report of a study, or of a forecast, fits and decisions: one, a list, or by name."""
     results = _results_of(subject)
     if title is not None:
         results = replace(results, title=text("title", title))
@@ -40,21 +44,43 @@ def write_report(
 def _results_of(subject: object) -> Results:
     if isinstance(subject, Results):
         return subject
-    if isinstance(subject, Forecast):
-        fits = {name: Fitted.with_estimate(fit) for name, fit in subject.fits.items()}
-        return Results(fits=fits, forecast=subject, probability=subject._settings.probability)
-    if isinstance(subject, Fit):
-        subject = {subject.model.name: subject}
-    if isinstance(subject, Mapping) and all(isinstance(fit, Fit) for fit in subject.values()):
-        return Results(fits={str(name): Fitted.with_estimate(fit) for name, fit in subject.items()})
-    raise InputError(f"a report is of a forecast or of fits, not of {type(subject).__name__}.")
+    items = subject if isinstance(subject, list | tuple | Mapping) else [subject]
+    given = list(items.items() if isinstance(items, Mapping) else (("", one) for one in items))
+    forecasts = [one for _, one in given if isinstance(one, Forecast)]
+    if not given or len(forecasts) > 1 or not all(isinstance(one, Finding) for _, one in given):
+        raise InputError("a report is of fits, decisions and at most one forecast. Give those.")
+    decisions = _by_name(
+        [(name or one.policy.name, one) for name, one in given if isinstance(one, Decision)]
+    )
+    fits = [(name or one.model.name, one) for name, one in given if isinstance(one, Fit)]
+    for used in (*(one.fits for one in forecasts), *(one._fits for one in decisions.values())):
+        fits += used.items()
+    return Results(
+        time_unit=next((fit.records.time_unit for _, fit in fits if fit.records.time_unit), ""),
+        probability=forecasts[0]._settings.probability if forecasts else PROBABILITY,
+        fits={name: Fitted.with_estimate(fit) for name, fit in _by_name(fits).items()},
+        forecast=forecasts[0] if forecasts else None,
+        decisions=decisions,
+    )
+
+
+def _by_name(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
+    """Each thing once, under its first name, numbered if another has that name."""
+    named: dict[str, Any] = {}
+    for name, one in pairs:
+        if not any(one is other for other in named.values()):
+            named[f"{name} ({len(named) + 1})" if name in named else str(name)] = one
+    return named
 
 
 def answer(results: Results) -> list[str]:
     """The findings in plain sentences."""
-    if results.forecast is not None:
-        return system_sections.system_answer(results.forecast, results.time_unit)
-    return [fit_sections.fit_answer(name, fitted, results) for name, fitted in results.fits.items()]
+    unit, forecast = results.time_unit, results.forecast
+    sentences = [] if forecast is None else system_sections.system_answer(forecast, unit)
+    sentences += [
+        decision_sections.decision_answer(*named, unit) for named in results.decisions.items()
+    ]
+    return sentences or [fit_sections.fit_answer(*named, results) for named in results.fits.items()]
 
 
 def render(results: Results) -> str:
@@ -63,9 +89,14 @@ def render(results: Results) -> str:
     sections: list[Section | None] = []
     if (forecast := results.forecast) is not None:
         sections += [
+            system_sections.tree_section(forecast),
             system_sections.bands_section(forecast, results),
+            system_sections.sources_section(results),
             system_sections.importance_section(forecast),
         ]
+    sections += [
+        decision_sections.decision_section(*named, results) for named in results.decisions.items()
+    ]
     with progress("Checking the fits and writing the report"):
         sections += [fit_sections.fit_section(*named, results) for named in results.fits.items()]
         sections.append(_record(results))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import json
 import math
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ from importlib.metadata import version
 from typing import Any
 
 from bayes_rel.band import PROBABILITY, STATISTICS
+from bayes_rel.decisions.decision import Decision
 from bayes_rel.errors import NoMaximumError
 from bayes_rel.inference.estimate import Estimate
 from bayes_rel.inference.fit import Fit
@@ -62,20 +64,32 @@ class Fitted:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Results:
-    """A study's fits by name, and its system's forecast if it has a system."""
+    """A study's fits and decisions by name, and its system's forecast if it has a system."""
 
     title: str = "Reliability report"
     time_unit: str = ""
     probability: float = PROBABILITY
     fits: Mapping[str, Fitted] = field(default_factory=dict)
     forecast: Forecast | None = None
+    decisions: Mapping[str, Decision] = field(default_factory=dict)
+    seed: int | None = None
     notes: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> list[str]:
-        """Every warning, those of fits led by the fit's name."""
-        fits = [f"{name}: {text}" for name, one in self.fits.items() for text in one.warnings]
-        return [*self.notes, *(self.forecast.warnings if self.forecast else ()), *fits]
+        """Every warning, those of fits and decisions led by their names."""
+        named: list[tuple[str, Any]] = [*self.decisions.items(), *self.fits.items()]
+        others = [f"{name}: {text}" for name, one in named for text in one.warnings]
+        return [*self.notes, *(self.forecast.warnings if self.forecast else ()), *others]
+
+    @property
+    def band_sources(self) -> dict[str, float]:
+        """The forecast's `band_sources`, with fits under their names here."""
+        if self.forecast is None:
+            return {}
+        names = {id(fitted.main): name for name, fitted in self.fits.items()}
+        users = {user: names.get(id(fit), user) for user, fit in self.forecast.fits.items()}
+        return {users.get(name, name): share for name, share in self.forecast.band_sources.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """The content of results.json."""
@@ -88,8 +102,9 @@ class Results:
                 "probability": self.probability,
                 "warnings": self.notes,
                 "fits": {name: one.to_dict(self.probability) for name, one in self.fits.items()},
-                "system": self.forecast and self.forecast.to_dict(),
-                "decisions": {},
+                "system": self.forecast
+                and self.forecast.to_dict() | {"band_sources": self.band_sources},
+                "decisions": {name: one.to_dict() for name, one in self.decisions.items()},
             }
         )
 
@@ -105,6 +120,8 @@ def strict(value: Any) -> Any:
         return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(float(value))
     return value

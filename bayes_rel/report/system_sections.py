@@ -1,20 +1,28 @@
 """A system in the report: the answer, the bands, and who is to blame."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bayes_rel.band import Value
-from bayes_rel.errors import counted
+from bayes_rel.charts import Chart, Series
+from bayes_rel.errors import counted, listing
 from bayes_rel.report.digits import MISSING, exact, shown
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results
 from bayes_rel.report.sections import Section, Table
+from bayes_rel.system.diagram import tree_chart
 from bayes_rel.system.forecast import CURVES, Forecast
+from bayes_rel.system.gates import inputs_first
+from bayes_rel.system.plant import Block
+from bayes_rel.system.standby import Standby
 
 _SHARES = ("reliability", "unreliability", "availability", "mean_availability")
 _LEADING_ROWS = 12
+_MOST_LISTED = 1000
 # Below this, a chance of failure is drawn on a logarithmic scale.
 _SMALL = 0.05
 
@@ -65,6 +73,60 @@ def system_answer(forecast: Forecast, time_unit: str) -> list[str]:
     return sentences
 
 
+def tree_section(forecast: Forecast) -> Section:
+    system = forecast.system
+    settings = [
+        [one.name, repr(one)] for one in (*system.components[:_MOST_LISTED], *system.common_cause)
+    ]
+    groups: list[Any] = [
+        one for one in inputs_first(system.top) if isinstance(one, Standby | Block)
+    ]
+    settings += [[one.name, repr(one)] for one in (*groups, *filter(None, [system.overhaul]))]
+    causes = [
+        f"The common cause {one.name} strikes {listing(member.name for member in one.members)}."
+        for one in system.common_cause[:_LEADING_ROWS]
+    ]
+    cut = f"The first {_MOST_LISTED:,} components." * (len(system.components) > _MOST_LISTED)
+    return Section(
+        "The system",
+        [
+            f"It has {counted(len(system.components), 'component')}"
+            + f" and {counted(len(groups), 'group')}" * bool(groups)
+            + ".",
+            *causes,
+        ],
+        figures=[figure(tree_chart(system.top), "")],
+        folded=[Table("Every setting", ["", "As given"], settings, cut)],
+    )
+
+
+def sources_section(results: Results) -> Section | None:
+    shares = dict(list(results.band_sources.items())[:_LEADING_ROWS])
+    if not shares:
+        return None
+    first, rest = next(iter(shares)), 1 - sum(results.band_sources.values())
+    text = [
+        f"More data on {first} would narrow the band most: it accounts for {shares[first]:.0%} of "
+        "the variance of reliability at the horizon."
+    ]
+    if rest > 0.1:
+        text.append(
+            f"About {rest:.0%} comes from sources acting together, and from units' hidden states."
+        )
+    return Section(
+        "What widens the band",
+        text,
+        figures=[figure(_bars("", "Share of the band's variance", shares), "")],
+    )
+
+
+def _bars(title: str, label: str, values: Mapping[str, float]) -> Chart:
+    bars = Series("", list(values.values()), range(len(values)), style="bars")
+    return Chart(
+        title, label, "", (bars,), y_ticks=tuple(values), size=(5.2, 0.9 + 0.25 * len(values))
+    )
+
+
 def bands_section(forecast: Forecast, results: Results) -> Section:
     values = at_horizon(forecast)
     small = "unreliability" in values and 0 < values["unreliability"].mean < _SMALL
@@ -102,7 +164,8 @@ def importance_section(forecast: Forecast) -> Section | None:
     importance = {
         name: measures
         for name, measures in forecast.importance.items()
-        if not all(math.isnan(value.mean) for value in measures.values())
+        if name != forecast.system.top.name
+        and not all(math.isnan(value.mean) for value in measures.values())
     }
     if not importance:
         return None

@@ -14,6 +14,7 @@ from bayes_rel.models.registry import MODELS
 from bayes_rel.records.events import Events, repeated_failures
 from bayes_rel.records.opening import Opening, open_sheet
 from bayes_rel.records.table import TABLES, Records, read_any
+from bayes_rel.study.decisions import subjects_of
 from bayes_rel.study.document import Document
 from bayes_rel.study.fits import FitPlan
 from bayes_rel.study.study import Study
@@ -105,11 +106,13 @@ def describe_study(study: Study) -> list[str]:
         lines += ["", f"Fit {name}: {problem.model!r}"]
         lines.append(f"  {repr(problem.records).splitlines()[0]}")
         lines += [f"  {text}" for text in (*prior_texts(problem).values(), *problem.notes)]
-    if (system := study.outline.system) and study.settings:
+    if system := study.outline.system:
         gates = [one for one in inputs_first(system.top) if isinstance(one, Gate)]
         size = f"{counted(len(system.components), 'component')} and {counted(len(gates), 'gate')}"
         lines += ["", f"System of {size}, to a horizon of {study.settings.horizon:g}"]
         lines += [f"  {gate.name} = {gate!r}" for gate in reversed(gates) if gate.name]
         lines += [f"  {one!r}" for one in (*system.components, *system.common_cause)]
-        lines += [f"  {note}" for note in study.outline.notes()]
+        lines += [f"  {note}" for note in study.outline.notes(subjects_of(study.document))]
+    for name, table in study.document.named("decisions").items():
+        lines += ["", f"Decision {name}: {_toml(table)}"]
     return lines

@@ -13,7 +13,15 @@ from bayes_rel.errors import InputError, located
 from bayes_rel.files import PathLike, read_bytes
 from bayes_rel.records.decoding import decoded
 
-NAMED_SECTIONS = ("fits", "components", "standby", "load_sharing", "storage", "common_cause")
+NAMED_SECTIONS = (
+    "fits",
+    "components",
+    "standby",
+    "load_sharing",
+    "storage",
+    "common_cause",
+    "decisions",
+)
 _KEYS = ("title", "time_unit", "tree", *NAMED_SECTIONS, "overhaul", "gates", "simulation")
 _MOST_BYTES = 20_000_000
 _MOST_GATES = 100_000

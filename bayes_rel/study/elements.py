@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -39,7 +39,7 @@ class Elements:
     def __init__(self, document: Document, fits: Mapping[str, Fit]) -> None:
         self._document, self._fits = document, fits
         self.components: dict[str, Component] = {}
-        self._named: dict[str, Element] = {}
+        self.named: dict[str, Element] = {}
         self._sections: dict[str, str] = {}
 
         tables = document.named("components")
@@ -67,7 +67,7 @@ class Elements:
             raise InputError(
                 f"the name {name!r} is also used in [{self._sections[name]}]. Rename one."
             )
-        self._named[name] = element
+        self.named[name] = element
 
     def _fit(self, name: Any) -> Fit:
         return self._fits[choice("fit", name, self._fits)]
@@ -123,7 +123,7 @@ class Elements:
         for name, table in tables.items():
             with located(f"gates.{name}"):
                 inputs[name] = [
-                    one for one in _names_in(table) if one in tables and one not in self._named
+                    one for one in _names_in(table) if one in tables and one not in self.named
                 ]
         for name in _in_order("gates", inputs, "gate"):
             with located(f"gates.{name}"):
@@ -132,7 +132,7 @@ class Elements:
     def _gate(self, table: Any, name: str | None = None) -> Element:
         """A gate's table, in which an input is a name or another table."""
         if isinstance(table, str):
-            element = self._named[choice("input", table, self._named)]
+            element = self.named[choice("input", table, self.named)]
             return element if name is None else gates.Or(element, name=name)
         kind = next(key for key in table if key != "of")
         inputs = [self._gate(one) for one in table.get("of", table[kind])]
@@ -154,37 +154,42 @@ class Elements:
         loose = self._loose()
         wanted = (
             document.table("gates")
-            or "horizon" in document.table("simulation")
+            or (
+                "horizon" in document.table("simulation")
+                and (len(loose) == 1 or not document.table("decisions"))
+            )
             or causes
             or overhaul
         )
         if not wanted:
             return None
-        if "top" not in self._named and (len(loose) != 1 or document.table("gates")):
+        if "top" not in self.named and (len(loose) != 1 or document.table("gates")):
             raise InputError(
                 "gates: there is no gate named top, the event that the system is down. Add one, "
                 'such as top = { or = ["a", "b"] }.'
             )
-        top = self._named["top" if "top" in self._named else loose[0]]
+        top = self.named["top" if "top" in self.named else loose[0]]
         return System(top, common_cause=causes, overhaul=overhaul)
 
     def _loose(self) -> list[str]:
         """What no gate or group holds."""
         held = {
             one
-            for element in self._named.values()
+            for element in self.named.values()
             if isinstance(element, gates.Gate | Standby)
             for one in (element.units if isinstance(element, Standby) else element.inputs)
         }
-        return [name for name, element in self._named.items() if element not in held]
+        return [name for name, element in self.named.items() if element not in held]
 
-    def notes(self) -> list[str]:
+    def notes(self, used_elsewhere: Collection[str]) -> list[str]:
         if self.system is None:
             return []
         patterns = {table.get("like") for table in self._document.named("components").values()}
         used = {*gates.inputs_first(self.system.top), *self.system.components}
         unused = [
-            name for name, one in self._named.items() if one not in used and name not in patterns
+            name
+            for name, one in self.named.items()
+            if one not in used and name not in {*patterns, *used_elsewhere}
         ]
         return [f"Not under the top gate, and so no part of the system: {listing(unused)}."] * bool(
             unused

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bayes_rel.arguments import OPEN_SHARE, build, keywords, known_keys, number
-from bayes_rel.band import PROBABILITY
+from bayes_rel.arguments import build
 from bayes_rel.errors import InputError, located, tell
 from bayes_rel.files import PathLike, check_folder, write_files
 from bayes_rel.progress import log
 from bayes_rel.records.clock import SECONDS
 from bayes_rel.report.page import render
 from bayes_rel.report.results import Fitted, Results, to_json
+from bayes_rel.study.decisions import policies_of, subjects_of
 from bayes_rel.study.document import Document
 from bayes_rel.study.elements import Elements
 from bayes_rel.study.fits import FitPlan, file_name
@@ -58,8 +58,7 @@ class Study:
     document: Document
     plans: Mapping[str, FitPlan]
     outline: Elements
-    settings: Settings | None
-    probability: float = PROBABILITY
+    settings: Settings
 
     @classmethod
     def read(cls, path: PathLike) -> Study:
@@ -71,21 +70,23 @@ class Study:
             if len({name.casefold() for name in plans}) < len(plans):
                 raise InputError("fits: two names differ only in letter case. Rename one.")
             _time_unit(document, plans)
-            outline = Elements(document, {name: plan.stand_in() for name, plan in plans.items()})
+            stand_ins = {name: plan.stand_in() for name, plan in plans.items()}
+            outline = Elements(document, stand_ins)
             with located("simulation"):
-                table = {"seed": 0} | document.table("simulation")
-                known_keys(table, keywords(Settings))
-                settings = build(Settings, table) if outline.system else None
-                probability = number(
-                    "probability", table.get("probability", PROBABILITY), OPEN_SHARE
-                )
+                # Without a system, the horizon has no use but the other settings still do.
+                defaults = {"seed": 0} | ({} if outline.system else {"horizon": 1})
+                settings = build(Settings, defaults | document.table("simulation"))
             if outline.system:
                 Plant.of(outline.system, Draws(1, 0))
-            elif not plans:
+            policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
+            for name, policy in policies.items():
+                with located(f"decisions.{name}"):
+                    policy._check()
+            if not (plans or outline.system or policies):
                 raise InputError(
-                    "there is nothing to do. Add [fits.NAME], or [gates] and [simulation]."
+                    "there is nothing to do. Add fits, decisions, or [gates] and [simulation]."
                 )
-        return cls(document, plans, outline, settings, probability)
+        return cls(document, plans, outline, settings)
 
     def run(self, output: PathLike | None = None) -> Results:
         folder = None if output is None else check_folder(output)
@@ -96,19 +97,34 @@ class Study:
                 with located(f"fits.{name}"):
                     fits[name], is_saved = _fitted(plan, folder, file_name(name))
                 unsaved += [] if is_saved else [name]
-            elements = Elements(self.document, {name: one.main for name, one in fits.items()})
-            system, settings = elements.system, self.settings
-            results = Results(
-                title=self.document.title,
-                time_unit=_time_unit(self.document, self.plans),
-                probability=self.probability,
-                fits=fits,
-                forecast=system._evaluate(settings) if system and settings else None,
-                notes=tuple(elements.notes()),
-            )
+            results = self._results(fits)
         if folder is not None:
             write_output(results, folder, unsaved)
         return results
+
+    def _results(self, fits: Mapping[str, Fitted]) -> Results:
+        document, settings = self.document, self.settings
+        used = {name: fitted.main for name, fitted in fits.items()}
+        elements, decisions = Elements(document, used), {}
+        forecast = elements.system._evaluate(settings) if elements.system else None
+        for name, policy in policies_of(
+            document, elements, used, lambda plan: plan.run([])[0].main
+        ).items():
+            log.info("Deciding %s", name)
+            with located(f"decisions.{name}"):
+                decisions[name] = policy._decide(
+                    settings.draws, settings.seed, settings.probability
+                )
+        return Results(
+            title=document.title,
+            time_unit=_time_unit(document, self.plans),
+            probability=settings.probability,
+            fits=fits,
+            forecast=forecast,
+            decisions=decisions,
+            seed=settings.seed if decisions else None,
+            notes=tuple(elements.notes(subjects_of(document))),
+        )
 
 
 def _time_unit(document: Document, plans: Mapping[str, FitPlan]) -> str:

@@ -22,6 +22,7 @@ from bayes_rel.system.exact.choice import cut_sets_of
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
+from bayes_rel.system.sources import variance_shares
 from bayes_rel.trees.cut_sets import CutSets
 
 if TYPE_CHECKING:
@@ -130,6 +131,13 @@ class Forecast:
             }
             for name, own in self._outcome.importance.items()
         }
+
+    @cached_property
+    def band_sources(self) -> dict[str, float]:
+        """Each fit's and uncertain number's share of the variance of reliability at the horizon."""
+        result = self._outcome.unreliability or self._outcome.unavailability
+        shares = variance_shares(result, self._plant.draws.sources) if result else {}
+        return {label.removesuffix(".life"): share for label, share in shares.items()}
 
     @cached_property
     def cut_sets(self) -> CutSets | None:

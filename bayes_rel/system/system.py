@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayes_rel.arguments import build, settle, whole
 from bayes_rel.errors import InputError, tell
@@ -13,6 +13,7 @@ from bayes_rel.records.events import Events
 from bayes_rel.system import histories, methods
 from bayes_rel.system.common_cause import CommonCause
 from bayes_rel.system.component import Component
+from bayes_rel.system.diagram import tree_chart
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.forecast import Forecast
 from bayes_rel.system.gates import Element, inputs_first
@@ -20,6 +21,9 @@ from bayes_rel.system.overhaul import Overhaul
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.standby import Standby
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +93,10 @@ class System:
         )
         plant = Plant.of(self, Draws(settings.draws, settings.seed))
         return histories.as_events(histories.journal(plant, settings, component))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the fault tree."""
+        return tree_chart(self.top).plot(ax)
 
     def _evaluate(self, settings: Settings, *, plug_in: bool = False) -> Forecast:
         plant = Plant.of(self, Draws(settings.draws, settings.seed, plug_in=plug_in))

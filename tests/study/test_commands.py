@@ -67,8 +67,7 @@ def test_the_example_runs_to_a_report_and_its_data_come_from_the_script(command,
     subprocess.run([sys.executable, ROOT / "data" / "make_example.py", tmp_path], check=True)
     for name in ("pumps.csv", "fans.csv"):
         assert (tmp_path / name).read_bytes() == (tmp_path / "d" / name).read_bytes()
-    with (tmp_path / "d" / "study.toml").open("a") as file:
-        file.write("replications = 300\n")
+    edit(tmp_path / "d" / "study.toml", "seed = 1", "seed = 1\ndraws = 200\nreplications = 300")
     code, out, _ = command("run", tmp_path / "d" / "study.toml", "-o", tmp_path / "out")
     assert code == 0 and "90% band" in out
     names = {path.relative_to(tmp_path / "out").as_posix() for path in contents(tmp_path / "out")}

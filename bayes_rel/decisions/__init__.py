@@ -1,0 +1,1 @@
+"""Maintenance policies, and the choice among their options over the posterior."""

@@ -1,0 +1,308 @@
+"""A decision: the best option over the posterior, and how sure that choice is."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import Floats
+from bayes_rel.band import STATISTICS, Band, band_series, read_only
+from bayes_rel.charts import Chart, Series
+from bayes_rel.inference.fit import Fit
+from bayes_rel.noise import Estimates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayes_rel.decisions.policy import Policy
+
+NEVER = "never"
+TIE = 1e-9
+NEARLY_BEST = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """The objective, with a row for each draw and a column for each option, and its noise.
+
+    Where there is a requirement, `meets` is each draw's chance of meeting it, and only options
+    whose mean chance reaches `assurance` may be chosen. `open_ended` options are the policy's
+    own sample of a range. `findings` are further results by name.
+    """
+
+    options: Sequence[Any]
+    values: Floats
+    noise: Floats | float = 0.0
+    meets: Floats | None = None
+    assurance: float = 0.0
+    open_ended: bool = False
+    findings: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def of(self, options: Sequence[Any]) -> Scores:
+        columns = [list(self.options).index(option) for option in options]
+        return replace(
+            self,
+            options=tuple(options),
+            values=self.values[:, columns],
+            noise=np.broadcast_to(self.noise, self.values.shape)[:, columns],
+            meets=None if self.meets is None else self.meets[:, columns],
+        )
+
+    def trimmed(self) -> Scores:
+        """Without "never" if it cannot win, and else without the last options if they equal it."""
+        if not self.open_ended or self.options[-1] != NEVER or len(self.options) == 1:
+            return self
+        allowed = (
+            self.values if self.meets is None else np.where(self.meets > 0.5, self.values, np.inf)
+        )
+        if not _near_least(allowed)[:, -1].any():
+            return self.of(self.options[:-1])
+        alike = np.isclose(self.values[:, :-1], self.values[:, -1:], rtol=2 * TIE, atol=0).all(
+            axis=0
+        )
+        kept = int(np.flatnonzero(~alike).max(initial=0)) + 1
+        return self.of([*self.options[:kept], NEVER])
+
+    @property
+    def best(self) -> int | None:
+        """The first of the options with the least mean."""
+        allowed = np.ones(len(self.options), bool)
+        if self.meets is not None:
+            allowed = self.meets.mean(axis=0) >= self.assurance - TIE
+        if not allowed.any():
+            return None
+        means = np.where(allowed, self.values.mean(axis=0), np.inf)
+        return int(np.argmax(allowed & (means <= means.min() * (1 + TIE))))
+
+
+def _near_least(values: Floats, within: float = TIE) -> Any:
+    return np.isfinite(values) & (values <= values.min(axis=1, keepdims=True) * (1 + within))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decision:
+    """`objective` and `probability_best` run parallel to `options`."""
+
+    policy: Policy
+    _scores: Scores
+    _at_mle: Scores | None
+    _probability: float
+    _effective_draws: float
+    _fits: Mapping[str, Fit]
+
+    @property
+    def options(self) -> tuple[Any, ...]:
+        return tuple(self._scores.options)
+
+    @property
+    def best(self) -> Any:
+        """The option with the least posterior mean objective; None if none meets a requirement."""
+        return None if self._scores.best is None else self.options[self._scores.best]
+
+    @cached_property
+    def objective(self) -> Band:
+        """Its `times` are the options, with infinity for "never"; or else their positions."""
+        values = self._scores.values
+        noise = np.broadcast_to(self._scores.noise, values.shape)
+        if not noise.any() and (values == values[0]).all():
+            values, noise = values[:1], noise[:1]
+        band = Estimates(values, noise, "amount").band(
+            "objective", self._places, self._probability, self._effective_draws
+        )
+        return replace(
+            band,
+            mc_error=np.where(
+                (values == values[0]).all(axis=0) & ~noise.any(axis=0), 0, band.mc_error
+            ),
+        )
+
+    @cached_property
+    def probability_best(self) -> Floats:
+        """Each option's chance of being the best one, were the truth known."""
+        least = _near_least(self._allowed_values)
+        winner = np.argmax(least, axis=1)
+        if self.options[-1] == NEVER and self._scores.open_ended:
+            winner[least[:, -1]] = len(self.options) - 1
+        return read_only(
+            np.bincount(winner[least.any(axis=1)], minlength=len(self.options)) / len(least)
+        )
+
+    @property
+    def probability_nearly_best(self) -> float | None:
+        """The chance that the chosen option is within 5% of the truly best."""
+        best = self._scores.best
+        return (
+            None
+            if best is None
+            else float(_near_least(self._allowed_values, NEARLY_BEST)[:, best].mean())
+        )
+
+    @property
+    def mle_choice(self) -> Any:
+        """What the point estimates choose. None if nothing is uncertain, or there is no MLE."""
+        return None if self._mle_column is None else self.options[self._mle_column]
+
+    @property
+    def mle_regret(self) -> float | None:
+        """How much higher the posterior mean objective is under `mle_choice` than under `best`."""
+        best, chosen = self._scores.best, self._mle_column
+        if best is None or chosen is None or self._scores.meets is not None:
+            return None
+        return 0.0 if best == chosen else float(np.diff(self.objective.mean[[best, chosen]])[0])
+
+    @property
+    def value_of_information(self) -> float | None:
+        """How much lower the mean objective would be if the truth were known before choosing."""
+        values, best = self._scores.values, self._scores.best
+        if best is None or self._scores.meets is not None or not np.isfinite(values[:, best]).all():
+            return None
+        return float((values[:, best] - values.min(axis=1)).mean())
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        """The policy's further results, such as a prediction interval."""
+        meets = self._scores.meets
+        chances = {} if meets is None else {"probability_met": meets.mean(axis=0).tolist()}
+        return dict(self._scores.findings) | chances
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        scores, found = self._scores, list(self._scores.notes)
+        finite = [i for i, option in enumerate(self.options) if option != NEVER]
+        if scores.best is None:
+            found.append("No option meets the requirement. Lower it, or give other options.")
+        elif (
+            scores.open_ended
+            and len(finite) > 1
+            and scores.best in (finite[-1], finite[0] if self.best != 1 else -1)
+        ):
+            found.append(
+                "The best option is at the end of those tried, so one beyond may be better."
+            )
+        if scores.best is not None and len(scores.values) > 1:
+            noise = np.broadcast_to(scores.noise, scores.values.shape)[:, scores.best].mean()
+            if noise > 0.25 * scores.values[:, scores.best].var() > 0:
+                found.append(
+                    "Simulation noise blurs each option's chance of being best, and inflates the "
+                    "value of information. Raise replications."
+                )
+        return tuple(found)
+
+    @property
+    def _allowed_values(self) -> Floats:
+        scores = self._scores
+        return (
+            scores.values
+            if scores.meets is None
+            else np.where(scores.meets >= scores.assurance, scores.values, np.inf)
+        )
+
+    @property
+    def _mle_column(self) -> int | None:
+        return None if self._at_mle is None else self._at_mle.of(self.options).best
+
+    @property
+    def _places(self) -> Floats:
+        places = [math.inf if option == NEVER else option for option in self.options]
+        numeric = all(isinstance(place, Real) and not isinstance(place, bool) for place in places)
+        rising = numeric and (np.diff(places) > 0).all()
+        return np.array(places if rising else range(len(places)), dtype=float)
+
+    def to_frame(self) -> pd.DataFrame:
+        table = self.objective.to_frame()[list(STATISTICS)].assign(
+            probability_best=self.probability_best
+        )
+        if "probability_met" in self.findings:
+            table["probability_met"] = self.findings["probability_met"]
+        table.insert(0, "option", pd.Series(self.options, dtype=object))
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        """This decision's part of results.json."""
+        measures = ("probability_nearly_best", "mle_choice", "mle_regret", "value_of_information")
+        return {
+            "policy": self.policy.name,
+            "options": list(self.options),
+            "best": self.best,
+            "objective": self.objective.to_dict(),
+            "probability_best": self.probability_best.tolist(),
+            **{key: getattr(self, key) for key in measures},
+            **self.findings,
+            "warnings": list(self.warnings),
+        }
+
+    def charts(self) -> dict[str, Chart]:
+        """The objective with its band, and each option's chance of being best."""
+        band, places, best = self.objective, self._places, self._scores.best
+        labelled = not self._scores.open_ended and not np.array_equal(places, self.options)
+        ticks = tuple(map(str, self.options)) if labelled else ()
+        # Far from the optimum the objective dwarfs its shape there.
+        shown = np.ones(len(places), bool)
+        if labelled:
+            places = np.arange(len(places), dtype=float)
+        elif self._scores.open_ended:
+            close = np.isfinite(places) & (
+                band.median <= 2.5 * band.median[np.isfinite(places)].min()
+            )
+            shown = close if close.sum() > 3 and self._scores.meets is None else np.isfinite(places)
+        near = replace(
+            band, times=places[shown], **{key: getattr(band, key)[shown] for key in STATISTICS}
+        )
+        series = list(band_series(near))
+        if self._at_mle is not None:
+            point = self._at_mle.of(self.options).values.mean(axis=0)
+            series.append(
+                Series("At the MLE", near.times, point[shown], role="estimate", style="dashed")
+            )
+        never = self.options[-1] == NEVER and not labelled
+        if never and np.isfinite(band.mean[-1]):
+            series.append(
+                Series(
+                    "Never", near.times[[0, -1]], band.mean[[-1, -1]], role="guide", style="dotted"
+                )
+            )
+        if best is not None and shown[best]:
+            series.append(
+                Series("Best", places[[best]], band.mean[[best]], role="data", style="points")
+            )
+        layout: dict[str, Any] = {
+            "x_ticks": ticks,
+            "log_x": not labelled
+            and isinstance(self.options[0], float)
+            and near.times[-1] > 10 * near.times[0] > 0,
+        }
+        chances = Series("", near.times, self.probability_best[shown], style="stems")
+        caption = f'"Never" is best with chance {self.probability_best[-1]:.2f}.' * never
+        x_label, y_label = self.policy.option_label, self.policy.objective_label
+        charts = [
+            Chart("The options", x_label, y_label, tuple(series), **layout),
+            Chart("Chance of being best", x_label, "Chance", (chances,), caption, **layout),
+        ]
+        return {chart.title: chart for chart in charts}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        return self.charts()["The options"].plot(ax)
+
+    def _heading(self) -> str:
+        return f"{self.policy.name}: best is {self.best}; the MLE's choice is {self.mle_choice}"
+
+    def _leading(self) -> pd.DataFrame:
+        first = max((self._scores.best or 0) - 5, 0)
+        return self.to_frame()[first : first + 11]
+
+    def __repr__(self) -> str:
+        warnings = (f"Warning: {text}" for text in self.warnings)
+        return "\n".join([self._heading(), self._leading().to_string(index=False), *warnings])
+
+    def _repr_html_(self) -> str:
+        heading, *warnings = (f"<p>{html.escape(t)}</p>" for t in (self._heading(), *self.warnings))
+        return heading + self._leading().to_html(index=False) + "".join(warnings)

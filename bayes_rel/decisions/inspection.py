@@ -1,0 +1,144 @@
+"""How often to test a stored one-shot unit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rel.arguments import NON_NEGATIVE, OPEN_SHARE, POSITIVE, Floats, number, settle
+from bayes_rel.decisions.decision import NEVER, Scores
+from bayes_rel.decisions.new_unit import NewUnit, column
+from bayes_rel.decisions.pm_interval import equal_periods
+from bayes_rel.decisions.policy import (
+    Policy,
+    check_costs,
+    checked_times,
+    discounted_length,
+    finite_options,
+)
+from bayes_rel.distributions import Uncertain
+from bayes_rel.errors import InputError
+from bayes_rel.models.process import FailureProcess, Wear
+from bayes_rel.system.component import check_given
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.plant import Store
+from bayes_rel.system.stored import StoredUnit
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_MOST_TESTS = 10_000
+
+
+class _Sawtooth(NamedTuple):
+    """Over the horizon, discounted: tests, repairs and time spent broken; and the lowest point."""
+
+    tests: float
+    repairs: Floats
+    broken: Floats
+    lowest: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InspectionInterval(Policy):
+    """Tests cost `inspection_cost`, and each failure that they find `repair_cost`.
+
+    `failure_cost` is lost if the unit does not work when it is called for, once, at a random
+    moment of the horizon. With `required_reliability`, an interval may be chosen only if the
+    sawtooth stays above that with probability `assurance`.
+    """
+
+    storage: StoredUnit
+    _: KW_ONLY
+    horizon: float
+    inspection_cost: Uncertain = 1.0
+    failure_cost: Uncertain | None = None
+    repair_cost: Uncertain = 0.0
+    required_reliability: float | None = None
+    assurance: float = 0.9
+    options: Sequence[float] | None = None
+    discount_rate: float = 0.0
+
+    name = "inspection-interval"
+    option_label = "Time between tests ({time})"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.storage, StoredUnit):
+            raise InputError(f"storage must be a stored unit, not {self.storage!r}.")
+        if self.failure_cost is None and self.required_reliability is None:
+            raise InputError(
+                "nothing speaks for testing. Give failure_cost or required_reliability."
+            )
+        check_costs(self, "inspection_cost", "failure_cost", "repair_cost")
+        check_given(
+            self,
+            lambda key, value: number(key, value, OPEN_SHARE),
+            "required_reliability",
+            "assurance",
+        )
+        check_given(self, checked_times, "options")
+        settle(self, horizon=number("horizon", self.horizon, POSITIVE))
+        settle(self, discount_rate=number("discount_rate", self.discount_rate, NON_NEGATIVE))
+
+    def _advice(self, option: Any) -> str:
+        if option == NEVER:
+            return f"do not test {self.storage.name}"
+        return f"test {self.storage.name} every {option:,.10g} {{time}}"
+
+    def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
+        store = replace(self.storage, inspect_every=self.horizon).drawn(draws)
+        intervals = finite_options(options or self.options or equal_periods(self.horizon))
+        paths = [self._sawtooth(store, every, draws.count) for every in (*intervals, self.horizon)]
+        tests, repairs, broken, lowest = (np.hstack(one) for one in zip(*paths, strict=True))
+        costs = (
+            self._cost(draws, "inspection_cost") * tests
+            + self._cost(draws, "repair_cost") * repairs
+            + self._cost(draws, "failure_cost") * broken / self.horizon
+        )
+        choices = [*intervals.tolist(), NEVER]
+        scores = Scores(
+            choices, costs / discounted_length(self.horizon, self.discount_rate), open_ended=True
+        )
+        if self.required_reliability is None:
+            return scores
+        meets = (lowest >= self.required_reliability).astype(float)
+        assured = np.flatnonzero(meets.mean(axis=0) >= self.assurance)
+        longest = {"longest_interval": choices[assured[-1]] if len(assured) else None}
+        return replace(scores, meets=meets, assurance=self.assurance, findings=longest)
+
+    def _sawtooth(self, store: Store, every: float, count: int) -> _Sawtooth:
+        if self.horizon / every > _MOST_TESTS:
+            raise InputError(
+                f"an interval of {every:g} means over {_MOST_TESTS:,} tests. Lengthen it."
+            )
+        exposure = NewUnit(
+            FailureProcess(count, [Wear(store.law, factor=store.factor)])
+        ).cumulative_hazard
+        starts, rate = np.arange(0, self.horizon * (1 - 1e-12), every), self.discount_rate
+        age, speed = column(store.age) + np.zeros((count, 1)), column(store.speed)
+        working = 1 - column(store.p_missed_at_start) + 0 * age
+        repairs, broken, lowest = 0 * age, 0 * age, working
+
+        def surviving(later: Floats) -> Floats:
+            with np.errstate(invalid="ignore"):
+                return np.nan_to_num(np.exp(exposure(age) - exposure(later)))
+
+        for start, stop in zip(starts, [*starts[1:], self.horizon], strict=True):
+            half = (stop - start) / 2
+            times = half * (1 + _NODES)
+            weights = half * _WEIGHTS * np.exp(-rate * (start + times))
+            broken = broken + ((1 - working * surviving(age + speed * times)) @ weights)[:, None]
+            lowest = np.minimum(lowest, working * surviving(age + speed * 2 * half))
+            if stop < self.horizon:
+                tested = age + speed * 2 * half + column(store.age_per_test)
+                sound = working * surviving(tested) * (1 - column(store.p_test))
+                found = column(store.detection) * (working - sound) + column(
+                    store.later_detection
+                ) * (1 - working)
+                age, working, repairs = (
+                    tested,
+                    sound + found,
+                    repairs + found * np.exp(-rate * stop),
+                )
+        return _Sawtooth(float(np.exp(-rate * starts[1:]).sum()), repairs, broken, lowest)

@@ -1,0 +1,185 @@
+"""A component as it is after a replacement: its cumulative hazard, and integrals over its life."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.distributions import DISTRIBUTIONS
+from bayes_rel.errors import InputError
+from bayes_rel.inference.arrays import NUMPY
+from bayes_rel.models.baselines import BASELINES
+from bayes_rel.models.effects import EFFECTS
+from bayes_rel.models.process import FailureProcess, Wear
+from bayes_rel.system import repairs
+from bayes_rel.system.component import Component, process_of
+from bayes_rel.system.draws import Draws
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_YOUNG = np.geomspace(1e-12, 1, 37)
+
+
+def running_process(component: Component, draws: Draws) -> FailureProcess:
+    process = process_of(component, draws)
+    if process.dormant or component.test_every is not None:
+        raise InputError(
+            f"the failures of {component.name!r} are hidden until a test, which this policy "
+            "leaves out. Use a sweep instead."
+        )
+    return process
+
+
+@dataclass(frozen=True, eq=False)
+class NewUnit:
+    """Arrays have a row for each draw, or one row if all draws are alike."""
+
+    process: FailureProcess
+
+    @classmethod
+    def of(cls, component: Component, draws: Draws) -> NewUnit:
+        """Repairs are minimal, unless the component's fit or its own settings say otherwise."""
+        # Only covariates outlast a replacement: the next unit has its own age and frailty.
+        kept: dict[str, Any] = (
+            {"unit": None, "age": None} if not _has_covariates(component) else {"age": None}
+        )
+        process = running_process(replace(component, **kept), draws)
+        stated = process.repair_fitted or repairs.names(component)[0]
+        new: dict[str, Any] = {
+            "age": 0.0,
+            "elapsed": 0.0,
+            "relief": 0.0,
+            "mark": 0.0,
+            "after_perfect": True,
+            "recent": (),
+        }
+        wears = [
+            replace(wear, repair=wear.repair if stated else EFFECTS["minimal"], **new)
+            for wear in process.wears
+        ]
+        return cls(replace(process, wears=wears, failures=0, since_pm=0.0))
+
+    @property
+    def is_minimal(self) -> bool:
+        return all(wear.repair.kind == "minimal" for wear in self.process.wears)
+
+    @cached_property
+    def rows(self) -> int:
+        return max(
+            len(column(x))
+            for wear in self.process.wears
+            for x in (*wear.law[1:], wear.factor, wear.severity)
+        )
+
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            total = sum(
+                column(w.factor) * _cumulative(w, column(w.severity) * times)
+                for w in self.process.wears
+            )
+        return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
+
+    def ages_at(self, exposures: Floats) -> Floats:
+        """The ages at which H reaches these exposures."""
+        if (power_law := self.power_law) is not None:
+            shape, scale = power_law
+            return scale * np.exp(np.minimum(np.log(exposures) / shape, 250))
+        low, high = (np.full((self.rows, len(exposures)), end) for end in (-250.0, 250.0))
+        for _ in range(48):
+            middle = (low + high) / 2
+            short = self.cumulative_hazard(np.exp(middle)) < exposures
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return np.exp(high)
+
+    @cached_property
+    def power_law(self) -> tuple[Floats, Floats] | None:
+        """Shape and scale, if the life is Weibull or exponential."""
+        wear, *others = self.process.wears
+        if others or wear.law.name not in ("weibull", "exponential"):
+            return None
+        first = column(wear.law.first)
+        shape, scale = (
+            (first, column(wear.law.second))
+            if wear.law.name == "weibull"
+            else (1 + 0 * first, 1 / first)
+        )
+        return shape, scale / column(wear.severity) * column(wear.factor) ** (-1 / shape)
+
+    @property
+    def final_hazard(self) -> Floats:
+        """The limit of the hazard at great age."""
+        total = np.zeros((self.rows, 1))
+        for wear in self.process.wears:
+            name, first, second = wear.law.name, column(wear.law.first), column(wear.law.second)
+            limit: Any = {"exponential": first, "rational": first, "lognormal": 0.0}.get(
+                name, np.inf
+            )
+            if name in ("weibull", "gamma"):
+                steady = (first == 1) | (name == "gamma")
+                limit = np.where(steady, 1 / second, np.where(first > 1, np.inf, 0))
+            total = total + column(wear.factor) * column(wear.severity) * limit
+        return total
+
+    def quadrature(self, most_exposure: float, stops: Floats, discount_rate: float) -> Quadrature:
+        """Nodes that follow each draw's own hazard, up to an exposure and through `stops`."""
+        exposures = np.concatenate([_YOUNG, np.arange(1.3, np.sqrt(most_exposure) + 0.3, 0.3) ** 2])
+        discounts: Any = np.geomspace(0.1, 40, 12) / discount_rate if discount_rate else []
+        fixed = np.broadcast_to(
+            [*stops, 0, *discounts], (self.rows, len(stops) + 1 + len(discounts))
+        )
+        knots = np.hstack(
+            [fixed, np.broadcast_to(self.ages_at(exposures), (self.rows, len(exposures)))]
+        )
+        order = np.argsort(knots, axis=1)
+        knots = np.take_along_axis(knots, order, axis=1)
+        halves = np.diff(knots, axis=1)[..., None] / 2
+        ages = knots[:, :-1, None] + halves * (1 + _NODES)
+        exposure = self.cumulative_hazard(ages.reshape(self.rows, -1)).reshape(ages.shape)
+        weights = halves * _WEIGHTS * np.exp(-discount_rate * ages)
+        return Quadrature(exposure, weights, np.argsort(order, axis=1)[:, : len(stops)])
+
+
+@dataclass(frozen=True, eq=False)
+class Quadrature:
+    exposure: Floats
+    weights: Floats
+    stops: Any
+
+    def integral(self, function: Callable[[Floats], Floats]) -> Floats:
+        """∫ exp(−discount·t)·function(H(t)) dt up to each stop, and in a last column to the end."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            pieces = np.where(self.weights > 0, self.weights * function(self.exposure), 0).sum(
+                axis=2
+            )
+        so_far = np.cumsum(np.pad(pieces, ((0, 0), (1, 0))), axis=1)
+        return np.hstack([np.take_along_axis(so_far, self.stops, axis=1), so_far[:, -1:]])
+
+
+def column(numbers: Any) -> Floats:
+    numbers = np.reshape(numbers, (-1, 1)).astype(float)
+    return numbers[:1] if (numbers == numbers[0]).all() else numbers
+
+
+def _cumulative(wear: Wear, times: Floats) -> Floats:
+    name, given = wear.law.name, [column(number) for number in wear.law[1:]]
+    if name in BASELINES:
+        return BASELINES[name].cumulative_hazard(
+            NUMPY, times, dict(zip(BASELINES[name].keys, given, strict=False))
+        )
+    if name == "constant":
+        return np.where(times >= given[0], np.inf, 0.0)
+    if name not in DISTRIBUTIONS:
+        raise InputError(f"this policy cannot take a {name} life. Use a sweep instead.")
+    from scipy import stats
+
+    family = DISTRIBUTIONS[name]
+    life = family._scipy(None, stats, **dict(zip(family._ranges, given, strict=True)))  # type: ignore[arg-type]
+    return life.logsf(0) - life.logsf(times)
+
+
+def _has_covariates(component: Component) -> bool:
+    return bool(getattr(getattr(component.life, "model", None), "covariates", ()))

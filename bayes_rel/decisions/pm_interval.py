@@ -1,0 +1,97 @@
+"""How often to do imperfect PM, or to maintain a severe environment."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import POSITIVE, number, settle, whole
+from bayes_rel.decisions.counting import Counter, pm_times
+from bayes_rel.decisions.decision import NEVER, Scores
+from bayes_rel.decisions.new_unit import running_process
+from bayes_rel.decisions.policy import (
+    Policy,
+    check_component,
+    check_costs,
+    checked_times,
+    discounted_length,
+    finite_options,
+)
+from bayes_rel.distributions import Uncertain
+from bayes_rel.system.component import Component, check_given, pm_type_of
+from bayes_rel.system.draws import Draws
+
+# By default, the horizon is cut into so many equal periods.
+_PERIODS = (50, 40, 32, 26, 22, 18, 15, 12, 10, 9, 8, 7, 6, 5, 4, 3, 2)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PMInterval(Policy):
+    """The cost of PM and repairs over `horizon`, from the component's state today.
+
+    Repairs and PM have the component's own effects, and take no time.
+    """
+
+    component: Component
+    _: KW_ONLY
+    horizon: float
+    pm_cost: Uncertain
+    repair_cost: Uncertain
+    options: Sequence[float] | None = None
+    discount_rate: float = 0.0
+    replications: int = 100
+
+    name = "pm-interval"
+    option_label = "Time between PM actions ({time})"
+
+    def __post_init__(self) -> None:
+        check_component(self)
+        check_costs(self, "pm_cost", "repair_cost")
+        check_given(self, checked_times, "options")
+        settle(self, horizon=number("horizon", self.horizon, POSITIVE))
+        settle(self, replications=whole("replications", self.replications, least=8))
+
+    def _advice(self, option: Any) -> str:
+        if option == NEVER:
+            return f"do no PM on {self.component.name}"
+        return f"do PM on {self.component.name} every {option:,.10g} {{time}}"
+
+    def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
+        process, rate = running_process(self.component, draws), self.discount_rate
+        counter = Counter(
+            process,
+            draws,
+            self.component.name,
+            self.replications,
+            pm_type_of(self.component, process),
+        )
+        intervals = finite_options(options or self.options or equal_periods(self.horizon))
+        pm_cost, repair_cost = self._cost(draws, "pm_cost"), self._cost(draws, "repair_cost")
+        costs, noises = [], []
+        for schedule in (
+            *(pm_times(process, every, self.horizon) for every in intervals),
+            np.empty(0),
+        ):
+            times = np.append(schedule, self.horizon)
+            failures, noise = counter.means(times, times < self.horizon, rate)
+            costs.append(pm_cost * np.exp(-rate * schedule).sum() + repair_cost * failures[:, -1:])
+            noises.append(repair_cost**2 * noise[:, -1:])
+        length = discounted_length(self.horizon, rate)
+        return Scores(
+            [*intervals.tolist(), NEVER],
+            np.hstack(costs) / length,
+            np.hstack(noises) / length**2,
+            open_ended=True,
+        )
+
+
+def equal_periods(horizon: float) -> list[float]:
+    """Intervals of three digits, rounded up so that no action falls just before the end."""
+    steps = [10.0 ** (np.floor(np.log10(horizon / count)) - 2) for count in _PERIODS]
+    return [
+        float(f"{np.ceil(horizon / count / step - 1e-9) * step:.4g}")
+        for count, step in zip(_PERIODS, steps, strict=True)
+    ]

@@ -1,0 +1,142 @@
+"""What a policy states, and how its options are weighed."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_rel.arguments import (
+    NON_NEGATIVE,
+    OPEN_SHARE,
+    POSITIVE,
+    Floats,
+    chosen_seed,
+    number,
+    numbers,
+    settle,
+    whole,
+)
+from bayes_rel.band import PROBABILITY
+from bayes_rel.decisions.decision import NEVER, Decision, Scores
+from bayes_rel.distributions import uncertain_number
+from bayes_rel.errors import BayesRelError, InputError, tell
+from bayes_rel.system.component import Component, check_given, described
+from bayes_rel.system.draws import Draws
+
+# Round numbers about 8% apart: an optimum is flat, and a plant wants an interval that it can say.
+_ROUND = (
+    10,
+    11,
+    12,
+    13,
+    14,
+    15,
+    16,
+    18,
+    20,
+    22,
+    24,
+    26,
+    28,
+    30,
+    33,
+    36,
+    40,
+    45,
+    50,
+    55,
+    60,
+    65,
+    70,
+    75,
+    80,
+    90,
+)
+MOST_OPTIONS = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy(ABC):
+    """A family of options with a cost. Any cost may be a distribution."""
+
+    name: ClassVar[str]
+    # For charts and sentences: what an option is, and what is minimised.
+    option_label: ClassVar[str]
+    objective_label: ClassVar[str] = "Cost per {time}"
+
+    @abstractmethod
+    def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
+        """Each option's objective under each draw. Without `options`, the policy picks them."""
+
+    @abstractmethod
+    def _advice(self, option: Any) -> str:
+        """An option as an instruction. `{time}` stands for the time unit."""
+
+    def _check(self) -> None:
+        """Refuse what cannot be evaluated, without the work of evaluating it."""
+        self._scores(Draws(2, 0), None)
+
+    def decide(
+        self, *, draws: int = 1000, seed: int | None = None, probability: float = PROBABILITY
+    ) -> Decision:
+        """Weigh the options over `draws` from the posteriors and uncertain numbers."""
+        decision = self._decide(whole("draws", draws, most=100_000), chosen_seed(seed), probability)
+        tell(decision.warnings)
+        return decision
+
+    def _decide(self, count: int, seed: int, probability: float) -> Decision:
+        number("probability", probability, OPEN_SHARE)
+        draws = Draws(count, seed)
+        scores, at_mle = self._scores(draws, None).trimmed(), None
+        if draws.sources:
+            try:
+                at_mle = self._scores(Draws(min(count, 200), seed, plug_in=True), scores.options)
+            except BayesRelError:  # A fit has no MLE, and says so itself.
+                at_mle = None
+        return Decision(self, scores, at_mle, probability, draws.effective, draws.fits)
+
+    def _cost(self, draws: Draws, key: str) -> Floats:
+        """A cost under each draw, as a column."""
+        return np.reshape(draws.number(getattr(self, key) or 0.0, NON_NEGATIVE, key), (-1, 1))
+
+    def __repr__(self) -> str:
+        return described(self)
+
+
+def check_costs(policy: Policy, *keys: str) -> None:
+    check_given(policy, lambda key, value: uncertain_number(key, value, NON_NEGATIVE), *keys)
+
+
+def check_component(policy: Any) -> None:
+    if not isinstance(policy.component, Component):
+        raise InputError(f"component must be a component, not {policy.component!r}.")
+    settle(policy, discount_rate=number("discount_rate", policy.discount_rate, NON_NEGATIVE))
+
+
+def checked_times(key: str, given: Any) -> tuple[float, ...]:
+    """A user's options, in order. "never" is weighed anyway, so it may be listed or not."""
+    finite = [one for one in np.ravel(np.array(given, object)) if one not in (NEVER, math.inf)]
+    if len(finite) > MOST_OPTIONS:
+        raise InputError(f"{key} may list {MOST_OPTIONS:,} at most. Thin them out.")
+    return tuple(np.unique(numbers(key, finite, POSITIVE)).tolist())
+
+
+def round_times(lowest: float, highest: float) -> list[float]:
+    powers = range(math.floor(math.log10(lowest)) - 1, math.ceil(math.log10(highest)) + 1)
+    times = [float(f"{digits}e{power}") for power in powers for digits in _ROUND]
+    inside = [time for time in times if lowest <= time <= highest] or [float(f"{highest:.3g}")]
+    return inside[:: -(-len(inside) // 120)]
+
+
+def finite_options(options: Sequence[Any]) -> Floats:
+    return np.array([option for option in options if option != NEVER], dtype=float)
+
+
+def discounted_length(times: Any, rate: float) -> Any:
+    """∫ exp(−rate·t) dt up to each time. A cost over this is its equal cost per unit of time."""
+    return -np.expm1(-rate * times) / rate if rate else times

@@ -1,0 +1,144 @@
+"""How many spares a fleet needs over a horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import OPEN_SHARE, POSITIVE, Floats, number, settle, whole
+from bayes_rel.band import PROBABILITY, tails
+from bayes_rel.decisions.counting import Counter, pm_times
+from bayes_rel.decisions.decision import Scores
+from bayes_rel.decisions.new_unit import running_process
+from bayes_rel.decisions.policy import Policy, check_costs
+from bayes_rel.distributions import Distribution, Uncertain
+from bayes_rel.errors import InputError
+from bayes_rel.system.component import Component, check_given, pm_type_of
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.standby import members
+
+_MOST_OPTIONS = 300
+_UNIT_HISTORIES = 10_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spares(Policy):
+    """Each failure of `units` copies of each of the `components` takes one spare.
+
+    A spare costs `spare_cost`, and each failure that finds none `shortage_cost`. With
+    `service_level`, a stock may be chosen only if it lasts the horizon with that probability.
+    `coverage` is that of the prediction interval of the fleet's failures.
+    """
+
+    components: Sequence[Component] | Component
+    _: KW_ONLY
+    horizon: float
+    units: int = 1
+    spare_cost: Uncertain = 1.0
+    shortage_cost: Uncertain | None = None
+    service_level: float | None = None
+    coverage: float = PROBABILITY
+    replications: int | None = None
+
+    name = "spares"
+    option_label = "Spares in stock"
+    objective_label = "Cost over the horizon"
+
+    def __post_init__(self) -> None:
+        given = [self.components] if isinstance(self.components, Component) else self.components
+        settle(self, components=members("components", given))
+        if self.shortage_cost is None and self.service_level is None:
+            raise InputError("nothing speaks for a spare. Give shortage_cost or service_level.")
+        check_costs(self, "spare_cost", "shortage_cost")
+        check_given(
+            self, lambda key, value: number(key, value, OPEN_SHARE), "service_level", "coverage"
+        )
+        check_given(self, lambda key, value: whole(key, value, least=8), "replications")
+        settle(
+            self,
+            horizon=number("horizon", self.horizon, POSITIVE),
+            units=whole("units", self.units, most=2000),
+        )
+
+    def _advice(self, option: Any) -> str:
+        return f"stock {option:,} spare{'' if option == 1 else 's'}"
+
+    def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
+        counts = self._failure_counts(draws)
+        top = int(np.quantile(counts, 0.9999, method="higher")) + 1
+        stocks = list(options or _stocks(int(counts.min()), top))
+        short = np.array(
+            [
+                [
+                    (s := np.maximum(counts - stock, 0)).mean(axis=1),
+                    s.var(axis=1, ddof=1),
+                    (s == 0).mean(axis=1),
+                ]
+                for stock in stocks
+            ]
+        )
+        shortfall, variance, lasts = short.transpose(1, 2, 0)
+        shortage = self._cost(draws, "shortage_cost")
+        lower, median, upper = np.quantile(counts, tails(self.coverage), method="inverted_cdf")
+        failures = {
+            "mean": float(counts.mean()),
+            "lower": int(lower),
+            "median": int(median),
+            "upper": int(upper),
+            "probability": self.coverage,
+        }
+        return Scores(
+            stocks,
+            self._cost(draws, "spare_cost") * stocks + shortage * shortfall,
+            shortage**2 * variance / counts.shape[1],
+            meets=None if self.service_level is None else lasts,
+            assurance=self.service_level or 0.0,
+            findings={"failures": failures, "probability_enough": lasts.mean(axis=0).tolist()},
+        )
+
+    def _failure_counts(self, draws: Draws) -> Floats:
+        """The fleet's failures, with a row for each draw and a column for each replication."""
+        assert isinstance(self.components, tuple)
+        fleet = [
+            replace(one, name=f"{one.name} {i}" if i else one.name)
+            for one in self.components
+            for i in range(self.units)
+        ]
+        replications = self.replications or int(
+            np.clip(_UNIT_HISTORIES / draws.count / len(fleet), 20, 400)
+        )
+        total, certain = np.zeros((draws.count, replications)), True
+        for component in fleet:
+            process = running_process(component, draws)
+            if (
+                isinstance(component.pm_every, Distribution)
+                or component.pm_after_failures
+                or component.replace_at_failure
+            ):
+                raise InputError(
+                    f"{component.name!r} has PM or replacement at uncertain times, which this "
+                    "policy leaves out. Remove that."
+                )
+            schedule: Any = (
+                pm_times(process, component.pm_every, self.horizon) if component.pm_every else []
+            )
+            times = np.append(schedule, self.horizon)
+            counter = Counter(
+                process,
+                draws,
+                component.name,
+                replications,
+                pm_type_of(component, process) if component.pm_every else None,
+            )
+            total += [counts[:, -1] for counts, _ in counter.by_draw(times, times < self.horizon)]
+            certain &= counter.is_certain
+        return total.reshape(1, -1) if certain else total
+
+
+def _stocks(least: int, most: int) -> range:
+    if most < _MOST_OPTIONS:
+        return range(most + 1)
+    return range(least, most + 1, -(-(most + 1 - least) // _MOST_OPTIONS))

@@ -1,0 +1,146 @@
+"""Any one setting of a system, tried at given values with common random numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import build, choice, mapping, numbers, settle, text
+from bayes_rel.decisions.decision import Decision, Scores
+from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
+from bayes_rel.distributions import Uncertain
+from bayes_rel.errors import InputError, located
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.forecast import Forecast
+from bayes_rel.system.plant import Plant
+from bayes_rel.system.settings import Settings
+from bayes_rel.system.system import System
+
+_OBJECTIVES = {
+    "unreliability": ("unreliability", "Chance of a system failure"),
+    "unavailability": ("mean_unavailability", "Mean unavailability"),
+    "expected_failures": ("expected_failures", "System failures"),
+    "cost": ("", "Cost over the horizon"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Policy):
+    """`system(value)` builds the system for each of `values`.
+
+    `simulation` holds keywords of `System.simulate`, or is a function that gives them for a
+    value. The objective is taken at the horizon. As a cost, it is the value's own entry of
+    `costs`, plus `failure_cost` for each system failure and `downtime_cost` for each unit of time.
+    """
+
+    system: Callable[[Any], System]
+    values: Sequence[Any]
+    _: KW_ONLY
+    simulation: Mapping[str, Any] | Callable[[Any], Mapping[str, Any]]
+    objective: str | None = None
+    costs: Sequence[float] | None = None
+    failure_cost: Uncertain | None = None
+    downtime_cost: Uncertain | None = None
+    key: str = "the setting"
+
+    name = "sweep"
+
+    def __post_init__(self) -> None:
+        given = self.values.tolist() if isinstance(self.values, np.ndarray) else self.values
+        if not isinstance(given, list | tuple | range) or not 1 < len(given) <= MOST_OPTIONS:
+            raise InputError(f"values must list from 2 to {MOST_OPTIONS:,} values to try.")
+        if any(value in given[:i] for i, value in enumerate(given)):
+            raise InputError("values lists one twice. List each once.")
+        if not callable(self.system):
+            raise InputError("system must be a function that builds the system for a value.")
+        priced = any(one is not None for one in (self.costs, self.failure_cost, self.downtime_cost))
+        objective = choice(
+            "objective", self.objective or ("cost" if priced else "unreliability"), _OBJECTIVES
+        )
+        if priced != (objective == "cost"):
+            raise InputError(
+                'objective = "cost" goes with costs, failure_cost or downtime_cost. Give both, '
+                "or neither."
+            )
+        check_costs(self, "failure_cost", "downtime_cost")
+        if self.costs is not None and len(numbers("costs", self.costs)) != len(given):
+            raise InputError(f"costs must list {len(given)} numbers, one for each value.")
+        settle(self, values=tuple(given), objective=objective)
+        settle(self, option_label=text("key", self.key), objective_label=_OBJECTIVES[objective][1])
+
+    def _advice(self, option: Any) -> str:
+        return f"set {self.key} to {option}"
+
+    def _settings(self, value: Any, **common: Any) -> Settings:
+        own = self.simulation(value) if callable(self.simulation) else self.simulation
+        return build(Settings, mapping("simulation", own) | common)
+
+    def _check(self) -> None:
+        for value in self.values:
+            with located(f"at {value!r}"):
+                self._settings(value)
+                Plant.of(self.system(value), Draws(1, 0))
+
+    def _decide(self, count: int, seed: int, probability: float) -> Decision:
+        forecasts: list[Forecast] = []
+        for value in self.values:
+            settings = self._settings(value, draws=count, seed=seed)
+            # The same histories for every value, so that their differences are sharp.
+            if forecasts and forecasts[0].method == "simulate" and settings.replications is None:
+                settings = replace(settings, replications=forecasts[0].replications)
+            with located(f"at {value!r}"):
+                forecasts.append(self.system(value)._evaluate(settings))
+        points = [forecast.plug_in for forecast in forecasts]
+        at_mle = self._scored(points, Draws(count, seed, plug_in=True)) if all(points) else None
+        draws = forecasts[0]._plant.draws
+        return Decision(
+            self,
+            self._scored(forecasts, Draws(count, seed)),
+            at_mle,
+            probability,
+            draws.effective,
+            draws.fits,
+        )
+
+    def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
+        return self._decide(draws.count, draws.seed, 0.5)._scores
+
+    def _scored(self, forecasts: Sequence[Any], draws: Draws) -> Scores:
+        values, noises = [], []
+        for position, forecast in enumerate(forecasts):
+            weights: dict[str, Any] = {_OBJECTIVES[str(self.objective)][0]: 1.0}
+            if self.objective == "cost":
+                weights = {
+                    "expected_failures": self._cost(draws, "failure_cost"),
+                    "mean_unavailability": self._cost(draws, "downtime_cost") * forecast.horizon,
+                }
+            value, error = (
+                np.full((1, 1), self.costs[position] if self.costs is not None else 0.0),
+                np.zeros((1, 1)),
+            )
+            for name, weight in (
+                (name, weight) for name, weight in weights.items() if np.any(weight)
+            ):
+                if (estimates := getattr(forecast._outcome, name)) is None:
+                    raise InputError(
+                        f'the method {forecast.method!r} gives no {name}. Set method = "simulate".'
+                    )
+                # Failures and downtime move together, so their errors are added in full.
+                value, error = (
+                    value + weight * estimates.values[:, -1:],
+                    error + weight * np.sqrt(estimates.noise[:, -1:]),
+                )
+            values.append(value)
+            noises.append(error**2)
+        table = np.hstack(np.broadcast_arrays(*values, *noises))
+        notes = [
+            f"At {value}: {text}"
+            for value, one in zip(self.values, forecasts, strict=True)
+            for text in one.warnings
+        ]
+        return Scores(
+            self.values, table[:, : len(values)], table[:, len(values) :], notes=tuple(notes[:3])
+        )

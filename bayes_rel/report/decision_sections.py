@@ -1,0 +1,123 @@
+"""A decision in the report: what to do, how sure that is, and the point estimate's regret."""
+
+from bayes_rel.decisions.decision import NEARLY_BEST, Decision
+from bayes_rel.report.digits import MISSING, precision_of, rounded, shown
+from bayes_rel.report.figures import figure
+from bayes_rel.report.results import Results
+from bayes_rel.report.sections import Section, Table
+from bayes_rel.report.system_sections import phrase
+
+_MOST_ROWS = 150
+
+
+def _advice(decision: Decision, option: object, time_unit: str) -> str:
+    return decision.policy._advice(option).replace(" {time}", f" {time_unit}".rstrip())
+
+
+def _objective(decision: Decision, time_unit: str) -> str:
+    return decision.policy.objective_label.replace("{time}", time_unit or "unit of time").lower()
+
+
+def _percent(chance: float) -> str:
+    return (
+        "over 99%" if 0.995 <= chance < 1 else "under 1%" if 0 < chance < 0.005 else f"{chance:.0%}"
+    )
+
+
+def decision_answer(name: str, decision: Decision, time_unit: str) -> str:
+    if decision.best is None:
+        return f"{name}: no option meets the requirement."
+    value = decision.objective[decision.options.index(decision.best)]
+    advice = _advice(decision, decision.best, time_unit)
+    return f"{name}: {advice}. The {_objective(decision, time_unit)} is then {phrase(value)}."
+
+
+def decision_section(name: str, decision: Decision, results: Results) -> Section:
+    unit, band = results.time_unit, decision.objective
+    text = [
+        decision_answer(name, decision, unit),
+        *_sureness(decision, unit),
+        *_findings(decision, unit),
+    ]
+    met = decision.findings.get("probability_met")
+    header = ["Option", "Mean", f"{100 * band.probability:g}% band", "Chance of being best"]
+    rows = []
+    for place, option in enumerate(decision.options[:_MOST_ROWS]):
+        texts = shown(band[place])
+        ends = (
+            f"{texts['lower']} to {texts['upper']}"
+            if band.upper[place] > band.lower[place]
+            else MISSING
+        )
+        chances = [decision.probability_best[place], *([met[place]] if met else [])]
+        rows.append(
+            [
+                f"{option:,.10g}" if isinstance(option, float) else str(option),
+                texts["mean"],
+                ends,
+                *map(_percent, chances),
+            ]
+        )
+    table = Table(
+        f"Every option's {_objective(decision, unit)}",
+        header + ["Chance of meeting the requirement"] * bool(met),
+        rows,
+    )
+    return Section(
+        f"Decision: {name}",
+        text,
+        decision.warnings,
+        figures=[figure(chart, unit) for chart in decision.charts().values()],
+        points=[
+            f"Policy: {decision.policy.name}.",
+            *([] if decision.policy.name == "sweep" else [repr(decision.policy)]),
+        ],
+        folded=[table],
+    )
+
+
+def _sureness(decision: Decision, unit: str) -> list[str]:
+    if decision.best is None or len(decision._scores.values) == 1:
+        return []
+    place, objective = decision.options.index(decision.best), _objective(decision, unit)
+    precision = precision_of(decision.objective[place])
+    sentences = [
+        "The chance that this is the very best option is "
+        f"{_percent(decision.probability_best[place])}, and that it is within "
+        f"{NEARLY_BEST:.0%} of the best, {_percent(decision.probability_nearly_best or 0)}."
+    ]
+    if decision.mle_choice == decision.best:
+        sentences.append("The point estimates alone would choose the same.")
+    elif decision.mle_choice is not None:
+        regret = (
+            ""
+            if decision.mle_regret is None
+            else f", which adds {rounded(decision.mle_regret, precision)} to the mean {objective}"
+        )
+        sentences.append(
+            "The point estimates alone would say to "
+            f"{_advice(decision, decision.mle_choice, unit)}{regret}."
+        )
+    if (worth := decision.value_of_information) is not None:
+        sentences.append(
+            f"Perfect information would lower the {objective} by {rounded(worth, precision)}, so "
+            "no further data are worth more than that."
+        )
+    return [" ".join(sentences)]
+
+
+def _findings(decision: Decision, unit: str) -> list[str]:
+    findings = decision.findings
+    if failures := findings.get("failures"):
+        return [
+            f"The fleet is expected to fail {rounded(failures['mean'], failures['mean'] / 30)} "
+            "times, and with probability "
+            f"{100 * failures['probability']:g}% from {failures['lower']:,} to "
+            f"{failures['upper']:,} times."
+        ]
+    if (longest := findings.get("longest_interval")) is not None:
+        return [
+            "The least that keeps the required reliability is to "
+            f"{_advice(decision, longest, unit)}."
+        ]
+    return []

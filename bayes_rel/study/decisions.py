@@ -1,0 +1,170 @@
+"""A study's [decisions.NAME] tables, as policies."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from bayes_rel.arguments import build, choice, keywords, known_keys, text, texts
+from bayes_rel.decisions.decision import NEVER
+from bayes_rel.decisions.inspection import InspectionInterval
+from bayes_rel.decisions.nth_failure import ReplaceAtNthFailure
+from bayes_rel.decisions.pm_interval import PMInterval
+from bayes_rel.decisions.policy import Policy
+from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
+from bayes_rel.decisions.spares import Spares
+from bayes_rel.decisions.sweep import Sweep
+from bayes_rel.errors import InputError, located
+from bayes_rel.inference.fit import Fit
+from bayes_rel.study.document import Document
+from bayes_rel.study.elements import Elements
+from bayes_rel.study.fits import FitPlan
+from bayes_rel.system.component import Component
+from bayes_rel.system.stored import StoredUnit
+from bayes_rel.system.system import System
+
+POLICIES: dict[str, Any] = {
+    policy.name: policy
+    for policy in (
+        ReplaceAtNthFailure,
+        AgeReplacement,
+        PeriodicReplacement,
+        PMInterval,
+        InspectionInterval,
+        Spares,
+        Sweep,
+    )
+}
+
+
+def policies_of(
+    document: Document, elements: Elements, fits: Mapping[str, Fit], refit: Callable[[FitPlan], Fit]
+) -> dict[str, Policy]:
+    """`refit` makes the fit that a sweep over a fit's key asks for."""
+    policies: dict[str, Policy] = {}
+    for name, table in document.named("decisions").items():
+        with located(f"decisions.{name}"):
+            if "policy" not in table:
+                raise InputError(f"the key 'policy' is missing. Add one of: {', '.join(POLICIES)}.")
+            policy = POLICIES[choice("policy", table.pop("policy"), POLICIES)]
+            if policy is Sweep:
+                policies[name] = _sweep(table, document, fits, refit)
+                continue
+            if "horizon" in keywords(policy) and "horizon" in document.table("simulation"):
+                table.setdefault("horizon", document.table("simulation")["horizon"])
+            policies[name] = build(policy, _resolved(policy, table, elements, fits))
+    return policies
+
+
+def subjects_of(document: Document) -> set[str]:
+    """The names of the things that decisions are about."""
+    tables = document.named("decisions").values()
+    named = (
+        table.get(key, []) for table in tables for key in ("component", "components", "storage")
+    )
+    return {name for names in named for name in texts("component", names)}
+
+
+def _resolved(
+    policy: Any, table: dict[str, Any], elements: Elements, fits: Mapping[str, Fit]
+) -> dict[str, Any]:
+    """The table with names replaced by the things named."""
+    stores = {name: one for name, one in elements.named.items() if isinstance(one, StoredUnit)}
+    if policy is Spares:
+        known_keys(table, [*keywords(Spares), "component", "fit"])
+        if len(fleets := {"component", "components", "fit"} & set(table)) != 1:
+            raise InputError("spares needs one of component, components and fit. Give exactly one.")
+        key = fleets.pop()
+        names = texts(key, table.pop(key))
+        if key == "fit":
+            return table | {
+                "components": [
+                    one for name in names for one in _fleet(fits[choice("fit", name, fits)])
+                ]
+            }
+        return table | {
+            "components": [
+                elements.components[choice("component", n, elements.components)] for n in names
+            ]
+        }
+    for key, named in (("component", elements.components), ("storage", stores), ("fit", fits)):
+        if key in table and key in keywords(policy):
+            table[key] = named[choice(key, table[key], named)]
+    return table
+
+
+def _fleet(fit: Fit) -> list[Component]:
+    """Every unit of a fit's records, as it stands today."""
+    if "unit" not in fit.records.columns:
+        raise InputError("this fit's records name no units. Give a component and units instead.")
+    return [Component(unit, fit, unit=unit) for unit in dict.fromkeys(fit.records["unit"])]
+
+
+def _sweep(
+    table: dict[str, Any],
+    document: Document,
+    fits: Mapping[str, Fit],
+    refit: Callable[[FitPlan], Fit],
+) -> Sweep:
+    if "key" not in table:
+        raise InputError("the key 'key' is missing. Add one, such as \"components.pump.pm_every\".")
+    path = _path_to(text("key", table["key"]), document.tables)
+
+    def system(value: Any) -> System:
+        changed, own = _with(document, path, value), dict(fits)
+        if path[0] == "fits":
+            with located(f"fits.{path[1]}"):
+                own[path[1]] = refit(FitPlan.read(changed.named("fits")[path[1]], changed))
+        if (built := Elements(changed, own).system) is None:
+            raise InputError("a sweep needs a system. Add [gates] and [simulation].")
+        return built
+
+    return build(
+        Sweep,
+        table,
+        system=system,
+        simulation=lambda value: _with(document, path, value).table("simulation"),
+    )
+
+
+def _path_to(key: str, tables: Mapping[str, Any]) -> list[str]:
+    """A dotted key's steps. All but the last must exist, and a name may itself hold dots."""
+    path: list[str] = []
+    inner: Any = {
+        name: one for name, one in tables.items() if isinstance(one, dict) and name != "decisions"
+    }
+    while "." in key or not path:
+        subtables = [name for name, one in inner.items() if isinstance(one, dict)]
+        step = max(
+            (name for name in subtables if key.startswith(f"{name}.")), key=len, default=None
+        )
+        with located("key"):
+            path.append(step or choice("table", key.split(".")[0], subtables))
+        if step is None:
+            raise InputError(f"key names the whole of [{key}]. Name one of its keys.")
+        inner, key = inner[step], key[len(step) + 1 :]
+    if path == ["simulation"] and key in ("draws", "seed"):
+        raise InputError(f"a sweep keeps {key} the same for every value. Choose another key.")
+    return [*path, key]
+
+
+def _with(document: Document, path: list[str], value: Any) -> Document:
+    """The study with one key changed. "never" takes the key away."""
+    tables = inner = copy.deepcopy(document.tables)
+    for step in path[:-1]:
+        inner = inner[step]
+    if value != NEVER:
+        inner[path[-1]] = value
+    elif path == ["overhaul", "every"] and "after_failures" not in inner:
+        del tables["overhaul"]
+    elif "like" in inner and path[0] == "components":
+        inner[path[-1]] = None
+    else:
+        inner.pop(path[-1], None)
+    if value == NEVER and (
+        time := {"pm_every": "pm_time", "test_every": "test_time"}.get(path[-1])
+    ):
+        inner.update({time: None} if not inner.get("pm_after_failures") else {})
+    return replace(document, tables=tables)
