@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -81,12 +81,12 @@ class Run:
         return gains
 
 
-def maximise_by_em(problem: Problem, expect: EStep) -> Maximum:
+def maximise_by_em(problem: Problem, expect: EStep, starts: Sequence[Values]) -> Maximum:
     """Try EM from every start, and take the best few to the end.
 
     Newton's method then checks where they stopped, and lands on a boundary that EM only nears.
     """
-    runs = [Run(problem, expect, start).carry_on(_TRIAL_CYCLES) for start in problem.starts()]
+    runs = [Run(problem, expect, start).carry_on(_TRIAL_CYCLES) for start in starts]
     runs.sort(key=lambda run: -run.trace[-1])
     close = [run for run in runs[_FINALISTS:] if run.trace[-1] > runs[0].trace[-1] - 3]
     finalists = [run.carry_on(_MOST_CYCLES) for run in runs[:_FINALISTS]]

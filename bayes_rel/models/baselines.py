@@ -34,6 +34,10 @@ class Baseline(ABC):
     @abstractmethod
     def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array: ...
 
+    def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
+        """H and log h together, for baselines in which they share their work."""
+        return self.cumulative_hazard(xp, t, p), self.log_hazard(xp, t, p)
+
     def hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.exp(self.log_hazard(xp, t, p))
 
@@ -67,8 +71,11 @@ class Weibull(Baseline):
         return xp.exp(p["shape"] * (_log(xp, t) - xp.log(p["scale"])))
 
     def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
-        shape, scale = p["shape"], p["scale"]
-        return xp.log(shape / scale) + (shape - 1) * (_log(xp, t) - xp.log(scale))
+        return self.at(xp, t, p)[1]
+
+    def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
+        shape, log_age = p["shape"], _log(xp, t) - xp.log(p["scale"])
+        return xp.exp(shape * log_age), xp.log(shape / p["scale"]) + (shape - 1) * log_age
 
     def absorbing(self, xp: Namespace, log_factor: Array, p: Values) -> Array:
         return xp.exp(log_factor / p["shape"])
@@ -107,9 +114,12 @@ class Gamma(Baseline):
         return xp.where(x < edge, -xp.log(xp.gammaincc(a, near)), tail)
 
     def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
-        shape, x = p["shape"], t / p["scale"]
+        return self.at(xp, t, p)[1]
+
+    def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
+        shape, x, cumulative = p["shape"], t / p["scale"], self.cumulative_hazard(xp, t, p)
         log_density = (shape - 1) * _log(xp, x) - x - xp.gammaln(shape) - xp.log(p["scale"])
-        return log_density + self.cumulative_hazard(xp, t, p)
+        return cumulative, log_density + cumulative
 
 
 class Lognormal(Baseline):

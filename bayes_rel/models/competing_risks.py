@@ -199,7 +199,9 @@ class CompetingRisks(EventModel):
     def maximise(self, problem: Problem) -> Maximum:
         if self.algorithm == "direct":
             return super().maximise(problem)
-        return maximise_by_em(problem, lambda p: self._expectation(problem, p))
+        return maximise_by_em(
+            problem, lambda p: self._expectation(problem, p), self._starts_for(problem)
+        )
 
     def _expectation(self, problem: Problem, p: Values) -> Expectation:
         """An unrecorded failure is shared among the modes in proportion to their rates."""
@@ -269,6 +271,9 @@ class _OnLifetimes(LifeModel, CompetingRisks):  # type: ignore[misc]
     """The same hazards, for times to first failure."""
 
     tables: ClassVar[tuple[type[Records], ...]] = CompetingRisks.tables
+
+    def _starts_for(self, problem: Problem) -> list[dict[str, float]]:
+        return problem.starts()
 
     def _life_history(self, records: Records) -> list[Mode]:
         failed = np.isfinite(records["upper"])

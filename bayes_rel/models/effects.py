@@ -7,14 +7,14 @@ One rule covers every effect: an action multiplies by 1 − rho what was gained 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_rel.arguments import Floats, Integers, choice, whole
 from bayes_rel.errors import InputError
-from bayes_rel.inference.arrays import Array, Namespace, Values
+from bayes_rel.inference.arrays import NUMPY, Array, Namespace, Values
 from bayes_rel.inference.parameters import Parameter, share, suffixes
 from bayes_rel.models.timeline import BIRTH, FAILURE, PM, REPLACE, Timeline
 
@@ -105,7 +105,8 @@ class Actions:
     For each action: the time `gained` since the one before, the time `elapsed` since the last
     renewal, and masks for whether it `renews`, which rho it `uses`, whether its memory is
     `endless`, and whether a finite memory `reaches` back 0, 1, … stretches.
-    For each stretch: the `last` action before it, and the time `since` then.
+    For each stretch: the `last` action before it, and the time `since` then. Where no
+    memory is longer than 1, the age is linear in each rho, and `totals` has what each acted on.
     """
 
     gained: Floats
@@ -117,6 +118,7 @@ class Actions:
     previous: Integers
     last: Integers
     since: Floats
+    totals: dict[str, Floats] | None
 
     @classmethod
     def of(
@@ -137,7 +139,7 @@ class Actions:
         previous = np.maximum(np.arange(len(memory)) - 1, 0)
         born = actions.event == BIRTH
         last = np.cumsum(acts)[ends - 1] - 1
-        return cls(
+        found = cls(
             gained=np.where(born, 0.0, actions.time - actions.time[previous]),
             elapsed=np.where(
                 born, 0.0, actions.time - actions.time[actions.latest(renews)[previous]]
@@ -152,7 +154,15 @@ class Actions:
             previous=previous,
             last=last,
             since=timeline.time[ends - 1] - actions.time[last],
+            totals=None,
         )
+        if any(effect.has_rho and effect.memory > 1 for effect, _ in rows.values()):
+            return found
+        totals = {
+            name: NUMPY.recurrence(1 - found.renews, found.gained * marked)[last]
+            for name, marked in found.uses.items()
+        }
+        return replace(found, totals=totals)
 
     @property
     def elapsed_at_stretches(self) -> Array:
@@ -175,6 +185,6 @@ class Actions:
 
     def ages(self, xp: Namespace, p: Values) -> Array:
         """The virtual age at the start of each stretch."""
-        if not self.uses:
-            return self.since
+        if self.totals is not None:
+            return sum(((1 - p[name]) * total for name, total in self.totals.items()), self.since)
         return self.remaining(xp, self.gained, p)[0][..., self.last] + self.since

@@ -214,18 +214,21 @@ class _OnLifetimes(LifeModel, EnvironmentMaintenance):  # type: ignore[misc]
 
     tables: ClassVar[tuple[type[Records], ...]] = EnvironmentMaintenance.tables
 
+    def _starts_for(self, problem: Problem) -> list[dict[str, float]]:
+        return problem.starts()
+
     @property
-    def _starts(self) -> Floats:
+    def _period_starts(self) -> Floats:
         return np.array([0.0, *(self.maintenance_times or ())])
 
     def _ages(self, ages: Floats) -> _Ages:
-        period = np.maximum(np.searchsorted(self._starts, ages, "left") - 1, 0)
-        return _Ages(period, ages - self._starts[period])
+        period = np.maximum(np.searchsorted(self._period_starts, ages, "left") - 1, 0)
+        return _Ages(period, ages - self._period_starts[period])
 
     def _life_history(self, records: Records) -> _Periods:
         times, rows = (
-            np.append(self._starts, self._starts[-1]),
-            np.zeros(len(self._starts) + 1, dtype=int),
+            np.append(self._period_starts, self._period_starts[-1]),
+            np.zeros(len(self._period_starts) + 1, dtype=int),
         )
         events = np.array([BIRTH, *[PM] * (len(times) - 2), END])
         schedule = Timeline(rows, times, events, rows, rows, ("",), ("",))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -16,11 +17,13 @@ import pandas as pd
 
 from bayes_rel.arguments import POSITIVE, Floats, Integers, choice, flag, number, settle, texts
 from bayes_rel.charts import Chart
-from bayes_rel.errors import InputError, counted
+from bayes_rel.errors import BayesRelError, InputError, counted
 from bayes_rel.inference.arrays import NUMPY, TINY, Array, Namespace, Values, log_chance
 from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.maximum import Maximum, search
 from bayes_rel.inference.model import Model, problem_of
 from bayes_rel.inference.parameters import Parameter
+from bayes_rel.inference.problem import Problem
 from bayes_rel.models import frailty, log_checks, simulated_logs, trend
 from bayes_rel.models.baselines import BASELINES, Baseline, TimeScale
 from bayes_rel.models.covariates import Covariates
@@ -28,7 +31,12 @@ from bayes_rel.models.event_plot import event_chart
 from bayes_rel.models.process import FailureProcess, distinct_draws
 from bayes_rel.models.timeline import BIRTH, FAILURE, PM, REPLACE, Timeline, coarsest_step
 from bayes_rel.records.events import Events
-from bayes_rel.records.table import Records
+from bayes_rel.records.table import Records, subset
+
+_PILOT_ROWS = 2000
+_PILOT_UNITS = 20
+# A peak this far below the best in the sample will not overtake it in the whole fleet.
+_PILOT_MARGIN = 20
 
 
 class Intensity(NamedTuple):
@@ -145,6 +153,30 @@ class EventModel(Model[Log]):
         return with_ties(
             xp, with_covariates(xp, self._intensity(xp, log, p), log.covariates, p), log.tied
         )
+
+    def maximise(self, problem: Problem) -> Maximum:
+        return search(problem, self._starts_for(problem))
+
+    def _starts_for(self, problem: Problem) -> list[dict[str, float]]:
+        """A large fleet starts from the peaks of a sample of its units, which cost far less."""
+        timeline, starts = problem.data.timeline, problem.starts()
+        thinning = min(len(timeline.time) // _PILOT_ROWS, len(timeline.units) // _PILOT_UNITS)
+        if thinning < 4 or len(starts) == 1:
+            return starts
+        sampled = np.zeros(len(problem.records), dtype=bool)
+        sampled[timeline.record[timeline.unit % thinning == 0]] = True
+        with suppress(BayesRelError):  # The sample may lack a mode or a PM type, say.
+            pilot = self.pose(subset(problem.records, sampled))
+            if [p.name for p in pilot.unknown] == [
+                p.name for p in problem.unknown
+            ] and not pilot.maximum.runaway:
+                least = pilot.maximum.log_likelihood - _PILOT_MARGIN
+                return [
+                    problem.point(values)
+                    for values, height in pilot.maximum.peaks
+                    if height > least
+                ]
+        return starts
 
     def process(
         self,

@@ -149,7 +149,9 @@ class MarkovSwitchingRepair(EventModel):
     def maximise(self, problem: Problem) -> Maximum:
         if self.algorithm == "direct":
             return super().maximise(problem)
-        return maximise_by_em(problem, lambda p: self._expectation(problem.data, p))
+        return maximise_by_em(
+            problem, lambda p: self._expectation(problem.data, p), self._starts_for(problem)
+        )
 
     def _expectation(self, log: Log, p: Values) -> Expectation:
         """Each chance becomes expected perfect repairs over expected repairs."""

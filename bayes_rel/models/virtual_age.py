@@ -112,10 +112,8 @@ def ageing_from(
     xp: Namespace, baseline: Baseline, p: Values, age: Array, length: Array
 ) -> Intensity:
     """The intensity of stretches that start at `age`."""
-    gained = baseline.cumulative_hazard(xp, age + length, p) - baseline.cumulative_hazard(
-        xp, age, p
-    )
-    return Intensity(baseline.log_hazard(xp, age + length, p), gained)
+    cumulative, log_rate = baseline.at(xp, age + length, p)
+    return Intensity(log_rate, cumulative - baseline.cumulative_hazard(xp, age, p))
 
 
 def relieved(xp: Namespace, intensity: Intensity, relief: Array, length: Array) -> Intensity:

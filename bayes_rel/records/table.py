@@ -156,3 +156,7 @@ def _read(table: type[Records], sheet: Sheet, options: Mapping[str, Any]) -> Rec
 def source_rows(records: Records) -> Any:
     """The row of the file that each record came from."""
     return records._frame.index.to_numpy()
+
+
+def subset(records: Records, rows: Any) -> Records:
+    return type(records)(records._frame[rows], records.source, records.notes, records.time_unit)

@@ -75,13 +75,13 @@ def system_answer(forecast: Forecast, time_unit: str) -> list[str]:
 
 def tree_section(forecast: Forecast) -> Section:
     system = forecast.system
-    settings = [
-        [one.name, repr(one)] for one in (*system.components[:_MOST_LISTED], *system.common_cause)
-    ]
+    listed: list[Any] = [*system.components[:_MOST_LISTED], *system.common_cause]
+    settings = [[one.name, repr(one)] for one in listed]
     groups: list[Any] = [
         one for one in inputs_first(system.top) if isinstance(one, Standby | Block)
     ]
-    settings += [[one.name, repr(one)] for one in (*groups, *filter(None, [system.overhaul]))]
+    planned = [system.overhaul] if system.overhaul else []
+    settings += [[one.name, repr(one)] for one in groups + planned]
     causes = [
         f"The common cause {one.name} strikes {listing(member.name for member in one.members)}."
         for one in system.common_cause[:_LEADING_ROWS]

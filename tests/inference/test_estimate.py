@@ -83,3 +83,18 @@ def test_a_parameter_that_the_data_do_not_touch_is_named():
 def test_where_there_is_no_maximum_it_says_so():
     with pytest.raises(br.NoMaximumError, match="as shape grows without limit"):
         br.VirtualAge(repair="renewal").fit_mle(log_of(a=[10, 20, 30, 40]))
+
+
+@pytest.mark.parametrize("source", ["kijima1", "kijima2"])
+def test_a_large_fleet_reaches_the_same_maximum_from_a_sample_of_its_units(source):
+    from bayes_rel.inference.maximum import search
+
+    log = br.VirtualAge(repair=source).simulate(
+        units=600, horizon=12, seed=1, shape=2, scale=1, rho=0.7
+    )
+    estimate = br.VirtualAge(repair="kijima2").fit_mle(log)
+    problem = estimate._problem
+    assert problem.model._starts_for(problem) != problem.starts()
+    assert estimate.log_likelihood == pytest.approx(
+        search(problem, problem.starts()).log_likelihood, abs=1e-6
+    )

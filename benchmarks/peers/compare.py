@@ -1,0 +1,87 @@
+"""Run both sides in turn on the same work, check that they agree, and print the ratios.
+
+Usage: compare.py PEER_PYTHON [DUMP_TRUCKS.csv]
+"""
+
+import json
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import bayes_rel as br
+
+HERE = Path(__file__).parent
+
+
+def measured(python: str, script: str, *arguments: object) -> dict[str, float]:
+    done = subprocess.run(
+        [python, HERE / script, *map(str, arguments)], capture_output=True, text=True
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def ours(*arguments: object) -> dict[str, float]:
+    return measured(sys.executable, "ours.py", *arguments)
+
+
+def whole_process(*command: object) -> dict[str, float]:
+    """The second run's rate, when every cache is warm."""
+    for _ in range(2):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *map(str, command)], check=True, capture_output=True)
+    return {"answer": 0, "error": 0, "rate": 1 / (time.perf_counter() - began)}
+
+
+def show(work: str, target: float, own: dict[str, float], other: dict[str, float]) -> None:
+    if abs(own["answer"] - other["answer"]) > 4 * math.hypot(own["error"], other["error"]):
+        sys.exit(f"{work}: the answers differ, {own['answer']} and {other['answer']}")
+    ratio = own["rate"] / other["rate"]
+    verdict = "met" if ratio >= target else "MISSED"
+    print(
+        f"{work}: {own['rate']:.4g} against {other['rate']:.4g} a second, {ratio:.2f} times; "
+        f"target {target}: {verdict}",
+        flush=True,
+    )
+
+
+def main(peer: str, trucks: str = "") -> None:
+    def theirs(*arguments: object) -> dict[str, float]:
+        return measured(peer, "theirs.py", *arguments)
+
+    alone = ours("nine_parts", "renewal", 100_000)
+    show("Nine parts, renewal", 1.5, alone, theirs("nine_parts", "renewal", 50_000))
+    show("Two threads", 1.8, ours("nine_parts", "renewal", 100_000, 2), alone)
+    show(
+        "Nine parts, Kijima I",
+        35,
+        ours("nine_parts", "kijima1", 10_000),
+        theirs("nine_parts", "kijima1", 200),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        fleet = br.VirtualAge().simulate(units=1000, horizon=9.4, seed=1, shape=2, scale=1, rho=0.6)
+        fleet.to_frame().to_csv(path := Path(folder) / "fleet.csv", index=False)
+        show(f"Kijima I MLE of {fleet.describe()}", 3, ours("mle", path), theirs("mle", path))
+    if not Path(trucks).is_file():
+        print("The posteriors are not compared: give the dump trucks' log as TRUCKS.")
+        return
+    show(
+        "Effective draws",
+        5,
+        ours("posterior", trucks),
+        measured(sys.executable, "plain_pymc.py", "posterior", trucks),
+    )
+    show(
+        "The posterior from the command line",
+        1.3,
+        whole_process("-m", "bayes_rel", "fit", trucks, "--model", "kijima1"),
+        whole_process(HERE / "plain_pymc.py", "once", trucks),
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
