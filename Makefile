@@ -3,8 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 TESTS ?= tests
+PEERS ?= .venv-peers
+TRUCKS ?= ../shared/data/recurrent/dump_trucks.csv
 
-.PHONY: demo test lint analyses
+.PHONY: demo test lint analyses calibrate bench
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-rel example demo
@@ -15,6 +17,12 @@ test: $(VENV)/.installed-dev
 
 analyses: $(VENV)/.installed-dev
 	ANALYSES=1 $(BIN)/pytest -q -n 2 tests/test_worked_analyses.py
+
+calibrate: $(VENV)/.installed
+	$(BIN)/python -m calibration
+
+bench: $(VENV)/.installed $(PEERS)/.installed
+	$(BIN)/python benchmarks/peers/compare.py $(PEERS)/bin/python $(TRUCKS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -33,3 +41,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+$(PEERS)/.installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet -r $<
+	@touch $@

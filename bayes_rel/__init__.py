@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("bayes-rel")
+    if name == "extend":
+        return import_module("bayes_rel.extend")
     if name.startswith("_") and name != "__all__":
         raise AttributeError(f"module 'bayes_rel' has no attribute {name!r}")
     public = import_module("bayes_rel._public")

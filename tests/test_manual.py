@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from bayes_rel.models import registry
 from bayes_rel.study.example import write_example
 from bayes_rel.study.study import Study
 from tests.support import ROOT
@@ -24,6 +25,9 @@ def pages_with(language):
 @pages_with("python")
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "MODELS", dict(registry.MODELS))  # A page may register a model.
+    for block in blocks(page, "toml"):
+        (tmp_path / "study.toml").write_text(block, encoding="utf-8")
     names = {"__name__": "__main__"}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
@@ -32,7 +36,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
 
 @pages_with("toml")
 def test_whole_studies_are_valid(page, tmp_path):
-    """A block with a title is a whole study. Others need only be TOML."""
+    """A block that begins with a title is a study of the example's data."""
     import tomllib
 
     write_example(tmp_path)

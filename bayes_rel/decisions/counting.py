@@ -15,6 +15,8 @@ from bayes_rel.models.process import FailureProcess
 from bayes_rel.system.draws import Draws
 
 MOST_PM_ACTIONS = 100_000
+# A history with more failures than this is precise by itself, so fewer such are run.
+_FAILURES_WORTH_COUNTING = 30.0
 
 
 def pm_times(process: FailureProcess, every: float, horizon: float) -> Floats:
@@ -50,7 +52,11 @@ class Counter:
         )
 
     def by_draw(
-        self, times: Floats, maintains: np.ndarray, discount_rate: float = 0.0
+        self,
+        times: Floats,
+        maintains: np.ndarray,
+        discount_rate: float = 0.0,
+        enough_failures: float = np.inf,
     ) -> Iterator[tuple[Floats, Floats]]:
         """Each draw's counts and surprises by each time, with a row for each replication."""
         from bayes_rel.decisions.kernel import count_failures
@@ -60,7 +66,7 @@ class Counter:
             tables.wears, tables.recent, tables.units, self._seeds, strict=True
         ):
             counts, surprises = np.empty((2, self._replications, len(times)))
-            if not count_failures(
+            done = count_failures(
                 wears,
                 recent,
                 unit,
@@ -68,16 +74,18 @@ class Counter:
                 maintains,
                 discount_rate,
                 seed,
+                enough_failures,
                 wears.copy(),
                 recent.copy(),
                 counts,
                 surprises,
-            ):
+            )
+            if not done:
                 raise InputError(
                     "the component fails over a million times: its hazard runs away. Try shorter "
                     "times."
                 )
-            yield counts, surprises
+            yield counts[:done], surprises[:done]
 
     def means(
         self, times: Floats, maintains: np.ndarray, discount_rate: float
@@ -87,8 +95,8 @@ class Counter:
         Surprises serve as a control variate, which under minimal repair leaves no noise at all.
         Each half of the replications takes its weight from the other, so the mean has no bias.
         """
-        means, noises = [], []
-        for counts, surprises in self.by_draw(times, maintains, discount_rate):
+        means, noises, enough = [], [], _FAILURES_WORTH_COUNTING * self._replications
+        for counts, surprises in self.by_draw(times, maintains, discount_rate, enough):
             halves = [(counts[start::2], surprises[start::2]) for start in (0, 1)]
             adjusted = np.vstack(
                 [

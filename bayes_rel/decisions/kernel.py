@@ -10,6 +10,7 @@ from bayes_rel.models.kernels.layout import CONSTANT, Record, Table
 from bayes_rel.models.kernels.streams import branch
 
 _MOST_FAILURES = 1_000_000
+_LEAST_REPLICATIONS = 6
 
 
 @entry_point
@@ -21,17 +22,22 @@ def count_failures(
     maintains: Table,
     discount_rate: float,
     seed: np.uint64,
+    enough_failures: float,
     wears: Table,
     recent: Table,
     counts: Table,
     surprises: Table,
-) -> bool:
-    """Fill each replication's discounted failures by each time; say whether none ran away.
+) -> int:
+    """Fill each replication's discounted failures by each time, until there are enough failures.
+
+    Return the number of replications done, or 0 if one ran away.
 
     `surprises` are failures less their exposure, and have mean 0. PM is done where `maintains`.
     """
-    unit = units[0]
+    unit, seen = units[0], 0
     for replication in range(len(counts)):
+        if seen > enough_failures and replication >= _LEAST_REPLICATIONS:
+            return replication
         unit.stream.state = branch(seed, replication)
         unit.now, unit.failures, count, surprise, all_failures = (
             0.0,
@@ -55,14 +61,14 @@ def count_failures(
                 if not fails:
                     break
                 count += math.exp(-discount_rate * unit.now)
-                all_failures += 1
+                all_failures, seen = all_failures + 1, seen + 1
                 if all_failures > _MOST_FAILURES:
-                    return False
+                    return 0
                 _restore(unit, wears, recent)
             counts[replication, step], surprises[replication, step] = count, surprise
             for mode in range(len(wears) * maintains[step]):
                 wear.act(wears[mode], recent[mode], wears[mode].pm, unit.stream)
-    return True
+    return len(counts)
 
 
 @compiled

@@ -130,7 +130,10 @@ class Fit(ABC):
 
     def plot_fit(self, ax: Axes | None = None, *, probability: float = PROBABILITY) -> Axes:
         """Draw what the fit predicts over a model-free estimate from the data."""
-        return self.model.charts(self, self._problem.data, probability)[0].plot(ax)
+        charts = self.model.charts(self, self._problem.data, probability)
+        if not charts:
+            raise InputError(f"{self.model.name} has no plot of its fit. Use summary.")
+        return charts[0].plot(ax)
 
     def plot_residuals(self, ax: Axes | None = None) -> Axes:
         return residual_chart(self.residuals()).plot(ax)

@@ -105,11 +105,8 @@ class Sheet:
                 f"In {column}, {'commas' if decimal == '.' else 'points'} set off thousands."
             )
         self.refuse(
-            (values != 0) & ((np.abs(values) > 1e60) | (np.abs(values) < 1e-60)),
-            lambda row: (
-                f"{column} is {row[column]}, which is too large or too small to be meant. Correct "
-                "it."
-            ),
+            np.abs(values) > 1e100,
+            lambda row: f"{column} is {row[column]}, which is too large to be meant. Correct it.",
         )
         outside = (values < allowed.lower) | (values > allowed.upper)
         if not allowed.closed:
