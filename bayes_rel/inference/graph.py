@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -39,6 +40,7 @@ _PRIORS: dict[str, Callable[..., tuple[Any, dict[str, Any]]]] = {
     "normal": lambda **given: (pm.Normal, given),
 }
 
+_BUILDING = threading.Lock()
 # Every number is an input of the graph, so a fit to other data finds its function here.
 _COMPILED: list[tuple[list[Any], Any, Any]] = []
 
@@ -76,6 +78,12 @@ def pymc_model(problem: Problem, *, truncate: bool = True) -> pm.Model:
 
 
 def log_density(problem: Problem) -> LogDensity:
+    # A Dask worker runs several fits on threads, and PyTensor's rewrites are not safe for that.
+    with _BUILDING:
+        return _log_density(problem)
+
+
+def _log_density(problem: Problem) -> LogDensity:
     model, size = pymc_model(problem, truncate=False), len(problem.sampled)
     z, centre, factor = pt.dvector("z"), pt.dvector("centre"), pt.dmatrix("factor")
     x = centre + (factor * z).sum(axis=1)

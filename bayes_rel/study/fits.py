@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -21,7 +19,6 @@ from bayes_rel.inference.posterior import Posterior
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.settings import Sampling
 from bayes_rel.models.registry import MODELS, load, make_model
-from bayes_rel.progress import log
 from bayes_rel.report.results import Fitted
 from bayes_rel.study.document import Document
 
@@ -87,25 +84,30 @@ class FitPlan:
         values = self.problem.values(self.problem.starts()[0])
         return self.given or Estimate(self.problem, (), Maximum(((values, 0.0),)), PROBABILITY)
 
-    def run(self, earlier: list[Path]) -> tuple[Fitted, Path | None]:
-        """The fit, and which of the `earlier` files it came from, if one held it already."""
+    @property
+    def is_sampled(self) -> bool:
+        return self.method != "mle" and self.given is None
+
+    def sample(self) -> Posterior:
+        return Posterior._sample(self.problem, self.sampling)
+
+    def run(self, posterior: Posterior | None = None) -> Fitted:
+        """The results, around a posterior if that is at hand already."""
         if self.method == "mle":
             kept = self.given if isinstance(self.given, Estimate) else None
-            return Fitted(None, kept or Estimate._find(self.problem, PROBABILITY)), None
-        fit, source = (self.given, None) if self.given else self._reused(earlier)
-        fit = fit or Posterior._sample(self.problem, self.sampling)
+            return Fitted(None, kept or Estimate._find(self.problem, PROBABILITY))
+        fit = self.given or posterior or self.sample()
         if self.method == "bayes" and isinstance(fit, Posterior):
-            return Fitted(fit, None), source
-        return Fitted.with_estimate(fit), source
+            return Fitted(fit, None)
+        return Fitted.with_estimate(fit)
 
-    def _reused(self, earlier: list[Path]) -> tuple[Fit | None, Path | None]:
-        for path in earlier:
-            with suppress(BayesRelError):
-                saved = load(path)
-                if isinstance(saved, Posterior) and self._is_met_by(saved):
-                    log.info("Reusing %s: its data and settings are unchanged", path)
-                    return replace(saved, _problem=self.problem), path
-        return None, None
+    def saved_in(self, path: Path) -> Posterior | None:
+        """The posterior in this file, if it is the one that this plan would sample."""
+        with suppress(BayesRelError):
+            saved = load(path)
+            if isinstance(saved, Posterior) and self._is_met_by(saved):
+                return replace(saved, _problem=self.problem)
+        return None
 
     def _is_met_by(self, saved: Posterior) -> bool:
         def marks(problem: Problem) -> tuple[Any, ...]:
@@ -118,11 +120,3 @@ class FitPlan:
             )
 
         return marks(saved._problem) == marks(self.problem) and saved._settings == self.sampling
-
-
-def file_name(fit: str) -> str:
-    """The fit's name, where every file system can bear it and tell it from others."""
-    safe = re.sub(r"[^\w-]", "_", fit)[:60]
-    if safe == fit:
-        return f"{fit}.nc"
-    return f"{safe}-{hashlib.sha256(fit.encode()).hexdigest()[:8]}.nc"

@@ -2,52 +2,48 @@
 
 from __future__ import annotations
 
-import shutil
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from bayes_rel.arguments import build
 from bayes_rel.errors import InputError, located, tell
-from bayes_rel.files import PathLike, check_folder, write_files
+from bayes_rel.files import PathLike
 from bayes_rel.progress import log
 from bayes_rel.records.clock import SECONDS
-from bayes_rel.report.page import render
-from bayes_rel.report.results import Fitted, Results, to_json
+from bayes_rel.report.results import Fitted, Results
 from bayes_rel.study.decisions import policies_of, subjects_of
 from bayes_rel.study.document import Document
 from bayes_rel.study.elements import Elements
-from bayes_rel.study.fits import FitPlan, file_name
+from bayes_rel.study.fits import FitPlan
+from bayes_rel.study.output import Output
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
-
-# Fits wait here until the whole run has succeeded, so that a run that is cut short loses none.
-_PENDING = ".unfinished"
+from bayes_rel.workers import connected
 
 
-def run_study(path: PathLike, output: PathLike | None = None) -> Results:
-    """Run a study file. With `output`, write the report, results and fits to that folder."""
-    results = Study.read(path).run(output)
+def run_study(path: PathLike, output: PathLike | None = None, *, scheduler: Any = None) -> Results:
+    """Run a study file. With `output`, write the report, results and fits to that folder.
+
+    `scheduler` is a Dask Client, or an address, in place of the study's own.
+    """
+    results = Study.read(path).run(output, scheduler)
     tell(results.warnings)
     return results
 
 
-def fit_file(file: Path, table: Mapping[str, Any], output: Path | None) -> Results:
+def fit_file(file: Path, table: Mapping[str, Any], folder: Path | None) -> Results:
     """Run one [fits.NAME] table, named after its data file."""
     plan = FitPlan.read({**table, "data": str(file)}, Document(Path("study.toml"), {}))
-    folder = None if output is None else check_folder(output)
-    with located(file):
-        fitted, is_saved = _fitted(plan, folder, file_name(file.stem))
+    output = Output(folder)
     results = Results(
         title=f"{file.name}: {plan.problem.model.name}",
         time_unit=plan.problem.records.time_unit or "",
-        fits={file.stem: fitted},
+        fits=output.fit({file.stem: plan}),
     )
-    if folder is not None:
-        write_output(results, folder, [] if is_saved else [file.stem])
+    output.write(results)
     return results
 
 
@@ -88,27 +84,22 @@ class Study:
                 )
         return cls(document, plans, outline, settings)
 
-    def run(self, output: PathLike | None = None) -> Results:
-        folder = None if output is None else check_folder(output)
-        with located(self.document.path):
-            fits, unsaved = {}, []
-            for name, plan in self.plans.items():
-                log.info("Fitting %s", name)
-                with located(f"fits.{name}"):
-                    fits[name], is_saved = _fitted(plan, folder, file_name(name))
-                unsaved += [] if is_saved else [name]
-            results = self._results(fits)
-        if folder is not None:
-            write_output(results, folder, unsaved)
+    def run(self, folder: PathLike | None = None, scheduler: Any = None) -> Results:
+        output = Output(folder)
+        with located(self.document.path), connected(scheduler or self.settings.scheduler) as client:
+            results = self._results(
+                output.fit(self.plans, client), replace(self.settings, scheduler=client)
+            )
+        output.write(results)
         return results
 
-    def _results(self, fits: Mapping[str, Fitted]) -> Results:
-        document, settings = self.document, self.settings
+    def _results(self, fits: Mapping[str, Fitted], settings: Settings) -> Results:
+        document = self.document
         used = {name: fitted.main for name, fitted in fits.items()}
         elements, decisions = Elements(document, used), {}
         forecast = elements.system._evaluate(settings) if elements.system else None
         for name, policy in policies_of(
-            document, elements, used, lambda plan: plan.run([])[0].main
+            document, elements, used, lambda plan: plan.run().main
         ).items():
             log.info("Deciding %s", name)
             with located(f"decisions.{name}"):
@@ -139,28 +130,3 @@ def _time_unit(document: Document, plans: Mapping[str, FitPlan]) -> str:
             )
         unit = unit or own or ""
     return unit
-
-
-def _fitted(plan: FitPlan, folder: Path | None, name: str) -> tuple[Fitted, bool]:
-    """The fit, and whether the output folder holds it already."""
-    if folder is None:
-        return plan.run([])[0], False
-    final, pending = folder / "fits" / name, folder / _PENDING / name
-    fitted, source = plan.run([final, pending])
-    if source is None and fitted.posterior is not None and plan.given is None:
-        fitted.posterior.save(pending)
-    return fitted, source == final
-
-
-def write_output(results: Results, folder: Path, fits: list[str]) -> None:
-    from bayes_rel.inference.saving import to_bytes
-
-    contents = {
-        folder / "fits" / file_name(name): to_bytes(results.fits[name].main) for name in fits
-    }
-    contents[folder / "report.html"] = render(results).encode()
-    contents[folder / "bands.csv"] = results.bands_csv().encode()
-    contents[folder / "results.json"] = to_json(results.to_dict()).encode()
-    write_files(contents)
-    with suppress(OSError):
-        shutil.rmtree(folder / _PENDING)

@@ -1,0 +1,94 @@
+"""The output folder: fits that it holds already, and results written whole or not at all."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from bayes_rel.errors import located
+from bayes_rel.files import PathLike, check_folder, write_files
+from bayes_rel.inference.posterior import Posterior
+from bayes_rel.progress import log
+from bayes_rel.report.page import render
+from bayes_rel.report.results import Fitted, Results, to_json
+from bayes_rel.study.fits import FitPlan
+from bayes_rel.workers import results_of
+
+# Fits wait here until the whole run has succeeded, so that a run that is cut short loses none.
+_PENDING = ".unfinished"
+
+
+class Output:
+    """Without a folder, nothing is reused and nothing is written."""
+
+    def __init__(self, folder: PathLike | None) -> None:
+        self._folder = None if folder is None else check_folder(folder)
+        self._in_place: set[str] = set()
+
+    def fit(self, plans: Mapping[str, FitPlan], client: Any = None) -> dict[str, Fitted]:
+        """Every plan's fit. Those that must be sampled all go to the cluster, if there is one."""
+        posteriors = {
+            name: self._reused(name, plan) for name, plan in plans.items() if plan.is_sampled
+        }
+        calls = [(name, plans[name]) for name, found in posteriors.items() if found is None]
+        sampled = (
+            results_of(_sample, calls, client=client)
+            if client
+            else (_sample(*call) for call in calls)
+        )
+        for (name, _), posterior in zip(calls, sampled, strict=True):
+            posteriors[name] = posterior
+            if self._folder is not None:
+                posterior.save(self._folder / _PENDING / _file_name(name))
+        fits = {}
+        for name, plan in plans.items():
+            with located(f"fits.{name}"):
+                fits[name] = plan.run(posteriors.get(name))
+        return fits
+
+    def _reused(self, name: str, plan: FitPlan) -> Posterior | None:
+        for place in (
+            () if self._folder is None else (self._folder / "fits", self._folder / _PENDING)
+        ):
+            if posterior := plan.saved_in(place / _file_name(name)):
+                log.info(
+                    "Reusing %s: its data and settings are unchanged", place / _file_name(name)
+                )
+                self._in_place |= {name} if place.name == "fits" else set()
+                return posterior
+        return None
+
+    def write(self, results: Results) -> None:
+        if (folder := self._folder) is None:
+            return
+        from bayes_rel.inference.saving import to_bytes
+
+        contents = {
+            folder / "fits" / _file_name(name): to_bytes(fitted.main)
+            for name, fitted in results.fits.items()
+            if name not in self._in_place
+        }
+        contents[folder / "report.html"] = render(results).encode()
+        contents[folder / "bands.csv"] = results.bands_csv().encode()
+        contents[folder / "results.json"] = to_json(results.to_dict()).encode()
+        write_files(contents)
+        with suppress(OSError):
+            shutil.rmtree(folder / _PENDING)
+
+
+def _sample(name: str, plan: FitPlan) -> Posterior:
+    log.info("Fitting %s", name)
+    with located(f"fits.{name}"):
+        return plan.sample()
+
+
+def _file_name(fit: str) -> str:
+    """The fit's name, where every file system can bear it and tell it from others."""
+    safe = re.sub(r"[^\w-]", "_", fit)[:60]
+    if safe == fit:
+        return f"{fit}.nc"
+    return f"{safe}-{hashlib.sha256(fit.encode()).hexdigest()[:8]}.nc"
