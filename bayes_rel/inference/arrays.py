@@ -29,13 +29,14 @@ def _recurrence(factor: Array, term: Array) -> Array:
 
 
 def _summed_out(
-    kernel: Any, outputs: int, first: Array, second: list[Array], *structure: Array
+    kernel: Any, outputs: int, owners: Array, terms: Array, shared: list[Array], *structure: Array
 ) -> Array:
-    """The first of a Numba kernel's `outputs` vectors: a log-likelihood, of length 1.
+    """The first of a Numba kernel's `outputs` vectors: some separate log-likelihoods.
 
-    The next two are its gradients by the vector `first` and by the numbers in `second`.
+    Each of the `terms` belongs to one of them, as `owners` says, and the `shared` numbers to all.
+    The next two outputs are the gradients: by each term, and for each log-likelihood by `shared`.
     """
-    return kernel(first, np.array(second, dtype=float), *structure)[0]
+    return kernel(terms, np.array(shared, dtype=float), owners, *structure)[0]
 
 
 NUMPY = SimpleNamespace(

@@ -67,14 +67,16 @@ class SummedOut(Kernel):
         return [[i < 2] + [False] * (self.outputs - 1) for i in range(len(node.inputs))]
 
     def gradients(self, inputs: list[Array], output: Array, upstream: Array) -> list[Array]:
-        slopes = [upstream[0] * slope for slope in output.owner.outputs[1:3]]
+        by_term, by_shared = output.owner.outputs[1:3]
+        by_shared = upstream[:, None] * by_shared.reshape((-1, inputs[1].shape[0]))
+        slopes = [upstream[inputs[2]] * by_term, by_shared.sum(axis=0)]
         return slopes + [disconnected_type() for _ in inputs[2:]]
 
 
 def _summed_out(
-    kernel: Any, outputs: int, first: Array, second: list[Array], *structure: Array
+    kernel: Any, outputs: int, owners: Array, terms: Array, shared: list[Array], *structure: Array
 ) -> Array:
-    return SummedOut(kernel, outputs)(first, pt.stack(second), *structure)[0]
+    return SummedOut(kernel, outputs)(terms, pt.stack(shared), owners, *structure)[0]
 
 
 def _double(x: Array) -> Array:

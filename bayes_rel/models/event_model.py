@@ -192,18 +192,21 @@ class EventModel(Model[Log]):
         row = None if past is None else past.record[-1]
         factor = np.exp(design.log_factor(p, design.chosen(covariates, row)))
         if self.frailty:
-            failures, exposure = (0, 0) if index is None else self._record_of(data, p, index)
-            factor = factor * frailty.draw(p["frailty_variance"], failures, exposure, rng)
+            factor = factor * self._frailty_of(data, p, rng, index)
         process = self._today(data, p, rng, past)
         wears = [replace(wear, factor=wear.factor * factor) for wear in process.wears]
         return replace(process, wears=wears, **({} if past is None else _maintenance_cycle(past)))
 
-    def _record_of(self, log: Log, p: Values, unit: int) -> tuple[float, Floats]:
-        """One unit's failures, and its exposure under each draw."""
+    def _frailty_of(self, log: Log, p: Values, rng: np.random.Generator, unit: int | None) -> Array:
+        """A factor for each draw: a new unit's, or one that answers a unit's own record."""
+        if unit is None:
+            return frailty.draw(p["frailty_variance"], 0, 0, rng)
         own = log.timeline.unit[log.ends] == unit
         draws, places = distinct_draws(p)
         exposures = [self._full_intensity(NUMPY, log, one).exposure[own].sum() for one in draws]
-        return log.failed[own].sum(), np.array(exposures)[places]
+        return frailty.draw(
+            p["frailty_variance"], log.failed[own].sum(), np.array(exposures)[places], rng
+        )
 
     def simulate(
         self,

@@ -14,25 +14,25 @@ NO_FAILURE, UNRECORDED, PERFECT, MINIMAL = range(4)
 class Passes(NamedTuple):
     """A *state* is a possible start of the unit's age, and a *pair* a stretch under one state.
 
-    `weights` is each pair's probability, and `moves` the expected counts of a perfect and a
+    `weights` is each pair's probability, and `moves` each life's expected counts of a perfect and a
     minimal repair after a perfect one, then the same after a minimal one. `perfect` is each
     state's probability of having been a start, and `current` of being its life's latest.
     `before` is each pair's log probability jointly with all that came earlier in its life.
     """
 
-    total: Floats
+    life_totals: Floats
     weights: Floats
     moves: Floats
     perfect: Floats
     current: Floats
     before: Floats
-    life_totals: Floats
 
 
 @numba.njit(cache=True, nogil=True)
 def forward_backward(
     terms: Floats,
     log_moves: Floats,
+    owners: Integers,
     first_states: Integers,
     first_stretches: Integers,
     pair_offsets: Integers,
@@ -41,9 +41,10 @@ def forward_backward(
     """The fields of `Passes`, from each pair's log-likelihood and the four moves' log chances.
 
     Life i has the states and stretches from entry i up to entry i + 1 of the two `first` arrays.
-    State j with stretch r is pair pair_offsets[j] + r.
+    State j with stretch r is pair pair_offsets[j] + r. Only the gradient uses `owners`.
     """
-    weights, before, moves = np.zeros(len(terms)), np.empty(len(terms)), np.zeros(4)
+    weights, before = np.zeros(len(terms)), np.empty(len(terms))
+    moves = np.zeros(4 * (len(first_states) - 1))
     paths, perfect = np.zeros(len(pair_offsets)), np.zeros(len(pair_offsets))
     current, life_totals = np.zeros(len(pair_offsets)), np.zeros(len(first_states) - 1)
     for life in range(len(life_totals)):
@@ -90,9 +91,9 @@ def forward_backward(
             for j in range(oldest, newest + 1):
                 if failed:
                     move, ended = 0 if j == newest else 2, renewed * weights[pair_offsets[j] + r]
-                    moves[move] += ended
-                    moves[move + 1] += paths[j]
+                    moves[4 * life + move] += ended
+                    moves[4 * life + move + 1] += paths[j]
                     paths[j] += ended
                 weights[pair_offsets[j] + r] = paths[j]
         perfect[oldest] = 1.0
-    return np.full(1, life_totals.sum()), weights, moves, perfect, current, before, life_totals
+    return life_totals, weights, moves, perfect, current, before

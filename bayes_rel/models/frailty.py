@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import special
 
 from bayes_rel.arguments import NON_NEGATIVE, Floats
 from bayes_rel.distributions import Exponential
@@ -50,3 +51,10 @@ def draw(variance: Array, failures: Array, exposure: Array, rng: np.random.Gener
     """A unit's factor, given its record."""
     precision = 1 / np.maximum(variance, LEAST_VARIANCE)
     return np.where(variance > 0, rng.gamma(precision + failures) / (precision + exposure), 1.0)
+
+
+def log_density(log_factors: Floats, variance: float) -> Floats:
+    """That of the logarithm of a factor."""
+    precision = 1 / max(variance, 1e-8)
+    constant = precision * (np.log(precision) - 1) - special.gammaln(precision)
+    return constant + precision * (log_factors - np.expm1(log_factors))

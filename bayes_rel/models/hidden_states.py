@@ -27,16 +27,24 @@ _SUMMARY_DRAWS = 400
 def drawn_today(
     model: MarkovSwitchingRepair, log: Log, p: Values, rng: np.random.Generator, unit: int
 ) -> dict[str, Any]:
-    """A unit's wear, with its last perfect repair sampled for each draw."""
+    """A unit's wear, with its last perfect repair and its frailty sampled for each draw."""
     states, (draws, places) = _last_life(log, unit), distinct_draws(p)
-    chances = np.array([model._passes(log, one).current[states] for one in draws])[places]
-    picked = (chances.cumsum(axis=1)[:, :-1] < rng.uniform(size=(len(chances), 1))).sum(axis=1)
+    found = (model._inferred(log, one) for one in draws)
+    chances, logs = (
+        np.array(column)[places]
+        for column in zip(
+            *((one.current[:, states].ravel(), one.log_factors) for one in found), strict=True
+        )
+    )
+    chosen = (chances.cumsum(axis=1)[:, :-1] < rng.uniform(size=(len(chances), 1))).sum(axis=1)
+    node, picked = np.divmod(chosen, len(states))
     today: dict[str, Any] = {key: np.zeros(len(picked)) for key in ("age", "elapsed", "mark")}
     for position in np.unique(picked):
         wear = _wear_since(model, log, p, int(states[position]))
         for key, values in today.items():
             values[...] = np.where(picked == position, getattr(wear, key), values)
-    return today | {"after_perfect": picked == len(states) - 1}
+    factor = np.exp(logs[np.arange(len(node)), node])
+    return today | {"after_perfect": picked == len(states) - 1, "factor": factor}
 
 
 def _last_life(log: Log, unit: int) -> Integers:
@@ -60,7 +68,8 @@ def _smoothed(model: MarkovSwitchingRepair, log: Log, p: Values) -> tuple[Floats
     """Each state's chance of having been a start, and in each draw of being the last."""
     draws, places = distinct_draws(p)
     kept = [
-        (passes.perfect, passes.current) for passes in (model._passes(log, one) for one in draws)
+        (found.perfect.sum(axis=0), found.current.sum(axis=0))
+        for found in (model._inferred(log, one) for one in draws)
     ]
     perfect, current = (np.array(column)[places] for column in zip(*kept, strict=True))
     return perfect.mean(axis=0), current

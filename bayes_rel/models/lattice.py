@@ -48,11 +48,7 @@ class Lattice:
         )
         stops = last_rows[np.searchsorted(lives, starts, "right") - 1]
         first, past = np.searchsorted(ends, starts, "right"), np.searchsorted(ends, stops, "right")
-        if (stops - starts).sum() > _MOST_PAIRS:
-            raise InputError(
-                f"{records.source}: hidden repairs cost the square of a unit's events, and this "
-                f"log needs over {_MOST_PAIRS:,} terms. Use fewer events, or a virtual-age model."
-            )
+        check_size((stops - starts).sum(), records.source)
         state, stretch, pair_firsts = _spans(first, past)
         _, rows, births = _spans(starts, stops + 1)
         imagined = timeline.rows(rows)
@@ -74,15 +70,19 @@ class Lattice:
             ),
         )
 
-    @property
-    def structure(self) -> tuple[Integers, ...]:
-        return self.first_states, self.first_stretches, self.pair_offsets, self.endings
-
     def by_stretch(self, logs: Floats) -> Floats:
-        """The logarithm of the sum of exp(logs) over each stretch's pairs."""
+        """The logarithm of the sum of exp(logs) over all rows, and over each stretch's pairs."""
         top = np.full(len(self.endings), -np.inf)
-        np.maximum.at(top, self.stretch, logs)
-        return top + np.log(np.bincount(self.stretch, np.exp(logs - top[self.stretch])))
+        np.maximum.at(top, self.stretch, logs.max(axis=0))
+        return top + np.log(np.bincount(self.stretch, np.exp(logs - top[self.stretch]).sum(axis=0)))
+
+
+def check_size(pairs: int, source: str) -> None:
+    if pairs > _MOST_PAIRS:
+        raise InputError(
+            f"{source}: hidden repairs cost the square of a unit's events, and this log needs "
+            f"over {_MOST_PAIRS:,} terms. Use fewer events, no frailty, or a virtual-age model."
+        )
 
 
 def _spans(first: Integers, past: Integers) -> tuple[Integers, Integers, Integers]:

@@ -9,31 +9,28 @@ which repair was the last perfect one, and the likelihood sums over it exactly.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import Floats, Integers, choice, flag
-from bayes_rel.errors import InputError
 from bayes_rel.inference.arrays import NUMPY, TINY, Array, Namespace, Values
 from bayes_rel.inference.em import ALGORITHMS, Expectation, maximise_by_em
 from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.parameters import Parameter, share
 from bayes_rel.inference.problem import Problem
-from bayes_rel.models import effects, hidden_states
+from bayes_rel.models import effects, frailty, hidden_states
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.effects import EFFECTS, Effect
 from bayes_rel.models.event_model import EventModel, Intensity, Log, with_covariates, with_ties
 from bayes_rel.models.lattice import Lattice
+from bayes_rel.models.mixture import Inferred, Mixture
 from bayes_rel.models.process import FailureProcess, draw_count
 from bayes_rel.models.timeline import Timeline
 from bayes_rel.models.virtual_age import ageing_from, wear_today
 from bayes_rel.records.table import Records
-
-if TYPE_CHECKING:
-    from bayes_rel.models.forward_backward import Passes
 
 _PM_EFFECTS = ("minimal", "renewal", "kijima1", "kijima2")
 _STARTS = (0.5, 0.1, 0.9)
@@ -44,6 +41,7 @@ class Pairs:
     """The lattice, with the log's own arrays repeated for each of its pairs."""
 
     lattice: Lattice
+    mixture: Mixture
     length: Floats
     failed: Floats
     tied: Floats | None
@@ -71,11 +69,6 @@ class MarkovSwitchingRepair(EventModel):
         flag("dependent", self.dependent)
         choice("pm", self.pm, _PM_EFFECTS)
         choice("algorithm", self.algorithm, ALGORITHMS)
-        if self.frailty:
-            raise InputError(
-                "frailty integrates out only where ages are known, and hidden repairs hide them. "
-                "Use covariates, or a virtual-age model."
-            )
 
     @property
     def name(self) -> str:
@@ -97,8 +90,9 @@ class MarkovSwitchingRepair(EventModel):
         log = super().prepare(records)
         each = log.history.stretch
         tied = None if log.tied is None else log.tied[each]
+        mixture = Mixture.of(log.history, log.timeline, records.source, frailty=self.frailty)
         pairs = Pairs(
-            log.history, log.length[each], log.failed[each], tied, log.covariates.at(each)
+            log.history, mixture, log.length[each], log.failed[each], tied, log.covariates.at(each)
         )
         return replace(log, history=pairs)
 
@@ -123,28 +117,31 @@ class MarkovSwitchingRepair(EventModel):
             xp, with_covariates(xp, self._intensity(xp, log, p), pairs.covariates, p), pairs.tied
         )
 
-    def _pair_terms(self, xp: Namespace, log: Log, p: Values) -> Array:
-        log_rate, exposure, _ = self._full_intensity(xp, log, p)
-        return log.history.failed * log_rate - exposure
-
-    def _log_moves(self, xp: Namespace, p: Values) -> list[Array]:
+    def _lattice_terms(self, xp: Namespace, log: Log, p: Values) -> tuple[Array, ...]:
+        """The frailty's nodes and weights, each pair's term at each node, and the four moves."""
+        mixture, (log_rate, exposure, _) = log.history.mixture, self._full_intensity(xp, log, p)
+        logs, log_weights = mixture.rule(xp, p.get("frailty_variance"))
+        terms = mixture.terms(xp, logs, log.history.failed, log_rate, exposure)
         chances = [chance for name in self._chances for chance in (p[name], 1 - p[name])]
-        return [xp.log(xp.maximum(chance, TINY)) for chance in chances]
+        return logs, log_weights, terms, [xp.log(xp.maximum(chance, TINY)) for chance in chances]
 
     def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
         from bayes_rel.models.forward_backward import Passes, forward_backward
 
-        terms, moves = self._pair_terms(xp, data, p), self._log_moves(xp, p)
-        return xp.summed_out(
-            forward_backward, len(Passes._fields), terms, moves, *data.history.lattice.structure
+        mixture, (_, log_weights, terms, moves) = (
+            data.history.mixture,
+            self._lattice_terms(xp, data, p),
         )
+        lives = xp.summed_out(
+            forward_backward, len(Passes._fields), mixture.owners, terms, moves, *mixture.structure
+        )
+        return mixture.unit_totals(xp, log_weights, lives)
 
-    def _passes(self, log: Log, p: Values) -> Passes:
-        from bayes_rel.models.forward_backward import Passes, forward_backward
-
+    def _inferred(self, log: Log, p: Values) -> Inferred:
         with np.errstate(all="ignore"):
-            terms, moves = self._pair_terms(NUMPY, log, p), np.array(self._log_moves(NUMPY, p))
-        return Passes(*forward_backward(terms, moves, *log.history.lattice.structure))
+            return log.history.mixture.inferred(
+                *map(np.asarray, self._lattice_terms(NUMPY, log, p))
+            )
 
     def maximise(self, problem: Problem) -> Maximum:
         if self.algorithm == "direct":
@@ -155,27 +152,41 @@ class MarkovSwitchingRepair(EventModel):
 
     def _expectation(self, log: Log, p: Values) -> Expectation:
         """Each chance becomes expected perfect repairs over expected repairs."""
-        passes = self._passes(log, p)
+        found = self._inferred(log, p)
         counts = {name: np.zeros(2) for name in self._chances}
-        for name, moves in zip(self._chances, passes.moves.reshape(2, 2), strict=True):
+        for name, moves in zip(self._chances, found.moves.reshape(2, 2), strict=True):
             counts[name] += moves
         solved = {name: n[0] / n.sum() if n.sum() > 0 else p[name] for name, n in counts.items()}
-        return Expectation(
-            solved, lambda q: float((passes.weights * self._pair_terms(NUMPY, log, q)).sum())
-        )
+        failures = log.history.failed * found.weights.sum(axis=0)
+        exposed = np.exp(found.log_factors) @ found.weights
+
+        def objective(q: Values) -> float:
+            log_rate, exposure, _ = self._full_intensity(NUMPY, log, q)
+            own = float((failures * log_rate - exposed * exposure).sum())
+            if not self.frailty:
+                return own
+            return own + found.nodes.sum(axis=1) @ frailty.log_density(
+                found.log_factors, q["frailty_variance"]
+            )
+
+        return Expectation(solved, objective)
 
     def pointwise(self, data: Log, p: Values) -> Floats:
         """Each stretch's log-likelihood given those before it."""
-        lattice, passes = data.history.lattice, self._passes(data, p)
-        so_far = lattice.by_stretch(passes.before)
-        after, lived = np.roll(so_far, -1), np.diff(lattice.first_stretches) > 0
-        after[lattice.first_stretches[1:][lived] - 1] = passes.life_totals[lived]
-        return after - so_far
+        found, units = self._inferred(data, p), data.timeline.unit[data.ends]
+        so_far = data.history.lattice.by_stretch(found.before)
+        return (
+            np.where(np.roll(data.continues, -1), np.roll(so_far, -1), found.totals[units]) - so_far
+        )
 
     def _predictive_exposure(self, log: Log, p: Values) -> Floats:
-        lattice, before = log.history.lattice, self._passes(log, p).before
-        exposure = self._full_intensity(NUMPY, log, p).exposure
-        return lattice.by_stretch(before) - lattice.by_stretch(before - exposure)
+        lattice, found = log.history.lattice, self._inferred(log, p)
+        exposure = np.exp(found.log_factors)[:, None] * self._full_intensity(NUMPY, log, p).exposure
+        return lattice.by_stretch(found.before) - lattice.by_stretch(found.before - exposure)
+
+    def _frailty_of(self, log: Log, p: Values, rng: np.random.Generator, unit: int | None) -> Array:
+        """A named unit's factor is drawn along with its age, on which it bears."""
+        return super()._frailty_of(log, p, rng, None) if unit is None else 1.0
 
     def _today(
         self, log: Log, p: Values, rng: np.random.Generator, past: Timeline | None

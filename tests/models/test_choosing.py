@@ -109,7 +109,8 @@ def test_auto_explains_its_choice_and_saves_it(tmp_path):
 
 
 def test_auto_says_when_it_cannot_tell_and_survives_failing_candidates(command, tmp_path):
-    SMALL_FLEET.to_csv(tmp_path / "log.csv", index=False)
+    recorded = SMALL_FLEET.assign(repair=["minimal"] + [""] * 15)
+    recorded.to_csv(tmp_path / "log.csv", index=False)
     code, out, _ = command(
         "fit",
         tmp_path / "log.csv",
@@ -118,8 +119,6 @@ def test_auto_says_when_it_cannot_tell_and_survives_failing_candidates(command, 
         "--method",
         "mle",
         "--json",
-        "--set",
-        "frailty=true",
     )
     fit = json.loads(out)
     assert code == 0 and fit["candidates"][-1]["aic"] is None

@@ -29,6 +29,11 @@ CASES = [
         {},
         WEIBULL | {"p_after_perfect": 0.15, "p_after_minimal": 0.8, "rho_pm": 0.7},
     ),
+    (
+        "brown-proschan",
+        {"frailty": True},
+        WEIBULL | {"p": 0.6, "rho_pm": 0.7, "frailty_variance": 0.3},
+    ),
     ("eem-age", {"severity": 3}, SEVERE),
     ("eem-intensity", {"severity": 3}, SEVERE),
     ("repairability", {}, WEIBULL | {"rho_pm": 0.7, "repairable": 0.9, "decay": 0.8}),

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import special
 
 import bayes_rel as br
 from bayes_rel.inference.em import Run
@@ -56,6 +57,46 @@ def test_it_equals_the_enumeration_of_all_paths(pm, recorded):
     )
     assert details["Age today"]["mean"].tolist() == pytest.approx([weights @ ages, 0.4, 0.9 * 0.7])
     assert_matches(fit.reliability(0.5, unit="a"), weights @ np.exp(ages**2 - (ages + 0.5) ** 2))
+
+
+@pytest.mark.parametrize("variance", [0, 0.01, 0.4, 2.5])
+def test_frailty_equals_its_closed_form_on_every_path(variance):
+    """Given a path, the likelihood is a·z^n·exp(−z·S) in the factor z."""
+
+    def paths(z):
+        return plain.switching_paths(
+            ROWS, 0.1, 0.9, PM["kijima1"], lambda t: z * h(t), lambda t: z * H(t)
+        )
+
+    (_, at_one, ages), (_, at_two, _) = (map(np.array, zip(*paths(z), strict=True)) for z in (1, 2))
+    exposures, k = np.log(2**6 * at_one / at_two), 1 / max(variance, 1e-9)
+    weights = (
+        at_one * np.exp(exposures - (k + 6) * np.log1p(exposures / k)) * special.poch(k, 6) / k**6
+    )
+    model = br.MarkovSwitchingRepair(
+        frailty=True, priors=VALUES | {"rho_pm": 0.6, "frailty_variance": variance}
+    )
+    fit = model.fit_mle(log_of(a=ROWS, b=[(1.4, "end")]))
+    assert fit.log_likelihood == pytest.approx(
+        math.log(weights.sum()) - k * math.log1p(H(1.4) / k), abs=1e-4
+    )
+    ahead = (1 + ((ages + 0.5) ** 2 - ages**2) / (k + exposures)) ** -(k + 6)
+    assert_matches(fit.reliability(0.5, unit="a"), weights @ ahead / weights.sum())
+    assert model.pointwise(fit._problem.data, fit.parameters).sum() == pytest.approx(
+        fit.log_likelihood
+    )
+
+
+def test_with_frailty_em_direct_maximisation_and_nuts_agree():
+    model = br.MarkovSwitchingRepair(dependent=False, frailty=True)
+    log = model.simulate(units=12, horizon=3, seed=1, shape=3, scale=1, p=0.7, frailty_variance=0.6)
+    by_em = model.fit_mle(log)
+    direct = br.MarkovSwitchingRepair(**(model.options | {"algorithm": "direct"})).fit_mle(log)
+    assert by_em.trace[-1] == pytest.approx(direct.log_likelihood, abs=1e-3)
+    posterior = model.fit(log, seed=1, chains=2, draws=200, tune=150)
+    assert posterior.divergences == 0
+    for name, row in posterior.summary(0.99).iterrows():
+        assert row["lower"] < by_em.parameters[name] < row["upper"]
 
 
 def test_a_tie_is_a_probability_under_every_state():
@@ -121,8 +162,6 @@ def test_the_time_to_the_first_perfect_repair_has_its_closed_form():
     assert (np.abs(seen - survival) < 4 * np.sqrt(survival * (1 - survival) / units)).all()
 
 
-def test_what_it_cannot_do_is_refused():
-    with pytest.raises(br.InputError, match="frailty"):
-        br.MarkovSwitchingRepair(frailty=True)
+def test_too_long_a_record_is_refused():
     with pytest.raises(br.InputError, match="square of a unit's events"):
         br.MarkovSwitchingRepair().fit_mle(log_of(a=list(np.arange(1.0, 4000))))
