@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -67,7 +67,7 @@ def results_of(
     client: Any = None,
     threads: int | None = None,
     stop: Callable[[], None] = lambda: None,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Each call's result, in order. `stop` tells running calls here that they are not wanted.
 
     A call carries all that it needs, so a cluster needs no shared disk, and can repeat the work

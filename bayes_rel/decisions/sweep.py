@@ -74,9 +74,15 @@ class Sweep(Policy):
     def _advice(self, option: Any) -> str:
         return f"set {self.key} to {option}"
 
-    def _settings(self, value: Any, **common: Any) -> Settings:
+    def _keywords(self, value: Any) -> dict[str, Any]:
         own = self.simulation(value) if callable(self.simulation) else self.simulation
-        return build(Settings, mapping("simulation", own) | common)
+        return mapping("simulation", own)
+
+    def _settings(self, value: Any, **common: Any) -> Settings:
+        return build(Settings, self._keywords(value) | common)
+
+    def _on(self, client: Any) -> Sweep:
+        return replace(self, simulation=lambda value: self._keywords(value) | {"scheduler": client})
 
     def _check(self) -> None:
         for value in self.values:

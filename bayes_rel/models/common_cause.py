@@ -216,7 +216,7 @@ class CommonCauseModel(Model[_Tally]):
     def maximise(self, problem: Problem) -> Maximum:
         if self.kind != "binomial":
             return super().maximise(problem)
-        return maximise_by_em(problem, partial(self._expect, problem.data))
+        return maximise_by_em(problem, partial(self._expect, problem.data), problem.starts())
 
     def _expect(self, data: _Tally, p: Values) -> Expectation:
         """Share out the events among the three causes, and count in the shocks that went unseen."""

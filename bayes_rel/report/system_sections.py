@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bayes_rel.band import Value
 from bayes_rel.charts import Chart, Series
 from bayes_rel.errors import counted, listing
@@ -23,6 +21,24 @@ from bayes_rel.system.standby import Standby
 _SHARES = ("reliability", "unreliability", "availability", "mean_availability")
 _LEADING_ROWS = 12
 _MOST_LISTED = 1000
+_IMPORTANCE = {
+    "Who is to blame": (
+        {"failure_share": "Share of failures", "downtime_share": "Share of downtime"},
+        "Each outage is put down to the component or common cause whose event began it, and to "
+        "the gates through which that reached the top.",
+    ),
+    "What a change would do": (
+        {
+            "fussell_vesely": "Fussell–Vesely",
+            "birnbaum": "Birnbaum",
+            "risk_achievement_worth": "RAW",
+            "risk_reduction_worth": "RRW",
+        },
+        "If an event could not happen, the chance of being down at the horizon would fall by the "
+        "Fussell–Vesely share, or by the factor RRW. If it were certain, the chance would rise by "
+        "the factor RAW. Birnbaum's measure is the difference between the two cases.",
+    ),
+}
 # Below this, a chance of failure is drawn on a logarithmic scale.
 _SMALL = 0.05
 
@@ -161,31 +177,46 @@ def bands_section(forecast: Forecast, results: Results) -> Section:
 
 
 def importance_section(forecast: Forecast) -> Section | None:
-    importance = {
-        name: measures
+    known = {
+        name: {measure: value for measure, value in measures.items() if not math.isnan(value.mean)}
         for name, measures in forecast.importance.items()
         if name != forecast.system.top.name
-        and not all(math.isnan(value.mean) for value in measures.values())
     }
-    if not importance:
-        return None
-    measures = list(next(iter(importance.values())))
-    ranked = sorted(importance, key=lambda name: -np.nan_to_num(importance[name][measures[0]].mean))
-    header = ["", *(measure.replace("_", " ").capitalize() for measure in measures)]
-    rows = [[name, *(_brief(importance[name][measure]) for measure in measures)] for name in ranked]
-    text = (
-        "Each outage is put down to the component or common cause whose event began it, and to "
-        "the gates through which that reached the top."
-    )
-    return Section(
-        "Who is to blame",
-        [text],
-        tables=[Table("", header, rows[:_LEADING_ROWS])],
-        folded=[Table("The others", header, rows[_LEADING_ROWS:])] * (len(rows) > _LEADING_ROWS),
-    )
+    text, tables, folded = [], [], []
+    for title, (measures, meaning) in _IMPORTANCE.items():
+        names = [name for name, own in known.items() if measures.keys() & own.keys()]
+        given = [measure for measure in measures if any(measure in known[name] for name in names)]
+        names.sort(key=lambda name: -known[name][given[0]].mean if given[0] in known[name] else 0)
+        header = ["", *(measures[measure] for measure in given)]
+        rows = [
+            [name, *(_brief(known[name].get(measure)) for measure in given)]
+            for name in names[:_MOST_LISTED]
+        ]
+        text += [meaning] * bool(rows)
+        tables += [Table(title, header, rows[:_LEADING_ROWS])] * bool(rows)
+        folded += [Table(f"{title}: the others", header, rows[_LEADING_ROWS:])] * (
+            len(rows) > _LEADING_ROWS
+        )
+    if (cut_sets := forecast.cut_sets) is not None:
+        rows = [[", ".join(names), _brief(chance)] for names, chance in cut_sets.leading]
+        chances = any(chance for _, chance in cut_sets.leading)
+        title = (
+            f"The {'likeliest' if chances else 'smallest'} of "
+            f"{counted(cut_sets.count, 'minimal cut set')}"
+        )
+        folded.append(
+            Table(
+                title,
+                ["Events", "Chance at the horizon"][: 1 + chances],
+                [row[: 1 + chances] for row in rows],
+            )
+        )
+    return Section("Importance", text, tables=tables, folded=folded) if tables or folded else None
 
 
-def _brief(value: Value) -> str:
+def _brief(value: Value | None) -> str:
+    if value is None:
+        return MISSING
     texts = shown(value, share=True)
     banded = value.upper > value.lower
     return f"{texts['mean']} ({texts['lower']} to {texts['upper']})" if banded else texts["mean"]

@@ -113,10 +113,10 @@ class Elements:
         tree = read_open_psa(*paths, top=chosen.get("top"))
         events, loose = set(tree.events), set(self._loose())
         patterns = {table.get("like") for table in document.named("components").values()}
-        for name in (name for name in self._named if name in loose - patterns):
+        for name in (name for name in self.named if name in loose - patterns):
             with located(f"{self._sections[name]}.{name}"):
                 choice("basic event", name, events)
-        self._top = tree._gate({name: one for name, one in self._named.items() if name in events})
+        self._top = tree._gate({name: one for name, one in self.named.items() if name in events})
 
     def _add_gates(self, tables: Mapping[str, Any]) -> None:
         inputs = {}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rel.arguments import build
+from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.errors import InputError, located, tell
 from bayes_rel.files import PathLike
 from bayes_rel.progress import log
@@ -102,6 +103,8 @@ class Study:
             document, elements, used, lambda plan: plan.run().main
         ).items():
             log.info("Deciding %s", name)
+            if isinstance(policy, Sweep):
+                policy = policy._on(settings.scheduler)
             with located(f"decisions.{name}"):
                 decisions[name] = policy._decide(
                     settings.draws, settings.seed, settings.probability

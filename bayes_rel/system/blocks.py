@@ -1,16 +1,18 @@
-"""Running the event engine on blocks of draws and histories, on threads."""
+"""Running the event engine on blocks of draws and histories, here or on a cluster."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_rel.arguments import Floats
 from bayes_rel.system.image import Image
+from bayes_rel.system.settings import Settings
+from bayes_rel.workers import results_of
 
 _BLOCKS = 64
 
@@ -42,7 +44,7 @@ def run_kernel(kernel: Any, image: Image, seed: int, block: Block, *more: Any) -
         tables.view(np.uint64),
         image.words.copy(),
         image.varying,
-        image.values[block.draws.start : block.draws.stop],
+        image.of_draws(block.draws).values,
         block.draws.start,
         block.histories.start,
         len(block.histories),
@@ -64,43 +66,42 @@ def run_block(image: Image, seed: int, block: Block, signals: Any) -> tuple[Floa
 
 
 def each_block(
-    run: Callable[[Block, Any], Any],
-    draws: int,
+    run: Callable[[Image, Block, Any], Any],
+    image: Image,
     histories: range,
-    workers: int | None,
+    settings: Settings,
     show: Callable[[float], None],
 ) -> Iterator[tuple[Block, Any]]:
     """Each block in order, with what `run` makes of it. `show` is told the share done."""
-    signals, blocks = np.zeros(2, np.int64), list(blocks_of(draws, histories))
-    # Compile here, where Ctrl-C can reach, and not in a thread.
-    run(Block(range(1), range(0)), signals)
-    with ThreadPoolExecutor(workers or available_cores()) as pool:
-        try:
-            futures = [pool.submit(run, block, signals) for block in blocks]
-            for done, (block, future) in enumerate(zip(blocks, futures, strict=True), 1):
-                while not wait([future], timeout=0.2).done:
-                    pass
-                yield block, future.result()
-                show(done / len(blocks))
-        finally:
-            signals[0] = 1
+    signals, blocks = np.zeros(2, np.int64), list(blocks_of(len(image.values), histories))
+    if settings.scheduler is None:
+        # Compile here, where Ctrl-C can reach, and not in a thread.
+        run(image, Block(range(1), range(0)), signals)
+    calls = [(image.of_draws(block.draws), block, signals) for block in blocks]
+    results = results_of(
+        run,
+        calls,
+        client=settings.scheduler,
+        threads=settings.workers,
+        stop=lambda: signals.put(0, 1),
+    )
+    with closing(results):
+        for done, (block, result) in enumerate(zip(blocks, results, strict=True), 1):
+            yield block, result
+            show(done / len(blocks))
 
 
 def run_blocks(
-    image: Image, seed: int, histories: range, workers: int | None, show: Callable[[float], None]
+    image: Image, histories: range, settings: Settings, show: Callable[[float], None]
 ) -> Floats:
     """The tallies of these histories of every draw."""
-
-    def run(block: Block, signals: Any) -> Floats:
-        return run_block(image, seed, block, signals)[0]
-
     tallies = np.zeros((len(image.values), image.tally_layout.itemsize // 8))
-    for block, own in each_block(run, len(tallies), histories, workers, show):
+    for block, own in each_block(
+        partial(_tallies, settings.seed), image, histories, settings, show
+    ):
         tallies[block.draws.start : block.draws.stop] += own
     return tallies
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _tallies(seed: int, image: Image, block: Block, signals: Any) -> Floats:
+    return run_block(image, seed, block, signals)[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,11 @@ class Image:
     words: Any
     varying: Integers
     values: Any
+    first_draw: int = 0
+
+    def of_draws(self, draws: range) -> Image:
+        rows = slice(draws.start - self.first_draw, draws.stop - self.first_draw)
+        return replace(self, values=self.values[rows], first_draw=draws.start)
 
     @property
     def tally_layout(self) -> np.dtype:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from bayes_rel.noise import Estimates, averaged
 from bayes_rel.progress import progress
 from bayes_rel.system.assembly import Assembly
 from bayes_rel.system.blocks import Block, each_block, run_kernel
+from bayes_rel.system.image import Image
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.simulation import naming_runaways
 
@@ -42,6 +45,17 @@ class Scores(NamedTuple):
     step_squares: Floats
     entries: Floats
     rises: Floats
+
+
+def _run(
+    room: Room, one_draw: Scores, seed: int, image: Image, block: Block, signals: Any
+) -> tuple[Scores, Floats]:
+    from bayes_rel.system.engine import rare
+
+    room = copy.deepcopy(room)
+    scores = Scores(*(np.repeat(row, len(block.draws), axis=0) for row in one_draw))
+    run_kernel(rare.run_block, image, seed, block, room, scores, signals)
+    return scores, room.first_rises
 
 
 @dataclass(eq=False)
@@ -87,18 +101,12 @@ class Runs:
             np.zeros_like(self.first_rises),
         )
 
-    def _run(self, block: Block, signals: Any) -> tuple[Scores, Floats]:
-        from bayes_rel.system.engine import rare
-
-        room, scores = self._room(), self._no_scores(len(block.draws))
-        run_kernel(rare.run_block, self.assembly.image, self.seed, block, room, scores, signals)
-        return scores, room.first_rises
-
     def extend(self, replications: int) -> None:
         settings, histories = self.settings, range(self.done, replications)
         task = f"Seeking failures in {settings.draws * len(histories):,} histories"
         with naming_runaways(self.assembly, settings), progress(task, total=1) as show:
-            blocks = each_block(self._run, settings.draws, histories, settings.workers, show)
+            run = partial(_run, self._room(), self._no_scores(1), self.seed)
+            blocks = each_block(run, self.assembly.image, histories, settings, show)
             for block, (scores, first_rises) in blocks:
                 for total, part in zip(self.scores, scores, strict=True):
                     total[block.draws.start : block.draws.stop] += part

@@ -21,6 +21,7 @@ from bayes_rel.arguments import (
 )
 from bayes_rel.band import PROBABILITY
 from bayes_rel.errors import InputError
+from bayes_rel.workers import checked_scheduler
 
 RARE_METHODS = ("importance-sampling", "splitting")
 METHODS = ("auto", "simulate", "exact", *RARE_METHODS)
@@ -40,6 +41,7 @@ class Settings:
     seed: Any = None
     probability: float = PROBABILITY
     workers: int | None = None
+    scheduler: Any = None
     crews: int | None = None
     age_while_down: bool = False
     mttf: bool = False
@@ -54,6 +56,7 @@ class Settings:
         if (np.diff(times) <= 0).any() or len(times) > _MOST_TIMES:
             raise InputError(f"times must rise, with no repeats, and be {_MOST_TIMES:,} at most.")
         choice("method", self.method, METHODS)
+        checked_scheduler(self.scheduler)
         settle(
             self,
             times=times,

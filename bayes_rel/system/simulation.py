@@ -46,7 +46,7 @@ def simulate(plant: Plant, settings: Settings, *, until_rare: bool = False) -> O
     while wanted > done:
         task = f"Simulating {settings.draws * (wanted - done):,} {'more ' if done else ''}histories"
         with naming_runaways(assembly, settings), progress(task, total=1) as show:
-            sums += run_blocks(image, settings.seed, range(done, wanted), settings.workers, show)
+            sums += run_blocks(image, range(done, wanted), settings, show)
         done = wanted
         tally = Tally(sums.view(image.tally_layout)[:, 0], done, not len(image.varying), grid)
         if until_rare and _is_rare(tally, settings.draws):

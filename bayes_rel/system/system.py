@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from bayes_rel.system.overhaul import Overhaul
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.standby import Standby
+from bayes_rel.workers import connected
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,7 +62,8 @@ class System:
         """Bands of reliability, availability, hazard and expected failures up to `horizon`.
 
         The keywords are the keys of a study's [simulation]: times, draws, replications, method,
-        seed, probability, workers, crews, age_while_down, mttf, mttf_horizons and event_limit.
+        seed, probability, workers, scheduler, crews, age_while_down, mttf, mttf_horizons and
+        event_limit.
         """
         forecast = self._evaluate(build(Settings, settings, horizon=horizon))
         tell(forecast.warnings)
@@ -100,7 +102,10 @@ class System:
 
     def _evaluate(self, settings: Settings, *, plug_in: bool = False) -> Forecast:
         plant = Plant.of(self, Draws(settings.draws, settings.seed, plug_in=plug_in))
-        return Forecast(plant, settings, methods.evaluate(plant, settings))
+        with connected(settings.scheduler) as client:
+            outcome = methods.evaluate(plant, replace(settings, scheduler=client))
+        # What a forecast computes later must not need the cluster.
+        return Forecast(plant, replace(settings, scheduler=None), outcome)
 
     def _check_names(self) -> None:
         owners: dict[str, object] = {}
