@@ -282,7 +282,7 @@ class Decision:
         }
         chances = Series("", near.times, self.probability_best[shown], style="stems")
         caption = f'"Never" is best with chance {self.probability_best[-1]:.2f}.' * never
-        x_label, y_label = self.policy.option_label, self.policy.objective_label
+        x_label, y_label = self.policy._option_label, self.policy._objective_label
         charts = [
             Chart("The options", x_label, y_label, tuple(series), **layout),
             Chart("Chance of being best", x_label, "Chance", (chances,), caption, **layout),

@@ -61,7 +61,7 @@ class InspectionInterval(Policy):
     discount_rate: float = 0.0
 
     name = "inspection-interval"
-    option_label = "Time between tests ({time})"
+    _option_label = "Time between tests ({time})"
 
     def __post_init__(self) -> None:
         if not isinstance(self.storage, StoredUnit):

@@ -51,7 +51,7 @@ class ReplaceAtNthFailure(Policy):
     replications: int = 200
 
     name = "replace-at-nth-failure"
-    option_label = "Replace at failure number"
+    _option_label = "Replace at failure number"
 
     def __post_init__(self) -> None:
         check_component(self)

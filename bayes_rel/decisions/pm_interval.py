@@ -45,7 +45,7 @@ class PMInterval(Policy):
     replications: int = 100
 
     name = "pm-interval"
-    option_label = "Time between PM actions ({time})"
+    _option_label = "Time between PM actions ({time})"
 
     def __post_init__(self) -> None:
         check_component(self)

@@ -66,8 +66,8 @@ class Policy(ABC):
 
     name: ClassVar[str]
     # For charts and sentences: what an option is, and what is minimised.
-    option_label: ClassVar[str]
-    objective_label: ClassVar[str] = "Cost per {time}"
+    _option_label: ClassVar[str]
+    _objective_label: ClassVar[str] = "Cost per {time}"
 
     @abstractmethod
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:

@@ -51,7 +51,7 @@ class AgeReplacement(Policy):
     discount_rate: float = 0.0
 
     name = "age-replacement"
-    option_label = "Age at replacement ({time})"
+    _option_label = "Age at replacement ({time})"
 
     def __post_init__(self) -> None:
         check_component(self)
@@ -94,7 +94,7 @@ class PeriodicReplacement(Policy):
     replications: int = 200
 
     name = "periodic-replacement"
-    option_label = "Time between replacements ({time})"
+    _option_label = "Time between replacements ({time})"
 
     def __post_init__(self) -> None:
         check_component(self)

@@ -44,8 +44,8 @@ class Spares(Policy):
     replications: int | None = None
 
     name = "spares"
-    option_label = "Spares in stock"
-    objective_label = "Cost over the horizon"
+    _option_label = "Spares in stock"
+    _objective_label = "Cost over the horizon"
 
     def __post_init__(self) -> None:
         given = [self.components] if isinstance(self.components, Component) else self.components

@@ -69,7 +69,7 @@ class Sweep(Policy):
         if self.costs is not None and len(numbers("costs", self.costs)) != len(given):
             raise InputError(f"costs must list {len(given)} numbers, one for each value.")
         settle(self, values=tuple(given), objective=objective)
-        settle(self, option_label=text("key", self.key), objective_label=_OBJECTIVES[objective][1])
+        settle(self, _option_label=text("key", self.key), _objective_label=_OBJECTIVES[objective][1])
 
     def _advice(self, option: Any) -> str:
         return f"set {self.key} to {option}"

@@ -15,7 +15,7 @@ def _advice(decision: Decision, option: object, time_unit: str) -> str:
 
 
 def _objective(decision: Decision, time_unit: str) -> str:
-    return decision.policy.objective_label.replace("{time}", time_unit or "unit of time").lower()
+    return decision.policy._objective_label.replace("{time}", time_unit or "unit of time").lower()
 
 
 def _percent(chance: float) -> str:

@@ -77,7 +77,7 @@ class CommonCause:
                 raise InputError(f"{what} has no use for {key} here. Remove it, or change model.")
         if self.staggered and self.model != "alpha-factor":
             raise InputError(f"{what} has no use for staggered. Remove it.")
-        if self.is_parametric and len(self.members) < 2:
+        if self._is_parametric and len(self.members) < 2:
             raise InputError(f"{what} needs at least two members. Add one.")
 
     def _shares(self, key: str, given: Any) -> tuple[Uncertain, ...]:
@@ -91,7 +91,7 @@ class CommonCause:
         return shares
 
     @property
-    def is_parametric(self) -> bool:
+    def _is_parametric(self) -> bool:
         return "shock_rate" not in _NEEDS.get(self.model or "", ())
 
     def __repr__(self) -> str:
@@ -119,7 +119,7 @@ def shocks_of(group: CommonCause, draws: Draws, processes: Sequence[FailureProce
     def number(key: str) -> Numbers:
         return draws.number(getattr(group, key) or 0.0, _NUMBERS[key], f"{group.name}.{key}")
 
-    if not group.is_parametric:
+    if not group._is_parametric:
         return Shocks(group.model or "", *map(number, ("shock_rate", "lethal_rate", "p", "a", "b")))
 
     size, shares = len(group.members), _multiplicity(group, draws).shares
