@@ -87,7 +87,7 @@ class InspectionInterval(Policy):
         return f"test {self.storage.name} every {option:,.10g} {{time}}"
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
-        store = replace(self.storage, inspect_every=self.horizon).drawn(draws)
+        store = replace(self.storage, inspect_every=self.horizon)._drawn(draws)
         intervals = finite_options(options or self.options or equal_periods(self.horizon))
         paths = [self._sawtooth(store, every, draws.count) for every in (*intervals, self.horizon)]
         tests, repairs, broken, lowest = (np.hstack(one) for one in zip(*paths, strict=True))

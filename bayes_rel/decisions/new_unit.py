@@ -26,6 +26,8 @@ _YOUNG = np.geomspace(1e-12, 1, 37)
 
 def running_process(component: Component, draws: Draws) -> FailureProcess:
     process = process_of(component, draws)
+    if draws.phase_types:
+        raise InputError("only the exact engines take a phase-type life. Use a sweep instead.")
     if process.dormant or component.test_every is not None:
         raise InputError(
             f"the failures of {component.name!r} are hidden until a test, which this policy "
@@ -172,8 +174,6 @@ def _cumulative(wear: Wear, times: Floats) -> Floats:
         )
     if name == "constant":
         return np.where(times >= given[0], np.inf, 0.0)
-    if name not in DISTRIBUTIONS:
-        raise InputError(f"this policy cannot take a {name} life. Use a sweep instead.")
     from scipy import stats
 
     family = DISTRIBUTIONS[name]

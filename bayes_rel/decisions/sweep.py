@@ -69,7 +69,9 @@ class Sweep(Policy):
         if self.costs is not None and len(numbers("costs", self.costs)) != len(given):
             raise InputError(f"costs must list {len(given)} numbers, one for each value.")
         settle(self, values=tuple(given), objective=objective)
-        settle(self, _option_label=text("key", self.key), _objective_label=_OBJECTIVES[objective][1])
+        settle(
+            self, _option_label=text("key", self.key), _objective_label=_OBJECTIVES[objective][1]
+        )
 
     def _advice(self, option: Any) -> str:
         return f"set {self.key} to {option}"
@@ -98,7 +100,7 @@ class Sweep(Policy):
             if forecasts and forecasts[0].method == "simulate" and settings.replications is None:
                 settings = replace(settings, replications=forecasts[0].replications)
             with located(f"at {value!r}"):
-                forecasts.append(self.system(value)._evaluate(settings))
+                forecasts.append(self._forecast(self.system(value), settings))
         points = [forecast.plug_in for forecast in forecasts]
         at_mle = self._scored(points, Draws(count, seed, plug_in=True)) if all(points) else None
         draws = forecasts[0]._plant.draws
@@ -110,6 +112,14 @@ class Sweep(Policy):
             draws.effective,
             draws.fits,
         )
+
+    def _forecast(self, system: System, settings: Settings) -> Forecast:
+        """Only plain simulation gives every result, so `auto` falls back on it."""
+        forecast, objective = system._evaluate(settings), _OBJECTIVES[str(self.objective)][0]
+        needed = [objective] if objective else ["expected_failures", "mean_unavailability"]
+        if settings.method == "auto" and not all(getattr(forecast._outcome, one) for one in needed):
+            return system._evaluate(replace(settings, method="simulate"))
+        return forecast
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
         return self._decide(draws.count, draws.seed, 0.5)._scores

@@ -15,8 +15,9 @@ from bayes_rel.report.sections import Section, Table
 from bayes_rel.system.diagram import tree_chart
 from bayes_rel.system.forecast import CURVES, Forecast
 from bayes_rel.system.gates import inputs_first
-from bayes_rel.system.plant import Block
+from bayes_rel.system.load_sharing import LoadSharingGroup
 from bayes_rel.system.standby import Standby
+from bayes_rel.system.stored import StoredUnit
 
 _SHARES = ("reliability", "unreliability", "availability", "mean_availability")
 _LEADING_ROWS = 12
@@ -94,7 +95,9 @@ def tree_section(forecast: Forecast) -> Section:
     listed: list[Any] = [*system.components[:_MOST_LISTED], *system.common_cause]
     settings = [[one.name, repr(one)] for one in listed]
     groups: list[Any] = [
-        one for one in inputs_first(system.top) if isinstance(one, Standby | Block)
+        one
+        for one in inputs_first(system.top)
+        if isinstance(one, Standby | LoadSharingGroup | StoredUnit)
     ]
     planned = [system.overhaul] if system.overhaul else []
     settings += [[one.name, repr(one)] for one in groups + planned]

@@ -93,8 +93,8 @@ def _rows(
         }
         symbol, remark = element.kind, words.get(element.kind, element.kind)
     else:
-        section = getattr(element, "section", "").replace("_", " ")
-        symbol, remark = "group" if section else "event", section
+        section = getattr(element, "_section", "").replace("_", " ")
+        symbol, remark = ("event", "") if section in ("", "tree") else ("group", section)
     if inputs and element in seen:
         inputs, remark = (), "as above"
     elif inputs and depth == deepest:

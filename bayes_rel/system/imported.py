@@ -137,9 +137,9 @@ class ImportedEvent(Block):
 
     name: str
     event: BasicEvent
-    section = "tree"
+    _section = "tree"
 
-    def drawn(self, draws: Draws) -> Sharing | Store:
+    def _drawn(self, draws: Draws) -> Sharing | Store:
         event, expression = self.event, self.event.expression
 
         def levels(deviate: Expression) -> Any:

@@ -43,7 +43,7 @@ class LoadSharingGroup(Block):
     guarantee: Uncertain | None = None
     repair_time: Time | None = None
 
-    section = "load_sharing"
+    _section = "load_sharing"
 
     def __post_init__(self) -> None:
         text("name", self.name)
@@ -74,7 +74,7 @@ class LoadSharingGroup(Block):
                 )
             settle(self, theta=tuple(uncertain_number("theta", one, POSITIVE) for one in listed))
 
-    def drawn(self, draws: Draws) -> Sharing:
+    def _drawn(self, draws: Draws) -> Sharing:
         load = self._given(draws) if self.fit is None else self._fitted(self.fit, draws)
         repair = (
             None if self.repair_time is None else component.drawn_time(self, draws, "repair_time")

@@ -85,9 +85,9 @@ class Store(NamedTuple):
 class Block(Element):
     """An event of the tree that is one thing to the user: a load-sharing group or a stored unit."""
 
-    section: str
+    _section: str
 
-    def drawn(self, draws: Draws) -> Sharing | Store:
+    def _drawn(self, draws: Draws) -> Sharing | Store:
         raise NotImplementedError
 
 
@@ -117,8 +117,8 @@ class Plant:
             label = f"{group.name}.switch_probability"
             plant.switching[group] = draws.number(group.switch_probability, SHARE, label)
         for block in (one for one in inputs_first(system.top) if isinstance(one, Block)):
-            with _in(block.section, block):
-                plant.blocks[block] = block.drawn(draws)
+            with _in(block._section, block):
+                plant.blocks[block] = block._drawn(draws)
         plant._add_shocks(system.common_cause)
         if system.overhaul is not None:
             every = system.overhaul.every or math.inf

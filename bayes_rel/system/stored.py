@@ -47,7 +47,7 @@ class StoredUnit(Block):
     p_cycle: Uncertain | None = None
     phases: Sequence[Mapping[str, Any]] | None = None
 
-    section = "storage"
+    _section = "storage"
 
     def __post_init__(self) -> None:
         text("name", self.name)
@@ -83,7 +83,7 @@ class StoredUnit(Block):
                 "its fit is of untested stock, so it knows no detection. Add detection."
             )
 
-    def drawn(self, draws: Draws) -> Store:
+    def _drawn(self, draws: Draws) -> Store:
         def number(key: str) -> Numbers:
             return draws.number(getattr(self, key), _NUMBERS[key], f"{self.name}.{key}")
 

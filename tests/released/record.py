@@ -92,7 +92,9 @@ def _is_hook(name, thing, member):
         "read",
         "name",
     }
-    return issubclass(thing, extend.Model) and hasattr(extend.Model, member) and member not in offered
+    return (
+        issubclass(thing, extend.Model) and hasattr(extend.Model, member) and member not in offered
+    )
 
 
 def predictions(fit, item):

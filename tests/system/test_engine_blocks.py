@@ -19,9 +19,9 @@ class Pair(Block):
     """Two units of rate 1; a lone one fails three times as fast."""
 
     settings: dict
-    name = section = "pair"
+    name = _section = "pair"
 
-    def drawn(self, draws):
+    def _drawn(self, draws):
         life = life_process(br.Exponential(rate=1), draws, "life")
         return Sharing([Part(name, life, **self.settings) for name in "ab"], 1, [[1, 3]] * 2)
 
@@ -29,9 +29,9 @@ class Pair(Block):
 @dataclass(eq=False)
 class Stored(Block):
     store: Store
-    name = section = "stored"
+    name = _section = "stored"
 
-    def drawn(self, draws):
+    def _drawn(self, draws):
         return self.store
 
 
