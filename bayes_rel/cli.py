@@ -108,10 +108,13 @@ def check(
     file: Annotated[Path, typer.Argument(metavar="FILE")], assignments: Assignments = None
 ) -> None:
     """Show how a data or study file was understood. Fits nothing."""
+    from bayes_rel.models.registry import load
     from bayes_rel.study.checking import describe_data, describe_study
     from bayes_rel.study.study import Study
 
-    if file.suffix.lower() != ".toml":
+    if file.suffix.lower() == ".nc" and not assignments:
+        print(load(file))
+    elif file.suffix.lower() != ".toml":
         print("\n".join(describe_data(file, _table_of(assignments))))
     elif assignments:
         raise InputError("--set is for data files. Put the key in the study file instead.")

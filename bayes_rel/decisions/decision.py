@@ -18,6 +18,7 @@ from bayes_rel.band import STATISTICS, Band, band_series, read_only
 from bayes_rel.charts import Chart, Series
 from bayes_rel.inference.fit import Fit
 from bayes_rel.noise import Estimates
+from bayes_rel.system.draws import point_estimate_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -176,7 +177,7 @@ class Decision:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        scores, found = self._scores, list(self._scores.notes)
+        scores, found = self._scores, [*self._scores.notes, *point_estimate_warnings(self._fits)]
         finite = [i for i, option in enumerate(self.options) if option != NEVER]
         if scores.best is None:
             found.append("No option meets the requirement. Lower it, or give other options.")

@@ -13,7 +13,7 @@ from bayes_rel.decisions.decision import Decision, Scores
 from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, located
-from bayes_rel.system.draws import Draws
+from bayes_rel.system.draws import Draws, point_estimate_warnings
 from bayes_rel.system.forecast import Forecast
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
@@ -156,6 +156,7 @@ class Sweep(Policy):
             f"At {value}: {text}"
             for value, one in zip(self.values, forecasts, strict=True)
             for text in one.warnings
+            if text not in point_estimate_warnings(one.fits)
         ]
         return Scores(
             self.values, table[:, : len(values)], table[:, len(values) :], notes=tuple(notes[:3])

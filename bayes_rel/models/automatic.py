@@ -138,8 +138,10 @@ def _reasons(rows: list[dict[str, Any]], best: Problem) -> list[str]:
             f"The data cannot tell {first['model']} from {listing(close, 12)} (AIC within "
             f"{CLOSE:g}). The bands leave that doubt out, so try those models too."
         )
-    if failed := [row["model"] for row in rows if row not in scored]:
+    if failed := [
+        f"{row['model']} ({row['remark'].rstrip('.')})" for row in rows if row not in scored
+    ]:
         reasons.append(
-            f"These candidates gave no score, and were passed over: {listing(failed, 12)}."
+            f"These candidates could not be ranked, and were passed over: {listing(failed, 12)}."
         )
     return reasons

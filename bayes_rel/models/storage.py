@@ -31,15 +31,14 @@ from bayes_rel.arguments import (
     texts,
     whole,
 )
-from bayes_rel.band import band_of, band_series
-from bayes_rel.charts import Chart, Series
+from bayes_rel.charts import Chart
 from bayes_rel.distributions import Distribution, Uncertain, uncertain_number
 from bayes_rel.errors import InputError
 from bayes_rel.inference.arrays import NUMPY, TINY, Array, Namespace, Values
 from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.model import Model, problem_of, values_of
 from bayes_rel.inference.parameters import Parameter, share, suffixes
-from bayes_rel.models import given, simulated_logs, stock
+from bayes_rel.models import given, simulated_logs, stock, storage_checks
 from bayes_rel.models.baselines import BASELINES, TimeScale
 from bayes_rel.models.covariates import Covariates, Term
 from bayes_rel.models.process import draw_count
@@ -325,7 +324,9 @@ class Storage(Model[_Outcomes]):
             one.name: np.array([number(one.name, values.get(one.name), one.range)])
             for one in wanted
         }
-        return _teeth(self._stock(p), whole("tests", tests, most=stock.MOST_TESTS), None)
+        return storage_checks.teeth(
+            self._stock(p), whole("tests", tests, most=stock.MOST_TESTS), None
+        )
 
     def simulate(
         self,
@@ -378,72 +379,8 @@ class Storage(Model[_Outcomes]):
             found.append('All lots are pooled. To let them differ, add "lot" to covariates.')
         return found
 
-    def _typical(self, fit: Fit, data: _Outcomes) -> Stock:
-        p = fit.parameter_draws(1000)
-        factor = np.exp(data.covariates.log_factor(p, data.covariates.means))
-        return replace(self._stock(p), factor=factor)
-
     def charts(self, fit: Fit, data: _Outcomes, probability: float) -> list[Chart]:
-        draws = given.some_draws(fit, len(data.row))
-        fails = np.array([self._chances(NUMPY, data, p)[0] for p in draws])
-        charts: list[Chart] = []
-        for kind, rows in (("firing", data.periodic == 0), ("periodic", data.periodic == 1)):
-            if rows.any():
-                title = "The periodic tests beside the fit" if charts else "The fit beside the data"
-                series = _shares_by_age(data, rows, fails, probability)
-                charts.append(Chart(title, "Age ({time})", f"Share failing a {kind} test", series))
-        unit, ages = (
-            self._typical(fit, data),
-            stock.sawtooth_ages(data.times.longest, self.inspect_every),
-        )
-        series = band_series(band_of("works", ages, unit.reliability(ages), probability), "The fit")
-        if self.inspect_every:
-            rough = unit.martinez(ages).mean(axis=0)
-            series += (
-                Series("Martinez's approximation", ages, rough, role="guide", style="dashed"),
-            )
-        caption = "At the covariates' means." if self.covariates else ""
-        return [
-            *charts,
-            Chart("Reliability in storage", "Age ({time})", "Chance of working", series, caption),
-        ]
+        return storage_checks.charts(self, fit, data, probability)
 
     def details(self, fit: Fit, data: _Outcomes, probability: float) -> dict[str, pd.DataFrame]:
-        if self.inspect_every is None:
-            return {}
-        tests = int(np.clip(round(data.times.longest / self.inspect_every), 1, 50))
-        return {"Before and after each test": _teeth(self._typical(fit, data), tests, probability)}
-
-
-def _teeth(unit: Stock, tests: int, probability: float | None) -> pd.DataFrame:
-    ages: Floats = (unit.inspect_every or 0.0) * np.arange(1, tests + 1, dtype=np.float64)
-    table = {"test": np.arange(1, tests + 1), "time": ages}
-    for side in ("before", "after"):
-        at = replace(unit, before_test=side == "before")
-        band = band_of(side, ages, at.reliability(ages), probability or 0.5)
-        table[side] = band.mean
-        if probability is not None:
-            table |= {f"{side}_lower": band.lower, f"{side}_upper": band.upper}
-        table[f"martinez_{side}"] = at.martinez(ages).mean(axis=0)
-    return pd.DataFrame(table)
-
-
-def _shares_by_age(
-    data: _Outcomes, rows: Any, fails: Floats, probability: float
-) -> tuple[Series, ...]:
-    """Shares failed, seen and predicted, with the rows pooled into at most 30 ages."""
-    time, count = data.records["time"][data.row][rows], data.count[rows]
-    ages, group = np.unique(time, return_inverse=True)
-    group = group * min(len(ages), 30) // len(ages)
-    tested = np.bincount(group, count)
-
-    def pooled(values: Floats) -> Floats:
-        return np.bincount(group, count * values) / tested
-
-    chances = np.clip(np.resize([pooled(one[rows]) for one in fails], (1000, len(tested))), 0, 1)
-    counts = np.random.default_rng(0).binomial(tested.astype(int), chances)
-    band = replace(
-        band_of("failed", pooled(time), counts / tested, probability), mean=chances.mean(axis=0)
-    )
-    seen = Series("Seen", pooled(time), pooled(data.failed[rows]), role="data", style="points")
-    return (*band_series(band, "Tests predicted by the fit"), seen)
+        return storage_checks.details(self, fit, data, probability)

@@ -6,6 +6,7 @@ from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.report.system_sections import phrase
+from bayes_rel.system.draws import point_estimate_warnings
 
 _MOST_ROWS = 150
 
@@ -77,7 +78,8 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
 
 
 def _sureness(decision: Decision, unit: str) -> list[str]:
-    if decision.best is None or len(decision._scores.values) == 1:
+    unsure = len(decision._scores.values) > 1 and not point_estimate_warnings(decision._fits)
+    if decision.best is None or not unsure:
         return []
     place, objective = decision.options.index(decision.best), _objective(decision, unit)
     precision = precision_of(decision.objective[place])

@@ -86,8 +86,16 @@ def system_answer(forecast: Forecast, time_unit: str) -> list[str]:
             f"Its mean availability is {phrase(values['mean_availability'], share=True)}."
         )
     if "mttf" in values:
-        sentences.append(f"Its mean time to first failure is {phrase(values['mttf'], time_unit)}.")
+        sentences.append(_mttf_sentence(values["mttf"], time_unit))
     return sentences
+
+
+def _mttf_sentence(mttf: Value, time_unit: str) -> str:
+    if not mttf.upper > mttf.lower:
+        return f"Its mean time to first failure is {phrase(mttf, time_unit)}."
+    # An MTTF's posterior has so long a tail that its mean says little.
+    median = phrase(replace(mttf, mean=mttf.median, mc_error=0.0), time_unit)
+    return f"Its mean time to first failure has a posterior median of {median}."
 
 
 def tree_section(forecast: Forecast) -> Section:

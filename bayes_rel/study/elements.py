@@ -154,10 +154,8 @@ class Elements:
         loose = self._loose()
         wanted = (
             document.table("gates")
-            or (
-                "horizon" in document.table("simulation")
-                and (len(loose) == 1 or not document.table("decisions"))
-            )
+            or ("horizon" in document.table("simulation") and len(loose) == 1)
+            or (loose and "simulation" in document.tables and not document.table("decisions"))
             or causes
             or overhaul
         )

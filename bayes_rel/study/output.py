@@ -77,6 +77,8 @@ class Output:
         contents[folder / "results.json"] = to_json(results.to_dict()).encode()
         write_files(contents)
         with suppress(OSError):
+            for left_by_a_kill in (*folder.glob(".*.partial"), *folder.glob("fits/.*.partial")):
+                left_by_a_kill.unlink()
             shutil.rmtree(folder / _PENDING)
 
 

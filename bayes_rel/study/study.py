@@ -71,7 +71,7 @@ class Study:
             outline = Elements(document, stand_ins)
             with located("simulation"):
                 # Without a system, the horizon has no use but the other settings still do.
-                defaults = {"seed": 0} | ({} if outline.system else {"horizon": 1})
+                defaults = {"seed": 0} | ({} if outline.system else {"horizon": 1e100})
                 settings = build(Settings, defaults | document.table("simulation"))
             if outline.system:
                 Plant.of(outline.system, Draws(1, 0))

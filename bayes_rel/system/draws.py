@@ -15,7 +15,7 @@ import numpy as np
 from bayes_rel.arguments import Floats, Range
 from bayes_rel.band import PROBABILITY
 from bayes_rel.distributions import Distribution, Exponential, Uncertain, support
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, listing
 from bayes_rel.inference.estimate import Estimate
 from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.posterior import Posterior
@@ -119,3 +119,15 @@ class Draws:
         """A fit's process for one item. What is hidden about the item is drawn for it alone."""
         item = {key: value for key, value in item.items() if value is not None}
         return fit._process(self.parameters(fit, label), self.rng(f"{label} state"), item)
+
+
+def point_estimate_warnings(fits: Mapping[str, Fit]) -> list[str]:
+    """A result that rests on an MLE looks surer than it is."""
+    users = [
+        user for user, fit in fits.items() if isinstance(fit, Estimate) and fit._problem.unknown
+    ]
+    text = (
+        f"The fit used by {listing(users)} is a point estimate, so the doubt about its parameters "
+        "is left out: the bands are too narrow, and the choices too sure. Use its posterior."
+    )
+    return [text] * bool(users)

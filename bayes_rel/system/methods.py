@@ -5,11 +5,15 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
+from bayes_rel.arguments import Floats
 from bayes_rel.errors import located
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.noise import Estimates
 from bayes_rel.progress import log
 from bayes_rel.system import rare_events, simulation
+from bayes_rel.system.draws import point_estimate_warnings
 from bayes_rel.system.exact.choice import solve
 from bayes_rel.system.exact.effort import FULL, QUICK
 from bayes_rel.system.outcome import Outcome
@@ -38,7 +42,21 @@ def evaluate(plant: Plant, settings: Settings) -> Outcome:
         notes.append(
             "One draw shows no uncertainty: the results hold for that draw alone. Raise draws."
         )
+    if not plant.draws.plug_in:
+        notes += point_estimate_warnings(plant.draws.fits)
+    if settings.mttf and outcome.mttf and _is_led_by_few(outcome.mttf.values[:, 0]):
+        notes.append(
+            "A few draws make up much of the MTTF's mean, which may even be infinite, so its "
+            "mc_error is too small. Quote its median and its band."
+        )
     return replace(outcome, warnings=(*notes, *outcome.warnings))
+
+
+def _is_led_by_few(values: Floats) -> bool:
+    """Whether the highest hundredth of the draws holds over a tenth of their sum."""
+    if len(values) < 100 or not np.isfinite(values).all():
+        return False
+    return bool(np.sort(values)[-(len(values) // 100) :].sum() > 0.1 * values.sum())
 
 
 def _chosen(plant: Plant, settings: Settings) -> Outcome:

@@ -79,7 +79,8 @@ class Settings:
             raise InputError(f"{self.method} gives no MTTF. Remove mttf, or change method.")
 
     def _even_grid(self) -> Floats:
-        return np.linspace(0, self.horizon, _GRID_STEPS + 1)[1:]
+        steps = np.linspace(0, self.horizon, _GRID_STEPS + 1)[1:-1]
+        return np.array([*(float(f"{time:.12g}") for time in steps), self.horizon])
 
     @property
     def plotted_times(self) -> Floats:

@@ -169,10 +169,12 @@ def _noise_warnings(tally: Tally, settings: Settings) -> list[str]:
     remedy = (
         "Raise replications."
         if settings.replications
-        else "The budget ran out first: set replications."
+        else f"The budget ran out first, at {tally.histories:,} replications: set more than that."
     )
     if tally.pooled:
-        rough = f"Only {failing:,.0f} histories had a system failure, so the results are rough."
+        rough = (
+            f"Only {failing:,.0f} of the histories had a system failure, so the results are rough."
+        )
         return [f"{rough} {remedy}"] if failing < min(100, histories / 2) else []
     if tally.histories == 1:
         return [

@@ -123,7 +123,10 @@ def test_auto_says_when_it_cannot_tell_and_survives_failing_candidates(command, 
     fit = json.loads(out)
     assert code == 0 and fit["candidates"][-1]["aic"] is None
     assert any("cannot tell" in text for text in fit["warnings"])
-    assert any("passed over: brown-proschan, markov-switching" in text for text in fit["warnings"])
+    assert any(
+        "passed over: brown-proschan (its likelihood also covers" in text
+        for text in fit["warnings"]
+    )
 
 
 AWKWARD = {

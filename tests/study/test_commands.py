@@ -321,3 +321,20 @@ def test_a_script_without_a_main_guard_runs_under_spawn(tmp_path):
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0 and len(done.stdout.splitlines()) == 1, done.stderr
+
+
+def test_a_point_estimate_in_a_system_comes_with_a_warning(command, study):
+    edit(study, "draws = 300", 'method = "mle"')
+    code, _, err = command("run", study, "-o", study.parent / "out")
+    assert code == 0 and "is a point estimate" in err
+    assert "the bands are too narrow" in (study.parent / "out" / "report.html").read_text()
+    assert "Maximum likelihood" in command("check", study.parent / "out" / "fits" / "pumps.nc")[1]
+
+
+def test_an_mttf_whose_mean_is_infinite_comes_with_a_warning_and_its_median(command, study):
+    life = '{ dist = "exponential", rate = { dist = "gamma", shape = 1, scale = 0.0005 } }'
+    study.write_text(f"[components.a]\nlife = {life}\n[simulation]\nmttf = true\n")
+    assert "the key 'horizon' is missing" in command("run", study, "-o", study.parent / "out")[2]
+    edit(study, "mttf = true", "mttf = true\nhorizon = 1000")
+    code, out, err = command("run", study, "-o", study.parent / "out")
+    assert code == 0 and "posterior median" in out and "may even be infinite" in err
