@@ -40,6 +40,10 @@ _PRIORS: dict[str, Callable[..., tuple[Any, dict[str, Any]]]] = {
     "normal": lambda **given: (pm.Normal, given),
 }
 
+# The first two go by memory addresses, so each process would get a graph of its own: it would miss
+# the disk cache, and round differently under one seed. Without them, the third can loop for ever.
+_UNWANTED_REWRITES = ("inplace", "ShapeOpt", "fuse_indexed_into_elemwise")
+
 _BUILDING = threading.Lock()
 # Every number is an input of the graph, so a fit to other data finds its function here.
 _COMPILED: list[tuple[list[Any], Any, Any]] = []
@@ -112,11 +116,10 @@ def _compiled(inputs: list[Any], density: Any) -> Any:
         same_inputs = [v.type for v in inputs] == [v.type for v in known_inputs]
         if same_inputs and equal_computations([density], [known_density], inputs, known_inputs):
             return function
-    # These rewrites go by memory addresses, so each process would get a graph of its own:
-    # it would miss the disk cache, and round differently under one seed.
-    mode = pytensor.compile.get_mode("NUMBA").excluding("inplace", "ShapeOpt")
+    mode = pytensor.compile.get_mode("NUMBA").excluding(*_UNWANTED_REWRITES)
     mode = mode.including("local_remove_check_parameter", "local_remove_all_assert")
-    with warnings.catch_warnings():
+    # With fast maths, newly compiled code rounds unlike cached code, and a seed gives two answers.
+    with pytensor.config.change_flags(numba__fastmath=False), warnings.catch_warnings():
         # These graphs multiply no matrices, so PyTensor's advice on BLAS does not apply.
         warnings.filterwarnings("ignore", message=".*BLAS")
         stable = pm.pytensorf.rewrite_pregrad(clone_replace(density))

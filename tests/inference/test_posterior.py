@@ -1,9 +1,14 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import bayes_rel as br
 from bayes_rel.inference import graph
+from bayes_rel.inference.generations import arviz
 from tests.support import SMALL_FLEET, assert_within_error, log_of
 
 
@@ -43,11 +48,10 @@ def test_a_small_fleets_posterior_matches_quadrature(fleet_posterior, exact):
         mean = (weights * values[name]).sum()
         assert_within_error(row["mean"], mean, row["sd"] / np.sqrt(row["ess_bulk"]))
         squares = (fleet_posterior.parameter_draws()[name] - mean) ** 2
-        assert_within_error(
-            squares.mean(),
-            (weights * (values[name] - mean) ** 2).sum(),
-            squares.std() / np.sqrt(row["ess_bulk"]),
-        )
+        # Squares have a long tail that a sample understates, so their spread is the exact one.
+        variance, fourth = ((weights * (values[name] - mean) ** power).sum() for power in (2, 4))
+        effective = arviz.ess(squares.reshape(4, -1), method="mean")
+        assert_within_error(squares.mean(), variance, np.sqrt((fourth - variance**2) / effective))
     assert fleet_posterior.divergences == 0 and (fleet_posterior.summary()["r_hat"] < 1.01).all()
 
 
@@ -84,8 +88,6 @@ def test_a_seed_gives_one_posterior():
 
 
 def test_arviz_takes_the_draws(fleet_posterior):
-    from bayes_rel.inference.generations import arviz
-
     assert arviz.loo(fleet_posterior.idata).n_data_points == 16
     assert arviz.summary(fleet_posterior.idata).index.tolist() == ["shape", "scale", "rho"]
 
@@ -172,3 +174,17 @@ def test_a_graph_that_pytensor_cannot_cache_samples_too():
     assert_within_error(
         row["mean"], (weights * shape).sum() / weights.sum(), row["sd"] / np.sqrt(row["ess_bulk"])
     )
+
+
+def test_a_seed_gives_the_same_draws_from_new_and_from_cached_code(tmp_path):
+    SMALL_FLEET.to_csv(tmp_path / "log.csv", index=False)
+    script = (
+        "import bayes_rel as br;"
+        "print(br.VirtualAge().fit('log.csv', seed=1, draws=200).summary().to_csv())"
+    )
+    empty_cache = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'cache'}"}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=empty_cache)
+        for _ in range(2)
+    )
+    assert b"shape" in first and first == second
