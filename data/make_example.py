@@ -25,7 +25,7 @@ def write(model: br.VirtualAge, hours: dict[str, int], path: Path, **truth: floa
 
 
 def main(folder: Path) -> None:
-    pumps = {"shape": 2.2, "scale": 7000, "rho": 0.4, "rho_pm": 0.7, "pm_every": 6000}
+    pumps = {"shape": 2.2, "scale": 6000, "rho": 0.4, "rho_pm": 0.7, "pm_every": 6000}
     fans = {"shape": 2.0, "scale": 9000, "rho": 0.5}
     write(br.VirtualAge(repair="kijima1", pm="kijima2"), PUMPS, folder / "pumps.csv", **pumps)
     write(br.VirtualAge(repair="kijima2"), FANS, folder / "fans.csv", **fans)

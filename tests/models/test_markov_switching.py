@@ -87,11 +87,25 @@ def test_frailty_equals_its_closed_form_on_every_path(variance):
     )
 
 
+def by_em_and_directly(model, log):
+    direct = br.MarkovSwitchingRepair(**(model.options | {"algorithm": "direct"}))
+    return model.fit_mle(log), direct.fit_mle(log)
+
+
+def test_a_fit_by_em_lands_on_the_boundary_that_its_steps_only_near():
+    alike = log_of(**{unit: [0.9, 2.0, 2.3, 3.5, 4.3] for unit in "abcd"})
+    by_em, direct = by_em_and_directly(
+        br.MarkovSwitchingRepair(dependent=False, frailty=True), alike
+    )
+    assert by_em.parameters["frailty_variance"] == 0
+    assert by_em.log_likelihood == pytest.approx(direct.log_likelihood, abs=1e-6)
+
+
 def test_with_frailty_em_direct_maximisation_and_nuts_agree():
     model = br.MarkovSwitchingRepair(dependent=False, frailty=True)
-    log = model.simulate(units=12, horizon=3, seed=1, shape=3, scale=1, p=0.7, frailty_variance=0.6)
-    by_em = model.fit_mle(log)
-    direct = br.MarkovSwitchingRepair(**(model.options | {"algorithm": "direct"})).fit_mle(log)
+    # Units that differ this much put the maximum inside the range, where EM alone can reach it.
+    log = model.simulate(units=16, horizon=4, seed=1, shape=3, scale=1, p=0.7, frailty_variance=1.5)
+    by_em, direct = by_em_and_directly(model, log)
     assert by_em.trace[-1] == pytest.approx(direct.log_likelihood, abs=1e-3)
     posterior = model.fit(log, seed=1, chains=2, draws=200, tune=150)
     assert posterior.divergences == 0

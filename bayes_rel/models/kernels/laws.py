@@ -71,13 +71,14 @@ def hazard(law: Record, t: float) -> float:
 @inlined
 def time_to_gain(law: Record, age: float, exposure: float) -> float:
     """The time x at which H(age + x) − H(age) reaches `exposure`."""
+    # A reciprocal is ready before the random number is, whereas a division would wait for it.
     if law.kind == EXPONENTIAL:
-        return exposure / law.first
+        return exposure * (1 / law.first)
     if law.kind == WEIBULL:
         shape, scale = law.first, law.second
-        worn = math.exp(shape * math.log(age / scale)) if age > 0 else 0.0
+        worn = math.exp(shape * math.log(age * (1 / scale))) if age > 0 else 0.0
         if worn < 1e9:
-            return max(scale * math.exp(math.log(worn + exposure) / shape) - age, 0.0)
+            return max(scale * math.exp(math.log(worn + exposure) * (1 / shape)) - age, 0.0)
         return age * exposure / (shape * worn)
     return _other_time_to_gain(law, age, exposure)
 
@@ -133,7 +134,7 @@ def draw(law: Record, stream: Record) -> float:
     if law.kind == CONSTANT:
         return law.first
     if law.kind == EXPONENTIAL:
-        return streams.exponential(stream) / law.first
+        return streams.exponential(stream) * (1 / law.first)
     return _other_draw(law, stream)
 
 

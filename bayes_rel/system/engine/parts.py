@@ -28,7 +28,7 @@ def start(plant: Record, index: int, state: int) -> None:
     wearing = part.wears if operates else part.dormant_wears
     part.state, part.since = state, plant.run
     part.wearing.first, part.wearing.count = wearing.first, wearing.count
-    life = part.grace + time_to_failure(plant, part, wearing) / part.speed
+    life = part.grace + time_to_failure(plant, part, wearing) * (1 / part.speed)
     set_timer(plant, plant.running, index, plant.run + life)
     if part.pm_slot != NONE and operates and not part.pm_waits:
         due = max(rounded(plant.run + part.pm_every - part.since_pm), plant.run)
