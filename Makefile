@@ -5,6 +5,7 @@ BIN = $(VENV)/bin
 TESTS ?= tests
 PEERS ?= .venv-peers
 TRUCKS ?= ../shared/data/recurrent/dump_trucks.csv
+TREES ?= $(wildcard ../shared/data/fault_trees/aralia_*.xml)
 
 .PHONY: demo test lint analyses calibrate bench
 
@@ -23,6 +24,11 @@ calibrate: $(VENV)/.installed
 
 bench: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/peers/compare.py $(PEERS)/bin/python $(TRUCKS)
+ifeq ($(and $(TREES),$(shell command -v scram)),)
+	@echo "Fault trees are not compared: that needs scram, and Open-PSA files as TREES."
+else
+	@$(BIN)/python benchmarks/fault_trees.py $(TREES)
+endif
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

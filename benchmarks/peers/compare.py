@@ -9,14 +9,20 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import bayes_rel as br
 
 HERE = Path(__file__).parent
+ROUNDS = 3
+
+Measure = dict[str, float]
 
 
-def measured(python: str, script: str, *arguments: object) -> dict[str, float]:
+def measured(python: str, script: str, *arguments: object) -> Measure:
     done = subprocess.run(
         [python, HERE / script, *map(str, arguments)], capture_output=True, text=True
     )
@@ -25,19 +31,16 @@ def measured(python: str, script: str, *arguments: object) -> dict[str, float]:
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def ours(*arguments: object) -> dict[str, float]:
-    return measured(sys.executable, "ours.py", *arguments)
-
-
-def whole_process(*command: object) -> dict[str, float]:
-    """The second run's rate, when every cache is warm."""
-    for _ in range(2):
-        began = time.perf_counter()
-        subprocess.run([sys.executable, *map(str, command)], check=True, capture_output=True)
+def whole_process(*command: object) -> Measure:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, *map(str, command)], check=True, capture_output=True)
     return {"answer": 0, "error": 0, "rate": 1 / (time.perf_counter() - began)}
 
 
-def show(work: str, target: float, own: dict[str, float], other: dict[str, float]) -> None:
+def show(work: str, target: float, *sides: Callable[[], Measure]) -> None:
+    """The sides take turns, and each keeps its best: other load on the machine only slows."""
+    rounds = [[side() for side in sides] for _ in range(ROUNDS)]
+    own, other = (max(side, key=itemgetter("rate")) for side in zip(*rounds, strict=True))
     if abs(own["answer"] - other["answer"]) > 4 * math.hypot(own["error"], other["error"]):
         sys.exit(f"{work}: the answers differ, {own['answer']} and {other['answer']}")
     ratio = own["rate"] / other["rate"]
@@ -50,8 +53,11 @@ def show(work: str, target: float, own: dict[str, float], other: dict[str, float
 
 
 def main(peer: str, trucks: str = "") -> None:
-    def theirs(*arguments: object) -> dict[str, float]:
-        return measured(peer, "theirs.py", *arguments)
+    def ours(*arguments: object) -> Callable[[], Measure]:
+        return partial(measured, sys.executable, "ours.py", *arguments)
+
+    def theirs(*arguments: object) -> Callable[[], Measure]:
+        return partial(measured, peer, "theirs.py", *arguments)
 
     alone = ours("nine_parts", "renewal", 100_000)
     show("Nine parts, renewal", 1.5, alone, theirs("nine_parts", "renewal", 50_000))
@@ -60,26 +66,26 @@ def main(peer: str, trucks: str = "") -> None:
         "Nine parts, Kijima I",
         35,
         ours("nine_parts", "kijima1", 10_000),
-        theirs("nine_parts", "kijima1", 200),
+        theirs("nine_parts", "kijima1", 300),
     )
     with tempfile.TemporaryDirectory() as folder:
         fleet = br.VirtualAge().simulate(units=1000, horizon=9.4, seed=1, shape=2, scale=1, rho=0.6)
         fleet.to_frame().to_csv(path := Path(folder) / "fleet.csv", index=False)
         show(f"Kijima I MLE of {fleet.describe()}", 3, ours("mle", path), theirs("mle", path))
     if not Path(trucks).is_file():
-        print("The posteriors are not compared: give the dump trucks' log as TRUCKS.")
+        print("The posteriors are not compared: the dump trucks' log was not found.")
         return
     show(
         "Effective draws",
         5,
         ours("posterior", trucks),
-        measured(sys.executable, "plain_pymc.py", "posterior", trucks),
+        partial(measured, sys.executable, "plain_pymc.py", "posterior", trucks),
     )
     show(
         "The posterior from the command line",
         1.3,
-        whole_process("-m", "bayes_rel", "fit", trucks, "--model", "kijima1"),
-        whole_process(HERE / "plain_pymc.py", "once", trucks),
+        partial(whole_process, "-m", "bayes_rel", "fit", trucks, "--model", "kijima1"),
+        partial(whole_process, HERE / "plain_pymc.py", "once", trucks),
     )
 
 
