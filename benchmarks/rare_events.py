@@ -5,6 +5,7 @@ It exits with 1 if a run misses 3% or a minute, saves too little work, or its er
 
 import sys
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import stats
 import bayes_rel as br
 
 METHODS = ("importance-sampling", "splitting")
-HORIZON, SEEDS = 100, 100
+HORIZON, SEEDS = 100, 400
 # The number of units and their failure rate. A repair takes 1 on average.
 CASES = ((2, 7.1e-5), (3, 3.24e-4), (2, 7.1e-7), (3, 7e-5), (4, 7.1e-4))
 COVERED = (((2, 7.1e-5), {}), ((4, 2.25e-3), {"draws": 1, "replications": 2000}))
@@ -32,6 +33,7 @@ def timed(system: br.System, **settings: Any) -> tuple[br.Value, float]:
 
 
 def main() -> int:
+    warnings.simplefilter("ignore", br.BayesRelWarning)
     good, histories = True, 1_000_000
     for method in (*METHODS, "simulate"):  # Leave compiling out.
         timed(parallel(2, 0.1)[0], method=method, draws=1, replications=2000)
@@ -56,7 +58,7 @@ def main() -> int:
         for method in METHODS:
             runs = [timed(system, method=method, seed=seed, **settings)[0] for seed in range(SEEDS)]
             share = np.mean([abs(one.mean - exact) <= 1.645 * one.mc_error for one in runs])
-            print(f"{case[0]:5}  {exact:.1e}  {method:19}  {share:.0%}", flush=True)
+            print(f"{case[0]:5}  {exact:.1e}  {method:19}  {share:.1%}", flush=True)
             good &= least <= share <= most
     return 0 if good else 1
 

@@ -221,6 +221,25 @@ def test_on_a_full_disk_earlier_output_stays_and_the_finished_fit_is_kept(
     assert code == 0 and "Reusing" in err and not list(out.glob(".*"))
 
 
+KILLED_WHILE_WRITING = """
+import os, signal, sys
+import bayes_rel as br
+writes = iter(range(100))
+os.fsync = lambda _: next(writes) == 3 and os.kill(os.getpid(), signal.SIGTERM)
+br.run_study(*sys.argv[1:])
+"""
+
+
+def test_after_a_kill_earlier_output_stays_and_the_next_run_clears_up(command, study):
+    out = study.parent / "out"
+    earlier = {out / name: b"earlier" for name in ("report.html", "bands.csv", "results.json")}
+    files.write_files(earlier)
+    assert subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, study, out]).returncode
+    assert list(out.glob(".*.partial")) and earlier.items() <= contents(out).items()
+    code, _, err = command("run", study, "-o", out)
+    assert code == 0 and "Reusing" in err and not list(out.rglob(".*"))
+
+
 def test_a_study_may_name_a_saved_fit(command, study, fleet_posterior):
     fleet_posterior.save(study.parent / "saved.nc")
     edit(study, 'data = "pumps.csv"\nmodel = "kijima1"\ndraws = 300', 'posterior = "saved.nc"')
