@@ -71,7 +71,7 @@ def exponential(stream: Record) -> float:
 
 
 @compiled
-def _under_curve(x: float, layer: int, stream: Record) -> bool:
+def _under_curve(x: float, layer: np.int64, stream: Record) -> bool:
     floor, ceiling = math.exp(-_WIDTHS[layer]), math.exp(-_WIDTHS[layer + 1])
     return floor + uniform(stream) * (ceiling - floor) < math.exp(-x)
 
