@@ -1,5 +1,6 @@
 """Fixtures that several folders of tests share. Fits are made once for each test process."""
 
+import gc
 import os
 import sys
 
@@ -10,6 +11,11 @@ import pytest
 import bayes_rel as br
 from bayes_rel import cli
 from tests.support import SMALL_FLEET
+
+
+def pytest_sessionfinish():
+    """A last collection of the compiled graphs can outlast the 5 s that a worker has to exit."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
