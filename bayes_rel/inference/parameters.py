@@ -24,6 +24,7 @@ class Parameter:
 
     With an `anchor`, the default prior and the starts describe the parameter divided by
     anchor(xp, data, values): a scale at the covariates' means, say, where the data speak.
+    Whoever gives the parameters' values is warned of any `caution`.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Parameter:
     spread: float = 1.0
     reach: float = 30.0
     anchor: Callable[[Namespace, Any, Values], Array] | None = None
+    caution: str = ""
 
 
 def positive(

@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_rel.arguments import Floats, Range, known_keys, number
 from bayes_rel.distributions import Distribution, Uncertain, support
-from bayes_rel.errors import InputError, located
+from bayes_rel.errors import InputError, located, tell
 from bayes_rel.inference.arrays import NUMPY, Array, Namespace, Values
 from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.parameters import Parameter
@@ -107,6 +107,7 @@ class Problem:
         values = {**self.fixed, **given}
         if missing := [name for name in ranges if name not in values]:
             raise InputError(f"no value is given for {', '.join(missing)}. Give each by name.")
+        tell(parameter.caution for parameter in self.parameters if parameter.caution)
         return {name: number(name, values[name], ranges[name]) for name in ranges}
 
     def starts(self) -> list[dict[str, float]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -16,18 +17,36 @@ from bayes_rel.inference.arrays import Array, Namespace, Values
 from bayes_rel.inference.parameters import Parameter, suffixes
 from bayes_rel.models.baselines import Baseline
 from bayes_rel.records.numerals import parse_numbers
-from bayes_rel.records.sheet import Sheet, header_key
+from bayes_rel.records.sheet import Sheet, header_key, notes_on_case
 from bayes_rel.records.table import Records, source_rows
 
 _MOST_LEVELS = 30
+# From more standard deviations than this, as for a calendar year, the hazard at 0 can overflow.
+_FARTHEST = 50
 
 
 class Term(NamedTuple):
-    """One coefficient: of a numeric covariate, or of one `level` of a text one."""
+    """One coefficient: of a numeric covariate less its `origin`, or of a text one's `level`."""
 
     covariate: str
     level: str | None
     spread: float
+    origin: float = 0.0
+
+    @classmethod
+    def numeric(cls, name: str, values: Floats) -> Term:
+        mean, spread = float(values.mean()), float(values.std())
+        if not np.ptp(values):
+            return cls(name, None, abs(mean) or 1.0)
+        far = abs(mean) > _FARTHEST * spread
+        return cls(name, None, spread, round(mean, -round(math.log10(spread))) if far else 0.0)
+
+    @property
+    def caution(self) -> str:
+        return bool(self.origin) * (
+            f"The covariate {self.covariate} lies far from 0, so the other parameters describe "
+            f"{self.covariate} = {self.origin:.15g}. Predictions take its values as they are."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +65,8 @@ class Covariates:
         for name, suffix in suffixes(names).items():
             values = _column(records, name)
             if values.dtype != object:
-                columns[f"coefficient_{suffix}"] = values
-                spread = values.std() or abs(values[0]) or 1.0
-                terms[f"coefficient_{suffix}"] = Term(name, None, float(spread))
+                terms[f"coefficient_{suffix}"] = term = Term.numeric(name, values)
+                columns[f"coefficient_{suffix}"] = values - term.origin
                 continue
             levels[name] = tuple(sorted(set(values)))
             for level, ending in suffixes(levels[name][1:]).items():
@@ -70,8 +88,9 @@ class Covariates:
                 starts=(0.0,),
                 spread=1 / spread,
                 reach=25,
+                caution=self.terms[key].caution,
             )
-            for key, (covariate, level, spread) in self.terms.items()
+            for key, (covariate, level, spread, _) in self.terms.items()
         ]
 
     def log_factor(self, p: Values, x: Mapping[str, Array] | None = None) -> Array:
@@ -83,7 +102,7 @@ class Covariates:
         given = mapping("covariates", {} if given is None else given)
         known_keys(given, {*self.levels, *(t.covariate for t in self.terms.values())}, "covariate")
         design = {}
-        for key, (name, level, _) in self.terms.items():
+        for key, (name, level, _, origin) in self.terms.items():
             if name not in given and row is None:
                 raise InputError(
                     f"this fit has the covariate {name!r}. Give its value, as in "
@@ -92,7 +111,7 @@ class Covariates:
             if name not in given:
                 design[key] = float(self.columns[key][row])
             elif level is None:
-                design[key] = number(name, given[name])
+                design[key] = number(name, given[name]) - origin
             else:
                 design[key] = float(choice(name, given[name], self.levels[name]) == level)
         return design
@@ -116,12 +135,15 @@ class Covariates:
     def notes(self, baseline: Baseline) -> list[str]:
         numeric = {key: term for key, term in self.terms.items() if term.level is None}
         far = [t.covariate for key, t in numeric.items() if abs(self.means[key]) > 3 * t.spread]
-        if baseline.level or not far:
-            return []
-        return [
-            f"The baseline describes {', '.join(far)} = 0, far from the data, and this baseline "
-            "changes form under a factor. Subtract a typical value from the column."
-        ]
+        notes = [term.caution for term in numeric.values() if term.origin]
+        if far and not baseline.level:
+            notes.append(
+                f"The baseline describes {', '.join(far)} = 0, far from the data, and this "
+                "baseline changes form under a factor. Subtract a typical value from the column."
+            )
+        for name, levels in self.levels.items():
+            notes += notes_on_case(levels, f"levels of {name}")
+        return notes
 
 
 def _column(records: Records, name: str) -> Any:

@@ -116,3 +116,18 @@ def test_where_only_the_last_failed_the_prior_decides():
 def test_a_lower_bound_above_its_upper_is_refused_by_row():
     with pytest.raises(br.InputError, match="row 2: lower is 9, above upper"):
         br.read_lifetimes(pd.DataFrame({"lower": [1, 9], "upper": [2, 3]}))
+
+
+@pytest.mark.parametrize("baseline", ["weibull", "exponential", "lognormal"])
+def test_a_calendar_year_gives_the_fit_of_years_since_its_middle(baseline):
+    rng, since = np.random.default_rng(1), np.tile([-2, -1, 0, 1, 2], 6)
+    lives = pd.DataFrame({"time": rng.weibull(2, 30) * np.exp(-0.3 * since), "failed": 1})
+    model = br.Lifetime(baseline=baseline, covariates=["year"])
+    near, far = (model.fit_mle(lives.assign(year=since + shift)) for shift in (0, 2016))
+    pd.testing.assert_frame_equal(far.summary(), near.summary())
+    assert "describe year = 2016" in far.warnings[0]
+    assert far.reliability([1], covariates={"year": 2018}).mean == pytest.approx(
+        near.reliability([1], covariates={"year": 2}).mean
+    )
+    with pytest.warns(br.BayesRelWarning, match="describe year = 2016"):
+        model.log_likelihood(far.records, **far.parameters)
