@@ -18,6 +18,7 @@ from bayes_rel.files import PathLike
 from bayes_rel.inference.checks import residual_chart
 from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.strata import Stratified
 from bayes_rel.records.table import Records
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ class Fit(ABC):
     ) -> Band:
         """The mean number of failures within each of `times`, with instant repairs and no PM."""
         times, rng = numbers("times", times), np.random.default_rng(whole("seed", seed, 0))
-        process = self._process(self.parameter_draws(_SIMULATED_DRAWS, rng), rng, item)
+        process = self._process(self.parameter_draws(_SIMULATED_DRAWS, rng), Stratified(rng), item)
         estimates = process.expected_failures(times, rng)
         band = estimates.band("expected_failures", times, probability, self._effective_draws)
         return self._finished(band)
@@ -149,7 +150,7 @@ class Fit(ABC):
 
     def _closed_form(self, name: str, times: Any, probability: float, seed: int, item: Any) -> Band:
         times, rng = numbers("times", times), np.random.default_rng(whole("seed", seed, 0))
-        process = self._process(self.parameter_draws(), rng, item)
+        process = self._process(self.parameter_draws(), Stratified(rng), item)
         curves = self._curves(process, name, times)
         return self._finished(band_of(name, times, curves, probability, self._effective_draws))
 

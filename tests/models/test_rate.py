@@ -51,3 +51,11 @@ def test_units_that_are_alike_have_no_maximum_but_can_be_pooled(over):
 def test_more_failures_than_demands_are_refused_by_row():
     with pytest.raises(br.InputError, match="row 2: failures is 9, but demands is only 8"):
         br.read_counts(DEMANDS.assign(demands=8))
+
+
+def test_an_estimate_averages_over_a_new_units_rate_with_next_to_no_noise():
+    counts = pd.DataFrame({"unit": list("abcde"), "failures": [4, 0, 9, 2, 19], "exposure": 3.0})
+    fit = br.Rate().fit_mle(counts)
+    shape, scale = fit.parameters["shape"], fit.parameters["scale"]
+    # One draw from each of 4,000 strata misses the mean of a falling chance by under 1/4,000.
+    assert fit.reliability([1]).mean == pytest.approx((1 + scale) ** -shape, abs=1 / 4000)
