@@ -54,6 +54,7 @@ def to_bytes(fit: Fit) -> bytes:
         "source": records.source,
         "notes": records.notes,
         "time_unit": records.time_unit,
+        "step": records._step,
         "warnings": fit.warnings,
         "reasons": fit._problem.reasons,
         "candidates": fit._problem.candidates,
@@ -149,7 +150,8 @@ def _records(about: Mapping[str, Any], group: xarray.Dataset) -> Records:
             words = json.loads(group[f"column_{i}_words"].to_numpy().tobytes())
             columns[name] = np.array(words, dtype=object)[columns[name]]
     frame = pd.DataFrame(columns, index=group["source_row"].to_numpy())
-    return TABLES[about["table"]](frame, about["source"], tuple(about["notes"]), about["time_unit"])
+    table, notes = TABLES[about["table"]], tuple(about["notes"])
+    return table(frame, about["source"], notes, about["time_unit"], about.get("step", 0.0))
 
 
 def _checksum(description: str, groups: Groups) -> str:

@@ -104,6 +104,8 @@ class AutoModel(Model[Any]):
 
     def _candidate(self, name: str, records: Records) -> Problem:
         family, options = _CANDIDATES[name]
+        if "pm" not in records["event"]:
+            options = {key: value for key, value in options.items() if key != "pm"}
         problem = family(**(self._shared | options)).pose(records)
         own = {p.name: self.priors[p.name] for p in problem.parameters if p.name in self.priors}
         return replace(problem.model, priors=own).pose(records) if own else problem

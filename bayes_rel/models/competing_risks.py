@@ -253,8 +253,8 @@ class CompetingRisks(EventModel):
             mode=np.array([mode.name for mode in log.history], dtype=object)[found["mode"]]
         )
 
-    def covers(self, data: Any) -> str:
-        return "the failure times and their modes"
+    def covers(self, data: Log) -> str:
+        return super().covers(data) + " and their modes"
 
 
 def _log_rate(xp: Namespace, modes: Sequence[Mode], log_rates: Sequence[Array]) -> Array:
@@ -312,3 +312,6 @@ class _OnLifetimes(LifeModel, CompetingRisks):  # type: ignore[misc]
         causes = np.argmax(log_rates + rng.gumbel(size=log_rates.shape), axis=0)
         names = np.array([mode.name for mode in lives.history], dtype=object)
         return frame.assign(mode=np.where(np.isfinite(frame["upper"]), names[causes], ""))
+
+    def covers(self, data: Any) -> str:
+        return "the lives and their modes"

@@ -29,8 +29,9 @@ from bayes_rel.models.baselines import BASELINES, Baseline, TimeScale
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.event_plot import event_chart
 from bayes_rel.models.process import FailureProcess, distinct_draws
-from bayes_rel.models.timeline import BIRTH, FAILURE, PM, REPLACE, Timeline, coarsest_step
+from bayes_rel.models.timeline import BIRTH, FAILURE, PM, REPLACE, Timeline
 from bayes_rel.records.events import Events
+from bayes_rel.records.steps import coarsest_step
 from bayes_rel.records.table import Records, subset
 
 _PILOT_ROWS = 2000
@@ -50,7 +51,8 @@ class Intensity(NamedTuple):
 class Log:
     """A log ready for a likelihood. Arrays have one entry a stretch.
 
-    A `tied` failure came no time after an action; its `length` is the resolution of the times.
+    A `tied` failure came no time after an action; its `length` is the times' `resolution`, which
+    is 0 where nothing is tied.
     `continues` is 0 at each unit's first stretch. `design` holds the covariates of every record,
     and `history` is the model's own.
     """
@@ -61,6 +63,7 @@ class Log:
     length: Floats
     failed: Floats
     tied: Floats | None
+    resolution: float
     continues: Floats
     covariates: Covariates
     design: Covariates
@@ -123,8 +126,9 @@ class EventModel(Model[Log]):
             time[ends] == time[timeline.latest(self._rejuvenating(timeline))[ends - 1]]
         )
         length = time[ends] - time[ends - 1]
-        if tied.any():
-            length[tied] = self.resolution or coarsest_step(time)
+        step = 0.0
+        if (tied | (failed & (length == 0))).any():
+            length[tied] = step = self.resolution or max(coarsest_step(time), records._step)
         design = Covariates.of(records, self.covariates)
         return Log(
             timeline,
@@ -133,6 +137,7 @@ class EventModel(Model[Log]):
             length,
             failed.astype(float),
             tied.astype(float) if tied.any() else None,
+            step,
             (np.diff(timeline.unit[ends], prepend=-1) == 0).astype(float),
             design.at(timeline.record[ends]),
             design,
@@ -172,9 +177,7 @@ class EventModel(Model[Log]):
             ] and not pilot.maximum.runaway:
                 least = pilot.maximum.log_likelihood - _PILOT_MARGIN
                 return [
-                    problem.point(values)
-                    for values, height in pilot.maximum.peaks
-                    if height > least
+                    pilot.point(values) for values, height in pilot.maximum.peaks if height > least
                 ]
         return starts
 
@@ -249,14 +252,17 @@ class EventModel(Model[Log]):
             notes.append(
                 f"Ties: {counted(data.tied.sum(), 'failure')} came no time after a repair or at "
                 "time 0. Each counts as a failure within the resolution of the times, "
-                f"{data.length[data.tied > 0][0]:.6g}; set resolution if that is wrong."
+                f"{data.resolution:.6g}; set resolution if that is wrong."
             )
         return notes
+
+    def covers(self, data: Log) -> str:
+        return super().covers(data) + f", to within {data.resolution:.6g}" * bool(data.resolution)
 
     def to_common_measure(self, data: Log) -> Floats:
         """A tie that this model counts by its density is a probability under other models."""
         plain_ties = (data.failed > 0) & (data.length == 0)
-        return plain_ties * np.log(self.resolution or coarsest_step(data.timeline.time))
+        return plain_ties * np.log(data.resolution or 1)
 
     def details(self, fit: Fit, data: Log, probability: float) -> dict[str, pd.DataFrame]:
         tables = {"Tests of trend and of the gaps": trend.tests_of(data.timeline).reset_index()}

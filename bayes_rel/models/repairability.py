@@ -83,7 +83,7 @@ class Repairability(VirtualAge):
         return log.timeline.rows(planned)
 
     def covers(self, data: Log) -> str:
-        return "the failure times and whether each was repairable"
+        return super().covers(data) + " and whether each was repairable"
 
 
 def _forced_replacements(timeline: Timeline) -> tuple[Integers, Integers]:

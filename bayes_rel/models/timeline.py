@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +21,6 @@ EVENT_CODES = {
     "end": END,
     "pass": PASS,
 }
-_FINEST_GRID = 10**7
 
 
 class Timeline(NamedTuple):
@@ -100,17 +97,3 @@ class Timeline(NamedTuple):
         entry, leaving = self.windows()
         failures = max(int((self.event == FAILURE).sum()), 1)
         return TimeScale(float((leaving - entry).sum()) / failures, float(leaving.max()))
-
-
-def coarsest_step(times: Floats) -> float:
-    """The longest step that divides all the times, down to a ten-millionth of the largest."""
-    shares, steps = np.unique(times) / times.max(), 1
-    while steps <= _FINEST_GRID:
-        off_grid = np.abs(shares * steps - np.round(shares * steps)) > 4e-15 * steps
-        if not off_grid.any():
-            return float(times.max() / steps)
-        denominator = Fraction(shares[off_grid][0]).limit_denominator(_FINEST_GRID).denominator
-        if steps % denominator == 0:
-            break
-        steps = math.lcm(steps, denominator)
-    return float(times.max() / _FINEST_GRID)

@@ -12,32 +12,28 @@ import pandas as pd
 from bayes_rel.arguments import NON_NEGATIVE, Floats, choice, number
 from bayes_rel.errors import InputError
 from bayes_rel.records import dates
-from bayes_rel.records.dates import DAY, Moments
+from bayes_rel.records.dates import Moments
 from bayes_rel.records.numerals import read_numbers
 from bayes_rel.records.sheet import Sheet
+from bayes_rel.records.units import SECONDS, unit_of_numbers
 
-_UNITS = {
-    "s sec second seconds 초": 1.0,
-    "min minute minutes 분": 60.0,
-    "h hr hrs hour hours 시간": 3600.0,
-    "d day days 일": DAY,
-    "w wk week weeks 주": 7 * DAY,
-    "mo month months 개월": 365.25 * DAY / 12,
-    "a y yr yrs year years 년": 365.25 * DAY,
-}
-SECONDS = {name: seconds for names, seconds in _UNITS.items() for name in names.split()}
 _EXCEL_DAYS_OF_OUR_TIME = (32_000, 55_000)
+# Programs write 1900-01-01, 9999-12-31 and the like for a date that is not there.
+_EARLIEST, _LATEST = (np.datetime64(year, "s").astype(float) for year in ("1901", "2099"))
+_COMPACT = re.compile(r"(19[5-9]|20\d)\d{5}(\d{4}|\d{6})?")
 
 
 class Clock(NamedTuple):
     """Each row's place, and the fit's `start` and `end`, with NaN for those not given.
 
     Dates are seconds, of which `per_unit` make a unit of time. Numbers have no `unit`.
+    `seconds` is the length of a unit of time, where it is known.
     """
 
     places: Floats
     start: float
     end: float
+    seconds: float | None
     unit: str | None = None
     per_unit: float = 1.0
 
@@ -60,6 +56,13 @@ def read_clock(
         np.isnan(local),
         lambda row: f"time is {row['time']!r}, which is not a date like the others. Correct it.",
     )
+    sheet.refuse(
+        (local < _EARLIEST) | ((local > _LATEST) & (end is None)),
+        lambda row: (
+            f"time is {row['time']!r}, which looks like a stand-in for no date. Correct it, or "
+            "set end if it means that the unit still runs."
+        ),
+    )
     zoned = np.isfinite(offset)
     sheet.refuse(
         zoned != zoned[0],
@@ -76,7 +79,7 @@ def read_clock(
         else f", such as {texts[0]!r} for {dates.as_date(moments.local[0])}"
     )
     sheet.notes.append(f"Times are dates{how}. They are counted in {unit}.")
-    return Clock(local - np.nan_to_num(offset), first, last, unit, SECONDS[unit])
+    return Clock(local - np.nan_to_num(offset), first, last, SECONDS[unit], unit, SECONDS[unit])
 
 
 def _holds_dates(sheet: Sheet, texts: Any) -> bool:
@@ -85,8 +88,9 @@ def _holds_dates(sheet: Sheet, texts: Any) -> bool:
         np.isfinite(one.local).mean()
         for one in dates.Written(list(sample)).possible_readings().values()
     )
-    if all(re.fullmatch(r"(19[5-9]|20\d)\d{5}", text) for text in sample):
-        return dated == 1
+    # Such dates are numbers too, so one mistyped date must not turn them all into ages.
+    if np.mean([bool(_COMPACT.fullmatch(text)) for text in sample]) > 0.5:
+        return dated > 0.5
     return (
         dated > 0
         and dated >= np.isfinite(read_numbers(pd.Series(sample), sheet.style).values).mean()
@@ -101,15 +105,7 @@ def _numeric_clock(
             f"{sheet.source}: its times are numbers, but start or end is a date. Give a number; "
             'or, if the times are Excel\'s day numbers, set dates = "excel".'
         )
-    times, headed = sheet.numbers("time", NON_NEGATIVE) + 0.0, sheet.units.get("time", "")
-    if (
-        SECONDS.get(headed)
-        and SECONDS.get(str(time_unit).casefold(), SECONDS[headed]) != SECONDS[headed]
-    ):
-        raise InputError(
-            f"{sheet.source}: its times are headed {headed!r}, but time_unit is {time_unit!r}. "
-            "Convert the times, or correct time_unit."
-        )
+    times = sheet.numbers("time", NON_NEGATIVE) + 0.0
     if (
         hint
         and _EXCEL_DAYS_OF_OUR_TIME[0] < times.min() <= times.max() < _EXCEL_DAYS_OF_OUR_TIME[1]
@@ -126,7 +122,7 @@ def _numeric_clock(
     )
     if last <= first:
         raise InputError("end is not after start. Correct one.")
-    return Clock(times, first, last)
+    return Clock(times, first, last, unit_of_numbers(sheet, time_unit))
 
 
 def _settled(sheet: Sheet, texts: list[str], order: str | None) -> Moments:

@@ -2,11 +2,12 @@
 
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import NON_NEGATIVE
 from bayes_rel.errors import InputError, counted
-from bayes_rel.records.sheet import Sheet
+from bayes_rel.records.sheet import Sheet, notes_on_case
 from bayes_rel.records.table import Records
 
 
@@ -34,7 +35,13 @@ class Counts(Records):
         if not amount.any():
             raise InputError(f"{sheet.source}: {over} is 0 in every row. Give some experience.")
         frame = pd.DataFrame({"unit": sheet.names("unit"), "failures": failures, over: amount})
-        return cls(frame[amount > 0], sheet.source, tuple(sheet.notes))
+        notes = [*sheet.notes, *notes_on_case(frame["unit"].unique(), "units")]
+        if len(frame) > 2 and all(np.isclose(x[-1], x[:-1].sum()) for x in (failures, amount)):
+            notes.append(
+                f"Row {frame.index[-1]} is the sum of those above it, and counts as a unit. "
+                "Remove it if it is a total."
+            )
+        return cls(frame[amount > 0], sheet.source, tuple(notes))
 
     def describe(self) -> str:
         units, failures = len(set(self["unit"])), self["failures"].sum()

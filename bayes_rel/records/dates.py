@@ -48,6 +48,7 @@ _CLOCK = re.compile(
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\(\w+\)$")
+_STAMP = re.compile(r"^(\d{8})[ Tt]?(\d\d)(\d\d)(\d\d)?(?=[Zz]?$)")
 _EXCEL_EPOCH = -25_569 * DAY
 
 
@@ -65,6 +66,7 @@ class Written:
     """Texts cut into a date and a time of day. Logs repeat both, so each is read only once."""
 
     def __init__(self, texts: Sequence[str]) -> None:
+        texts = [text if ":" in text else _STAMP.sub(_with_colons, text) for text in texts]
         cuts = [_start_of_clock(text) for text in texts]
         self._day, self._days = pd.factorize(
             np.array([t[:cut] for t, cut in zip(texts, cuts, strict=True)], object)
@@ -100,6 +102,10 @@ class Written:
         if spans.get("year-first", 0) > 2 * min(spans.values(), default=0):
             del kept["year-first"]
         return kept
+
+
+def _with_colons(stamp: re.Match[str]) -> str:
+    return f"{stamp[1]} {stamp[2]}:{stamp[3]}:{stamp[4] or '00'}"
 
 
 def _start_of_clock(text: str) -> int:

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 import pandas as pd
 
 from bayes_rel.errors import counted, listing
-from bayes_rel.records.sheet import Sheet
+from bayes_rel.records.sheet import Sheet, notes_on_case
 from bayes_rel.records.table import Records
 from bayes_rel.records.timelines import Timing, read_timeline
 
@@ -31,8 +31,9 @@ class Events(Records):
                 "repair", _REPAIRS, "Write perfect or minimal, or leave it empty."
             )
             sheet = sheet.with_cells(sheet.cells.assign(repair=repairs))
-        frame, time_unit = read_timeline(sheet, EVENTS, timing)
-        return cls(frame, sheet.source, (*sheet.notes, *_observation_notes(frame)), time_unit)
+        frame, time_unit, step = read_timeline(sheet, EVENTS, timing)
+        notes = (*sheet.notes, *_observation_notes(frame))
+        return cls(frame, sheet.source, notes, time_unit, step)
 
     @property
     def units(self) -> tuple[str, ...]:
@@ -69,11 +70,8 @@ def _observation_notes(frame: pd.DataFrame) -> list[str]:
             f"Late entry for {counted(len(late), 'unit')} ({listing(late, 5)}): each starts at "
             "the age of its start row, as if nothing had rejuvenated it before."
         )
-    if len(alike := last["unit"][last["unit"].str.casefold().duplicated(keep=False)]):
-        notes.append(
-            "These names differ only in letter case, and count as different units: "
-            f"{listing(alike)}."
-        )
+    for column, what in {"unit": "units", "pm_type": "PM types", "mode": "modes"}.items():
+        notes += notes_on_case(frame[column].unique() if column in frame else (), what)
     if repeats := repeated_failures(frame):
         notes.append(
             f"{repeats:,} failures repeat the unit and time of another, and each counts. If they "

@@ -6,7 +6,6 @@ import csv
 import datetime
 import io
 import re
-import zipfile
 from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
@@ -14,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import choice, whole
+from bayes_rel.arguments import choice
 from bayes_rel.errors import InputError, listing
-from bayes_rel.records import limits
+from bayes_rel.records import limits, workbooks
 from bayes_rel.records.decoding import decoded
 
 # How many of the headers that a table looks for a row holds.
@@ -24,7 +23,6 @@ Recognised = Callable[[Sequence[str]], int]
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 _ROWS_SEARCHED_FOR_HEADER = 60
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 class Grid(NamedTuple):
@@ -36,7 +34,7 @@ class Grid(NamedTuple):
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
-    _check_size(*frame.shape)
+    limits.check_size(*frame.shape)
     if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
     columns = [_as_text(frame.iloc[:, i]) for i in range(frame.shape[1])]
@@ -47,14 +45,14 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
 def file_grid(
     content: bytes, recognised: Recognised, sheet: Any, encoding: Any, separator: Any
 ) -> Grid:
-    if content.startswith(_WORKBOOK_MARKS):
+    if content.startswith(workbooks.MARKS):
         if encoding is not None or separator is not None:
             raise InputError("a workbook has no encoding or separator. Remove that option.")
         return _workbook_grid(content, recognised, sheet)
     if sheet is not None:
         raise InputError("this is a text file, which has no sheets. Remove sheet.")
     body, notes = decoded(content, encoding)
-    _check_size(body.count("\n"), 0)
+    limits.check_size(body.count("\n"), 0)
     # Excel's own way to name the separator, on a first line that we keep as a blank row.
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', body, re.IGNORECASE):
         body, separator = body[declared.end() :], separator or declared[1]
@@ -67,7 +65,9 @@ def file_grid(
     separator = choice(
         "separator", {"tab": "\t", "space": " "}.get(str(separator), separator), SEPARATORS
     )
-    return _below_header(_split(body, separator), recognised, separator, notes)
+    rows = _split(body, separator)
+    _refuse_ditto_marks(body, rows, separator)
+    return _below_header(rows, recognised, separator, notes)
 
 
 def _reader(body: str, separator: str, *, strict: bool = False) -> Any:
@@ -100,6 +100,22 @@ def _split(body: str, separator: str) -> list[Sequence[str]]:
     raise InputError(f"row {faulty}: a quotation mark opens a cell and is not closed. Close it.")
 
 
+def _refuse_ditto_marks(body: str, rows: Sequence[Sequence[str]], separator: str) -> None:
+    """Two cells of a lone quotation mark are valid CSV for one cell, with the rows between."""
+    edge = rf"[{re.escape(separator)}\r\n]"
+    if '"' not in body or not re.search(rf'{edge} *" *{edge}', body):
+        return
+    swallowed = re.compile(rf" *{edge}.*{edge} *", re.DOTALL)
+    for number, row in enumerate(rows, 1):
+        for cell in row:
+            whole_row = "\n" in cell and cell.count(separator) >= len(row) - 1 > 0
+            if whole_row and separator != " " and swallowed.fullmatch(cell):
+                raise InputError(
+                    f'row {number}: a ditto mark, ", joins the rows below it into one cell. '
+                    "Write out what it stands for."
+                )
+
+
 def _header_of(
     rows: Sequence[Sequence[str]], recognised: Recognised
 ) -> tuple[int, tuple[int, int]]:
@@ -122,7 +138,7 @@ def _below_header(
         return Grid(pd.DataFrame(), separator, notes)
     place = _header_of(rows, recognised)[0]
     header, body = list(rows[place]), list(rows[place + 1 :])
-    _check_size(len(body), len(header))
+    limits.check_size(len(body), len(header))
     for position in [i for i, row in enumerate(body) if len(row) != len(header)]:
         row = body[position]
         if (
@@ -145,7 +161,7 @@ def _below_header(
 
 
 def _workbook_grid(content: bytes, recognised: Recognised, wanted: Any) -> Grid:
-    sheets = _read_workbook(content, wanted)
+    sheets = workbooks.read_workbook(content, wanted)
     scores = {
         name: _header_of(
             [list(map(_cell_text, row)) for row in rows[:_ROWS_SEARCHED_FOR_HEADER]], recognised
@@ -163,44 +179,6 @@ def _workbook_grid(content: bytes, recognised: Recognised, wanted: Any) -> Grid:
     return _below_header(rows, recognised, None, notes)
 
 
-def _read_workbook(content: bytes, wanted: Any) -> dict[str, list[list[Any]]]:
-    from python_calamine import CalamineWorkbook
-
-    try:
-        if content.startswith(b"PK"):
-            unpacked = sum(
-                part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()
-            )
-            if unpacked > limits.MOST_UNPACKED_BYTES:
-                raise InputError(
-                    f"it unpacks to over {limits.MOST_UNPACKED_BYTES:,} bytes. Split it."
-                )
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = book.sheet_names
-        if isinstance(wanted, str) or str(wanted) in names:
-            names = [choice("sheet", str(wanted), names)]
-        elif wanted is not None:
-            names = [names[whole("sheet", wanted, most=len(names)) - 1]]
-        sheets = {name: book.get_sheet_by_name(name) for name in names}
-        for sheet in sheets.values():
-            _check_size(sheet.total_height, sheet.total_width)
-        return {name: sheet.to_python(skip_empty_area=False) for name, sheet in sheets.items()}
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException:  # A panic of the reader, which is written in Rust, is no Exception.
-        raise InputError(
-            "this workbook is damaged or has a password. Save it again, or as CSV."
-        ) from None
-
-
-def _check_size(rows: int, columns: int) -> None:
-    if rows > limits.MOST_ROWS or columns > limits.MOST_COLUMNS:
-        raise InputError(
-            f"a table may have {limits.MOST_ROWS:,} rows and {limits.MOST_COLUMNS:,} columns at "
-            "most. Split this one."
-        )
-
-
 def _as_text(column: pd.Series) -> Any:
     try:
         places, values = pd.factorize(column)
@@ -215,5 +193,9 @@ def _cell_text(cell: Any) -> str:
     if isinstance(cell, datetime.date):
         return cell.isoformat()
     if isinstance(cell, datetime.timedelta):
-        return f"{cell.total_seconds()!r} s"
+        minutes, seconds = divmod(round(abs(cell.total_seconds()), 3), 60)
+        sign = "-" * (cell.total_seconds() < 0)
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(
+            ".000"
+        )
     return "" if cell is None else str(cell)

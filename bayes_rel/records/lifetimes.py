@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_rel.arguments import NON_NEGATIVE
 from bayes_rel.errors import InputError, counted
-from bayes_rel.records.sheet import Sheet
+from bayes_rel.records.sheet import Sheet, notes_on_case
 from bayes_rel.records.table import Records
 
 
@@ -45,7 +45,8 @@ class Lifetimes(Records):
             raise InputError(f"{sheet.source}: every count is 0. Give at least one item.")
         frame = sheet.cells.drop(columns=list(cls.required), errors="ignore")
         frame = frame.assign(lower=np.maximum(lower, entry), upper=upper, count=count, entry=entry)
-        return cls(frame[count > 0], sheet.source, tuple(sheet.notes))
+        alike = notes_on_case(frame["mode"].unique() if "mode" in frame else (), "modes")
+        return cls(frame[count > 0], sheet.source, (*sheet.notes, *alike))
 
     def describe(self) -> str:
         failures = self["count"][np.isfinite(self["upper"])].sum()

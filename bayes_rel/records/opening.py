@@ -21,7 +21,9 @@ from bayes_rel.records.numerals import Style, read_numbers
 from bayes_rel.records.sheet import BLANKS, Sheet, Source, header_key
 
 _TOTAL = re.compile(
-    r"(?:(?:grand|sub)[ -]?)?totals?(?: .*|:.*)?|.* total|sum(?:me)?:?|gesamt|합계|총계|소계|계"
+    r"(?:(?:grand|sub|sous)[ -]?)?total(?:s|e|es)?(?: .*|:.*)?|.* total|"
+    r"(?:sum|suma|somme|average|mean|gesamt|(?:gesamt|zwischen|teil)?(?:summe|ergebnis)"
+    r"|totaux|totaal|(?:총 ?)?합계|총계|소계|계|평균):?"
 )
 _UNIT = re.compile(r"|-|[(\[].*[)\]]|h|hours|days|years|units?", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -86,11 +86,10 @@ class Sheet:
         values, decimal, doubt = read_numbers(cells, self.style)
         empty = np.isnan(values)
         empty[empty] = cells[empty].str.casefold().isin(BLANKS if blank is not None else ())
+        others = " like the others" * bool(np.isfinite(values).any())
         self.refuse(
             ~np.isfinite(values) & ~empty,
-            lambda row: (
-                f"{column} is {row[column]!r}, which is not a number like the others. Correct it."
-            ),
+            lambda row: f"{column} is {row[column]!r}, which is not a number{others}. Correct it.",
         )
         self.refuse(
             cells == doubt,
@@ -152,6 +151,14 @@ class Sheet:
         )
         self.refuse(translated.isna(), f"unknown {column} {found}. {remedy}")
         return translated
+
+
+def notes_on_case(names: Iterable[str], what: str) -> list[str]:
+    """A note on names that differ only in letter case, if there are any."""
+    distinct = pd.Series(list(dict.fromkeys(names)), dtype=object)
+    alike = distinct[distinct.str.casefold().duplicated(keep=False)]
+    note = f"These names differ only in letter case, and count as different {what}: "
+    return [f"{note}{listing(alike)}."] if len(alike) else []
 
 
 def header_key(header: str) -> str:

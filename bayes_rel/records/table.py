@@ -15,6 +15,7 @@ from bayes_rel.arguments import build, keywords, known_keys
 from bayes_rel.errors import InputError
 from bayes_rel.records.opening import Opening, open_sheet
 from bayes_rel.records.sheet import Sheet, Source
+from bayes_rel.records.units import unit_of_numbers
 
 TABLES: dict[str, type[Records]] = {}
 
@@ -36,8 +37,11 @@ class Records:
         source: str,
         notes: tuple[str, ...] = (),
         time_unit: str | None = None,
+        step: float = 0.0,
     ) -> None:
-        self._frame, self._source, self._notes, self._time_unit = frame, source, notes, time_unit
+        """`step` is that in which the file gave its times, where the table no longer shows it."""
+        self._frame, self._source, self._notes = frame, source, notes
+        self._time_unit, self._step = time_unit, step
 
     @classmethod
     def of(cls, sheet: Sheet, *options: Any) -> Self:
@@ -48,15 +52,15 @@ class Records:
     def read(cls, source: Source, **options: Any) -> Self:
         """Read this table from a CSV, TSV or Excel file, or from a DataFrame.
 
-        Every table takes `columns`, `sheet`, `encoding`, `separator` and `decimal`. Tables of
-        timed events also take `events`, `dates`, `time_unit`, `start`, `end`, `gaps` and
+        Every table takes `columns`, `sheet`, `encoding`, `separator`, `decimal` and `time_unit`.
+        Tables of timed events also take `events`, `dates`, `start`, `end`, `gaps` and
         `merge_within`. docs/data.md explains each.
         """
         return cast(Self, read_any([cls], source, options))
 
     @classmethod
     def option_names(cls) -> list[str]:
-        return [*keywords(Opening), *(keywords(cls.options) if cls.options else ())]
+        return [*keywords(Opening), *(keywords(cls.options) if cls.options else ["time_unit"])]
 
     @classmethod
     def fits_headers(cls, headers: set[str]) -> bool:
@@ -145,11 +149,11 @@ def read_any(
 def _read(table: type[Records], sheet: Sheet, options: Mapping[str, Any]) -> Records:
     if table.options:
         return table.of(sheet, build(table.options, options))
-    # A study passes its time unit to every reader that might meet dates.
     if stray := set(options) - {"time_unit"}:
         raise InputError(
             f"{sheet.source}: a table of {table.table} has no use for {min(stray)}. Remove it."
         )
+    unit_of_numbers(sheet, options.get("time_unit"))
     return table.of(sheet)
 
 
@@ -159,4 +163,6 @@ def source_rows(records: Records) -> Any:
 
 
 def subset(records: Records, rows: Any) -> Records:
-    return type(records)(records._frame[rows], records.source, records.notes, records.time_unit)
+    return type(records)(
+        records._frame[rows], records.source, records.notes, records.time_unit, records._step
+    )

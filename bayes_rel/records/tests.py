@@ -22,7 +22,7 @@ class Tests(Records):
 
     @classmethod
     def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
-        frame, time_unit = read_timeline(sheet, _EVENTS, timing)
+        frame, time_unit, _ = read_timeline(sheet, _EVENTS, timing)
         return cls(frame, sheet.source, tuple(sheet.notes), time_unit)
 
     @property

@@ -13,7 +13,9 @@ from bayes_rel.arguments import NON_NEGATIVE, flag, known_keys, mapping, number,
 from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.records import limits
 from bayes_rel.records.clock import Clock, read_clock
+from bayes_rel.records.downtime import read_downtime
 from bayes_rel.records.sheet import Sheet
+from bayes_rel.records.steps import coarsest_step, step_of_dates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +33,8 @@ class Timing:
 
 def read_timeline(
     sheet: Sheet, order: Sequence[str], timing: Timing
-) -> tuple[pd.DataFrame, str | None]:
-    """The rows sorted by unit, time and `order`; and their time unit, if they were dates."""
+) -> tuple[pd.DataFrame, str | None, float]:
+    """The rows sorted by unit, time and `order`; their unit, if dates; and `Records`' step."""
     if flag("gaps", timing.gaps):
         defaults = {"unit": "1", "event": "failure"}
         sheet = sheet.with_cells(
@@ -51,7 +53,7 @@ def read_timeline(
     )
     frame = sheet.cells.assign(unit=sheet.names("unit"), time=clock.places, event=event)
     if "downtime" in sheet:
-        frame["downtime"] = sheet.numbers("downtime", NON_NEGATIVE, blank=0.0) * clock.per_unit
+        frame["downtime"] = read_downtime(sheet, clock)
     if timing.gaps and clock.unit:
         raise InputError(f"{sheet.source}: its times are dates, which cannot be gaps. Remove gaps.")
     if timing.gaps:
@@ -67,11 +69,20 @@ def read_timeline(
         sheet.notes.append(
             f"Left out {counted(len(lost), 'unit')} with nothing to observe: {listing(lost, 5)}."
         )
+    step = _step(frame, clock)
     if clock.unit:
         frame["time"] -= frame.groupby("unit")["time"].transform("first")
     if "downtime" in frame:
         frame = _without_downtime(sheet, frame)
-    return frame.assign(time=frame["time"] / clock.per_unit), clock.unit
+    return frame.assign(time=frame["time"] / clock.per_unit), clock.unit, step
+
+
+def _step(frame: pd.DataFrame, clock: Clock) -> float:
+    """Neither downtime, nor an end at 23:59:59, makes the times of events any finer."""
+    times = frame["time"].to_numpy()
+    if clock.unit:
+        return step_of_dates(times[~frame["event"].isin(["start", "end"])]) / clock.per_unit
+    return coarsest_step(times) if "downtime" in frame and times.any() else 0.0
 
 
 def _meant(sheet: Sheet, order: Sequence[str], timing: Timing) -> tuple[Sheet, pd.Series]:
@@ -149,13 +160,15 @@ def _merged(frame: pd.DataFrame, within: float, notes: list[str], as_given: floa
     ).ngroup()
     times = frame["time"].to_numpy()
     back_at = times + (frame["downtime"].to_numpy() if "downtime" in frame else 0)
-    kept, latest = np.ones(len(frame), dtype=bool), dict[int, int]()
+    modes = frame["mode"].to_numpy() if "mode" in frame else np.full(len(frame), "")
+    kept, latest, other_modes = np.ones(len(frame), dtype=bool), dict[int, int](), 0
     for row, kind in enumerate(kinds.tolist()):
         into = latest.get(kind)
         if into is None or times[row] - times[into] > within + 1e-12 * abs(times[row]):
             latest[kind] = row
             continue
         kept[row] = False
+        other_modes += modes[row] not in ("", modes[into])
         if back_at[row] > times[row]:
             back_at[into] = max(back_at[into], back_at[row])
     if not kept.all():
@@ -165,6 +178,8 @@ def _merged(frame: pd.DataFrame, within: float, notes: list[str], as_given: floa
         notes.append(
             f"Merged {counted((~kept).sum(), 'row')} ({counts}) into like events at most "
             f"{as_given:g} earlier."
+            + f" {other_modes:,} of them named another mode, which is lost."
+            * bool(other_modes)
         )
     return (frame.assign(downtime=back_at - times) if "downtime" in frame else frame)[kept]
 

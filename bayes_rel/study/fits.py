@@ -74,7 +74,7 @@ class FitPlan:
         # A fixed default seed lets a later run reuse the fit.
         sampling = build(Sampling, {"seed": 0} | picked(keywords(Sampling)))
         reading = picked(reader_keys(name))
-        if document.time_unit and "time_unit" in reader_keys(name):
+        if document.time_unit:
             reading.setdefault("time_unit", document.time_unit)
         records = model.read(document.beside("data", table["data"]), **reading)
         return cls(problem_of(model, records), method, sampling)

@@ -12,7 +12,7 @@ from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.errors import InputError, located, tell
 from bayes_rel.files import PathLike
 from bayes_rel.progress import log
-from bayes_rel.records.clock import SECONDS
+from bayes_rel.records.units import SECONDS
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.study.decisions import policies_of, subjects_of
 from bayes_rel.study.document import Document

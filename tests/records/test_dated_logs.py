@@ -149,3 +149,65 @@ def test_excels_day_numbers_are_not_taken_for_ages_unasked():
     with pytest.raises(br.InputError, match="look like Excel's day numbers"):
         dated([44259, 44264, 44311])
     assert dated([44259, 44264, 44311], dates="none")["time"][0] == 44259
+
+
+@pytest.mark.parametrize("typo", ["20220231", "00000000"])
+def test_one_bad_compact_date_does_not_make_ages_of_the_rest(typo):
+    with pytest.raises(br.InputError, match=f"row 3: time is '{typo}', which is not a date"):
+        dated(["20210304", "20210309", typo])
+
+
+def test_compact_stamps_are_dates():
+    log = dated(["20210304000000", "20210304T1230", "20210305063000"], time_unit="h")
+    assert list(log["time"]) == [0, 12.5, 30.5]
+
+
+def test_a_stand_in_for_a_date_is_refused_unless_end_closes_it():
+    texts = ["2021-03-04", "2021-03-09", "9999-12-31"]
+    with pytest.raises(br.InputError, match=r"row 3.*stand-in"):
+        dated(texts)
+    assert list(dated(texts, end="2021-03-14")["time"]) == [0, 5, 10]
+    with pytest.raises(br.InputError, match=r"row 1.*stand-in"):
+        dated(["1900-01-01", "2021-03-09", "2021-03-14"], end="2021-03-14")
+
+
+@pytest.mark.parametrize(
+    ("header", "half_a_day"),
+    [
+        ("downtime", 0.5),
+        ("Downtime (h)", 12),
+        ("downtime [min]", 720),
+        ("downtime", "12:00"),
+        ("downtime", pd.Timedelta(hours=12)),
+    ],
+)
+@pytest.mark.parametrize("times", [DAYS, [0, 5, 52]])
+def test_downtime_is_read_in_its_own_unit(header, half_a_day, times):
+    frame = log_of(a=list(zip(times, ["start", "failure", "end"], strict=True)))
+    log = br.read_events(frame.assign(**{header: [None, half_a_day, None]}), time_unit="days")
+    assert list(log["time"]) == [0, 5, 51.5]
+
+
+def test_units_that_cannot_be_matched_are_refused():
+    frame = log_of(a=[(5, "failure"), (52, "end")])
+    with pytest.raises(br.InputError, match="but the times have none"):
+        br.read_events(frame.assign(**{"downtime (h)": 1}))
+    lives = pd.DataFrame({"time (h)": [1000], "failed": 1, "entry (days)": 20})
+    with pytest.raises(br.InputError, match="time is headed 'h', but entry is headed 'days'"):
+        br.read_lifetimes(lives)
+    counts = pd.DataFrame({"unit": ["a"], "failures": 1, "exposure (years)": 20})
+    with pytest.raises(br.InputError, match="exposure is headed 'years', but time_unit is 'h'"):
+        br.read_counts(counts, time_unit="h")
+
+
+@pytest.mark.parametrize(("end", "downtime"), [("2021-12-31 23:59:59", 0), ("2021-12-31", 0.013)])
+def test_ties_of_a_log_dated_by_day_are_within_a_day(end, downtime, tmp_path):
+    days = ["2021-02-03", "2021-02-03", "2021-04-07", "2021-06-20", "2021-08-01"]
+    frame = log_of(a=[(day, "failure") for day in days]).assign(downtime=[0, 0, downtime, 0, 0])
+    log = br.read_events(frame, start="2021-01-01", end=end)
+    fit, by_day = (br.VirtualAge(repair="renewal", resolution=r).fit_mle(log) for r in (None, 1))
+    assert fit.parameters == by_day.parameters
+    fit.save(tmp_path / "fit.nc")
+    assert br.load(tmp_path / "fit.nc").summary().equals(by_day.summary())
+    with pytest.raises(br.InputError, match="describe different things"):
+        br.compare(fit, br.VirtualAge(repair="renewal", resolution=0.01).fit_mle(log))

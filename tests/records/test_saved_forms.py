@@ -1,6 +1,7 @@
 """One table of each kind, saved in each of the ways that people save them."""
 
 import io
+import re
 
 import pandas as pd
 import pytest
@@ -246,3 +247,33 @@ def test_past_a_limit_the_refusal_is_quick(tmp_path):
         br.read_events(tmp_path / "huge.csv")
     with pytest.raises(br.InputError, match="5,000,000 rows"):
         read("events", tmp_path, "unit,time,event" + "\n" * 6_000_000)
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "#DIV/0!", "=A2+2"])
+def test_a_workbook_cell_without_a_value_is_no_survivor(cell, tmp_path):
+    frame = pd.DataFrame({"lower": [5, 7, 8], "upper": [9, cell, None], "remark": cell})
+    frame.to_excel(tmp_path / "lives.xlsx", index=False)
+    with pytest.raises(br.InputError, match=f"row 3: upper is '{re.escape(cell)}'"):
+        br.read_lifetimes(tmp_path / "lives.xlsx")
+    frame.drop(1).to_excel(tmp_path / "lives.xlsx", index=False)
+    assert br.read_lifetimes(tmp_path / "lives.xlsx").describe() == "2 items, 1 failure"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ['A,10,failure,leak\nA,20,failure,"\nA,30,failure,"\n', 'A,10,pm,\n",20,pm,\n",30,pm,\n'],
+)
+def test_ditto_marks_swallow_no_rows(rows, tmp_path):
+    (tmp_path / "log.csv").write_text("unit,time,event,remark\n" + rows)
+    with pytest.raises(br.InputError, match="row 3: a ditto mark"):
+        br.read_events(tmp_path / "log.csv")
+
+
+@pytest.mark.parametrize(
+    ("word", "units"), [("Gesamtergebnis", 2), ("총합계", 2), ("Totale", 2), ("Razem", 3)]
+)
+def test_a_total_of_counts_is_passed_over_or_pointed_out(word, units):
+    frame = pd.DataFrame({"unit": ["A", "B", word], "failures": [1, 2, 3], "exposure": [1, 3, 4]})
+    counts = br.read_counts(frame)
+    assert len(counts) == units
+    assert "total" in counts.notes[0]
