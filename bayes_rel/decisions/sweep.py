@@ -13,7 +13,7 @@ from bayes_rel.decisions.decision import Decision, Scores
 from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, located
-from bayes_rel.system.draws import Draws, point_estimate_warnings
+from bayes_rel.system.draws import Draws, common_streams, point_estimate_warnings
 from bayes_rel.system.forecast import Forecast
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
@@ -87,20 +87,30 @@ class Sweep(Policy):
         return replace(self, simulation=lambda value: self._keywords(value) | {"scheduler": client})
 
     def _check(self) -> None:
+        self._trials()
+
+    def _trials(self) -> list[tuple[System, Draws]]:
+        """Each value's system, and one draw of it, which shows what is uncertain there."""
+        trials = []
         for value in self.values:
             with located(f"at {value!r}"):
                 self._settings(value)
-                Plant.of(self.system(value), Draws(1, 0))
+                trials.append((self.system(value), Draws(1, 0)))
+                Plant.of(*trials[-1])
+        return trials
 
     def _decide(self, count: int, seed: int, probability: float) -> Decision:
         forecasts: list[Forecast] = []
-        for value in self.values:
+        systems, trials = zip(*self._trials(), strict=True)
+        for value, system, streams in zip(
+            self.values, systems, common_streams(trials), strict=True
+        ):
             settings = self._settings(value, draws=count, seed=seed)
             # The same histories for every value, so that their differences are sharp.
             if forecasts and forecasts[0].method == "simulate" and settings.replications is None:
                 settings = replace(settings, replications=forecasts[0].replications)
             with located(f"at {value!r}"):
-                forecasts.append(self._forecast(self.system(value), settings))
+                forecasts.append(self._forecast(system, settings, streams))
         points = [forecast.plug_in for forecast in forecasts]
         at_mle = self._scored(points, Draws(count, seed, plug_in=True)) if all(points) else None
         draws = forecasts[0]._plant.draws
@@ -113,12 +123,13 @@ class Sweep(Policy):
             draws.fits,
         )
 
-    def _forecast(self, system: System, settings: Settings) -> Forecast:
+    def _forecast(self, system: System, settings: Settings, streams: Mapping[str, str]) -> Forecast:
         """Only plain simulation gives every result, so `auto` falls back on it."""
-        forecast, objective = system._evaluate(settings), _OBJECTIVES[str(self.objective)][0]
+        forecast = system._evaluate(settings, streams=streams)
+        objective = _OBJECTIVES[str(self.objective)][0]
         needed = [objective] if objective else ["expected_failures", "mean_unavailability"]
         if settings.method == "auto" and not all(getattr(forecast._outcome, one) for one in needed):
-            return system._evaluate(replace(settings, method="simulate"))
+            return system._evaluate(replace(settings, method="simulate"), streams=streams)
         return forecast
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:

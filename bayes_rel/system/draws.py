@@ -7,7 +7,8 @@ type share its draws. Each has a random stream of its own, named after its first
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,19 @@ def name_key(name: str) -> int:
 
 
 class Draws:
-    """With `plug_in`, posteriors give way to their MLEs and uncertain numbers to their means."""
+    """With `plug_in`, posteriors give way to their MLEs and uncertain numbers to their means.
 
-    def __init__(self, count: int, seed: int, *, plug_in: bool = False) -> None:
+    `streams` gives first users' labels other streams than their own.
+    """
+
+    def __init__(
+        self,
+        count: int,
+        seed: int,
+        *,
+        plug_in: bool = False,
+        streams: Mapping[str, str] | None = None,
+    ) -> None:
         self.count, self.seed, self.plug_in = count, seed, plug_in
         self.fits: dict[str, Fit] = {}
         # What was drawn for each fit or number, by its first user's label.
@@ -41,6 +52,8 @@ class Draws:
         # Each phase-type distribution, which not every engine takes, by its first user's label.
         self.phase_types: dict[str, PhaseType] = {}
         self._drawn: dict[int, tuple[object, Any]] = {}
+        self._streams = streams or {}
+        self._users: dict[int, list[str]] = defaultdict(list)
 
     @property
     def effective(self) -> float:
@@ -50,18 +63,25 @@ class Draws:
     def rng(self, label: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, name_key(label)])
 
+    def _stream(self, label: str, ending: str = "") -> np.random.Generator:
+        return self.rng(self._streams.get(label, label) + ending)
+
+    def _is_new(self, source: object, label: str) -> bool:
+        self._users[id(source)].append(label)
+        return id(source) not in self._drawn
+
     def number(self, value: Uncertain, allowed: Range, label: str) -> Numbers:
         """A number as it is, or a distribution's draws, cut to the range of what it describes."""
         if not isinstance(value, Distribution):
             return value
-        if id(value) not in self._drawn:
+        if self._is_new(value, label):
             self._drawn[id(value)] = value, self._sample(value, allowed, label)
         return self._drawn[id(value)][1]
 
     def levels(self, owner: object, label: str) -> Floats:
         """Uniform draws for something uncertain that has its own quantile function."""
-        if id(owner) not in self._drawn:
-            self._drawn[id(owner)] = owner, self.rng(label).uniform(size=self.count)
+        if self._is_new(owner, label):
+            self._drawn[id(owner)] = owner, self._stream(label).uniform(size=self.count)
             self.sources[label] = {label: self._drawn[id(owner)][1]}
         return self._drawn[id(owner)][1]
 
@@ -73,7 +93,7 @@ class Draws:
             reach = support(value)
             uncut = reach.lower >= allowed.lower and reach.upper <= allowed.upper
             return float(frozen.mean() if uncut else frozen.ppf(low + (high - low) * levels).mean())
-        drawn = frozen.ppf(low + (high - low) * self.rng(label).uniform(size=self.count))
+        drawn = frozen.ppf(low + (high - low) * self._stream(label).uniform(size=self.count))
         inside = allowed.lower if allowed.closed else np.maximum(allowed.lower, 1e-300)
         self.sources[label] = {label: np.clip(drawn, inside, allowed.upper)}
         return self.sources[label][label]
@@ -105,11 +125,14 @@ class Draws:
         return Law(given.name, *p.values())
 
     def parameters(self, fit: Fit, label: str) -> dict[str, Floats]:
-        if id(fit) not in self._drawn:
+        if self._is_new(fit, label):
             used = fit
             if self.plug_in and isinstance(fit, Posterior):
                 used = Estimate._find(fit._problem, PROBABILITY)
-            self._drawn[id(fit)] = fit, used.parameter_draws(self.count, self.rng(f"{label} fit"))
+            self._drawn[id(fit)] = (
+                fit,
+                used.parameter_draws(self.count, self._stream(label, " fit")),
+            )
             self.fits[label.removesuffix(".life")] = used
             if isinstance(used, Posterior):
                 self.sources[label] = self._drawn[id(fit)][1]
@@ -119,6 +142,26 @@ class Draws:
         """A fit's process for one item. What is hidden about the item is drawn for it alone."""
         item = {key: value for key, value in item.items() if value is not None}
         return fit._process(self.parameters(fit, label), self.rng(f"{label} state"), item)
+
+
+def common_streams(trials: Sequence[Draws]) -> list[dict[str, str]]:
+    """For each of several systems, `streams` that give what they share the same draws.
+
+    A source is known again by being the same object, or else by any of its users.
+    """
+    known: dict[object, str] = {}
+    found = []
+    for place, trial in enumerate(trials):
+        streams, taken = dict[str, str](), set[str]()
+        for source, users in sorted(trial._users.items(), key=lambda item: item[0] not in known):
+            earlier = (known[key] for key in (source, *users) if key in known)
+            names = (*earlier, users[0], f"{users[0]} {place}")
+            streams[users[0]] = stream = next(name for name in names if name not in taken)
+            taken.add(stream)
+            for key in (source, *users):
+                known.setdefault(key, stream)
+        found.append(streams)
+    return found
 
 
 def point_estimate_warnings(fits: Mapping[str, Fit]) -> list[str]:

@@ -100,8 +100,8 @@ class System:
         """Draw the fault tree."""
         return tree_chart(self.top).plot(ax)
 
-    def _evaluate(self, settings: Settings, *, plug_in: bool = False) -> Forecast:
-        plant = Plant.of(self, Draws(settings.draws, settings.seed, plug_in=plug_in))
+    def _evaluate(self, settings: Settings, **drawing: Any) -> Forecast:
+        plant = Plant.of(self, Draws(settings.draws, settings.seed, **drawing))
         with connected(settings.scheduler) as client:
             outcome = methods.evaluate(plant, replace(settings, scheduler=client))
         # What a forecast computes later must not need the cluster.
