@@ -82,7 +82,9 @@ def _band_shortfall(runs: Runs) -> float:
         return 0.0
     if not values.all():
         return math.inf
-    allowed = max(_NOISE_SHARE * np.log(values).var(), _DRAW_ERROR**2)
+    # Near 1 the draws crowd together. For a normal law, these quantiles are one deviation apart.
+    top = np.diff(np.quantile(np.log(values), [0.74, 0.95]))[0]
+    allowed = max(_NOISE_SHARE * min(np.log(values).var(), top**2), _DRAW_ERROR**2)
     return float((noise / values**2).mean() / allowed)
 
 
