@@ -46,10 +46,7 @@ class Counter:
             2**63, size=process.draws, dtype=np.uint64
         )
         self._replications = replications
-        arrays = (tables.wears, tables.recent, tables.units)
-        self.is_certain = all(
-            array.tobytes() == array[:1].tobytes() * len(array) for array in arrays
-        )
+        self.is_certain = tables.is_certain
 
     def by_draw(
         self,

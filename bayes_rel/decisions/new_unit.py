@@ -36,6 +36,16 @@ def running_process(component: Component, draws: Draws) -> FailureProcess:
     return process
 
 
+def refuse_actions_by_count(component: Component) -> None:
+    """For policies that follow a component as it is run, under PM at given times."""
+    for key in ("pm_after_failures", "replace_at_failure"):
+        if getattr(component, key):
+            raise InputError(
+                f"{component.name!r} has {key}, which this policy leaves out. Remove that, or "
+                "use a sweep instead."
+            )
+
+
 @dataclass(frozen=True, eq=False)
 class NewUnit:
     """Arrays have a row for each draw, or one row if all draws are alike."""
@@ -45,11 +55,8 @@ class NewUnit:
     @classmethod
     def of(cls, component: Component, draws: Draws) -> NewUnit:
         """Repairs are minimal, unless the component's fit or its own settings say otherwise."""
-        # Only covariates outlast a replacement: the next unit has its own age and frailty.
-        kept: dict[str, Any] = (
-            {"unit": None, "age": None} if not _has_covariates(component) else {"age": None}
-        )
-        process = running_process(replace(component, **kept), draws)
+        # As in the likelihood, a unit's covariates and frailty outlast its replacements.
+        process = running_process(replace(component, age=None), draws)
         stated = process.repair_fitted or repairs.names(component)[0]
         new: dict[str, Any] = {
             "age": 0.0,
@@ -111,21 +118,6 @@ class NewUnit:
         )
         return shape, scale / column(wear.severity) * column(wear.factor) ** (-1 / shape)
 
-    @property
-    def final_hazard(self) -> Floats:
-        """The limit of the hazard at great age."""
-        total = np.zeros((self.rows, 1))
-        for wear in self.process.wears:
-            name, first, second = wear.law.name, column(wear.law.first), column(wear.law.second)
-            limit: Any = {"exponential": first, "rational": first, "lognormal": 0.0}.get(
-                name, np.inf
-            )
-            if name in ("weibull", "gamma"):
-                steady = (first == 1) | (name == "gamma")
-                limit = np.where(steady, 1 / second, np.where(first > 1, np.inf, 0))
-            total = total + column(wear.factor) * column(wear.severity) * limit
-        return total
-
     def quadrature(self, most_exposure: float, stops: Floats, discount_rate: float) -> Quadrature:
         """Nodes that follow each draw's own hazard, up to an exposure and through `stops`."""
         exposures = np.concatenate([_YOUNG, np.arange(1.3, np.sqrt(most_exposure) + 0.3, 0.3) ** 2])
@@ -179,7 +171,3 @@ def _cumulative(wear: Wear, times: Floats) -> Floats:
     family = DISTRIBUTIONS[name]
     life = family._scipy(None, stats, **dict(zip(family._ranges, given, strict=True)))  # type: ignore[arg-type]
     return life.logsf(0) - life.logsf(times)
-
-
-def _has_covariates(component: Component) -> bool:
-    return bool(getattr(getattr(component.life, "model", None), "covariates", ()))

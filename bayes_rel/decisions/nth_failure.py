@@ -17,19 +17,26 @@ from scipy import special
 
 from bayes_rel.arguments import SHARE, Floats, settle, whole
 from bayes_rel.decisions.decision import NEVER, Scores
+from bayes_rel.decisions.long_run import BATCHES, FarFailures, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit, column
-from bayes_rel.decisions.policy import Policy, check_component, check_costs, discounted_length
-from bayes_rel.decisions.replacement import IMPERFECT, long_run_rate
+from bayes_rel.decisions.policy import (
+    Policy,
+    check_component,
+    check_costs,
+    discounted_length,
+    priced,
+)
+from bayes_rel.decisions.replacement import IMPERFECT
 from bayes_rel.distributions import Uncertain, uncertain_number
 from bayes_rel.errors import InputError
 from bayes_rel.inference.fit import Fit
 from bayes_rel.system.component import Component, check_given
 from bayes_rel.system.draws import Draws
 
-# "Never" follows a unit through this many failures: in closed form, and otherwise.
+# So many failures are followed one by one, in closed form and otherwise. Later ones go by spans.
 _FAR = 3000
 _FAR_SIMULATED = 120
-_BATCHES = 8
+_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +67,7 @@ class ReplaceAtNthFailure(Policy):
             self, lambda key, value: uncertain_number(key, value, SHARE), "repairable", "decay"
         )
         settle(self, most_failures=whole("most_failures", self.most_failures, most=1000))
-        settle(self, replications=whole("replications", self.replications, least=_BATCHES))
+        settle(self, replications=whole("replications", self.replications, least=BATCHES))
         if (
             self.fit is not None
             and getattr(getattr(self.fit, "model", None), "name", "") != "repairability"
@@ -77,53 +84,61 @@ class ReplaceAtNthFailure(Policy):
         return f"replace {self.component.name} at failure number {option}"
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
-        unit, notes = NewUnit.of(self.component, draws), tuple[str, ...]()
-        if unit.is_minimal:
-            values, noise = self._rates(draws, unit, self._minimal_gaps(unit)), np.zeros((1, 1))
-        else:
-            batches = self._simulated_gaps(unit, draws)
-            values, notes = self._rates(draws, unit, batches.mean(axis=0)), (IMPERFECT,)
-            with np.errstate(invalid="ignore"):
-                spread = np.var([self._rates(draws, unit, one) for one in batches], axis=0, ddof=1)
-            noise = np.nan_to_num(spread / _BATCHES)
+        unit, rate = NewUnit.of(self.component, draws), self.discount_rate
+        length, repairs, endless = self._cycles(draws, unit)
+        replacement, repair = (self._cost(draws, k) for k in ("replacement_cost", "repair_cost"))
+
+        def rates(length: Floats, repairs: Floats, endless: Floats) -> Floats:
+            cycling = (replacement * (1 - rate * length) + repair * repairs) / length
+            return np.where(np.isnan(endless), cycling, priced(repair, endless))
+
         return Scores(
-            [*range(1, self.most_failures + 1), NEVER], values, noise, open_ended=True, notes=notes
+            [*range(1, self.most_failures + 1), NEVER],
+            rates(length.mean(axis=0), repairs.mean(axis=0), endless.mean(axis=0)),
+            mean_and_noise(rates(length, repairs, endless))[1],
+            open_ended=True,
+            notes=() if unit.is_minimal else (IMPERFECT,),
         )
 
-    def _rates(self, draws: Draws, unit: NewUnit, gaps: Floats) -> Floats:
-        """The cost rates for n = 1, 2, … and never, from the discounted mean gaps g_j."""
-        repairable, decay = self._repairability(draws, unit)
-        j, rate = np.arange(gaps.shape[1]), self.discount_rate
-        w = repairable**j * decay ** (j * (j - 1) / 2)
-        length = np.cumsum(w * gaps, axis=1)
-        # E exp(−rate·T) = 1 − rate·E ∫ exp(−rate·t) dt up to T, for a failure or a cycle's end.
-        at_failure = 1 - rate * (np.cumsum(gaps, axis=1) - gaps)
-        repairs = np.cumsum(w * at_failure, axis=1) - 1
-        repair_cost = self._cost(draws, "repair_cost")
-        rates = (
-            self._cost(draws, "replacement_cost") * (1 - rate * length) + repair_cost * repairs
-        ) / length
+    def _cycles(self, draws: Draws, unit: NewUnit) -> tuple[Floats, Floats, Floats]:
+        """A cycle's discounted length and repairs, by batch, draw and option.
 
+        Last, the rate of repairs where the cycle has no end, with NaN elsewhere.
+        """
+        rate, (repairable, decay) = self.discount_rate, self._repairability(draws, unit)
         endless = (repairable == 1) & (decay == 1)
-        late = (
-            None
-            if unit.is_minimal
-            else 1 / np.maximum(gaps[:, -gaps.shape[1] // 2 :].mean(axis=1, keepdims=True), 1e-300)
-        )
-        if rate and unit.is_minimal:
-            exposure = unit.quadrature(50, np.empty(0), rate).integral(lambda h: h)
-            forever = repair_cost * rate**2 * exposure
-        elif rate:
-            # Past the failures followed, they keep coming at the pace of the last one.
-            last = np.maximum(gaps[:, -1:], 1e-300) / np.maximum(at_failure[:, -1:], 1e-300)
-            forever = repair_cost * (
-                rate * repairs[:, -1:] + at_failure[:, -1:] * (1 / last - rate)
-            )
+
+        def w(j: Any) -> Floats:
+            return repairable**j * decay ** (j * (j - 1) / 2)
+
+        gaps = self._minimal_gaps(unit)[None] if unit.is_minimal else self._gaps(unit, draws)
+        near = gaps.shape[2]
+        # E exp(−rate·T) = 1 − rate·E ∫ exp(−rate·t) dt up to T, for a failure or a cycle's end.
+        at_failure = 1 - rate * (np.cumsum(gaps, axis=2) - gaps)
+        at_last = np.maximum(1 - rate * gaps.sum(axis=2, keepdims=True), 0)
+        length = np.cumsum(w(np.arange(near)) * gaps, axis=2)
+        repairs = np.cumsum(w(np.arange(near)) * at_failure, axis=2) - 1
+
+        needed = w(near) * at_last.max(axis=0) > _NEGLIGIBLE
+        needed &= ~endless | (not unit.is_minimal if rate else settling(unit) > 0)
+        far = FarFailures.of(unit, draws, near, needed).since_first()
+        weights = needed * at_last * w((far.marks[:-1] + far.marks[1:] - 1) / 2)
+
+        def by_option(sums: Floats, spans: Floats) -> Floats:
+            never = sums[..., -1:] + (weights * spans).sum(axis=2, keepdims=True)
+            finite = sums[..., : self.most_failures] + 0 * never
+            return np.concatenate([finite, never], axis=2)
+
+        length = by_option(length, far.lengths(rate))
+        repairs = by_option(repairs, far.failures(rate))
+        if not rate:
+            forever = far.final_rates(unit)
+        elif unit.is_minimal:
+            forever = rate**2 * unit.quadrature(50, np.empty(0), rate).integral(lambda h: h)[None]
         else:
-            forever = long_run_rate(repair_cost, unit, late)
-        return np.hstack(
-            [rates[:, : self.most_failures], np.where(endless, forever, rates[:, -1:])]
-        )
+            forever = rate * repairs[..., -1:]
+        is_never = np.arange(self.most_failures + 1) == self.most_failures
+        return length, repairs, np.where(endless & is_never, forever, np.nan)
 
     def _repairability(self, draws: Draws, unit: NewUnit) -> list[Floats]:
         keys = ("repairable", "decay")
@@ -160,21 +175,21 @@ class ReplaceAtNthFailure(Policy):
         later = np.repeat(lengths / np.diff(marks), np.diff(marks).astype(int), axis=1)
         return np.hstack([gaps, later])
 
-    def _simulated_gaps(self, unit: NewUnit, draws: Draws) -> Floats:
+    def _gaps(self, unit: NewUnit, draws: Draws) -> Floats:
         """The same under any repair effect, in batches."""
         from bayes_rel.models.replay import LogSimulator, plain_schedule
 
-        far, size = max(self.most_failures, _FAR_SIMULATED), self.replications // _BATCHES
+        far, size = max(self.most_failures, _FAR_SIMULATED), self.replications // BATCHES
         simulator = LogSimulator(replace(unit.process, repairable=1.0, decay=1.0))
-        schedule, rng = plain_schedule(_BATCHES * size, np.inf), draws.rng("gaps")
+        schedule, rng = plain_schedule(BATCHES * size, np.inf), draws.rng("gaps")
         schedule["quota"] = far
-        gaps = np.empty((_BATCHES, draws.count, far))
+        gaps, alike = np.empty((BATCHES, draws.count, far)), simulator.is_certain
         for draw in range(draws.count):
             times = np.nan_to_num(simulator.run(draw, schedule, rng)["time"], nan=np.inf).clip(
                 max=1e250
             )
-            times = times.reshape(_BATCHES, size, far)
+            times = times.reshape(BATCHES, size, far)
             gaps[:, draw] = np.diff(
                 discounted_length(times, self.discount_rate).mean(axis=1), prepend=0
             )
-        return gaps if draws.sources or unit.rows > 1 else gaps.mean(axis=1, keepdims=True)
+        return gaps.mean(axis=1, keepdims=True) if alike else gaps

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_rel.arguments import POSITIVE, number, settle, whole
 from bayes_rel.decisions.counting import Counter, pm_times
 from bayes_rel.decisions.decision import NEVER, Scores
-from bayes_rel.decisions.new_unit import running_process
+from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
 from bayes_rel.decisions.policy import (
     Policy,
     check_component,
@@ -60,6 +60,7 @@ class PMInterval(Policy):
         return f"do PM on {self.component.name} every {option:,.10g} {{time}}"
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
+        refuse_actions_by_count(self.component)
         process, rate = running_process(self.component, draws), self.discount_rate
         counter = Counter(
             process,

@@ -137,6 +137,12 @@ def finite_options(options: Sequence[Any]) -> Floats:
     return np.array([option for option in options if option != NEVER], dtype=float)
 
 
+def priced(cost: Floats, count: Floats) -> Floats:
+    """What costs nothing does so however often it happens."""
+    with np.errstate(invalid="ignore"):
+        return np.where(cost > 0, cost * count, 0)
+
+
 def discounted_length(times: Any, rate: float) -> Any:
     """∫ exp(−rate·t) dt up to each time. A cost over this is its equal cost per unit of time."""
     return -np.expm1(-rate * times) / rate if rate else times

@@ -7,7 +7,7 @@ weighs both by exp(−discount_rate·t), which gives the equal cost per unit of 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ import numpy as np
 from bayes_rel.arguments import Floats, settle, whole
 from bayes_rel.decisions.counting import Counter
 from bayes_rel.decisions.decision import NEVER, Scores
-from bayes_rel.decisions.new_unit import NewUnit, column
+from bayes_rel.decisions.long_run import FarFailures, mean_and_noise, settling
+from bayes_rel.decisions.new_unit import NewUnit
 from bayes_rel.decisions.policy import (
     Policy,
     check_component,
@@ -23,6 +24,7 @@ from bayes_rel.decisions.policy import (
     checked_times,
     discounted_length,
     finite_options,
+    priced,
     round_times,
 )
 from bayes_rel.distributions import Uncertain
@@ -125,61 +127,43 @@ class PeriodicReplacement(Policy):
         times = finite_options(
             options or self.options or _default_times(unit, balance / 30, 30 * balance)
         )
-        failures, noise, late = self._failures(unit, draws, times)
-        length = discounted_length(times, rate)
-        with np.errstate(invalid="ignore"):
-            repairs = np.where(repair > 0, repair * failures, 0)
-        rates = (replacement * np.exp(-rate * times) + repairs[:, :-1]) / length
-        forever = rate * repairs[:, -1:] if rate else long_run_rate(repair, unit, late)
-        values = np.hstack([rates, np.broadcast_to(forever, (len(rates), 1))])
-        noise = repair**2 * noise * np.append(length**-2.0, rate**2)
+        failures, noise = self._failures(unit, draws, times)
+        # For ever, and without discounting, the failures are a rate already.
+        length = np.append(discounted_length(times, rate), 1 / rate if rate else 1)
+        replacements = np.append(np.exp(-rate * times), 0)
+        values = (replacement * replacements + priced(repair, failures)) / length
         return Scores(
             [*times.tolist(), NEVER],
             values,
-            noise,
+            repair**2 * noise / length**2,
             open_ended=True,
             notes=() if unit.is_minimal else (IMPERFECT,),
         )
 
-    def _failures(
-        self, unit: NewUnit, draws: Draws, times: Floats
-    ) -> tuple[Floats, Any, Floats | None]:
-        """Discounted failures by each time and for ever; their noise; and their late rate."""
-        rate = self.discount_rate
+    def _failures(self, unit: NewUnit, draws: Draws, times: Floats) -> tuple[Floats, Any]:
+        """Discounted failures by each time and for ever, or their final rate; and their noise."""
+        rate, noise = self.discount_rate, np.zeros((1, len(times) + 1))
         if unit.is_minimal:
             failures = np.pad(
                 np.exp(-rate * times) * unit.cumulative_hazard(times[None]), ((0, 0), (0, 1))
             )
             if rate:
-                failures = failures + rate * unit.quadrature(50, times, rate).integral(lambda h: h)
-            return failures, 0.0, None
-        far = max(times[-1], 8 / rate if rate else 20 * float(np.median(unit.ages_at(np.ones(1)))))
-        marks, places = np.unique([*times, far, far / 2], return_inverse=True)
-        counter = Counter(replace(unit.process), draws, self.component.name, self.replications)
-        means, noise = (one[:, places] for one in counter.means(marks, np.zeros(len(marks)), rate))
-        return means[:, :-1], noise[:, :-1], (means[:, -2:-1] - means[:, -1:]) / (far / 2)
-
-
-def long_run_rate(repair_cost: Floats, unit: NewUnit, late_rate: Floats | None) -> Floats:
-    """The cost rate of repairing for ever.
-
-    Repairs that hold the age within bounds settle to the `late_rate` that was simulated. Under
-    others the age grows without limit, and the failure rate tends to the hazard's own limit.
-    """
-    settles = np.ones((1, 1), dtype=bool)
-    for wear in unit.process.wears:
-        effect = wear.repair
-        bounded = {
-            "renewal": True,
-            "switching": column(wear.p_after_minimal) > 0,
-            "age": column(effect.rho) > 0 if np.isinf(effect.memory) else column(effect.rho) == 1,
-        }
-        settles = settles & bounded.get(effect.kind, False)
-    failures = (
-        unit.final_hazard if late_rate is None else np.where(settles, late_rate, unit.final_hazard)
-    )
-    with np.errstate(invalid="ignore"):
-        return np.where(repair_cost > 0, repair_cost * failures, 0)
+                later = rate * unit.quadrature(50, times, rate).integral(lambda h: h)
+                return failures + later, noise
+        else:
+            lives = 20 * float(np.median(unit.ages_at(np.ones(1))))
+            marks = np.append(times, max(times[-1], min(8 / rate, lives) if rate else 0))
+            counter = Counter(unit.process, draws, self.component.name, self.replications)
+            failures, noise = counter.means(marks, np.zeros(len(marks)), rate)
+        if rate:
+            spans = FarFailures.of(unit, draws, 1).failures(rate, after=marks[-1])
+            last, last_noise = mean_and_noise(spans.sum(axis=2, keepdims=True))
+            last, last_noise = last + failures[:, -1:], last_noise + noise[:, -1:]
+        else:
+            far = FarFailures.of(unit, draws, 1, settling(unit) > 0)
+            last, last_noise = mean_and_noise(far.final_rates(unit))
+        is_last = np.arange(len(times) + 1) == len(times)
+        return np.where(is_last, last, failures), np.where(is_last, last_noise, noise)
 
 
 def _default_times(unit: NewUnit, least_exposure: float, most_exposure: float) -> list[float]:

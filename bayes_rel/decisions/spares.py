@@ -12,7 +12,7 @@ from bayes_rel.arguments import OPEN_SHARE, POSITIVE, Floats, number, settle, wh
 from bayes_rel.band import PROBABILITY, tails
 from bayes_rel.decisions.counting import Counter, pm_times
 from bayes_rel.decisions.decision import Scores
-from bayes_rel.decisions.new_unit import running_process
+from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
 from bayes_rel.decisions.policy import Policy, check_costs
 from bayes_rel.distributions import Distribution, Uncertain
 from bayes_rel.errors import InputError
@@ -22,6 +22,11 @@ from bayes_rel.system.standby import members
 
 _MOST_OPTIONS = 300
 _UNIT_HISTORIES = 10_000_000
+_FEW_SHORTAGES = 10
+_FAR_TAIL = (
+    "The right stock runs out so seldom that too few histories show it, and this one may be too "
+    "small. Raise replications."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +73,11 @@ class Spares(Policy):
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
         counts = self._failure_counts(draws)
-        top = int(np.quantile(counts, 0.9999, method="higher")) + 1
+        spare, shortage = (self._cost(draws, key) for key in ("spare_cost", "shortage_cost"))
+        # The best stock runs out with about this chance.
+        balance = spare.mean() / shortage.mean() if shortage.any() else 1.0
+        risk = min(balance, 1 - (self.service_level or 0))
+        top = int(np.quantile(counts, 1 - min(risk / 10, 1e-4), method="higher")) + 1
         stocks = list(options or _stocks(int(counts.min()), top))
         short = np.array(
             [
@@ -81,7 +90,6 @@ class Spares(Policy):
             ]
         )
         shortfall, variance, lasts = short.transpose(1, 2, 0)
-        shortage = self._cost(draws, "shortage_cost")
         lower, median, upper = np.quantile(counts, tails(self.coverage), method="inverted_cdf")
         failures = {
             "mean": float(counts.mean()),
@@ -92,11 +100,12 @@ class Spares(Policy):
         }
         return Scores(
             stocks,
-            self._cost(draws, "spare_cost") * stocks + shortage * shortfall,
+            spare * stocks + shortage * shortfall,
             shortage**2 * variance / counts.shape[1],
             meets=None if self.service_level is None else lasts,
             assurance=self.service_level or 0.0,
             findings={"failures": failures, "probability_enough": lasts.mean(axis=0).tolist()},
+            notes=(_FAR_TAIL,) * bool(risk * counts.size < _FEW_SHORTAGES),
         )
 
     def _failure_counts(self, draws: Draws) -> Floats:
@@ -113,14 +122,11 @@ class Spares(Policy):
         total, certain = np.zeros((draws.count, replications)), True
         for component in fleet:
             process = running_process(component, draws)
-            if (
-                isinstance(component.pm_every, Distribution)
-                or component.pm_after_failures
-                or component.replace_at_failure
-            ):
+            refuse_actions_by_count(component)
+            if isinstance(component.pm_every, Distribution):
                 raise InputError(
-                    f"{component.name!r} has PM or replacement at uncertain times, which this "
-                    "policy leaves out. Remove that."
+                    f"{component.name!r} has PM at uncertain times, which this policy leaves out. "
+                    "Give pm_every as a number."
                 )
             schedule: Any = (
                 pm_times(process, component.pm_every, self.horizon) if component.pm_every else []
@@ -138,7 +144,9 @@ class Spares(Policy):
         return total.reshape(1, -1) if certain else total
 
 
-def _stocks(least: int, most: int) -> range:
+def _stocks(least: int, most: int) -> Sequence[int]:
     if most < _MOST_OPTIONS:
         return range(most + 1)
-    return range(least, most + 1, -(-(most + 1 - least) // _MOST_OPTIONS))
+    # Below the least count the cost is a straight line, so only its other end can be best.
+    step = -(-(most + 1 - least) // _MOST_OPTIONS)
+    return sorted({0, *range(least, most + step, step)})

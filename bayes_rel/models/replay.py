@@ -55,6 +55,12 @@ class LogSimulator:
         self.most_failures = most_failures
         self.found = np.empty(min(4096, most_failures), layout.LOGGED_FAILURE)
 
+    @property
+    def is_certain(self) -> bool:
+        """Whether all draws are alike. Ask before a run, which leaves its own state behind."""
+        arrays = (self.wears, self.recent, self.units)
+        return all(array.tobytes() == array[:1].tobytes() * len(array) for array in arrays)
+
     def run(self, draw: int, schedule: Any, rng: np.random.Generator) -> Any:
         """The failures, in order. The array is reused by the next run."""
         seed, unit = rng.integers(2**63), self.units[draw]

@@ -267,3 +267,34 @@ def test_every_policy_runs_from_a_study(decide, table):
 def test_bad_decisions_are_refused_by_key(decide, table, message):
     refusal = decide(table)
     assert "decisions.choice" in refusal and message in refusal and refusal.count("\n") == 1
+
+
+@pytest.mark.parametrize("key", ["replace_at_failure", "pm_after_failures"])
+def test_a_pm_interval_refuses_what_it_would_leave_out(key):
+    component = br.Component("unit", LIFE, repair="minimal", repair_time=0, **{key: 2})
+    with pytest.raises(br.InputError, match=f"has {key}, which this policy leaves out"):
+        br.PMInterval(component, horizon=3, pm_cost=2, repair_cost=1).decide()
+
+
+def test_spares_at_both_ends_of_their_range():
+    def decided(mean, **keys):
+        component = br.Component("unit", br.Exponential(rate=mean))
+        return br.Spares(component, horizon=1, **keys).decide(seed=1, draws=20)
+
+    assert decided(500, shortage_cost=0.5).best == 0
+    assert "may be too small" in decided(2, shortage_cost=1e6).warnings[0]
+    assert not decided(2, shortage_cost=10).warnings
+
+
+@pytest.mark.parametrize("rebuilt", [False, True])
+def test_a_sweep_keeps_its_draws_when_their_first_user_changes(rebuilt):
+    """A pair beats one of its kind under every draw."""
+    shared = br.Exponential(rate=br.Uniform(lower=0.1, upper=2))
+
+    def plant(names):
+        life = br.Exponential(rate=br.Uniform(lower=0.1, upper=2)) if rebuilt else shared
+        return br.System(br.And(*(br.Component(name, life) for name in names)))
+
+    values = ["b", "ab" if rebuilt else "xy"]
+    decision = br.Sweep(plant, values, simulation={"horizon": 1}).decide(seed=1, draws=50)
+    assert list(decision.probability_best) == [0, 1]

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_rel as br
-from tests.support import assert_within_error
+from tests.support import assert_within_error, log_of
 
 
 def unit(shape=3, scale=1, **settings):
@@ -210,3 +210,53 @@ def test_regret_and_the_value_of_information_match_quadrature():
     assert_within_error(decision.mle_regret, regrets.mean(), regrets.std() / math.sqrt(draws))
     chances = np.bincount(costs.argmin(axis=1), minlength=5) / len(costs)
     assert_within_error(decision.probability_best, chances, 0.5 / math.sqrt(draws))
+
+
+def never(policy, component, **keys):
+    """The cost of never replacing, where replacements are too dear to compete."""
+    decision = policy(component, replacement_cost=1e6, repair_cost=1, **keys).decide(
+        seed=1, draws=40
+    )
+    assert decision.options[-1] == "never"
+    return decision.objective[-1]
+
+
+@pytest.mark.parametrize(
+    ("policy", "keys"), [(br.ReplaceAtNthFailure, {}), (br.PeriodicReplacement, {"options": [1]})]
+)
+def test_never_follows_weak_repairs_until_they_settle(policy, keys):
+    """A cycle has 1/p failures, and the length of a Weibull life with p times the hazard."""
+    found = never(policy, unit(2, repair="brown-proschan", p=0.002), **keys)
+    assert_within_error(found.mean, 0.002**-0.5 / special.gamma(1.5), found.mc_error)
+    # With next to no repair effect, H = t², whose steady equal is 2/rate.
+    found = never(policy, unit(2, repair="kijima1", rho=1e-9), discount_rate=0.05, **keys)
+    assert_within_error(found.mean, 40, found.mc_error)
+
+
+def test_never_counts_every_failure_of_a_unit_that_is_nearly_always_repairable():
+    j, chance = np.arange(400_000), 0.9999
+    gaps = np.exp(special.gammaln(j + 1 / 0.7) - special.gammaln(j + 1)) / 0.7
+    exact = (1e6 + (chance ** j[1:]).sum()) / (chance**j * gaps).sum()
+    found = never(br.ReplaceAtNthFailure, unit(0.7), repairable=chance)
+    assert found.mean == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("life", "memory", "limit"),
+    [(br.Weibull(shape=1.5, scale=1), math.inf, 0), (br.Gamma(shape=2, scale=1), 2, 0.6**2)],
+)
+def test_never_allows_for_the_relief_of_intensity(life, memory, limit):
+    component = br.Component("unit", life, repair="ari", rho=0.4, memory=memory)
+    found = never(br.PeriodicReplacement, component, options=[1])
+    assert found.mean == pytest.approx(limit)
+
+
+def test_a_named_units_frailty_outlasts_its_replacements():
+    values = {"shape": 2, "scale": 1, "frailty_variance": 0.5}
+    model = br.VirtualAge(repair="minimal", frailty=True, priors=values)
+    fit = model.fit_mle(log_of(a=[0.2, 0.4, 0.5, 0.7, 0.8, 0.9, (1, "end")]))
+    policy = br.PeriodicReplacement(
+        br.Component("unit", fit, unit="a"), replacement_cost=0, repair_cost=1, options=[1]
+    )
+    found = policy.decide(seed=1).objective[0]
+    assert_within_error(found.mean, (2 + 6) / (2 + 1), found.mc_error)

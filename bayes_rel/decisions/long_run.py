@@ -1,0 +1,153 @@
+"""A unit that is repaired for ever: when its far failures come, and the rate that they tend to."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.decisions.new_unit import NewUnit, column
+from bayes_rel.decisions.policy import discounted_length
+from bayes_rel.models.process import Wear
+from bayes_rel.system.draws import Draws
+
+BATCHES = 8
+# In each batch, where all draws are alike.
+_HISTORIES = 100
+# Repairs of strength s take some 1/s failures to settle, so weak ones are followed for longer.
+_FOLLOWED, _MOST_FOLLOWED, _SETTLINGS = 3000, 40_000, 40
+# Under the weakest, the rate is taken to stop rising after this many times 1/s failures.
+_TURNING = 0.4
+_LAST_FAILURE, _MARK_RATIO = 1e13, 1.1
+
+
+class FarFailures(NamedTuple):
+    """The times of the failures numbered `marks`, by batch, history and draw.
+
+    A span joins two marks. Results are means over a batch's histories.
+    """
+
+    marks: Floats
+    times: Floats
+
+    @classmethod
+    def of(cls, unit: NewUnit, draws: Draws, first: int, needed: Any = True) -> FarFailures:
+        """From failure number `first` on. Draws that are not `needed` are given no times."""
+        count = int(np.log(_LAST_FAILURE / first) / np.log(_MARK_RATIO))
+        marks = np.unique(np.geomspace(first, _LAST_FAILURE, count).round())
+        if not np.any(needed):
+            return cls(marks, np.zeros((1, 1, 1, len(marks))))
+        if unit.is_minimal:
+            return cls(marks, unit.ages_at(marks)[None, None])
+        return cls(marks, _simulated(unit, draws, marks, needed))
+
+    def since_first(self) -> FarFailures:
+        return self._replace(times=self.times - self.times[..., :1])
+
+    def lengths(self, rate: float) -> Floats:
+        """Each span's discounted length."""
+        return _lengths(self.times, rate).mean(axis=1)
+
+    def failures(self, rate: float, after: float = -1.0) -> Floats:
+        """Each span's discounted failures after a time: one at its start, and the rest evenly."""
+        starts, spans = self.times[..., :-1], np.diff(self.times)
+        late = _lengths(np.maximum(self.times, after), rate)
+        first = np.exp(-rate * starts) * (starts > after)
+        share = np.divide(late, spans, out=first.copy(), where=spans > 0)
+        return (first + (np.diff(self.marks) - 1) * share).mean(axis=1)
+
+    def final_rates(self, unit: NewUnit) -> Floats:
+        """The limit of the failure rate, by batch: simulated where it settles, and else known."""
+        last = np.diff(self.times[..., -2:]).mean(axis=1)
+        gaps = np.maximum(last / np.diff(self.marks)[-1], 1e-300)
+        # To first order in a batch's gap, so that the batches' mean is one over their mean gap.
+        simulated = (2 - gaps / gaps.mean(axis=0)) / gaps.mean(axis=0)
+        known = sum(_final_rate(wear) for wear in unit.process.wears)
+        return np.where(settling(unit) > 0, simulated, known)
+
+
+def settling(unit: NewUnit) -> Floats:
+    """How strongly each draw's repairs hold its failure rate to a level: from 0, if not, to 1."""
+    strength = np.ones((1, 1))
+    for wear in unit.process.wears:
+        strengths = {
+            "renewal": 1.0,
+            "switching": column(wear.p_after_minimal),
+            "age": _lasting_share(wear),
+            "intensity": _lasting_share(wear) * (_growth(wear) == 1),
+        }
+        strength = np.minimum(strength, strengths.get(wear.repair.kind, 0.0))
+    return strength
+
+
+def mean_and_noise(batches: Floats) -> tuple[Floats, Floats]:
+    """The batches' mean, and the variance of that mean."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        noise = batches.var(axis=0) / max(len(batches) - 1, 1)
+    return batches.mean(axis=0), np.nan_to_num(noise, posinf=0) * (batches != batches[0]).any(0)
+
+
+def _lengths(times: Floats, rate: float) -> Floats:
+    return np.exp(-rate * times[..., :-1]) * discounted_length(np.diff(times), rate)
+
+
+def _lasting_share(wear: Wear) -> Floats:
+    """The share of all that has built up, however long ago, that a repair removes."""
+    rho = column(wear.repair.rho)
+    return rho if np.isinf(wear.repair.memory) else 1.0 * (rho == 1)
+
+
+def _growth(wear: Wear) -> Floats:
+    """The power of age with which the hazard grows in the end."""
+    powers = {"weibull": column(wear.law.first) - 1, "lognormal": -1.0}
+    level = wear.law.name in ("exponential", "gamma", "rational")
+    return column(powers.get(wear.law.name, 0.0 if level else np.inf))
+
+
+def _final_rate(wear: Wear) -> Floats:
+    """The limit where repairs let the age grow for ever: the hazard's own, less any relief."""
+    name, growth, level = wear.law.name, _growth(wear), column(wear.law.first)
+    if name in ("weibull", "gamma"):
+        level = 1 / column(wear.law.second)
+    if wear.repair.kind == "intensity":
+        # Where all of the past is relieved, only the hazard's slope keeps failures coming.
+        lasting = _lasting_share(wear) > 0
+        growth = growth - lasting
+        level = level * (1 - column(wear.repair.rho)) ** wear.repair.memory
+    limit = np.where(growth == 0, level, np.where(growth > 0, np.inf, 0))
+    return column(wear.factor) * column(wear.severity) * limit
+
+
+def _simulated(unit: NewUnit, draws: Draws, marks: Floats, needed: Any) -> Floats:
+    """One long history for each batch and draw, carried on by the trend of its later part."""
+    from bayes_rel.models.replay import LogSimulator, plain_schedule
+
+    simulator = LogSimulator(replace(unit.process, repairable=1.0, decay=1.0))
+    schedule, rng = plain_schedule(BATCHES, np.inf), draws.rng("far failures")
+    needed, strengths = (np.broadcast_to(x, (draws.count, 1)) for x in (needed, settling(unit)))
+    alike = simulator.is_certain
+    times = np.zeros((BATCHES, min(draws.count, _HISTORIES) if alike else draws.count, len(marks)))
+    for draw in range(times.shape[1]) if alike else np.flatnonzero(needed).tolist():
+        strength = strengths[draw, 0]
+        turning = _TURNING / strength if strength > 1 / _LAST_FAILURE else np.inf
+        wanted = _SETTLINGS / strength if turning < _FOLLOWED else _FOLLOWED
+        schedule["quota"] = int(np.clip(wanted, _FOLLOWED, _MOST_FOLLOWED))
+        seen = np.nan_to_num(simulator.run(draw, schedule, rng)["time"], nan=np.inf)
+        times[:, draw] = _at_marks(seen.clip(1e-250, 1e250).reshape(BATCHES, -1), marks, turning)
+    return times[:, :, None] if alike else times[:, None]
+
+
+def _at_marks(seen: Floats, marks: Floats, turning: float) -> Floats:
+    """Past those `seen`, times follow a power law up to failure `turning`, and then a line."""
+    count = seen.shape[1]
+    early, last = seen[:, [count // 4 - 1]], seen[:, -1:]
+    if turning <= count:
+        later = last + (marks - count) * (last - early) / (count - count // 4)
+    else:
+        power, bent = np.log(last / early) / np.log(count / (count // 4)), np.fmin(marks, turning)
+        with np.errstate(over="ignore"):
+            later = last * (bent / count) ** power * (1 + power * (marks / bent - 1))
+    known = seen[:, np.minimum(marks, count).astype(int) - 1]
+    return np.where(marks <= count, known, np.minimum(later, 1e250))
