@@ -41,6 +41,7 @@ class Estimate(Fit):
             raise NoMaximumError(
                 f"No finite maximum of the likelihood exists: {maximum.runaway}. "
                 "Use the posterior, fix a parameter, or add data."
+                + "".join(f" {note}" for note in problem.model.notes(problem.data))
             )
         return cls(
             problem.fixing(**maximum.held), (*problem.notes, *maximum.notes), maximum, probability

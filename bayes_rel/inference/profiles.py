@@ -145,9 +145,13 @@ def _derived_end(
         margin = math.sqrt(top - floor) - math.sqrt(fall)
         return margin, float(quantity.at(values)), (advance(values) - origin) / pull
 
-    inside = outside = 0.1
-    while balance(inside)[0] < 0 and inside > 1e-12:
-        inside, outside = inside / 4, inside
+    inside = 0.1
+    # A longer spring is a weaker one, so start from a pull that the likelihood gives way to.
+    while (balance(inside)[0] < 0 and inside > 1e-12) or (
+        balance(inside)[2] < 0.5 and inside > 1e-7
+    ):
+        inside /= 4
+    outside = 2 * inside
     while balance(outside)[0] >= 0:
         if outside >= _FARTHEST:
             # Where the spring is left stretched, the model itself allows no more.

@@ -46,13 +46,17 @@ class Baseline(ABC):
         return xp.exp(-log_factor)
 
 
+# Where a few early failures are all there is, the typical life can be astronomical.
+_REACH_OF_A_LIFE = 600
+
+
 def _log(xp: Namespace, t: Array) -> Array:
     return xp.log(xp.maximum(t, TINY))
 
 
 def _shape() -> Parameter:
     meaning = "above 1 the hazard rises with age, below 1 it falls"
-    return Parameter("shape", meaning, POSITIVE, LogNormal(mu=0.5, sigma=0.8), (1.5,), reach=7)
+    return Parameter("shape", meaning, POSITIVE, LogNormal(mu=0.5, sigma=0.8), (1.5,), reach=11)
 
 
 def _rate(meaning: str, times: TimeScale) -> Parameter:
@@ -65,7 +69,8 @@ class Weibull(Baseline):
     keys, level = ("shape", "scale"), "scale"
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
-        return [_shape(), positive("scale", "the age by which 63% of new units fail", times.gap)]
+        meaning = "the age by which 63% of new units fail"
+        return [_shape(), positive("scale", meaning, times.gap, reach=_REACH_OF_A_LIFE)]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.exp(p["shape"] * (_log(xp, t) - xp.log(p["scale"])))
@@ -102,7 +107,8 @@ class Gamma(Baseline):
     keys = ("shape", "scale")
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
-        return [_shape(), positive("scale", "a new unit's mean life over shape", times.gap)]
+        meaning = "a new unit's mean life over shape"
+        return [_shape(), positive("scale", meaning, times.gap, reach=_REACH_OF_A_LIFE)]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         a, x = p["shape"], xp.maximum(t / p["scale"], 1e-200)
@@ -131,8 +137,10 @@ class Lognormal(Baseline):
         typical = math.log(times.gap)
         meaning = "the logarithm of a new unit's median life"
         return [
-            Parameter("mu", meaning, REAL, Normal(mu=typical, sigma=2), (typical,)),
-            positive("sigma", "the spread of the logarithm of life", 0.8, sigma=0.7, reach=7),
+            Parameter(
+                "mu", meaning, REAL, Normal(mu=typical, sigma=2), (typical,), reach=_REACH_OF_A_LIFE
+            ),
+            positive("sigma", "the spread of the logarithm of life", 0.8, sigma=0.7, reach=11),
         ]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:

@@ -141,6 +141,14 @@ class Covariates:
                 f"The baseline describes {', '.join(far)} = 0, far from the data, and this "
                 "baseline changes form under a factor. Subtract a typical value from the column."
             )
+        design = [x / self.terms[key].spread for key, x in self.columns.items()]
+        if design and np.linalg.matrix_rank(np.atleast_2d(np.cov(design, bias=True)), 1e-10) < len(
+            design
+        ):
+            notes.append(
+                "A covariate is constant or follows from the others, so the data cannot tell "
+                "their effects apart. Leave it out."
+            )
         for name, levels in self.levels.items():
             notes += notes_on_case(levels, f"levels of {name}")
         return notes

@@ -131,3 +131,25 @@ def test_a_calendar_year_gives_the_fit_of_years_since_its_middle(baseline):
     )
     with pytest.warns(br.BayesRelWarning, match="describe year = 2016"):
         model.log_likelihood(far.records, **far.parameters)
+
+
+def test_the_interval_of_a_sharply_known_b_life_is_that_of_the_delta_method():
+    """var log B10 = (1.109 − 0.514·w + 0.608·w²)/(n·shape²), w = log(−log 0.9)."""
+    lives = pd.DataFrame({"time": np.random.default_rng(1).weibull(8, 10_000), "failed": 1})
+    fit, w = br.Lifetime().fit_mle(lives), np.log(-np.log(0.9))
+    error = np.sqrt((1.109 - 0.514 * w + 0.608 * w**2) / 10_000) / fit.parameters["shape"]
+    # The observed information scatters about the expected by a few times 1/√n.
+    assert np.ptp(np.log(fit.intervals()["b10"])) == pytest.approx(2 * 1.645 * error, rel=0.04)
+
+
+def test_a_few_early_failures_among_many_survivors_have_a_maximum():
+    time, count = np.array([1, 5, 24, 100, 8760]), np.array([1, 1, 1, 1, 1000])
+    fit = br.Lifetime().fit_mle(pd.DataFrame({"time": time, "failed": time < 8760, "count": count}))
+
+    def profile(k):
+        return 4 * np.log(4 * k / (count @ time**k)) + (k - 1) * np.log(time[:4]).sum() - 4
+
+    shape, *ends = fit.summary().loc["shape"]
+    assert fit.log_likelihood == pytest.approx(profile(shape)) and profile(shape) > profile(0.15)
+    drop = stats.chi2.ppf(0.9, 1) / 2
+    assert [profile(shape) - profile(end) for end in ends] == pytest.approx([drop] * 2, abs=1e-4)
