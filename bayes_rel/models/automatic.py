@@ -14,7 +14,7 @@ from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.models.baselines import BASELINES
 from bayes_rel.models.markov_switching import MarkovSwitchingRepair
-from bayes_rel.models.trend import tests_of
+from bayes_rel.models.trend import UNRELIABLE, tests_of
 from bayes_rel.models.virtual_age import VirtualAge
 from bayes_rel.records.events import Events
 from bayes_rel.records.table import Records
@@ -131,7 +131,7 @@ def _reasons(rows: list[dict[str, Any]], best: Problem) -> list[str]:
     findings = [
         f"{row.finding} (p = {row.p_value:.2g})"
         for row in tests.drop_duplicates("finding").itertuples()
-        if row.p_value < 0.05
+        if row.p_value < 0.05 and row.finding != UNRELIABLE
     ]
     found = "that " + "; ".join(findings) if findings else "nothing against a constant rate"
     reasons = [f"{reason}. Model-free tests find {found}."]

@@ -10,6 +10,9 @@ from bayes_rel.records.events import Events, read_events
 from bayes_rel.records.sheet import Source
 
 _LEAST_GAPS = 4
+# In standard errors. A test at 5% then rejects a true hypothesis in 8% of logs.
+_MOST_BIAS = 0.5
+UNRELIABLE = "unreliable: each unit has too few failures"
 
 
 def trend_tests(log: Events | Source) -> pd.DataFrame:
@@ -22,7 +25,7 @@ def trend_tests(log: Events | Source) -> pd.DataFrame:
 
 
 def tests_of(timeline: Timeline) -> pd.DataFrame:
-    shares, spans = _places_in_life(timeline)
+    shares, spans, watched = _places_in_life(timeline)
     gaps, follows = _gaps(timeline)
     rows = {}
     if len(shares):
@@ -31,23 +34,18 @@ def tests_of(timeline: Timeline) -> pd.DataFrame:
         rows["Laplace"] = laplace, _two_sided(laplace), trend, "no trend shown"
         if len(gaps) >= _LEAST_GAPS and gaps.std() > 1e-9 * gaps.mean():
             scaled = laplace * gaps.mean() / gaps.std(ddof=1)
-            rows["Lewis–Robinson"] = scaled, _two_sided(scaled), trend, "no trend shown"
+            verdicts = (trend, "no trend shown")
+            if abs(_bias_from_new(watched, spans, gaps.std(ddof=1) / gaps.mean())) > _MOST_BIAS:
+                verdicts = (UNRELIABLE, UNRELIABLE)
+            rows["Lewis–Robinson"] = scaled, _two_sided(scaled), *verdicts
     if (later := shares[shares > 0]).size:
         handbook = float(-2 * np.log(later).sum())
         below = special.chdtr(2 * len(later), handbook)
         trend = "failures come faster with age" if below < 0.5 else "failures come slower with age"
         rows["MIL-HDBK-189"] = handbook, 2 * min(below, 1 - below), trend, "no trend shown"
-    if follows.sum() >= _LEAST_GAPS:
-        ranks = [pd.Series(one).rank() for one in (gaps[:-1][follows[1:]], gaps[follows])]
-        if ranks[0].std() > 0 and ranks[1].std() > 0:
-            # Neighbours in a shuffled series are correlated by −1/(n − 1), not by 0.
-            z = (ranks[0].corr(ranks[1]) + 1 / (len(gaps) - 1)) * np.sqrt(follows.sum())
-            rows["Independence of gaps"] = (
-                z,
-                _two_sided(z),
-                "a gap depends on the one before",
-                "no dependence shown",
-            )
+    if (z := _serial_score(gaps, follows)) is not None:
+        verdicts = ("a gap depends on the one before", "no dependence shown")
+        rows["Independence of gaps"] = z, _two_sided(z), *verdicts
     if len(rescaled := _gaps_end_to_end(timeline)) >= _LEAST_GAPS and rescaled.any():
         z = (_gini(rescaled) - 0.5) * np.sqrt(12 * (len(rescaled) - 1))
         spread = f"gaps are {'less' if z > 0 else 'more'} regular than at a constant rate"
@@ -71,10 +69,11 @@ def _two_sided(z: float) -> float:
     return float(2 * special.ndtr(-abs(z)))
 
 
-def _places_in_life(timeline: Timeline) -> tuple[Floats, Floats]:
+def _places_in_life(timeline: Timeline) -> tuple[Floats, Floats, float]:
     """How far through its life's observation each failure came, and that observation's length.
 
-    A failure that ends the observation is left out, since its place was not by chance.
+    A failure that ends the observation is left out, since its place was not by chance. Last
+    comes the total length of all observation.
     """
     opens = timeline.marks(BIRTH, START, REPLACE)
     life = np.cumsum(opens) - 1
@@ -85,7 +84,29 @@ def _places_in_life(timeline: Timeline) -> tuple[Floats, Floats]:
     own = life[timeline.event == FAILURE]
     inside = failures.time < stop[own]
     spans = (stop - start)[own][inside]
-    return (failures.time - start[own])[inside] / spans, spans
+    return (failures.time - start[own])[inside] / spans, spans, (stop - start).sum()
+
+
+def _bias_from_new(watched: float, spans: Floats, variation: float) -> float:
+    """Lewis and Robinson's statistic under renewal: each life starts (1 − cv²)/2 failures short."""
+    return watched * (1 - variation**2) / 4 / (variation * np.sqrt((spans**2).sum() / 12))
+
+
+def _serial_score(gaps: Floats, follows: np.ndarray) -> float | None:
+    """The products of neighbouring ranks, beside those of each life's gaps in every order.
+
+    Gaps that must fit into one window are not independent, but they are exchangeable.
+    """
+    life, ranks = np.cumsum(~follows) - 1, pd.Series(gaps).rank().to_numpy()
+    n = np.bincount(life)
+    ranks = ranks - (np.bincount(life, ranks) / n)[life]
+    second, fourth = (np.bincount(life, ranks**power) for power in (2, 4))
+    square = (second**2 - fourth) / n + (second**2 - 2 * fourth) / np.maximum(n * (n - 1), 1)
+    variance = np.where(n > 2, square - (second / n) ** 2, 0).sum()
+    if (n - 1)[n > 2].sum() < _LEAST_GAPS or variance < 1e-9:
+        return None
+    products = (ranks[:-1] * ranks[1:])[follows[1:]].sum()
+    return float((products + (second / n).sum()) / np.sqrt(variance))
 
 
 def _gaps(timeline: Timeline) -> tuple[Floats, np.ndarray]:

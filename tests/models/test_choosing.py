@@ -177,3 +177,14 @@ def test_without_a_maximum_the_posterior_warns_that_the_prior_decides(data):
     with pytest.warns(br.BayesRelWarning, match="the prior decides"):
         posterior = br.VirtualAge().fit(AWKWARD[data], seed=1, draws=300)
     assert np.isfinite(posterior.summary().to_numpy()).all()
+
+
+def test_a_fleet_of_short_records_raises_no_false_alarm():
+    def findings(shape, seed):
+        model = br.VirtualAge(repair="renewal")
+        log = model.simulate(units=60, horizon=2.5, seed=seed, shape=shape, scale=1)
+        return br.trend_tests(log)
+
+    scores = [findings(1, seed)["statistic"]["Independence of gaps"] for seed in range(100)]
+    assert abs(np.mean(scores)) < 4 / 10 and abs(np.std(scores) - 1) < 4 / 200**0.5
+    assert findings(3, 0)["finding"]["Lewis–Robinson"].startswith("unreliable")
