@@ -20,21 +20,20 @@ from bayes_rel.records.units import SECONDS, unit_of_numbers
 _EXCEL_DAYS_OF_OUR_TIME = (32_000, 55_000)
 # Programs write 1900-01-01, 9999-12-31 and the like for a date that is not there.
 _EARLIEST, _LATEST = (np.datetime64(year, "s").astype(float) for year in ("1901", "2099"))
-_COMPACT = re.compile(r"(19[5-9]|20\d)\d{5}(\d{4}|\d{6})?")
+_COMPACT = re.compile(r"(19[5-9]|20\d)\d{5}(\d{4}|\d{6}|\.0+)?")
 
 
 class Clock(NamedTuple):
     """Each row's place, and the fit's `start` and `end`, with NaN for those not given.
 
-    Dates are seconds, of which `per_unit` make a unit of time. Numbers have no `unit`.
-    `seconds` is the length of a unit of time, where it is known.
+    Dates are seconds, of which `per_unit` make a `unit` of time. Numbers may have no `unit`.
     """
 
     places: Floats
     start: float
     end: float
-    seconds: float | None
-    unit: str | None = None
+    unit: str | None
+    dated: bool = False
     per_unit: float = 1.0
 
 
@@ -79,7 +78,7 @@ def read_clock(
         else f", such as {texts[0]!r} for {dates.as_date(moments.local[0])}"
     )
     sheet.notes.append(f"Times are dates{how}. They are counted in {unit}.")
-    return Clock(local - np.nan_to_num(offset), first, last, SECONDS[unit], unit, SECONDS[unit])
+    return Clock(local - np.nan_to_num(offset), first, last, unit, True, SECONDS[unit])
 
 
 def _holds_dates(sheet: Sheet, texts: Any) -> bool:

@@ -145,7 +145,7 @@ def _time_of_day(text: str) -> tuple[float, float]:
 def _midnight(text: str, order: str) -> float:
     if order == "excel" and re.fullmatch(r"\d{1,6}([.,]\d*)?", text):
         return _EXCEL_EPOCH + round(float(text.replace(",", ".")) * DAY)
-    text = re.sub(r"(?<=\d)t$", "", text)
+    text = re.sub(r"(?<=\d)t$|(?<=^\d{8})\.0+$", "", text)
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|[년월일]|\b(?:of|de)\b", " ", _WEEKDAY.sub("", text))
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)|(\d\d?)([a-z]{3})(\d{4}|\d\d)", text):
         fields = [field for field in compact.groups() if field]

@@ -19,11 +19,11 @@ def read_downtime(sheet: Sheet, clock: Clock) -> Floats:
         timed = cells.str.extract(_HOURS_AND_MINUTES).astype(float).fillna({2: 0}) @ [3600, 60, 1]
     plain = sheet.with_cells(cells.mask(np.isfinite(timed), "").to_frame())
     numbers = plain.numbers("downtime", NON_NEGATIVE, blank=0.0)
-    if headed not in SECONDS and np.isnan(timed).all():
-        if headed:
-            sheet.notes.append(f"Downtime is headed {headed!r}, and read in the unit of time.")
+    if not headed and np.isnan(timed).all():
+        if clock.dated and numbers.any():
+            sheet.notes.append(f"Downtime is read in {clock.unit}, as its header names no unit.")
         return numbers * clock.per_unit
-    if clock.seconds is None:
+    if clock.unit is None:
         raise InputError(
             f"{sheet.source}: downtime has a unit, but the times have none. Set time_unit."
         )
@@ -35,5 +35,5 @@ def read_downtime(sheet: Sheet, clock: Clock) -> Floats:
         ),
     )
     sheet.notes.append(f"Downtime is converted from {headed or 'hours and minutes'}.")
-    seconds = np.nan_to_num(timed) + numbers * SECONDS.get(headed or "", clock.seconds)
-    return seconds * clock.per_unit / clock.seconds
+    seconds = np.nan_to_num(timed) + numbers * SECONDS.get(headed or "", SECONDS[clock.unit])
+    return seconds * clock.per_unit / SECONDS[clock.unit]

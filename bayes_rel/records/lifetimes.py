@@ -45,7 +45,7 @@ class Lifetimes(Records):
             raise InputError(f"{sheet.source}: every count is 0. Give at least one item.")
         frame = sheet.cells.drop(columns=list(cls.required), errors="ignore")
         frame = frame.assign(lower=np.maximum(lower, entry), upper=upper, count=count, entry=entry)
-        alike = notes_on_case(frame["mode"].unique() if "mode" in frame else (), "modes")
+        alike = notes_on_case(sheet.labels("mode").unique() if "mode" in sheet else (), "modes")
         return cls(frame[count > 0], sheet.source, (*sheet.notes, *alike))
 
     def describe(self) -> str:

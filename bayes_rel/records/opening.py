@@ -19,6 +19,7 @@ from bayes_rel.files import read_bytes
 from bayes_rel.records import grids, limits
 from bayes_rel.records.numerals import Style, read_numbers
 from bayes_rel.records.sheet import BLANKS, Sheet, Source, header_key
+from bayes_rel.records.units import TIMES, unit_in
 
 _TOTAL = re.compile(
     r"(?:(?:grand|sub|sous)[ -]?)?total(?:s|e|es)?(?: .*|:.*)?|.* total|"
@@ -27,7 +28,7 @@ _TOTAL = re.compile(
 )
 _UNIT = re.compile(r"|-|[(\[].*[)\]]|h|hours|days|years|units?", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
-_UNTIDY = re.compile(r"[^\x21-\x7e\n ]|^[ =]| $|\n ", re.MULTILINE)
+_UNTIDY = re.compile(r"[^\x21-\x7e\n ]|^[ =#]| $|\n ", re.MULTILINE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,16 +103,18 @@ def _grid(source: Source, names: Mapping[str, str], options: Opening) -> tuple[s
 
 
 def _standard(header: str, names: Mapping[str, str]) -> str | None:
-    """A header's standard name. A unit in brackets after it, as in 'Time (h)', is passed over."""
-    bracketed = _BRACKETED.fullmatch(header)
-    return names.get(header_key(header)) or (
-        names.get(header_key(bracketed[1])) if bracketed else None
-    )
+    """A header's standard name. A unit after it, as in 'Time (h)' or 'time_h', is passed over."""
+    if bracketed := _BRACKETED.fullmatch(header):
+        return names.get(header_key(header)) or names.get(header_key(bracketed[1]))
+    stem = names.get(header_key(header).rpartition("_")[0])
+    return names.get(header_key(header)) or (stem if stem in TIMES and unit_in(header) else None)
 
 
 def _tidy(cell: str) -> str:
     cell = re.sub("[\u200b-\u200f\u2060]", "", unicodedata.normalize("NFC", cell))
     cell = re.sub("[\u00a0\u2009\u202f]", " ", cell).strip()
+    if cell.upper() == "#N/A":
+        return ""
     # Spreadsheets keep leading zeros by writing a cell as a formula: ="007".
     return cell[2:-1] if re.fullmatch('="[^"]*"', cell) else cell
 
@@ -190,8 +193,8 @@ def _named(
         if name in chosen and not cells[position].equals(cells[chosen[name]]):
             raise InputError(f"{source}: two columns could be {name!r}. Rename or remove one.")
         chosen.setdefault(name or header, position)
-        if name and (bracketed := _BRACKETED.fullmatch(header)):
-            units[name] = bracketed[2].strip().casefold()
+        if name and (unit := unit_in(header)):
+            units[name] = unit
     for name, header in columns.items():
         if name not in chosen:
             raise InputError(

@@ -18,7 +18,8 @@ from bayes_rel.records.numerals import Style, read_numbers
 Source: TypeAlias = PathLike | pd.DataFrame
 
 # What programs and people write for a number that is not there.
-BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—")
+BLANKS = ("", "na", "n/a", "nan", "null", "none", "-", "–", "—")
+_ERROR = re.compile(r"#[A-Z][A-Z/0 ]*[!?]")
 # F is "failed" beside S or C and "false" beside T, so `flags` looks at its company.
 _YES = ("1", "true", "t", "yes", "y", "failed", "failure", "fail", "ja", "wahr", "oui", "예")
 _NO = (
@@ -40,7 +41,7 @@ _NO = (
 class Sheet:
     """Stripped text cells. The index holds row numbers as a spreadsheet shows them.
 
-    `units` holds any unit that a standard column's header gave in brackets.
+    `units` holds any unit of time that a standard column's header named.
     """
 
     source: str
@@ -78,7 +79,17 @@ class Sheet:
 
     def names(self, column: str) -> pd.Series:
         self.refuse(self.cells[column] == "", f"{column} is empty. Fill it in or remove the row.")
-        return self.cells[column]
+        return self.labels(column)
+
+    def labels(self, column: str) -> pd.Series:
+        """Text that may be empty. A spreadsheet's error would otherwise pass for a name."""
+        cells = self.cells[column]
+        errors = [cell for cell in cells.unique() if cell[:1] == "#" and _ERROR.fullmatch(cell)]
+        self.refuse(
+            cells.isin(errors),
+            lambda row: f"{column} is {row[column]!r}, a spreadsheet's error. Correct it.",
+        )
+        return cells
 
     def numbers(self, column: str, allowed: Range = REAL, blank: float | None = None) -> Floats:
         """The column as numbers. Empty cells become `blank`, or are refused without it."""

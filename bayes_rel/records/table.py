@@ -81,7 +81,7 @@ class Records:
 
     @property
     def time_unit(self) -> str | None:
-        """The unit that dates were counted in. It is None where the times were numbers."""
+        """The unit of the times, if they were dates, or if a header or an option named it."""
         return self._time_unit
 
     @property
@@ -153,8 +153,9 @@ def _read(table: type[Records], sheet: Sheet, options: Mapping[str, Any]) -> Rec
         raise InputError(
             f"{sheet.source}: a table of {table.table} has no use for {min(stray)}. Remove it."
         )
-    unit_of_numbers(sheet, options.get("time_unit"))
-    return table.of(sheet)
+    unit, records = unit_of_numbers(sheet, options.get("time_unit")), table.of(sheet)
+    records._time_unit = unit
+    return records
 
 
 def source_rows(records: Records) -> Any:

@@ -34,7 +34,7 @@ class Timing:
 def read_timeline(
     sheet: Sheet, order: Sequence[str], timing: Timing
 ) -> tuple[pd.DataFrame, str | None, float]:
-    """The rows sorted by unit, time and `order`; their unit, if dates; and `Records`' step."""
+    """The rows sorted by unit, time and `order`; their unit, if known; and `Records`' step."""
     if flag("gaps", timing.gaps):
         defaults = {"unit": "1", "event": "failure"}
         sheet = sheet.with_cells(
@@ -52,9 +52,12 @@ def read_timeline(
         has_starts=(event == "start").any(),
     )
     frame = sheet.cells.assign(unit=sheet.names("unit"), time=clock.places, event=event)
+    for column in ("mode", "pm_type"):
+        if column in sheet:
+            sheet.labels(column)
     if "downtime" in sheet:
         frame["downtime"] = read_downtime(sheet, clock)
-    if timing.gaps and clock.unit:
+    if timing.gaps and clock.dated:
         raise InputError(f"{sheet.source}: its times are dates, which cannot be gaps. Remove gaps.")
     if timing.gaps:
         frame["time"] = frame.groupby("unit")["time"].cumsum()
@@ -70,7 +73,7 @@ def read_timeline(
             f"Left out {counted(len(lost), 'unit')} with nothing to observe: {listing(lost, 5)}."
         )
     step = _step(frame, clock)
-    if clock.unit:
+    if clock.dated:
         frame["time"] -= frame.groupby("unit")["time"].transform("first")
     if "downtime" in frame:
         frame = _without_downtime(sheet, frame)
@@ -80,7 +83,7 @@ def read_timeline(
 def _step(frame: pd.DataFrame, clock: Clock) -> float:
     """Neither downtime, nor an end at 23:59:59, makes the times of events any finer."""
     times = frame["time"].to_numpy()
-    if clock.unit:
+    if clock.dated:
         return step_of_dates(times[~frame["event"].isin(["start", "end"])]) / clock.per_unit
     return coarsest_step(times) if "downtime" in frame and times.any() else 0.0
 
@@ -129,7 +132,7 @@ def _refuse(sheet: Sheet, frame: pd.DataFrame, bad: Any, message: str) -> None:
 
 def _check_own_limits(sheet: Sheet, frame: pd.DataFrame, clock: Clock) -> None:
     continues = frame["unit"] == frame["unit"].shift()
-    gaps = "" if clock.unit else " If the times are between events, set gaps = true."
+    gaps = "" if clock.dated else " If the times are between events, set gaps = true."
     _refuse(
         sheet,
         frame,
@@ -212,7 +215,7 @@ def _started(
             | (np.isfinite(clock.end) & ~units.isin(frame["unit"]))
         ]
         return _added(frame, watched, clock.start, "start", order)
-    if not clock.unit:
+    if not clock.dated:
         silent = units[np.isfinite(clock.end) & ~units.isin(frame["unit"])]
         return _added(frame, silent, 0.0, "start", order)
     firsts = unstarted & ~frame["unit"].duplicated()

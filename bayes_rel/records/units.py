@@ -1,5 +1,6 @@
 """Units of time, and those that a table's headers give in brackets."""
 
+import re
 from typing import Any
 
 from bayes_rel.errors import InputError
@@ -17,21 +18,32 @@ _UNITS = {
 }
 SECONDS = {name: seconds for names, seconds in _UNITS.items() for name in names.split()}
 _AGES = ("time", "lower", "upper", "entry", "exposure")
+TIMES = (*_AGES, "downtime")
+# Outside brackets, only these words are surely units.
+_PLAINLY_UNITS = {"h", "hr", "hrs", "hours", "min", "minutes", "days", "weeks", "months", "years"}
 
 
-def unit_of_numbers(sheet: Sheet, time_unit: Any) -> float | None:
-    """The seconds in one unit of a table's times, if anything says. All that do must agree."""
+def unit_in(header: str) -> str | None:
+    """The unit of time that a header names: 'Outage (in h)', or 'outage_hours'."""
+    before, *brackets = re.split(r"[(\[]", re.sub("(?<!h:)mm:ss", "min", header.casefold()))
+    words, units = (" ".join(brackets), SECONDS) if brackets else (before, _PLAINLY_UNITS)
+    found = [word for word in re.split(r"[\W_]+", words) if word in units]
+    # '1000 h' and 'days + hours' are no such unit.
+    return found[0] if len(found) == 1 and not re.search(r"\d", words) else None
+
+
+def unit_of_numbers(sheet: Sheet, time_unit: Any) -> str | None:
+    """The unit of a table's times, if a header or `time_unit` says. All that do must agree."""
     said = [(f"{key} is headed", sheet.units[key]) for key in _AGES if key in sheet.units]
-    said.append(("time_unit is", str(time_unit)))
-    known = [(f"{who} {unit!r}", SECONDS[unit.casefold()]) for who, unit in said if is_unit(unit)]
-    for claim, seconds in known[1:]:
-        if seconds != known[0][1]:
+    said.append(("time_unit is", str(time_unit).casefold()))
+    known = [(who, unit) for who, unit in said if unit in SECONDS]
+    if not known or not any(key in sheet for key in _AGES):
+        return None
+    first, unit = known[0]
+    for who, other in known[1:]:
+        if SECONDS[other] != SECONDS[unit]:
             raise InputError(
-                f"{sheet.source}: {known[0][0]}, but {claim}. Convert the times to one unit, or "
-                "correct its name."
+                f"{sheet.source}: {first} {unit!r}, but {who} {other!r}. Convert the times to one "
+                "unit, or correct its name."
             )
-    return known[0][1] if known else None
-
-
-def is_unit(name: str) -> bool:
-    return name.casefold() in SECONDS
+    return known[-1][1]

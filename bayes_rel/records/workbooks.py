@@ -12,7 +12,7 @@ from bayes_rel.records import limits
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ERROR = re.compile(rb' t="e"')
 _UNCALCULATED = re.compile(
-    rb'(<c r="\w+"(?: s="\d+")?)(?: t="n")?><f\b[^<>]*?(?:/>|>([^<]*)</f>)(?:<v ?/>|<v></v>)?</c>'
+    rb'(<c r="\w+"(?: s="\d+")?)(?: t="n")?><f\b[^<>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
 
 
@@ -50,7 +50,9 @@ def _with_errors_as_text(content: bytes) -> bytes:
         for name in book.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 cells = book.read(name)
-                shown = _UNCALCULATED.sub(rb'\1 t="str"><v>=\2</v></c>', cells)
+                shown = _UNCALCULATED.sub(
+                    rb'\1 t="str"><v>#FORMULA WITHOUT A VALUE!</v></c>', cells
+                )
                 if (shown := _ERROR.sub(b' t="str"', shown)) != cells:
                     changed[name] = shown
         if not changed:

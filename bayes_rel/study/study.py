@@ -122,14 +122,14 @@ class Study:
 
 
 def _time_unit(document: Document, plans: Mapping[str, FitPlan]) -> str:
-    """The study's one unit of time. Fits of dated logs know theirs, and must agree with it."""
+    """The study's one unit of time. Fits that know their own must agree with it."""
     unit = document.time_unit
     for name, plan in plans.items():
         own = plan.problem.records.time_unit
         if own and unit and SECONDS[own] != SECONDS.get(unit.casefold()):
             raise InputError(
                 f"fits.{name}: it counts time in {own}, but the study in {unit}. Give the study "
-                "one time_unit, and fit every log in it."
+                "one time_unit, and fit every table in it."
             )
         unit = unit or own or ""
     return unit

@@ -211,3 +211,22 @@ def test_ties_of_a_log_dated_by_day_are_within_a_day(end, downtime, tmp_path):
     assert br.load(tmp_path / "fit.nc").summary().equals(by_day.summary())
     with pytest.raises(br.InputError, match="describe different things"):
         br.compare(fit, br.VirtualAge(repair="renewal", resolution=0.01).fit_mle(log))
+
+
+@pytest.mark.parametrize("header", ["Outage hours", "Outage_h", "Dauer (Std.)", "Stop (in hours)"])
+def test_a_header_may_name_its_unit_in_words(header):
+    frame = log_of(a=list(zip(DAYS, ["start", "failure", "end"], strict=True)))
+    log = br.read_events(frame.assign(**{header: [0, 12, 0]}), columns={"downtime": header})
+    assert list(log["time"]) == [0, 5, 51.5]
+
+
+def test_compact_dates_that_were_saved_as_floats():
+    assert list(dated(["20210304.0", "20210309.0", "20210425.0"])["time"]) == [0, 5, 52]
+
+
+@pytest.mark.parametrize("column", ["unit", "mode"])
+def test_a_spreadsheets_error_is_no_name(column):
+    frame = log_of(a=[1, 2]).assign(mode=["seal", "#N/A"])
+    assert list(br.read_events(frame)["mode"]) == ["seal", ""]
+    with pytest.raises(br.InputError, match=f"row 2: {column} is '#REF!'"):
+        br.read_events(frame.assign(**{column: ["a", "#REF!"]}))

@@ -1,7 +1,6 @@
 """One table of each kind, saved in each of the ways that people save them."""
 
 import io
-import re
 
 import pandas as pd
 import pytest
@@ -253,7 +252,7 @@ def test_past_a_limit_the_refusal_is_quick(tmp_path):
 def test_a_workbook_cell_without_a_value_is_no_survivor(cell, tmp_path):
     frame = pd.DataFrame({"lower": [5, 7, 8], "upper": [9, cell, None], "remark": cell})
     frame.to_excel(tmp_path / "lives.xlsx", index=False)
-    with pytest.raises(br.InputError, match=f"row 3: upper is '{re.escape(cell)}'"):
+    with pytest.raises(br.InputError, match=r"row 3: upper is '#.*!'"):
         br.read_lifetimes(tmp_path / "lives.xlsx")
     frame.drop(1).to_excel(tmp_path / "lives.xlsx", index=False)
     assert br.read_lifetimes(tmp_path / "lives.xlsx").describe() == "2 items, 1 failure"
