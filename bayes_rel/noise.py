@@ -18,6 +18,8 @@ from bayes_rel.band import Band, tails
 
 _EM_STEPS = 8
 _MOST_POINTS = 1000
+# A variance is clear of the noise at this many of its standard errors.
+_CLEAR = 4
 _SCORES = np.linspace(-5, 5, 101)
 
 
@@ -28,15 +30,38 @@ class Estimates:
     The noise of a `share` is like a binomial's, of an `amount` like a Poisson count's, and of a
     `duration`, or a weighted score, proportional to its size. A single row means that nothing is
     uncertain, unless it is `pooled` from draws that were each too noisy to give a band.
+    `borrowed` variances, where they are not NaN, stand in for those that noise hides.
     """
 
     values: Floats
     noise: Floats
     kind: Literal["share", "amount", "duration"]
     pooled: bool = False
+    borrowed: Floats | None = None
 
     def at(self, columns: Any) -> "Estimates":
-        return replace(self, values=self.values[:, columns], noise=self.noise[:, columns])
+        borrowed = None if self.borrowed is None else self.borrowed[columns]
+        values, noise = self.values[:, columns], self.noise[:, columns]
+        return replace(self, values=values, noise=noise, borrowed=borrowed)
+
+    def steadied(self) -> "Estimates":
+        """For a curve: a time with too few events takes the relative spread of the next clear one.
+
+        It does so only as far as its own estimates allow.
+        """
+        if len(self.values) == 1 or not np.isfinite(self.values).all():
+            return self
+        mean, noise = self.values.mean(axis=0), self.noise.mean(axis=0)
+        size = np.minimum(mean, 1 - mean) if self.kind == "share" else mean
+        own, error = self.total_variance - noise, noise * np.sqrt(2 / len(self.values))
+        is_clear = (own > _CLEAR * error) & (size > 0)
+        if not (clear := np.flatnonzero(is_clear)).size:
+            return self
+        nearest = clear[np.minimum(np.searchsorted(clear, np.arange(len(own))), len(clear) - 1)]
+        guess = np.clip(
+            own[nearest] * (size / size[nearest]) ** 2, own - 2 * error, own + 2 * error
+        )
+        return replace(self, borrowed=np.where(is_clear | (noise == 0), np.nan, guess))
 
     @property
     def total_variance(self) -> Floats:
@@ -66,6 +91,8 @@ class Estimates:
             return np.quantile(values, levels, method="nearest")
         mean, mean_noise = values.mean(), noise.mean()
         variance = values.var(ddof=1) - mean_noise if len(values) > 1 else 0.0
+        if self.borrowed is not None and not np.isnan(self.borrowed[column]):
+            variance = self.borrowed[column]
         if not variance > 1e-24 * mean**2:
             return np.full(len(levels), mean)
         if mean_noise <= 1e-9 * variance:

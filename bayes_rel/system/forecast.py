@@ -179,10 +179,11 @@ class Forecast:
     def _band(self, name: str, times: Floats) -> Band | None:
         outcome, columns = self._outcome, np.searchsorted(self._settings.grid, times)
         if name == "hazard":
-            return self._summed_up(outcome.hazard and outcome.hazard(columns), name, times)
+            hazard = outcome.hazard and outcome.hazard(columns).steadied()
+            return self._summed_up(hazard, name, times)
         opposite = name in ("reliability", "availability")
         estimates = getattr(outcome, f"un{name}" if opposite else name)
-        band = self._summed_up(estimates and estimates.at(columns), name, times)
+        band = self._summed_up(estimates and estimates.steadied().at(columns), name, times)
         return complement(band, name) if band is not None and opposite else band
 
     def chart(self, curve: str = "reliability", *, log: bool = False) -> Chart:

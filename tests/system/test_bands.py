@@ -171,3 +171,14 @@ def test_the_error_of_a_downtime_share_allows_for_rare_long_outages():
     assert_standard_normal(
         [score(one.importance["often"]["downtime_share"], 1 / 11) for one in runs]
     )
+
+
+def test_an_early_band_keeps_its_width_where_noise_hides_it():
+    """About 20 of the histories fail by time 0.08, whose true band spans a factor of 18."""
+    life = br.Weibull(shape=3, scale=br.Uniform(lower=2, upper=6))
+    system = br.System(br.Component("a", life))
+    for seed in range(5):
+        band = system.simulate(
+            4, times=[0.08], method="simulate", replications=1000, seed=seed
+        ).unreliability
+        assert band.upper[0] > 4 * band.lower[0] > 0
