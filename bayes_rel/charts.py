@@ -97,8 +97,8 @@ class Chart:
         for series in self.series:
             series.draw(ax)
         ax.set_title(plain(self.title), loc="left")
-        ax.set_xlabel(plain(_with_unit(self.x_label, time_unit)))
-        ax.set_ylabel(plain(_with_unit(self.y_label, time_unit)))
+        ax.set_xlabel(plain(with_unit(self.x_label, time_unit)))
+        ax.set_ylabel(plain(with_unit(self.y_label, time_unit)))
         if self.log_x:
             ax.set_xscale("log", nonpositive="mask")
             _label_plainly(ax.xaxis)
@@ -158,7 +158,9 @@ def _installed_fonts() -> list[str]:
     return [name for name in _WIDER_FONTS if name in font_manager.get_font_names()]
 
 
-def _with_unit(label: str, time_unit: str) -> str:
+def with_unit(label: str, time_unit: str) -> str:
     if not time_unit:
         label = label.replace(" ({time})", "")
+    elif time_unit in ("seconds", "minutes", "hours", "days", "weeks", "months", "years"):
+        label = label.replace("per {time}", f"per {time_unit[:-1]}")
     return label.replace("{time}", time_unit or "unit of time")

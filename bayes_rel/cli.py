@@ -86,7 +86,10 @@ def fit(
     from bayes_rel.study.study import fit_file
 
     flags = {"model": model, "method": method, "seed": seed}
-    table = _table_of(assignments) | {key: one for key, one in flags.items() if one is not None}
+    table = _table_of(assignments)
+    for key, value in flags.items():
+        if value is not None and table.setdefault(key, value) != value:
+            raise InputError(f"--{key} and --set {key} disagree. Give one of them.")
     (fitted,) = fit_file(file, table, output).fits.values()
     _warn(fitted.warnings)
     if json:

@@ -179,12 +179,17 @@ class Decision:
     def warnings(self) -> tuple[str, ...]:
         scores, found = self._scores, [*self._scores.notes, *point_estimate_warnings(self._fits)]
         finite = [i for i, option in enumerate(self.options) if option != NEVER]
+        # Where a requirement forces the shortest interval, a shorter one only costs more.
+        forced = (
+            scores.meets is not None and (scores.meets.mean(axis=0) < scores.assurance)[1:].all()
+        )
+        shorter_may_do = self.best != 1 and not forced
         if scores.best is None:
             found.append("No option meets the requirement. Lower it, or give other options.")
         elif (
             scores.open_ended
             and len(finite) > 1
-            and scores.best in (finite[-1], finite[0] if self.best != 1 else -1)
+            and scores.best in (finite[-1], finite[0] if shorter_may_do else -1)
         ):
             found.append(
                 "The best option is at the end of those tried, so one beyond may be better."

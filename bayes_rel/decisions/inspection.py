@@ -83,7 +83,7 @@ class InspectionInterval(Policy):
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:
-            return f"do not test {self.storage.name}"
+            return f"never test {self.storage.name}"
         return f"test {self.storage.name} every {option:,.10g} {{time}}"
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.arguments import build, choice, mapping, numbers, settle, text
-from bayes_rel.decisions.decision import Decision, Scores
+from bayes_rel.decisions.decision import NEVER, Decision, Scores
 from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, located
@@ -22,7 +22,7 @@ from bayes_rel.system.system import System
 _OBJECTIVES = {
     "unreliability": ("unreliability", "Chance of a system failure"),
     "unavailability": ("mean_unavailability", "Mean unavailability"),
-    "expected_failures": ("expected_failures", "System failures"),
+    "expected_failures": ("expected_failures", "Expected number of system failures"),
     "cost": ("", "Cost over the horizon"),
 }
 
@@ -74,7 +74,7 @@ class Sweep(Policy):
         )
 
     def _advice(self, option: Any) -> str:
-        return f"set {self.key} to {option}"
+        return f"do without {self.key}" if option == NEVER else f"set {self.key} to {option}"
 
     def _keywords(self, value: Any) -> dict[str, Any]:
         own = self.simulation(value) if callable(self.simulation) else self.simulation

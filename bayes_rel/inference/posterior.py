@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayes_rel.arguments import Floats, choice
 from bayes_rel.band import PROBABILITY, tails
@@ -178,11 +179,30 @@ class Posterior(Fit):
                 log_prior += np.log(np.maximum(values - lower, 1e-300))
         return {n: power_sensitivity(x.ravel(), log_prior) for n, x in self._trace.values.items()}
 
+    @cached_property
+    def _is_held_back(self) -> bool:
+        """Whether a likelihood-ratio test rejects even the likeliest of some draws.
+
+        Power scaling cannot see this where a prior's bound does it.
+        """
+        problem, draws = self._problem, self.parameter_draws(20)
+        best = max(
+            problem.log_likelihood(dict(zip(draws, values, strict=True)))
+            for values in zip(*draws.values(), strict=True)
+        )
+        fall = problem.maximum.log_likelihood - best
+        return not problem.maximum.runaway and 2 * fall > special.chdtri(len(problem.unknown), 0.01)
+
     def _prior_warnings(self) -> list[str]:
         if runaway := self._problem.maximum.runaway:
             return [
                 f"No finite maximum of the likelihood exists ({runaway}), so the prior decides "
                 "this posterior. Give priors that you can defend."
+            ]
+        if self._is_held_back:
+            return [
+                "The priors keep the posterior far from the values that the data favour. Check "
+                "that you mean them, and compare with the MLE."
             ]
         if led := [name for name, pull in self._prior_pull.items() if pull > SENSITIVE]:
             return [

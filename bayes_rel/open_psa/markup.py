@@ -10,7 +10,7 @@ from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
 
 from bayes_rel.errors import InputError
-from bayes_rel.files import PathLike, read_bytes
+from bayes_rel.files import PathLike
 
 MOST_BYTES = 50_000_000
 MOST_NESTING = 100
@@ -94,12 +94,12 @@ class _Collector(ContentHandler):
             )
 
 
-def read_tags(path: PathLike) -> Tag:
+def read_tags(path: PathLike, content: bytes) -> Tag:
     """The file's root, without labels and attributes."""
     from defusedxml import DefusedXmlException
     from defusedxml.expatreader import create_parser
 
-    text = _text_of(path)
+    text = _text_of(path, content)
     trimmed = text.strip()
     if not trimmed:
         raise InputError(f"{path}: the file is empty. Give an Open-PSA model.")
@@ -123,8 +123,7 @@ def read_tags(path: PathLike) -> Tag:
     return collector.open[0].children[0]
 
 
-def _text_of(path: PathLike) -> str:
-    content = read_bytes(path, MOST_BYTES)
+def _text_of(path: PathLike, content: bytes) -> str:
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if encoding is None:
         declared = _DECLARED.match(content)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from itertools import count
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_rel.arguments import suggestion
 from bayes_rel.errors import listing
-from bayes_rel.files import PathLike
-from bayes_rel.open_psa import common_cause, expressions
+from bayes_rel.files import PathLike, read_bytes
+from bayes_rel.open_psa import common_cause, expressions, markup
 from bayes_rel.open_psa.expressions import Expression
 from bayes_rel.open_psa.markup import Tag, read_tags
 from bayes_rel.trees.logic import Formula, at_least
@@ -45,7 +47,10 @@ class _Definition(NamedTuple):
 
 
 class Model:
-    """`gates` holds every gate by name, and `tops` names those that no other gate uses."""
+    """`gates` holds every gate by name, and `tops` names those that no other gate uses.
+
+    `files` holds the files' names by their SHA-256.
+    """
 
     def __init__(self, paths: Sequence[PathLike]) -> None:
         self._definitions: list[_Definition] = []
@@ -53,8 +58,11 @@ class Model:
         self._public: dict[tuple[bool, str], _Definition] = {}
         self._members: dict[_Definition, list[_Definition]] = {}
         self._built: dict[_Definition, Any] = {}
+        self.files: dict[str, str] = {}
         for path in paths:
-            self._collect(read_tags(path), (), private=False)
+            content = read_bytes(path, markup.MOST_BYTES)
+            self.files[hashlib.sha256(content).hexdigest()] = Path(path).name
+            self._collect(read_tags(path, content), (), private=False)
 
         needs = {one: list(self._needs(one)) for one in self._definitions}
         try:

@@ -1,5 +1,8 @@
 """A decision in the report: what to do, how sure that is, and the point estimate's regret."""
 
+import math
+
+from bayes_rel.charts import with_unit
 from bayes_rel.decisions.decision import NEARLY_BEST, Decision
 from bayes_rel.report.digits import MISSING, precision_of, rounded, shown
 from bayes_rel.report.figures import figure
@@ -16,13 +19,17 @@ def _advice(decision: Decision, option: object, time_unit: str) -> str:
 
 
 def _objective(decision: Decision, time_unit: str) -> str:
-    return decision.policy._objective_label.replace("{time}", time_unit or "unit of time").lower()
+    label = with_unit(decision.policy._objective_label, time_unit)
+    discounted = "discounted " * bool(getattr(decision.policy, "discount_rate", 0))
+    return discounted + label[0].lower() + label[1:]
 
 
 def _percent(chance: float) -> str:
-    return (
-        "over 99%" if 0.995 <= chance < 1 else "under 1%" if 0 < chance < 0.005 else f"{chance:.0%}"
-    )
+    if 0.995 <= chance < 1:
+        # Rounded down, so that what falls short of a required level is not shown to meet it.
+        places = math.ceil(-math.log10(1 - chance) - 1e-9)
+        return f"{math.floor(chance * 10**places + 1e-6) / 10**places:.{places - 2}%}"
+    return "under 1%" if 0 < chance < 0.005 else f"{chance:.0%}"
 
 
 def decision_answer(name: str, decision: Decision, time_unit: str) -> str:

@@ -5,6 +5,8 @@ import math
 from bayes_rel.band import Value
 
 MISSING = "–"
+# A relative error this small is that of arithmetic.
+_ROUNDING = 1e-8
 
 
 def rounded(number: float | None, precision: float | None = None) -> str:
@@ -29,7 +31,8 @@ def precision_of(value: Value) -> float | None:
     """What is too small to matter: the simulation's error, or a small part of the band."""
     width = value.upper - value.lower
     precision = max(value.mc_error, width / 30 if math.isfinite(width) else 0)
-    return precision if precision > 0 else None
+    size = min(abs(value.mean), abs(1 - value.mean) or 1)
+    return precision if precision > _ROUNDING * size else None
 
 
 def shown(value: Value, *, share: bool = False) -> dict[str, str]:

@@ -82,7 +82,9 @@ def _checks(posterior: Posterior) -> list[str]:
         f"There were {counted(posterior.divergences, 'divergence')}, and there should be none."
         if posterior.divergences
         else "There were no divergences, so nothing suggests a part of the posterior was missed.",
-        f"The priors matter{'' if pull > SENSITIVE else ' little'}: doubling their weight "
+        "The priors matter: they keep the posterior far from the values that the data favour."
+        if posterior._is_held_back
+        else f"The priors matter{'' if pull > SENSITIVE else ' little'}: doubling their weight "
         f"moves a probability by up to {pull:.2f}.",
         f"Priors: {'; '.join(prior_texts(posterior._problem).values())}.",
     ]

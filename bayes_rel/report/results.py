@@ -7,18 +7,21 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
 from bayes_rel.band import PROBABILITY, STATISTICS
 from bayes_rel.decisions.decision import Decision
 from bayes_rel.errors import NoMaximumError
+from bayes_rel.inference.checks import residual_p_value
 from bayes_rel.inference.estimate import Estimate
 from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.posterior import Posterior
 from bayes_rel.system.forecast import Forecast
 
 FORMAT = 1
+_PLAIN_MISFIT = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,18 @@ class Fitted:
     @property
     def warnings(self) -> list[str]:
         own = [text for fit in (self.posterior, self.estimate) if fit for text in fit.warnings]
-        return list(dict.fromkeys([*self.notes, *own]))
+        return list(dict.fromkeys([*self.notes, *own, *self._misfit]))
+
+    @cached_property
+    def _misfit(self) -> list[str]:
+        fit = self.main
+        residuals = fit.model.residuals(fit._problem.data, fit._centre)
+        p_value = 1.0 if residuals is None or not len(residuals) else residual_p_value(residuals)
+        text = (
+            f"The failure times depart from this fit (Kolmogorov–Smirnov p = {p_value:.1g}), so "
+            "its bands may mislead. Try another model."
+        )
+        return [text] * (p_value < _PLAIN_MISFIT)
 
     def to_dict(self, probability: float = PROBABILITY) -> dict[str, Any]:
         return {

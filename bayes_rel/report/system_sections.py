@@ -8,13 +8,14 @@ from typing import Any
 from bayes_rel.band import Value
 from bayes_rel.charts import Chart, Series
 from bayes_rel.errors import counted, listing
-from bayes_rel.report.digits import MISSING, exact, shown
+from bayes_rel.report.digits import MISSING, exact, precision_of, shown
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.system.diagram import tree_chart
 from bayes_rel.system.forecast import CURVES, Forecast
 from bayes_rel.system.gates import inputs_first
+from bayes_rel.system.imported import ImportedEvent
 from bayes_rel.system.load_sharing import LoadSharingGroup
 from bayes_rel.system.standby import Standby
 from bayes_rel.system.stored import StoredUnit
@@ -42,6 +43,8 @@ _IMPORTANCE = {
 }
 # Below this, a chance of failure is drawn on a logarithmic scale.
 _SMALL = 0.05
+# Reliability is 1 less unreliability, so below this it is rounding error.
+_NEXT_TO_NONE = 1e-13
 
 
 def at_horizon(forecast: Forecast) -> dict[str, Value]:
@@ -59,7 +62,7 @@ def phrase(value: Value, unit: str = "", *, share: bool = False) -> str:
     return (
         texts["mean"]
         + unit
-        + (f" (standard error {texts['mc_error']})" if value.mc_error > 0 else "")
+        + (f" (standard error {texts['mc_error']})" if precision_of(value) else "")
     )
 
 
@@ -70,6 +73,8 @@ def system_answer(forecast: Forecast, time_unit: str) -> list[str]:
         name = "unreliability" if values["unreliability"].mean < _SMALL else "reliability"
         event = "fails" if name == "unreliability" else "does not fail"
         chance = phrase(values[name], share=True)
+        if values["reliability"].mean < _NEXT_TO_NONE:
+            chance = "too small for this method to tell from 0"
         sentences.append(f"The chance that the system {event} within {period} is {chance}.")
         if forecast.plug_in and name in (point := at_horizon(forecast.plug_in)):
             text = shown(replace(values[name], mean=point[name].mean), share=True)
@@ -107,6 +112,7 @@ def tree_section(forecast: Forecast) -> Section:
         for one in inputs_first(system.top)
         if isinstance(one, Standby | LoadSharingGroup | StoredUnit)
     ]
+    imported = _imported(forecast)
     planned = [system.overhaul] if system.overhaul else []
     settings += [[one.name, repr(one)] for one in groups + planned]
     causes = [
@@ -119,12 +125,17 @@ def tree_section(forecast: Forecast) -> Section:
         [
             f"It has {counted(len(system.components), 'component')}"
             + f" and {counted(len(groups), 'group')}" * bool(groups)
+            + f", and {counted(len(imported), 'basic event')} from Open-PSA files" * bool(imported)
             + ".",
             *causes,
         ],
         figures=[figure(tree_chart(system.top), "")],
-        folded=[Table("Every setting", ["", "As given"], settings, cut)],
+        folded=[Table("Every setting", ["", "As given"], settings, cut)] * bool(settings),
     )
+
+
+def _imported(forecast: Forecast) -> list[ImportedEvent]:
+    return [one for one in inputs_first(forecast.system.top) if isinstance(one, ImportedEvent)]
 
 
 def sources_section(results: Results) -> Section | None:
@@ -197,7 +208,8 @@ def importance_section(forecast: Forecast) -> Section | None:
     for title, (measures, meaning) in _IMPORTANCE.items():
         names = [name for name, own in known.items() if measures.keys() & own.keys()]
         given = [measure for measure in measures if any(measure in known[name] for name in names)]
-        names.sort(key=lambda name: -known[name][given[0]].mean if given[0] in known[name] else 0)
+        leading = [measure for measure in given if measure.endswith("_share")] or given[:1]
+        names.sort(key=lambda n: -max(known[n][m].mean if m in known[n] else 0 for m in leading))
         header = ["", *(measures[measure] for measure in given)]
         rows = [
             [name, *(_brief(known[name].get(measure)) for measure in given)]
@@ -240,8 +252,10 @@ def system_assumptions(forecast: Forecast) -> list[str]:
         work += f" with {forecast.replications:,} histories each"
     idle = "keep running" if settings.age_while_down else "idle, and neither age nor meet shocks"
     crews = counted(settings.crews, "repair crew") if settings.crews else "a crew for every repair"
+    files = dict.fromkeys(file for one in _imported(forecast) for file in one.files.items())
     return [
         f"Method: {forecast.method}; {work}; seed {forecast.seed}.",
         f"While the system is down, working components {idle}.",
         f"The plant has {crews}.",
+        *(f"The tree is read from {name}, whose SHA-256 is {digest}." for digest, name in files),
     ]

@@ -38,6 +38,7 @@ class FitPlan:
     method: str
     sampling: Sampling
     given: Fit | None = None
+    given_in: Path | None = None
 
     @classmethod
     def read(cls, table: Mapping[str, Any], document: Document) -> FitPlan:
@@ -47,10 +48,10 @@ class FitPlan:
                 raise InputError(
                     f"a saved fit takes no {min(others)!r}. Remove that, or posterior."
                 )
-            given = load(document.beside("posterior", table["posterior"]))
+            given = load(path := document.beside("posterior", table["posterior"]))
             if method == "bayes" and not isinstance(given, Posterior):
                 raise InputError("this saved fit is an MLE, and holds no posterior. Remove method.")
-            return cls(given._problem, method, Sampling(), given)
+            return cls(given._problem, method, Sampling(), given, path)
 
         own = ("data", "posterior", "model", "method", *keywords(Sampling))
         if "model" not in table:

@@ -46,6 +46,11 @@ class Output:
                 posterior.save(self._folder / _PENDING / _file_name(name))
         fits = {}
         for name, plan in plans.items():
+            if self._folder is not None and plan.given_in is not None:
+                # Writing its MLE over the file that was read would lose the draws.
+                with suppress(OSError):
+                    if plan.given_in.samefile(self._folder / "fits" / _file_name(name)):
+                        self._in_place.add(name)
             with located(f"fits.{name}"):
                 fits[name] = plan.run(posteriors.get(name))
         return fits

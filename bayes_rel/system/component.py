@@ -94,12 +94,25 @@ class Component(Element):
         needs(self, "repair_time", "replace_at_failure", "pm_after_failures", "repairable", "decay")
 
     def like(self, name: str, **changes: Any) -> Component:
-        """Another of this type, with the same draws and all settings but `unit` and `age`."""
+        """Another of this type, with the same draws and all settings but `unit` and `age`.
+
+        A new `repair` or `pm` drops the numbers that it has no use for, and a new life the
+        covariates. Other `covariates` are added to these.
+        """
         fresh: dict[str, Any] = {"name": name, "unit": None, "age": None}
+        fresh |= dict.fromkeys(repairs.unused_by(changes))
+        if "life" in changes:
+            fresh["covariates"] = self.covariates if _has_covariates(changes["life"]) else None
+        elif isinstance(changes.get("covariates"), Mapping):
+            changes["covariates"] = {**(self.covariates or {}), **changes["covariates"]}
         return replace(self, **(fresh | changes))
 
     def __repr__(self) -> str:
         return described(self)
+
+
+def _has_covariates(life: Any) -> bool:
+    return isinstance(life, Fit) and bool(getattr(life.model, "covariates", ()))
 
 
 def described(element: Any) -> str:

@@ -89,7 +89,9 @@ class FaultTree:
         done: dict[Any, Element | bool] = {}
         for one in inputs_first(self._model.gates[self.top]):
             if isinstance(one, BasicEvent):
-                done[one] = replacements.get(one.name) or ImportedEvent(one.name, one)
+                done[one] = replacements.get(one.name) or ImportedEvent(
+                    one.name, one, self._model.files
+                )
             else:
                 done[one] = self._converted(one, [done[inner] for inner in one.inputs])
         top = done[self._model.gates[self.top]]
@@ -137,6 +139,7 @@ class ImportedEvent(Block):
 
     name: str
     event: BasicEvent
+    files: Mapping[str, str]
     _section = "tree"
 
     def _drawn(self, draws: Draws) -> Sharing | Store:

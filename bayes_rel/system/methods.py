@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rel.arguments import Floats
-from bayes_rel.errors import located
+from bayes_rel.errors import listing, located
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.noise import Estimates
 from bayes_rel.progress import log
@@ -17,7 +17,7 @@ from bayes_rel.system.draws import point_estimate_warnings
 from bayes_rel.system.exact.choice import solve
 from bayes_rel.system.exact.effort import FULL, QUICK
 from bayes_rel.system.outcome import Outcome
-from bayes_rel.system.plant import Plant
+from bayes_rel.system.plant import Part, Plant
 from bayes_rel.system.settings import RARE_METHODS, Settings
 
 
@@ -42,6 +42,11 @@ def evaluate(plant: Plant, settings: Settings) -> Outcome:
         notes.append(
             "One draw shows no uncertainty: the results hold for that draw alone. Raise draws."
         )
+    if outcome.method == "exact" and (tested := _tested_at(plant, settings.horizon)):
+        notes.append(
+            f"The horizon falls on a test of {listing(tested)}, so availability, importance and "
+            "cut sets there are at their best. For their worst, end it just before the test."
+        )
     if not plant.draws.plug_in:
         notes += point_estimate_warnings(plant.draws.fits)
     if settings.mttf and outcome.mttf and _is_led_by_few(outcome.mttf.values[:, 0]):
@@ -50,6 +55,14 @@ def evaluate(plant: Plant, settings: Settings) -> Outcome:
             "mc_error is too small. Quote its median and its band."
         )
     return replace(outcome, warnings=(*notes, *outcome.warnings))
+
+
+def _tested_at(plant: Plant, time: float) -> list[str]:
+    def is_due(part: Part) -> bool:
+        tests = (time - part.first_test) / part.test_every
+        return bool(np.all((tests > -1e-9) & (np.abs(tests - np.round(tests)) < 1e-9)))
+
+    return [one.name for one in plant.parts.values() if one.test_every is not None and is_due(one)]
 
 
 def _is_led_by_few(values: Floats) -> bool:

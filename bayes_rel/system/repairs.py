@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,6 +29,18 @@ def names(component: Component) -> tuple[str | None, str | None]:
     """The effects asked for. A rho alone means kijima1."""
     repair = component.repair or ("kijima1" if component.rho is not None else None)
     return repair, component.pm or ("kijima1" if component.rho_pm is not None else None)
+
+
+def unused_by(changes: Mapping[str, Any]) -> list[str]:
+    """The numbers that a newly named `repair` or `pm` does not take."""
+    return [
+        number
+        for key, needs in (("repair", _REPAIR_KEYS), ("pm", _PM_KEYS))
+        if isinstance(name := changes.get(key), str)
+        for numbers in needs.values()
+        for number in numbers
+        if number not in needs.get(name, ())
+    ]
 
 
 def checked_memory(component: Component) -> float | None:

@@ -188,3 +188,10 @@ def test_a_seed_gives_the_same_draws_from_new_and_from_cached_code(tmp_path):
         for _ in range(2)
     )
     assert b"shape" in first and first == second
+
+
+def test_a_prior_whose_bound_defies_the_data_is_warned_of(fleet_posterior):
+    bounded = br.VirtualAge(priors={"shape": br.Uniform(lower=25, upper=30)})
+    warned = "keep the posterior far from"
+    assert warned in " ".join(bounded.fit(SMALL_FLEET, seed=1, draws=200, chains=2).warnings)
+    assert warned not in " ".join(fleet_posterior.warnings)

@@ -357,3 +357,36 @@ def test_an_mttf_whose_mean_is_infinite_comes_with_a_warning_and_its_median(comm
     edit(study, "mttf = true", "mttf = true\nhorizon = 1000")
     code, out, err = command("run", study, "-o", study.parent / "out")
     assert code == 0 and "posterior median" in out and "may even be infinite" in err
+
+
+def saved_fit_study(folder, time_unit, more=""):
+    path = folder / "again.toml"
+    path.write_text(
+        f'time_unit = "{time_unit}"\n[fits.pumps]\nposterior = "out/fits/pumps.nc"\n{more}'
+    )
+    return path
+
+
+def test_a_saved_fit_keeps_its_unit_of_time_and_its_draws(study):
+    out = study.parent / "out"
+    br.run_study(study, out)
+    saved = (out / "fits" / "pumps.nc").read_bytes()
+    with pytest.raises(br.InputError, match="counts time in h, but the study in years"):
+        br.run_study(saved_fit_study(study.parent, "years"))
+    br.run_study(saved_fit_study(study.parent, "hours", 'method = "mle"'), out)
+    assert (out / "fits" / "pumps.nc").read_bytes() == saved
+
+
+def test_a_flag_and_a_set_key_may_not_disagree(command, study):
+    data = study.parent / "pumps.csv"
+    code, _, error = command("fit", data, "--model", "kijima1", "--set", "model=minimal")
+    assert code and "disagree" in error
+
+
+def test_a_plain_misfit_is_among_the_warnings(study):
+    model = br.VirtualAge(repair="renewal")
+    log = model.simulate(units=5, horizon=40, seed=1, shape=6, scale=1)
+    log.to_frame().to_csv(study.parent / "pumps.csv", index=False)
+    for name, warned in (("minimal", True), ("renewal", False)):
+        study.write_text(f'[fits.p]\ndata = "pumps.csv"\nmodel = "{name}"\nmethod = "mle"')
+        assert any("depart from" in text for text in br.run_study(study).warnings) == warned

@@ -218,3 +218,9 @@ def test_a_cut_off_mean_is_never_the_mttf():
     assert forecast.mttf is None
     assert any("no MTTF" in warning for warning in forecast.warnings)
     assert_matches(run(unit("a", 0.01), 1, 1000, mttf=True, mttf_horizons=1e5).mttf, 100)
+
+
+def test_like_drops_the_numbers_that_a_new_effect_has_no_use_for():
+    first = br.Component("a", br.Weibull(shape=2, scale=1), rho=0.4, rho_pm=0.5, repair_time=1)
+    renewed, other = first.like("b", repair="renewal"), first.like("c", repair="kijima2")
+    assert (renewed.rho, renewed.rho_pm, other.rho) == (None, 0.5, 0.4)
