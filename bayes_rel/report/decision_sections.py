@@ -71,11 +71,14 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
         header + ["Chance of meeting the requirement"] * bool(met),
         rows,
     )
+    charts = decision.charts()
+    if not any(charts["Chance of being best"].series[0].y):
+        del charts["Chance of being best"]
     return Section(
         f"Decision: {name}",
         text,
         decision.warnings,
-        figures=[figure(chart, unit) for chart in decision.charts().values()],
+        figures=[figure(chart, unit) for chart in charts.values()],
         points=[
             f"Policy: {decision.policy.name}.",
             *([] if decision.policy.name == "sweep" else [repr(decision.policy)]),

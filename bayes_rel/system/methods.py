@@ -62,7 +62,9 @@ def _tested_at(plant: Plant, time: float) -> list[str]:
         tests = (time - part.first_test) / part.test_every
         return bool(np.all((tests > -1e-9) & (np.abs(tests - np.round(tests)) < 1e-9)))
 
-    return [one.name for one in plant.parts.values() if one.test_every is not None and is_due(one)]
+    shared = (part for one in plant.blocks.values() for part in getattr(one, "parts", ()))
+    parts = (*plant.parts.values(), *shared)
+    return [part.name for part in parts if part.test_every is not None and is_due(part)]
 
 
 def _is_led_by_few(values: Floats) -> bool:

@@ -230,3 +230,10 @@ def test_auto_is_exact_only_where_that_loses_nothing(top, more, method):
 def test_the_exact_method_is_refused_and_never_swapped(top, more, words):
     with pytest.raises(br.InputError, match=words):
         exact(top, 1000, **more)
+
+
+@pytest.mark.parametrize(("horizon", "warned"), [(8760, True), (8759, False)])
+def test_a_horizon_that_falls_on_a_test_is_pointed_out(horizon, warned):
+    tested = br.Component("a", br.Exponential(rate=1e-4), repair_time=0, test_every=730)
+    forecast = br.System(tested).simulate(horizon, method="exact", age_while_down=True)
+    assert any("falls on a test of a" in text for text in forecast.warnings) == warned
