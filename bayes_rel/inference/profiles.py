@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 from scipy import optimize, special
 
 from bayes_rel.arguments import Floats
+from bayes_rel.errors import BayesRelError
 from bayes_rel.inference.climbing import climb
 from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.derived import Derived
@@ -18,6 +20,7 @@ from bayes_rel.inference.problem import Problem
 
 # A derived quantity that gets this many powers of e towards a bound is taken to reach it.
 _FARTHEST = 25.0
+_FEW_RECORDS, _MOST_BRANCHES = 60, 5
 
 
 def profile_interval(
@@ -64,7 +67,8 @@ def _end(
             latest[0] = held.values_at(best.position)
         return max(best.height - floor, -1e3)
 
-    step = 0.05
+    may_branch = len(problem.records) <= _FEW_RECORDS and len(problem.starts()) > 1
+    step, most_peaks = 0.05, len(peaks) + _MOST_BRANCHES * may_branch
     while inside != limit:
         outside = inside + float(np.clip(limit - inside, -step, step))
         outside = limit if abs(outside - limit) < 1e-9 else outside
@@ -77,9 +81,21 @@ def _end(
                 outside,
                 xtol=1e-8,
             )
-            return float(axis.searched(root))
+            held = problem.fixing(**{name: axis.searched(root)})
+            if len(peaks) == most_peaks or (higher := _other_branch(held, floor)) is None:
+                return float(axis.searched(root))
+            peaks, latest[0], inside, step = [*peaks, latest[0]], higher, root, 0.05
+            continue
         inside, step = outside, 2 * step
     return float(bound)
+
+
+def _other_branch(held: Problem, floor: float) -> dict[str, float] | None:
+    """With few data, a ridge that the profile did not follow can lie above the one that it did."""
+    with suppress(BayesRelError):
+        if held.maximum.log_likelihood > floor + 1e-2:
+            return held.maximum.values
+    return None
 
 
 def derived_interval(

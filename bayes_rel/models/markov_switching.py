@@ -109,7 +109,10 @@ class MarkovSwitchingRepair(EventModel):
     def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
         """Each pair's intensity: a stretch's, had the age started afresh at a given repair."""
         pairs = log.history
-        return ageing_from(xp, self._baseline, p, pairs.lattice.actions.ages(xp, p), pairs.length)
+        found = ageing_from(xp, self._baseline, p, pairs.lattice.actions.ages(xp, p), pairs.length)
+        # A steep hazard overflows on hopeless paths, which must not spoil the sum over all.
+        most = np.float64(1e200)
+        return found._replace(exposure=xp.where(found.exposure < most, found.exposure, most))
 
     def _full_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
         pairs = log.history

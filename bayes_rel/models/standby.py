@@ -79,7 +79,13 @@ class StandbyFailure(VirtualAge):
         )
 
     def _own_parameters(self, log: Log) -> list[Parameter]:
-        return [*super()._own_parameters(log), _P_DEMAND]
+        # The likelihood can have a second peak: most failures on demand, and sharp wear-out late.
+        share = float(np.clip(log.failed[log.history.tests].mean(), 0.02, 0.9))
+        late = {"shape": 6.0, "scale": log.times.longest, "p_demand": share}
+        return [
+            replace(one, starts=(*one.starts, late[one.name])) if one.name in late else one
+            for one in (*super()._own_parameters(log), _P_DEMAND)
+        ]
 
     def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
         return self._ageing(xp, log.history.actions, log.length, p)

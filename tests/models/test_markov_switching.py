@@ -179,3 +179,17 @@ def test_the_time_to_the_first_perfect_repair_has_its_closed_form():
 def test_too_long_a_record_is_refused():
     with pytest.raises(br.InputError, match="square of a unit's events"):
         br.MarkovSwitchingRepair().fit_mle(log_of(a=list(np.arange(1.0, 4000))))
+
+
+def test_a_very_steep_hazard_with_perfect_repairs_is_renewal():
+    log, values = log_of(a=[20, 40.01, 60, 80.02, (90, "end")]), {"shape": 2000, "scale": 20.01}
+    found = br.MarkovSwitchingRepair(dependent=False).log_likelihood(log, p=1, **values)
+    assert found == pytest.approx(br.VirtualAge(repair="renewal").log_likelihood(log, **values))
+
+
+def test_a_profile_interval_takes_in_a_second_ridge():
+    log = log_of(a=[59, 64.6, 91.8, (100, "end")], b=[51.4, (100, "end")])
+    fit = br.MarkovSwitchingRepair(dependent=False).fit_mle(log)
+    held = br.MarkovSwitchingRepair(dependent=False, priors={"p": 0.05}).fit_mle(log)
+    assert 2 * (fit.log_likelihood - held.log_likelihood) < 2.705
+    assert fit.intervals()["p"][0] < 0.05

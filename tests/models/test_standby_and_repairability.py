@@ -1,5 +1,6 @@
 import math
 
+import pandas as pd
 import pytest
 
 import bayes_rel as br
@@ -39,3 +40,16 @@ def test_without_decay_the_mle_is_the_share_repaired():
     assert br.Repairability(priors={"decay": 1}).fit_mle(log).parameters[
         "repairable"
     ] == pytest.approx(0.8)
+
+
+def test_the_standby_mle_finds_the_peak_of_late_wear_out():
+    """The peak with no failures on demand has a log-likelihood of only −13.17."""
+    units = {"a": ".x.....x", "b": ".x....x.", "c": "....x.x."}
+    rows = [
+        (unit, 100 * (i + 1), "failure" if mark == "x" else "pass")
+        for unit, marks in units.items()
+        for i, mark in enumerate(marks)
+    ]
+    tests, model = pd.DataFrame(rows, columns=["unit", "time", "event"]), br.StandbyFailure()
+    known = model.log_likelihood(tests, shape=5.7, scale=832, p_demand=0.18)
+    assert model.fit_mle(tests).log_likelihood >= known > -13
