@@ -79,8 +79,8 @@ class Counter:
             )
             if not done:
                 raise InputError(
-                    "the component fails over a million times: its hazard runs away. Try shorter "
-                    "times."
+                    "the component fails over a million times: its hazard runs away. Give shorter "
+                    "times, as options or as the horizon."
                 )
             yield counts[:done], surprises[:done]
 

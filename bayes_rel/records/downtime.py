@@ -14,6 +14,7 @@ _HOURS_AND_MINUTES = r"^(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$"
 def read_downtime(sheet: Sheet, clock: Clock) -> Floats:
     """Numbers are in their header's unit, or else in that of time. 30:15 is hours and minutes."""
     cells, headed = sheet.cells["downtime"], sheet.units.get("downtime")
+    headed = headed if headed in SECONDS else None
     timed = np.full(len(cells), np.nan)
     if ":" in "".join(cells.to_numpy(object)):
         timed = cells.str.extract(_HOURS_AND_MINUTES).astype(float).fillna({2: 0}) @ [3600, 60, 1]
@@ -21,7 +22,9 @@ def read_downtime(sheet: Sheet, clock: Clock) -> Floats:
     numbers = plain.numbers("downtime", NON_NEGATIVE, blank=0.0)
     if not headed and np.isnan(timed).all():
         if clock.dated and numbers.any():
-            sheet.notes.append(f"Downtime is read in {clock.unit}, as its header names no unit.")
+            sheet.notes.append(
+                f"Downtime is read in {clock.unit}, as its header names no known unit."
+            )
         return numbers * clock.per_unit
     if clock.unit is None:
         raise InputError(

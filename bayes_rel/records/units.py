@@ -19,24 +19,43 @@ _UNITS = {
 SECONDS = {name: seconds for names, seconds in _UNITS.items() for name in names.split()}
 _AGES = ("time", "lower", "upper", "entry", "exposure")
 TIMES = (*_AGES, "downtime")
+_SCALED = re.compile(r"ms|kh|khrs?|kilohours|.*\d.*\b(?:h|hrs?|hours|days|years)")
 # Outside brackets, only these words are surely units.
 _PLAINLY_UNITS = {"h", "hr", "hrs", "hours", "min", "minutes", "days", "weeks", "months", "years"}
 
 
 def unit_in(header: str) -> str | None:
-    """The unit of time that a header names: 'Outage (in h)', or 'outage_hours'."""
+    """The unit of time that a header names: 'Outage (in h)', or 'outage_hours'.
+
+    Brackets that hold anything else give their own text, which is not among `SECONDS`.
+    """
     before, *brackets = re.split(r"[(\[]", re.sub("(?<!h:)mm:ss", "min", header.casefold()))
     words, units = (" ".join(brackets), SECONDS) if brackets else (before, _PLAINLY_UNITS)
     found = [word for word in re.split(r"[\W_]+", words) if word in units]
     # '1000 h' and 'days + hours' are no such unit.
-    return found[0] if len(found) == 1 and not re.search(r"\d", words) else None
+    if len(found) == 1 and not re.search(r"\d", words):
+        return found[0]
+    return words.strip(")] ") if brackets else None
+
+
+def unit_named(time_unit: Any) -> str:
+    """A user's `time_unit`, such as 'operating hours', as a key of `SECONDS` if it is one."""
+    return unit_in(f"({time_unit})") or ""
 
 
 def unit_of_numbers(sheet: Sheet, time_unit: Any) -> str | None:
     """The unit of a table's times, if a header or `time_unit` says. All that do must agree."""
     said = [(f"{key} is headed", sheet.units[key]) for key in _AGES if key in sheet.units]
-    said.append(("time_unit is", str(time_unit).casefold()))
+    others = [f"{who} {unit!r}" for who, unit in said if unit not in SECONDS]
+    scaled = [f"{who} {unit!r}" for who, unit in said if _SCALED.fullmatch(unit)]
+    said.append(("time_unit is", unit_named(time_unit)))
     known = [(who, unit) for who, unit in said if unit in SECONDS]
+    if known and scaled:
+        raise InputError(
+            f"{sheet.source}: {scaled[0]}, but {known[0][0]} {known[0][1]!r}. Convert the numbers "
+            "to that unit, and correct the header."
+        )
+    sheet.notes.extend(f"{claim}, and its numbers are taken as they are." for claim in others)
     if not known or not any(key in sheet for key in _AGES):
         return None
     first, unit = known[0]

@@ -12,7 +12,7 @@ from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.errors import InputError, located, tell
 from bayes_rel.files import PathLike
 from bayes_rel.progress import log
-from bayes_rel.records.units import SECONDS
+from bayes_rel.records.units import SECONDS, unit_named
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.study.decisions import policies_of, subjects_of
 from bayes_rel.study.document import Document
@@ -126,7 +126,7 @@ def _time_unit(document: Document, plans: Mapping[str, FitPlan]) -> str:
     unit = document.time_unit
     for name, plan in plans.items():
         own = plan.problem.records.time_unit
-        if own and unit and SECONDS[own] != SECONDS.get(unit.casefold()):
+        if own and unit and SECONDS[own] != SECONDS.get(unit_named(unit)):
             raise InputError(
                 f"fits.{name}: it counts time in {own}, but the study in {unit}. Give the study "
                 "one time_unit, and fit every table in it."

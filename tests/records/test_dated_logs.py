@@ -230,3 +230,10 @@ def test_a_spreadsheets_error_is_no_name(column):
     assert list(br.read_events(frame)["mode"]) == ["seal", ""]
     with pytest.raises(br.InputError, match=f"row 2: {column} is '#REF!'"):
         br.read_events(frame.assign(**{column: ["a", "#REF!"]}))
+
+
+def test_a_scaled_unit_is_never_taken_for_the_plain_one():
+    counts = pd.DataFrame({"unit": ["a"], "failures": 1, "exposure (1000 h)": 20})
+    assert "headed '1000 h'" in br.read_counts(counts).notes[0]
+    with pytest.raises(br.InputError, match="headed '1000 h', but time_unit is 'hours'"):
+        br.read_counts(counts, time_unit="operating hours")
