@@ -185,11 +185,8 @@ class Posterior(Fit):
 
         Power scaling cannot see this where a prior's bound does it.
         """
-        problem, draws = self._problem, self.parameter_draws(20)
-        best = max(
-            problem.log_likelihood(dict(zip(draws, values, strict=True)))
-            for values in zip(*draws.values(), strict=True)
-        )
+        problem = self._problem
+        best = max(map(problem.log_likelihood, self._each_draw(20)))
         fall = problem.maximum.log_likelihood - best
         return not problem.maximum.runaway and 2 * fall > special.chdtri(len(problem.unknown), 0.01)
 
@@ -211,8 +208,8 @@ class Posterior(Fit):
             ]
         return []
 
-    def _each_draw(self) -> Iterator[dict[str, float]]:
-        draws = self.parameter_draws()
+    def _each_draw(self, count: int | None = None) -> Iterator[dict[str, float]]:
+        draws = self.parameter_draws(count)
         for values in zip(*draws.values(), strict=True):
             yield dict(zip(draws, values, strict=True))
 
@@ -228,12 +225,11 @@ class Posterior(Fit):
             rows.append(np.bincount(np.arange(len(terms)) % groups, terms))
         return np.array(rows)
 
-    @property
+    @cached_property
     def _centre(self) -> dict[str, float]:
         """The likeliest of some draws: unlike the means, it cannot fall between two modes."""
-        draws = self.parameter_draws(200)
-        candidates = [{name: float(x[i]) for name, x in draws.items()} for i in range(200)]
-        return max(candidates, key=self._problem.log_likelihood)
+        likeliest = max(self._each_draw(200), key=self._problem.log_likelihood)
+        return {name: float(value) for name, value in likeliest.items()}
 
     @property
     def _effective_draws(self) -> float:

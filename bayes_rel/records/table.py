@@ -39,7 +39,7 @@ class Records:
         time_unit: str | None = None,
         step: float = 0.0,
     ) -> None:
-        """`step` is that in which the file gave its times, where the table no longer shows it."""
+        """`step` is the precision of the file's times, such as a day, or 0 if it is not known."""
         self._frame, self._source, self._notes = frame, source, notes
         self._time_unit, self._step = time_unit, step
 

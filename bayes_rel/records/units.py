@@ -1,4 +1,4 @@
-"""Units of time, and those that a table's headers give in brackets."""
+"""Units of time, and those that a table's headers name."""
 
 import re
 from typing import Any
