@@ -20,44 +20,44 @@ from bayes_rel.distributions import (
     Weibull,
 )
 from bayes_rel.errors import BayesRelError, BayesRelWarning, InputError, NoMaximumError
-from bayes_rel.inference.comparison import compare
-from bayes_rel.inference.estimate import Estimate
-from bayes_rel.inference.posterior import Posterior
+from bayes_rel.inference.results.comparison import compare
+from bayes_rel.inference.results.estimate import Estimate
+from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.markov.phase_type import PhaseType
-from bayes_rel.models.automatic import AutoModel
-from bayes_rel.models.common_cause import CommonCauseModel
-from bayes_rel.models.competing_risks import CompetingRisks
-from bayes_rel.models.environment import EnvironmentMaintenance
-from bayes_rel.models.lifetime import Lifetime
-from bayes_rel.models.load_sharing import LoadSharing
-from bayes_rel.models.markov_switching import MarkovSwitchingRepair
-from bayes_rel.models.mean_cumulative import mean_cumulative_function
+from bayes_rel.models.common_cause.common_cause import CommonCauseModel
+from bayes_rel.models.lifetime.lifetime import Lifetime
+from bayes_rel.models.load_sharing.load_sharing import LoadSharing
 from bayes_rel.models.rate import Rate
+from bayes_rel.models.recurrent.automatic import AutoModel
+from bayes_rel.models.recurrent.competing_risks import CompetingRisks
+from bayes_rel.models.recurrent.environment import EnvironmentMaintenance
+from bayes_rel.models.recurrent.markov_switching import MarkovSwitchingRepair
+from bayes_rel.models.recurrent.repairability import Repairability
+from bayes_rel.models.recurrent.standby import StandbyFailure
+from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.models.registry import load
-from bayes_rel.models.repairability import Repairability
-from bayes_rel.models.standby import StandbyFailure
-from bayes_rel.models.storage import Storage
-from bayes_rel.models.survival_curve import survival_curve
-from bayes_rel.models.trend import trend_tests
-from bayes_rel.models.virtual_age import VirtualAge
-from bayes_rel.records.component_lives import ComponentLives, read_component_lives
-from bayes_rel.records.counts import Counts, read_counts
-from bayes_rel.records.events import Events, read_events
-from bayes_rel.records.inspections import Inspections, read_inspections
-from bayes_rel.records.lifetimes import Lifetimes, read_lifetimes
-from bayes_rel.records.shocks import Shocks, read_shocks
-from bayes_rel.records.tests import Tests, read_tests
+from bayes_rel.models.storage.storage import Storage
+from bayes_rel.nonparametric.mean_cumulative import mean_cumulative_function
+from bayes_rel.nonparametric.survival_curve import survival_curve
+from bayes_rel.nonparametric.trend import trend_tests
+from bayes_rel.records.tables.component_lives import ComponentLives, read_component_lives
+from bayes_rel.records.tables.counts import Counts, read_counts
+from bayes_rel.records.tables.events import Events, read_events
+from bayes_rel.records.tables.inspections import Inspections, read_inspections
+from bayes_rel.records.tables.lifetimes import Lifetimes, read_lifetimes
+from bayes_rel.records.tables.shocks import Shocks, read_shocks
+from bayes_rel.records.tables.tests import Tests, read_tests
 from bayes_rel.report.page import write_report
 from bayes_rel.study.study import run_study
-from bayes_rel.system.common_cause import CommonCause
-from bayes_rel.system.component import Component
-from bayes_rel.system.forecast import Forecast
-from bayes_rel.system.gates import And, AtLeast, Or, k_of_n, parallel, series
-from bayes_rel.system.imported import read_open_psa
-from bayes_rel.system.load_sharing import LoadSharingGroup
-from bayes_rel.system.overhaul import Overhaul
-from bayes_rel.system.standby import Standby
-from bayes_rel.system.stored import StoredUnit
+from bayes_rel.system.elements.common_cause import CommonCause
+from bayes_rel.system.elements.component import Component
+from bayes_rel.system.elements.gates import And, AtLeast, Or, k_of_n, parallel, series
+from bayes_rel.system.elements.imported import read_open_psa
+from bayes_rel.system.elements.load_sharing import LoadSharingGroup
+from bayes_rel.system.elements.overhaul import Overhaul
+from bayes_rel.system.elements.standby import Standby
+from bayes_rel.system.elements.stored import StoredUnit
+from bayes_rel.system.results.forecast import Forecast
 from bayes_rel.system.system import System
 
 __all__ = [

@@ -53,7 +53,7 @@ def number(name: str, value: Any, allowed: Range = REAL) -> float:
     return float(value)
 
 
-def whole(name: str, value: Any, least: int = 1, most: float = 2**62) -> int:
+def whole_number(name: str, value: Any, least: int = 1, most: float = 2**62) -> int:
     exact = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not exact or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
@@ -98,7 +98,7 @@ def chosen_seed(seed: Any) -> int:
     """The seed given, or a fresh one that the result can record."""
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
-    return whole("seed", seed, least=0)
+    return whole_number("seed", seed, least=0)
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
@@ -141,7 +141,7 @@ def build(function: Callable[..., Built], table: Mapping[str, Any], /, **given: 
     return function(**table, **given)
 
 
-def settle(frozen: object, **values: Any) -> None:
+def set_fields(frozen: object, **values: Any) -> None:
     """Store the checked form of a frozen dataclass's arguments."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import OPEN_SHARE, Floats, number, settle
+from bayes_rel.arguments import OPEN_SHARE, Floats, number, set_fields
 from bayes_rel.charts import Chart, Series
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Band:
     name: str = "value"
 
     def __post_init__(self) -> None:
-        settle(self, **{key: read_only(getattr(self, key)) for key in ("times", *STATISTICS)})
+        set_fields(self, **{key: read_only(getattr(self, key)) for key in ("times", *STATISTICS)})
 
     def __getitem__(self, index: int) -> Value:
         mean, lower, median, upper, error = (float(getattr(self, key)[index]) for key in STATISTICS)

@@ -134,7 +134,7 @@ def tree(
 ) -> None:
     """Solve an Open-PSA fault tree exactly: probability, cut sets and importance."""
     from bayes_rel.report.results import to_json
-    from bayes_rel.system.imported import read_open_psa
+    from bayes_rel.system.elements.imported import read_open_psa
 
     found = read_open_psa(*files, top=top).analyse(time)
     print(to_json(found.to_dict()) if json else f"{found!r}\n", end="")

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, REAL, Range, build, choice, number, settle
+from bayes_rel.arguments import POSITIVE, REAL, Range, build, choice, number, set_fields
 from bayes_rel.errors import InputError, located
 
 # An uncertain number is cut to its range. Losing more than this share suggests a mistake.
@@ -26,7 +26,7 @@ class Distribution:
     def __post_init__(self) -> None:
         for key, allowed in self._ranges.items():
             if getattr(self, key) is not None or not isinstance(self, Exponential):
-                settle(self, **{key: uncertain_number(key, getattr(self, key), allowed)})
+                set_fields(self, **{key: uncertain_number(key, getattr(self, key), allowed)})
 
     @property
     def parameters(self) -> dict[str, Uncertain]:
@@ -177,6 +177,10 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {
     family.name: family
     for family in (Weibull, Exponential, Gamma, LogNormal, Uniform, Beta, Normal, Constant)
 }
+
+
+def parameter_ranges(distribution: Distribution) -> Mapping[str, Range]:
+    return distribution._ranges
 
 
 def support(value: Uncertain) -> Range:

@@ -30,7 +30,7 @@ def located(place: object) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
-def tell(messages: Iterable[str]) -> None:
+def warn_caller(messages: Iterable[str]) -> None:
     """Warn from the line that called the public method."""
     for message in messages:
         warnings.warn(message, BayesRelWarning, stacklevel=3)

@@ -1,22 +1,36 @@
-"""What a model defined outside the package needs. docs/extending.md has a whole example."""
+"""What a model, a baseline or a repair effect from outside the package needs.
+
+docs/extending.md has a whole example of each.
+"""
 
 from bayes_rel.arguments import Range
 from bayes_rel.charts import Chart, Series
 from bayes_rel.inference.model import Model
-from bayes_rel.inference.parameters import Parameter, positive, share
-from bayes_rel.models.process import FailureProcess, Law, Wear
-from bayes_rel.models.registry import register_model
+from bayes_rel.models.registry import register_model, register_repair_effect
+from bayes_rel.parameters import Parameter, positive, share
+from bayes_rel.processes.baselines import Baseline
+from bayes_rel.processes.effects import RepairEffect
+from bayes_rel.processes.law import Law, register_baseline
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
+
+Wear = FailureMode
 
 __all__ = [
+    "Baseline",
     "Chart",
+    "FailureMode",
     "FailureProcess",
     "Law",
     "Model",
     "Parameter",
     "Range",
+    "RepairEffect",
     "Series",
     "Wear",
     "positive",
+    "register_baseline",
     "register_model",
+    "register_repair_effect",
     "share",
 ]

@@ -11,10 +11,13 @@ import numpy as np
 
 from bayes_rel.arguments import Floats
 from bayes_rel.errors import InputError
-from bayes_rel.models.process import FailureProcess
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.simulator import TooManyFailuresError, UnitSimulator, schedule_from_now
+from bayes_rel.records.timeline import END, PM
 from bayes_rel.system.draws import Draws
 
 MOST_PM_ACTIONS = 100_000
+_MOST_FAILURES = 1_000_000
 # A history with more failures than this is precise by itself, so fewer such are run.
 _FAILURES_WORTH_COUNTING = 30.0
 
@@ -37,16 +40,13 @@ class Counter:
         replications: int,
         pm_type: str | None = None,
     ) -> None:
-        from bayes_rel.models.replay import LogSimulator
-
-        self._tables = tables = LogSimulator(process)
-        if pm_type is not None:
-            tables.wears["pm"] = tables.pm[:, :, process.pm_types.index(pm_type)]
+        self._simulator = UnitSimulator(process, _MOST_FAILURES)
+        self._pm_type = 0 if pm_type is None else process.pm_types.index(pm_type)
         self._seeds = draws.rng(f"{label} failures").integers(
             2**63, size=process.draws, dtype=np.uint64
         )
         self._replications = replications
-        self.is_certain = tables.is_certain
+        self.is_certain = self._simulator.is_certain
 
     def by_draw(
         self,
@@ -55,46 +55,32 @@ class Counter:
         discount_rate: float = 0.0,
         enough_failures: float = np.inf,
     ) -> Iterator[tuple[Floats, Floats]]:
-        """Each draw's counts and surprises by each time, with a row for each replication."""
-        from bayes_rel.decisions.kernel import count_failures
-
-        tables, maintains = self._tables, maintains.astype(np.int64)
-        for wears, recent, unit, seed in zip(
-            tables.wears, tables.recent, tables.units, self._seeds, strict=True
-        ):
-            counts, surprises = np.empty((2, self._replications, len(times)))
-            done = count_failures(
-                wears,
-                recent,
-                unit,
-                times,
-                maintains,
-                discount_rate,
-                seed,
-                enough_failures,
-                wears.copy(),
-                recent.copy(),
-                counts,
-                surprises,
-            )
-            if not done:
+        """Each draw's counts and martingale residuals by each time, a row for each replication."""
+        schedule = schedule_from_now(times, np.where(maintains, PM, END))
+        schedule["pm_type"] = self._pm_type
+        for draw, seed in enumerate(self._seeds):
+            try:
+                tallies = self._simulator.tallies(
+                    draw, schedule, self._replications, seed, discount_rate, enough_failures
+                )
+            except TooManyFailuresError:
                 raise InputError(
                     "the component fails over a million times: its hazard runs away. Give shorter "
                     "times, as options or as the horizon."
-                )
-            yield counts[:done], surprises[:done]
+                ) from None
+            yield tallies["failures"][:, 1:], tallies["residual"][:, 1:]
 
     def means(
         self, times: Floats, maintains: np.ndarray, discount_rate: float
     ) -> tuple[Floats, Floats]:
         """Each draw's mean discounted failures by each time, and the variance of that estimate.
 
-        Surprises serve as a control variate, which under minimal repair leaves no noise at all.
+        The residuals serve as a control variate, which under minimal repair leaves no noise at all.
         Each half of the replications takes its weight from the other, so the mean has no bias.
         """
         means, noises, enough = [], [], _FAILURES_WORTH_COUNTING * self._replications
-        for counts, surprises in self.by_draw(times, maintains, discount_rate, enough):
-            halves = [(counts[start::2], surprises[start::2]) for start in (0, 1)]
+        for counts, residuals in self.by_draw(times, maintains, discount_rate, enough):
+            halves = [(counts[start::2], residuals[start::2]) for start in (0, 1)]
             adjusted = np.vstack(
                 [
                     x - _weight(*other) * m
@@ -112,8 +98,8 @@ class Counter:
         return mean, np.where(noise < 1e-20 * mean**2, 0, noise)
 
 
-def _weight(counts: Floats, surprises: Floats) -> Floats:
-    centred = surprises - surprises.mean(axis=0)
+def _weight(counts: Floats, residuals: Floats) -> Floats:
+    centred = residuals - residuals.mean(axis=0)
     spread = (centred**2).sum(axis=0)
     # With no failure to learn from, the exposure alone is the best estimate.
     return np.where(

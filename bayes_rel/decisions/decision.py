@@ -16,7 +16,7 @@ import pandas as pd
 from bayes_rel.arguments import Floats
 from bayes_rel.band import STATISTICS, Band, band_series, read_only
 from bayes_rel.charts import Chart, Series
-from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.noise import Estimates
 from bayes_rel.system.draws import point_estimate_warnings
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import NON_NEGATIVE, OPEN_SHARE, POSITIVE, Floats, number, settle
+from bayes_rel.arguments import NON_NEGATIVE, OPEN_SHARE, POSITIVE, Floats, number, set_fields
 from bayes_rel.decisions.decision import NEVER, Scores
 from bayes_rel.decisions.new_unit import NewUnit, column
 from bayes_rel.decisions.pm_interval import equal_periods
@@ -21,11 +21,12 @@ from bayes_rel.decisions.policy import (
 )
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError
-from bayes_rel.models.process import FailureProcess, Wear
-from bayes_rel.system.component import check_given
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements.component import check_given
+from bayes_rel.system.elements.stored import StoredUnit
 from bayes_rel.system.plant import Store
-from bayes_rel.system.stored import StoredUnit
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MOST_TESTS = 10_000
@@ -78,8 +79,8 @@ class InspectionInterval(Policy):
             "assurance",
         )
         check_given(self, checked_times, "options")
-        settle(self, horizon=number("horizon", self.horizon, POSITIVE))
-        settle(self, discount_rate=number("discount_rate", self.discount_rate, NON_NEGATIVE))
+        set_fields(self, horizon=number("horizon", self.horizon, POSITIVE))
+        set_fields(self, discount_rate=number("discount_rate", self.discount_rate, NON_NEGATIVE))
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:
@@ -113,7 +114,7 @@ class InspectionInterval(Policy):
                 f"an interval of {every:g} means over {_MOST_TESTS:,} tests. Lengthen it."
             )
         exposure = NewUnit(
-            FailureProcess(count, [Wear(store.law, factor=store.factor)])
+            FailureProcess(count, [FailureMode(store.law, factor=store.factor)])
         ).cumulative_hazard
         starts, rate = np.arange(0, self.horizon * (1 - 1e-12), every), self.discount_rate
         age, speed = column(store.age) + np.zeros((count, 1)), column(store.speed)

@@ -10,7 +10,8 @@ import numpy as np
 from bayes_rel.arguments import Floats
 from bayes_rel.decisions.new_unit import NewUnit, column
 from bayes_rel.decisions.policy import discounted_length
-from bayes_rel.models.process import Wear
+from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
+from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
 
 BATCHES = 8
@@ -93,39 +94,34 @@ def _lengths(times: Floats, rate: float) -> Floats:
     return np.exp(-rate * times[..., :-1]) * discounted_length(np.diff(times), rate)
 
 
-def _lasting_share(wear: Wear) -> Floats:
+def _lasting_share(wear: FailureMode) -> Floats:
     """The share of all that has built up, however long ago, that a repair removes."""
-    rho = column(wear.repair.rho)
-    return rho if np.isinf(wear.repair.memory) else 1.0 * (rho == 1)
+    effect = wear.repair
+    older = column(effect.older)
+    return np.where((older == 0) & (column(effect.recent) == 1), 1.0, older)
 
 
-def _growth(wear: Wear) -> Floats:
+def _growth(wear: FailureMode) -> Floats:
     """The power of age with which the hazard grows in the end."""
-    powers = {"weibull": column(wear.law.first) - 1, "lognormal": -1.0}
-    level = wear.law.name in ("exponential", "gamma", "rational")
-    return column(powers.get(wear.law.name, 0.0 if level else np.inf))
+    return column(wear.law.limit[1])
 
 
-def _final_rate(wear: Wear) -> Floats:
-    """The limit where repairs let the age grow for ever: the hazard's own, less any relief."""
-    name, growth, level = wear.law.name, _growth(wear), column(wear.law.first)
-    if name in ("weibull", "gamma"):
-        level = 1 / column(wear.law.second)
+def _final_rate(wear: FailureMode) -> Floats:
+    """The limit where repairs let the age grow for ever: the hazard's own, less any reduction."""
+    level, growth = map(column, wear.law.limit)
     if wear.repair.kind == "intensity":
-        # Where all of the past is relieved, only the hazard's slope keeps failures coming.
+        # Where all of the past is reduced, only the hazard's slope keeps failures coming.
         lasting = _lasting_share(wear) > 0
         growth = growth - lasting
-        level = level * (1 - column(wear.repair.rho)) ** wear.repair.memory
+        level = level * ~lasting * (1 - column(wear.repair.recent)) ** wear.repair.memory
     limit = np.where(growth == 0, level, np.where(growth > 0, np.inf, 0))
     return column(wear.factor) * column(wear.severity) * limit
 
 
 def _simulated(unit: NewUnit, draws: Draws, marks: Floats, needed: Any) -> Floats:
     """One long history for each batch and draw, carried on by the trend of its later part."""
-    from bayes_rel.models.replay import LogSimulator, plain_schedule
-
-    simulator = LogSimulator(replace(unit.process, repairable=1.0, decay=1.0))
-    schedule, rng = plain_schedule(BATCHES, np.inf), draws.rng("far failures")
+    simulator = UnitSimulator(replace(unit.process, repairable=1.0, decay=1.0))
+    schedule, rng = schedule_from_now(np.array([np.inf]), units=BATCHES), draws.rng("far failures")
     needed, strengths = (np.broadcast_to(x, (draws.count, 1)) for x in (needed, settling(unit)))
     alike = simulator.is_certain
     times = np.zeros((BATCHES, min(draws.count, _HISTORIES) if alike else draws.count, len(marks)))
@@ -134,7 +130,7 @@ def _simulated(unit: NewUnit, draws: Draws, marks: Floats, needed: Any) -> Float
         turning = _TURNING / strength if strength > 1 / _LAST_FAILURE else np.inf
         wanted = _SETTLINGS / strength if turning < _FOLLOWED else _FOLLOWED
         schedule["quota"] = int(np.clip(wanted, _FOLLOWED, _MOST_FOLLOWED))
-        seen = np.nan_to_num(simulator.run(draw, schedule, rng)["time"], nan=np.inf)
+        seen = np.nan_to_num(simulator.failures(draw, schedule, rng)["time"], nan=np.inf)
         times[:, draw] = _at_marks(seen.clip(1e-250, 1e250).reshape(BATCHES, -1), marks, turning)
     return times[:, :, None] if alike else times[:, None]
 

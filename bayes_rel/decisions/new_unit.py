@@ -10,15 +10,12 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.arguments import Floats
-from bayes_rel.distributions import DISTRIBUTIONS
 from bayes_rel.errors import InputError
-from bayes_rel.inference.arrays import NUMPY
-from bayes_rel.models.baselines import BASELINES
-from bayes_rel.models.effects import EFFECTS
-from bayes_rel.models.process import FailureProcess, Wear
-from bayes_rel.system import repairs
-from bayes_rel.system.component import Component, process_of
+from bayes_rel.processes.effects import MINIMAL
+from bayes_rel.processes.process import FailureProcess
 from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements import repairs
+from bayes_rel.system.elements.component import Component, process_of
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _YOUNG = np.geomspace(1e-12, 1, 37)
@@ -67,7 +64,7 @@ class NewUnit:
             "recent": (),
         }
         wears = [
-            replace(wear, repair=wear.repair if stated else EFFECTS["minimal"], **new)
+            replace(wear, repair=wear.repair if stated else MINIMAL, **new)
             for wear in process.wears
         ]
         return cls(replace(process, wears=wears, failures=0, since_pm=0.0))
@@ -81,22 +78,25 @@ class NewUnit:
         return max(
             len(column(x))
             for wear in self.process.wears
-            for x in (*wear.law[1:], wear.factor, wear.severity)
+            for x in (*wear.law.parameters.values(), wear.factor, wear.severity)
         )
 
     def cumulative_hazard(self, times: Floats) -> Floats:
         with np.errstate(all="ignore"):
             total = sum(
-                column(w.factor) * _cumulative(w, column(w.severity) * times)
+                column(w.factor)
+                * w.law.mapped(column).cumulative_hazard(column(w.severity) * times)
                 for w in self.process.wears
             )
         return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
 
     def ages_at(self, exposures: Floats) -> Floats:
         """The ages at which H reaches these exposures."""
-        if (power_law := self.power_law) is not None:
-            shape, scale = power_law
-            return scale * np.exp(np.minimum(np.log(exposures) / shape, 250))
+        first, *others = self.process.wears
+        if not others:
+            with np.errstate(all="ignore"):
+                ages = first.law.mapped(column).inverse(exposures / column(first.factor))
+            return np.clip(ages / column(first.severity), np.exp(-250), np.exp(250))
         low, high = (np.full((self.rows, len(exposures)), end) for end in (-250.0, 250.0))
         for _ in range(48):
             middle = (low + high) / 2
@@ -108,14 +108,9 @@ class NewUnit:
     def power_law(self) -> tuple[Floats, Floats] | None:
         """Shape and scale, if the life is Weibull or exponential."""
         wear, *others = self.process.wears
-        if others or wear.law.name not in ("weibull", "exponential"):
+        if others or not (power_law := wear.law.power_law):
             return None
-        first = column(wear.law.first)
-        shape, scale = (
-            (first, column(wear.law.second))
-            if wear.law.name == "weibull"
-            else (1 + 0 * first, 1 / first)
-        )
+        shape, scale = np.broadcast_arrays(*map(column, power_law))
         return shape, scale / column(wear.severity) * column(wear.factor) ** (-1 / shape)
 
     def quadrature(self, most_exposure: float, stops: Floats, discount_rate: float) -> Quadrature:
@@ -156,18 +151,3 @@ class Quadrature:
 def column(numbers: Any) -> Floats:
     numbers = np.reshape(numbers, (-1, 1)).astype(float)
     return numbers[:1] if (numbers == numbers[0]).all() else numbers
-
-
-def _cumulative(wear: Wear, times: Floats) -> Floats:
-    name, given = wear.law.name, [column(number) for number in wear.law[1:]]
-    if name in BASELINES:
-        return BASELINES[name].cumulative_hazard(
-            NUMPY, times, dict(zip(BASELINES[name].keys, given, strict=False))
-        )
-    if name == "constant":
-        return np.where(times >= given[0], np.inf, 0.0)
-    from scipy import stats
-
-    family = DISTRIBUTIONS[name]
-    life = family._scipy(None, stats, **dict(zip(family._ranges, given, strict=True)))  # type: ignore[arg-type]
-    return life.logsf(0) - life.logsf(times)

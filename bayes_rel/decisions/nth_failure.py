@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import SHARE, Floats, settle, whole
+from bayes_rel.arguments import SHARE, Floats, set_fields, whole_number
 from bayes_rel.decisions.decision import NEVER, Scores
 from bayes_rel.decisions.long_run import BATCHES, FarFailures, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit, column
@@ -29,9 +29,10 @@ from bayes_rel.decisions.policy import (
 from bayes_rel.decisions.replacement import IMPERFECT
 from bayes_rel.distributions import Uncertain, uncertain_number
 from bayes_rel.errors import InputError
-from bayes_rel.inference.fit import Fit
-from bayes_rel.system.component import Component, check_given
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
 from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements.component import Component, check_given
 
 # So many failures are followed one by one, in closed form and otherwise. Later ones go by spans.
 _FAR = 3000
@@ -66,8 +67,10 @@ class ReplaceAtNthFailure(Policy):
         check_given(
             self, lambda key, value: uncertain_number(key, value, SHARE), "repairable", "decay"
         )
-        settle(self, most_failures=whole("most_failures", self.most_failures, most=1000))
-        settle(self, replications=whole("replications", self.replications, least=BATCHES))
+        set_fields(self, most_failures=whole_number("most_failures", self.most_failures, most=1000))
+        set_fields(
+            self, replications=whole_number("replications", self.replications, least=BATCHES)
+        )
         if (
             self.fit is not None
             and getattr(getattr(self.fit, "model", None), "name", "") != "repairability"
@@ -177,15 +180,16 @@ class ReplaceAtNthFailure(Policy):
 
     def _gaps(self, unit: NewUnit, draws: Draws) -> Floats:
         """The same under any repair effect, in batches."""
-        from bayes_rel.models.replay import LogSimulator, plain_schedule
-
         far, size = max(self.most_failures, _FAR_SIMULATED), self.replications // BATCHES
-        simulator = LogSimulator(replace(unit.process, repairable=1.0, decay=1.0))
-        schedule, rng = plain_schedule(BATCHES * size, np.inf), draws.rng("gaps")
+        simulator = UnitSimulator(replace(unit.process, repairable=1.0, decay=1.0))
+        schedule, rng = (
+            schedule_from_now(np.array([np.inf]), units=BATCHES * size),
+            draws.rng("gaps"),
+        )
         schedule["quota"] = far
         gaps, alike = np.empty((BATCHES, draws.count, far)), simulator.is_certain
         for draw in range(draws.count):
-            times = np.nan_to_num(simulator.run(draw, schedule, rng)["time"], nan=np.inf).clip(
+            times = np.nan_to_num(simulator.failures(draw, schedule, rng)["time"], nan=np.inf).clip(
                 max=1e250
             )
             times = times.reshape(BATCHES, size, far)

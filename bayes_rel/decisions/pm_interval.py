@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, number, settle, whole
+from bayes_rel.arguments import POSITIVE, number, set_fields, whole_number
 from bayes_rel.decisions.counting import Counter, pm_times
 from bayes_rel.decisions.decision import NEVER, Scores
 from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
@@ -21,8 +21,8 @@ from bayes_rel.decisions.policy import (
     finite_options,
 )
 from bayes_rel.distributions import Uncertain
-from bayes_rel.system.component import Component, check_given, pm_type_of
 from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements.component import Component, check_given, pm_type_of
 
 # By default, the horizon is cut into so many equal periods.
 _PERIODS = (50, 40, 32, 26, 22, 18, 15, 12, 10, 9, 8, 7, 6, 5, 4, 3, 2)
@@ -51,8 +51,8 @@ class PMInterval(Policy):
         check_component(self)
         check_costs(self, "pm_cost", "repair_cost")
         check_given(self, checked_times, "options")
-        settle(self, horizon=number("horizon", self.horizon, POSITIVE))
-        settle(self, replications=whole("replications", self.replications, least=8))
+        set_fields(self, horizon=number("horizon", self.horizon, POSITIVE))
+        set_fields(self, replications=whole_number("replications", self.replications, least=8))
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:

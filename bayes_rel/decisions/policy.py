@@ -18,15 +18,15 @@ from bayes_rel.arguments import (
     chosen_seed,
     number,
     numbers,
-    settle,
-    whole,
+    set_fields,
+    whole_number,
 )
 from bayes_rel.band import PROBABILITY
 from bayes_rel.decisions.decision import NEVER, Decision, Scores
 from bayes_rel.distributions import uncertain_number
-from bayes_rel.errors import BayesRelError, InputError, tell
-from bayes_rel.system.component import Component, check_given, described
+from bayes_rel.errors import BayesRelError, InputError, warn_caller
 from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements.component import Component, check_given, described
 
 # Round numbers about 8% apart: an optimum is flat, and a plant wants an interval that it can say.
 _ROUND = (
@@ -85,8 +85,10 @@ class Policy(ABC):
         self, *, draws: int = 1000, seed: int | None = None, probability: float = PROBABILITY
     ) -> Decision:
         """Weigh the options over `draws` from the posteriors and uncertain numbers."""
-        decision = self._decide(whole("draws", draws, most=100_000), chosen_seed(seed), probability)
-        tell(decision.warnings)
+        decision = self._decide(
+            whole_number("draws", draws, most=100_000), chosen_seed(seed), probability
+        )
+        warn_caller(decision.warnings)
         return decision
 
     def _decide(self, count: int, seed: int, probability: float) -> Decision:
@@ -115,7 +117,7 @@ def check_costs(policy: Policy, *keys: str) -> None:
 def check_component(policy: Any) -> None:
     if not isinstance(policy.component, Component):
         raise InputError(f"component must be a component, not {policy.component!r}.")
-    settle(policy, discount_rate=number("discount_rate", policy.discount_rate, NON_NEGATIVE))
+    set_fields(policy, discount_rate=number("discount_rate", policy.discount_rate, NON_NEGATIVE))
 
 
 def checked_times(key: str, given: Any) -> tuple[float, ...]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, settle, whole
+from bayes_rel.arguments import Floats, set_fields, whole_number
 from bayes_rel.decisions.counting import Counter
 from bayes_rel.decisions.decision import NEVER, Scores
 from bayes_rel.decisions.long_run import FarFailures, mean_and_noise, settling
@@ -29,8 +29,8 @@ from bayes_rel.decisions.policy import (
 )
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError
-from bayes_rel.system.component import Component, check_given
 from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements.component import Component, check_given
 
 IMPERFECT = (
     "The component's repairs are not minimal, so their own effect is simulated in place of the "
@@ -102,7 +102,7 @@ class PeriodicReplacement(Policy):
         check_component(self)
         check_costs(self, "replacement_cost", "repair_cost")
         check_given(self, checked_times, "options")
-        settle(self, replications=whole("replications", self.replications, least=8))
+        set_fields(self, replications=whole_number("replications", self.replications, least=8))
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import OPEN_SHARE, POSITIVE, Floats, number, settle, whole
+from bayes_rel.arguments import OPEN_SHARE, POSITIVE, Floats, number, set_fields, whole_number
 from bayes_rel.band import PROBABILITY, tails
 from bayes_rel.decisions.counting import Counter, pm_times
 from bayes_rel.decisions.decision import Scores
@@ -16,9 +16,9 @@ from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_proces
 from bayes_rel.decisions.policy import Policy, check_costs
 from bayes_rel.distributions import Distribution, Uncertain
 from bayes_rel.errors import InputError
-from bayes_rel.system.component import Component, check_given, pm_type_of
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.standby import members
+from bayes_rel.system.elements.component import Component, check_given, expect_lives, pm_type_of
+from bayes_rel.system.elements.standby import members
 
 _MOST_OPTIONS = 300
 _UNIT_HISTORIES = 10_000_000
@@ -54,18 +54,18 @@ class Spares(Policy):
 
     def __post_init__(self) -> None:
         given = [self.components] if isinstance(self.components, Component) else self.components
-        settle(self, components=members("components", given))
+        set_fields(self, components=members("components", given))
         if self.shortage_cost is None and self.service_level is None:
             raise InputError("nothing speaks for a spare. Give shortage_cost or service_level.")
         check_costs(self, "spare_cost", "shortage_cost")
         check_given(
             self, lambda key, value: number(key, value, OPEN_SHARE), "service_level", "coverage"
         )
-        check_given(self, lambda key, value: whole(key, value, least=8), "replications")
-        settle(
+        check_given(self, lambda key, value: whole_number(key, value, least=8), "replications")
+        set_fields(
             self,
             horizon=number("horizon", self.horizon, POSITIVE),
-            units=whole("units", self.units, most=2000),
+            units=whole_number("units", self.units, most=2000),
         )
 
     def _advice(self, option: Any) -> str:
@@ -120,6 +120,7 @@ class Spares(Policy):
             np.clip(_UNIT_HISTORIES / draws.count / len(fleet), 20, 400)
         )
         total, certain = np.zeros((draws.count, replications)), True
+        expect_lives(fleet, draws)
         for component in fleet:
             process = running_process(component, draws)
             refuse_actions_by_count(component)

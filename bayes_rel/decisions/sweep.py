@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import build, choice, mapping, numbers, settle, text
+from bayes_rel.arguments import build, choice, mapping, numbers, set_fields, text
 from bayes_rel.decisions.decision import NEVER, Decision, Scores
 from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, located
 from bayes_rel.system.draws import Draws, common_streams, point_estimate_warnings
-from bayes_rel.system.forecast import Forecast
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.results.forecast import Forecast
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.system import System
 
@@ -68,8 +68,8 @@ class Sweep(Policy):
         check_costs(self, "failure_cost", "downtime_cost")
         if self.costs is not None and len(numbers("costs", self.costs)) != len(given):
             raise InputError(f"costs must list {len(given)} numbers, one for each value.")
-        settle(self, values=tuple(given), objective=objective)
-        settle(
+        set_fields(self, values=tuple(given), objective=objective)
+        set_fields(
             self, _option_label=text("key", self.key), _objective_label=_OBJECTIVES[objective][1]
         )
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.inference.arrays import Array, Namespace
-from bayes_rel.inference.parameters import Parameter
+from bayes_rel.arrays import Array, Namespace
+from bayes_rel.parameters import Parameter
 
 
 class Axis(NamedTuple):

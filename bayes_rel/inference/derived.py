@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rel.arguments import NON_NEGATIVE, Range
-from bayes_rel.inference.arrays import Array, Values
+from bayes_rel.arrays import Array, Values
 
 
 @dataclass(frozen=True)

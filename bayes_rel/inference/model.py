@@ -8,42 +8,30 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, Range, build, chosen_seed, mapping, number, settle
+from bayes_rel.arguments import Floats, Range, build, chosen_seed, mapping, number, set_fields
+from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, ParameterDraws, Values
 from bayes_rel.band import PROBABILITY
 from bayes_rel.charts import Chart
 from bayes_rel.distributions import Uncertain, uncertain_number
-from bayes_rel.errors import InputError, located, tell
-from bayes_rel.inference.arrays import NUMPY, Array, Namespace, Values
+from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.estimate import Estimate
-from bayes_rel.inference.maximum import Maximum, search
-from bayes_rel.inference.parameters import Parameter
-from bayes_rel.inference.posterior import Posterior
+from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.settings import Sampling
-from bayes_rel.noise import Estimates
-from bayes_rel.records.sheet import Source
+from bayes_rel.inference.results.estimate import Estimate, find_estimate
+from bayes_rel.inference.results.fit import Fit, Item, Process
+from bayes_rel.inference.results.posterior import Posterior, sample_posterior
+from bayes_rel.parameters import Parameter
+from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records, read_any
 
-if TYPE_CHECKING:
-    from bayes_rel.inference.fit import Fit
-
 Data = TypeVar("Data")
-
-
-class Process(Protocol):
-    """How one item fails from now on. Its curves have a row for each draw."""
-
-    def reliability(self, times: Floats) -> Floats: ...
-
-    def hazard(self, times: Floats) -> Floats: ...
-
-    def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates: ...
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -57,13 +45,13 @@ class Model(ABC, Generic[Data]):
 
     tables: ClassVar[tuple[type[Records], ...]]
     # What the default prior of a parameter with an anchor describes.
-    _anchored_as: ClassVar[str] = "at the covariates' means"
+    anchored_as: ClassVar[str] = "at the covariates' means"
 
     def __post_init__(self) -> None:
         given = mapping("priors", self.priors)
         with located("priors"):
             priors = {name: uncertain_number(name, prior, Range()) for name, prior in given.items()}
-        settle(self, priors=MappingProxyType(priors))
+        set_fields(self, priors=MappingProxyType(priors))
 
     # What a model states.
 
@@ -88,7 +76,7 @@ class Model(ABC, Generic[Data]):
         """The log-likelihood of each observation, written against the namespace `xp`."""
 
     @abstractmethod
-    def process(self, data: Data, p: Values, rng: np.random.Generator) -> Process:
+    def process(self, data: Data, p: ParameterDraws, rng: np.random.Generator) -> Process:
         """How an item fails under each draw in `p`. Further keywords say which item."""
 
     @abstractmethod
@@ -101,12 +89,16 @@ class Model(ABC, Generic[Data]):
         """The problem to solve. A model may hand these records to a variant of itself."""
         return Problem.of(self, records)
 
+    def processes(self, data: Data, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
+        """`process` for several items. A model whose items share work may do them together."""
+        return [build(self.process, one.keywords, data=data, p=p, rng=one.rng) for one in items]
+
     def derived(self, data: Data) -> Sequence[Derived]:
         """Quantities to report beside the parameters, with intervals of the same kind."""
         return ()
 
     @property
-    def _maximises(self) -> bool:
+    def maximises(self) -> bool:
         """Whether the point estimate is the likelihood's maximum, and so has intervals."""
         return True
 
@@ -114,7 +106,7 @@ class Model(ABC, Generic[Data]):
         """What the likelihood describes. Only fits that agree on this can be compared."""
         return "the failure times"
 
-    def to_common_measure(self, data: Data) -> Array:
+    def to_common_measure(self, data: Data) -> Numbers:
         """What to add to each term so that it can be compared with another model's."""
         return 0.0
 
@@ -169,14 +161,14 @@ class Model(ABC, Generic[Data]):
             target_accept=target_accept,
             seed=chosen_seed(seed),
         )
-        posterior = Posterior._sample(problem_of(self, records), settings)
-        tell(posterior.warnings)
+        posterior = sample_posterior(problem_of(self, records), settings)
+        warn_caller(posterior.warnings)
         return posterior
 
     def fit_mle(self, records: Records | Source, *, probability: float = PROBABILITY) -> Estimate:
         """Maximise the likelihood. Raises `NoMaximumError` where it has no finite maximum."""
-        estimate = Estimate._find(problem_of(self, records), probability)
-        tell(estimate.warnings)
+        estimate = find_estimate(problem_of(self, records), probability)
+        warn_caller(estimate.warnings)
         return estimate
 
     def log_likelihood(self, records: Records | Source, /, **parameters: float) -> float:
@@ -189,7 +181,7 @@ class Model(ABC, Generic[Data]):
 
     def to_pymc(self, records: Records | Source) -> Any:
         """The `pymc.Model` that `fit` samples."""
-        from bayes_rel.inference.graph import pymc_model
+        from bayes_rel.inference.mcmc.graph import pymc_model
 
         return pymc_model(problem_of(self, records))
 
@@ -211,7 +203,7 @@ class Model(ABC, Generic[Data]):
 
 def values_of(problem: Problem, given: Mapping[str, Any]) -> dict[str, float]:
     """Every parameter's value, from keywords that may also hold derived quantities."""
-    derived = {one.name: one for one in problem.model.derived(problem.data)}
+    derived = problem.derived
     values = problem.checked({name: x for name, x in given.items() if name not in derived})
     for name in (name for name in given if name in derived):
         implied = float(derived[name].at(values))

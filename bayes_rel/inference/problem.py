@@ -3,27 +3,55 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from bayes_rel.arguments import Floats, Range, known_keys, number
+from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, Values
 from bayes_rel.distributions import Distribution, Uncertain, support
-from bayes_rel.errors import InputError, located, tell
-from bayes_rel.inference.arrays import NUMPY, Array, Namespace, Values
+from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.inference.coordinates import Axis
-from bayes_rel.inference.parameters import Parameter
+from bayes_rel.inference.derived import Derived
+from bayes_rel.inference.maximum import Maximum
+from bayes_rel.parameters import Parameter
 from bayes_rel.records.table import Records
 
-if TYPE_CHECKING:
-    from bayes_rel.inference.maximum import Maximum
-    from bayes_rel.inference.model import Model
-
 _MOST_STARTS = 12
+
+
+class Likelihood(Protocol):
+    """What inference needs of a model. `model.Model` explains each member."""
+
+    anchored_as: ClassVar[str]
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def priors(self) -> Mapping[str, Uncertain]: ...
+
+    def prepare(self, records: Any) -> Any: ...
+
+    def parameters(self, data: Any) -> Sequence[Parameter]: ...
+
+    def derived(self, data: Any) -> Sequence[Derived]: ...
+
+    def log_terms(self, xp: Namespace, data: Any, p: Values) -> Array: ...
+
+    def counts(self, data: Any) -> Array | None: ...
+
+    def maximise(self, problem: Problem) -> Maximum: ...
+
+    def notes(self, data: Any) -> Sequence[str]: ...
+
+    def covers(self, data: Any) -> str: ...
+
+    def to_common_measure(self, data: Any) -> Numbers: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +61,7 @@ class Problem:
     A *point* gives the unknown parameters before their anchors; `values` completes it.
     """
 
-    model: Model[Any]
+    model: Likelihood
     records: Records
     data: Any
     parameters: tuple[Parameter, ...]
@@ -43,7 +71,7 @@ class Problem:
     candidates: tuple[Mapping[str, Any], ...] = ()
 
     @classmethod
-    def of(cls, model: Model[Any], records: Records) -> Problem:
+    def of(cls, model: Likelihood, records: Records) -> Problem:
         data = model.prepare(records)
         parameters = {parameter.name: parameter for parameter in model.parameters(data)}
         fixed = {}
@@ -73,6 +101,17 @@ class Problem:
     @property
     def notes(self) -> tuple[str, ...]:
         return (*self.records.notes, *self.reasons, *self.model.notes(self.data))
+
+    @property
+    def derived(self) -> dict[str, Derived]:
+        return {one.name: one for one in self.model.derived(self.data)}
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        """What each row of a summary is, in its order."""
+        derived = self.derived.values()
+        rows: list[Any] = [*(one for one in derived if one.leads), *self.unknown, *derived]
+        return {row.name: row.meaning for row in rows}
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -107,7 +146,7 @@ class Problem:
         values = {**self.fixed, **given}
         if missing := [name for name in ranges if name not in values]:
             raise InputError(f"no value is given for {', '.join(missing)}. Give each by name.")
-        tell(parameter.caution for parameter in self.parameters if parameter.caution)
+        warn_caller(parameter.caution for parameter in self.parameters if parameter.caution)
         return {name: number(name, values[name], ranges[name]) for name in ranges}
 
     def starts(self) -> list[dict[str, float]]:
@@ -141,7 +180,7 @@ class Problem:
         return np.array([axis.search_coordinate(point[p.name]) for p, axis in pairs])
 
 
-def total_log_likelihood(xp: Namespace, model: Model[Any], data: Any, values: Values) -> Array:
+def total_log_likelihood(xp: Namespace, model: Likelihood, data: Any, values: Values) -> Array:
     terms, counts = model.log_terms(xp, data, values), model.counts(data)
     return (terms if counts is None else counts * terms).sum()
 

@@ -5,28 +5,19 @@ from __future__ import annotations
 import hashlib
 import io
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray
 
-from bayes_rel.distributions import Distribution, from_table, to_table
-from bayes_rel.errors import BayesRelError, InputError, located
-from bayes_rel.files import PathLike, read_bytes, write_files
-from bayes_rel.inference.estimate import Estimate
-from bayes_rel.inference.fit import Fit
-from bayes_rel.inference.maximum import Maximum
-from bayes_rel.inference.model import Model
-from bayes_rel.inference.posterior import Posterior
+from bayes_rel.arrays import Array
+from bayes_rel.distributions import to_table
+from bayes_rel.errors import BayesRelError, InputError
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.settings import Sampling
-from bayes_rel.inference.trace import Trace
-from bayes_rel.records.table import TABLES, Records, source_rows
+from bayes_rel.records.table import TABLES, Records, source_rows, time_step
 
 FORMAT = 1
 Groups = dict[str, xarray.Dataset]
@@ -38,35 +29,33 @@ def by_chain(arrays: Mapping[str, Any]) -> xarray.Dataset:
     return xarray.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws)})
 
 
-def save(fit: Fit, path: PathLike) -> None:
-    write_files({Path(path): to_bytes(fit)})
-
-
-def to_bytes(fit: Fit) -> bytes:
-    records = fit.records
+def to_bytes(
+    problem: Problem,
+    options: Mapping[str, Any],
+    warnings: Sequence[str],
+    own: Mapping[str, Any],
+    arrays: Mapping[str, Mapping[str, Array]],
+) -> bytes:
+    """`own` and `arrays` are what a posterior or an estimate adds to its problem."""
+    records = problem.records
     about: dict[str, Any] = {
         "version": version("bayes-rel"),
-        "model": fit.model.name,
-        "options": to_table(fit.model.options),
-        "priors": to_table(fit._problem.priors),
+        "model": problem.model.name,
+        "options": to_table(options),
+        "priors": to_table(problem.priors),
         "table": records.table,
         "columns": records.columns,
         "source": records.source,
         "notes": records.notes,
         "time_unit": records.time_unit,
-        "step": records._step,
-        "warnings": fit.warnings,
-        "reasons": fit._problem.reasons,
-        "candidates": fit._problem.candidates,
+        "step": time_step(records),
+        "warnings": warnings,
+        "reasons": problem.reasons,
+        "candidates": problem.candidates,
     }
     groups = {"records": _records_group(records)}
-    if isinstance(fit, Posterior):
-        trace = fit._trace
-        about["posterior"] = {"settings": asdict(fit._settings), "diagnostics": trace.diagnostics}
-        groups |= {"posterior": by_chain(trace.values), "sample_stats": by_chain(trace.statistics)}
-    elif isinstance(fit, Estimate):
-        about["estimate"] = {"maximum": asdict(fit._maximum), "probability": fit.probability}
-    description = json.dumps(about)
+    groups |= {name: by_chain(group) for name, group in arrays.items()}
+    description = json.dumps(about | dict(own))
     attributes = {"format": FORMAT, "fit": description, "sha256": _checksum(description, groups)}
     buffer = io.BytesIO()
     tree = xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attributes)} | groups)
@@ -74,30 +63,7 @@ def to_bytes(fit: Fit) -> bytes:
     return buffer.getvalue()
 
 
-def restore(path: PathLike, make_model: Callable[[str, Mapping[str, Any]], Model[Any]]) -> Fit:
-    content = read_bytes(path)
-    with located(path):
-        about, groups = _opened(content)
-        model = make_model(about["model"], about["options"])
-        problem = _with_saved_priors(model.pose(_records(about, groups["records"])), about)
-    warnings = tuple(about["warnings"])
-    if "estimate" in about:
-        saved = about["estimate"]["maximum"]
-        peaks = tuple((values, height) for values, height in saved["peaks"])
-        maximum = Maximum(peaks, None, tuple(saved["notes"]), tuple(saved["trace"]), saved["held"])
-        return Estimate(
-            problem.fixing(**maximum.held), warnings, maximum, about["estimate"]["probability"]
-        )
-    diagnostics = {name: tuple(pair) for name, pair in about["posterior"]["diagnostics"].items()}
-    trace = Trace(
-        {name: groups["posterior"][name].to_numpy() for name in diagnostics},
-        {str(name): array.to_numpy() for name, array in groups["sample_stats"].items()},
-        diagnostics,
-    )
-    return Posterior(problem, warnings, trace, Sampling(**about["posterior"]["settings"]))
-
-
-def _opened(content: bytes) -> tuple[dict[str, Any], Groups]:
+def opened(content: bytes) -> tuple[dict[str, Any], Groups]:
     try:
         with xarray.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
             if tree.attrs["format"] > FORMAT:
@@ -113,17 +79,6 @@ def _opened(content: bytes) -> tuple[dict[str, Any], Groups]:
     except Exception:  # HDF5 reports damage through errors of nearly every type.
         pass
     raise InputError("this is not a saved fit, or it is damaged. Fit the model again.")
-
-
-def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
-    """The priors that made the fit, whatever this release's defaults are."""
-    saved = {name: from_table(name, prior) for name, prior in about["priors"].items()}
-    parameters = (
-        replace(p, prior=saved[p.name]) if isinstance(saved[p.name], Distribution) else p
-        for p in problem.parameters
-    )
-    choice: dict[str, Any] = {key: tuple(about[key]) for key in ("reasons", "candidates")}
-    return replace(problem, parameters=tuple(parameters), **choice)
 
 
 def _records_group(records: Records) -> xarray.Dataset:
@@ -142,7 +97,7 @@ def _as_bytes(text: str) -> Any:
     return np.frombuffer(text.encode(), dtype=np.uint8)
 
 
-def _records(about: Mapping[str, Any], group: xarray.Dataset) -> Records:
+def saved_records(about: Mapping[str, Any], group: xarray.Dataset) -> Records:
     columns = {}
     for i, name in enumerate(about["columns"]):
         columns[name] = group[f"column_{i}"].to_numpy()

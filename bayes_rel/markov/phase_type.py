@@ -9,7 +9,16 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import linalg
 
-from bayes_rel.arguments import POSITIVE, REAL, SHARE, Floats, number, numbers, settle, whole
+from bayes_rel.arguments import (
+    POSITIVE,
+    REAL,
+    SHARE,
+    Floats,
+    number,
+    numbers,
+    set_fields,
+    whole_number,
+)
 from bayes_rel.distributions import Distribution, Exponential, Gamma, LogNormal, Weibull
 from bayes_rel.errors import InputError
 from bayes_rel.markov.approximation import fitted_phases, line_of
@@ -40,7 +49,7 @@ class PhaseType(Distribution):
         table = [numbers("generator", row, REAL) for row in rows]
         if [len(row) for row in table] != [size] * size:
             raise InputError(f"generator must have {size} rows of {size} numbers, as initial has.")
-        settle(
+        set_fields(
             self,
             initial=tuple(initial.tolist()),
             generator=tuple(map(tuple, np.array(table).tolist())),
@@ -59,13 +68,15 @@ class PhaseType(Distribution):
     @classmethod
     def erlang(cls, phases: int, rate: float) -> PhaseType:
         """So many phases one after another, each left at `rate`."""
-        rates = np.full(whole("phases", phases, most=MOST_PHASES), number("rate", rate, POSITIVE))
+        rates = np.full(
+            whole_number("phases", phases, most=MOST_PHASES), number("rate", rate, POSITIVE)
+        )
         return _made(np.eye(len(rates))[0], line_of(rates))
 
     @classmethod
     def approximating(cls, life: Distribution, phases: int = 8) -> PhaseType:
         """At most `phases` with the mean of a Weibull, gamma or lognormal, and nearly its curve."""
-        phases = whole("phases", phases, most=_MOST_FITTED_PHASES)
+        phases = whole_number("phases", phases, most=_MOST_FITTED_PHASES)
         if not isinstance(life, Weibull | Gamma | LogNormal | Exponential):
             raise InputError(f"give a Weibull, gamma or lognormal to approximate, not {life!r}.")
         frozen, shape = life.to_scipy(), getattr(life, "shape", isinstance(life, Exponential))
@@ -79,7 +90,7 @@ class PhaseType(Distribution):
         first = np.flatnonzero(initial)[0]
         fitted = _made(initial[first:], generator[first:, first:])
         gaps = fitted.cdf(frozen.ppf(_CHECKED_LEVELS)) - _CHECKED_LEVELS
-        settle(fitted, error=float(np.abs(gaps).max()))
+        set_fields(fitted, error=float(np.abs(gaps).max()))
         return fitted
 
     @classmethod
@@ -172,7 +183,7 @@ class PhaseType(Distribution):
 
 def _made(initial: Any, generator: Any, error: Any = 0.0) -> PhaseType:
     made = PhaseType(initial=initial, generator=generator)
-    settle(made, error=float(error))
+    set_fields(made, error=float(error))
     return made
 
 
@@ -193,3 +204,8 @@ def _checked_size(phases: int) -> int:
     if phases > MOST_PHASES:
         raise InputError(f"that is {phases:,} phases, and the limit is {MOST_PHASES:,}. Use fewer.")
     return phases
+
+
+def transition_rates(distribution: PhaseType) -> Floats:
+    """The rates from each phase to each other one, and in a last column to the end."""
+    return np.column_stack([distribution._moves, distribution._exits])

@@ -2,8 +2,8 @@
 
 import math
 
-from bayes_rel.models.kernels.compiling import entry_point
-from bayes_rel.models.kernels.layout import Table
+from bayes_rel._jit.compiling import entry_point
+from bayes_rel.processes.kernels.layout import Table
 
 # Numbers near the end of the range are slow to work with.
 _NEGLIGIBLE = 1e-280

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import REAL, Floats, choice, known_keys, mapping, number, suggestion
+from bayes_rel.arrays import Array, Namespace, Values
 from bayes_rel.distributions import Normal
 from bayes_rel.errors import InputError
-from bayes_rel.inference.arrays import Array, Namespace, Values
-from bayes_rel.inference.parameters import Parameter, suffixes
-from bayes_rel.models.baselines import Baseline
-from bayes_rel.records.numerals import parse_numbers
-from bayes_rel.records.sheet import Sheet, header_key, notes_on_case
+from bayes_rel.parameters import Parameter, suffixes
+from bayes_rel.processes.baselines import Baseline
+from bayes_rel.records.parsing.numerals import parse_numbers
+from bayes_rel.records.parsing.sheet import Sheet, header_key, notes_on_case
 from bayes_rel.records.table import Records, source_rows
 
 _MOST_LEVELS = 30

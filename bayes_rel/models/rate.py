@@ -24,24 +24,27 @@ from bayes_rel.arguments import (
     chosen_seed,
     flag,
     numbers,
-    settle,
-    whole,
+    set_fields,
+    whole_number,
 )
+from bayes_rel.arrays import TINY, Array, Namespace, ParameterDraws, Values, draw_count
 from bayes_rel.band import band_of, band_series, tails
 from bayes_rel.charts import Chart, Series
 from bayes_rel.distributions import Beta
 from bayes_rel.errors import InputError
-from bayes_rel.inference.arrays import TINY, Array, Namespace, Values
 from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.model import Model, problem_of, values_of
-from bayes_rel.inference.parameters import Parameter, positive, share
-from bayes_rel.models import given, simulated_logs
-from bayes_rel.models.effects import EFFECTS
-from bayes_rel.models.process import FailureProcess, Law, Wear, draw_count
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models import simulated_tables
+from bayes_rel.models.simulated_tables import SOURCE
 from bayes_rel.noise import Estimates
-from bayes_rel.records.counts import Counts
-from bayes_rel.records.table import Records
+from bayes_rel.parameters import Parameter, positive, share
+from bayes_rel.processes.effects import RENEWAL
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
+from bayes_rel.records.table import Records, frame_of
+from bayes_rel.records.tables.counts import Counts
 
 _MOST_LISTED = 200
 
@@ -79,11 +82,11 @@ class Rate(Model[_Totals]):
     variation: bool = True
 
     tables: ClassVar[tuple[type[Records], ...]] = (Counts,)
-    _anchored_as: ClassVar[str] = "for the fleet's mean rate, or its odds against failure"
+    anchored_as: ClassVar[str] = "for the fleet's mean rate, or its odds against failure"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settle(self, variation=flag("variation", self.variation))
+        set_fields(self, variation=flag("variation", self.variation))
 
     @property
     def name(self) -> str:
@@ -153,7 +156,7 @@ class Rate(Model[_Totals]):
         return rng.gamma(p["shape"] + x, p["scale"] / (1 + p["scale"] * n))
 
     def process(
-        self, data: _Totals, p: Values, rng: np.random.Generator, unit: str | None = None
+        self, data: _Totals, p: ParameterDraws, rng: np.random.Generator, unit: str | None = None
     ) -> FailureProcess:
         if unit is None:
             drawn = self._drawn(data, p, rng)
@@ -163,7 +166,7 @@ class Rate(Model[_Totals]):
         rate = np.maximum(0 * drawn if data.on_demand else drawn, TINY)
         return _ConstantRate(
             draw_count(p),
-            [Wear(Law("exponential", rate), pm={"": EFFECTS["renewal"]})],
+            [FailureMode(Law("exponential", rate), pm={"": RENEWAL})],
             p_demand=drawn if data.on_demand else 0.0,
             dormant=data.on_demand,
             repair_fitted=False,
@@ -182,15 +185,15 @@ class Rate(Model[_Totals]):
         if (exposure is None) == (demands is None):
             raise InputError("give either exposure or demands.")
         over, amount = ("exposure", exposure) if demands is None else ("demands", demands)
-        amount, units = numbers(over, amount, POSITIVE), whole("units", units, most=10**7)
+        amount, units = numbers(over, amount, POSITIVE), whole_number("units", units, most=10**7)
         if len(amount) not in (1, units):
             raise InputError(f"{over} must be one number, or one for each of the {units} units.")
-        frame = given.repeated(pd.DataFrame({"failures": [0.0]}), units, None)
-        frame = Counts.read(frame.assign(**{over: np.resize(amount, units)}))._frame
-        problem = problem_of(self, Counts(frame, simulated_logs.SOURCE))
+        frame = simulated_tables.repeated(pd.DataFrame({"failures": [0.0]}), units, None)
+        frame = frame_of(Counts.read(frame.assign(**{over: np.resize(amount, units)})))
+        problem = problem_of(self, Counts(frame, SOURCE))
         p, rng = values_of(problem, parameters), np.random.default_rng(chosen_seed(seed))
         failures = self._failures(problem.data, p, rng, frame[over].to_numpy())
-        return Counts(frame.assign(failures=1.0 * failures), simulated_logs.SOURCE)
+        return Counts(frame.assign(failures=1.0 * failures), SOURCE)
 
     def _failures(self, data: _Totals, p: Values, rng: np.random.Generator, n: Floats) -> Array:
         drawn = self._drawn(data, p, rng, 0 * n)
@@ -200,7 +203,7 @@ class Rate(Model[_Totals]):
 
     def charts(self, fit: Fit, data: _Totals, probability: float) -> list[Chart]:
         count, rng = len(data.units), np.random.default_rng(0)
-        draws = given.some_draws(fit, count)
+        draws = simulated_tables.some_draws(fit, count)
         ranks = np.unique(np.linspace(0, count - 1, _MOST_LISTED).round().astype(int))
         fleets = [
             self._failures(data, draws[i % len(draws)], rng, data.amount) / data.amount

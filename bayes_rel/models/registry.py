@@ -3,23 +3,24 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from bayes_rel.arguments import build, choice, keywords
+from bayes_rel.arguments import build, choice, keywords, text, whole_number
 from bayes_rel.errors import InputError
 from bayes_rel.files import PathLike
-from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.model import Model
-from bayes_rel.models.automatic import AutoModel
-from bayes_rel.models.common_cause import CommonCauseModel
-from bayes_rel.models.competing_risks import CompetingRisks
-from bayes_rel.models.environment import EnvironmentMaintenance
-from bayes_rel.models.lifetime import Lifetime
-from bayes_rel.models.load_sharing import LoadSharing
-from bayes_rel.models.markov_switching import MarkovSwitchingRepair
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models.common_cause.common_cause import CommonCauseModel
+from bayes_rel.models.lifetime.lifetime import Lifetime
+from bayes_rel.models.load_sharing.load_sharing import LoadSharing
 from bayes_rel.models.rate import Rate
-from bayes_rel.models.repairability import Repairability
-from bayes_rel.models.standby import StandbyFailure
-from bayes_rel.models.storage import Storage
-from bayes_rel.models.virtual_age import VirtualAge
+from bayes_rel.models.recurrent.automatic import AutoModel
+from bayes_rel.models.recurrent.competing_risks import CompetingRisks
+from bayes_rel.models.recurrent.environment import EnvironmentMaintenance
+from bayes_rel.models.recurrent.markov_switching import MarkovSwitchingRepair
+from bayes_rel.models.recurrent.repairability import Repairability
+from bayes_rel.models.recurrent.standby import StandbyFailure
+from bayes_rel.models.recurrent.virtual_age import VirtualAge
+from bayes_rel.models.storage.storage import Storage
+from bayes_rel.processes.effects import EFFECTS, RepairEffect
 
 
 class Entry(NamedTuple):
@@ -42,6 +43,29 @@ def register_model(name: str, model: type[Model[Any]], summary: str, **settled: 
     if name in MODELS and MODELS[name].model.__qualname__ != model.__qualname__:
         raise InputError(f"a model is already registered as {name!r}. Choose another name.")
     MODELS[name] = Entry(model, summary, settled)
+
+
+def register_repair_effect(name: str, effect: RepairEffect, summary: str) -> None:
+    """Make an effect known as a `repair` and a `pm` of the virtual-age models, and as a model.
+
+    Parameters
+    ----------
+    name : str
+        What options and study files call it.
+    effect : RepairEffect
+        Its definition.
+    summary : str
+        Its line in `bayes-rel models`.
+    """
+    if not isinstance(effect, RepairEffect) or not (effect.recent or effect.older):
+        raise InputError("effect must be a RepairEffect that gives recent, older or both.")
+    choice("acts_on", effect.acts_on, ("age", "intensity"))
+    if effect.memory is not None:
+        whole_number("memory", effect.memory)
+    if text("name", name) in _BUILT_IN:
+        raise InputError(f"a model is already registered as {name!r}. Choose another name.")
+    register_model(name, VirtualAge, summary, repair=name)
+    EFFECTS[name] = effect
 
 
 register_model("minimal", VirtualAge, "Repairs leave a unit as bad as old", repair="minimal")
@@ -77,6 +101,7 @@ register_model("load-sharing", LoadSharing, "Each failure raises the survivors' 
 register_model("storage", Storage, "One-shot units under imperfect periodic tests")
 register_model("common-cause", CommonCauseModel, "How many members fail together")
 register_model("auto", AutoModel, "The repair model with the lowest AIC")
+_BUILT_IN = frozenset(MODELS)
 
 
 def make_model(name: str, options: Mapping[str, Any]) -> Model[Any]:
@@ -89,6 +114,6 @@ def make_model(name: str, options: Mapping[str, Any]) -> Model[Any]:
 
 def load(path: PathLike) -> Fit:
     """Open a fit that `save` or `bayes-rel` wrote: a `Posterior` or an `Estimate`."""
-    from bayes_rel.inference.saving import restore
+    from bayes_rel.inference.loading import restore
 
     return restore(path, make_model)

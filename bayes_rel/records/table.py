@@ -13,9 +13,9 @@ import pandas as pd
 
 from bayes_rel.arguments import build, keywords, known_keys
 from bayes_rel.errors import InputError
-from bayes_rel.records.opening import Opening, open_sheet
-from bayes_rel.records.sheet import Sheet, Source
-from bayes_rel.records.units import unit_of_numbers
+from bayes_rel.records.parsing.opening import Opening, open_sheet
+from bayes_rel.records.parsing.sheet import Sheet, Source
+from bayes_rel.records.parsing.units import unit_of_numbers
 
 TABLES: dict[str, type[Records]] = {}
 
@@ -167,3 +167,13 @@ def subset(records: Records, rows: Any) -> Records:
     return type(records)(
         records._frame[rows], records.source, records.notes, records.time_unit, records._step
     )
+
+
+def time_step(records: Records) -> float:
+    """The precision of the file's times, or 0 if it is not known."""
+    return records._step
+
+
+def frame_of(records: Records) -> pd.DataFrame:
+    """The table, with the rows of the file as its index."""
+    return records._frame.copy()

@@ -1,9 +1,11 @@
 """A fit in the report: the posterior beside the MLE, and its checks in plain words."""
 
 from bayes_rel.errors import counted
-from bayes_rel.inference.checks import em_chart
-from bayes_rel.inference.posterior import SENSITIVE, Posterior, prior_texts
-from bayes_rel.inference.trace import LEAST_ESS, MOST_R_HAT
+from bayes_rel.inference.mcmc.trace import LEAST_ESS, MOST_R_HAT
+from bayes_rel.inference.results.checks import em_chart
+from bayes_rel.inference.results.fit import problem_in
+from bayes_rel.inference.results.posterior import Posterior, prior_check_of
+from bayes_rel.inference.results.priors import SENSITIVE, prior_texts
 from bayes_rel.report.digits import MISSING, rounded
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Fitted, Results
@@ -47,8 +49,8 @@ def fit_section(name: str, fitted: Fitted, results: Results) -> Section:
 
 
 def parameter_table(fitted: Fitted, probability: float) -> Table:
-    percent, problem = f"{100 * probability:g}%", fitted.main._problem
-    columns = {"Parameter": list(fitted.main._meanings)}
+    percent, problem = f"{100 * probability:g}%", problem_in(fitted.main)
+    columns = {"Parameter": list(problem_in(fitted.main).meanings)}
     for title, fit, centre in (
         ("Posterior median", fitted.posterior, "median"),
         ("MLE", fitted.estimate, "estimate"),
@@ -58,7 +60,7 @@ def parameter_table(fitted: Fitted, probability: float) -> Table:
             columns[f"{title} ({percent})"] = [
                 _with_interval(row[centre], row["lower"], row["upper"]) for _, row in rows
             ]
-    columns["Meaning"] = list(fitted.main._meanings.values())
+    columns["Meaning"] = list(problem_in(fitted.main).meanings.values())
     fixed = ", ".join(f"{name} = {value:g}" for name, value in problem.fixed.items())
     rows = list(zip(*columns.values(), strict=True))
     return Table("", list(columns), rows, f"Fixed: {fixed}." if fixed else "")
@@ -71,7 +73,8 @@ def _with_interval(centre: float, lower: float, upper: float) -> str:
 
 
 def _checks(posterior: Posterior) -> list[str]:
-    summary, pull = posterior.summary(), max(posterior._prior_pull.values())
+    summary, pull = posterior.summary(), max(prior_check_of(posterior).pull.values())
+    priors = prior_texts(problem_in(posterior))
     r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
     return [
         "The small plots show each posterior in blue, its prior in grey and the MLE in orange.",
@@ -83,8 +86,8 @@ def _checks(posterior: Posterior) -> list[str]:
         if posterior.divergences
         else "There were no divergences, so nothing suggests a part of the posterior was missed.",
         "The priors matter: they keep the posterior far from the values that the data favour."
-        if posterior._is_held_back
+        if prior_check_of(posterior).holds_back
         else f"The priors matter{'' if pull > SENSITIVE else ' little'}: doubling their weight "
         f"moves a probability by up to {pull:.2f}.",
-        f"Priors: {'; '.join(prior_texts(posterior._problem).values())}.",
+        f"Priors: {'; '.join(priors.values())}.",
     ]

@@ -13,12 +13,12 @@ from bayes_rel.band import PROBABILITY
 from bayes_rel.decisions.decision import Decision
 from bayes_rel.errors import InputError
 from bayes_rel.files import PathLike, write_files
-from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.progress import progress
 from bayes_rel.report import decision_sections, fit_sections, system_sections
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.report.sections import Section, Table
-from bayes_rel.system.forecast import Forecast
+from bayes_rel.system.results.forecast import Forecast
 
 Finding = Forecast | Fit | Decision
 _LIBRARIES = ("bayes-rel", "pymc", "nutpie", "numba", "numpy", "scipy")

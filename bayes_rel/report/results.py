@@ -14,11 +14,11 @@ from typing import Any
 from bayes_rel.band import PROBABILITY, STATISTICS
 from bayes_rel.decisions.decision import Decision
 from bayes_rel.errors import NoMaximumError
-from bayes_rel.inference.checks import residual_p_value
-from bayes_rel.inference.estimate import Estimate
-from bayes_rel.inference.fit import Fit
-from bayes_rel.inference.posterior import Posterior
-from bayes_rel.system.forecast import Forecast
+from bayes_rel.inference.results.checks import residual_p_value
+from bayes_rel.inference.results.estimate import Estimate, find_estimate
+from bayes_rel.inference.results.fit import Fit, problem_in, typical_values
+from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.system.results.forecast import Forecast
 
 FORMAT = 1
 _PLAIN_MISFIT = 0.001
@@ -39,7 +39,7 @@ class Fitted:
             return cls(None, fit)
         assert isinstance(fit, Posterior)
         try:
-            return cls(fit, Estimate._find(fit._problem, PROBABILITY))
+            return cls(fit, find_estimate(problem_in(fit)))
         except NoMaximumError:  # The posterior's warnings say so.
             return cls(fit, None)
 
@@ -58,7 +58,7 @@ class Fitted:
     @cached_property
     def _misfit(self) -> list[str]:
         fit = self.main
-        residuals = fit.model.residuals(fit._problem.data, fit._centre)
+        residuals = fit.model.residuals(problem_in(fit).data, typical_values(fit))
         p_value = 1.0 if residuals is None or not len(residuals) else residual_p_value(residuals)
         text = (
             f"The failure times depart from this fit (Kolmogorov–Smirnov p = {p_value:.1g}), so "
@@ -70,7 +70,11 @@ class Fitted:
         return {
             "model": self.main.model.name,
             "warnings": self.warnings,
-            **({"candidates": candidates} if (candidates := self.main._problem.candidates) else {}),
+            **(
+                {"candidates": candidates}
+                if (candidates := problem_in(self.main).candidates)
+                else {}
+            ),
             "mle": self.estimate and self.estimate.to_dict(probability),
             "bayes": self.posterior and self.posterior.to_dict(probability),
         }

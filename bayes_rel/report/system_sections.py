@@ -12,13 +12,13 @@ from bayes_rel.report.digits import MISSING, exact, precision_of, shown
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results
 from bayes_rel.report.sections import Section, Table
-from bayes_rel.system.diagram import tree_chart
-from bayes_rel.system.forecast import CURVES, Forecast
-from bayes_rel.system.gates import inputs_first
-from bayes_rel.system.imported import ImportedEvent
-from bayes_rel.system.load_sharing import LoadSharingGroup
-from bayes_rel.system.standby import Standby
-from bayes_rel.system.stored import StoredUnit
+from bayes_rel.system.elements.gates import inputs_first
+from bayes_rel.system.elements.imported import ImportedEvent
+from bayes_rel.system.elements.load_sharing import LoadSharingGroup
+from bayes_rel.system.elements.standby import Standby
+from bayes_rel.system.elements.stored import StoredUnit
+from bayes_rel.system.results.diagram import tree_chart
+from bayes_rel.system.results.forecast import CURVES, Forecast
 
 _SHARES = ("reliability", "unreliability", "availability", "mean_availability")
 _LEADING_ROWS = 12

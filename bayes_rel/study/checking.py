@@ -9,16 +9,16 @@ from typing import Any
 
 from bayes_rel.arguments import keywords
 from bayes_rel.errors import InputError, counted
-from bayes_rel.inference.posterior import prior_texts
+from bayes_rel.inference.results.priors import prior_texts
 from bayes_rel.models.registry import MODELS
-from bayes_rel.records.events import Events, repeated_failures
-from bayes_rel.records.opening import Opening, open_sheet
+from bayes_rel.records.parsing.opening import Opening, open_sheet
 from bayes_rel.records.table import TABLES, Records, read_any
+from bayes_rel.records.tables.events import Events, repeated_failures
 from bayes_rel.study.decisions import subjects_of
 from bayes_rel.study.document import Document
 from bayes_rel.study.fits import FitPlan
 from bayes_rel.study.study import Study
-from bayes_rel.system.gates import Gate, inputs_first
+from bayes_rel.system.elements.gates import Gate, inputs_first
 
 # For a block to start from: the plainest model of each table.
 _FIRST_MODELS = {"events": "kijima1", "lifetimes": "lifetime"}

@@ -17,12 +17,12 @@ from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
 from bayes_rel.decisions.spares import Spares
 from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.errors import InputError, located
-from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.study.document import Document
 from bayes_rel.study.elements import Elements
 from bayes_rel.study.fits import FitPlan
-from bayes_rel.system.component import Component
-from bayes_rel.system.stored import StoredUnit
+from bayes_rel.system.elements.component import Component
+from bayes_rel.system.elements.stored import StoredUnit
 from bayes_rel.system.system import System
 
 POLICIES: dict[str, Any] = {

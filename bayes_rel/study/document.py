@@ -11,7 +11,7 @@ from typing import Any
 from bayes_rel.arguments import known_keys, mapping, text
 from bayes_rel.errors import InputError, located
 from bayes_rel.files import PathLike, read_bytes
-from bayes_rel.records.decoding import decoded
+from bayes_rel.records.parsing.decoding import decoded
 
 NAMED_SECTIONS = (
     "fits",

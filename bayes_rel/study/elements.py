@@ -9,18 +9,18 @@ from typing import Any
 from bayes_rel.arguments import build, choice, keywords, known_keys, texts
 from bayes_rel.distributions import from_table
 from bayes_rel.errors import InputError, listing, located
-from bayes_rel.inference.fit import Fit
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.study.document import Document
-from bayes_rel.system import gates
-from bayes_rel.system.common_cause import CommonCause
-from bayes_rel.system.component import Component
-from bayes_rel.system.gates import Element
-from bayes_rel.system.imported import read_open_psa
-from bayes_rel.system.load_sharing import LoadSharingGroup
-from bayes_rel.system.overhaul import Overhaul
-from bayes_rel.system.standby import Standby
-from bayes_rel.system.stored import StoredUnit
+from bayes_rel.system.elements import gates
+from bayes_rel.system.elements.common_cause import CommonCause
+from bayes_rel.system.elements.component import Component
+from bayes_rel.system.elements.gates import Element
+from bayes_rel.system.elements.imported import read_open_psa
+from bayes_rel.system.elements.load_sharing import LoadSharingGroup
+from bayes_rel.system.elements.overhaul import Overhaul
+from bayes_rel.system.elements.standby import Standby
+from bayes_rel.system.elements.stored import StoredUnit
 from bayes_rel.system.system import System
 
 _GATES = {"or": gates.Or, "and": gates.And, "series": gates.series, "parallel": gates.parallel}

@@ -11,13 +11,13 @@ from typing import Any
 from bayes_rel.arguments import build, choice, keywords, known_keys
 from bayes_rel.band import PROBABILITY
 from bayes_rel.errors import BayesRelError, InputError
-from bayes_rel.inference.estimate import Estimate
-from bayes_rel.inference.fit import Fit
 from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.model import problem_of
-from bayes_rel.inference.posterior import Posterior
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.settings import Sampling
+from bayes_rel.inference.results.estimate import Estimate, find_estimate
+from bayes_rel.inference.results.fit import Fit, problem_in
+from bayes_rel.inference.results.posterior import Posterior, sample_posterior, sampling_of
 from bayes_rel.models.registry import MODELS, load, make_model
 from bayes_rel.report.results import Fitted
 from bayes_rel.study.document import Document
@@ -51,7 +51,7 @@ class FitPlan:
             given = load(path := document.beside("posterior", table["posterior"]))
             if method == "bayes" and not isinstance(given, Posterior):
                 raise InputError("this saved fit is an MLE, and holds no posterior. Remove method.")
-            return cls(given._problem, method, Sampling(), given, path)
+            return cls(problem_in(given), method, Sampling(), given, path)
 
         own = ("data", "posterior", "model", "method", *keywords(Sampling))
         if "model" not in table:
@@ -90,13 +90,13 @@ class FitPlan:
         return self.method != "mle" and self.given is None
 
     def sample(self) -> Posterior:
-        return Posterior._sample(self.problem, self.sampling)
+        return sample_posterior(self.problem, self.sampling)
 
     def run(self, posterior: Posterior | None = None) -> Fitted:
         """The results, around a posterior if that is at hand already."""
         if self.method == "mle":
             kept = self.given if isinstance(self.given, Estimate) else None
-            return Fitted(None, kept or Estimate._find(self.problem, PROBABILITY))
+            return Fitted(None, kept or find_estimate(self.problem))
         fit = self.given or posterior or self.sample()
         if self.method == "bayes" and isinstance(fit, Posterior):
             return Fitted(fit, None)
@@ -120,4 +120,6 @@ class FitPlan:
                 problem.priors,
             )
 
-        return marks(saved._problem) == marks(self.problem) and saved._settings == self.sampling
+        return (
+            marks(problem_in(saved)) == marks(self.problem) and sampling_of(saved) == self.sampling
+        )

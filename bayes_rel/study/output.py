@@ -11,7 +11,8 @@ from typing import Any
 
 from bayes_rel.errors import located
 from bayes_rel.files import PathLike, check_folder, write_files
-from bayes_rel.inference.posterior import Posterior
+from bayes_rel.inference.results.fit import saved_bytes
+from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.progress import log
 from bayes_rel.report.page import render
 from bayes_rel.report.results import Fitted, Results, to_json
@@ -70,10 +71,8 @@ class Output:
     def write(self, results: Results) -> None:
         if (folder := self._folder) is None:
             return
-        from bayes_rel.inference.saving import to_bytes
-
         contents = {
-            folder / "fits" / _file_name(name): to_bytes(fitted.main)
+            folder / "fits" / _file_name(name): saved_bytes(fitted.main)
             for name, fitted in results.fits.items()
             if name not in self._in_place
         }

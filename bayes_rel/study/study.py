@@ -9,10 +9,10 @@ from typing import Any
 
 from bayes_rel.arguments import build
 from bayes_rel.decisions.sweep import Sweep
-from bayes_rel.errors import InputError, located, tell
+from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.files import PathLike
 from bayes_rel.progress import log
-from bayes_rel.records.units import SECONDS, unit_named
+from bayes_rel.records.parsing.units import SECONDS, unit_named
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.study.decisions import policies_of, subjects_of
 from bayes_rel.study.document import Document
@@ -31,7 +31,7 @@ def run_study(path: PathLike, output: PathLike | None = None, *, scheduler: Any 
     `scheduler` is a Dask Client, or an address, in place of the study's own.
     """
     results = Study.read(path).run(output, scheduler)
-    tell(results.warnings)
+    warn_caller(results.warnings)
     return results
 
 

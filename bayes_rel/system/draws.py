@@ -9,19 +9,21 @@ from __future__ import annotations
 import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from bayes_rel.arguments import Floats, Range
-from bayes_rel.band import PROBABILITY
-from bayes_rel.distributions import Distribution, Exponential, Uncertain, support
-from bayes_rel.errors import InputError, listing
-from bayes_rel.inference.estimate import Estimate
-from bayes_rel.inference.fit import Fit
-from bayes_rel.inference.posterior import Posterior
+from bayes_rel.arrays import Numbers
+from bayes_rel.distributions import Distribution, Exponential, Uncertain, parameter_ranges, support
+from bayes_rel.errors import BayesRelError, InputError, listing
+from bayes_rel.inference.results.estimate import Estimate, find_estimate
+from bayes_rel.inference.results.fit import Fit, Item, effective_draws, problem_in, processes_of
+from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.markov.phase_type import PhaseType
-from bayes_rel.models.process import FailureProcess, Law, Numbers
+from bayes_rel.processes.law import Law, PhaseTypeLaw
+from bayes_rel.processes.process import FailureProcess
 
 _MEAN_POINTS = 100_000
 
@@ -53,12 +55,14 @@ class Draws:
         self.phase_types: dict[str, PhaseType] = {}
         self._drawn: dict[int, tuple[object, Any]] = {}
         self._streams = streams or {}
+        self._expected: dict[int, dict[str, Mapping[str, Any]]] = defaultdict(dict)
+        self._ready: dict[tuple[int, str], Any] = {}
         self._users: dict[int, list[str]] = defaultdict(list)
 
     @property
     def effective(self) -> float:
         """How many independent draws the posteriors hold."""
-        return min((fit._effective_draws for fit in self.fits.values()), default=np.inf)
+        return min((effective_draws(fit) for fit in self.fits.values()), default=np.inf)
 
     def rng(self, label: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, name_key(label)])
@@ -100,7 +104,7 @@ class Draws:
 
     def _parameters(self, value: Distribution, label: str) -> dict[str, Numbers]:
         return {
-            key: self.number(parameter, value._ranges[key], f"{label}.{key}")
+            key: self.number(parameter, parameter_ranges(value)[key], f"{label}.{key}")
             for key, parameter in value.parameters.items()
         }
 
@@ -116,19 +120,19 @@ class Draws:
         if isinstance(given, PhaseType):
             if given not in self.phase_types.values():
                 self.phase_types[label] = given
-            return Law(given.name, given)
+            return PhaseTypeLaw(given)
         p = self._parameters(given, label)
         if isinstance(given, Exponential):
             return Law(given.name, p["rate"] if "rate" in p else 1 / p["mean"])
         if given.name == "constant":
             return Law(given.name, np.maximum(p["value"], 0))
-        return Law(given.name, *p.values())
+        return Law(given.name, **p)
 
     def parameters(self, fit: Fit, label: str) -> dict[str, Floats]:
         if self._is_new(fit, label):
             used = fit
             if self.plug_in and isinstance(fit, Posterior):
-                used = Estimate._find(fit._problem, PROBABILITY)
+                used = find_estimate(problem_in(fit))
             self._drawn[id(fit)] = (
                 fit,
                 used.parameter_draws(self.count, self._stream(label, " fit")),
@@ -138,10 +142,24 @@ class Draws:
                 self.sources[label] = self._drawn[id(fit)][1]
         return self._drawn[id(fit)][1]
 
+    def expect(self, fit: Fit, label: str, **item: Any) -> None:
+        """Say that `process` will be asked for this item, so that a fit's items share one pass."""
+        self._expected[id(fit)][label] = item
+
     def process(self, fit: Fit, label: str, **item: Any) -> Any:
         """A fit's process for one item. What is hidden about the item is drawn for it alone."""
-        item = {key: value for key, value in item.items() if value is not None}
-        return fit._process(self.parameters(fit, label), self.rng(f"{label} state"), item)
+        p = self.parameters(fit, label)
+
+        def processes(items: Mapping[str, Mapping[str, Any]]) -> dict[tuple[int, str], Any]:
+            asked = [Item(self.rng(f"{name} state"), own) for name, own in items.items()]
+            found = zip(items, processes_of(fit, p, asked), strict=True)
+            return {(id(fit), name): one for name, one in found}
+
+        if expected := self._expected.pop(id(fit), None):
+            with suppress(BayesRelError):  # It is raised again for the item that it concerns.
+                self._ready |= processes(expected)
+        key = id(fit), label
+        return self._ready.pop(key, None) or processes({label: item})[key]
 
 
 def common_streams(trials: Sequence[Draws]) -> list[dict[str, str]]:
@@ -167,7 +185,7 @@ def common_streams(trials: Sequence[Draws]) -> list[dict[str, str]]:
 def point_estimate_warnings(fits: Mapping[str, Fit]) -> list[str]:
     """A result that rests on an MLE looks surer than it is."""
     users = [
-        user for user, fit in fits.items() if isinstance(fit, Estimate) and fit._problem.unknown
+        user for user, fit in fits.items() if isinstance(fit, Estimate) and problem_in(fit).unknown
     ]
     text = (
         f"The fit used by {listing(users)} is a point estimate, so the doubt about its parameters "

@@ -12,13 +12,14 @@ from bayes_rel.errors import listing, located
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.noise import Estimates
 from bayes_rel.progress import log
-from bayes_rel.system import rare_events, simulation
 from bayes_rel.system.draws import point_estimate_warnings
 from bayes_rel.system.exact.choice import solve
 from bayes_rel.system.exact.effort import FULL, QUICK
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Part, Plant
 from bayes_rel.system.settings import RARE_METHODS, Settings
+from bayes_rel.system.simulation import plain as simulation
+from bayes_rel.system.simulation import rare_events
 
 
 def evaluate(plant: Plant, settings: Settings) -> Outcome:

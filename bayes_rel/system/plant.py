@@ -11,21 +11,24 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from bayes_rel.arguments import POSITIVE, SHARE
+from bayes_rel.arrays import Numbers
 from bayes_rel.errors import InputError, located
-from bayes_rel.models.process import FailureProcess, Law, Numbers
-from bayes_rel.system.common_cause import CommonCause, Shocks, shocks_of
-from bayes_rel.system.component import (
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements.common_cause import CommonCause, Shocks, shocks_of
+from bayes_rel.system.elements.component import (
     Component,
     drawn_number,
     drawn_time,
+    expect_lives,
     life_process,
     needs,
     pm_type_of,
     process_of,
 )
-from bayes_rel.system.draws import Draws
-from bayes_rel.system.gates import Element, inputs_first, simplified
-from bayes_rel.system.standby import Standby
+from bayes_rel.system.elements.gates import Element, inputs_first, simplified
+from bayes_rel.system.elements.standby import Standby
 
 if TYPE_CHECKING:
     from bayes_rel.system.system import System
@@ -110,6 +113,7 @@ class Plant:
         plant = cls(system, draws, simplified(system.top))
         groups = [one for one in inputs_first(system.top) if isinstance(one, Standby)]
         group_of = {unit: group for group in groups for unit in group.units}
+        expect_lives(system.components, draws)
         for component in system.components:
             with _in("components", component):
                 plant.parts[component] = plant._part(component, group_of.get(component))

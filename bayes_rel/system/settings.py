@@ -16,8 +16,8 @@ from bayes_rel.arguments import (
     choice,
     flag,
     number,
-    settle,
-    whole,
+    set_fields,
+    whole_number,
 )
 from bayes_rel.band import PROBABILITY
 from bayes_rel.errors import InputError
@@ -49,7 +49,7 @@ class Settings:
     event_limit: int = 10_000_000
 
     def __post_init__(self) -> None:
-        settle(self, horizon=number("horizon", self.horizon, POSITIVE))
+        set_fields(self, horizon=number("horizon", self.horizon, POSITIVE))
         times = self._even_grid() if self.times is None else arguments.numbers("times", self.times)
         if times.max() > self.horizon:
             raise InputError(f"times reach {times.max():g}, past the horizon. Raise horizon.")
@@ -57,20 +57,20 @@ class Settings:
             raise InputError(f"times must rise, with no repeats, and be {_MOST_TIMES:,} at most.")
         choice("method", self.method, METHODS)
         checked_scheduler(self.scheduler)
-        settle(
+        set_fields(
             self,
             times=times,
-            draws=whole("draws", self.draws, most=1_000_000),
+            draws=whole_number("draws", self.draws, most=1_000_000),
             seed=arguments.chosen_seed(self.seed),
             probability=number("probability", self.probability, OPEN_SHARE),
             age_while_down=flag("age_while_down", self.age_while_down),
             mttf=flag("mttf", self.mttf),
             mttf_horizons=number("mttf_horizons", self.mttf_horizons, Range(1)),
-            event_limit=whole("event_limit", self.event_limit, least=100, most=2**34),
+            event_limit=whole_number("event_limit", self.event_limit, least=100, most=2**34),
         )
         for key in ("replications", "workers", "crews"):
             if getattr(self, key) is not None:
-                settle(self, **{key: whole(key, getattr(self, key))})
+                set_fields(self, **{key: whole_number(key, getattr(self, key))})
         if self.method == "exact" and self.replications:
             raise InputError(
                 "the exact method runs no replications. Remove them, or change method."

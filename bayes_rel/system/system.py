@@ -7,20 +7,21 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from bayes_rel.arguments import build, settle, whole
-from bayes_rel.errors import InputError, tell
-from bayes_rel.records.events import Events
-from bayes_rel.system import histories, methods
-from bayes_rel.system.common_cause import CommonCause
-from bayes_rel.system.component import Component
-from bayes_rel.system.diagram import tree_chart
+from bayes_rel.arguments import build, set_fields, whole_number
+from bayes_rel.errors import InputError, warn_caller
+from bayes_rel.records.tables.events import Events
+from bayes_rel.system import methods
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.forecast import Forecast
-from bayes_rel.system.gates import Element, inputs_first
-from bayes_rel.system.overhaul import Overhaul
+from bayes_rel.system.elements.common_cause import CommonCause
+from bayes_rel.system.elements.component import Component
+from bayes_rel.system.elements.gates import Element, inputs_first
+from bayes_rel.system.elements.overhaul import Overhaul
+from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.results.diagram import tree_chart
+from bayes_rel.system.results.forecast import Forecast
 from bayes_rel.system.settings import Settings
-from bayes_rel.system.standby import Standby
+from bayes_rel.system.simulation import histories
 from bayes_rel.workers import connected
 
 if TYPE_CHECKING:
@@ -40,7 +41,9 @@ class System:
         if not isinstance(self.top, Element):
             raise InputError(f"a system's top is a gate, group or component, not {self.top!r}.")
         causes = self.common_cause
-        settle(self, common_cause=tuple(causes) if isinstance(causes, list | tuple) else (causes,))
+        set_fields(
+            self, common_cause=tuple(causes) if isinstance(causes, list | tuple) else (causes,)
+        )
         if not all(isinstance(cause, CommonCause) for cause in self.common_cause):
             raise InputError(f"common_cause must list CommonCause groups, not {causes!r}.")
         if not isinstance(self.overhaul, Overhaul | None):
@@ -66,7 +69,7 @@ class System:
         event_limit.
         """
         forecast = self._evaluate(build(Settings, settings, horizon=horizon))
-        tell(forecast.warnings)
+        warn_caller(forecast.warnings)
         return forecast
 
     def histories(
@@ -87,7 +90,7 @@ class System:
         """
         settings = Settings(
             horizon=horizon,
-            draws=whole("count", count),
+            draws=whole_number("count", count),
             seed=seed,
             crews=crews,
             age_while_down=age_while_down,

@@ -87,7 +87,7 @@ def test_where_there_is_no_maximum_it_says_so():
 
 @pytest.mark.parametrize("source", ["kijima1", "kijima2"])
 def test_a_large_fleet_reaches_the_same_maximum_from_a_sample_of_its_units(source):
-    from bayes_rel.inference.maximum import search
+    from bayes_rel.inference.mle.search import search
 
     log = br.VirtualAge(repair=source).simulate(
         units=600, horizon=12, seed=1, shape=2, scale=1, rho=0.7

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayes_rel.inference.generations import convergence
-from bayes_rel.inference.trace import MOST_R_HAT
+from bayes_rel.inference._compat import convergence
+from bayes_rel.inference.mcmc.trace import MOST_R_HAT
 
 
 def test_r_hat_tells_a_drifting_chain_from_a_settled_one(capfd):

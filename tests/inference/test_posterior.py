@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import bayes_rel as br
-from bayes_rel.inference import graph
-from bayes_rel.inference.generations import arviz
+from bayes_rel.inference._compat import arviz
+from bayes_rel.inference.mcmc import graph
 from tests.support import SMALL_FLEET, assert_within_error, log_of
 
 
@@ -141,7 +141,7 @@ def test_two_modes_get_their_true_weights_and_the_user_is_told():
     """A made-up model whose likelihood has two peaks, with three quarters of the mass on one."""
     from dataclasses import dataclass
 
-    from bayes_rel.inference.parameters import share
+    from bayes_rel.parameters import share
 
     @dataclass(frozen=True, kw_only=True, repr=False)
     class TwoPeaks(br.VirtualAge):

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import bayes_rel as br
-from bayes_rel.inference.arrays import NUMPY
+from bayes_rel.arrays import NUMPY
+from bayes_rel.inference._compat import leave_one_out
 from bayes_rel.inference.coordinates import Axis
-from bayes_rel.inference.generations import leave_one_out
-from bayes_rel.inference.graph import log_density
+from bayes_rel.inference.mcmc.graph import log_density
 from bayes_rel.models.registry import MODELS
 from tests.models.cases import CASES, CHOOSERS, estimate_of, model_of, posterior_of, records_of
 
@@ -55,7 +55,13 @@ def test_the_answer_is_the_same_in_any_time_unit_and_row_order(name, factor):
 
 def test_pymc_has_the_same_likelihood_and_its_gradient_is_right(name):
     problem = estimate_of(name)._problem
-    density, axes = log_density(problem), [Axis.of(parameter) for parameter in problem.sampled]
+    graph, size = log_density(problem), len(problem.sampled)
+    function, arguments = graph.compiled(), graph.arguments(np.zeros(size), np.eye(size))
+
+    def density(x):
+        return function(x, *arguments)
+
+    axes = [Axis.of(parameter) for parameter in problem.sampled]
 
     def by_numpy(x):
         pairs = [axis.sampled(NUMPY, at) for axis, at in zip(axes, x, strict=True)]

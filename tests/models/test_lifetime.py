@@ -6,9 +6,9 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import bayes_rel as br
-from bayes_rel.inference.arrays import NUMPY
-from bayes_rel.models import quantiles
-from bayes_rel.models.baselines import BASELINES
+from bayes_rel.arrays import NUMPY
+from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.processes.hazard import mean_life
 from tests.support import shared
 
 
@@ -55,13 +55,13 @@ def test_every_kind_of_row_matches_scipy():
 def test_ages_and_mean_lives_match_quadrature(baseline):
     law = BASELINES[baseline]
     p = dict(zip(law.keys, (1.7, 0.8), strict=False))
-    ages = quantiles.age_at(baseline, np.array([1e-4, 0.1, 30]), p)
+    ages = BASELINES[baseline].inverse(NUMPY, np.array([1e-4, 0.1, 30]), p)
     assert law.cumulative_hazard(NUMPY, ages, p) == pytest.approx([1e-4, 0.1, 30])
     with np.errstate(over="ignore"):
         mean = integrate.quad(
             lambda t: np.exp(-0.6 * law.cumulative_hazard(NUMPY, t, p)), 0, np.inf
         )
-    assert quantiles.mean_life(baseline, 0.6, p) == pytest.approx(mean[0], rel=1e-7)
+    assert mean_life(BASELINES[baseline], 0.6, p) == pytest.approx(mean[0], rel=1e-7)
 
 
 def test_the_bounds_of_an_exponential_mean_are_those_of_its_likelihood_ratio():

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import bayes_rel as br
-from bayes_rel.inference.em import Run
+from bayes_rel.inference.mle.em import Run
 from bayes_rel.inference.model import problem_of
 from tests.models import plain
 from tests.support import TEST_HISTORY, assert_matches, log_of, shared
@@ -159,7 +159,6 @@ def test_em_never_falls_and_ends_where_direct_maximisation_does(seed):
 
 
 def test_the_time_to_the_first_perfect_repair_has_its_closed_form():
-    from bayes_rel.models.simulated_logs import replicates
 
     units, times, a, b = 40_000, np.array([0.5, 1.0, 1.5]), 0.7, 0.4
     model = br.MarkovSwitchingRepair()
@@ -168,7 +167,7 @@ def test_the_time_to_the_first_perfect_repair_has_its_closed_form():
         name: np.array([x])
         for name, x in (VALUES | {"p_after_perfect": 1 - a, "p_after_minimal": 1 - b}).items()
     }
-    found = next(replicates(model, log, p, np.random.default_rng(1), 10**6))
+    found = next(model._replicates(log, p, np.random.default_rng(1), 10**6))
     perfect = found[found["perfect"] > 0]
     first = perfect["time"][np.unique(perfect["unit"], return_index=True)[1]]
     survival = np.exp(-(times**2)) * (1 + a / b * np.expm1(b * times**2))

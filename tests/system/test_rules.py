@@ -1,6 +1,7 @@
 """The rules of docs/systems.md, mostly on histories that can be worked out by hand."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -8,8 +9,8 @@ import pytest
 from pytest import approx
 
 import bayes_rel as br
-from bayes_rel.system import blocks
-from bayes_rel.system.gates import simplified
+from bayes_rel.system.elements.gates import simplified
+from bayes_rel.system.simulation import blocks
 from tests.support import assert_matches
 from tests.system.plants import clockwork, downtime, failures, rows, run, unit
 
@@ -196,6 +197,15 @@ def test_histories_have_the_same_limit():
         br.System(unit("a", repair_time=0)).histories(1, 1000, seed=1, event_limit=100)
 
 
+@pytest.fixture
+def _ctrl_c_interrupts():
+    """A job in the background starts with SIGINT ignored, and Python then raises nothing."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_ctrl_c_interrupts")
 def test_ctrl_c_ends_a_run_in_the_middle_of_a_history(monkeypatch):
     """Left alone, each history here would run for many minutes."""
     run(unit("a"), 1, 1)

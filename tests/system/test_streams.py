@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayes_rel.models.kernels import streams
-from bayes_rel.models.kernels.layout import STREAM
+from bayes_rel.processes.kernels import streams
+from bayes_rel.processes.kernels.layout import STREAM
 
 
 @numba.njit

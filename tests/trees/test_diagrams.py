@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_rel as br
-from bayes_rel.trees import building
-from bayes_rel.trees.diagram import Diagram
+from bayes_rel.fault_trees import building
+from bayes_rel.fault_trees.diagram import Diagram
 from tests.support import shared
 from tests.trees.files import event, gate, written
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from bayes_rel.fault_trees.cut_sets import CutSets, cut_sets
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.system.exact.effort import FULL, QUICK, Effort
 from bayes_rel.system.exact.independent import Independent, diagram_of
@@ -12,7 +13,6 @@ from bayes_rel.system.exact.results import merged
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
-from bayes_rel.trees.cut_sets import CutSets, cut_sets
 
 
 def solve(plant: Plant, settings: Settings, effort: Effort) -> Outcome:

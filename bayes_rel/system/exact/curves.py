@@ -7,19 +7,19 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bayes_rel.arguments import Floats
+from bayes_rel.arrays import Numbers
 from bayes_rel.limits import OutOfReachError
-from bayes_rel.models.baselines import BASELINES
-from bayes_rel.models.process import Law, Numbers, Wear
+from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.processes.unit import FailureMode
+from bayes_rel.system.elements.gates import Element, Gate, inputs_first
+from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.exact.phases import certain, check_unmaintained, not_exact
 from bayes_rel.system.exact.rules import Rules
 from bayes_rel.system.exact.states import explored
-from bayes_rel.system.gates import Element, Gate, inputs_first
 from bayes_rel.system.plant import Part, Plant, Sharing, Store
 from bayes_rel.system.settings import Settings
-from bayes_rel.system.standby import Standby
 
 _MOST_TESTS = 2000
 # What a closed form costs for one time and draw, in the steps that chains and diagrams count.
@@ -81,13 +81,13 @@ def _curve(plant: Plant, settings: Settings, leaf: Any, most_states: int) -> Cur
 
 def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
     check_unmaintained(part)
-    if np.any(part.p_test) or not _is_instant(part.test_time):
+    if np.any(part.p_test) or not part.test_time.is_instant:
         return None
     if part.repair_time is None:
         smooth = all(wear.law.name in BASELINES for wear in part.process.wears)
         return _lasting(part.process.wears) if smooth else None
     rate = part.process.constant_rate
-    if part.test_every is None or rate is None or not _is_instant(part.repair_time):
+    if part.test_every is None or rate is None or not part.repair_time.is_instant:
         return None
     every, first = certain(part.test_every), certain(part.first_test)
     if np.ndim(every) or np.ndim(first) or horizon / every > _MOST_TESTS:
@@ -95,23 +95,21 @@ def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
     return _tested(certain(rate), np.arange(first, horizon + every, every))
 
 
-def _is_instant(law: Law) -> bool:
-    return law.name == "constant" and not np.any(law.first)
-
-
 def _stored(name: str, store: Store) -> Curve:
     if np.isfinite(store.inspect_every).any() or store.law.name not in BASELINES:
         raise not_exact(name, "is a stored unit with inspections, or with such a life")
-    wear = Wear(store.law, factor=store.factor, severity=store.speed, age=store.age / store.speed)
+    wear = FailureMode(
+        store.law, factor=store.factor, severity=store.speed, age=store.age / store.speed
+    )
     return _lasting([wear] if np.any(store.factor) else [], certain(store.p_missed_at_start))
 
 
-def _lasting(wears: Sequence[Wear], at_start: Numbers = 0.0) -> Curve:
+def _lasting(wears: Sequence[FailureMode], at_start: Numbers = 0.0) -> Curve:
     """An event that never ends once it has happened."""
     wears = [
         replace(
             wear,
-            law=Law(*map(certain, wear.law)),
+            law=wear.law.mapped(certain),
             **{key: certain(getattr(wear, key)) for key in ("factor", "severity", "age", "relief")},
         )
         for wear in wears
@@ -120,23 +118,12 @@ def _lasting(wears: Sequence[Wear], at_start: Numbers = 0.0) -> Curve:
     def at(times: Floats) -> Sequence[Floats]:
         none = np.zeros((len(times), 1))
         with np.errstate(all="ignore"):
-            gained = sum((_gained(wear, times) for wear in wears), none)
+            gained = sum((wear.cumulative_hazard(times) for wear in wears), none)
             up = (1 - at_start) * np.exp(-gained)
             failing = np.where(up > 0, up * sum(wear.hazard(times) for wear in wears), 0)
         return at_start - (1 - at_start) * np.expm1(-gained), up, failing
 
     return Curve(at, _formula_work(at, len(wears)), is_steady=not wears)
-
-
-def _gained(wear: Wear, times: Floats) -> Floats:
-    gained = wear.cumulative_hazard(times)
-    if wear.law.name != "gamma":
-        return gained
-    # The baseline works from the chance of surviving, in which a small chance of failing is lost.
-    shape, pace = wear.law.first, wear.severity / wear.law.second
-    before, after = (special.gammainc(shape, pace * (wear.age + t)) for t in (0, times[:, None]))
-    small = np.log1p(-before) - np.log1p(-after) - wear.relief * times[:, None]
-    return np.where(after < 0.5, wear.factor * np.maximum(small, 0), gained)
 
 
 def _tested(rate: Numbers, tests: Floats) -> Curve:

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from bayes_rel.fault_trees.building import MOST_NODES
 from bayes_rel.markov.chain import MOST_WORK
-from bayes_rel.trees.building import MOST_NODES
 
 
 class Effort(NamedTuple):

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.arguments import Floats
+from bayes_rel.fault_trees.diagram import Diagram
+from bayes_rel.fault_trees.logic import Formula, at_least
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.markov.chain import check_work
 from bayes_rel.noise import Estimates
+from bayes_rel.system.elements.gates import Element, Gate, inputs_first
 from bayes_rel.system.exact.curves import curves_of
 from bayes_rel.system.exact.effort import QUICK, Effort
 from bayes_rel.system.exact.quadrature import integrals, points_needed
 from bayes_rel.system.exact.results import chances, exactly, hazard_of, merged, shares
-from bayes_rel.system.gates import Element, Gate, inputs_first
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
-from bayes_rel.trees.diagram import Diagram
-from bayes_rel.trees.logic import Formula, at_least
 
 _MOST_CELLS = 2**22
 # Going down a diagram as well as up costs this many steps a node.

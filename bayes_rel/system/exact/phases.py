@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_rel.arrays import Numbers
 from bayes_rel.limits import OutOfReachError
-from bayes_rel.markov.phase_type import MOST_PHASES, PhaseType
-from bayes_rel.models.process import FailureProcess, Law, Numbers
+from bayes_rel.markov.phase_type import MOST_PHASES, transition_rates
+from bayes_rel.processes.law import Law, PhaseTypeLaw
+from bayes_rel.processes.process import FailureProcess
 from bayes_rel.system.plant import Part
 
 END = -1
@@ -52,21 +54,19 @@ def life_phases(name: str, process: FailureProcess, is_repaired: bool) -> Phases
 
 
 def law_phases(name: str, what: str, law: Law) -> Phases:
-    if isinstance(law.first, PhaseType):
-        table = np.column_stack([law.first._moves, law.first._exits])
+    if isinstance(law, PhaseTypeLaw):
+        table = transition_rates(law.distribution)
         return Phases(
-            [(phase, chance) for phase, chance in enumerate(law.first.initial) if chance],
+            [(phase, chance) for phase, chance in enumerate(law.distribution.initial) if chance],
             [
                 [(to if to < len(table) else END, rate) for to, rate in enumerate(row) if rate]
                 for row in table.tolist()
             ],
         )
-    if law.name == "exponential":
-        return _in_line(1, law.first)
-    shape = certain(law.first)
-    shapes = {"gamma": range(MOST_PHASES + 1), "weibull": [1]}.get(law.name, ())
-    if not np.ndim(shape) and shape in shapes:
-        return _in_line(int(shape), 1 / law.second)
+    if erlang := law.erlang:
+        count = certain(erlang[0])
+        if not np.ndim(count) and count <= MOST_PHASES:
+            return _in_line(int(count), erlang[1])
     remedy = "Simulate the system, or give a phase-type distribution in its place."
     raise not_exact(name, f"has a {law.name} {what}", remedy)
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.models.process import Numbers
-from bayes_rel.system.common_cause import Shocks
+from bayes_rel.arrays import Numbers
+from bayes_rel.system.elements.common_cause import Shocks
+from bayes_rel.system.elements.gates import Element, Gate, inputs_first
+from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.exact import phases
 from bayes_rel.system.exact.phases import END, certain, not_exact
-from bayes_rel.system.gates import Element, Gate, inputs_first
 from bayes_rel.system.plant import Part, Plant, Sharing
 from bayes_rel.system.settings import Settings
-from bayes_rel.system.standby import Standby
 
 RUNNING, WAITING, HIDDEN, QUEUED, IN_REPAIR, DEAD = range(6)
 # The phase of a life or a repair that has just begun, and is yet to be chosen.

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.markov.chain import Chain, Transient
+from bayes_rel.system.elements.gates import Gate
 from bayes_rel.system.exact.rules import Factors, Rules, State
-from bayes_rel.system.gates import Gate
 
 _JUMPS_A_STATE = 30
 

@@ -1,0 +1,198 @@
+"""Building a tree's decision diagram with OxiDD, and reading it back as arrays."""
+
+from __future__ import annotations
+
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rel.arguments import Integers
+from bayes_rel.fault_trees.logic import Formula, formulas, modules
+from bayes_rel.limits import OutOfReachError
+
+MOST_NODES = 16_000_000
+_TRIAL_NODES = 1_500_000
+# The library recurses once for each variable of a module.
+MOST_VARIABLES = 10_000
+FALSE, TRUE = 0, 1
+
+
+class Nodes(NamedTuple):
+    """Rows 0 and 1 are false and true. The rest follow from the last variable to the first."""
+
+    variable: Integers
+    high: Integers
+    low: Integers
+
+
+class Module(NamedTuple):
+    """`leaves` are its events and inner modules in order, and `gates` its own, inputs first."""
+
+    top: Formula
+    leaves: list[Any]
+    gates: list[Formula]
+
+
+class Built(NamedTuple):
+    """`roots` has each module's row, and `variants` those of each forced gate's module."""
+
+    modules: list[Module]
+    nodes: Nodes
+    roots: Integers
+    variants: Integers
+
+
+class _FullError(OutOfReachError):
+    """`gates_done` says how far the building came."""
+
+    gates_done = 0
+
+
+def build_in_good_order(top: Formula, most_nodes: int) -> Built:
+    """No one order suits all trees, so each is tried briefly, and the best is then given room."""
+    tried = []
+    for parts in _orders(top):
+        try:
+            return build(parts, (), min(most_nodes, _TRIAL_NODES))
+        except _FullError as full:
+            tried.append((full.gates_done, parts))
+    return build(max(tried, key=lambda trial: trial[0])[1], (), most_nodes)
+
+
+def _orders(top: Formula) -> Iterator[list[Module]]:
+    gates, independent = formulas(top), modules(top)
+    uses = Counter(one for gate in gates for one in gate.inputs)
+    size: dict[Any, int] = {}
+    for gate in gates:
+        size[gate] = 1 if gate in independent else sum(size.get(one, 1) for one in gate.inputs)
+    rank = {gate: place for place, gate in enumerate(gates)}
+    # The most shared inputs first, smaller or larger ones first among those; then as written.
+    for key in (
+        lambda one: (-uses[one], size.get(one, 1)),
+        lambda one: (-uses[one], -size.get(one, 1)),
+        lambda one: 0,
+    ):
+        found = [Module(top, [], [])]
+        for module in found:
+            _fill(module, independent, key)
+            module.gates.sort(key=rank.__getitem__)
+            found += [Module(leaf, [], []) for leaf in module.leaves if leaf in independent]
+        yield found
+
+
+def _fill(module: Module, independent: set[Formula], key: Callable[[Any], Any]) -> None:
+    """Leaves go depth first, so that related events stay close."""
+    seen, pending = set(), [module.top]
+    while pending:
+        if (one := pending.pop()) in seen:
+            continue
+        seen.add(one)
+        if one is module.top or (isinstance(one, Formula) and one not in independent):
+            module.gates.append(one)
+            pending += reversed(sorted(one.inputs, key=key))  # noqa: C413
+        else:
+            module.leaves.append(one)
+    if len(module.leaves) > MOST_VARIABLES:
+        raise OutOfReachError(
+            f"a part of the tree has {len(module.leaves):,} inputs that cannot be parted, and the "
+            f"limit is {MOST_VARIABLES:,}. Split its widest gates."
+        )
+
+
+def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Built:
+    """Each module's diagram, and that of each forced gate's with the gate false and true."""
+    from oxidd.bdd import BDDManager
+    from oxidd.util import DDMemoryError
+
+    leaves = [leaf for module in parts for leaf in module.leaves]
+    # The library frees nodes in the background when nearly full. Stopping short of that keeps
+    # the choice of order the same in every run.
+    cache = 1 << min(most_nodes.bit_length() - 1, 10 + len(leaves) // 4)
+    manager = BDDManager(most_nodes * 5 // 4, cache, 1)
+    manager.add_vars(len(leaves))
+    constants = manager.false(), manager.true()
+    roots, variants = {}, {}
+    full = _FullError(
+        f"the tree's decision diagram passed the limit of {most_nodes:,} nodes. Split the tree, or "
+        "simulate it."
+    )
+
+    def checked(function: Any) -> Any:
+        if manager.approx_num_inner_nodes() > most_nodes or manager.gc_count():
+            raise full
+        return function
+
+    try:
+        functions = {leaf: manager.var(index) for index, leaf in enumerate(leaves)}
+        for module in reversed(parts):
+            own: dict[Any, Any] = {leaf: functions[leaf] for leaf in module.leaves}
+            for gate in module.gates:
+                own[gate] = _applied(gate, [own[one] for one in gate.inputs], constants, checked)
+                full.gates_done += 1
+            roots[module.top] = own[module.top]
+            # A constant is no variable: cut sets would not be minimal.
+            if own[module.top] in constants:
+                functions[module.top] = own[module.top]
+            for gate in (gate for gate in module.gates if gate in forced):
+                variants[gate] = [
+                    _with(module, own, {gate: one}, constants, checked) for one in constants
+                ]
+    except DDMemoryError:
+        raise full from None
+    wanted = [roots[module.top] for module in parts] + [f for one in forced for f in variants[one]]
+    nodes, places = exported(manager, wanted)
+    return Built(parts, nodes, places[: len(parts)], places[len(parts) :].reshape(-1, 2))
+
+
+def _with(
+    module: Module, own: dict[Any, Any], changed: dict[Any, Any], constants: Any, checked: Any
+) -> Any:
+    for gate in module.gates:
+        if any(one in changed for one in gate.inputs):
+            inputs = [changed.get(one, own[one]) for one in gate.inputs]
+            changed[gate] = _applied(gate, inputs, constants, checked)
+    return changed[module.top]
+
+
+def _applied(gate: Formula, inputs: list[Any], constants: Any, checked: Any) -> Any:
+    """The gate's function. Each step is `checked` against the limit of nodes."""
+    # From the last variable up, each step adds nodes only on top of those that exist.
+    inputs.sort(key=lambda one: -(one.node_level() or 0))
+    if gate.kind != "count":
+        result = inputs[0]
+        for one in inputs[1:]:
+            result = checked(result | one if gate.kind == "or" else result & one)
+        return result
+    false, true = constants
+    highest = gate.least if gate.is_coherent else gate.most + 1
+    reached = [true] + [false] * highest
+    for seen, one in enumerate(inputs, 1):
+        still_of_use = max(gate.least - (len(inputs) - seen), 1)
+        for count in range(min(seen, highest), still_of_use - 1, -1):
+            reached[count] = checked(one.ite(reached[count - 1], reached[count]))
+    return reached[gate.least] if gate.is_coherent else reached[gate.least] & ~reached[highest]
+
+
+def exported(manager: Any, roots: Sequence[Any]) -> tuple[Nodes, Integers]:
+    """The nodes under `roots`, and their rows. A file is far quicker than a walk in Python."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "diagram"
+        manager.export_dddmp(path, roots, ascii=True)
+        head, _, body = path.read_bytes().partition(b".nodes\n")
+    header = {words[0]: words[1:] for words in map(bytes.split, head.splitlines())}
+    # Terminals are written as letters: false and true, or the empty family and its base.
+    for letter, value in ((b"F", b"-2"), (b"E", b"-2"), (b"T", b"-1"), (b"B", b"-1")):
+        body = body.replace(letter, value, 1)
+    rows = np.fromstring(body[: body.rindex(b".end")], np.int64, sep=" ").reshape(-1, 4)
+    terminals, inner = rows[rows[:, 1] < 0], rows[rows[:, 1] >= 0]
+    inner = inner[np.argsort(-inner[:, 1], kind="stable")]
+    place = np.zeros(len(rows) + 1, np.int64)
+    place[terminals[:, 0]], place[inner[:, 0]] = terminals[:, 1] + 2, np.arange(len(inner)) + 2
+    variables = np.array(header.get(b".ids", []), np.int64)[inner[:, 1]]
+    columns = (variables, place[inner[:, 2]], place[inner[:, 3]])
+    nodes = Nodes(*(np.concatenate([[FALSE, TRUE], column]) for column in columns))
+    return nodes, place[np.array(header[b".rootids"], np.int64)]

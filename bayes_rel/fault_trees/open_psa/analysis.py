@@ -1,0 +1,131 @@
+"""An imported tree at one mission time: its probability, cut sets and importance measures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import Floats
+from bayes_rel.band import Value, band_of
+from bayes_rel.fault_trees.cut_sets import CutSets, cut_sets
+from bayes_rel.fault_trees.diagram import MEASURES, Diagram
+from bayes_rel.fault_trees.open_psa.expressions import Values
+from bayes_rel.fault_trees.open_psa.model import BasicEvent
+
+_SHOWN = 10
+
+
+def chance_of(event: BasicEvent, values: Values) -> Any:
+    """A draw outside 0 to 1 is moved to the nearer end. A mean outside is a mistake."""
+    if event.expression is None:
+        raise event.tag.error(f"the basic event {event.name!r} has no probability. Give it one.")
+    chance = values(event.expression) * (values(event.share) if event.share else 1)
+    if np.isnan(chance).any() or not (values.are_drawn or 0 <= chance.item() <= 1):
+        raise event.tag.error(
+            f"the probability of {event.name!r} is {np.mean(chance):g}, and must be from 0 to 1. "
+            "Correct its expression."
+        )
+    return np.clip(chance, 0, 1)
+
+
+def chances_of(events: Sequence[BasicEvent], values: Values) -> Floats:
+    """A row for each event, and a column for each draw, or one if nothing is drawn."""
+    rows = [chance_of(event, values) for event in events]
+    table = np.empty((len(rows), max((np.size(row) for row in rows), default=1)))
+    for place, row in enumerate(rows):
+        table[place] = row
+    return table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TreeAnalysis:
+    """A tree's results at `time`. Each is worked out when it is first asked for."""
+
+    top: str
+    time: float
+    _diagram: Diagram
+    _chances: Floats
+    _interval: float
+
+    def _value(self, draws: Floats) -> Value:
+        if len(draws) == 1:
+            only = float(draws[0])
+            return Value(only, only, only, only, 0 * only, self._interval)
+        return band_of("", np.zeros(1), draws[:, None], self._interval)[0]
+
+    @cached_property
+    def probability(self) -> Value:
+        return self._value(self._diagram.probability(self._chances))
+
+    @cached_property
+    def cut_sets(self) -> CutSets | None:
+        """None if the tree is not coherent."""
+        return cut_sets(self._diagram, self._chances, self._interval)
+
+    @cached_property
+    def _measured(self) -> tuple[dict[str, dict[str, Floats]], list[str]]:
+        return self._diagram.importance(self._chances)
+
+    @cached_property
+    def importance(self) -> dict[str, dict[str, Value]]:
+        """Each event's and gate's measures, the greatest Fussell–Vesely first."""
+        found = {
+            name: {key: self._value(draws) for key, draws in own.items()}
+            for name, own in self._measured[0].items()
+        }
+        first = {name: own[MEASURES[0]].mean for name, own in found.items()}
+        return {n: found[n] for n in sorted(found, key=lambda n: (-_or_zero(first[n]), n))}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._measured[1])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The means, as `bayes-rel tree --json` prints them."""
+        sets = self.cut_sets
+        return {
+            "probability": self.probability.mean,
+            "cut_sets": sets and sets.count,
+            "importance": {
+                name: {key: value.mean for key, value in own.items()}
+                for name, own in self.importance.items()
+            },
+            "top": self.top,
+            "time": self.time,
+            "leading_cut_sets": sets
+            and [
+                {"events": list(names), "probability": chance and chance.mean}
+                for names, chance in sets.leading
+            ],
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        found, chance = self.to_dict(), self.probability
+        lines = [f"Probability of {self.top} at {self.time:g}: {chance.mean:.6g}"]
+        if chance.lower < chance.upper:
+            lines[0] += f" ({chance.probability:.0%} band {chance.lower:.3g} to {chance.upper:.3g})"
+        if self.cut_sets is None:
+            lines.append("The tree is not coherent, so it has no minimal cut sets.")
+        else:
+            lines.append(f"Minimal cut sets: {self.cut_sets.count:,}")
+            lines += [
+                f"  {one['probability']:<10.4g}  {', '.join(one['events'])}"
+                for one in found["leading_cut_sets"][:_SHOWN]
+            ]
+        events = {event.name for event in self._diagram.events}
+        shown = [name for name in found["importance"] if name in events][:_SHOWN]
+        if shown:
+            table = pd.DataFrame({name: found["importance"][name] for name in shown}).T
+            lines += ["Leading events:", table.to_string(float_format="{:.4g}".format)]
+        return "\n".join(lines)
+
+
+def _or_zero(number: float) -> float:
+    return 0.0 if math.isnan(number) else number

@@ -1,0 +1,211 @@
+"""The definitions in a model's files, resolved into formulas over basic events."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from graphlib import CycleError, TopologicalSorter
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayes_rel.arguments import suggestion
+from bayes_rel.errors import listing
+from bayes_rel.fault_trees.logic import Formula, at_least
+from bayes_rel.fault_trees.open_psa import common_cause, expressions, markup
+from bayes_rel.fault_trees.open_psa.expressions import Expression
+from bayes_rel.fault_trees.open_psa.markup import Tag, read_tags
+from bayes_rel.files import PathLike, read_bytes
+
+MOST_DEFINITIONS = 200_000
+_EVENTS = ("gate", "basic-event", "house-event")
+_REFERENCES = (*_EVENTS, "event", "parameter")
+_DEFINED = {f"define-{kind}": kind for kind in (*_EVENTS, "parameter")}
+_CONTAINERS = ("define-fault-tree", "define-component")
+_CONNECTIVES = ("and", "or", "not", "nand", "nor", "xor", "iff", "imply", "atleast", "cardinality")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BasicEvent:
+    """Its probability is `expression`, times `share` if it comes from a common-cause group."""
+
+    name: str
+    tag: Tag
+    expression: Expression | None
+    share: Expression | None = None
+
+
+class _Definition(NamedTuple):
+    """`name` is the plain name of what is public, and the dotted path of what is private."""
+
+    kind: str
+    name: str
+    tag: Tag
+    scope: tuple[str, ...]
+
+
+class Model:
+    """`gates` holds every gate by name, and `tops` names those that no other gate uses.
+
+    `files` holds the files' names by their SHA-256.
+    """
+
+    def __init__(self, paths: Sequence[PathLike]) -> None:
+        self._definitions: list[_Definition] = []
+        self._paths: dict[tuple[bool, str], _Definition] = {}
+        self._public: dict[tuple[bool, str], _Definition] = {}
+        self._members: dict[_Definition, list[_Definition]] = {}
+        self._built: dict[_Definition, Any] = {}
+        self.files: dict[str, str] = {}
+        for path in paths:
+            content = read_bytes(path, markup.MOST_BYTES)
+            self.files[hashlib.sha256(content).hexdigest()] = Path(path).name
+            self._collect(read_tags(path, content), (), private=False)
+
+        needs = {one: list(self._needs(one)) for one in self._definitions}
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            names = listing((one.name for one in circle), most=20).replace(", ", " → ")
+            raise circle[0].tag.error(f"there is a cycle, {names}. Break it.") from None
+        for one in order:
+            self._build(one)
+        used = {other for others in needs.values() for other in others}
+        gates = [one for one in self._definitions if one.kind == "gate"]
+        self.gates: dict[str, Formula] = {one.name: self._built[one] for one in gates}
+        self.tops = [one.name for one in gates if one not in used]
+        self.places = {one.name: one.tag for one in gates}
+
+    def _collect(self, container: Tag, scope: tuple[str, ...], private: bool) -> None:
+        for tag in container.children:
+            role = tag.attributes.get("role", "private" if private else "public")
+            if role not in ("private", "public"):
+                raise tag.error(f"role must be private or public, not {role!r}. Correct it.")
+            hidden = role == "private"
+            if tag.kind in _CONTAINERS:
+                self._collect(tag, (*scope, tag["name"]), hidden)
+            elif tag.kind == "model-data":
+                self._collect(tag, scope, private)
+            elif tag.kind in _DEFINED:
+                self._define(_DEFINED[tag.kind], tag, scope, hidden)
+            elif tag.kind == "define-CCF-group":
+                group = _Definition("group", tag["name"], tag, scope)
+                members = common_cause.part_of(tag, "members").holding()
+                self._members[group] = [self._define("member", m, scope, hidden) for m in members]
+                self._definitions.append(group)
+            else:
+                raise tag.error(
+                    f"<{tag.kind}> is not supported: only fault trees, their events, parameters "
+                    "and common-cause groups are read. Remove it."
+                )
+
+    def _define(self, kind: str, tag: Tag, scope: tuple[str, ...], private: bool) -> _Definition:
+        path = ".".join([*scope, tag["name"]])
+        definition = _Definition(kind, path if private else tag["name"], tag, scope)
+        entries = [(self._public, tag["name"])] * (not private) + [(self._paths, path)]
+        for table, name in entries:
+            earlier = table.setdefault((kind == "parameter", name), definition)
+            if earlier is not definition:
+                raise tag.error(f"{name!r} is already defined at {earlier.tag.place}. Keep one.")
+        self._definitions.append(definition)
+        if len(self._definitions) > MOST_DEFINITIONS:
+            raise tag.error(f"the model has over {MOST_DEFINITIONS:,} definitions. Split it.")
+        return definition
+
+    def _find(self, tag: Tag, scope: tuple[str, ...]) -> _Definition:
+        """A name is looked for in its own container and those around it, and then in public."""
+        name, is_parameter = tag["name"], tag.kind == "parameter"
+        wanted = tag.attributes.get("type", "event") if tag.kind == "event" else tag.kind
+        paths = [".".join([*scope[:depth], name]) for depth in range(len(scope), -1, -1)]
+        options = [self._paths.get((is_parameter, path)) for path in paths]
+        for found in filter(None, [*options, self._public.get((is_parameter, name))]):
+            if wanted in ("event", "basic-event" if found.kind == "member" else found.kind):
+                return found
+        names = [one.name for one in self._definitions if one.name != name]
+        hint = suggestion(name, names[:5000])
+        raise tag.error(
+            f"the {wanted.replace('-', ' ')} {name!r} is undefined. "
+            + (hint if hint.startswith("Did") else "Define it, or add the file that does.")
+        )
+
+    def _needs(self, definition: _Definition) -> Iterator[_Definition]:
+        tags = [tag for tag in definition.tag.children if tag.kind != "members"]
+        for tag in tags:
+            tags += tag.children
+            if tag.kind in _REFERENCES:
+                yield self._find(tag, definition.scope)
+        if definition.kind == "member":
+            yield next(group for group, members in self._members.items() if definition in members)
+
+    def _build(self, definition: _Definition) -> None:
+        kind, name, tag, scope = definition
+        labels = (f"{kind} {name}" + f" {place}" * (place > 1) for place in count(1))
+
+        def parse(inner: Tag) -> Expression:
+            return expressions.parsed(
+                inner, lambda one: self._built[self._find(one, scope)], labels
+            )
+
+        built = self._built
+        if kind == "gate":
+            (body,) = tag.holding(1)
+            formula = self._formula(body, scope)
+            formula = formula if body.kind in _CONNECTIVES else at_least(1, [formula])
+            built[definition] = Formula(formula.inputs, formula.least, formula.most, name)
+        elif kind == "house-event":
+            built[definition] = _constant(any(one.truth() for one in tag.holding(0, 1)))
+        elif kind == "basic-event":
+            built[definition] = BasicEvent(name, tag, next(map(parse, tag.holding(0, 1)), None))
+        elif kind == "parameter":
+            built[definition] = parse(tag.holding(1)[0])
+        elif kind == "group":
+            members = self._members[definition]
+            whole = parse(common_cause.part_of(tag, "distribution").holding(1)[0])
+            causes: list[list[BasicEvent]] = [[] for _ in members]
+            for struck, share in common_cause.shares(tag, len(members), parse):
+                label = " ".join(members[index].name for index in struck)
+                event = BasicEvent(f"[{label}]" if struck[1:] else label, tag, whole, share)
+                for index in struck:
+                    causes[index].append(event)
+            built |= {one: at_least(1, own) for one, own in zip(members, causes, strict=True)}
+
+    def _formula(self, tag: Tag, scope: tuple[str, ...]) -> Any:
+        kind = tag.kind
+        if kind in (*_EVENTS, "event", "constant"):
+            tag.holding(0)
+            return (
+                _constant(tag.truth())
+                if kind == "constant"
+                else self._built[self._find(tag, scope)]
+            )
+        if kind not in _CONNECTIVES:
+            raise tag.error(f"<{kind}> is not a gate's formula. {suggestion(kind, _CONNECTIVES)}")
+        children = tag.holding(*{"not": (1,), "imply": (2,)}.get(kind, ()))
+        inputs = tuple(self._formula(child, scope) for child in children)
+        size = len(inputs)
+        if kind == "imply":
+            return at_least(1, [_negated(inputs[0]), inputs[1]])
+        if kind in ("xor", "iff"):
+            # Both associate, so a longer one is a chain of pairs.
+            flip = _negated if kind == "iff" else lambda one: one
+            return at_least(1, [reduce(lambda a, b: Formula((a, flip(b)), 1, 1), inputs)])
+        if kind in ("atleast", "cardinality"):
+            least, most = tag.whole("min"), tag.whole("max") if kind == "cardinality" else size
+            if len(set(inputs)) < size:
+                raise tag.error(f"<{kind}> lists an input twice. List each once.")
+            if least > min(most, size):
+                raise tag.error(f"min is {least}, which {min(most, size)} cannot reach. Lower it.")
+            return Formula(inputs, least, min(most, size))
+        ranges = {"and": (size, size), "or": (1, size), "nand": (0, size - 1)}
+        return Formula(inputs, *ranges.get(kind, (0, 0)))
+
+
+def _constant(value: bool) -> Formula:
+    return Formula((), 0 if value else 1, 0)
+
+
+def _negated(one: Any) -> Formula:
+    return Formula((one,), 0, 0)

@@ -1,0 +1,55 @@
+"""Everything that differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+with warnings.catch_warnings():
+    # ArviZ 0.23 announces its successor on import.
+    warnings.simplefilter("ignore", FutureWarning)
+    import arviz
+
+import xarray
+from pytensor.graph.op import Op
+
+
+def inference_data(groups: Mapping[str, xarray.Dataset]) -> Any:
+    """What the installed ArviZ takes: an InferenceData, or a DataTree."""
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xarray.DataTree.from_dict(dict(groups))
+
+
+def convergence(chains: Any) -> tuple[float, float]:
+    """Rank-normalised R-hat and bulk effective sample size of draws shaped (chain, draw)."""
+    draws = xarray.Dataset({"x": (("chain", "draw"), chains)})
+    ess = float(arviz.ess(draws, method="bulk")["x"])
+    if len(chains) == 1:
+        # ArviZ has no R-hat for a lone chain, but its two halves can still disagree.
+        halves = chains[0, chains.shape[1] % 2 :].reshape(2, -1)
+        draws = xarray.Dataset({"x": (("chain", "draw"), halves)})
+    return float(arviz.rhat(draws)["x"]), ess
+
+
+def leave_one_out(idata: Any) -> tuple[Any, Any]:
+    """Each observation's PSIS-LOO log predictive density, and its Pareto k."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The caller reports high values of k in its own words.
+        result = arviz.loo(idata, pointwise=True)
+    points = result.loo_i if arviz.__version__.startswith("0.") else result.elpd_i
+    return points.to_numpy(), result.pareto_k.to_numpy()
+
+
+class DifferentiableOp(Op):
+    """An Op that states the gradient of its first output once, whatever PyTensor calls it."""
+
+    def gradients(self, inputs: list[Any], output: Any, upstream: Any) -> list[Any]:
+        raise NotImplementedError
+
+    def _pull_back(self, inputs: list[Any], outputs: list[Any], upstream: list[Any]) -> list[Any]:
+        return self.gradients(inputs, outputs[0], upstream[0])
+
+    if hasattr(Op, "pullback"):
+        pullback = _pull_back
+    else:
+        L_op = _pull_back

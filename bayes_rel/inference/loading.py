@@ -1,0 +1,54 @@
+"""A saved fit, made into a result again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from bayes_rel.distributions import Distribution, from_table
+from bayes_rel.errors import located
+from bayes_rel.files import PathLike, read_bytes
+from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.inference.mcmc.trace import Trace
+from bayes_rel.inference.model import Model
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.estimate import Estimate
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.inference.saving import opened, saved_records
+
+
+def restore(path: PathLike, make_model: Callable[[str, Mapping[str, Any]], Model[Any]]) -> Fit:
+    content = read_bytes(path)
+    with located(path):
+        about, groups = opened(content)
+        model = make_model(about["model"], about["options"])
+        problem = _with_saved_priors(model.pose(saved_records(about, groups["records"])), about)
+    warnings = tuple(about["warnings"])
+    if "estimate" in about:
+        saved = about["estimate"]["maximum"]
+        maxima = tuple((values, value) for values, value in saved["peaks"])
+        maximum = Maximum(maxima, None, tuple(saved["notes"]), tuple(saved["trace"]), saved["held"])
+        return Estimate(
+            problem.fixing(**maximum.held), warnings, maximum, about["estimate"]["probability"]
+        )
+    diagnostics = {name: tuple(pair) for name, pair in about["posterior"]["diagnostics"].items()}
+    trace = Trace(
+        {name: groups["posterior"][name].to_numpy() for name in diagnostics},
+        {str(name): array.to_numpy() for name, array in groups["sample_stats"].items()},
+        diagnostics,
+    )
+    return Posterior(problem, warnings, trace, Sampling(**about["posterior"]["settings"]))
+
+
+def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
+    """The priors that made the fit, whatever this release's defaults are."""
+    saved = {name: from_table(name, prior) for name, prior in about["priors"].items()}
+    parameters = (
+        replace(p, prior=saved[p.name]) if isinstance(saved[p.name], Distribution) else p
+        for p in problem.parameters
+    )
+    choice: dict[str, Any] = {key: tuple(about[key]) for key in ("reasons", "candidates")}
+    return replace(problem, parameters=tuple(parameters), **choice)

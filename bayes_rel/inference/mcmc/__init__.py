@@ -1,0 +1,1 @@
+"""The PyMC model of a problem, and its sampling by NUTS."""

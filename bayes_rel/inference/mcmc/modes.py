@@ -1,0 +1,85 @@
+"""A posterior's modes: where NUTS starts, and how it gets from one to another."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayes_rel.arguments import Floats
+from bayes_rel.inference.coordinates import Axis
+from bayes_rel.inference.mle.newton import Objective, distinct, maximise
+from bayes_rel.inference.problem import Problem
+
+# A mode with less of the mass than this is left out.
+_NEGLIGIBLE = 0.002
+_DEGREES_OF_FREEDOM = 5
+_JUMPS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Each mode's place, Cholesky factor and share of the mass, by Laplace's approximation."""
+
+    centres: Floats
+    factors: Floats
+    shares: Floats
+
+    @classmethod
+    def find(cls, problem: Problem, log_posterior: Objective) -> Modes:
+        """Maximise the posterior from the likelihood's maxima, and from the priors' own starts."""
+        axes = {parameter.name: Axis.of(parameter) for parameter in problem.sampled}
+        points = [problem.point(values) for values, _ in problem.maximum.local_maxima]
+        points += [{p.name: p.starts[end] for p in problem.sampled} for end in (0, -1)]
+        starts = [
+            [axis.sampling_coordinate(at[name]) for name, axis in axes.items()] for at in points
+        ]
+        reach = np.full(len(axes), 60.0)
+        maxima = distinct(maximise(log_posterior, np.array(start), reach, 1e-7) for start in starts)
+        factors = np.array([np.linalg.cholesky(optimum.covariance(widest=3)) for optimum in maxima])
+        shares = special.softmax(
+            np.linalg.slogdet(factors)[1] + [optimum.value for optimum in maxima]
+        )
+        order = [i for i in np.argsort(-shares) if shares[i] > _NEGLIGIBLE]
+        centres = np.array([maxima[i].position for i in order])
+        return cls(centres, factors[order], shares[order] / shares[order].sum())
+
+    def start(self, rng: np.random.Generator) -> Floats:
+        """A place for one chain to start: near a mode, but not on it, so that R-hat can judge."""
+        mode = rng.choice(len(self.shares), p=self.shares)
+        return self.centres[mode] + self.factors[mode] @ rng.uniform(-1, 1, self.centres.shape[1])
+
+    def nearest(self, draws: Floats) -> Floats:
+        """The mode that each draw most likely belongs to."""
+        return np.argmax(self._log_densities(draws) + np.log(self.shares)[:, None], axis=0)
+
+    def mixed(self, draws: Floats, log_posterior: Objective, rng: np.random.Generator) -> Floats:
+        """The draws after Metropolis–Hastings jumps between modes.
+
+        NUTS seldom crosses a deep valley, so its chains weigh modes by where they started. The
+        jumps keep the posterior as it is, and bring each mode to its true weight.
+        """
+        count, size = draws.shape
+
+        def log_weights(positions: Floats) -> Floats:
+            proposal = special.logsumexp(self._log_densities(positions), axis=0)
+            return np.array([log_posterior(position) for position in positions]) - proposal
+
+        draws, weights = draws.copy(), log_weights(draws)
+        for _ in range(_JUMPS):
+            mode = rng.integers(len(self.shares), size=count)
+            spread = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, (count, 1)))
+            offsets = np.einsum("nij,nj->ni", self.factors[mode], rng.normal(size=(count, size)))
+            proposed = self.centres[mode] + spread * offsets
+            proposed_weights = log_weights(proposed)
+            taken = -rng.exponential(size=count) < proposed_weights - weights
+            draws[taken], weights[taken] = proposed[taken], proposed_weights[taken]
+        return draws
+
+    def _log_densities(self, draws: Floats) -> Floats:
+        """Student t densities around the modes, up to one constant."""
+        offsets = np.linalg.solve(self.factors, (draws - self.centres[:, None]).transpose(0, 2, 1))
+        distances = np.log1p((offsets**2).sum(axis=1) / _DEGREES_OF_FREEDOM)
+        power = (_DEGREES_OF_FREEDOM + draws.shape[1]) / 2
+        return -power * distances - np.linalg.slogdet(self.factors)[1][:, None]

@@ -1,0 +1,48 @@
+"""The draws of one run of NUTS, and what its diagnostics mean in plain words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bayes_rel.arguments import Floats
+from bayes_rel.errors import counted
+
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Values and sampler statistics shaped (chain, draw), and each value's (R-hat, bulk ESS)."""
+
+    values: Mapping[str, Floats]
+    statistics: Mapping[str, Any]
+    diagnostics: Mapping[str, tuple[float, float]]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def divergences(self) -> int:
+        return int(self.statistics["diverging"].sum())
+
+    @property
+    def has_converged(self) -> bool:
+        return all(r <= MOST_R_HAT and ess >= LEAST_ESS for r, ess in self.diagnostics.values())
+
+    def warnings(self) -> list[str]:
+        found = list(self.notes)
+        if self.divergences:
+            found.append(
+                f"The sampler had {counted(self.divergences, 'divergence')}, so it may have missed "
+                "part of the posterior. Give firmer priors, or fit a simpler model."
+            )
+        if unmixed := [name for name, (r_hat, _) in self.diagnostics.items() if r_hat > MOST_R_HAT]:
+            found.append(
+                f"The chains disagree about {', '.join(unmixed)} (R-hat above {MOST_R_HAT}). "
+                "Raise draws before relying on the bands."
+            )
+        if few := [name for name, (_, ess) in self.diagnostics.items() if not ess >= LEAST_ESS]:
+            found.append(
+                f"There are fewer than {LEAST_ESS} effective draws of {', '.join(few)}, so the "
+                "ends of intervals are rough. Raise draws."
+            )
+        return found

@@ -1,0 +1,1 @@
+"""Maximum likelihood: the search, EM, profile intervals and likelihood-ratio tests."""

@@ -1,0 +1,115 @@
+"""Newton's method for the few parameters of a reliability model."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+
+Objective = Callable[[Floats], float]
+
+_LONGEST_STEP = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class LocalMaximum:
+    """Where a search ended. `curvature` is minus the Hessian there."""
+
+    position: Floats
+    value: float
+    curvature: Floats
+
+    def covariance(self, widest: float) -> Floats:
+        """The normal approximation's covariance, with no standard deviation above `widest`."""
+        values, vectors = np.linalg.eigh(self.curvature)
+        return (vectors / np.maximum(values, widest**-2)) @ vectors.T
+
+
+def maximise(
+    objective: Objective,
+    start: Floats,
+    reach: Floats,
+    tolerance: float = 1e-10,
+    most_steps: int = 300,
+) -> LocalMaximum:
+    """Maximise from `start`, within ±`reach`. `objective` gives −inf where it is undefined."""
+    x = np.clip(start, -reach, reach)
+    level, widths = objective(x), np.full(len(x), 1e-4)
+    curvature = np.zeros((len(x), len(x)))
+    for _ in range(most_steps if len(x) and np.isfinite(level) else 0):
+        slope, curvature = _derivatives(objective, x, level, widths)
+        widths = np.clip(1e-3 / np.sqrt(np.abs(np.diag(curvature)) + 1e-30), 1e-8, 1e-3)
+        free = (np.abs(x) < reach) | (slope * x < 0)
+        step = np.zeros(len(x))
+        step[free] = _newton_step(slope[free], curvature[np.ix_(free, free)])
+        before = level
+        x, level = _line_search(objective, x, level, step, reach)
+        if level - before < tolerance + 1e-15 * abs(level):
+            break
+    return LocalMaximum(x, level, curvature)
+
+
+def distinct(
+    maxima: Iterable[LocalMaximum], place: Callable[[Floats], Floats] = np.asarray
+) -> list[LocalMaximum]:
+    """The different maxima among several searches, highest first."""
+    kept: list[LocalMaximum] = []
+    for optimum in sorted((p for p in maxima if np.isfinite(p.value)), key=lambda p: -p.value):
+        here = place(optimum.position)
+        if not any(np.allclose(here, place(other.position), atol=0.02) for other in kept):
+            kept.append(optimum)
+    return kept
+
+
+def _derivatives(
+    objective: Objective, x: Floats, level: float, widths: Floats
+) -> tuple[Floats, Floats]:
+    steps = np.diag(widths)
+    ahead = np.array([objective(x + step) for step in steps]) - level
+    behind = np.array([objective(x - step) for step in steps]) - level
+    # At the edge of the defined region, mirror the side that is defined.
+    ahead, behind = (
+        np.where(np.isfinite(one), one, np.where(np.isfinite(other), -other, 0))
+        for one, other in ((ahead, behind), (behind, ahead))
+    )
+    bends = ahead + behind
+    hessian = np.diag(bends)
+    for i, j in combinations(range(len(x)), 2):
+        both = objective(x + steps[i] + steps[j]) + objective(x - steps[i] - steps[j]) - 2 * level
+        if np.isfinite(both):
+            hessian[i, j] = hessian[j, i] = (both - bends[i] - bends[j]) / 2
+    return (ahead - behind) / (2 * widths), -hessian / np.outer(widths, widths)
+
+
+def _newton_step(slope: Floats, curvature: Floats) -> Floats:
+    """Newton's step along each axis of curvature, turned uphill and kept short."""
+    values, vectors = np.linalg.eigh(curvature)
+    along = vectors.T @ slope
+    step = along / np.maximum(np.abs(values), 1e-9)
+    # In a hollow the slope can be zero, as it is on a fold: step out of it all the same.
+    hollow = values < -1e-4
+    step[hollow] = np.copysign(np.maximum(np.abs(step[hollow]), 0.1), along[hollow])
+    return vectors @ np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+
+
+def _line_search(
+    objective: Objective, x: Floats, level: float, step: Floats, reach: Floats
+) -> tuple[Floats, float]:
+    for _ in range(16):
+        trial = np.clip(x + step, -reach, reach)
+        reached = objective(trial)
+        if reached > level:
+            break
+        step = step / 3
+    else:
+        return x, level
+    # Far below a optimum the objective falls exponentially, and Newton's steps are much too short.
+    while reached - level > 100 and np.abs(step).max() < _LONGEST_STEP:
+        step = 2 * step
+        further = np.clip(x + step, -reach, reach)
+        if not (higher := objective(further)) > reached:
+            break
+        trial, reached = further, higher
+    return trial, reached

@@ -1,0 +1,106 @@
+"""The search for a likelihood's global maximum, and the check that it has one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.arrays import Values
+from bayes_rel.errors import InputError
+from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.mle.newton import LocalMaximum, distinct, maximise
+from bayes_rel.inference.problem import Problem
+
+# Log-likelihoods this close count as equal.
+_LEVEL = 1e-6
+
+
+def maximise_from(problem: Problem, point: Values, tolerance: float = 1e-10) -> LocalMaximum:
+    """Maximise the likelihood from one point."""
+    reach = np.array([axis.reach for axis in problem.axes])
+    return maximise(
+        lambda x: problem.log_likelihood(problem.values_at(x)),
+        problem.coordinates(point),
+        reach,
+        tolerance,
+    )
+
+
+def search(problem: Problem, starts: Iterable[Values]) -> Maximum:
+    """Maximise from every start, and examine the highest optimum."""
+
+    def unfolded(x: Floats) -> Floats:
+        return problem.coordinates(problem.point(problem.values_at(x)))
+
+    maxima = distinct((maximise_from(problem, start) for start in starts), unfolded)
+    if not maxima:
+        raise InputError(
+            f"{problem.records.source}: these data are impossible under this model. "
+            "Check the model's options and any fixed parameters."
+        )
+    found = [_onto_bounds(problem, problem.values_at(p.position), p.value) for p in maxima]
+    unbounded = _why_no_finite_mle(problem, maxima[0], found[0][0])
+    notes = () if unbounded else _notes_on_bounds(problem, *found[0])
+    return Maximum(tuple(found), unbounded, notes)
+
+
+def _bounds(problem: Problem) -> list[tuple[str, float]]:
+    return [
+        (parameter.name, bound)
+        for parameter in problem.unknown
+        for bound in (parameter.range.lower, parameter.range.upper)
+        if bound in parameter.range
+    ]
+
+
+def _onto_bounds(
+    problem: Problem, values: Values, log_likelihood: float
+) -> tuple[dict[str, float], float]:
+    """A search only nears a bound. Land on it where that is no worse."""
+    units = {p.name: abs(axis.unit) for p, axis in zip(problem.unknown, problem.axes, strict=True)}
+    best = {name: float(value) for name, value in values.items()}
+    for name, bound in _bounds(problem):
+        if abs(best[name] - bound) < 1e-5 * units[name]:
+            there = problem.log_likelihood(best | {name: float(bound)})
+            if there >= log_likelihood - 1e-9:
+                best, log_likelihood = best | {name: float(bound)}, there
+    return best, log_likelihood
+
+
+def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Values) -> str | None:
+    """Push each weakly held parameter outwards, and see whether the likelihood ever falls."""
+    widths = np.sqrt(np.diag(optimum.covariance(widest=1e3)))
+    for parameter, axis, at, width in zip(
+        problem.unknown, problem.axes, optimum.position, widths, strict=True
+    ):
+        x = abs(at) if axis.folded else at
+        for limit in sorted(axis.limits, key=lambda limit: abs(limit - x)):
+            if axis.is_fold(limit) or (width < 2 and abs(limit - x) > axis.reach / 2):
+                continue
+            if abs(limit - x) > 1e-3:
+                further = axis.searched(x + np.copysign(1.0, limit))
+                held = problem.fixing(**_moved(problem, values, parameter.name, further))
+                if maximise_from(held, held.point(values)).value < optimum.value - _LEVEL:
+                    continue
+            way = "grows" if (limit > 0) == (axis.unit > 0) else "shrinks"
+            return f"the likelihood does not fall as {parameter.name} {way} without limit"
+    return None
+
+
+def _moved(problem: Problem, values: Values, name: str, to: float) -> dict[str, float]:
+    return {name: problem.values(problem.point(values) | {name: to})[name]}
+
+
+def _notes_on_bounds(problem: Problem, values: Values, log_likelihood: float) -> tuple[str, ...]:
+    level: dict[str, list[float]] = {}
+    for name, bound in _bounds(problem):
+        if abs(problem.log_likelihood({**values, name: bound}) - log_likelihood) < _LEVEL:
+            level.setdefault(name, []).append(bound)
+    return tuple(
+        f"The data say nothing about {name}: its maximum-likelihood value is arbitrary."
+        if len(bounds) == 2
+        else f"The maximum-likelihood {name} lies on its boundary, {bounds[0]:g}."
+        for name, bounds in level.items()
+    )

@@ -1,0 +1,1 @@
+"""The two results of a fit, a posterior and an estimate, and their checks."""

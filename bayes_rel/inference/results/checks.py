@@ -1,0 +1,101 @@
+"""Checks of a fit that do not depend on the model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.charts import Chart, Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 400
+
+
+def residual_p_value(residuals: Floats) -> float:
+    """Kolmogorov–Smirnov test against the unit exponential; lenient, as the fit used these data."""
+    from scipy import stats
+
+    return float(stats.kstest(residuals, "expon").pvalue)
+
+
+def residual_chart(residuals: Floats) -> Chart:
+    count, p_value = len(residuals), residual_p_value(residuals)
+    shown = np.unique(np.linspace(0, count - 1, _MOST_POINTS).round().astype(int))
+    expected, seen = (shown + 0.5) / count, -np.expm1(-np.sort(residuals)[shown])
+    verdict = "depart from" if p_value < 0.05 else "show no departure from"
+    return Chart(
+        "Time-rescaled residuals",
+        "Share expected",
+        "Share seen",
+        (
+            Series("Perfect fit", [0, 1], [0, 1], role="guide", style="dashed"),
+            Series("Failures", expected, seen, role="data", style="points"),
+        ),
+        f"The failure times {verdict} the model (Kolmogorov–Smirnov p = {p_value:.2g}).",
+    )
+
+
+def em_chart(trace: tuple[float, ...]) -> Chart:
+    steps = Series("", np.arange(1, len(trace)), trace[1:], role="estimate")
+    caption = (
+        f"From its best start, EM took {len(trace) - 1} steps, and none lowered the likelihood."
+    )
+    return Chart("EM's progress", "Step", "Log-likelihood", (steps,), caption)
+
+
+def prior_chart(name: str, draws: Floats, prior_draws: Floats, estimate: float | None) -> Chart:
+    """One parameter's posterior beside its prior, as densities on one axis, and its MLE."""
+    low, high = np.quantile(draws, [0.002, 0.998])
+    logarithmic = bool(low > 0 and high > 30 * low and high > 1)
+    forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
+    low, high = forward([low, high])
+    floor, ceiling = forward(
+        [min(prior_draws.min(), draws.min()), max(prior_draws.max(), draws.max())]
+    )
+    edges = np.linspace(
+        max(low - (high - low) / 3, floor), min(high + (high - low) / 3, ceiling), 37
+    )
+    places = back(np.repeat(edges, 2)[1:-1])
+    posterior, prior = (
+        np.repeat(np.histogram(forward(x), edges)[0] / len(x), 2) for x in (draws, prior_draws)
+    )
+    series = [
+        Series("", places, 0 * places, posterior),
+        Series("", places, posterior),
+        Series("", places, prior, role="guide"),
+    ]
+    if estimate is not None and places[0] - 0.05 * np.ptp(places) <= estimate <= places[
+        -1
+    ] + 0.05 * np.ptp(places):
+        series.append(
+            Series("", [estimate] * 2, [0, posterior.max()], role="estimate", style="dashed")
+        )
+
+    def draw(ax: Axes) -> None:
+        Chart(name, "", "", tuple(series), log_x=logarithmic).plot(ax).set_yticks([])
+        if not logarithmic:
+            ax.locator_params(axis="x", nbins=3)
+
+    return Chart(f"Prior and posterior of {name}", "", "", (), drawing=draw, size=(2.4, 1.7))
+
+
+def power_sensitivity(draws: Floats, log_density: Floats) -> float:
+    """The most that any posterior probability of one parameter moves when a factor counts double.
+
+    The factor is the prior or the likelihood; this is the first-order change under power scaling.
+    """
+    order = np.argsort(draws)
+    return float(
+        np.log(2) * np.abs(np.cumsum((log_density - log_density.mean())[order])).max()
+    ) / len(draws)
+
+
+def hazard_until_failure(cumulative: Floats, failed: Any, rng: np.random.Generator) -> Floats:
+    """A random place for a failure that is only known to lie within a cumulative hazard."""
+    return np.where(
+        failed, -np.log1p(rng.uniform(size=len(cumulative)) * np.expm1(-cumulative)), cumulative
+    )

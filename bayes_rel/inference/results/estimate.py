@@ -1,0 +1,140 @@
+"""The maximum-likelihood estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import OPEN_SHARE, Floats, number
+from bayes_rel.arrays import Array
+from bayes_rel.band import PROBABILITY, Band, without_width
+from bayes_rel.charts import Chart
+from bayes_rel.errors import InputError, NoMaximumError
+from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.mle.profiles import derived_interval, profile_interval
+from bayes_rel.inference.mle.ratio_test import RatioTest, ratio_test
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.checks import em_chart
+from bayes_rel.inference.results.fit import Fit, Process
+
+# A plug-in prediction still averages over what is hidden, such as a unit's own frailty.
+_HIDDEN_STATE_DRAWS = 4000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Fit):
+    """The maximum of the likelihood. Its predictions are plug-in curves, without width."""
+
+    _maximum: Maximum
+    probability: float
+    _intervals: dict[float, dict[str, tuple[float, float]]] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Every parameter's value, fixed ones too, and the quantities derived from them."""
+        values = self._maximum.values
+        return values | {name: float(one.at(values)) for name, one in self._problem.derived.items()}
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._maximum.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self._problem.unknown) - 2 * self.log_likelihood
+
+    @property
+    def trace(self) -> tuple[float, ...]:
+        """The log-likelihood after each step of EM. It is empty where EM was not used."""
+        return self._maximum.trace
+
+    def likelihood_ratio_test(self, **values: float) -> RatioTest:
+        """Test parameter values: `rho=0` for minimal repair, say, or `rho=1` for perfect."""
+        if not self.model.maximises:
+            raise InputError("this estimate is no maximum of the likelihood. Remove estimator.")
+        return ratio_test(self._problem, self._maximum, values)
+
+    def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
+        charts = super().charts(probability)
+        return charts | ({"EM's progress": em_chart(self.trace)} if self.trace else {})
+
+    def intervals(self, probability: float | None = None) -> dict[str, tuple[float, float]]:
+        """Profile-likelihood intervals, computed on first use. They may reach a boundary."""
+        level = self.probability if probability is None else probability
+        if number("probability", level, OPEN_SHARE) not in self._intervals:
+            self._intervals[level] = {
+                name: self._interval(name, level) for name in self._problem.meanings
+            }
+        return dict(self._intervals[level])
+
+    def _interval(self, name: str, level: float) -> tuple[float, float]:
+        if not self.model.maximises:
+            return np.nan, np.nan
+        if name in self._problem.derived:
+            return derived_interval(
+                self._problem, self._maximum, self._problem.derived[name], level
+            )
+        parameter = next(one for one in self._problem.unknown if one.name == name)
+        return profile_interval(self._problem, self._maximum, parameter, level)
+
+    def summary(self, probability: float | None = None) -> pd.DataFrame:
+        rows = {
+            name: (self.parameters[name], *ends)
+            for name, ends in self.intervals(probability).items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
+
+    def to_dict(self, probability: float | None = None) -> dict[str, Any]:
+        return {
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            **({"em_trace": list(self.trace)} if self.trace else {}),
+            "parameters": self.summary(probability).to_dict(orient="index"),
+        }
+
+    def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
+        size = _HIDDEN_STATE_DRAWS if count is None else count
+        return {name: np.full(size, value) for name, value in self._centre.items()}
+
+    @property
+    def _centre(self) -> dict[str, float]:
+        return dict(self._maximum.values)
+
+    def _curves(self, process: Process, name: str, times: Floats) -> Floats:
+        curves = super()._curves(process, name, times)
+        if name != "hazard" or (curves == curves[0]).all():
+            return curves
+        # The survivors are mostly those whose hidden state is good.
+        weights = np.maximum(process.reliability(times), 1e-300)
+        return curves * weights / weights.mean(axis=0)
+
+    def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
+        found = self._maximum
+        maximum = {"peaks": found.local_maxima, "runaway": None, "notes": found.notes}
+        maximum |= {"trace": found.trace, "held": dict(found.held)}
+        return {"estimate": {"maximum": maximum, "probability": self.probability}}, {}
+
+    def _finished(self, band: Band) -> Band:
+        return without_width(band)
+
+    def _heading(self) -> str:
+        return (
+            f"Maximum likelihood of {self.model.name} on {self.records.describe()}: log-likelihood "
+            f"{self.log_likelihood:.4f}, AIC {self.aic:.2f}; {100 * self.probability:g}% intervals"
+        )
+
+
+def find_estimate(problem: Problem, probability: float = PROBABILITY) -> Estimate:
+    probability, maximum = number("probability", probability, OPEN_SHARE), problem.maximum
+    if maximum.no_finite_mle:
+        raise NoMaximumError(
+            f"No finite maximum of the likelihood exists: {maximum.no_finite_mle}. "
+            "Use the posterior, fix a parameter, or add data."
+            + "".join(f" {note}" for note in problem.model.notes(problem.data))
+        )
+    warnings = (*problem.notes, *maximum.notes)
+    return Estimate(problem.fixing(**maximum.held), warnings, maximum, probability)

@@ -1,0 +1,217 @@
+"""What the two results, a posterior and a point estimate, have in common."""
+
+from __future__ import annotations
+
+import html
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import Floats, numbers, whole_number
+from bayes_rel.arrays import Array, ParameterDraws
+from bayes_rel.band import PROBABILITY, Band, band_of
+from bayes_rel.charts import Chart
+from bayes_rel.errors import InputError
+from bayes_rel.files import PathLike, write_files
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.checks import residual_chart
+from bayes_rel.inference.results.strata import Stratified
+from bayes_rel.noise import Estimates
+from bayes_rel.records.table import Records
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+# Expected failures are simulated, so they use fewer draws than closed forms do.
+_SIMULATED_DRAWS = 1000
+
+
+class Item(NamedTuple):
+    """One thing to predict: keywords that say which, and a stream for what is hidden about it."""
+
+    rng: np.random.Generator
+    keywords: Mapping[str, Any]
+
+
+class Process(Protocol):
+    """How one item fails from now on. Its curves have a row for each draw."""
+
+    def reliability(self, times: Floats) -> Floats: ...
+
+    def hazard(self, times: Floats) -> Floats: ...
+
+    def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(ABC):
+    """A model fitted to records.
+
+    Predictions take keywords that say which item is meant, such as `unit` or `covariates`.
+    """
+
+    _problem: Problem
+    warnings: tuple[str, ...]
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._problem.model
+
+    @property
+    def records(self) -> Records:
+        return self._problem.records
+
+    @abstractmethod
+    def summary(self, probability: float | None = None) -> pd.DataFrame:
+        """One row for each parameter that was estimated, and for each derived quantity."""
+
+    @abstractmethod
+    def to_dict(self, probability: float | None = None) -> dict[str, Any]:
+        """This fit's part of results.json."""
+
+    @abstractmethod
+    def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
+        """`count` values of every parameter, fixed ones too. A draw's values stay together."""
+
+    @property
+    @abstractmethod
+    def _centre(self) -> dict[str, float]:
+        """One typical value of every parameter."""
+
+    @property
+    def _effective_draws(self) -> float:
+        return np.inf
+
+    @abstractmethod
+    def _heading(self) -> str: ...
+
+    def _finished(self, band: Band) -> Band:
+        return band
+
+    def reliability(
+        self, times: Any, *, probability: float = PROBABILITY, seed: int = 0, **item: Any
+    ) -> Band:
+        """The chance of no failure within each of `times` from now, without further PM."""
+        return self._closed_form("reliability", times, probability, seed, item)
+
+    def hazard(
+        self, times: Any, *, probability: float = PROBABILITY, seed: int = 0, **item: Any
+    ) -> Band:
+        """The failure rate at each of `times` from now, given no failure before."""
+        return self._closed_form("hazard", times, probability, seed, item)
+
+    def expected_failures(
+        self, times: Any, *, probability: float = PROBABILITY, seed: int = 0, **item: Any
+    ) -> Band:
+        """The mean number of failures within each of `times`, with instant repairs and no PM."""
+        times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
+        process = self._process(self.parameter_draws(_SIMULATED_DRAWS, rng), rng, item)
+        estimates = process.expected_failures(times, rng)
+        band = estimates.band("expected_failures", times, probability, self._effective_draws)
+        return self._finished(band)
+
+    def residuals(self) -> Floats:
+        """Time-rescaled residuals, which are unit exponentials if the model is right."""
+        found = self.model.residuals(self._problem.data, self._centre)
+        if found is None:
+            raise InputError(f"{self.model.name} has no time-rescaled residuals. Use plot_fit.")
+        return found
+
+    def details(self, probability: float = PROBABILITY) -> dict[str, pd.DataFrame]:
+        """The model's further tables of results, by title."""
+        candidates = self._problem.candidates
+        ranking = {"Candidate models": pd.DataFrame(list(candidates))} if candidates else {}
+        return ranking | dict(self.model.details(self, self._problem.data, probability))
+
+    def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
+        """Every check of the fit, by title. Each has a `plot(ax)` method."""
+        charts = list(self.model.charts(self, self._problem.data, probability))
+        residuals = self.model.residuals(self._problem.data, self._centre)
+        if residuals is not None and len(residuals):
+            charts.append(residual_chart(residuals))
+        return {chart.title: chart for chart in charts}
+
+    def plot_fit(self, ax: Axes | None = None, *, probability: float = PROBABILITY) -> Axes:
+        """Draw what the fit predicts over a model-free estimate from the data."""
+        charts = self.model.charts(self, self._problem.data, probability)
+        if not charts:
+            raise InputError(f"{self.model.name} has no plot of its fit. Use summary.")
+        return charts[0].plot(ax)
+
+    def plot_residuals(self, ax: Axes | None = None) -> Axes:
+        return residual_chart(self.residuals()).plot(ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit and its records as netCDF, for `bayes_rel.load`."""
+        write_files({Path(path): saved_bytes(self)})
+
+    @abstractmethod
+    def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
+        """Its own part of a saved fit's description, and its arrays by chain and draw."""
+
+    def _process(self, p: dict[str, Floats], rng: np.random.Generator, item: Any) -> Process:
+        return processes_of(self, p, [Item(Stratified(rng), item)])[0]
+
+    def _closed_form(self, name: str, times: Any, probability: float, seed: int, item: Any) -> Band:
+        times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
+        curves = self._curves(self._process(self.parameter_draws(), rng, item), name, times)
+        return self._finished(band_of(name, times, curves, probability, self._effective_draws))
+
+    def _curves(self, process: Process, name: str, times: Floats) -> Floats:
+        return getattr(process, name)(times)
+
+    def _footnotes(self) -> list[str]:
+        return [f"Warning: {warning}" for warning in self.warnings]
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:.5g}".format)
+        return "\n".join([self._heading(), table, *self._footnotes()])
+
+    def _repr_html_(self) -> str:
+        heading, *notes = (
+            f"<p>{html.escape(t)}</p>" for t in (self._heading(), *self._footnotes())
+        )
+        return heading + self.summary().to_html(float_format="{:.5g}".format) + "".join(notes)
+
+
+# What the rest of the package may ask of a fit, and users may not.
+
+
+def problem_in(fit: Fit) -> Problem:
+    return fit._problem
+
+
+def typical_values(fit: Fit) -> dict[str, float]:
+    return fit._centre
+
+
+def effective_draws(fit: Fit) -> float:
+    return fit._effective_draws
+
+
+def each_draw(fit: Fit, count: int | None = None) -> Iterator[dict[str, float]]:
+    draws = fit.parameter_draws(count)
+    for values in zip(*draws.values(), strict=True):
+        yield dict(zip(draws, values, strict=True))
+
+
+def processes_of(fit: Fit, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
+    """How each item fails under these draws. A keyword that is None counts as not given."""
+    given = [
+        Item(rng, {key: value for key, value in keywords.items() if value is not None})
+        for rng, keywords in items
+    ]
+    return fit.model.processes(fit._problem.data, p, given)
+
+
+def saved_bytes(fit: Fit) -> bytes:
+    from bayes_rel.inference.saving import to_bytes
+
+    return to_bytes(fit._problem, fit.model.options, fit.warnings, *fit._saved())

@@ -1,0 +1,207 @@
+"""The posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import Floats, choice
+from bayes_rel.arrays import Array
+from bayes_rel.band import PROBABILITY, tails
+from bayes_rel.charts import Chart
+from bayes_rel.distributions import Uncertain
+from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.inference.mcmc.trace import Trace
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.checks import power_sensitivity
+from bayes_rel.inference.results.fit import Fit, each_draw
+from bayes_rel.inference.results.priors import PriorCheck, prior_texts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Past this many numbers, observations are pooled into groups for cross-validation.
+_MOST_POINTWISE = 25_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Fit):
+    """Draws from the posterior. Its predictions are bands over those draws."""
+
+    _trace: Trace
+    _settings: Sampling
+
+    @property
+    def priors(self) -> dict[str, Uncertain]:
+        return self._problem.priors
+
+    @property
+    def divergences(self) -> int:
+        return self._trace.divergences
+
+    @property
+    def seed(self) -> int | None:
+        return self._settings.seed
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws as ArviZ takes them, with the pointwise log-likelihood for `arviz.loo`."""
+        return self._as_idata(self._most_points)
+
+    @property
+    def _most_points(self) -> int:
+        return max(_MOST_POINTWISE // (self._settings.chains * self._settings.draws), 20)
+
+    def _as_idata(self, most_points: int, offset: Any = 0.0) -> Any:
+        import xarray
+
+        from bayes_rel.inference._compat import inference_data
+        from bayes_rel.inference.saving import by_chain
+
+        shape = (self._settings.chains, self._settings.draws, -1)
+        pointwise = {
+            "records": (
+                ("chain", "draw", "observation"),
+                self._pointwise(most_points, offset).reshape(shape),
+            )
+        }
+        posterior = by_chain(self._reported)
+        return inference_data(
+            {
+                "posterior": posterior,
+                "sample_stats": by_chain(self._trace.statistics),
+                "log_likelihood": xarray.Dataset(pointwise, posterior.coords),
+            }
+        )
+
+    @cached_property
+    def _reported(self) -> dict[str, Floats]:
+        """The chains of the parameters and of the derived quantities."""
+        draws, shape = self.parameter_draws(), (self._settings.chains, self._settings.draws)
+        derived = {
+            name: one.at(draws).reshape(shape) for name, one in self._problem.derived.items()
+        }
+        chains = {**self._trace.values, **derived}
+        return {name: chains[name] for name in self._problem.meanings}
+
+    @cached_property
+    def _diagnostics(self) -> dict[str, tuple[float, float]]:
+        found = dict(self._trace.diagnostics)
+        for name in self._problem.derived:
+            from bayes_rel.inference._compat import convergence
+
+            chains = np.minimum(self._reported[name], 1e150)
+            found[name] = convergence(chains) if np.ptp(chains) else (np.nan, np.nan)
+        return found
+
+    def summary(self, probability: float | None = None) -> pd.DataFrame:
+        levels = tails(PROBABILITY if probability is None else probability)
+        with np.errstate(over="ignore", invalid="ignore"):  # A mean life can be astronomical.
+            rows = {
+                name: (x.mean(), x.std(ddof=1), *np.quantile(x, levels), *self._diagnostics[name])
+                for name, x in self._reported.items()
+            }
+        columns = ["mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+    def to_dict(self, probability: float | None = None) -> dict[str, Any]:
+        return {
+            "divergences": self.divergences,
+            "parameters": self.summary(probability).to_dict(orient="index"),
+        }
+
+    def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
+        size = self._settings.chains * self._settings.draws
+        picked = np.arange(size)
+        if count is not None:
+            picked = np.resize(np.random.default_rng(seed).permutation(size), count)
+        drawn = {name: chains.ravel()[picked] for name, chains in self._trace.values.items()}
+        return {name: np.full(len(picked), v) for name, v in self._problem.fixed.items()} | drawn
+
+    def prior_sensitivity(self) -> pd.DataFrame:
+        """How far each parameter's probabilities move if the priors, or the data, count double."""
+        likelihood = np.array([self._problem.log_likelihood(p) for p in each_draw(self)])
+        rows = {
+            name: (self._prior_check.pull[name], power_sensitivity(chains.ravel(), likelihood))
+            for name, chains in self._trace.values.items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "likelihood"])
+
+    def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
+        priors = [self._prior_check.chart(parameter.name) for parameter in self._problem.sampled]
+        return super().charts(probability) | {chart.title: chart for chart in priors}
+
+    def plot_prior(self, parameter: str, ax: Axes | None = None) -> Axes:
+        """Draw a parameter's posterior (blue) over its prior (grey), with its MLE (orange)."""
+        return self._prior_check.chart(
+            choice("parameter", parameter, [p.name for p in self._problem.sampled])
+        ).plot(ax)
+
+    @cached_property
+    def _prior_check(self) -> PriorCheck:
+        return PriorCheck(self._problem, self.parameter_draws(), list(each_draw(self, 20)))
+
+    def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
+        about = {"settings": asdict(self._settings), "diagnostics": self._trace.diagnostics}
+        arrays = {"posterior": self._trace.values, "sample_stats": self._trace.statistics}
+        return {"posterior": about}, arrays
+
+    def _pointwise(self, most_points: int, offset: Any) -> Floats:
+        data = self._problem.data
+        counts = self.model.counts(data)
+        rows = []
+        for p in each_draw(self):
+            with np.errstate(all="ignore"):
+                terms = self.model.pointwise(data, p) + offset
+            terms = terms if counts is None else np.repeat(terms, counts.astype(int))
+            groups = min(len(terms), most_points)
+            rows.append(np.bincount(np.arange(len(terms)) % groups, terms))
+        return np.array(rows)
+
+    @cached_property
+    def _centre(self) -> dict[str, float]:
+        """The likeliest of some draws: unlike the means, it cannot fall between two modes."""
+        likeliest = max(each_draw(self, 200), key=self._problem.log_likelihood)
+        return {name: float(value) for name, value in likeliest.items()}
+
+    @property
+    def _effective_draws(self) -> float:
+        return float(np.fmax(min(ess for _, ess in self._trace.diagnostics.values()), 2))
+
+    def _heading(self) -> str:
+        return (
+            f"Posterior of {self.model.name} on {self.records.describe()}: "
+            f"{self._settings.chains} × {self._settings.draws} draws; {PROBABILITY:.0%} intervals"
+        )
+
+    def _footnotes(self) -> list[str]:
+        texts = prior_texts(self._problem)
+        return [f"Priors: {'; '.join(texts.values())}", *super()._footnotes()]
+
+
+def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
+    from bayes_rel.inference.mcmc.nuts import sample
+
+    trace = sample(problem, settings)
+    posterior = Posterior(problem, (*problem.notes, *trace.warnings()), trace, settings)
+    return replace(posterior, warnings=(*posterior.warnings, *posterior._prior_check.warnings()))
+
+
+def prior_check_of(posterior: Posterior) -> PriorCheck:
+    return posterior._prior_check
+
+
+def sampling_of(posterior: Posterior) -> Sampling:
+    return posterior._settings
+
+
+def for_cross_validation(posteriors: Sequence[Posterior]) -> Iterator[Any]:
+    """Each one's ArviZ data, with observations pooled alike, and on the common measure."""
+    groups = min(one._most_points for one in posteriors)
+    for one in posteriors:
+        yield one._as_idata(groups, one.model.to_common_measure(one._problem.data))

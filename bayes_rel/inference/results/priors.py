@@ -1,0 +1,96 @@
+"""How much a posterior owes to its priors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayes_rel.arguments import Floats
+from bayes_rel.arrays import ParameterDraws, Values, draw_count
+from bayes_rel.charts import Chart
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.checks import power_sensitivity, prior_chart
+
+SENSITIVE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class PriorCheck:
+    """`draws` are all of the posterior's, and `some_draws` a few of them one by one."""
+
+    problem: Problem
+    draws: ParameterDraws
+    some_draws: Sequence[Values]
+
+    def chart(self, name: str) -> Chart:
+        maximum = self.problem.maximum
+        estimate = None if maximum.no_finite_mle else maximum.values[name]
+        return prior_chart(name, self.draws[name], self._prior_draws[name], estimate)
+
+    @cached_property
+    def _prior_draws(self) -> dict[str, Floats]:
+        rng, point = np.random.default_rng(0), {}
+        for parameter in self.problem.sampled:
+            prior = parameter.prior.to_scipy()
+            low, high = prior.cdf([parameter.range.lower, parameter.range.upper])
+            point[parameter.name] = prior.ppf(rng.permutation(np.linspace(low, high, 20_002)[1:-1]))
+        with np.errstate(all="ignore"):
+            values = self.problem.values(point)
+        return {name: np.clip(x, -1e300, 1e300) for name, x in values.items()}
+
+    @cached_property
+    def pull(self) -> dict[str, float]:
+        """The most that a probability about each parameter moves if the priors count double."""
+        point, log_prior = self.problem.point(self.draws), np.zeros(draw_count(self.draws))
+        for parameter in self.problem.sampled:
+            values, lower = point[parameter.name], parameter.range.lower
+            own = parameter.prior.to_scipy().logpdf(values)
+            log_prior += np.nan_to_num(own, posinf=0, neginf=0)
+            if np.isfinite(lower) and np.isinf(parameter.range.upper):
+                # On the log scale, so that the answer is the same for a scale and for its rate.
+                log_prior += np.log(np.maximum(values - lower, 1e-300))
+        return {name: power_sensitivity(self.draws[name], log_prior) for name in point}
+
+    @cached_property
+    def holds_back(self) -> bool:
+        """Whether a likelihood-ratio test rejects even the likeliest of some draws.
+
+        Power scaling cannot see this where a prior's bound does it.
+        """
+        problem, maximum = self.problem, self.problem.maximum
+        fall = maximum.log_likelihood - max(map(problem.log_likelihood, self.some_draws))
+        return not maximum.no_finite_mle and 2 * fall > special.chdtri(len(problem.unknown), 0.01)
+
+    def warnings(self) -> list[str]:
+        if why := self.problem.maximum.no_finite_mle:
+            return [
+                f"No finite maximum of the likelihood exists ({why}), so the prior decides "
+                "this posterior. Give priors that you can defend."
+            ]
+        if self.holds_back:
+            return [
+                "The priors keep the posterior far from the values that the data favour. Check "
+                "that you mean them, and compare with the MLE."
+            ]
+        if led := [name for name, pull in self.pull.items() if pull > SENSITIVE]:
+            return [
+                f"The posterior of {', '.join(led)} depends on the prior: doubling the prior's "
+                f"weight moves a probability by more than {SENSITIVE:g}. Check that you mean it."
+            ]
+        return []
+
+
+def prior_texts(problem: Problem) -> dict[str, str]:
+    """Each prior in words, with any cut or anchor that bears on it."""
+    texts = {name: f"{name} = {value:g} (fixed)" for name, value in problem.fixed.items()}
+    for parameter in problem.sampled:
+        lower, upper = parameter.range.lower, parameter.range.upper
+        full = parameter.prior.to_scipy().support()
+        cut = "" if (lower, upper) == full else f" within {lower:g} to {upper:g}"
+        where = f" {problem.model.anchored_as}" if parameter.anchor else ""
+        texts[parameter.name] = f"{parameter.name} ~ {parameter.prior}{cut}{where}"
+    return {parameter.name: texts[parameter.name] for parameter in problem.parameters}

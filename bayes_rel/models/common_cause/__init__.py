@@ -1,0 +1,1 @@
+"""Failures of several members at once."""

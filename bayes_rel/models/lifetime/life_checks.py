@@ -1,0 +1,150 @@
+"""Checks of a model against a lifetimes table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_rel.arguments import Floats
+from bayes_rel.arrays import Array, Values, distinct_draws
+from bayes_rel.band import band_of, band_series
+from bayes_rel.charts import Chart, Series
+from bayes_rel.inference.results.checks import hazard_until_failure
+from bayes_rel.inference.results.fit import Fit, problem_in
+from bayes_rel.models.lifetime.lives import Lives
+from bayes_rel.nonparametric.survival_curve import curve_of
+
+_DRAWS = 400
+_MOST_ITEMS = 200_000
+_MOST_BINS = 100
+
+# A model's H at some ages, under one draw.
+CumulativeHazard: TypeAlias = Callable[[Floats, Values], Array]
+
+
+def residuals(lives: Lives, survived: Floats, uncertain: Floats | None) -> Floats:
+    """The cumulative hazard between failures, with the items shuffled and laid end to end."""
+    rng, total = np.random.default_rng(0), lives.count.sum()
+    if total <= _MOST_ITEMS:
+        items = rng.permutation(np.repeat(np.arange(len(lives.count)), lives.count.astype(int)))
+    else:
+        items = rng.choice(len(lives.count), _MOST_ITEMS, p=lives.count / total)
+    gained = survived[items]
+    if uncertain is not None:
+        gained = gained + hazard_until_failure(uncertain[items], True, rng)
+    return np.diff(np.cumsum(gained)[(lives.exact + lives.within)[items] > 0], prepend=0)
+
+
+def survival_of_table(
+    cumulative: CumulativeHazard, lives: Lives, ages: Floats, p: Values
+) -> Floats:
+    """The share of the table's items that survive each age, from its earliest entry."""
+    start = lives.records["entry"].min()
+    with np.errstate(over="ignore"):
+        gained = cumulative(np.append(ages, start), p)
+    gained = np.maximum(gained[:-1] - gained[-1], 0)
+    if not lives.covariates.columns:
+        return np.exp(-gained)
+    levels = (np.arange(200) + 0.5) / 200
+    logs = np.quantile(
+        lives.covariates.log_factor(p), levels, weights=lives.count, method="inverted_cdf"
+    )
+    return np.exp(-np.exp(logs)[:, None] * gained).mean(axis=0)
+
+
+def failure_share_chart(
+    cumulative: CumulativeHazard, fit: Fit, lives: Lives, probability: float
+) -> Chart:
+    ages, seen = np.linspace(0, lives.times.longest, 150), curve_of(lives.records)
+    draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
+    curves = np.array([1 - survival_of_table(cumulative, lives, ages, p) for p in draws])
+    seen = seen[:: -(-max(len(seen), 1) // 500)]
+    if lives.within.any():
+        estimate = Series(
+            "Turnbull", seen["time"], 1 - seen["survival"], role="data", style="points"
+        )
+    else:
+        shares = np.concatenate([[0], 1 - seen["survival"]])
+        times = np.concatenate([[0], seen["time"], ages[-1:]])
+        estimate = Series(
+            "Kaplan–Meier", times, np.append(shares, shares[-1]), role="data", style="steps"
+        )
+    series = (*band_series(band_of("failed", ages, curves, probability), "The fit"), estimate)
+    return Chart("The fit beside the data", "Age ({time})", "Share failed", series)
+
+
+def probability_chart(
+    cumulative: CumulativeHazard, fit: Fit, lives: Lives, probability: float
+) -> list[Chart]:
+    """The share failed on Weibull or lognormal paper, where that law is a straight line."""
+    seen = curve_of(lives.records)
+    survival = np.concatenate([[1], seen["survival"]])
+    # An exact life is plotted halfway down its step; an interval's end is known only at the foot.
+    shares = 1 - (survival[1:] if lives.within.any() else (survival[1:] + survival[:-1]) / 2)
+    shown = np.flatnonzero((shares > 1e-9) & (shares < 1 - 1e-9))
+    if not len(shown):
+        return []
+    shown, normal = shown[:: -(-len(shown) // 500)], fit.model.baseline == "lognormal"
+
+    def on_paper(failed: Floats) -> Floats:
+        failed = np.clip(failed, 1e-12, 1 - 1e-12)
+        return special.ndtri(failed) if normal else -np.log1p(-failed)
+
+    times = seen["time"].to_numpy()[shown]
+    ages = np.geomspace(times[0] / 1.3, times[-1] * 1.3, 60)
+    ages = ages[ages > lives.records["entry"].min()]
+    draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
+    curves = np.array([on_paper(1 - survival_of_table(cumulative, lives, ages, p)) for p in draws])
+    series = (
+        *band_series(band_of("failed", ages, curves, probability), "The fit"),
+        Series("The data", times, on_paper(shares[shown]), role="data", style="points"),
+    )
+    title = f"{'Lognormal' if normal else 'Weibull'} probability plot"
+    label = "Normal score of the share failed" if normal else "−log(1 − share failed)"
+    return [Chart(title, "Age ({time})", label, series, log_x=True, log_y=not normal)]
+
+
+def chi_square_tables(
+    cumulative: CumulativeHazard, fit: Fit, lives: Lives
+) -> dict[str, pd.DataFrame]:
+    """Pearson's test at the MLE, where all items fall into bins that do not overlap."""
+    records, maximum = lives.records, problem_in(fit).maximum
+    if (
+        lives.exact.any()
+        or lives.entry is not None
+        or lives.covariates.columns
+        or maximum.no_finite_mle
+    ):
+        return {}
+    rows = pd.DataFrame({key: records[key] for key in ("lower", "upper", "count")})
+    edges = np.unique([0, np.inf, *rows["lower"], *rows["upper"]])
+    bins = np.searchsorted(edges, rows["lower"])
+    degrees = (
+        len(edges)
+        - 2
+        - (len(problem_in(fit).unknown) - len(set(maximum.held) - set(problem_in(fit).fixed)))
+    )
+    if (edges[bins + 1] != rows["upper"]).any() or degrees < 1 or len(edges) > _MOST_BINS:
+        return {}
+    seen = np.bincount(bins, rows["count"], len(edges) - 1)
+    expected = -seen.sum() * np.diff(
+        np.append(survival_of_table(cumulative, lives, edges[:-1], maximum.values), 0)
+    )
+    statistic = float(((seen - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
+    test = {
+        "chi_square": statistic,
+        "degrees_of_freedom": degrees,
+        "p_value": float(special.chdtrc(degrees, statistic)),
+        "bins_expecting_under_5": int((expected < 5).sum()),
+    }
+    counts = {
+        "lower": edges[:-1],
+        "upper": edges[1:],
+        "seen": seen.astype(int),
+        "expected": expected,
+    }
+    return {"Chi-square test of fit": pd.DataFrame([test]), "Counts in bins": pd.DataFrame(counts)}

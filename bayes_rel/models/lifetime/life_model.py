@@ -1,0 +1,204 @@
+"""What all models of a lifetimes table share.
+
+An exact life contributes log h(t) − H(t), an item that still runs −H(t), and a failure within an
+interval log(exp(−H(lower)) − exp(−H(upper))). Late entry adds H(entry).
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import (
+    POSITIVE,
+    Floats,
+    choice,
+    chosen_seed,
+    number,
+    set_fields,
+    texts,
+    whole_number,
+)
+from bayes_rel.arrays import (
+    NUMPY,
+    Array,
+    Namespace,
+    ParameterDraws,
+    Values,
+    log_failure_probability,
+)
+from bayes_rel.charts import Chart
+from bayes_rel.errors import InputError
+from bayes_rel.inference.model import Model, problem_of, values_of
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.lifetime import life_checks
+from bayes_rel.models.lifetime.lives import Lives
+from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
+from bayes_rel.parameters import Parameter, TimeScale
+from bayes_rel.processes.baselines import BASELINES, Baseline
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.records.table import Records
+from bayes_rel.records.tables.lifetimes import Lifetimes
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LifeModel(Model[Lives]):
+    """The options that every model of lifetimes takes."""
+
+    baseline: str = "weibull"
+    covariates: Sequence[str] = ()
+
+    tables: ClassVar[tuple[type[Records], ...]] = (Lifetimes,)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("baseline", self.baseline, BASELINES)
+        set_fields(self, covariates=texts("covariates", self.covariates))
+
+    @property
+    def _baseline(self) -> Baseline:
+        return BASELINES[self.baseline]
+
+    def _ages(self, ages: Floats) -> Any:
+        """Ages with whatever the two functions below need to know of them."""
+        return ages
+
+    def _life_history(self, records: Records) -> Any:
+        """The model's own arrays."""
+        return None
+
+    @abstractmethod
+    def _life_parameters(self, lives: Lives) -> list[Parameter]: ...
+
+    @abstractmethod
+    def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: Any, p: Values) -> Array: ...
+
+    @abstractmethod
+    def _log_hazard(self, xp: Namespace, lives: Lives, p: Values) -> Array:
+        """The log failure rate at each row's `lower`."""
+
+    @abstractmethod
+    def _new_item(self, lives: Lives, p: ParameterDraws) -> FailureProcess: ...
+
+    def prepare(self, records: Records) -> Lives:
+        lower, upper, entry, count = (records[key] for key in ("lower", "upper", "entry", "count"))
+        within = np.isfinite(upper) & (upper > lower)
+        upper = np.where(within, upper, lower)
+        exposure = float((count * ((lower + upper) / 2 - entry)).sum())
+        if not exposure > 0:
+            raise InputError(f"{records.source}: no item was observed for any length of time.")
+        failures = count[np.isfinite(records["upper"])].sum()
+        return Lives(
+            records,
+            TimeScale(exposure / max(failures, 1), float(upper.max())),
+            self._ages(lower),
+            self._ages(upper) if within.any() else None,
+            self._ages(entry) if entry.any() else None,
+            (records["upper"] == lower).astype(float),
+            within.astype(float),
+            count,
+            Covariates.of(records, self.covariates),
+            self._life_history(records),
+        )
+
+    def parameters(self, data: Lives) -> list[Parameter]:
+        own = data.covariates.anchored(self._life_parameters(data), self._baseline)
+        return own + data.covariates.parameters()
+
+    def counts(self, data: Lives) -> Array:
+        return data.count
+
+    def log_terms(self, xp: Namespace, data: Lives, p: Values) -> Array:
+        survived, uncertain = self._hazards_met(xp, data, p)
+        terms = (
+            data.exact * (self._log_hazard(xp, data, p) + data.covariates.log_factor(p)) - survived
+        )
+        if uncertain is None:
+            return terms
+        return terms + data.within * log_failure_probability(xp, uncertain + (1 - data.within))
+
+    def _hazards_met(self, xp: Namespace, lives: Lives, p: Values) -> tuple[Array, Array | None]:
+        """The ΔH that each row's items survived, and that within which they failed."""
+        factor = xp.exp(lives.covariates.log_factor(p)) if lives.covariates.columns else 1.0
+        lower = self._cumulative_hazard(xp, lives, lives.lower, p)
+        entry = 0.0 if lives.entry is None else self._cumulative_hazard(xp, lives, lives.entry, p)
+        if lives.upper is None:
+            return factor * (lower - entry), None
+        upper = xp.minimum(self._cumulative_hazard(xp, lives, lives.upper, p), 1e200)
+        return factor * (lower - entry), factor * (upper - lower)
+
+    def process(
+        self,
+        data: Lives,
+        p: ParameterDraws,
+        rng: np.random.Generator,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> FailureProcess:
+        factor = np.exp(data.covariates.log_factor(p, data.covariates.chosen(covariates)))
+        process = self._new_item(data, p)
+        return replace(process, wears=[replace(wear, factor=factor) for wear in process.wears])
+
+    def simulate(
+        self,
+        *,
+        units: int,
+        horizon: float | None = None,
+        seed: int | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        **parameters: float,
+    ) -> Records:
+        """Simulated lives of new items. Those that outlast `horizon` are still running."""
+        row = pd.DataFrame({"lower": [1.0], "upper": 1.0, "count": 1.0, "entry": 0.0})
+        frame = for_each_unit(row, whole_number("units", units, most=10**7), covariates)
+        frame = frame.drop(columns="unit").set_axis(range(1, len(frame) + 1))
+        problem = problem_of(self, Lifetimes(frame, SOURCE))
+        p, rng = values_of(problem, parameters), np.random.default_rng(chosen_seed(seed))
+        levels = rng.exponential(size=len(frame)) / np.exp(problem.data.covariates.log_factor(p))
+        lives = self._age_at(problem.data, levels, p)
+        end = np.inf if horizon is None else number("horizon", horizon, POSITIVE)
+        frame = frame.assign(
+            lower=np.minimum(lives, end), upper=np.where(lives > end, np.inf, lives)
+        )
+        return Lifetimes(self._with_causes(frame, problem.data, p, rng), SOURCE)
+
+    def _at_ages(self, lives: Lives, ages: Floats, p: Values) -> Array:
+        return self._cumulative_hazard(NUMPY, lives, self._ages(ages), p)
+
+    def _age_at(self, lives: Lives, levels: Floats, p: Values) -> Floats:
+        """The ages at which H reaches these values, by bisection of their logarithms."""
+        low, high = np.full(len(levels), -150.0), np.full(len(levels), 150.0)
+        for _ in range(60):
+            middle = (low + high) / 2
+            with np.errstate(all="ignore"):
+                short = self._at_ages(lives, np.exp(middle), p) < levels
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return np.exp(high)
+
+    def _with_causes(
+        self, frame: pd.DataFrame, lives: Lives, p: Values, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        return frame
+
+    def notes(self, data: Lives) -> list[str]:
+        return data.covariates.notes(self._baseline)
+
+    def to_common_measure(self, data: Lives) -> float:
+        return 0.0
+
+    def residuals(self, data: Lives, p: Values) -> Floats:
+        return life_checks.residuals(data, *self._hazards_met(NUMPY, data, p))
+
+    def charts(self, fit: Fit, data: Lives, probability: float) -> list[Chart]:
+        return [
+            life_checks.failure_share_chart(partial(self._at_ages, data), fit, data, probability)
+        ]
+
+    def details(self, fit: Fit, data: Lives, probability: float) -> dict[str, pd.DataFrame]:
+        return life_checks.chi_square_tables(partial(self._at_ages, data), fit, data)

@@ -1,0 +1,107 @@
+"""Times to first failure: R(t) = exp(−H(t)·exp(x·coefficients)).
+
+Lives may be exact, censored on either side or within an interval, truncated or grouped.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, Range, numbers, set_fields
+from bayes_rel.arrays import Array, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.charts import Chart
+from bayes_rel.errors import InputError, listing
+from bayes_rel.inference.derived import Derived
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models.lifetime import life_checks
+from bayes_rel.models.lifetime.life_model import LifeModel
+from bayes_rel.models.lifetime.lives import Lives
+from bayes_rel.parameters import Parameter
+from bayes_rel.processes.effects import RENEWAL
+from bayes_rel.processes.hazard import mean_life
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Lifetime(LifeModel):
+    """The life of a new item. `b_lives` are the percentages failed whose ages are reported."""
+
+    b_lives: Sequence[float] = (10.0,)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        none = isinstance(self.b_lives, list | tuple) and not self.b_lives
+        shares: Any = [] if none else numbers("b_lives", self.b_lives, Range(0, 100, closed=False))
+        set_fields(self, b_lives=tuple(sorted(set(map(float, shares)))))
+
+    @property
+    def name(self) -> str:
+        return "lifetime"
+
+    def _life_parameters(self, lives: Lives) -> list[Parameter]:
+        return self._baseline.parameters(lives.times)
+
+    def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: Any, p: Values) -> Array:
+        return self._baseline.cumulative_hazard(xp, ages, p)
+
+    def _log_hazard(self, xp: Namespace, lives: Lives, p: Values) -> Array:
+        return self._baseline.log_hazard(xp, lives.lower, p)
+
+    def _age_at(self, lives: Lives, levels: Floats, p: Values) -> Floats:
+        return Law.of_baseline(self.baseline, p).inverse(levels)
+
+    def derived(self, data: Lives) -> list[Derived]:
+        def factor(p: Values) -> Array:
+            return np.exp(data.covariates.log_factor(p, data.covariates.means))
+
+        def b_life(percent: float, p: Values) -> Array:
+            return Law.of_baseline(self.baseline, p).inverse(
+                -math.log1p(-percent / 100) / factor(p)
+            )
+
+        def mttf(p: Values) -> Array:
+            return mean_life(self._baseline, factor(p), p)
+
+        where = ", at the covariates' means" if self.covariates else ""
+        lives = [
+            Derived(
+                f"b{percent:g}".replace(".", "_"),
+                f"the age by which {percent:g}% fail{where}",
+                partial(b_life, percent),
+            )
+            for percent in self.b_lives
+        ]
+        return [*lives, Derived("mttf", f"the mean life{where}", mttf)]
+
+    def _new_item(self, lives: Lives, p: ParameterDraws) -> FailureProcess:
+        wear = FailureMode(Law.of_baseline(self.baseline, p), pm={"": RENEWAL})
+        return FailureProcess(draw_count(p), [wear], repair_fitted=False)
+
+    def process(
+        self,
+        data: Lives,
+        p: ParameterDraws,
+        rng: np.random.Generator,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> FailureProcess:
+        if self.covariates and covariates is None:
+            raise InputError(
+                f"this fit has covariates ({listing(self.covariates)}). For a life, give their "
+                f"values, as in covariates = {{ {self.covariates[0]} = ... }}. A duration such as "
+                "repair_time needs a fit without covariates."
+            )
+        return super().process(data, p, rng, covariates)
+
+    def charts(self, fit: Fit, data: Lives, probability: float) -> list[Chart]:
+        on_paper = life_checks.probability_chart(
+            partial(self._at_ages, data), fit, data, probability
+        )
+        return [*super().charts(fit, data, probability), *on_paper]

@@ -1,0 +1,120 @@
+"""Components that share a load, so that each failure hastens the next.
+
+This file holds the options, and hands a table to the likelihood for its kind: system lives to
+guarantee_time.py, and component lives to stage_lives.py.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NoReturn
+
+from bayes_rel.arguments import choice, set_fields, texts, whole_number
+from bayes_rel.errors import InputError
+from bayes_rel.inference.model import Model
+from bayes_rel.inference.problem import Problem
+from bayes_rel.records.parsing.sheet import Source
+from bayes_rel.records.table import Records
+from bayes_rel.records.tables.component_lives import ComponentLives
+from bayes_rel.records.tables.lifetimes import Lifetimes
+
+ESTIMATORS = ("mle", "first-failure", "modified")
+MOST_UNITS = 1000
+_RULES = ("stages", "power", "freund")
+# The subclass that holds each likelihood. Each enters itself here.
+VARIANTS: dict[str, Any] = {}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LoadSharing(Model[Any]):
+    """A group of `units` components, of which `needed` must work.
+
+    System lives are those of an exponential pair with a guarantee time, and take an `estimator`.
+    Component lives take a `rule` for how the load tells, a `baseline` and `covariates`.
+    """
+
+    units: int | None = None
+    needed: int = 1
+    rule: str | None = None
+    baseline: str | None = None
+    covariates: Sequence[str] = ()
+    estimator: str = "mle"
+
+    tables: ClassVar[tuple[type[Records], ...]] = (ComponentLives, Lifetimes)
+
+    def __post_init__(self) -> None:
+        Model.__post_init__(self)
+        choice("estimator", self.estimator, ESTIMATORS)
+        if self.units is not None:
+            set_fields(self, units=whole_number("units", self.units, least=2, most=MOST_UNITS))
+        set_fields(
+            self,
+            needed=whole_number("needed", self.needed, most=self.units or MOST_UNITS),
+            covariates=texts("covariates", self.covariates),
+        )
+        if self.rule is not None:
+            choice("rule", self.rule, _RULES)
+        if self.baseline is not None:
+            choice("baseline", self.baseline, ("weibull", "exponential"))
+        if self.rule == "freund" and not self._is_exponential_pair:
+            raise InputError(
+                "Freund's model is of two exponential components, of which one is needed. Remove "
+                "units, needed and baseline, or change rule."
+            )
+
+    @property
+    def name(self) -> str:
+        return "load-sharing"
+
+    @property
+    def _is_exponential_pair(self) -> bool:
+        return (
+            self.units in (None, 2) and self.needed == 1 and self.baseline in (None, "exponential")
+        )
+
+    def _variant(self, *, of_components: bool) -> Any:
+        if of_components:
+            if self.estimator != "mle":
+                raise InputError("estimator belongs to system lives. Remove it.")
+            return VARIANTS["freund" if self.rule == "freund" else "stages"](**self.options)
+        if self.rule or self.covariates or not self._is_exponential_pair:
+            raise InputError(
+                "system lives fit only an exponential pair. Remove units, needed, rule, baseline "
+                "and covariates, or give component lives, with a system column."
+            )
+        return VARIANTS["system lives"](**self.options)
+
+    def pose(self, records: Records) -> Problem:
+        return Problem.of(self._variant(of_components=isinstance(records, ComponentLives)), records)
+
+    def log_likelihood(self, records: Records | Source, /, **parameters: float) -> float:
+        # A fit keeps theta to one side of 2, but the likelihood holds on both.
+        theta = {"theta": parameters["theta"]} if "theta" in parameters else {}
+        either_side = replace(self, priors={**self.priors, **theta})
+        return Model.log_likelihood(either_side, records, **parameters)
+
+    def simulate(
+        self,
+        *,
+        systems: int,
+        horizon: float | None = None,
+        seed: int | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        **parameters: float,
+    ) -> Records:
+        """Simulated component lives, for a model with `units` or a `rule`; else system lives."""
+        variant = self._variant(of_components=bool(self.units or self.rule))
+        return variant._simulated(
+            whole_number("systems", systems, most=10**7), horizon, seed, covariates, parameters
+        )
+
+    def _simulated(
+        self, systems: int, horizon: Any, seed: Any, covariates: Any, values: Mapping[str, Any]
+    ) -> Records:
+        self._of_a_variant()
+
+    def _of_a_variant(self, *args: Any, **keywords: Any) -> NoReturn:
+        raise NotImplementedError("`pose` hands the records to the variant for their table.")
+
+    prepare = parameters = log_terms = process = _of_a_variant

@@ -1,0 +1,314 @@
+"""Load sharing from component lives.
+
+While j of n components are down, each survivor ages at speed_j, so that all share the age
+u = Σ speed_j·time (cumulative exposure). A stretch between failures contributes
+−(n − j)·ΔH(u), and log(speed_j·h(u)) for the component whose failure ends it.
+
+    stages   speed_j = theta_j
+    power    speed_j = (n/(n − j))^power
+    freund   two unlike exponential components; each one's rate gains its own theta when alone
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import POSITIVE, REAL, Floats, chosen_seed, number
+from bayes_rel.arrays import NUMPY, Array, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.band import band_of, band_series
+from bayes_rel.charts import Chart, Series
+from bayes_rel.distributions import Normal
+from bayes_rel.errors import InputError, listing
+from bayes_rel.inference.model import problem_of, values_of
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models import simulated_tables
+from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.load_sharing.load_sharing import MOST_UNITS, VARIANTS, LoadSharing
+from bayes_rel.models.load_sharing.shared_load import SharedLoad, power_speeds
+from bayes_rel.models.simulated_tables import SOURCE
+from bayes_rel.parameters import Parameter, TimeScale, positive, suffixes
+from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.processes.law import Law
+from bayes_rel.records.table import Records
+from bayes_rel.records.tables.component_lives import ComponentLives
+
+# With more stages than this, the power rule is the default.
+_FEW_STAGES = 4
+_MOST_STAGES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretches:
+    """A stretch for each failure, and one for each system's survivors, in order of time.
+
+    `continues` is 0 where a system starts. `marks` picks out the stretches of each later stage.
+    In Freund's model `working` and `failing` mark each component's stretches, by its suffix.
+    """
+
+    units: int
+    rule: str
+    times: TimeScale
+    start: Floats
+    length: Floats
+    failed: Floats
+    continues: Floats
+    at_risk: Floats
+    log_load: Floats
+    marks: dict[str, Floats]
+    working: dict[str, Floats]
+    failing: dict[str, Floats]
+    covariates: Covariates
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _Stages(LoadSharing):
+    @property
+    def _law(self) -> str:
+        return self.baseline or "weibull"
+
+    def _size(self, records: Records, system: Any) -> int:
+        listed = np.bincount(system)
+        units = self.units or (2 if self.rule == "freund" else int(listed[0]))
+        if not self.units and self.rule != "freund":
+            if np.ptp(listed) or not 2 <= units <= MOST_UNITS:
+                raise InputError(
+                    f"{records.source}: the systems do not all list the same two or more "
+                    "components. Give their number as units; or, if each row is the life of a "
+                    "whole system, remove the system column."
+                )
+            if units < self.needed:
+                raise InputError(f"needed is {self.needed}, but there are {units} units. Lower it.")
+        place = np.arange(len(system)) - (np.cumsum(listed) - listed)[system]
+        simulated_tables.refuse_rows(
+            records,
+            place >= units,
+            f"this system lists more than its {units} members. Raise units.",
+        )
+        return units
+
+    def prepare(self, records: Records) -> _Stretches:  # type: ignore[override]
+        system, time, failed = (
+            pd.factorize(records["system"])[0],
+            records["time"],
+            records["failed"],
+        )
+        units, first = self._size(records, system), np.diff(system, prepend=-1) > 0
+        stages, before = units - self.needed + 1, np.cumsum(failed) - failed
+        down, start = before - before[first][system], np.where(first, 0, np.roll(time, 1))
+        simulated_tables.refuse_rows(
+            records,
+            (down >= stages) & (time > start),
+            f"this row comes after the failure of its system, which needs {self.needed} of "
+            f"{units} components. Remove it, or lower needed.",
+        )
+        covariates = Covariates.of(records, self.covariates)
+        for column in covariates.columns.values():
+            varies = column != column[first][system]
+            simulated_tables.refuse_rows(
+                records, varies, "a covariate changes within a system. Correct it."
+            )
+        rule = self.rule or ("stages" if stages <= _FEW_STAGES else "power")
+        if rule == "stages" and stages > _MOST_STAGES:
+            raise InputError(f'{stages} stages are too many for a factor each. Use rule = "power".')
+        # Failures that come with the system's own are its collapse, and tell nothing more.
+        kept = (down < stages) & ((failed > 0) | (time > start))
+        down, length = down[kept], (time - start)[kept]
+        names = ["theta"] if stages == 2 else [f"theta_{j}" for j in range(1, stages)]
+        gap = float((units - down) @ length / max(failed[kept].sum(), 1))
+        return _Stretches(
+            units,
+            rule,
+            TimeScale(gap, float(time.max())),
+            start[kept],
+            length,
+            failed[kept],
+            1.0 * ~first[kept],
+            units - down,
+            np.log(units / (units - down)),
+            {name: 1.0 * (down == j) for j, name in enumerate(names, 1) if rule == "stages"},
+            *self._components(records, kept),
+            covariates.at(kept),
+        )
+
+    def _components(
+        self, records: Records, kept: Any
+    ) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        return {}, {}
+
+    def parameters(self, data: _Stretches) -> list[Parameter]:  # type: ignore[override]
+        baseline = BASELINES[self._law]
+        own = data.covariates.anchored(baseline.parameters(data.times), baseline)
+        if data.rule == "power" and data.units > self.needed:
+            meaning = "survivors age at their load to this power"
+            own.append(Parameter("power", meaning, REAL, Normal(mu=1, sigma=3), (1.0,)))
+        for j, name in enumerate(data.marks, 1):
+            meaning = f"how many times faster survivors age with {j} down"
+            own.append(positive(name, meaning, data.units / (data.units - j), 1.5, reach=15))
+        return own + data.covariates.parameters()
+
+    def _rates(self, xp: Namespace, data: _Stretches, p: Values) -> tuple[Array, Array]:
+        """Each stretch's ΔH, and the log failure rate of the component that ends it."""
+        baseline, log_factor = BASELINES[self._law], data.covariates.log_factor(p)
+        log_speed = p.get("power", 0.0) * data.log_load + sum(
+            mark * xp.log(p[name]) for name, mark in data.marks.items()
+        )
+        gained = xp.exp(log_speed) * data.length
+        age = xp.recurrence(data.continues, gained)
+        late, early = (baseline.cumulative_hazard(xp, u, p) for u in (age, age - gained))
+        cumulative = data.at_risk * xp.exp(log_factor + 0.0 * late) * (late - early)
+        return cumulative, baseline.log_hazard(xp, age, p) + log_speed + log_factor
+
+    def log_terms(self, xp: Namespace, data: _Stretches, p: Values) -> Array:  # type: ignore[override]
+        cumulative, log_rate = self._rates(xp, data, p)
+        return data.failed * log_rate - cumulative
+
+    def _speeds(self, data: _Stretches, p: Values) -> list[Array]:
+        if "power" in p:
+            return power_speeds(data.units, data.units - self.needed + 1, p["power"])
+        return [1.0, *(p[name] for name in data.marks)]
+
+    def _members(self, data: _Stretches, p: ParameterDraws) -> tuple[list[Law], list[list[Array]]]:
+        return [Law.of_baseline(self._law, p)] * data.units, [self._speeds(data, p)] * data.units
+
+    def process(  # type: ignore[override]
+        self,
+        data: _Stretches,
+        p: ParameterDraws,
+        rng: np.random.Generator,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> SharedLoad:
+        factor = np.exp(data.covariates.log_factor(p, data.covariates.chosen(covariates)))
+        return SharedLoad(draw_count(p), *self._members(data, p), self.needed, factor=factor)
+
+    def _simulated(
+        self, systems: int, horizon: Any, seed: Any, covariates: Any, values: Mapping[str, Any]
+    ) -> Records:
+        labels = self._labels(values)
+        rows = pd.DataFrame({"component": labels, "time": 1.0, "failed": 0.0})
+        frame = simulated_tables.repeated(rows, systems, covariates).rename(
+            columns={"unit": "system"}
+        )
+        problem = problem_of(self, ComponentLives(frame, SOURCE))
+        p, rng = values_of(problem, values), np.random.default_rng(chosen_seed(seed))
+        factors = np.exp(np.reshape(problem.data.covariates.log_factor(p), (-1, 1)))
+        lives = self._lives(problem.data, rng.exponential(size=(systems, len(labels))) / factors, p)
+        end = np.sort(lives)[:, [len(labels) - self.needed]]
+        end = np.minimum(end, np.inf if horizon is None else number("horizon", horizon, POSITIVE))
+        frame = frame.assign(
+            time=np.minimum(lives, end).ravel(), failed=1.0 * (lives <= end).ravel()
+        )
+        frame = frame.sort_values(["system", "time", "failed"], ascending=[True, True, False])
+        return ComponentLives(frame, SOURCE)
+
+    def _labels(self, values: Mapping[str, Any]) -> list[str]:
+        return [str(i + 1) for i in range(self.units or 2)]
+
+    def _lives(self, data: _Stretches, levels: Floats, p: Values) -> Floats:
+        """Each system's failure times, from a unit exponential for each component."""
+        ages, speeds = Law.of_baseline(self._law, p).inverse(np.sort(levels)), self._speeds(data, p)
+        speeds += speeds[-1:] * (data.units - len(speeds))
+        return np.cumsum(np.diff(ages, prepend=0) / speeds, axis=1)
+
+    def covers(self, data: _Stretches) -> str:
+        return "the components' failure times"
+
+    def notes(self, data: _Stretches) -> list[str]:
+        found = data.covariates.notes(BASELINES[self._law])
+        if (data.length == 0).any():
+            found.append("Failures at one time count as one after another, with no time between.")
+        return found
+
+    def residuals(self, data: _Stretches, p: Values) -> Floats:
+        return np.diff(np.cumsum(self._rates(NUMPY, data, p)[0])[data.failed > 0], prepend=0)
+
+    def charts(self, fit: Fit, data: _Stretches, probability: float) -> list[Chart]:
+        ends = data.start + data.length
+        ages = np.unique([0, *np.quantile(ends, np.linspace(0, 1, 30))])
+        by_age = [replace(data, length=np.clip(age - data.start, 0, data.length)) for age in ages]
+        draws = simulated_tables.some_draws(fit, 30 * len(ends))
+        expected = np.array(
+            [[self._rates(NUMPY, so_far, p)[0].sum() for so_far in by_age] for p in draws]
+        )
+        seen = [data.failed[ends <= age].sum() for age in ages]
+        series = (
+            *band_series(band_of("failures", ages, expected, probability), "Expected by the fit"),
+            Series("Seen", ages, seen, role="data", style="points"),
+        )
+        caption = "The fit's failure rates, summed over the components that were at risk."
+        return [
+            Chart("The fit beside the data", "Age ({time})", "Component failures", series, caption)
+        ]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _Freund(_Stages):
+    @property
+    def _law(self) -> str:
+        return "exponential"
+
+    def _components(
+        self, records: Records, kept: Any
+    ) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        labels = sorted(set(records["component"])) if "component" in records.columns else []
+        if len(labels) != 2:
+            raise InputError(
+                f"{records.source}: Freund's model needs a component column with the same two "
+                f"names in every system, and there are {listing(labels) or 'none'}. Correct it."
+            )
+        system, time, failed = records["system"], records["time"], records["failed"] > 0
+        second = system == np.concatenate([[None], system[:-1]])
+        simulated_tables.refuse_rows(
+            records,
+            second & failed & (time == np.roll(time, 1)),
+            "both components fail at one time, and Freund's model needs their order. Part them.",
+        )
+        failing = {
+            end: failed & (records["component"] == label) for label, end in suffixes(labels).items()
+        }
+        working = {end: 1.0 - (second & np.roll(own, 1))[kept] for end, own in failing.items()}
+        return working, {end: 1.0 * own[kept] for end, own in failing.items()}
+
+    def parameters(self, data: _Stretches) -> list[Parameter]:  # type: ignore[override]
+        own = []
+        for end in data.working:
+            rate = positive(
+                f"rate_{end}", f"the failure rate of {end} while both work", 1 / data.times.gap
+            )
+            own += data.covariates.anchored([rate], BASELINES["exponential"], f"_{end}")
+            own.append(positive(f"theta_{end}", "the factor on it when alone", 2, 1.5, reach=15))
+        return own + data.covariates.parameters()
+
+    def _rates(self, xp: Namespace, data: _Stretches, p: Values) -> tuple[Array, Array]:
+        cumulative, log_rate = 0.0, 0.0
+        for end, working in data.working.items():
+            own = xp.log(p[f"rate_{end}"]) + data.continues * xp.log(p[f"theta_{end}"])
+            own = own + data.covariates.log_factor(p)
+            cumulative = cumulative + working * xp.exp(own) * data.length
+            log_rate = log_rate + data.failing[end] * own
+        return cumulative, log_rate
+
+    def _members(self, data: _Stretches, p: ParameterDraws) -> tuple[list[Law], list[list[Array]]]:
+        laws = [Law("exponential", p[f"rate_{end}"]) for end in data.working]
+        return laws, [[1.0, p[f"theta_{end}"]] for end in data.working]
+
+    def _labels(self, values: Mapping[str, Any]) -> list[str]:
+        labels = sorted(key[5:] for key in {**self.priors, **values} if key.startswith("rate_"))
+        if len(labels) != 2:
+            raise InputError("give two components' rates by name, such as rate_a and rate_b.")
+        return labels
+
+    def _lives(self, data: _Stretches, levels: Floats, p: Values) -> Floats:
+        ages = levels / [p[f"rate_{end}"] for end in data.working]
+        first = ages.min(axis=1, keepdims=True)
+        return first + (ages - first) / [p[f"theta_{end}"] for end in data.working]
+
+    def covers(self, data: _Stretches) -> str:
+        return "the components' failure times, and which one failed"
+
+
+VARIANTS.update(stages=_Stages, freund=_Freund)

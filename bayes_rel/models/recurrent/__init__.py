@@ -1,0 +1,1 @@
+"""Models of event logs: units that fail and are repaired."""

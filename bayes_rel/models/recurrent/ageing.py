@@ -1,0 +1,103 @@
+"""A baseline under repairs and PM: the intensity of each stretch, and the state that is left."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rel.arguments import Integers
+from bayes_rel.arrays import (
+    NUMPY,
+    TINY,
+    Array,
+    Namespace,
+    Numbers,
+    ParameterDraws,
+    Values,
+    for_all_draws,
+)
+from bayes_rel.models.recurrent.log import Intensity
+from bayes_rel.models.recurrent.today import States
+from bayes_rel.parameters import Parameter, TimeScale
+from bayes_rel.processes import effects
+from bayes_rel.processes.actions import Actions
+from bayes_rel.processes.baselines import BASELINES, Baseline, never_falling
+from bayes_rel.processes.effects import Maintenance
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.unit import FailureMode
+from bayes_rel.records.timeline import Timeline
+
+
+class Ageing(NamedTuple):
+    """One failure mode's baseline, by name, and its effects."""
+
+    baseline: str
+    maintenance: Maintenance
+
+    @classmethod
+    def named(cls, baseline: str, repair: str, pm: str | None, memory: float | None) -> Ageing:
+        names = repair, pm or effects.default_pm(repair)
+        return cls(baseline, Maintenance(*(effects.effect_named(one, memory) for one in names)))
+
+    @property
+    def on_intensity(self) -> bool:
+        return "intensity" in (self.maintenance.repair.acts_on, self.maintenance.pm.acts_on)
+
+    def parameters(self, times: TimeScale, pm_types: tuple[str, ...]) -> list[Parameter]:
+        if self.on_intensity:
+            own = never_falling(self.baseline, times, "ari")
+        else:
+            own = BASELINES[self.baseline].parameters(times)
+        return own + self.maintenance.parameters(pm_types)
+
+    def intensity(self, xp: Namespace, actions: Actions, length: Array, p: Values) -> Intensity:
+        baseline = BASELINES[self.baseline]
+        if not self.on_intensity:
+            return ageing_from(xp, baseline, p, actions.ages(xp, p), length)
+        unreduced, (left, _) = self._intensities_left(xp, actions, p)
+        plain = ageing_from(xp, baseline, p, actions.elapsed_at_stretches, length)
+        return reduced(xp, plain, (unreduced - left)[..., actions.last], length)
+
+    def _intensities_left(
+        self, xp: Namespace, actions: Actions, p: Values
+    ) -> tuple[Array, tuple[Array, list[Array]]]:
+        """The baseline's intensity after each action, and what the actions have left of it."""
+        before = BASELINES[self.baseline].hazard(xp, actions.elapsed, p)
+        after = before * (1 - actions.renews)
+        return after, actions.remaining(xp, before - after[..., actions.previous], p)
+
+    def new(self, p: Values, pm_types: tuple[str, ...]) -> FailureMode:
+        return FailureMode(Law.of_baseline(self.baseline, p), *self.maintenance.at(p, pm_types))
+
+    def today(self, timeline: Timeline, rows: Integers, p: ParameterDraws) -> States:
+        """The state just after each of these rows."""
+        actions = Actions.of(timeline, rows + 1, self.maintenance)
+        return for_all_draws(partial(self.states, actions), p, len(actions.gained))
+
+    def states(self, actions: Actions, p: Values) -> dict[str, Numbers]:
+        """The state at the start of each of the actions' stretches."""
+        last, elapsed = actions.last, actions.elapsed_at_stretches
+        if self.on_intensity:
+            unreduced, (left, recent) = self._intensities_left(NUMPY, actions, p)
+            found = {"age": elapsed, "relief": (unreduced - left)[..., last]}
+        else:
+            left, recent = actions.remaining(NUMPY, actions.gained, p)
+            found = {"age": np.maximum(left[..., last], 0) + actions.since}
+        gains = {f"recent {lag}": one[..., last] for lag, one in enumerate(recent)}
+        return {"elapsed": elapsed, "mark": left[..., last], **found, **gains}
+
+
+def ageing_from(
+    xp: Namespace, baseline: Baseline, p: Values, age: Numbers, length: Array
+) -> Intensity:
+    """The intensity of stretches that start at `age`."""
+    cumulative, log_rate = baseline.at(xp, age + length, p)
+    return Intensity(log_rate, cumulative - baseline.cumulative_hazard(xp, age, p))
+
+
+def reduced(xp: Namespace, intensity: Intensity, reduction: Array, length: Array) -> Intensity:
+    """An intensity with a constant taken off the rate throughout each stretch."""
+    rate = xp.maximum(xp.exp(intensity.log_rate) - reduction, TINY)
+    return Intensity(xp.log(rate), xp.maximum(intensity.cumulative_hazard - reduction * length, 0))

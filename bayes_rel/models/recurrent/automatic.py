@@ -1,0 +1,151 @@
+"""The choice of a repair model by AIC, with its reasons."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+from bayes_rel.arguments import choice, set_fields, texts
+from bayes_rel.errors import BayesRelError, InputError, listing
+from bayes_rel.inference.model import Model
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.comparison import CLOSE, criteria
+from bayes_rel.models.recurrent.markov_switching import MarkovSwitchingRepair
+from bayes_rel.models.recurrent.virtual_age import VirtualAge
+from bayes_rel.nonparametric.trend import UNRELIABLE, tests_of
+from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.records.table import Records
+from bayes_rel.records.tables.events import Events
+
+# Simplest first, which settles exact ties.
+_CANDIDATES: dict[str, tuple[Any, dict[str, Any]]] = {
+    "constant rate": (
+        VirtualAge,
+        {"repair": "minimal", "pm": "minimal", "baseline": "exponential"},
+    ),
+    "minimal": (VirtualAge, {"repair": "minimal"}),
+    "renewal": (VirtualAge, {"repair": "renewal"}),
+    "renewal (gamma)": (VirtualAge, {"repair": "renewal", "baseline": "gamma"}),
+    "renewal (lognormal)": (VirtualAge, {"repair": "renewal", "baseline": "lognormal"}),
+    "kijima1": (VirtualAge, {"repair": "kijima1"}),
+    "kijima2": (VirtualAge, {"repair": "kijima2"}),
+    "ara": (VirtualAge, {"repair": "ara", "memory": 2}),
+    "ari": (VirtualAge, {"repair": "ari", "memory": math.inf}),
+    "brown-proschan": (MarkovSwitchingRepair, {"dependent": False}),
+    "markov-switching": (MarkovSwitchingRepair, {}),
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AutoModel(Model[Any]):
+    """Finds each candidate's MLE, and fits the one with the lowest AIC.
+
+    The result is that model's, with the reasons among its warnings and the ranking in its
+    `details()`. The other options go to every candidate.
+    """
+
+    candidates: Sequence[str] = tuple(_CANDIDATES)
+    baseline: str = "weibull"
+    covariates: Sequence[str] = ()
+    frailty: bool = False
+    resolution: float | None = None
+
+    tables = (Events,)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        names = [
+            choice("candidate", name, _CANDIDATES) for name in texts("candidates", self.candidates)
+        ]
+        choice("baseline", self.baseline, BASELINES)
+        if not names:
+            raise InputError("candidates is empty. List at least one, or remove it.")
+        set_fields(self, candidates=tuple(names), covariates=VirtualAge(**self._shared).covariates)
+
+    @property
+    def name(self) -> str:
+        return "auto"
+
+    @property
+    def _shared(self) -> dict[str, Any]:
+        return {
+            key: value for key, value in self.options.items() if key not in ("candidates", "priors")
+        }
+
+    def pose(self, records: Records) -> Problem:
+        plain = VirtualAge(repair="minimal", **self._shared).pose(records)
+        problems, rows, refusals = {}, [], []
+        for name in self.candidates:
+            row = {
+                "model": name,
+                "parameters": math.nan,
+                "log_likelihood": math.nan,
+                "aic": math.nan,
+            }
+            try:
+                problems[name] = problem = self._candidate(name, records)
+                if problem.model.covers(problem.data) != plain.model.covers(plain.data):
+                    raise InputError("its likelihood also covers the recorded repair types.")
+                rows.append(
+                    row | criteria(problem) | {"remark": problem.maximum.no_finite_mle or ""}
+                )
+            except BayesRelError as refusal:
+                refusals.append(refusal)
+                problems.pop(name, None)
+                rows.append(row | {"remark": str(refusal)})
+        if not problems:
+            raise refusals[0]
+        used = {parameter.name for problem in problems.values() for parameter in problem.parameters}
+        for name in self.priors:
+            choice("parameter in priors", name, used)
+        rows.sort(key=lambda row: (row["model"] not in problems, _rank(row["aic"])))
+        best = problems[str(rows[0]["model"])]
+        return replace(best, reasons=tuple(_reasons(rows, best)), candidates=tuple(rows))
+
+    def _candidate(self, name: str, records: Records) -> Problem:
+        family, options = _CANDIDATES[name]
+        if "pm" not in records["event"]:
+            options = {key: value for key, value in options.items() if key != "pm"}
+        problem = family(**(self._shared | options)).pose(records)
+        own = {p.name: self.priors[p.name] for p in problem.parameters if p.name in self.priors}
+        return replace(problem.model, priors=own).pose(records) if own else problem
+
+    def _undecided(self, *given: Any, **named: Any) -> NoReturn:
+        raise InputError("auto stands for no one model until it has data. Name a model.")
+
+    prepare = parameters = log_terms = process = simulate = _undecided
+
+
+def _rank(aic: Any) -> float:
+    return math.inf if math.isnan(aic) else round(aic, 6)
+
+
+def _reasons(rows: list[dict[str, Any]], best: Problem) -> list[str]:
+    first, scored = rows[0], [row for row in rows if not math.isnan(row["aic"])]
+    if not scored:
+        return [f"No candidate has a finite maximum, so the simplest, {first['model']}, is used."]
+    reason = f"Chose {first['model']}: its AIC, {first['aic']:.1f}, is the lowest of {len(scored)}"
+    if len(scored) > 1:
+        reason += f"; next is {scored[1]['model']}, at {scored[1]['aic']:.1f}"
+    tests = tests_of(best.data.timeline)
+    findings = [
+        f"{row.finding} (p = {row.p_value:.2g})"
+        for row in tests.drop_duplicates("finding").itertuples()
+        if row.p_value < 0.05 and row.finding != UNRELIABLE
+    ]
+    found = "that " + "; ".join(findings) if findings else "nothing against a constant rate"
+    reasons = [f"{reason}. Model-free tests find {found}."]
+    if close := [row["model"] for row in scored[1:] if row["aic"] - first["aic"] < CLOSE]:
+        reasons.append(
+            f"The data cannot tell {first['model']} from {listing(close, 12)} (AIC within "
+            f"{CLOSE:g}). The bands leave that doubt out, so try those models too."
+        )
+    if failed := [
+        f"{row['model']} ({row['remark'].rstrip('.')})" for row in rows if row not in scored
+    ]:
+        reasons.append(
+            f"These candidates could not be ranked, and were passed over: {listing(failed, 12)}."
+        )
+    return reasons

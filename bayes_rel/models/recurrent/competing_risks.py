@@ -1,0 +1,344 @@
+"""Competing risks: one hazard for each failure mode, with some failures' modes unrecorded.
+
+The unit fails at the rate Σ h_m(v_m). Each mode has its own virtual age v_m, on which every repair
+and PM action has that mode's own effect. A failure contributes its mode's rate, or the sum of the
+rates if its mode was not recorded.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import (
+    SHARE,
+    Floats,
+    Integers,
+    choice,
+    known_keys,
+    number,
+    set_fields,
+    texts,
+)
+from bayes_rel.arrays import (
+    NUMPY,
+    TINY,
+    Array,
+    Mask,
+    Namespace,
+    Numbers,
+    ParameterDraws,
+    Values,
+    draw_count,
+)
+from bayes_rel.errors import InputError
+from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.mle.em import ALGORITHMS, Expectation, maximise_by_em
+from bayes_rel.inference.problem import Problem
+from bayes_rel.models.lifetime.life_model import LifeModel
+from bayes_rel.models.lifetime.lives import Lives
+from bayes_rel.models.recurrent.ageing import Ageing
+from bayes_rel.models.recurrent.event_model import EventModel
+from bayes_rel.models.recurrent.log import Intensity, Log
+from bayes_rel.models.recurrent.today import Asked, States
+from bayes_rel.parameters import Parameter, TimeScale, suffixes
+from bayes_rel.processes.actions import Actions, acting
+from bayes_rel.processes.effects import EFFECTS, checked_effects, takes_memory
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
+from bayes_rel.records.parsing.sheet import Sheet
+from bayes_rel.records.table import Records, source_rows
+from bayes_rel.records.tables.events import Events
+from bayes_rel.records.tables.lifetimes import Lifetimes
+from bayes_rel.records.timeline import Timeline
+
+_UNRECORDED = ("", "?", "unknown")
+_MOST_MODES = 12
+# The logarithm of a rate that is ruled out: finite, so that gradients are too.
+_RULED_OUT = -1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """`possible` marks the observations that this mode can have ended; `weight` is EM's share."""
+
+    name: str
+    suffix: str
+    failures: int
+    possible: Floats
+    actions: Any = None
+    weight: Floats | None = None
+
+    def own(self, p: Values) -> dict[str, Array]:
+        """This mode's parameters under their plain names."""
+        return {name.removesuffix(self.suffix): p[name] for name in p if name.endswith(self.suffix)}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CompetingRisks(EventModel):
+    """One baseline for each `mode`, of an event log or of lifetimes. An empty mode is unrecorded.
+
+    `repair` is one effect for all modes, or a table of them by mode. `modes` lists the modes,
+    which is needed only where one never occurs. Parameters end in their mode's name.
+    """
+
+    repair: str | Mapping[str, str] = "minimal"
+    pm: str | None = None
+    memory: float | None = None
+    modes: Sequence[str] = ()
+    algorithm: str = "em"
+
+    tables: ClassVar[tuple[type[Records], ...]] = (Events, Lifetimes)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        set_fields(self, modes=texts("modes", self.modes))
+        choice("algorithm", self.algorithm, ALGORITHMS)
+        repairs = self.repair.values() if isinstance(self.repair, Mapping) else [self.repair]
+        for repair in repairs:
+            self._ageing_under(choice("repair", repair, EFFECTS))
+        if self.memory is not None and not takes_memory(self.pm, *repairs):
+            raise InputError(
+                "memory belongs to ara and ari only. Remove it, or choose one of them."
+            )
+
+    @property
+    def name(self) -> str:
+        return "competing-risks"
+
+    def _ageing_under(self, repair: str) -> Ageing:
+        memory = self.memory if takes_memory(repair, self.pm) else None
+        return Ageing.named(
+            self.baseline, repair, self.pm, checked_effects(repair, self.pm, memory)
+        )
+
+    def _ageing_of(self, mode: Mode) -> Ageing:
+        given = self.repair
+        return self._ageing_under(
+            given if isinstance(given, str) else given.get(mode.name, "minimal")
+        )
+
+    def pose(self, records: Records) -> Problem:
+        if not isinstance(records, Lifetimes):
+            return Problem.of(CompetingRisks(**self.options), records)
+        if self.frailty or self.resolution or self.pm or self.repair != "minimal":
+            raise InputError(
+                "repair, pm, frailty and resolution belong to event logs. Remove them."
+            )
+        return Problem.of(_OnLifetimes(**self.options), records)
+
+    def _modes(self, records: Records, failed: Mask, counts: Numbers = 1) -> list[Mode]:
+        """The modes, with an entry for each record."""
+        if "mode" not in records.columns and not self.modes:
+            raise InputError(
+                f"{records.source}: the column 'mode' is missing. Add each failure's mode."
+            )
+        labels = pd.Series(
+            records["mode"] if "mode" in records.columns else "", source_rows(records)
+        )
+        known = failed & ~labels.str.casefold().isin(_UNRECORDED).to_numpy()
+        names = self.modes or tuple(sorted(set(labels[known])))
+        Sheet(records.source, labels.to_frame("mode")).refuse(
+            known & ~labels.isin(names),
+            lambda row: f"the mode {row['mode']!r} is not among modes. Add it.",
+        )
+        if not 1 <= len(names) <= _MOST_MODES:
+            raise InputError(
+                f"{records.source}: it records {len(names)} failure modes, and the model takes "
+                f"1 to {_MOST_MODES}. Record, or group, the modes."
+            )
+        if isinstance(self.repair, Mapping):
+            known_keys(self.repair, names, "mode in repair")
+        endings = [f"_{ending}" for ending in suffixes(names).values()]
+        if any(one != other and one.endswith(other) for one in endings for other in endings):
+            raise InputError(f"{records.source}: one mode's name ends in another's. Rename one.")
+        own = [known & (labels == name).to_numpy() for name in names]
+        return [
+            Mode(name, ending, int((counts * marked).sum()), (marked | ~known).astype(float))
+            for name, ending, marked in zip(names, endings, own, strict=True)
+        ]
+
+    def _rejuvenating(self, timeline: Timeline) -> Mask:
+        repairs = (
+            ["minimal", *self.repair.values()]
+            if isinstance(self.repair, Mapping)
+            else [self.repair]
+        )
+        effects = [self._ageing_under(repair).maintenance for repair in repairs]
+        return np.any([acting(timeline, one) for one in effects], axis=0)
+
+    def _history(self, timeline: Timeline, ends: Integers, records: Records) -> list[Mode]:
+        return [
+            replace(
+                mode,
+                possible=mode.possible[timeline.record[ends]],
+                actions=Actions.of(timeline, ends, self._ageing_of(mode).maintenance),
+            )
+            for mode in self._modes(records, records["event"] == "failure")
+        ]
+
+    def _own_parameters(self, log: Log) -> list[Parameter]:
+        pm_types = log.timeline.pm_types
+        return self._by_mode(log, lambda m, times: self._ageing_of(m).parameters(times, pm_types))
+
+    def _by_mode(self, data: Log | Lives, parameters_of: Any) -> list[Parameter]:
+        """Each mode's parameters, with priors on the time scale of its own failures."""
+        recorded, found = sum(mode.failures for mode in data.history), []
+        for mode in data.history:
+            times = TimeScale(
+                data.times.gap * max(recorded, 1) / max(mode.failures, 1), data.times.longest
+            )
+            own = [
+                replace(one, name=one.name + mode.suffix, meaning=f"{mode.name}: {one.meaning}")
+                for one in parameters_of(mode, times)
+            ]
+            found += data.covariates.anchored(own, self._baseline, mode.suffix)
+        return found
+
+    def _each_mode(self, xp: Namespace, log: Log, p: Values) -> list[Intensity]:
+        return [
+            self._ageing_of(m).intensity(xp, m.actions, log.length, m.own(p)) for m in log.history
+        ]
+
+    def _log_rates(self, data: Any, p: Values) -> list[Floats]:
+        return [one.log_rate for one in self._each_mode(NUMPY, data, p)]
+
+    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        each = self._each_mode(xp, log, p)
+        cumulative_hazard = sum(one.cumulative_hazard for one in each)
+        own = sum(
+            mode.possible * one.cumulative_hazard
+            for mode, one in zip(log.history, each, strict=True)
+        )
+        log_share = xp.log(xp.maximum(own, TINY**0.25)) - xp.log(
+            xp.maximum(cumulative_hazard, TINY**0.25)
+        )
+        return Intensity(
+            _log_rate(xp, log.history, [one.log_rate for one in each]), cumulative_hazard, log_share
+        )
+
+    def maximise(self, problem: Problem) -> Maximum:
+        if self.algorithm == "direct":
+            return super().maximise(problem)
+        return maximise_by_em(
+            problem, lambda p: self._expectation(problem, p), self._starts_for(problem)
+        )
+
+    def _expectation(self, problem: Problem, p: Values) -> Expectation:
+        """An unrecorded failure is shared among the modes in proportion to their rates."""
+        modes = problem.data.history
+        with np.errstate(all="ignore"):
+            log_rates = self._log_rates(problem.data, p)
+            total = _log_rate(NUMPY, modes, log_rates)
+            shared = [
+                replace(mode, weight=np.where(mode.possible > 0, np.exp(log_rate - total), 0))
+                for mode, log_rate in zip(modes, log_rates, strict=True)
+            ]
+        return Expectation(
+            {}, replace(problem, data=replace(problem.data, history=shared)).log_likelihood
+        )
+
+    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
+        modes = [self._ageing_of(m).new(m.own(p), log.timeline.pm_types) for m in log.history]
+        return FailureProcess(draw_count(p), modes, modes=tuple(m.name for m in log.history))
+
+    def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
+        rows = log.timeline.last_rows[asked.units]
+        return [self._ageing_of(m).today(log.timeline, rows, m.own(p)) for m in log.history]
+
+    def simulate(  # type: ignore[override]
+        self, *, unrecorded: float = 0.0, lifetimes: bool = False, **settings: Any
+    ) -> Records:
+        """A simulated log, or `lifetimes`, with the share `unrecorded` of its modes left out."""
+        stem = f"{self._baseline.keys[0]}_"
+        named = [
+            name.removeprefix(stem) for name in (*self.priors, *settings) if name.startswith(stem)
+        ]
+        if not (modes := self.modes or tuple(dict.fromkeys(named))):
+            raise InputError(f"no mode is named. Give each mode's parameters, such as {stem}seal.")
+        options: dict[str, Any] = self.options | {"modes": modes}
+        if lifetimes:
+            records = LifeModel.simulate(_OnLifetimes(**options), **settings)
+        else:
+            records = EventModel.simulate(CompetingRisks(**options), **settings)
+        frame, rng = records.to_frame(), np.random.default_rng(settings.get("seed")).spawn(1)[0]
+        frame.loc[
+            rng.uniform(size=len(frame)) < number("unrecorded", unrecorded, SHARE), "mode"
+        ] = ""
+        return type(records)(frame.set_axis(source_rows(records)), records.source)
+
+    def _as_recorded(
+        self, failures: pd.DataFrame, found: Any, log: Log, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        return failures.assign(
+            mode=np.array([mode.name for mode in log.history], dtype=object)[found["mode"]]
+        )
+
+    def covers(self, data: Log) -> str:
+        return super().covers(data) + " and their modes"
+
+
+def _log_rate(xp: Namespace, modes: Sequence[Mode], log_rates: Sequence[Array]) -> Array:
+    pairs = list(zip(modes, log_rates, strict=True))
+    if modes[0].weight is not None:
+        return sum(mode.weight * log_rate for mode, log_rate in pairs)
+    return reduce(
+        xp.logaddexp, [xp.where(mode.possible > 0, rate, _RULED_OUT) for mode, rate in pairs]
+    )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _OnLifetimes(LifeModel, CompetingRisks):  # type: ignore[misc]
+    """The same hazards, for times to first failure."""
+
+    tables: ClassVar[tuple[type[Records], ...]] = CompetingRisks.tables
+
+    def _starts_for(self, problem: Problem) -> list[dict[str, float]]:
+        return problem.starts()
+
+    def _life_history(self, records: Records) -> list[Mode]:
+        failed = np.isfinite(records["upper"])
+        modes = self._modes(records, failed, records["count"])
+        recorded = np.any([mode.possible == 0 for mode in modes], axis=0)
+        Sheet(records.source, pd.DataFrame(index=source_rows(records))).refuse(
+            recorded & (records["upper"] > records["lower"]),
+            "a failure within an interval has a mode, which this model cannot use. Give its "
+            "time, or leave its mode empty.",
+        )
+        return modes
+
+    def _life_parameters(self, lives: Lives) -> list[Parameter]:
+        return self._by_mode(lives, lambda mode, times: self._baseline.parameters(times))
+
+    def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: Any, p: Values) -> Array:
+        return sum(
+            self._baseline.cumulative_hazard(xp, ages, mode.own(p)) for mode in lives.history
+        )
+
+    def _log_rates(self, data: Any, p: Values, xp: Namespace = NUMPY) -> list[Floats]:
+        return [self._baseline.log_hazard(xp, data.lower, mode.own(p)) for mode in data.history]
+
+    def _log_hazard(self, xp: Namespace, lives: Lives, p: Values) -> Array:
+        return _log_rate(xp, lives.history, self._log_rates(lives, p, xp))
+
+    def _new_item(self, lives: Lives, p: ParameterDraws) -> FailureProcess:
+        wears = [FailureMode(Law.of_baseline(self.baseline, mode.own(p))) for mode in lives.history]
+        names = tuple(mode.name for mode in lives.history)
+        return FailureProcess(draw_count(p), wears, repair_fitted=False, modes=names)
+
+    def _with_causes(
+        self, frame: pd.DataFrame, lives: Lives, p: Values, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        log_rates = np.array(self._log_rates(replace(lives, lower=frame["lower"].to_numpy()), p))
+        causes = np.argmax(log_rates + rng.gumbel(size=log_rates.shape), axis=0)
+        names = np.array([mode.name for mode in lives.history], dtype=object)
+        return frame.assign(mode=np.where(np.isfinite(frame["upper"]), names[causes], ""))
+
+    def covers(self, data: Any) -> str:
+        return "the lives and their modes"

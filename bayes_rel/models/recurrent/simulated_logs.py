@@ -1,0 +1,97 @@
+"""Whole simulated logs, for `model.simulate` and for predictive checks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import (
+    POSITIVE,
+    Integers,
+    number,
+    numbers,
+    whole_number,
+)
+from bayes_rel.arrays import Mask, ParameterDraws
+from bayes_rel.errors import InputError
+from bayes_rel.models.recurrent import frailty
+from bayes_rel.models.recurrent.log import Log
+from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
+from bayes_rel.processes.kernels.layout import Table
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.simulator import TooManyFailuresError, UnitSimulator, schedule_of
+from bayes_rel.records.table import Records
+from bayes_rel.records.tables.events import Events
+from bayes_rel.records.timeline import Timeline
+
+_MOST_PLANNED_ROWS = 10_000_000
+
+
+def planned_log(units: Any, horizon: Any, pm_every: Any, pm_times: Any, covariates: Any) -> Events:
+    """The rows that are known beforehand: each unit's PM actions and its end."""
+    units = whole_number("units", units, most=_MOST_PLANNED_ROWS)
+    horizon = number("horizon", horizon, POSITIVE)
+    plans = [
+        (kind, every_until("pm_every", every, horizon, units)) for kind, every in _by_type(pm_every)
+    ]
+    plans += [(kind, numbers("pm_times", times, POSITIVE)) for kind, times in _by_type(pm_times)]
+    rows = sorted((time, "pm", kind) for kind, times in plans for time in times if time < horizon)
+    one_unit = pd.DataFrame([*rows, (horizon, "end", "")], columns=["time", "event", "pm_type"])
+    if not one_unit["pm_type"].any():
+        one_unit = one_unit.drop(columns="pm_type")
+    return Events(for_each_unit(one_unit, units, covariates), SOURCE)
+
+
+def every_until(name: str, every: Any, horizon: float, units: int) -> Any:
+    count = horizon / number(name, every, POSITIVE)
+    if count * units > _MOST_PLANNED_ROWS:
+        raise InputError(f"{name} gives more than {_MOST_PLANNED_ROWS:,} rows. Lengthen it.")
+    return every * np.arange(1.0, int(count + 1e-9) + 1)
+
+
+def _by_type(given: Any) -> list[tuple[str, Any]]:
+    if given is None:
+        return []
+    return list(given.items()) if isinstance(given, Mapping) else [("", given)]
+
+
+def replicates(
+    new: FailureProcess,
+    log: Log,
+    timeline: Timeline,
+    quotas: Integers,
+    p: ParameterDraws,
+    rng: np.random.Generator,
+    most_failures: int,
+) -> Iterator[Table | None]:
+    """For each draw, the failures of new units on a timeline's schedule; None if too many."""
+    simulator, schedule = UnitSimulator(new, most_failures), schedule_of(timeline)
+    schedule["quota"] = quotas[timeline.unit]
+    schedule["time"][timeline.last_rows[quotas > 0]] = log.times.longest
+    design = log.design.at(timeline.record)
+    for draw in range(new.draws):
+        values = {name: column[draw] for name, column in p.items()}
+        variance = np.full(len(timeline.units), values.get("frailty_variance", 0.0))
+        own_factors = frailty.draw(variance, 0, 0, rng)[timeline.unit]
+        schedule["factor"] = own_factors * np.exp(design.log_factor(values))
+        try:
+            yield simulator.failures(draw, schedule, rng)
+        except TooManyFailuresError:
+            yield None
+
+
+def as_rows(found: Table, planned: Records, schedule: Timeline) -> pd.DataFrame:
+    """Each failure copies the planned row that follows it, for the unit's name and covariates."""
+    following = planned.to_frame().iloc[schedule.record[found["step"]]]
+    failures = following.assign(time=found["time"], event="failure")
+    return failures.assign(pm_type="") if "pm_type" in failures else failures
+
+
+def merged(planned: Records, failures: pd.DataFrame, replaced: Mask) -> Records:
+    replacements = failures[replaced].assign(event="replace")
+    frame = pd.concat([failures, replacements, planned.to_frame()]).fillna("")
+    frame = frame.iloc[np.lexsort((frame["time"], frame.index))]
+    return type(planned)(frame.set_axis(range(1, len(frame) + 1)), SOURCE)

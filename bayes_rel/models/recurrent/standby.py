@@ -1,0 +1,172 @@
+"""A dormant unit, whose failures show only at tests and demands.
+
+A test fails with probability 1 − (1 − p_demand)·exp(−ΔH), where ΔH is the cumulative hazard
+gained since the last test. PM, and the repair after a failed test, act on virtual age.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import SHARE, Floats, Integers
+from bayes_rel.arrays import (
+    NUMPY,
+    TINY,
+    Array,
+    Namespace,
+    ParameterDraws,
+    Values,
+    log_failure_probability,
+)
+from bayes_rel.distributions import Beta
+from bayes_rel.errors import InputError
+from bayes_rel.inference.model import problem_of
+from bayes_rel.inference.results.checks import hazard_until_failure
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models.recurrent import log_checks, simulated_logs
+from bayes_rel.models.recurrent.log import Intensity, Log, with_covariates
+from bayes_rel.models.recurrent.virtual_age import VirtualAge
+from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
+from bayes_rel.parameters import Parameter
+from bayes_rel.processes.actions import Actions
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.records.table import Records
+from bayes_rel.records.tables.tests import Tests
+from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, REPLACE, START
+
+_P_DEMAND = Parameter(
+    "p_demand",
+    "the chance that a test or a demand itself breaks the unit",
+    SHARE,
+    Beta(alpha=0.5, beta=10),
+    starts=(0.01,),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Testing:
+    """`untested` is 1 for a stretch that follows no test; `tests` are those ending in one."""
+
+    actions: Actions
+    untested: Floats
+    tests: Integers
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class StandbyFailure(VirtualAge):
+    """Failures of dormant units, from a table of their tests. Repairs are minimal by default."""
+
+    repair: str = "minimal"
+
+    tables: ClassVar[tuple[type[Records], ...]] = (Tests,)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.frailty or self.resolution:
+            raise InputError(
+                "frailty and resolution belong to event logs, not to tests. Remove them."
+            )
+
+    @property
+    def name(self) -> str:
+        return "standby"
+
+    def prepare(self, records: Records) -> Log:
+        log = super().prepare(records)
+        if not len(log.history.tests):
+            raise InputError(f"{records.source}: it has no tests. Add pass and failure rows.")
+        return log
+
+    def _log(self, records: Records, *given: Any) -> Log:
+        log = super()._log(records, *given)
+        timeline, ends = log.timeline, log.ends
+        known_sound = np.cumsum(timeline.marks(BIRTH, START, REPLACE, PASS, FAILURE))[ends - 1]
+        tests = np.flatnonzero(timeline.marks(PASS, FAILURE)[ends])
+        testing = Testing(log.history, (np.diff(known_sound, prepend=-1) == 0).astype(float), tests)
+        return replace(
+            log, length=timeline.time[ends] - timeline.time[ends - 1], tied=None, history=testing
+        )
+
+    def _own_parameters(self, log: Log) -> list[Parameter]:
+        # The likelihood can have a second peak: most failures on demand, and sharp wear-out late.
+        share = float(np.clip(log.failed[log.history.tests].mean(), 0.02, 0.9))
+        late = {"shape": 6.0, "scale": log.times.longest, "p_demand": share}
+        return [
+            replace(one, starts=(*one.starts, late[one.name])) if one.name in late else one
+            for one in (*super()._own_parameters(log), _P_DEMAND)
+        ]
+
+    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        return self._ageing.intensity(xp, log.history.actions, log.length, p)
+
+    def _hazard_of_tests(self, xp: Namespace, log: Log, p: Values) -> Array:
+        """−log of each test's chance to pass."""
+        cumulative_hazard = with_covariates(
+            xp, self._intensity(xp, log, p), log.covariates, p
+        ).cumulative_hazard
+        gained = xp.recurrence(log.history.untested, cumulative_hazard)[log.history.tests]
+        return gained - xp.log(xp.maximum(1 - p["p_demand"], TINY))
+
+    def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
+        cumulative_hazard, failed = (
+            self._hazard_of_tests(xp, data, p),
+            data.failed[data.history.tests],
+        )
+        return (
+            failed * log_failure_probability(xp, cumulative_hazard + (1 - failed))
+            - (1 - failed) * cumulative_hazard
+        )
+
+    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
+        return replace(super()._new_unit(log, p), p_demand=p["p_demand"], dormant=True)
+
+    def simulate(  # type: ignore[override]
+        self,
+        *,
+        units: int,
+        horizon: float,
+        test_every: float | None = None,
+        seed: int | None = None,
+        pm_every: Any = None,
+        pm_times: Any = None,
+        covariates: Mapping[str, Any] | None = None,
+        **parameters: float,
+    ) -> Records:
+        """Simulated tests of new units, every `test_every`: by default, twenty to the horizon."""
+        plan = (
+            simulated_logs.planned_log(1, horizon, pm_every, pm_times, None)
+            .to_frame()
+            .drop(columns="unit")
+        )
+        every = horizon / 20 if test_every is None else test_every
+        times = np.minimum(simulated_logs.every_until("test_every", every, horizon, units), horizon)
+        rows = pd.concat([pd.DataFrame({"time": times, "event": "pass"}), plan]).fillna("")
+        frame = for_each_unit(rows.sort_values("time", kind="stable"), units, covariates)
+        planned = Tests(frame, SOURCE)
+        problem = problem_of(self, planned)
+        p = {name: np.array([value]) for name, value in problem.checked(parameters).items()}
+        frame = self._with_failures(problem.data, p, seed).to_frame()
+        frame = frame[frame["event"].shift() != "failure"]  # A failure stands in place of its pass.
+        return Tests(frame.set_axis(range(1, len(frame) + 1)), SOURCE)
+
+    def _quotas(self, log: Log) -> Integers:
+        return np.zeros(len(log.timeline.units), dtype=np.int64)
+
+    def covers(self, data: Log) -> str:
+        return "the results of tests"
+
+    def to_common_measure(self, data: Log) -> Any:
+        return 0.0
+
+    def residuals(self, data: Log, p: Values) -> Floats:
+        failed, rng = data.failed[data.history.tests] > 0, np.random.default_rng(0)
+        cumulative_hazard = hazard_until_failure(self._hazard_of_tests(NUMPY, data, p), failed, rng)
+        return np.diff(np.cumsum(cumulative_hazard)[failed], prepend=0)
+
+    def details(self, fit: Fit, data: Log, probability: float) -> dict[str, pd.DataFrame]:
+        return log_checks.repair_tests(fit)

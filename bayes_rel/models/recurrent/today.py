@@ -1,0 +1,58 @@
+"""The state today of a log's units, as the processes that predictions and systems start from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, Integers
+from bayes_rel.arrays import Array, Numbers
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE, Timeline
+
+# Fields of a `FailureMode`, each with a row for each draw and a column for each unit asked for.
+# Its recent gains are "recent 0", "recent 1" and so on.
+States: TypeAlias = dict[str, Array]
+
+
+class Asked(NamedTuple):
+    """Units by their place in a log, each with a stream for what is hidden about it."""
+
+    units: Integers
+    rngs: Sequence[np.random.Generator]
+
+    def levels(self, draws: int) -> Floats:
+        return np.column_stack([rng.uniform(size=draws) for rng in self.rngs])
+
+
+def in_states(
+    new: FailureProcess, states: Sequence[States], timeline: Timeline, units: Integers
+) -> list[FailureProcess]:
+    """A new unit's process, moved on to each of these units' states."""
+    last = timeline.last_rows[units]
+    replaced = timeline.latest(timeline.marks(BIRTH, REPLACE))[last]
+    maintained = timeline.latest(timeline.marks(BIRTH, REPLACE, PM))[last]
+    failures = np.cumsum(timeline.event == FAILURE)
+
+    def fields(own: States, column: int) -> dict[str, Any]:
+        found = {name: values[:, column] for name, values in own.items()}
+        recent = [found.pop(name) for name in own if name.startswith("recent")]
+        return found | {"recent": recent}
+
+    return [
+        replace(
+            new,
+            wears=[replace(m, **fields(own, i)) for m, own in zip(new.wears, states, strict=True)],
+            since_pm=float(timeline.time[last[i]] - timeline.time[maintained[i]]),
+            failures=int(failures[last[i]] - failures[replaced[i]]),
+            failures_since_pm=int(failures[last[i]] - failures[maintained[i]]),
+        )
+        for i in range(len(units))
+    ]
+
+
+def scaled(process: FailureProcess, factor: Numbers) -> FailureProcess:
+    return replace(process, wears=[replace(m, factor=m.factor * factor) for m in process.wears])

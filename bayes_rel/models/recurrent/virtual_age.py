@@ -1,0 +1,87 @@
+"""Imperfect repair and preventive maintenance by virtual age.
+
+A stretch of length x that starts at virtual age v contributes −(H(v + x) − H(v)), plus
+log h(v + x) if it ends in a failure. With x the time since the last action that had an effect,
+the age after an action is
+
+    minimal   v + x                  as bad as old
+    renewal   0                      as good as new
+    kijima1   v + (1 − rho)·x
+    kijima2   (1 − rho)·(v + x)
+    ara       t − rho·Σ_{j<memory} (1 − rho)^j·T_{n−j}
+
+`ari` takes the same sum off the intensity instead: h(t) − rho·Σ (1 − rho)^j·h(T_{n−j}).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from bayes_rel.arguments import Integers, set_fields
+from bayes_rel.arrays import Mask, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.models.recurrent.ageing import Ageing
+from bayes_rel.models.recurrent.event_model import EventModel
+from bayes_rel.models.recurrent.log import Intensity, Log
+from bayes_rel.models.recurrent.today import Asked, States
+from bayes_rel.nonparametric import trend
+from bayes_rel.parameters import Parameter
+from bayes_rel.processes import effects
+from bayes_rel.processes.actions import Actions, acting
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.records.table import Records
+from bayes_rel.records.timeline import Timeline
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class VirtualAge(EventModel):
+    """Repairs and PM that each remove a share of age (or, for `ari`, of intensity).
+
+    `repair` and `pm` name their effects. Without `pm`, kijima2, ara and ari give PM their own
+    kind of effect, and the others kijima1. `memory` belongs to ara and ari, and defaults to 1.
+    """
+
+    repair: str = "kijima1"
+    pm: str | None = None
+    memory: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        set_fields(self, memory=effects.checked_effects(self.repair, self.pm, self.memory))
+
+    @property
+    def name(self) -> str:
+        return self.repair
+
+    @property
+    def _ageing(self) -> Ageing:
+        return Ageing.named(self.baseline, self.repair, self.pm, self.memory)
+
+    def _rejuvenating(self, timeline: Timeline) -> Mask:
+        return acting(timeline, self._ageing.maintenance)
+
+    def _history(self, timeline: Timeline, ends: Integers, records: Records) -> Any:
+        return Actions.of(timeline, ends, self._ageing.maintenance)
+
+    def _own_parameters(self, log: Log) -> list[Parameter]:
+        return self._ageing.parameters(log.times, log.timeline.pm_types)
+
+    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        return self._ageing.intensity(xp, log.history, log.length, p)
+
+    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
+        return FailureProcess(draw_count(p), [self._ageing.new(p, log.timeline.pm_types)])
+
+    def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
+        return [self._ageing.today(log.timeline, log.timeline.last_rows[asked.units], p)]
+
+    def notes(self, data: Log) -> list[str]:
+        notes = super().notes(data)
+        if self.pm is not None and not data.timeline.pm_types:
+            notes.append("The log has no pm rows, so the pm option has no effect on this fit.")
+        if self._ageing.on_intensity and trend.is_improving(data.timeline):
+            notes.append(
+                "Failures come slower with age here, but ari needs a hazard that never falls, so "
+                "its fit says little. Use kijima1, kijima2 or minimal."
+            )
+        return notes

@@ -1,0 +1,1 @@
+"""One-shot units in storage."""

@@ -1,0 +1,371 @@
+"""One-shot units in storage (Kim and Yun; Martinez, 1984), estimated from their tests.
+
+With M the chance of a missed failure after the last periodic test (stock.py), and s the chance
+of surviving since, each row's `failed` is binomial with the chance
+
+    firing test     M + (1 − M)·(1 − s)
+    periodic test   M·later_detection + (1 − M)·((1 − s)·detection + s·false_alarm)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import (
+    POSITIVE,
+    Floats,
+    Integers,
+    choice,
+    chosen_seed,
+    flag,
+    known_keys,
+    number,
+    numbers,
+    set_fields,
+    texts,
+    whole_number,
+)
+from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.charts import Chart
+from bayes_rel.distributions import Distribution, Uncertain, uncertain_number
+from bayes_rel.errors import InputError
+from bayes_rel.inference.model import Model, problem_of, values_of
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models import simulated_tables
+from bayes_rel.models.covariates import Covariates, Term
+from bayes_rel.models.simulated_tables import SOURCE
+from bayes_rel.models.storage import stock, storage_checks
+from bayes_rel.models.storage.outcomes import Outcomes, StoredStretches
+from bayes_rel.models.storage.stock import PERFECT_TESTS, TEST_NUMBERS, Step, Stock
+from bayes_rel.parameters import Parameter, TimeScale, share, suffixes
+from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.records.table import Records, frame_of
+from bayes_rel.records.tables.inspections import Inspections
+
+# A prior on detection with a wider standard deviation than this tells too little.
+_VAGUE = 0.2
+_MOST_LOTS = 30
+_MOST_STEPS = 10_000_000
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Storage(Model[Outcomes]):
+    """Stored units that are tested every `inspect_every`, after any earlier `phases`.
+
+    Each number that describes a test is fixed by a number, or estimated under a prior. Only
+    `detection` is estimated unless it is given. A periodic test has `cycles` power cycles.
+    """
+
+    baseline: str = "weibull"
+    covariates: Sequence[str] = ()
+    inspect_every: float | None = None
+    phases: Sequence[Mapping[str, Any]] = field(default=(), hash=False)
+    cycles: int = 0
+    detection: Uncertain | None = None
+    later_detection: Uncertain | None = None
+    false_alarm: Uncertain | None = None
+    p_cycle: Uncertain | None = None
+    test_exposure: Uncertain | None = None
+
+    tables: ClassVar[tuple[type[Records], ...]] = (Inspections,)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("baseline", self.baseline, BASELINES)
+        priors = dict(self.priors)
+        for key, (allowed, _, _) in TEST_NUMBERS.items():
+            if getattr(self, key) is not None:
+                value = uncertain_number(key, getattr(self, key), allowed)
+                if priors.setdefault(key, value) != value:
+                    raise InputError(f"{key} and priors.{key} differ. Keep one.")
+                set_fields(self, **{key: value})
+        set_fields(
+            self,
+            priors=MappingProxyType(priors),
+            covariates=texts("covariates", self.covariates),
+            phases=stock.checked_phases(self.phases, number),
+            cycles=whole_number("cycles", self.cycles, least=0),
+        )
+        if self.inspect_every is not None:
+            set_fields(self, inspect_every=number("inspect_every", self.inspect_every, POSITIVE))
+        periodic_only = ["false_alarm", "test_exposure"] if self.phases else list(TEST_NUMBERS)
+        for key in [
+            *(key for key in periodic_only if key in priors),
+            *["cycles"] * bool(self.cycles),
+        ]:
+            if self.inspect_every is None:
+                raise InputError(
+                    f"{key} has no effect without inspect_every. Add that, or remove it."
+                )
+        if ("p_cycle" in priors) != bool(self.cycles or any(one["cycles"] for one in self.phases)):
+            raise InputError("cycles and p_cycle go together. Give both, or neither.")
+        stock.check_exposures(self.baseline, bool(self.phases) or "test_exposure" in priors)
+
+    @property
+    def name(self) -> str:
+        return "storage"
+
+    def prepare(self, records: Records) -> Outcomes:
+        time, tested, failed = (records[key] for key in ("time", "tested", "failed"))
+        periodic, every = records["kind"] == "periodic", self.inspect_every or 0.0
+        done = stock.tests_by(time, self.inspect_every)
+        if not every:
+            simulated_tables.refuse_rows(
+                records, periodic, "a periodic test needs inspect_every. Add it."
+            )
+        else:
+            due = np.round(time / every)
+            simulated_tables.refuse_rows(
+                records,
+                periodic & ((due < 1) | (np.abs(time / every - due) > 1e-3)),
+                f"a periodic test falls at a multiple of inspect_every, {every:g}. Give the time "
+                "at which it was due.",
+            )
+            done = np.where(periodic, due - 1, done).astype(np.int64)
+        simulated_tables.refuse_rows(
+            records,
+            (time == 0) & (failed > 0) & (not self.phases),
+            "a unit cannot have failed at time 0. Give the phases before storage, or its true age.",
+        )
+        count = np.concatenate([failed, tested - failed])
+        row = np.tile(np.arange(len(time)), 2)[count > 0]
+        covariates, accepted = self._covariates(records), stock.acceptance_tests(self.phases)
+        exposure = np.full(len(row), accepted[-1][0] if accepted else 0.0)
+        since = StoredStretches(
+            [done[row] * every, exposure, 1.0 * done[row]],
+            [np.maximum(time, done * every)[row], exposure, 1.0 * (done + periodic)[row]],
+            1.0 * self.cycles * periodic[row],
+            covariates.at(row),
+        )
+        history, continues, last = self._history(covariates, done)
+        watched = ((tested - failed / 2) * (time - done * every)).sum() or tested @ time
+        return Outcomes(
+            records,
+            TimeScale(float(watched / max(failed.sum(), 1)), float(time.max())),
+            row,
+            count[count > 0],
+            np.repeat([1.0, 0.0], len(time))[count > 0],
+            1.0 * periodic[row],
+            covariates,
+            since,
+            history,
+            continues,
+            last[row],
+        )
+
+    def _covariates(self, records: Records) -> Covariates:
+        """Lots are names, even where they look like numbers."""
+        found = Covariates.of(records, [name for name in self.covariates if name != "lot"])
+        if "lot" not in self.covariates:
+            return found
+        if "lot" not in records.columns:
+            raise InputError(f"{records.source}: there is no column 'lot'. Add it.")
+        lots = records["lot"]
+        simulated_tables.refuse_rows(
+            records, lots == "", "lot is empty. Fill it in or remove the row."
+        )
+        levels = tuple(sorted(set(lots)))
+        if len(levels) > _MOST_LOTS:
+            raise InputError(f"{records.source}: there are over {_MOST_LOTS} lots. Group them.")
+        keys = {f"coefficient_lot_{end}": lot for lot, end in suffixes(levels[1:]).items()}
+        columns = {key: (lots == lot).astype(float) for key, lot in keys.items()}
+        return Covariates(
+            found.columns | columns,
+            found.means | {key: float(column.mean()) for key, column in columns.items()},
+            found.terms | {key: Term("lot", lot, 1.0) for key, lot in keys.items()},
+            found.levels | {"lot": levels},
+        )
+
+    def _history(
+        self, covariates: Covariates, done: Integers
+    ) -> tuple[StoredStretches | None, Floats, Integers]:
+        """Each cohort's tests: an empty one when new, those of the phases, and the periodic."""
+        if not (self.phases or self.inspect_every):
+            return None, np.zeros(0), done
+        design = np.column_stack([0 * done, *covariates.columns.values()])
+        _, examples, cohort = np.unique(design, axis=0, return_index=True, return_inverse=True)
+        exposures, cycles = np.array([(0.0, 0), *stock.acceptance_tests(self.phases)]).T
+        lengths, cohort = np.full(len(examples), len(cycles)), cohort.ravel()
+        np.maximum.at(lengths, cohort, done + len(cycles))
+        if lengths.sum() > _MOST_STEPS:
+            raise InputError("there are too many tests of unlike units. Round the covariates.")
+        firsts = np.cumsum(lengths) - lengths
+        place = np.arange(lengths.sum()) - np.repeat(firsts, lengths)
+
+        def step(place: Integers) -> list[Floats]:
+            phase = np.clip(place, 0, len(cycles) - 1)
+            tests = np.maximum(place - phase, 0.0)
+            return [tests * (self.inspect_every or 0.0), exposures[phase], tests]
+
+        own_cycles = np.append(cycles, self.cycles)[np.minimum(place, len(cycles))]
+        own_covariates = covariates.at(np.repeat(examples, lengths))
+        history = StoredStretches(step(place - 1), step(place), own_cycles, own_covariates)
+        return history, 1.0 * (place > 0), firsts[cohort] + len(cycles) - 1 + done
+
+    def _test_parameters(self) -> list[Parameter]:
+        estimated = {*self.priors, *["detection"] * bool(self.inspect_every or self.phases)}
+        return [
+            replace(share(key, meaning, (0.8, 0.3) if default else (0.01,)), range=allowed)
+            for key, (allowed, default, meaning) in TEST_NUMBERS.items()
+            if key in estimated
+        ]
+
+    def parameters(self, data: Outcomes) -> list[Parameter]:
+        baseline = BASELINES[self.baseline]
+        life = data.covariates.anchored(baseline.parameters(data.times), baseline)
+        return [*life, *self._test_parameters(), *data.covariates.parameters()]
+
+    def _exposure(self, xp: Namespace, stretches: StoredStretches, p: Values) -> Array:
+        start, end = Step(*stretches.start), Step(*stretches.end)
+        exposure = stock.hazard_between(xp, self.baseline, start, end, p)
+        if not stretches.covariates.columns:
+            return exposure
+        return exposure * xp.exp(stretches.covariates.log_factor(p))
+
+    def _probabilities(self, xp: Namespace, data: Outcomes, p: Values) -> tuple[Array, Array]:
+        """The chance that each term's test reports a failure, and the log chance of a pass."""
+        p = PERFECT_TESTS | dict(p)
+        exposure = self._exposure(xp, data.since, p)
+        if data.history is None:
+            return -xp.expm1(-exposure), -exposure
+        found, later, alarm = p["detection"], p["later_detection"], p["false_alarm"]
+        exposures = self._exposure(xp, data.history, p)
+        new = (1 - found) * stock.breaking(xp, exposures, data.history.cycles, p)
+        missed = xp.recurrence(data.continues * (1 - later - new), new)[data.last]
+        broken = stock.breaking(xp, exposure, data.since.cycles, p)
+        fired = missed + (1 - missed) * broken
+        reported = missed * later + (1 - missed) * (broken * found + (1 - broken) * alarm)
+        log_works = xp.log(xp.maximum(1 - missed, TINY)) - exposure
+        log_passes = xp.log(xp.maximum(1 - reported, TINY))
+        return (
+            data.periodic * reported + (1 - data.periodic) * fired,
+            data.periodic * log_passes + (1 - data.periodic) * log_works,
+        )
+
+    def counts(self, data: Outcomes) -> Array:
+        return data.count
+
+    def log_terms(self, xp: Namespace, data: Outcomes, p: Values) -> Array:
+        fails, log_passes = self._probabilities(xp, data, p)
+        return data.failed * xp.log(xp.maximum(fails, TINY)) + (1 - data.failed) * log_passes
+
+    def process(
+        self,
+        data: Outcomes,
+        p: ParameterDraws,
+        rng: np.random.Generator,
+        covariates: Mapping[str, Any] | None = None,
+        inspect_every: float | None = None,
+        before_test: bool = False,
+    ) -> Stock:
+        if inspect_every is not None and "detection" not in p:
+            raise InputError(
+                "this fit is of untested stock, so it knows no detection. Use it in a StoredUnit, "
+                "and give detection there."
+            )
+        every = self.inspect_every
+        return replace(
+            self._stock(p),
+            factor=np.exp(data.covariates.log_factor(p, data.covariates.chosen(covariates))),
+            inspect_every=every
+            if inspect_every is None
+            else number("inspect_every", inspect_every, POSITIVE),
+            before_test=flag("before_test", before_test),
+        )
+
+    def _stock(self, p: ParameterDraws) -> Stock:
+        numbers = PERFECT_TESTS | dict(p)
+        return Stock(
+            draw_count(p), self.baseline, numbers, 1.0, self.inspect_every, self.cycles, self.phases
+        )
+
+    def sawtooth(self, tests: int, **parameters: float) -> pd.DataFrame:
+        """The chance of working before and after each periodic test, for given parameter values.
+
+        Martinez's approximation stands beside it. Any covariates are taken as 0.
+        """
+        if self.inspect_every is None:
+            raise InputError("there is no sawtooth without inspect_every. Add it.")
+        wanted = [*BASELINES[self.baseline].parameters(TimeScale(1, 1)), *self._test_parameters()]
+        known_keys(parameters, [one.name for one in wanted], "parameter")
+        values = {**self.priors, **parameters}
+        p = {
+            one.name: np.array([number(one.name, values.get(one.name), one.range)])
+            for one in wanted
+        }
+        return storage_checks.teeth(
+            self._stock(p), whole_number("tests", tests, most=stock.MOST_TESTS), None
+        )
+
+    def simulate(
+        self,
+        *,
+        times: Any,
+        tested: int,
+        kind: Any = "firing",
+        seed: int | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        **parameters: float,
+    ) -> Records:
+        """Simulated tests, each row of fresh units. `kind` and covariates may vary by time."""
+        times, kinds = numbers("times", times), texts("kind", kind)
+        if len(kinds) not in (1, len(times)):
+            raise InputError("kind must be one word, or one for each of times.")
+        row = pd.DataFrame({"tested": [whole_number("tested", tested)], "failed": 0})
+        frame = simulated_tables.repeated(row, len(times), covariates).drop(columns="unit")
+        frame = frame_of(
+            Inspections.read(frame.assign(time=times, kind=np.resize(kinds, len(times))))
+        )
+        problem = problem_of(self, Inspections(frame, SOURCE))
+        fails, _ = self._probabilities(NUMPY, problem.data, values_of(problem, parameters))
+        failed = np.random.default_rng(chosen_seed(seed)).binomial(int(tested), fails)
+        return Inspections(frame.assign(failed=1.0 * failed), SOURCE)
+
+    def covers(self, data: Outcomes) -> str:
+        return "the outcomes of tests"
+
+    def notes(self, data: Outcomes) -> list[str]:
+        found, records = data.covariates.notes(BASELINES[self.baseline]), data.records
+        prior = self.priors.get("detection")
+        vague = prior is None or (
+            isinstance(prior, Distribution) and prior.to_scipy().std() > _VAGUE
+        )
+        if data.history is not None and vague and np.ptp(data.periodic) == 0:
+            have, lack = ("Periodic", "firing") if data.periodic[0] else ("Firing", "periodic")
+            found.append(
+                f"{have} tests alone hardly separate detection from the failure rate, so detection "
+                f"is not identified. Add {lack} tests, or give it a value or an informative prior."
+            )
+        start, end = data.since.start[0], data.since.end[0]
+        if ((start > 0) & (end - start <= 1e-9 * end)).any():
+            found.append(
+                "Units fired at the age of a periodic test are taken to have just had that test. "
+                "If they had not, give a slightly earlier time."
+            )
+        if (
+            "lot" in records.columns
+            and "lot" not in self.covariates
+            and len(set(records["lot"])) > 1
+        ):
+            found.append('All lots are pooled. To let them differ, add "lot" to covariates.')
+        return found
+
+    def charts(self, fit: Fit, data: Outcomes, probability: float) -> list[Chart]:
+        def failing(p: Values) -> Array:
+            return self._probabilities(NUMPY, data, p)[0]
+
+        return storage_checks.charts(self._typical(fit, data), failing, fit, data, probability)
+
+    def _typical(self, fit: Fit, data: Outcomes) -> Stock:
+        p = fit.parameter_draws(1000)
+        factor = np.exp(data.covariates.log_factor(p, data.covariates.means))
+        return replace(self._stock(p), factor=factor)
+
+    def details(self, fit: Fit, data: Outcomes, probability: float) -> dict[str, pd.DataFrame]:
+        return storage_checks.details(self._typical(fit, data), data, probability)

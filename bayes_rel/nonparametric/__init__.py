@@ -1,0 +1,1 @@
+"""Model-free estimates and tests."""

@@ -1,0 +1,1 @@
+"""How one unit fails: baselines, repair effects, and the simulator of a single unit."""

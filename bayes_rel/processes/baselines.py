@@ -1,0 +1,262 @@
+"""The baseline hazards that models can be fitted with. Each is defined here, and only here."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from bayes_rel.arguments import POSITIVE, REAL, Range
+from bayes_rel.arrays import TINY, Array, Namespace, Numbers, Values
+from bayes_rel.distributions import LogNormal, Normal
+from bayes_rel.errors import InputError
+from bayes_rel.parameters import Parameter, TimeScale, positive
+from bayes_rel.processes.hazard import Hazard
+
+
+class Baseline(Hazard):
+    """A hazard with named parameters and default priors, which any model can be fitted with.
+
+    A subclass states `parameters`, `cumulative_hazard`, `log_hazard` and `limit`, and `inverse`
+    where that has a closed form. docs/extending.md has a whole example.
+
+    Attributes
+    ----------
+    rises_within : mapping of str to Range, or None
+        The ranges of parameters within which the hazard never falls. Effects on intensity need
+        that. None, the default, says that it may always fall.
+    """
+
+    rises_within: ClassVar[Mapping[str, Range] | None] = None
+    # The parameter that can absorb a constant factor on the hazard, if one can.
+    level: ClassVar[str | None] = None
+
+    @abstractmethod
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        """The parameters, with default priors on the data's own scale of time."""
+
+    @cached_property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(one.name for one in self.parameters(TimeScale(1.0, 1.0)))
+
+    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Array:
+        """What `level` is multiplied by to cancel a factor on the hazard."""
+        return xp.exp(-log_factor)
+
+
+# Where a few early failures are all there is, the typical life can be astronomical.
+_REACH_OF_A_LIFE = 600
+
+
+def _log(xp: Namespace, t: Numbers) -> Array:
+    return xp.log(xp.maximum(t, TINY))
+
+
+def _shape() -> Parameter:
+    meaning = "above 1 the hazard rises with age, below 1 it falls"
+    return Parameter("shape", meaning, POSITIVE, LogNormal(mu=0.5, sigma=0.8), (1.5,), reach=11)
+
+
+def _rate(meaning: str, times: TimeScale) -> Parameter:
+    return positive("rate", meaning, 1 / times.gap)
+
+
+class WeibullBaseline(Baseline):
+    """H = (t/scale)^shape: under minimal repair, the power-law process."""
+
+    level = "scale"
+    rises_within: ClassVar = {"shape": Range(1)}
+
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        meaning = "the age by which 63% of new units fail"
+        return [_shape(), positive("scale", meaning, times.gap, reach=_REACH_OF_A_LIFE)]
+
+    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return xp.exp(p["shape"] * _log(xp, t * (1 / p["scale"])))
+
+    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return self.at(xp, t, p)[1]
+
+    def at(self, xp: Namespace, t: Numbers, p: Values) -> tuple[Numbers, Numbers]:
+        shape, log_age = p["shape"], _log(xp, t * (1 / p["scale"]))
+        return xp.exp(shape * log_age), xp.log(shape / p["scale"]) + (shape - 1) * log_age
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+        # In the engine a reciprocal is ready before the random number is; a division would wait.
+        return p["scale"] * xp.exp(_log(xp, cumulative_hazard) * (1 / p["shape"]))
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return 1 / p["scale"], p["shape"] - 1
+
+    def power_law(self, p: Values) -> tuple[Numbers, Numbers]:
+        return p["shape"], p["scale"]
+
+    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Array:
+        return xp.exp(log_factor / p["shape"])
+
+
+class ExponentialBaseline(Baseline):
+    """h = rate."""
+
+    level = "rate"
+    rises_within: ClassVar = {}
+
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        return [_rate("failures in a unit of time", times)]
+
+    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return p["rate"] * t
+
+    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return xp.log(p["rate"]) + 0 * t
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+        return cumulative_hazard * (1 / p["rate"])
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return p["rate"], 0.0
+
+    def power_law(self, p: Values) -> tuple[Numbers, Numbers]:
+        return 1.0, 1 / (p["rate"] + TINY)  # An imported event may have a rate of 0.
+
+    def erlang(self, p: Values) -> tuple[Numbers, Numbers]:
+        return 1, p["rate"]
+
+
+class GammaBaseline(Baseline):
+    """H = −log Q(shape, t/scale), with Q the regularised upper incomplete gamma function."""
+
+    rises_within: ClassVar = {"shape": Range(1)}
+
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        meaning = "a new unit's mean life over shape"
+        return [_shape(), positive("scale", meaning, times.gap, reach=_REACH_OF_A_LIFE)]
+
+    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        a, x = p["shape"], xp.maximum(t / p["scale"], 1e-200)
+        # Q underflows far out, where three steps of its continued fraction are exact to rounding.
+        edge = a + 100 + 20 * a**0.5
+        near, far = xp.minimum(x, edge), xp.maximum(x, edge)
+        fraction = far + 1 - a - (1 - a) / (far + 3 - a - 2 * (2 - a) / (far + 5 - a))
+        tail = far - a * xp.log(far) + xp.gammaln(a) + xp.log(fraction)
+        return xp.where(x < edge, -xp.log_gammaincc(a, near), tail)
+
+    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return self.at(xp, t, p)[1]
+
+    def at(self, xp: Namespace, t: Numbers, p: Values) -> tuple[Numbers, Numbers]:
+        shape, x, cumulative = p["shape"], t / p["scale"], self.cumulative_hazard(xp, t, p)
+        log_density = (shape - 1) * _log(xp, x) - x - xp.gammaln(shape) - xp.log(p["scale"])
+        return cumulative, log_density + cumulative
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return 1 / p["scale"], 0.0
+
+    def erlang(self, p: Values) -> tuple[Numbers, Numbers] | None:
+        return (p["shape"], 1 / p["scale"]) if np.all(p["shape"] % 1 == 0) else None
+
+
+class LognormalBaseline(Baseline):
+    """H = −log Φ((mu − log t)/sigma)."""
+
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        typical = math.log(times.gap)
+        meaning = "the logarithm of a new unit's median life"
+        return [
+            Parameter(
+                "mu", meaning, REAL, Normal(mu=typical, sigma=2), (typical,), reach=_REACH_OF_A_LIFE
+            ),
+            positive("sigma", "the spread of the logarithm of life", 0.8, sigma=0.7, reach=11),
+        ]
+
+    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return -xp.log_ndtr((p["mu"] - _log(xp, t)) / p["sigma"])
+
+    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        z = (_log(xp, t) - p["mu"]) / p["sigma"]
+        log_density = -(z**2) / 2 - xp.log(p["sigma"] * math.sqrt(2 * math.pi)) - _log(xp, t)
+        return log_density - xp.log_ndtr(-z)
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+        return xp.exp(p["mu"] - p["sigma"] * xp.ndtri_exp(-cumulative_hazard))
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return 0.0, -1.0
+
+
+class LogLinearBaseline(Baseline):
+    """h = rate·exp(t/scale)."""
+
+    level = "rate"
+    rises_within: ClassVar = {}
+
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        meaning = "the time in which the hazard grows e-fold"
+        return [
+            _rate("a new unit's failure rate", times),
+            positive("scale", meaning, times.longest, reach=15),
+        ]
+
+    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return p["rate"] * p["scale"] * xp.expm1(t / p["scale"])
+
+    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return xp.log(p["rate"]) + t / p["scale"]
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+        return p["scale"] * xp.log1p(cumulative_hazard / (p["rate"] * p["scale"]))
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return p["rate"], math.inf
+
+
+class RationalBaseline(Baseline):
+    """h = rate·t/(t + scale)."""
+
+    level = "rate"
+    rises_within: ClassVar = {}
+
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        meaning = "the age at which the hazard is half of rate"
+        return [
+            _rate("the failure rate that an old unit nears", times),
+            positive("scale", meaning, min(times.gap, times.longest), reach=15),
+        ]
+
+    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return p["rate"] * (t - p["scale"] * xp.log1p(t / p["scale"]))
+
+    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        return xp.log(p["rate"]) + _log(xp, t) - xp.log(t + p["scale"])
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return p["rate"], 0.0
+
+
+BASELINES: dict[str, Baseline] = {
+    "weibull": WeibullBaseline(),
+    "exponential": ExponentialBaseline(),
+    "gamma": GammaBaseline(),
+    "lognormal": LognormalBaseline(),
+    "log-linear": LogLinearBaseline(),
+    "rational": RationalBaseline(),
+}
+
+
+def never_falling(baseline: str, times: TimeScale, user: str) -> list[Parameter]:
+    """A baseline's parameters for a model that subtracts from the hazard, which must not fall."""
+    ranges = BASELINES[baseline].rises_within
+    if ranges is None:
+        raise InputError(
+            f"{user} needs a hazard that never falls, and the {baseline}'s does. "
+            "Choose another baseline."
+        )
+    return [
+        replace(one, range=ranges.get(one.name, one.range))
+        for one in BASELINES[baseline].parameters(times)
+    ]

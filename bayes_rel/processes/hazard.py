@@ -1,0 +1,93 @@
+"""What a hazard function states, and what follows from that."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values
+
+# No age is sought beyond this many powers of e.
+_FARTHEST = 650.0
+# The trapezium rule over the logarithm of a unit exponential converges geometrically.
+_STEP = 0.25
+_LEVELS = np.exp(np.arange(-25, 6.6, _STEP))
+_WEIGHTS = _STEP * _LEVELS * np.exp(-_LEVELS)
+
+
+class Hazard(ABC):
+    """A family of hazard functions h(t), with the cumulative hazard H(t) = ∫ h from age 0.
+
+    Formulas are written against the namespace `xp`, and take parameters by name from `p`.
+    """
+
+    @property
+    @abstractmethod
+    def keys(self) -> tuple[str, ...]:
+        """The names of the parameters."""
+
+    @abstractmethod
+    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        """H(t)."""
+
+    @abstractmethod
+    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+        """log h(t)."""
+
+    @abstractmethod
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        """The level and the power with which h(t) nears level·t^power at great ages.
+
+        The level matters only where the power is 0. The power may be infinite.
+        """
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+        """The age at which H reaches a value. Without a closed form here, it is searched for."""
+        return self._searched_inverse(np.log(np.maximum(cumulative_hazard, TINY)), p)
+
+    def power_law(self, p: Values) -> tuple[Numbers, Numbers] | None:
+        """Shape and scale, if H = (t/scale)^shape. Several results then have closed forms."""
+        return None
+
+    def erlang(self, p: Values) -> tuple[Numbers, Numbers] | None:
+        """The number of phases and their rate, if a life is a sum of like exponential phases."""
+        power_law = self.power_law(p)
+        return (1, 1 / power_law[1]) if power_law and np.all(power_law[0] == 1) else None
+
+    def at(self, xp: Namespace, t: Numbers, p: Values) -> tuple[Numbers, Numbers]:
+        """H and log h together, for hazards in which they share their work."""
+        return self.cumulative_hazard(xp, t, p), self.log_hazard(xp, t, p)
+
+    def hazard(self, xp: Namespace, t: Numbers, p: Values) -> Array:
+        """h(t)."""
+        return xp.exp(self.log_hazard(xp, t, p))
+
+    def _searched_inverse(self, wanted: Array, p: Values) -> Array:
+        """Newton's method on log H against log t, with bisection wherever that does not gain."""
+        shape = np.broadcast_shapes(wanted.shape, *(np.shape(p[key]) for key in self.keys))
+        x, stride = np.zeros(shape), np.full(shape, np.inf)
+        low, high = x - _FARTHEST, x + _FARTHEST
+        with np.errstate(all="ignore"):
+            for _ in range(200):
+                cumulative, log_rate = self.at(NUMPY, np.exp(x), p)
+                reached = np.log(np.maximum(cumulative, 0))
+                low, high = np.where(reached < wanted, x, low), np.where(reached < wanted, high, x)
+                step = (wanted - reached) * np.exp(reached - log_rate - x)
+                gains = (low <= x + step) & (x + step <= high) & (np.abs(step) <= stride / 2)
+                step = np.where(gains, step, (low + high) / 2 - x)
+                step = np.where(stride < 1e-11, 0, step)
+                x, stride = x + step, np.abs(step)
+                if stride.max(initial=0) < 1e-11:
+                    break
+        return np.where(x > _FARTHEST - 1, np.inf, np.exp(x))
+
+
+def has_closed_inverse(family: Hazard) -> bool:
+    return type(family).inverse is not Hazard.inverse
+
+
+def mean_life(family: Hazard, factor: Numbers, p: Values) -> Array:
+    """The mean life under the hazard factor·h."""
+    by_draw = {key: np.asarray(p[key])[..., None] for key in family.keys}
+    return family.inverse(NUMPY, _LEVELS / np.asarray(factor)[..., None], by_draw) @ _WEIGHTS

@@ -1,0 +1,82 @@
+"""The records that compiled code works on. Importing this does not load Numba."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rel.processes.law import COMPILED, FAMILIES
+
+# A NumPy record, or an array of them, as compiled code sees it.
+Record: TypeAlias = np.record
+Table: TypeAlias = NDArray[Any]
+
+# A law's kind is its place in `COMPILED`.
+CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL = map(
+    COMPILED.index, ("constant", "exponential", "gamma", "lognormal")
+)
+TABULATED = len(COMPILED)
+_MOST_PARAMETERS = max(len(FAMILIES[name].keys) for name in COMPILED)
+
+EFFECTS = (
+    "minimal",
+    "renewal",
+    "age",
+    "intensity",
+    "environment age",
+    "environment intensity",
+    "switching",
+)
+MINIMAL, RENEWAL, AGE, INTENSITY, ENVIRONMENT_AGE, ENVIRONMENT_INTENSITY, SWITCHING = range(7)
+
+
+def record(**fields: Any) -> np.dtype:
+    """A record type. Its fields all take eight bytes, so flags are integers."""
+    kinds = {int: np.int64, float: np.float64}
+    return np.dtype([(name, kinds.get(kind, kind)) for name, kind in fields.items()], align=True)
+
+
+STREAM = record(state=np.uint64)
+# A tabulated law's numbers lie `table` bytes beyond its record.
+LAW = record(kind=int, table=int, **{f"parameter_{i}": float for i in range(_MOST_PARAMETERS)})
+# `effects.Effect` explains these.
+EFFECT = record(kind=int, memory=int, recent=float, older=float)
+
+# `process.FailureMode` explains these.
+FAILURE_MODE_NUMBERS = {
+    "factor": float,
+    "severity": float,
+    "p_after_perfect": float,
+    "p_after_minimal": float,
+    "age": float,
+    "elapsed": float,
+    "reduction": float,
+    "mark": float,
+    "after_perfect": int,
+}
+FAILURE_MODE = record(law=LAW, repair=EFFECT, pm=EFFECT, **FAILURE_MODE_NUMBERS)
+
+# A birth's `quota`, unless it is 0, ends the unit's record at that many failures.
+STEP = record(unit=int, time=float, event=int, pm_type=int, factor=float, quota=int)
+LOGGED_UNIT = record(
+    stream=STREAM,
+    repairable=float,
+    decay=float,
+    p_demand=float,
+    dormant=int,
+    first_failures=int,
+    seed=np.uint64,
+    discount_rate=float,
+    enough_failures=float,
+    discounted=float,
+    residual=float,
+    now=float,
+    failures=int,
+    broken=int,
+    cause=int,
+)
+LOGGED_FAILURE = record(unit=int, time=float, step=int, mode=int, perfect=int, replaced=int)
+
+
+# By each step of a schedule: the discounted failures so far, and their martingale residual.
+TALLY = record(failures=float, residual=float)

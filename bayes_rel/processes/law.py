@@ -1,0 +1,131 @@
+"""A life or a duration: a family of hazards, with a value for each of its parameters."""
+
+from __future__ import annotations
+
+import copy
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_rel.arguments import choice, known_keys, text
+from bayes_rel.arrays import NUMPY, Array, Numbers, Values
+from bayes_rel.errors import InputError
+from bayes_rel.processes.baselines import BASELINES, Baseline
+from bayes_rel.processes.durations import DURATIONS
+from bayes_rel.processes.hazard import Hazard
+
+_BASELINES: Any = BASELINES
+FAMILIES: Mapping[str, Hazard] = ChainMap(_BASELINES, DURATIONS)
+# The simulator has the formulas of these compiled in. Any other reaches it as a table.
+COMPILED = (*DURATIONS, *BASELINES)
+
+
+def register_baseline(name: str, baseline: Baseline) -> None:
+    """Make a baseline known to every model that takes one, and so to systems and policies.
+
+    Parameters
+    ----------
+    name : str
+        What the `baseline` option calls it.
+    baseline : Baseline
+        An instance of the definition.
+    """
+    if not isinstance(baseline, Baseline):
+        raise InputError(f"baseline must be an instance of a Baseline, not {baseline!r}.")
+    known = FAMILIES.get(text("name", name), baseline)
+    if name in COMPILED or type(known).__qualname__ != type(baseline).__qualname__:
+        raise InputError(f"a baseline is already registered as {name!r}. Choose another name.")
+    BASELINES[name] = baseline
+
+
+class Law:
+    """A baseline or a distribution, with each parameter as a number or an array of draws.
+
+    Parameters
+    ----------
+    name : str
+        The name of a baseline or a distribution.
+    first, second : float or array, optional
+        Its first two parameters, in their usual order.
+    **parameters : float or array
+        Its parameters by name, as in ``Law("weibull", shape=2, scale=900)``.
+    """
+
+    def __init__(
+        self, name: str, first: Numbers = 0.0, second: Numbers = 0.0, **parameters: Numbers
+    ) -> None:
+        self.name, self.family = name, FAMILIES[choice("baseline", name, FAMILIES)]
+        keys = self.family.keys
+        known_keys(parameters, keys, "parameter")
+        given = parameters or dict(zip(keys, (first, second), strict=False))
+        if missing := [key for key in keys if key not in given]:
+            raise InputError(f"the {name} law needs {', '.join(missing)}. Give each by name.")
+        self.parameters = {key: given[key] for key in keys}
+
+    @classmethod
+    def of_baseline(cls, name: str, p: Values) -> Law:
+        """The baseline, with its own from among a model's parameters."""
+        return cls(name, **{key: p[key] for key in FAMILIES[name].keys})
+
+    def mapped(self, function: Callable[[Numbers], Numbers]) -> Self:
+        """The same law with each parameter reshaped, say."""
+        other = copy.copy(self)
+        other.parameters = {key: function(value) for key, value in self.parameters.items()}
+        return other
+
+    def cumulative_hazard(self, t: Numbers) -> Array:
+        return np.asarray(self.family.cumulative_hazard(NUMPY, t, self.parameters))
+
+    def hazard(self, t: Numbers) -> Array:
+        return self.family.hazard(NUMPY, t, self.parameters)
+
+    def inverse(self, cumulative_hazard: Numbers) -> Array:
+        return np.asarray(self.family.inverse(NUMPY, cumulative_hazard, self.parameters))
+
+    @property
+    def limit(self) -> tuple[Numbers, Numbers]:
+        return self.family.limit(self.parameters)
+
+    @property
+    def power_law(self) -> tuple[Numbers, Numbers] | None:
+        return self.family.power_law(self.parameters)
+
+    @property
+    def erlang(self) -> tuple[Numbers, Numbers] | None:
+        return self.family.erlang(self.parameters)
+
+    @property
+    def constant_rate(self) -> Numbers | None:
+        erlang = self.erlang
+        return erlang[1] if erlang and np.all(erlang[0] == 1) else None
+
+    @property
+    def is_instant(self) -> bool:
+        return self.name == "constant" and not np.any(self.parameters["value"])
+
+    @property
+    def never_falls(self) -> bool:
+        """Whether the hazard is known not to fall under any draw."""
+        ranges = self.family.rises_within if isinstance(self.family, Baseline) else None
+        return ranges is not None and all(
+            one.lower <= np.min(self.parameters[key]) and np.max(self.parameters[key]) <= one.upper
+            for key, one in ranges.items()
+        )
+
+    def __repr__(self) -> str:
+        return f"Law({self.name!r}, **{self.parameters!r})"
+
+
+class PhaseTypeLaw(Law):
+    """A phase-type distribution. It has no formulas, and only the exact engines take it."""
+
+    erlang = power_law = None
+
+    def __init__(self, distribution: Any) -> None:
+        self.name, self.parameters, self.distribution = distribution.name, {}, distribution
+
+    @property
+    def never_falls(self) -> bool:
+        return False

@@ -1,0 +1,81 @@
+"""How one component fails from today on: the form in which every model reaches the engines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.arrays import Numbers
+from bayes_rel.noise import Estimates, averaged
+from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
+from bayes_rel.processes.unit import Unit
+
+_REPLICATIONS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class FailureProcess(Unit):
+    """A component's ways of failing under each draw, and where it stands in its maintenance cycle.
+
+    Parameters
+    ----------
+    draws : int
+        The number of draws. Each number below is one value, or an array of so many.
+    wears : sequence of FailureMode
+        Its failure modes. It fails by the first of them.
+    repairable, decay : float or array, default 1
+        Its j-th failure since replacement can be repaired with probability
+        repairable·decay^(j − 1).
+    p_demand : float or array, default 0
+        The probability that a test or a demand breaks it.
+    dormant : bool, default False
+        Whether its failures show only at tests and demands. It ages on until then.
+    repair_fitted : bool, default True
+        If false, the data said nothing about repairs, and the user may choose their effect.
+    modes : tuple of str, optional
+        The names of the failure modes.
+    since_pm : float, default 0
+        The operating time since its last preventive maintenance.
+    failures, failures_since_pm : int, default 0
+        Its failures since it was replaced, and since its last preventive maintenance.
+    """
+
+    @property
+    def constant_rate(self) -> Numbers | None:
+        """The failure rate, if neither age nor any action ever changes it."""
+        total: Numbers = 0.0
+        for mode in self.wears:
+            rate = mode.law.constant_rate
+            if rate is None or any("intensity" in effect.kind for effect in mode.effects):
+                return None
+            total = total + mode.factor * mode.severity * rate
+        return total
+
+    def reliability(self, times: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            cumulative = sum(mode.cumulative_hazard(times) for mode in self.wears)
+        return self._by_draw((1 - self.p_demand) * np.exp(-cumulative), times)
+
+    def hazard(self, times: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return self._by_draw(sum(mode.hazard(times) for mode in self.wears), times)
+
+    def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates:
+        simulator = UnitSimulator(self)
+        schedule = schedule_from_now(times.max(keepdims=True), units=_REPLICATIONS)
+        sums, squares = np.zeros((2, self.draws, len(times)))
+        order = np.argsort(times)
+        for draw in range(self.draws):
+            failures = simulator.failures(draw, schedule, rng)
+            counts = np.zeros((_REPLICATIONS, len(times)))
+            np.add.at(
+                counts, (failures["unit"], np.searchsorted(times[order], failures["time"])), 1
+            )
+            counts = counts.cumsum(axis=1)
+            sums[draw, order], squares[draw, order] = counts.sum(axis=0), (counts**2).sum(axis=0)
+        return averaged(sums, squares, _REPLICATIONS, "amount")
+
+    def _by_draw(self, curves: Numbers, times: Floats) -> Floats:
+        return np.broadcast_to(curves, (len(times), self.draws)).T

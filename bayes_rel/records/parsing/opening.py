@@ -1,0 +1,223 @@
+"""From a file or a DataFrame to a sheet: headers matched, and rows that are no data set aside."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import choice, known_keys, mapping, suggestion, text
+from bayes_rel.errors import InputError, counted, listing
+from bayes_rel.files import read_bytes
+from bayes_rel.records.parsing import grids, limits
+from bayes_rel.records.parsing.numerals import Style, read_numbers
+from bayes_rel.records.parsing.sheet import BLANKS, Sheet, Source, header_key
+from bayes_rel.records.parsing.units import TIMES, unit_in
+
+_TOTAL = re.compile(
+    r"(?:(?:grand|sub|sous)[ -]?)?total(?:s|e|es)?(?: .*|:.*)?|.* total|"
+    r"(?:sum|suma|somme|average|mean|gesamt|(?:gesamt|zwischen|teil)?(?:summe|ergebnis)"
+    r"|totaux|totaal|(?:총 ?)?합계|총계|소계|계|평균):?"
+)
+_UNIT = re.compile(r"|-|[(\[].*[)\]]|h|hours|days|years|units?", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_UNTIDY = re.compile(r"[^\x21-\x7e\n ]|^[ =#]| $|\n ", re.MULTILINE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Opening:
+    """The options that every table takes. docs/data.md explains each."""
+
+    columns: Mapping[str, str] | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+
+
+def open_sheet(source: Source, known: Collection[str], options: Opening) -> Sheet:
+    """Read a source, giving the `known` columns their standard names."""
+    columns = {
+        key: text(f"columns.{key}", header)
+        for key, header in mapping("columns", options.columns or {}).items()
+    }
+    known_keys(columns, known, "key of columns")
+    if options.decimal is not None:
+        choice("decimal", options.decimal, (".", ","))
+    names = {key: key for key in known if key not in columns}
+    names |= {header_key(header): key for key, header in columns.items()}
+
+    name, grid = _grid(source, names, options)
+    cells = pd.DataFrame(
+        {i: _tidied(grid.cells.iloc[:, i]) for i in range(grid.cells.shape[1])},
+        grid.cells.index,
+        dtype=object,
+    )
+    headers = _tidied(pd.Series(grid.cells.columns, dtype=object)).tolist()
+    notes = list(grid.notes)
+    cells = _data_rows(
+        cells, headers, [_standard(header, names) is not None for header in headers], notes
+    )
+    if cells.empty:
+        raise InputError(f"{name}: there are no rows of data. Give a header row and rows below it.")
+    cells, units = _named(name, cells, headers, names, columns, known)
+    sheet = Sheet(name, cells, notes, Style(grid.separator, options.decimal), units)
+    return sheet.with_cells(
+        cells.assign(**{key: _in_standard_form(sheet, key) for key in cells if key not in known})
+    )
+
+
+def _grid(source: Source, names: Mapping[str, str], options: Opening) -> tuple[str, grids.Grid]:
+    def recognised(row: Sequence[str]) -> int:
+        return len(
+            {
+                _standard(_tidy(cell), names)
+                for cell in row[: limits.MOST_COLUMNS]
+                if len(cell) < 200
+            }
+            - {None}
+        )
+
+    if isinstance(source, pd.DataFrame):
+        if options.sheet or options.encoding or options.separator:
+            raise InputError("a DataFrame has no sheet, encoding or separator. Remove that option.")
+        return "the DataFrame", grids.frame_grid(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"the data must be a path or a DataFrame, not {type(source).__name__}.")
+    content = read_bytes(source, limits.MOST_BYTES)
+    try:
+        return str(Path(source)), grids.file_grid(
+            content, recognised, options.sheet, options.encoding, options.separator
+        )
+    except InputError as error:
+        raise InputError(
+            f"{source}{',' if str(error).startswith('row ') else ':'} {error}"
+        ) from None
+
+
+def _standard(header: str, names: Mapping[str, str]) -> str | None:
+    """A header's standard name. A unit after it, as in 'Time (h)' or 'time_h', is passed over."""
+    if bracketed := _BRACKETED.fullmatch(header):
+        return names.get(header_key(header)) or names.get(header_key(bracketed[1]))
+    stem = names.get(header_key(header).rpartition("_")[0])
+    return names.get(header_key(header)) or (stem if stem in TIMES and unit_in(header) else None)
+
+
+def _tidy(cell: str) -> str:
+    cell = re.sub("[\u200b-\u200f\u2060]", "", unicodedata.normalize("NFC", cell))
+    cell = re.sub("[\u00a0\u2009\u202f]", " ", cell).strip()
+    if cell.upper() == "#N/A":
+        return ""
+    # Spreadsheets keep leading zeros by writing a cell as a formula: ="007".
+    return cell[2:-1] if re.fullmatch('="[^"]*"', cell) else cell
+
+
+def _tidied(column: pd.Series) -> Any:
+    """The cells without stray spaces, and with like ones sharing their memory."""
+    places, cells = pd.factorize(column.to_numpy(object))
+    joined = "\n".join(cells)
+    if _UNTIDY.search(joined) or joined.count("\n") >= len(cells):
+        cells = np.array([_tidy(cell) for cell in cells], dtype=object)
+    return cells[places]
+
+
+def _data_rows(
+    cells: pd.DataFrame, headers: list[str], wanted: list[bool], notes: list[str]
+) -> pd.DataFrame:
+    """The rows that are not blank, a repeated header, a comment, a total or a footer."""
+    cells = cells[(cells.to_numpy() != "").any(axis=1)]
+    if cells.empty:
+        return cells
+    values = cells.to_numpy()
+    filled = values != ""
+    places, leads = pd.factorize(values[np.arange(len(values)), filled.argmax(axis=1)])
+    alone = (filled.sum(axis=1) == 1) & (len(headers) > 1)
+    incomplete = ~filled[:, wanted].all(axis=1)
+    once = np.bincount(places)[places] == 1
+
+    def leading(test: Any) -> Any:
+        return np.array([bool(test(lead)) for lead in leads])[places]
+
+    at_foot = np.arange(len(values)) >= len(values) - 5
+    total = leading(lambda lead: not lead[-1].isdigit() and _TOTAL.fullmatch(lead.casefold()))
+    # Named units and modes may be called Total, but then their rows are like any other.
+    total &= (
+        incomplete & (filled[:, wanted].sum(axis=1) < filled[:, wanted].sum(axis=1).mean())
+    ) | (once & at_foot)
+    worded = alone & once & leading(lambda lead: re.search(r"[^\W\d]{3}|^[-=_*]{3}", lead))
+    footer = np.logical_and.accumulate((worded | total)[::-1])[::-1] & ~total
+    comment = leading(lambda lead: lead[0] == "#") & (
+        alone | leading(lambda lead: lead[:2] == "# ")
+    )
+    reasons = {
+        "that repeat the header": (values == np.array(headers, dtype=object)).all(axis=1),
+        "of totals": total,
+        "of units": (np.arange(len(values)) == 0) & all(map(_UNIT.fullmatch, values[0])),
+        "of comments": comment | footer,
+    }
+    for reason, marked in reasons.items():
+        if marked.any():
+            notes.append(
+                f"Passed over {counted(marked.sum(), 'row')} {reason}: row "
+                f"{listing(cells.index[marked], 5)}."
+            )
+    return cells[~np.any(list(reasons.values()), axis=0)]
+
+
+def _named(
+    source: str,
+    cells: pd.DataFrame,
+    headers: list[str],
+    names: Mapping[str, str],
+    columns: Mapping[str, str],
+    known: Collection[str],
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The columns under their standard names, and the units that their headers give."""
+    exact = {names.get(header_key(header)) for header in headers}
+    chosen: dict[str, int] = {}
+    units = {}
+    for position, header in enumerate(headers):
+        name = _standard(header, names)
+        if name in exact and header_key(header) not in names:
+            name = None
+        # A column that has a standard name, but was passed over for another, must not shadow it.
+        if not header or (name is None and header_key(header) in known):
+            continue
+        if name in chosen and not cells[position].equals(cells[chosen[name]]):
+            raise InputError(f"{source}: two columns could be {name!r}. Rename or remove one.")
+        chosen.setdefault(name or header, position)
+        if name and (unit := unit_in(header)):
+            units[name] = unit
+    for name, header in columns.items():
+        if name not in chosen:
+            raise InputError(
+                f"{source}: there is no column {header!r}, which columns.{name} asks for. "
+                f"{suggestion(header, filter(None, headers))}"
+            )
+    return cells[list(chosen.values())].set_axis(list(chosen), axis=1), units
+
+
+def _in_standard_form(sheet: Sheet, column: str) -> pd.Series:
+    """A further column, which a model may take as a covariate, with numbers written plainly."""
+    cells = sheet.cells[column]
+    if not np.isfinite(read_numbers(cells[cells != ""][:200], sheet.style).values).any():
+        return cells
+    reading, blank = read_numbers(cells, sheet.style), cells.str.casefold().isin(BLANKS)
+    numeric = np.isfinite(reading.values)
+    if numeric.sum() <= (~blank).sum() / 2:
+        return cells
+    if reading.doubt:
+        sheet.notes.append(
+            f"In {column!r}, {reading.doubt} is read with a decimal mark. Set decimal if that is "
+            "wrong."
+        )
+    return cells.mask(blank, "").mask(
+        numeric, grids.frame_grid(pd.DataFrame(reading.values)).cells.iloc[:, 0].to_numpy()
+    )

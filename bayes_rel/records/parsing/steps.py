@@ -1,0 +1,31 @@
+"""The step in which times were recorded."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.records.parsing.dates import DAY
+
+_FINEST_GRID = 10**7
+
+
+def coarsest_step(times: Floats) -> float:
+    """The longest step that divides all the times, down to a ten-millionth of the largest."""
+    shares, steps = np.unique(times) / times.max(), 1
+    while steps <= _FINEST_GRID:
+        off_grid = np.abs(shares * steps - np.round(shares * steps)) > 4e-15 * steps
+        if not off_grid.any():
+            return float(times.max() / steps)
+        denominator = Fraction(shares[off_grid][0]).limit_denominator(_FINEST_GRID).denominator
+        if steps % denominator == 0:
+            break
+        steps = math.lcm(steps, denominator)
+    return float(times.max() / _FINEST_GRID)
+
+
+def step_of_dates(seconds: Floats) -> float:
+    """A day, or the longest part of one that the times of day need: a minute, say."""
+    milliseconds = np.round(1000 * (seconds - seconds[:1])).astype(np.int64)
+    return float(np.gcd.reduce(milliseconds, initial=int(1000 * DAY)) / 1000)

@@ -1,0 +1,79 @@
+"""The lifetimes table: how long each item lasted, as far as is known."""
+
+from typing import Self
+
+import numpy as np
+
+from bayes_rel.arguments import NON_NEGATIVE
+from bayes_rel.errors import InputError, counted
+from bayes_rel.records.parsing.sheet import Sheet, notes_on_case
+from bayes_rel.records.table import Records
+
+
+class Lifetimes(Records):
+    """`count` items failed after `lower` and by `upper`, and were watched from age `entry`.
+
+    An exact life has upper = lower, and an item that still runs has an infinite upper.
+    """
+
+    table = "lifetimes"
+    required = ("time", "failed")
+    optional = ("lower", "upper", "count", "entry", "mode")
+
+    @classmethod
+    def fits_headers(cls, headers: set[str]) -> bool:
+        others = "event" in headers or "tested" in headers or {"system", "component"} <= headers
+        return not others and ({"time", "failed"} <= headers or {"lower", "upper"} <= headers)
+
+    @classmethod
+    def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
+        lower, upper = _intervals(sheet) if "lower" in sheet or "upper" in sheet else _times(sheet)
+        count = sheet.counts("count") if "count" in sheet else np.ones(len(lower))
+        entry = sheet.numbers("entry", NON_NEGATIVE, blank=0) if "entry" in sheet else 0 * lower
+        sheet.refuse(
+            (entry > upper)
+            | ((entry > lower) & (lower > 0))
+            | ((entry == upper) & (lower < upper)),
+            lambda row: f"entry is {row['entry']}, later than the item's time. Correct one.",
+        )
+        sheet.refuse(
+            (upper == 0) & (count > 0),
+            "a failure at time 0 has no finite likelihood. Use the columns lower and upper, "
+            "with 0 and the earliest time at which it could have been seen.",
+        )
+        if not count.any():
+            raise InputError(f"{sheet.source}: every count is 0. Give at least one item.")
+        frame = sheet.cells.drop(columns=list(cls.required), errors="ignore")
+        frame = frame.assign(lower=np.maximum(lower, entry), upper=upper, count=count, entry=entry)
+        alike = notes_on_case(sheet.labels("mode").unique() if "mode" in sheet else (), "modes")
+        return cls(frame[count > 0], sheet.source, (*sheet.notes, *alike))
+
+    def describe(self) -> str:
+        failures = self["count"][np.isfinite(self["upper"])].sum()
+        return f"{counted(self['count'].sum(), 'item')}, {counted(failures, 'failure')}"
+
+
+read_lifetimes = Lifetimes.read
+
+
+def _times(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
+    sheet.require("time", "failed")
+    time = sheet.numbers("time", NON_NEGATIVE)
+    return time, np.where(sheet.flags("failed"), time, np.inf)
+
+
+def _intervals(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
+    sheet.require("lower", "upper")
+    if "time" in sheet and "failed" in sheet:
+        raise InputError(
+            f"{sheet.source}: it has both time, failed and lower, upper. Keep one pair."
+        )
+    endless = sheet.cells["upper"].str.casefold().isin(["inf", "infinity", "∞"])
+    sheet = sheet.with_cells(sheet.cells.assign(upper=sheet.cells["upper"].mask(endless, "")))
+    lower = sheet.numbers("lower", NON_NEGATIVE, blank=0)
+    upper = sheet.numbers("upper", NON_NEGATIVE, blank=np.inf)
+    sheet.refuse(
+        lower > upper,
+        lambda row: f"lower is {row['lower']}, above upper, {row['upper']}. Correct one.",
+    )
+    return lower, upper

@@ -1,0 +1,43 @@
+"""The tests table: what each test or demand of a dormant unit showed."""
+
+from typing import ClassVar, Self
+
+from bayes_rel.errors import counted
+from bayes_rel.records.parsing.sheet import Sheet
+from bayes_rel.records.parsing.timed_rows import Timing, read_timeline
+from bayes_rel.records.table import Records
+
+# Rows of one unit at one time apply in this order: a pass beside a failure is the retest.
+_EVENTS = ("start", "failure", "pass", "pm", "replace", "end")
+
+
+class Tests(Records):
+    """Tests that dormant units passed or failed, and their PM, in time order."""
+
+    __test__ = False  # Not a class of pytest's.
+    table = "tests"
+    required = ("unit", "time", "event")
+    optional = ("pm_type",)
+    options: ClassVar = Timing
+
+    @classmethod
+    def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
+        frame, time_unit, _ = read_timeline(sheet, _EVENTS, timing)
+        return cls(frame, sheet.source, tuple(sheet.notes), time_unit)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return tuple(self._frame["unit"].unique())
+
+    def describe(self) -> str:
+        failures, passes = ((self["event"] == word).sum() for word in ("failure", "pass"))
+        return ", ".join(
+            [
+                counted(len(self.units), "unit"),
+                counted(failures + passes, "test"),
+                counted(failures, "failure"),
+            ]
+        )
+
+
+read_tests = Tests.read

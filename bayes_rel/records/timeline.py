@@ -1,0 +1,113 @@
+"""An event log as arrays: its rows, and the stretches of operation between them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import Floats, Integers, suggestion
+from bayes_rel.arrays import Mask
+from bayes_rel.errors import InputError
+from bayes_rel.parameters import TimeScale
+from bayes_rel.records.table import Records
+
+BIRTH, START, FAILURE, PM, REPLACE, END, PASS = range(7)
+EVENT_CODES = {
+    "start": START,
+    "failure": FAILURE,
+    "pm": PM,
+    "replace": REPLACE,
+    "end": END,
+    "pass": PASS,
+}
+
+
+class Timeline(NamedTuple):
+    """A log's rows, each unit's led by a BIRTH row at which it was new.
+
+    `record` is a row's place in the records, and `pm_type` its place in `pm_types`.
+    """
+
+    unit: Integers
+    time: Floats
+    event: Integers
+    pm_type: Integers
+    record: Integers
+    units: tuple[str, ...]
+    pm_types: tuple[str, ...]
+
+    @classmethod
+    def of(cls, records: Records) -> Timeline:
+        unit, units = pd.factorize(records["unit"])
+        words, names = pd.factorize(records["event"])
+        event = np.array([EVENT_CODES[name] for name in names])[words]
+        pm_type, is_pm = np.zeros(len(unit), dtype=np.int64), event == PM
+        labels = records["pm_type"][is_pm] if "pm_type" in records.columns else [""] * is_pm.sum()
+        pm_type[is_pm], pm_types = pd.factorize(np.array(labels, dtype=object), sort=True)
+        firsts = np.flatnonzero(np.diff(unit, prepend=-1))
+        return cls(
+            np.insert(unit, firsts, unit[firsts]),
+            np.insert(records["time"].astype(float), firsts, 0),
+            np.insert(event, firsts, BIRTH),
+            np.insert(pm_type, firsts, 0),
+            np.insert(np.arange(len(unit)), firsts, firsts),
+            tuple(units),
+            tuple(pm_types),
+        )
+
+    def rows(self, which: Any) -> Timeline:
+        arrays = (self.unit, self.time, self.event, self.pm_type, self.record)
+        unit, time, event, pm_type, record = (array[which] for array in arrays)
+        return Timeline(unit, time, event, pm_type, record, self.units, self.pm_types)
+
+    def of_units(self, units: Integers) -> Timeline:
+        """The rows of these units, which must be in rising order, numbered anew."""
+        kept = self.rows(np.isin(self.unit, units))
+        names = tuple(self.units[unit] for unit in units)
+        return kept._replace(unit=np.searchsorted(units, kept.unit), units=names)
+
+    def unit_indices(self, names: Sequence[object]) -> Integers:
+        places = {name: place for place, name in enumerate(self.units if names else ())}
+        for name in names:
+            if str(name) not in places:
+                raise InputError(f"the log has no unit {name!r}. {suggestion(name, self.units)}")
+        return np.array([places[str(name)] for name in names], dtype=np.int64)
+
+    @property
+    def last_rows(self) -> Integers:
+        return np.flatnonzero(np.diff(self.unit, append=-1))
+
+    def marks(self, *events: int) -> Mask:
+        return np.isin(self.event, events)
+
+    def latest(self, marked: Mask) -> Integers:
+        """For each row, the last marked row at or before it. Births must be marked."""
+        return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
+
+    def stretches(self) -> Integers:
+        """The rows that end a stretch of operation, which began at the row before."""
+        observed = ~self.marks(BIRTH, START)
+        lasting = np.diff(self.time, prepend=0) > 0
+        return np.flatnonzero(observed & (lasting | self.marks(FAILURE, PASS)))
+
+    def windows(self) -> tuple[Floats, Floats]:
+        """When each unit's observation starts and ends."""
+        entry, leaving = np.zeros(len(self.units)), np.zeros(len(self.units))
+        entry[self.unit[self.event == START]] = self.time[self.event == START]
+        np.maximum.at(leaving, self.unit, self.time)
+        return entry, leaving
+
+    def failure_quotas(self) -> Integers:
+        """The number of failures of each unit whose record ends on one, and 0 for the others."""
+        failures = self.rows(self.event == FAILURE)
+        closing = failures.unit[failures.time == self.windows()[1][failures.unit]]
+        counts = np.bincount(failures.unit, minlength=len(self.units))
+        return np.where(np.isin(np.arange(len(counts)), closing), counts, 0)
+
+    def scale(self) -> TimeScale:
+        entry, leaving = self.windows()
+        failures = max(int((self.event == FAILURE).sum()), 1)
+        return TimeScale(float((leaving - entry).sum()) / failures, float(leaving.max()))

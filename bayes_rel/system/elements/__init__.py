@@ -1,0 +1,1 @@
+"""What a system is made of: components, groups and gates."""

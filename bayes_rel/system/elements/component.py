@@ -1,0 +1,230 @@
+"""A component: how it fails, and how it is repaired, maintained and tested."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any
+
+from bayes_rel.arguments import (
+    NON_NEGATIVE,
+    POSITIVE,
+    SHARE,
+    Range,
+    number,
+    set_fields,
+    text,
+    whole_number,
+)
+from bayes_rel.arrays import Numbers
+from bayes_rel.distributions import Constant, Distribution, Uncertain, duration, uncertain_number
+from bayes_rel.errors import InputError, listing
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.processes.effects import RENEWAL
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements import repairs
+from bayes_rel.system.elements.gates import Element
+
+# The numbers that may be uncertain, and so are drawn once for each posterior draw.
+NUMBERS = {
+    "age": NON_NEGATIVE,
+    "rho": SHARE,
+    "p": SHARE,
+    "p_after_perfect": SHARE,
+    "p_after_minimal": SHARE,
+    "repairable": SHARE,
+    "decay": SHARE,
+    "rho_pm": SHARE,
+    "severity": Range(1),
+    "pm_every": POSITIVE,
+    "test_every": POSITIVE,
+    "first_test": NON_NEGATIVE,
+    "test_failure_probability": SHARE,
+}
+Time = Distribution | Fit | float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Component(Element):
+    """One component. `life` is a fit, or the distribution of a new one's life.
+
+    Components that use one fit, or one distribution object for an uncertain number, share its
+    draws. docs/study-file.md explains each setting.
+    """
+
+    name: str
+    life: Distribution | Fit
+    _: KW_ONLY
+    unit: str | None = None
+    covariates: Mapping[str, Any] | None = None
+    age: Uncertain | None = None
+    dormant_life: Distribution | Fit | None = None
+
+    repair_time: Time | None = None
+    repair: str | None = None
+    rho: Uncertain | None = None
+    memory: float | None = None
+    p: Uncertain | None = None
+    p_after_perfect: Uncertain | None = None
+    p_after_minimal: Uncertain | None = None
+    repairable: Uncertain | None = None
+    decay: Uncertain | None = None
+    replace_at_failure: int | None = None
+    priority: float | None = None
+
+    pm_every: Uncertain | None = None
+    pm_after_failures: int | None = None
+    pm_time: Time | None = None
+    pm: str | None = None
+    rho_pm: Uncertain | None = None
+    pm_type: str | None = None
+    severity: Uncertain | None = None
+
+    test_every: Uncertain | None = None
+    first_test: Uncertain | None = None
+    test_time: Time | None = None
+    test_failure_probability: Uncertain | None = None
+
+    def __post_init__(self) -> None:
+        text("name", self.name)
+        set_fields(self, life=checked_life("life", self.life))
+        check_given(self, checked_life, "dormant_life")
+        check_given(self, checked_time, "repair_time", "pm_time", "test_time")
+        check_given(self, lambda key, value: uncertain_number(key, value, NUMBERS[key]), *NUMBERS)
+        check_given(self, whole_number, "replace_at_failure", "pm_after_failures")
+        check_given(self, number, "priority")
+        check_given(self, text, "repair", "pm", "pm_type")
+        set_fields(self, memory=repairs.checked_memory(self))
+        for key in ("unit", "covariates", "pm_type"):
+            if getattr(self, key) is not None and not isinstance(self.life, Fit):
+                raise InputError(f"{key} needs a fit. Give a fit instead of a life, or remove it.")
+        if self.unit is not None and self.age is not None:
+            raise InputError("unit and age both say where the component starts. Keep one.")
+        needs(self, "repair_time", "replace_at_failure", "pm_after_failures", "repairable", "decay")
+
+    def like(self, name: str, **changes: Any) -> Component:
+        """Another of this type, with the same draws and all settings but `unit` and `age`.
+
+        A new `repair` or `pm` drops the numbers that it has no use for, and a new life the
+        covariates. Other `covariates` are added to these.
+        """
+        fresh: dict[str, Any] = {"name": name, "unit": None, "age": None}
+        fresh |= dict.fromkeys(repairs.unused_by(changes))
+        if "life" in changes:
+            fresh["covariates"] = self.covariates if _has_covariates(changes["life"]) else None
+        elif isinstance(changes.get("covariates"), Mapping):
+            changes["covariates"] = {**(self.covariates or {}), **changes["covariates"]}
+        return replace(self, **(fresh | changes))
+
+    def __repr__(self) -> str:
+        return described(self)
+
+
+def _has_covariates(life: Any) -> bool:
+    return isinstance(life, Fit) and bool(getattr(life.model, "covariates", ()))
+
+
+def described(element: Any) -> str:
+    """A dataclass's settings that differ from their defaults, with fits named, not printed."""
+
+    def shown(value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(shown, value))}]"
+        if isinstance(value, Fit):
+            return f"<{value.model.name} fit>"
+        return value.name if isinstance(value, Element) else repr(value)
+
+    given = [(one.name, getattr(element, one.name), one.default) for one in fields(element)]
+    settings = [f"{key}={shown(value)}" for key, value, default in given if value != default]
+    return f"{type(element).__name__}({', '.join(settings)})"
+
+
+def check_given(element: Any, check: Any, *keys: str) -> None:
+    """Check and store each of these settings that is given."""
+    for key in keys:
+        if getattr(element, key) is not None:
+            set_fields(element, **{key: check(key, getattr(element, key))})
+
+
+def needs(element: Any, required: str, *keys: str) -> None:
+    """Refuse a setting that could do nothing without another."""
+    for key in keys:
+        if getattr(element, key) not in (None, False) and getattr(element, required) is None:
+            raise InputError(f"{key} has no effect without {required}. Add that, or remove it.")
+
+
+def checked_time(key: str, value: Any) -> Distribution | Fit:
+    return value if isinstance(value, Fit) else duration(key, value)
+
+
+def checked_life(key: str, value: Any) -> Distribution | Fit:
+    life = checked_time(key, value)
+    if life == Constant(0):
+        raise InputError(f"{key} must be above 0.")
+    return life
+
+
+def drawn_number(component: Component, draws: Draws, key: str, default: float = 0.0) -> Numbers:
+    value = getattr(component, key)
+    return (
+        default if value is None else draws.number(value, NUMBERS[key], f"{component.name}.{key}")
+    )
+
+
+def drawn_time(component: Any, draws: Draws, key: str) -> Law:
+    value = getattr(component, key)
+    return Law("constant") if value is None else draws.law(value, f"{component.name}.{key}")
+
+
+def life_process(life: Distribution | Fit, draws: Draws, label: str, **item: Any) -> FailureProcess:
+    """A fitted process, or one that repair and PM renew."""
+    if isinstance(life, Distribution):
+        wear = FailureMode(draws.law(life, label), pm={"": RENEWAL})
+        return FailureProcess(draws.count, [wear], repair_fitted=False)
+    process = draws.process(life, label, **item)
+    if not isinstance(process, FailureProcess):
+        raise InputError(
+            f"a {life.model.name} fit does not describe one component's life. Use it in the "
+            "group that it describes."
+        )
+    return process
+
+
+def expect_lives(components: Iterable[Component], draws: Draws) -> None:
+    """Let the components of one fit find their states today together."""
+    for one in components:
+        if isinstance(one.life, Fit):
+            draws.expect(one.life, f"{one.name}.life", unit=one.unit, covariates=one.covariates)
+
+
+def process_of(component: Component, draws: Draws) -> FailureProcess:
+    """How the component fails from time 0, under each draw."""
+    item = {"unit": component.unit, "covariates": component.covariates}
+    process = life_process(component.life, draws, f"{component.name}.life", **item)
+    process = repairs.with_effects(
+        component, process, lambda key: drawn_number(component, draws, key)
+    )
+    if component.age is not None:
+        age = drawn_number(component, draws, "age")
+        process = replace(process, wears=[replace(w, age=age, elapsed=age) for w in process.wears])
+    return replace(
+        process,
+        repairable=drawn_number(component, draws, "repairable", process.repairable),
+        decay=drawn_number(component, draws, "decay", process.decay),
+    )
+
+
+def pm_type_of(component: Component, process: FailureProcess) -> str:
+    """Which of the process's PM effects the component's PM has."""
+    types = process.pm_types
+    if not types:
+        raise InputError(
+            "it has PM, but the data of its fit had none, so the effect is unknown. Give rho_pm, "
+            'or pm = "renewal".'
+        )
+    if component.pm_type in types or (component.pm_type is None and len(types) == 1):
+        return component.pm_type or types[0]
+    raise InputError(f"its fit has the PM types {listing(map(repr, types))}. Set pm_type to one.")

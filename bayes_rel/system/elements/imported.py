@@ -1,0 +1,218 @@
+"""A fault tree read from Open-PSA files, by itself or as the gates of a system."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import NON_NEGATIVE, OPEN_SHARE, choice, chosen_seed, number, whole_number
+from bayes_rel.band import PROBABILITY
+from bayes_rel.errors import InputError, counted, listing
+from bayes_rel.fault_trees.diagram import Diagram
+from bayes_rel.fault_trees.logic import Formula
+from bayes_rel.fault_trees.open_psa.analysis import TreeAnalysis, chance_of, chances_of
+from bayes_rel.fault_trees.open_psa.expressions import TIME, Expression, Values
+from bayes_rel.fault_trees.open_psa.model import BasicEvent, Model
+from bayes_rel.files import PathLike
+from bayes_rel.processes.effects import RENEWAL
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements.gates import And, AtLeast, Element, Gate, Or, inputs_first
+from bayes_rel.system.plant import Block, Part, Sharing, Store
+
+MISSION_TIME = 8760.0
+
+
+def read_open_psa(*paths: PathLike, top: str | None = None) -> FaultTree:
+    """The fault tree in the files of one Open-PSA model. `top` chooses among several."""
+    if not paths or not all(isinstance(path, str) or hasattr(path, "__fspath__") for path in paths):
+        raise InputError("read_open_psa takes the path of each file. Give at least one.")
+    model = Model(paths)
+    if top is None and len(model.tops) != 1:
+        problem = f"several top gates, {listing(model.tops)}. Choose one as top"
+        problem = problem if model.tops else "no gate. Add the file that defines the gates"
+        raise InputError(f"{listing(paths)}: the model has {problem}.")
+    return FaultTree(model, model.tops[0] if top is None else choice("top gate", top, model.gates))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FaultTree:
+    """What `read_open_psa` returns."""
+
+    _model: Model
+    top: str
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        """The names of the basic events under the top gate."""
+        below = inputs_first(self._model.gates[self.top])
+        return tuple(one.name for one in below if isinstance(one, BasicEvent))
+
+    def analyse(
+        self,
+        time: float = MISSION_TIME,
+        *,
+        draws: int | None = None,
+        seed: int | None = None,
+        probability: float = PROBABILITY,
+    ) -> TreeAnalysis:
+        """The exact results at `time`. Random expressions take their means, unless `draws`."""
+        time = number("time", time, NON_NEGATIVE)
+        probability = number("probability", probability, OPEN_SHARE)
+        if draws is None and seed is not None:
+            raise InputError("seed has no effect without draws. Add that, or remove it.")
+        values = Values(time)
+        events = [e for e in inputs_first(self._model.gates[self.top]) if isinstance(e, BasicEvent)]
+        chances = chances_of(events, values)
+        if draws is not None:
+            count, rng = (
+                whole_number("draws", draws, 2, 10**6),
+                np.random.default_rng(chosen_seed(seed)),
+            )
+            chances = chances_of(events, Values(time, lambda _: rng.uniform(size=count)))
+        diagram, rows = Diagram(self._model.gates[self.top]), {e: i for i, e in enumerate(events)}
+        chances = chances[[rows[event] for event in diagram.events]]
+        return TreeAnalysis(self.top, time, diagram, chances, probability)
+
+    def gate(self, *replacements: Element) -> Gate:
+        """The top gate for a `System`. Each replacement takes the place of its namesake event."""
+        events = set(self.events)
+        for one in replacements:
+            if not isinstance(one, Element):
+                raise InputError(f"a replacement is a component, group or gate, not {one!r}.")
+            choice("basic event", one.name, events)
+        if len({one.name for one in replacements}) < len(replacements):
+            raise InputError("two replacements have one name. Keep one.")
+        return self._gate({one.name: one for one in replacements})
+
+    def _gate(self, replacements: Mapping[str, Element]) -> Gate:
+        done: dict[Any, Element | bool] = {}
+        for one in inputs_first(self._model.gates[self.top]):
+            if isinstance(one, BasicEvent):
+                done[one] = replacements.get(one.name) or ImportedEvent(
+                    one.name, one, self._model.files
+                )
+            else:
+                done[one] = self._converted(one, [done[inner] for inner in one.inputs])
+        top = done[self._model.gates[self.top]]
+        if not isinstance(top, Gate):
+            raise self._model.places[self.top].error(
+                f"house events make the gate {self.top!r} always {str(top).lower()}. Change them."
+            )
+        return top
+
+    def _converted(self, gate: Formula, inputs: Sequence[Element | bool]) -> Element | bool:
+        """A gate without its constant inputs, or the constant that they make of it."""
+        free = [one for one in inputs if isinstance(one, Element)]
+        true = sum(one is True for one in inputs)
+        if true > gate.most or true + len(free) < gate.least:
+            return False
+        if true + len(free) > gate.most:
+            name = next(
+                name
+                for name, outer in reversed(self._model.gates.items())
+                if gate is outer or _holds(outer, gate)
+            )
+            raise self._model.places[name].error(
+                f"the gate {name!r} is not coherent, and a system takes only and, or and atleast. "
+                "Rewrite it, or use `bayes-rel tree`."
+            )
+        if true >= gate.least:
+            return True
+        if gate.least - true in (1, len(free)):
+            return (Or if gate.least - true == 1 else And)(*free, name=gate.name)
+        distinct = [Or(one) if one in free[:i] else one for i, one in enumerate(free)]
+        return AtLeast(gate.least - true, *distinct, name=gate.name)
+
+    def __repr__(self) -> str:
+        return f"Fault tree {self.top!r} of {counted(len(self.events), 'basic event')}"
+
+
+def _holds(outer: Formula, gate: Formula) -> bool:
+    inner = [one for one in outer.inputs if isinstance(one, Formula) and not one.name]
+    return any(one is gate or _holds(one, gate) for one in inner)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ImportedEvent(Block):
+    """A basic event as the fixed chance, or the component, that its expression describes."""
+
+    name: str
+    event: BasicEvent
+    files: Mapping[str, str]
+    _section = "tree"
+
+    def _drawn(self, draws: Draws) -> Sharing | Store:
+        event, expression = self.event, self.event.expression
+
+        def levels(deviate: Expression) -> Any:
+            return draws.levels(deviate, deviate.label)
+
+        def values_at(time: float) -> Values:
+            return Values(time, None if draws.plug_in else levels)
+
+        chance_of(event, Values(1))
+        if expression is None or not expression.varies_with_time:
+            chance = chance_of(event, values_at(0))
+            return Store(Law("exponential", 1.0), factor=0.0, p_missed_at_start=_numbers(chance))
+        pace = _pace(expression, values_at)
+        if pace is None:
+            raise self._refusal(f"<{expression.kind}> of this form")
+        given = [_numbers(np.maximum(values_at(0)(one), 0)) for one in expression.inputs[:-1]]
+        share = 1.0 if event.share is None else _numbers(np.clip(values_at(0)(event.share), 0, 1))
+        return Sharing([self._part(expression.kind, given, pace, share, draws.count)], 1, [[1.0]])
+
+    def _part(self, kind: str, given: list[Any], pace: Any, share: Any, draws: int) -> Part:
+        def part(law: Law, **settings: Any) -> Part:
+            wear = FailureMode(law, pm={"": RENEWAL}, factor=share)
+            process = FailureProcess(draws, [wear], repair_fitted=False)
+            return Part(self.name, process, pm_type="", **settings)
+
+        def exponential(rate: Any) -> Law:
+            return Law("exponential", rate * pace)
+
+        if kind == "exponential":
+            return part(exponential(given[0]))
+        if kind == "Weibull" and not np.any(given[2]):
+            return part(Law("weibull", given[1], given[0] / pace))
+        if kind == "GLM" and not np.any(given[0]):
+            repair = exponential(given[2]) if np.any(given[2]) else None
+            return part(exponential(given[1]), repair_time=repair)
+        if kind == "periodic-test" and np.all(given[-2]):
+            repair = exponential(given[1]) if len(given) == 4 else Law("constant")
+            tests = {"test_every": given[-2] / pace, "first_test": given[-1] / pace}
+            return part(exponential(given[0]), repair_time=repair, **tests)
+        raise self._refusal(f"<{kind}> with a delay, a chance on demand or no test interval")
+
+    def _refusal(self, what: str) -> InputError:
+        return self.event.tag.error(
+            f"a system cannot take {what} as a component's failures. Replace {self.name!r} by a "
+            "component of that name."
+        )
+
+
+def _pace(expression: Expression, values_at: Any) -> Any:
+    """How fast a built-in model's time runs, if that is a multiple of the mission time."""
+    if expression.kind not in ("exponential", "Weibull", "GLM", "periodic-test"):
+        return None
+    *others, time = expression.inputs
+    timed = [one for one in inputs_first(time) if one.varies_with_time]
+    linear = all(
+        one.kind == TIME
+        or (one.kind == "mul" and sum(inner in timed for inner in one.inputs) == 1)
+        or (one.kind == "div" and not any(inner in timed for inner in one.inputs[1:]))
+        for one in timed
+    )
+    if not linear or any(one.varies_with_time for one in others):
+        return None
+    pace = values_at(1)(time)
+    return _numbers(pace) if np.all(pace > 0) else None
+
+
+def _numbers(values: Any) -> Any:
+    return values.item() if values.size == 1 else values

@@ -1,0 +1,129 @@
+"""A load-sharing group as an event of the tree."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from bayes_rel.arguments import NON_NEGATIVE, POSITIVE, REAL, set_fields, text, whole_number
+from bayes_rel.arrays import Numbers
+from bayes_rel.distributions import Distribution, Uncertain, uncertain_number
+from bayes_rel.errors import InputError
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models.load_sharing.load_sharing import MOST_UNITS, LoadSharing
+from bayes_rel.models.load_sharing.shared_load import SharedLoad, power_speeds
+from bayes_rel.processes.effects import RENEWAL
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements import component
+from bayes_rel.system.elements.component import Time, check_given
+from bayes_rel.system.plant import Block, Part, Sharing
+
+_NUMBERS = {"rate": POSITIVE, "power": REAL, "guarantee": NON_NEGATIVE}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LoadSharingGroup(Block):
+    """`units` components under one load. It is down when fewer than `needed` work.
+
+    Give a load-sharing `fit`; or a `rate` or `life`, with `theta` (one factor a stage) or the
+    load's `power`. A repair renews a member; the `guarantee` holds only at the start.
+    """
+
+    name: str
+    _: KW_ONLY
+    units: int | None = None
+    needed: int | None = None
+    fit: Fit | None = None
+    covariates: Mapping[str, Any] | None = None
+    rate: Uncertain | None = None
+    life: Distribution | Fit | None = None
+    theta: Uncertain | Sequence[Uncertain] | None = None
+    power: Uncertain | None = None
+    guarantee: Uncertain | None = None
+    repair_time: Time | None = None
+
+    _section = "load_sharing"
+
+    def __post_init__(self) -> None:
+        text("name", self.name)
+        check_given(self, lambda key, value: whole_number(key, value, 2, MOST_UNITS), "units")
+        check_given(self, whole_number, "needed")
+        check_given(self, lambda key, value: uncertain_number(key, value, _NUMBERS[key]), *_NUMBERS)
+        check_given(self, component.checked_life, "life")
+        check_given(self, component.checked_time, "repair_time")
+        component.needs(self, "fit", "covariates")
+        given = [key for key in (*_NUMBERS, "life", "theta") if getattr(self, key) is not None]
+        if self.fit is not None:
+            if not (isinstance(self.fit, Fit) and isinstance(self.fit.model, LoadSharing)):
+                raise InputError("fit must be a load-sharing fit. Give one, or rate and theta.")
+            if given:
+                raise InputError(f"the fit already says how the members fail. Remove {given[0]}.")
+            return
+        for one, other in (("rate", "life"), ("theta", "power")):
+            if (one in given) == (other in given):
+                raise InputError(f"a group without a fit needs {one} or {other}. Give exactly one.")
+        units = self.units or 2
+        set_fields(self, units=units, needed=whole_number("needed", self.needed or 1, most=units))
+        if self.theta is not None:
+            listed = self.theta if isinstance(self.theta, list | tuple) else [self.theta]
+            if len(listed) != (stages := units - (self.needed or 1)):
+                raise InputError(
+                    f"theta needs a factor for each failure that the group survives, which is "
+                    f"{stages}, and has {len(listed)}. List them, or give power."
+                )
+            set_fields(
+                self, theta=tuple(uncertain_number("theta", one, POSITIVE) for one in listed)
+            )
+
+    def _drawn(self, draws: Draws) -> Sharing:
+        load = self._given(draws) if self.fit is None else self._fitted(self.fit, draws)
+        repair = (
+            None if self.repair_time is None else component.drawn_time(self, draws, "repair_time")
+        )
+        parts = []
+        for position, law in enumerate(load.laws, 1):
+            wear = FailureMode(law, pm={"": RENEWAL}, factor=load.factor)
+            process = FailureProcess(draws.count, [wear], repair_fitted=False)
+            name = f"{self.name}.{position}"
+            parts.append(Part(name, process, repair_time=repair, pm_type="", grace=load.guarantee))
+        return Sharing(parts, load.needed, load.speeds)
+
+    def _fitted(self, fit: Fit, draws: Draws) -> SharedLoad:
+        load = draws.process(fit, self.name, covariates=self.covariates)
+        if self.units not in (None, len(load.laws)):
+            raise InputError(
+                f"its fit is of {len(load.laws)} units, not {self.units}. Remove units."
+            )
+        if self.needed is not None and not load.needed <= self.needed <= len(load.laws):
+            raise InputError(
+                f"its fit describes the group only while {load.needed} to {len(load.laws)} "
+                "members work. Give needed within that range."
+            )
+        return replace(load, needed=self.needed or load.needed)
+
+    def _given(self, draws: Draws) -> SharedLoad:
+        def number(key: str) -> Numbers:
+            return draws.number(getattr(self, key) or 0.0, _NUMBERS[key], f"{self.name}.{key}")
+
+        units, label = self.units or 2, f"{self.name}.life"
+        law = (
+            Law("exponential", number("rate")) if self.life is None else draws.law(self.life, label)
+        )
+        if isinstance(self.theta, tuple):
+            thetas = enumerate(self.theta, 1)
+            speeds = [
+                1.0,
+                *(draws.number(x, POSITIVE, f"{self.name}.theta_{j}") for j, x in thetas),
+            ]
+        else:
+            speeds = power_speeds(units, units, number("power"))
+        return SharedLoad(
+            draws.count, [law] * units, [speeds] * units, self.needed or 1, number("guarantee")
+        )
+
+    def __repr__(self) -> str:
+        return component.described(self)

@@ -1,0 +1,102 @@
+"""Repair and PM effects that a component is given by hand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from bayes_rel.arguments import choice
+from bayes_rel.arrays import Numbers
+from bayes_rel.errors import InputError
+from bayes_rel.processes import effects
+from bayes_rel.processes.effects import EFFECTS, SWITCHING, Effect
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
+
+_SWITCHING = {"brown-proschan": ("p",), "markov-switching": ("p_after_perfect", "p_after_minimal")}
+_ENVIRONMENT = {"eem-age": "environment age", "eem-intensity": "environment intensity"}
+
+
+def _keys(action: str) -> dict[str, tuple[str, ...]]:
+    """The numbers that each effect takes, of those that a component can be given by hand."""
+    ending = "_pm" if action == "pm" else ""
+    found = {
+        name: tuple(key + ending for key in effect.keys)
+        for name, effect in EFFECTS.items()
+        if set(effect.keys) <= {"rho"}
+    }
+    return found | (dict.fromkeys(_ENVIRONMENT, ("rho_pm", "severity")) if ending else _SWITCHING)
+
+
+def names(component: Any) -> tuple[str | None, str | None]:
+    """The effects asked for. A rho alone means kijima1."""
+    repair = component.repair or ("kijima1" if component.rho is not None else None)
+    return repair, component.pm or ("kijima1" if component.rho_pm is not None else None)
+
+
+def unused_by(changes: Mapping[str, Any]) -> list[str]:
+    """The numbers that a newly named `repair` or `pm` does not take."""
+    return [
+        number
+        for key, needs in (("repair", _keys("repair")), ("pm", _keys("pm")))
+        if isinstance(name := changes.get(key), str)
+        for numbers in needs.values()
+        for number in numbers
+        if number not in needs.get(name, ())
+    ]
+
+
+def checked_memory(component: Any) -> float | None:
+    """Refuse effects that lack a number, and numbers that no effect uses."""
+    repair, pm = names(component)
+    for key, name, needs in (("repair", repair, _keys("repair")), ("pm", pm, _keys("pm"))):
+        needed = () if name is None else needs[choice(key, name, needs)]
+        for number in dict.fromkeys(number for keys in needs.values() for number in keys):
+            if number in needed and getattr(component, number) is None:
+                raise InputError(f"{key} = {name!r} needs {number}. Add it.")
+            if number not in needed and getattr(component, number) is not None:
+                users = " or ".join(other for other, keys in needs.items() if number in keys)
+                raise InputError(f"{number} belongs to {key} = {users}. Set {key}, or remove it.")
+    plain = [name if name in EFFECTS else "minimal" for name in (repair, pm)]
+    return effects.checked_effects(plain[0], plain[1], component.memory)
+
+
+def with_effects(
+    component: Any, process: FailureProcess, number: Callable[[str], Numbers]
+) -> FailureProcess:
+    """The process with the component's own effects in place of any others."""
+    repair, pm = names(component)
+    if repair and process.repair_fitted:
+        raise InputError("its fit already says what a repair does. Remove repair and its numbers.")
+    wears = list(process.wears)
+    if repair in _SWITCHING:
+        chances = [number(key) for key in _SWITCHING[repair]]
+        switching = {"p_after_perfect": chances[0], "p_after_minimal": chances[-1]}
+        wears = [replace(wear, repair=SWITCHING, **switching) for wear in wears]
+    elif repair:
+        effect = effects.effect_named(repair, component.memory).at({"rho": number("rho")})
+        wears = [replace(wear, repair=effect) for wear in wears]
+    if pm in _ENVIRONMENT:
+        removal = {"": Effect(_ENVIRONMENT[pm], older=number("rho_pm"))}
+        wears = [replace(wear, pm=removal, severity=number("severity")) for wear in wears]
+    elif pm:
+        effect = effects.effect_named(pm, component.memory).at({"rho": number("rho_pm")})
+        wears = [replace(wear, pm={"": effect}) for wear in wears]
+    for wear in wears if repair or pm else ():
+        _check_mix(wear)
+    return replace(process, wears=wears)
+
+
+def _check_mix(wear: FailureMode) -> None:
+    kinds = {effect.kind for effect in wear.effects} - {"minimal", "renewal"}
+    if len(kinds) > 1 and not kinds <= {"age", "switching"}:
+        raise InputError(
+            f"effects on {' and on '.join(sorted(kinds))} cannot be mixed. Make repair or pm "
+            "minimal or renewal, or give both one kind of effect."
+        )
+    if any("intensity" in kind for kind in kinds) and not wear.law.never_falls:
+        raise InputError(
+            "an effect on intensity needs a hazard that never falls. Give an exponential "
+            "life, or a Weibull or gamma life whose shape is at least 1 in every draw."
+        )

@@ -1,0 +1,76 @@
+"""Standby groups."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from bayes_rel.arguments import SHARE, choice, flag, set_fields, text, whole_number
+from bayes_rel.distributions import Distribution, Uncertain, uncertain_number
+from bayes_rel.errors import InputError
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.system.elements import component
+from bayes_rel.system.elements.component import Component, Time, check_given
+from bayes_rel.system.elements.gates import Element
+from bayes_rel.system.simulation.engine.state import SELECTIONS, STANDBY_MODES
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Standby(Element):
+    """Units of which `needed` run while the others wait. It is down when fewer run.
+
+    The first units listed start. `dormant_life` and the test settings hold for each unit that
+    does not give its own; `staggered` spreads the units' tests evenly over `test_every`.
+    """
+
+    name: str
+    units: Sequence[Component]
+    _: KW_ONLY
+    mode: str = "cold"
+    needed: int = 1
+    switch_probability: Uncertain = 1.0
+    select: str = "fcfs"
+    revert: bool = False
+    dormant_life: Distribution | Fit | None = None
+    test_every: Uncertain | None = None
+    test_time: Time | None = None
+    test_failure_probability: Uncertain | None = None
+    staggered: bool = False
+
+    def __post_init__(self) -> None:
+        text("name", self.name)
+        set_fields(self, units=members("units", self.units))
+        choice("mode", self.mode, STANDBY_MODES)
+        choice("select", self.select, SELECTIONS)
+        set_fields(self, needed=whole_number("needed", self.needed, most=len(self.units)))
+        check_given(self, flag, "revert", "staggered")
+        check_given(self, component.checked_life, "dormant_life")
+        check_given(self, component.checked_time, "test_time")
+        for key in ("switch_probability", "test_every", "test_failure_probability"):
+            allowed = component.NUMBERS.get(key, SHARE)
+            check_given(
+                self, lambda key, x, allowed=allowed: uncertain_number(key, x, allowed), key
+            )
+        component.needs(self, "test_every", "staggered")
+        for unit in self.units:
+            dormant = unit.dormant_life or self.dormant_life
+            if self.mode == "warm" and dormant is None:
+                raise InputError(
+                    f"a warm group needs a dormant_life, and {unit.name!r} has none. Add one."
+                )
+            if self.mode != "warm" and dormant is not None:
+                raise InputError('dormant_life belongs to mode = "warm". Set mode, or remove it.')
+
+    def __repr__(self) -> str:
+        return component.described(self)
+
+
+def members(key: str, given: Any) -> tuple[Component, ...]:
+    if not isinstance(given, list | tuple) or not all(isinstance(one, Component) for one in given):
+        raise InputError(f"{key} must be a list of components, not {given!r}.")
+    if len(set(given)) < len(given):
+        raise InputError(f"{key} lists a component twice. List each once.")
+    if not given:
+        raise InputError(f"{key} is empty. List at least one component.")
+    return tuple(given)

@@ -1,0 +1,1 @@
+"""Evaluating a system by simulated histories."""

@@ -1,0 +1,269 @@
+"""A drawn plant, written into the event engine's tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import Floats
+from bayes_rel.errors import InputError
+from bayes_rel.processes.effects import RENEWAL
+from bayes_rel.processes.hazard_table import tabulated
+from bayes_rel.processes.law import COMPILED, Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.writing import write_effect, write_failure_mode, write_law
+from bayes_rel.system.draws import name_key
+from bayes_rel.system.elements.common_cause import CommonCause, Shocks
+from bayes_rel.system.elements.gates import Gate, inputs_first
+from bayes_rel.system.elements.standby import Standby
+from bayes_rel.system.plant import Part, Plant, Sharing, Store
+from bayes_rel.system.settings import Settings
+from bayes_rel.system.simulation.engine import state
+from bayes_rel.system.simulation.image import ImageWriter, Row
+
+# The engine blames the gates and groups on a failure's path; it knows them by a `needed` above 0.
+_SET_BY_ITS_GROUP = 1
+# An event that misses a grid time by no more than rounding errors has happened by then.
+_ROUNDING = 1e-11
+
+
+class Assembly:
+    """`image` is the result. `names` has each node's name, or None.
+
+    `logic` has each node's inputs, after how many of them must be down to take it down.
+    """
+
+    def __init__(self, plant: Plant, settings: Settings, grid: Floats, journal: int = 0) -> None:
+        for label in plant.draws.phase_types:
+            raise InputError(
+                f"{label} is phase-type, which only the exact engine takes. Leave out method and "
+                "replications, or give the distribution that it stands for."
+            )
+        self._writer = writer = ImageWriter(plant.draws.count)
+        self.names: list[str | None] = []
+        self.logic: list[tuple[int, list[int]]] = []
+        self.parts: dict[Part, Row] = {}
+        self._parents: list[list[int]] = []
+        self._nodes: dict[Any, int] = {}
+        self._tables: dict[tuple[Any, ...], int] = {}
+        self._timers: list[tuple[int, int, Row | None, str]] = []
+
+        # Units of a standby group start in the order of their rows, so those come first.
+        listed = [plant.parts[unit] for group in plant.switching for unit in group.units]
+        shared = [p for b in plant.blocks.values() if isinstance(b, Sharing) for p in b.parts]
+        self._add_parts(list(dict.fromkeys([*listed, *plant.parts.values(), *shared])))
+        self._nodes |= {one: self._nodes[part] for one, part in plant.parts.items()}
+        for group, switch_probability in plant.switching.items():
+            self._add_standby(
+                group, [plant.parts[unit] for unit in group.units], switch_probability
+            )
+        for block, drawn in plant.blocks.items():
+            if isinstance(drawn, Sharing):
+                self._add_sharing(block, drawn)
+            else:
+                self._add_store(block, drawn)
+        for cause, shocks in plant.shocks.items():
+            self._add_shocks(cause, [plant.parts[member] for member in cause.members], shocks)
+        for gate in (one for one in inputs_first(plant.top) if isinstance(one, Gate)):
+            self._add_node(gate, gate.name, gate.threshold, gate.inputs)
+        self.top = self._add_node("top", None, 1, [plant.top, *self._add_overhaul(plant)])
+
+        self._add_queues(limited_crews=settings.crews is not None)
+        for node, parents in enumerate(self._parents):
+            writer.row("nodes", node).update(parents=writer.extend("parents", "index", parents))
+        writer.extend("grid", "value", grid * (1 + _ROUNDING))
+        nodes = len(self.names)
+        room = {"blamed": nodes + 1, "changed": nodes, "changes": 2 * nodes, "journal": journal}
+        for table, count in (room | {"totals": 1, "steps": len(grid), "blames": nodes}).items():
+            writer.reserve(table, count)
+        writer.plant.update(
+            top=self.top,
+            horizon=settings.horizon,
+            mttf_limit=settings.horizon * settings.mttf_horizons if settings.mttf else 0,
+            event_limit=settings.event_limit,
+            age_while_down=settings.age_while_down,
+            free_crews=settings.crews or 0,
+            first_failure=math.inf,
+        )
+        writer.plant["stream"]["state"] = name_key("")
+        self.image = writer.finished()
+
+    def _add_node(
+        self, key: Any, name: str | None, needed: int = 0, inputs: Sequence[Any] = ()
+    ) -> int:
+        node = self._nodes[key] = self._writer.add("nodes", needed=needed).index
+        self.names.append(name)
+        self.logic.append((needed, [self._nodes[one] for one in inputs]))
+        self._parents.append([])
+        for one in inputs:
+            self._parents[self._nodes[one]].append(node)
+        return node
+
+    def _write_law(self, law: Law, row: Row) -> None:
+        write_law(law, row)
+        self._place_table(law, row)
+
+    def _place_table(self, law: Law, row: Row) -> None:
+        """Components that use one fit's draws share one table."""
+        if law.name not in COMPILED:
+            key = law.name, *map(id, law.parameters.values())
+            if key not in self._tables:
+                self._tables[key] = self._writer.extend("numbers", "value", tabulated(law).T).start
+            self._writer.point(row, "table", "numbers", self._tables[key])
+
+    def _add_timer(self, action: int, owner: Row, slot_field: str) -> None:
+        self._timers.append((action, owner.index, owner, slot_field))
+
+    def _add_parts(self, parts: list[Part]) -> None:
+        processes = [one for part in parts for one in (part.process, part.dormant) if one]
+        self._depth = max((wear.depth for one in processes for wear in one.wears), default=0)
+        self._writer.plant["depth"] = self._depth
+        ranks = {
+            level: rank for rank, level in enumerate(sorted({part.priority for part in parts}))
+        }
+        for part in parts:
+            process = part.process
+            row = self.parts[part] = self._writer.add(
+                "parts",
+                state=state.IN_OVERHAUL,
+                node=self._add_node(part, part.name),
+                wears=self._add_wears(process, part.pm_type),
+                dormant_wears=self._add_wears(part.dormant, None, dormant=True),
+                speed=1,
+                hides_failures=part.test_every is not None,
+                ages_unseen=(part.dormant or process).dormant,
+                has_repair=part.repair_time is not None,
+                rank=ranks[part.priority],
+                p_demand=(part.dormant or process).p_demand,
+                **dict.fromkeys(("pm_slot", "test_slot", "standby", "sharing"), state.NONE),
+                **_fields(
+                    process, "failures", "failures_since_pm", "since_pm", "repairable", "decay"
+                ),
+                **_fields(part, "replace_at_failure", "pm_after_failures", "p_test", "grace"),
+            )
+            row["stream"]["state"] = name_key(part.name)
+            for key in ("repair_time", "pm_time", "test_time"):
+                if law := getattr(part, key):
+                    self._write_law(law, row[key])
+            self._timers += [
+                (state.FAIL, row.index, None, ""),
+                (state.FINISH_WORK, row.index, None, ""),
+            ]
+            if part.pm_every is not None:
+                self._add_timer(state.START_PM, row.update(pm_every=part.pm_every), "pm_slot")
+            if part.test_every is not None:
+                row.update(**_fields(part, "test_every", "first_test"))
+                self._add_timer(state.START_TEST, row, "test_slot")
+
+    def _add_wears(
+        self, process: FailureProcess | None, pm_type: str | None, dormant: bool = False
+    ) -> range:
+        first = self._writer.counts["wears"]
+        for wear in process.wears if process else ():
+            row = self._writer.add("wears")
+            write_failure_mode(wear, row)
+            self._place_table(wear.law, row["law"])
+            if pm_type is not None:
+                write_effect(wear.pm[pm_type], row["pm"])
+            if dormant:
+                write_effect(next(iter(wear.pm.values()), RENEWAL), row["pm"])
+            self._writer.extend(
+                "recent", "value", [*wear.recent, *[0] * self._depth][: self._depth]
+            )
+        return range(first, self._writer.counts["wears"])
+
+    def _add_members(self, parts: Sequence[Part], **membership: int) -> range:
+        rows = [self.parts[part].update(**membership).index for part in parts]
+        return self._writer.extend("members", "part", rows)
+
+    def _add_standby(self, group: Standby, parts: list[Part], switch_probability: Any) -> None:
+        row = self._writer.add(
+            "standbys",
+            node=self._add_node(group, group.name, _SET_BY_ITS_GROUP),
+            mode=state.STANDBY_MODES.index(group.mode),
+            select=state.SELECTIONS.index(group.select),
+            switch_probability=switch_probability,
+            **_fields(group, "needed", "revert"),
+        )
+        self.logic[-1] = len(parts) - group.needed + 1, [self._nodes[part] for part in parts]
+        row.update(members=self._add_members(parts, standby=row.index))
+        row["stream"]["state"] = name_key(group.name)
+
+    def _add_sharing(self, block: Any, sharing: Sharing) -> None:
+        count = len(sharing.parts)
+        # Past the last stage given, the load stays as it was.
+        speeds = [own[min(down, len(own) - 1)] for own in sharing.speeds for down in range(count)]
+        row = self._writer.add(
+            "sharings", speeds=self._writer.extend("numbers", "value", speeds).start
+        )
+        row.update(members=self._add_members(sharing.parts, sharing=row.index))
+        for part, own in zip(sharing.parts, sharing.speeds, strict=True):
+            self.parts[part]["speed"] = own[0]
+        self._add_node(block, block.name, count - sharing.needed + 1, sharing.parts)
+
+    def _add_store(self, block: Any, store: Store) -> None:
+        numbers = {key: value for key, value in store._asdict().items() if key != "law"}
+        row = self._writer.add("stores", node=self._add_node(block, block.name), **numbers)
+        self._write_law(store.law, row["law"])
+        row["stream"]["state"] = name_key(block.name)
+        self._add_timer(state.SPOIL, row, "spoil_slot")
+        self._add_timer(state.INSPECT, row, "inspection_slot")
+
+    def _add_shocks(self, cause: CommonCause, parts: list[Part], shocks: Shocks) -> None:
+        sizes: Any = [] if shocks.sizes is None else np.cumsum(shocks.sizes, axis=1).T
+        row = self._writer.add(
+            "shock_sources",
+            node=self._add_node(cause, cause.name),
+            members=self._add_members(parts),
+            model=state.SHOCK_MODELS.index(shocks.model),
+            sizes=self._writer.extend("numbers", "value", sizes).start,
+            **_fields(shocks, "rate", "lethal_rate", "p", "a", "b"),
+        )
+        row["stream"]["state"] = name_key(cause.name)
+        self._add_timer(state.SHOCK, row, "slot")
+
+    def _add_overhaul(self, plant: Plant) -> list[Any]:
+        row, overhaul = self._writer.plant["overhaul"], plant.system.overhaul
+        if overhaul is None:
+            row["start_slot"] = state.NONE
+            return []
+        row.update(
+            node=self._add_node(overhaul, overhaul.name),
+            every=plant.overhaul_every,
+            after_failures=overhaul.after_failures or 0,
+            failed_only=overhaul.scope == "failed",
+        )
+        self._write_law(plant.overhaul_time, row["time"])
+        self._add_timer(state.START_OVERHAUL, row, "start_slot")
+        self._add_timer(state.FINISH_OVERHAUL, row, "finish_slot")
+        return [overhaul]
+
+    def _add_queues(self, *, limited_crews: bool) -> None:
+        """Slots go in the order of their actions, which is then the order at one instant."""
+        self._writer.plant["crew_slot"] = state.NONE
+        if limited_crews:
+            self._add_timer(state.SEND_CREWS, self._writer.plant, "crew_slot")
+        timers = sorted(self._timers, key=lambda timer: timer[:2])
+        running = [timer for timer in timers if timer[0] < state.FINISH_WORK]
+        for name, own in (("running", running), ("calendar", timers[len(running) :])):
+            self._add_queue(name, len(own))
+            for slot, (action, subject, owner, slot_field) in enumerate(own):
+                self._writer.add("slots", action=action, subject=subject)
+                if owner is not None:
+                    owner[slot_field] = slot
+        self._add_queue("repairs", len(self.parts) if limited_crews else 0)
+
+    def _add_queue(self, name: str, slots: int) -> None:
+        writer, leaves = self._writer, max(slots, 1)
+        writer.plant[name].update(
+            first=writer.counts["timers"], leaves=leaves, slots=writer.counts["slots"]
+        )
+        for place in range(2 * leaves):
+            writer.add("timers", time=math.inf, slot=max(place - leaves, 0))
+
+
+def _fields(source: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in names}

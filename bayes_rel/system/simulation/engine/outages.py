@@ -1,0 +1,128 @@
+"""The books: system failures, downtime, and who is to blame for each."""
+
+from bayes_rel._jit.compiling import compiled, inlined
+from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.simulation.engine.overhauls import time_overhaul, uptime
+from bayes_rel.system.simulation.engine.state import FAILED, NONE, NOTED_FAILURE, UP
+from bayes_rel.system.simulation.engine.tables import (
+    blame_at,
+    blamed_at,
+    changed_at,
+    grid_at,
+    node_at,
+    note,
+    parent_at,
+    rows,
+    step_at,
+    totals_at,
+)
+
+
+@inlined
+def book_top_event(plant: Record) -> None:
+    """After an event has run its course, book any change of the top event."""
+    if node_at(plant, plant.top).state != plant.top_state:
+        _book_change(plant)
+
+
+@compiled
+def _book_change(plant: Record) -> None:
+    before, after = plant.top_state, node_at(plant, plant.top).state
+    # An outage holds one system failure at most. In one that planned work began, a failure
+    # counts once failures alone would hold the system down.
+    failure = plant.failing and (before == UP or (after == FAILED and not plant.outage_counted))
+    if before != UP and (after == UP or failure):
+        end_outage(plant)
+    plant.top_state = after
+    plant.idling = after != UP and not plant.age_while_down
+    if before == UP or failure:
+        _begin_outage(plant, failure)
+    if plant.overhaul.start_slot != NONE:
+        time_overhaul(plant)
+
+
+@inlined
+def _step(plant: Record) -> Record:
+    """The tally of the first grid time that is not before now."""
+    while grid_at(plant, plant.step).value < plant.now:
+        plant.step += 1
+    return step_at(plant, plant.step)
+
+
+@inlined
+def _begin_outage(plant: Record, failure: bool) -> None:
+    plant.down_since, plant.outage_counted = plant.now, failure
+    if failure:
+        plant.failures += 1
+        plant.first_failure = min(plant.first_failure, plant.now)
+        note(plant, plant.top, uptime(plant), NOTED_FAILURE, plant.culprit)
+    if plant.closed:
+        return
+    step = _step(plant)
+    step.down += 1
+    _assign_blame(plant)
+    if failure:
+        step.first_failures += plant.failures == 1
+        step.failures += 1
+        step.failure_squares += 2 * plant.failures - 1
+        for place in range(plant.blamed_count):
+            node_at(plant, blamed_at(plant, place).index).blamed_failures += 1
+
+
+@compiled
+def end_outage(plant: Record) -> None:
+    duration = plant.now - plant.down_since
+    plant.downtime += duration
+    plant.down_since = plant.now
+    if plant.closed:
+        return
+    _step(plant).down -= 1
+    for place in range(plant.blamed_count):
+        node_at(plant, blamed_at(plant, place).index).blamed_downtime += duration
+
+
+@inlined
+def _assign_blame(plant: Record) -> None:
+    """Blame the event's culprit, and the gates and groups through which it reached the top."""
+    blamed_at(plant, 0).index, plant.blamed_count = plant.culprit, 1
+    found = True
+    while found:
+        found = False
+        for place in range(plant.changed_count - 1, -1, -1):
+            index = changed_at(plant, place).index
+            node = node_at(plant, index)
+            if node.needed and node.blamed_at != plant.events and _leads_up(plant, index):
+                node.blamed_at, found = plant.events, True
+                blamed_at(plant, plant.blamed_count).index = index
+                plant.blamed_count += 1
+
+
+@inlined
+def _leads_up(plant: Record, index: int) -> bool:
+    for link in rows(node_at(plant, index).parents):
+        if node_at(plant, parent_at(plant, link).index).blamed_at == plant.events:
+            return True
+    return index == plant.top
+
+
+@compiled
+def close_books(plant: Record) -> None:
+    """At the horizon, end the tally of this history."""
+    if plant.top_state != UP:
+        end_outage(plant)
+        _step(plant).down += 1
+    totals = totals_at(plant, 0)
+    totals.downtime += plant.downtime
+    totals.downtime_squares += plant.downtime**2
+    for index in range(plant.nodes.count if plant.blamed_count else 0):
+        node, blame = node_at(plant, index), blame_at(plant, index)
+        _add(blame.failures, node.blamed_failures, plant.failures)
+        _add(blame.downtime, node.blamed_downtime, plant.downtime)
+    plant.closed = 1
+
+
+@inlined
+def _add(moments: Record, part: float, whole: float) -> None:
+    moments.sums += part
+    moments.squares += part * part
+    moments.products += part * whole

@@ -1,0 +1,152 @@
+"""One part: starting and stopping its wear, breaking down, and being made good."""
+
+import math
+
+from bayes_rel._jit.compiling import compiled, inlined
+from bayes_rel.processes.kernels import failure_modes, streams
+from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.simulation.engine.state import (
+    FAILED,
+    HIDDEN,
+    HOT,
+    NONE,
+    NOTED_FAILURE,
+    NOTED_PM,
+    NOTED_REPLACE,
+    RUNNING,
+)
+from bayes_rel.system.simulation.engine.tables import (
+    note,
+    part_at,
+    recent_of,
+    rows,
+    standby_at,
+    wear_at,
+)
+from bayes_rel.system.simulation.engine.timers import clear_timer, rounded, set_timer
+from bayes_rel.system.simulation.engine.tree import set_node
+
+
+@compiled
+def start(plant: Record, index: int, state: int) -> None:
+    """Set a stopped part RUNNING or WAITING, and time its next failure and PM."""
+    part = part_at(plant, index)
+    operates = state == RUNNING or standby_at(plant, part.standby).mode == HOT
+    wearing = part.wears if operates else part.dormant_wears
+    part.state, part.since = state, plant.run
+    part.wearing.first, part.wearing.count = wearing.first, wearing.count
+    life = part.grace + time_to_failure(plant, part, wearing) * (1 / part.speed)
+    set_timer(plant, plant.running, index, plant.run + life)
+    if part.pm_slot != NONE and operates and not part.pm_waits:
+        due = max(rounded(plant.run + part.pm_every - part.since_pm), plant.run)
+        set_timer(plant, plant.running, part.pm_slot, due)
+
+
+@inlined
+def time_to_failure(plant: Record, part: Record, wears: Record) -> float:
+    soonest = math.inf
+    for row in rows(wears):
+        wait = failure_modes.time_to_failure(wear_at(plant, row), part.stream)
+        if wait < soonest:
+            soonest, part.cause = wait, row - part.wears.first
+    return soonest
+
+
+@compiled
+def stop(plant: Record, index: int) -> None:
+    """Book the wear of a RUNNING or WAITING part, and cancel its timers."""
+    part = part_at(plant, index)
+    age(plant, part, part.wearing, plant.run - part.since)
+    part.wearing.count = 0
+    clear_timer(plant, plant.running, index)
+    if part.pm_slot != NONE:
+        clear_timer(plant, plant.running, part.pm_slot)
+
+
+@inlined
+def age(plant: Record, part: Record, wears: Record, duration: float) -> None:
+    if wears.count and wears.first == part.wears.first:
+        part.operated += duration
+        part.since_pm += duration
+    spared = min(part.grace, duration)
+    part.grace -= spared
+    for row in rows(wears):
+        failure_modes.run_for(wear_at(plant, row), (duration - spared) * part.speed)
+
+
+@compiled
+def virtual_age(plant: Record, part: Record) -> float:
+    """The age of a part's first way of failing, at this moment."""
+    ageing = part.wearing.count > 0 and part.wearing.first == part.wears.first
+    return wear_at(plant, part.wears.first).age + ((plant.run - part.since) if ageing else 0.0)
+
+
+@inlined
+def happens(chance: float, part: Record) -> bool:
+    return chance > 0 and streams.uniform(part.stream) < chance
+
+
+@inlined
+def break_down(plant: Record, index: int) -> None:
+    """Mark a stopped part as failed, with nobody knowing it yet."""
+    part = part_at(plant, index)
+    part.state, part.since, plant.failing = HIDDEN, plant.now, 1
+    part.all_failures += 1
+    note(plant, part.node, part.operated, NOTED_FAILURE, part.cause)
+    set_node(plant, part.node, FAILED)
+
+
+@compiled
+def uncover(plant: Record, part: Record) -> None:
+    """A test or a demand meets a hidden failure. A part fitted on tests has aged on meanwhile."""
+    if part.ages_unseen:
+        wears = part.dormant_wears if part.dormant_wears.count else part.wears
+        age(plant, part, wears, plant.now - part.since)
+
+
+@inlined
+def repair(plant: Record, part: Record) -> None:
+    """Give a failed part its repair effect, or replace it."""
+    if replaced_on_failure(plant, part):
+        return
+    for row in _all_wears(part):
+        one = wear_at(plant, row)
+        failure_modes.act(one, recent_of(plant, row), one.repair, part.stream)
+
+
+@inlined
+def replaced_on_failure(plant: Record, part: Record) -> bool:
+    """Count a failure, and replace the part if that one is its last."""
+    last = (0 < part.replace_at_failure <= part.failures + 1) or not failure_modes.is_repairable(
+        part.repairable, part.decay, part.failures, part.stream
+    )
+    part.failures += 1
+    part.failures_since_pm += 1
+    if last:
+        _replace(plant, part)
+    return last
+
+
+@compiled
+def _replace(plant: Record, part: Record) -> None:
+    for row in _all_wears(part):
+        failure_modes.replace(wear_at(plant, row), recent_of(plant, row))
+    part.failures = part.failures_since_pm = part.pm_waits = 0
+    part.since_pm = 0.0
+    note(plant, part.node, part.operated, NOTED_REPLACE, 0)
+
+
+@compiled
+def maintain(plant: Record, part: Record) -> None:
+    """Give a part its PM effect."""
+    for row in _all_wears(part):
+        one = wear_at(plant, row)
+        failure_modes.act(one, recent_of(plant, row), one.pm, part.stream)
+    part.failures_since_pm = part.pm_waits = 0
+    part.since_pm = 0.0
+    note(plant, part.node, part.operated, NOTED_PM, 0)
+
+
+@inlined
+def _all_wears(part: Record) -> range:
+    return range(part.wears.first, part.dormant_wears.first + part.dormant_wears.count)

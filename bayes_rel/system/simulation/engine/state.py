@@ -1,0 +1,255 @@
+"""The engine's records. A plant is one block: a PLANT record, then each table in `TABLES`.
+
+Copying the block's start copies a history's whole state, and compiled functions need only the
+one pointer. Importing this does not load Numba.
+"""
+
+import numpy as np
+
+from bayes_rel.processes.kernels.layout import FAILURE_MODE, LAW, STREAM, record
+
+NONE = -1
+
+# What a node of the tree is. A node is OUT when planned work has a share in its being down.
+UP, OUT, FAILED = range(3)
+
+# What a part is doing. From HIDDEN on, it has failed.
+RUNNING, WAITING, IN_PM, IN_TEST, IN_OVERHAUL, HIDDEN, QUEUED, IN_REPAIR, DEAD = range(9)
+
+# What a timer does. Events at one instant happen in this order.
+FAIL, SHOCK, START_PM, START_OVERHAUL = range(4)
+FINISH_WORK, FINISH_OVERHAUL, SPOIL, START_TEST, INSPECT, SEND_CREWS = range(4, 10)
+
+STANDBY_MODES = ("cold", "warm", "hot")
+COLD, WARM, HOT = range(3)
+SELECTIONS = ("fcfs", "lcfs", "youngest", "listed")
+FCFS, LCFS, YOUNGEST, LISTED = range(4)
+SHOCK_MODELS = ("constant", "accumulating", "worsening", "age-exponential", "age-rational", "sized")
+CONSTANT_CHANCE, ACCUMULATING, WORSENING, AGE_EXPONENTIAL, AGE_RATIONAL, SIZED = range(6)
+
+# What a stored unit is: a FRESH failure has not yet met a test.
+SOUND, FRESH, MISSED = range(3)
+
+JOURNAL_EVENTS = ("failure", "pm", "replace", "end", "pass")
+NOTED_FAILURE, NOTED_PM, NOTED_REPLACE, NOTED_END, NOTED_PASS = range(5)
+
+# Rows `first` up to `first + count` of another table.
+SPAN = record(first=int, count=int)
+
+# Part i owns slot i of the running, calendar and repair queues.
+PART = record(
+    stream=STREAM,
+    state=int,
+    node=int,
+    wears=SPAN,
+    dormant_wears=SPAN,
+    wearing=SPAN,  # whichever of the two is ageing now
+    since=float,  # the running clock when that began; the calendar when it failed
+    operated=float,
+    speed=float,  # of ageing, which shared load raises
+    grace=float,  # running time left before ageing begins
+    cause=int,  # the wear that will fail next, or NONE if something else breaks it
+    failures=int,  # since replacement
+    failures_since_pm=int,
+    all_failures=int,
+    since_pm=float,
+    pm_waits=int,
+    broken_in_test=int,
+    ticket=int,  # its place in the order of becoming a spare
+    tests_begun=int,
+    hides_failures=int,
+    ages_unseen=int,
+    has_repair=int,
+    repair_time=LAW,
+    rank=int,
+    replace_at_failure=int,
+    repairable=float,
+    decay=float,
+    pm_slot=int,
+    pm_every=float,
+    pm_after_failures=int,
+    pm_time=LAW,
+    test_slot=int,
+    first_test=float,
+    test_every=float,
+    test_time=LAW,
+    p_test=float,
+    p_demand=float,
+    standby=int,
+    sharing=int,
+)
+
+# A gate is down when `needed` of its inputs are. `changed_at` and `blamed_at` number events.
+NODE = record(
+    state=int,
+    needed=int,
+    down=int,
+    failed=int,
+    parents=SPAN,
+    changed_at=int,
+    blamed_at=int,
+    events=int,
+    blamed_failures=float,
+    blamed_downtime=float,
+)
+
+STANDBY = record(
+    stream=STREAM,
+    node=int,
+    members=SPAN,
+    needed=int,
+    mode=int,
+    select=int,
+    revert=int,
+    switch_probability=float,
+)
+
+# `speeds` has a row for each member, and in it a number for each count of members down.
+SHARING = record(members=SPAN, speeds=int)
+
+# `sizes` holds the cumulative chances that a SIZED shock strikes 1, 2, … members.
+SHOCK_SOURCE = record(
+    stream=STREAM,
+    node=int,
+    slot=int,
+    members=SPAN,
+    model=int,
+    rate=float,
+    lethal_rate=float,
+    p=float,
+    a=float,
+    b=float,
+    sizes=int,
+    shocks=int,
+)
+
+# `shocks` were met since the part's `all_failures` was `counted_from`.
+MEMBER = record(part=int, shocks=int, counted_from=int, struck_in=int)
+
+# A stored unit's cumulative hazard is factor·cumulative^shape.
+STORE = record(
+    stream=STREAM,
+    node=int,
+    state=int,
+    spoil_slot=int,
+    inspection_slot=int,
+    law=LAW,
+    factor=float,
+    speed=float,
+    age=float,
+    age_per_test=float,
+    inspections=int,
+    inspect_every=float,
+    detection=float,
+    later_detection=float,
+    p_test=float,
+    p_missed_at_start=float,
+)
+
+OVERHAUL = record(
+    stream=STREAM,
+    node=int,
+    start_slot=int,
+    finish_slot=int,
+    every=float,
+    after_failures=int,
+    time=LAW,
+    failed_only=int,
+    uptime_then=float,
+    failures_then=int,
+    under_way=int,
+)
+
+TIMER = record(time=float, slot=int)
+SLOT = record(action=int, subject=int)
+INDEX = record(index=int)
+NUMBER = record(value=float)
+CHANGE = record(node=int, before=int, after=int)
+
+# Timers form a tournament tree from row `first` + 1; their SLOT rows start at `slots`.
+QUEUE = record(first=int, leaves=int, slots=int)
+
+# Sums over a draw's histories. A STEP's are changes since the grid time before it.
+TOTALS = record(
+    events=float,
+    events_past_horizon=float,
+    downtime=float,
+    downtime_squares=float,
+    first_failure=float,
+    first_failure_squares=float,
+    cut_short=float,
+    never_failing=float,
+)
+STEP = record(first_failures=float, down=float, failures=float, failure_squares=float)
+# A node's part in each history, its square, and its product with the whole system's.
+MOMENTS = record(sums=float, squares=float, products=float)
+BLAME = record(failures=MOMENTS, downtime=MOMENTS)
+ENTRY = record(node=int, time=float, event=int, detail=int)
+
+# Each history starts afresh with these, …
+STATE_TABLES = {
+    "parts": PART,
+    "wears": FAILURE_MODE,
+    "recent": NUMBER,
+    "nodes": NODE,
+    "timers": TIMER,
+    "standbys": STANDBY,
+    "shock_sources": SHOCK_SOURCE,
+    "members": MEMBER,
+    "stores": STORE,
+    "blamed": INDEX,
+}
+# … only reads these, or scribbles in them, …
+FIXED_TABLES = {
+    "parents": INDEX,
+    "slots": SLOT,
+    "sharings": SHARING,
+    "numbers": NUMBER,
+    "grid": NUMBER,
+    "changes": CHANGE,
+    "changed": INDEX,
+    "journal": ENTRY,
+}
+# … and adds its results to these.
+TALLY_TABLES = {"totals": TOTALS, "steps": STEP, "blames": BLAME}
+TABLES: dict[str, np.dtype] = STATE_TABLES | FIXED_TABLES | TALLY_TABLES
+
+# The running clock `run` stands still while working parts idle, so run = now − idle. Wear, PM
+# and shocks are timed on it, and stopping them all costs nothing.
+PLANT = record(
+    now=float,
+    run=float,
+    idle=float,
+    idling=int,
+    age_while_down=int,
+    horizon=float,
+    mttf_limit=float,
+    events=int,
+    event_limit=int,
+    running=QUEUE,
+    calendar=QUEUE,
+    repairs=QUEUE,
+    free_crews=int,
+    crew_slot=int,  # NONE if crews are not limited
+    tickets=int,
+    depth=int,  # recent gains for each wear
+    top=int,
+    top_state=int,
+    failing=int,  # whether anything failed in this event
+    culprit=int,  # the node of the thing that this event is about
+    changed_count=int,
+    blamed_count=int,
+    outage_counted=int,
+    down_since=float,
+    downtime=float,
+    failures=int,
+    first_failure=float,
+    step=int,
+    closed=int,
+    journal_count=int,
+    stream=STREAM,  # These three serve the search for rare failures.
+    tilted=int,
+    weight=float,
+    overhaul=OVERHAUL,
+    **dict.fromkeys(TABLES, SPAN),  # `first` counts bytes here
+)

@@ -1,0 +1,81 @@
+"""Rules of the source that the linters cannot state."""
+
+import ast
+import inspect
+import re
+
+import pytest
+
+import bayes_rel as br
+from bayes_rel import extend
+from tests.released.record import surface
+from tests.support import ROOT
+
+SOURCES = {
+    path.relative_to(ROOT / "bayes_rel").as_posix(): ast.parse(path.read_text(encoding="utf-8"))
+    for path in sorted((ROOT / "bayes_rel").rglob("*.py"))
+}
+OF_NAMED_TUPLES = {"_replace", "_asdict", "_fields"}
+
+
+def is_private(name):
+    return name.startswith("_") and not name.startswith("__") and name not in OF_NAMED_TUPLES
+
+
+def defined_in(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self":
+            yield node.attr
+
+
+def reaches(tree):
+    own = set(defined_in(tree))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            yield from (alias.name for alias in node.names if is_private(alias.name))
+        elif isinstance(node, ast.Attribute) and is_private(node.attr):
+            inherited = ast.unparse(node.value) in ("cls", "super()")
+            if node.attr not in own and not inherited:
+                yield ast.unparse(node)
+
+
+def test_no_module_reaches_for_what_is_private_to_another():
+    found = {name: [*reaches(tree)] for name, tree in SOURCES.items() if "_jit/" not in name}
+    assert {name: used for name, used in found.items() if used} == {}
+
+
+def test_only_one_folder_knows_the_compiler():
+    def imported(tree):
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield node.module
+
+    internal = re.compile(r"numba|llvmlite|nutpie\.|pytensor\.link")
+    users = {name for name, tree in SOURCES.items() if any(map(internal.match, imported(tree)))}
+    assert users and all(name.startswith("_jit/") for name in users)
+
+
+def public_callables():
+    for name, arguments in surface().items():
+        if not name.startswith(("(", "[", "bayes-rel")):
+            thing = br
+            for part in name.split("."):
+                thing = extend if part == "extend" else getattr(thing, part, None)
+            if callable(thing):
+                named = [re.sub(r"\d+:|!", "", one) for one in arguments if "*" not in one]
+                yield pytest.param(thing, named, id=name)
+
+
+@pytest.mark.parametrize(("thing", "arguments"), public_callables())
+def test_everything_public_has_a_docstring_that_lists_its_parameters(thing, arguments):
+    text = inspect.getdoc(thing) or ""
+    assert text and not text.startswith(f"{thing.__name__}(")
+    headings = re.findall(r"^([\w*, ]+?)(?: :.*)?\n    ", text.partition("Parameters\n--")[2], re.M)
+    listed = {name for heading in headings for name in heading.split(", ")}
+    assert set(arguments) <= listed
