@@ -20,7 +20,15 @@ Built = TypeVar("Built")
 
 @dataclass(frozen=True)
 class Range:
-    """The values that a number may take. `closed` ranges include their finite ends."""
+    """The values that a number may take.
+
+    Parameters
+    ----------
+    lower, upper : float, optional
+        The ends, by default infinite.
+    closed : bool, default True
+        Whether the finite ends are included.
+    """
 
     lower: float = -math.inf
     upper: float = math.inf

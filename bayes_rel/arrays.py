@@ -18,7 +18,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 # One number, or an array of them: one for each draw, say.
 Numbers: TypeAlias = Array | float
 Values: TypeAlias = Mapping[str, Numbers]
-# Each parameter's value under each draw.
+# One value of each parameter, and each one's value under each draw.
+Point: TypeAlias = Mapping[str, float]
 ParameterDraws: TypeAlias = Mapping[str, Array]
 
 # Stands in for zero under a logarithm, so that values and gradients stay finite.

@@ -30,15 +30,27 @@ class Distribution:
 
     @property
     def parameters(self) -> dict[str, Uncertain]:
+        """Its parameters by name."""
         given = {key: getattr(self, key) for key in self._ranges}
         return {key: value for key, value in given.items() if value is not None}
 
     @property
     def is_uncertain(self) -> bool:
+        """Whether any parameter is itself a distribution."""
         return any(isinstance(value, Distribution) for value in self.parameters.values())
 
     def to_scipy(self, **values: Any) -> Any:
-        """The frozen SciPy distribution; `values` stand in for uncertain parameters."""
+        """The same distribution in SciPy.
+
+        Parameters
+        ----------
+        **values : float
+            Numbers in place of any uncertain parameters.
+
+        Returns
+        -------
+        scipy.stats.rv_frozen
+        """
         from scipy import stats
 
         values = self.parameters | values
@@ -62,7 +74,13 @@ Uncertain: TypeAlias = float | Distribution
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Weibull(Distribution):
-    """Survival exp(−(t/scale)^shape)."""
+    """Survival exp(−(t/scale)^shape).
+
+    Parameters
+    ----------
+    shape, scale : float or Distribution
+        Above 0. Other tools call them beta and eta.
+    """
 
     shape: Uncertain
     scale: Uncertain
@@ -75,7 +93,13 @@ class Weibull(Distribution):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Exponential(Distribution):
-    """Survival exp(−rate·t). Give either `rate` or `mean` = 1/rate."""
+    """Survival exp(−rate·t). Give either `rate` or `mean` = 1/rate.
+
+    Parameters
+    ----------
+    mean, rate : float or Distribution
+        Above 0.
+    """
 
     mean: Uncertain | None = None
     rate: Uncertain | None = None
@@ -93,7 +117,13 @@ class Exponential(Distribution):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Gamma(Distribution):
-    """Mean shape·scale, variance shape·scale²."""
+    """Mean shape·scale, variance shape·scale².
+
+    Parameters
+    ----------
+    shape, scale : float or Distribution
+        Above 0.
+    """
 
     shape: Uncertain
     scale: Uncertain
@@ -106,7 +136,13 @@ class Gamma(Distribution):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LogNormal(Distribution):
-    """The natural logarithm is normal with mean `mu` and standard deviation `sigma`."""
+    """The natural logarithm is normal with mean `mu` and standard deviation `sigma`.
+
+    Parameters
+    ----------
+    mu, sigma : float or Distribution
+        The median is exp(mu), and sigma is above 0.
+    """
 
     mu: Uncertain
     sigma: Uncertain
@@ -119,7 +155,13 @@ class LogNormal(Distribution):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Uniform(Distribution):
-    """Equally likely anywhere from `lower` to `upper`."""
+    """Equally likely anywhere from `lower` to `upper`.
+
+    Parameters
+    ----------
+    lower, upper : float or Distribution
+        The two ends.
+    """
 
     lower: Uncertain
     upper: Uncertain
@@ -137,7 +179,13 @@ class Uniform(Distribution):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Beta(Distribution):
-    """On 0 to 1, with mean alpha/(alpha + beta)."""
+    """On 0 to 1, with mean alpha/(alpha + beta).
+
+    Parameters
+    ----------
+    alpha, beta : float or Distribution
+        Above 0.
+    """
 
     alpha: Uncertain
     beta: Uncertain
@@ -150,7 +198,13 @@ class Beta(Distribution):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Normal(Distribution):
-    """Mean `mu` and standard deviation `sigma`; cut off at 0 where it serves as a time."""
+    """Mean `mu` and standard deviation `sigma`; cut off at 0 where it serves as a time.
+
+    Parameters
+    ----------
+    mu, sigma : float or Distribution
+        Sigma is above 0.
+    """
 
     mu: Uncertain
     sigma: Uncertain
@@ -163,7 +217,13 @@ class Normal(Distribution):
 
 @dataclass(frozen=True, repr=False)
 class Constant(Distribution):
-    """Always `value`."""
+    """Always `value`.
+
+    Parameters
+    ----------
+    value : float or Distribution
+        The number.
+    """
 
     value: Uncertain
     name = "constant"

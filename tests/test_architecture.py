@@ -1,6 +1,7 @@
 """Rules of the source that the linters cannot state."""
 
 import ast
+import doctest
 import inspect
 import re
 
@@ -79,3 +80,11 @@ def test_everything_public_has_a_docstring_that_lists_its_parameters(thing, argu
     headings = re.findall(r"^([\w*, ]+?)(?: :.*)?\n    ", text.partition("Parameters\n--")[2], re.M)
     listed = {name for heading in headings for name in heading.split(", ")}
     assert set(arguments) <= listed
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in br.__all__ if ">>>" in (getattr(br, name).__doc__ or "")]
+)
+def test_the_examples_in_docstrings_run(name):
+    example = doctest.DocTestParser().get_doctest(getattr(br, name).__doc__, {}, name, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0

@@ -58,7 +58,8 @@ _TEMPLATES = {
 _NAMES = {"math": math, "inf": math.inf, "log_gammaincc": _log_gammaincc}
 _NAMES |= {name: scipy_special(name, count) for name, count in _SPECIAL.items()}
 _FUNCTIONS: dict[str, Any] = dict.fromkeys(one.name for one in dataclasses.fields(Namespace))
-SOURCES = Namespace(**_FUNCTIONS | {name: _operator(text) for name, text in _TEMPLATES.items()})
+_FUNCTIONS |= {name: _operator(text) for name, text in _TEMPLATES.items()}
+SOURCES = Namespace(**_FUNCTIONS)
 
 
 def by_kind(name: str, cases: dict[int, Any], otherwise: Callable[..., float]) -> Any:

@@ -12,9 +12,9 @@ def compile_as(op_type: type, kernel_of: Callable[[Any], Callable[..., Any]]) ->
 
     def funcify(op: Any, *_: Any, **__: Any) -> tuple[Any, str]:
         kernel = kernel_of(op)
-        return basic.numba_njit(kernel), hashlib.sha256(
-            inspect.getsource(kernel).encode()
-        ).hexdigest()
+        # Cached code imports the kernel's module by name, so a kernel that has moved is another.
+        source = kernel.__module__ + inspect.getsource(kernel)
+        return basic.numba_njit(kernel), hashlib.sha256(source.encode()).hexdigest()
 
     basic.register_funcify_and_cache_key(op_type)(funcify)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arrays import Array, Namespace
+from bayes_rel.arrays import Array, Namespace, Numbers
 from bayes_rel.parameters import Parameter
 
 
@@ -17,8 +17,8 @@ class Axis(NamedTuple):
     """value = origin + unit·f(coordinate), with f set by which ends are bounded."""
 
     bounds: int
-    origin: Array
-    unit: Array
+    origin: float
+    unit: float
     folded: bool
     reach: float
 
@@ -33,7 +33,7 @@ class Axis(NamedTuple):
             return cls(1, origin, start - origin, closed, reach)
         return cls(0, start, parameter.spread, False, reach)
 
-    def sampled(self, xp: Namespace, x: Array) -> tuple[Array, Array]:
+    def sampled(self, xp: Namespace, x: Array) -> tuple[Array, Numbers]:
         """The value at a sampling coordinate, and the log Jacobian up to a constant."""
         if self.bounds == 2:
             inside = xp.sigmoid(x)

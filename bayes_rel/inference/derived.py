@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rel.arguments import NON_NEGATIVE, Range
-from bayes_rel.arrays import Array, Values
+from bayes_rel.arrays import Array, Numbers, Values
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,10 @@ class Derived:
 
     name: str
     meaning: str
-    formula: Callable[[Values], Array]
+    formula: Callable[[Values], Numbers]
     range: Range = NON_NEGATIVE
     leads: bool = False  # Whether it is listed before the parameters.
 
     def at(self, values: Values) -> Array:
         with np.errstate(all="ignore"):
-            return self.formula(values)
+            return np.asarray(self.formula(values))

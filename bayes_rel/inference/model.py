@@ -38,7 +38,10 @@ Data = TypeVar("Data")
 class Model(ABC, Generic[Data]):
     """A statistical model. Its options are its fields; it holds no data and no results.
 
-    `priors` replaces default priors by name. A bare number fixes that parameter.
+    Parameters
+    ----------
+    priors : mapping, optional
+        Distributions in place of default priors, by parameter. A bare number fixes one.
     """
 
     priors: Mapping[str, Uncertain] = field(default_factory=dict, hash=False)
@@ -65,19 +68,42 @@ class Model(ABC, Generic[Data]):
         """The arrays that the likelihood needs, in a dataclass.
 
         Under PyMC its floats and numeric arrays become tensors; all else stays as it is.
+
+        Parameters
+        ----------
+        records : Records
+            One of the model's `tables`.
         """
 
     @abstractmethod
     def parameters(self, data: Data) -> Sequence[Parameter]:
-        """The unknowns, with default priors on the data's own scale."""
+        """The unknowns, with default priors on the data's own scale.
+
+        Parameters
+        ----------
+        data
+            What `prepare` returned.
+        """
 
     @abstractmethod
     def log_terms(self, xp: Namespace, data: Data, p: Values) -> Array:
-        """The log-likelihood of each observation, written against the namespace `xp`."""
+        """The log-likelihood of each observation, written against the namespace `xp`.
+
+        Parameters
+        ----------
+        xp, data, p
+            NumPy's or PyTensor's functions; what `prepare` returned; the parameters by name.
+        """
 
     @abstractmethod
     def process(self, data: Data, p: ParameterDraws, rng: np.random.Generator) -> Process:
-        """How an item fails under each draw in `p`. Further keywords say which item."""
+        """How an item fails under each draw in `p`. Further keywords say which item.
+
+        Parameters
+        ----------
+        data, p, rng
+            What `prepare` returned; each parameter's draws; a stream for what is hidden.
+        """
 
     @abstractmethod
     def simulate(self, *args: Any, **parameters: Any) -> Records:
@@ -122,25 +148,61 @@ class Model(ABC, Generic[Data]):
         return search(problem, problem.starts())
 
     def notes(self, data: Data) -> Sequence[str]:
-        """What the user should know about how the model treats these data."""
+        """What the user should know about how the model treats these data.
+
+        Parameters
+        ----------
+        data
+            What `prepare` returned.
+        """
         return ()
 
     def residuals(self, data: Data, p: Values) -> Floats | None:
-        """Time-rescaled residuals: unit exponentials, if the model is right."""
+        """Time-rescaled residuals: unit exponentials, if the model is right.
+
+        Parameters
+        ----------
+        data, p
+            What `prepare` returned, and one value of each parameter.
+        """
         return None
 
     def charts(self, fit: Fit, data: Data, probability: float) -> Sequence[Chart]:
-        """The fit's predictions over a model-free estimate first, then any other plots."""
+        """The fit's predictions over a model-free estimate first, then any other plots.
+
+        Parameters
+        ----------
+        fit, data, probability
+            The result; what `prepare` returned; the probability of bands.
+        """
         return ()
 
     def details(self, fit: Fit, data: Data, probability: float) -> Mapping[str, pd.DataFrame]:
-        """Further tables of results, by title."""
+        """Further tables of results, by title.
+
+        Parameters
+        ----------
+        fit, data, probability
+            The result; what `prepare` returned; the probability of intervals.
+        """
         return {}
 
     # What every model offers.
 
     def read(self, source: Source, **options: Any) -> Records:
-        """Read the table that this model takes."""
+        """Read the table that this model takes.
+
+        Parameters
+        ----------
+        source : path or DataFrame
+            The table.
+        **options
+            Those of its reader, such as `read_events`.
+
+        Returns
+        -------
+        Records
+        """
         return read_any(self.tables, source, options)
 
     def fit(
@@ -153,7 +215,28 @@ class Model(ABC, Generic[Data]):
         target_accept: float = Sampling.target_accept,
         seed: int | None = None,
     ) -> Posterior:
-        """Sample the posterior with NUTS."""
+        """Sample the posterior with NUTS.
+
+        Unless fewer than 1,000 draws are asked for in all, chains that miss the marks for R-hat
+        or effective sample size are run again 3 and then 10 times as long, and thinned.
+
+        Parameters
+        ----------
+        records : Records, path or DataFrame
+            The table that the model takes.
+        draws, tune : int
+            The draws to keep, and the steps of warm-up before them, in each chain.
+        chains : int, default 4
+            The number of chains.
+        target_accept : float, default 0.9
+            Higher values take smaller steps. It is raised by itself after divergences.
+        seed : int, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        Posterior
+        """
         settings = Sampling(
             draws=draws,
             tune=tune,
@@ -166,21 +249,66 @@ class Model(ABC, Generic[Data]):
         return posterior
 
     def fit_mle(self, records: Records | Source, *, probability: float = PROBABILITY) -> Estimate:
-        """Maximise the likelihood. Raises `NoMaximumError` where it has no finite maximum."""
+        """Maximise the likelihood. Raises `NoMaximumError` where it has no finite maximum.
+
+        Parameters
+        ----------
+        records : Records, path or DataFrame
+            The table that the model takes.
+        probability : float, default 0.9
+            That of the profile-likelihood intervals.
+
+        Returns
+        -------
+        Estimate
+        """
         estimate = find_estimate(problem_of(self, records), probability)
         warn_caller(estimate.warnings)
         return estimate
 
     def log_likelihood(self, records: Records | Source, /, **parameters: float) -> float:
+        """The log-likelihood in the records' unit of time, without binomial coefficients.
+
+        Parameters
+        ----------
+        records : Records, path or DataFrame
+            The table that the model takes.
+        **parameters : float
+            The value of each parameter that is not fixed.
+
+        Returns
+        -------
+        float
+        """
         problem = problem_of(self, records)
         return problem.log_likelihood(values_of(problem, parameters))
 
     def priors_for(self, records: Records | Source) -> dict[str, Uncertain]:
-        """The priors that a fit to these records uses, defaults included."""
+        """The priors that a fit to these records uses, defaults included.
+
+        Parameters
+        ----------
+        records : Records, path or DataFrame
+            The table that the model takes.
+
+        Returns
+        -------
+        dict of str to Distribution or float
+        """
         return problem_of(self, records).priors
 
     def to_pymc(self, records: Records | Source) -> Any:
-        """The `pymc.Model` that `fit` samples."""
+        """The `pymc.Model` that `fit` samples.
+
+        Parameters
+        ----------
+        records : Records, path or DataFrame
+            The table that the model takes.
+
+        Returns
+        -------
+        pymc.Model
+        """
         from bayes_rel.inference.mcmc.graph import pymc_model
 
         return pymc_model(problem_of(self, records))

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
 from bayes_rel.arguments import Floats, Range, known_keys, number
-from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, Values
+from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, Point, Values
 from bayes_rel.distributions import Distribution, Uncertain, support
 from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.inference.coordinates import Axis
@@ -22,6 +22,8 @@ from bayes_rel.parameters import Parameter
 from bayes_rel.records.table import Records
 
 _MOST_STARTS = 12
+# One value of a parameter, or an array of its draws.
+Number = TypeVar("Number", float, Array)
 
 
 class Likelihood(Protocol):
@@ -124,20 +126,26 @@ class Problem:
     def fixing(self, **values: float) -> Problem:
         return replace(self, fixed={**self.fixed, **values})
 
-    def values(self, point: Values, xp: Namespace = NUMPY, data: Any = None) -> dict[str, Array]:
+    def values(
+        self, point: Mapping[str, Number], xp: Namespace = NUMPY, data: Any = None
+    ) -> dict[str, Number]:
         """Every parameter's value at a point. Under PyTensor, pass the data as tensors."""
-        values, data = {**self.fixed, **point}, data or self.data
+        values: dict[str, Any] = {**self.fixed, **point}
+        data = data or self.data
         for parameter in self.unknown:
             if parameter.anchor:
                 values[parameter.name] = point[parameter.name] * parameter.anchor(xp, data, values)
         return {parameter.name: values[parameter.name] for parameter in self.parameters}
 
-    def point(self, values: Values) -> dict[str, Array]:
+    def point(self, values: Mapping[str, Number]) -> dict[str, Number]:
         """The inverse of `values`."""
-        return {
-            p.name: values[p.name] / (p.anchor(NUMPY, self.data, values) if p.anchor else 1)
-            for p in self.unknown
-        }
+        point: dict[str, Any] = {p.name: values[p.name] for p in self.unknown}
+        for parameter in self.unknown:
+            if parameter.anchor:
+                point[parameter.name] = point[parameter.name] / parameter.anchor(
+                    NUMPY, self.data, values
+                )
+        return point
 
     def checked(self, given: Mapping[str, Any]) -> dict[str, float]:
         """Every parameter's value, from a user's keywords."""
@@ -175,7 +183,7 @@ class Problem:
         with np.errstate(all="ignore"):
             return self.values({p.name: axis.searched(at) for p, axis, at in triples})
 
-    def coordinates(self, point: Values) -> Floats:
+    def coordinates(self, point: Point) -> Floats:
         pairs = zip(self.unknown, self.axes, strict=True)
         return np.array([axis.search_coordinate(point[p.name]) for p, axis in pairs])
 

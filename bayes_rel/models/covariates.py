@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import REAL, Floats, choice, known_keys, mapping, number, suggestion
-from bayes_rel.arrays import Array, Namespace, Values
+from bayes_rel.arrays import Array, Namespace, Numbers, Values
 from bayes_rel.distributions import Normal
 from bayes_rel.errors import InputError
 from bayes_rel.parameters import Parameter, suffixes
@@ -93,7 +93,7 @@ class Covariates:
             for key, (covariate, level, spread, _) in self.terms.items()
         ]
 
-    def log_factor(self, p: Values, x: Mapping[str, Array] | None = None) -> Array:
+    def log_factor(self, p: Values, x: Values | None = None) -> Numbers:
         """x·coefficients, for the records' own covariates unless `x` gives others."""
         return sum(p[key] * column for key, column in (self.columns if x is None else x).items())
 

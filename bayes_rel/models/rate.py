@@ -1,9 +1,9 @@
-"""Failure rates, or chances of failing on demand, that vary from unit to unit.
+"""Failure rates, or probabilities of failing on demand, that vary from unit to unit.
 
     exposure   failures ~ Poisson(rate·exposure)   rate ~ gamma(shape, scale)
     demands    failures ~ binomial(demands, p)     p ~ beta(alpha, beta)
 
-Each unit's own rate or chance integrates out in closed form.
+Each unit's own rate or probability integrates out in closed form.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from bayes_rel.arguments import (
     set_fields,
     whole_number,
 )
-from bayes_rel.arrays import TINY, Array, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.arrays import TINY, Array, Namespace, Numbers, ParameterDraws, Values, draw_count
 from bayes_rel.band import band_of, band_series, tails
 from bayes_rel.charts import Chart, Series
 from bayes_rel.distributions import Beta
@@ -60,13 +60,13 @@ class _Totals:
     on_demand: bool
 
 
-def _log_rising(xp: Namespace, a: Array, n: Array) -> Array:
+def _log_rising(xp: Namespace, a: Numbers, n: Numbers) -> Array:
     """log Γ(a + n) − log Γ(a), by Stirling's series at a + 10.
 
     The plain difference loses its digits where units are alike and a is large.
     """
 
-    def series(x: Array) -> Array:
+    def series(x: Numbers) -> Numbers:
         y = 1 / (x * x)
         return (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y / 1680))) / x
 
@@ -77,7 +77,32 @@ def _log_rising(xp: Namespace, a: Array, n: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Rate(Model[_Totals]):
-    """Gamma–Poisson or beta–binomial, by the table. Without `variation`, all units are alike."""
+    """Failure rates, or probabilities of failing on demand, that vary from unit to unit.
+
+    Over an exposure, failures are Poisson with a rate that is gamma(shape, scale). Over demands,
+    they are binomial with a probability that is beta(alpha, beta).
+
+    Parameters
+    ----------
+    variation : bool, default True
+        If false, all units share one `rate`, or one `p`.
+    priors : mapping, optional
+        Distributions in place of default priors, by parameter. A bare number fixes one.
+
+    References
+    ----------
+    Gaver and O'Muircheartaigh (1987).
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.Rate()
+    >>> records = model.simulate(
+    ...     units=60, exposure=4, shape=2, scale=1.5, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['shape', 'scale', 'mean']
+    """
 
     variation: bool = True
 
@@ -103,7 +128,7 @@ class Rate(Model[_Totals]):
     def parameters(self, data: _Totals) -> list[Parameter]:
         pooled = (data.failures.sum() + 0.5) / (data.amount.sum() + data.on_demand)
         if not self.variation and data.on_demand:
-            chance = share("p", "the chance that a demand fails", (pooled,))
+            chance = share("p", "the probability that a demand fails", (pooled,))
             return [replace(chance, prior=Beta(alpha=0.5, beta=0.5))]
         if not self.variation:
             return [positive("rate", "failures in a unit of exposure", pooled)]
@@ -133,7 +158,7 @@ class Rate(Model[_Totals]):
         if not self.variation:
             return []
         if data.on_demand:
-            meaning, chance = "the fleet's mean chance of failing a demand", SHARE
+            meaning, chance = "the fleet's mean probability of failing a demand", SHARE
             return [Derived("mean", meaning, lambda p: 1 / (1 + p["beta"] / p["alpha"]), chance)]
         return [Derived("mean", "the fleet's mean rate", lambda p: p["shape"] * p["scale"])]
 
@@ -146,11 +171,11 @@ class Rate(Model[_Totals]):
         return []
 
     def _drawn(
-        self, data: _Totals, p: Values, rng: np.random.Generator, x: Array = 0.0, n: Array = 0.0
+        self, data: _Totals, p: Values, rng: np.random.Generator, x: Numbers = 0.0, n: Numbers = 0.0
     ) -> Array:
-        """The rate or chance of a unit that has had x failures in n, under each draw."""
+        """The rate or probability of a unit that has had x failures in n, under each draw."""
         if not self.variation:
-            return p["p" if data.on_demand else "rate"] + 0 * x
+            return np.asarray(p["p" if data.on_demand else "rate"] + 0 * x)
         if data.on_demand:
             return rng.beta(p["alpha"] + x, p["beta"] + n - x)
         return rng.gamma(p["shape"] + x, p["scale"] / (1 + p["scale"] * n))
@@ -181,7 +206,23 @@ class Rate(Model[_Totals]):
         seed: int | None = None,
         **parameters: float,
     ) -> Records:
-        """Simulated counts. `exposure` or `demands` is one number, or one for each unit."""
+        """Simulated counts.
+
+        Parameters
+        ----------
+        units : int
+            How many.
+        exposure, demands : float or sequence
+            One of the two: a number, or one for each unit.
+        seed : int, optional
+            The same seed gives the same result.
+        **parameters : float
+            The true value of each parameter.
+
+        Returns
+        -------
+        Counts
+        """
         if (exposure is None) == (demands is None):
             raise InputError("give either exposure or demands.")
         over, amount = ("exposure", exposure) if demands is None else ("demands", demands)
@@ -242,7 +283,7 @@ class _ConstantRate(FailureProcess):
         if self.dormant:
             raise InputError(
                 "a fit to demands says nothing of failures in time. Its reliability is the "
-                "chance of meeting one demand; in a system, give the component test_every."
+                "probability of meeting one demand; in a system, give the component test_every."
             )
         means = self.hazard(times) * times
         return Estimates(means, np.zeros_like(means), "amount")

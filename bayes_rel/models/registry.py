@@ -39,7 +39,19 @@ MODELS: dict[str, Entry] = {}
 
 
 def register_model(name: str, model: type[Model[Any]], summary: str, **settled: Any) -> None:
-    """Make a model known by `name`, which its instances must also give as their `.name`."""
+    """Make a model known by `name`, which its instances must also give as their `.name`.
+
+    Parameters
+    ----------
+    name : str
+        What study files and saved fits call it.
+    model : type
+        A subclass of `Model`.
+    summary : str
+        Its line in `bayes-rel models`.
+    **settled
+        Options that the name stands for.
+    """
     if name in MODELS and MODELS[name].model.__qualname__ != model.__qualname__:
         raise InputError(f"a model is already registered as {name!r}. Choose another name.")
     MODELS[name] = Entry(model, summary, settled)
@@ -70,10 +82,10 @@ def register_repair_effect(name: str, effect: RepairEffect, summary: str) -> Non
 
 register_model("minimal", VirtualAge, "Repairs leave a unit as bad as old", repair="minimal")
 register_model("renewal", VirtualAge, "Repairs leave a unit as good as new", repair="renewal")
-register_model("kijima1", VirtualAge, "A repair removes a share of recent age", repair="kijima1")
-register_model("kijima2", VirtualAge, "A repair removes a share of all age", repair="kijima2")
+register_model("kijima1", VirtualAge, "A repair removes a fraction of recent age", repair="kijima1")
+register_model("kijima2", VirtualAge, "A repair removes a fraction of all age", repair="kijima2")
 register_model("ara", VirtualAge, "A repair removes age from the last few stretches", repair="ara")
-register_model("ari", VirtualAge, "A repair removes a share of the intensity", repair="ari")
+register_model("ari", VirtualAge, "A repair removes a fraction of the intensity", repair="ari")
 register_model(
     "brown-proschan",
     MarkovSwitchingRepair,
@@ -113,7 +125,17 @@ def make_model(name: str, options: Mapping[str, Any]) -> Model[Any]:
 
 
 def load(path: PathLike) -> Fit:
-    """Open a fit that `save` or `bayes-rel` wrote: a `Posterior` or an `Estimate`."""
+    """Open a fit that `save` or `bayes-rel` wrote: a `Posterior` or an `Estimate`.
+
+    Parameters
+    ----------
+    path : path
+        The netCDF file.
+
+    Returns
+    -------
+    Posterior or Estimate
+    """
     from bayes_rel.inference.loading import restore
 
     return restore(path, make_model)

@@ -13,6 +13,16 @@ def mean_cumulative_function(log: Events | Source) -> pd.DataFrame:
     """The mean number of failures of a unit by each failure time, with its standard error.
 
     The error is Lawless and Nadeau's, which assumes nothing about the repairs.
+
+    Parameters
+    ----------
+    log : Events, path or DataFrame
+        An event log.
+
+    Returns
+    -------
+    DataFrame
+        The columns `time`, `mean` and `standard_error`.
     """
     timeline = Timeline.of(log if isinstance(log, Events) else read_events(log))
     return estimate_of(timeline)

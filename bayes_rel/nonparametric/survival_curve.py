@@ -12,10 +12,20 @@ _MOST_STEPS = 3000
 
 
 def survival_curve(lifetimes: Lifetimes | Source) -> pd.DataFrame:
-    """The share of items that survive each time at which the estimate falls.
+    """The fraction of items that survive each time at which the estimate falls.
 
     It is Kaplan and Meier's estimate, or Turnbull's where failures lie within intervals. With
     late entry it is conditional on surviving to the earliest entry.
+
+    Parameters
+    ----------
+    lifetimes : Lifetimes, path or DataFrame
+        A lifetimes table.
+
+    Returns
+    -------
+    DataFrame
+        The columns `time` and `survival`.
     """
     return curve_of(lifetimes if isinstance(lifetimes, Lifetimes) else read_lifetimes(lifetimes))
 

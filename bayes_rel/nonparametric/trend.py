@@ -20,6 +20,16 @@ def trend_tests(log: Events | Source) -> pd.DataFrame:
 
     A replacement starts a new life, and PM is passed over. Tests that the log is too short for
     are left out.
+
+    Parameters
+    ----------
+    log : Events, path or DataFrame
+        An event log.
+
+    Returns
+    -------
+    DataFrame
+        A row for each of Laplace, Lewis–Robinson, MIL-HDBK-189, independence and constant rate.
     """
     return tests_of(Timeline.of(log if isinstance(log, Events) else read_events(log)))
 

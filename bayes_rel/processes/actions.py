@@ -104,7 +104,7 @@ class Actions:
             held = latest[-1][..., self.previous]
         return xp.recurrence(1 - older, change), latest[:-1]
 
-    def ages(self, xp: Namespace, p: Values) -> Numbers:
+    def ages(self, xp: Namespace, p: Values) -> Array:
         """The virtual age at the start of each stretch."""
         if self.totals is None:
             return self.remaining(xp, self.gained, p)[0][..., self.last] + self.since

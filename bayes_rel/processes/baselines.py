@@ -76,17 +76,17 @@ class WeibullBaseline(Baseline):
         meaning = "the age by which 63% of new units fail"
         return [_shape(), positive("scale", meaning, times.gap, reach=_REACH_OF_A_LIFE)]
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.exp(p["shape"] * _log(xp, t * (1 / p["scale"])))
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return self.at(xp, t, p)[1]
 
-    def at(self, xp: Namespace, t: Numbers, p: Values) -> tuple[Numbers, Numbers]:
+    def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
         shape, log_age = p["shape"], _log(xp, t * (1 / p["scale"]))
         return xp.exp(shape * log_age), xp.log(shape / p["scale"]) + (shape - 1) * log_age
 
-    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         # In the engine a reciprocal is ready before the random number is; a division would wait.
         return p["scale"] * xp.exp(_log(xp, cumulative_hazard) * (1 / p["shape"]))
 
@@ -109,13 +109,13 @@ class ExponentialBaseline(Baseline):
     def parameters(self, times: TimeScale) -> list[Parameter]:
         return [_rate("failures in a unit of time", times)]
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return p["rate"] * t
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.log(p["rate"]) + 0 * t
 
-    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         return cumulative_hazard * (1 / p["rate"])
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
@@ -137,7 +137,7 @@ class GammaBaseline(Baseline):
         meaning = "a new unit's mean life over shape"
         return [_shape(), positive("scale", meaning, times.gap, reach=_REACH_OF_A_LIFE)]
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         a, x = p["shape"], xp.maximum(t / p["scale"], 1e-200)
         # Q underflows far out, where three steps of its continued fraction are exact to rounding.
         edge = a + 100 + 20 * a**0.5
@@ -146,10 +146,10 @@ class GammaBaseline(Baseline):
         tail = far - a * xp.log(far) + xp.gammaln(a) + xp.log(fraction)
         return xp.where(x < edge, -xp.log_gammaincc(a, near), tail)
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return self.at(xp, t, p)[1]
 
-    def at(self, xp: Namespace, t: Numbers, p: Values) -> tuple[Numbers, Numbers]:
+    def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
         shape, x, cumulative = p["shape"], t / p["scale"], self.cumulative_hazard(xp, t, p)
         log_density = (shape - 1) * _log(xp, x) - x - xp.gammaln(shape) - xp.log(p["scale"])
         return cumulative, log_density + cumulative
@@ -174,15 +174,15 @@ class LognormalBaseline(Baseline):
             positive("sigma", "the spread of the logarithm of life", 0.8, sigma=0.7, reach=11),
         ]
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return -xp.log_ndtr((p["mu"] - _log(xp, t)) / p["sigma"])
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         z = (_log(xp, t) - p["mu"]) / p["sigma"]
         log_density = -(z**2) / 2 - xp.log(p["sigma"] * math.sqrt(2 * math.pi)) - _log(xp, t)
         return log_density - xp.log_ndtr(-z)
 
-    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         return xp.exp(p["mu"] - p["sigma"] * xp.ndtri_exp(-cumulative_hazard))
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
@@ -202,13 +202,13 @@ class LogLinearBaseline(Baseline):
             positive("scale", meaning, times.longest, reach=15),
         ]
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return p["rate"] * p["scale"] * xp.expm1(t / p["scale"])
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.log(p["rate"]) + t / p["scale"]
 
-    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         return p["scale"] * xp.log1p(cumulative_hazard / (p["rate"] * p["scale"]))
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
@@ -228,10 +228,10 @@ class RationalBaseline(Baseline):
             positive("scale", meaning, min(times.gap, times.longest), reach=15),
         ]
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return p["rate"] * (t - p["scale"] * xp.log1p(t / p["scale"]))
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.log(p["rate"]) + _log(xp, t) - xp.log(t + p["scale"])
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from bayes_rel.arrays import Namespace, Numbers, Values
+from bayes_rel.arrays import Array, Namespace, Numbers, Values
 from bayes_rel.processes.hazard import Hazard
 
 
@@ -18,27 +18,27 @@ class _Ending(Hazard):
 class _Constant(_Ending):
     keys = ("value",)
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.where(t < p["value"], 0.0, math.inf)
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.where(t < p["value"], -math.inf, math.inf)
 
-    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         return xp.where(cumulative_hazard < 0, 0.0, p["value"])
 
 
 class _Uniform(_Ending):
     keys = ("lower", "upper")
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         surviving = (p["upper"] - t) / (p["upper"] - p["lower"])
         return -xp.log(xp.minimum(xp.maximum(surviving, 0.0), 1.0))
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.where(t < p["lower"], -math.inf, -xp.log(xp.maximum(p["upper"] - t, 0.0)))
 
-    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         return p["upper"] - (p["upper"] - p["lower"]) * xp.exp(-cumulative_hazard)
 
 
@@ -47,14 +47,14 @@ class _Normal(_Ending):
 
     keys = ("mu", "sigma")
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.log_ndtr(p["mu"] / p["sigma"]) - xp.log_ndtr((p["mu"] - t) / p["sigma"])
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         z = (t - p["mu"]) / p["sigma"]
         return -(z**2) / 2 - xp.log(p["sigma"] * math.sqrt(2 * math.pi)) - xp.log_ndtr(-z)
 
-    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         log_surviving = xp.log_ndtr(p["mu"] / p["sigma"]) - cumulative_hazard
         return p["mu"] - p["sigma"] * xp.ndtri_exp(log_surviving)
 
@@ -65,16 +65,16 @@ class _Normal(_Ending):
 class _Beta(_Ending):
     keys = ("alpha", "beta")
 
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return -xp.log(xp.betainc(p["beta"], p["alpha"], xp.maximum(1 - t, 0.0)))
 
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         a, b = p["alpha"], p["beta"]
         constant = xp.gammaln(a + b) - xp.gammaln(a) - xp.gammaln(b)
         log_density = constant + (a - 1) * xp.log(t) + (b - 1) * xp.log1p(-t)
         return xp.where(t < 1, log_density + self.cumulative_hazard(xp, t, p), math.inf)
 
-    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         return 1 - xp.betaincinv(p["beta"], p["alpha"], xp.exp(-cumulative_hazard))
 
 

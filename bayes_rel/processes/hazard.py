@@ -28,11 +28,11 @@ class Hazard(ABC):
         """The names of the parameters."""
 
     @abstractmethod
-    def cumulative_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         """H(t)."""
 
     @abstractmethod
-    def log_hazard(self, xp: Namespace, t: Numbers, p: Values) -> Numbers:
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         """log h(t)."""
 
     @abstractmethod
@@ -42,7 +42,7 @@ class Hazard(ABC):
         The level matters only where the power is 0. The power may be infinite.
         """
 
-    def inverse(self, xp: Namespace, cumulative_hazard: Numbers, p: Values) -> Numbers:
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         """The age at which H reaches a value. Without a closed form here, it is searched for."""
         return self._searched_inverse(np.log(np.maximum(cumulative_hazard, TINY)), p)
 
@@ -55,11 +55,11 @@ class Hazard(ABC):
         power_law = self.power_law(p)
         return (1, 1 / power_law[1]) if power_law and np.all(power_law[0] == 1) else None
 
-    def at(self, xp: Namespace, t: Numbers, p: Values) -> tuple[Numbers, Numbers]:
+    def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
         """H and log h together, for hazards in which they share their work."""
         return self.cumulative_hazard(xp, t, p), self.log_hazard(xp, t, p)
 
-    def hazard(self, xp: Namespace, t: Numbers, p: Values) -> Array:
+    def hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         """h(t)."""
         return xp.exp(self.log_hazard(xp, t, p))
 

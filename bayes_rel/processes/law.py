@@ -76,13 +76,13 @@ class Law:
         return other
 
     def cumulative_hazard(self, t: Numbers) -> Array:
-        return np.asarray(self.family.cumulative_hazard(NUMPY, t, self.parameters))
+        return self.family.cumulative_hazard(NUMPY, np.asarray(t), self.parameters)
 
     def hazard(self, t: Numbers) -> Array:
-        return self.family.hazard(NUMPY, t, self.parameters)
+        return self.family.hazard(NUMPY, np.asarray(t), self.parameters)
 
     def inverse(self, cumulative_hazard: Numbers) -> Array:
-        return np.asarray(self.family.inverse(NUMPY, cumulative_hazard, self.parameters))
+        return self.family.inverse(NUMPY, np.asarray(cumulative_hazard), self.parameters)
 
     @property
     def limit(self) -> tuple[Numbers, Numbers]:

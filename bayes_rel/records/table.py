@@ -49,14 +49,41 @@ class Records:
         raise NotImplementedError
 
     @classmethod
-    def read(cls, source: Source, **options: Any) -> Self:
+    def read(
+        cls,
+        source: Source,
+        *,
+        columns: Mapping[str, str] | None = None,
+        sheet: str | int | None = None,
+        encoding: str | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+        time_unit: str | None = None,
+        **unknown: object,
+    ) -> Self:
         """Read this table from a CSV, TSV or Excel file, or from a DataFrame.
 
-        Every table takes `columns`, `sheet`, `encoding`, `separator`, `decimal` and `time_unit`.
-        Tables of timed events also take `events`, `dates`, `start`, `end`, `gaps` and
-        `merge_within`. docs/data.md explains each.
+        Parameters
+        ----------
+        source : path or DataFrame
+            The table. docs/data.md lists each kind's columns.
+        columns : mapping of str to str, optional
+            The file's header for a standard column, as in ``{"unit": "Asset"}``.
+        sheet : str or int, optional
+            A workbook's sheet, by name or from 1.
+        encoding, separator, decimal : str, optional
+            Needed only where the file does not show them.
+        time_unit : str, optional
+            The unit of the times, such as "h" or "days". Numbers are not converted.
+        **unknown
+            Refused, with the nearest known keyword.
+
+        Returns
+        -------
+        Records
+            The validated table. Its `notes` say how it was understood.
         """
-        return cast(Self, read_any([cls], source, options))
+        return cast(Self, read_any([cls], source, given_options(locals())))
 
     @classmethod
     def option_names(cls) -> list[str]:
@@ -73,10 +100,12 @@ class Records:
 
     @property
     def source(self) -> str:
+        """The file that it was read from."""
         return self._source
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """How it was understood: what was left out, merged or assumed."""
         return self._notes
 
     @property
@@ -86,6 +115,7 @@ class Records:
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The names of its columns."""
         return tuple(self._frame.columns)
 
     @cached_property
@@ -102,6 +132,7 @@ class Records:
         return content.hexdigest()
 
     def to_frame(self) -> pd.DataFrame:
+        """A copy of the table as it was understood."""
         return self._frame.reset_index(drop=True).copy()
 
     def __getitem__(self, column: str) -> Any:
@@ -117,6 +148,12 @@ class Records:
 
     def _repr_html_(self) -> str:
         return self._frame.to_html(max_rows=20)
+
+
+def given_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A reader's keywords that were given, with any unknown ones, which `read_any` refuses."""
+    own = (key for key in arguments if key not in ("cls", "source", "unknown"))
+    return {key: arguments[key] for key in own if arguments[key] is not None} | arguments["unknown"]
 
 
 def read_any(

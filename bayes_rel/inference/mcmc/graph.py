@@ -26,7 +26,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import equal_computations
-from pytensor.graph.replace import clone_replace
+from pytensor.graph.replace import clone_replace, graph_replace
 from pytensor.graph.traversal import graph_inputs
 
 _PRIORS: dict[str, Callable[..., tuple[Any, dict[str, Any]]]] = {
@@ -77,7 +77,7 @@ class LogDensity:
             values = [pm.Flat("z", shape=len(centre)), *self.arguments(centre, factor)]
             pairs = zip(self.inputs, values, strict=True)
             given = {one: one.type.filter_variable(pt.as_tensor(value)) for one, value in pairs}
-            pm.Potential("density", clone_replace(self.graph, given))
+            pm.Potential("density", graph_replace(self.graph, given, strict=False))
         return model
 
 

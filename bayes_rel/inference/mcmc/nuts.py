@@ -87,7 +87,7 @@ def _run_chains(sampler: Sampler, modes: Modes, settings: Sampling, thinning: in
     z, statistics, notes = sampler.run(centre, factor, start, longer)
     kept = {name: values[:, thinning - 1 :: thinning] for name, values in statistics.items()}
     # A divergence among the draws that are dropped still counts.
-    kept["diverging"] = statistics["diverging"].reshape(settings.chains, -1, thinning).any(axis=2)
+    kept["diverging"] = statistics["diverging"].reshape(settings.chains, -1, thinning).sum(2) > 0
     return Chains(centre + z[:, thinning - 1 :: thinning] @ factor.T, kept, notes)
 
 

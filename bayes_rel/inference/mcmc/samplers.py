@@ -96,7 +96,8 @@ class PublicSampler:
 
         seeds = np.random.default_rng(settings.seed).integers(2**31, size=settings.chains)
         log = logging.getLogger("pymc")
-        level, _ = log.level, log.setLevel(logging.ERROR)
+        level = log.level
+        log.setLevel(logging.ERROR)
         try:
             with progress("Sampling the posterior"), self._density.as_pymc(centre, factor):
                 result = pm.sample(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arrays import Values
+from bayes_rel.arrays import Point
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.newton import maximise
 from bayes_rel.inference.mle.search import search
@@ -24,21 +24,21 @@ class Expectation(NamedTuple):
     """An E-step: the M-step's closed-form values, and what it maximises over the others."""
 
     solved: Mapping[str, float]
-    objective: Callable[[Values], float]
+    objective: Callable[[Point], float]
 
 
-EStep = Callable[[Values], Expectation]
+EStep = Callable[[Point], Expectation]
 
 
 class Run:
     """EM from one start. `trace` holds the log-likelihood after each step, and never falls."""
 
-    def __init__(self, problem: Problem, expect: EStep, start: Values) -> None:
+    def __init__(self, problem: Problem, expect: EStep, start: Point) -> None:
         self._problem, self._expect = problem, expect
         self.values = problem.values(start)
         self.trace = [problem.log_likelihood(self.values)]
 
-    def step(self, values: Values) -> dict[str, float]:
+    def step(self, values: Point) -> dict[str, float]:
         """One plain EM step. One Newton step does for the M-step, as it only has to gain."""
         solved, objective = self._expect(values)
         rest = self._problem.fixing(
@@ -84,7 +84,7 @@ class Run:
         return gains
 
 
-def maximise_by_em(problem: Problem, expect: EStep, starts: Sequence[Values]) -> Maximum:
+def maximise_by_em(problem: Problem, expect: EStep, starts: Sequence[Point]) -> Maximum:
     """Try EM from every start, and take the best few to the end.
 
     Newton's method then checks where they stopped, and lands on a boundary that EM only nears.

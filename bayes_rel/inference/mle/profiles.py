@@ -106,7 +106,7 @@ def derived_interval(
     drop = special.ndtri((1 + probability) / 2) ** 2 / 2
     floor = maximum.log_likelihood - drop
     maxima = [values for values, log_likelihood in maximum.local_maxima if log_likelihood > floor]
-    maxima.sort(key=quantity.at)
+    maxima.sort(key=lambda values: float(quantity.at(values)))
     return (
         _derived_end(problem, quantity, maxima[0], floor, drop, quantity.range.lower),
         _derived_end(problem, quantity, maxima[-1], floor, drop, quantity.range.upper),
@@ -146,7 +146,7 @@ def _derived_end(
 
     @cache
     def balance(pull: float) -> tuple[float, float, float]:
-        """How far the likelihood is from the floor, the quantity, and the share of pull met."""
+        """How far the likelihood is from the floor, the quantity, and the fraction of pull met."""
 
         def objective_at(x: Floats) -> float:
             values = problem.values_at(x)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Values
+from bayes_rel.arrays import Point
 from bayes_rel.errors import InputError
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.newton import LocalMaximum, distinct, maximise
@@ -17,7 +17,7 @@ from bayes_rel.inference.problem import Problem
 _LEVEL = 1e-6
 
 
-def maximise_from(problem: Problem, point: Values, tolerance: float = 1e-10) -> LocalMaximum:
+def maximise_from(problem: Problem, point: Point, tolerance: float = 1e-10) -> LocalMaximum:
     """Maximise the likelihood from one point."""
     reach = np.array([axis.reach for axis in problem.axes])
     return maximise(
@@ -28,7 +28,7 @@ def maximise_from(problem: Problem, point: Values, tolerance: float = 1e-10) -> 
     )
 
 
-def search(problem: Problem, starts: Iterable[Values]) -> Maximum:
+def search(problem: Problem, starts: Iterable[Point]) -> Maximum:
     """Maximise from every start, and examine the highest optimum."""
 
     def unfolded(x: Floats) -> Floats:
@@ -56,7 +56,7 @@ def _bounds(problem: Problem) -> list[tuple[str, float]]:
 
 
 def _onto_bounds(
-    problem: Problem, values: Values, log_likelihood: float
+    problem: Problem, values: Point, log_likelihood: float
 ) -> tuple[dict[str, float], float]:
     """A search only nears a bound. Land on it where that is no worse."""
     units = {p.name: abs(axis.unit) for p, axis in zip(problem.unknown, problem.axes, strict=True)}
@@ -69,7 +69,7 @@ def _onto_bounds(
     return best, log_likelihood
 
 
-def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Values) -> str | None:
+def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Point) -> str | None:
     """Push each weakly held parameter outwards, and see whether the likelihood ever falls."""
     widths = np.sqrt(np.diag(optimum.covariance(widest=1e3)))
     for parameter, axis, at, width in zip(
@@ -89,11 +89,11 @@ def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Values) 
     return None
 
 
-def _moved(problem: Problem, values: Values, name: str, to: float) -> dict[str, float]:
+def _moved(problem: Problem, values: Point, name: str, to: float) -> dict[str, float]:
     return {name: problem.values(problem.point(values) | {name: to})[name]}
 
 
-def _notes_on_bounds(problem: Problem, values: Values, log_likelihood: float) -> tuple[str, ...]:
+def _notes_on_bounds(problem: Problem, values: Point, log_likelihood: float) -> tuple[str, ...]:
     level: dict[str, list[float]] = {}
     for name, bound in _bounds(problem):
         if abs(problem.log_likelihood({**values, name: bound}) - log_likelihood) < _LEVEL:

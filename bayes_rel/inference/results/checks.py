@@ -29,8 +29,8 @@ def residual_chart(residuals: Floats) -> Chart:
     verdict = "depart from" if p_value < 0.05 else "show no departure from"
     return Chart(
         "Time-rescaled residuals",
-        "Share expected",
-        "Share seen",
+        "Fraction expected",
+        "Fraction seen",
         (
             Series("Perfect fit", [0, 1], [0, 1], role="guide", style="dashed"),
             Series("Failures", expected, seen, role="data", style="points"),

@@ -19,10 +19,17 @@ _HIGH_PARETO_K = 0.7
 
 
 def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
-    """Fits of the same records, best first: by LOO if all are posteriors, else by AIC.
+    """Rank fits of the same records: by leave-one-out cross-validation (LOO), else by AIC.
 
-    Give the fits one by one, in a list, or by name. `close_to_best` marks those that the data
-    cannot tell from the first.
+    Parameters
+    ----------
+    *fits : Posterior or Estimate
+        One by one, in a list, or in a dict by name. LOO needs all to be posteriors.
+
+    Returns
+    -------
+    DataFrame
+        Best first. `close_to_best` marks those that the data cannot tell from the first.
     """
     named = _named(fits)
     if len(named) < 2:

@@ -27,7 +27,17 @@ _HIDDEN_STATE_DRAWS = 4000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Fit):
-    """The maximum of the likelihood. Its predictions are plug-in curves, without width."""
+    """The maximum-likelihood estimate (MLE), as `fit_mle` returns it.
+
+    Its predictions are plug-in curves, without width.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        What bears on the result.
+    probability : float
+        That of its intervals, unless another is asked for.
+    """
 
     _maximum: Maximum
     probability: float
@@ -41,10 +51,12 @@ class Estimate(Fit):
 
     @property
     def log_likelihood(self) -> float:
+        """The maximum of the log-likelihood."""
         return self._maximum.log_likelihood
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion."""
         return 2 * len(self._problem.unknown) - 2 * self.log_likelihood
 
     @property
@@ -53,7 +65,18 @@ class Estimate(Fit):
         return self._maximum.trace
 
     def likelihood_ratio_test(self, **values: float) -> RatioTest:
-        """Test parameter values: `rho=0` for minimal repair, say, or `rho=1` for perfect."""
+        """Test parameter values: `rho=0` for minimal repair, say, or `rho=1` for perfect.
+
+        Parameters
+        ----------
+        **values : float
+            The hypothesis, by the parameters' names.
+
+        Returns
+        -------
+        RatioTest
+            The `statistic` and its `p_value`, which allows for a value on a boundary.
+        """
         if not self.model.maximises:
             raise InputError("this estimate is no maximum of the likelihood. Remove estimator.")
         return ratio_test(self._problem, self._maximum, values)
@@ -63,7 +86,17 @@ class Estimate(Fit):
         return charts | ({"EM's progress": em_chart(self.trace)} if self.trace else {})
 
     def intervals(self, probability: float | None = None) -> dict[str, tuple[float, float]]:
-        """Profile-likelihood intervals, computed on first use. They may reach a boundary."""
+        """Profile-likelihood intervals, computed on first use. They may reach a boundary.
+
+        Parameters
+        ----------
+        probability : float, optional
+            That of the intervals: by default 0.9, or the estimate's own.
+
+        Returns
+        -------
+        dict of str to (float, float)
+        """
         level = self.probability if probability is None else probability
         if number("probability", level, OPEN_SHARE) not in self._intervals:
             self._intervals[level] = {
@@ -114,7 +147,11 @@ class Estimate(Fit):
 
     def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
         found = self._maximum
-        maximum = {"peaks": found.local_maxima, "runaway": None, "notes": found.notes}
+        maximum: dict[str, Any] = {
+            "peaks": found.local_maxima,
+            "runaway": None,
+            "notes": found.notes,
+        }
         maximum |= {"trace": found.trace, "held": dict(found.held)}
         return {"estimate": {"maximum": maximum, "probability": self.probability}}, {}
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_rel.arguments import Floats, numbers, whole_number
 from bayes_rel.arrays import Array, ParameterDraws
@@ -66,19 +67,52 @@ class Fit(ABC):
 
     @property
     def records(self) -> Records:
+        """The table that it was fitted to."""
         return self._problem.records
 
     @abstractmethod
     def summary(self, probability: float | None = None) -> pd.DataFrame:
-        """One row for each parameter that was estimated, and for each derived quantity."""
+        """One row for each parameter that was estimated, and for each derived quantity.
+
+        Parameters
+        ----------
+        probability : float, optional
+            That of the intervals: by default 0.9, or the estimate's own.
+
+        Returns
+        -------
+        DataFrame
+        """
 
     @abstractmethod
     def to_dict(self, probability: float | None = None) -> dict[str, Any]:
-        """This fit's part of results.json."""
+        """This fit's part of results.json.
+
+        Parameters
+        ----------
+        probability : float, optional
+            That of the intervals: by default 0.9, or the estimate's own.
+
+        Returns
+        -------
+        dict
+        """
 
     @abstractmethod
     def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
-        """`count` values of every parameter, fixed ones too. A draw's values stay together."""
+        """`count` values of every parameter, fixed ones too. A draw's values stay together.
+
+        Parameters
+        ----------
+        count : int, optional
+            By default all of a posterior's draws. An estimate repeats its values.
+        seed : int or Generator, default 0
+            For the choice of draws.
+
+        Returns
+        -------
+        dict of str to ndarray
+        """
 
     @property
     @abstractmethod
@@ -96,21 +130,108 @@ class Fit(ABC):
         return band
 
     def reliability(
-        self, times: Any, *, probability: float = PROBABILITY, seed: int = 0, **item: Any
+        self,
+        times: ArrayLike,
+        *,
+        unit: str | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        probability: float = PROBABILITY,
+        seed: int = 0,
+        **item: Any,
     ) -> Band:
-        """The chance of no failure within each of `times` from now, without further PM."""
+        """The probability of no failure within each of `times` from now, without further PM.
+
+        Parameters
+        ----------
+        times : array_like
+            Times from now.
+        unit : str, optional
+            Start from this unit's state at the end of its record. By default the item is new.
+        covariates : mapping, optional
+            The item's covariates, by column.
+        probability : float, default 0.9
+            That of the credible band.
+        seed : int, default 0
+            For what is hidden about the item, such as its frailty.
+        **item
+            Any further keywords of the model, such as a stored unit's `inspect_every`.
+
+        Returns
+        -------
+        Band
+            The curve's mean and credible band. An estimate's has no width.
+        """
+        item |= {"unit": unit, "covariates": covariates}
         return self._closed_form("reliability", times, probability, seed, item)
 
     def hazard(
-        self, times: Any, *, probability: float = PROBABILITY, seed: int = 0, **item: Any
+        self,
+        times: ArrayLike,
+        *,
+        unit: str | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        probability: float = PROBABILITY,
+        seed: int = 0,
+        **item: Any,
     ) -> Band:
-        """The failure rate at each of `times` from now, given no failure before."""
+        """The failure rate at each of `times` from now, given no failure before.
+
+        Parameters
+        ----------
+        times : array_like
+            Times from now.
+        unit : str, optional
+            Start from this unit's state at the end of its record. By default the item is new.
+        covariates : mapping, optional
+            The item's covariates, by column.
+        probability : float, default 0.9
+            That of the credible band.
+        seed : int, default 0
+            For what is hidden about the item, such as its frailty.
+        **item
+            Any further keywords of the model, such as a stored unit's `inspect_every`.
+
+        Returns
+        -------
+        Band
+            The curve's mean and credible band. An estimate's has no width.
+        """
+        item |= {"unit": unit, "covariates": covariates}
         return self._closed_form("hazard", times, probability, seed, item)
 
     def expected_failures(
-        self, times: Any, *, probability: float = PROBABILITY, seed: int = 0, **item: Any
+        self,
+        times: ArrayLike,
+        *,
+        unit: str | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        probability: float = PROBABILITY,
+        seed: int = 0,
+        **item: Any,
     ) -> Band:
-        """The mean number of failures within each of `times`, with instant repairs and no PM."""
+        """The mean number of failures within each of `times`, with instant repairs and no PM.
+
+        Parameters
+        ----------
+        times : array_like
+            Times from now.
+        unit : str, optional
+            Start from this unit's state at the end of its record. By default the item is new.
+        covariates : mapping, optional
+            The item's covariates, by column.
+        probability : float, default 0.9
+            That of the credible band.
+        seed : int, default 0
+            For what is hidden about the item, such as its frailty.
+        **item
+            Any further keywords of the model, such as a stored unit's `inspect_every`.
+
+        Returns
+        -------
+        Band
+            The curve's mean and credible band. An estimate's has no width.
+        """
+        item |= {"unit": unit, "covariates": covariates}
         times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
         process = self._process(self.parameter_draws(_SIMULATED_DRAWS, rng), rng, item)
         estimates = process.expected_failures(times, rng)
@@ -118,20 +239,45 @@ class Fit(ABC):
         return self._finished(band)
 
     def residuals(self) -> Floats:
-        """Time-rescaled residuals, which are unit exponentials if the model is right."""
+        """Time-rescaled residuals, which are unit exponentials if the model is right.
+
+        Returns
+        -------
+        ndarray
+        """
         found = self.model.residuals(self._problem.data, self._centre)
         if found is None:
             raise InputError(f"{self.model.name} has no time-rescaled residuals. Use plot_fit.")
         return found
 
     def details(self, probability: float = PROBABILITY) -> dict[str, pd.DataFrame]:
-        """The model's further tables of results, by title."""
+        """The model's further tables of results, by title.
+
+        Parameters
+        ----------
+        probability : float, default 0.9
+            That of the intervals and bands.
+
+        Returns
+        -------
+        dict of str to DataFrame
+        """
         candidates = self._problem.candidates
         ranking = {"Candidate models": pd.DataFrame(list(candidates))} if candidates else {}
         return ranking | dict(self.model.details(self, self._problem.data, probability))
 
     def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
-        """Every check of the fit, by title. Each has a `plot(ax)` method."""
+        """Every check of the fit, by title. Each has a `plot(ax)` method.
+
+        Parameters
+        ----------
+        probability : float, default 0.9
+            That of the intervals and bands.
+
+        Returns
+        -------
+        dict of str to Chart
+        """
         charts = list(self.model.charts(self, self._problem.data, probability))
         residuals = self.model.residuals(self._problem.data, self._centre)
         if residuals is not None and len(residuals):
@@ -139,17 +285,46 @@ class Fit(ABC):
         return {chart.title: chart for chart in charts}
 
     def plot_fit(self, ax: Axes | None = None, *, probability: float = PROBABILITY) -> Axes:
-        """Draw what the fit predicts over a model-free estimate from the data."""
+        """Draw what the fit predicts over a model-free estimate from the data.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+        probability : float, default 0.9
+            That of the intervals and bands.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         charts = self.model.charts(self, self._problem.data, probability)
         if not charts:
             raise InputError(f"{self.model.name} has no plot of its fit. Use summary.")
         return charts[0].plot(ax)
 
     def plot_residuals(self, ax: Axes | None = None) -> Axes:
+        """Draw the time-rescaled residuals against the unit exponential.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return residual_chart(self.residuals()).plot(ax)
 
     def save(self, path: PathLike) -> None:
-        """Write the fit and its records as netCDF, for `bayes_rel.load`."""
+        """Write the fit and its records as netCDF, for `bayes_rel.load`.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is written whole or not at all.
+        """
         write_files({Path(path): saved_bytes(self)})
 
     @abstractmethod

@@ -31,21 +31,30 @@ _MOST_POINTWISE = 25_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Fit):
-    """Draws from the posterior. Its predictions are bands over those draws."""
+    """Draws from the posterior, as `fit` returns them. Its predictions are credible bands.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        What bears on the result.
+    """
 
     _trace: Trace
     _settings: Sampling
 
     @property
     def priors(self) -> dict[str, Uncertain]:
+        """The priors in force, defaults included."""
         return self._problem.priors
 
     @property
     def divergences(self) -> int:
+        """The number of the sampler's divergent transitions."""
         return self._trace.divergences
 
     @property
     def seed(self) -> int | None:
+        """The seed that gives these draws again."""
         return self._settings.seed
 
     @cached_property
@@ -124,7 +133,13 @@ class Posterior(Fit):
         return {name: np.full(len(picked), v) for name, v in self._problem.fixed.items()} | drawn
 
     def prior_sensitivity(self) -> pd.DataFrame:
-        """How far each parameter's probabilities move if the priors, or the data, count double."""
+        """How far each parameter's probabilities move if the priors, or the data, count double.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, and the columns `prior` and `likelihood`.
+        """
         likelihood = np.array([self._problem.log_likelihood(p) for p in each_draw(self)])
         rows = {
             name: (self._prior_check.pull[name], power_sensitivity(chains.ravel(), likelihood))
@@ -137,7 +152,19 @@ class Posterior(Fit):
         return super().charts(probability) | {chart.title: chart for chart in priors}
 
     def plot_prior(self, parameter: str, ax: Axes | None = None) -> Axes:
-        """Draw a parameter's posterior (blue) over its prior (grey), with its MLE (orange)."""
+        """Draw a parameter's posterior (blue) over its prior (grey), with its MLE (orange).
+
+        Parameters
+        ----------
+        parameter : str
+            Its name.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._prior_check.chart(
             choice("parameter", parameter, [p.name for p in self._problem.sampled])
         ).plot(ax)

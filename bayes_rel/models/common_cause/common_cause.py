@@ -1,12 +1,12 @@
 """Common-cause failures, from counts of events by the number k of m members that they failed.
 
-The counts are multinomial, and the kinds differ in the chance P(k) that an event fails k:
+The counts are multinomial, and the kinds differ in the probability P(k) that an event fails k:
 
     alpha-factor    P(k) = alpha_k
     mgl             P(k) ∝ beta·gamma·… (k − 1 letters)·(1 − the next letter)/k
     beta-factor     P(1) ∝ 1 − beta, and P(several) ∝ beta/(their mean size)
     binomial        a member's `independent` failure, a `lethal` shock, or a shock that fails each
-                    member with chance p and is seen only if it fails one
+                    member with probability p and is seen only if it fails one
     beta-binomial   the same without lethal shocks, and with a p that varies from shock to shock
 
 With an exposure, events also come as a Poisson process at `event_rate`.
@@ -17,7 +17,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import ClassVar
 
 import numpy as np
@@ -36,7 +37,7 @@ from bayes_rel.arguments import (
     set_fields,
     whole_number,
 )
-from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, ParameterDraws, Values
+from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, Numbers, ParameterDraws, Values
 from bayes_rel.band import band_of, band_series
 from bayes_rel.charts import Chart, Series
 from bayes_rel.distributions import Beta, Distribution
@@ -77,10 +78,34 @@ class _Tally:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CommonCauseModel(Model[_Tally]):
-    """How many members fail together.
+    """How many members of a group fail together, from multinomial counts of events.
 
-    For the alpha-factor `kind`, `dirichlet` lists the prior's weights (all 1 by default), and
-    `staggered` says that the members are tested in turn.
+    Under the alpha-factor model an event fails k members with probability alpha_k.
+
+    Parameters
+    ----------
+    kind : {"alpha-factor", "beta-factor", "mgl", "binomial", "beta-binomial"}
+        How those probabilities are stated.
+    staggered : bool, default False
+        For alpha factors: whether the members are tested in turn.
+    dirichlet : sequence of float, optional
+        For alpha factors: the prior's weights, by default all 1.
+    priors : mapping, optional
+        Distributions in place of default priors, by parameter. A bare number fixes one.
+
+    References
+    ----------
+    Korea Atomic Energy Research Institute (1996), report on dynamic reliability.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.CommonCauseModel()
+    >>> records = model.simulate(
+    ...     group_size=2, events=50, alpha_2=0.2, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['alpha_1', 'alpha_2']
     """
 
     kind: str = "alpha-factor"
@@ -88,7 +113,7 @@ class CommonCauseModel(Model[_Tally]):
     dirichlet: Sequence[float] | None = None
 
     tables: ClassVar[tuple[type[Records], ...]] = (Shocks,)
-    anchored_as: ClassVar[str] = "as a share of what earlier alphas leave (a Dirichlet prior)"
+    anchored_as: ClassVar[str] = "as a fraction of what earlier alphas leave (a Dirichlet prior)"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,12 +151,18 @@ class CommonCauseModel(Model[_Tally]):
         return _Tally(size, events, count, list(np.eye(len(count))), multiple, exposure, factorials)
 
     def parameters(self, data: _Tally) -> list[Parameter]:
-        independent = share("independent", "the share of events that no shock caused", (0.5, 0.9))
-        p = share("p", "the chance that a shock fails a member", (0.3, 0.7))
+        independent = share(
+            "independent", "the fraction of events that no shock caused", (0.5, 0.9)
+        )
+        p = share("p", "the probability that a shock fails a member", (0.3, 0.7))
         if self.kind == "alpha-factor":
             own = self._alphas(data)
         elif self.kind == "binomial":
-            own = [p, independent, share("lethal", "the lethal share of the shocks seen", (0.2,))]
+            own = [
+                p,
+                independent,
+                share("lethal", "the lethal fraction of the shocks seen", (0.2,)),
+            ]
         elif self.kind == "beta-binomial":
             own = [
                 p,
@@ -141,7 +172,7 @@ class CommonCauseModel(Model[_Tally]):
         else:
             letters = _LETTERS[: data.size - 1 if self.kind == "mgl" else 1]
             own = [
-                share(letter, f"the chance that a failure of at least {k} is one of more")
+                share(letter, f"the probability that a failure of at least {k} is one of more")
                 for k, letter in enumerate(letters, 1)
             ]
         if data.exposure is not None:
@@ -179,7 +210,7 @@ class CommonCauseModel(Model[_Tally]):
             alphas.append(replace(alpha, prior=prior, anchor=partial(_left_by, names[:i])))
         return alphas
 
-    def _probabilities(self, xp: Namespace, data: _Tally, p: Values) -> list[Array]:
+    def _probabilities(self, xp: Namespace, data: _Tally, p: Values) -> list[Numbers]:
         """P(1), …, P(m)."""
         m = data.size
         if self.kind == "alpha-factor":
@@ -209,7 +240,8 @@ class CommonCauseModel(Model[_Tally]):
         if data.exposure is not None:
             expected = p["event_rate"] * data.exposure
             terms.append(data.events.sum() * xp.log(expected) - expected - data.log_factorials)
-        total = sum(mark * term for mark, term in zip(data.marks, terms, strict=True))
+        pairs = zip(data.marks, terms, strict=True)
+        total = reduce(add, (mark * term for mark, term in pairs))
         if self.kind != "alpha-factor":
             return total
         taken = sum(p[name] for name in self._alpha_names(data.size)[0])
@@ -223,7 +255,7 @@ class CommonCauseModel(Model[_Tally]):
     def _expect(self, data: _Tally, p: Values) -> Expectation:
         """Share out the events among the three causes, and count in the shocks that went unseen."""
         m, total = data.size, data.events.sum()
-        per_chance = data.events / np.maximum(self._probabilities(NUMPY, data, p), TINY)
+        per_chance = data.events / np.maximum(np.array(self._probabilities(NUMPY, data, p)), TINY)
         own, shocks = per_chance[0] * p["independent"], 1 - p["independent"]
         lethal = per_chance[-1] * shocks * p["lethal"]
         seen = per_chance * shocks * (1 - p["lethal"]) * np.array(_sizes_of_seen_shocks(m, p))
@@ -236,7 +268,7 @@ class CommonCauseModel(Model[_Tally]):
         rate = {} if data.exposure is None else {"event_rate": total / data.exposure}
         return Expectation(solved | rate, lambda p: 0.0)
 
-    def _member_rate(self, data: _Tally, p: Values) -> Array:
+    def _member_rate(self, data: _Tally, p: Values) -> Numbers:
         largest = data.multiple if self.kind == "beta-factor" else data.size
         pairs = zip(
             [*range(1, data.size), largest], self._probabilities(NUMPY, data, p), strict=True
@@ -248,7 +280,7 @@ class CommonCauseModel(Model[_Tally]):
         if self.kind == "alpha-factor":
             names, last = self._alpha_names(data.size)
 
-            def rest(p: Values) -> Array:
+            def rest(p: Values) -> Numbers:
                 return np.maximum(1 - sum(p[name] for name in names), 0)
 
             found.append(Derived(last, _alpha_meaning(last), rest, SHARE, leads=True))
@@ -275,7 +307,23 @@ class CommonCauseModel(Model[_Tally]):
         seed: int | None = None,
         **parameters: float,
     ) -> Records:
-        """Simulated counts: of so many `events`, or of those within an `exposure`."""
+        """Simulated counts of events.
+
+        Parameters
+        ----------
+        group_size : int
+            The members of a group.
+        events, exposure : optional
+            One of the two: the number of events, or the time in which they come.
+        seed : int, optional
+            The same seed gives the same result.
+        **parameters : float
+            The true value of each parameter.
+
+        Returns
+        -------
+        Shocks
+        """
         if (events is None) == (exposure is None):
             raise InputError("give either events or exposure.")
         size = whole_number("group_size", group_size, least=2, most=64)
@@ -327,7 +375,9 @@ class CommonCauseModel(Model[_Tally]):
         )
         caption = "All events that failed several members are shown at the right." * pooled
         return [
-            Chart("The fit beside the data", "Members failed", "Share of events", series, caption)
+            Chart(
+                "The fit beside the data", "Members failed", "Fraction of events", series, caption
+            )
         ]
 
     def details(self, fit: Fit, data: _Tally, probability: float) -> dict[str, pd.DataFrame]:
@@ -339,19 +389,19 @@ class CommonCauseModel(Model[_Tally]):
 
 
 def _alpha_meaning(name: str) -> str:
-    return f"the share of events that fail {counted(int(name.removeprefix('alpha_')), 'member')}"
+    return f"the fraction of events that fail {counted(int(name.removeprefix('alpha_')), 'member')}"
 
 
-def _left_by(earlier: list[str], xp: Namespace, data: _Tally, p: Values) -> Array:
+def _left_by(earlier: list[str], xp: Namespace, data: _Tally, p: Values) -> Numbers:
     return xp.maximum(1 - sum(p[name] for name in earlier), TINY) if earlier else 1.0
 
 
-def _normalised(weights: list[Array]) -> list[Array]:
+def _normalised(weights: list[Numbers]) -> list[Numbers]:
     total = sum(weights)
     return [weight / total for weight in weights]
 
 
-def _sizes_of_seen_shocks(m: int, p: Values) -> list[Array]:
+def _sizes_of_seen_shocks(m: int, p: Values) -> list[Numbers]:
     """The beta–binomial law without k = 0, with the factor that vanishes at p = 0 cancelled."""
     rho = p.get("correlation", 0.0)
     fails, holds = p["p"] * (1 - rho), (1 - p["p"]) * (1 - rho)

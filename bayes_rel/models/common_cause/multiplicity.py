@@ -7,19 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rel.arguments import Floats
+from bayes_rel.arrays import Numbers
 from bayes_rel.errors import InputError
 from bayes_rel.noise import Estimates
 
 
 @dataclass(frozen=True, eq=False)
 class Multiplicity:
-    """shares[draw, k − 1] is the share of a member's failures that come in events of k members.
+    """shares[draw, k − 1] is the fraction of a member's failures that come in events of k members.
 
     Its curves are those of one member, whose failure `rate` from all causes needs an exposure.
     """
 
     shares: Floats
-    rate: Floats | None = None
+    rate: Numbers | None = None
 
     @classmethod
     def from_alphas(cls, alphas: Floats, *, staggered: bool) -> Multiplicity:
@@ -28,7 +29,7 @@ class Multiplicity:
 
     @classmethod
     def from_letters(cls, letters: Floats) -> Multiplicity:
-        """From beta, gamma, …: each the chance that a failure shared by k is shared by more."""
+        """From beta, gamma, …: each the probability that a failure of k is one of more."""
         ones = np.ones((len(letters), 1))
         at_least = np.cumprod(np.hstack([ones, letters]), axis=1)
         return cls(at_least * np.hstack([1 - letters, ones]))

@@ -42,7 +42,7 @@ def residuals(lives: Lives, survived: Floats, uncertain: Floats | None) -> Float
 def survival_of_table(
     cumulative: CumulativeHazard, lives: Lives, ages: Floats, p: Values
 ) -> Floats:
-    """The share of the table's items that survive each age, from its earliest entry."""
+    """The fraction of the table's items that survive each age, from its earliest entry."""
     start = lives.records["entry"].min()
     with np.errstate(over="ignore"):
         gained = cumulative(np.append(ages, start), p)
@@ -74,13 +74,13 @@ def failure_share_chart(
             "Kaplan–Meier", times, np.append(shares, shares[-1]), role="data", style="steps"
         )
     series = (*band_series(band_of("failed", ages, curves, probability), "The fit"), estimate)
-    return Chart("The fit beside the data", "Age ({time})", "Share failed", series)
+    return Chart("The fit beside the data", "Age ({time})", "Fraction failed", series)
 
 
 def probability_chart(
     cumulative: CumulativeHazard, fit: Fit, lives: Lives, probability: float
 ) -> list[Chart]:
-    """The share failed on Weibull or lognormal paper, where that law is a straight line."""
+    """The fraction failed on Weibull or lognormal paper, where that law is a straight line."""
     seen = curve_of(lives.records)
     survival = np.concatenate([[1], seen["survival"]])
     # An exact life is plotted halfway down its step; an interval's end is known only at the foot.
@@ -104,7 +104,7 @@ def probability_chart(
         Series("The data", times, on_paper(shares[shown]), role="data", style="points"),
     )
     title = f"{'Lognormal' if normal else 'Weibull'} probability plot"
-    label = "Normal score of the share failed" if normal else "−log(1 − share failed)"
+    label = "Normal score of the fraction failed" if normal else "−log(1 − fraction failed)"
     return [Chart(title, "Age ({time})", label, series, log_x=True, log_y=not normal)]
 
 

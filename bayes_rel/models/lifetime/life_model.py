@@ -36,7 +36,7 @@ from bayes_rel.arrays import (
 from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError
 from bayes_rel.inference.model import Model, problem_of, values_of
-from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.fit import Fit, Item
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.lifetime import life_checks
 from bayes_rel.models.lifetime.lives import Lives
@@ -145,6 +145,10 @@ class LifeModel(Model[Lives]):
         process = self._new_item(data, p)
         return replace(process, wears=[replace(wear, factor=factor) for wear in process.wears])
 
+    def processes(self, data: Lives, p: ParameterDraws, items: Sequence[Item]) -> list[Any]:
+        """Stated here, as a model of logs may inherit from this to take lifetimes too."""
+        return Model.processes(self, data, p, items)
+
     def simulate(
         self,
         *,
@@ -154,7 +158,25 @@ class LifeModel(Model[Lives]):
         covariates: Mapping[str, Any] | None = None,
         **parameters: float,
     ) -> Records:
-        """Simulated lives of new items. Those that outlast `horizon` are still running."""
+        """Simulated lives of new items.
+
+        Parameters
+        ----------
+        units : int
+            How many.
+        horizon : float, optional
+            Those that outlast it are still running.
+        covariates : mapping, optional
+            Each covariate's value, or one for each unit.
+        seed : int, optional
+            The same seed gives the same result.
+        **parameters : float
+            The true value of each parameter.
+
+        Returns
+        -------
+        Lifetimes
+        """
         row = pd.DataFrame({"lower": [1.0], "upper": 1.0, "count": 1.0, "entry": 0.0})
         frame = for_each_unit(row, whole_number("units", units, most=10**7), covariates)
         frame = frame.drop(columns="unit").set_axis(range(1, len(frame) + 1))

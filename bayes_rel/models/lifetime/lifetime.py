@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.arguments import Floats, Range, numbers, set_fields
-from bayes_rel.arrays import Array, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.arrays import Array, Namespace, Numbers, ParameterDraws, Values, draw_count
 from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError, listing
 from bayes_rel.inference.derived import Derived
@@ -32,7 +32,33 @@ from bayes_rel.processes.unit import FailureMode
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Lifetime(LifeModel):
-    """The life of a new item. `b_lives` are the percentages failed whose ages are reported."""
+    """Times to first failure, censored or truncated in any way: R(t) = exp(−H(t)·exp(x·b)).
+
+    Parameters
+    ----------
+    baseline : str, default "weibull"
+        Or exponential, gamma, lognormal, log-linear, rational, or one that was registered.
+    covariates : sequence of str, optional
+        Columns that multiply the hazard by exp(x·coefficients).
+    b_lives : sequence of float, default (10,)
+        The percentages failed whose ages are reported.
+    priors : mapping, optional
+        Distributions in place of default priors, by parameter. A bare number fixes one.
+
+    References
+    ----------
+    Meeker and Escobar (1998), Statistical Methods for Reliability Data.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.Lifetime()
+    >>> records = model.simulate(
+    ...     units=60, horizon=1.5, shape=2.2, scale=1.3, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['shape', 'scale', 'b10', 'mttf']
+    """
 
     b_lives: Sequence[float] = (10.0,)
 
@@ -59,7 +85,7 @@ class Lifetime(LifeModel):
         return Law.of_baseline(self.baseline, p).inverse(levels)
 
     def derived(self, data: Lives) -> list[Derived]:
-        def factor(p: Values) -> Array:
+        def factor(p: Values) -> Numbers:
             return np.exp(data.covariates.log_factor(p, data.covariates.means))
 
         def b_life(percent: float, p: Values) -> Array:

@@ -155,8 +155,8 @@ class _SystemLives(LoadSharing, LifeModel):  # type: ignore[misc]
         return given(max(first - 1 / (2 * lives.count.sum() * values["rate"]), 0.0))
 
     def process(self, data: Lives, p: ParameterDraws, rng: np.random.Generator) -> SharedLoad:  # type: ignore[override]
-        laws, speeds = [Law("exponential", p["rate"])] * 2, [[1.0, p["theta"]]] * 2
-        return SharedLoad(draw_count(p), laws, speeds, 1, p["guarantee"])
+        laws = [Law("exponential", p["rate"])] * 2
+        return SharedLoad(draw_count(p), laws, [(1.0, p["theta"])] * 2, 1, p["guarantee"])
 
     _new_item = process  # type: ignore[assignment]
 

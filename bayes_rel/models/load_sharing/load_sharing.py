@@ -28,10 +28,42 @@ VARIANTS: dict[str, Any] = {}
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LoadSharing(Model[Any]):
-    """A group of `units` components, of which `needed` must work.
+    """Components under one load, so that each failure hastens the next.
 
-    System lives are those of an exponential pair with a guarantee time, and take an `estimator`.
-    Component lives take a `rule` for how the load tells, a `baseline` and `covariates`.
+    From component lives: while j are down, the survivors age theta_j times as fast. From system
+    lives of an exponential pair: R = (2·exp(−θλs) − θ·exp(−2λs))/(2 − θ), with s the time past
+    the guarantee.
+
+    Parameters
+    ----------
+    units : int, optional
+        The components in a group. By default, as many as each system lists.
+    needed : int, default 1
+        How many must work.
+    rule : {"stages", "power", "freund"}, optional
+        For component lives: a factor for each stage, a power of the load, or an unlike pair.
+    baseline : {"weibull", "exponential"}, optional
+        For component lives.
+    covariates : sequence of str, optional
+        Columns that multiply the hazard by exp(x·coefficients).
+    estimator : {"mle", "first-failure", "modified"}
+        For system lives: the true MLE, or one of Cha's two.
+    priors : mapping, optional
+        Distributions in place of default priors, by parameter. A bare number fixes one.
+
+    References
+    ----------
+    Cha (2009).
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.LoadSharing(units=2, baseline="exponential")
+    >>> records = model.simulate(
+    ...     systems=60, rate=1, theta=2, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['rate', 'theta']
     """
 
     units: int | None = None
@@ -103,7 +135,25 @@ class LoadSharing(Model[Any]):
         covariates: Mapping[str, Any] | None = None,
         **parameters: float,
     ) -> Records:
-        """Simulated component lives, for a model with `units` or a `rule`; else system lives."""
+        """Simulated component lives, for a model with `units` or a `rule`; else system lives.
+
+        Parameters
+        ----------
+        systems : int
+            How many groups.
+        horizon : float, optional
+            When observation ends.
+        covariates : mapping, optional
+            Each covariate's value, or one for each unit.
+        seed : int, optional
+            The same seed gives the same result.
+        **parameters : float
+            The true value of each parameter.
+
+        Returns
+        -------
+        ComponentLives or Lifetimes
+        """
         variant = self._variant(of_components=bool(self.units or self.rule))
         return variant._simulated(
             whole_number("systems", systems, most=10**7), horizon, seed, covariates, parameters

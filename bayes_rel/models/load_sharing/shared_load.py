@@ -71,7 +71,7 @@ class SharedLoad:
         """Both work, or one has failed. Terms are scaled by the slowest decay, for the far tail."""
         rates = [self.factor * law.parameters["rate"] for law in self.laws]
         both, alone = sum(rates), [r * own[1] for r, own in zip(rates, self.speeds, strict=True)]
-        slowest = np.minimum(both, np.minimum(*alone))
+        slowest = np.minimum(both, np.minimum(alone[0], alone[1]))
         survival, density = np.exp((slowest - both) * s), 0.0
         for first, left in zip(rates, alone[::-1], strict=True):
             decay = np.exp((slowest - np.minimum(both, left)) * s)

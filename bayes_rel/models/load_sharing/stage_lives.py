@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import POSITIVE, REAL, Floats, chosen_seed, number
-from bayes_rel.arrays import NUMPY, Array, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, ParameterDraws, Values, draw_count
 from bayes_rel.band import band_of, band_series
 from bayes_rel.charts import Chart, Series
 from bayes_rel.distributions import Normal
@@ -167,12 +167,14 @@ class _Stages(LoadSharing):
         cumulative, log_rate = self._rates(xp, data, p)
         return data.failed * log_rate - cumulative
 
-    def _speeds(self, data: _Stretches, p: Values) -> list[Array]:
+    def _speeds(self, data: _Stretches, p: Values) -> list[Numbers]:
         if "power" in p:
             return power_speeds(data.units, data.units - self.needed + 1, p["power"])
         return [1.0, *(p[name] for name in data.marks)]
 
-    def _members(self, data: _Stretches, p: ParameterDraws) -> tuple[list[Law], list[list[Array]]]:
+    def _members(
+        self, data: _Stretches, p: ParameterDraws
+    ) -> tuple[list[Law], list[list[Numbers]]]:
         return [Law.of_baseline(self._law, p)] * data.units, [self._speeds(data, p)] * data.units
 
     def process(  # type: ignore[override]
@@ -284,7 +286,7 @@ class _Freund(_Stages):
         return own + data.covariates.parameters()
 
     def _rates(self, xp: Namespace, data: _Stretches, p: Values) -> tuple[Array, Array]:
-        cumulative, log_rate = 0.0, 0.0
+        cumulative = log_rate = 0 * data.length
         for end, working in data.working.items():
             own = xp.log(p[f"rate_{end}"]) + data.continues * xp.log(p[f"theta_{end}"])
             own = own + data.covariates.log_factor(p)
@@ -292,7 +294,9 @@ class _Freund(_Stages):
             log_rate = log_rate + data.failing[end] * own
         return cumulative, log_rate
 
-    def _members(self, data: _Stretches, p: ParameterDraws) -> tuple[list[Law], list[list[Array]]]:
+    def _members(
+        self, data: _Stretches, p: ParameterDraws
+    ) -> tuple[list[Law], list[list[Numbers]]]:
         laws = [Law("exponential", p[f"rate_{end}"]) for end in data.working]
         return laws, [[1.0, p[f"theta_{end}"]] for end in data.working]
 

@@ -38,8 +38,8 @@ class Ageing(NamedTuple):
 
     @classmethod
     def named(cls, baseline: str, repair: str, pm: str | None, memory: float | None) -> Ageing:
-        names = repair, pm or effects.default_pm(repair)
-        return cls(baseline, Maintenance(*(effects.effect_named(one, memory) for one in names)))
+        planned = effects.effect_named(pm or effects.default_pm(repair), memory)
+        return cls(baseline, Maintenance(effects.effect_named(repair, memory), planned))
 
     @property
     def on_intensity(self) -> bool:
@@ -90,7 +90,7 @@ class Ageing(NamedTuple):
 
 
 def ageing_from(
-    xp: Namespace, baseline: Baseline, p: Values, age: Numbers, length: Array
+    xp: Namespace, baseline: Baseline, p: Values, age: Array, length: Array
 ) -> Intensity:
     """The intensity of stretches that start at `age`."""
     cumulative, log_rate = baseline.at(xp, age + length, p)

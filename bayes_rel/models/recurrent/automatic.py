@@ -40,10 +40,24 @@ _CANDIDATES: dict[str, tuple[Any, dict[str, Any]]] = {
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class AutoModel(Model[Any]):
-    """Finds each candidate's MLE, and fits the one with the lowest AIC.
+    """The repair model with the lowest AIC = 2·parameters − 2·log-likelihood.
 
     The result is that model's, with the reasons among its warnings and the ranking in its
-    `details()`. The other options go to every candidate.
+    `details()`.
+
+    Parameters
+    ----------
+    candidates : sequence of str, optional
+        The models to try, by default all that docs/choosing.md lists.
+    baseline, covariates, frailty, resolution, priors
+        As in `VirtualAge`. They go to every candidate that has a use for them.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> log = br.VirtualAge(repair="renewal").simulate(units=20, horizon=9, shape=4, scale=1)
+    >>> br.AutoModel(candidates=["minimal", "renewal"]).fit_mle(log).model.name
+    'renewal'
     """
 
     candidates: Sequence[str] = tuple(_CANDIDATES)
@@ -113,6 +127,7 @@ class AutoModel(Model[Any]):
         return replace(problem.model, priors=own).pose(records) if own else problem
 
     def _undecided(self, *given: Any, **named: Any) -> NoReturn:
+        """Refused: `auto` is no one model until it has data."""
         raise InputError("auto stands for no one model until it has data. Name a model.")
 
     prepare = parameters = log_terms = process = simulate = _undecided

@@ -10,7 +10,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, ClassVar
+from operator import add
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,7 @@ _UNRECORDED = ("", "?", "unknown")
 _MOST_MODES = 12
 # The logarithm of a rate that is ruled out: finite, so that gradients are too.
 _RULED_OUT = -1e30
+Own = TypeVar("Own")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +77,42 @@ class Mode:
     actions: Any = None
     weight: Floats | None = None
 
-    def own(self, p: Values) -> dict[str, Array]:
+    def own(self, p: Mapping[str, Own]) -> dict[str, Own]:
         """This mode's parameters under their plain names."""
         return {name.removesuffix(self.suffix): p[name] for name in p if name.endswith(self.suffix)}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CompetingRisks(EventModel):
-    """One baseline for each `mode`, of an event log or of lifetimes. An empty mode is unrecorded.
+    """Several failure modes, of an event log or of lifetimes. An empty `mode` is unrecorded.
 
-    `repair` is one effect for all modes, or a table of them by mode. `modes` lists the modes,
-    which is needed only where one never occurs. Parameters end in their mode's name.
+    The unit fails at the rate Σ h_m(v_m), where each mode has its own hazard and virtual age.
+    Parameters end in their mode's name.
+
+    Parameters
+    ----------
+    repair : str or mapping, default "minimal"
+        One effect for all modes, or one for each by name.
+    modes : sequence of str, optional
+        Needed only where a mode never occurs.
+    algorithm : {"em", "direct"}
+        How the MLE is found.
+    pm, memory, baseline, covariates, frailty, resolution, priors
+        As in `VirtualAge`.
+
+    References
+    ----------
+    Korea Atomic Energy Research Institute (1996), report on dynamic reliability.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.CompetingRisks(baseline="exponential")
+    >>> records = model.simulate(
+    ...     units=20, horizon=4, rate_seal=1, rate_shaft=0.5, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['rate_seal', 'rate_shaft']
     """
 
     repair: str | Mapping[str, str] = "minimal"
@@ -211,7 +238,7 @@ class CompetingRisks(EventModel):
 
     def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
         each = self._each_mode(xp, log, p)
-        cumulative_hazard = sum(one.cumulative_hazard for one in each)
+        cumulative_hazard = reduce(add, (one.cumulative_hazard for one in each))
         own = sum(
             mode.possible * one.cumulative_hazard
             for mode, one in zip(log.history, each, strict=True)
@@ -255,7 +282,21 @@ class CompetingRisks(EventModel):
     def simulate(  # type: ignore[override]
         self, *, unrecorded: float = 0.0, lifetimes: bool = False, **settings: Any
     ) -> Records:
-        """A simulated log, or `lifetimes`, with the share `unrecorded` of its modes left out."""
+        """A simulated log, or simulated lives.
+
+        Parameters
+        ----------
+        unrecorded : float, default 0
+            The fraction of failures whose mode is left out.
+        lifetimes : bool, default False
+            Whether to give lives in place of a log.
+        **settings
+            The keywords of `VirtualAge.simulate`, or of `Lifetime.simulate`.
+
+        Returns
+        -------
+        Events or Lifetimes
+        """
         stem = f"{self._baseline.keys[0]}_"
         named = [
             name.removeprefix(stem) for name in (*self.priors, *settings) if name.startswith(stem)
@@ -287,7 +328,7 @@ class CompetingRisks(EventModel):
 def _log_rate(xp: Namespace, modes: Sequence[Mode], log_rates: Sequence[Array]) -> Array:
     pairs = list(zip(modes, log_rates, strict=True))
     if modes[0].weight is not None:
-        return sum(mode.weight * log_rate for mode, log_rate in pairs)
+        return reduce(add, (cast(Floats, mode.weight) * log_rate for mode, log_rate in pairs))
     return reduce(
         xp.logaddexp, [xp.where(mode.possible > 0, rate, _RULED_OUT) for mode, rate in pairs]
     )
@@ -317,8 +358,8 @@ class _OnLifetimes(LifeModel, CompetingRisks):  # type: ignore[misc]
         return self._by_mode(lives, lambda mode, times: self._baseline.parameters(times))
 
     def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: Any, p: Values) -> Array:
-        return sum(
-            self._baseline.cumulative_hazard(xp, ages, mode.own(p)) for mode in lives.history
+        return reduce(
+            add, (self._baseline.cumulative_hazard(xp, ages, mode.own(p)) for mode in lives.history)
         )
 
     def _log_rates(self, data: Any, p: Values, xp: Namespace = NUMPY) -> list[Floats]:

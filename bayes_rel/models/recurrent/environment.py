@@ -1,7 +1,7 @@
 """External environment maintenance (Park and others, 2010).
 
 In an environment of severity k a unit's hazard is h_s(t) = k·h(k·t). Maintenance at t_i removes
-the share rho of the excess over the normal environment, and failures are minimal:
+the fraction rho of the excess over the normal environment, and failures are minimal:
 
     intensity   h_s(t) − d_i   with d_i = (1 − rho)·d_{i−1} + rho·(h_s(t_i) − h(t_i))
     age         h_s(t − d_i)   with d_i = (1 − rho)·d_{i−1} + rho·t_i·(k − 1)/k
@@ -55,10 +55,35 @@ _SEVERITY = Range(1, closed=False)
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class EnvironmentMaintenance(EventModel):
-    """Maintenance of the environment, with an `effect` on "age" or on "intensity".
+    """Maintenance of a severe environment, with minimal repairs.
 
-    `severity` is a number above 1, or a prior. An event log has its maintenance as `pm` rows; a
-    lifetimes table needs `maintenance_times`.
+    At severity k the hazard is k·h(k·t). Maintenance removes the fraction `rho` of the excess
+    over the normal environment.
+
+    Parameters
+    ----------
+    effect : {"age", "intensity"}
+        What the excess is measured in.
+    severity : float or Distribution
+        A number above 1, or a prior. Data from one environment cannot tell it from the scale.
+    maintenance_times : sequence of float, optional
+        For a lifetimes table. An event log has `pm` rows instead.
+    baseline, covariates, frailty, resolution, priors
+        As in `VirtualAge`.
+
+    References
+    ----------
+    Park and others (2010).
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.EnvironmentMaintenance(severity=3)
+    >>> records = model.simulate(
+    ...     units=20, horizon=4, pm_every=1.5, shape=2.2, scale=4, rho=0.5, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['shape', 'scale', 'rho']
     """
 
     effect: str = "age"
@@ -114,7 +139,17 @@ class EnvironmentMaintenance(EventModel):
         return Problem.of(variant(**self.options), records)
 
     def simulate(self, **settings: Any) -> Records:  # type: ignore[override]
-        """A simulated event log; or, for a model with `maintenance_times`, simulated lives."""
+        """A simulated event log; or, for a model with `maintenance_times`, simulated lives.
+
+        Parameters
+        ----------
+        **settings
+            The keywords of `VirtualAge.simulate`, or of `Lifetime.simulate`.
+
+        Returns
+        -------
+        Events or Lifetimes
+        """
         if self.maintenance_times is None:
             return super().simulate(**settings)
         return LifeModel.simulate(_OnLifetimes(**self.options), **settings)

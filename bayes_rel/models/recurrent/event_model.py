@@ -260,10 +260,26 @@ class EventModel(Model[Log]):
         covariates: Mapping[str, Any] | None = None,
         **parameters: float,
     ) -> Records:
-        """A simulated log of new units, each observed to `horizon`.
+        """A simulated log of new units.
 
-        `pm_every` or `pm_times` schedules PM; as a table, it does so for each PM type.
-        `covariates` gives each covariate one value a unit.
+        Parameters
+        ----------
+        units : int
+            How many.
+        horizon : float
+            The age to which each is observed.
+        pm_every, pm_times : float, sequence or mapping, optional
+            The schedule of preventive maintenance. A mapping gives one for each PM type.
+        covariates : mapping, optional
+            Each covariate's value, or one for each unit.
+        seed : int, optional
+            The same seed gives the same result.
+        **parameters : float
+            The true value of each parameter.
+
+        Returns
+        -------
+        Events
         """
         planned = simulated_logs.planned_log(units, horizon, pm_every, pm_times, covariates)
         problem = problem_of(self, planned)

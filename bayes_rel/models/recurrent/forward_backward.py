@@ -38,7 +38,7 @@ def forward_backward(
     pair_offsets: Integers,
     endings: Integers,
 ) -> tuple[Floats, ...]:
-    """The fields of `Passes`, from each pair's log-likelihood and the four moves' log chances.
+    """The fields of `Passes`, from the logs of each pair's likelihood and of the four moves.
 
     Life i has the states and stretches from entry i up to entry i + 1 of the two `first` arrays.
     State j with stretch r is pair pair_offsets[j] + r. Only the gradient uses `owners`.

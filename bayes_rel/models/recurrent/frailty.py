@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from bayes_rel.arguments import NON_NEGATIVE, Floats
-from bayes_rel.arrays import Array, Namespace
+from bayes_rel.arrays import Array, Namespace, Numbers
 from bayes_rel.distributions import Exponential
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.parameters import Parameter
@@ -27,7 +27,7 @@ LEAST_VARIANCE = 1e-14
 
 
 def predictive_cumulative_hazard(
-    xp: Namespace, log: Log, cumulative_hazard: Array, variance: Array
+    xp: Namespace, log: Log, cumulative_hazard: Array, variance: Numbers
 ) -> tuple[Array, Array]:
     """Each stretch's ΔH, and the log of the factor's mean at its end, given the past."""
     v = xp.maximum(variance, LEAST_VARIANCE)
@@ -39,14 +39,14 @@ def predictive_cumulative_hazard(
 
 
 def log_terms(
-    xp: Namespace, log: Log, log_rate: Array, cumulative_hazard: Array, variance: Array
+    xp: Namespace, log: Log, log_rate: Array, cumulative_hazard: Array, variance: Numbers
 ) -> Array:
     averaged, log_factor = predictive_cumulative_hazard(xp, log, cumulative_hazard, variance)
     return log.failed * (log_rate + log_factor) - averaged
 
 
 def draw(
-    variance: Array, failures: Array, cumulative_hazard: Array, rng: np.random.Generator
+    variance: Numbers, failures: Numbers, cumulative_hazard: Numbers, rng: np.random.Generator
 ) -> Floats:
     """A unit's factor, given its record."""
     precision = 1 / np.maximum(variance, LEAST_VARIANCE)
@@ -55,8 +55,8 @@ def draw(
     )
 
 
-def log_density(log_factors: Floats, variance: float) -> Floats:
+def log_density(log_factors: Floats, variance: Numbers) -> Floats:
     """That of the logarithm of a factor."""
-    precision = 1 / max(variance, 1e-8)
+    precision = 1 / np.maximum(variance, 1e-8)
     constant = precision * (np.log(precision) - 1) - special.gammaln(precision)
     return constant + precision * (log_factors - np.expm1(log_factors))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import TINY, Array, Namespace, Values, log_failure_probability
+from bayes_rel.arrays import TINY, Array, Namespace, Numbers, Values, log_failure_probability
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.parameters import TimeScale
 from bayes_rel.records.table import Records
@@ -18,8 +18,8 @@ from bayes_rel.records.timeline import Timeline
 class Intensity(NamedTuple):
     log_rate: Array
     cumulative_hazard: Array
-    # For a tie: the log share of the cumulative hazard that is of the failure's own mode.
-    log_share: Array = 0.0
+    # For a tie: the log fraction of the cumulative hazard that is of the failure's own mode.
+    log_share: Numbers = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def with_covariates(
 
 
 def with_ties(xp: Namespace, intensity: Intensity, tied: Array | None) -> Intensity:
-    """Make each tie contribute the log chance of a failure within the resolution.
+    """Make each tie contribute the log probability of a failure within the resolution.
 
     That is split into a log rate and an cumulative hazard such that it also answers rightly, to
     first order, to a frailty factor on the hazard.

@@ -1,9 +1,9 @@
 """Repairs that are perfect or minimal, unrecorded, and dependent on the repair before.
 
-Repair types form a Markov chain that starts from perfect. The next repair is perfect with chance
-`p_after_perfect` after a perfect one and `p_after_minimal` after a minimal one; Brown and
-Proschan's model has one chance `p`. A perfect repair takes the age to 0, so the hidden state is
-which repair was the last perfect one, and the likelihood sums over it exactly.
+Repair types form a Markov chain that starts from perfect. The next repair is perfect with
+probability `p_after_perfect` after a perfect one and `p_after_minimal` after a minimal one; Brown
+and Proschan's model has one probability `p`. A perfect repair takes the age to 0, so the hidden
+state is which repair was the last perfect one, and the likelihood sums over it exactly.
 """
 
 from __future__ import annotations
@@ -16,7 +16,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import Floats, Integers, choice, flag
-from bayes_rel.arrays import NUMPY, TINY, Array, Mask, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.arrays import (
+    NUMPY,
+    TINY,
+    Array,
+    Mask,
+    Namespace,
+    ParameterDraws,
+    Point,
+    Values,
+    draw_count,
+)
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.em import ALGORITHMS, Expectation, maximise_by_em
 from bayes_rel.inference.problem import Problem
@@ -60,9 +70,36 @@ class _Chances(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MarkovSwitchingRepair(EventModel):
-    """Hidden perfect or minimal repairs; with `dependent=False`, Brown and Proschan's model.
+    """Repairs that are perfect or minimal, unrecorded: a hidden Markov model.
 
-    A `repair` column records the types that are known. `algorithm` says how the MLE is found.
+    The next repair is perfect with probability `p_after_perfect` after a perfect one, and
+    `p_after_minimal` after a minimal one. The likelihood sums exactly over which repair was the
+    last perfect one. A `repair` column gives the types that are known.
+
+    Parameters
+    ----------
+    dependent : bool, default True
+        If false, one probability `p` holds for all repairs: Brown and Proschan's model.
+    pm : {"kijima1", "kijima2", "minimal", "renewal"}
+        The effect of preventive maintenance.
+    algorithm : {"em", "direct"}
+        How the MLE is found.
+    baseline, covariates, frailty, resolution, priors
+        As in `VirtualAge`.
+
+    References
+    ----------
+    Korea Atomic Energy Research Institute (1996), report on dynamic reliability.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.MarkovSwitchingRepair(dependent=False)
+    >>> records = model.simulate(
+    ...     units=20, horizon=4, shape=2.2, scale=1.3, p=0.4, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['shape', 'scale', 'p']
     """
 
     dependent: bool = True
@@ -108,9 +145,9 @@ class MarkovSwitchingRepair(EventModel):
 
     def _own_parameters(self, log: Log) -> list[Parameter]:
         meanings = {
-            "p": "the chance that a repair is perfect",
-            "p_after_perfect": "the chance that a repair is perfect, if the one before was",
-            "p_after_minimal": "the chance that a repair is perfect, if the one before was minimal",
+            "p": "the probability that a repair is perfect",
+            "p_after_perfect": "the probability that a repair is perfect, if the one before was",
+            "p_after_minimal": "the probability that a repair is perfect, if the one before was minimal",
         }
         chances = [
             share(name, meanings[name], _STARTS) for name in dict.fromkeys(self._probabilities)
@@ -136,7 +173,9 @@ class MarkovSwitchingRepair(EventModel):
             xp, with_covariates(xp, self._intensity(xp, log, p), pairs.covariates, p), pairs.tied
         )
 
-    def _lattice_terms(self, xp: Namespace, log: Log, p: Values) -> tuple[Array, ...]:
+    def _lattice_terms(
+        self, xp: Namespace, log: Log, p: Values
+    ) -> tuple[Array, Array, Array, list[Array]]:
         """The frailty's nodes and weights, each pair's term at each node, and the four moves."""
         mixture, (log_rate, cumulative_hazard, _) = (
             log.history.mixture,
@@ -172,8 +211,8 @@ class MarkovSwitchingRepair(EventModel):
             problem, lambda p: self._expectation(problem.data, p), self._starts_for(problem)
         )
 
-    def _expectation(self, log: Log, p: Values) -> Expectation:
-        """Each chance becomes expected perfect repairs over expected repairs."""
+    def _expectation(self, log: Log, p: Point) -> Expectation:
+        """Each probability becomes expected perfect repairs over expected repairs."""
         found = self._inferred(log, p)
         counts = {name: np.zeros(2) for name in self._probabilities}
         for name, moves in zip(self._probabilities, found.moves.reshape(2, 2), strict=True):
@@ -182,7 +221,7 @@ class MarkovSwitchingRepair(EventModel):
         failures = log.history.failed * found.weights.sum(axis=0)
         exposed = np.exp(found.log_factors) @ found.weights
 
-        def objective(q: Values) -> float:
+        def objective(q: Point) -> float:
             log_rate, cumulative_hazard, _ = self._full_intensity(NUMPY, log, q)
             own = float((failures * log_rate - exposed * cumulative_hazard).sum())
             if not self.frailty:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import NUMPY, Array, Namespace
+from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers
 from bayes_rel.models.recurrent.frailty import LEAST_VARIANCE
 from bayes_rel.models.recurrent.lattice import Lattice, check_size
 from bayes_rel.records.timeline import FAILURE, Timeline
@@ -22,7 +22,7 @@ _REACH = (-6.0, 5.5)
 
 
 class Inferred(NamedTuple):
-    """`forward_backward.Passes` with a row for each node, each weighted by the node's chance.
+    """`forward_backward.Passes` with a row for each node, each weighted by the node's probability.
 
     `before` is joint with the node and with the unit's earlier lives. `nodes` has the nodes'
     chances by unit, and `totals` each unit's log-likelihood.
@@ -78,7 +78,7 @@ class Mixture:
             np.flatnonzero(np.diff(units, append=-1)) + copies * len(units),
         )
 
-    def rule(self, xp: Namespace, variance: Array) -> tuple[Array, Array]:
+    def rule(self, xp: Namespace, variance: Numbers) -> tuple[Array, Array]:
         """The nodes' log factors and log weights: the trapezoid rule for a gamma of mean 1."""
         if self.scores is None:
             return np.zeros(1), np.zeros(1)

@@ -33,7 +33,32 @@ class Verdicts:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Repairability(VirtualAge):
-    """A unit's failures, and whether each could be repaired. Repairs are minimal by default."""
+    """A unit's failures, and whether each could be repaired.
+
+    The j-th failure since new is repairable with probability repairable·decay^(j − 1). A
+    `replace` row at a failure's time marks one that was not.
+
+    Parameters
+    ----------
+    repair : str, default "minimal"
+        The effect of a repair.
+    pm, memory, baseline, covariates, frailty, resolution, priors
+        As in `VirtualAge`.
+
+    References
+    ----------
+    Suh, Park and Son, on the number of minimal repairs before replacement.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.Repairability(baseline="exponential")
+    >>> records = model.simulate(
+    ...     units=20, horizon=4, rate=1, repairable=0.9, decay=0.8, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['rate', 'repairable', 'decay']
+    """
 
     repair: str = "minimal"
 
@@ -55,8 +80,10 @@ class Repairability(VirtualAge):
     def _own_parameters(self, log: Log) -> list[Parameter]:
         return [
             *super()._own_parameters(log),
-            share("repairable", "the chance that a unit's first failure can be repaired", (0.8,)),
-            share("decay", "the factor by which that chance falls with each failure", (0.8,)),
+            share(
+                "repairable", "the probability that a unit's first failure can be repaired", (0.8,)
+            ),
+            share("decay", "the factor by which that probability falls with each failure", (0.8,)),
         ]
 
     def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:

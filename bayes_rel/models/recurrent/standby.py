@@ -41,7 +41,7 @@ from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, REPLACE, START
 
 _P_DEMAND = Parameter(
     "p_demand",
-    "the chance that a test or a demand itself breaks the unit",
+    "the probability that a test or a demand itself breaks the unit",
     SHARE,
     Beta(alpha=0.5, beta=10),
     starts=(0.01,),
@@ -59,7 +59,34 @@ class Testing:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class StandbyFailure(VirtualAge):
-    """Failures of dormant units, from a table of their tests. Repairs are minimal by default."""
+    """Failures of dormant units, from a table of their proof tests and demands.
+
+    A test fails with probability 1 − (1 − p_demand)·exp(−ΔH), with ΔH the cumulative hazard
+    since the last one.
+
+    Parameters
+    ----------
+    repair : str, default "minimal"
+        The effect of the repair after a failed test.
+    pm, memory, baseline, covariates, priors
+        As in `VirtualAge`.
+    frailty, resolution
+        Refused: they belong to event logs.
+
+    References
+    ----------
+    Korea Atomic Energy Research Institute (1996), report on dynamic reliability.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.StandbyFailure()
+    >>> records = model.simulate(
+    ...     units=40, horizon=4, shape=2.2, scale=2, p_demand=0.05, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['shape', 'scale', 'p_demand']
+    """
 
     repair: str = "minimal"
 
@@ -105,7 +132,7 @@ class StandbyFailure(VirtualAge):
         return self._ageing.intensity(xp, log.history.actions, log.length, p)
 
     def _hazard_of_tests(self, xp: Namespace, log: Log, p: Values) -> Array:
-        """−log of each test's chance to pass."""
+        """−log of each test's probability to pass."""
         cumulative_hazard = with_covariates(
             xp, self._intensity(xp, log, p), log.covariates, p
         ).cumulative_hazard
@@ -137,7 +164,29 @@ class StandbyFailure(VirtualAge):
         covariates: Mapping[str, Any] | None = None,
         **parameters: float,
     ) -> Records:
-        """Simulated tests of new units, every `test_every`: by default, twenty to the horizon."""
+        """Simulated tests of new units.
+
+        Parameters
+        ----------
+        units : int
+            How many.
+        horizon : float
+            The age to which each is observed.
+        test_every : float, optional
+            By default there are twenty tests to the horizon.
+        pm_every, pm_times : float, sequence or mapping, optional
+            The schedule of preventive maintenance. A mapping gives one for each PM type.
+        covariates : mapping, optional
+            Each covariate's value, or one for each unit.
+        seed : int, optional
+            The same seed gives the same result.
+        **parameters : float
+            The true value of each parameter.
+
+        Returns
+        -------
+        Tests
+        """
         plan = (
             simulated_logs.planned_log(1, horizon, pm_every, pm_times, None)
             .to_frame()

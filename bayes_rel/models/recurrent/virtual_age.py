@@ -35,10 +35,44 @@ from bayes_rel.records.timeline import Timeline
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class VirtualAge(EventModel):
-    """Repairs and PM that each remove a share of age (or, for `ari`, of intensity).
+    """Imperfect repair and preventive maintenance (PM): the generalised renewal process.
 
-    `repair` and `pm` name their effects. Without `pm`, kijima2, ara and ari give PM their own
-    kind of effect, and the others kijima1. `memory` belongs to ara and ari, and defaults to 1.
+    A stretch of length x that starts at virtual age v contributes −(H(v + x) − H(v)) to the
+    log-likelihood, plus log h(v + x) if it ends in a failure. An action then leaves the age
+    v + x (minimal), 0 (renewal), v + (1 − rho)·x (kijima1) or (1 − rho)·(v + x) (kijima2).
+
+    Parameters
+    ----------
+    repair : str, default "kijima1"
+        Or minimal, renewal, kijima2, ara, ari, or an effect that was registered.
+    pm : str, optional
+        The effect of PM. By default that of an imperfect repair, and otherwise kijima1.
+    memory : int or inf, default 1
+        For ara and ari: how many stretches an action reaches back.
+    baseline : str, default "weibull"
+        Or exponential, gamma, lognormal, log-linear, rational, or one that was registered.
+    covariates : sequence of str, optional
+        Columns that multiply the hazard by exp(x·coefficients).
+    frailty : bool, default False
+        Whether each unit's hazard has a gamma factor of its own.
+    resolution : float, optional
+        The step in which times were recorded. By default, the longest that divides them all.
+    priors : mapping, optional
+        Distributions in place of default priors, by parameter. A bare number fixes one.
+
+    References
+    ----------
+    Kijima (1989); Doyen and Gaudoin (2004).
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.VirtualAge(repair="kijima1")
+    >>> records = model.simulate(
+    ...     units=20, horizon=4, shape=2.2, scale=1.3, rho=0.6, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['shape', 'scale', 'rho']
     """
 
     repair: str = "kijima1"

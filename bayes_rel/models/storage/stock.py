@@ -1,11 +1,11 @@
 """A one-shot unit in storage: its sawtooth of reliability under imperfect periodic tests.
 
-With s the chance of surviving from one test through the next, the chance M of a missed failure
-just after a test follows
+With s the probability of surviving from one test through the next, the probability M of a missed
+failure just after a test follows
 
     M ← (1 − later_detection)·M + (1 − detection)·(1 − s)·(1 − M)
 
-and between tests the unit works with chance (1 − M)·exp(−ΔH). Phases and tests add exposure
+and between tests the unit works with probability (1 − M)·exp(−ΔH). Phases and tests add exposure
 u = rate·duration, which counts as u·scale of age in storage, so that H = (Σu)^shape.
 """
 
@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -37,10 +37,10 @@ from bayes_rel.processes.law import FAMILIES
 
 # What describes a test: each number's range, its value where none is given, and its meaning.
 TEST_NUMBERS = {
-    "detection": (SHARE, 1.0, "the chance that a test finds a new failure"),
-    "later_detection": (SHARE, 0.0, "the chance that a test finds a failure missed before"),
-    "false_alarm": (SHARE, 0.0, "the chance that a test reports a sound unit as failed"),
-    "p_cycle": (SHARE, 0.0, "the chance that one power cycle breaks a unit"),
+    "detection": (SHARE, 1.0, "the probability that a test finds a new failure"),
+    "later_detection": (SHARE, 0.0, "the probability that a test finds a failure missed before"),
+    "false_alarm": (SHARE, 0.0, "the probability that a test reports a sound unit as failed"),
+    "p_cycle": (SHARE, 0.0, "the probability that one power cycle breaks a unit"),
     "test_exposure": (NON_NEGATIVE, 0.0, "a periodic test's rate times its duration"),
 }
 PERFECT_TESTS = {name: default for name, (_, default, _) in TEST_NUMBERS.items()}
@@ -50,9 +50,9 @@ MOST_TESTS = 100_000
 class Step(NamedTuple):
     """From one test through the next, counted from new: time stored, phase exposure and tests."""
 
-    stored: Array
-    exposure: Array
-    tests: Array
+    stored: Numbers
+    exposure: Numbers
+    tests: Numbers
 
 
 def checked_phases(given: Any, check: Callable[..., Any]) -> tuple[dict[str, Any], ...]:
@@ -123,8 +123,10 @@ def tests_by(times: Floats, every: float | None, *, before_test: bool = False) -
 def age_of(baseline: str, step: Step, p: Values) -> Array:
     """The age in storage that equals all the exposure so far."""
     if not (power_law := _power_law(baseline, p)):
-        return step.stored
-    return step.stored + power_law[1] * (step.exposure + step.tests * p["test_exposure"])
+        return cast(Array, step.stored)
+    return cast(
+        Array, step.stored + power_law[1] * (step.exposure + step.tests * p["test_exposure"])
+    )
 
 
 def hazard_between(xp: Namespace, baseline: str, start: Step, end: Step, p: Values) -> Array:
@@ -136,18 +138,18 @@ def hazard_between(xp: Namespace, baseline: str, start: Step, end: Step, p: Valu
     return xp.maximum(late - early, 0.0)
 
 
-def breaking(xp: Namespace, exposure: Array, cycles: Array, p: Values) -> Array:
-    """1 − s: the chance of failing through an exposure, or in a test's power cycles."""
+def breaking(xp: Namespace, exposure: Array, cycles: Numbers, p: Values) -> Array:
+    """1 − s: the probability of failing through an exposure, or in a test's power cycles."""
     return -xp.expm1(cycles * xp.log(xp.maximum(1 - p["p_cycle"], TINY)) - exposure)
 
 
 class _AfterTest(NamedTuple):
-    """Just after a test: the chance of working, failures so far, and Martinez's exponent."""
+    """Just after a test: the probability of working, failures so far, and Martinez's exponent."""
 
     step: Step
     working: Array
-    failures: Array
-    martinez: Array
+    failures: Numbers
+    martinez: Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +159,7 @@ class Stock:
     draws: int
     baseline: str
     p: Values
-    factor: Array = 1.0
+    factor: Numbers = 1.0
     inspect_every: float | None = None
     cycles: int = 0
     phases: Sequence[Mapping[str, Any]] = ()
@@ -191,9 +193,9 @@ class Stock:
         tests = tests_by(times, self.inspect_every, before_test=self.before_test)
         state, every = self.accepted(), self.inspect_every or 0.0
         for position in np.argsort(times):
-            for n in range(state.step.tests + 1, tests[position] + 1):
+            for n in range(int(state.step.tests) + 1, tests[position] + 1):
                 state = self._tested(state, Step(n * every, state.step.exposure, n), self.cycles)
-            now = state.step._replace(stored=max(times[position], state.step.stored))
+            now = state.step._replace(stored=np.maximum(times[position], state.step.stored))
             yield position, state, now
 
     def _curves(self, times: Floats, value: Callable[[_AfterTest, Step], Array]) -> Floats:
@@ -203,7 +205,7 @@ class Stock:
         return curves
 
     def reliability(self, times: Floats) -> Floats:
-        """The chance that the unit works if it is fired at each age."""
+        """The probability that the unit works if it is fired at each age."""
         curves = self._curves(
             times, lambda at, now: at.working * np.exp(-self._gained(at.step, now))
         )

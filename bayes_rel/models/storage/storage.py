@@ -1,7 +1,7 @@
 """One-shot units in storage (Kim and Yun; Martinez, 1984), estimated from their tests.
 
-With M the chance of a missed failure after the last periodic test (stock.py), and s the chance
-of surviving since, each row's `failed` is binomial with the chance
+With M the probability of a missed failure after the last periodic test (stock.py), and s the
+probability of surviving since, each row's `failed` is binomial with the probability
 
     firing test     M + (1 − M)·(1 − s)
     periodic test   M·later_detection + (1 − M)·((1 − s)·detection + s·false_alarm)
@@ -56,10 +56,46 @@ _MOST_STEPS = 10_000_000
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Storage(Model[Outcomes]):
-    """Stored units that are tested every `inspect_every`, after any earlier `phases`.
+    """One-shot units in storage, under imperfect periodic tests.
 
-    Each number that describes a test is fixed by a number, or estimated under a prior. Only
-    `detection` is estimated unless it is given. A periodic test has `cycles` power cycles.
+    With s the probability of surviving from one test through the next, each period multiplies the
+    probability of working by s + detection·(1 − s). Each number that describes a test is fixed by
+    a number, or estimated under a prior. Only `detection` is estimated unless it is given.
+
+    Parameters
+    ----------
+    baseline : str, default "weibull"
+        Or exponential, gamma, lognormal, log-linear, rational, or one that was registered.
+    covariates : sequence of str, optional
+        Columns that multiply the hazard by exp(x·coefficients).
+    inspect_every : float, optional
+        The time between periodic tests. Without it the stock is untested.
+    phases : sequence of mapping, optional
+        What came before storage, each with `rate`, `duration`, and perhaps `test` and `cycles`.
+    cycles : int, default 0
+        The power cycles of a periodic test.
+    detection, later_detection, false_alarm : float or Distribution, optional
+        The probability that a test reports a new failure, one missed before, and a sound unit.
+    p_cycle : float or Distribution, optional
+        The probability that a power cycle breaks a unit.
+    test_exposure : float or Distribution, optional
+        A periodic test's rate times its duration.
+    priors : mapping, optional
+        Distributions in place of default priors, by parameter. A bare number fixes one.
+
+    References
+    ----------
+    Kim and Yun, after Martinez (1984).
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> model = br.Storage()
+    >>> records = model.simulate(
+    ...     times=[0.5, 1, 2], tested=80, shape=2.2, scale=1.3, seed=1
+    ... )
+    >>> list(model.fit_mle(records).summary().index)
+    ['shape', 'scale']
     """
 
     baseline: str = "weibull"
@@ -229,7 +265,7 @@ class Storage(Model[Outcomes]):
         return exposure * xp.exp(stretches.covariates.log_factor(p))
 
     def _probabilities(self, xp: Namespace, data: Outcomes, p: Values) -> tuple[Array, Array]:
-        """The chance that each term's test reports a failure, and the log chance of a pass."""
+        """The probability that each term's test reports a failure, and the log of that of a pass."""
         p = PERFECT_TESTS | dict(p)
         exposure = self._exposure(xp, data.since, p)
         if data.history is None:
@@ -286,9 +322,20 @@ class Storage(Model[Outcomes]):
         )
 
     def sawtooth(self, tests: int, **parameters: float) -> pd.DataFrame:
-        """The chance of working before and after each periodic test, for given parameter values.
+        """The probability of working before and after each periodic test, for given parameter values.
 
         Martinez's approximation stands beside it. Any covariates are taken as 0.
+
+        Parameters
+        ----------
+        tests : int
+            How many periodic tests to follow.
+        **parameters : float
+            The true value of each parameter.
+
+        Returns
+        -------
+        DataFrame
         """
         if self.inspect_every is None:
             raise InputError("there is no sawtooth without inspect_every. Add it.")
@@ -313,7 +360,27 @@ class Storage(Model[Outcomes]):
         covariates: Mapping[str, Any] | None = None,
         **parameters: float,
     ) -> Records:
-        """Simulated tests, each row of fresh units. `kind` and covariates may vary by time."""
+        """Simulated tests, each row of fresh units.
+
+        Parameters
+        ----------
+        times : array_like
+            The ages at which units are tested.
+        tested : int
+            How many at each.
+        kind : {"firing", "periodic"} or sequence
+            The kind of test, or one for each time.
+        covariates : mapping, optional
+            Each covariate's value, or one for each time.
+        seed : int, optional
+            The same seed gives the same result.
+        **parameters : float
+            The true value of each parameter.
+
+        Returns
+        -------
+        Inspections
+        """
         times, kinds = numbers("times", times), texts("kind", kind)
         if len(kinds) not in (1, len(times)):
             raise InputError("kind must be one word, or one for each of times.")

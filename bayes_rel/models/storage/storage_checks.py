@@ -33,7 +33,7 @@ def charts(
         if rows.any():
             title = "The periodic tests beside the fit" if charts else "The fit beside the data"
             series = _shares_by_age(data, rows, fails, probability)
-            charts.append(Chart(title, "Age ({time})", f"Share failing a {kind} test", series))
+            charts.append(Chart(title, "Age ({time})", f"Fraction failing a {kind} test", series))
     ages = stock.sawtooth_ages(data.times.longest, unit.inspect_every)
     series = band_series(band_of("works", ages, unit.reliability(ages), probability), "The fit")
     if unit.inspect_every:
@@ -42,7 +42,7 @@ def charts(
     caption = "At the covariates' means." if data.covariates.terms else ""
     return [
         *charts,
-        Chart("Reliability in storage", "Age ({time})", "Chance of working", series, caption),
+        Chart("Reliability in storage", "Age ({time})", "Probability of working", series, caption),
     ]
 
 

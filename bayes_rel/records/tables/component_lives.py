@@ -11,7 +11,13 @@ from bayes_rel.records.table import Records
 
 
 class ComponentLives(Records):
-    """A component of a `system` `failed` at `time`, or still worked when the record ended."""
+    """A component of a `system` `failed` at `time`, or still worked when the record ended.
+
+    Parameters
+    ----------
+    frame, source, notes, time_unit, step
+        Set by `read_component_lives`, which is the way to make one.
+    """
 
     table = "component lives"
     required = ("system", "time")

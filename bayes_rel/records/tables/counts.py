@@ -12,7 +12,13 @@ from bayes_rel.records.table import Records
 
 
 class Counts(Records):
-    """`failures` of a `unit` in an `exposure` or in `demands`. A unit may have several rows."""
+    """`failures` of a `unit` in an `exposure` or in `demands`. A unit may have several rows.
+
+    Parameters
+    ----------
+    frame, source, notes, time_unit, step
+        Set by `read_counts`, which is the way to make one.
+    """
 
     table = "counts"
     required = ("unit", "failures")

@@ -8,6 +8,7 @@ from bayes_rel.errors import counted, listing
 from bayes_rel.records.parsing.sheet import Sheet, notes_on_case
 from bayes_rel.records.parsing.timed_rows import Timing, read_timeline
 from bayes_rel.records.table import Records
+from bayes_rel.records.tables.timed import read_timed
 
 # Rows of one unit at one time apply in this order.
 EVENTS = ("start", "failure", "pm", "replace", "end")
@@ -17,12 +18,19 @@ _MANY_TIES = 0.1
 
 
 class Events(Records):
-    """Failures, preventive maintenance and replacements of one or more units, in time order."""
+    """Failures, preventive maintenance and replacements of one or more units, in time order.
+
+    Parameters
+    ----------
+    frame, source, notes, time_unit, step
+        Set by `read_events`, which is the way to make one.
+    """
 
     table = "events"
     required = ("unit", "time", "event")
     optional = ("mode", "repair", "pm_type", "downtime")
     options: ClassVar = Timing
+    read = classmethod(read_timed)  # type: ignore[assignment, var-annotated]
 
     @classmethod
     def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
@@ -37,6 +45,7 @@ class Events(Records):
 
     @property
     def units(self) -> tuple[str, ...]:
+        """The units' names."""
         return tuple(self._frame["unit"].unique())
 
     def describe(self) -> str:

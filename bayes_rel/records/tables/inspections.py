@@ -11,7 +11,13 @@ _KINDS = {"firing": "firing", "periodic": "periodic", "": "firing"}
 
 
 class Inspections(Records):
-    """Of `tested` units aged `time`, `failed` failed. A test's `kind` is firing or periodic."""
+    """Of `tested` units aged `time`, `failed` failed. A test's `kind` is firing or periodic.
+
+    Parameters
+    ----------
+    frame, source, notes, time_unit, step
+        Set by `read_inspections`, which is the way to make one.
+    """
 
     table = "inspections"
     required = ("time", "tested", "failed")

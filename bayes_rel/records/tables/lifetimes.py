@@ -14,6 +14,11 @@ class Lifetimes(Records):
     """`count` items failed after `lower` and by `upper`, and were watched from age `entry`.
 
     An exact life has upper = lower, and an item that still runs has an infinite upper.
+
+    Parameters
+    ----------
+    frame, source, notes, time_unit, step
+        Set by `read_lifetimes`, which is the way to make one.
     """
 
     table = "lifetimes"

@@ -12,7 +12,13 @@ from bayes_rel.records.table import Records
 
 
 class Shocks(Records):
-    """`events` each failed `k_failed` of `group_size` members, within one `exposure` of groups."""
+    """`events` each failed `k_failed` of `group_size` members, within one `exposure` of groups.
+
+    Parameters
+    ----------
+    frame, source, notes, time_unit, step
+        Set by `read_shocks`, which is the way to make one.
+    """
 
     table = "shocks"
     required = ("group_size", "k_failed", "events")

@@ -6,19 +6,27 @@ from bayes_rel.errors import counted
 from bayes_rel.records.parsing.sheet import Sheet
 from bayes_rel.records.parsing.timed_rows import Timing, read_timeline
 from bayes_rel.records.table import Records
+from bayes_rel.records.tables.timed import read_timed
 
 # Rows of one unit at one time apply in this order: a pass beside a failure is the retest.
 _EVENTS = ("start", "failure", "pass", "pm", "replace", "end")
 
 
 class Tests(Records):
-    """Tests that dormant units passed or failed, and their PM, in time order."""
+    """Tests that dormant units passed or failed, and their PM, in time order.
+
+    Parameters
+    ----------
+    frame, source, notes, time_unit, step
+        Set by `read_tests`, which is the way to make one.
+    """
 
     __test__ = False  # Not a class of pytest's.
     table = "tests"
     required = ("unit", "time", "event")
     optional = ("pm_type",)
     options: ClassVar = Timing
+    read = classmethod(read_timed)  # type: ignore[assignment, var-annotated]
 
     @classmethod
     def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
@@ -27,6 +35,7 @@ class Tests(Records):
 
     @property
     def units(self) -> tuple[str, ...]:
+        """The units' names."""
         return tuple(self._frame["unit"].unique())
 
     def describe(self) -> str:

@@ -1,0 +1,65 @@
+"""The reader that the tables of timed events share."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import TypeVar, cast
+
+from bayes_rel.records.parsing.sheet import Source
+from bayes_rel.records.table import Records, given_options, read_any
+
+Timed = TypeVar("Timed", bound=Records)
+
+
+def read_timed(
+    cls: type[Timed],
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    events: Mapping[str, str | Sequence[str]] | None = None,
+    dates: str | None = None,
+    time_unit: str | None = None,
+    start: date | str | float | None = None,
+    end: date | str | float | None = None,
+    gaps: bool = False,
+    merge_within: float | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    **unknown: object,
+) -> Timed:
+    """Read rows of `unit, time, event` from a CSV, TSV or Excel file, or from a DataFrame.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        The log. Its times are each unit's ages, or dates.
+    columns : mapping of str to str, optional
+        The file's header for a standard column, as in ``{"unit": "Asset"}``.
+    events : mapping, optional
+        The file's words for each event, or for "ignore", as in ``{"failure": ["PM01"]}``.
+    dates : {"day-first", "month-first", "year-first", "excel", "none"}, optional
+        Needed only where the dates do not show it.
+    time_unit : str, optional
+        The unit that dates are counted in, by default days. Numbers are not converted.
+    start : date or float, optional
+        When units without a start row began.
+    end : date or float, optional
+        Closes every unit's record, and drops later rows.
+    gaps : bool, default False
+        Whether each time is that since the unit's row before.
+    merge_within : float, optional
+        Folds an event into the last one of its unit and kind, if that is at most so long before.
+    sheet : str or int, optional
+        A workbook's sheet, by name or from 1.
+    encoding, separator, decimal : str, optional
+        Needed only where the file does not show them.
+    **unknown
+        Refused, with the nearest known keyword.
+
+    Returns
+    -------
+    Events or Tests
+        The validated table. Its `notes` say how it was understood.
+    """
+    return cast(Timed, read_any([cls], source, given_options(locals())))
