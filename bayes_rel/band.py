@@ -66,7 +66,7 @@ class Band:
 
     def __repr__(self) -> str:
         table = self.to_frame().to_string(index=False, max_rows=20)
-        return f"{self.name}, {100 * self.probability:g}% band\n{table}"
+        return f"{self.name}, {100 * self.probability:g}% credible band\n{table}"
 
     def _repr_html_(self) -> str:
         return self.to_frame().to_html(index=False, max_rows=20)
@@ -117,4 +117,6 @@ def band_series(band: Band, label: str = "Mean") -> tuple[Series, ...]:
     mean = Series(label, band.times, band.mean, style="line" if len(band.times) > 1 else "points")
     if np.array_equal(band.lower, band.upper, equal_nan=True):
         return (mean,)
-    return Series(f"{100 * band.probability:g}% band", band.times, band.lower, band.upper), mean
+    return Series(
+        f"{100 * band.probability:g}% credible band", band.times, band.lower, band.upper
+    ), mean

@@ -12,7 +12,7 @@ import typer
 from bayes_rel.errors import BayesRelError, BayesRelWarning, InputError
 
 app = typer.Typer(
-    help="Bayesian reliability of repairable plant: from failure logs to system bands.",
+    help="Bayesian reliability of repairable plant: from failure logs to system forecasts.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import html
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -23,11 +24,24 @@ from bayes_rel.system.draws import point_estimate_warnings
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayes_rel.decisions.policy import Policy
-
 NEVER = "never"
 TIE = 1e-9
 NEARLY_BEST = 0.05
+# A released key of `Decision.charts`, so it keeps its wording.
+BEST_CHART = "Chance of being best"
+
+
+class PolicyWording(ABC):
+    """The words of a policy: all that a decision needs of it."""
+
+    name: ClassVar[str]
+    # For charts and sentences: what an option is, and what is minimised.
+    _option_label: ClassVar[str]
+    _objective_label: ClassVar[str] = "Cost per {time}"
+
+    @abstractmethod
+    def _advice(self, option: Any) -> str:
+        """An option as an instruction. `{time}` stands for the time unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +107,7 @@ def _near_least(values: Floats, within: float = TIE) -> Any:
 class Decision:
     """`objective` and `probability_best` run parallel to `options`."""
 
-    policy: Policy
+    policy: PolicyWording
     _scores: Scores
     _at_mle: Scores | None
     _probability: float
@@ -172,8 +186,8 @@ class Decision:
     def findings(self) -> dict[str, Any]:
         """The policy's further results, such as a prediction interval."""
         meets = self._scores.meets
-        chances = {} if meets is None else {"probability_met": meets.mean(axis=0).tolist()}
-        return dict(self._scores.findings) | chances
+        met = {} if meets is None else {"probability_met": meets.mean(axis=0).tolist()}
+        return dict(self._scores.findings) | met
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -286,14 +300,15 @@ class Decision:
             and isinstance(self.options[0], float)
             and near.times[-1] > 10 * near.times[0] > 0,
         }
-        chances = Series("", near.times, self.probability_best[shown], style="stems")
-        caption = f'"Never" is best with chance {self.probability_best[-1]:.2f}.' * never
+        stems = Series("", near.times, self.probability_best[shown], style="stems")
+        caption = f'"Never" is best with chance {self.probability_best[-1]:.2f}.' if never else ""
         x_label, y_label = self.policy._option_label, self.policy._objective_label
-        charts = [
-            Chart("The options", x_label, y_label, tuple(series), **layout),
-            Chart("Chance of being best", x_label, "Chance", (chances,), caption, **layout),
-        ]
-        return {chart.title: chart for chart in charts}
+        return {
+            "The options": Chart("The options", x_label, y_label, tuple(series), **layout),
+            BEST_CHART: Chart(
+                "Probability of being best", x_label, "Probability", (stems,), caption, **layout
+            ),
+        }
 
     def plot(self, ax: Axes | None = None) -> Axes:
         return self.charts()["The options"].plot(ax)
@@ -312,3 +327,22 @@ class Decision:
     def _repr_html_(self) -> str:
         heading, *warnings = (f"<p>{html.escape(t)}</p>" for t in (self._heading(), *self.warnings))
         return heading + self._leading().to_html(index=False) + "".join(warnings)
+
+
+# What the rest of the package may ask of a decision, and users may not.
+
+
+def scores_in(decision: Decision) -> Scores:
+    return decision._scores
+
+
+def fits_in(decision: Decision) -> Mapping[str, Fit]:
+    return decision._fits
+
+
+def advice_for(decision: Decision, option: object) -> str:
+    return decision.policy._advice(option)
+
+
+def objective_label(decision: Decision) -> str:
+    return decision.policy._objective_label

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from bayes_rel.arguments import (
     whole_number,
 )
 from bayes_rel.band import PROBABILITY
-from bayes_rel.decisions.decision import NEVER, Decision, Scores
+from bayes_rel.decisions.decision import NEVER, Decision, PolicyWording, Scores
 from bayes_rel.distributions import uncertain_number
 from bayes_rel.errors import BayesRelError, InputError, warn_caller
 from bayes_rel.system.draws import Draws
@@ -61,21 +61,12 @@ MOST_OPTIONS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Policy(ABC):
+class Policy(PolicyWording):
     """A family of options with a cost. Any cost may be a distribution."""
-
-    name: ClassVar[str]
-    # For charts and sentences: what an option is, and what is minimised.
-    _option_label: ClassVar[str]
-    _objective_label: ClassVar[str] = "Cost per {time}"
 
     @abstractmethod
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
         """Each option's objective under each draw. Without `options`, the policy picks them."""
-
-    @abstractmethod
-    def _advice(self, option: Any) -> str:
-        """An option as an instruction. `{time}` stands for the time unit."""
 
     def _check(self) -> None:
         """Refuse what cannot be evaluated, without the work of evaluating it."""
@@ -148,3 +139,15 @@ def priced(cost: Floats, count: Floats) -> Floats:
 def discounted_length(times: Any, rate: float) -> Any:
     """∫ exp(−rate·t) dt up to each time. A cost over this is its equal cost per unit of time."""
     return -np.expm1(-rate * times) / rate if rate else times
+
+
+# What the rest of the package may ask of a policy, and users may not.
+
+
+def check_policy(policy: Policy) -> None:
+    policy._check()
+
+
+def decision_of(policy: Policy, draws: int, seed: int, probability: float) -> Decision:
+    """As `Policy.decide`, but its warnings are only kept, not issued."""
+    return policy._decide(draws, seed, probability)

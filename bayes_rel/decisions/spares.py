@@ -105,7 +105,7 @@ class Spares(Policy):
             meets=None if self.service_level is None else lasts,
             assurance=self.service_level or 0.0,
             findings={"failures": failures, "probability_enough": lasts.mean(axis=0).tolist()},
-            notes=(_FAR_TAIL,) * bool(risk * counts.size < _FEW_SHORTAGES),
+            notes=(_FAR_TAIL,) if risk * counts.size < _FEW_SHORTAGES else (),
         )
 
     def _failure_counts(self, draws: Draws) -> Floats:

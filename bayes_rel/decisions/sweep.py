@@ -9,22 +9,24 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.arguments import build, choice, mapping, numbers, set_fields, text
-from bayes_rel.decisions.decision import NEVER, Decision, Scores
+from bayes_rel.decisions.decision import NEVER, Decision, Scores, scores_in
 from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, located
 from bayes_rel.system.draws import Draws, common_streams, point_estimate_warnings
 from bayes_rel.system.plant import Plant
-from bayes_rel.system.results.forecast import Forecast
+from bayes_rel.system.results.forecast import Forecast, draws_in, final_estimates, forecast_of
+from bayes_rel.system.results.quantities import QUANTITIES, Quantity
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.system import System
 
-_OBJECTIVES = {
-    "unreliability": ("unreliability", "Chance of a system failure"),
-    "unavailability": ("mean_unavailability", "Mean unavailability"),
-    "expected_failures": ("expected_failures", "Expected number of system failures"),
-    "cost": ("", "Cost over the horizon"),
-}
+_COST_LABEL = "Cost over the horizon"
+# What a cost is made of.
+_PRICED = ("expected_failures", "unavailability")
+
+
+def _objectives() -> dict[str, Quantity]:
+    return {one.objective.name: one for one in QUANTITIES.values() if one.objective}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +60,9 @@ class Sweep(Policy):
             raise InputError("system must be a function that builds the system for a value.")
         priced = any(one is not None for one in (self.costs, self.failure_cost, self.downtime_cost))
         objective = choice(
-            "objective", self.objective or ("cost" if priced else "unreliability"), _OBJECTIVES
+            "objective",
+            self.objective or ("cost" if priced else "unreliability"),
+            [*_objectives(), "cost"],
         )
         if priced != (objective == "cost"):
             raise InputError(
@@ -69,22 +73,15 @@ class Sweep(Policy):
         if self.costs is not None and len(numbers("costs", self.costs)) != len(given):
             raise InputError(f"costs must list {len(given)} numbers, one for each value.")
         set_fields(self, values=tuple(given), objective=objective)
-        set_fields(
-            self, _option_label=text("key", self.key), _objective_label=_OBJECTIVES[objective][1]
-        )
+        labels = dict(one.objective for one in QUANTITIES.values() if one.objective)
+        label = labels.get(objective, _COST_LABEL)
+        set_fields(self, _option_label=text("key", self.key), _objective_label=label)
 
     def _advice(self, option: Any) -> str:
         return f"do without {self.key}" if option == NEVER else f"set {self.key} to {option}"
 
-    def _keywords(self, value: Any) -> dict[str, Any]:
-        own = self.simulation(value) if callable(self.simulation) else self.simulation
-        return mapping("simulation", own)
-
     def _settings(self, value: Any, **common: Any) -> Settings:
-        return build(Settings, self._keywords(value) | common)
-
-    def _on(self, client: Any) -> Sweep:
-        return replace(self, simulation=lambda value: self._keywords(value) | {"scheduler": client})
+        return build(Settings, _keywords(self, value) | common)
 
     def _check(self) -> None:
         self._trials()
@@ -113,7 +110,7 @@ class Sweep(Policy):
                 forecasts.append(self._forecast(system, settings, streams))
         points = [forecast.plug_in for forecast in forecasts]
         at_mle = self._scored(points, Draws(count, seed, plug_in=True)) if all(points) else None
-        draws = forecasts[0]._plant.draws
+        draws = draws_in(forecasts[0])
         return Decision(
             self,
             self._scored(forecasts, Draws(count, seed)),
@@ -125,24 +122,24 @@ class Sweep(Policy):
 
     def _forecast(self, system: System, settings: Settings, streams: Mapping[str, str]) -> Forecast:
         """Only plain simulation gives every result, so `auto` falls back on it."""
-        forecast = system._evaluate(settings, streams=streams)
-        objective = _OBJECTIVES[str(self.objective)][0]
-        needed = [objective] if objective else ["expected_failures", "mean_unavailability"]
-        if settings.method == "auto" and not all(getattr(forecast._outcome, one) for one in needed):
-            return system._evaluate(replace(settings, method="simulate"), streams=streams)
+        forecast = forecast_of(system, settings, streams=streams)
+        needed = _PRICED if self.objective == "cost" else (str(self.objective),)
+        is_given = all(final_estimates(forecast, _objectives()[name]) for name in needed)
+        if settings.method == "auto" and not is_given:
+            return forecast_of(system, replace(settings, method="simulate"), streams=streams)
         return forecast
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
-        return self._decide(draws.count, draws.seed, 0.5)._scores
+        return scores_in(self._decide(draws.count, draws.seed, 0.5))
 
     def _scored(self, forecasts: Sequence[Any], draws: Draws) -> Scores:
         values, noises = [], []
         for position, forecast in enumerate(forecasts):
-            weights: dict[str, Any] = {_OBJECTIVES[str(self.objective)][0]: 1.0}
+            weights: dict[str, Any] = {str(self.objective): 1.0}
             if self.objective == "cost":
                 weights = {
                     "expected_failures": self._cost(draws, "failure_cost"),
-                    "mean_unavailability": self._cost(draws, "downtime_cost") * forecast.horizon,
+                    "unavailability": self._cost(draws, "downtime_cost") * forecast.horizon,
                 }
             value, error = (
                 np.full((1, 1), self.costs[position] if self.costs is not None else 0.0),
@@ -151,14 +148,14 @@ class Sweep(Policy):
             for name, weight in (
                 (name, weight) for name, weight in weights.items() if np.any(weight)
             ):
-                if (estimates := getattr(forecast._outcome, name)) is None:
+                if (estimates := final_estimates(forecast, _objectives()[name])) is None:
                     raise InputError(
                         f'the method {forecast.method!r} gives no {name}. Set method = "simulate".'
                     )
                 # Failures and downtime move together, so their errors are added in full.
                 value, error = (
-                    value + weight * estimates.values[:, -1:],
-                    error + weight * np.sqrt(estimates.noise[:, -1:]),
+                    value + weight * estimates.values,
+                    error + weight * np.sqrt(estimates.noise),
                 )
             values.append(value)
             noises.append(error**2)
@@ -172,3 +169,13 @@ class Sweep(Policy):
         return Scores(
             self.values, table[:, : len(values)], table[:, len(values) :], notes=tuple(notes[:3])
         )
+
+
+def _keywords(sweep: Sweep, value: Any) -> dict[str, Any]:
+    own = sweep.simulation(value) if callable(sweep.simulation) else sweep.simulation
+    return mapping("simulation", own)
+
+
+def on_scheduler(sweep: Sweep, client: Any) -> Sweep:
+    """The same sweep, with every value's system evaluated on this Dask client."""
+    return replace(sweep, simulation=lambda value: _keywords(sweep, value) | {"scheduler": client})

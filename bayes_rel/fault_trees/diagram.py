@@ -72,7 +72,7 @@ class Diagram:
             f"The tree is too large to give the importance of {counted(len(shared), 'gate')} whose "
             f"events also lie elsewhere: {listing((gate.name for gate in shared), most=3)}."
         )
-        return found, [left_out] * (len(forced) < len(shared))
+        return found, [left_out] if len(forced) < len(shared) else []
 
     def _measures(self, built: Built, forced: dict[Formula, Formula], run: _Run) -> Floats:
         """For each measure, a row for each leaf, the top, and each forced gate."""

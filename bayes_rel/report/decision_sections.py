@@ -3,7 +3,15 @@
 import math
 
 from bayes_rel.charts import with_unit
-from bayes_rel.decisions.decision import NEARLY_BEST, Decision
+from bayes_rel.decisions.decision import (
+    BEST_CHART,
+    NEARLY_BEST,
+    Decision,
+    advice_for,
+    fits_in,
+    objective_label,
+    scores_in,
+)
 from bayes_rel.report.digits import MISSING, precision_of, rounded, shown
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results
@@ -15,12 +23,12 @@ _MOST_ROWS = 150
 
 
 def _advice(decision: Decision, option: object, time_unit: str) -> str:
-    return decision.policy._advice(option).replace(" {time}", f" {time_unit}".rstrip())
+    return advice_for(decision, option).replace(" {time}", f" {time_unit}".rstrip())
 
 
 def _objective(decision: Decision, time_unit: str) -> str:
-    label = with_unit(decision.policy._objective_label, time_unit)
-    discounted = "discounted " * bool(getattr(decision.policy, "discount_rate", 0))
+    label = with_unit(objective_label(decision), time_unit)
+    discounted = "discounted " if getattr(decision.policy, "discount_rate", 0) else ""
     return discounted + label[0].lower() + label[1:]
 
 
@@ -48,7 +56,14 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
         *_findings(decision, unit),
     ]
     met = decision.findings.get("probability_met")
-    header = ["Option", "Mean", f"{100 * band.probability:g}% band", "Chance of being best"]
+    header = [
+        "Option",
+        "Mean",
+        f"{100 * band.probability:g}% credible interval",
+        "Chance of being best",
+    ]
+    if met:
+        header.append("Chance of meeting the requirement")
     rows = []
     for place, option in enumerate(decision.options[:_MOST_ROWS]):
         texts = shown(band[place])
@@ -68,12 +83,12 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
         )
     table = Table(
         f"Every option's {_objective(decision, unit)}",
-        header + ["Chance of meeting the requirement"] * bool(met),
+        header,
         rows,
     )
     charts = decision.charts()
-    if not any(charts["Chance of being best"].series[0].y):
-        del charts["Chance of being best"]
+    if not any(charts[BEST_CHART].series[0].y):
+        del charts[BEST_CHART]
     return Section(
         f"Decision: {name}",
         text,
@@ -88,7 +103,7 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
 
 
 def _sureness(decision: Decision, unit: str) -> list[str]:
-    unsure = len(decision._scores.values) > 1 and not point_estimate_warnings(decision._fits)
+    unsure = len(scores_in(decision).values) > 1 and not point_estimate_warnings(fits_in(decision))
     if decision.best is None or not unsure:
         return []
     place, objective = decision.options.index(decision.best), _objective(decision, unit)
@@ -113,7 +128,7 @@ def _sureness(decision: Decision, unit: str) -> list[str]:
     if (worth := decision.value_of_information) is not None:
         sentences.append(
             f"Perfect information would lower the {objective} by {rounded(worth, precision)}, so "
-            "no further data are worth more than that."
+            "no further data are worth more than that expected value of perfect information (EVPI)."
         )
     return [" ".join(sentences)]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from bayes_rel.arguments import text
 from bayes_rel.band import PROBABILITY
-from bayes_rel.decisions.decision import Decision
+from bayes_rel.decisions.decision import Decision, fits_in
 from bayes_rel.errors import InputError
 from bayes_rel.files import PathLike, write_files
 from bayes_rel.inference.results.fit import Fit
@@ -18,7 +18,7 @@ from bayes_rel.progress import progress
 from bayes_rel.report import decision_sections, fit_sections, system_sections
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.report.sections import Section, Table
-from bayes_rel.system.results.forecast import Forecast
+from bayes_rel.system.results.forecast import Forecast, settings_in
 
 Finding = Forecast | Fit | Decision
 _LIBRARIES = ("bayes-rel", "pymc", "nutpie", "numba", "numpy", "scipy")
@@ -53,11 +53,11 @@ def _results_of(subject: object) -> Results:
         [(name or one.policy.name, one) for name, one in given if isinstance(one, Decision)]
     )
     fits = [(name or one.model.name, one) for name, one in given if isinstance(one, Fit)]
-    for used in (*(one.fits for one in forecasts), *(one._fits for one in decisions.values())):
+    for used in (*(one.fits for one in forecasts), *(fits_in(one) for one in decisions.values())):
         fits += used.items()
     return Results(
         time_unit=next((fit.records.time_unit for _, fit in fits if fit.records.time_unit), ""),
-        probability=forecasts[0]._settings.probability if forecasts else PROBABILITY,
+        probability=settings_in(forecasts[0]).probability if forecasts else PROBABILITY,
         fits={name: Fitted.with_estimate(fit) for name, fit in _by_name(fits).items()},
         forecast=forecasts[0] if forecasts else None,
         decisions=decisions,
@@ -128,4 +128,4 @@ def _record(results: Results) -> Section:
         for name, fitted in results.fits.items()
     ]
     data = Table("", ["Fit", "Data", "Seed", "SHA-256 of the records as read"], rows)
-    return Section("Assumptions and record", tables=[data] * bool(rows), points=points)
+    return Section("Assumptions and record", tables=[data] if rows else [], points=points)

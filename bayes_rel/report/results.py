@@ -62,9 +62,9 @@ class Fitted:
         p_value = 1.0 if residuals is None or not len(residuals) else residual_p_value(residuals)
         text = (
             f"The failure times depart from this fit (Kolmogorov–Smirnov p = {p_value:.1g}), so "
-            "its bands may mislead. Try another model."
+            "its credible bands may mislead. Try another model."
         )
-        return [text] * (p_value < _PLAIN_MISFIT)
+        return [text] if p_value < _PLAIN_MISFIT else []
 
     def to_dict(self, probability: float = PROBABILITY) -> dict[str, Any]:
         return {

@@ -30,7 +30,7 @@ class Table(NamedTuple):
         )
         header = ["" if name == "index" else str(name).replace("_", " ") for name in frame.columns]
         rows = [[_cell(cell) for cell in row] for row in frame[:_MOST_ROWS].itertuples(index=False)]
-        cut = f"The first {_MOST_ROWS} of {len(frame):,} rows." * (len(frame) > _MOST_ROWS)
+        cut = f"The first {_MOST_ROWS} of {len(frame):,} rows." if len(frame) > _MOST_ROWS else ""
         return cls(title, header, rows, cut)
 
 

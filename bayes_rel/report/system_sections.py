@@ -1,4 +1,4 @@
-"""A system in the report: the answer, the bands, and who is to blame."""
+"""A system in the report: the answer, the credible bands, and importance measures."""
 
 import math
 from collections.abc import Mapping
@@ -18,13 +18,13 @@ from bayes_rel.system.elements.load_sharing import LoadSharingGroup
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.elements.stored import StoredUnit
 from bayes_rel.system.results.diagram import tree_chart
-from bayes_rel.system.results.forecast import CURVES, Forecast
+from bayes_rel.system.results.forecast import Forecast, at_horizon, bands_in, settings_in
+from bayes_rel.system.results.quantities import QUANTITIES, Quantity
 
-_SHARES = ("reliability", "unreliability", "availability", "mean_availability")
 _LEADING_ROWS = 12
 _MOST_LISTED = 1000
 _IMPORTANCE = {
-    "Who is to blame": (
+    "Who is to blame (criticality importance)": (
         {"failure_share": "Share of failures", "downtime_share": "Share of downtime"},
         "Each outage is put down to the component or common cause whose event began it, and to "
         "the gates through which that reached the top.",
@@ -47,17 +47,13 @@ _SMALL = 0.05
 _NEXT_TO_NONE = 1e-13
 
 
-def at_horizon(forecast: Forecast) -> dict[str, Value]:
-    probability = forecast._settings.probability
-    rows = forecast.summary().iterrows()
-    return {str(name): Value(**row.to_dict(), probability=probability) for name, row in rows}
-
-
 def phrase(value: Value, unit: str = "", *, share: bool = False) -> str:
-    """'0.82 (90% band 0.70 to 0.91)', or the simulation's error where there is no band."""
+    """'0.82 (90% credible interval 0.70 to 0.91)', or without one, the simulation's error."""
     texts, unit = shown(value, share=share), f" {unit}".rstrip()
     if value.upper > value.lower:
-        band = f"{100 * value.probability:g}% band {texts['lower']} to {texts['upper']}"
+        band = (
+            f"{100 * value.probability:g}% credible interval {texts['lower']} to {texts['upper']}"
+        )
         return f"{texts['mean']}{unit} ({band})"
     return (
         texts["mean"]
@@ -78,29 +74,23 @@ def system_answer(forecast: Forecast, time_unit: str) -> list[str]:
         sentences.append(f"The chance that the system {event} within {period} is {chance}.")
         if forecast.plug_in and name in (point := at_horizon(forecast.plug_in)):
             text = shown(replace(values[name], mean=point[name].mean), share=True)
-            sentences.append(f"The point estimates alone would give {text['mean']}, with no band.")
+            sentences.append(
+                f"The point estimates alone would give {text['mean']}, with no interval."
+            )
     elif "availability" in values:
         chance = phrase(values["availability"], share=True)
         sentences.append(f"The chance that the system is up at {period} is {chance}.")
-    if "expected_failures" in values:
-        sentences.append(
-            f"The expected number of system failures is {phrase(values['expected_failures'])}."
-        )
-    if "mean_availability" in values:
-        sentences.append(
-            f"Its mean availability is {phrase(values['mean_availability'], share=True)}."
-        )
-    if "mttf" in values:
-        sentences.append(_mttf_sentence(values["mttf"], time_unit))
+    for name, value in values.items():
+        if QUANTITIES[name].subject:
+            sentences.append(_sentence(QUANTITIES[name], value, time_unit))
     return sentences
 
 
-def _mttf_sentence(mttf: Value, time_unit: str) -> str:
-    if not mttf.upper > mttf.lower:
-        return f"Its mean time to first failure is {phrase(mttf, time_unit)}."
-    # An MTTF's posterior has so long a tail that its mean says little.
-    median = phrase(replace(mttf, mean=mttf.median, mc_error=0.0), time_unit)
-    return f"Its mean time to first failure has a posterior median of {median}."
+def _sentence(quantity: Quantity, value: Value, time_unit: str) -> str:
+    verb, unit = "is", time_unit if quantity.is_duration else ""
+    if quantity.is_long_tailed and value.upper > value.lower:
+        verb, value = "has a posterior median of", replace(value, mean=value.median, mc_error=0.0)
+    return f"{quantity.subject} {verb} {phrase(value, unit, share=quantity.is_probability)}."
 
 
 def tree_section(forecast: Forecast) -> Section:
@@ -119,18 +109,18 @@ def tree_section(forecast: Forecast) -> Section:
         f"The common cause {one.name} strikes {listing(member.name for member in one.members)}."
         for one in system.common_cause[:_LEADING_ROWS]
     ]
-    cut = f"The first {_MOST_LISTED:,} components." * (len(system.components) > _MOST_LISTED)
+    is_cut = len(system.components) > _MOST_LISTED
+    note = f"The first {_MOST_LISTED:,} components." if is_cut else ""
+    contents = counted(len(system.components), "component")
+    if groups:
+        contents += f" and {counted(len(groups), 'group')}"
+    if imported:
+        contents += f", and {counted(len(imported), 'basic event')} from Open-PSA files"
     return Section(
         "The system",
-        [
-            f"It has {counted(len(system.components), 'component')}"
-            + f" and {counted(len(groups), 'group')}" * bool(groups)
-            + f", and {counted(len(imported), 'basic event')} from Open-PSA files" * bool(imported)
-            + ".",
-            *causes,
-        ],
+        [f"It has {contents}.", *causes],
         figures=[figure(tree_chart(system.top), "")],
-        folded=[Table("Every setting", ["", "As given"], settings, cut)] * bool(settings),
+        folded=[Table("Every setting", ["", "As given"], settings, note)] if settings else [],
     )
 
 
@@ -152,7 +142,7 @@ def sources_section(results: Results) -> Section | None:
             f"About {rest:.0%} comes from sources acting together, and from units' hidden states."
         )
     return Section(
-        "What widens the band",
+        "What widens the band (Sobol indices)",
         text,
         figures=[figure(_bars("", "Share of the band's variance", shares), "")],
     )
@@ -169,27 +159,28 @@ def bands_section(forecast: Forecast, results: Results) -> Section:
     values = at_horizon(forecast)
     small = "unreliability" in values and 0 < values["unreliability"].mean < _SMALL
     skipped = "reliability" if small else "unreliability"
-    curves = [name for name in CURVES if name != skipped and getattr(forecast, name) is not None]
+    curves = [name for name in bands_in(forecast) if name != skipped]
     charts = [forecast.chart(name, log=name == "unreliability") for name in curves]
     point = at_horizon(forecast.plug_in) if forecast.plug_in else {}
     rows = []
     for name, value in values.items():
-        texts = shown(value, share=name in _SHARES)
+        quantity = QUANTITIES[name]
+        texts = shown(value, share=quantity.is_probability)
         band = f"{texts['lower']} to {texts['upper']}" if value.upper > value.lower else MISSING
-        at_mle = shown(point[name], share=name in _SHARES)["mean"] if name in point else MISSING
-        label = "MTTF" if name == "mttf" else name.replace("_", " ").capitalize()
-        rows.append([label, texts["mean"], band, texts["mc_error"], *[at_mle] * bool(point)])
-    header = [
-        "",
-        "Mean",
-        f"{100 * results.probability:g}% band",
-        "Standard error",
-        *["At the MLE"] * bool(point),
-    ]
+        row = [quantity.label, texts["mean"], band, texts["mc_error"]]
+        if name in point:
+            row.append(shown(point[name], share=quantity.is_probability)["mean"])
+        elif point:
+            row.append(MISSING)
+        rows.append(row)
+    percent = f"{100 * results.probability:g}%"
+    header = ["", "Mean", f"{percent} credible interval", "Standard error"]
+    if point:
+        header.append("At the MLE")
     return Section(
-        "Bands",
+        "Credible bands",
         [
-            f"A band holds the true curve with {100 * results.probability:g}% probability, given "
+            f"At each time, a credible band holds the true value with {percent} probability, given "
             "the data, the priors and the models. It shows what is not known about the plant; the "
             "standard error shows only what is left of the computation's own noise."
         ],
@@ -215,25 +206,18 @@ def importance_section(forecast: Forecast) -> Section | None:
             [name, *(_brief(known[name].get(measure)) for measure in given)]
             for name in names[:_MOST_LISTED]
         ]
-        text += [meaning] * bool(rows)
-        tables += [Table(title, header, rows[:_LEADING_ROWS])] * bool(rows)
-        folded += [Table(f"{title}: the others", header, rows[_LEADING_ROWS:])] * (
-            len(rows) > _LEADING_ROWS
-        )
+        if rows:
+            text.append(meaning)
+            tables.append(Table(title, header, rows[:_LEADING_ROWS]))
+        if len(rows) > _LEADING_ROWS:
+            folded.append(Table(f"{title}: the others", header, rows[_LEADING_ROWS:]))
     if (cut_sets := forecast.cut_sets) is not None:
         rows = [[", ".join(names), _brief(chance)] for names, chance in cut_sets.leading]
-        chances = any(chance for _, chance in cut_sets.leading)
-        title = (
-            f"The {'likeliest' if chances else 'smallest'} of "
-            f"{counted(cut_sets.count, 'minimal cut set')}"
-        )
-        folded.append(
-            Table(
-                title,
-                ["Events", "Chance at the horizon"][: 1 + chances],
-                [row[: 1 + chances] for row in rows],
-            )
-        )
+        header, order = ["Events", "Chance at the horizon"], "likeliest"
+        if not any(chance for _, chance in cut_sets.leading):
+            header, order, rows = header[:1], "smallest", [row[:1] for row in rows]
+        title = f"The {order} of {counted(cut_sets.count, 'minimal cut set')}"
+        folded.append(Table(title, header, rows))
     return Section("Importance", text, tables=tables, folded=folded) if tables or folded else None
 
 
@@ -246,7 +230,7 @@ def _brief(value: Value | None) -> str:
 
 
 def system_assumptions(forecast: Forecast) -> list[str]:
-    settings = forecast._settings
+    settings = settings_in(forecast)
     work = f"{counted(forecast.draws, 'draw')}"
     if forecast.replications:
         work += f" with {forecast.replications:,} histories each"

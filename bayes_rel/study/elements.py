@@ -16,7 +16,7 @@ from bayes_rel.system.elements import gates
 from bayes_rel.system.elements.common_cause import CommonCause
 from bayes_rel.system.elements.component import Component
 from bayes_rel.system.elements.gates import Element
-from bayes_rel.system.elements.imported import read_open_psa
+from bayes_rel.system.elements.imported import read_open_psa, top_gate
 from bayes_rel.system.elements.load_sharing import LoadSharingGroup
 from bayes_rel.system.elements.overhaul import Overhaul
 from bayes_rel.system.elements.standby import Standby
@@ -116,7 +116,9 @@ class Elements:
         for name in (name for name in self.named if name in loose - patterns):
             with located(f"{self._sections[name]}.{name}"):
                 choice("basic event", name, events)
-        self._top = tree._gate({name: one for name, one in self.named.items() if name in events})
+        self._top = top_gate(
+            tree, {name: one for name, one in self.named.items() if name in events}
+        )
 
     def _add_gates(self, tables: Mapping[str, Any]) -> None:
         inputs = {}
@@ -189,9 +191,9 @@ class Elements:
             for name, one in self.named.items()
             if one not in used and name not in {*patterns, *used_elsewhere}
         ]
-        return [f"Not under the top gate, and so no part of the system: {listing(unused)}."] * bool(
-            unused
-        )
+        if not unused:
+            return []
+        return [f"Not under the top gate, and so no part of the system: {listing(unused)}."]
 
 
 def _phase_type(table: dict[str, Any]) -> PhaseType:

@@ -82,7 +82,8 @@ class FitPlan:
 
     def stand_in(self) -> Fit:
         """A fit at the starting values, on which the rest of a study is checked before any work."""
-        values = self.problem.values(self.problem.starts()[0])
+        start = self.problem.values(self.problem.starts()[0])
+        values = {name: float(value) for name, value in start.items()}
         return self.given or Estimate(self.problem, (), Maximum(((values, 0.0),)), PROBABILITY)
 
     @property

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rel.arguments import build
-from bayes_rel.decisions.sweep import Sweep
+from bayes_rel.decisions.policy import check_policy, decision_of
+from bayes_rel.decisions.sweep import Sweep, on_scheduler
 from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.files import PathLike
 from bayes_rel.progress import log
@@ -21,6 +22,7 @@ from bayes_rel.study.fits import FitPlan
 from bayes_rel.study.output import Output
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.results.forecast import forecast_of
 from bayes_rel.system.settings import Settings
 from bayes_rel.workers import connected
 
@@ -78,7 +80,7 @@ class Study:
             policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
             for name, policy in policies.items():
                 with located(f"decisions.{name}"):
-                    policy._check()
+                    check_policy(policy)
             if not (plans or outline.system or policies):
                 raise InputError(
                     "there is nothing to do. Add fits, decisions, or [gates] and [simulation]."
@@ -98,16 +100,16 @@ class Study:
         document = self.document
         used = {name: fitted.main for name, fitted in fits.items()}
         elements, decisions = Elements(document, used), {}
-        forecast = elements.system._evaluate(settings) if elements.system else None
+        forecast = forecast_of(elements.system, settings) if elements.system else None
         for name, policy in policies_of(
             document, elements, used, lambda plan: plan.run().main
         ).items():
             log.info("Deciding %s", name)
             if isinstance(policy, Sweep):
-                policy = policy._on(settings.scheduler)
+                policy = on_scheduler(policy, settings.scheduler)
             with located(f"decisions.{name}"):
-                decisions[name] = policy._decide(
-                    settings.draws, settings.seed, settings.probability
+                decisions[name] = decision_of(
+                    policy, settings.draws, settings.seed, settings.probability
                 )
         return Results(
             title=document.title,

@@ -189,6 +189,7 @@ def point_estimate_warnings(fits: Mapping[str, Fit]) -> list[str]:
     ]
     text = (
         f"The fit used by {listing(users)} is a point estimate, so the doubt about its parameters "
-        "is left out: the bands are too narrow, and the choices too sure. Use its posterior."
+        "is left out: the credible bands are too narrow, and the choices too sure. Use its "
+        "posterior."
     )
-    return [text] * bool(users)
+    return [text] if users else []

@@ -13,10 +13,11 @@ from bayes_rel.limits import OutOfReachError
 from bayes_rel.noise import Estimates
 from bayes_rel.progress import log
 from bayes_rel.system.draws import point_estimate_warnings
+from bayes_rel.system.elements.parts import Part
 from bayes_rel.system.exact.choice import solve
 from bayes_rel.system.exact.effort import FULL, QUICK
 from bayes_rel.system.outcome import Outcome
-from bayes_rel.system.plant import Part, Plant
+from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import RARE_METHODS, Settings
 from bayes_rel.system.simulation import plain as simulation
 from bayes_rel.system.simulation import rare_events
@@ -53,19 +54,21 @@ def evaluate(plant: Plant, settings: Settings) -> Outcome:
     if settings.mttf and outcome.mttf and _is_led_by_few(outcome.mttf.values[:, 0]):
         notes.append(
             "A few draws make up much of the MTTF's mean, which may even be infinite, so its "
-            "mc_error is too small. Quote its median and its band."
+            "mc_error is too small. Quote its median and its credible interval."
         )
     return replace(outcome, warnings=(*notes, *outcome.warnings))
 
 
 def _tested_at(plant: Plant, time: float) -> list[str]:
     def is_due(part: Part) -> bool:
+        if part.test_every is None:
+            return False
         tests = (time - part.first_test) / part.test_every
         return bool(np.all((tests > -1e-9) & (np.abs(tests - np.round(tests)) < 1e-9)))
 
     shared = (part for one in plant.blocks.values() for part in getattr(one, "parts", ()))
     parts = (*plant.parts.values(), *shared)
-    return [part.name for part in parts if part.test_every is not None and is_due(part)]
+    return [part.name for part in parts if is_due(part)]
 
 
 def _is_led_by_few(values: Floats) -> bool:

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from bayes_rel.arguments import Integers
 from bayes_rel.noise import Estimates
+
+# A curve of averages over steps, given the columns of the grid that end the steps.
+StepAverages: TypeAlias = Callable[[Integers], Estimates]
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """Curves have a column for each time of the settings' grid, and single numbers one column.
 
-    What the engine cannot give is None. `hazard` takes the columns that end its steps.
+    What the engine cannot give is None.
     """
 
     method: str
     unreliability: Estimates | None = None
     unavailability: Estimates | None = None
-    hazard: Callable[[Integers], Estimates] | None = None
+    hazard: StepAverages | None = None
     expected_failures: Estimates | None = None
     mean_unavailability: Estimates | None = None
     mttf: Estimates | None = None

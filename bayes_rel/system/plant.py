@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from bayes_rel.arguments import POSITIVE, SHARE
 from bayes_rel.arrays import Numbers
 from bayes_rel.errors import InputError, located
 from bayes_rel.processes.law import Law
-from bayes_rel.processes.process import FailureProcess
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.common_cause import CommonCause, Shocks, shocks_of
 from bayes_rel.system.elements.component import (
@@ -28,77 +27,26 @@ from bayes_rel.system.elements.component import (
     process_of,
 )
 from bayes_rel.system.elements.gates import Element, inputs_first, simplified
+from bayes_rel.system.elements.parts import (
+    INSTANT,
+    Block,
+    Part,
+    Sharing,
+    Store,
+    drawn_block,
+    section_of,
+)
 from bayes_rel.system.elements.standby import Standby
-
-if TYPE_CHECKING:
-    from bayes_rel.system.system import System
+from bayes_rel.system.elements.structure import Structure
 
 _INHERITED = ("dormant_life", "test_every", "test_time", "test_failure_probability")
-_INSTANT = Law("constant")
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A component under each draw. Without a `repair_time` it is never repaired."""
-
-    name: str
-    process: FailureProcess
-    dormant: FailureProcess | None = None
-    repair_time: Law | None = None
-    replace_at_failure: int = 0
-    priority: float = math.inf
-    pm_type: str | None = None
-    pm_every: Numbers | None = None
-    pm_after_failures: int = 0
-    pm_time: Law = _INSTANT
-    test_every: Numbers | None = None
-    first_test: Numbers = 0.0
-    test_time: Law = _INSTANT
-    p_test: Numbers = 0.0
-    grace: Numbers = 0.0
-
-
-class Sharing(NamedTuple):
-    """Parts under one load. Part i ages at speeds[i][j] while j of them are down."""
-
-    parts: Sequence[Part]
-    needed: int
-    speeds: Sequence[Sequence[Numbers]]
-
-
-class Store(NamedTuple):
-    """A stored one-shot unit. Its age grows by `speed` in a unit of time, and at each test.
-
-    A test breaks it with chance `p_test`, and finds a failure with chance `detection` the first
-    time and `later_detection` after that. A found unit is minimally repaired at once.
-    """
-
-    law: Law
-    factor: Numbers = 1.0
-    speed: Numbers = 1.0
-    age: Numbers = 0.0
-    age_per_test: Numbers = 0.0
-    inspect_every: Numbers = math.inf
-    detection: Numbers = 1.0
-    later_detection: Numbers = 0.0
-    p_test: Numbers = 0.0
-    p_missed_at_start: Numbers = 0.0
-
-
-class Block(Element):
-    """An event of the tree that is one thing to the user: a load-sharing group or a stored unit."""
-
-    _section: str
-
-    def _drawn(self, draws: Draws) -> Sharing | Store:
-        raise NotImplementedError
 
 
 @dataclass(eq=False)
 class Plant:
     """`top` is the simplified tree; the tables say what each element of it is under each draw."""
 
-    system: System
+    system: Structure
     draws: Draws
     top: Element
     parts: dict[Component, Part] = field(default_factory=dict)
@@ -106,10 +54,10 @@ class Plant:
     blocks: dict[Block, Sharing | Store] = field(default_factory=dict)
     shocks: dict[CommonCause, Shocks] = field(default_factory=dict)
     overhaul_every: Numbers = math.inf
-    overhaul_time: Law = _INSTANT
+    overhaul_time: Law = INSTANT
 
     @classmethod
-    def of(cls, system: System, draws: Draws) -> Plant:
+    def of(cls, system: Structure, draws: Draws) -> Plant:
         plant = cls(system, draws, simplified(system.top))
         groups = [one for one in inputs_first(system.top) if isinstance(one, Standby)]
         group_of = {unit: group for group in groups for unit in group.units}
@@ -121,8 +69,8 @@ class Plant:
             label = f"{group.name}.switch_probability"
             plant.switching[group] = draws.number(group.switch_probability, SHARE, label)
         for block in (one for one in inputs_first(system.top) if isinstance(one, Block)):
-            with _in(block._section, block):
-                plant.blocks[block] = block._drawn(draws)
+            with _in(section_of(block), block):
+                plant.blocks[block] = drawn_block(block, draws)
         plant._add_shocks(system.common_cause)
         if system.overhaul is not None:
             every = system.overhaul.every or math.inf
@@ -153,7 +101,7 @@ class Plant:
         maintained = component.pm_every or component.pm_after_failures or self.system.overhaul
         if not (component.pm_every or component.pm_after_failures):
             needs(component, "pm_every", "pm_time")
-        test_every: Numbers = component.test_every and drawn_number(component, draws, "test_every")
+        test_every = drawn_number(component, draws, "test_every") if component.test_every else None
         unbroken = 1 - drawn_number(component, draws, "test_failure_probability")
         return Part(
             component.name,
@@ -163,7 +111,7 @@ class Plant:
             component.replace_at_failure or 0,
             math.inf if component.priority is None else component.priority,
             pm_type_of(component, process) if maintained else None,
-            component.pm_every and drawn_number(component, draws, "pm_every"),
+            drawn_number(component, draws, "pm_every") if component.pm_every else None,
             component.pm_after_failures or 0,
             drawn_time(component, draws, "pm_time"),
             test_every,

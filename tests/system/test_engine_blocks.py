@@ -7,7 +7,7 @@ import numpy as np
 import bayes_rel as br
 from bayes_rel.processes.law import Law
 from bayes_rel.system.elements.component import life_process
-from bayes_rel.system.plant import Block, Part, Sharing, Store
+from bayes_rel.system.elements.parts import Block, Part, Sharing, Store
 from tests.support import assert_matches
 from tests.system.plants import run
 

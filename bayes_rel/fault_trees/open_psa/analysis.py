@@ -107,10 +107,11 @@ class TreeAnalysis:
         }
 
     def __repr__(self) -> str:
-        found, chance = self.to_dict(), self.probability
-        lines = [f"Probability of {self.top} at {self.time:g}: {chance.mean:.6g}"]
-        if chance.lower < chance.upper:
-            lines[0] += f" ({chance.probability:.0%} band {chance.lower:.3g} to {chance.upper:.3g})"
+        found, top = self.to_dict(), self.probability
+        lines = [f"Probability of {self.top} at {self.time:g}: {top.mean:.6g}"]
+        if top.lower < top.upper:
+            ends = f"{top.lower:.3g} to {top.upper:.3g}"
+            lines[0] += f" ({top.probability:.0%} credible interval {ends})"
         if self.cut_sets is None:
             lines.append("The tree is not coherent, so it has no minimal cut sets.")
         else:

@@ -80,6 +80,6 @@ def _factors(group: Tag, size: int, parse: Callable[[Tag], Expression]) -> dict[
             f"{lowest} to its highest. Add what is missing."
         )
     if not all(0 <= mean <= 1 for mean in means) or (lowest == 1 and abs(sum(means) - 1) > 0.005):
-        rule = "be from 0 to 1" + " and add up to 1" * (lowest == 1)
+        rule = "be from 0 to 1 and add up to 1" if lowest == 1 else "be from 0 to 1"
         raise group.error(f"the factors of {group['name']!r} must {rule}. Correct them.")
     return factors

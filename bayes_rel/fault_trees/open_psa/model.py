@@ -105,8 +105,8 @@ class Model:
     def _define(self, kind: str, tag: Tag, scope: tuple[str, ...], private: bool) -> _Definition:
         path = ".".join([*scope, tag["name"]])
         definition = _Definition(kind, path if private else tag["name"], tag, scope)
-        entries = [(self._public, tag["name"])] * (not private) + [(self._paths, path)]
-        for table, name in entries:
+        public = [] if private else [(self._public, tag["name"])]
+        for table, name in [*public, (self._paths, path)]:
             earlier = table.setdefault((kind == "parameter", name), definition)
             if earlier is not definition:
                 raise tag.error(f"{name!r} is already defined at {earlier.tag.place}. Keep one.")
@@ -142,7 +142,7 @@ class Model:
 
     def _build(self, definition: _Definition) -> None:
         kind, name, tag, scope = definition
-        labels = (f"{kind} {name}" + f" {place}" * (place > 1) for place in count(1))
+        labels = (f"{kind} {name} {place}" if place > 1 else f"{kind} {name}" for place in count(1))
 
         def parse(inner: Tag) -> Expression:
             return expressions.parsed(

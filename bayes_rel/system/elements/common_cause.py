@@ -121,7 +121,8 @@ def shocks_of(group: CommonCause, draws: Draws, processes: Sequence[FailureProce
         return draws.number(getattr(group, key) or 0.0, _NUMBERS[key], f"{group.name}.{key}")
 
     if not group._is_parametric:
-        return Shocks(group.model or "", *map(number, ("shock_rate", "lethal_rate", "p", "a", "b")))
+        rate, lethal_rate, p, a, b = map(number, ("shock_rate", "lethal_rate", "p", "a", "b"))
+        return Shocks(group.model or "", rate, lethal_rate, p, a, b)
 
     size, shares = len(group.members), _multiplicity(group, draws).shares
     events = np.broadcast_to(size * shares / np.arange(1, size + 1), (draws.count, size)).copy()

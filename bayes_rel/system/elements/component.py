@@ -167,7 +167,7 @@ def checked_life(key: str, value: Any) -> Distribution | Fit:
     return life
 
 
-def drawn_number(component: Component, draws: Draws, key: str, default: float = 0.0) -> Numbers:
+def drawn_number(component: Component, draws: Draws, key: str, default: Numbers = 0.0) -> Numbers:
     value = getattr(component, key)
     return (
         default if value is None else draws.number(value, NUMBERS[key], f"{component.name}.{key}")
@@ -222,8 +222,8 @@ def pm_type_of(component: Component, process: FailureProcess) -> str:
     types = process.pm_types
     if not types:
         raise InputError(
-            "it has PM, but the data of its fit had none, so the effect is unknown. Give rho_pm, "
-            'or pm = "renewal".'
+            "it has preventive maintenance (PM), but the data of its fit had none, so the effect "
+            'is unknown. Give rho_pm, or pm = "renewal".'
         )
     if component.pm_type in types or (component.pm_type is None and len(types) == 1):
         return component.pm_type or types[0]

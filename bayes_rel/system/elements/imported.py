@@ -23,7 +23,7 @@ from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.gates import And, AtLeast, Element, Gate, Or, inputs_first
-from bayes_rel.system.plant import Block, Part, Sharing, Store
+from bayes_rel.system.elements.parts import Block, Part, Sharing, Store
 
 MISSION_TIME = 8760.0
 
@@ -216,3 +216,8 @@ def _pace(expression: Expression, values_at: Any) -> Any:
 
 def _numbers(values: Any) -> Any:
     return values.item() if values.size == 1 else values
+
+
+def top_gate(tree: FaultTree, replacements: Mapping[str, Element]) -> Gate:
+    """As `FaultTree.gate`, for replacements that are checked already and go by these names."""
+    return tree._gate(replacements)

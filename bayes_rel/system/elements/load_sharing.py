@@ -20,7 +20,7 @@ from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements import component
 from bayes_rel.system.elements.component import Time, check_given
-from bayes_rel.system.plant import Block, Part, Sharing
+from bayes_rel.system.elements.parts import Block, Part, Sharing
 
 _NUMBERS = {"rate": POSITIVE, "power": REAL, "guarantee": NON_NEGATIVE}
 

@@ -72,8 +72,10 @@ def with_effects(
     wears = list(process.wears)
     if repair in _SWITCHING:
         chances = [number(key) for key in _SWITCHING[repair]]
-        switching = {"p_after_perfect": chances[0], "p_after_minimal": chances[-1]}
-        wears = [replace(wear, repair=SWITCHING, **switching) for wear in wears]
+        wears = [
+            replace(wear, repair=SWITCHING, p_after_perfect=chances[0], p_after_minimal=chances[-1])
+            for wear in wears
+        ]
     elif repair:
         effect = effects.effect_named(repair, component.memory).at({"rho": number("rho")})
         wears = [replace(wear, repair=effect) for wear in wears]

@@ -13,7 +13,9 @@ from bayes_rel.inference.results.fit import Fit
 from bayes_rel.system.elements import component
 from bayes_rel.system.elements.component import Component, Time, check_given
 from bayes_rel.system.elements.gates import Element
-from bayes_rel.system.simulation.engine.state import SELECTIONS, STANDBY_MODES
+
+_MODES = ("cold", "warm", "hot")
+_SELECTIONS = ("fcfs", "lcfs", "youngest", "listed")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,8 +43,8 @@ class Standby(Element):
     def __post_init__(self) -> None:
         text("name", self.name)
         set_fields(self, units=members("units", self.units))
-        choice("mode", self.mode, STANDBY_MODES)
-        choice("select", self.select, SELECTIONS)
+        choice("mode", self.mode, _MODES)
+        choice("select", self.select, _SELECTIONS)
         set_fields(self, needed=whole_number("needed", self.needed, most=len(self.units)))
         check_given(self, flag, "revert", "staggered")
         check_given(self, component.checked_life, "dormant_life")

@@ -19,7 +19,7 @@ from bayes_rel.processes.law import Law
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements import component
 from bayes_rel.system.elements.component import check_given
-from bayes_rel.system.plant import Block, Store
+from bayes_rel.system.elements.parts import Block, Store
 
 # A false alarm leads to a minimal repair of a sound unit, which changes nothing in a system.
 _TESTS = {key: allowed for key, (allowed, _, _) in TEST_NUMBERS.items() if key != "false_alarm"}
@@ -127,3 +127,7 @@ class StoredUnit(Block):
 
     def __repr__(self) -> str:
         return component.described(self)
+
+
+def store_of(unit: StoredUnit, draws: Draws) -> Store:
+    return unit._drawn(draws)

@@ -14,11 +14,12 @@ from bayes_rel.limits import OutOfReachError
 from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.elements.gates import Element, Gate, inputs_first
+from bayes_rel.system.elements.parts import Part, Sharing, Store
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.exact.phases import certain, check_unmaintained, not_exact
 from bayes_rel.system.exact.rules import Rules
 from bayes_rel.system.exact.states import explored
-from bayes_rel.system.plant import Part, Plant, Sharing, Store
+from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 
 _MOST_TESTS = 2000

@@ -11,7 +11,7 @@ from bayes_rel.limits import OutOfReachError
 from bayes_rel.markov.phase_type import MOST_PHASES, transition_rates
 from bayes_rel.processes.law import Law, PhaseTypeLaw
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.system.plant import Part
+from bayes_rel.system.elements.parts import Part
 
 END = -1
 

@@ -12,10 +12,11 @@ import numpy as np
 from bayes_rel.arrays import Numbers
 from bayes_rel.system.elements.common_cause import Shocks
 from bayes_rel.system.elements.gates import Element, Gate, inputs_first
+from bayes_rel.system.elements.parts import Part, Sharing
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.exact import phases
 from bayes_rel.system.exact.phases import END, certain, not_exact
-from bayes_rel.system.plant import Part, Plant, Sharing
+from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 
 RUNNING, WAITING, HIDDEN, QUEUED, IN_REPAIR, DEAD = range(6)
@@ -118,7 +119,7 @@ class Rules:
             repair = part.repair_time
             self._lives.append(phases.life_phases(part.name, part.process, repair is not None))
             self._repairs.append(repair and phases.law_phases(part.name, "repair time", repair))
-            self._dormant.append(part.dormant and part.dormant.constant_rate)
+            self._dormant.append(part.dormant.constant_rate if part.dormant else None)
             if part.dormant and self._dormant[-1] is None:
                 raise not_exact(part.name, "has a dormant life that is not exponential")
         for group, _ in self._groups:
@@ -194,10 +195,11 @@ class Rules:
     def _wearing(self, state: State, index: int) -> Iterator[tuple[Factors, State]]:
         doing, phase = state.doing[index], state.phase[index]
         if doing == WAITING and self._mode(index) != "hot":
-            for rate in self._factor(("dormant", index), self._dormant[index]):
-                yield rate, self._struck(state, index)
+            for factors in self._factor(("dormant", index), self._dormant[index]):
+                yield factors, self._struck(state, index)
             return
-        down, speed = 0, 1.0
+        down = 0
+        speed: Numbers = 1.0
         if load := self._loads.get(index):
             down = sum(state.doing[other] != RUNNING for other in load.parts)
             speed = load.speeds[min(down, len(load.speeds) - 1)]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from bayes_rel.charts import COLOURS, Chart, plain
 from bayes_rel.errors import counted
 from bayes_rel.system.elements.gates import Element
+from bayes_rel.system.elements.parts import Block, section_of
 from bayes_rel.system.elements.standby import Standby
 
 if TYPE_CHECKING:
@@ -62,9 +63,9 @@ def tree_chart(top: Element) -> Chart:
         if len(rows) <= _MOST_ROWS:
             break
     cut = any(row.symbol == "more" or row.remark.endswith("not drawn") for row in rows)
-    caption = (
-        "Each row is the event that something is down." + " The tree is cut short to fit." * cut
-    )
+    caption = "Each row is the event that something is down."
+    if cut:
+        caption += " The tree is cut short to fit."
     return Chart(
         "",
         "",
@@ -93,7 +94,7 @@ def _rows(
         }
         symbol, remark = element.kind, words.get(element.kind, element.kind)
     else:
-        section = getattr(element, "_section", "").replace("_", " ")
+        section = section_of(element).replace("_", " ") if isinstance(element, Block) else ""
         symbol, remark = ("event", "") if section in ("", "tree") else ("group", section)
     if inputs and element in seen:
         inputs, remark = (), "as above"

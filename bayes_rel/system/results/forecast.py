@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,31 +20,38 @@ from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.noise import Estimates
+from bayes_rel.system import methods
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements.structure import Structure
 from bayes_rel.system.exact.choice import cut_sets_of
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.results.quantities import QUANTITIES, Quantity, curves
 from bayes_rel.system.results.sobol import variance_shares
 from bayes_rel.system.settings import Settings
+from bayes_rel.workers import connected
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayes_rel.system.system import System
-
-CURVES = {
-    "reliability": "Chance of no system failure",
-    "unreliability": "Chance of a system failure",
-    "availability": "Chance of being up",
-    "hazard": "First failures per {time}",
-    "expected_failures": "System failures so far",
-}
-VALUES = ("mean_availability", "mttf")
 # A plug-in curve has no band to resolve, so this many histories do.
 _PLUG_IN_HISTORIES = 400_000
 
 
+class _Typed:
+    """Tells type checkers of the properties that `QUANTITIES` gives a forecast."""
+
+    reliability: Band | None
+    unreliability: Band | None
+    availability: Band | None
+    hazard: Band | None
+    expected_failures: Band | None
+    mean_availability: Value | None
+    mttf: Value | None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(_Typed):
     """Bands at `times`, and values for the horizon. What the method cannot give is None."""
 
     _plant: Plant
@@ -51,7 +59,7 @@ class Forecast:
     _outcome: Outcome
 
     @property
-    def system(self) -> System:
+    def system(self) -> Structure:
         return self._plant.system
 
     @property
@@ -86,39 +94,6 @@ class Forecast:
     @property
     def warnings(self) -> tuple[str, ...]:
         return self._outcome.warnings
-
-    @cached_property
-    def reliability(self) -> Band | None:
-        """The chance of no system failure so far, with components repaired meanwhile."""
-        return self._band("reliability", self.times)
-
-    @cached_property
-    def unreliability(self) -> Band | None:
-        return self._band("unreliability", self.times)
-
-    @cached_property
-    def availability(self) -> Band | None:
-        return self._band("availability", self.times)
-
-    @cached_property
-    def hazard(self) -> Band | None:
-        """−R′/R, averaged over the step that ends at each time."""
-        return self._band("hazard", self.times)
-
-    @cached_property
-    def expected_failures(self) -> Band | None:
-        return self._band("expected_failures", self.times)
-
-    @cached_property
-    def mean_availability(self) -> Value | None:
-        down = self._summed_up(self._outcome.mean_unavailability, "", np.zeros(1))
-        return None if down is None else complement(down, "")[0]
-
-    @cached_property
-    def mttf(self) -> Value | None:
-        """The mean time to the first system failure, if it was asked for or is cheap and exact."""
-        band = self._summed_up(self._outcome.mttf, "", np.zeros(1))
-        return None if band is None else band[0]
 
     @cached_property
     def importance(self) -> dict[str, dict[str, Value]]:
@@ -159,7 +134,7 @@ class Forecast:
             self._settings, replications=self._settings.replications if rare else replications
         )
         try:
-            return self.system._evaluate(settings, plug_in=True)
+            return forecast_of(self.system, settings, plug_in=True)
         except (NoMaximumError, InputError):
             return None
 
@@ -169,34 +144,37 @@ class Forecast:
             failing is not None and failing.values[:, -1].mean() * self.draws * replications < 2000
         )
 
-    def _summed_up(self, estimates: Estimates | None, name: str, times: Floats) -> Band | None:
+    @cached_property
+    def _results(self) -> dict[str, Band | Value | None]:
+        """Those that have been asked for: each is worked out once."""
+        return {}
+
+    def _band(self, quantity: Quantity, times: Floats) -> Band | None:
+        estimates = quantity.estimates(self._outcome, np.searchsorted(self._settings.grid, times))
         if estimates is None:
             return None
         draws = self._plant.draws
-        band = estimates.band(name, times, self._settings.probability, draws.effective)
-        return without_width(band) if draws.plug_in else band
+        band = estimates.band(quantity.name, times, self._settings.probability, draws.effective)
+        if draws.plug_in:
+            band = without_width(band)
+        return complement(band, quantity.name) if quantity.is_complement else band
 
-    def _band(self, name: str, times: Floats) -> Band | None:
-        outcome, columns = self._outcome, np.searchsorted(self._settings.grid, times)
-        if name == "hazard":
-            hazard = outcome.hazard and outcome.hazard(columns).steadied()
-            return self._summed_up(hazard, name, times)
-        opposite = name in ("reliability", "availability")
-        estimates = getattr(outcome, f"un{name}" if opposite else name)
-        band = self._summed_up(estimates and estimates.steadied().at(columns), name, times)
-        return complement(band, name) if band is not None and opposite else band
+    def _at_horizon(self, quantity: Quantity) -> Value | None:
+        band = self._band(quantity, np.array([self.horizon]))
+        return None if band is None else band[0]
 
     def chart(self, curve: str = "reliability", *, log: bool = False) -> Chart:
         """One curve's band on an even grid, with the plug-in curve over it."""
-        times = self._settings.plotted_times
-        band = self._band(choice("curve", curve, CURVES), times)
+        quantity, times = QUANTITIES[choice("curve", curve, curves())], self._settings.plotted_times
+        band = self._band(quantity, times)
         if band is None:
             raise InputError(f"the method {self.method!r} gives no {curve}. Choose another method.")
         series = band_series(band)
-        if self.plug_in and (point := self.plug_in._band(curve, times)) is not None:
+        if self.plug_in and (point := self.plug_in._band(quantity, times)) is not None:
             series += (Series("At the MLE", times, point.mean, role="estimate", style="dashed"),)
-        title = curve.replace("_", " ").capitalize()
-        return Chart(title, "Time from now ({time})", CURVES[curve], series, log_y=log)
+        return Chart(
+            quantity.label, "Time from now ({time})", quantity.axis or "", series, log_y=log
+        )
 
     def plot(
         self, ax: Axes | None = None, *, curve: str = "reliability", log: bool = False
@@ -205,22 +183,18 @@ class Forecast:
 
     def to_frame(self) -> pd.DataFrame:
         """Every band, a row for each quantity and time: the content of bands.csv."""
-        bands = {name: band for name in CURVES if (band := getattr(self, name)) is not None}
+        bands = bands_in(self)
         frames = [band.to_frame().assign(quantity=name) for name, band in bands.items()]
         return pd.concat(frames, ignore_index=True)[["quantity", "time", *STATISTICS]]
 
     def summary(self) -> pd.DataFrame:
         """Each result at the horizon."""
-        bands = {
-            name: self._band(name, np.array([self.horizon])) for name in CURVES if name != "hazard"
-        }
-        values = {name: band[0] for name, band in bands.items() if band is not None}
-        values |= {name: value for name in VALUES if (value := getattr(self, name))}
+        values = at_horizon(self)
         return pd.DataFrame({name: value.to_dict() for name, value in values.items()}).T
 
     def to_dict(self) -> dict[str, Any]:
         """The system's part of results.json."""
-        results = {name: getattr(self, name) for name in (*CURVES, *VALUES)}
+        results = {name: result_of(self, one) for name, one in QUANTITIES.items()}
         return {
             **{
                 key: getattr(self, key)
@@ -239,7 +213,7 @@ class Forecast:
 
     def _lines(self) -> list[str]:
         percent = 100 * self._settings.probability
-        heading = f"Forecast at {self.horizon:g} by {self.method}; {percent:g}% bands"
+        heading = f"Forecast at {self.horizon:g} by {self.method}; {percent:g}% credible intervals"
         return [heading, *(f"Warning: {warning}" for warning in self.warnings)]
 
     def __repr__(self) -> str:
@@ -249,3 +223,61 @@ class Forecast:
     def _repr_html_(self) -> str:
         heading, *warnings = (f"<p>{html.escape(line)}</p>" for line in self._lines())
         return heading + self.summary().to_html() + "".join(warnings)
+
+
+# What the rest of the package may ask of a forecast, and users may not.
+
+
+def forecast_of(
+    system: Structure,
+    settings: Settings,
+    *,
+    plug_in: bool = False,
+    streams: Mapping[str, str] | None = None,
+) -> Forecast:
+    plant = Plant.of(system, Draws(settings.draws, settings.seed, plug_in=plug_in, streams=streams))
+    with connected(settings.scheduler) as client:
+        outcome = methods.evaluate(plant, replace(settings, scheduler=client))
+    # What a forecast computes later must not need the cluster.
+    return Forecast(plant, replace(settings, scheduler=None), outcome)
+
+
+def result_of(forecast: Forecast, quantity: Quantity) -> Band | Value | None:
+    known = forecast._results
+    if quantity.name not in known:
+        known[quantity.name] = (
+            forecast._band(quantity, forecast.times)
+            if quantity.is_curve
+            else forecast._at_horizon(quantity)
+        )
+    return known[quantity.name]
+
+
+def bands_in(forecast: Forecast) -> dict[str, Band]:
+    """The curves that the method gave."""
+    results = {name: result_of(forecast, one) for name, one in curves().items()}
+    return {name: band for name, band in results.items() if isinstance(band, Band)}
+
+
+def at_horizon(forecast: Forecast) -> dict[str, Value]:
+    """The rows of the summary."""
+    values = {name: forecast._at_horizon(one) for name, one in QUANTITIES.items() if one.in_summary}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def final_estimates(forecast: Forecast, quantity: Quantity) -> Estimates | None:
+    """Each draw's estimate of the quantity's source at the horizon."""
+    return quantity.estimates(forecast._outcome, np.array([len(forecast._settings.grid) - 1]))
+
+
+def settings_in(forecast: Forecast) -> Settings:
+    return forecast._settings
+
+
+def draws_in(forecast: Forecast) -> Draws:
+    return forecast._plant.draws
+
+
+for _quantity in QUANTITIES.values():
+    _getter = partial(result_of, quantity=_quantity)
+    setattr(Forecast, _quantity.name, property(_getter, doc=_quantity.meaning))

@@ -18,8 +18,9 @@ from bayes_rel.processes.writing import write_effect, write_failure_mode, write_
 from bayes_rel.system.draws import name_key
 from bayes_rel.system.elements.common_cause import CommonCause, Shocks
 from bayes_rel.system.elements.gates import Gate, inputs_first
+from bayes_rel.system.elements.parts import Part, Sharing, Store
 from bayes_rel.system.elements.standby import Standby
-from bayes_rel.system.plant import Part, Plant, Sharing, Store
+from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.simulation.engine import state
 from bayes_rel.system.simulation.image import ImageWriter, Row
@@ -28,6 +29,14 @@ from bayes_rel.system.simulation.image import ImageWriter, Row
 _SET_BY_ITS_GROUP = 1
 # An event that misses a grid time by no more than rounding errors has happened by then.
 _ROUNDING = 1e-11
+
+_STANDBY_MODES = {"cold": state.COLD, "warm": state.WARM, "hot": state.HOT}
+_SELECTIONS = {
+    "fcfs": state.FCFS,
+    "lcfs": state.LCFS,
+    "youngest": state.YOUNGEST,
+    "listed": state.LISTED,
+}
 
 
 class Assembly:
@@ -183,8 +192,8 @@ class Assembly:
         row = self._writer.add(
             "standbys",
             node=self._add_node(group, group.name, _SET_BY_ITS_GROUP),
-            mode=state.STANDBY_MODES.index(group.mode),
-            select=state.SELECTIONS.index(group.select),
+            mode=_STANDBY_MODES[group.mode],
+            select=_SELECTIONS[group.select],
             switch_probability=switch_probability,
             **_fields(group, "needed", "revert"),
         )

@@ -77,7 +77,7 @@ def _pilot(draws: int) -> int:
 
 def _events(tally: Tally) -> float:
     # Once the MTTF is lost, how many histories had run on depends on the threads.
-    past_horizon = tally.total("events_past_horizon").sum() * (not tally.total("cut_short").any())
+    past_horizon = 0 if tally.total("cut_short").any() else tally.total("events_past_horizon").sum()
     return tally.total("events").sum() + past_horizon
 
 
@@ -195,7 +195,9 @@ def _noise_warnings(tally: Tally, settings: Settings) -> list[str]:
     ]
     if not noisy and _low_end_shortfall(tally, settings) > _FAILURES_AT_LOW_END:
         return [f"The best draws saw few failures, so the bands' best ends are rough. {remedy}"]
+    if not noisy:
+        return []
     return [
         f"Simulation noise made up much of the spread of {', '.join(noisy)}. It was taken out, "
         f"but the ends of these bands are rough. {remedy}"
-    ] * bool(noisy)
+    ]

@@ -9,8 +9,9 @@ import numpy as np
 from bayes_rel.arguments import Integers
 from bayes_rel.errors import listing
 from bayes_rel.limits import OutOfReachError
+from bayes_rel.system.elements.parts import Store
 from bayes_rel.system.outcome import Outcome
-from bayes_rel.system.plant import Plant, Store
+from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.simulation.assembly import Assembly
 from bayes_rel.system.simulation.rare_runs import Runs

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,36 +15,9 @@ from bayes_rel.progress import progress
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.simulation.assembly import Assembly
 from bayes_rel.system.simulation.blocks import Block, each_block, run_kernel
+from bayes_rel.system.simulation.engine.rare_state import Room, Scores
 from bayes_rel.system.simulation.image import Image
 from bayes_rel.system.simulation.plain import explaining_event_limit
-
-
-class Room(NamedTuple):
-    """What a block of histories works with. Importance sampling has no `factors`."""
-
-    factors: Integers
-    weights: Floats
-    needed: Integers  # Node n counts this many of inputs[firsts[n]:firsts[n + 1]].
-    firsts: Integers
-    inputs: Integers
-    progress: Integers
-    waiting: Integers
-    born: Integers
-    saved: Any
-    gains: Floats
-    scores: Floats
-    first_rises: Floats
-
-
-class Scores(NamedTuple):
-    """Sums over each draw's histories: by time, and for splitting by level."""
-
-    steps: Floats
-    sums: Floats
-    squares: Floats
-    step_squares: Floats
-    entries: Floats
-    rises: Floats
 
 
 def _run(

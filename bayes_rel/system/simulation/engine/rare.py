@@ -18,6 +18,7 @@ from bayes_rel.system.simulation.engine.history import (
     STOPPED,
     copy_words,
 )
+from bayes_rel.system.simulation.engine.rare_state import Room, Scores
 from bayes_rel.system.simulation.engine.tables import grid_at, node_at, part_at
 
 # Of a level's many trials, about this many need to look ahead.
@@ -36,11 +37,11 @@ def run_block(
     first_history: int,
     histories: int,
     seed: np.uint64,
-    room: Table,
-    tallies: Table,
+    room: Room,
+    tallies: Scores,
     signals: Table,
 ) -> int:
-    """As `history.run_block`. `room` is a `Room`, and `tallies` are `Scores`."""
+    """As `history.run_block`, for rare-event histories."""
     plant, scores = plants[0], room.scores
     for row in range(len(values)):
         for column in range(len(varying)):
@@ -103,8 +104,8 @@ def _sample(
     plant: Record,
     words: Table,
     seed: np.uint64,
-    room: Table,
-    tallies: Table,
+    room: Room,
+    tallies: Scores,
     row: int,
     signals: Table,
 ) -> None:
@@ -134,7 +135,7 @@ def _sample(
 
 
 @compiled
-def _excursion(plant: Record, room: Table) -> int:
+def _excursion(plant: Record, room: Room) -> int:
     """Force a failure, and bias towards more until the system fails or recovers."""
     steps, declined = 0, 0
     while plant.events < plant.event_limit:
@@ -164,7 +165,7 @@ def _excursion(plant: Record, room: Table) -> int:
 
 
 @compiled
-def _level(plant: Record, room: Table) -> int:
+def _level(plant: Record, room: Room) -> int:
     """How many parts are down in the cut set that has the most down."""
     for node in range(len(room.needed)):
         first, end = room.firsts[node], room.firsts[node + 1]
@@ -185,8 +186,8 @@ def _split(
     plant: Record,
     words: Table,
     seed: np.uint64,
-    room: Table,
-    tallies: Table,
+    room: Room,
+    tallies: Scores,
     row: int,
     signals: Table,
 ) -> None:
@@ -233,7 +234,7 @@ def _split(
 
 
 @compiled
-def _look_ahead(plant: Record, room: Table, tallies: Table, row: int, level: int) -> None:
+def _look_ahead(plant: Record, room: Room, tallies: Scores, row: int, level: int) -> None:
     """Score the chance that the next event fails the system, or note that it raises the level.
 
     No level can be set before a failure that is enough by itself, so splitting would miss it.

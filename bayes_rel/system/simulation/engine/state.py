@@ -20,9 +20,8 @@ RUNNING, WAITING, IN_PM, IN_TEST, IN_OVERHAUL, HIDDEN, QUEUED, IN_REPAIR, DEAD =
 FAIL, SHOCK, START_PM, START_OVERHAUL = range(4)
 FINISH_WORK, FINISH_OVERHAUL, SPOIL, START_TEST, INSPECT, SEND_CREWS = range(4, 10)
 
-STANDBY_MODES = ("cold", "warm", "hot")
+# How a spare waits, and which spare is called.
 COLD, WARM, HOT = range(3)
-SELECTIONS = ("fcfs", "lcfs", "youngest", "listed")
 FCFS, LCFS, YOUNGEST, LISTED = range(4)
 SHOCK_MODELS = ("constant", "accumulating", "worsening", "age-exponential", "age-rational", "sized")
 CONSTANT_CHANCE, ACCUMULATING, WORSENING, AGE_EXPONENTIAL, AGE_RATIONAL, SIZED = range(6)

@@ -1,0 +1,82 @@
+"""What components and blocks are under each draw, in the form that the engines take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bayes_rel.arrays import Numbers
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.elements.gates import Element
+
+INSTANT = Law("constant")
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A component under each draw. Without a `repair_time` it is never repaired."""
+
+    name: str
+    process: FailureProcess
+    dormant: FailureProcess | None = None
+    repair_time: Law | None = None
+    replace_at_failure: int = 0
+    priority: float = math.inf
+    pm_type: str | None = None
+    pm_every: Numbers | None = None
+    pm_after_failures: int = 0
+    pm_time: Law = INSTANT
+    test_every: Numbers | None = None
+    first_test: Numbers = 0.0
+    test_time: Law = INSTANT
+    p_test: Numbers = 0.0
+    grace: Numbers = 0.0
+
+
+class Sharing(NamedTuple):
+    """Parts under one load. Part i ages at speeds[i][j] while j of them are down."""
+
+    parts: Sequence[Part]
+    needed: int
+    speeds: Sequence[Sequence[Numbers]]
+
+
+class Store(NamedTuple):
+    """A stored one-shot unit. Its age grows by `speed` in a unit of time, and at each test.
+
+    A test breaks it with chance `p_test`, and finds a failure with chance `detection` the first
+    time and `later_detection` after that. A found unit is minimally repaired at once.
+    """
+
+    law: Law
+    factor: Numbers = 1.0
+    speed: Numbers = 1.0
+    age: Numbers = 0.0
+    age_per_test: Numbers = 0.0
+    inspect_every: Numbers = math.inf
+    detection: Numbers = 1.0
+    later_detection: Numbers = 0.0
+    p_test: Numbers = 0.0
+    p_missed_at_start: Numbers = 0.0
+
+
+class Block(Element):
+    """An event of the tree that is one thing to the user: a load-sharing group or a stored unit."""
+
+    _section: str
+
+    def _drawn(self, draws: Draws) -> Sharing | Store:
+        raise NotImplementedError
+
+
+def drawn_block(block: Block, draws: Draws) -> Sharing | Store:
+    return block._drawn(draws)
+
+
+def section_of(block: Block) -> str:
+    """The section of a study file that declares such a block."""
+    return block._section

@@ -1,0 +1,76 @@
+"""What a system is made of, apart from how it is evaluated."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+from bayes_rel.arguments import set_fields
+from bayes_rel.errors import InputError
+from bayes_rel.system.elements.common_cause import CommonCause
+from bayes_rel.system.elements.component import Component
+from bayes_rel.system.elements.gates import Element, inputs_first
+from bayes_rel.system.elements.overhaul import Overhaul
+from bayes_rel.system.elements.standby import Standby
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A top event with its common causes and overhaul: all that an engine needs of a `System`."""
+
+    top: Element
+    _: KW_ONLY
+    common_cause: Sequence[CommonCause] = ()
+    overhaul: Overhaul | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.top, Element):
+            raise InputError(f"a system's top is a gate, group or component, not {self.top!r}.")
+        causes = self.common_cause
+        set_fields(
+            self, common_cause=tuple(causes) if isinstance(causes, list | tuple) else (causes,)
+        )
+        if not all(isinstance(cause, CommonCause) for cause in self.common_cause):
+            raise InputError(f"common_cause must list CommonCause groups, not {causes!r}.")
+        if not isinstance(self.overhaul, Overhaul | None):
+            raise InputError(f"overhaul must be an Overhaul, not {self.overhaul!r}.")
+        self._check_names()
+        self._check_standby_units()
+
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        """Every component in the tree, its groups and its common causes."""
+        found: list[Component] = []
+        for element in inputs_first(self.top):
+            if isinstance(element, Component | Standby):
+                found += element.units if isinstance(element, Standby) else [element]
+        found += [member for cause in self.common_cause for member in cause.members]
+        return tuple(dict.fromkeys(found))
+
+    def _check_names(self) -> None:
+        owners: dict[str, object] = {}
+        overhaul = [self.overhaul] if self.overhaul else []
+        everything: list[Any] = [
+            *inputs_first(self.top),
+            *self.components,
+            *self.common_cause,
+            *overhaul,
+        ]
+        for one in everything:
+            if one.name and owners.setdefault(one.name, one) is not one:
+                raise InputError(
+                    f"two different things are named {one.name!r}. Rename one, or use the same "
+                    "object in both places."
+                )
+
+    def _check_standby_units(self) -> None:
+        owners: dict[Component, Standby] = {}
+        for group in (one for one in inputs_first(self.top) if isinstance(one, Standby)):
+            for unit in group.units:
+                if owners.setdefault(unit, group) is not group:
+                    raise InputError(
+                        f"standby.{group.name}.units: {unit.name!r} is also in the standby group "
+                        f"{owners[unit].name!r}. A unit can be in one only."
+                    )
