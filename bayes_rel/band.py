@@ -20,7 +20,19 @@ STATISTICS = ("mean", "lower", "median", "upper", "mc_error")
 
 @dataclass(frozen=True)
 class Value:
-    """A number's mean and central interval; `mc_error` is the standard error of `mean`."""
+    """A number with its credible interval.
+
+    Parameters
+    ----------
+    mean : float
+        The posterior mean.
+    lower, median, upper : float
+        The ends of the central credible interval, and the posterior median.
+    mc_error : float
+        The Monte Carlo standard error of `mean`.
+    probability : float, default 0.9
+        The probability of the interval.
+    """
 
     mean: float
     lower: float
@@ -30,12 +42,37 @@ class Value:
     probability: float = PROBABILITY
 
     def to_dict(self) -> dict[str, float]:
+        """The statistics, as results.json holds them.
+
+        Returns
+        -------
+        dict of float
+            The mean, lower, median, upper and mc_error.
+        """
         return {key: getattr(self, key) for key in STATISTICS}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Band:
-    """A curve's mean and central interval at each of `times`. NaN marks what is undefined."""
+    """A curve with its credible band: an interval at each time.
+
+    `band[i]` is the `Value` at the i-th time. NaN marks what is undefined.
+
+    Parameters
+    ----------
+    times : array_like
+        Where the curve is given.
+    mean : array_like
+        The posterior mean.
+    lower, median, upper : array_like
+        The ends of the central credible interval, and the posterior median.
+    mc_error : array_like
+        The Monte Carlo standard error of `mean`.
+    probability : float, default 0.9
+        The probability of the interval.
+    name : str, default "value"
+        What the curve is of.
+    """
 
     times: Floats
     mean: Floats
@@ -54,13 +91,40 @@ class Band:
         return Value(mean, lower, median, upper, error, self.probability)
 
     def to_frame(self) -> pd.DataFrame:
+        """The band as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, with time, mean, lower, median, upper and mc_error.
+        """
         return pd.DataFrame({"time": self.times} | {key: getattr(self, key) for key in STATISTICS})
 
     def to_dict(self) -> dict[str, list[float]]:
+        """The statistics, as results.json holds them.
+
+        Returns
+        -------
+        dict of list
+            The mean, lower, median, upper and mc_error at each time.
+        """
         return {key: getattr(self, key).tolist() for key in STATISTICS}
 
     def plot(self, ax: Axes | None = None, *, log: bool = False) -> Axes:
-        """Draw the mean and the band on `ax`, or on new axes, and return them."""
+        """Draw the mean and the credible band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+        log : bool, default False
+            Whether the vertical axis is logarithmic.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         label = self.name.replace("_", " ").capitalize()
         return Chart("", "Time", label, band_series(self), log_y=log).plot(ax)
 

@@ -30,9 +30,20 @@ _WIDER_FONTS = (
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A line, steps or marks. With `upper`, the area from `y` up to it.
+    """A line, steps, marks or a shaded area in a `Chart`.
 
-    `bars` lie on their side: they reach to `x`, at the heights `y`.
+    Parameters
+    ----------
+    label : str
+        Its entry in the legend.
+    x, y : array_like
+        Its points. "bars" lie on their side: they reach to `x`, at the heights `y`.
+    upper : array_like, optional
+        Shade the area from `y` up to this.
+    role : {"posterior", "estimate", "data", "guide"}, default "posterior"
+        What it shows, which sets its colour.
+    style : str, default "line"
+        Or "dashed", "dotted", "steps", "points", "crosses", "ticks", "stems" or "bars".
     """
 
     label: str
@@ -43,6 +54,13 @@ class Series:
     style: Style = "line"
 
     def draw(self, ax: Axes) -> None:
+        """Add it to a plot.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes
+            Where to draw.
+        """
         common: dict[str, Any] = {"color": COLOURS[self.role], "label": plain(self.label)}
         if self.upper is not None:
             ax.fill_between(self.x, self.y, self.upper, alpha=0.2, linewidth=0, **common)
@@ -59,9 +77,26 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """One plot. `{time}` in an axis label stands for the time unit.
+    """One plot, as plain data.
 
-    Ticks name the places 0, 1, … of their axis. A `drawing` takes the place of all else.
+    Parameters
+    ----------
+    title : str
+        Its heading.
+    x_label, y_label : str
+        The labels of the axes. `{time}` stands for the time unit.
+    series : tuple of Series
+        What it shows.
+    caption : str, optional
+        The text under it in a report.
+    log_x, log_y : bool, default False
+        Whether each axis is logarithmic.
+    x_ticks, y_ticks : sequence of str, optional
+        Names for the places 0, 1, … of each axis.
+    drawing : callable, optional
+        Draws on the axes that it is given, in place of all else.
+    size : tuple of float, default (5.2, 3.5)
+        Its width and height in inches.
     """
 
     title: str
@@ -77,7 +112,20 @@ class Chart:
     size: tuple[float, float] = (5.2, 3.5)
 
     def plot(self, ax: Axes | None = None, *, time_unit: str = "") -> Axes:
-        """Draw on `ax`, or on new axes, and return them."""
+        """Draw the chart.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+        time_unit : str, optional
+            What `{time}` stands for in the labels.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         import matplotlib.text
 
         if ax is None:

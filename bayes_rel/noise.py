@@ -2,7 +2,7 @@
 
 Each posterior draw has a true curve, and simulation gives a noisy estimate of it. The variance of
 the true curves is the variance of the estimates less the mean variance of the noise. The spread of
-the true values starts as a lognormal, or a beta (for shares) or gamma (for amounts), with that
+the true values starts as a lognormal, or a beta (for fractions) or gamma (for amounts), with that
 variance, whichever explains the estimates better. A few EM steps then let the estimates reshape
 it. With little noise this is the plain quantile; with much, it keeps the right variance and range.
 """
@@ -27,7 +27,7 @@ _SCORES = np.linspace(-5, 5, 101)
 class Estimates:
     """Estimates and the variances of their noise, one row a draw and one column a time.
 
-    The noise of a `share` is like a binomial's, of an `amount` like a Poisson count's, and of a
+    The noise of a `fraction` is like a binomial's, of an `amount` like a Poisson count's, and of a
     `duration`, or a weighted score, proportional to its size. A single row means that nothing is
     uncertain, unless it is `pooled` from draws that were each too noisy to give a band.
     `borrowed` variances, where they are not NaN, stand in for those that noise hides.
@@ -35,7 +35,7 @@ class Estimates:
 
     values: Floats
     noise: Floats
-    kind: Literal["share", "amount", "duration"]
+    kind: Literal["fraction", "amount", "duration"]
     pooled: bool = False
     borrowed: Floats | None = None
 
@@ -52,7 +52,7 @@ class Estimates:
         if len(self.values) == 1 or not np.isfinite(self.values).all():
             return self
         mean, noise = self.values.mean(axis=0), self.noise.mean(axis=0)
-        size = np.minimum(mean, 1 - mean) if self.kind == "share" else mean
+        size = np.minimum(mean, 1 - mean) if self.kind == "fraction" else mean
         own, error = self.total_variance - noise, noise * np.sqrt(2 / len(self.values))
         is_clear = (own > _CLEAR * error) & (size > 0)
         if not (clear := np.flatnonzero(is_clear)).size:
@@ -101,13 +101,13 @@ class Estimates:
             return np.quantile(_shrunk_on_log_scale(values, noise), levels)
         if variance <= 1e-8 * min(mean, abs(1 - mean)) ** 2:
             return mean + np.sqrt(variance) * special.ndtri(levels)
-        if self.kind == "share" and mean > 0.5:
+        if self.kind == "fraction" and mean > 0.5:
             return 1 - _deconvolved(1 - values, variance, mean_noise, 1 - np.array(levels), True)
-        return _deconvolved(values, variance, mean_noise, np.array(levels), self.kind == "share")
+        return _deconvolved(values, variance, mean_noise, np.array(levels), self.kind == "fraction")
 
 
 def _deconvolved(
-    values: Floats, variance: float, noise: float, levels: Floats, is_share: bool
+    values: Floats, variance: float, noise: float, levels: Floats, is_fraction: bool
 ) -> Floats:
     """Quantiles of the true values, whose spread is held as a weight on each of some cells."""
     mean, size = values.mean(), min(len(values), _MOST_POINTS)
@@ -115,13 +115,13 @@ def _deconvolved(
     points, counts = np.unique(sample, return_counts=True)
     sigma = np.sqrt(np.log1p(variance / mean**2))
     marks = [0, *mean * np.exp(sigma * _SCORES - sigma**2 / 2), *points[:: 1 + len(points) // 150]]
-    edges = np.unique(np.minimum([*marks, points[-1]], 1 if is_share else np.inf))
+    edges = np.unique(np.minimum([*marks, points[-1]], 1 if is_fraction else np.inf))
     middles = (edges[1:] + edges[:-1]) / 2
 
     with np.errstate(divide="ignore"):
         lognormal = special.ndtr(np.log(edges / mean) / sigma + sigma / 2)
     logs = special.xlogy(points[:, None], middles)
-    if is_share:
+    if is_fraction:
         within = max(mean * (1 - mean) - variance, 1e-9 * variance)
         logs = within / noise * (logs + special.xlog1py(1 - points[:, None], -middles))
         conjugate = special.betainc(within / variance * mean, within / variance * (1 - mean), edges)
@@ -146,10 +146,10 @@ def _shrunk_on_log_scale(values: Floats, noise: Floats) -> Floats:
 
 
 def averaged(
-    sums: Floats, squares: Floats, count: int, kind: Literal["share", "amount", "duration"]
+    sums: Floats, squares: Floats, count: int, kind: Literal["fraction", "amount", "duration"]
 ) -> Estimates:
     """Estimates from each draw's sum and sum of squares over `count` histories."""
-    means = np.clip(sums / count, 0, 1 if kind == "share" else np.inf)
+    means = np.clip(sums / count, 0, 1 if kind == "fraction" else np.inf)
     if count == 1 and len(means) > 1:
         noise = means.var(axis=0, ddof=1, keepdims=True) / len(means)
         return Estimates(means.mean(axis=0, keepdims=True), noise, kind, pooled=True)

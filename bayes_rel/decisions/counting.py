@@ -101,7 +101,7 @@ class Counter:
 def _weight(counts: Floats, residuals: Floats) -> Floats:
     centred = residuals - residuals.mean(axis=0)
     spread = (centred**2).sum(axis=0)
-    # With no failure to learn from, the exposure alone is the best estimate.
+    # With no failure to learn from, the cumulative hazard alone is the best estimate.
     return np.where(
         counts.any(axis=0) & (spread > 1e-12), (centred * counts).sum(axis=0) / (spread + 1e-300), 1
     )

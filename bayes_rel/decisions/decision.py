@@ -48,8 +48,8 @@ class PolicyWording(ABC):
 class Scores:
     """The objective, with a row for each draw and a column for each option, and its noise.
 
-    Where there is a requirement, `meets` is each draw's chance of meeting it, and only options
-    whose mean chance reaches `assurance` may be chosen. `open_ended` options are the policy's
+    Where there is a requirement, `meets` is each draw's probability of meeting it, and only options
+    whose mean probability reaches `assurance` may be chosen. `open_ended` options are the policy's
     own sample of a range. `findings` are further results by name.
     """
 
@@ -105,7 +105,15 @@ def _near_least(values: Floats, within: float = TIE) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decision:
-    """`objective` and `probability_best` run parallel to `options`."""
+    """A policy's options, weighed over the posterior, as `decide` returns them.
+
+    `objective` and `probability_best` run parallel to `options`.
+
+    Attributes
+    ----------
+    policy : Policy
+        The policy that was decided.
+    """
 
     policy: PolicyWording
     _scores: Scores
@@ -116,6 +124,7 @@ class Decision:
 
     @property
     def options(self) -> tuple[Any, ...]:
+        """The options weighed. "never" is among them wherever it can win."""
         return tuple(self._scores.options)
 
     @property
@@ -125,7 +134,10 @@ class Decision:
 
     @cached_property
     def objective(self) -> Band:
-        """Its `times` are the options, with infinity for "never"; or else their positions."""
+        """Each option's objective, with its credible interval.
+
+        The band's `times` are the options, with infinity for "never"; or else their positions.
+        """
         values = self._scores.values
         noise = np.broadcast_to(self._scores.noise, values.shape)
         if not noise.any() and (values == values[0]).all():
@@ -142,7 +154,7 @@ class Decision:
 
     @cached_property
     def probability_best(self) -> Floats:
-        """Each option's chance of being the best one, were the truth known."""
+        """Each option's probability of being the best one, were the truth known."""
         least = _near_least(self._allowed_values)
         winner = np.argmax(least, axis=1)
         if self.options[-1] == NEVER and self._scores.open_ended:
@@ -153,7 +165,7 @@ class Decision:
 
     @property
     def probability_nearly_best(self) -> float | None:
-        """The chance that the chosen option is within 5% of the truly best."""
+        """The probability that the chosen option is within 5% of the truly best."""
         best = self._scores.best
         return (
             None
@@ -176,7 +188,10 @@ class Decision:
 
     @property
     def value_of_information(self) -> float | None:
-        """How much lower the mean objective would be if the truth were known before choosing."""
+        """The expected value of perfect information (EVPI).
+
+        It is how much lower the mean objective would be if the truth were known before choosing.
+        """
         values, best = self._scores.values, self._scores.best
         if best is None or self._scores.meets is not None or not np.isfinite(values[:, best]).all():
             return None
@@ -191,6 +206,7 @@ class Decision:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
+        """What bears on the choice."""
         scores, found = self._scores, [*self._scores.notes, *point_estimate_warnings(self._fits)]
         finite = [i for i, option in enumerate(self.options) if option != NEVER]
         # Where a requirement forces the shortest interval, a shorter one only costs more.
@@ -212,8 +228,8 @@ class Decision:
             noise = np.broadcast_to(scores.noise, scores.values.shape)[:, scores.best].mean()
             if noise > 0.25 * scores.values[:, scores.best].var() > 0:
                 found.append(
-                    "Simulation noise blurs each option's chance of being best, and inflates the "
-                    "value of information. Raise replications."
+                    "Simulation noise blurs each option's probability of being best, and inflates "
+                    "the value of information. Raise replications."
                 )
         return tuple(found)
 
@@ -238,6 +254,14 @@ class Decision:
         return np.array(places if rising else range(len(places)), dtype=float)
 
     def to_frame(self) -> pd.DataFrame:
+        """The options as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each option, with its objective's statistics, `probability_best`, and under a
+            requirement `probability_met`.
+        """
         table = self.objective.to_frame()[list(STATISTICS)].assign(
             probability_best=self.probability_best
         )
@@ -247,7 +271,13 @@ class Decision:
         return table
 
     def to_dict(self) -> dict[str, Any]:
-        """This decision's part of results.json."""
+        """This decision's part of results.json.
+
+        Returns
+        -------
+        dict
+            The options, the best, their objective, the findings and the warnings.
+        """
         measures = ("probability_nearly_best", "mle_choice", "mle_regret", "value_of_information")
         return {
             "policy": self.policy.name,
@@ -261,7 +291,13 @@ class Decision:
         }
 
     def charts(self) -> dict[str, Chart]:
-        """The objective with its band, and each option's chance of being best."""
+        """The objective with its credible band, and each option's probability of being best.
+
+        Returns
+        -------
+        dict of Chart
+            Under the keys "The options" and "Chance of being best".
+        """
         band, places, best = self.objective, self._places, self._scores.best
         labelled = not self._scores.open_ended and not np.array_equal(places, self.options)
         ticks = tuple(map(str, self.options)) if labelled else ()
@@ -301,7 +337,9 @@ class Decision:
             and near.times[-1] > 10 * near.times[0] > 0,
         }
         stems = Series("", near.times, self.probability_best[shown], style="stems")
-        caption = f'"Never" is best with chance {self.probability_best[-1]:.2f}.' if never else ""
+        caption = (
+            f'"Never" is best with probability {self.probability_best[-1]:.2f}.' if never else ""
+        )
         x_label, y_label = self.policy._option_label, self.policy._objective_label
         return {
             "The options": Chart("The options", x_label, y_label, tuple(series), **layout),
@@ -311,6 +349,18 @@ class Decision:
         }
 
     def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the options' objective with its credible band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         return self.charts()["The options"].plot(ax)
 
     def _heading(self) -> str:

@@ -43,11 +43,42 @@ class _Sawtooth(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InspectionInterval(Policy):
-    """Tests cost `inspection_cost`, and each failure that they find `repair_cost`.
+    """How often to test a stored one-shot unit.
 
-    `failure_cost` is lost if the unit does not work when it is called for, once, at a random
-    moment of the horizon. With `required_reliability`, an interval may be chosen only if the
-    sawtooth stays above that with probability `assurance`.
+    With U the mean fraction of the horizon that the unit spends failed, the cost rate is
+
+        (inspection_cost·tests + repair_cost·expected repairs + failure_cost·U) / horizon
+
+    Give `failure_cost`, `required_reliability` or both.
+
+    Parameters
+    ----------
+    storage : StoredUnit
+        The unit. Each option takes the place of its `inspect_every`.
+    horizon : float
+        The time in storage.
+    inspection_cost : float or Distribution, default 1
+        The cost of a test.
+    failure_cost : float or Distribution, optional
+        Lost if the unit does not work when it is called for, once, at a random moment.
+    repair_cost : float or Distribution, default 0
+        The cost of each failure that a test finds.
+    required_reliability : float, optional
+        An interval may be chosen only if the whole sawtooth stays above this.
+    assurance : float, default 0.9
+        The posterior probability with which it must do so.
+    options : sequence of float, optional
+        The intervals to try. By default, those that cut the horizon into 2 to 50 equal periods.
+    discount_rate : float, default 0
+        A continuous rate per unit of time. With it, the objective is the steady cost per unit of
+        time that has the same present value.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> unit = br.StoredUnit("unit", life=br.Exponential(mean=100))
+    >>> br.InspectionInterval(unit, horizon=20, required_reliability=0.95).decide().best
+    5.0
     """
 
     storage: StoredUnit
@@ -113,7 +144,7 @@ class InspectionInterval(Policy):
             raise InputError(
                 f"an interval of {every:g} means over {_MOST_TESTS:,} tests. Lengthen it."
             )
-        exposure = NewUnit(
+        cumulative_hazard = NewUnit(
             FailureProcess(count, [FailureMode(store.law, factor=store.factor)])
         ).cumulative_hazard
         starts, rate = np.arange(0, self.horizon * (1 - 1e-12), every), self.discount_rate
@@ -123,7 +154,7 @@ class InspectionInterval(Policy):
 
         def surviving(later: Floats) -> Floats:
             with np.errstate(invalid="ignore"):
-                return np.nan_to_num(np.exp(exposure(age) - exposure(later)))
+                return np.nan_to_num(np.exp(cumulative_hazard(age) - cumulative_hazard(later)))
 
         for start, stop in zip(starts, [*starts[1:], self.horizon], strict=True):
             half = (stop - start) / 2

@@ -56,8 +56,8 @@ class FarFailures(NamedTuple):
         starts, spans = self.times[..., :-1], np.diff(self.times)
         late = _lengths(np.maximum(self.times, after), rate)
         first = np.exp(-rate * starts) * (starts > after)
-        share = np.divide(late, spans, out=first.copy(), where=spans > 0)
-        return (first + (np.diff(self.marks) - 1) * share).mean(axis=1)
+        fraction = np.divide(late, spans, out=first.copy(), where=spans > 0)
+        return (first + (np.diff(self.marks) - 1) * fraction).mean(axis=1)
 
     def final_rates(self, unit: NewUnit) -> Floats:
         """The limit of the failure rate, by batch: simulated where it settles, and else known."""
@@ -65,21 +65,21 @@ class FarFailures(NamedTuple):
         gaps = np.maximum(last / np.diff(self.marks)[-1], 1e-300)
         # To first order in a batch's gap, so that the batches' mean is one over their mean gap.
         simulated = (2 - gaps / gaps.mean(axis=0)) / gaps.mean(axis=0)
-        known = sum(_final_rate(wear) for wear in unit.process.wears)
+        known = sum(_final_rate(mode) for mode in unit.process.wears)
         return np.where(settling(unit) > 0, simulated, known)
 
 
 def settling(unit: NewUnit) -> Floats:
     """How strongly each draw's repairs hold its failure rate to a level: from 0, if not, to 1."""
     strength = np.ones((1, 1))
-    for wear in unit.process.wears:
+    for mode in unit.process.wears:
         strengths = {
             "renewal": 1.0,
-            "switching": column(wear.p_after_minimal),
-            "age": _lasting_share(wear),
-            "intensity": _lasting_share(wear) * (_growth(wear) == 1),
+            "switching": column(mode.p_after_minimal),
+            "age": _lasting_fraction(mode),
+            "intensity": _lasting_fraction(mode) * (_growth(mode) == 1),
         }
-        strength = np.minimum(strength, strengths.get(wear.repair.kind, 0.0))
+        strength = np.minimum(strength, strengths.get(mode.repair.kind, 0.0))
     return strength
 
 
@@ -94,28 +94,28 @@ def _lengths(times: Floats, rate: float) -> Floats:
     return np.exp(-rate * times[..., :-1]) * discounted_length(np.diff(times), rate)
 
 
-def _lasting_share(wear: FailureMode) -> Floats:
-    """The share of all that has built up, however long ago, that a repair removes."""
-    effect = wear.repair
+def _lasting_fraction(mode: FailureMode) -> Floats:
+    """The fraction of all that has built up, however long ago, that a repair removes."""
+    effect = mode.repair
     older = column(effect.older)
     return np.where((older == 0) & (column(effect.recent) == 1), 1.0, older)
 
 
-def _growth(wear: FailureMode) -> Floats:
+def _growth(mode: FailureMode) -> Floats:
     """The power of age with which the hazard grows in the end."""
-    return column(wear.law.limit[1])
+    return column(mode.law.limit[1])
 
 
-def _final_rate(wear: FailureMode) -> Floats:
+def _final_rate(mode: FailureMode) -> Floats:
     """The limit where repairs let the age grow for ever: the hazard's own, less any reduction."""
-    level, growth = map(column, wear.law.limit)
-    if wear.repair.kind == "intensity":
+    level, growth = map(column, mode.law.limit)
+    if mode.repair.kind == "intensity":
         # Where all of the past is reduced, only the hazard's slope keeps failures coming.
-        lasting = _lasting_share(wear) > 0
+        lasting = _lasting_fraction(mode) > 0
         growth = growth - lasting
-        level = level * ~lasting * (1 - column(wear.repair.recent)) ** wear.repair.memory
+        level = level * ~lasting * (1 - column(mode.repair.recent)) ** mode.repair.memory
     limit = np.where(growth == 0, level, np.where(growth > 0, np.inf, 0))
-    return column(wear.factor) * column(wear.severity) * limit
+    return column(mode.factor) * column(mode.severity) * limit
 
 
 def _simulated(unit: NewUnit, draws: Draws, marks: Floats, needed: Any) -> Floats:

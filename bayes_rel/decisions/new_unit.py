@@ -63,22 +63,22 @@ class NewUnit:
             "after_perfect": True,
             "recent": (),
         }
-        wears = [
-            replace(wear, repair=wear.repair if stated else MINIMAL, **new)
-            for wear in process.wears
+        modes = [
+            replace(mode, repair=mode.repair if stated else MINIMAL, **new)
+            for mode in process.wears
         ]
-        return cls(replace(process, wears=wears, failures=0, since_pm=0.0))
+        return cls(replace(process, wears=modes, failures=0, since_pm=0.0))
 
     @property
     def is_minimal(self) -> bool:
-        return all(wear.repair.kind == "minimal" for wear in self.process.wears)
+        return all(mode.repair.kind == "minimal" for mode in self.process.wears)
 
     @cached_property
     def rows(self) -> int:
         return max(
             len(column(x))
-            for wear in self.process.wears
-            for x in (*wear.law.parameters.values(), wear.factor, wear.severity)
+            for mode in self.process.wears
+            for x in (*mode.law.parameters.values(), mode.factor, mode.severity)
         )
 
     def cumulative_hazard(self, times: Floats) -> Floats:
@@ -90,58 +90,60 @@ class NewUnit:
             )
         return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
 
-    def ages_at(self, exposures: Floats) -> Floats:
-        """The ages at which H reaches these exposures."""
+    def ages_at(self, cumulatives: Floats) -> Floats:
+        """The ages at which H reaches these values."""
         first, *others = self.process.wears
         if not others:
             with np.errstate(all="ignore"):
-                ages = first.law.mapped(column).inverse(exposures / column(first.factor))
+                ages = first.law.mapped(column).inverse(cumulatives / column(first.factor))
             return np.clip(ages / column(first.severity), np.exp(-250), np.exp(250))
-        low, high = (np.full((self.rows, len(exposures)), end) for end in (-250.0, 250.0))
+        low, high = (np.full((self.rows, len(cumulatives)), end) for end in (-250.0, 250.0))
         for _ in range(48):
             middle = (low + high) / 2
-            short = self.cumulative_hazard(np.exp(middle)) < exposures
+            short = self.cumulative_hazard(np.exp(middle)) < cumulatives
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return np.exp(high)
 
     @cached_property
     def power_law(self) -> tuple[Floats, Floats] | None:
         """Shape and scale, if the life is Weibull or exponential."""
-        wear, *others = self.process.wears
-        if others or not (power_law := wear.law.power_law):
+        mode, *others = self.process.wears
+        if others or not (power_law := mode.law.power_law):
             return None
         shape, scale = np.broadcast_arrays(*map(column, power_law))
-        return shape, scale / column(wear.severity) * column(wear.factor) ** (-1 / shape)
+        return shape, scale / column(mode.severity) * column(mode.factor) ** (-1 / shape)
 
-    def quadrature(self, most_exposure: float, stops: Floats, discount_rate: float) -> Quadrature:
-        """Nodes that follow each draw's own hazard, up to an exposure and through `stops`."""
-        exposures = np.concatenate([_YOUNG, np.arange(1.3, np.sqrt(most_exposure) + 0.3, 0.3) ** 2])
+    def quadrature(self, most_cumulative: float, stops: Floats, discount_rate: float) -> Quadrature:
+        """Nodes that follow each draw's hazard, to H = `most_cumulative` and through `stops`."""
+        cumulatives = np.concatenate(
+            [_YOUNG, np.arange(1.3, np.sqrt(most_cumulative) + 0.3, 0.3) ** 2]
+        )
         discounts: Any = np.geomspace(0.1, 40, 12) / discount_rate if discount_rate else []
         fixed = np.broadcast_to(
             [*stops, 0, *discounts], (self.rows, len(stops) + 1 + len(discounts))
         )
         knots = np.hstack(
-            [fixed, np.broadcast_to(self.ages_at(exposures), (self.rows, len(exposures)))]
+            [fixed, np.broadcast_to(self.ages_at(cumulatives), (self.rows, len(cumulatives)))]
         )
         order = np.argsort(knots, axis=1)
         knots = np.take_along_axis(knots, order, axis=1)
         halves = np.diff(knots, axis=1)[..., None] / 2
         ages = knots[:, :-1, None] + halves * (1 + _NODES)
-        exposure = self.cumulative_hazard(ages.reshape(self.rows, -1)).reshape(ages.shape)
+        cumulative = self.cumulative_hazard(ages.reshape(self.rows, -1)).reshape(ages.shape)
         weights = halves * _WEIGHTS * np.exp(-discount_rate * ages)
-        return Quadrature(exposure, weights, np.argsort(order, axis=1)[:, : len(stops)])
+        return Quadrature(cumulative, weights, np.argsort(order, axis=1)[:, : len(stops)])
 
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
-    exposure: Floats
+    cumulative: Floats
     weights: Floats
     stops: Any
 
     def integral(self, function: Callable[[Floats], Floats]) -> Floats:
         """∫ exp(−discount·t)·function(H(t)) dt up to each stop, and in a last column to the end."""
         with np.errstate(invalid="ignore", over="ignore"):
-            pieces = np.where(self.weights > 0, self.weights * function(self.exposure), 0).sum(
+            pieces = np.where(self.weights > 0, self.weights * function(self.cumulative), 0).sum(
                 axis=2
             )
         so_far = np.cumsum(np.pad(pieces, ((0, 0), (1, 0))), axis=1)

@@ -1,10 +1,4 @@
-"""Replacement at the n-th failure, or at the first that cannot be repaired (Suh, Park and Son).
-
-With w_j the chance that the first j failures are all repairable, and g_j the mean time from the
-j-th failure to the next,
-
-    cost rate(n) = (replacement_cost + repair_cost·Σ_{j=1}^{n−1} w_j) / Σ_{j=0}^{n−1} w_j·g_j
-"""
+"""Replacement at the n-th failure, or at the first that cannot be repaired."""
 
 from __future__ import annotations
 
@@ -42,9 +36,44 @@ _NEGLIGIBLE = 1e-12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReplaceAtNthFailure(Policy):
-    """The j-th failure is repairable with chance repairable·decay^(j − 1).
+    """Replace at the n-th failure, or at the first that cannot be repaired.
 
-    Those two come from `fit`, a repairability fit, or are given, or are the component's own.
+    With w_j the probability that the first j failures are all repairable, and g_j the mean time
+    from the j-th failure to the next, the long-run cost rate is
+
+        (replacement_cost + repair_cost·Σ_{j=1}^{n−1} w_j) / Σ_{j=0}^{n−1} w_j·g_j
+
+    Parameters
+    ----------
+    component : Component
+        Each cycle starts with a new one.
+    replacement_cost : float or Distribution
+        The cost of a replacement.
+    repair_cost : float or Distribution
+        The cost of a repair.
+    repairable, decay : float or Distribution, optional
+        The j-th failure is repairable with probability repairable·decay^(j − 1). By default they
+        are the component's own.
+    fit : Fit, optional
+        A repairability fit, in place of `repairable` and `decay`.
+    most_failures : int, default 50
+        The greatest n to try.
+    discount_rate : float, default 0
+        A continuous rate per unit of time. With it, the objective is the steady cost per unit of
+        time that has the same present value.
+    replications : int, default 200
+        Histories for each draw, where repairs are not minimal.
+
+    References
+    ----------
+    The policy is that of Suh, Park and Son; see docs/decisions.md.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> pump = br.Component("pump", br.Weibull(shape=2, scale=1000))
+    >>> br.ReplaceAtNthFailure(pump, replacement_cost=4.5, repair_cost=1).decide().best
+    4
     """
 
     component: Component
@@ -164,7 +193,7 @@ class ReplaceAtNthFailure(Policy):
             return scale / shape * np.exp(np.minimum(logs, 600))
         near = max(self.most_failures, 50)
         rule = unit.quadrature(near + 12 * np.sqrt(near) + 30, np.empty(0), self.discount_rate)
-        logs = np.log(np.clip(rule.exposure, 1e-300, 1e300))
+        logs = np.log(np.clip(rule.cumulative, 1e-300, 1e300))
 
         def exactly(j: int) -> Floats:
             return rule.integral(lambda h: np.exp(j * logs - h - special.gammaln(j + 1)))

@@ -30,9 +30,36 @@ _PERIODS = (50, 40, 32, 26, 22, 18, 15, 12, 10, 9, 8, 7, 6, 5, 4, 3, 2)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PMInterval(Policy):
-    """The cost of PM and repairs over `horizon`, from the component's state today.
+    """How often to do preventive maintenance (PM), from the component's state today.
 
-    Repairs and PM have the component's own effects, and take no time.
+    Repairs and PM have the component's own effects, and take no time. The cost rate is
+
+        (pm_cost·PM actions + repair_cost·expected failures) / horizon
+
+    Parameters
+    ----------
+    component : Component
+        It may not have `pm_after_failures` or `replace_at_failure`.
+    horizon : float
+        The time over which costs count.
+    pm_cost : float or Distribution
+        The cost of one PM action.
+    repair_cost : float or Distribution
+        The cost of a repair.
+    options : sequence of float, optional
+        The intervals to try. By default, those that cut the horizon into 2 to 50 equal periods.
+    discount_rate : float, default 0
+        A continuous rate per unit of time. With it, the objective is the steady cost per unit of
+        time that has the same present value.
+    replications : int, default 100
+        Histories for each draw.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> pump = br.Component("pump", br.Weibull(shape=2, scale=1000), repair="minimal")
+    >>> br.PMInterval(pump, horizon=4000, pm_cost=1, repair_cost=4).decide(draws=10).best
+    500.0
     """
 
     component: Component

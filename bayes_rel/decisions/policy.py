@@ -75,7 +75,22 @@ class Policy(PolicyWording):
     def decide(
         self, *, draws: int = 1000, seed: int | None = None, probability: float = PROBABILITY
     ) -> Decision:
-        """Weigh the options over `draws` from the posteriors and uncertain numbers."""
+        """Weigh the options over draws from the posteriors and uncertain numbers.
+
+        Parameters
+        ----------
+        draws : int, default 1000
+            The number of draws.
+        seed : int, optional
+            Makes the result repeatable. By default, a fresh one.
+        probability : float, default 0.9
+            The probability of each credible interval.
+
+        Returns
+        -------
+        Decision
+            The option with the least posterior mean objective, and how sure that choice is.
+        """
         decision = self._decide(
             whole_number("draws", draws, most=100_000), chosen_seed(seed), probability
         )

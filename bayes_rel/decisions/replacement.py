@@ -40,9 +40,34 @@ IMPERFECT = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AgeReplacement(Policy):
-    """Replace at an age for `replacement_cost`, or on failure before it for `failure_cost`.
+    """Replace at an age T, or on failure before it. The long-run cost rate is
 
-    cost rate(T) = (replacement_cost·R(T) + failure_cost·(1 − R(T))) / ∫ R up to T
+        (replacement_cost·R(T) + failure_cost·(1 − R(T))) / ∫ R up to T
+
+    Parameters
+    ----------
+    component : Component
+        Each cycle starts with a new one.
+    replacement_cost : float or Distribution
+        The cost of a planned replacement.
+    failure_cost : float or Distribution
+        The whole cost of a replacement on failure.
+    options : sequence of float, optional
+        The ages to try, in place of the policy's own round numbers.
+    discount_rate : float, default 0
+        A continuous rate per unit of time. With it, the objective is the steady cost per unit of
+        time that has the same present value.
+
+    References
+    ----------
+    Barlow and Hunter (1960).
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> pump = br.Component("pump", br.Weibull(shape=2, scale=1000))
+    >>> br.AgeReplacement(pump, replacement_cost=1, failure_cost=5).decide().best
+    500.0
     """
 
     component: Component
@@ -68,7 +93,7 @@ class AgeReplacement(Policy):
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
         unit, rate = NewUnit.of(self.component, draws), self.discount_rate
         ages = finite_options(options or self.options or _default_times(unit, 1e-3, 6))
-        length = unit.quadrature(50, ages, rate).integral(lambda exposure: np.exp(-exposure))
+        length = unit.quadrature(50, ages, rate).integral(lambda h: np.exp(-h))
         planned = np.pad(
             np.exp(-unit.cumulative_hazard(ages[None]) - rate * ages), ((0, 0), (0, 1))
         )
@@ -82,9 +107,40 @@ class AgeReplacement(Policy):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PeriodicReplacement(Policy):
-    """Replace at fixed intervals, and repair the failures between.
+    """Replace at fixed intervals T, and repair the failures between.
 
-    cost rate(T) = (replacement_cost + repair_cost·H(T)) / T, where repairs are minimal.
+    Under minimal repair, with the cumulative hazard H, the long-run cost rate is
+
+        (replacement_cost + repair_cost·H(T)) / T
+
+    Any other repair effect of the component is simulated, with a warning.
+
+    Parameters
+    ----------
+    component : Component
+        Each cycle starts with a new one.
+    replacement_cost : float or Distribution
+        The cost of a replacement.
+    repair_cost : float or Distribution
+        The cost of a repair.
+    options : sequence of float, optional
+        The intervals to try, in place of the policy's own round numbers.
+    discount_rate : float, default 0
+        A continuous rate per unit of time. With it, the objective is the steady cost per unit of
+        time that has the same present value.
+    replications : int, default 200
+        Histories for each draw, where repairs are not minimal.
+
+    References
+    ----------
+    Barlow and Hunter (1960).
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> pump = br.Component("pump", br.Weibull(shape=2, scale=1000))
+    >>> br.PeriodicReplacement(pump, replacement_cost=4, repair_cost=1).decide().best
+    2000.0
     """
 
     component: Component
@@ -166,9 +222,9 @@ class PeriodicReplacement(Policy):
         return np.where(is_last, last, failures), np.where(is_last, last_noise, noise)
 
 
-def _default_times(unit: NewUnit, least_exposure: float, most_exposure: float) -> list[float]:
+def _default_times(unit: NewUnit, least_cumulative: float, most_cumulative: float) -> list[float]:
     low, middle, high = np.median(
-        unit.ages_at(np.array([least_exposure, 1, most_exposure])), axis=0
+        unit.ages_at(np.array([least_cumulative, 1, most_cumulative])), axis=0
     )
     # Imperfect repairs stretch the life, and a sharp one must still give some choice.
     stretch = 1.0 if unit.is_minimal else 4.0

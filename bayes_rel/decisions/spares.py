@@ -31,11 +31,39 @@ _FAR_TAIL = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spares(Policy):
-    """Each failure of `units` copies of each of the `components` takes one spare.
+    """How many spares a fleet needs, where each failure takes one.
 
-    A spare costs `spare_cost`, and each failure that finds none `shortage_cost`. With
-    `service_level`, a stock may be chosen only if it lasts the horizon with that probability.
-    `coverage` is that of the prediction interval of the fleet's failures.
+    With N the fleet's failures over the horizon, a stock of s costs
+
+        spare_cost·s + shortage_cost·E max(N − s, 0)
+
+    Give `shortage_cost`, `service_level` or both.
+
+    Parameters
+    ----------
+    components : Component or a sequence of them
+        The fleet, with each one's own repair effect and `pm_every`.
+    horizon : float
+        The time that the stock must last.
+    units : int, default 1
+        The number of copies of each component.
+    spare_cost : float or Distribution, default 1
+        The cost of a spare.
+    shortage_cost : float or Distribution, optional
+        The cost of each failure that finds no spare.
+    service_level : float, optional
+        A stock may be chosen only if it lasts the horizon with this probability.
+    coverage : float, default 0.9
+        The probability of the prediction interval of N, in the decision's `findings`.
+    replications : int, optional
+        Histories for each draw. By default 20 to 400, fewer for a large fleet.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> seal = br.Component("seal", br.Exponential(mean=1000))
+    >>> br.Spares(seal, horizon=2000, service_level=0.9).decide(draws=100).best
+    4
     """
 
     components: Sequence[Component] | Component
@@ -74,7 +102,7 @@ class Spares(Policy):
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
         counts = self._failure_counts(draws)
         spare, shortage = (self._cost(draws, key) for key in ("spare_cost", "shortage_cost"))
-        # The best stock runs out with about this chance.
+        # The best stock runs out with about this probability.
         balance = spare.mean() / shortage.mean() if shortage.any() else 1.0
         risk = min(balance, 1 - (self.service_level or 0))
         top = int(np.quantile(counts, 1 - min(risk / 10, 1e-4), method="higher")) + 1

@@ -31,11 +31,41 @@ def _objectives() -> dict[str, Quantity]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Policy):
-    """`system(value)` builds the system for each of `values`.
+    """Try values of any one setting of a system, with common random numbers.
 
-    `simulation` holds keywords of `System.simulate`, or is a function that gives them for a
-    value. The objective is taken at the horizon. As a cost, it is the value's own entry of
-    `costs`, plus `failure_cost` for each system failure and `downtime_cost` for each unit of time.
+    The objective is taken at the horizon. As a cost, for the i-th value, it is
+
+        costs[i] + failure_cost·expected system failures + downtime_cost·expected downtime
+
+    Parameters
+    ----------
+    system : callable
+        Builds the `System` for a value.
+    values : sequence
+        The values to try.
+    simulation : mapping or callable
+        Arguments of `System.simulate`, or a function that gives them for a value.
+    objective : str, optional
+        "unreliability", "unavailability", "expected_failures" or "cost". By default "cost" if any
+        cost is given, and else "unreliability".
+    costs : sequence of float, optional
+        Each value's own cost.
+    failure_cost : float or Distribution, optional
+        The cost of a system failure.
+    downtime_cost : float or Distribution, optional
+        The cost of a unit of time down.
+    key : str, default "the setting"
+        What charts and advice call the setting.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> def plant(count):
+    ...     pumps = [br.Component(f"pump {i}", br.Exponential(mean=1000)) for i in range(count)]
+    ...     return br.System(br.parallel(*pumps))
+    >>> costs = {"costs": [1, 2, 3], "failure_cost": 50}
+    >>> br.Sweep(plant, [1, 2, 3], simulation={"horizon": 100}, **costs).decide().best
+    2
     """
 
     system: Callable[[Any], System]

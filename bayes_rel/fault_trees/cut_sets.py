@@ -34,23 +34,26 @@ class CutSets:
 
     def to_dict(self) -> dict[str, Any]:
         leading = [
-            {"events": list(names), "probability": chance and chance.to_dict()}
-            for names, chance in self.leading
+            {"events": list(names), "probability": probability and probability.to_dict()}
+            for names, probability in self.leading
         ]
         return {"count": self.count, "leading": leading}
 
 
 def cut_sets(
-    diagram: Diagram, chances: Floats | None, probability: float, effective_draws: float = np.inf
+    diagram: Diagram,
+    probabilities: Floats | None,
+    probability: float,
+    effective_draws: float = np.inf,
 ) -> CutSets | None:
-    """`chances` has a column for each draw. A tree that is not coherent has no cut sets."""
+    """`probabilities` has a column for each draw. A tree that is not coherent has no cut sets."""
     if not diagram.is_coherent:
         return None
     nodes, roots = _minimal(diagram)
     root_of = dict(zip((module.top for module in diagram.modules), roots.tolist(), strict=True))
     inner = [root_of.get(leaf) for leaf in diagram.leaves]
     row_of = {event: row for row, event in enumerate(diagram.events)}
-    means = np.full(len(row_of), 0.5) if chances is None else chances.mean(axis=1)
+    means = np.full(len(row_of), 0.5) if probabilities is None else probabilities.mean(axis=1)
     costs = -np.log(np.maximum(means, 1e-300))
     cost = [float(costs[row_of[leaf]]) if leaf in row_of else 0.0 for leaf in diagram.leaves]
 
@@ -65,8 +68,8 @@ def cut_sets(
     leading = []
     for variables in itertools.islice(_cheapest(rows, inner, cost, least, roots[0]), _LEADING):
         events, value = [diagram.leaves[variable] for variable in variables], None
-        if chances is not None:
-            together = chances[[row_of[event] for event in events]].prod(axis=0)
+        if probabilities is not None:
+            together = probabilities[[row_of[event] for event in events]].prod(axis=0)
             value = band_of("", np.zeros(1), together[:, None], probability, effective_draws)[0]
         leading.append(CutSet(tuple(sorted(event.name for event in events)), value))
     leading.sort(key=lambda one: -one.probability.mean if one.probability else 0)

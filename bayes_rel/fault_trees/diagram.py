@@ -22,15 +22,15 @@ MOST_FORCED = 2_000_000
 
 
 class _Run(NamedTuple):
-    """Some of the cases: where each variable's nodes start, its chances, and the nodes' values."""
+    """Some of the cases: each variable's first node and probabilities, and the nodes' values."""
 
     starts: Integers
-    chances: Floats
+    probabilities: Floats
     values: Floats
 
 
 class Diagram:
-    """Tables of chances have a row for each of `events`, and a column for each case."""
+    """Tables of probabilities have a row for each of `events`, and a column for each case."""
 
     def __init__(self, top: Formula, most_nodes: int = MOST_NODES) -> None:
         self._built = build_in_good_order(gathered(top), most_nodes)
@@ -44,24 +44,24 @@ class Diagram:
         self._firsts = np.cumsum([0, *(len(module.leaves) for module in self.modules)])
         self._variables = {leaf: index for index, leaf in enumerate(self.leaves)}
 
-    def probability(self, chances: Floats, *, dual: bool = False) -> Floats:
-        """The top's chance. With `dual`, chances and result are those of not happening."""
-        runs = self._upward(self._built, chances, dual)
+    def probability(self, probabilities: Floats, *, dual: bool = False) -> Floats:
+        """The top's probability. With `dual`, inputs and result are those of not happening."""
+        runs = self._upward(self._built, probabilities, dual)
         return np.concatenate([run.values[self.roots[0]].copy() for run in runs])
 
-    def birnbaum(self, chances: Floats) -> Floats:
-        """How fast the top's chance grows with each event's."""
-        runs = self._upward(self._built, chances)
+    def birnbaum(self, probabilities: Floats) -> Floats:
+        """How fast the top's probability grows with each event's."""
+        runs = self._upward(self._built, probabilities)
         return np.hstack([self._conditional(self._built, run)[2, self._is_event] for run in runs])
 
-    def importance(self, chances: Floats) -> tuple[dict[str, dict[str, Floats]], list[str]]:
+    def importance(self, probabilities: Floats) -> tuple[dict[str, dict[str, Floats]], list[str]]:
         """The measures of all that has a name, and a warning if gates had to be left out."""
         shared = {g: module.top for module in self.modules for g in module.gates[:-1] if g.name}
         built, forced = self._built, {}
         if 0 < len(shared) * self.size <= MOST_FORCED:
             with suppress(OutOfReachError):
                 built, forced = build(self.modules, list(shared), MOST_NODES // 4), shared
-        tables = [self._measures(built, forced, run) for run in self._upward(built, chances)]
+        tables = [self._measures(built, forced, run) for run in self._upward(built, probabilities)]
         rows = np.concatenate(tables, axis=2).swapaxes(0, 1)
         found = {
             one.name: dict(zip(MEASURES, row, strict=True))
@@ -86,11 +86,11 @@ class Diagram:
             gates.append(_through(outer, np.array([without, with_it, with_it - without])[:, None]))
         without, with_it, birnbaum = np.hstack([leaves, *gates])
         # For a leaf, what its removal takes off the top is known without a subtraction.
-        drop = np.vstack([run.chances * leaves[2], top - without[len(self.leaves) :]])
+        drop = np.vstack([run.probabilities * leaves[2], top - without[len(self.leaves) :]])
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             return np.array([drop / top, birnbaum, with_it / top, top / without])
 
-    def _upward(self, built: Built, chances: Floats, dual: bool = False) -> Iterator[_Run]:
+    def _upward(self, built: Built, probabilities: Floats, dual: bool = False) -> Iterator[_Run]:
         from bayes_rel.fault_trees import sweeps
 
         variable, high, low = built.nodes
@@ -101,8 +101,8 @@ class Diagram:
         # Few enough cases to stay in the processor's cache, or else within memory.
         width = max(min(_CASES_AT_ONCE, _MOST_VALUES // len(high)), 2**17 // len(high), 4)
         values = np.empty((0, 0))
-        for first in range(0, chances.shape[1], width):
-            cases = chances[:, first : first + width]
+        for first in range(0, probabilities.shape[1], width):
+            cases = probabilities[:, first : first + width]
             own = np.empty((len(self.leaves), cases.shape[1]))
             own[self._is_event] = cases
             if values.shape[1] != cases.shape[1]:
@@ -112,10 +112,10 @@ class Diagram:
             yield _Run(starts, own, values)
 
     def _conditional(self, built: Built, run: _Run) -> Floats:
-        """The top's chance given each leaf false and true, and their difference."""
+        """The top's probability given each leaf false and true, and their difference."""
         from bayes_rel.fault_trees import sweeps
 
-        leaves, cases = run.chances.shape
+        leaves, cases = run.probabilities.shape
         given, passing = np.zeros((3, leaves, cases)), np.zeros((leaves + 1, cases))
         reach = np.zeros_like(run.values)
         sweeps.downward(*built.nodes, self._firsts, built.roots, *run, reach, passing, given)
@@ -126,6 +126,6 @@ class Diagram:
 
 
 def _through(outer: Floats, within: Floats) -> Floats:
-    """Conditional chances of a module, turned into those of the top."""
-    chances = within[:2] * outer[1] + np.maximum(1 - within[:2], 0) * outer[0]
-    return np.concatenate([chances, within[2:] * outer[2]])
+    """Conditional probabilities of a module, turned into those of the top."""
+    probabilities = within[:2] * outer[1] + np.maximum(1 - within[:2], 0) * outer[0]
+    return np.concatenate([probabilities, within[2:] * outer[2]])

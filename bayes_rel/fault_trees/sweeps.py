@@ -6,7 +6,7 @@ from bayes_rel.processes.kernels.layout import Table
 
 @entry_point
 def upward(
-    starts: Table, high: Table, low: Table, inner: Table, chances: Table, values: Table
+    starts: Table, high: Table, low: Table, inner: Table, probabilities: Table, values: Table
 ) -> None:
     """Each node's probability. A variable that is a module takes that of its root in `inner`.
 
@@ -16,11 +16,11 @@ def upward(
     for variable in range(len(inner) - 1, -1, -1):
         if inner[variable] >= 0:
             for case in range(cases):
-                chances[variable, case] = values[inner[variable], case]
+                probabilities[variable, case] = values[inner[variable], case]
         for node in range(starts[variable + 1], starts[variable]):
             yes, no = high[node], low[node]
             for case in range(cases):
-                p = chances[variable, case]
+                p = probabilities[variable, case]
                 values[node, case] = p * values[yes, case] + (1 - p) * values[no, case]
 
 
@@ -32,7 +32,7 @@ def downward(
     firsts: Table,
     roots: Table,
     starts: Table,
-    chances: Table,
+    probabilities: Table,
     values: Table,
     reach: Table,
     passing: Table,
@@ -65,7 +65,7 @@ def downward(
                 after_no = variable_of[no] if no > 1 else ended
                 farthest = max(farthest, after_yes if yes > 1 else 0, after_no if no > 1 else 0)
                 for case in range(cases):
-                    here, p = reach[node, case], chances[variable, case]
+                    here, p = reach[node, case], probabilities[variable, case]
                     if_no, if_yes = here * values[no, case], here * values[yes, case]
                     given[0, variable, case] += if_no
                     given[1, variable, case] += if_yes

@@ -1,7 +1,7 @@
 """Fitting phases to a distribution.
 
 The phases form one line whose rates rise by a constant ratio, and a life may begin in any of them.
-Given the rates, the best first chances are a non-negative least-squares problem.
+Given the rates, the best first probabilities are a non-negative least-squares problem.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ def _survival(generator: Floats, times: Floats) -> Floats:
 
 
 def fitted_phases(frozen: Any, phases: int) -> tuple[Floats, Floats]:
-    """First chances and a generator, with the mean of SciPy's `frozen` and nearly its curve."""
+    """Initial probabilities and a generator, with the mean of `frozen` and nearly its curve."""
     mean = float(frozen.mean())
     times = frozen.ppf(_LEVELS) / mean
 

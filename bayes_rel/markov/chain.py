@@ -24,7 +24,7 @@ _MOST_STEPS_AT_ONCE = 50_000
 class Transient(NamedTuple):
     """Each is indexed by row of the marks, time and draw."""
 
-    chance: Floats
+    probability: Floats
     time_spent: Floats
     jump_rate: Floats
     jump_count: Floats
@@ -32,7 +32,7 @@ class Transient(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Jump j has the rates `rates[kinds[j]]`, one a draw. `start` holds the first chances."""
+    """Jump j has the rates `rates[kinds[j]]`, one a draw. `start` holds the first probabilities."""
 
     start: Floats
     sources: Integers
@@ -103,18 +103,18 @@ class Chain:
             flows = rates[self.kinds]
             stays = np.maximum(1 - self._leaving @ rates / speed, 0)
             moves = self.sources, self.targets, flows / speed, stays
-            chances = np.repeat(self.start[:, None], len(run), axis=1)
-            spent, scratch = np.zeros_like(chances), np.empty_like(chances)
+            probabilities = np.repeat(self.start[:, None], len(run), axis=1)
+            spent, scratch = np.zeros_like(probabilities), np.empty_like(probabilities)
             for column, gap in enumerate(np.diff(times, prepend=0)):
                 pieces = math.ceil(speed * gap / _MOST_STEPS_AT_ONCE)
                 for _ in range(pieces):
                     weights, beyond = _poisson(speed * gap / pieces, self._depth)
-                    now, chances = chances, np.zeros_like(chances)
-                    uniformised(*moves, weights, beyond / speed, now, scratch, chances, spent)
-                found.chance[:, column, run] = states @ chances
+                    now, probabilities = probabilities, np.zeros_like(probabilities)
+                    uniformised(*moves, weights, beyond / speed, now, scratch, probabilities, spent)
+                found.probability[:, column, run] = states @ probabilities
                 found.time_spent[:, column, run] = states @ spent
                 if jumps.shape[0]:
-                    found.jump_rate[:, column, run] = jumps @ (flows * chances[self.sources])
+                    found.jump_rate[:, column, run] = jumps @ (flows * probabilities[self.sources])
                     found.jump_count[:, column, run] = jumps @ (flows * spent[self.sources])
         return found
 
@@ -152,7 +152,7 @@ def _steps(mean: Any, depth: int) -> Any:
 
 @lru_cache(maxsize=16)
 def _poisson(mean: float, depth: int) -> tuple[Floats, Floats]:
-    """The chance of each number of steps, and of more than it."""
+    """The probability of each number of steps, and of more than it."""
     counts, mode = np.arange(1, int(_steps(mean, depth))), int(mean)
     below = np.cumprod(counts[:mode][::-1] / mean)[::-1]
     weights = np.concatenate([below, [1.0], np.cumprod(mean / counts[mode:])])

@@ -31,9 +31,27 @@ _CHECKED_LEVELS = (np.arange(2000) + 0.5) / 2000
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class PhaseType(Distribution):
-    """Survival initial·exp(generator·t)·1. What a row of `generator` lacks of 0 is its exit rate.
+    """A phase-type distribution: the time that a Markov chain takes to leave its phases.
 
-    `error` is the greatest gap between its distribution function and the one it stands for.
+    Its survival function is initial·exp(generator·t)·1. `a + b` is one time and then the other.
+
+    Parameters
+    ----------
+    initial : sequence of float
+        The probability of starting in each phase.
+    generator : sequence of sequences of float
+        The rates between phases. What a row lacks of adding up to 0 is its exit rate.
+
+    Attributes
+    ----------
+    error : float
+        The greatest gap between its distribution function and the one it stands for.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> round(br.PhaseType.erlang(3, rate=0.5).mean, 6)
+    6.0
     """
 
     initial: Sequence[float]
@@ -43,7 +61,7 @@ class PhaseType(Distribution):
     _ranges: ClassVar = {}
 
     def __post_init__(self) -> None:
-        initial = _shares("initial", self.initial)
+        initial = _fractions("initial", self.initial)
         size = _checked_size(len(initial))
         rows = self.generator if isinstance(self.generator, list | tuple | np.ndarray) else ()
         table = [numbers("generator", row, REAL) for row in rows]
@@ -67,7 +85,20 @@ class PhaseType(Distribution):
 
     @classmethod
     def erlang(cls, phases: int, rate: float) -> PhaseType:
-        """So many phases one after another, each left at `rate`."""
+        """The Erlang distribution: phases one after another.
+
+        Parameters
+        ----------
+        phases : int
+            How many.
+        rate : float
+            The rate at which each is left.
+
+        Returns
+        -------
+        PhaseType
+            Its mean is phases/rate.
+        """
         rates = np.full(
             whole_number("phases", phases, most=MOST_PHASES), number("rate", rate, POSITIVE)
         )
@@ -75,7 +106,20 @@ class PhaseType(Distribution):
 
     @classmethod
     def approximating(cls, life: Distribution, phases: int = 8) -> PhaseType:
-        """At most `phases` with the mean of a Weibull, gamma or lognormal, and nearly its curve."""
+        """A phase-type distribution with the mean of another, and nearly its curve.
+
+        Parameters
+        ----------
+        life : Weibull, Gamma, LogNormal or Exponential
+            The distribution to approximate.
+        phases : int, default 8
+            The most phases to use, up to 50.
+
+        Returns
+        -------
+        PhaseType
+            Its `error` says how close it is.
+        """
         phases = whole_number("phases", phases, most=_MOST_FITTED_PHASES)
         if not isinstance(life, Weibull | Gamma | LogNormal | Exponential):
             raise InputError(f"give a Weibull, gamma or lognormal to approximate, not {life!r}.")
@@ -95,14 +139,31 @@ class PhaseType(Distribution):
 
     @classmethod
     def mixture(cls, parts: Sequence[PhaseType], weights: Sequence[float]) -> PhaseType:
-        """One of `parts`, chosen with the chances in `weights`."""
-        shares = _shares("weights", weights)
-        if not isinstance(parts, list | tuple) or len(parts) != len(shares):
-            raise InputError(f"parts must list {len(shares)} distributions, one for each weight.")
+        """One of several times, chosen at random.
+
+        Parameters
+        ----------
+        parts : sequence of PhaseType
+            The times.
+        weights : sequence of float
+            Their probabilities, which add up to 1.
+
+        Returns
+        -------
+        PhaseType
+            The mixture.
+        """
+        fractions = _fractions("weights", weights)
+        if not isinstance(parts, list | tuple) or len(parts) != len(fractions):
+            raise InputError(
+                f"parts must list {len(fractions)} distributions, one for each weight."
+            )
         _checked_size(sum(len(_checked(part).initial) for part in parts))
-        initial = [share * np.array(one.initial) for share, one in zip(shares, parts, strict=True)]
+        initial = [
+            fraction * np.array(one.initial) for fraction, one in zip(fractions, parts, strict=True)
+        ]
         generator = linalg.block_diag(*(part.generator for part in parts))
-        return _made(np.concatenate(initial), generator, shares @ [part.error for part in parts])
+        return _made(np.concatenate(initial), generator, fractions @ [part.error for part in parts])
 
     def __add__(self, other: PhaseType) -> PhaseType:
         """One time and then the other: a cold standby pair that is never repaired."""
@@ -113,14 +174,36 @@ class PhaseType(Distribution):
         return _made(initial, generator, self.error + other.error)
 
     def minimum(self, other: PhaseType) -> PhaseType:
-        """The shorter of two independent times: a series pair."""
+        """The shorter of two independent times: a series pair.
+
+        Parameters
+        ----------
+        other : PhaseType
+            The other time.
+
+        Returns
+        -------
+        PhaseType
+            The distribution of the minimum.
+        """
         _checked_size(len(self.initial) * len(_checked(other).initial))
         mine, theirs = np.eye(len(self.initial)), np.eye(len(other.initial))
         generator = np.kron(self.generator, theirs) + np.kron(mine, other.generator)
         return _made(np.kron(self.initial, other.initial), generator, self.error + other.error)
 
     def maximum(self, other: PhaseType) -> PhaseType:
-        """The longer of two independent times: a parallel pair that is never repaired."""
+        """The longer of two independent times: a parallel pair that is never repaired.
+
+        Parameters
+        ----------
+        other : PhaseType
+            The other time.
+
+        Returns
+        -------
+        PhaseType
+            The distribution of the maximum.
+        """
         both = self.minimum(other)
         generator = linalg.block_diag(both.generator, self.generator, other.generator)
         mine, theirs, size = (
@@ -135,13 +218,38 @@ class PhaseType(Distribution):
 
     @property
     def mean(self) -> float:
+        """The mean time."""
         chain, ended = self._chain()
         return float(chain.mean_time_to(ended)[0])
 
     def cdf(self, times: Any) -> Floats:
+        """The distribution function.
+
+        Parameters
+        ----------
+        times : array_like
+            Where to evaluate it.
+
+        Returns
+        -------
+        numpy.ndarray
+            The probability of having ended by each time.
+        """
         return self._solved(times)[0]
 
     def survival(self, times: Any) -> Floats:
+        """The survival function.
+
+        Parameters
+        ----------
+        times : array_like
+            Where to evaluate it.
+
+        Returns
+        -------
+        numpy.ndarray
+            The probability of lasting beyond each time.
+        """
         return self._solved(times)[1]
 
     @property
@@ -169,7 +277,7 @@ class PhaseType(Distribution):
         )
         chain, ended = self._chain()
         found = chain.transient(rising, np.array([ended, ~ended], float))
-        return np.minimum(found.chance[:, places, 0], 1)
+        return np.minimum(found.probability[:, places, 0], 1)
 
     def _scipy(self, stats: Any, **values: Any) -> Any:
         raise InputError(
@@ -187,11 +295,11 @@ def _made(initial: Any, generator: Any, error: Any = 0.0) -> PhaseType:
     return made
 
 
-def _shares(key: str, given: Any) -> Floats:
-    shares = numbers(key, given, SHARE)
-    if abs(shares.sum() - 1) > 1e-6:
-        raise InputError(f"{key} adds up to {shares.sum():g}, and must add up to 1.")
-    return shares / shares.sum()
+def _fractions(key: str, given: Any) -> Floats:
+    fractions = numbers(key, given, SHARE)
+    if abs(fractions.sum() - 1) > 1e-6:
+        raise InputError(f"{key} adds up to {fractions.sum():g}, and must add up to 1.")
+    return fractions / fractions.sum()
 
 
 def _checked(other: Any) -> PhaseType:

@@ -1,4 +1,4 @@
-"""Compiled solvers. They only add, multiply and divide, so small chances keep their digits."""
+"""Compiled solvers. They only add, multiply and divide, so small numbers keep their digits."""
 
 import math
 
@@ -19,22 +19,22 @@ def uniformised(
     waits: Table,
     now: Table,
     following: Table,
-    chances: Table,
+    probabilities: Table,
     spent: Table,
 ) -> None:
-    """Step `now` on, adding it by `weights` to `chances` and by `waits` to `spent`.
+    """Step `now` on, adding it by `weights` to `probabilities` and by `waits` to `spent`.
 
-    `jumps` and `stays` are the chances of one step. Each column is a draw.
+    `jumps` and `stays` are the probabilities of one step. Each column is a draw.
     """
     states, draws = now.shape
     for step in range(len(weights)):
         weight, wait = weights[step], waits[step]
         for state in range(states):
             for draw in range(draws):
-                chance = now[state, draw] if now[state, draw] > _NEGLIGIBLE else 0.0
-                chances[state, draw] += weight * chance
-                spent[state, draw] += wait * chance
-                following[state, draw] = stays[state, draw] * chance
+                probability = now[state, draw] if now[state, draw] > _NEGLIGIBLE else 0.0
+                probabilities[state, draw] += weight * probability
+                spent[state, draw] += wait * probability
+                following[state, draw] = stays[state, draw] * probability
         for jump in range(len(sources)):
             source, target = sources[jump], targets[jump]
             for draw in range(draws):
@@ -58,8 +58,8 @@ def mean_time(rates: Table, times: Table) -> float:
             if leaving == 0:
                 times[source] = math.inf
                 continue
-            share = rates[source, last] / leaving
-            times[source] += share * times[last]
+            fraction = rates[source, last] / leaving
+            times[source] += fraction * times[last]
             for target in range(last):
-                rates[source, target] += share * rates[last, target]
+                rates[source, target] += fraction * rates[last, target]
     return times[1] / rates[1, 0]

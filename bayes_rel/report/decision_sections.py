@@ -32,12 +32,12 @@ def _objective(decision: Decision, time_unit: str) -> str:
     return discounted + label[0].lower() + label[1:]
 
 
-def _percent(chance: float) -> str:
-    if 0.995 <= chance < 1:
+def _percent(probability: float) -> str:
+    if 0.995 <= probability < 1:
         # Rounded down, so that what falls short of a required level is not shown to meet it.
-        places = math.ceil(-math.log10(1 - chance) - 1e-9)
-        return f"{math.floor(chance * 10**places + 1e-6) / 10**places:.{places - 2}%}"
-    return "under 1%" if 0 < chance < 0.005 else f"{chance:.0%}"
+        places = math.ceil(-math.log10(1 - probability) - 1e-9)
+        return f"{math.floor(probability * 10**places + 1e-6) / 10**places:.{places - 2}%}"
+    return "under 1%" if 0 < probability < 0.005 else f"{probability:.0%}"
 
 
 def decision_answer(name: str, decision: Decision, time_unit: str) -> str:
@@ -60,10 +60,10 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
         "Option",
         "Mean",
         f"{100 * band.probability:g}% credible interval",
-        "Chance of being best",
+        "Probability of being best",
     ]
     if met:
-        header.append("Chance of meeting the requirement")
+        header.append("Probability of meeting the requirement")
     rows = []
     for place, option in enumerate(decision.options[:_MOST_ROWS]):
         texts = shown(band[place])
@@ -72,13 +72,13 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
             if band.upper[place] > band.lower[place]
             else MISSING
         )
-        chances = [decision.probability_best[place], *([met[place]] if met else [])]
+        probabilities = [decision.probability_best[place], *([met[place]] if met else [])]
         rows.append(
             [
                 f"{option:,.10g}" if isinstance(option, float) else str(option),
                 texts["mean"],
                 ends,
-                *map(_percent, chances),
+                *map(_percent, probabilities),
             ]
         )
     table = Table(
@@ -109,7 +109,7 @@ def _sureness(decision: Decision, unit: str) -> list[str]:
     place, objective = decision.options.index(decision.best), _objective(decision, unit)
     precision = precision_of(decision.objective[place])
     sentences = [
-        "The chance that this is the very best option is "
+        "The probability that this is the very best option is "
         f"{_percent(decision.probability_best[place])}, and that it is within "
         f"{NEARLY_BEST:.0%} of the best, {_percent(decision.probability_nearly_best or 0)}."
     ]

@@ -35,14 +35,14 @@ def precision_of(value: Value) -> float | None:
     return precision if precision > _ROUNDING * size else None
 
 
-def shown(value: Value, *, share: bool = False) -> dict[str, str]:
-    """A value's statistics as text. A `share` near 1 keeps the digits that tell it from 1."""
+def shown(value: Value, *, fraction: bool = False) -> dict[str, str]:
+    """A value's statistics as text. A `fraction` near 1 keeps the digits that tell it from 1."""
     precision = precision_of(value)
 
     def text(number: float) -> str:
-        if share and 0.9 < number < 1:
+        if fraction and 0.9 < number < 1:
             return rounded(number, min(precision or 1e-4, (1 - number) / (3 if precision else 100)))
-        return "1" if share and number == 1 else rounded(number, precision)
+        return "1" if fraction and number == 1 else rounded(number, precision)
 
     texts = {key: text(number) for key, number in value.to_dict().items()}
     return texts | {"mc_error": rounded(value.mc_error, value.mc_error)}

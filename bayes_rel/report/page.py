@@ -31,7 +31,24 @@ def write_report(
     title: str | None = None,
     time_unit: str | None = None,
 ) -> Path:
-    """Write a report of a study, or of a forecast, fits and decisions: one, a list, or by name."""
+    """Write a report as one self-contained HTML file.
+
+    Parameters
+    ----------
+    subject : Results, Forecast, Fit or Decision, or a list or mapping of the last three
+        What to report on, with one forecast at most. A mapping's keys name the fits and decisions.
+    path : str or path
+        The file to write.
+    title : str, optional
+        The report's heading.
+    time_unit : str, optional
+        The unit to show. By default, that of the study or of the fits' records.
+
+    Returns
+    -------
+    pathlib.Path
+        The file written.
+    """
     results = _results_of(subject)
     if title is not None:
         results = replace(results, title=text("title", title))

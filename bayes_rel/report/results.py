@@ -26,7 +26,17 @@ _PLAIN_MISFIT = 0.001
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """One model's posterior and its MLE, where each was asked for and exists."""
+    """One model's posterior and its MLE, where each was asked for and exists.
+
+    Attributes
+    ----------
+    posterior : Posterior or None
+        The Bayesian fit.
+    estimate : Estimate or None
+        The maximum-likelihood fit.
+    notes : tuple of str
+        Warnings from the fitting that neither holds.
+    """
 
     posterior: Posterior | None
     estimate: Estimate | None
@@ -34,7 +44,18 @@ class Fitted:
 
     @classmethod
     def with_estimate(cls, fit: Fit) -> Fitted:
-        """A fit, and beside a posterior the MLE from the same records."""
+        """A fit, and beside a posterior the MLE from the same records.
+
+        Parameters
+        ----------
+        fit : Posterior or Estimate
+            The fit.
+
+        Returns
+        -------
+        Fitted
+            Its `estimate` is None if there is no finite MLE.
+        """
         if isinstance(fit, Estimate):
             return cls(None, fit)
         assert isinstance(fit, Posterior)
@@ -52,6 +73,7 @@ class Fitted:
 
     @property
     def warnings(self) -> list[str]:
+        """The notes, both fits' warnings, and one for a plain misfit."""
         own = [text for fit in (self.posterior, self.estimate) if fit for text in fit.warnings]
         return list(dict.fromkeys([*self.notes, *own, *self._misfit]))
 
@@ -67,6 +89,18 @@ class Fitted:
         return [text] if p_value < _PLAIN_MISFIT else []
 
     def to_dict(self, probability: float = PROBABILITY) -> dict[str, Any]:
+        """This fit's part of results.json.
+
+        Parameters
+        ----------
+        probability : float, default 0.9
+            The probability of each interval.
+
+        Returns
+        -------
+        dict
+            The model, its warnings, and the results under "mle" and "bayes".
+        """
         return {
             "model": self.main.model.name,
             "warnings": self.warnings,
@@ -82,7 +116,25 @@ class Fitted:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Results:
-    """A study's fits and decisions by name, and its system's forecast if it has a system."""
+    """All that a study found, as `run_study` returns it.
+
+    Attributes
+    ----------
+    title, time_unit : str
+        The report's heading, and the unit of every time.
+    probability : float
+        The probability of each credible interval.
+    fits : mapping of str to Fitted
+        The fits by name.
+    forecast : Forecast or None
+        The system's results, if there is a system.
+    decisions : mapping of str to Decision
+        The decisions by name.
+    seed : int or None
+        The seed of the decisions, if there are any.
+    notes : tuple of str
+        Warnings about the study itself.
+    """
 
     title: str = "Reliability report"
     time_unit: str = ""
@@ -107,10 +159,18 @@ class Results:
             return {}
         names = {id(fitted.main): name for name, fitted in self.fits.items()}
         users = {user: names.get(id(fit), user) for user, fit in self.forecast.fits.items()}
-        return {users.get(name, name): share for name, share in self.forecast.band_sources.items()}
+        return {
+            users.get(name, name): fraction for name, fraction in self.forecast.band_sources.items()
+        }
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of results.json."""
+        """The content of results.json.
+
+        Returns
+        -------
+        dict
+            Ready for strict JSON: None for what is undefined, and "inf" for what is infinite.
+        """
         return strict(
             {
                 "format": FORMAT,
@@ -127,6 +187,13 @@ class Results:
         )
 
     def bands_csv(self) -> str:
+        """The content of bands.csv.
+
+        Returns
+        -------
+        str
+            A row for each curve and time, or only the header if there is no system.
+        """
         if self.forecast is None:
             return ",".join(["quantity", "time", *STATISTICS]) + "\n"
         return self.forecast.to_frame().to_csv(index=False, lineterminator="\n")

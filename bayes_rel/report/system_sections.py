@@ -25,7 +25,7 @@ _LEADING_ROWS = 12
 _MOST_LISTED = 1000
 _IMPORTANCE = {
     "Who is to blame (criticality importance)": (
-        {"failure_share": "Share of failures", "downtime_share": "Share of downtime"},
+        {"failure_share": "Fraction of failures", "downtime_share": "Fraction of downtime"},
         "Each outage is put down to the component or common cause whose event began it, and to "
         "the gates through which that reached the top.",
     ),
@@ -36,20 +36,21 @@ _IMPORTANCE = {
             "risk_achievement_worth": "RAW",
             "risk_reduction_worth": "RRW",
         },
-        "If an event could not happen, the chance of being down at the horizon would fall by the "
-        "Fussell–Vesely share, or by the factor RRW. If it were certain, the chance would rise by "
-        "the factor RAW. Birnbaum's measure is the difference between the two cases.",
+        "If an event could not happen, the probability of being down at the horizon would fall by "
+        "the Fussell–Vesely fraction, or by the risk reduction worth (RRW), a factor. If it were "
+        "certain, the probability would rise by the risk achievement worth (RAW), also a factor. "
+        "Birnbaum's measure is the difference between the two cases.",
     ),
 }
-# Below this, a chance of failure is drawn on a logarithmic scale.
+# Below this, a probability of failure is drawn on a logarithmic scale.
 _SMALL = 0.05
 # Reliability is 1 less unreliability, so below this it is rounding error.
 _NEXT_TO_NONE = 1e-13
 
 
-def phrase(value: Value, unit: str = "", *, share: bool = False) -> str:
+def phrase(value: Value, unit: str = "", *, fraction: bool = False) -> str:
     """'0.82 (90% credible interval 0.70 to 0.91)', or without one, the simulation's error."""
-    texts, unit = shown(value, share=share), f" {unit}".rstrip()
+    texts, unit = shown(value, fraction=fraction), f" {unit}".rstrip()
     if value.upper > value.lower:
         band = (
             f"{100 * value.probability:g}% credible interval {texts['lower']} to {texts['upper']}"
@@ -68,18 +69,20 @@ def system_answer(forecast: Forecast, time_unit: str) -> list[str]:
     if "reliability" in values:
         name = "unreliability" if values["unreliability"].mean < _SMALL else "reliability"
         event = "fails" if name == "unreliability" else "does not fail"
-        chance = phrase(values[name], share=True)
+        probability = phrase(values[name], fraction=True)
         if values["reliability"].mean < _NEXT_TO_NONE:
-            chance = "too small for this method to tell from 0"
-        sentences.append(f"The chance that the system {event} within {period} is {chance}.")
+            probability = "too small for this method to tell from 0"
+        sentences.append(
+            f"The probability that the system {event} within {period} is {probability}."
+        )
         if forecast.plug_in and name in (point := at_horizon(forecast.plug_in)):
-            text = shown(replace(values[name], mean=point[name].mean), share=True)
+            text = shown(replace(values[name], mean=point[name].mean), fraction=True)
             sentences.append(
                 f"The point estimates alone would give {text['mean']}, with no interval."
             )
     elif "availability" in values:
-        chance = phrase(values["availability"], share=True)
-        sentences.append(f"The chance that the system is up at {period} is {chance}.")
+        probability = phrase(values["availability"], fraction=True)
+        sentences.append(f"The probability that the system is up at {period} is {probability}.")
     for name, value in values.items():
         if QUANTITIES[name].subject:
             sentences.append(_sentence(QUANTITIES[name], value, time_unit))
@@ -90,7 +93,7 @@ def _sentence(quantity: Quantity, value: Value, time_unit: str) -> str:
     verb, unit = "is", time_unit if quantity.is_duration else ""
     if quantity.is_long_tailed and value.upper > value.lower:
         verb, value = "has a posterior median of", replace(value, mean=value.median, mc_error=0.0)
-    return f"{quantity.subject} {verb} {phrase(value, unit, share=quantity.is_probability)}."
+    return f"{quantity.subject} {verb} {phrase(value, unit, fraction=quantity.is_probability)}."
 
 
 def tree_section(forecast: Forecast) -> Section:
@@ -129,13 +132,13 @@ def _imported(forecast: Forecast) -> list[ImportedEvent]:
 
 
 def sources_section(results: Results) -> Section | None:
-    shares = dict(list(results.band_sources.items())[:_LEADING_ROWS])
-    if not shares:
+    fractions = dict(list(results.band_sources.items())[:_LEADING_ROWS])
+    if not fractions:
         return None
-    first, rest = next(iter(shares)), 1 - sum(results.band_sources.values())
+    first, rest = next(iter(fractions)), 1 - sum(results.band_sources.values())
     text = [
-        f"More data on {first} would narrow the band most: it accounts for {shares[first]:.0%} of "
-        "the variance of reliability at the horizon."
+        f"More data on {first} would narrow the band most: it accounts for "
+        f"{fractions[first]:.0%} of the variance of reliability at the horizon."
     ]
     if rest > 0.1:
         text.append(
@@ -144,7 +147,9 @@ def sources_section(results: Results) -> Section | None:
     return Section(
         "What widens the band (Sobol indices)",
         text,
-        figures=[figure(_bars("", "Share of the band's variance", shares), "")],
+        figures=[
+            figure(_bars("", "Fraction of the variance (first-order Sobol index)", fractions), "")
+        ],
     )
 
 
@@ -165,11 +170,11 @@ def bands_section(forecast: Forecast, results: Results) -> Section:
     rows = []
     for name, value in values.items():
         quantity = QUANTITIES[name]
-        texts = shown(value, share=quantity.is_probability)
+        texts = shown(value, fraction=quantity.is_probability)
         band = f"{texts['lower']} to {texts['upper']}" if value.upper > value.lower else MISSING
         row = [quantity.label, texts["mean"], band, texts["mc_error"]]
         if name in point:
-            row.append(shown(point[name], share=quantity.is_probability)["mean"])
+            row.append(shown(point[name], fraction=quantity.is_probability)["mean"])
         elif point:
             row.append(MISSING)
         rows.append(row)
@@ -212,9 +217,9 @@ def importance_section(forecast: Forecast) -> Section | None:
         if len(rows) > _LEADING_ROWS:
             folded.append(Table(f"{title}: the others", header, rows[_LEADING_ROWS:]))
     if (cut_sets := forecast.cut_sets) is not None:
-        rows = [[", ".join(names), _brief(chance)] for names, chance in cut_sets.leading]
-        header, order = ["Events", "Chance at the horizon"], "likeliest"
-        if not any(chance for _, chance in cut_sets.leading):
+        rows = [[", ".join(names), _brief(probability)] for names, probability in cut_sets.leading]
+        header, order = ["Events", "Probability at the horizon"], "likeliest"
+        if not any(probability for _, probability in cut_sets.leading):
             header, order, rows = header[:1], "smallest", [row[:1] for row in rows]
         title = f"The {order} of {counted(cut_sets.count, 'minimal cut set')}"
         folded.append(Table(title, header, rows))
@@ -224,7 +229,7 @@ def importance_section(forecast: Forecast) -> Section | None:
 def _brief(value: Value | None) -> str:
     if value is None:
         return MISSING
-    texts = shown(value, share=True)
+    texts = shown(value, fraction=True)
     banded = value.upper > value.lower
     return f"{texts['mean']} ({texts['lower']} to {texts['upper']})" if banded else texts["mean"]
 

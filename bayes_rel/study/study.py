@@ -28,9 +28,21 @@ from bayes_rel.workers import connected
 
 
 def run_study(path: PathLike, output: PathLike | None = None, *, scheduler: Any = None) -> Results:
-    """Run a study file. With `output`, write the report, results and fits to that folder.
+    """Run a study file: its fits, its system and its decisions.
 
-    `scheduler` is a Dask Client, or an address, in place of the study's own.
+    Parameters
+    ----------
+    path : str or path
+        The study's TOML file.
+    output : str or path, optional
+        A folder to write the report, results and fits to.
+    scheduler : str or dask.distributed.Client, optional
+        A Dask cluster, in place of the study's own.
+
+    Returns
+    -------
+    Results
+        All that the study found. Its warnings are also issued as `BayesRelWarning`.
     """
     results = Study.read(path).run(output, scheduler)
     warn_caller(results.warnings)

@@ -36,7 +36,8 @@ def evaluate(plant: Plant, settings: Settings) -> Outcome:
                 outcome = solve(plant, settings, FULL)
     notes = [
         f"{label} is a phase-type approximation, whose distribution function is off by up to "
-        f"{one.error:.2g}. That error is not in the bands, and may be large beside a small chance."
+        f"{one.error:.2g}. That error is not in the credible bands, and may be large beside a "
+        "small probability."
         for label, one in plant.draws.phase_types.items()
         if one.error
     ]

@@ -135,10 +135,10 @@ class Plant:
                             f"the groups of {member.name!r} take more than all of its failure "
                             "rate. Lower their factors."
                         )
-        for member, share in kept.items():
+        for member, fraction in kept.items():
             process = self.parts[member].process
-            wears = [replace(w, factor=w.factor * np.maximum(share, 0)) for w in process.wears]
-            self.parts[member] = replace(self.parts[member], process=replace(process, wears=wears))
+            modes = [replace(w, factor=w.factor * np.maximum(fraction, 0)) for w in process.wears]
+            self.parts[member] = replace(self.parts[member], process=replace(process, wears=modes))
 
 
 @contextmanager

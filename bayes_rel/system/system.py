@@ -24,7 +24,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class System(Structure):
-    """The system is down while `top` is."""
+    """A repairable system, which is down while `top` is.
+
+    Parameters
+    ----------
+    top : Component, group or gate
+        The top event of its fault tree or reliability block diagram.
+    common_cause : CommonCause or a sequence of them, optional
+        Failures that strike several components at once.
+    overhaul : Overhaul, optional
+        Planned stops of the whole plant.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> pump = br.Component("a", br.Exponential(mean=1000))
+    >>> forecast = br.System(br.parallel(pump, pump.like("b"))).simulate(1000)
+    >>> round(forecast.reliability[-1].mean, 3)
+    0.6
+    """
 
     def simulate(
         self,
@@ -45,6 +63,49 @@ class System(Structure):
         event_limit: int = Settings.event_limit,
         **unknown: object,
     ) -> Forecast:
+        """Forecast reliability, availability, hazard and expected failures, with credible bands.
+
+        The keywords are the keys of a study's [simulation].
+
+        Parameters
+        ----------
+        horizon : float
+            How far ahead, from today.
+        times : array_like, optional
+            Rising times at which the curves are given. By default, 50 even steps.
+        draws : int, default 1000
+            The number of posterior draws.
+        replications : int, optional
+            Histories for each draw. By default, as many as the bands need.
+        method : str, default "auto"
+            Or "simulate", "exact", "importance-sampling" or "splitting". A method asked for by name
+            is used or refused.
+        seed : int, optional
+            Makes the result repeatable. By default, a fresh one.
+        probability : float, default 0.9
+            The probability of each credible interval.
+        workers : int, optional
+            The number of threads. By default, one for each core.
+        scheduler : str or dask.distributed.Client, optional
+            A Dask cluster to run on.
+        crews : int, optional
+            How many repairs can go on at one time. By default, any number.
+        age_while_down : bool, default False
+            Whether working components run on while the system is down.
+        mttf : bool, default False
+            Whether to find the mean time to the first system failure too.
+        mttf_horizons : float, default 1000
+            For the MTTF, histories run on for so many horizons at most.
+        event_limit : int, default 10,000,000
+            The most events in one history.
+        **unknown
+            Any other keyword is refused with an `InputError` that suggests the nearest.
+
+        Returns
+        -------
+        Forecast
+            The results. Its warnings are also issued as `BayesRelWarning`.
+        """
         known_keys(unknown, [key for key in keywords(Settings) if key != "horizon"])
         settings = Settings(
             horizon=horizon,
@@ -79,8 +140,28 @@ class System(Structure):
     ) -> Events:
         """Simulated histories as an events table, each from its own draw, in operating time.
 
-        The system's rows are its failures, with the culprit as `mode`, and its overhauls as `pm`.
-        With `component`, the rows are that component's own.
+        Parameters
+        ----------
+        count : int
+            The number of histories.
+        horizon : float
+            The length of each.
+        component : str, optional
+            Give this component's own rows, in place of the system's.
+        seed : int, optional
+            Makes the result repeatable. By default, a fresh one.
+        crews : int, optional
+            How many repairs can go on at one time. By default, any number.
+        age_while_down : bool, default False
+            Whether working components run on while the system is down.
+        event_limit : int, default 10,000,000
+            The most events in one history.
+
+        Returns
+        -------
+        Events
+            The system's rows are its failures, with the culprit as `mode`, and its overhauls as
+            `pm`.
         """
         settings = Settings(
             horizon=horizon,
@@ -94,5 +175,16 @@ class System(Structure):
         return histories.as_events(histories.journal(plant, settings, component))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the fault tree."""
+        """Draw the fault tree.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         return tree_chart(self.top).plot(ax)

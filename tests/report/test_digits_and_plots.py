@@ -23,7 +23,7 @@ from bayes_rel.report.digits import shown
     ],
 )
 def test_digits_follow_the_precision_that_a_number_has(numbers, share, expected):
-    texts = shown(br.Value(*numbers), share=share)
+    texts = shown(br.Value(*numbers), fraction=share)
     assert [texts[key] for key in ("mean", "lower", "upper")] == expected
 
 

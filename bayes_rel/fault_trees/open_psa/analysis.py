@@ -21,22 +21,22 @@ from bayes_rel.fault_trees.open_psa.model import BasicEvent
 _SHOWN = 10
 
 
-def chance_of(event: BasicEvent, values: Values) -> Any:
+def probability_of(event: BasicEvent, values: Values) -> Any:
     """A draw outside 0 to 1 is moved to the nearer end. A mean outside is a mistake."""
     if event.expression is None:
         raise event.tag.error(f"the basic event {event.name!r} has no probability. Give it one.")
-    chance = values(event.expression) * (values(event.share) if event.share else 1)
-    if np.isnan(chance).any() or not (values.are_drawn or 0 <= chance.item() <= 1):
+    probability = values(event.expression) * (values(event.fraction) if event.fraction else 1)
+    if np.isnan(probability).any() or not (values.are_drawn or 0 <= probability.item() <= 1):
         raise event.tag.error(
-            f"the probability of {event.name!r} is {np.mean(chance):g}, and must be from 0 to 1. "
-            "Correct its expression."
+            f"the probability of {event.name!r} is {np.mean(probability):g}, and must be from "
+            "0 to 1. Correct its expression."
         )
-    return np.clip(chance, 0, 1)
+    return np.clip(probability, 0, 1)
 
 
-def chances_of(events: Sequence[BasicEvent], values: Values) -> Floats:
+def probabilities_of(events: Sequence[BasicEvent], values: Values) -> Floats:
     """A row for each event, and a column for each draw, or one if nothing is drawn."""
-    rows = [chance_of(event, values) for event in events]
+    rows = [probability_of(event, values) for event in events]
     table = np.empty((len(rows), max((np.size(row) for row in rows), default=1)))
     for place, row in enumerate(rows):
         table[place] = row
@@ -50,7 +50,7 @@ class TreeAnalysis:
     top: str
     time: float
     _diagram: Diagram
-    _chances: Floats
+    _probabilities: Floats
     _interval: float
 
     def _value(self, draws: Floats) -> Value:
@@ -61,16 +61,17 @@ class TreeAnalysis:
 
     @cached_property
     def probability(self) -> Value:
-        return self._value(self._diagram.probability(self._chances))
+        """The probability of the top event."""
+        return self._value(self._diagram.probability(self._probabilities))
 
     @cached_property
     def cut_sets(self) -> CutSets | None:
-        """None if the tree is not coherent."""
-        return cut_sets(self._diagram, self._chances, self._interval)
+        """The minimal cut sets. None if the tree is not coherent."""
+        return cut_sets(self._diagram, self._probabilities, self._interval)
 
     @cached_property
     def _measured(self) -> tuple[dict[str, dict[str, Floats]], list[str]]:
-        return self._diagram.importance(self._chances)
+        return self._diagram.importance(self._probabilities)
 
     @cached_property
     def importance(self) -> dict[str, dict[str, Value]]:
@@ -84,10 +85,17 @@ class TreeAnalysis:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What the importance measures leave out."""
         return tuple(self._measured[1])
 
     def to_dict(self) -> dict[str, Any]:
-        """The means, as `bayes-rel tree --json` prints them."""
+        """The means, as `bayes-rel tree --json` prints them.
+
+        Returns
+        -------
+        dict
+            The probability, cut sets, importance measures and warnings.
+        """
         sets = self.cut_sets
         return {
             "probability": self.probability.mean,
@@ -100,8 +108,8 @@ class TreeAnalysis:
             "time": self.time,
             "leading_cut_sets": sets
             and [
-                {"events": list(names), "probability": chance and chance.mean}
-                for names, chance in sets.leading
+                {"events": list(names), "probability": probability and probability.mean}
+                for names, probability in sets.leading
             ],
             "warnings": list(self.warnings),
         }

@@ -21,10 +21,10 @@ def part_of(group: Tag, kind: str) -> Tag:
     return found[0]
 
 
-def shares(
+def fractions(
     group: Tag, size: int, parse: Callable[[Tag], Expression]
 ) -> Iterator[tuple[tuple[int, ...], Expression]]:
-    """Each set of members, with its event's share of a member's whole probability."""
+    """Each set of members, with its event's fraction of a member's whole probability."""
     model = group["model"]
     if model not in _MODELS:
         raise group.error(f"unknown common-cause model {model!r}. {suggestion(model, _MODELS)}")
@@ -52,10 +52,10 @@ def shares(
             f"the group {group['name']!r} expands into over {MOST_EVENTS:,} events. Split it, or "
             "use the beta-factor model."
         )
-    for k, share in by_size.items():
+    for k, fraction in by_size.items():
         # A phi factor belongs to each set of its size. The others are spread over those sets.
         sets = 1 if model == "phi-factor" else math.comb(size - 1, k - 1)
-        each = of("div", share, constant(sets, group))
+        each = of("div", fraction, constant(sets, group))
         yield from ((members, each) for members in itertools.combinations(range(size), k))
 
 

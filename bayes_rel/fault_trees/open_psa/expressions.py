@@ -53,7 +53,7 @@ def _periodic_test(*arguments: Any) -> Any:
     def down_after(span: Any, down: Any) -> Any:
         return (1 - down) * -np.expm1(-rate * span) + down * (1 - working_again(span))
 
-    # From one test to the next, the chance of being down is a linear map.
+    # From one test to the next, the probability of being down is a linear map.
     gain, slope = down_after(period, 0), np.exp(-rate * period) - working_again(period)
     cycles = np.maximum(tests - 1, 0)
     series = np.where(slope == 1, cycles, (1 - slope**cycles) / (1 - slope))
@@ -129,14 +129,18 @@ def _beta(a: Any, b: Any) -> Any:
 def _histogram(*arguments: Any) -> Any:
     table = np.array(np.broadcast_arrays(*map(np.atleast_1d, arguments)))
     edges, weights = np.vstack([table[:1], table[1::2]]), table[2::2]
-    shares, widths = weights / weights.sum(axis=0), np.diff(edges, axis=0)
-    before = shares.cumsum(axis=0) - shares
+    fractions, widths = weights / weights.sum(axis=0), np.diff(edges, axis=0)
+    before = fractions.cumsum(axis=0) - fractions
 
     def quantile(u: Any) -> Any:
-        filled = np.where(shares > 0, np.clip((u - before) / shares, 0, 1), u > before)
+        filled = np.where(fractions > 0, np.clip((u - before) / fractions, 0, 1), u > before)
         return edges[0] + (filled * widths).sum(axis=0)
 
-    return (widths > 0) & (shares >= 0), (shares * (edges[1:] - widths / 2)).sum(axis=0), quantile
+    return (
+        (widths > 0) & (fractions >= 0),
+        (fractions * (edges[1:] - widths / 2)).sum(axis=0),
+        quantile,
+    )
 
 
 _DEVIATES: dict[str, tuple[Any, tuple[int, ...]]] = {

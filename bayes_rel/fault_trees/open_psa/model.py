@@ -29,12 +29,12 @@ _CONNECTIVES = ("and", "or", "not", "nand", "nor", "xor", "iff", "imply", "atlea
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BasicEvent:
-    """Its probability is `expression`, times `share` if it comes from a common-cause group."""
+    """Its probability is `expression`, times `fraction` if it comes from a common-cause group."""
 
     name: str
     tag: Tag
     expression: Expression | None
-    share: Expression | None = None
+    fraction: Expression | None = None
 
 
 class _Definition(NamedTuple):
@@ -165,9 +165,9 @@ class Model:
             members = self._members[definition]
             whole = parse(common_cause.part_of(tag, "distribution").holding(1)[0])
             causes: list[list[BasicEvent]] = [[] for _ in members]
-            for struck, share in common_cause.shares(tag, len(members), parse):
+            for struck, fraction in common_cause.fractions(tag, len(members), parse):
                 label = " ".join(members[index].name for index in struck)
-                event = BasicEvent(f"[{label}]" if struck[1:] else label, tag, whole, share)
+                event = BasicEvent(f"[{label}]" if struck[1:] else label, tag, whole, fraction)
                 for index in struck:
                     causes[index].append(event)
             built |= {one: at_least(1, own) for one, own in zip(members, causes, strict=True)}

@@ -41,7 +41,45 @@ _NEEDS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CommonCause:
-    """Failures that strike several members at once. docs/systems.md gives each model."""
+    """Common-cause failures, which strike several members at once.
+
+    Under a shock model, each working member fails at a shock with probability P, independently:
+
+        constant          P = p
+        accumulating      P = p^(1/n), at the member's n-th shock since its last repair
+        worsening         P = p^(1/n), at the n-th shock of the history
+        age-exponential   P = 1 − exp(−a·virtual age)
+        age-rational      P = 1 − a/(virtual age + b), kept within 0 and 1
+
+    The parametric models, "beta-factor", "mgl" and "alpha-factor", split the members' one constant
+    failure rate among events of each size.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results. No two things in a system may have the same.
+    members : sequence of Component
+        Those that it strikes. Groups may overlap.
+    model : str, optional
+        One of the models above; "constant" by default.
+    fit : Fit, optional
+        A common-cause fit, in place of `model`.
+    shock_rate : float or Distribution, optional
+        The rate of shocks. Under a parametric model, the rate of events that strike two or more, on
+        top of the members' own failures.
+    lethal_rate : float or Distribution, optional
+        The rate of shocks that fail every member.
+    p, a, b : float or Distribution, optional
+        The numbers of the shock models.
+    beta : float or Distribution, optional
+        The beta factor: the fraction of a member's failures that strike the whole group.
+    alphas : sequence, optional
+        The alpha factors, one for each size of event, adding up to 1.
+    letters : sequence, optional
+        The multiple Greek letters β, γ, …, one fewer than the members.
+    staggered : bool, default False
+        Whether the alpha factors are for staggered testing.
+    """
 
     name: str
     members: Sequence[Component]
@@ -62,7 +100,7 @@ class CommonCause:
         text("name", self.name)
         set_fields(self, members=members("members", self.members))
         check_given(self, lambda key, value: uncertain_number(key, value, _NUMBERS[key]), *_NUMBERS)
-        check_given(self, self._shares, "alphas", "letters")
+        check_given(self, self._fractions, "alphas", "letters")
         check_given(self, flag, "staggered")
         if self.fit is not None and (self.model is not None or not isinstance(self.fit, Fit)):
             raise InputError("fit must be a common-cause fit, and stands in place of model.")
@@ -81,15 +119,15 @@ class CommonCause:
         if self._is_parametric and len(self.members) < 2:
             raise InputError(f"{what} needs at least two members. Add one.")
 
-    def _shares(self, key: str, given: Any) -> tuple[Uncertain, ...]:
+    def _fractions(self, key: str, given: Any) -> tuple[Uncertain, ...]:
         count = len(self.members) - (key == "letters")
         if not isinstance(given, list | tuple) or len(given) != count:
             raise InputError(f"{key} must list {count} numbers for {len(self.members)} members.")
-        shares = tuple(uncertain_number(f"each of {key}", one, SHARE) for one in given)
-        known = [share for share in shares if not isinstance(share, Distribution)]
+        fractions = tuple(uncertain_number(f"each of {key}", one, SHARE) for one in given)
+        known = [fraction for fraction in fractions if not isinstance(fraction, Distribution)]
         if key == "alphas" and len(known) == count and abs(sum(known) - 1) > 0.005:
             raise InputError(f"alphas add up to {sum(known):g}, and must add up to 1.")
-        return shares
+        return fractions
 
     @property
     def _is_parametric(self) -> bool:
@@ -102,8 +140,8 @@ class CommonCause:
 class Shocks(NamedTuple):
     """A group under each draw.
 
-    Where `sizes` is given, a shock strikes k members at random with chance sizes[:, k − 1].
-    `taken` is the share of each member's own failure rate that the shocks stand for.
+    Where `sizes` is given, a shock strikes k members at random with probability sizes[:, k − 1].
+    `taken` is the fraction of each member's own failure rate that the shocks stand for.
     """
 
     model: str
@@ -124,8 +162,8 @@ def shocks_of(group: CommonCause, draws: Draws, processes: Sequence[FailureProce
         rate, lethal_rate, p, a, b = map(number, ("shock_rate", "lethal_rate", "p", "a", "b"))
         return Shocks(group.model or "", rate, lethal_rate, p, a, b)
 
-    size, shares = len(group.members), _multiplicity(group, draws).shares
-    events = np.broadcast_to(size * shares / np.arange(1, size + 1), (draws.count, size)).copy()
+    size, fractions = len(group.members), _multiplicity(group, draws).shares
+    events = np.broadcast_to(size * fractions / np.arange(1, size + 1), (draws.count, size)).copy()
     events[:, 0] = 0
     multiple = events.sum(axis=1)
     sizes = events / np.where(multiple > 0, multiple, 1)[:, None]
@@ -133,7 +171,7 @@ def shocks_of(group: CommonCause, draws: Draws, processes: Sequence[FailureProce
         rate = number("shock_rate") * (multiple > 0)
         return Shocks("sized", rate, number("lethal_rate"), sizes=sizes)
     rate = multiple * _common_rate(processes)
-    return Shocks("sized", rate, number("lethal_rate"), sizes=sizes, taken=1 - shares[:, 0])
+    return Shocks("sized", rate, number("lethal_rate"), sizes=sizes, taken=1 - fractions[:, 0])
 
 
 def _multiplicity(group: CommonCause, draws: Draws) -> Multiplicity:

@@ -49,10 +49,74 @@ Time = Distribution | Fit | float
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Component(Element):
-    """One component. `life` is a fit, or the distribution of a new one's life.
+    """One component: how it fails, and how it is repaired, maintained and tested.
 
     Components that use one fit, or one distribution object for an uncertain number, share its
-    draws. docs/study-file.md explains each setting.
+    draws. docs/systems.md gives the rules.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results. No two things in a system may have the same.
+    life : Distribution or Fit
+        A fit, or the distribution of a new component's life.
+    unit : str, optional
+        Start from this unit of the fit, as its record leaves it. By default it starts new.
+    covariates : mapping, optional
+        Its values of the fit's covariates.
+    age : float or Distribution, optional
+        Start as if it had run this long with no work done. Not with `unit`.
+    dormant_life : Distribution or Fit, optional
+        Its life as a warm spare.
+    repair_time : float, Distribution or Fit, optional
+        How long corrective maintenance takes. Without it, it is never repaired.
+    repair : str, optional
+        What a repair does, where no fit says: "renewal" (the default), "minimal", "kijima1",
+        "kijima2", "ara", "ari", "brown-proschan" or "markov-switching".
+    rho : float or Distribution, optional
+        The restoration factor of "kijima1", "kijima2", "ara" or "ari". Alone, it means "kijima1".
+    memory : float, optional
+        How many past intervals "ara" or "ari" acts on.
+    p : float or Distribution, optional
+        The probability that a "brown-proschan" repair is perfect.
+    p_after_perfect, p_after_minimal : float or Distribution, optional
+        The probability that a "markov-switching" repair is perfect, by what the last one was.
+    repairable, decay : float or Distribution, optional
+        The j-th failure is repairable with probability repairable·decay^(j − 1).
+    replace_at_failure : int, optional
+        Replace it at every n-th failure.
+    priority : float, optional
+        Its place in the queue for crews, lowest first. Without it, last.
+    pm_every : float or Distribution, optional
+        The operating time between preventive maintenance (PM) actions.
+    pm_after_failures : int, optional
+        Do PM straight after the repair of so many failures.
+    pm_time : float, Distribution or Fit, optional
+        How long PM takes; 0 by default.
+    pm : str, optional
+        What PM does: "renewal", "minimal", "kijima1", "kijima2", "ara", "ari", "eem-age" or
+        "eem-intensity". By default it has its fitted effect, or renews a `life` given by hand.
+    rho_pm : float or Distribution, optional
+        The restoration factor of PM. Alone, it means "kijima1".
+    pm_type : str, optional
+        Which of the fit's PM types it gets.
+    severity : float or Distribution, optional
+        The severity of the environment, at least 1, for "eem-age" and "eem-intensity".
+    test_every : float or Distribution, optional
+        The interval of proof tests. With it, failures stay hidden until a test.
+    first_test : float or Distribution, optional
+        The time of the first test; by default `test_every`.
+    test_time : float, Distribution or Fit, optional
+        How long a test keeps it out; 0 by default.
+    test_failure_probability : float or Distribution, optional
+        The probability that a test breaks it.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> pump = br.Component("pump", br.Weibull(shape=2, scale=8000), rho=0.6, repair_time=48)
+    >>> pump.like("spare", repair_time=24).rho
+    0.6
     """
 
     name: str
@@ -108,8 +172,19 @@ class Component(Element):
     def like(self, name: str, **changes: Any) -> Component:
         """Another of this type, with the same draws and all settings but `unit` and `age`.
 
-        A new `repair` or `pm` drops the numbers that it has no use for, and a new life the
-        covariates. Other `covariates` are added to these.
+        Parameters
+        ----------
+        name : str
+            The new component's name.
+        **changes
+            Any arguments of `Component`, in place of this one's. A new `repair` or `pm` drops the
+            numbers that it has no use for, and a new `life` that takes no covariates drops those.
+            Other `covariates` are added to this one's.
+
+        Returns
+        -------
+        Component
+            The new component.
         """
         fresh: dict[str, Any] = {"name": name, "unit": None, "age": None}
         fresh |= dict.fromkeys(repairs.unused_by(changes))
@@ -182,8 +257,8 @@ def drawn_time(component: Any, draws: Draws, key: str) -> Law:
 def life_process(life: Distribution | Fit, draws: Draws, label: str, **item: Any) -> FailureProcess:
     """A fitted process, or one that repair and PM renew."""
     if isinstance(life, Distribution):
-        wear = FailureMode(draws.law(life, label), pm={"": RENEWAL})
-        return FailureProcess(draws.count, [wear], repair_fitted=False)
+        mode = FailureMode(draws.law(life, label), pm={"": RENEWAL})
+        return FailureProcess(draws.count, [mode], repair_fitted=False)
     process = draws.process(life, label, **item)
     if not isinstance(process, FailureProcess):
         raise InputError(

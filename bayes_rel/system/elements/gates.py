@@ -41,6 +41,7 @@ class Gate(Element):
 
     @property
     def kind(self) -> str:
+        """ "or", "and" or "atleast", as the threshold makes it."""
         if self.threshold == 1:
             return "or"
         return "and" if self.threshold == len(self.inputs) else "atleast"
@@ -52,35 +53,102 @@ class Gate(Element):
 
 
 class Or(Gate):
-    """Down when any input is down."""
+    """A fault-tree gate that is down when any input is down.
+
+    Parameters
+    ----------
+    *inputs : Component, group or gate
+        The events that it combines.
+    name : str, optional
+        A named gate has importance measures of its own.
+    """
 
     def __init__(self, *inputs: Element, name: str | None = None) -> None:
         super().__init__(1, *inputs, name=name)
 
 
 class And(Gate):
-    """Down when all inputs are down."""
+    """A fault-tree gate that is down when all inputs are down.
+
+    Parameters
+    ----------
+    *inputs : Component, group or gate
+        The events that it combines.
+    name : str, optional
+        A named gate has importance measures of its own.
+    """
 
     def __init__(self, *inputs: Element, name: str | None = None) -> None:
         super().__init__(len(inputs), *inputs, name=name)
 
 
 class AtLeast(Gate):
-    """`AtLeast(2, a, b, c)` is down when two or more inputs are down."""
+    """A voting gate: `AtLeast(2, a, b, c)` is down when two or more inputs are down.
+
+    Parameters
+    ----------
+    threshold : int
+        How many inputs must be down.
+    *inputs : Component, group or gate
+        The events that it combines.
+    name : str, optional
+        A named gate has importance measures of its own.
+    """
 
 
 def series(*blocks: Element, name: str | None = None) -> Gate:
-    """Blocks that must all work."""
+    """Blocks of a reliability block diagram that must all work.
+
+    Parameters
+    ----------
+    *blocks : Component, group or gate
+        The blocks.
+    name : str, optional
+        A named gate has importance measures of its own.
+
+    Returns
+    -------
+    Gate
+        An `Or` of their failures.
+    """
     return Or(*blocks, name=name)
 
 
 def parallel(*blocks: Element, name: str | None = None) -> Gate:
-    """Blocks of which one must work."""
+    """Blocks of a reliability block diagram of which one must work.
+
+    Parameters
+    ----------
+    *blocks : Component, group or gate
+        The blocks.
+    name : str, optional
+        A named gate has importance measures of its own.
+
+    Returns
+    -------
+    Gate
+        An `And` of their failures.
+    """
     return And(*blocks, name=name)
 
 
 def k_of_n(needed: int, *blocks: Element, name: str | None = None) -> Gate:
-    """Blocks of which `needed` must work."""
+    """Blocks of a reliability block diagram of which `needed` must work.
+
+    Parameters
+    ----------
+    needed : int
+        How many of the n blocks must work.
+    *blocks : Component, group or gate
+        The blocks.
+    name : str, optional
+        A named gate has importance measures of its own.
+
+    Returns
+    -------
+    Gate
+        An `AtLeast` of n − needed + 1 of their failures.
+    """
     needed = whole_number("the number of blocks needed", needed, most=max(len(blocks), 1))
     return AtLeast(len(blocks) - needed + 1, *blocks, name=name)
 

@@ -13,7 +13,7 @@ from bayes_rel.band import PROBABILITY
 from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.fault_trees.diagram import Diagram
 from bayes_rel.fault_trees.logic import Formula
-from bayes_rel.fault_trees.open_psa.analysis import TreeAnalysis, chance_of, chances_of
+from bayes_rel.fault_trees.open_psa.analysis import TreeAnalysis, probabilities_of, probability_of
 from bayes_rel.fault_trees.open_psa.expressions import TIME, Expression, Values
 from bayes_rel.fault_trees.open_psa.model import BasicEvent, Model
 from bayes_rel.files import PathLike
@@ -29,7 +29,20 @@ MISSION_TIME = 8760.0
 
 
 def read_open_psa(*paths: PathLike, top: str | None = None) -> FaultTree:
-    """The fault tree in the files of one Open-PSA model. `top` chooses among several."""
+    """Read a fault tree in the Open-PSA Model Exchange Format.
+
+    Parameters
+    ----------
+    *paths : str or path
+        The files of one model.
+    top : str, optional
+        The top gate, where the model has several.
+
+    Returns
+    -------
+    FaultTree
+        The tree, to analyse by itself or to use in a `System`.
+    """
     if not paths or not all(isinstance(path, str) or hasattr(path, "__fspath__") for path in paths):
         raise InputError("read_open_psa takes the path of each file. Give at least one.")
     model = Model(paths)
@@ -42,7 +55,13 @@ def read_open_psa(*paths: PathLike, top: str | None = None) -> FaultTree:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FaultTree:
-    """What `read_open_psa` returns."""
+    """A fault tree, as `read_open_psa` returns it.
+
+    Attributes
+    ----------
+    top : str
+        The name of the top gate.
+    """
 
     _model: Model
     top: str
@@ -61,26 +80,57 @@ class FaultTree:
         seed: int | None = None,
         probability: float = PROBABILITY,
     ) -> TreeAnalysis:
-        """The exact results at `time`. Random expressions take their means, unless `draws`."""
+        """The exact probability of the top event, with cut sets and importance measures.
+
+        Parameters
+        ----------
+        time : float, default 8760
+            The mission time.
+        draws : int, optional
+            Draw the random expressions so many times, for credible intervals. By default they take
+            their means.
+        seed : int, optional
+            The seed of the draws.
+        probability : float, default 0.9
+            The probability of each credible interval.
+
+        Returns
+        -------
+        TreeAnalysis
+            Its `probability`, `cut_sets`, `importance` and `warnings`.
+        """
         time = number("time", time, NON_NEGATIVE)
         probability = number("probability", probability, OPEN_SHARE)
         if draws is None and seed is not None:
             raise InputError("seed has no effect without draws. Add that, or remove it.")
         values = Values(time)
         events = [e for e in inputs_first(self._model.gates[self.top]) if isinstance(e, BasicEvent)]
-        chances = chances_of(events, values)
+        probabilities = probabilities_of(events, values)
         if draws is not None:
             count, rng = (
                 whole_number("draws", draws, 2, 10**6),
                 np.random.default_rng(chosen_seed(seed)),
             )
-            chances = chances_of(events, Values(time, lambda _: rng.uniform(size=count)))
+            probabilities = probabilities_of(
+                events, Values(time, lambda _: rng.uniform(size=count))
+            )
         diagram, rows = Diagram(self._model.gates[self.top]), {e: i for i, e in enumerate(events)}
-        chances = chances[[rows[event] for event in diagram.events]]
-        return TreeAnalysis(self.top, time, diagram, chances, probability)
+        probabilities = probabilities[[rows[event] for event in diagram.events]]
+        return TreeAnalysis(self.top, time, diagram, probabilities, probability)
 
     def gate(self, *replacements: Element) -> Gate:
-        """The top gate for a `System`. Each replacement takes the place of its namesake event."""
+        """The top gate, for a `System`.
+
+        Parameters
+        ----------
+        *replacements : Component, group or gate
+            Each takes the place of the basic event of its name.
+
+        Returns
+        -------
+        Gate
+            The tree, with its other basic events as their expressions describe them.
+        """
         events = set(self.events)
         for one in replacements:
             if not isinstance(one, Element):
@@ -140,7 +190,7 @@ def _holds(outer: Formula, gate: Formula) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ImportedEvent(Block):
-    """A basic event as the fixed chance, or the component, that its expression describes."""
+    """A basic event as the fixed probability, or the component, that its expression describes."""
 
     name: str
     event: BasicEvent
@@ -156,21 +206,27 @@ class ImportedEvent(Block):
         def values_at(time: float) -> Values:
             return Values(time, None if draws.plug_in else levels)
 
-        chance_of(event, Values(1))
+        probability_of(event, Values(1))
         if expression is None or not expression.varies_with_time:
-            chance = chance_of(event, values_at(0))
-            return Store(Law("exponential", 1.0), factor=0.0, p_missed_at_start=_numbers(chance))
+            probability = probability_of(event, values_at(0))
+            return Store(
+                Law("exponential", 1.0), factor=0.0, p_missed_at_start=_numbers(probability)
+            )
         pace = _pace(expression, values_at)
         if pace is None:
             raise self._refusal(f"<{expression.kind}> of this form")
         given = [_numbers(np.maximum(values_at(0)(one), 0)) for one in expression.inputs[:-1]]
-        share = 1.0 if event.share is None else _numbers(np.clip(values_at(0)(event.share), 0, 1))
-        return Sharing([self._part(expression.kind, given, pace, share, draws.count)], 1, [[1.0]])
+        fraction = (
+            1.0 if event.fraction is None else _numbers(np.clip(values_at(0)(event.fraction), 0, 1))
+        )
+        return Sharing(
+            [self._part(expression.kind, given, pace, fraction, draws.count)], 1, [[1.0]]
+        )
 
-    def _part(self, kind: str, given: list[Any], pace: Any, share: Any, draws: int) -> Part:
+    def _part(self, kind: str, given: list[Any], pace: Any, fraction: Any, draws: int) -> Part:
         def part(law: Law, **settings: Any) -> Part:
-            wear = FailureMode(law, pm={"": RENEWAL}, factor=share)
-            process = FailureProcess(draws, [wear], repair_fitted=False)
+            mode = FailureMode(law, pm={"": RENEWAL}, factor=fraction)
+            process = FailureProcess(draws, [mode], repair_fitted=False)
             return Part(self.name, process, pm_type="", **settings)
 
         def exponential(rate: Any) -> Law:
@@ -187,7 +243,7 @@ class ImportedEvent(Block):
             repair = exponential(given[1]) if len(given) == 4 else Law("constant")
             tests = {"test_every": given[-2] / pace, "first_test": given[-1] / pace}
             return part(exponential(given[0]), repair_time=repair, **tests)
-        raise self._refusal(f"<{kind}> with a delay, a chance on demand or no test interval")
+        raise self._refusal(f"<{kind}> with a delay, a probability on demand or no test interval")
 
     def _refusal(self, what: str) -> InputError:
         return self.event.tag.error(

@@ -27,10 +27,34 @@ _NUMBERS = {"rate": POSITIVE, "power": REAL, "guarantee": NON_NEGATIVE}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LoadSharingGroup(Block):
-    """`units` components under one load. It is down when fewer than `needed` work.
+    """Components under one load. It is down when fewer than `needed` work.
 
-    Give a load-sharing `fit`; or a `rate` or `life`, with `theta` (one factor a stage) or the
-    load's `power`. A repair renews a member; the `guarantee` holds only at the start.
+    Give a load-sharing `fit`; or a `rate` or `life`, with `theta` or `power`.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results. No two things in a system may have the same.
+    units : int, optional
+        The number of members, n: the fit's, or else 2.
+    needed : int, optional
+        How many must work: as in the fit, or else 1.
+    fit : Fit, optional
+        A fit of `LoadSharing`.
+    covariates : mapping, optional
+        Its values of the fit's covariates.
+    rate : float or Distribution, optional
+        Each member's constant failure rate while all work.
+    life : Distribution or Fit, optional
+        Each member's life while all work.
+    theta : float, Distribution or a sequence of them, optional
+        How many times as fast the survivors age: one factor for each failure survived.
+    power : float or Distribution, optional
+        With j members down, the survivors age (n/(n − j))^power times as fast.
+    guarantee : float or Distribution, optional
+        A time at the start in which none can fail. A repair does not renew it.
+    repair_time : float, Distribution or Fit, optional
+        The time of a repair, which renews a member. Without it, there is none.
     """
 
     name: str
@@ -86,8 +110,8 @@ class LoadSharingGroup(Block):
         )
         parts = []
         for position, law in enumerate(load.laws, 1):
-            wear = FailureMode(law, pm={"": RENEWAL}, factor=load.factor)
-            process = FailureProcess(draws.count, [wear], repair_fitted=False)
+            mode = FailureMode(law, pm={"": RENEWAL}, factor=load.factor)
+            process = FailureProcess(draws.count, [mode], repair_fitted=False)
             name = f"{self.name}.{position}"
             parts.append(Part(name, process, repair_time=repair, pm_type="", grace=load.guarantee))
         return Sharing(parts, load.needed, load.speeds)

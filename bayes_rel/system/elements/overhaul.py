@@ -10,9 +10,20 @@ from bayes_rel.system.elements.component import Time, check_given, checked_time,
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Overhaul:
-    """The plant stops for `time`, after `every` of operation or `after_failures` system failures.
+    """A stop of the whole plant, in which components get their preventive maintenance (PM) effect.
 
-    All components, or with scope "failed" the failed ones, get their own PM effect.
+    Give `every`, `after_failures` or both. Each counts from the last overhaul.
+
+    Parameters
+    ----------
+    every : float or Distribution, optional
+        The system's uptime between overhauls.
+    after_failures : int, optional
+        Overhaul at this many system failures.
+    time : float, Distribution or Fit, optional
+        How long the system is down; 0 by default.
+    scope : {"all", "failed"}, default "all"
+        Which components it takes over. Hidden failures count as failed.
     """
 
     every: Uncertain | None = None

@@ -48,8 +48,8 @@ class Sharing(NamedTuple):
 class Store(NamedTuple):
     """A stored one-shot unit. Its age grows by `speed` in a unit of time, and at each test.
 
-    A test breaks it with chance `p_test`, and finds a failure with chance `detection` the first
-    time and `later_detection` after that. A found unit is minimally repaired at once.
+    A test breaks it with probability `p_test`, and finds a failure with probability `detection` the
+    first time and `later_detection` after that. A found unit is minimally repaired at once.
     """
 
     law: Law

@@ -69,35 +69,40 @@ def with_effects(
     repair, pm = names(component)
     if repair and process.repair_fitted:
         raise InputError("its fit already says what a repair does. Remove repair and its numbers.")
-    wears = list(process.wears)
+    modes = list(process.wears)
     if repair in _SWITCHING:
-        chances = [number(key) for key in _SWITCHING[repair]]
-        wears = [
-            replace(wear, repair=SWITCHING, p_after_perfect=chances[0], p_after_minimal=chances[-1])
-            for wear in wears
+        probabilities = [number(key) for key in _SWITCHING[repair]]
+        modes = [
+            replace(
+                mode,
+                repair=SWITCHING,
+                p_after_perfect=probabilities[0],
+                p_after_minimal=probabilities[-1],
+            )
+            for mode in modes
         ]
     elif repair:
         effect = effects.effect_named(repair, component.memory).at({"rho": number("rho")})
-        wears = [replace(wear, repair=effect) for wear in wears]
+        modes = [replace(mode, repair=effect) for mode in modes]
     if pm in _ENVIRONMENT:
         removal = {"": Effect(_ENVIRONMENT[pm], older=number("rho_pm"))}
-        wears = [replace(wear, pm=removal, severity=number("severity")) for wear in wears]
+        modes = [replace(mode, pm=removal, severity=number("severity")) for mode in modes]
     elif pm:
         effect = effects.effect_named(pm, component.memory).at({"rho": number("rho_pm")})
-        wears = [replace(wear, pm={"": effect}) for wear in wears]
-    for wear in wears if repair or pm else ():
-        _check_mix(wear)
-    return replace(process, wears=wears)
+        modes = [replace(mode, pm={"": effect}) for mode in modes]
+    for mode in modes if repair or pm else ():
+        _check_mix(mode)
+    return replace(process, wears=modes)
 
 
-def _check_mix(wear: FailureMode) -> None:
-    kinds = {effect.kind for effect in wear.effects} - {"minimal", "renewal"}
+def _check_mix(mode: FailureMode) -> None:
+    kinds = {effect.kind for effect in mode.effects} - {"minimal", "renewal"}
     if len(kinds) > 1 and not kinds <= {"age", "switching"}:
         raise InputError(
             f"effects on {' and on '.join(sorted(kinds))} cannot be mixed. Make repair or pm "
             "minimal or renewal, or give both one kind of effect."
         )
-    if any("intensity" in kind for kind in kinds) and not wear.law.never_falls:
+    if any("intensity" in kind for kind in kinds) and not mode.law.never_falls:
         raise InputError(
             "an effect on intensity needs a hazard that never falls. Give an exponential "
             "life, or a Weibull or gamma life whose shape is at least 1 in every draw."

@@ -22,8 +22,29 @@ _SELECTIONS = ("fcfs", "lcfs", "youngest", "listed")
 class Standby(Element):
     """Units of which `needed` run while the others wait. It is down when fewer run.
 
-    The first units listed start. `dormant_life` and the test settings hold for each unit that
-    does not give its own; `staggered` spreads the units' tests evenly over `test_every`.
+    Parameters
+    ----------
+    name : str
+        Its name in results. No two things in a system may have the same.
+    units : sequence of Component
+        The first listed start.
+    mode : {"cold", "warm", "hot"}, default "cold"
+        A spare does not age, ages by `dormant_life`, or ages as if running.
+    needed : int, default 1
+        How many units must run.
+    switch_probability : float or Distribution, default 1
+        The probability that a demand succeeds. A spare that fails it goes to repair.
+    select : {"fcfs", "lcfs", "youngest", "listed"}, default "fcfs"
+        Call the spare that has waited longest, the latest, the one of lowest virtual age, or the
+        first listed.
+    revert : bool, default False
+        Whether a unit that comes back relieves the last running unit listed after it.
+    dormant_life : Distribution or Fit, optional
+        The life of a warm spare, for each unit that gives none.
+    test_every, test_time, test_failure_probability : optional
+        Proof tests of the spares, as in `Component`, for each unit that gives none.
+    staggered : bool, default False
+        Whether the units' tests are spread evenly over `test_every`.
     """
 
     name: str

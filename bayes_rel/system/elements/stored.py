@@ -28,10 +28,35 @@ _NUMBERS = {**_TESTS, "inspect_every": POSITIVE}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StoredUnit(Block):
-    """A unit that is down from when it fails in storage until a test finds that.
+    """A one-shot unit that is down from when it fails in storage until a test finds that.
 
     Give a storage `fit`, or a `life`. Any other setting replaces the fit's own. With a `life`,
     tests are perfect and harmless unless said otherwise.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results. No two things in a system may have the same.
+    fit : Fit, optional
+        A fit of `Storage`.
+    covariates : mapping, optional
+        Its values of the fit's covariates.
+    life : Distribution or Fit, optional
+        Its life in storage.
+    inspect_every : float or Distribution, optional
+        The time between tests.
+    detection : float or Distribution, optional
+        The probability that the first test after a failure finds it.
+    later_detection : float or Distribution, optional
+        The probability that a test finds a failure missed before.
+    test_exposure : float or Distribution, optional
+        A periodic test's rate·duration.
+    cycles : int, optional
+        The power cycles of a test.
+    p_cycle : float or Distribution, optional
+        The probability that each cycle breaks the unit.
+    phases : sequence of mapping, optional
+        What comes before storage, each with `rate`, `duration`, `test`, `cycles` and `name`.
     """
 
     name: str

@@ -44,11 +44,11 @@ def solve(plant: Plant, settings: Settings, effort: Effort) -> Outcome:
 
 
 def cut_sets_of(plant: Plant, settings: Settings) -> CutSets | None:
-    """The tree's cut sets, with their chances at the horizon if its events are independent."""
+    """The cut sets, with their probabilities at the horizon if its events are independent."""
     effort = FULL if settings.method == "exact" else QUICK._replace(nodes=FULL.nodes)
     try:
         independent = Independent(plant, settings, effort)
-        diagram, chances = independent.diagram, independent.at_horizon()
+        diagram, probabilities = independent.diagram, independent.at_horizon()
     except OutOfReachError:
-        diagram, chances = diagram_of(plant.top, effort.nodes), None
-    return cut_sets(diagram, chances, settings.probability, plant.draws.effective)
+        diagram, probabilities = diagram_of(plant.top, effort.nodes), None
+    return cut_sets(diagram, probabilities, settings.probability, plant.draws.effective)

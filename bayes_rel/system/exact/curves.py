@@ -1,4 +1,4 @@
-"""Each event's chance over time, where the tree's events are independent."""
+"""Each event's probability over time, where the tree's events are independent."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _FORMULA_WORK = 150
 
 
 class Curve(NamedTuple):
-    """`at` takes rising times, and gives the chances of down and of up, and the rate of failing.
+    """For rising times, `at` gives the probabilities of down and of up, and the rate of failing.
 
     Each has a row for each time, and a column for each draw or one for all.
     """
@@ -75,7 +75,7 @@ def _curve(plant: Plant, settings: Settings, leaf: Any, most_states: int) -> Cur
 
     def at(times: Floats) -> Sequence[Floats]:
         found = space.solved(times)
-        return *np.minimum(found.chance[:2], 1), found.jump_rate[0]
+        return *np.minimum(found.probability[:2], 1), found.jump_rate[0]
 
     return Curve(at, space.chain.work, any(part.repair_time for part in parts), is_chain=True)
 
@@ -85,7 +85,7 @@ def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
     if np.any(part.p_test) or not part.test_time.is_instant:
         return None
     if part.repair_time is None:
-        smooth = all(wear.law.name in BASELINES for wear in part.process.wears)
+        smooth = all(mode.law.name in BASELINES for mode in part.process.wears)
         return _lasting(part.process.wears) if smooth else None
     rate = part.process.constant_rate
     if part.test_every is None or rate is None or not part.repair_time.is_instant:
@@ -99,32 +99,32 @@ def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
 def _stored(name: str, store: Store) -> Curve:
     if np.isfinite(store.inspect_every).any() or store.law.name not in BASELINES:
         raise not_exact(name, "is a stored unit with inspections, or with such a life")
-    wear = FailureMode(
+    mode = FailureMode(
         store.law, factor=store.factor, severity=store.speed, age=store.age / store.speed
     )
-    return _lasting([wear] if np.any(store.factor) else [], certain(store.p_missed_at_start))
+    return _lasting([mode] if np.any(store.factor) else [], certain(store.p_missed_at_start))
 
 
-def _lasting(wears: Sequence[FailureMode], at_start: Numbers = 0.0) -> Curve:
+def _lasting(modes: Sequence[FailureMode], at_start: Numbers = 0.0) -> Curve:
     """An event that never ends once it has happened."""
-    wears = [
+    modes = [
         replace(
-            wear,
-            law=wear.law.mapped(certain),
-            **{key: certain(getattr(wear, key)) for key in ("factor", "severity", "age", "relief")},
+            mode,
+            law=mode.law.mapped(certain),
+            **{key: certain(getattr(mode, key)) for key in ("factor", "severity", "age", "relief")},
         )
-        for wear in wears
+        for mode in modes
     ]
 
     def at(times: Floats) -> Sequence[Floats]:
         none = np.zeros((len(times), 1))
         with np.errstate(all="ignore"):
-            gained = sum((wear.cumulative_hazard(times) for wear in wears), none)
+            gained = sum((mode.cumulative_hazard(times) for mode in modes), none)
             up = (1 - at_start) * np.exp(-gained)
-            failing = np.where(up > 0, up * sum(wear.hazard(times) for wear in wears), 0)
+            failing = np.where(up > 0, up * sum(mode.hazard(times) for mode in modes), 0)
         return at_start - (1 - at_start) * np.expm1(-gained), up, failing
 
-    return Curve(at, _formula_work(at, len(wears)), is_steady=not wears)
+    return Curve(at, _formula_work(at, len(modes)), is_steady=not modes)
 
 
 def _tested(rate: Numbers, tests: Floats) -> Curve:

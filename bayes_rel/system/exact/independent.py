@@ -16,7 +16,7 @@ from bayes_rel.system.elements.gates import Element, Gate, inputs_first
 from bayes_rel.system.exact.curves import curves_of
 from bayes_rel.system.exact.effort import QUICK, Effort
 from bayes_rel.system.exact.quadrature import integrals, points_needed
-from bayes_rel.system.exact.results import chances, exactly, hazard_of, merged, shares
+from bayes_rel.system.exact.results import exactly, fractions, hazard_of, merged, probabilities
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
@@ -55,7 +55,7 @@ class Independent:
         return passes * self.diagram.size * cases + sum(one.work(times) for one in self._curves)
 
     def _tables(self, times: Floats) -> Floats:
-        """The chances of down and of up, and the rates of failing."""
+        """The probabilities of down and of up, and the rates of failing."""
         tables = np.empty((3, len(self._curves), len(times), self._draws))
         for row, curve in enumerate(self._curves):
             for table, values in zip(tables, curve.at(times), strict=True):
@@ -101,7 +101,7 @@ class Independent:
             importance = merged(self._blame(sums[:, -1]) if blames else {}, importance)
         else:
             sums = integrals(lambda times: self._top(times)[None], edges)
-        mean_down = chances(sums[0, -1] / horizon)
+        mean_down = probabilities(sums[0, -1] / horizon)
 
         if self.is_repaired:
             columns = np.searchsorted(edges, grid)
@@ -111,13 +111,13 @@ class Independent:
             )
             return Outcome(
                 "exact",
-                unavailability=chances(down),
+                unavailability=probabilities(down),
                 expected_failures=exactly(sums[1, columns] + starts_down) if with_rates else None,
                 mean_unavailability=mean_down,
                 importance=importance,
                 warnings=tuple(warnings),
             )
-        failed, hazard = chances(down), hazard_of(down, self._top(grid, working=True), grid)
+        failed, hazard = probabilities(down), hazard_of(down, self._top(grid, working=True), grid)
         quick = not self.has_chains and 4 * self._work(points_needed(edges)) < QUICK.work / 4
         mttf = self._mttf() if settings.mttf or quick else None
         return Outcome(
@@ -125,7 +125,7 @@ class Independent:
         )
 
     def _rates(self, times: Floats) -> Floats:
-        """The top's chance, its rate of failing, each event's part in that, and their downtime."""
+        """The top's probability and failure rate, each event's part in that, and their downtime."""
         down, _, failing = self._tables(times)
         critical = self.diagram.birnbaum(down.reshape(len(down), -1)).reshape(down.shape)
         top = self.diagram.probability(down.reshape(len(down), -1)).reshape(1, len(times), -1)
@@ -134,7 +134,7 @@ class Independent:
         return np.concatenate([top, parts.sum(axis=0, keepdims=True), parts, *lasting])
 
     def _blame(self, sums: Floats) -> dict[str, dict[str, Estimates]]:
-        """A module's share is that of its events. Other gates' shares are not known."""
+        """A module's fraction is that of its events. Other gates' fractions are not known."""
         events, tables = self.diagram.events, []
         by_measure = sums[2:].reshape(-1, len(events), self._draws)
         for key, rows in zip(("failure_share", "downtime_share"), by_measure, strict=False):
@@ -142,7 +142,7 @@ class Independent:
             for module in reversed(self.diagram.modules):
                 parts[module.top] = sum(parts[leaf] for leaf in module.leaves)
             named = {one.name: part for one, part in parts.items() if one.name}
-            tables.append(shares(named, rows.sum(axis=0), key))
+            tables.append(fractions(named, rows.sum(axis=0), key))
         return merged(*tables)
 
     def _mttf(self) -> Estimates:

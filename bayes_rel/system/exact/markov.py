@@ -7,7 +7,7 @@ import numpy as np
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.markov.chain import MOST_STATES_FOR_MEAN, check_work
 from bayes_rel.system.exact.effort import QUICK, Effort
-from bayes_rel.system.exact.results import chances, exactly, hazard_of, merged, shares
+from bayes_rel.system.exact.results import exactly, fractions, hazard_of, merged, probabilities
 from bayes_rel.system.exact.rules import Rules
 from bayes_rel.system.exact.states import explored
 from bayes_rel.system.outcome import Outcome
@@ -25,21 +25,23 @@ def by_chain(plant: Plant, settings: Settings, effort: Effort) -> Outcome:
             f"has {(~down).sum():,}. Remove mttf, or simulate the system."
         )
     check_work(chain.work(grid) + stopped.work(grid) + (settings.mttf and mean_work), effort.work)
-    failed, working = stopped.transient(grid, np.array([down, ~down], float)).chance
+    failed, working = stopped.transient(grid, np.array([down, ~down], float)).probability
     found = space.solved(grid)
     failures, downtime = found.jump_count[:, -1], found.time_spent[:, -1]
     with_mean = settings.mttf or mean_work < QUICK.work / 4
     return Outcome(
         "exact",
-        chances(failed),
-        chances(found.chance[0]),
+        probabilities(failed),
+        probabilities(found.probability[0]),
         hazard_of(failed, working, grid),
         exactly(found.jump_count[0]),
-        chances(downtime[0] / settings.horizon),
+        probabilities(downtime[0] / settings.horizon),
         exactly(chain.mean_time_to(down)) if with_mean else None,
         merged(
-            shares(dict(zip(space.names, failures[1:], strict=True)), failures[0], "failure_share"),
-            shares(
+            fractions(
+                dict(zip(space.names, failures[1:], strict=True)), failures[0], "failure_share"
+            ),
+            fractions(
                 dict(zip(space.names, downtime[2:], strict=True)), downtime[0], "downtime_share"
             ),
         ),

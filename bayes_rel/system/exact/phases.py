@@ -17,7 +17,7 @@ END = -1
 
 
 class Phases(NamedTuple):
-    """`initial` lists (phase, chance), and `moves[phase]` (next phase or END, rate)."""
+    """`initial` lists (phase, probability), and `moves[phase]` (next phase or END, rate)."""
 
     initial: list[tuple[int, float]]
     moves: list[list[tuple[int, Numbers]]]
@@ -43,12 +43,12 @@ def check_unmaintained(part: Part) -> None:
 def life_phases(name: str, process: FailureProcess, is_repaired: bool) -> Phases:
     if (rate := process.constant_rate) is not None:
         return _in_line(1, rate)
-    wear, *others = process.wears
-    phases = law_phases(name, "life", wear.law)
-    plain = np.all((wear.factor == 1) & (wear.severity == 1) & (wear.relief == 0) & (wear.age == 0))
+    mode, *others = process.wears
+    phases = law_phases(name, "life", mode.law)
+    plain = np.all((mode.factor == 1) & (mode.severity == 1) & (mode.relief == 0) & (mode.age == 0))
     if others or not plain:
         raise not_exact(name, "ages, and is not new or has a scaled hazard")
-    if is_repaired and wear.repair.kind != "renewal":
+    if is_repaired and mode.repair.kind != "renewal":
         raise not_exact(name, "ages, and repair does not renew it")
     return phases
 
@@ -57,7 +57,11 @@ def law_phases(name: str, what: str, law: Law) -> Phases:
     if isinstance(law, PhaseTypeLaw):
         table = transition_rates(law.distribution)
         return Phases(
-            [(phase, chance) for phase, chance in enumerate(law.distribution.initial) if chance],
+            [
+                (phase, probability)
+                for phase, probability in enumerate(law.distribution.initial)
+                if probability
+            ],
             [
                 [(to if to < len(table) else END, rate) for to, rate in enumerate(row) if rate]
                 for row in table.tolist()

@@ -16,12 +16,12 @@ def exactly(values: Floats) -> Estimates:
     return Estimates(table, np.zeros_like(table), "amount")
 
 
-def chances(values: Floats) -> Estimates:
+def probabilities(values: Floats) -> Estimates:
     return exactly(np.clip(values, 0, 1))
 
 
 def hazard_of(failed: Floats, working: Floats, grid: Floats) -> Callable[[Integers], Estimates]:
-    """Both chances are given, because each is accurate only where it is the smaller."""
+    """Both probabilities are given, because each is accurate only where it is the smaller."""
     with np.errstate(divide="ignore", invalid="ignore"):
         gained = np.where(failed < 0.5, -np.log1p(-failed), -np.log(working))
     gained[working < 1e-250] = np.nan
@@ -34,9 +34,11 @@ def hazard_of(failed: Floats, working: Floats, grid: Floats) -> Callable[[Intege
     return hazard
 
 
-def shares(parts: Mapping[str, Floats], whole: Floats, key: str) -> dict[str, dict[str, Estimates]]:
+def fractions(
+    parts: Mapping[str, Floats], whole: Floats, key: str
+) -> dict[str, dict[str, Estimates]]:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return {name: {key: chances(part / whole)} for name, part in parts.items()}
+        return {name: {key: probabilities(part / whole)} for name, part in parts.items()}
 
 
 def merged(*tables: Mapping[str, Mapping[str, Estimates]]) -> dict[str, dict[str, Estimates]]:

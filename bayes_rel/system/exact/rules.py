@@ -71,7 +71,7 @@ class Rules:
         for block, drawn in blocks.items():
             if not isinstance(drawn, Sharing):
                 raise not_exact(
-                    block.name, "is a stored unit or a fixed chance among dependent ones"
+                    block.name, "is a stored unit or a fixed probability among dependent ones"
                 )
         self.parts: list[Part] = [*components.values()]
         self.parts += [part for sharing in blocks.values() for part in sharing.parts]
@@ -180,7 +180,7 @@ class Rules:
                         (f, after, name) for f in self._factor(("fix", index, phase, to), rate)
                     )
             elif doing <= WAITING and not idle:
-                yield from ((f, after, name) for f, after in self._wearing(state, index))
+                yield from ((f, after, name) for f, after in self._ageing(state, index))
         for name, members, shocks in () if idle else self._shocks:
             exposed = [member for member in members if state.doing[member] <= WAITING]
             for count in range(1, len(exposed) + 1):
@@ -192,7 +192,7 @@ class Rules:
                             after = self._struck(after, member)
                         yield rate, after, name
 
-    def _wearing(self, state: State, index: int) -> Iterator[tuple[Factors, State]]:
+    def _ageing(self, state: State, index: int) -> Iterator[tuple[Factors, State]]:
         doing, phase = state.doing[index], state.phase[index]
         if doing == WAITING and self._mode(index) != "hot":
             for factors in self._factor(("dormant", index), self._dormant[index]):
@@ -204,7 +204,7 @@ class Rules:
             down = sum(state.doing[other] != RUNNING for other in load.parts)
             speed = load.speeds[min(down, len(load.speeds) - 1)]
         for to, rate in self._lives[index].moves[phase]:
-            for factors in self._factor(("wear", index, phase, to, down), rate * speed):
+            for factors in self._factor(("ageing", index, phase, to, down), rate * speed):
                 yield (
                     factors,
                     self._struck(state, index) if to == END else state.setting(index, doing, to),
@@ -271,10 +271,13 @@ class Rules:
         if state.doing[spare] == HIDDEN:
             yield from self._settled(self._found(state, spare), factors)
             return
-        started, chance = self._called(state, spare).setting(spare, RUNNING), self._switching[spare]
-        for more in self._factor(("starts", spare), chance):
+        started, probability = (
+            self._called(state, spare).setting(spare, RUNNING),
+            self._switching[spare],
+        )
+        for more in self._factor(("starts", spare), probability):
             yield from self._settled(started, factors + more)
-        for more in self._factor(("sticks", spare), 1 - chance):
+        for more in self._factor(("sticks", spare), 1 - probability):
             yield from self._settled(self._found(state, spare), factors + more)
 
     def _first_phases(self, state: State, index: int) -> list[tuple[Factors, int]]:
@@ -282,24 +285,24 @@ class Rules:
         initial = (self._repairs if in_repair else self._lives)[index].initial
         return [
             (factors, phase)
-            for phase, chance in initial
-            for factors in self._factor(("first", index, in_repair, phase), chance)
+            for phase, probability in initial
+            for factors in self._factor(("first", index, in_repair, phase), probability)
         ]
 
 
 def _hits(shocks: Shocks, count: int, exposed: int, members: int) -> Numbers:
     """The rate of shocks that fail one given set of `count` among the exposed, and no others."""
     if shocks.sizes is None:
-        chance = shocks.p**count * (1 - shocks.p) ** (exposed - count)
+        probability = shocks.p**count * (1 - shocks.p) ** (exposed - count)
     else:
         # A shock picks members whether they work or not.
-        chance = sum(
+        probability = sum(
             shocks.sizes[:, count + idle - 1]
             * math.comb(members - exposed, idle)
             / math.comb(members, count + idle)
             for idle in range(members - exposed + 1)
         )
-    return shocks.rate * chance + shocks.lethal_rate * (count == exposed)
+    return shocks.rate * probability + shocks.lethal_rate * (count == exposed)
 
 
 def _with(values: tuple[Any, ...], place: int, value: Any) -> tuple[Any, ...]:

@@ -27,7 +27,7 @@ from bayes_rel.system.exact.choice import cut_sets_of
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity, curves
-from bayes_rel.system.results.sobol import variance_shares
+from bayes_rel.system.results.sobol import sobol_indices
 from bayes_rel.system.settings import Settings
 from bayes_rel.workers import connected
 
@@ -52,7 +52,11 @@ class _Typed:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(_Typed):
-    """Bands at `times`, and values for the horizon. What the method cannot give is None."""
+    """A system's results, as `System.simulate` returns them.
+
+    A curve is a `Band` at `times`, and a number for the horizon is a `Value`. What the method
+    cannot give is None.
+    """
 
     _plant: Plant
     _settings: Settings
@@ -60,6 +64,7 @@ class Forecast(_Typed):
 
     @property
     def system(self) -> Structure:
+        """The `System` that was evaluated."""
         return self._plant.system
 
     @property
@@ -69,35 +74,42 @@ class Forecast(_Typed):
 
     @property
     def method(self) -> str:
+        """The method that was used; never "auto"."""
         return self._outcome.method
 
     @property
     def horizon(self) -> float:
+        """How far ahead it looks."""
         return self._settings.horizon
 
     @property
     def times(self) -> Floats:
+        """The times of its curves."""
         return self._settings.times.copy()
 
     @property
     def draws(self) -> int:
+        """The number of posterior draws."""
         return self._settings.draws
 
     @property
     def replications(self) -> int | None:
+        """The histories for each draw. None if nothing was simulated."""
         return self._outcome.replications
 
     @property
     def seed(self) -> int:
+        """The seed that repeats it."""
         return self._settings.seed
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What bears on the results."""
         return self._outcome.warnings
 
     @cached_property
     def importance(self) -> dict[str, dict[str, Value]]:
-        """Measures of each component's, gate's and common cause's part in system failure."""
+        """Criticality importance and other measures, by component, gate or common cause."""
         probability, effective = self._settings.probability, self._plant.draws.effective
         return {
             name: {
@@ -109,10 +121,14 @@ class Forecast(_Typed):
 
     @cached_property
     def band_sources(self) -> dict[str, float]:
-        """Each fit's and uncertain number's share of the variance of reliability at the horizon."""
+        """The Sobol index of each fit and uncertain number.
+
+        It is the fraction of the variance of reliability at the horizon that knowing that source
+        alone would remove.
+        """
         result = self._outcome.unreliability or self._outcome.unavailability
-        shares = variance_shares(result, self._plant.draws.sources) if result else {}
-        return {label.removesuffix(".life"): share for label, share in shares.items()}
+        fractions = sobol_indices(result, self._plant.draws.sources) if result else {}
+        return {label.removesuffix(".life"): fraction for label, fraction in fractions.items()}
 
     @cached_property
     def cut_sets(self) -> CutSets | None:
@@ -164,7 +180,20 @@ class Forecast(_Typed):
         return None if band is None else band[0]
 
     def chart(self, curve: str = "reliability", *, log: bool = False) -> Chart:
-        """One curve's band on an even grid, with the plug-in curve over it."""
+        """One curve's credible band, with the plug-in curve over it.
+
+        Parameters
+        ----------
+        curve : str, default "reliability"
+            Or "unreliability", "availability", "hazard" or "expected_failures".
+        log : bool, default False
+            Whether the vertical axis is logarithmic.
+
+        Returns
+        -------
+        Chart
+            The chart as data, not yet drawn.
+        """
         quantity, times = QUANTITIES[choice("curve", curve, curves())], self._settings.plotted_times
         band = self._band(quantity, times)
         if band is None:
@@ -179,21 +208,55 @@ class Forecast(_Typed):
     def plot(
         self, ax: Axes | None = None, *, curve: str = "reliability", log: bool = False
     ) -> Axes:
+        """Draw one curve's credible band, with the plug-in curve over it.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+        curve : str, default "reliability"
+            Or "unreliability", "availability", "hazard" or "expected_failures".
+        log : bool, default False
+            Whether the vertical axis is logarithmic.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         return self.chart(curve, log=log).plot(ax)
 
     def to_frame(self) -> pd.DataFrame:
-        """Every band, a row for each quantity and time: the content of bands.csv."""
+        """Every curve: the content of bands.csv.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each quantity and time, with mean, lower, median, upper and mc_error.
+        """
         bands = bands_in(self)
         frames = [band.to_frame().assign(quantity=name) for name, band in bands.items()]
         return pd.concat(frames, ignore_index=True)[["quantity", "time", *STATISTICS]]
 
     def summary(self) -> pd.DataFrame:
-        """Each result at the horizon."""
+        """Each result at the horizon.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each result, with mean, lower, median, upper and mc_error.
+        """
         values = at_horizon(self)
         return pd.DataFrame({name: value.to_dict() for name, value in values.items()}).T
 
     def to_dict(self) -> dict[str, Any]:
-        """The system's part of results.json."""
+        """The system's part of results.json.
+
+        Returns
+        -------
+        dict
+            The settings, warnings, results, importance measures and cut sets.
+        """
         results = {name: result_of(self, one) for name, one in QUANTITIES.items()}
         return {
             **{

@@ -1,6 +1,6 @@
-"""What widens a band: the share of its variance that comes from each fit or uncertain number.
+"""Sobol indices: the fraction of a result's variance due to each fit or uncertain number.
 
-A source's share is the variance that knowing it alone would remove: its first-order Sobol index.
+A source's first-order index is the part of the variance that knowing it alone would remove.
 It is found by regressing each draw's result on polynomials in that source's draws.
 """
 
@@ -19,10 +19,10 @@ _LEAST_DRAWS = 100
 _FITTED_TOGETHER = 12
 
 
-def variance_shares(
+def sobol_indices(
     result: Estimates, sources: Mapping[str, Mapping[str, Floats]]
 ) -> dict[str, float]:
-    """Each source's share of the variance of the result's last column, largest first.
+    """Each source's fraction of the variance of the result's last column, largest first.
 
     What is left of 1 comes from sources acting together, and from units' hidden states.
     """
@@ -40,14 +40,15 @@ def variance_shares(
         rest = rest + parts[name]
         parts[name] = bases[name] @ (bases[name].T @ rest)
         rest = rest - parts[name]
-    shares = {}
+    fractions = {}
     for name, basis in bases.items():
         part = parts[name] if name in leading else basis @ (basis.T @ rest)
         by_chance = basis.shape[1] * rest.var() / len(values)
-        shares[name] = max(part.var() - by_chance, 0) / variance
-    total = max(sum(shares.values()), 1)
+        fractions[name] = max(part.var() - by_chance, 0) / variance
+    total = max(sum(fractions.values()), 1)
     return {
-        name: float(shares[name] / total) for name in sorted(shares, key=lambda name: -shares[name])
+        name: float(fractions[name] / total)
+        for name in sorted(fractions, key=lambda name: -fractions[name])
     }
 
 

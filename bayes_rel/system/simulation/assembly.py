@@ -128,7 +128,7 @@ class Assembly:
 
     def _add_parts(self, parts: list[Part]) -> None:
         processes = [one for part in parts for one in (part.process, part.dormant) if one]
-        self._depth = max((wear.depth for one in processes for wear in one.wears), default=0)
+        self._depth = max((mode.depth for one in processes for mode in one.wears), default=0)
         self._writer.plant["depth"] = self._depth
         ranks = {
             level: rank for rank, level in enumerate(sorted({part.priority for part in parts}))
@@ -139,8 +139,8 @@ class Assembly:
                 "parts",
                 state=state.IN_OVERHAUL,
                 node=self._add_node(part, part.name),
-                wears=self._add_wears(process, part.pm_type),
-                dormant_wears=self._add_wears(part.dormant, None, dormant=True),
+                modes=self._add_modes(process, part.pm_type),
+                dormant_modes=self._add_modes(part.dormant, None, dormant=True),
                 speed=1,
                 hides_failures=part.test_every is not None,
                 ages_unseen=(part.dormant or process).dormant,
@@ -167,22 +167,22 @@ class Assembly:
                 row.update(**_fields(part, "test_every", "first_test"))
                 self._add_timer(state.START_TEST, row, "test_slot")
 
-    def _add_wears(
+    def _add_modes(
         self, process: FailureProcess | None, pm_type: str | None, dormant: bool = False
     ) -> range:
-        first = self._writer.counts["wears"]
-        for wear in process.wears if process else ():
-            row = self._writer.add("wears")
-            write_failure_mode(wear, row)
-            self._place_table(wear.law, row["law"])
+        first = self._writer.counts["modes"]
+        for mode in process.wears if process else ():
+            row = self._writer.add("modes")
+            write_failure_mode(mode, row)
+            self._place_table(mode.law, row["law"])
             if pm_type is not None:
-                write_effect(wear.pm[pm_type], row["pm"])
+                write_effect(mode.pm[pm_type], row["pm"])
             if dormant:
-                write_effect(next(iter(wear.pm.values()), RENEWAL), row["pm"])
+                write_effect(next(iter(mode.pm.values()), RENEWAL), row["pm"])
             self._writer.extend(
-                "recent", "value", [*wear.recent, *[0] * self._depth][: self._depth]
+                "recent", "value", [*mode.recent, *[0] * self._depth][: self._depth]
             )
-        return range(first, self._writer.counts["wears"])
+        return range(first, self._writer.counts["modes"])
 
     def _add_members(self, parts: Sequence[Part], **membership: int) -> range:
         rows = [self.parts[part].update(**membership).index for part in parts]

@@ -74,7 +74,7 @@ def each_block(
     settings: Settings,
     show: Callable[[float], None],
 ) -> Iterator[tuple[Block, Any]]:
-    """Each block in order, with what `run` makes of it. `show` is told the share done."""
+    """Each block in order, with what `run` makes of it. `show` is told the fraction done."""
     signals, blocks = np.zeros(2, np.int64), list(blocks_of(len(image.values), histories))
     if settings.scheduler is None:
         # Compile here, where Ctrl-C can reach, and not in a thread.

@@ -24,13 +24,13 @@ _PILOT_HISTORIES = 20_000
 _LEAST_REPLICATIONS = 20
 # The budget counts events, not seconds, so that a seed gives one result on any machine.
 _EVENT_BUDGET = 4e8
-# Noise is small enough at this share of a band's variance, or, where there is no band to speak
+# Noise is small enough at this fraction of a band's variance, or, where there is no band to speak
 # of, at this standard error relative to the mean.
-_NOISE_SHARE = 0.04
+_NOISE_FRACTION = 0.04
 _RELATIVE_ERROR = 0.003
-_NOISE_SHARE_TO_WARN_OF = 0.25
+_NOISE_FRACTION_TO_WARN_OF = 0.25
 # A skewed band's low end adds little to its variance, so it needs failures of its own to be seen.
-# Below this share of the mean, it is as good as 0.
+# Below this fraction of the mean, it is as good as 0.
 _FAILURES_AT_LOW_END = 3
 _LOWEST_END = 1 / 30
 # So many failures give an error of 3%. A run may miss a few by chance.
@@ -109,10 +109,10 @@ def _shortfall(estimates: Estimates) -> float:
     noise, mean = estimates.noise.mean(axis=0).sum(), estimates.values.mean(axis=0)
     if not mean.any():
         return math.inf
-    size = np.minimum(mean, 1 - mean) if estimates.kind == "share" else mean
+    size = np.minimum(mean, 1 - mean) if estimates.kind == "fraction" else mean
     allowed = (_RELATIVE_ERROR**2 * size**2).sum()
     if len(estimates.values) > 1:
-        allowed = max(allowed, _NOISE_SHARE * estimates.true_variance.sum())
+        allowed = max(allowed, _NOISE_FRACTION * estimates.true_variance.sum())
     return noise / allowed if noise else 0.0
 
 
@@ -185,13 +185,15 @@ def _noise_warnings(tally: Tally, settings: Settings) -> list[str]:
         "mean availability": tally.mean_unavailability(),
         "expected failures": tally.expected_failures(),
     }
-    shares = {
+    fractions = {
         name: one.noise.mean(axis=0).sum() / max(one.total_variance.sum(), 1e-300)
         for name, one in results.items()
         if _shortfall(one) > 1
     }
     noisy = [
-        f"{name} ({min(s, 1):.0%})" for name, s in shares.items() if s > _NOISE_SHARE_TO_WARN_OF
+        f"{name} ({min(s, 1):.0%})"
+        for name, s in fractions.items()
+        if s > _NOISE_FRACTION_TO_WARN_OF
     ]
     if not noisy and _low_end_shortfall(tally, settings) > _FAILURES_AT_LOW_END:
         return [f"The best draws saw few failures, so the bands' best ends are rough. {remedy}"]

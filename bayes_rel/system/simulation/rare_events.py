@@ -20,7 +20,7 @@ RELATIVE_ERROR = 0.03
 # Aiming lower makes it rare for a run's own scores to decide when it stops, which would bias it.
 _AIM = 0.027
 # A band is clear enough when each draw's relative error is this, or a fifth of the draws' spread.
-_DRAW_ERROR, _NOISE_SHARE = 0.03, 0.04
+_DRAW_ERROR, _NOISE_FRACTION = 0.03, 0.04
 _BUDGET, _SIDE_BUDGET = 2e9, 2e8
 _LEAST_HISTORIES = 4000
 _MOST_LEVELS, _MOST_FACTOR = 30, 1e6
@@ -34,7 +34,7 @@ def estimate(plant: Plant, settings: Settings, method: str) -> Outcome:
     for block, drawn in plant.blocks.items():
         if isinstance(drawn, Store):
             raise OutOfReachError(
-                f"{block.name!r} is a stored unit or a fixed chance, whose failure {method} cannot "
+                f"{block.name!r} is a stored unit or a fixed probability, whose failure {method} cannot "
                 'hasten. Use method = "exact" or "simulate".'
             )
     assembly = Assembly(plant, settings, settings.grid)
@@ -85,7 +85,7 @@ def _band_shortfall(runs: Runs) -> float:
         return math.inf
     # Near 1 the draws crowd together. For a normal law, these quantiles are one deviation apart.
     top = np.diff(np.quantile(np.log(values), [0.74, 0.95]))[0]
-    allowed = max(_NOISE_SHARE * min(np.log(values).var(), top**2), _DRAW_ERROR**2)
+    allowed = max(_NOISE_FRACTION * min(np.log(values).var(), top**2), _DRAW_ERROR**2)
     return float((noise / values**2).mean() / allowed)
 
 
@@ -100,7 +100,7 @@ def _seldom_first(runs: Runs) -> dict[str, float]:
 
 
 def _tuned_factors(assembly: Assembly, settings: Settings) -> Integers:
-    """Level by level, the factor that makes up for the chance of rising to the next."""
+    """Level by level, the factor that makes up for the probability of rising to the next."""
     levels = min(len(assembly.parts), _MOST_LEVELS) + 1
     factors, count, spent = np.ones(levels, int), _least(settings), 0.0
     for level in range(1, levels - 1):

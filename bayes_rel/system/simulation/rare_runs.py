@@ -57,7 +57,7 @@ class Runs:
         )
         levels, sources = (
             len(self.factors),
-            layout["wears"].shape[0] + layout["shock_sources"].shape[0],
+            layout["modes"].shape[0] + layout["shock_sources"].shape[0],
         )
         return Room(
             self.factors,

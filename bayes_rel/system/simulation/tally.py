@@ -11,7 +11,8 @@ from scipy import special
 from bayes_rel.arguments import Floats, Integers
 from bayes_rel.noise import Estimates, averaged
 
-# A band needs all but this share of the draws: with survivors for hazard, with outages for blame.
+# A band needs all but this fraction of the draws: with survivors for hazard, with outages for
+# importance.
 _MOST_EXHAUSTED = 0.02
 
 
@@ -37,14 +38,14 @@ class Tally:
     def total(self, name: str) -> Floats:
         return self._rows(self.sums["totals"][name])
 
-    def _share(self, name: str) -> Estimates:
-        return averaged(self._so_far(name), self._so_far(name), self._count, "share")
+    def _fraction(self, name: str) -> Estimates:
+        return averaged(self._so_far(name), self._so_far(name), self._count, "fraction")
 
     def unreliability(self) -> Estimates:
-        return self._share("first_failures")
+        return self._fraction("first_failures")
 
     def unavailability(self) -> Estimates:
-        return self._share("down")
+        return self._fraction("down")
 
     def expected_failures(self) -> Estimates:
         return averaged(
@@ -53,7 +54,7 @@ class Tally:
 
     def mean_unavailability(self) -> Estimates:
         sums, squares = self.total("downtime"), self.total("downtime_squares")
-        return averaged(sums / self.grid[-1], squares / self.grid[-1] ** 2, self._count, "share")
+        return averaged(sums / self.grid[-1], squares / self.grid[-1] ** 2, self._count, "fraction")
 
     def mttf(self) -> Estimates:
         sums, squares = self.total("first_failure"), self.total("first_failure_squares")
@@ -72,7 +73,7 @@ class Tally:
         return Estimates(gained / lengths, variance / lengths**2, "amount")
 
     def blame(self, node: int, top: int) -> dict[str, Estimates]:
-        """A node's shares of system failures and of downtime."""
+        """A node's fractions of system failures and of downtime."""
         blames = self.sums["blames"]
         return {
             "failure_share": self._ratio(blames["failures"][:, node], blames["failures"][:, top]),
@@ -80,23 +81,23 @@ class Tally:
         }
 
     def _ratio(self, part: Any, whole: Any) -> Estimates:
-        """Each draw's share; or, where draws have too few outages, the share of all together."""
+        """Each draw's fraction; or, where draws have too few outages, that of all together."""
         moments = [part["sums"], part["squares"], part["products"], whole["sums"], whole["squares"]]
         if self.pooled:
-            return _share_of(*(one.sum(keepdims=True) for one in moments))
+            return _fraction_of(*(one.sum(keepdims=True) for one in moments))
         enough = whole["sums"] ** 2 > 1.01 * whole["squares"]
         if 1 - enough.mean() <= _MOST_EXHAUSTED:
-            return _share_of(*(one[enough] for one in moments))
+            return _fraction_of(*(one[enough] for one in moments))
         x, y = part["sums"], whole["sums"]
-        overall = _share_of(*(one.sum(keepdims=True) for one in (x, x * x, x * y, y, y * y)))
+        overall = _fraction_of(*(one.sum(keepdims=True) for one in (x, x * x, x * y, y, y * y)))
         return replace(overall, pooled=True)
 
 
-def _share_of(x: Floats, xx: Floats, xy: Floats, y: Floats, yy: Floats) -> Estimates:
+def _fraction_of(x: Floats, xx: Floats, xy: Floats, y: Floats, yy: Floats) -> Estimates:
     """Σx/Σy over independent pairs, less its first-order bias, with its variance."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = x / y
-        share = np.clip(ratio + (xy - ratio * yy) / y**2, 0, 1)
+        fraction = np.clip(ratio + (xy - ratio * yy) / y**2, 0, 1)
         scatter = np.maximum(xx - 2 * ratio * xy + ratio**2 * yy, 0)
         noise = np.where(y**2 > yy, scatter / (y**2 - yy), np.nan)
-    return Estimates(share[:, None], noise[:, None], "share")
+    return Estimates(fraction[:, None], noise[:, None], "fraction")

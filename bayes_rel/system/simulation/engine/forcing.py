@@ -1,7 +1,8 @@
 """Making the next event a failure, and the likelihood ratio of doing so.
 
-The sources of failure are the wears of working parts, and the shocks. Each is forced equally
-often, however seldom it would come by itself. A constant life is no source: its end is planned.
+The sources of failure are the failure modes of working parts, and the shocks. Each is forced
+equally often, however seldom it would come by itself. A constant life is no source: its end is
+planned.
 """
 
 import math
@@ -13,21 +14,21 @@ from bayes_rel.processes.kernels import failure_modes, laws, streams
 from bayes_rel.processes.kernels.layout import CONSTANT, EXPONENTIAL, Record, Table
 from bayes_rel.system.simulation.engine import history, parts, shocks, state
 from bayes_rel.system.simulation.engine.tables import (
+    mode_at,
     part_at,
     rows,
     shock_source_at,
     slot_at,
     standby_at,
-    wear_at,
 )
 from bayes_rel.system.simulation.engine.timers import clear_timer, earliest, set_timer
 
 
 @inlined
 def _is_source(plant: Record, part: Record) -> bool:
-    found = part.wearing.count > 0
-    for row in rows(part.wearing):
-        found &= wear_at(plant, row).law.kind != CONSTANT
+    found = part.active_modes.count > 0
+    for row in rows(part.active_modes):
+        found &= mode_at(plant, row).law.kind != CONSTANT
     return found
 
 
@@ -45,8 +46,8 @@ def reseed(plant: Record, seed: np.uint64) -> None:
 
 
 @inlined
-def _book_wear(plant: Record, part: Record) -> None:
-    parts.age(plant, part, part.wearing, plant.run - part.since)
+def _book_ageing(plant: Record, part: Record) -> None:
+    parts.age(plant, part, part.active_modes, plant.run - part.since)
     part.since = plant.run
 
 
@@ -56,8 +57,8 @@ def redraw(plant: Record) -> None:
     for index in range(plant.parts.count):
         part = part_at(plant, index)
         if _is_source(plant, part):
-            _book_wear(plant, part)
-            life = part.grace + parts.time_to_failure(plant, part, part.wearing) / part.speed
+            _book_ageing(plant, part)
+            life = part.grace + parts.time_to_failure(plant, part, part.active_modes) / part.speed
             set_timer(plant, plant.running, index, plant.run + life)
     for index in range(plant.shock_sources.count):
         shocks.await_shock(plant, shock_source_at(plant, index))
@@ -90,7 +91,7 @@ def open_window(plant: Record) -> float:
     for index in range(plant.parts.count):
         part = part_at(plant, index)
         if _is_source(plant, part):
-            _book_wear(plant, part)
+            _book_ageing(plant, part)
             clear_timer(plant, plant.running, index)
     for index in range(plant.shock_sources.count):
         clear_timer(plant, plant.running, shock_source_at(plant, index).slot)
@@ -101,20 +102,20 @@ def open_window(plant: Record) -> float:
 
 @compiled
 def cumulative_hazards(plant: Record, span: float, gains: Table) -> float:
-    """Fill in the hazard that each wear, then each shock, gains in `span`, and give the sum."""
+    """Fill in the cumulative hazard over `span` of each mode, then each shock; give the sum."""
     total = 0.0
-    for row in range(plant.wears.count):
+    for row in range(plant.modes.count):
         gains[row] = 0.0
     for index in range(plant.parts.count):
         part = part_at(plant, index)
         if span > part.grace and _is_source(plant, part):
-            for row in rows(part.wearing):
-                gains[row] = _gain(wear_at(plant, row), (span - part.grace) * part.speed)
+            for row in rows(part.active_modes):
+                gains[row] = _gain(mode_at(plant, row), (span - part.grace) * part.speed)
                 total += gains[row]
     for index in range(plant.shock_sources.count):
         source = shock_source_at(plant, index)
-        gains[plant.wears.count + index] = (source.rate + source.lethal_rate) * span
-        total += gains[plant.wears.count + index]
+        gains[plant.modes.count + index] = (source.rate + source.lethal_rate) * span
+        total += gains[plant.modes.count + index]
     return total
 
 
@@ -134,23 +135,23 @@ def force(plant: Record, window: float, gains: Table) -> None:
     while skipped >= 0:
         chosen += 1
         skipped -= gains[chosen] > 0
-    chance = -math.expm1(-gains[chosen])
-    cumulative = -math.log1p(-chance * streams.uniform(plant.stream))
+    probability = -math.expm1(-gains[chosen])
+    cumulative = -math.log1p(-probability * streams.uniform(plant.stream))
 
     slot, wait = 0, 0.0
-    if chosen >= plant.wears.count:
-        shock = shock_source_at(plant, chosen - plant.wears.count)
+    if chosen >= plant.modes.count:
+        shock = shock_source_at(plant, chosen - plant.modes.count)
         slot, wait = shock.slot, cumulative / (shock.rate + shock.lethal_rate)
     for index in range(plant.parts.count):
         part = part_at(plant, index)
-        if 0 <= chosen - part.wearing.first < part.wearing.count:
-            life = failure_modes.inverse_cumulative_hazard(wear_at(plant, chosen), cumulative)
+        if 0 <= chosen - part.active_modes.first < part.active_modes.count:
+            life = failure_modes.inverse_cumulative_hazard(mode_at(plant, chosen), cumulative)
             slot, wait = index, part.grace + life / part.speed
-            part.cause = chosen - part.wears.first
+            part.cause = chosen - part.modes.first
     # Rounding must not carry the failure past the window's end.
     wait = max(min(wait, window - 1e-15 * (plant.now + window)), 0.0)
     others = cumulative_hazards(plant, wait, gains) - gains[chosen]
-    plant.weight *= count * chance * math.exp(-others)
+    plant.weight *= count * probability * math.exp(-others)
     set_timer(plant, plant.running, slot, plant.run + wait)
     plant.tilted = 1
     step(plant)

@@ -120,17 +120,17 @@ def advance(plant: Record, until: float, to_first_failure: bool, signals: Table)
 @inlined
 def next_event(plant: Record, until: float) -> bool:
     """Run the next event, if it falls by `until`."""
-    wear, work = earliest(plant, plant.running), earliest(plant, plant.calendar)
-    due = max(wear.time + plant.idle, plant.now)
-    if wear.time <= plant.run:
+    by_use, work = earliest(plant, plant.running), earliest(plant, plant.calendar)
+    due = max(by_use.time + plant.idle, plant.now)
+    if by_use.time <= plant.run:
         due = plant.now
     elif plant.idling:
         due = math.inf
     if min(due, work.time) > until:
         return False
     if due <= work.time:
-        plant.now, plant.run = due, wear.time
-        slot = slot_at(plant, plant.running.slots + wear.slot)
+        plant.now, plant.run = due, by_use.time
+        slot = slot_at(plant, plant.running.slots + by_use.slot)
     else:
         _pass_time(plant, work.time)
         slot = slot_at(plant, plant.calendar.slots + work.slot)

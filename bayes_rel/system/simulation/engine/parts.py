@@ -1,4 +1,4 @@
-"""One part: starting and stopping its wear, breaking down, and being made good."""
+"""One part: starting and stopping its ageing, breaking down, and being made good."""
 
 import math
 
@@ -16,12 +16,12 @@ from bayes_rel.system.simulation.engine.state import (
     RUNNING,
 )
 from bayes_rel.system.simulation.engine.tables import (
+    mode_at,
     note,
     part_at,
     recent_of,
     rows,
     standby_at,
-    wear_at,
 )
 from bayes_rel.system.simulation.engine.timers import clear_timer, rounded, set_timer
 from bayes_rel.system.simulation.engine.tree import set_node
@@ -32,10 +32,10 @@ def start(plant: Record, index: int, state: int) -> None:
     """Set a stopped part RUNNING or WAITING, and time its next failure and PM."""
     part = part_at(plant, index)
     operates = state == RUNNING or standby_at(plant, part.standby).mode == HOT
-    wearing = part.wears if operates else part.dormant_wears
+    active_modes = part.modes if operates else part.dormant_modes
     part.state, part.since = state, plant.run
-    part.wearing.first, part.wearing.count = wearing.first, wearing.count
-    life = part.grace + time_to_failure(plant, part, wearing) * (1 / part.speed)
+    part.active_modes.first, part.active_modes.count = active_modes.first, active_modes.count
+    life = part.grace + time_to_failure(plant, part, active_modes) * (1 / part.speed)
     set_timer(plant, plant.running, index, plant.run + life)
     if part.pm_slot != NONE and operates and not part.pm_waits:
         due = max(rounded(plant.run + part.pm_every - part.since_pm), plant.run)
@@ -43,47 +43,47 @@ def start(plant: Record, index: int, state: int) -> None:
 
 
 @inlined
-def time_to_failure(plant: Record, part: Record, wears: Record) -> float:
+def time_to_failure(plant: Record, part: Record, modes: Record) -> float:
     soonest = math.inf
-    for row in rows(wears):
-        wait = failure_modes.time_to_failure(wear_at(plant, row), part.stream)
+    for row in rows(modes):
+        wait = failure_modes.time_to_failure(mode_at(plant, row), part.stream)
         if wait < soonest:
-            soonest, part.cause = wait, row - part.wears.first
+            soonest, part.cause = wait, row - part.modes.first
     return soonest
 
 
 @compiled
 def stop(plant: Record, index: int) -> None:
-    """Book the wear of a RUNNING or WAITING part, and cancel its timers."""
+    """Book the ageing of a RUNNING or WAITING part, and cancel its timers."""
     part = part_at(plant, index)
-    age(plant, part, part.wearing, plant.run - part.since)
-    part.wearing.count = 0
+    age(plant, part, part.active_modes, plant.run - part.since)
+    part.active_modes.count = 0
     clear_timer(plant, plant.running, index)
     if part.pm_slot != NONE:
         clear_timer(plant, plant.running, part.pm_slot)
 
 
 @inlined
-def age(plant: Record, part: Record, wears: Record, duration: float) -> None:
-    if wears.count and wears.first == part.wears.first:
+def age(plant: Record, part: Record, modes: Record, duration: float) -> None:
+    if modes.count and modes.first == part.modes.first:
         part.operated += duration
         part.since_pm += duration
     spared = min(part.grace, duration)
     part.grace -= spared
-    for row in rows(wears):
-        failure_modes.run_for(wear_at(plant, row), (duration - spared) * part.speed)
+    for row in rows(modes):
+        failure_modes.run_for(mode_at(plant, row), (duration - spared) * part.speed)
 
 
 @compiled
 def virtual_age(plant: Record, part: Record) -> float:
     """The age of a part's first way of failing, at this moment."""
-    ageing = part.wearing.count > 0 and part.wearing.first == part.wears.first
-    return wear_at(plant, part.wears.first).age + ((plant.run - part.since) if ageing else 0.0)
+    ageing = part.active_modes.count > 0 and part.active_modes.first == part.modes.first
+    return mode_at(plant, part.modes.first).age + ((plant.run - part.since) if ageing else 0.0)
 
 
 @inlined
-def happens(chance: float, part: Record) -> bool:
-    return chance > 0 and streams.uniform(part.stream) < chance
+def happens(probability: float, part: Record) -> bool:
+    return probability > 0 and streams.uniform(part.stream) < probability
 
 
 @inlined
@@ -100,8 +100,8 @@ def break_down(plant: Record, index: int) -> None:
 def uncover(plant: Record, part: Record) -> None:
     """A test or a demand meets a hidden failure. A part fitted on tests has aged on meanwhile."""
     if part.ages_unseen:
-        wears = part.dormant_wears if part.dormant_wears.count else part.wears
-        age(plant, part, wears, plant.now - part.since)
+        modes = part.dormant_modes if part.dormant_modes.count else part.modes
+        age(plant, part, modes, plant.now - part.since)
 
 
 @inlined
@@ -109,8 +109,8 @@ def repair(plant: Record, part: Record) -> None:
     """Give a failed part its repair effect, or replace it."""
     if replaced_on_failure(plant, part):
         return
-    for row in _all_wears(part):
-        one = wear_at(plant, row)
+    for row in _all_modes(part):
+        one = mode_at(plant, row)
         failure_modes.act(one, recent_of(plant, row), one.repair, part.stream)
 
 
@@ -129,8 +129,8 @@ def replaced_on_failure(plant: Record, part: Record) -> bool:
 
 @compiled
 def _replace(plant: Record, part: Record) -> None:
-    for row in _all_wears(part):
-        failure_modes.replace(wear_at(plant, row), recent_of(plant, row))
+    for row in _all_modes(part):
+        failure_modes.replace(mode_at(plant, row), recent_of(plant, row))
     part.failures = part.failures_since_pm = part.pm_waits = 0
     part.since_pm = 0.0
     note(plant, part.node, part.operated, NOTED_REPLACE, 0)
@@ -139,8 +139,8 @@ def _replace(plant: Record, part: Record) -> None:
 @compiled
 def maintain(plant: Record, part: Record) -> None:
     """Give a part its PM effect."""
-    for row in _all_wears(part):
-        one = wear_at(plant, row)
+    for row in _all_modes(part):
+        one = mode_at(plant, row)
         failure_modes.act(one, recent_of(plant, row), one.pm, part.stream)
     part.failures_since_pm = part.pm_waits = 0
     part.since_pm = 0.0
@@ -148,5 +148,5 @@ def maintain(plant: Record, part: Record) -> None:
 
 
 @inlined
-def _all_wears(part: Record) -> range:
-    return range(part.wears.first, part.dormant_wears.first + part.dormant_wears.count)
+def _all_modes(part: Record) -> range:
+    return range(part.modes.first, part.dormant_modes.first + part.dormant_modes.count)

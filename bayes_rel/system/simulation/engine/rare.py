@@ -109,7 +109,7 @@ def _sample(
     row: int,
     signals: Table,
 ) -> None:
-    """The history runs by its true chances. Before each event, a copy tries a biased excursion.
+    """The history runs unbiased. Before each event, a copy tries a biased excursion.
 
     The copy answers for all that a failure at this point could lead to until every part is sound
     again. Weights therefore never build up from one excursion to the next.
@@ -141,7 +141,7 @@ def _excursion(plant: Record, room: Room) -> int:
     while plant.events < plant.event_limit:
         window = forcing.open_window(plant)
         cumulative = forcing.cumulative_hazards(plant, window, room.gains)
-        # Each chance passed over makes the next less biased, so weights grow only linearly.
+        # Each probability passed over makes the next less biased, so weights grow only linearly.
         bias = max(1 / (declined + 1) if declined else _FIRST_BIAS, -math.expm1(-cumulative))
         # Nothing can follow the last window. But shocks that miss must not be forced for ever.
         is_last = plant.now + window >= plant.horizon and steps <= plant.parts.count
@@ -206,12 +206,12 @@ def _split(
             room.waiting[level], room.born[level] = room.factors[level], born
             alive = False
         elif alive:
-            level, share = reached, min(_LOOKS / room.factors[reached], 1.0)
-            if streams.uniform(plant.stream) < share:
+            level, fraction = reached, min(_LOOKS / room.factors[reached], 1.0)
+            if streams.uniform(plant.stream) < fraction:
                 copies += 1
                 _restore(plant, words, room.saved[0])
                 forcing.reseed(plant, streams.branch(seed, copies))
-                plant.weight = room.weights[level] / share
+                plant.weight = room.weights[level] / fraction
                 _look_ahead(plant, room, tallies, row, level)
                 _restore(plant, room.saved[0], words)
                 tallies.steps[row, 0] += 2
@@ -235,7 +235,7 @@ def _split(
 
 @compiled
 def _look_ahead(plant: Record, room: Room, tallies: Scores, row: int, level: int) -> None:
-    """Score the chance that the next event fails the system, or note that it raises the level.
+    """Score the probability that the next event fails the system, or note that it raises the level.
 
     No level can be set before a failure that is enough by itself, so splitting would miss it.
     """

@@ -129,8 +129,8 @@ def start_test(plant: Record, index: int) -> None:
         breaks, worn_out = parts.happens(part.p_test, part), False
         if part.standby != NONE:
             # A spare is tested by running it.
-            life = parts.time_to_failure(plant, part, part.wears)
-            parts.age(plant, part, part.wears, min(life, duration))
+            life = parts.time_to_failure(plant, part, part.modes)
+            parts.age(plant, part, part.modes, min(life, duration))
             worn_out = life < duration
         part.cause = part.cause if worn_out else NONE
         part.broken_in_test = _BREAKS if breaks or worn_out else _PASSES

@@ -6,7 +6,6 @@ from bayes_rel._jit.compiling import compiled
 from bayes_rel.processes.kernels import streams
 from bayes_rel.processes.kernels.layout import Record
 from bayes_rel.system.simulation.engine import parts, service
-from bayes_rel.system.simulation.engine.chances import comes_true
 from bayes_rel.system.simulation.engine.state import (
     ACCUMULATING,
     AGE_EXPONENTIAL,
@@ -17,6 +16,7 @@ from bayes_rel.system.simulation.engine.state import (
     WORSENING,
 )
 from bayes_rel.system.simulation.engine.tables import member_at, number_at, part_at, rows
+from bayes_rel.system.simulation.engine.tilting import comes_true
 from bayes_rel.system.simulation.engine.timers import set_timer
 
 
@@ -45,7 +45,7 @@ def shock(plant: Record, source: Record) -> None:
             picked = streams.uniform(source.stream) * unseen < to_strike
             to_strike, unseen = to_strike - picked, unseen - 1
         else:
-            picked = works and comes_true(plant, source.stream, _chance(plant, source, member))
+            picked = works and comes_true(plant, source.stream, _probability(plant, source, member))
         if works and (picked or lethal):
             member.struck_in, part.cause = plant.events, NONE
             service.strike(plant, member.part)
@@ -59,20 +59,23 @@ def shock(plant: Record, source: Record) -> None:
 
 @compiled
 def _size(plant: Record, source: Record) -> int:
-    chance, size = streams.uniform(source.stream), 1
+    probability, size = streams.uniform(source.stream), 1
     if plant.tilted:
-        size += int(chance * source.members.count)
+        size += int(probability * source.members.count)
         smaller = number_at(plant, source.sizes + size - 2).value if size > 1 else 0.0
         own = number_at(plant, source.sizes + size - 1).value - smaller
         plant.weight *= own * source.members.count if source.rate else 1.0
         return size
-    while size < source.members.count and chance > number_at(plant, source.sizes + size - 1).value:
+    while (
+        size < source.members.count
+        and probability > number_at(plant, source.sizes + size - 1).value
+    ):
         size += 1
     return size
 
 
 @compiled
-def _chance(plant: Record, source: Record, member: Record) -> float:
+def _probability(plant: Record, source: Record, member: Record) -> float:
     part = part_at(plant, member.part)
     if source.model == ACCUMULATING:
         member.shocks = member.shocks + 1 if member.counted_from == part.all_failures else 1

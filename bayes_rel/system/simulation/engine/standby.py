@@ -5,7 +5,6 @@ import math
 from bayes_rel._jit.compiling import compiled
 from bayes_rel.processes.kernels.layout import Record
 from bayes_rel.system.simulation.engine import crews, parts
-from bayes_rel.system.simulation.engine.chances import comes_true
 from bayes_rel.system.simulation.engine.state import (
     FAILED,
     FCFS,
@@ -20,6 +19,7 @@ from bayes_rel.system.simulation.engine.state import (
     YOUNGEST,
 )
 from bayes_rel.system.simulation.engine.tables import member_at, node_at, part_at, rows
+from bayes_rel.system.simulation.engine.tilting import comes_true
 from bayes_rel.system.simulation.engine.tree import set_node
 
 

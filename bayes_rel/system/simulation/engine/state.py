@@ -24,7 +24,7 @@ FINISH_WORK, FINISH_OVERHAUL, SPOIL, START_TEST, INSPECT, SEND_CREWS = range(4, 
 COLD, WARM, HOT = range(3)
 FCFS, LCFS, YOUNGEST, LISTED = range(4)
 SHOCK_MODELS = ("constant", "accumulating", "worsening", "age-exponential", "age-rational", "sized")
-CONSTANT_CHANCE, ACCUMULATING, WORSENING, AGE_EXPONENTIAL, AGE_RATIONAL, SIZED = range(6)
+CONSTANT_PROBABILITY, ACCUMULATING, WORSENING, AGE_EXPONENTIAL, AGE_RATIONAL, SIZED = range(6)
 
 # What a stored unit is: a FRESH failure has not yet met a test.
 SOUND, FRESH, MISSED = range(3)
@@ -40,14 +40,14 @@ PART = record(
     stream=STREAM,
     state=int,
     node=int,
-    wears=SPAN,
-    dormant_wears=SPAN,
-    wearing=SPAN,  # whichever of the two is ageing now
+    modes=SPAN,
+    dormant_modes=SPAN,
+    active_modes=SPAN,  # whichever of the two is ageing now
     since=float,  # the running clock when that began; the calendar when it failed
     operated=float,
     speed=float,  # of ageing, which shared load raises
     grace=float,  # running time left before ageing begins
-    cause=int,  # the wear that will fail next, or NONE if something else breaks it
+    cause=int,  # the failure mode that will strike next, or NONE if something else breaks it
     failures=int,  # since replacement
     failures_since_pm=int,
     all_failures=int,
@@ -106,7 +106,7 @@ STANDBY = record(
 # `speeds` has a row for each member, and in it a number for each count of members down.
 SHARING = record(members=SPAN, speeds=int)
 
-# `sizes` holds the cumulative chances that a SIZED shock strikes 1, 2, … members.
+# `sizes` holds the cumulative probabilities that a SIZED shock strikes 1, 2, … members.
 SHOCK_SOURCE = record(
     stream=STREAM,
     node=int,
@@ -188,7 +188,7 @@ ENTRY = record(node=int, time=float, event=int, detail=int)
 # Each history starts afresh with these, …
 STATE_TABLES = {
     "parts": PART,
-    "wears": FAILURE_MODE,
+    "modes": FAILURE_MODE,
     "recent": NUMBER,
     "nodes": NODE,
     "timers": TIMER,
@@ -213,7 +213,7 @@ FIXED_TABLES = {
 TALLY_TABLES = {"totals": TOTALS, "steps": STEP, "blames": BLAME}
 TABLES: dict[str, np.dtype] = STATE_TABLES | FIXED_TABLES | TALLY_TABLES
 
-# The running clock `run` stands still while working parts idle, so run = now − idle. Wear, PM
+# The running clock `run` stands still while working parts idle, so run = now − idle. Ageing, PM
 # and shocks are timed on it, and stopping them all costs nothing.
 PLANT = record(
     now=float,
@@ -231,7 +231,7 @@ PLANT = record(
     free_crews=int,
     crew_slot=int,  # NONE if crews are not limited
     tickets=int,
-    depth=int,  # recent gains for each wear
+    depth=int,  # recent gains for each failure mode
     top=int,
     top_state=int,
     failing=int,  # whether anything failed in this event

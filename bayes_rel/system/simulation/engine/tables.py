@@ -17,7 +17,7 @@ def _rows_of(table: str) -> Callable[[Record, int], Record]:
 
 
 part_at = _rows_of("parts")
-wear_at = _rows_of("wears")
+mode_at = _rows_of("modes")
 node_at = _rows_of("nodes")
 timer_at = _rows_of("timers")
 standby_at = _rows_of("standbys")
