@@ -83,8 +83,9 @@ class PMInterval(Policy):
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:
-            return f"do no PM on {self.component.name}"
-        return f"do PM on {self.component.name} every {option:,.10g} {{time}}"
+            return f"do no preventive maintenance (PM) on {self.component.name}"
+        every = f"{option:,.10g} {{time}}"
+        return f"do preventive maintenance (PM) on {self.component.name} every {every}"
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
         refuse_actions_by_count(self.component)

@@ -69,7 +69,7 @@ def test_the_example_runs_to_a_report_and_its_data_come_from_the_script(command,
         assert (tmp_path / name).read_bytes() == (tmp_path / "d" / name).read_bytes()
     edit(tmp_path / "d" / "study.toml", "seed = 1", "seed = 1\ndraws = 200\nreplications = 300")
     code, out, _ = command("run", tmp_path / "d" / "study.toml", "-o", tmp_path / "out")
-    assert code == 0 and "90% band" in out
+    assert code == 0 and "90% credible interval" in out
     names = {path.relative_to(tmp_path / "out").as_posix() for path in contents(tmp_path / "out")}
     assert names == {"report.html", "results.json", "bands.csv", "fits/pumps.nc", "fits/fans.nc"}
     assert command("example", tmp_path / "d")[0] == 2  # It would overwrite the edited study.

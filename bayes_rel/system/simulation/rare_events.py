@@ -34,8 +34,8 @@ def estimate(plant: Plant, settings: Settings, method: str) -> Outcome:
     for block, drawn in plant.blocks.items():
         if isinstance(drawn, Store):
             raise OutOfReachError(
-                f"{block.name!r} is a stored unit or a fixed probability, whose failure {method} cannot "
-                'hasten. Use method = "exact" or "simulate".'
+                f"{block.name!r} is a stored unit or a fixed probability, whose failure "
+                f'{method} cannot hasten. Use method = "exact" or "simulate".'
             )
     assembly = Assembly(plant, settings, settings.grid)
     factors = _tuned_factors(assembly, settings) if method == "splitting" else np.zeros(0, int)
