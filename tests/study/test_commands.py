@@ -154,7 +154,7 @@ def test_real_engines_run_to_a_report(command, tmp_path):
             "study.toml",
             "repair_time = 24",
             "pm_every = 100",
-            "components.a: it has PM, but the data of its fit had none",
+            "components.a: it has preventive maintenance (PM), but the data",
         ),
         ("study.toml", "horizon = 500", "horizon = 400", "simulation: times reach 500"),
         ("study.toml", "[gates]", "[gates", "not valid TOML"),
@@ -346,7 +346,7 @@ def test_a_point_estimate_in_a_system_comes_with_a_warning(command, study):
     edit(study, "draws = 300", 'method = "mle"')
     code, _, err = command("run", study, "-o", study.parent / "out")
     assert code == 0 and "is a point estimate" in err
-    assert "the bands are too narrow" in (study.parent / "out" / "report.html").read_text()
+    assert "the credible bands are too narrow" in (study.parent / "out" / "report.html").read_text()
     assert "Maximum likelihood" in command("check", study.parent / "out" / "fits" / "pumps.nc")[1]
 
 
