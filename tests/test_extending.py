@@ -15,7 +15,7 @@ from tests.test_manual import blocks
 @pytest.fixture
 def rayleigh():
     names = {"__name__": __name__}
-    exec(blocks(ROOT / "docs" / "extending.md", "python")[0], names)
+    exec(blocks(ROOT / "docs" / "extending.md", "python")[2], names)
     yield names["Rayleigh"]
     del MODELS["rayleigh"]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import NUMPY, Array, Mask, Namespace, Numbers, Values
+from bayes_rel.arrays import NUMPY, Array, Mask, Namespace, Values
 from bayes_rel.processes.effects import Maintenance, RepairEffect
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE, Timeline
 

@@ -146,8 +146,8 @@ class MarkovSwitchingRepair(EventModel):
     def _own_parameters(self, log: Log) -> list[Parameter]:
         meanings = {
             "p": "the probability that a repair is perfect",
-            "p_after_perfect": "the probability that a repair is perfect, if the one before was",
-            "p_after_minimal": "the probability that a repair is perfect, if the one before was minimal",
+            "p_after_perfect": "the probability that a repair is perfect after a perfect one",
+            "p_after_minimal": "the probability that a repair is perfect after a minimal one",
         }
         chances = [
             share(name, meanings[name], _STARTS) for name in dict.fromkeys(self._probabilities)

@@ -265,7 +265,7 @@ class Storage(Model[Outcomes]):
         return exposure * xp.exp(stretches.covariates.log_factor(p))
 
     def _probabilities(self, xp: Namespace, data: Outcomes, p: Values) -> tuple[Array, Array]:
-        """The probability that each term's test reports a failure, and the log of that of a pass."""
+        """The probability that each term's test reports a failure, and the log of a pass's."""
         p = PERFECT_TESTS | dict(p)
         exposure = self._exposure(xp, data.since, p)
         if data.history is None:
@@ -322,7 +322,7 @@ class Storage(Model[Outcomes]):
         )
 
     def sawtooth(self, tests: int, **parameters: float) -> pd.DataFrame:
-        """The probability of working before and after each periodic test, for given parameter values.
+        """The probability of working before and after each periodic test.
 
         Martinez's approximation stands beside it. Any covariates are taken as 0.
 
