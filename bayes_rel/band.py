@@ -148,16 +148,24 @@ def tails(probability: float) -> list[float]:
     return [(1 - probability) / 2, 0.5, (1 + probability) / 2]
 
 
+def quantiles_of(draws: Floats, levels: list[float]) -> Floats:
+    """Along the first axis. Interpolating between infinite values would give NaN."""
+    with np.errstate(invalid="ignore"):
+        between = np.quantile(draws, levels, axis=0)
+    if not np.isnan(between).any():
+        return between
+    return np.where(
+        np.isnan(between), np.quantile(draws, levels, axis=0, method="nearest"), between
+    )
+
+
 def band_of(
     name: str, times: Floats, curves: Floats, probability: float, effective_draws: float = np.inf
 ) -> Band:
     """The band of curves that are known exactly, one row a draw."""
     levels = tails(probability)
     with np.errstate(invalid="ignore", over="ignore"):
-        # Interpolating between infinite values would give NaN.
-        between = np.quantile(curves, levels, axis=0)
-        nearest = np.quantile(curves, levels, axis=0, method="nearest")
-        lower, median, upper = np.where(np.isnan(between), nearest, between)
+        lower, median, upper = quantiles_of(curves, levels)
         alike = (curves == curves[0]).all(axis=0)
         mean = np.where(alike, curves[0], curves.mean(axis=0))
         error = curves.std(axis=0) / np.sqrt(max(min(len(curves), effective_draws) - 1, 1))

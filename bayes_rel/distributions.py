@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, REAL, Range, build, choice, number, set_fields
+from bayes_rel.arguments import POSITIVE, REAL, Range, build, choice, mapping, number, set_fields
 from bayes_rel.errors import InputError, located
 
 # An uncertain number is cut to its range. Losing more than this share suggests a mistake.
@@ -22,6 +23,8 @@ class Distribution:
 
     name: ClassVar[str]
     _ranges: ClassVar[dict[str, Range]]
+    # A default prior may describe a stand-in for its parameter. It then keeps its anchor's numbers.
+    _anchored: tuple[tuple[str, float], ...] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         for key, allowed in self._ranges.items():
@@ -66,7 +69,8 @@ class Distribution:
             f"{key}={value!r}" if isinstance(value, Distribution) else f"{key}={value:.6g}"
             for key, value in self.parameters.items()
         )
-        return f"{type(self).__name__}({', '.join(shown)})"
+        mark = "" if self._anchored is None else ", anchored"
+        return f"{type(self).__name__}({', '.join(shown)}{mark})"
 
 
 Uncertain: TypeAlias = float | Distribution
@@ -239,6 +243,17 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {
 }
 
 
+def anchored(prior: Distribution, numbers: Mapping[str, float] | None) -> Distribution:
+    """The same prior, marked as that of a stand-in; or with None, unmarked."""
+    marked = copy.copy(prior)
+    set_fields(marked, _anchored=None if numbers is None else tuple(sorted(numbers.items())))
+    return marked
+
+
+def anchor_numbers(prior: Distribution) -> dict[str, float] | None:
+    return None if prior._anchored is None else dict(prior._anchored)
+
+
 def parameter_ranges(distribution: Distribution) -> Mapping[str, Range]:
     return distribution._ranges
 
@@ -297,13 +312,17 @@ def from_table(name: str, value: Any) -> Any:
         if "dist" not in table:
             raise InputError(f"the key 'dist' is missing. Add one of: {', '.join(DISTRIBUTIONS)}.")
         family = DISTRIBUTIONS[choice("distribution", table.pop("dist"), DISTRIBUTIONS)]
-        return build(family, table)
+        if "anchored" not in table:
+            return build(family, table)
+        given = mapping("anchored", table.pop("anchored"))
+        return anchored(build(family, table), {k: number(k, x, POSITIVE) for k, x in given.items()})
 
 
 def to_table(value: Any) -> Any:
     """The inverse of `from_table`, through lists and tables, ready for JSON."""
     if isinstance(value, Distribution):
-        return {"dist": value.name} | to_table(value.parameters)
+        mark = {} if (numbers := anchor_numbers(value)) is None else {"anchored": numbers}
+        return {"dist": value.name} | to_table(value.parameters) | mark
     if isinstance(value, Mapping):
         return {key: to_table(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

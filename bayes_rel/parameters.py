@@ -4,21 +4,88 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-from bayes_rel.arguments import POSITIVE, SHARE, Range
-from bayes_rel.arrays import Namespace, Numbers, Values
+from bayes_rel.arguments import POSITIVE, SHARE, Floats, Range
+from bayes_rel.arrays import NUMPY, Namespace, Numbers, Values
 from bayes_rel.distributions import Distribution, LogNormal, Uniform
 from bayes_rel.errors import InputError
 
 
 class TimeScale(NamedTuple):
-    """The data's own scale: operating time for each failure, and the greatest age seen."""
+    """The data's own scale: operating time for each failure, and the greatest age seen.
+
+    `typical` is the age to which most of that time was observed, if it is less than the greatest.
+    """
 
     gap: float
     longest: float
+    typical: float | None = None
+    has_failures: bool = True
+
+    @classmethod
+    def of(cls, watched: Floats, ages: Floats, failures: float) -> TimeScale:
+        """From the operating time that was observed up to each of some ages."""
+        total = float(watched.sum())
+        typical = float(watched @ ages) / total if total else 0.0
+        return cls(total / max(failures, 1), float(ages.max()), typical, failures > 0)
+
+    def stretched(self, factor: float) -> TimeScale:
+        typical = self.typical and factor * self.typical
+        return self._replace(gap=factor * self.gap, longest=factor * self.longest, typical=typical)
+
+
+class Anchor(ABC):
+    """A parameter's default prior and starts describe a stand-in, about which the data speak.
+
+    The parameter follows from its stand-in and from other parameters. Subclasses are dataclasses,
+    whose floats become tensors under PyMC.
+    """
+
+    # Whether it needs the values of other anchored parameters, and so comes after them.
+    comes_last: ClassVar[bool] = False
+
+    @abstractmethod
+    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers: ...
+
+    @abstractmethod
+    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers: ...
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """What it took from the data. A prior keeps these, and so means the same on other data."""
+        return {}
+
+    def restated(self, numbers: Mapping[str, float]) -> Anchor | None:
+        return self
+
+    def describe(self) -> str | None:
+        """What the stand-in is, in words that follow the prior. None leaves that to the model."""
+        return None
+
+    def line(self, xp: Namespace, data: Any, p: Values) -> tuple[Numbers, Numbers] | None:
+        """Offset and slope, if a normal or lognormal stand-in leaves the parameter so too."""
+        return None
+
+    def doubts(self, name: str, values: Floats) -> list[str]:
+        """Warnings about reading these values, which are draws or an interval's ends."""
+        return []
+
+
+@dataclass(frozen=True)
+class Multiple(Anchor):
+    """The parameter is its stand-in times factor(xp, data, values)."""
+
+    factor: Callable[[Namespace, Any, Values], Numbers]
+
+    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
+        return stand_in * self.factor(xp, data, p)
+
+    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
+        return value / self.factor(NUMPY, data, p)
 
 
 @dataclass(frozen=True)
@@ -54,8 +121,12 @@ class Parameter:
     starts: tuple[float, ...]
     spread: float = 1.0
     reach: float = 30.0
-    anchor: Callable[[Namespace, Any, Values], Numbers] | None = None
+    anchor: Anchor | Callable[[Namespace, Any, Values], Numbers] | None = None
     caution: str = ""
+
+    @property
+    def anchoring(self) -> Anchor | None:
+        return Multiple(self.anchor) if callable(self.anchor) else self.anchor
 
 
 def positive(

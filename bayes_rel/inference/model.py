@@ -14,16 +14,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import Floats, Range, build, chosen_seed, mapping, number, set_fields
-from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, ParameterDraws, Values
+from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, ParameterDraws, Point, Values
 from bayes_rel.band import PROBABILITY
 from bayes_rel.charts import Chart
-from bayes_rel.distributions import Uncertain, uncertain_number
+from bayes_rel.distributions import Distribution, Uncertain, uncertain_number
 from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.checks import misfit_warnings
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit, Item, Process
 from bayes_rel.inference.results.posterior import Posterior, sample_posterior
@@ -146,6 +147,15 @@ class Model(ABC, Generic[Data]):
 
     def maximise(self, problem: Problem) -> Maximum:
         return search(problem, problem.starts())
+
+    def conjugate(self, problem: Problem) -> Mapping[str, Distribution]:
+        """Exact posteriors of any parameters, or stand-ins, that are independent of all others."""
+        return {}
+
+    def misfit(self, data: Data, p: Point) -> Sequence[str]:
+        """A warning if the data plainly depart from the model at these values."""
+        with np.errstate(all="ignore"):
+            return misfit_warnings(self.residuals(data, p))
 
     def notes(self, data: Data) -> Sequence[str]:
         """What the user should know about how the model treats these data.

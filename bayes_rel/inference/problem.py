@@ -13,12 +13,12 @@ import numpy as np
 
 from bayes_rel.arguments import Floats, Range, known_keys, number
 from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, Point, Values
-from bayes_rel.distributions import Distribution, Uncertain, support
+from bayes_rel.distributions import Distribution, Uncertain, anchor_numbers, anchored, support
 from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.maximum import Maximum
-from bayes_rel.parameters import Parameter
+from bayes_rel.parameters import Anchor, Parameter
 from bayes_rel.records.table import Records
 
 _MOST_STARTS = 12
@@ -51,6 +51,10 @@ class Likelihood(Protocol):
 
     def notes(self, data: Any) -> Sequence[str]: ...
 
+    def conjugate(self, problem: Problem) -> Mapping[str, Distribution]: ...
+
+    def misfit(self, data: Any, p: Point) -> Sequence[str]: ...
+
     def covers(self, data: Any) -> str: ...
 
     def to_common_measure(self, data: Any) -> Numbers: ...
@@ -81,7 +85,7 @@ class Problem:
             known_keys(model.priors, parameters, "parameter")
             for name, prior in model.priors.items():
                 if isinstance(prior, Distribution):
-                    parameters[name] = replace(parameters[name], anchor=None)
+                    parameters[name] = with_anchor_of(parameters[name], prior)
                     _with_prior(parameters[name], prior)
                 else:
                     fixed[name] = number(name, prior, parameters[name].range)
@@ -98,7 +102,12 @@ class Problem:
 
     @property
     def priors(self) -> dict[str, Uncertain]:
-        return {p.name: self.model.priors.get(p.name, p.prior) for p in self.parameters}
+        """A default prior of a stand-in is marked, so that it means the same if passed back."""
+        defaults = {
+            p.name: anchored(p.prior, p.anchoring.numbers if p.anchoring else None)
+            for p in self.parameters
+        }
+        return defaults | dict(self.model.priors)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -116,12 +125,23 @@ class Problem:
         return {row.name: row.meaning for row in rows}
 
     @cached_property
+    def anchors(self) -> dict[str, Anchor]:
+        """Those of the unknown parameters, in the order in which they apply."""
+        found = [(one.name, one.anchoring) for one in self.unknown if one.anchoring]
+        return dict(sorted(found, key=lambda pair: pair[1].comes_last))
+
+    @cached_property
     def axes(self) -> tuple[Axis, ...]:
         return tuple(Axis.of(parameter) for parameter in self.unknown)
 
     @cached_property
     def maximum(self) -> Maximum:
         return self.model.maximise(self)
+
+    def widened(self) -> Problem:
+        """The same problem, with a search that goes three times as far."""
+        further = (replace(one, reach=min(3 * one.reach, 690)) for one in self.parameters)
+        return replace(self, parameters=tuple(further))
 
     def fixing(self, **values: float) -> Problem:
         return replace(self, fixed={**self.fixed, **values})
@@ -132,19 +152,15 @@ class Problem:
         """Every parameter's value at a point. Under PyTensor, pass the data as tensors."""
         values: dict[str, Any] = {**self.fixed, **point}
         data = data or self.data
-        for parameter in self.unknown:
-            if parameter.anchor:
-                values[parameter.name] = point[parameter.name] * parameter.anchor(xp, data, values)
+        for name, anchor in self.anchors.items():
+            values[name] = anchor.value(xp, data, point[name], values)
         return {parameter.name: values[parameter.name] for parameter in self.parameters}
 
     def point(self, values: Mapping[str, Number]) -> dict[str, Number]:
         """The inverse of `values`."""
         point: dict[str, Any] = {p.name: values[p.name] for p in self.unknown}
-        for parameter in self.unknown:
-            if parameter.anchor:
-                point[parameter.name] = point[parameter.name] / parameter.anchor(
-                    NUMPY, self.data, values
-                )
+        for name, anchor in self.anchors.items():
+            point[name] = anchor.stand_in(self.data, values[name], values)
         return point
 
     def checked(self, given: Mapping[str, Any]) -> dict[str, float]:
@@ -193,12 +209,26 @@ def total_log_likelihood(xp: Namespace, model: Likelihood, data: Any, values: Va
     return (terms if counts is None else counts * terms).sum()
 
 
+def with_anchor_of(parameter: Parameter, prior: Distribution) -> Parameter:
+    """A prior describes the parameter itself, unless it is marked as that of a stand-in."""
+    numbers, anchor = anchor_numbers(prior), parameter.anchoring
+    if numbers and not anchor:
+        raise InputError(
+            f"the prior of {parameter.name} is a default of another model, and describes a "
+            "stand-in that this one does not have. Give a prior of your own."
+        )
+    return replace(
+        parameter, anchor=None if numbers is None or not anchor else anchor.restated(numbers)
+    )
+
+
 def _with_prior(parameter: Parameter, prior: Any) -> Parameter:
+    prior = anchored(prior, None)
     if prior.is_uncertain:
         raise InputError(f"the prior of {parameter.name} must have plain numbers as parameters.")
     own, reach = parameter.range, support(prior)
     lower, upper = max(own.lower, reach.lower), min(own.upper, reach.upper)
-    if (lower, upper) == (own.lower, own.upper) and prior is parameter.prior:
+    if (lower, upper) == (own.lower, own.upper) and prior == parameter.prior:
         return parameter
     low, high = prior.to_scipy().cdf([lower, upper])
     if not high - low > 1e-3:

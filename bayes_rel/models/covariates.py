@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import REAL, Floats, choice, known_keys, mapping, number, suggestion
-from bayes_rel.arrays import Array, Namespace, Numbers, Values
+from bayes_rel.arrays import Numbers, Values
 from bayes_rel.distributions import Normal
 from bayes_rel.errors import InputError
 from bayes_rel.parameters import Parameter, suffixes
+from bayes_rel.processes.anchors import Level
 from bayes_rel.processes.baselines import Baseline
 from bayes_rel.records.parsing.numerals import parse_numbers
 from bayes_rel.records.parsing.sheet import Sheet, header_key, notes_on_case
@@ -116,27 +117,29 @@ class Covariates:
                 design[key] = float(choice(name, given[name], self.levels[name]) == level)
         return design
 
-    def anchored(
-        self, parameters: list[Parameter], baseline: Baseline, suffix: str = ""
-    ) -> list[Parameter]:
+    def anchored(self, parameters: list[Parameter], suffix: str = "") -> list[Parameter]:
         """Move the default prior of the hazard's level to the covariates' means.
 
         Zero may lie far from the data, as it does for a temperature in kelvin. The model's data
         must keep this object as `covariates`. `suffix` ends the names of the baseline's parameters.
         """
-
-        def anchor(xp: Namespace, data: Any, p: Values) -> Array:
-            own = {key: p[key + suffix] for key in baseline.keys}
-            return baseline.absorbing(xp, data.covariates.log_factor(p, data.covariates.means), own)
-
-        level = baseline.level + suffix if self.terms and baseline.level else None
-        return [replace(one, anchor=anchor) if one.name == level else one for one in parameters]
+        return [
+            replace(
+                one,
+                anchor=replace(
+                    level, has_covariates=bool(self.terms), suffix=suffix or level.suffix
+                ),
+            )
+            if isinstance(level := one.anchor, Level)
+            else one
+            for one in parameters
+        ]
 
     def notes(self, baseline: Baseline) -> list[str]:
         numeric = {key: term for key, term in self.terms.items() if term.level is None}
         far = [t.covariate for key, t in numeric.items() if abs(self.means[key]) > 3 * t.spread]
         notes = [term.caution for term in numeric.values() if term.origin]
-        if far and not baseline.level:
+        if far and not baseline.absorbs_factors:
             notes.append(
                 f"The baseline describes {', '.join(far)} = 0, far from the data, and this "
                 "baseline changes form under a factor. Subtract a typical value from the column."

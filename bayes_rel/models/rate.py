@@ -30,10 +30,11 @@ from bayes_rel.arguments import (
 from bayes_rel.arrays import TINY, Array, Namespace, Numbers, ParameterDraws, Values, draw_count
 from bayes_rel.band import band_of, band_series, tails
 from bayes_rel.charts import Chart, Series
-from bayes_rel.distributions import Beta
+from bayes_rel.distributions import Beta, Distribution, Gamma
 from bayes_rel.errors import InputError
 from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.model import Model, problem_of, values_of
+from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models import simulated_tables
 from bayes_rel.models.simulated_tables import SOURCE
@@ -153,6 +154,18 @@ class Rate(Model[_Totals]):
         shape, scale = p["shape"], p["scale"]
         mixed = _log_rising(xp, shape, x) + x * xp.log(scale) - (shape + x) * xp.log1p(scale * n)
         return data.constant + mixed
+
+    def conjugate(self, problem: Problem) -> dict[str, Distribution]:
+        if self.variation:
+            return {}
+        x, n = problem.data.failures.sum(), problem.data.amount.sum()
+        prior: Any = problem.sampled[0].prior
+        if problem.data.on_demand and isinstance(prior, Beta):
+            return {"p": Beta(alpha=prior.alpha + x, beta=prior.beta + n - x)}
+        if not problem.data.on_demand and isinstance(prior, Gamma):
+            given: Any = prior.parameters
+            return {"rate": Gamma(shape=given["shape"] + x, scale=1 / (1 / given["scale"] + n))}
+        return {}
 
     def derived(self, data: _Totals) -> list[Derived]:
         if not self.variation:

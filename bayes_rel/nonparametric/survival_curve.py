@@ -33,8 +33,14 @@ def survival_curve(lifetimes: Lifetimes | Source) -> pd.DataFrame:
 def curve_of(records: Records) -> pd.DataFrame:
     lower, upper, entry, count = (records[key] for key in ("lower", "upper", "entry", "count"))
     failed = np.isfinite(upper)
-    times = np.unique(upper[failed])
     exact = upper == lower
+    # An entry changes who is at risk, so a failure within an interval may lie just before one.
+    spans = failed & ~exact
+    entries = np.unique(entry)
+    inside = np.searchsorted(np.sort(lower[spans]), entries) > np.searchsorted(
+        np.sort(upper[spans]), entries
+    )
+    times = np.unique([*upper[failed], *entries[inside]])
     # Each row's failure lies at one of the times from `first` up to `past`, or beyond them all.
     first = np.where(
         exact, np.searchsorted(times, lower, "left"), np.searchsorted(times, lower, "right")

@@ -7,7 +7,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from bayes_rel.arrays import TINY, Array, Namespace, Numbers, Values
 from bayes_rel.distributions import LogNormal, Normal
 from bayes_rel.errors import InputError
 from bayes_rel.parameters import Parameter, TimeScale, positive
+from bayes_rel.processes.anchors import Growth, Level
 from bayes_rel.processes.hazard import Hazard
 
 
@@ -33,8 +34,8 @@ class Baseline(Hazard):
     """
 
     rises_within: ClassVar[Mapping[str, Range] | None] = None
-    # The parameter that can absorb a constant factor on the hazard, if one can.
-    level: ClassVar[str | None] = None
+    # Whether a factor on the hazard gives another of the same family.
+    absorbs_factors: ClassVar[bool] = False
 
     @abstractmethod
     def parameters(self, times: TimeScale) -> list[Parameter]:
@@ -44,12 +45,43 @@ class Baseline(Hazard):
     def keys(self) -> tuple[str, ...]:
         return tuple(one.name for one in self.parameters(TimeScale(1.0, 1.0)))
 
-    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Array:
-        """What `level` is multiplied by to cancel a factor on the hazard."""
-        return xp.exp(-log_factor)
+
+class _Levelled(Baseline):
+    """A baseline in which one parameter sets the level, and has a `Level` for its stand-in.
+
+    By default the hazard is in proportion to it, and it is called `rate`.
+    """
+
+    absorbs_factors: ClassVar[bool] = True
+
+    def level_line(self, xp: Namespace, level: Level, p: Values) -> tuple[Numbers, Numbers]:
+        """The parameter's logarithm where H(age) is as expected, and its slope by log H."""
+        at_one = self.cumulative_hazard(xp, cast(Array, level.age), {**p, "rate": 1.0})
+        return xp.log(level.expected / at_one), 1.0
+
+    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Numbers:
+        """What the parameter's logarithm gains to cancel a factor on the hazard, if it can."""
+        return -log_factor
+
+    def _level(self, name: str, meaning: str, times: TimeScale) -> Parameter:
+        typical = times.typical or times.longest
+        # With many failures a unit, the ages that matter lie anywhere from one gap to the whole
+        # life, by what repairs do. So the prior sits between, and is the wider for it.
+        many = max(typical / times.gap, 1.0)
+        age, sigma = typical / math.sqrt(many), 3 + 1.5 * math.log(many)
+        # Without a failure only the prior limits how good the units are. It then leans as
+        # Jeffreys's does, or every bound would be optimistic.
+        log_gap = math.log(times.gap) - (0 if times.has_failures else sigma**2 / 2)
+        anchor = Level(self, age, age / times.gap, name == "rate", name == "mu")
+        if name == "mu":
+            normal, start = Normal(mu=log_gap, sigma=sigma), math.log(times.gap)
+            return Parameter(name, meaning, REAL, normal, (start,), 1, _REACH_OF_A_LIFE, anchor)
+        power = -1 if name == "rate" else 1
+        prior, start = LogNormal(mu=power * log_gap, sigma=sigma), times.gap**power
+        return Parameter(name, meaning, POSITIVE, prior, (start,), 1, _REACH_OF_A_LIFE, anchor)
 
 
-# Where a few early failures are all there is, the typical life can be astronomical.
+# With a steep shape, H at the typical age can be astronomical either way.
 _REACH_OF_A_LIFE = 600
 
 
@@ -62,19 +94,14 @@ def _shape() -> Parameter:
     return Parameter("shape", meaning, POSITIVE, LogNormal(mu=0.5, sigma=0.8), (1.5,), reach=11)
 
 
-def _rate(meaning: str, times: TimeScale) -> Parameter:
-    return positive("rate", meaning, 1 / times.gap)
-
-
-class WeibullBaseline(Baseline):
+class WeibullBaseline(_Levelled):
     """H = (t/scale)^shape: under minimal repair, the power-law process."""
 
-    level = "scale"
     rises_within: ClassVar = {"shape": Range(1)}
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
         meaning = "the age by which 63% of new units fail"
-        return [_shape(), positive("scale", meaning, times.gap, reach=_REACH_OF_A_LIFE)]
+        return [_shape(), self._level("scale", meaning, times)]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return xp.exp(p["shape"] * _log(xp, t * (1 / p["scale"])))
@@ -96,18 +123,20 @@ class WeibullBaseline(Baseline):
     def power_law(self, p: Values) -> tuple[Numbers, Numbers]:
         return p["shape"], p["scale"]
 
-    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Array:
-        return xp.exp(log_factor / p["shape"])
+    def level_line(self, xp: Namespace, level: Level, p: Values) -> tuple[Numbers, Numbers]:
+        return xp.log(level.age) - xp.log(level.expected) / p["shape"], -1 / p["shape"]
+
+    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Numbers:
+        return log_factor / p["shape"]
 
 
-class ExponentialBaseline(Baseline):
+class ExponentialBaseline(_Levelled):
     """h = rate."""
 
-    level = "rate"
     rises_within: ClassVar = {}
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
-        return [_rate("failures in a unit of time", times)]
+        return [self._level("rate", "failures in a unit of time", times)]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return p["rate"] * t
@@ -128,14 +157,15 @@ class ExponentialBaseline(Baseline):
         return 1, p["rate"]
 
 
-class GammaBaseline(Baseline):
+class GammaBaseline(_Levelled):
     """H = −log Q(shape, t/scale), with Q the regularised upper incomplete gamma function."""
 
+    absorbs_factors = False
     rises_within: ClassVar = {"shape": Range(1)}
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
         meaning = "a new unit's mean life over shape"
-        return [_shape(), positive("scale", meaning, times.gap, reach=_REACH_OF_A_LIFE)]
+        return [_shape(), self._level("scale", meaning, times)]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         a, x = p["shape"], xp.maximum(t / p["scale"], 1e-200)
@@ -160,17 +190,24 @@ class GammaBaseline(Baseline):
     def erlang(self, p: Values) -> tuple[Numbers, Numbers] | None:
         return (p["shape"], 1 / p["scale"]) if np.all(p["shape"] % 1 == 0) else None
 
+    def level_line(self, xp: Namespace, level: Level, p: Values) -> tuple[Numbers, Numbers]:
+        """Exact at shape 1 and where H is small, and otherwise near enough for a prior."""
+        a, h = p["shape"], level.expected
+        log_x = xp.gammaln(a + 1) / a + xp.log(h) / a + (1 - 1 / a) * xp.log1p(h)
+        return xp.log(level.age) - log_x, -(1 / a + h) / (1 + h)
 
-class LognormalBaseline(Baseline):
+    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Numbers:
+        return 0.0
+
+
+class LognormalBaseline(_Levelled):
     """H = −log Φ((mu − log t)/sigma)."""
 
+    absorbs_factors = False
+
     def parameters(self, times: TimeScale) -> list[Parameter]:
-        typical = math.log(times.gap)
-        meaning = "the logarithm of a new unit's median life"
         return [
-            Parameter(
-                "mu", meaning, REAL, Normal(mu=typical, sigma=2), (typical,), reach=_REACH_OF_A_LIFE
-            ),
+            self._level("mu", "the logarithm of a new unit's median life", times),
             positive("sigma", "the spread of the logarithm of life", 0.8, sigma=0.7, reach=11),
         ]
 
@@ -188,18 +225,32 @@ class LognormalBaseline(Baseline):
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
         return 0.0, -1.0
 
+    def level_line(self, xp: Namespace, level: Level, p: Values) -> tuple[Numbers, Numbers]:
+        """The normal score of the fraction failed, from its logit, to within a tenth or so."""
+        h = level.expected
+        logit = h + xp.log(-xp.expm1(-h))
+        width = 2.55**2 + logit**2 / 4
+        slope = width**-0.25 * (1 - logit**2 / (8 * width)) * h / -xp.expm1(-h)
+        return xp.log(level.age) - p["sigma"] * logit * width**-0.25, -p["sigma"] * slope
 
-class LogLinearBaseline(Baseline):
-    """h = rate·exp(t/scale)."""
+    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Numbers:
+        return 0.0
 
-    level = "rate"
-    rises_within: ClassVar = {}
+
+class LogLinearBaseline(_Levelled):
+    """h = rate·exp(t/scale), which falls where scale is below 0."""
+
+    rises_within: ClassVar = {"scale": POSITIVE}
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
-        meaning = "the time in which the hazard grows e-fold"
+        span, meaning = (
+            times.longest,
+            "the time in which the hazard grows e-fold, or falls if below 0",
+        )
+        prior = Normal(mu=span / 2, sigma=2.5 * span)
         return [
-            _rate("a new unit's failure rate", times),
-            positive("scale", meaning, times.longest, reach=15),
+            self._level("rate", "a new unit's failure rate", times),
+            Parameter("scale", meaning, REAL, prior, (span, -span), span, 15, Growth(span)),
         ]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
@@ -209,22 +260,25 @@ class LogLinearBaseline(Baseline):
         return xp.log(p["rate"]) + t / p["scale"]
 
     def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
-        return p["scale"] * xp.log1p(cumulative_hazard / (p["rate"] * p["scale"]))
+        reached = cumulative_hazard / (p["rate"] * p["scale"])
+        # A falling hazard adds up to only so much, and some units then never fail.
+        return xp.where(
+            reached > -1, p["scale"] * xp.log1p(xp.maximum(reached, -1 + 1e-16)), math.inf
+        )
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
-        return p["rate"], math.inf
+        return p["rate"], np.copysign(math.inf, p["scale"])
 
 
-class RationalBaseline(Baseline):
+class RationalBaseline(_Levelled):
     """h = rate·t/(t + scale)."""
 
-    level = "rate"
     rises_within: ClassVar = {}
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
         meaning = "the age at which the hazard is half of rate"
         return [
-            _rate("the failure rate that an old unit nears", times),
+            self._level("rate", "the failure rate that an old unit nears", times),
             positive("scale", meaning, min(times.gap, times.longest), reach=15),
         ]
 

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from bayes_rel.arguments import choice, whole_number
 from bayes_rel.arrays import Numbers, Values
+from bayes_rel.distributions import Beta
 from bayes_rel.errors import InputError
 from bayes_rel.parameters import Parameter, share, suffixes
 
@@ -86,7 +87,9 @@ class RepairEffect:
 def _rho(of: str) -> tuple[Parameter]:
     meaning = f"the fraction of {of} that {{action}} removes: 0 as bad as old, 1 as good as new"
     # Likelihoods often have one maximum for weak repairs and another very near perfect ones.
-    return (share("rho", meaning, (0.5, 0.05, 0.9, 0.995)),)
+    rho = share("rho", meaning, (0.5, 0.05, 0.9, 0.995))
+    # Repairs are often all but perfect or all but minimal, where a uniform prior has no weight.
+    return (replace(rho, prior=Beta(alpha=0.5, beta=0.5)),)
 
 
 RHO = itemgetter("rho")

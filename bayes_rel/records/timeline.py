@@ -109,5 +109,4 @@ class Timeline(NamedTuple):
 
     def scale(self) -> TimeScale:
         entry, leaving = self.windows()
-        failures = max(int((self.event == FAILURE).sum()), 1)
-        return TimeScale(float((leaving - entry).sum()) / failures, float(leaving.max()))
+        return TimeScale.of(leaving - entry, leaving, int((self.event == FAILURE).sum()))

@@ -7,21 +7,18 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
 from bayes_rel.band import PROBABILITY, STATISTICS
 from bayes_rel.decisions.decision import Decision
 from bayes_rel.errors import NoMaximumError
-from bayes_rel.inference.results.checks import residual_p_value
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
-from bayes_rel.inference.results.fit import Fit, problem_in, typical_values
+from bayes_rel.inference.results.fit import Fit, problem_in
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.system.results.forecast import Forecast
 
 FORMAT = 1
-_PLAIN_MISFIT = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,18 +72,7 @@ class Fitted:
     def warnings(self) -> list[str]:
         """The notes, both fits' warnings, and one for a plain misfit."""
         own = [text for fit in (self.posterior, self.estimate) if fit for text in fit.warnings]
-        return list(dict.fromkeys([*self.notes, *own, *self._misfit]))
-
-    @cached_property
-    def _misfit(self) -> list[str]:
-        fit = self.main
-        residuals = fit.model.residuals(problem_in(fit).data, typical_values(fit))
-        p_value = 1.0 if residuals is None or not len(residuals) else residual_p_value(residuals)
-        text = (
-            f"The failure times depart from this fit (Kolmogorov–Smirnov p = {p_value:.1g}), so "
-            "its credible bands may mislead. Try another model."
-        )
-        return [text] if p_value < _PLAIN_MISFIT else []
+        return list(dict.fromkeys([*self.notes, *own]))
 
     def to_dict(self, probability: float = PROBABILITY) -> dict[str, Any]:
         """This fit's part of results.json.

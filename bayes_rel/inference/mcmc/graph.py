@@ -81,16 +81,30 @@ class LogDensity:
         return model
 
 
-def pymc_model(problem: Problem, *, truncate: bool = True) -> pm.Model:
-    """Where coordinates keep each parameter in its range, priors need no `truncate`."""
+def pymc_model(problem: Problem, *, for_users: bool = True) -> pm.Model:
+    """For users, priors are cut to their ranges, and no stand-in is named where none need be.
+
+    The sampler's coordinates keep each parameter in its range, and it samples the stand-ins.
+    """
     with pm.Model() as model:
-        point = {parameter.name: _prior(parameter, truncate) for parameter in problem.sampled}
         fixed = {name: pm.Data(name, np.float64(value)) for name, value in problem.fixed.items()}
         data = _as_pymc_data(problem.data, "data")
-        values = problem.values(point | fixed, TENSORS, data)
-        for parameter in problem.sampled:
-            if parameter.anchor:
-                values[parameter.name] = pm.Deterministic(parameter.name, values[parameter.name])
+        anchors = {
+            name: _as_pymc_data(one, f"anchor_{name}") for name, one in problem.anchors.items()
+        }
+        sampled = {one.name: one for one in problem.sampled}
+        values = fixed | {
+            name: _prior(one, for_users) for name, one in sampled.items() if not one.anchor
+        }
+        for name, anchor in anchors.items():
+            if for_users and (line := anchor.line(TENSORS, data, values)):
+                prior, (offset, slope) = sampled[name].prior, line
+                mu, sigma = (np.float64(prior.parameters[key]) for key in ("mu", "sigma"))
+                family, _ = _PRIORS[prior.name]()
+                values[name] = family(name, mu=offset + slope * mu, sigma=abs(slope) * sigma)
+            else:
+                value = anchor.value(TENSORS, data, _prior(sampled[name], for_users), values)
+                values[name] = pm.Deterministic(name, value)
         pm.Potential("likelihood", total_log_likelihood(TENSORS, problem.model, data, values))
     return model
 
@@ -102,13 +116,12 @@ def log_density(problem: Problem) -> LogDensity:
 
 
 def _log_density(problem: Problem) -> LogDensity:
-    model = pymc_model(problem, truncate=False)
+    model = pymc_model(problem, for_users=False)
     z, centre, factor = pt.dvector("z"), pt.dvector("centre"), pt.dmatrix("factor")
     x = centre + (factor * z).sum(axis=1)
     density, substitutes = 0.0, {}
-    for position, (parameter, variable) in enumerate(
-        zip(problem.sampled, model.free_RVs, strict=True)
-    ):
+    for position, parameter in enumerate(problem.sampled):
+        variable = model[_name_of(parameter)]
         axis = Axis.of(parameter)
         origin, unit = (pytensor.shared(np.float64(number)) for number in (axis.origin, axis.unit))
         value, log_jacobian = axis._replace(origin=origin, unit=unit).sampled(TENSORS, x[position])
@@ -141,8 +154,12 @@ def _compiled(inputs: list[Any], density: Any) -> Any:
     return without_overhead(function)
 
 
+def _name_of(parameter: Parameter) -> str:
+    return f"{parameter.name}_anchored" if parameter.anchor else parameter.name
+
+
 def _prior(parameter: Parameter, truncate: bool) -> Any:
-    name = f"{parameter.name}_anchored" if parameter.anchor else parameter.name
+    name = _name_of(parameter)
 
     def data(key: str, value: Any) -> Any:
         return pm.Data(f"prior_{name}_{key}", np.float64(value))

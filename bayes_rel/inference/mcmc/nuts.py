@@ -34,8 +34,26 @@ Sampler: TypeAlias = NativeSampler | PublicSampler
 
 
 def sample(problem: Problem, settings: Sampling) -> Trace:
+    """Exact draws of what has a conjugate posterior, and NUTS for the rest."""
     if not problem.unknown:
         raise InputError("every parameter is fixed, so there is nothing to sample. Free one.")
+    if not (exact := problem.model.conjugate(problem)):
+        return _by_nuts(problem, settings)
+    rng, shape = np.random.default_rng(settings.seed), (settings.chains, settings.draws)
+    start = problem.values(problem.starts()[0])
+    rest = problem.fixing(**{name: start[name] for name in exact})
+    trace = (
+        _by_nuts(rest, settings)
+        if rest.unknown
+        else Trace({}, {"diverging": np.zeros(shape, bool)}, {})
+    )
+    point = {name: one.to_scipy().rvs(size=shape, random_state=rng) for name, one in exact.items()}
+    values = problem.values(point | rest.point(trace.values))
+    values = {one.name: values[one.name] for one in problem.sampled}
+    return replace(trace, values=values, diagnostics={n: convergence(x) for n, x in values.items()})
+
+
+def _by_nuts(problem: Problem, settings: Sampling) -> Trace:
     density = log_density(problem)
     try:
         return _converged(problem, NativeSampler, density, settings)

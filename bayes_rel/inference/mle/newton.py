@@ -105,7 +105,8 @@ def _line_search(
         step = step / 3
     else:
         return x, level
-    # Far below a optimum the objective falls exponentially, and Newton's steps are much too short.
+    # Far below a local maximum the objective falls exponentially, and Newton's steps are much too
+    # short.
     while reached - level > 100 and np.abs(step).max() < _LONGEST_STEP:
         step = 2 * step
         further = np.clip(x + step, -reach, reach)

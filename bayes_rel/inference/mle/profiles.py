@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import optimize, special
 
 from bayes_rel.arguments import Floats
+from bayes_rel.arrays import NUMPY
 from bayes_rel.errors import BayesRelError
 from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.derived import Derived
@@ -18,6 +20,7 @@ from bayes_rel.inference.mle.newton import maximise
 from bayes_rel.inference.mle.search import maximise_from
 from bayes_rel.inference.problem import Problem
 from bayes_rel.parameters import Parameter
+from bayes_rel.processes.anchors import Growth
 
 # A derived quantity that gets this many powers of e towards a bound is taken to reach it.
 _FARTHEST = 25.0
@@ -33,6 +36,8 @@ def profile_interval(
         share = Derived(parameter.name, "", lambda p: p[parameter.name], parameter.range)
         return derived_interval(problem, maximum, share, probability)
     floor = maximum.log_likelihood - special.ndtri((1 + probability) / 2) ** 2 / 2
+    if isinstance(parameter.anchor, Growth):
+        return _through_infinity(problem, maximum, parameter, parameter.anchor, floor)
     # The accepted values can form islands, so each side starts from its outermost optimum.
     maxima = [values for values, log_likelihood in maximum.local_maxima if log_likelihood > floor]
     maxima.sort(key=lambda values: values[parameter.name])
@@ -42,6 +47,25 @@ def profile_interval(
     )
 
 
+def _through_infinity(
+    problem: Problem, maximum: Maximum, parameter: Parameter, anchor: Growth, floor: float
+) -> tuple[float, float]:
+    """An e-folding time is profiled along its stand-in. If that reaches 0, it can be anything."""
+    best = maximum.values
+    at = problem.point(best)[parameter.name]
+    low, high = (
+        _end(problem, parameter, best, [best], floor, bound, at, partial(_grown, anchor))
+        for bound in (parameter.range.lower, parameter.range.upper)
+    )
+    if low < 0 < high:
+        return -math.inf, math.inf
+    return _grown(anchor, high), _grown(anchor, low) if low else math.inf
+
+
+def _grown(anchor: Growth, stand_in: float) -> float:
+    return float(anchor.value(NUMPY, None, stand_in, {}))
+
+
 def _end(
     problem: Problem,
     parameter: Parameter,
@@ -49,17 +73,22 @@ def _end(
     maxima: list[dict[str, float]],
     floor: float,
     bound: float,
+    stand_in: float | None = None,
+    value_of: Callable[[float], float] = float,
 ) -> float:
-    name, centre = parameter.name, outermost[parameter.name]
+    """One end of the parameter's interval; or of its `stand_in`'s, if that is given."""
+    name, centre = parameter.name, outermost[parameter.name] if stand_in is None else stand_in
     axis = Axis.of(parameter)
-    if parameter.anchor:
-        axis = axis._replace(unit=centre, reach=300.0)
+    if parameter.anchor and stand_in is None:
+        axis = (
+            axis._replace(unit=centre, reach=300.0) if axis.bounds else axis._replace(origin=centre)
+        )
     inside = axis.search_coordinate(centre)
     limit = axis.limits[int((bound == parameter.range.upper) == (axis.unit > 0))]
     latest = [outermost]
 
     def margin(x: float) -> float:
-        held = problem.fixing(**{name: axis.searched(x)})
+        held = problem.fixing(**{name: value_of(axis.searched(x))})
         best = maximise_from(held, held.point(latest[0]), tolerance=1e-8)
         if best.value < floor and len(maxima) > 1:
             others = (maximise_from(held, held.point(values), tolerance=1e-8) for values in maxima)
@@ -82,7 +111,7 @@ def _end(
                 outside,
                 xtol=1e-8,
             )
-            held = problem.fixing(**{name: axis.searched(root)})
+            held = problem.fixing(**{name: value_of(axis.searched(root))})
             if len(maxima) == most_maxima or (higher := _other_branch(held, floor)) is None:
                 return float(axis.searched(root))
             maxima, latest[0], inside, step = [*maxima, latest[0]], higher, root, 0.05

@@ -29,8 +29,26 @@ def maximise_from(problem: Problem, point: Point, tolerance: float = 1e-10) -> L
 
 
 def search(problem: Problem, starts: Iterable[Point]) -> Maximum:
-    """Maximise from every start, and examine the highest optimum."""
+    """Maximise from every start, and examine the highest local maximum.
 
+    How far a search goes is our own limit. One that ends on it goes on, before the data are blamed.
+    """
+    found = _search(problem, starts)
+    if found.no_finite_mle and is_beyond_reach(problem, found.values, 0.9):
+        further = _search(problem.widened(), [problem.point(found.values)])
+        if not further.no_finite_mle and not is_beyond_reach(
+            problem.widened(), further.values, 0.9
+        ):
+            return further
+    return found
+
+
+def is_beyond_reach(problem: Problem, values: Point, fraction: float) -> bool:
+    at = problem.coordinates(problem.point(values))
+    return any(abs(x) >= fraction * axis.reach for x, axis in zip(at, problem.axes, strict=True))
+
+
+def _search(problem: Problem, starts: Iterable[Point]) -> Maximum:
     def unfolded(x: Floats) -> Floats:
         return problem.coordinates(problem.point(problem.values_at(x)))
 
@@ -84,7 +102,15 @@ def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Point) -
                 held = problem.fixing(**_moved(problem, values, parameter.name, further))
                 if maximise_from(held, held.point(values)).value < optimum.value - _LEVEL:
                     continue
-            way = "grows" if (limit > 0) == (axis.unit > 0) else "shrinks"
+            moved = _moved(
+                problem, values, parameter.name, axis.searched(x + np.copysign(0.1, limit))
+            )
+            grows = (
+                moved[parameter.name] > values[parameter.name]
+                if parameter.anchor
+                else (limit > 0) == (axis.unit > 0)
+            )
+            way = "grows" if grows else "shrinks"
             return f"the likelihood does not fall as {parameter.name} {way} without limit"
     return None
 

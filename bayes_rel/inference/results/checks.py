@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import special
 
 from bayes_rel.arguments import Floats
 from bayes_rel.charts import Chart, Series
@@ -17,9 +18,35 @@ _MOST_POINTS = 400
 
 def residual_p_value(residuals: Floats) -> float:
     """Kolmogorov–Smirnov test against the unit exponential; lenient, as the fit used these data."""
-    from scipy import stats
+    return _uniformity(-np.expm1(-residuals))
 
-    return float(stats.kstest(residuals, "expon").pvalue)
+
+def _uniformity(fractions: Floats) -> float:
+    """Kolmogorov's limit, with Stephens's correction for few values."""
+    n = len(fractions)
+    distance = np.abs(np.sort(fractions) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
+    return float(special.kolmogorov((n**0.5 + 0.12 + 0.11 / n**0.5) * distance))
+
+
+def misfit_warnings(residuals: Floats | None, places: Floats | None = None) -> list[str]:
+    """`places` say how far through all the failures expected, in order of age, each one came.
+
+    A fit bends itself to those, so a p-value of theirs is worth a far smaller one.
+    """
+    p_values = [
+        p_value
+        for values, test, level in (
+            (residuals, residual_p_value, 0.001),
+            (places, _uniformity, 0.02),
+        )
+        if values is not None and len(values) and (p_value := test(values)) < level
+    ]
+    if not p_values:
+        return []
+    return [
+        f"The failure times depart from this fit (Kolmogorov–Smirnov p = {min(p_values):.1g}), so "
+        "its bands may mislead. Try another model."
+    ]
 
 
 def residual_chart(residuals: Floats) -> Chart:

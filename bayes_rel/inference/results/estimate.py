@@ -17,6 +17,7 @@ from bayes_rel.errors import InputError, NoMaximumError
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.profiles import derived_interval, profile_interval
 from bayes_rel.inference.mle.ratio_test import RatioTest, ratio_test
+from bayes_rel.inference.mle.search import is_beyond_reach
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import em_chart
 from bayes_rel.inference.results.fit import Fit, Process
@@ -107,12 +108,13 @@ class Estimate(Fit):
     def _interval(self, name: str, level: float) -> tuple[float, float]:
         if not self.model.maximises:
             return np.nan, np.nan
-        if name in self._problem.derived:
-            return derived_interval(
-                self._problem, self._maximum, self._problem.derived[name], level
-            )
-        parameter = next(one for one in self._problem.unknown if one.name == name)
-        return profile_interval(self._problem, self._maximum, parameter, level)
+        problem = self._problem
+        if is_beyond_reach(problem, self._maximum.values, 0.8):
+            problem = problem.widened()
+        if name in problem.derived:
+            return derived_interval(problem, self._maximum, problem.derived[name], level)
+        parameter = next(one for one in problem.unknown if one.name == name)
+        return profile_interval(problem, self._maximum, parameter, level)
 
     def summary(self, probability: float | None = None) -> pd.DataFrame:
         rows = {
@@ -170,8 +172,9 @@ def find_estimate(problem: Problem, probability: float = PROBABILITY) -> Estimat
     if maximum.no_finite_mle:
         raise NoMaximumError(
             f"No finite maximum of the likelihood exists: {maximum.no_finite_mle}. "
-            "Use the posterior, fix a parameter, or add data."
+            "The data may be too few, or this model may have no form that suits them. Use the "
+            "posterior, fix a parameter, or try another baseline or model."
             + "".join(f" {note}" for note in problem.model.notes(problem.data))
         )
-    warnings = (*problem.notes, *maximum.notes)
+    warnings = (*problem.notes, *maximum.notes, *problem.model.misfit(problem.data, maximum.values))
     return Estimate(problem.fixing(**maximum.held), warnings, maximum, probability)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_rel.arguments import Floats, choice
 from bayes_rel.arrays import Array
-from bayes_rel.band import PROBABILITY, tails
+from bayes_rel.band import PROBABILITY, quantiles_of, tails
 from bayes_rel.charts import Chart
 from bayes_rel.distributions import Uncertain
 from bayes_rel.inference.mcmc.settings import Sampling
@@ -112,7 +112,12 @@ class Posterior(Fit):
         levels = tails(PROBABILITY if probability is None else probability)
         with np.errstate(over="ignore", invalid="ignore"):  # A mean life can be astronomical.
             rows = {
-                name: (x.mean(), x.std(ddof=1), *np.quantile(x, levels), *self._diagnostics[name])
+                name: (
+                    x.mean(),
+                    x.std(ddof=1),
+                    *quantiles_of(x.ravel(), levels),
+                    *self._diagnostics[name],
+                )
                 for name, x in self._reported.items()
             }
         columns = ["mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk"]
@@ -216,7 +221,10 @@ def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
 
     trace = sample(problem, settings)
     posterior = Posterior(problem, (*problem.notes, *trace.warnings()), trace, settings)
-    return replace(posterior, warnings=(*posterior.warnings, *posterior._prior_check.warnings()))
+    # Judged at the MLE where there is one, so that both results say the same.
+    best = posterior._centre if problem.maximum.no_finite_mle else problem.maximum.values
+    later = *posterior._prior_check.warnings(), *problem.model.misfit(problem.data, best)
+    return replace(posterior, warnings=(*posterior.warnings, *later))
 
 
 def prior_check_of(posterior: Posterior) -> PriorCheck:

@@ -66,6 +66,11 @@ class PriorCheck:
         return not maximum.no_finite_mle and 2 * fall > special.chdtri(len(problem.unknown), 0.01)
 
     def warnings(self) -> list[str]:
+        anchors = self.problem.anchors.items()
+        doubts = [text for name, one in anchors for text in one.doubts(name, self.draws[name])]
+        return [*self._of_the_priors(), *doubts]
+
+    def _of_the_priors(self) -> list[str]:
         if why := self.problem.maximum.no_finite_mle:
             return [
                 f"No finite maximum of the likelihood exists ({why}), so the prior decides "
@@ -91,6 +96,7 @@ def prior_texts(problem: Problem) -> dict[str, str]:
         lower, upper = parameter.range.lower, parameter.range.upper
         full = parameter.prior.to_scipy().support()
         cut = "" if (lower, upper) == full else f" within {lower:g} to {upper:g}"
-        where = f" {problem.model.anchored_as}" if parameter.anchor else ""
+        anchor = parameter.anchoring
+        where = f" {anchor.describe() or problem.model.anchored_as}" if anchor else ""
         texts[parameter.name] = f"{parameter.name} ~ {parameter.prior}{cut}{where}"
     return {parameter.name: texts[parameter.name] for parameter in problem.parameters}

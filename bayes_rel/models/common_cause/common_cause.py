@@ -247,6 +247,24 @@ class CommonCauseModel(Model[_Tally]):
         taken = sum(p[name] for name in self._alpha_names(data.size)[0])
         return total + xp.where(taken > 1 + 1e-12, -np.inf, 0.0)
 
+    def conjugate(self, problem: Problem) -> dict[str, Distribution]:
+        """Each alpha's fraction of what is left has a beta prior, and so a beta posterior."""
+        if self.kind != "alpha-factor":
+            return {}
+        names, last = self._alpha_names(problem.data.size)
+        priors = {one.name: one.prior for one in problem.sampled if one.anchor}
+        if not all(isinstance(priors.get(name), Beta) for name in names):
+            return {}
+        seen = {f"alpha_{k}": events for k, events in enumerate(problem.data.events, 1)}
+        return {
+            name: Beta(
+                alpha=priors[name].parameters["alpha"] + seen[name],
+                beta=priors[name].parameters["beta"]
+                + sum(seen[one] for one in [*names[i + 1 :], last]),
+            )
+            for i, name in enumerate(names)
+        }
+
     def maximise(self, problem: Problem) -> Maximum:
         if self.kind != "binomial":
             return super().maximise(problem)

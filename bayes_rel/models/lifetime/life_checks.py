@@ -39,6 +39,27 @@ def residuals(lives: Lives, survived: Floats, uncertain: Floats | None) -> Float
     return np.diff(np.cumsum(gained)[(lives.exact + lives.within)[items] > 0], prepend=0)
 
 
+def places_by_age(cumulative: CumulativeHazard, lives: Lives, p: Values) -> Floats | None:
+    """For each failure, the fraction of all expected failures that were expected by its age.
+
+    They are uniform if the model is right. Residuals lose sight of age where nearly all items
+    survive, and these do not.
+    """
+    if not 0 < lives.failures <= _MOST_ITEMS or lives.within.any():
+        return None
+    entered, left = (cumulative(lives.records[key], p) for key in ("entry", "lower"))
+    weights = lives.count * np.exp(lives.covariates.log_factor(p))
+    levels, changes = np.concatenate([entered, left]), np.concatenate([weights, -weights])
+    order = np.argsort(levels, kind="stable")
+    expected = np.cumsum([0, *np.cumsum(changes[order])[:-1] * np.diff(levels[order])])
+    failed = np.repeat(left, (lives.count * lives.exact).astype(int))
+    # Failures at one rounded time would be a step that no curve can follow.
+    _, ties = np.unique(failed, return_counts=True)
+    if ties.max() ** 2 > 2 * len(failed):
+        return None
+    return np.interp(failed, levels[order], expected) / expected[-1]
+
+
 def survival_of_table(
     cumulative: CumulativeHazard, lives: Lives, ages: Floats, p: Values
 ) -> Floats:

@@ -30,12 +30,14 @@ from bayes_rel.arrays import (
     Array,
     Namespace,
     ParameterDraws,
+    Point,
     Values,
     log_failure_probability,
 )
 from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError
 from bayes_rel.inference.model import Model, problem_of, values_of
+from bayes_rel.inference.results.checks import misfit_warnings
 from bayes_rel.inference.results.fit import Fit, Item
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.lifetime import life_checks
@@ -91,13 +93,13 @@ class LifeModel(Model[Lives]):
         lower, upper, entry, count = (records[key] for key in ("lower", "upper", "entry", "count"))
         within = np.isfinite(upper) & (upper > lower)
         upper = np.where(within, upper, lower)
-        exposure = float((count * ((lower + upper) / 2 - entry)).sum())
-        if not exposure > 0:
+        watched = count * ((lower + upper) / 2 - entry)
+        if not watched.sum() > 0:
             raise InputError(f"{records.source}: no item was observed for any length of time.")
         failures = count[np.isfinite(records["upper"])].sum()
         return Lives(
             records,
-            TimeScale(exposure / max(failures, 1), float(upper.max())),
+            TimeScale.of(watched, upper, failures),
             self._ages(lower),
             self._ages(upper) if within.any() else None,
             self._ages(entry) if entry.any() else None,
@@ -109,7 +111,7 @@ class LifeModel(Model[Lives]):
         )
 
     def parameters(self, data: Lives) -> list[Parameter]:
-        own = data.covariates.anchored(self._life_parameters(data), self._baseline)
+        own = data.covariates.anchored(self._life_parameters(data))
         return own + data.covariates.parameters()
 
     def counts(self, data: Lives) -> Array:
@@ -216,6 +218,11 @@ class LifeModel(Model[Lives]):
 
     def residuals(self, data: Lives, p: Values) -> Floats:
         return life_checks.residuals(data, *self._hazards_met(NUMPY, data, p))
+
+    def misfit(self, data: Lives, p: Point) -> list[str]:
+        with np.errstate(all="ignore"):
+            places = life_checks.places_by_age(partial(self._at_ages, data), data, p)
+            return misfit_warnings(self.residuals(data, p), places)
 
     def charts(self, fit: Fit, data: Lives, probability: float) -> list[Chart]:
         return [

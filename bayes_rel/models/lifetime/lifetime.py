@@ -12,9 +12,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_rel.arguments import Floats, Range, numbers, set_fields
-from bayes_rel.arrays import Array, Namespace, Numbers, ParameterDraws, Values, draw_count
+from bayes_rel.arrays import (
+    NUMPY,
+    Array,
+    Namespace,
+    Numbers,
+    ParameterDraws,
+    Point,
+    Values,
+    draw_count,
+)
 from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError, listing
 from bayes_rel.inference.derived import Derived
@@ -22,6 +32,7 @@ from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.lifetime import life_checks
 from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lives import Lives
+from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.parameters import Parameter
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.hazard import mean_life
@@ -131,3 +142,22 @@ class Lifetime(LifeModel):
             partial(self._at_ages, data), fit, data, probability
         )
         return [*super().charts(fit, data, probability), *on_paper]
+
+    def _weibayes(self, lives: Lives) -> Weibayes | None:
+        def total(p: Point) -> float:
+            return float(lives.count @ self._hazards_met(NUMPY, lives, p)[0])
+
+        if self.baseline != "weibull":
+            return None
+        names, failures = {one.name for one in self.parameters(lives)}, lives.failures
+        return Weibayes.of(self.priors, names, lives.times, total, failures)
+
+    def notes(self, data: Lives) -> list[str]:
+        bound = self._weibayes(data)
+        return super().notes(data) + (bound.notes() if bound else [])
+
+    def details(self, fit: Fit, data: Lives, probability: float) -> dict[str, pd.DataFrame]:
+        bound = self._weibayes(data)
+        return super().details(fit, data, probability) | (
+            bound.tables(probability) if bound else {}
+        )

@@ -27,3 +27,7 @@ class Lives:
     count: Floats
     covariates: Covariates
     history: Any
+
+    @property
+    def failures(self) -> float:
+        return float(self.count @ (self.exact + self.within))

@@ -119,11 +119,11 @@ class _Stages(LoadSharing):
         kept = (down < stages) & ((failed > 0) | (time > start))
         down, length = down[kept], (time - start)[kept]
         names = ["theta"] if stages == 2 else [f"theta_{j}" for j in range(1, stages)]
-        gap = float((units - down) @ length / max(failed[kept].sum(), 1))
+        ages = pd.Series(time).groupby(system).transform("max").to_numpy()[kept]
         return _Stretches(
             units,
             rule,
-            TimeScale(gap, float(time.max())),
+            TimeScale.of((units - down) * length, ages, failed[kept].sum()),
             start[kept],
             length,
             failed[kept],
@@ -142,7 +142,7 @@ class _Stages(LoadSharing):
 
     def parameters(self, data: _Stretches) -> list[Parameter]:  # type: ignore[override]
         baseline = BASELINES[self._law]
-        own = data.covariates.anchored(baseline.parameters(data.times), baseline)
+        own = data.covariates.anchored(baseline.parameters(data.times))
         if data.rule == "power" and data.units > self.needed:
             meaning = "survivors age at their load to this power"
             own.append(Parameter("power", meaning, REAL, Normal(mu=1, sigma=3), (1.0,)))
@@ -278,10 +278,11 @@ class _Freund(_Stages):
     def parameters(self, data: _Stretches) -> list[Parameter]:  # type: ignore[override]
         own = []
         for end in data.working:
-            rate = positive(
-                f"rate_{end}", f"the failure rate of {end} while both work", 1 / data.times.gap
+            (rate,) = BASELINES["exponential"].parameters(data.times)
+            rate = replace(
+                rate, name=f"rate_{end}", meaning=f"the failure rate of {end} while both work"
             )
-            own += data.covariates.anchored([rate], BASELINES["exponential"], f"_{end}")
+            own += data.covariates.anchored([rate], f"_{end}")
             own.append(positive(f"theta_{end}", "the factor on it when alone", 2, 1.5, reach=15))
         return own + data.covariates.parameters()
 

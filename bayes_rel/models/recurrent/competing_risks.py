@@ -47,7 +47,7 @@ from bayes_rel.models.recurrent.ageing import Ageing
 from bayes_rel.models.recurrent.event_model import EventModel
 from bayes_rel.models.recurrent.log import Intensity, Log
 from bayes_rel.models.recurrent.today import Asked, States
-from bayes_rel.parameters import Parameter, TimeScale, suffixes
+from bayes_rel.parameters import Parameter, suffixes
 from bayes_rel.processes.actions import Actions, acting
 from bayes_rel.processes.effects import EFFECTS, checked_effects, takes_memory
 from bayes_rel.processes.law import Law
@@ -218,14 +218,13 @@ class CompetingRisks(EventModel):
         """Each mode's parameters, with priors on the time scale of its own failures."""
         recorded, found = sum(mode.failures for mode in data.history), []
         for mode in data.history:
-            times = TimeScale(
-                data.times.gap * max(recorded, 1) / max(mode.failures, 1), data.times.longest
-            )
+            gap = data.times.gap * max(recorded, 1) / max(mode.failures, 1)
+            times = data.times._replace(gap=gap, has_failures=mode.failures > 0)
             own = [
                 replace(one, name=one.name + mode.suffix, meaning=f"{mode.name}: {one.meaning}")
                 for one in parameters_of(mode, times)
             ]
-            found += data.covariates.anchored(own, self._baseline, mode.suffix)
+            found += data.covariates.anchored(own, mode.suffix)
         return found
 
     def _each_mode(self, xp: Namespace, log: Log, p: Values) -> list[Intensity]:

@@ -167,7 +167,7 @@ class EnvironmentMaintenance(EventModel):
 
     def _parameters_for(self, times: TimeScale, pm_types: tuple[str, ...]) -> list[Parameter]:
         k = self._typical_severity
-        normal = TimeScale(k * times.gap, k * times.longest)
+        normal = times.stretched(k)
         on_age = self.effect == "age"
         baseline = (
             self._baseline.parameters(normal)

@@ -63,7 +63,7 @@ from bayes_rel.records.timeline import FAILURE, Timeline
 
 _PILOT_ROWS = 2000
 _PILOT_UNITS = 20
-# A optimum this far below the best in the sample will not overtake it in the whole fleet.
+# A local maximum this far below the best in the sample will not overtake it in the whole fleet.
 _PILOT_MARGIN = 20
 
 
@@ -155,7 +155,7 @@ class EventModel(Model[Log]):
         )
 
     def parameters(self, data: Log) -> list[Parameter]:
-        own = data.covariates.anchored(self._own_parameters(data), self._baseline)
+        own = data.covariates.anchored(self._own_parameters(data))
         return own + data.covariates.parameters() + ([frailty.VARIANCE] if self.frailty else [])
 
     def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:

@@ -180,10 +180,10 @@ class Storage(Model[Outcomes]):
             covariates.at(row),
         )
         history, continues, last = self._history(covariates, done)
-        watched = ((tested - failed / 2) * (time - done * every)).sum() or tested @ time
+        watched = (tested - failed / 2) * (time - done * every)
         return Outcomes(
             records,
-            TimeScale(float(watched / max(failed.sum(), 1)), float(time.max())),
+            TimeScale.of(watched if watched.any() else tested * time, time, failed.sum()),
             row,
             count[count > 0],
             np.repeat([1.0, 0.0], len(time))[count > 0],
@@ -254,7 +254,7 @@ class Storage(Model[Outcomes]):
 
     def parameters(self, data: Outcomes) -> list[Parameter]:
         baseline = BASELINES[self.baseline]
-        life = data.covariates.anchored(baseline.parameters(data.times), baseline)
+        life = data.covariates.anchored(baseline.parameters(data.times))
         return [*life, *self._test_parameters(), *data.covariates.parameters()]
 
     def _exposure(self, xp: Namespace, stretches: StoredStretches, p: Values) -> Array:

@@ -1,0 +1,130 @@
+"""The stand-ins that carry the default priors of the baselines' parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, known_keys
+from bayes_rel.arrays import NUMPY, TINY, Namespace, Numbers, Values
+from bayes_rel.parameters import Anchor
+
+
+class Levelled(Protocol):
+    """What a baseline states of the parameter that sets its level."""
+
+    @property
+    def keys(self) -> tuple[str, ...]: ...
+
+    def level_line(self, xp: Namespace, level: Level, p: Values) -> tuple[Numbers, Numbers]: ...
+
+    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Numbers: ...
+
+
+@dataclass(frozen=True)
+class Level(Anchor):
+    """The stand-in is what the parameter would be at a constant hazard with the same H(age).
+
+    Operating time for each failure estimates a scale only at shape 1, but estimates H at a
+    typical age whatever the shape. `expected` is the H there that the data suggest.
+
+    Without an `age` the stand-in is the parameter itself. Either way it holds at the covariates'
+    means, if it `has_covariates`. `suffix` ends the names of the baseline's parameters.
+    """
+
+    baseline: Levelled
+    age: float | None
+    expected: float = 1.0
+    is_rate: bool = False
+    is_logarithm: bool = False
+    has_covariates: bool = False
+    suffix: str = ""
+
+    comes_last = True
+
+    def _line(self, xp: Namespace, data: Any, p: Values) -> tuple[Numbers, Numbers]:
+        """The parameter's logarithm is offset + slope·log(stand-in)."""
+        own = {key: p[key + self.suffix] for key in self.baseline.keys if key + self.suffix in p}
+        factor = (
+            data.covariates.log_factor(p, data.covariates.means) if self.has_covariates else 0.0
+        )
+        if self.age is None:
+            return self.baseline.absorbing(xp, factor, own), 1.0
+        centre, slope = self.baseline.level_line(xp, self, own)
+        shift = xp.log(self.age) - xp.log(self.expected) - factor
+        return centre + slope * shift, slope if self.is_rate else -slope
+
+    def line(self, xp: Namespace, data: Any, p: Values) -> tuple[Numbers, Numbers] | None:
+        return None if self.has_covariates else self._line(xp, data, p)
+
+    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
+        offset, slope = self._line(xp, data, p)
+        if self.is_logarithm:
+            return offset + slope * stand_in
+        return xp.exp(offset + slope * xp.log(stand_in))
+
+    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
+        with np.errstate(all="ignore"):
+            offset, slope = self._line(NUMPY, data, p)
+            if self.is_logarithm:
+                return (value - offset) / slope
+            return np.exp((np.log(value) - offset) / slope)
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return {} if self.age is None else {"age": self.age, "expected": self.expected}
+
+    def restated(self, numbers: Mapping[str, float]) -> Anchor | None:
+        known_keys(numbers, ("age", "expected"), "key of anchored")
+        if not numbers and not self.has_covariates:
+            return None
+        return replace(self, age=numbers.get("age"), expected=numbers.get("expected", 1.0))
+
+    def describe(self) -> str:
+        where = ["at the covariates' means"] if self.has_covariates else []
+        if self.age is None:
+            return " ".join(where)
+        what = "rate" if self.is_rate else "time for each failure"
+        of = "the logarithm of " if self.is_logarithm else ""
+        return " ".join([f"as {of}the mean {what} up to age {self.age:.4g}", *where])
+
+
+@dataclass(frozen=True)
+class Growth(Anchor):
+    """An e-folding time passes through infinity as a hazard turns from rising to falling.
+
+    Its stand-in x passes through 0 instead: the time is span/sinh(x/span).
+    """
+
+    span: float
+
+    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
+        growth = (xp.expm1(stand_in / self.span) - xp.expm1(-stand_in / self.span)) / 2
+        return self.span / (growth + math.sqrt(TINY))
+
+    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
+        return self.span * np.arcsinh(self.span / value)
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return {"span": self.span}
+
+    def restated(self, numbers: Mapping[str, float]) -> Anchor | None:
+        known_keys(numbers, ("span",), "key of anchored")
+        return Growth(numbers["span"]) if numbers else None
+
+    def describe(self) -> str:
+        return f"as {self.span:.4g}·asinh({self.span:.4g} over it)"
+
+    def doubts(self, name: str, values: Floats) -> list[str]:
+        falling = float(np.mean(values < 0))
+        if not 0.02 < falling < 0.98:
+            return []
+        return [
+            f"The hazard falls with probability {falling:.0%}, so {name} takes both signs, on "
+            f"either side of infinity. Its summary says little: look at 1/{name}, or at the curves."
+        ]
