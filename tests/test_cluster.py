@@ -32,7 +32,7 @@ def started(stack, folder, *arguments):
         cwd=folder,
         stderr=subprocess.DEVNULL,
     )
-    stack.callback(process.wait)
+    stack.callback(process.wait, timeout=30)
     stack.callback(process.kill)
     return process
 
@@ -42,7 +42,9 @@ def cluster(tmp_path_factory):
     """A client, and its workers' processes. They run in a folder that holds none of our files."""
     folder = tmp_path_factory.mktemp("cluster")
     with ExitStack() as stack:
-        started(stack, folder, "scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        # A test that times out ends this process at once, so the others must end by themselves.
+        arguments = ["--port", "0", "--scheduler-file", "scheduler.json", "--idle-timeout", "600s"]
+        started(stack, folder, "scheduler", *arguments)
         arguments = [
             "worker",
             "--scheduler-file",
@@ -50,6 +52,8 @@ def cluster(tmp_path_factory):
             "--no-nanny",
             "--nthreads",
             "1",
+            "--death-timeout",
+            "120",
         ]
         processes = [started(stack, folder, *arguments) for _ in range(2)]
         client = stack.enter_context(
@@ -103,10 +107,10 @@ def test_the_numbers_survive_a_worker_killed_midway(cluster):
         unfinished.extend(key for keys in client.processing().values() for key in keys)
         processes[0].kill()
 
-    killer = threading.Thread(target=kill_one_at_work)
+    killer = threading.Thread(target=kill_one_at_work, daemon=True)
     killer.start()
     found = pair().simulate(10, scheduler=client, **settings).to_dict()
-    killer.join()
+    killer.join(timeout=130)
     assert unfinished and len(client.nthreads()) == 1
     assert json.dumps(found) == json.dumps(expected)
 

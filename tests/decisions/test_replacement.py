@@ -58,9 +58,11 @@ def test_table_2_of_suh_park_and_son(shape, repairable):
         assert decision.best == n and cost_of(decision, n).mean == pytest.approx(cost, abs=1)
 
 
-def engine_cost(component, costs, discount_rate=0.0, horizon=400.0, count=60):
+def engine_cost(component, costs, discount_rate=0.0, horizon=400.0, count=100):
     """The cost rate of the engine's own histories, once they have settled, and its error."""
-    frame = br.System(component).histories(count, horizon, component="unit", seed=1).to_frame()
+    # The window holds whole periods of 2, and neither of its ends falls on a replacement.
+    start, end = horizon / 4 + 1, horizon + 1
+    frame = br.System(component).histories(count, end, component="unit", seed=1).to_frame()
     replaced = (frame["event"] == "failure") & (frame["event"].shift(-1) == "replace")
     cost = frame["event"].map(costs).fillna(0).mask(replaced, 0)
     if discount_rate:
@@ -70,9 +72,7 @@ def engine_cost(component, costs, discount_rate=0.0, horizon=400.0, count=60):
             .sum()
         )
     else:
-        rates = (cost * (frame["time"] > horizon / 4)).groupby(frame["unit"]).sum() / (
-            0.75 * horizon
-        )
+        rates = (cost * (frame["time"] > start)).groupby(frame["unit"]).sum() / (end - start)
     return rates.mean(), rates.sem()
 
 

@@ -9,7 +9,14 @@ from scipy import stats
 import bayes_rel as br
 from bayes_rel.inference._compat import arviz
 from bayes_rel.inference.mcmc import graph
-from tests.support import SMALL_FLEET, assert_within_error, log_of
+from tests.support import (
+    SMALL_FLEET,
+    assert_posterior_matches,
+    assert_share,
+    assert_within_error,
+    effective_size,
+    log_of,
+)
 
 
 def quadrature(log, repair, priors, shapes, scales, rhos):
@@ -44,26 +51,23 @@ def exact(fleet_posterior):
 
 def test_a_small_fleets_posterior_matches_quadrature(fleet_posterior, exact):
     weights, values, _ = exact
-    for name, row in fleet_posterior.summary().iterrows():
-        mean = (weights * values[name]).sum()
-        assert_within_error(row["mean"], mean, row["sd"] / np.sqrt(row["ess_bulk"]))
-        squares = (fleet_posterior.parameter_draws()[name] - mean) ** 2
-        # Squares have a long tail that a sample understates, so their spread is the exact one.
-        variance, fourth = ((weights * (values[name] - mean) ** power).sum() for power in (2, 4))
-        effective = arviz.ess(squares.reshape(4, -1), method="mean")
-        assert_within_error(squares.mean(), variance, np.sqrt((fourth - variance**2) / effective))
-    assert fleet_posterior.divergences == 0 and (fleet_posterior.summary()["r_hat"] < 1.01).all()
+    assert_posterior_matches(fleet_posterior, values, weights)
+    assert fleet_posterior.divergences == 0 and (fleet_posterior.summary()["r_hat"] <= 1.01).all()
 
 
 def test_a_worn_units_band_matches_quadrature(fleet_posterior, exact):
     weights, p, ages = exact
     band = fleet_posterior.reliability([150], unit="A")[0]
-    curve = np.exp(
-        (ages["A"] / p["scale"]) ** p["shape"] - ((ages["A"] + 150) / p["scale"]) ** p["shape"]
-    )
+
+    def survival(p, age):
+        return np.exp((age / p["scale"]) ** p["shape"] - ((age + 150) / p["scale"]) ** p["shape"])
+
+    curve = survival(p, ages["A"])
     assert_within_error(band.mean, (weights * curve).sum(), band.mc_error)
-    effective = fleet_posterior.summary()["ess_bulk"].min()
+    draws = fleet_posterior.parameter_draws()
+    drawn = survival(draws, 1200 - 1130 * draws["rho"])
     for end, level in ((band.lower, 0.05), (band.median, 0.5), (band.upper, 0.95)):
+        effective = effective_size(fleet_posterior, drawn <= end)
         assert_within_error(
             weights[curve <= end].sum(), level, np.sqrt(level * (1 - level) / effective)
         )
@@ -129,12 +133,18 @@ def test_kijima2_on_a_thousand_failures_sits_on_the_right_mode(source):
     )
     assert (log["event"] == "failure").sum() > 700
     model = br.VirtualAge(repair="kijima2")
-    summary = model.fit(log, seed=1).summary()
-    assert (summary["ess_bulk"] > 400).all()
+    posterior = model.fit(log, seed=1)
+    assert (posterior.summary()["ess_bulk"] >= 400).all()
     grid = np.geomspace(1.3, 3, 40), np.geomspace(0.4, 2, 40), np.geomspace(0.002, 1, 60)
     weights, values, _ = quadrature(log.to_frame(), "kijima2", model.priors_for(log), *grid)
-    best = values["rho"].ravel()[np.unravel_index(weights.argmax(), weights.shape)[2]]
-    assert abs(summary["median"]["rho"] - best) < 0.12 * best + 2 * summary["sd"]["rho"]
+    peak = np.unravel_index(weights.argmax(), weights.shape)
+    best = {name: axis[at] for name, axis, at in zip(values, grid, peak, strict=True)}
+    draws = posterior.parameter_draws(50)
+    heights = [
+        model.log_likelihood(log, **{name: draws[name][i] for name in best}) for i in range(50)
+    ]
+    # Twice a draw's fall from its peak is χ² on 3 degrees, so only one in 20 falls by 4.
+    assert np.median(heights) > model.log_likelihood(log, **best) - 4
 
 
 def test_two_modes_get_their_true_weights_and_the_user_is_told():
@@ -153,16 +163,14 @@ def test_two_modes_get_their_true_weights_and_the_user_is_told():
             return xp.logaddexp(left, right + np.log(3))
 
     posterior = TwoPeaks().fit(log_of(a=[1]), seed=1)
-    assert_within_error(
-        (posterior.parameter_draws()["rho"] > 0.5).mean(), 0.75, np.sqrt(0.75 * 0.25 / 4000)
-    )
+    assert_share((posterior.parameter_draws()["rho"] > 0.5).mean(), 0.75, 4000)
     assert any("has 2 modes" in text for text in posterior.warnings)
 
 
 def test_a_graph_that_pytensor_cannot_cache_samples_too():
     lives = br.Lifetime(baseline="gamma").simulate(units=60, horizon=4, seed=1, shape=3, scale=1)
     posterior = br.Lifetime(baseline="gamma").fit(lives, seed=1)
-    shape, scale = np.meshgrid(np.geomspace(1, 10, 150), np.geomspace(0.2, 4, 150), sparse=True)
+    shape, scale = np.meshgrid(np.geomspace(0.5, 30, 150), np.geomspace(0.05, 15, 150), sparse=True)
     life, failed = (
         stats.gamma(shape[..., None], scale=scale[..., None]),
         np.isfinite(lives["upper"]),
@@ -170,10 +178,7 @@ def test_a_graph_that_pytensor_cannot_cache_samples_too():
     density = np.where(failed, life.logpdf(lives["lower"]), life.logsf(lives["lower"])).sum(axis=2)
     for name, values in (("shape", shape), ("scale", scale)):
         density += posterior.priors[name].to_scipy().logpdf(values) + np.log(values)
-    row, weights = posterior.summary().loc["shape"], np.exp(density - density.max())
-    assert_within_error(
-        row["mean"], (weights * shape).sum() / weights.sum(), row["sd"] / np.sqrt(row["ess_bulk"])
-    )
+    assert_posterior_matches(posterior, {"shape": shape}, np.exp(density - density.max()))
 
 
 def test_a_seed_gives_the_same_draws_from_new_and_from_cached_code(tmp_path):
@@ -184,7 +189,9 @@ def test_a_seed_gives_the_same_draws_from_new_and_from_cached_code(tmp_path):
     )
     empty_cache = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'cache'}"}
     first, second = (
-        subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=empty_cache)
+        subprocess.check_output(
+            [sys.executable, "-c", script], cwd=tmp_path, env=empty_cache, timeout=240
+        )
         for _ in range(2)
     )
     assert b"shape" in first and first == second

@@ -80,4 +80,5 @@ def estimate_of(name):
 
 @cache
 def posterior_of(name):
-    return model_of(name).fit(records_of(name), draws=400, tune=300, chains=2, seed=1)
+    """With 1,000 draws in all, `fit` samples on until R-hat and ESS meet their marks."""
+    return model_of(name).fit(records_of(name), draws=500, tune=300, chains=2, seed=1)

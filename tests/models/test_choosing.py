@@ -1,12 +1,11 @@
 import json
-import math
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import bayes_rel as br
-from tests.support import SMALL_FLEET, log_of, shared
+from tests.support import SMALL_FLEET, assert_share, assert_standard_normal, log_of, shared
 
 
 def test_the_published_trend_statistics():
@@ -24,7 +23,8 @@ def test_model_free_tests_keep_their_level_on_a_poisson_process():
         br.trend_tests(log_of(a=poisson(40), b=poisson(25), c=poisson(60))) for _ in range(runs)
     ]
     rejected = np.mean([table["p_value"] < 0.1 for table in tables], axis=0)
-    assert len(rejected) == 5 and (np.abs(rejected - 0.1) < 4 * math.sqrt(0.09 / runs)).all()
+    assert len(rejected) == 5
+    assert_share(rejected, 0.1, runs)
 
 
 def test_model_free_tests_find_what_is_there():
@@ -63,7 +63,7 @@ def test_the_boundary_test_keeps_its_level():
     rejected = np.mean(
         [model.fit_mle(log).likelihood_ratio_test(rho=1).p_value < 0.2 for log in logs]
     )
-    assert abs(rejected - 0.2) < 4 * math.sqrt(0.16 / runs)
+    assert_share(rejected, 0.2, runs)
 
 
 def test_compare_puts_the_true_model_first_by_loo_and_by_aic():
@@ -186,5 +186,5 @@ def test_a_fleet_of_short_records_raises_no_false_alarm():
         return br.trend_tests(log)
 
     scores = [findings(1, seed)["statistic"]["Independence of gaps"] for seed in range(100)]
-    assert abs(np.mean(scores)) < 4 / 10 and abs(np.std(scores) - 1) < 4 / 200**0.5
+    assert_standard_normal(scores)
     assert findings(3, 0)["finding"]["Lewis–Robinson"].startswith("unreliable")

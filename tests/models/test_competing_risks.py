@@ -5,7 +5,7 @@ import pytest
 
 import bayes_rel as br
 from tests.models import plain
-from tests.support import log_of, shared
+from tests.support import assert_holds_the_truth, log_of, shared
 
 VALUES = {"shape_seal": 2.0, "scale_seal": 1.5, "shape_shaft": 1.3, "scale_shaft": 2.5}
 SEAL = plain.baseline("weibull", {"shape": 2.0, "scale": 1.5})
@@ -58,8 +58,7 @@ def test_em_ends_where_direct_maximisation_does(design):
     records = br.CompetingRisks().simulate(seed=2, unrecorded=0.5, **design, **VALUES)
     by_em, direct = (br.CompetingRisks(algorithm=how).fit_mle(records) for how in ("em", "direct"))
     assert by_em.trace[-1] == pytest.approx(direct.log_likelihood, abs=1e-5)
-    for name, (lower, upper) in by_em.intervals(0.99994).items():
-        assert lower < VALUES[name] < upper
+    assert_holds_the_truth(by_em, VALUES)
 
 
 def test_a_mode_that_is_not_listed_is_refused_by_row():

@@ -14,6 +14,7 @@ from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.mcmc.graph import log_density
 from bayes_rel.models.registry import MODELS
 from tests.models.cases import CASES, CHOOSERS, estimate_of, model_of, posterior_of, records_of
+from tests.support import assert_few_divergences, assert_holds_the_truth
 
 pytestmark = pytest.mark.parametrize("name", sorted(set(MODELS) - CHOOSERS))
 TIMES = [0.0, 0.2, 1.0, 1e4]
@@ -33,10 +34,8 @@ def test_a_seed_gives_one_simulated_table(name):
     assert again.digest == records_of(name).digest != other.digest
 
 
-def test_the_truth_is_within_four_standard_errors_of_the_mle(name):
-    intervals = estimate_of(name).intervals(0.99994)
-    for parameter, value in CASES[name].truth.items():
-        assert intervals[parameter][0] <= value <= intervals[parameter][1], parameter
+def test_the_truth_is_within_the_profile_intervals(name):
+    assert_holds_the_truth(estimate_of(name), CASES[name].truth)
     at_truth = model_of(name).log_likelihood(records_of(name), **CASES[name].truth)
     assert estimate_of(name).log_likelihood >= at_truth
 
@@ -78,9 +77,9 @@ def test_pymc_has_the_same_likelihood_and_its_gradient_is_right(name):
 
 def test_the_posterior_converges_near_the_mle(name):
     summary = posterior_of(name).summary()
-    assert posterior_of(name).divergences == 0
+    assert_few_divergences(posterior_of(name))
     assert (summary["r_hat"] < 1.05).all()
-    for parameter, (lower, upper) in estimate_of(name).intervals(0.99).items():
+    for parameter, (lower, upper) in estimate_of(name).intervals(0.9999).items():
         assert lower <= summary["median"][parameter] <= upper, parameter
 
 

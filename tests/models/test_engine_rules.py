@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayes_rel as br
 from bayes_rel.models.registry import make_model
-from tests.support import assert_within_error
+from tests.support import FALSE_ALARM, assert_within_error
 
 WEIBULL = {"shape": 2.4, "scale": 1.2}
 SEVERE = {"shape": 2.4, "scale": 4, "rho": 0.6}
@@ -66,7 +66,7 @@ def test_engine_histories_pass_the_models_residual_test(name, options, truth):
     histories = br.System(unit).histories(600, 6, component="unit", seed=1)
     residuals = fixed_fit(name, options, truth, histories).residuals()
     assert len(residuals) > 2000
-    assert stats.kstest(residuals, "expon").pvalue > 1e-4
+    assert stats.kstest(residuals, "expon").pvalue > FALSE_ALARM
     assert_within_error(residuals.mean(), 1, len(residuals) ** -0.5)
 
 
@@ -83,12 +83,14 @@ def test_the_engine_starts_from_a_units_state_today(name, options, truth):
     log = make_model(name, options).simulate(units=2, horizon=3, seed=3, pm_every=1.3, **truth)
     fit, times = fixed_fit(name, options, truth, log), [0.15, 1.0]
     system = br.System(br.Component("unit", fit, unit="U1", repair_time=0))
-    forecast = system.simulate(1.0, times=times, replications=30, seed=1, method="simulate")
+    forecast = system.simulate(
+        1.0, times=times, draws=1000, replications=30, seed=1, method="simulate"
+    )
     for curve in ("reliability", "expected_failures"):
         direct, simulated = getattr(fit, curve)(times, unit="U1"), getattr(forecast, curve)
-        assert_within_error(
-            simulated.mean, direct.mean, np.hypot(simulated.mc_error, direct.mc_error)
-        )
+        # A worn unit may survive in next to no history, and the error is then understated.
+        error = np.hypot(simulated.mc_error, direct.mc_error) + 3 / (1000 * 30)
+        assert_within_error(simulated.mean, direct.mean, error)
 
 
 def test_a_standby_fit_fails_its_tests_in_the_engine_as_its_likelihood_says():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_rel as br
-from tests.support import log_of
+from tests.support import assert_share, log_of
 
 PAPER = {
     "intensity": (
@@ -91,7 +91,7 @@ def test_simulated_lives_follow_the_cumulative_hazard():
     lives = on_lives("age").simulate(units=20_000, seed=1, **values)["lower"]
     survival = np.exp(-np.array(expected))
     seen = (lives[:, None] > [30, 45, 60, 75]).mean(axis=0)
-    assert (np.abs(seen - survival) < 4 * np.sqrt(survival * (1 - survival) / len(lives))).all()
+    assert_share(seen, survival, len(lives))
 
 
 def test_an_uncertain_severity_is_sampled_but_held_in_the_mle(tmp_path):

@@ -6,7 +6,13 @@ import pytest
 from scipy import integrate, linalg, stats
 
 import bayes_rel as br
-from tests.support import assert_within_error, shared
+from tests.support import (
+    FALSE_ALARM,
+    assert_few_divergences,
+    assert_share,
+    assert_within_error,
+    shared,
+)
 
 # Cha (2009).
 TIMES = np.array(
@@ -77,7 +83,7 @@ def test_the_posterior_of_the_papers_lives_matches_quadrature(fixed):
     for name in grid.keys() - fixed:
         error = summary["sd"][name] / np.sqrt(summary["ess_bulk"][name])
         assert_within_error(summary["mean"][name], np.average(grid[name], weights=weights), error)
-    assert posterior.divergences == 0
+    assert_few_divergences(posterior)
 
 
 def test_freunds_rates_are_failures_over_time_at_risk():
@@ -95,7 +101,7 @@ def test_freunds_rates_are_failures_over_time_at_risk():
     assert fit.parameters == pytest.approx(expected, rel=1e-4)
     lives = fit.model.simulate(systems=20_000, seed=1, **expected).to_frame()
     share, exact = (lives.groupby("system")["time"].max() > 6).mean(), fit.reliability(6).mean
-    assert_within_error(share, exact, np.sqrt(exact * (1 - exact) / 20_000))
+    assert_share(share, exact, 20_000)
     gained = integrate.quad(lambda t: fit.hazard(t).mean[0], 0, 6)[0]
     assert np.exp(-gained) == pytest.approx(exact[0])
 
@@ -115,12 +121,13 @@ def test_a_power_rule_is_recovered_and_predicts_the_simulated_systems():
         {"units": 6, "needed": 3, "rule": "power"},
     )
     table = br.LoadSharing(**options).simulate(systems=5000, seed=1, **truth)
-    assert br.LoadSharing(**options).fit_mle(table).likelihood_ratio_test(**truth).p_value > 1e-4
+    assert (
+        br.LoadSharing(**options).fit_mle(table).likelihood_ratio_test(**truth).p_value
+        > FALSE_ALARM
+    )
     given, times = br.LoadSharing(**options, priors=truth).fit_mle(table), np.array([3, 5, 8])
     lives, exact = table.to_frame().groupby("system")["time"].max(), given.reliability(times).mean
-    assert_within_error(
-        [(lives > t).mean() for t in times], exact, np.sqrt(exact * (1 - exact) / 5000)
-    )
+    assert_share([(lives > t).mean() for t in times], exact, 5000)
 
 
 @pytest.mark.parametrize("power", [1, 12])

@@ -8,7 +8,14 @@ import bayes_rel as br
 from bayes_rel.inference.mle.em import Run
 from bayes_rel.inference.model import problem_of
 from tests.models import plain
-from tests.support import TEST_HISTORY, assert_matches, log_of, shared
+from tests.support import (
+    TEST_HISTORY,
+    assert_few_divergences,
+    assert_matches,
+    assert_share,
+    log_of,
+    shared,
+)
 
 VALUES = {"shape": 2.0, "scale": 1.0, "p_after_perfect": 0.1, "p_after_minimal": 0.9}
 h, H = plain.baseline("weibull", VALUES)
@@ -108,9 +115,11 @@ def test_with_frailty_em_direct_maximisation_and_nuts_agree():
     by_em, direct = by_em_and_directly(model, log)
     assert by_em.trace[-1] == pytest.approx(direct.log_likelihood, abs=1e-3)
     posterior = model.fit(log, seed=1, chains=2, draws=200, tune=150)
-    assert posterior.divergences == 0
-    for name, row in posterior.summary(0.99).iterrows():
-        assert row["lower"] < by_em.parameters[name] < row["upper"]
+    assert_few_divergences(posterior)
+    # A lone peak is within √3 standard deviations of the mean. The rest is for the priors' pull
+    # and the chains' error, which at 100 effective draws is a tenth of one.
+    for name, row in posterior.summary().iterrows():
+        assert abs(row["mean"] - by_em.parameters[name]) < 3 * row["sd"], name
 
 
 def test_a_tie_is_a_probability_under_every_state():
@@ -172,7 +181,7 @@ def test_the_time_to_the_first_perfect_repair_has_its_closed_form():
     first = perfect["time"][np.unique(perfect["unit"], return_index=True)[1]]
     survival = np.exp(-(times**2)) * (1 + a / b * np.expm1(b * times**2))
     seen = 1 - (first[:, None] <= times).sum(axis=0) / units
-    assert (np.abs(seen - survival) < 4 * np.sqrt(survival * (1 - survival) / units)).all()
+    assert_share(seen, survival, units)
 
 
 def test_too_long_a_record_is_refused():

@@ -7,7 +7,13 @@ from scipy import stats
 
 import bayes_rel as br
 from bayes_rel.inference.model import problem_of
-from tests.support import assert_within_error, shared
+from tests.support import (
+    FALSE_ALARM,
+    assert_posterior_matches,
+    assert_share,
+    assert_within_error,
+    shared,
+)
 
 PHASES = [
     {"rate": 0.02, "duration": 2, "test": True, "cycles": 3},
@@ -91,7 +97,7 @@ def test_the_curve_and_the_likelihood_match_a_plain_simulation(shape):
 
     exact = FULL.sawtooth(6, **truth)[["before", "after"]]
     exact["reported"] = [chance(n, "periodic") for n in range(1, 7)]
-    assert_within_error(unit_by_unit(shape, count), exact, np.sqrt(exact * (1 - exact) / count))
+    assert_share(unit_by_unit(shape, count), exact, count)
     assert 1 - chance(4 - 1e-7, "firing") == pytest.approx(exact["before"][3])
 
 
@@ -102,9 +108,9 @@ def test_both_kinds_of_test_recover_detection_and_lots():
     lots = {"lot": [1] * 6 + [2] * 6}
     table = model.simulate(times=times, tested=3000, kind=kind, covariates=lots, seed=1, **truth)
     fit = model.fit_mle(table)
-    assert fit.likelihood_ratio_test(**truth).p_value > 1e-4
+    assert fit.likelihood_ratio_test(**truth).p_value > FALSE_ALARM
     assert not fit.warnings and len(fit.charts()) == 3
-    posterior = model.fit(table, draws=400, tune=300, chains=2, seed=1)
+    posterior = model.fit(table, draws=500, tune=300, chains=2, seed=1)
     summary = posterior.summary()
     assert_within_error(summary["mean"], [truth[name] for name in summary.index], summary["sd"])
     assert posterior.divergences == 0
@@ -141,10 +147,7 @@ def test_the_turbine_wheels_have_their_published_mle_and_their_posterior_by_quad
     weights = stats.binom.pmf(failed, tested, chance).prod(axis=0)
     for name, values in grid.items():
         weights = weights * posterior.priors[name].to_scipy().pdf(values)
-    for name, row in posterior.summary().iterrows():
-        mean = np.average(grid[name], weights=weights)
-        sd = np.sqrt(np.average((grid[name] - mean) ** 2, weights=weights))
-        assert_within_error([row["mean"], row["sd"]], [mean, sd], sd / np.sqrt(row["ess_bulk"]))
+    assert_posterior_matches(posterior, grid, weights)
     assert posterior.divergences == 0
 
 

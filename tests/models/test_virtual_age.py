@@ -9,7 +9,14 @@ from scipy import integrate, stats
 
 import bayes_rel as br
 from tests.models import plain
-from tests.support import SMALL_FLEET, TEST_HISTORY, assert_matches, log_of, shared
+from tests.support import (
+    SMALL_FLEET,
+    TEST_HISTORY,
+    assert_matches,
+    assert_within_error,
+    log_of,
+    shared,
+)
 
 WEIBULL = {"shape": 2.3, "scale": 1.7}
 h, H = plain.baseline("weibull", WEIBULL)
@@ -241,7 +248,7 @@ def test_a_covariate_far_from_zero_gives_the_same_fit_as_one_near_it():
     near, far = model.fit_mle(log), model.fit_mle(kelvin)
     assert far.log_likelihood == pytest.approx(near.log_likelihood)
     assert far.intervals()["coefficient_heat"] == pytest.approx(
-        near.intervals()["coefficient_heat"], rel=1e-4
+        near.intervals()["coefficient_heat"], abs=1e-5
     )
     near, far = model.fit(log, seed=1), model.fit(kelvin, seed=1)
     assert far.divergences == 0
@@ -249,7 +256,7 @@ def test_a_covariate_far_from_zero_gives_the_same_fit_as_one_near_it():
         near.reliability(1, covariates={"heat": 5}),
         far.reliability(1, covariates={"heat": 305}),
     )
-    assert abs(cool.mean - hot.mean) < 4 * np.hypot(cool.mc_error, hot.mc_error)
+    assert_within_error(cool.mean, hot.mean, np.hypot(cool.mc_error, hot.mc_error))
 
 
 def test_expected_failures_under_minimal_repair_are_the_cumulative_hazard():

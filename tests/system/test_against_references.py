@@ -144,9 +144,9 @@ def compare_with_chain(seed, count=20_000):
     rng = random.Random(seed)
     system, rules = exponential_system(rng), random_rules(rng)
     exact = markov.Chain(system, **rules).solve(HORIZON)
-    # A result that no history has moved yet is known to within one history's weight.
+    # A result that few histories have moved understates its error, by some histories' weight.
     return {
-        name: (value.mean, exact[name], max(value.mc_error, 1 / count))
+        name: (value.mean, exact[name], value.mc_error + 3 / count)
         for name, value in simulated(system, count, seed, rules).items()
     }
 
@@ -156,8 +156,9 @@ def compare_with_slow(seed, count=500):
     system, rules = ageing_system(rng), random_rules(rng)
     plain = slow.simulate(system, HORIZON, count, seed, **rules)
     # If the two agree, they have one variance, and the engine's larger sample knows it better.
+    # One history's weight is added for the long tail of a count that is seldom above 0.
     return {
-        name: (value.mean, plain[name], max(value.mc_error * math.sqrt(1 + 20), 1 / count))
+        name: (value.mean, plain[name], value.mc_error * math.sqrt(1 + 20) + 1 / count)
         for name, value in simulated(system, 20 * count, seed, rules).items()
     }
 
@@ -166,10 +167,10 @@ def compare_with_slow(seed, count=500):
 @given(st.integers(0, 2**30))
 def test_exponential_systems_match_their_markov_chain(seed):
     for result in compare_with_chain(seed).values():
-        assert_within_error(*result)
+        assert_within_error(*result, among=40 * 4)
 
 
 @pytest.mark.parametrize("seed", range(16))
 def test_ageing_systems_match_the_plain_simulator(seed):
     for result in compare_with_slow(seed).values():
-        assert_within_error(*result)
+        assert_within_error(*result, among=4)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayes_rel as br
-from tests.support import assert_matches, assert_within_error
+from tests.support import assert_matches, assert_standard_normal, assert_within_error
 from tests.system.plants import run, unit
 
 RATE = stats.gamma(4, scale=0.125)
@@ -138,11 +138,6 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(replications):
     assert one["mttf"] != other["mttf"]
 
 
-def assert_standard_normal(scores):
-    assert_within_error(np.mean(scores, axis=0), 0, len(scores) ** -0.5)
-    assert_within_error(np.std(scores, axis=0), 1, (2 * len(scores)) ** -0.5)
-
-
 def score(value, exact):
     return (value.mean - exact) / value.mc_error
 
@@ -165,11 +160,14 @@ def test_mc_error_covers_the_finite_number_of_draws():
 
 
 def test_the_error_of_a_downtime_share_allows_for_rare_long_outages():
-    """Downtime divides as rate times repair time: 0.01 to 0.1."""
+    """Downtime divides as rate times repair time: 0.01 to 0.1, less what the horizon cuts off."""
     top = br.Or(unit("often", 1, repair_time=0.01), unit("long", 0.05, repair_time=2))
-    runs = [run(top, 2000, 30, seed=seed, workers=1) for seed in range(60)]
+    runs = [run(top, 2000, 100, seed=seed, workers=1) for seed in range(60)]
     assert_standard_normal(
-        [score(one.importance["often"]["downtime_share"], 1 / 11) for one in runs]
+        [
+            score(one.importance["often"]["downtime_share"], 0.01 / (0.11 - 0.1 / 2000))
+            for one in runs
+        ]
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import bayes_rel as br
 from tests.models.cases import estimate_of
-from tests.support import assert_matches
+from tests.support import assert_matches, assert_share
 
 TIMES = np.array([0.25, 0.9, 2.1, 3.5])
 
@@ -43,10 +43,7 @@ def test_k_of_n_agrees_with_its_fit_whether_fitted_or_given():
     given = {"units": 5, "needed": 2, "life": br.Weibull(shape=1.8, scale=3), "power": 1.2}
     for settings in ({"fit": fit}, given):
         forecast = run(br.LoadSharingGroup("ropes", **settings))
-        exact = fit.reliability(TIMES).mean
-        assert (
-            np.abs(forecast.reliability.mean - exact) <= 4 * np.sqrt(exact * (1 - exact) / 4e4)
-        ).all()
+        assert_share(forecast.reliability.mean, fit.reliability(TIMES).mean, 40_000)
 
 
 @pytest.mark.parametrize("shape", [1, 2.3])
@@ -82,7 +79,7 @@ def test_fits_serve_as_a_life_and_a_repair_time():
     fit = estimate_of("lifetime")
     exact = np.exp(-((TIMES[:3] / fit.parameters["scale"]) ** fit.parameters["shape"]))
     found = run(br.Component("pump", fit)).reliability
-    assert (np.abs(found.mean[:3] - exact) <= 4 * found.mc_error[:3]).all()
+    assert_share(found.mean[:3], exact, 40_000)
 
 
 def test_a_fit_with_covariates_is_refused_as_a_duration():

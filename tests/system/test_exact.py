@@ -35,20 +35,20 @@ def exact(system, horizon, **more):
     return system.simulate(horizon, method="exact", seed=1, **more)
 
 
-def assert_simulator_agrees(system, horizon, **rules):
+def assert_simulator_agrees(system, horizon, systems=1, **rules):
+    among = 10 * systems  # About so many results of each are compared.
     rules |= {"times": [horizon / 3, horizon]}
     solved, histories = exact(system, horizon, **rules), 40_000
     simulated = run(system, horizon, histories, **rules)
     for name in ("reliability", "availability", "expected_failures", "mean_availability"):
         if (value := getattr(solved, name)) is not None:
-            found = getattr(simulated, name)
-            assert_within_error(found.mean, value.mean, found.mc_error + 1 / histories, 4.5)
+            assert_matches(getattr(simulated, name), value.mean, among=among, histories=histories)
     failures = histories * simulated.expected_failures.mean[-1]
     for name, own in solved.importance.items():
         for key in {"failure_share", "downtime_share"} & set(own):
             if not math.isnan(own[key].mean) and failures > 1000:
                 found = simulated.importance[name][key]
-                assert_within_error(found.mean, own[key].mean, found.mc_error + 1 / failures, 4.5)
+                assert_matches(found, own[key].mean, among=among, histories=failures)
     return solved
 
 
@@ -85,7 +85,7 @@ def test_random_systems_match_the_separate_chain(seed):
 @given(SEEDS)
 def test_blame_matches_the_simulator(seed):
     rng = random.Random(seed)
-    assert_simulator_agrees(exponential_system(rng), HORIZON, **random_rules(rng))
+    assert_simulator_agrees(exponential_system(rng), HORIZON, systems=12, **random_rules(rng))
 
 
 def erlang_unit(name, **more):

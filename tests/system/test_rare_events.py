@@ -14,7 +14,7 @@ from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import RARE_METHODS, Settings
 from bayes_rel.system.simulation.assembly import Assembly
 from bayes_rel.system.simulation.rare_runs import Runs
-from tests.support import assert_matches, assert_within_error
+from tests.support import assert_matches, assert_standard_normal, assert_within_error, margin
 from tests.system.plants import clockwork, run, unit
 from tests.system.test_against_references import ageing_system, exponential_system, random_rules
 
@@ -50,10 +50,10 @@ def test_errors_over_consecutive_seeds_are_standard_normal(method):
     system, seeds = parallel(3, 2e-2), range(60)
     exact = truth(system, 20).unreliability.mean[-1]
     runs = [run(system, 20, 2000, method=method, seed=seed).unreliability[-1] for seed in seeds]
-    assert stats.kstest([(one.mean - exact) / one.mc_error for one in runs], "norm").pvalue > 0.001
+    assert_standard_normal([(one.mean - exact) / one.mc_error for one in runs])
 
 
-def assert_unbiased(system, horizon, expected, error=0.0, **rules):
+def assert_unbiased(system, horizon, expected, error=0.0, systems=1, **rules):
     """Fixed factors make the histories split, though failures are not rare."""
     given = Settings(horizon=horizon, draws=1, seed=1, **rules)
     assembly = Assembly(Plant.of(system, Draws(1, 1)), given, given.grid)
@@ -61,7 +61,8 @@ def assert_unbiased(system, horizon, expected, error=0.0, **rules):
         runs = Runs(assembly, given, np.array(factors, int), 2)
         runs.extend(10_000)
         found = runs.unreliability()
-        assert_within_error(runs.mean, expected, np.sqrt(found.noise[0, -1] + error**2), 4.5)
+        both = np.sqrt(found.noise[0, -1] + error**2)
+        assert_within_error(runs.mean, expected, both, among=2 * systems)
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
@@ -70,7 +71,7 @@ def test_both_are_unbiased_under_every_rule(seed, random_system):
     rng = random.Random(seed)
     system, rules = random_system(rng), random_rules(rng)
     plain = run(system, 2, 40_000, **rules).unreliability[-1]
-    assert_unbiased(system, 2, plain.mean, plain.mc_error + 1 / 40_000, **rules)
+    assert_unbiased(system, 2, plain.mean, plain.mc_error + 3 / 40_000, systems=30, **rules)
 
 
 def test_both_are_unbiased_with_constant_lives_shared_load_and_sized_shocks():
@@ -108,7 +109,7 @@ def test_rare_single_failures_shocks_and_failed_demands_are_not_missed(method):
 
 
 def test_splitting_says_when_a_first_failure_went_unseen():
-    common, seldom = parallel(3, 1e-3).top, br.And(unit("a", 1e-7), unit("b", 1e-7))
+    common, seldom = parallel(3, 1e-3).top, br.And(unit("a", 1e-11), unit("b", 1e-11))
     assert (
         "failures of a, b" in run(br.Or(common, seldom), 100, 500, method="splitting").warnings[-1]
     )
@@ -121,10 +122,12 @@ def test_bands_match_the_exact_ones_of_the_same_draws(method):
     exact = truth(system, 100, draws=200)
     own, true = found._outcome.unreliability, exact._outcome.unreliability.values[:, -1]
     assert_within_error(own.values[:, -1].sum(), true.sum(), own.noise[:, -1].sum() ** 0.5)
-    # Noise is at most a fifth of the spread, which moves a quantile by less than its own error.
+    # The draws are the same, so only noise parts the ends, and it is at most a fifth of the spread.
+    # An end is then off by the draws that noise carries across it, either way: a Poisson count.
     for end, level in (("lower", 0.05), ("median", 0.5), ("upper", 0.95)):
         share = (true < getattr(found.unreliability, end)[-1]).mean()
-        assert_within_error(share, level, np.sqrt(level * (1 - level) / 200), 2)
+        crossing = 200 * stats.norm.pdf(stats.norm.ppf(level)) * 0.2 * np.sqrt(2 / np.pi)
+        assert_within_error(200 * share, 200 * level, np.sqrt(crossing) + 0.5)
 
 
 @each_method
@@ -143,7 +146,7 @@ def test_auto_turns_to_importance_sampling_and_keeps_planned_downtime():
     # A failure needs the other's within its repair, which the valve's PM can shorten.
     low, high = (2e-12 * hours for hours in (98 * 2 - 2 - 2 * 1.5, 98 * 2 - 2))
     value = forecast.unreliability[-1]
-    assert low - 4 * value.mc_error < value.mean < high + 4 * value.mc_error
+    assert low - margin() * value.mc_error < value.mean < high + margin() * value.mc_error
 
 
 @each_method

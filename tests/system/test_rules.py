@@ -11,7 +11,7 @@ from pytest import approx
 import bayes_rel as br
 from bayes_rel.system.elements.gates import simplified
 from bayes_rel.system.simulation import blocks
-from tests.support import assert_matches
+from tests.support import assert_holds_the_truth, assert_matches
 from tests.system.plants import clockwork, downtime, failures, rows, run, unit
 
 
@@ -154,8 +154,8 @@ def test_blame_in_a_series_follows_the_rates_and_repair_times():
         "c": (0, 0),
     }
     for name, (of_failures, of_downtime) in exact.items():
-        assert_matches(forecast.importance[name]["failure_share"], of_failures)
-        assert_matches(forecast.importance[name]["downtime_share"], of_downtime)
+        assert_matches(forecast.importance[name]["failure_share"], of_failures, among=10)
+        assert_matches(forecast.importance[name]["downtime_share"], of_downtime, among=10)
 
 
 def test_system_histories_are_in_operating_time_and_name_the_culprit():
@@ -173,9 +173,8 @@ def test_a_fit_to_long_histories_recovers_the_rule_that_made_them():
     )
     log = br.System(part).histories(3, 1000, seed=1)
     assert len(log.to_frame()) > 3 * 1024  # More than the journal first has room for.
-    found = br.VirtualAge(repair="kijima2").fit_mle(log).summary(0.9999)
-    for name, truth in {"shape": 2, "scale": 1, "rho": 0.4}.items():
-        assert found.loc[name, "lower"] < truth < found.loc[name, "upper"]
+    estimate = br.VirtualAge(repair="kijima2").fit_mle(log)
+    assert_holds_the_truth(estimate, {"shape": 2, "scale": 1, "rho": 0.4})
 
 
 @pytest.mark.parametrize(

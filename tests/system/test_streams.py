@@ -5,6 +5,7 @@ from scipy import stats
 
 from bayes_rel.processes.kernels import streams
 from bayes_rel.processes.kernels.layout import STREAM
+from tests.support import FALSE_ALARM, assert_within_error
 
 
 @numba.njit
@@ -25,5 +26,5 @@ def test_exponential_draws_follow_their_law_into_both_tails():
     draws = exponentials(np.zeros(1, STREAM)[0], 20_000_000)
     edges = np.r_[0, np.geomspace(1e-6, 0.01, 9), np.arange(0.02, 8, 0.01), 8:15, np.inf]
     expected = -np.diff(np.exp(-edges)) * len(draws)
-    assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 1e-4
-    assert abs(np.corrcoef(draws[1:], draws[:-1])[0, 1]) < 4 / np.sqrt(len(draws))
+    assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > FALSE_ALARM
+    assert_within_error(np.corrcoef(draws[1:], draws[:-1])[0, 1], 0, len(draws) ** -0.5)
