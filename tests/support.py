@@ -70,6 +70,15 @@ def assert_standard_normal(scores):
     assert_within_error(np.std(scores, axis=0, ddof=1), 1, (2 * (count - 1)) ** -0.5)
 
 
+def assert_errors_are_right(results, exact):
+    """Values from many seeds scatter about the exact one by the errors that they state.
+
+    The errors are pooled: each grows with its own mean, which would bias a score of its own.
+    """
+    error = np.sqrt(np.mean([one.mc_error**2 for one in results]))
+    assert_standard_normal([(one.mean - exact) / error for one in results])
+
+
 def assert_holds_the_truth(estimate, truth):
     """Every true value lies in its profile interval."""
     intervals = estimate.intervals(1 - FALSE_ALARM / len(truth))

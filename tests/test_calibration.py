@@ -1,4 +1,7 @@
-"""A slice of `python -m calibration`: its first data sets, under the same seeds and marks."""
+"""A slice of `python -m calibration`: its first data sets, under the same seeds.
+
+The full run's marks fail a sound package once in 100, so a slice is held to a rarer false alarm.
+"""
 
 import math
 import warnings
@@ -7,11 +10,13 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayes_rel as br
-from calibration import ageing, curves, marks, ranks, report, trials, verdicts
+from calibration import ageing, curves, estimators, marks, ranks, report, trials, verdicts
 from calibration.__main__ import PARTS
 from calibration.families import FAMILIES
+from tests.support import FALSE_ALARM, assert_share, assert_within_error
 
 
 def first(count, part, case):
@@ -20,14 +25,17 @@ def first(count, part, case):
     return outcomes
 
 
+def gross_misses(outcomes):
+    checks = verdicts.checks(outcomes)
+    return [one.label for one in checks if one.p_value < 10 * FALSE_ALARM / len(checks)]
+
+
 @pytest.mark.parametrize(
     ("count", "part", "case"),
     [(20, "families", "kijima1"), (10, "systems", "markov-switching-plant")],
 )
 def test_bands_hold_the_truth_as_often_as_they_claim(count, part, case):
-    outcomes = first(count, part, case)
-    passed, account = verdicts.within_chance([outcomes])
-    assert passed, account
+    assert gross_misses(first(count, part, case)) == []
 
 
 class KijimasQ(br.VirtualAge):
@@ -38,16 +46,23 @@ class KijimasQ(br.VirtualAge):
 
 
 def test_a_broken_likelihood_fails():
+    """Its intervals hold rho about one time in three, and to pass they would need 29 of 40."""
     family = replace(FAMILIES["kijima1"], make=partial(KijimasQ, repair="kijima1"))
-    outcomes = trials.run("kijima1", partial(ranks.trial, family), range(20))
+    outcomes = trials.run("kijima1", partial(ranks.trial, family), range(40))
     assert not verdicts.within_chance([outcomes])[0]
 
 
-def test_both_estimators_are_scored_on_the_same_data():
+def test_both_estimators_are_scored_on_the_same_data(monkeypatch):
+    digests, fit_scores = [], estimators.fit_scores
+
+    def noting(fit, *others):
+        digests.append((type(fit), fit.records.digest))
+        return fit_scores(fit, *others)
+
+    monkeypatch.setattr(estimators, "fit_scores", noting)
     outcomes = first(2, "estimators", "rho-0.5-at-100")
-    for outcome in outcomes:
-        bayes, mle = outcome["scores"]["shape"], outcome["mle"]["shape"]
-        assert bayes["lower"] < mle["estimate"] < bayes["upper"]
+    kinds, (a, b, c, d) = zip(*digests, strict=True)
+    assert kinds == (br.Posterior, br.Estimate) * 2 and a == b != c == d
     assert "| fleet | shape |" in report.comparison({"fleet": outcomes})
 
 
@@ -55,8 +70,12 @@ def test_both_estimators_are_scored_on_the_same_data():
     ("bias", "spread", "sound"), [(0, 1, True), (0.5, 1, False), (0, 0.6, False), (0, 2, False)]
 )
 def test_the_marks_pass_only_the_right_posterior(bias, spread, sound):
+    """Even quantiles stand in for random numbers, so the marks' own false alarms cannot occur."""
+    truths = iter(stats.norm.ppf((np.arange(marks.DATA_SETS) + 0.5) / marks.DATA_SETS))
+    draws = stats.norm.ppf((np.arange(1000) + 0.5) / 1000, bias, spread)
+
     def trial(rng):
-        truth, draws = rng.normal(), rng.normal(bias, spread, 1000)
+        truth = next(truths)
         score = trials.score(truth, *np.quantile(draws, [0.5, 0.05, 0.95]))
         return {"scores": {"x": score | {"rank": (draws < truth).mean()}}}
 
@@ -84,8 +103,8 @@ def test_the_true_curves_of_a_pair_match_renewal_theory():
 
     # Until the first repair can end, the pair fails once both units have.
     lost = (1 - math.exp(-repair)) ** 2
-    assert 1 - late[0][0] == pytest.approx(lost, abs=4 * math.sqrt(lost / count))
+    assert_share(1 - late[0][0], lost, count)
     # In the long run, either unit fails while the other is down. The count is near Poisson.
     down = repair / (1 + repair)
     failures = 2 * (1 - down) * down * (horizon - 5.0)
-    assert late[1] - early[1] == pytest.approx(failures, abs=4 * math.sqrt(failures / count))
+    assert_within_error(late[1] - early[1], failures, math.sqrt(failures / count))

@@ -5,7 +5,8 @@ import pytest
 from scipy import special, stats
 
 import bayes_rel as br
-from tests.support import assert_within_error, log_of
+from bayes_rel.decisions.long_run import BATCHES
+from tests.support import FALSE_ALARM, assert_within_error, log_of, margin
 
 
 def unit(shape=3, scale=1, **settings):
@@ -191,7 +192,8 @@ def test_a_posterior_that_straddles_shape_one_gives_never_its_due():
 
 
 def test_regret_and_the_value_of_information_match_quadrature():
-    times, draws = np.array([0.6, 1.0, 1.15, 1.25, 2.5]), 20_000
+    # The best option leads the next by 8 standard errors of their difference.
+    times, draws = np.array([0.6, 1.0, 1.15, 1.27, 2.5]), 20_000
     shapes = np.linspace(1.2, 4.2, 3001)[:, None]
     costs = (3 + times**shapes) / times
     policy = br.PeriodicReplacement(
@@ -212,6 +214,11 @@ def test_regret_and_the_value_of_information_match_quadrature():
     assert_within_error(decision.probability_best, chances, 0.5 / math.sqrt(draws))
 
 
+def batch_error(value):
+    """An error found from a few batches makes Student's t, which needs a wider margin."""
+    return value.mc_error * stats.t.isf(FALSE_ALARM / 2, BATCHES - 1) / margin()
+
+
 def never(policy, component, **keys):
     """The cost of never replacing, where replacements are too dear to compete."""
     decision = policy(component, replacement_cost=1e6, repair_cost=1, **keys).decide(
@@ -227,10 +234,10 @@ def never(policy, component, **keys):
 def test_never_follows_weak_repairs_until_they_settle(policy, keys):
     """A cycle has 1/p failures, and the length of a Weibull life with p times the hazard."""
     found = never(policy, unit(2, repair="brown-proschan", p=0.002), **keys)
-    assert_within_error(found.mean, 0.002**-0.5 / special.gamma(1.5), found.mc_error)
+    assert_within_error(found.mean, 0.002**-0.5 / special.gamma(1.5), batch_error(found))
     # With next to no repair effect, H = t², whose steady equal is 2/rate.
     found = never(policy, unit(2, repair="kijima1", rho=1e-9), discount_rate=0.05, **keys)
-    assert_within_error(found.mean, 40, found.mc_error)
+    assert_within_error(found.mean, 40, batch_error(found))
 
 
 def test_never_counts_every_failure_of_a_unit_that_is_nearly_always_repairable():

@@ -113,7 +113,8 @@ def test_with_frailty_em_direct_maximisation_and_nuts_agree():
     # Units that differ this much put the maximum inside the range, where EM alone can reach it.
     log = model.simulate(units=16, horizon=4, seed=1, shape=3, scale=1, p=0.7, frailty_variance=1.5)
     by_em, direct = by_em_and_directly(model, log)
-    assert by_em.trace[-1] == pytest.approx(direct.log_likelihood, abs=1e-3)
+    # A fall of 0.005 is a tenth of a standard error.
+    assert by_em.trace[-1] == pytest.approx(direct.log_likelihood, abs=0.005)
     posterior = model.fit(log, seed=1, chains=2, draws=200, tune=150)
     assert_few_divergences(posterior)
     # A lone peak is within √3 standard deviations of the mean. The rest is for the priors' pull

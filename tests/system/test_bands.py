@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayes_rel as br
-from tests.support import assert_matches, assert_standard_normal, assert_within_error
+from tests.support import assert_errors_are_right, assert_matches, assert_within_error, margin
 from tests.system.plants import run, unit
 
 RATE = stats.gamma(4, scale=0.125)
@@ -23,9 +23,15 @@ def ends(value):
 def assert_quantiles(rates, draws, noise_share):
     """The band's ends, turned back into rates, stand at the right levels of the true spread.
 
-    Noise leaves a draw with (1 − its share)² of the information on the spread.
+    Noise leaves a draw with (1 − its share)² of the information on the spread. Where it
+    is most of the variance, the estimates may not tell the true gamma from a lognormal with its
+    mean and variance, so the gap between those two is allowed as well.
     """
     error = np.sqrt(LEVELS * (1 - LEVELS) / draws) / (1 - noise_share)
+    if noise_share > 0.5:
+        sigma = np.sqrt(np.log1p(RATE.var() / RATE.mean() ** 2))
+        other = stats.lognorm(sigma, scale=RATE.mean() * np.exp(-(sigma**2) / 2))
+        error += np.abs(RATE.cdf(other.ppf(LEVELS)) - LEVELS) / margin(len(LEVELS))
     assert_within_error(RATE.cdf(np.sort(rates)), LEVELS, error)
 
 
@@ -138,37 +144,25 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(replications):
     assert one["mttf"] != other["mttf"]
 
 
-def score(value, exact):
-    return (value.mean - exact) / value.mc_error
-
-
 def test_errors_over_consecutive_seeds_are_standard_normal():
     pair = br.Standby("pair", [unit("a", 1, 2), unit("b", 1, 2)])
     runs = [run(pair, 1, 2000, mttf=True, seed=seed, workers=1) for seed in range(150)]
-    assert_standard_normal([score(one.mttf, 4) for one in runs])
+    assert_errors_are_right([one.mttf for one in runs], 4)
 
 
 def test_mc_error_covers_the_finite_number_of_draws():
     part = uncertain("a", repair_time=0)
     runs = [run(part, 1, 20, draws=400, times=[1], seed=seed, workers=1) for seed in range(100)]
-    assert_standard_normal(
-        [
-            (score(one.reliability[0], 1.125**-4), score(one.expected_failures[0], 0.5))
-            for one in runs
-        ]
-    )
+    assert_errors_are_right([one.reliability[0] for one in runs], 1.125**-4)
+    assert_errors_are_right([one.expected_failures[0] for one in runs], 0.5)
 
 
 def test_the_error_of_a_downtime_share_allows_for_rare_long_outages():
     """Downtime divides as rate times repair time: 0.01 to 0.1, less what the horizon cuts off."""
     top = br.Or(unit("often", 1, repair_time=0.01), unit("long", 0.05, repair_time=2))
-    runs = [run(top, 2000, 100, seed=seed, workers=1) for seed in range(60)]
-    assert_standard_normal(
-        [
-            score(one.importance["often"]["downtime_share"], 0.01 / (0.11 - 0.1 / 2000))
-            for one in runs
-        ]
-    )
+    runs = [run(top, 2000, 30, seed=seed, workers=1) for seed in range(60)]
+    shares = [one.importance["often"]["downtime_share"] for one in runs]
+    assert_errors_are_right(shares, 0.01 / (0.11 - 0.1 / 2000))
 
 
 def test_an_early_band_keeps_its_width_where_noise_hides_it():

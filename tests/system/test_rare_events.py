@@ -14,7 +14,7 @@ from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import RARE_METHODS, Settings
 from bayes_rel.system.simulation.assembly import Assembly
 from bayes_rel.system.simulation.rare_runs import Runs
-from tests.support import assert_matches, assert_standard_normal, assert_within_error, margin
+from tests.support import assert_errors_are_right, assert_matches, assert_within_error, margin
 from tests.system.plants import clockwork, run, unit
 from tests.system.test_against_references import ageing_system, exponential_system, random_rules
 
@@ -50,7 +50,7 @@ def test_errors_over_consecutive_seeds_are_standard_normal(method):
     system, seeds = parallel(3, 2e-2), range(60)
     exact = truth(system, 20).unreliability.mean[-1]
     runs = [run(system, 20, 2000, method=method, seed=seed).unreliability[-1] for seed in seeds]
-    assert_standard_normal([(one.mean - exact) / one.mc_error for one in runs])
+    assert_errors_are_right(runs, exact)
 
 
 def assert_unbiased(system, horizon, expected, error=0.0, systems=1, **rules):
@@ -109,10 +109,10 @@ def test_rare_single_failures_shocks_and_failed_demands_are_not_missed(method):
 
 
 def test_splitting_says_when_a_first_failure_went_unseen():
-    common, seldom = parallel(3, 1e-3).top, br.And(unit("a", 1e-11), unit("b", 1e-11))
-    assert (
-        "failures of a, b" in run(br.Or(common, seldom), 100, 500, method="splitting").warnings[-1]
-    )
+    common, seldom = parallel(3, 1e-3).top, br.And(unit("a", 1e-7), unit("b", 1e-7))
+    # With far fewer histories none might reach a failure, which has a warning of its own.
+    forecast = run(br.Or(common, seldom), 100, 4000, method="splitting")
+    assert "failures of a, b" in forecast.warnings[-1]
 
 
 @each_method
