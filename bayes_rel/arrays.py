@@ -138,3 +138,10 @@ def for_all_draws(
         for name, rows in function(dict(zip(p, some.T[..., None], strict=True))).items():
             found.setdefault(name, []).append(rows + np.zeros((len(some), 1)))
     return {name: np.concatenate(rows)[places] for name, rows in found.items()}
+
+
+def waning(xp: Namespace, x: Array) -> Array:
+    """(1 − exp(−x))/x for x ≥ 0, smooth through 0."""
+    small, large = xp.minimum(x, 1e-3), xp.maximum(x, 1e-3)
+    series = 1 - small / 2 + small**2 / 6 - small**3 / 24
+    return xp.where(x < 1e-3, series, -xp.expm1(-large) / large)

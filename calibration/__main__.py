@@ -6,7 +6,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from calibration import estimators, marks, plants, ranks, report, trials, verdicts
+from calibration import designs, estimators, marks, plants, ranks, report, trials, verdicts
 from calibration.broken import BROKEN
 from calibration.families import FAMILIES
 from calibration.trials import Outcome, Trial
@@ -15,6 +15,7 @@ PARTS: dict[str, dict[str, Trial]] = {
     "systems": {name: partial(plants.trial, one) for name, one in plants.PLANTS.items()},
     "families": {name: partial(ranks.trial, one) for name, one in FAMILIES.items()},
     "broken": {name: partial(ranks.trial, one) for name, one in BROKEN.items()},
+    "designs": {name: partial(estimators.trial, one) for name, one in designs.DESIGNS.items()},
     "estimators": {
         name: partial(estimators.trial, one) for name, one in estimators.SCENARIOS.items()
     },
@@ -66,6 +67,13 @@ def _run_part(part: str, cases: list[str], options: argparse.Namespace) -> bool:
     passed = True
     if answered and part == "estimators":
         print(report.comparison(answered))
+    elif answered and part == "designs":
+        fresh = range(marks.DATA_SETS, marks.DATA_SETS + marks.REPEAT_DATA_SETS)
+        short = [case for case, found in answered.items() if verdicts.shortfalls(found)]
+        repeats = {f"{c}, repeated": _outcomes(c, PARTS[part][c], fresh, options) for c in short}
+        passed = not any(map(verdicts.shortfalls, repeats.values()))
+        print(report.comparison(answered | repeats))
+        results |= repeats
     elif answered and part == "broken":
         print(report.coverage(answered))
         passed = not any(verdicts.within_chance([found])[0] for found in answered.values())

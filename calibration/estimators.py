@@ -62,14 +62,18 @@ def _scenarios(failures: int) -> dict[str, Scenario]:
 SCENARIOS = {f"{name}-at-{size}": one for size in SIZES for name, one in _scenarios(size).items()}
 
 
+def _failed(table: Any) -> Any:
+    if "event" in table:
+        return table["event"] == "failure"
+    return table["failed"] if "failed" in table else table["upper"] < float("inf")
+
+
 def trial(scenario: Scenario, rng: Generator) -> Outcome:
     sample = scenario.simulate(scenario.truth, rng)
     table, shown = sample.table, {name: scenario.truth[name] for name in scenario.shown}
     posterior = posterior_of(scenario.model, sample, rng)
     outcome = {
-        "failures": int(
-            (table["event"] == "failure" if "event" in table else table["failed"]).sum()
-        ),
+        "failures": int(_failed(table).sum()),
         "scores": fit_scores(posterior, shown, sample, rng),
         "divergences": posterior.divergences,
     }

@@ -19,6 +19,8 @@ TRUE_HISTORIES = 10_000
 RANK_DRAWS = 99
 
 NOMINAL = 0.9
+# At a fixed truth no interval holds exactly as often as it says, but none may fall below this.
+LEAST_COVERAGE = 0.85
 STANDARD_ERRORS = 3.0
 # The chance that a normal variable lies that far out.
 LEVEL = float(2 * stats.norm.sf(STANDARD_ERRORS))

@@ -45,6 +45,17 @@ def misses(outcomes: Sequence[Outcome]) -> list[str]:
     return [check.label for check in checks(outcomes) if not check.passed]
 
 
+def shortfalls(outcomes: Sequence[Outcome]) -> list[str]:
+    """The intervals, of the posterior or the MLE, that hold a fixed truth too seldom."""
+    return [
+        f"{name} ({key})"
+        for key in ("scores", "mle")
+        for name, scores in by_quantity(outcomes, key).items()
+        if (key == "scores" or any(one["upper"] > one["lower"] for one in scores))
+        and np.mean([holds(one) for one in scores]) < marks.LEAST_COVERAGE
+    ]
+
+
 def pooled_coverage(outcomes: Sequence[Outcome]) -> tuple[float, float]:
     """Over all quantities, with a standard error that allows for their sharing a data set."""
     held = [[holds(score) for score in scores] for scores in by_quantity(outcomes).values()]

@@ -6,24 +6,30 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_rel.distributions import Distribution, from_table
+from bayes_rel.distributions import Distribution, anchored, from_table
 from bayes_rel.errors import located
 from bayes_rel.files import PathLike, read_bytes
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.trace import Trace
 from bayes_rel.inference.model import Model
-from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.problem import Problem, with_anchor_of
 from bayes_rel.inference.results.estimate import Estimate
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
-from bayes_rel.inference.saving import opened, saved_records
+from bayes_rel.inference.saving import Groups, opened, saved_records
 
 
-def restore(path: PathLike, make_model: Callable[[str, Mapping[str, Any]], Model[Any]]) -> Fit:
+def restore(
+    path: PathLike,
+    make_model: Callable[[str, Mapping[str, Any]], Model[Any]],
+    migrated: Callable[[dict[str, Any], Groups], dict[str, Any]],
+) -> Fit:
+    """`migrated` restates the description of an earlier format, which takes knowing the models."""
     content = read_bytes(path)
     with located(path):
         about, groups = opened(content)
+        about = migrated(about, groups)
         model = make_model(about["model"], about["options"])
         problem = _with_saved_priors(model.pose(saved_records(about, groups["records"])), about)
     warnings = tuple(about["warnings"])
@@ -47,7 +53,9 @@ def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
     """The priors that made the fit, whatever this release's defaults are."""
     saved = {name: from_table(name, prior) for name, prior in about["priors"].items()}
     parameters = (
-        replace(p, prior=saved[p.name]) if isinstance(saved[p.name], Distribution) else p
+        replace(with_anchor_of(p, saved[p.name]), prior=anchored(saved[p.name], None))
+        if isinstance(saved[p.name], Distribution)
+        else p
         for p in problem.parameters
     )
     choice: dict[str, Any] = {key: tuple(about[key]) for key in ("reasons", "candidates")}

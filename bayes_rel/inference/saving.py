@@ -17,9 +17,9 @@ from bayes_rel.arrays import Array
 from bayes_rel.distributions import to_table
 from bayes_rel.errors import BayesRelError, InputError
 from bayes_rel.inference.problem import Problem
-from bayes_rel.records.table import TABLES, Records, source_rows, time_step
+from bayes_rel.records.table import TABLES, Records, frame_of, source_rows, time_step
 
-FORMAT = 1
+FORMAT = 2
 Groups = dict[str, xarray.Dataset]
 
 
@@ -44,7 +44,7 @@ def to_bytes(
         "options": to_table(options),
         "priors": to_table(problem.priors),
         "table": records.table,
-        "columns": records.columns,
+        "columns": list(frame_of(records)),
         "source": records.source,
         "notes": records.notes,
         "time_unit": records.time_unit,
@@ -73,7 +73,7 @@ def opened(content: bytes) -> tuple[dict[str, Any], Groups]:
                 )
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
             if _checksum(tree.attrs["fit"], groups) == tree.attrs["sha256"]:
-                return json.loads(tree.attrs["fit"]), groups
+                return json.loads(tree.attrs["fit"]) | {"format": int(tree.attrs["format"])}, groups
     except BayesRelError:
         raise
     except Exception:  # HDF5 reports damage through errors of nearly every type.
@@ -83,7 +83,7 @@ def opened(content: bytes) -> tuple[dict[str, Any], Groups]:
 
 def _records_group(records: Records) -> xarray.Dataset:
     # Columns go by position, because a user's header may be no valid netCDF name.
-    columns = {f"column_{i}": records[name] for i, name in enumerate(records.columns)}
+    columns = {f"column_{i}": records[name] for i, name in enumerate(frame_of(records))}
     group = xarray.Dataset({"source_row": ("row", source_rows(records).astype(np.int64))})
     for name, values in columns.items():
         if values.dtype == object:

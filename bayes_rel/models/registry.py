@@ -1,6 +1,7 @@
 """Models by name. The command line, study files, saved fits and the contract tests all use it."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from bayes_rel.arguments import build, choice, keywords, text, whole_number
@@ -137,5 +138,6 @@ def load(path: PathLike) -> Fit:
     Posterior or Estimate
     """
     from bayes_rel.inference.loading import restore
+    from bayes_rel.models.migration import migrated
 
-    return restore(path, make_model)
+    return restore(path, make_model, partial(migrated, make_model))

@@ -44,7 +44,7 @@ class Actions:
 
     @classmethod
     def of(cls, timeline: Timeline, ends: Integers, maintenance: Maintenance) -> Actions:
-        """`ends` are the rows that end stretches; one past a unit's last stands for today."""
+        """`ends` are the rows that end stretches, which begin at the row before."""
         acts = acting(timeline, maintenance)
         actions = timeline.rows(acts)
         rows = [(maintenance.repair, "", actions.event == FAILURE)] + [
@@ -82,7 +82,7 @@ class Actions:
     @property
     def elapsed_at_stretches(self) -> Array:
         """The time since the last renewal at the start of each stretch."""
-        return (self.elapsed * (1 - self.renews))[self.last] + self.since
+        return (self.elapsed * (1 - self.renews))[..., self.last] + self.since
 
     def fractions(self, p: Values) -> tuple[Array, Array]:
         """What each action removes of recent gains, and of older ones."""

@@ -146,6 +146,9 @@ class Maintenance(NamedTuple):
     pm: RepairEffect
     pm_ending: str = "_pm"
 
+    def effects(self, with_pm: bool) -> tuple[RepairEffect, ...]:
+        return (self.repair, self.pm) if with_pm else (self.repair,)
+
     def pm_endings(self, pm_types: tuple[str, ...]) -> dict[str, str]:
         """By PM type. A type needs no ending of its own if it is alone or has no label."""
         own = suffixes(pm_types if len(pm_types) > 1 else ())

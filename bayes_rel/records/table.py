@@ -11,13 +11,16 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import build, keywords, known_keys
+from bayes_rel.arguments import Floats, build, keywords, known_keys
 from bayes_rel.errors import InputError
 from bayes_rel.records.parsing.opening import Opening, open_sheet
 from bayes_rel.records.parsing.sheet import Sheet, Source
 from bayes_rel.records.parsing.units import unit_of_numbers
 
 TABLES: dict[str, type[Records]] = {}
+# Columns that the readers add for the models' use. No header begins with a space.
+DATE, DOWNTIME, AGE_UNKNOWN = " date", " downtime", " age unknown"
+_UNSHOWN = (DATE, DOWNTIME, AGE_UNKNOWN)
 
 
 class Records:
@@ -116,13 +119,13 @@ class Records:
     @property
     def columns(self) -> tuple[str, ...]:
         """The names of its columns."""
-        return tuple(self._frame.columns)
+        return tuple(name for name in self._frame.columns if name not in _UNSHOWN)
 
     @cached_property
     def digest(self) -> str:
         """SHA-256 of the content as understood, whatever file it came from."""
         content = hashlib.sha256(self.table.encode())
-        for name in self.columns:
+        for name in (name for name in self._frame if name not in (DATE, DOWNTIME)):
             values = self[name]
             content.update(json.dumps(name).encode())
             if values.dtype == object:
@@ -133,7 +136,7 @@ class Records:
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of the table as it was understood."""
-        return self._frame.reset_index(drop=True).copy()
+        return self._frame[list(self.columns)].reset_index(drop=True).copy()
 
     def __getitem__(self, column: str) -> Any:
         """A copy of one column: numbers, or text as objects."""
@@ -147,7 +150,7 @@ class Records:
         return "\n".join([f"{self.table} table from {self.source}: {self.describe()}", *self.notes])
 
     def _repr_html_(self) -> str:
-        return self._frame.to_html(max_rows=20)
+        return self._frame[list(self.columns)].to_html(max_rows=20)
 
 
 def given_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -214,3 +217,8 @@ def time_step(records: Records) -> float:
 def frame_of(records: Records) -> pd.DataFrame:
     """The table, with the rows of the file as its index."""
     return records._frame.copy()
+
+
+def unshown(records: Records, column: str) -> Floats | None:
+    """One of the columns that a reader adds, if the table has it."""
+    return records[column] if column in records._frame else None

@@ -69,6 +69,22 @@ class Timeline(NamedTuple):
         names = tuple(self.units[unit] for unit in units)
         return kept._replace(unit=np.searchsorted(units, kept.unit), units=names)
 
+    def older_by(self, age: float) -> Timeline:
+        """Each unit so much older, with a start row if it had none."""
+        births = np.flatnonzero(self.event == BIRTH)
+        unstarted = births[self.event[births + 1] != START]
+        rows = np.insert(np.arange(len(self.time)), unstarted + 1, unstarted)
+        found = self.rows(rows)
+        found.event[np.flatnonzero(np.diff(rows, prepend=-1) == 0)] = START
+        return found._replace(time=np.where(found.event == BIRTH, 0, found.time + age))
+
+    def closed(self) -> Timeline:
+        """With one more row for each unit, at which nothing happens: today."""
+        rows = np.insert(np.arange(len(self.time)), self.last_rows + 1, self.last_rows)
+        found = self.rows(rows)
+        found.event[found.last_rows] = END
+        return found
+
     def unit_indices(self, names: Sequence[object]) -> Integers:
         places = {name: place for place, name in enumerate(self.units if names else ())}
         for name in names:

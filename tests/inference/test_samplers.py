@@ -44,7 +44,7 @@ def test_pymcs_own_sampler_takes_over_if_the_native_one_fails(monkeypatch):
     posterior = model.fit(lives, seed=1, draws=400, tune=200, chains=2)
     assert any("PyMC's own" in text and "no such field" in text for text in posterior.warnings)
     rate, exact = posterior.summary().loc["rate"], stats.gamma(5, scale=1 / 42)
-    assert_within_error(rate["mean"], exact.mean(), exact.std() / np.sqrt(rate["ess_bulk"]), 5)
+    assert_within_error(rate["mean"], exact.mean(), exact.std() / np.sqrt(rate["ess_bulk"]))
 
 
 def test_an_exception_in_the_density_is_no_success():

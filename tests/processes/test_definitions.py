@@ -104,9 +104,9 @@ def test_both_simulators_give_a_minimally_repaired_unit_its_cumulative_hazard(na
     else:
         unit = br.Component("a", fitted(name), repair_time=0)
         alone = unit.life.expected_failures(AGES)
-        assert_within_error(alone.mean, exact(AGES), np.sqrt(exact(AGES) / 200_000), 5)
+        assert_within_error(alone.mean, exact(AGES), np.sqrt(exact(AGES) / 200_000))
     forecast = br.System(unit).simulate(0.9, times=AGES, replications=200, seed=1)
-    assert_within_error(forecast.expected_failures.mean, exact(AGES), np.sqrt(exact(AGES) / 2e5), 5)
+    assert_within_error(forecast.expected_failures.mean, exact(AGES), np.sqrt(exact(AGES) / 2e5))
 
 
 @pytest.mark.parametrize("repair", [*EFFECTS, *OUTSIDE])
@@ -141,7 +141,7 @@ def test_a_baseline_of_three_parameters_fits_drives_a_component_and_enters_a_pol
     model = br.Lifetime(baseline="chance-and-wear")
     posterior = model.fit(pd.DataFrame(table), seed=1, draws=500, chains=2)
     summary = posterior.summary().loc[["rate", "shape", "scale"]]
-    assert_within_error(summary["mean"], [0.3, 4, 1], summary["sd"], 5)
+    assert_within_error(summary["mean"], [0.3, 4, 1], summary["sd"])
     posterior.save(tmp_path / "fit.nc")
     posterior = br.load(tmp_path / "fit.nc")
 
@@ -154,7 +154,7 @@ def test_a_baseline_of_three_parameters_fits_drives_a_component_and_enters_a_pol
         br.System(br.And(a, a.like("b"))).simulate(0.9, replications=100, seed=1).reliability[-1]
     )
     pair = 1 - (1 - reliability(0.9, posterior.parameter_draws())) ** 2
-    assert_within_error(found.mean, pair.mean(), found.mc_error, 5)
+    assert_within_error(found.mean, pair.mean(), found.mc_error)
 
     estimate = model.fit_mle(pd.DataFrame(table))
 

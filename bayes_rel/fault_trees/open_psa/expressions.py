@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -16,6 +16,9 @@ from bayes_rel.fault_trees.logic import inputs_first
 from bayes_rel.fault_trees.open_psa.markup import Tag
 
 TIME = "system-mission-time"
+_YEAR = 365.25 * 24
+_IN_HOURS = {"years": _YEAR, "years-1": 1 / _YEAR, "fit": 1e-9}
+_CONVERTED = "converted"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -176,11 +179,49 @@ def parsed(tag: Tag, parameter: Callable[[Tag], Expression], labels: Iterator[st
         children = [children[0], *_pairs(children[1:] or children, "bin")]
     label = next(labels) if tag.kind in _DEVIATES else ""
     inputs = tuple(parsed(child, parameter, labels) for child in children)
-    return Expression(tag.kind, inputs, tag, label=label)
+    return Expression(tag.kind, _by_its_own_hand(tag.kind, inputs), tag, label=label)
 
 
 def constant(value: float, tag: Tag) -> Expression:
     return Expression("value", (), tag, value)
+
+
+def in_hours(expression: Expression, definition: Tag) -> Expression:
+    """A parameter's value in hours, or per hour, if its definition gives another unit."""
+    factor = _IN_HOURS.get(definition.attributes.get("unit", "").casefold())
+    if factor is None:
+        return expression
+    # A formula over other parameters is taken in hours already, as those are.
+    if any(one.kind == TIME or one.label == _CONVERTED for one in inputs_first(expression)):
+        return expression
+    return Expression(
+        "mul", (expression, constant(factor, definition)), definition, label=_CONVERTED
+    )
+
+
+def _by_its_own_hand(kind: str, inputs: tuple[Expression, ...]) -> tuple[Expression, ...]:
+    """A file that divides a yearly rate by the hours of a year has converted it itself."""
+
+    def is_a_year(one: Expression) -> bool:
+        return one.kind == "value" and (
+            8700 < one.value < 8800 or 8700 * one.value < 1 < 8800 * one.value
+        )
+
+    if kind not in ("mul", "div") or not any(map(is_a_year, inputs)):
+        return inputs
+    return tuple(one.inputs[0] if one.label == _CONVERTED else one for one in inputs)
+
+
+def readings(expressions: Iterable[Expression]) -> list[str]:
+    """Warnings about what these expressions could have been taken to mean."""
+    found = {one for top in expressions for one in inputs_first(top)}
+    if not any(one.kind == "histogram" for one in found):
+        return []
+    return [
+        "A <histogram> is read as SCRAM reads it: each bin's second number is its weight, and "
+        "values are uniform within the bins. The Open-PSA specification takes that number for "
+        "the bin's value. Check which the file means."
+    ]
 
 
 def _pairs(tags: list[Tag], kind: str) -> list[Tag]:

@@ -160,7 +160,7 @@ class Model:
         elif kind == "basic-event":
             built[definition] = BasicEvent(name, tag, next(map(parse, tag.holding(0, 1)), None))
         elif kind == "parameter":
-            built[definition] = parse(tag.holding(1)[0])
+            built[definition] = expressions.in_hours(parse(tag.holding(1)[0]), tag)
         elif kind == "group":
             members = self._members[definition]
             whole = parse(common_cause.part_of(tag, "distribution").holding(1)[0])

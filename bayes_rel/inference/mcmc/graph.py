@@ -99,7 +99,7 @@ def pymc_model(problem: Problem, *, for_users: bool = True) -> pm.Model:
         for name, anchor in anchors.items():
             if for_users and (line := anchor.line(TENSORS, data, values)):
                 prior, (offset, slope) = sampled[name].prior, line
-                mu, sigma = (np.float64(prior.parameters[key]) for key in ("mu", "sigma"))
+                mu, sigma = (np.asarray(prior.parameters[key], float) for key in ("mu", "sigma"))
                 family, _ = _PRIORS[prior.name]()
                 values[name] = family(name, mu=offset + slope * mu, sigma=abs(slope) * sigma)
             else:

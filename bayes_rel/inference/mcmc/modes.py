@@ -20,7 +20,7 @@ _JUMPS = 25
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """Each mode's place, Cholesky factor and share of the mass, by Laplace's approximation."""
+    """Each mode's place, scale factor and share of the mass, by Laplace's approximation."""
 
     centres: Floats
     factors: Floats
@@ -37,7 +37,7 @@ class Modes:
         ]
         reach = np.full(len(axes), 60.0)
         maxima = distinct(maximise(log_posterior, np.array(start), reach, 1e-7) for start in starts)
-        factors = np.array([np.linalg.cholesky(optimum.covariance(widest=3)) for optimum in maxima])
+        factors = np.array([optimum.factor(widest=3) for optimum in maxima])
         shares = special.softmax(
             np.linalg.slogdet(factors)[1] + [optimum.value for optimum in maxima]
         )

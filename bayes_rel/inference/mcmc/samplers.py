@@ -107,7 +107,7 @@ class PublicSampler:
                     cores=1,
                     step=pm.NUTS(target_accept=settings.target_accept),
                     initvals=[{"z": start(seed)} for seed in seeds],
-                    random_seed=seeds.tolist(),
+                    random_seed=settings.seed,
                     progressbar=False,
                     compute_convergence_checks=False,
                 )

@@ -84,15 +84,20 @@ class Run:
         return gains
 
 
-def maximise_by_em(problem: Problem, expect: EStep, starts: Sequence[Point]) -> Maximum:
+def maximise_by_em(
+    problem: Problem, expect: EStep, starts: Sequence[Point], further: Sequence[Point] = ()
+) -> Maximum:
     """Try EM from every start, and take the best few to the end.
 
     Newton's method then checks where they stopped, and lands on a boundary that EM only nears.
+    It also tries any `further` starts.
     """
     runs = [Run(problem, expect, start).carry_on(_TRIAL_CYCLES) for start in starts]
     runs.sort(key=lambda run: -run.trace[-1])
     close = [run for run in runs[_FINALISTS:] if run.trace[-1] > runs[0].trace[-1] - 3]
     finalists = [run.carry_on(_MOST_CYCLES) for run in runs[:_FINALISTS]]
     best = max(finalists, key=lambda run: run.trace[-1])
-    maximum = search(problem, [problem.point(run.values) for run in (*finalists, *close)])
+    maximum = search(
+        problem, [*(problem.point(run.values) for run in (*finalists, *close)), *further]
+    )
     return replace(maximum, trace=tuple(map(float, best.trace)))

@@ -21,10 +21,10 @@ class LocalMaximum:
     value: float
     curvature: Floats
 
-    def covariance(self, widest: float) -> Floats:
-        """The normal approximation's covariance, with no standard deviation above `widest`."""
+    def factor(self, widest: float) -> Floats:
+        """A square root of the normal approximation's covariance, nowhere wider than `widest`."""
         values, vectors = np.linalg.eigh(self.curvature)
-        return (vectors / np.maximum(values, widest**-2)) @ vectors.T
+        return (vectors / np.sqrt(np.clip(values, widest**-2, 1e24))) @ vectors.T
 
 
 def maximise(

@@ -89,7 +89,7 @@ def _onto_bounds(
 
 def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Point) -> str | None:
     """Push each weakly held parameter outwards, and see whether the likelihood ever falls."""
-    widths = np.sqrt(np.diag(optimum.covariance(widest=1e3)))
+    widths = np.linalg.norm(optimum.factor(widest=1e3), axis=1)
     for parameter, axis, at, width in zip(
         problem.unknown, problem.axes, optimum.position, widths, strict=True
     ):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayes_rel.arguments import Floats
+from bayes_rel.arrays import Array
 from bayes_rel.charts import Chart, Series
 
 if TYPE_CHECKING:
@@ -18,13 +19,20 @@ _MOST_POINTS = 400
 
 def residual_p_value(residuals: Floats) -> float:
     """Kolmogorov–Smirnov test against the unit exponential; lenient, as the fit used these data."""
-    return _uniformity(-np.expm1(-residuals))
+    return _uniformity(np.sort(-np.expm1(-residuals)), np.arange(len(residuals)) + 0.5)
 
 
-def _uniformity(fractions: Floats) -> float:
+def _places_p_value(places: Floats) -> float:
+    """Failures at one rounded time are a step that no curve can follow, so its middle counts."""
+    ordered = np.sort(places)
+    ranks = np.searchsorted(ordered, ordered, "left") + np.searchsorted(ordered, ordered, "right")
+    return _uniformity(ordered, ranks / 2)
+
+
+def _uniformity(fractions: Floats, ranks: Array) -> float:
     """Kolmogorov's limit, with Stephens's correction for few values."""
     n = len(fractions)
-    distance = np.abs(np.sort(fractions) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
+    distance = np.abs(fractions - ranks / n).max() + 0.5 / n
     return float(special.kolmogorov((n**0.5 + 0.12 + 0.11 / n**0.5) * distance))
 
 
@@ -37,7 +45,7 @@ def misfit_warnings(residuals: Floats | None, places: Floats | None = None) -> l
         p_value
         for values, test, level in (
             (residuals, residual_p_value, 0.001),
-            (places, _uniformity, 0.02),
+            (places, _places_p_value, 0.02),
         )
         if values is not None and len(values) and (p_value := test(values)) < level
     ]

@@ -19,7 +19,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -252,7 +252,7 @@ class CommonCauseModel(Model[_Tally]):
         if self.kind != "alpha-factor":
             return {}
         names, last = self._alpha_names(problem.data.size)
-        priors = {one.name: one.prior for one in problem.sampled if one.anchor}
+        priors: dict[str, Any] = {one.name: one.prior for one in problem.sampled if one.anchor}
         if not all(isinstance(priors.get(name), Beta) for name in names):
             return {}
         seen = {f"alpha_{k}": events for k, events in enumerate(problem.data.events, 1)}

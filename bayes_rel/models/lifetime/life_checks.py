@@ -53,10 +53,6 @@ def places_by_age(cumulative: CumulativeHazard, lives: Lives, p: Values) -> Floa
     order = np.argsort(levels, kind="stable")
     expected = np.cumsum([0, *np.cumsum(changes[order])[:-1] * np.diff(levels[order])])
     failed = np.repeat(left, (lives.count * lives.exact).astype(int))
-    # Failures at one rounded time would be a step that no curve can follow.
-    _, ties = np.unique(failed, return_counts=True)
-    if ties.max() ** 2 > 2 * len(failed):
-        return None
     return np.interp(failed, levels[order], expected) / expected[-1]
 
 

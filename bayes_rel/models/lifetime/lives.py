@@ -1,6 +1,8 @@
 """A lifetimes table as the arrays that a likelihood needs."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayes_rel.arguments import Floats
@@ -31,3 +33,6 @@ class Lives:
     @property
     def failures(self) -> float:
         return float(self.count @ (self.exact + self.within))
+
+    def with_history(self, history: Any) -> Lives:
+        return replace(self, history=history)

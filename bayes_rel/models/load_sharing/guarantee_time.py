@@ -27,7 +27,7 @@ from bayes_rel.arguments import (
     known_keys,
     number,
 )
-from bayes_rel.arrays import Array, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.arrays import Array, Namespace, ParameterDraws, Values, draw_count, waning
 from bayes_rel.distributions import Distribution, Uniform
 from bayes_rel.errors import InputError
 from bayes_rel.inference.derived import Derived
@@ -39,7 +39,7 @@ from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lifetime import Lifetime
 from bayes_rel.models.lifetime.lives import Lives
 from bayes_rel.models.load_sharing.load_sharing import ESTIMATORS, VARIANTS, LoadSharing
-from bayes_rel.models.load_sharing.shared_load import SharedLoad, waning
+from bayes_rel.models.load_sharing.shared_load import SharedLoad
 from bayes_rel.models.simulated_tables import SOURCE
 from bayes_rel.parameters import Parameter, positive
 from bayes_rel.processes.law import Law

@@ -10,20 +10,13 @@ import numpy as np
 from scipy import special
 
 from bayes_rel.arguments import Floats
-from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, Numbers
+from bayes_rel.arrays import NUMPY, TINY, Numbers, waning
 from bayes_rel.errors import InputError
 from bayes_rel.noise import Estimates
 from bayes_rel.processes.law import Law
 
 # Quasi-random points for a group without a closed form: in all, and at least for each draw.
 _SPLITS, _LEAST_SPLITS = 2**15, 2**8
-
-
-def waning(xp: Namespace, x: Array) -> Array:
-    """(1 − exp(−x))/x for x ≥ 0, smooth through 0."""
-    small, large = xp.minimum(x, 1e-3), xp.maximum(x, 1e-3)
-    series = 1 - small / 2 + small**2 / 6 - small**3 / 24
-    return xp.where(x < 1e-3, series, -xp.expm1(-large) / large)
 
 
 def power_speeds(units: int, stages: int, power: Numbers) -> list[Numbers]:

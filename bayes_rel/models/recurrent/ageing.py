@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Integers
 from bayes_rel.arrays import (
     NUMPY,
     TINY,
     Array,
     Namespace,
     Numbers,
-    ParameterDraws,
     Values,
-    for_all_draws,
 )
-from bayes_rel.models.recurrent.log import Intensity
-from bayes_rel.models.recurrent.today import States
+from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.parameters import Parameter, TimeScale
 from bayes_rel.processes import effects
 from bayes_rel.processes.actions import Actions
@@ -27,7 +22,6 @@ from bayes_rel.processes.baselines import BASELINES, Baseline, never_falling
 from bayes_rel.processes.effects import Maintenance
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.unit import FailureMode
-from bayes_rel.records.timeline import Timeline
 
 
 class Ageing(NamedTuple):
@@ -71,11 +65,6 @@ class Ageing(NamedTuple):
     def new(self, p: Values, pm_types: tuple[str, ...]) -> FailureMode:
         return FailureMode(Law.of_baseline(self.baseline, p), *self.maintenance.at(p, pm_types))
 
-    def today(self, timeline: Timeline, rows: Integers, p: ParameterDraws) -> States:
-        """The state just after each of these rows."""
-        actions = Actions.of(timeline, rows + 1, self.maintenance)
-        return for_all_draws(partial(self.states, actions), p, len(actions.gained))
-
     def states(self, actions: Actions, p: Values) -> dict[str, Numbers]:
         """The state at the start of each of the actions' stretches."""
         last, elapsed = actions.last, actions.elapsed_at_stretches
@@ -100,4 +89,4 @@ def ageing_from(
 def reduced(xp: Namespace, intensity: Intensity, reduction: Array, length: Array) -> Intensity:
     """An intensity with a constant taken off the rate throughout each stretch."""
     rate = xp.maximum(xp.exp(intensity.log_rate) - reduction, TINY)
-    return Intensity(xp.log(rate), xp.maximum(intensity.cumulative_hazard - reduction * length, 0))
+    return Intensity(xp.log(rate), intensity.cumulative_hazard - reduction * length)

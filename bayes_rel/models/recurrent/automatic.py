@@ -49,7 +49,7 @@ class AutoModel(Model[Any]):
     ----------
     candidates : sequence of str, optional
         The models to try, by default all that docs/choosing.md lists.
-    baseline, covariates, frailty, resolution, priors
+    baseline, covariates, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`. They go to every candidate that has a use for them.
 
     Examples
@@ -65,6 +65,8 @@ class AutoModel(Model[Any]):
     covariates: Sequence[str] = ()
     frailty: bool = False
     resolution: float | None = None
+    rounding: str = "all"
+    before_start: str = "unknown"
 
     tables = (Events,)
 

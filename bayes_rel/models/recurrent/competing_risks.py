@@ -28,7 +28,6 @@ from bayes_rel.arguments import (
 )
 from bayes_rel.arrays import (
     NUMPY,
-    TINY,
     Array,
     Mask,
     Namespace,
@@ -37,7 +36,7 @@ from bayes_rel.arrays import (
     Values,
     draw_count,
 )
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, listing
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.em import ALGORITHMS, Expectation, maximise_by_em
 from bayes_rel.inference.problem import Problem
@@ -45,11 +44,11 @@ from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lives import Lives
 from bayes_rel.models.recurrent.ageing import Ageing
 from bayes_rel.models.recurrent.event_model import EventModel
-from bayes_rel.models.recurrent.log import Intensity, Log
-from bayes_rel.models.recurrent.today import Asked, States
+from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.log import Log
 from bayes_rel.parameters import Parameter, suffixes
-from bayes_rel.processes.actions import Actions, acting
-from bayes_rel.processes.effects import EFFECTS, checked_effects, takes_memory
+from bayes_rel.processes.actions import Actions
+from bayes_rel.processes.effects import EFFECTS, Maintenance, checked_effects, takes_memory
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
@@ -97,7 +96,7 @@ class CompetingRisks(EventModel):
         Needed only where a mode never occurs.
     algorithm : {"em", "direct"}
         How the MLE is found.
-    pm, memory, baseline, covariates, frailty, resolution, priors
+    pm, memory, baseline, covariates, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
 
     References
@@ -122,6 +121,7 @@ class CompetingRisks(EventModel):
     algorithm: str = "em"
 
     tables: ClassVar[tuple[type[Records], ...]] = (Events, Lifetimes)
+    _is_poisson = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -154,10 +154,9 @@ class CompetingRisks(EventModel):
     def pose(self, records: Records) -> Problem:
         if not isinstance(records, Lifetimes):
             return Problem.of(CompetingRisks(**self.options), records)
-        if self.frailty or self.resolution or self.pm or self.repair != "minimal":
-            raise InputError(
-                "repair, pm, frailty and resolution belong to event logs. Remove them."
-            )
+        if self._log_options or self.pm or self.repair != "minimal":
+            given = listing(self._log_options or ["repair", "pm"])
+            raise InputError(f"{given}: that belongs to event logs. Remove it.")
         return Problem.of(_OnLifetimes(**self.options), records)
 
     def _modes(self, records: Records, failed: Mask, counts: Numbers = 1) -> list[Mode]:
@@ -191,14 +190,11 @@ class CompetingRisks(EventModel):
             for name, ending, marked in zip(names, endings, own, strict=True)
         ]
 
-    def _rejuvenating(self, timeline: Timeline) -> Mask:
-        repairs = (
-            ["minimal", *self.repair.values()]
-            if isinstance(self.repair, Mapping)
-            else [self.repair]
-        )
-        effects = [self._ageing_under(repair).maintenance for repair in repairs]
-        return np.any([acting(timeline, one) for one in effects], axis=0)
+    @property
+    def _effects(self) -> list[Maintenance]:
+        given = self.repair
+        repairs = [given] if isinstance(given, str) else ["minimal", *given.values()]
+        return [self._ageing_under(repair).maintenance for repair in repairs]
 
     def _history(self, timeline: Timeline, ends: Integers, records: Records) -> list[Mode]:
         return [
@@ -227,30 +223,27 @@ class CompetingRisks(EventModel):
             found += data.covariates.anchored(own, mode.suffix)
         return found
 
-    def _each_mode(self, xp: Namespace, log: Log, p: Values) -> list[Intensity]:
-        return [
-            self._ageing_of(m).intensity(xp, m.actions, log.length, m.own(p)) for m in log.history
-        ]
+    def _each_mode(
+        self, xp: Namespace, modes: list[Mode], length: Array, p: Values
+    ) -> list[Intensity]:
+        return [self._ageing_of(m).intensity(xp, m.actions, length, m.own(p)) for m in modes]
 
     def _log_rates(self, data: Any, p: Values) -> list[Floats]:
-        return [one.log_rate for one in self._each_mode(NUMPY, data, p)]
+        now = data.stretches.aged(p)
+        return [one.log_rate for one in self._each_mode(NUMPY, now.history, now.length, p)]
 
-    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        each = self._each_mode(xp, log, p)
-        cumulative_hazard = reduce(add, (one.cumulative_hazard for one in each))
-        own = sum(
-            mode.possible * one.cumulative_hazard
-            for mode, one in zip(log.history, each, strict=True)
-        )
-        log_share = xp.log(xp.maximum(own, TINY**0.25)) - xp.log(
-            xp.maximum(cumulative_hazard, TINY**0.25)
-        )
+    def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
+        each = self._each_mode(xp, history, length, p)
+        pairs = list(zip(history, each, strict=True))
         return Intensity(
-            _log_rate(xp, log.history, [one.log_rate for one in each]), cumulative_hazard, log_share
+            _log_rate(xp, history, [one.log_rate for one in each]),
+            reduce(add, (one.cumulative_hazard for one in each)),
+            reduce(add, (mode.possible * one.cumulative_hazard for mode, one in pairs)),
         )
 
     def maximise(self, problem: Problem) -> Maximum:
-        if self.algorithm == "direct":
+        # A mixture over pasts has no E-step by mode.
+        if self.algorithm == "direct" or getattr(problem.data, "late", None):
             return super().maximise(problem)
         return maximise_by_em(
             problem, lambda p: self._expectation(problem, p), self._starts_for(problem)
@@ -267,16 +260,15 @@ class CompetingRisks(EventModel):
                 for mode, log_rate in zip(modes, log_rates, strict=True)
             ]
         return Expectation(
-            {}, replace(problem, data=replace(problem.data, history=shared)).log_likelihood
+            {}, replace(problem, data=problem.data.with_history(shared)).log_likelihood
         )
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         modes = [self._ageing_of(m).new(m.own(p), log.timeline.pm_types) for m in log.history]
         return FailureProcess(draw_count(p), modes, modes=tuple(m.name for m in log.history))
 
-    def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
-        rows = log.timeline.last_rows[asked.units]
-        return [self._ageing_of(m).today(log.timeline, rows, m.own(p)) for m in log.history]
+    def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
+        return [self._ageing_of(m).states(m.actions, m.own(p)) for m in history]
 
     def simulate(  # type: ignore[override]
         self, *, unrecorded: float = 0.0, lifetimes: bool = False, **settings: Any

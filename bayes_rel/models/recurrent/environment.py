@@ -19,16 +19,14 @@ from bayes_rel.arguments import POSITIVE, Floats, Integers, Range, choice, numbe
 from bayes_rel.arrays import (
     NUMPY,
     Array,
-    Mask,
     Namespace,
     Numbers,
     ParameterDraws,
     Values,
     draw_count,
-    for_all_draws,
 )
 from bayes_rel.distributions import Distribution, LogNormal, Uncertain, uncertain_number
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, listing
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.problem import Problem
@@ -36,8 +34,8 @@ from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lives import Lives
 from bayes_rel.models.recurrent.ageing import Ageing, ageing_from, reduced
 from bayes_rel.models.recurrent.event_model import EventModel
-from bayes_rel.models.recurrent.log import Intensity, Log
-from bayes_rel.models.recurrent.today import Asked, States
+from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.log import Log
 from bayes_rel.noise import Estimates
 from bayes_rel.parameters import Parameter, TimeScale, share
 from bayes_rel.processes.actions import Actions
@@ -48,7 +46,7 @@ from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.tables.lifetimes import Lifetimes
-from bayes_rel.records.timeline import BIRTH, END, PM, REPLACE, Timeline
+from bayes_rel.records.timeline import BIRTH, END, PM, Timeline
 
 _SEVERITY = Range(1, closed=False)
 
@@ -68,7 +66,7 @@ class EnvironmentMaintenance(EventModel):
         A number above 1, or a prior. Data from one environment cannot tell it from the scale.
     maintenance_times : sequence of float, optional
         For a lifetimes table. An event log has `pm` rows instead.
-    baseline, covariates, frailty, resolution, priors
+    baseline, covariates, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
 
     References
@@ -133,8 +131,10 @@ class EnvironmentMaintenance(EventModel):
                 "a lifetimes table needs maintenance_times, and an event log has pm rows instead. "
                 f"{'Add' if self.maintenance_times is None else 'Remove'} maintenance_times."
             )
-        if isinstance(records, Lifetimes) and (self.frailty or self.resolution):
-            raise InputError("frailty and resolution belong to event logs. Remove them.")
+        if isinstance(records, Lifetimes) and self._log_options:
+            raise InputError(
+                f"{listing(self._log_options)}: that belongs to event logs. Remove it."
+            )
         variant = _OnLifetimes if isinstance(records, Lifetimes) else EnvironmentMaintenance
         return Problem.of(variant(**self.options), records)
 
@@ -154,8 +154,9 @@ class EnvironmentMaintenance(EventModel):
             return super().simulate(**settings)
         return LifeModel.simulate(_OnLifetimes(**self.options), **settings)
 
-    def _rejuvenating(self, timeline: Timeline) -> Mask:
-        return timeline.marks(BIRTH, REPLACE)
+    @property
+    def _effects(self) -> list[Maintenance]:
+        return [self._maintenance]
 
     def _history(
         self, timeline: Timeline, ends: Integers, records: Records | None = None
@@ -193,19 +194,16 @@ class EnvironmentMaintenance(EventModel):
             excess = k * self._baseline.hazard(xp, k * t, p) - self._baseline.hazard(xp, t, p)
         return xp.recurrence(1 - rho, (rho - actions.renews) * excess)
 
-    def _stretches(
-        self, xp: Namespace, t: Array, length: Array, removed: Array, p: Values
-    ) -> Intensity:
+    def _from(self, xp: Namespace, t: Array, length: Array, removed: Array, p: Values) -> Intensity:
         """The intensity of stretches that start t after the unit was new."""
         k, age = p["severity"], t - removed if self.effect == "age" else t
         log_rate, cumulative_hazard, _ = ageing_from(xp, self._baseline, p, k * age, k * length)
         severe = Intensity(log_rate + xp.log(k), cumulative_hazard)
         return severe if self.effect == "age" else reduced(xp, severe, removed, length)
 
-    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        actions = log.history
-        removed = self._removed(xp, actions, p)[..., actions.last]
-        return self._stretches(xp, actions.elapsed_at_stretches, log.length, removed, p)
+    def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
+        removed = self._removed(xp, history, p)[..., history.last]
+        return self._from(xp, history.elapsed_at_stretches, length, removed, p)
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         return FailureProcess(draw_count(p), [self._new_mode(p, log.timeline.pm_types)])
@@ -214,16 +212,14 @@ class EnvironmentMaintenance(EventModel):
         new = Ageing(self.baseline, self._maintenance).new(p, pm_types)
         return replace(new, severity=p["severity"])
 
-    def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
-        actions = self._history(log.timeline, log.timeline.last_rows[asked.units] + 1)
-
-        def states(some: Values) -> dict[str, Numbers]:
-            t, removed = actions.elapsed_at_stretches, self._removed(NUMPY, actions, some)
-            if self.effect == "age":
-                return {"elapsed": t, "age": t - removed[..., actions.last]}
-            return {"elapsed": t, "age": t, "relief": removed[..., actions.last]}
-
-        return [for_all_draws(states, p, len(actions.gained))]
+    def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
+        t, removed = (
+            history.elapsed_at_stretches,
+            self._removed(NUMPY, history, p)[..., history.last],
+        )
+        if self.effect == "age":
+            return [{"elapsed": t, "age": t - removed}]
+        return [{"elapsed": t, "age": t, "relief": removed}]
 
     def maximise(self, problem: Problem) -> Maximum:
         if "severity" in problem.fixed:
@@ -288,11 +284,11 @@ class _OnLifetimes(LifeModel, EnvironmentMaintenance):  # type: ignore[misc]
         """The intensity at ages, with all the cumulative hazard since new."""
         periods = lives.history
         starts, removed = periods.actions.elapsed, self._removed(xp, periods.actions, p)
-        whole = self._stretches(xp, starts, periods.length, removed, p).cumulative_hazard
+        whole = self._from(xp, starts, periods.length, removed, p).cumulative_hazard
         earlier = xp.recurrence(
             periods.restarts, periods.restarts * whole[..., periods.actions.previous]
         )
-        part = self._stretches(xp, starts[ages.period], ages.since, removed[..., ages.period], p)
+        part = self._from(xp, starts[ages.period], ages.since, removed[..., ages.period], p)
         return Intensity(part.log_rate, earlier[..., ages.period] + part.cumulative_hazard)
 
     def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: _Ages, p: Values) -> Array:

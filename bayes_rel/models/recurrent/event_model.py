@@ -1,15 +1,9 @@
-"""What all models of event logs share: ties, covariates, frailty, simulation and checks.
-
-A model states each stretch's failure rate at its end and its cumulative hazard (the rate's
-integral).
-The stretch then contributes −cumulative hazard, plus the log rate if it ends in a failure.
-"""
+"""What all models of event logs offer beside their likelihood: states, simulation and checks."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -18,180 +12,51 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import (
-    POSITIVE,
     Floats,
     Integers,
-    choice,
     chosen_seed,
-    flag,
     known_keys,
-    number,
-    set_fields,
-    texts,
 )
 from bayes_rel.arrays import (
     NUMPY,
     Array,
-    Mask,
-    Namespace,
+    Numbers,
     ParameterDraws,
+    Point,
     Values,
+    draw_count,
     for_all_draws,
 )
 from bayes_rel.charts import Chart
-from bayes_rel.errors import BayesRelError, InputError, counted
-from bayes_rel.inference.maximum import Maximum
-from bayes_rel.inference.mle.search import search
-from bayes_rel.inference.model import Model, problem_of
-from bayes_rel.inference.problem import Problem
+from bayes_rel.errors import InputError
+from bayes_rel.inference.model import problem_of
 from bayes_rel.inference.results.fit import Fit, Item
-from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.recurrent import frailty, log_checks, simulated_logs, today
 from bayes_rel.models.recurrent.event_plot import event_chart
-from bayes_rel.models.recurrent.log import Intensity, Log, with_covariates, with_ties
+from bayes_rel.models.recurrent.log import Log
+from bayes_rel.models.recurrent.log_likelihood import LogLikelihood
 from bayes_rel.models.recurrent.today import Asked, States
+from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.nonparametric import trend
-from bayes_rel.parameters import Parameter, TimeScale
-from bayes_rel.processes.baselines import BASELINES, Baseline
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import MOST_FAILURES
-from bayes_rel.records.parsing.steps import coarsest_step
-from bayes_rel.records.table import Records, subset, time_step
-from bayes_rel.records.tables.events import Events
+from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import FAILURE, Timeline
 
-_PILOT_ROWS = 2000
-_PILOT_UNITS = 20
-# A local maximum this far below the best in the sample will not overtake it in the whole fleet.
-_PILOT_MARGIN = 20
+# So many units find their states together, which bounds the memory.
+_UNITS_AT_ONCE = 500
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class EventModel(Model[Log]):
-    """The options that every model of an event log takes."""
-
-    baseline: str = "weibull"
-    covariates: Sequence[str] = ()
-    frailty: bool = False
-    resolution: float | None = None
-
-    tables: ClassVar[tuple[type[Records], ...]] = (Events,)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        choice("baseline", self.baseline, BASELINES)
-        set_fields(self, covariates=texts("covariates", self.covariates))
-        set_fields(self, frailty=flag("frailty", self.frailty))
-        if self.resolution is not None:
-            set_fields(self, resolution=number("resolution", self.resolution, POSITIVE))
-
-    @property
-    def _baseline(self) -> Baseline:
-        return BASELINES[self.baseline]
-
-    @abstractmethod
-    def _rejuvenating(self, timeline: Timeline) -> Mask:
-        """The rows that can lower the unit's age, so that a failure right after one is a tie."""
-
-    @abstractmethod
-    def _history(self, timeline: Timeline, ends: Integers, records: Records) -> Any:
-        """The model's own arrays."""
-
-    @abstractmethod
-    def _own_parameters(self, log: Log) -> list[Parameter]: ...
-
-    @abstractmethod
-    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        """Each stretch's intensity, before covariates and frailty."""
-
+class EventModel(LogLikelihood):
     @abstractmethod
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         """How a new unit fails, before covariates and frailty."""
 
     @abstractmethod
-    def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
-        """Each failure mode's state today, in the units that are asked for."""
-
-    def prepare(self, records: Records) -> Log:
-        timeline = Timeline.of(records)
-        times, ends = timeline.scale(), timeline.stretches()
-        if not times.gap > 0:
-            raise InputError(
-                f"{records.source}: no unit was observed for any length of time. Add end rows."
-            )
-        at_once = (timeline.event[ends] == FAILURE) & (np.diff(timeline.time)[ends - 1] == 0)
-        step = 0.0
-        if at_once.any():
-            step = self.resolution or max(coarsest_step(timeline.time), time_step(records))
-        return self._log(records, timeline, times, step, Covariates.of(records, self.covariates))
-
-    def _log(
-        self,
-        records: Records,
-        timeline: Timeline,
-        times: TimeScale,
-        step: float,
-        design: Covariates,
-    ) -> Log:
-        """The log of all the records' units, or of some."""
-        time, ends = timeline.time, timeline.stretches()
-        failed = timeline.event[ends] == FAILURE
-        rejuvenated = time[timeline.latest(self._rejuvenating(timeline))[ends - 1]]
-        tied = failed & (time[ends] == rejuvenated)
-        return Log(
-            records,
-            timeline,
-            times,
-            ends,
-            np.where(tied, step, time[ends] - time[ends - 1]),
-            failed.astype(float),
-            tied.astype(float) if tied.any() else None,
-            step,
-            (np.diff(timeline.unit[ends], prepend=-1) == 0).astype(float),
-            design.at(timeline.record[ends]),
-            design,
-            self._history(timeline, ends, records),
-        )
-
-    def parameters(self, data: Log) -> list[Parameter]:
-        own = data.covariates.anchored(self._own_parameters(data))
-        return own + data.covariates.parameters() + ([frailty.VARIANCE] if self.frailty else [])
-
-    def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
-        log_rate, cumulative_hazard, _ = self._full_intensity(xp, data, p)
-        if self.frailty:
-            return frailty.log_terms(xp, data, log_rate, cumulative_hazard, p["frailty_variance"])
-        return data.failed * log_rate - cumulative_hazard
-
-    def _full_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        return with_ties(
-            xp, with_covariates(xp, self._intensity(xp, log, p), log.covariates, p), log.tied
-        )
-
-    def maximise(self, problem: Problem) -> Maximum:
-        return search(problem, self._starts_for(problem))
-
-    def _starts_for(self, problem: Problem) -> list[dict[str, float]]:
-        """A large fleet starts from the maxima of a sample of its units, which cost far less."""
-        timeline, starts = problem.data.timeline, problem.starts()
-        thinning = min(len(timeline.time) // _PILOT_ROWS, len(timeline.units) // _PILOT_UNITS)
-        if thinning < 4 or len(starts) == 1:
-            return starts
-        sampled = np.zeros(len(problem.records), dtype=bool)
-        sampled[timeline.record[timeline.unit % thinning == 0]] = True
-        with suppress(BayesRelError):  # The sample may lack a mode or a PM type, say.
-            pilot = self.pose(subset(problem.records, sampled))
-            if [p.name for p in pilot.unknown] == [
-                p.name for p in problem.unknown
-            ] and not pilot.maximum.no_finite_mle:
-                least = pilot.maximum.log_likelihood - _PILOT_MARGIN
-                return [
-                    pilot.point(values)
-                    for values, log_likelihood in pilot.maximum.local_maxima
-                    if log_likelihood > least
-                ]
-        return starts
+    def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
+        """Each failure mode's state at the start of each of a history's stretches."""
 
     def process(
         self,
@@ -210,17 +75,17 @@ class EventModel(Model[Log]):
         named = [i for i, item in enumerate(items) if item.keywords.get("unit") is not None]
         indices = data.timeline.unit_indices([items[i].keywords["unit"] for i in named])
         rows = dict(zip(named, data.timeline.record[data.timeline.last_rows[indices]], strict=True))
-        new, found = self._new_unit(data, p), {}
-        if named:
-            units, places = np.unique(indices, return_inverse=True)
-            timeline = data.timeline.of_units(units)
-            log = self._log(data.records, timeline, data.times, data.resolution, data.design)
-            asked = Asked(places, [items[i].rng for i in named])
-            found = dict(zip(named, self._today(log, p, asked, new), strict=True))
+        new, found = self._new_unit(data, p), dict[int, FailureProcess]()
+        for first in range(0, len(named), _UNITS_AT_ONCE):
+            some = named[first : first + _UNITS_AT_ONCE]
+            units, places = np.unique(indices[first : first + len(some)], return_inverse=True)
+            log = self._log(data.fleet, data.timeline.of_units(units))
+            asked = Asked(places, [items[i].rng for i in some])
+            found |= zip(some, self._today(log, p, asked, new), strict=True)
         processes = []
         for i, (rng, keywords) in enumerate(items):
-            design = data.design.chosen(keywords.get("covariates"), rows.get(i))
-            factor = np.exp(data.design.log_factor(p, design))
+            design = data.fleet.design.chosen(keywords.get("covariates"), rows.get(i))
+            factor = np.exp(data.fleet.design.log_factor(p, design))
             if self.frailty and i not in found:
                 factor = factor * frailty.draw(p["frailty_variance"], 0, 0, rng)
             processes.append(today.scaled(found.get(i, new), factor))
@@ -233,7 +98,30 @@ class EventModel(Model[Log]):
         if self.frailty and "factor" not in states[0]:
             factors = self._frailties(log, p, asked)
             states = [own | {"factor": factors} for own in states]
-        return today.in_states(new, states, log.timeline, asked.units)
+        return today.in_states(new, states, log.lanes, asked.units)
+
+    def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
+        """Each failure mode's state today. A late unit's comes from one of its pasts, by lot."""
+        closed = log.lanes.timeline.closed()
+        now, size = self._stretches(log.fleet, closed, closed.last_rows), len(closed.time)
+
+        def states(some: Values) -> dict[str, Numbers]:
+            modes = enumerate(self._states_at(now.aged(some).history, some))
+            return {f"{mode} {key}": x for mode, own in modes for key, x in own.items()}
+
+        def probabilities(some: Values) -> dict[str, Numbers]:
+            assert log.late is not None
+            found = log.late.probabilities(NUMPY, self._intensity_in_lanes(NUMPY, log, some))
+            return {"": found.reshape(*found.shape[:-2], -1)}
+
+        lanes = np.tile(asked.units, (draw_count(p), 1))
+        if log.late is not None:
+            lanes = today.drawn_lanes(log, for_all_draws(probabilities, p, size)[""], asked)
+        found: dict[str, States] = {}
+        for name, values in for_all_draws(states, p, size).items():
+            mode, _, key = name.partition(" ")
+            found.setdefault(mode, {})[key] = np.take_along_axis(values, lanes, axis=1)
+        return list(found.values())
 
     def _frailties(self, log: Log, p: ParameterDraws, asked: Asked) -> Floats:
         """Each unit's factor under each draw, given its own record."""
@@ -301,13 +189,15 @@ class EventModel(Model[Log]):
                 f"the simulated units fail more than {MOST_FAILURES:,} times: the hazard runs "
                 "away. Shorten the horizon, or check the parameters."
             )
-        failures = simulated_logs.as_rows(found, log.records, self._schedule(log))
+        failures = simulated_logs.as_rows(found, log.fleet.records, self._schedule(log))
         failures = self._as_recorded(failures, found, log, rng)
-        return simulated_logs.merged(log.records, failures, found["replaced"] > 0)
+        return simulated_logs.merged(log.fleet.records, failures, found["replaced"] > 0)
 
     def _schedule(self, log: Log) -> Timeline:
         """The rows that a simulated copy of the log keeps as they are."""
-        return log.timeline
+        lanes = log.lanes.timeline
+        imagined_failures = (log.lanes.source < 0) & (lanes.event == FAILURE)
+        return lanes.rows((lanes.unit < len(lanes.units)) & ~imagined_failures)
 
     def _quotas(self, log: Log) -> Integers:
         """A unit that was watched until its n-th failure is so again in a simulated copy."""
@@ -319,26 +209,32 @@ class EventModel(Model[Log]):
         """Simulated failures with whatever else a log would record of them."""
         return failures
 
+    def _weibayes(self, log: Log) -> Weibayes | None:
+        def total(p: Point) -> float:
+            return float(self._full_intensity(NUMPY, log, p).cumulative_hazard.sum())
+
+        # Only then is the cumulative hazard in proportion to a power of the scale.
+        if (
+            self.baseline != "weibull"
+            or self.frailty
+            or log.late
+            or log.rounding
+            or not self._is_poisson
+        ):
+            return None
+        names = {one.name for one in self.parameters(log)}
+        return Weibayes.of(self.priors, names, log.times, total, log.failed.sum())
+
+    _is_poisson: ClassVar[bool] = True
+
     def notes(self, data: Log) -> list[str]:
-        notes = data.covariates.notes(self._baseline)
-        if data.tied is not None:
-            notes.append(
-                f"Ties: {counted(data.tied.sum(), 'failure')} came no time after a repair or at "
-                "time 0. Each counts as a failure within the resolution of the times, "
-                f"{data.resolution:.6g}; set resolution if that is wrong."
-            )
-        return notes
-
-    def covers(self, data: Log) -> str:
-        return super().covers(data) + f", to within {data.resolution:.6g}" * bool(data.resolution)
-
-    def to_common_measure(self, data: Log) -> Floats:
-        """A tie that this model counts by its density is a probability under other models."""
-        plain_ties = (data.failed > 0) & (data.length == 0)
-        return plain_ties * np.log(data.resolution or 1)
+        bound = self._weibayes(data)
+        return super().notes(data) + (bound.notes() if bound else [])
 
     def details(self, fit: Fit, data: Log, probability: float) -> dict[str, pd.DataFrame]:
         tables = {"Tests of trend and of the gaps": trend.tests_of(data.timeline).reset_index()}
+        if bound := self._weibayes(data):
+            tables |= bound.tables(probability)
         return tables | log_checks.repair_tests(fit)
 
     def residuals(self, data: Log, p: Values) -> Floats:

@@ -37,18 +37,21 @@ def forward_backward(
     first_stretches: Integers,
     pair_offsets: Integers,
     endings: Integers,
+    openings: Integers,
 ) -> tuple[Floats, ...]:
     """The fields of `Passes`, from the logs of each pair's likelihood and of the four moves.
 
     Life i has the states and stretches from entry i up to entry i + 1 of the two `first` arrays.
     State j with stretch r is pair pair_offsets[j] + r. Only the gradient uses `owners`.
+    A life opens in `openings` states at once, of which the later half follow a perfect repair.
     """
     weights, before = np.zeros(len(terms)), np.empty(len(terms))
     moves = np.zeros(4 * (len(first_states) - 1))
     paths, perfect = np.zeros(len(pair_offsets)), np.zeros(len(pair_offsets))
     current, life_totals = np.zeros(len(pair_offsets)), np.zeros(len(first_states) - 1)
     for life in range(len(life_totals)):
-        oldest = newest = first_states[life]
+        oldest = first_states[life]
+        newest, fresh = oldest + openings[life] - 1, oldest + openings[life] // 2
         stretches = range(first_stretches[life], first_stretches[life + 1])
 
         # Forward. paths[j] is the log probability of the data so far with j the latest start.
@@ -57,18 +60,19 @@ def forward_backward(
             for j in range(oldest, newest + 1):
                 before[pair_offsets[j] + r] = paths[j]
                 paths[j] += terms[pair_offsets[j] + r]
-                top = max(top, paths[j] + log_moves[0 if j == newest else 2])
+                top = max(top, paths[j] + log_moves[0 if j >= fresh else 2])
             if endings[r] == NO_FAILURE:
                 continue
             renews, total = endings[r] != MINIMAL and top > -np.inf, 0.0
             for j in range(oldest, newest + 1):
-                move = 0 if j == newest else 2
+                move = 0 if j >= fresh else 2
                 if renews:
                     # Until the backward pass, this is the pair's share in a perfect repair here.
                     weights[pair_offsets[j] + r] = np.exp(paths[j] + log_moves[move] - top)
                     total += weights[pair_offsets[j] + r]
                 paths[j] += -np.inf if endings[r] == PERFECT else log_moves[move + 1]
             newest += 1
+            fresh = newest
             paths[newest], perfect[newest] = (
                 (top + np.log(total), total) if renews else (-np.inf, 1.0)
             )
@@ -88,9 +92,12 @@ def forward_backward(
             if failed:
                 renewed, perfect[newest] = paths[newest] / perfect[newest], paths[newest]
                 newest -= 1
+                fresh = (
+                    newest if newest >= oldest + openings[life] else oldest + openings[life] // 2
+                )
             for j in range(oldest, newest + 1):
                 if failed:
-                    move, ended = 0 if j == newest else 2, renewed * weights[pair_offsets[j] + r]
+                    move, ended = 0 if j >= fresh else 2, renewed * weights[pair_offsets[j] + r]
                     moves[4 * life + move] += ended
                     moves[4 * life + move + 1] += paths[j]
                     paths[j] += ended

@@ -34,11 +34,14 @@ class HiddenStates:
     def __init__(self, log: Log, ageing: Ageing, infer: Callable[[Values], Inferred]) -> None:
         self._log, self._ageing, self._infer = log, ageing, infer
         self._lattice = lattice = log.history.lattice
-        units = log.timeline.unit[lattice.starts]
+        units = log.lanes.timeline.unit[lattice.starts]
         # A unit can be in any state of its last life: from `_oldest` up to `_past`.
         self._past = np.searchsorted(units, np.arange(len(log.timeline.units)), "right")
         lives = np.searchsorted(lattice.first_states, self._past - 1, "right") - 1
-        self._oldest = lattice.first_states[lives]
+        self._oldest, openings = lattice.first_states[lives], lattice.openings[lives]
+        # The states from here on follow a perfect repair.
+        unfailed = self._past - self._oldest == openings
+        self._fresh = np.where(unfailed, self._oldest + openings // 2, self._past - 1)
 
     def drawn_today(self, p: ParameterDraws, asked: Asked) -> States:
         """The last perfect repair and the frailty bear on each other, so are drawn together."""
@@ -54,7 +57,10 @@ class HiddenStates:
             state, node = np.divmod(np.clip(chosen, oldest * nodes, past * nodes - 1), nodes)
             for key, by_state in self._ageing.states(self._lattice.at_ends, values).items():
                 today[key][rows] = np.asarray(by_state)[state]
-            today["factor"][rows], newest[rows] = np.exp(found.log_factors[node]), state == past - 1
+            today["factor"][rows], newest[rows] = (
+                np.exp(found.log_factors[node]),
+                state >= self._fresh[asked.units],
+            )
         return today | {"after_perfect": newest}
 
     def _smoothed(self, p: ParameterDraws) -> tuple[Floats, Floats]:
@@ -67,9 +73,13 @@ class HiddenStates:
         return perfect.mean(axis=0), current
 
     def _repairs(self, perfect: Floats) -> pd.DataFrame:
-        starts = self._log.timeline.rows(self._lattice.starts)
+        starts = self._log.lanes.timeline.rows(self._lattice.starts)
         units = np.array(starts.units, dtype=object)[starts.unit]
-        columns = {"unit": units, "time": starts.time, "chance_perfect": perfect.clip(0, 1)}
+        columns = {
+            "unit": units,
+            "time": starts.time - self._log.fleet.assumed_age,
+            "chance_perfect": perfect.clip(0, 1),
+        }
         return pd.DataFrame(columns)[starts.event == FAILURE].reset_index(drop=True)
 
     def tables(self, fit: Fit, probability: float) -> dict[str, pd.DataFrame]:

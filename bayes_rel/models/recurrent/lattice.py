@@ -12,10 +12,11 @@ import numpy as np
 
 from bayes_rel.arguments import Floats, Integers
 from bayes_rel.errors import InputError
+from bayes_rel.models.recurrent.log import Log
+from bayes_rel.models.recurrent.pasts import spans
 from bayes_rel.processes.actions import Actions
 from bayes_rel.processes.effects import Maintenance
-from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, Timeline
+from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, START
 
 _MOST_PAIRS = 5_000_000
 
@@ -24,8 +25,11 @@ _MOST_PAIRS = 5_000_000
 class Lattice:
     """`forward_backward` explains most of these.
 
-    `starts` is each state's row of the timeline, `stretch` each pair's stretch, and `actions`
-    the PM actions of the imagined units. `at_ends` has them as each state leaves its life.
+    `starts` is each state's row of the main lanes, and `stretch` each pair's recorded stretch.
+    `actions` are the PM actions of the imagined units, for each pair and then for each of the
+    `before` stretches that lead up to a late entry. `at_ends` has them as each state leaves its
+    life. A late unit opens in two states for each of its lanes: `opening` has their first pairs,
+    by whether the last repair was perfect, by lane and by late unit.
     """
 
     starts: Integers
@@ -33,14 +37,15 @@ class Lattice:
     first_stretches: Integers
     pair_offsets: Integers
     endings: Integers
+    openings: Integers
     stretch: Integers
+    before: Integers
+    opening: Integers
     actions: Actions
     at_ends: Actions
 
     @classmethod
-    def of(
-        cls, timeline: Timeline, ends: Integers, records: Records, effects: Maintenance
-    ) -> Lattice:
+    def of(cls, log: Log, effects: Maintenance) -> Lattice:
         from bayes_rel.models.recurrent.forward_backward import (
             MINIMAL,
             NO_FAILURE,
@@ -48,6 +53,13 @@ class Lattice:
             UNRECORDED,
         )
 
+        lanes, records, count = log.lanes, log.fleet.records, len(log.ends)
+        ends = log.lane_ends
+        timeline = lanes.timeline.rows(lanes.timeline.unit < len(log.timeline.units))
+        recorded, before = (
+            ends[:count],
+            np.arange(len(ends))[log.late.imagined if log.late else slice(0)],
+        )
         starts, lives = (
             np.flatnonzero(timeline.marks(BIRTH, REPLACE, *more)) for more in ([FAILURE], [])
         )
@@ -55,27 +67,47 @@ class Lattice:
         last_rows = np.append(
             lives[1:] - (timeline.event[lives[1:]] == BIRTH), len(timeline.time) - 1
         )
+        late_births = np.searchsorted(timeline.unit, lanes.late)
+        openings = np.where(np.isin(lives, late_births), 2 * len(lanes.starts), 1)
+        starts = np.repeat(starts, np.where(np.isin(starts, late_births), 2 * len(lanes.starts), 1))
         stops = last_rows[np.searchsorted(lives, starts, "right") - 1]
-        first, past = np.searchsorted(ends, starts, "right"), np.searchsorted(ends, stops, "right")
         check_size((stops - starts).sum(), records.source)
-        state, stretch, pair_firsts = _spans(first, past)
-        _, rows, births = _spans(starts, stops + 1)
-        imagined = timeline.rows(rows)
-        imagined.event[births] = BIRTH
+        state, stretch, pair_firsts = spans(
+            *(np.searchsorted(recorded, one, "right") for one in (starts, stops))
+        )
 
-        recorded = records["repair"][timeline.record[ends]] if "repair" in records.columns else ""
+        # Each state's own rows, and after them the lanes, which serve the states of late entries.
+        _, rows, births = spans(starts, stops + 1)
+        imagined = lanes.timeline.rows(np.append(rows, np.arange(len(lanes.timeline.time))))
+        imagined.event[births] = BIRTH
+        shifts = births - starts
+        opening = np.searchsorted(starts, late_births) + np.arange(2 * len(lanes.starts))[:, None]
+        if log.late:
+            own_start = np.flatnonzero(timeline.event == START)[
+                np.isin(timeline.unit[timeline.event == START], lanes.late)
+            ]
+            shifts[opening] = len(rows) + np.tile(lanes.starts, (2, 1)) - own_start
+
+        given = records["repair"][timeline.record[recorded]] if "repair" in records.columns else ""
         kinds = np.where(
-            recorded == "perfect", PERFECT, np.where(recorded == "minimal", MINIMAL, UNRECORDED)
+            given == "perfect", PERFECT, np.where(given == "minimal", MINIMAL, UNRECORDED)
         )
         return cls(
             starts,
             np.append(np.searchsorted(starts, lives), len(starts)),
-            np.append(np.searchsorted(ends, lives, "right"), len(ends)),
-            pair_firsts - first,
-            np.where(timeline.event[ends] == FAILURE, kinds, NO_FAILURE),
+            np.append(np.searchsorted(recorded, lives, "right"), count),
+            pair_firsts - np.searchsorted(recorded, starts, "right"),
+            np.where(timeline.event[recorded] == FAILURE, kinds, NO_FAILURE),
+            openings,
             stretch,
-            Actions.of(imagined, births[state] + ends[stretch] - starts[state], effects),
-            Actions.of(imagined, births + stops + 1 - starts, effects),
+            before,
+            pair_firsts[opening].reshape(2, len(lanes.starts), len(lanes.late)),
+            Actions.of(
+                imagined,
+                np.append(shifts[state] + recorded[stretch], len(rows) + ends[before]),
+                effects,
+            ),
+            Actions.of(imagined, shifts + stops + 1, effects),
         )
 
     def by_stretch(self, logs: Floats) -> Floats:
@@ -91,10 +123,3 @@ def check_size(pairs: int, source: str) -> None:
             f"{source}: hidden repairs cost the square of a unit's events, and this log needs "
             f"over {_MOST_PAIRS:,} terms. Use fewer events, no frailty, or a virtual-age model."
         )
-
-
-def _spans(first: Integers, past: Integers) -> tuple[Integers, Integers, Integers]:
-    """Ranges laid end to end: each entry's range and value, and where each range begins."""
-    sizes = past - first
-    owner, begins = np.repeat(np.arange(len(first)), sizes), np.cumsum(sizes) - sizes
-    return owner, np.arange(sizes.sum()) - begins[owner] + first[owner], begins

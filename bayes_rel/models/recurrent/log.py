@@ -2,48 +2,115 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import dataclasses
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import TINY, Array, Namespace, Numbers, Values, log_failure_probability
+from bayes_rel.arrays import Array, Numbers, Values
 from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.recurrent.late_entry import LateEntry
+from bayes_rel.models.recurrent.pasts import Imagining, Lanes
+from bayes_rel.models.recurrent.rounding import Rounding
 from bayes_rel.parameters import TimeScale
 from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import Timeline
 
+AGE_AT_START = "age_at_start"
 
-class Intensity(NamedTuple):
-    log_rate: Array
-    cumulative_hazard: Array
-    # For a tie: the log fraction of the cumulative hazard that is of the failure's own mode.
-    log_share: Numbers = 0.0
+
+class Fleet(NamedTuple):
+    """What the whole log settles, and what holds for any of its units.
+
+    `resolution` is 0 where times count as exact. `design` has the covariates of every record.
+    Units of unknown age are laid out at the `assumed_age`, which `is_estimated` or stands for a
+    steady state.
+    """
+
+    records: Records
+    times: TimeScale
+    resolution: float
+    design: Covariates
+    imagining: Imagining | None
+    assumed_age: float = 0.0
+    is_estimated: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Stretches:
+    """What a model works on: each stretch's `length`, and a `history` of the model's own.
+
+    `older` is how both change for each assumed age by which the units are older, if that is
+    estimated.
+    """
+
+    length: Floats
+    history: Any
+    older: Any = None
+    assumed_age: float | None = None
+
+    def aged(self, p: Values) -> Stretches:
+        if self.assumed_age is None:
+            return self
+        extra = p[AGE_AT_START] / self.assumed_age - 1
+        return Stretches(*_moved([self.length, self.history], self.older, extra))
+
+
+def differences(one: Any, other: Any) -> Any:
+    """Between the arrays of two like structures, with None wherever they are equal."""
+    if isinstance(one, np.ndarray):
+        return None if np.array_equal(one, other) else other - one
+    if isinstance(one, list):
+        return [differences(*pair) for pair in zip(one, other, strict=True)]
+    if dataclasses.is_dataclass(one):
+        names = [field.name for field in dataclasses.fields(one)]
+        return {name: differences(getattr(one, name), getattr(other, name)) for name in names}
+    return None
+
+
+def _moved(one: Any, slopes: Any, extra: Numbers) -> Any:
+    if slopes is None:
+        return one
+    if isinstance(slopes, list):
+        return [_moved(own, slope, extra) for own, slope in zip(one, slopes, strict=True)]
+    if isinstance(slopes, dict):
+        return replace(one, **{k: _moved(getattr(one, k), x, extra) for k, x in slopes.items()})
+    return one + extra * slopes
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """A log ready for a likelihood. Arrays have one entry a stretch.
+    """A log, or some of its units, ready for a likelihood.
 
-    A `tied` failure came no time after an action; its `length` is the times' `resolution`, which
-    is 0 where nothing is tied.
-    `continues` is 0 at each unit's first stretch. `design` holds the covariates of every record,
-    and `history` is the model's own.
+    `ends`, `failed` and `continues`, which is 0 at each unit's first, have an entry for each
+    recorded stretch. `stretches`, `covariates` and `rounding` also have one for each further
+    stretch of the `lanes`, which end at `lane_ends`, and over which `late` averages.
     """
 
-    records: Records
+    fleet: Fleet
     timeline: Timeline
-    times: TimeScale
     ends: Integers
-    length: Floats
     failed: Floats
-    tied: Floats | None
-    resolution: float
     continues: Floats
+    lanes: Lanes
+    lane_ends: Integers
+    stretches: Stretches
     covariates: Covariates
-    design: Covariates
-    history: Any
+    rounding: Rounding | None
+    late: LateEntry | None
+
+    @property
+    def times(self) -> TimeScale:
+        return self.fleet.times
+
+    @property
+    def history(self) -> Any:
+        return self.stretches.history
+
+    def with_history(self, history: Any) -> Log:
+        return replace(self, stretches=replace(self.stretches, history=history))
 
     def by_unit(self, values: Array) -> Array:
         """Each unit's sum of its stretches' values, along the last axis."""
@@ -51,32 +118,3 @@ class Log:
         edges = np.searchsorted(self.timeline.unit[self.ends], units)
         padded = np.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, 1)])
         return np.add.reduceat(padded, edges[:-1], axis=-1) * (np.diff(edges) > 0)
-
-
-def with_covariates(
-    xp: Namespace, intensity: Intensity, design: Covariates, p: Values
-) -> Intensity:
-    if not design.columns:
-        return intensity
-    log_factor = design.log_factor(p)
-    return intensity._replace(
-        log_rate=intensity.log_rate + log_factor,
-        cumulative_hazard=intensity.cumulative_hazard * xp.exp(log_factor),
-    )
-
-
-def with_ties(xp: Namespace, intensity: Intensity, tied: Array | None) -> Intensity:
-    """Make each tie contribute the log probability of a failure within the resolution.
-
-    That is split into a log rate and an cumulative hazard such that it also answers rightly, to
-    first order, to a frailty factor on the hazard.
-    """
-    if tied is None:
-        return intensity
-    cumulative_hazard = xp.maximum(intensity.cumulative_hazard, TINY**0.25)
-    chance = log_failure_probability(xp, cumulative_hazard)
-    waited = 1 - xp.exp(xp.log(cumulative_hazard) - cumulative_hazard - chance)
-    return Intensity(
-        xp.where(tied > 0, chance + waited + intensity.log_share, intensity.log_rate),
-        xp.where(tied > 0, waited, intensity.cumulative_hazard),
-    )

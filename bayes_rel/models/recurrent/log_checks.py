@@ -66,7 +66,7 @@ def mean_cumulative_chart(
             latest[found["unit"]] = found["time"]
             until = np.where(quotas == 0, leaving, np.where(reached, latest, grid[-1]))
             rises = 1 / at_risk(entry, until, found["time"])
-            curve[:] = np.bincount(np.searchsorted(grid, found["time"]), rises, _GRID).cumsum()
+            curve[:] = np.bincount(np.searchsorted(grid[:-1], found["time"]), rises, _GRID).cumsum()
     band = band_of("failures", grid, curves, probability)
 
     times, mean, error = (

@@ -8,9 +8,10 @@ state is which repair was the last perfect one, and the likelihood sums over it 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -20,47 +21,38 @@ from bayes_rel.arrays import (
     NUMPY,
     TINY,
     Array,
-    Mask,
     Namespace,
+    Numbers,
     ParameterDraws,
     Point,
     Values,
     draw_count,
 )
+from bayes_rel.errors import InputError
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.em import ALGORITHMS, Expectation, maximise_by_em
+from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.recurrent import frailty
 from bayes_rel.models.recurrent.ageing import Ageing, ageing_from
 from bayes_rel.models.recurrent.event_model import EventModel
 from bayes_rel.models.recurrent.hidden_states import HiddenStates
+from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.models.recurrent.lattice import Lattice
-from bayes_rel.models.recurrent.log import Intensity, Log, with_covariates, with_ties
+from bayes_rel.models.recurrent.log import Fleet, Log, Stretches
 from bayes_rel.models.recurrent.mixture import Inferred, Mixture
+from bayes_rel.models.recurrent.pairs import Pairs, opening_weights
+from bayes_rel.models.recurrent.pasts import Imagining
 from bayes_rel.models.recurrent.today import Asked, States
-from bayes_rel.parameters import Parameter, share
-from bayes_rel.processes.actions import acting
+from bayes_rel.parameters import Parameter, TimeScale, share
 from bayes_rel.processes.effects import EFFECTS, SWITCHING, Maintenance
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import Timeline
+from bayes_rel.records.table import AGE_UNKNOWN, Records, unshown
+from bayes_rel.records.timeline import REPLACE, Timeline
 
 _PM_EFFECTS = ("minimal", "renewal", "kijima1", "kijima2")
 _STARTS = (0.5, 0.1, 0.9)
-
-
-@dataclass(frozen=True, eq=False)
-class Pairs:
-    """The lattice, with the log's own arrays repeated for each of its pairs."""
-
-    lattice: Lattice
-    mixture: Mixture
-    length: Floats
-    failed: Floats
-    tied: Floats | None
-    covariates: Covariates
 
 
 class _Chances(NamedTuple):
@@ -84,7 +76,7 @@ class MarkovSwitchingRepair(EventModel):
         The effect of preventive maintenance.
     algorithm : {"em", "direct"}
         How the MLE is found.
-    baseline, covariates, frailty, resolution, priors
+    baseline, covariates, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
 
     References
@@ -105,6 +97,8 @@ class MarkovSwitchingRepair(EventModel):
     dependent: bool = True
     pm: str = "kijima1"
     algorithm: str = "em"
+
+    _is_poisson = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -127,21 +121,48 @@ class MarkovSwitchingRepair(EventModel):
         """Between perfect repairs."""
         return Ageing.named(self.baseline, "minimal", self.pm, None)
 
-    def _rejuvenating(self, timeline: Timeline) -> Mask:
-        return acting(timeline, Maintenance(EFFECTS["renewal"], EFFECTS[self.pm]))
+    @property
+    def _effects(self) -> list[Maintenance]:
+        return [Maintenance(EFFECTS["renewal"], EFFECTS[self.pm])]
 
-    def _history(self, timeline: Timeline, ends: Integers, records: Records) -> Lattice:
-        return Lattice.of(timeline, ends, records, self._ageing.maintenance)
+    def _imagining(self, timeline: Timeline, times: TimeScale) -> Imagining | None:
+        """A lane begins at a perfect repair, and lasts, as it is not known when the next came."""
+        how = super()._imagining(timeline, times)
+        return how and how._replace(event=REPLACE, earlier=0, lasting=math.inf)
 
-    def _log(self, records: Records, *given: Any) -> Log:
-        log = super()._log(records, *given)
-        each = log.history.stretch
-        tied = None if log.tied is None else log.tied[each]
-        mixture = Mixture.of(log.history, log.timeline, records.source, frailty=self.frailty)
+    def prepare(self, records: Records) -> Log:
+        if unshown(records, AGE_UNKNOWN) is not None and self.before_start != "unknown":
+            raise InputError(
+                'with hidden repairs, installed = "unknown" needs before_start = "unknown". '
+                "Remove one of the two."
+            )
+        return super().prepare(records)
+
+    def _history(self, timeline: Timeline, ends: Integers, records: Records) -> None:
+        """It needs the whole log, and so is made in `_log`."""
+
+    def _log(self, fleet: Fleet, timeline: Timeline) -> Log:
+        log = super()._log(fleet, timeline)
+        lattice = Lattice.of(log, self._ageing.maintenance)
+        count, each = len(lattice.stretch), np.append(lattice.stretch, lattice.before)
+        opens, weight = np.zeros(count), np.zeros(count, np.int64)
+        opens[lattice.opening], weight[lattice.opening.ravel()] = 1, np.arange(lattice.opening.size)
         pairs = Pairs(
-            log.history, mixture, log.length[each], log.failed[each], tied, log.covariates.at(each)
+            lattice,
+            Mixture.of(lattice, log.lanes.timeline, fleet.records.source, frailty=self.frailty),
+            log.failed[lattice.stretch],
+            np.arange(count),
+            log.late and replace(log.late, imagined=np.arange(count, len(each))),
+            opens,
+            weight,
         )
-        return replace(log, history=pairs)
+        return replace(
+            log,
+            stretches=Stretches(log.stretches.length[each], pairs),
+            covariates=log.covariates.at(each),
+            rounding=log.rounding and log.rounding.at(each),
+            late=None,
+        )
 
     def _own_parameters(self, log: Log) -> list[Parameter]:
         meanings = {
@@ -155,41 +176,42 @@ class MarkovSwitchingRepair(EventModel):
         pm = self._ageing.maintenance.parameters(log.timeline.pm_types)
         return self._baseline.parameters(log.times) + chances + pm
 
-    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+    def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
         """Each pair's intensity: a stretch's, had the age started afresh at a given repair."""
-        pairs = log.history
-        found = ageing_from(xp, self._baseline, p, pairs.lattice.actions.ages(xp, p), pairs.length)
+        found = ageing_from(xp, self._baseline, p, history.lattice.actions.ages(xp, p), length)
         # A steep hazard overflows on hopeless paths, which must not spoil the sum over all.
-        most = np.float64(1e200)
-        return found._replace(
-            cumulative_hazard=xp.where(
-                found.cumulative_hazard < most, found.cumulative_hazard, most
-            )
-        )
+        most, cumulative = np.float64(1e200), found.cumulative_hazard
+        return found._replace(cumulative_hazard=xp.where(cumulative < most, cumulative, most))
 
-    def _full_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        pairs = log.history
-        return with_ties(
-            xp, with_covariates(xp, self._intensity(xp, log, p), pairs.covariates, p), pairs.tied
-        )
+    def _of_pairs(self, pairs: Pairs, found: Intensity) -> tuple[Array, Array]:
+        if pairs.late is None:
+            return found.log_rate, found.cumulative_hazard
+        return found.log_rate[pairs.pairs], found.cumulative_hazard[pairs.pairs]
 
     def _lattice_terms(
         self, xp: Namespace, log: Log, p: Values
-    ) -> tuple[Array, Array, Array, list[Array]]:
-        """The frailty's nodes and weights, each pair's term at each node, and the four moves."""
-        mixture, (log_rate, cumulative_hazard, _) = (
-            log.history.mixture,
-            self._full_intensity(xp, log, p),
-        )
-        logs, log_weights = mixture.rule(xp, p.get("frailty_variance"))
-        terms = mixture.terms(xp, logs, log.history.failed, log_rate, cumulative_hazard)
-        chances = [chance for name in self._probabilities for chance in (p[name], 1 - p[name])]
-        return logs, log_weights, terms, [xp.log(xp.maximum(chance, TINY)) for chance in chances]
+    ) -> tuple[Array, Array, Array, list[Array], Numbers]:
+        """The frailty's nodes and weights, each pair's term at each node, and the four moves.
+
+        Last comes the part of the terms that is the weight of a late unit's opening state.
+        """
+        pairs, found = log.history, self._full_intensity(xp, log, p)
+        logs, log_weights = pairs.mixture.rule(xp, p.get("frailty_variance"))
+        log_rate, cumulative = self._of_pairs(pairs, found)
+        perfect = [p[name] for name in self._probabilities]
+        moves = [xp.log(xp.maximum(one, TINY)) for own in perfect for one in (own, 1 - own)]
+        factors, opening = xp.exp(logs)[:, None], cast(Numbers, 0.0)
+        if pairs.late is not None:
+            opening = opening_weights(xp, pairs, found.cumulative_hazard, factors, *perfect)
+        if self.frailty:
+            log_rate, cumulative = log_rate + logs[:, None], factors * cumulative
+        terms = pairs.failed * log_rate - cumulative + opening
+        return logs, log_weights, terms.ravel(), moves, opening
 
     def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
         from bayes_rel.models.recurrent.forward_backward import Passes, forward_backward
 
-        mixture, (_, log_weights, terms, moves) = (
+        mixture, (_, log_weights, terms, moves, _) = (
             data.history.mixture,
             self._lattice_terms(xp, data, p),
         )
@@ -205,10 +227,20 @@ class MarkovSwitchingRepair(EventModel):
             )
 
     def maximise(self, problem: Problem) -> Maximum:
-        if self.algorithm == "direct":
-            return super().maximise(problem)
+        starts = self._starts_for(problem)
+        # A late unit's opening weights involve the probabilities, which then have no M-step.
+        if self.algorithm == "direct" or problem.data.history.late:
+            return search(problem, starts)
+        # EM creeps near a corner, where repairs that alternate or never change can fit best.
+        corners = [
+            dict(zip(self._probabilities, pair, strict=True))
+            for pair in ((0.02, 0.98), (0.98, 0.02))
+        ]
+        further = [
+            starts[0] | one for one in corners if self.dependent and set(one) <= set(starts[0])
+        ]
         return maximise_by_em(
-            problem, lambda p: self._expectation(problem.data, p), self._starts_for(problem)
+            problem, lambda p: self._expectation(problem.data, p), starts, further
         )
 
     def _expectation(self, log: Log, p: Point) -> Expectation:
@@ -244,7 +276,7 @@ class MarkovSwitchingRepair(EventModel):
         lattice, found = log.history.lattice, self._inferred(log, p)
         cumulative_hazard = (
             np.exp(found.log_factors)[:, None]
-            * self._full_intensity(NUMPY, log, p).cumulative_hazard
+            * self._of_pairs(log.history, self._full_intensity(NUMPY, log, p))[1]
         )
         return lattice.by_stretch(found.before) - lattice.by_stretch(
             found.before - cumulative_hazard
@@ -258,6 +290,9 @@ class MarkovSwitchingRepair(EventModel):
             p_after_minimal=p[self._probabilities.after_minimal],
         )
         return FailureProcess(draw_count(p), [mode])
+
+    def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
+        return [self._ageing.states(history, p)]
 
     def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
         return [self._hidden(log).drawn_today(p, asked)]

@@ -72,6 +72,7 @@ class Mixture:
                 tiled(lattice.first_stretches),
                 (lattice.pair_offsets + copies * (pairs - stretches)).ravel(),
                 np.tile(lattice.endings, count),
+                np.tile(lattice.openings, count),
             ],
             (lives + copies * len(units)).ravel(),
             np.tile(np.diff(units, prepend=-1) == 0, count).astype(float),
@@ -89,15 +90,6 @@ class Mixture:
         log_weights = (logs - xp.expm1(logs)) / v + xp.log(width + tail)
         return logs, log_weights - xp.log(xp.exp(log_weights).sum())
 
-    def terms(
-        self, xp: Namespace, logs: Array, failed: Array, log_rate: Array, cumulative_hazard: Array
-    ) -> Array:
-        if self.scores is None:
-            return failed * log_rate - cumulative_hazard
-        return (
-            failed * (log_rate + logs[:, None]) - xp.exp(logs)[:, None] * cumulative_hazard
-        ).ravel()
-
     def unit_totals(self, xp: Namespace, log_weights: Array, life_totals: Array) -> Array:
         if self.scores is None:
             return life_totals
@@ -106,7 +98,7 @@ class Mixture:
         return top + xp.log(xp.exp(joint - top).sum(axis=0))
 
     def inferred(
-        self, logs: Floats, log_weights: Floats, terms: Floats, log_moves: Floats
+        self, logs: Floats, log_weights: Floats, terms: Floats, log_moves: Floats, opening: Numbers
     ) -> Inferred:
         from bayes_rel.models.recurrent.forward_backward import Passes, forward_backward
 
@@ -129,5 +121,5 @@ class Mixture:
             by_life @ passes.moves.reshape(-1, 4),
             (passes.perfect * by_state).reshape(count, -1),
             (passes.current * by_state).reshape(count, -1),
-            (passes.before + earlier[self.owners]).reshape(count, -1),
+            (passes.before + earlier[self.owners]).reshape(count, -1) + opening,
         )

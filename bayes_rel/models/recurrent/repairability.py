@@ -7,28 +7,37 @@ Otherwise the unit is replaced, which the log shows as a `replace` row at the fa
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import TINY, Array, Namespace, ParameterDraws, Values
-from bayes_rel.models.recurrent.log import Intensity, Log
+from bayes_rel.arrays import TINY, Array, Mask, Namespace, ParameterDraws, Values
+from bayes_rel.models.recurrent.log import AGE_AT_START, Fleet, Log
+from bayes_rel.models.recurrent.today import Asked
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.parameters import Parameter, share
-from bayes_rel.processes.actions import Actions
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.records.table import Records
+from bayes_rel.records.table import AGE_UNKNOWN, unshown
 from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, Timeline
+
+# A unit is taken to have had fewer failures than this before its record began.
+_MOST_EARLIER = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Verdicts:
-    """For each stretch's failure: the failures `earlier` in its life, and what was done."""
+class Verdicts(Log):
+    """For each stretch's failure: the failures `earlier` in its life, and what was done.
 
-    actions: Actions
+    In a life whose beginning is `uncounted`, it is not known how many came earlier. What was
+    done there is left out.
+    """
+
     earlier: Floats
     repaired: Floats
     scrapped: Floats
+    uncounted: Mask
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -42,7 +51,7 @@ class Repairability(VirtualAge):
     ----------
     repair : str, default "minimal"
         The effect of a repair.
-    pm, memory, baseline, covariates, frailty, resolution, priors
+    pm, memory, baseline, covariates, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
 
     References
@@ -66,15 +75,25 @@ class Repairability(VirtualAge):
     def name(self) -> str:
         return "repairability"
 
-    def _history(self, timeline: Timeline, ends: Integers, records: Records) -> Verdicts:
-        failed = timeline.event == FAILURE
-        so_far = np.cumsum(failed)
-        earlier = so_far - 1 - so_far[timeline.latest(timeline.marks(BIRTH, REPLACE))]
+    def _log(self, fleet: Fleet, timeline: Timeline) -> Verdicts:
+        log, failed = super()._log(fleet, timeline), timeline.event == FAILURE
+        so_far, new = np.cumsum(failed), timeline.latest(timeline.marks(BIRTH, REPLACE))
         scrapped = np.zeros(len(failed), dtype=bool)
         scrapped[_forced_replacements(timeline)[0]] = True
-        marks = (np.maximum(earlier, 0), failed & ~scrapped, scrapped)
+        late = (timeline.windows()[0] > 0) | (unshown(fleet.records, AGE_UNKNOWN) is not None)
+        uncounted = (
+            late[timeline.unit] & (timeline.event[new] == BIRTH) & (self.before_start == "unknown")
+        )
+        earlier, repaired = np.maximum(so_far - 1 - so_far[new], 0), failed & ~scrapped
+        earlier, repaired, scrapped = (
+            1.0 * (one * ~uncounted)[log.ends] for one in (earlier, repaired, scrapped)
+        )
         return Verdicts(
-            super()._history(timeline, ends, records), *(one[ends].astype(float) for one in marks)
+            **vars(log),
+            earlier=earlier,
+            repaired=repaired,
+            scrapped=scrapped,
+            uncounted=uncounted[timeline.last_rows],
         )
 
     def _own_parameters(self, log: Log) -> list[Parameter]:
@@ -86,24 +105,48 @@ class Repairability(VirtualAge):
             share("decay", "the factor by which that probability falls with each failure", (0.8,)),
         ]
 
-    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        return self._ageing.intensity(xp, log.history.actions, log.length, p)
-
-    def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
-        verdicts = data.history
+    def log_terms(self, xp: Namespace, data: Any, p: Values) -> Array:
         first, decay = (xp.log(xp.maximum(p[name], TINY)) for name in ("repairable", "decay"))
-        log_repairable = first + verdicts.earlier * decay
+        log_repairable = first + data.earlier * decay
         log_irreparable = xp.log(xp.maximum(-xp.expm1(log_repairable), TINY))
-        outcome = verdicts.repaired * log_repairable + verdicts.scrapped * log_irreparable
+        outcome = data.repaired * log_repairable + data.scrapped * log_irreparable
         return super().log_terms(xp, data, p) + outcome
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         return replace(super()._new_unit(log, p), repairable=p["repairable"], decay=p["decay"])
 
+    def _today(
+        self, log: Any, p: ParameterDraws, asked: Asked, new: FailureProcess
+    ) -> list[FailureProcess]:
+        """A late unit's unrecorded failures are drawn, given that it has outlived them all."""
+        found, j = super()._today(log, p, asked, new), np.arange(_MOST_EARLIER)[:, None]
+        ages = log.timeline.windows()[0]
+        for i in np.flatnonzero(log.uncounted[asked.units]).tolist():
+            age = ages[asked.units[i]] + p.get(AGE_AT_START, log.fleet.assumed_age)
+            expected = found[i].wears[0].factor * new.wears[0].law.cumulative_hazard(age)
+            n = j + found[i].failures
+            logs = special.xlogy(j, expected) - special.gammaln(j + 1)
+            logs += n * np.log(p["repairable"] + TINY) + n * (n - 1) / 2 * np.log(p["decay"] + TINY)
+            below = special.softmax(logs, axis=0).cumsum(axis=0)[:-1]
+            earlier = (below < asked.rngs[i].uniform(size=new.draws)).sum(axis=0)
+            found[i] = replace(found[i], failures=found[i].failures + earlier)
+        return found
+
     def _schedule(self, log: Log) -> Timeline:
-        planned = np.ones(len(log.timeline.time), dtype=bool)
-        planned[_forced_replacements(log.timeline)[1]] = False
-        return log.timeline.rows(planned)
+        timeline = super()._schedule(log)
+        planned = np.ones(len(timeline.time), dtype=bool)
+        planned[_forced_replacements(timeline)[1]] = False
+        return timeline.rows(planned)
+
+    def notes(self, data: Any) -> list[str]:
+        unknown = self.before_start == "unknown" and (
+            data.timeline.windows()[0].any() or data.uncounted.any()
+        )
+        note = (
+            "A late unit's earlier failures are not counted, so until its first replacement it "
+            "tells of the hazard, but not of repairable and decay."
+        )
+        return super().notes(data) + ([note] if unknown else [])
 
     def covers(self, data: Log) -> str:
         return super().covers(data) + " and whether each was repairable"

@@ -18,14 +18,14 @@ from bayes_rel.arguments import (
 from bayes_rel.arrays import Mask, ParameterDraws
 from bayes_rel.errors import InputError
 from bayes_rel.models.recurrent import frailty
-from bayes_rel.models.recurrent.log import Log
+from bayes_rel.models.recurrent.log import AGE_AT_START, Log
 from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import TooManyFailuresError, UnitSimulator, schedule_of
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events
-from bayes_rel.records.timeline import Timeline
+from bayes_rel.records.timeline import END, START, Timeline
 
 _MOST_PLANNED_ROWS = 10_000_000
 
@@ -70,15 +70,27 @@ def replicates(
     """For each draw, the failures of new units on a timeline's schedule; None if too many."""
     simulator, schedule = UnitSimulator(new, most_failures), schedule_of(timeline)
     schedule["quota"] = quotas[timeline.unit]
-    schedule["time"][timeline.last_rows[quotas > 0]] = log.times.longest
-    design = log.design.at(timeline.record)
+    schedule["time"][timeline.last_rows[quotas > 0]] = log.times.longest + log.fleet.assumed_age
+    design, times = log.fleet.design.at(timeline.record), schedule["time"].copy()
+    if log.fleet.imagining:
+        # A unit fails and is repaired before its start too, unseen.
+        starts = np.zeros(len(timeline.units), int)
+        starts[timeline.unit[timeline.event == START]] = np.flatnonzero(timeline.event == START)
+        schedule["unrecorded"] = np.arange(len(schedule)) <= starts[timeline.unit]
+        schedule["event"][timeline.event == START] = END if log.lanes.starts.size else START
     for draw in range(new.draws):
         values = {name: column[draw] for name, column in p.items()}
         variance = np.full(len(timeline.units), values.get("frailty_variance", 0.0))
         own_factors = frailty.draw(variance, 0, 0, rng)[timeline.unit]
         schedule["factor"] = own_factors * np.exp(design.log_factor(values))
+        assumed = log.fleet.assumed_age
+        age = values.get(AGE_AT_START, assumed)
+        if log.fleet.is_estimated:
+            schedule["time"] = times + (age / assumed - 1) * np.minimum(times, assumed)
         try:
-            yield simulator.failures(draw, schedule, rng)
+            found = simulator.failures(draw, schedule, rng)
+            found["time"] -= age
+            yield found
         except TooManyFailuresError:
             yield None
 

@@ -24,20 +24,20 @@ from bayes_rel.arrays import (
     log_failure_probability,
 )
 from bayes_rel.distributions import Beta
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, listing
 from bayes_rel.inference.model import problem_of
 from bayes_rel.inference.results.checks import hazard_until_failure
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent import log_checks, simulated_logs
-from bayes_rel.models.recurrent.log import Intensity, Log, with_covariates
+from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.log import Fleet, Log
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
-from bayes_rel.parameters import Parameter
-from bayes_rel.processes.actions import Actions
+from bayes_rel.parameters import Parameter, TimeScale
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.tests import Tests
-from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, REPLACE, START
+from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, REPLACE, START, Timeline
 
 _P_DEMAND = Parameter(
     "p_demand",
@@ -49,10 +49,9 @@ _P_DEMAND = Parameter(
 
 
 @dataclass(frozen=True, eq=False)
-class Testing:
+class Tested(Log):
     """`untested` is 1 for a stretch that follows no test; `tests` are those ending in one."""
 
-    actions: Actions
     untested: Floats
     tests: Integers
 
@@ -68,9 +67,9 @@ class StandbyFailure(VirtualAge):
     ----------
     repair : str, default "minimal"
         The effect of the repair after a failed test.
-    pm, memory, baseline, covariates, priors
+    pm, memory, baseline, covariates, before_start, priors
         As in `VirtualAge`.
-    frailty, resolution
+    frailty, resolution, rounding
         Refused: they belong to event logs.
 
     References
@@ -91,12 +90,13 @@ class StandbyFailure(VirtualAge):
     repair: str = "minimal"
 
     tables: ClassVar[tuple[type[Records], ...]] = (Tests,)
+    _is_poisson = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.frailty or self.resolution:
+        if others := [key for key in self._log_options if key != "before_start"]:
             raise InputError(
-                "frailty and resolution belong to event logs, not to tests. Remove them."
+                f"{listing(others)}: that belongs to event logs, not to tests. Remove it."
             )
 
     @property
@@ -104,45 +104,47 @@ class StandbyFailure(VirtualAge):
         return "standby"
 
     def prepare(self, records: Records) -> Log:
-        log = super().prepare(records)
-        if not len(log.history.tests):
+        log: Any = super().prepare(records)
+        if not len(log.tests):
             raise InputError(f"{records.source}: it has no tests. Add pass and failure rows.")
         return log
 
-    def _log(self, records: Records, *given: Any) -> Log:
-        log = super()._log(records, *given)
-        timeline, ends = log.timeline, log.ends
-        known_sound = np.cumsum(timeline.marks(BIRTH, START, REPLACE, PASS, FAILURE))[ends - 1]
-        tests = np.flatnonzero(timeline.marks(PASS, FAILURE)[ends])
-        testing = Testing(log.history, (np.diff(known_sound, prepend=-1) == 0).astype(float), tests)
-        return replace(
-            log, length=timeline.time[ends] - timeline.time[ends - 1], tied=None, history=testing
-        )
+    def _resolution(self, records: Records, timeline: Timeline, times: TimeScale) -> float:
+        """Its failures are known only within intervals anyway."""
+        return 0.0
 
-    def _own_parameters(self, log: Log) -> list[Parameter]:
+    def _log(self, fleet: Fleet, timeline: Timeline) -> Tested:
+        log = super()._log(fleet, timeline)
+        known_sound = np.cumsum(timeline.marks(BIRTH, START, REPLACE, PASS, FAILURE))[log.ends - 1]
+        untested = 1.0 * (np.diff(known_sound, prepend=-1) == 0)
+        tests = np.flatnonzero(timeline.marks(PASS, FAILURE)[log.ends])
+        return Tested(**vars(log), untested=untested, tests=tests)
+
+    def _own_parameters(self, log: Any) -> list[Parameter]:
         # The likelihood can have a second peak: most failures on demand, and sharp wear-out late.
-        share = float(np.clip(log.failed[log.history.tests].mean(), 0.02, 0.9))
+        share = float(np.clip(log.failed[log.tests].mean(), 0.02, 0.9))
         late = {"shape": 6.0, "scale": log.times.longest, "p_demand": share}
         return [
             replace(one, starts=(*one.starts, late[one.name])) if one.name in late else one
             for one in (*super()._own_parameters(log), _P_DEMAND)
         ]
 
-    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        return self._ageing.intensity(xp, log.history.actions, log.length, p)
+    def _intensity_in_lanes(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        """A failed test weighs a unit's pasts by the probability of failing within its stretch."""
+        cumulative = super()._intensity_in_lanes(xp, log, p).cumulative_hazard
+        breaking = cumulative - xp.log(xp.maximum(1 - p["p_demand"], TINY))
+        return Intensity(log_failure_probability(xp, breaking + 1e-100) + cumulative, cumulative)
 
-    def _hazard_of_tests(self, xp: Namespace, log: Log, p: Values) -> Array:
+    def _hazard_of_tests(self, xp: Namespace, log: Any, p: Values) -> Array:
         """−log of each test's probability to pass."""
-        cumulative_hazard = with_covariates(
-            xp, self._intensity(xp, log, p), log.covariates, p
-        ).cumulative_hazard
-        gained = xp.recurrence(log.history.untested, cumulative_hazard)[log.history.tests]
+        cumulative_hazard = self._full_intensity(xp, log, p).cumulative_hazard
+        gained = xp.recurrence(log.untested, cumulative_hazard)[log.tests]
         return gained - xp.log(xp.maximum(1 - p["p_demand"], TINY))
 
-    def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
+    def log_terms(self, xp: Namespace, data: Any, p: Values) -> Array:
         cumulative_hazard, failed = (
             self._hazard_of_tests(xp, data, p),
-            data.failed[data.history.tests],
+            data.failed[data.tests],
         )
         return (
             failed * log_failure_probability(xp, cumulative_hazard + (1 - failed))
@@ -212,8 +214,8 @@ class StandbyFailure(VirtualAge):
     def to_common_measure(self, data: Log) -> Any:
         return 0.0
 
-    def residuals(self, data: Log, p: Values) -> Floats:
-        failed, rng = data.failed[data.history.tests] > 0, np.random.default_rng(0)
+    def residuals(self, data: Any, p: Values) -> Floats:
+        failed, rng = data.failed[data.tests] > 0, np.random.default_rng(0)
         cumulative_hazard = hazard_until_failure(self._hazard_of_tests(NUMPY, data, p), failed, rng)
         return np.diff(np.cumsum(cumulative_hazard)[failed], prepend=0)
 

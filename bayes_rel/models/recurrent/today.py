@@ -10,8 +10,10 @@ import numpy as np
 
 from bayes_rel.arguments import Floats, Integers
 from bayes_rel.arrays import Array, Numbers
+from bayes_rel.models.recurrent.log import Log
+from bayes_rel.models.recurrent.pasts import Lanes
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE, Timeline
+from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE
 
 # Fields of a `FailureMode`, each with a row for each draw and a column for each unit asked for.
 # Its recent gains are "recent 0", "recent 1" and so on.
@@ -28,14 +30,28 @@ class Asked(NamedTuple):
         return np.column_stack([rng.uniform(size=draws) for rng in self.rngs])
 
 
+def drawn_lanes(log: Log, probabilities: Floats, asked: Asked) -> Integers:
+    """A lane for each draw and unit: one by lot where the past still tells, else the main one."""
+    lanes, (count, late) = log.lanes, log.lanes.starts.shape
+    own_last = lanes.source[lanes.timeline.last_rows]
+    first = len(log.timeline.units)
+    reaches_today = own_last[first : first + late] == own_last[lanes.late]
+    place = np.minimum(np.searchsorted(lanes.late, asked.units), late - 1)
+    below = probabilities.reshape(-1, count, late)[:, :-1, place].cumsum(axis=1)
+    node = (below < asked.levels(len(below))[:, None]).sum(axis=1)
+    by_lot = (lanes.late[place] == asked.units) & reaches_today[place]
+    return np.where(by_lot, first + node * late + place, asked.units)
+
+
 def in_states(
-    new: FailureProcess, states: Sequence[States], timeline: Timeline, units: Integers
+    new: FailureProcess, states: Sequence[States], lanes: Lanes, units: Integers
 ) -> list[FailureProcess]:
     """A new unit's process, moved on to each of these units' states."""
+    timeline = lanes.timeline
     last = timeline.last_rows[units]
     replaced = timeline.latest(timeline.marks(BIRTH, REPLACE))[last]
     maintained = timeline.latest(timeline.marks(BIRTH, REPLACE, PM))[last]
-    failures = np.cumsum(timeline.event == FAILURE)
+    failures = np.cumsum((timeline.event == FAILURE) & (lanes.source >= 0))
 
     def fields(own: States, column: int) -> dict[str, Any]:
         found = {name: values[:, column] for name, values in own.items()}

@@ -19,15 +19,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayes_rel.arguments import Integers, set_fields
-from bayes_rel.arrays import Mask, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.arrays import Array, Namespace, Numbers, ParameterDraws, Values, draw_count
 from bayes_rel.models.recurrent.ageing import Ageing
 from bayes_rel.models.recurrent.event_model import EventModel
-from bayes_rel.models.recurrent.log import Intensity, Log
-from bayes_rel.models.recurrent.today import Asked, States
+from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.log import Log
 from bayes_rel.nonparametric import trend
 from bayes_rel.parameters import Parameter
 from bayes_rel.processes import effects
-from bayes_rel.processes.actions import Actions, acting
+from bayes_rel.processes.actions import Actions
+from bayes_rel.processes.effects import Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import Timeline
@@ -57,6 +58,10 @@ class VirtualAge(EventModel):
         Whether each unit's hazard has a gamma factor of its own.
     resolution : float, optional
         The step in which times were recorded. By default, the longest that divides them all.
+    rounding : {"all", "ties"}
+        Where times are rounded: whether each is an interval, or only those that are tied.
+    before_start : {"unknown", "no-repairs"}
+        What was done to a unit before a late entry.
     priors : mapping, optional
         Distributions in place of default priors, by parameter. A bare number fixes one.
 
@@ -91,8 +96,9 @@ class VirtualAge(EventModel):
     def _ageing(self) -> Ageing:
         return Ageing.named(self.baseline, self.repair, self.pm, self.memory)
 
-    def _rejuvenating(self, timeline: Timeline) -> Mask:
-        return acting(timeline, self._ageing.maintenance)
+    @property
+    def _effects(self) -> list[Maintenance]:
+        return [self._ageing.maintenance]
 
     def _history(self, timeline: Timeline, ends: Integers, records: Records) -> Any:
         return Actions.of(timeline, ends, self._ageing.maintenance)
@@ -100,14 +106,14 @@ class VirtualAge(EventModel):
     def _own_parameters(self, log: Log) -> list[Parameter]:
         return self._ageing.parameters(log.times, log.timeline.pm_types)
 
-    def _intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        return self._ageing.intensity(xp, log.history, log.length, p)
+    def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
+        return self._ageing.intensity(xp, history, length, p)
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         return FailureProcess(draw_count(p), [self._ageing.new(p, log.timeline.pm_types)])
 
-    def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
-        return [self._ageing.today(log.timeline, log.timeline.last_rows[asked.units], p)]
+    def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
+        return [self._ageing.states(history, p)]
 
     def notes(self, data: Log) -> list[str]:
         notes = super().notes(data)

@@ -45,9 +45,12 @@ def run_histories(
             for mode in range(len(modes)):
                 modes[mode].factor = first_modes[mode].factor * step.factor
             while count != full_at and _run_to_failure(unit, modes, step, is_tallied):
-                if count == limit:
+                if count >= limit:
                     return TOO_MANY, replication
                 replaced = _restore(unit, modes, recent)
+                if step.unrecorded:
+                    limit -= 1
+                    continue
                 if count < len(found):
                     logged = found[count]
                     logged.unit, logged.time, logged.step = step.unit, unit.now, position

@@ -57,7 +57,7 @@ FAILURE_MODE_NUMBERS = {
 FAILURE_MODE = record(law=LAW, repair=EFFECT, pm=EFFECT, **FAILURE_MODE_NUMBERS)
 
 # A birth's `quota`, unless it is 0, ends the unit's record at that many failures.
-STEP = record(unit=int, time=float, event=int, pm_type=int, factor=float, quota=int)
+STEP = record(unit=int, time=float, event=int, pm_type=int, factor=float, quota=int, unrecorded=int)
 LOGGED_UNIT = record(
     stream=STREAM,
     repairable=float,

@@ -35,6 +35,12 @@ class Clock(NamedTuple):
     unit: str | None
     dated: bool = False
     per_unit: float = 1.0
+    # Each row's date by its own clock, and its zone's offset.
+    written: tuple[Floats, Floats] | None = None
+
+    def place_of(self, key: str, given: Any) -> float:
+        assert self.written is not None
+        return _limit(key, given, *self.written)
 
 
 def read_clock(
@@ -78,7 +84,9 @@ def read_clock(
         else f", such as {texts[0]!r} for {dates.as_date(moments.local[0])}"
     )
     sheet.notes.append(f"Times are dates{how}. They are counted in {unit}.")
-    return Clock(local - np.nan_to_num(offset), first, last, unit, True, SECONDS[unit])
+    return Clock(
+        local - np.nan_to_num(offset), first, last, unit, True, SECONDS[unit], (local, offset)
+    )
 
 
 def _holds_dates(sheet: Sheet, texts: Any) -> bool:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import NON_NEGATIVE, flag, known_keys, mapping, number, texts
+from bayes_rel.arguments import NON_NEGATIVE, Floats, flag, known_keys, mapping, number, texts
 from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.records.parsing import limits
 from bayes_rel.records.parsing.clock import Clock, read_clock
 from bayes_rel.records.parsing.downtime import read_downtime
 from bayes_rel.records.parsing.sheet import Sheet
-from bayes_rel.records.parsing.steps import coarsest_step, step_of_dates
+from bayes_rel.records.parsing.steps import coarsest_step, step_of_dates, without_round_off
+from bayes_rel.records.table import AGE_UNKNOWN, DATE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,7 @@ class Timing:
     time_unit: str | None = None
     start: Any = None
     end: Any = None
+    installed: Any = None
     gaps: bool = False
     merge_within: float | None = None
 
@@ -62,6 +64,8 @@ def read_timeline(
     if timing.gaps:
         frame["time"] = frame.groupby("unit")["time"].cumsum()
 
+    if not clock.dated:
+        frame["time"], clock = _without_round_off(frame["time"].to_numpy(), clock)
     frame = _sorted(frame, order)
     _check_own_limits(sheet, frame, clock)
     if timing.merge_within is not None:
@@ -73,11 +77,43 @@ def read_timeline(
             f"Left out {counted(len(lost), 'unit')} with nothing to observe: {listing(lost, 5)}."
         )
     step = _step(frame, clock)
-    if clock.dated:
-        frame["time"] -= frame.groupby("unit")["time"].transform("first")
+    frame = _in_ages(sheet, frame, clock, timing.installed)
     if "downtime" in frame:
         frame = _without_downtime(sheet, frame)
     return frame.assign(time=frame["time"] / clock.per_unit), clock.unit, step
+
+
+def _without_round_off(times: Floats, clock: Clock) -> tuple[Floats, Clock]:
+    limits = [0.0 if np.isnan(one) else one for one in (clock.start, clock.end)]
+    *_, start, end = joined = without_round_off(np.append(times, limits))
+    return joined[:-2], clock._replace(start=start + 0 * clock.start, end=end + 0 * clock.end)
+
+
+def _in_ages(sheet: Sheet, frame: pd.DataFrame, clock: Clock, installed: Any) -> pd.DataFrame:
+    """Dates become each unit's time since it was new, or since its start if that is not known."""
+    is_unknown = isinstance(installed, str) and installed.strip().casefold() == "unknown"
+    if is_unknown:
+        frame = frame.assign(**{AGE_UNKNOWN: 1.0})
+        sheet.notes.append(
+            "Units were already in service, at an unknown age, when their records began."
+        )
+    if not clock.dated:
+        if installed is not None and not is_unknown:
+            raise InputError(
+                f'{sheet.source}: its times are numbers, so installed can only be "unknown". For '
+                "a known age, give each unit a start row at that age."
+            )
+        return frame
+    born = frame.groupby("unit")["time"].transform("first")
+    if installed is not None and not is_unknown:
+        date = clock.place_of("installed", installed)
+        if date > born.min():
+            raise InputError(
+                f"{sheet.source}: installed is after the start of unit "
+                f"{frame['unit'].iloc[int(np.argmin(born))]!r}. Make it earlier."
+            )
+        born = date
+    return frame.assign(**{DATE: frame["time"] / clock.per_unit, "time": frame["time"] - born})
 
 
 def _step(frame: pd.DataFrame, clock: Clock) -> float:
@@ -269,4 +305,6 @@ def _without_downtime(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
     )
     if downtime.any():
         sheet.notes.append("Downtime is taken off later times, so times are operating times.")
-    return frame.assign(time=latest.to_numpy()).drop(columns="downtime")
+    # A unit that fails as it comes back has operated for no time, whatever the subtraction left.
+    moved = latest.groupby(unit).diff().fillna(np.inf) > 1e-13 * elapsed
+    return frame.assign(time=latest.where(moved).ffill().to_numpy()).drop(columns="downtime")

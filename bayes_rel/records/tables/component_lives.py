@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rel.arguments import POSITIVE
 from bayes_rel.errors import counted
 from bayes_rel.records.parsing.sheet import Sheet
+from bayes_rel.records.parsing.steps import without_round_off
 from bayes_rel.records.table import Records
 
 
@@ -26,7 +27,7 @@ class ComponentLives(Records):
     @classmethod
     def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
         sheet.require(*cls.required)
-        time = sheet.numbers("time", POSITIVE)
+        time = without_round_off(sheet.numbers("time", POSITIVE))
         failed = sheet.flags("failed") if "failed" in sheet else np.ones(len(time), dtype=bool)
         frame = sheet.cells.assign(system=sheet.names("system"), time=time, failed=1.0 * failed)
         sheet.refuse(

@@ -76,8 +76,8 @@ def _observation_notes(frame: pd.DataFrame) -> list[str]:
         )
     if len(late := frame["unit"][(frame["event"] == "start") & (frame["time"] > 0)]):
         notes.append(
-            f"Late entry for {counted(len(late), 'unit')} ({listing(late, 5)}): each starts at "
-            "the age of its start row, as if nothing had rejuvenated it before."
+            f"Late entry for {counted(len(late), 'unit')} ({listing(late, 5)}): each is watched "
+            "from the age of its start row."
         )
     for column, what in {"unit": "units", "pm_type": "PM types", "mode": "modes"}.items():
         notes += notes_on_case(frame[column].unique() if column in frame else (), what)

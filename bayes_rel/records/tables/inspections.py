@@ -5,6 +5,7 @@ from typing import Self
 from bayes_rel.arguments import NON_NEGATIVE
 from bayes_rel.errors import InputError, counted
 from bayes_rel.records.parsing.sheet import Sheet
+from bayes_rel.records.parsing.steps import without_round_off
 from bayes_rel.records.table import Records
 
 _KINDS = {"firing": "firing", "periodic": "periodic", "": "firing"}
@@ -26,7 +27,7 @@ class Inspections(Records):
     @classmethod
     def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
         sheet.require(*cls.required)
-        time = sheet.numbers("time", NON_NEGATIVE)
+        time = without_round_off(sheet.numbers("time", NON_NEGATIVE))
         tested, failed = sheet.counts("tested"), sheet.counts("failed")
         sheet.refuse(
             failed > tested,

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rel.arguments import NON_NEGATIVE
 from bayes_rel.errors import InputError, counted
 from bayes_rel.records.parsing.sheet import Sheet, notes_on_case
+from bayes_rel.records.parsing.steps import without_round_off
 from bayes_rel.records.table import Records
 
 
@@ -35,6 +36,7 @@ class Lifetimes(Records):
         lower, upper = _intervals(sheet) if "lower" in sheet or "upper" in sheet else _times(sheet)
         count = sheet.counts("count") if "count" in sheet else np.ones(len(lower))
         entry = sheet.numbers("entry", NON_NEGATIVE, blank=0) if "entry" in sheet else 0 * lower
+        lower, upper, entry = without_round_off(np.array([lower, upper, entry]))
         sheet.refuse(
             (entry > upper)
             | ((entry > lower) & (lower > 0))
@@ -77,6 +79,7 @@ def _intervals(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
     sheet = sheet.with_cells(sheet.cells.assign(upper=sheet.cells["upper"].mask(endless, "")))
     lower = sheet.numbers("lower", NON_NEGATIVE, blank=0)
     upper = sheet.numbers("upper", NON_NEGATIVE, blank=np.inf)
+    lower, upper = without_round_off(np.array([lower, upper]))
     sheet.refuse(
         lower > upper,
         lambda row: f"lower is {row['lower']}, above upper, {row['upper']}. Correct one.",

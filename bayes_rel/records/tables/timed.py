@@ -20,6 +20,7 @@ def read_timed(
     time_unit: str | None = None,
     start: date | str | float | None = None,
     end: date | str | float | None = None,
+    installed: date | str | None = None,
     gaps: bool = False,
     merge_within: float | None = None,
     sheet: str | int | None = None,
@@ -46,6 +47,9 @@ def read_timed(
         When units without a start row began.
     end : date or float, optional
         Closes every unit's record, and drops later rows.
+    installed : date or "unknown", optional
+        When the units were new, which makes their start a late entry. "unknown" says that they
+        were already in service at an unknown age. Without it, dated units are new at their start.
     gaps : bool, default False
         Whether each time is that since the unit's row before.
     merge_within : float, optional

@@ -1,0 +1,143 @@
+"""A late unit's stretches, averaged over the pasts that it may have had. `pasts.py` imagines those.
+
+The probabilities of no earlier failure, and of exactly one in each cell, are exact. The rest is
+shared among the cells in proportion to an estimate of the rate of later failures. Each recorded
+stretch then updates the weights, as in any mixture.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, Integers
+from bayes_rel.arrays import TINY, Array, Namespace
+from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.pasts import Lanes
+from bayes_rel.records.timeline import BIRTH, FAILURE
+
+# A hopeless past must not overflow, and spoil the sum over all.
+_MOST = 1e9
+
+
+def _log_sum(xp: Namespace, logs: Array) -> Array:
+    """Over the nodes."""
+    top = logs.max(axis=-2, keepdims=True)
+    return top[..., 0, :] + xp.log(xp.exp(logs - top).sum(axis=-2))
+
+
+def log_weights(
+    xp: Namespace, survived: Array, after: Array, log_rates: Array, log_widths: Array
+) -> tuple[Array, Array]:
+    """The log probability of no earlier event, and of the last one falling in each cell.
+
+    `survived` is −log of the probability of no event by each edge, and `after` the same from each
+    node to the start. `log_rates` has the rate of an event at each node, given an earlier one.
+    """
+    early, late = xp.exp(-survived[..., :-1, :]), xp.exp(-survived[..., 1:, :])
+    only = xp.maximum(early - late, 0.0) * xp.exp(-after)
+    happened = -xp.expm1(-(survived[..., :-1, :] + survived[..., 1:, :]) / 2)
+    later = log_widths + xp.log(xp.maximum(happened, 1e-100)) + log_rates - after
+    rest = xp.maximum(-xp.expm1(-survived[..., -1, :]) - only.sum(axis=-2), 0.0)
+    later = rest[..., None, :] * xp.exp(later - _log_sum(xp, later)[..., None, :])
+    return -survived[..., -1, :], xp.log(only + later + TINY**0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class LateEntry:
+    """Indices into a model's stretches: the recorded ones, then those of the further lanes.
+
+    `imagined` are those before the starts, and `going_on` is 0 at each lane's first. `edges`,
+    `nodes` and `starts` point into them, by node and late unit. `head` has the recorded stretches
+    of the further lanes by node, `owner` their late units, and `continues` is 0 at a unit's first.
+    A recorded stretch is `mixed` if it has a `place` in the head. `final` is each unit's last.
+    """
+
+    recorded: Integers
+    imagined: Integers
+    going_on: Floats
+    edges: Integers
+    nodes: Integers
+    starts: Integers
+    log_widths: Floats
+    head: Integers
+    failed: Floats
+    owner: Integers
+    continues: Floats
+    mixed: Array
+    place: Integers
+    final: Integers
+    # For each lane: 1 for that without failures, and otherwise its cell.
+    unfailed: Floats
+    cell: Integers
+
+    @classmethod
+    def of(cls, lanes: Lanes, recorded: Integers) -> tuple[LateEntry, Integers]:
+        """With the lanes' rows that end the stretches. `recorded` are those of the log itself."""
+        timeline, (count, late) = lanes.timeline, lanes.starts.shape
+        further = timeline.unit >= len(timeline.units)
+        seen = np.isin(lanes.source, recorded)
+        before = (lanes.source < 0) | np.isin(np.arange(len(seen)), lanes.starts)
+        main, head, imagined = map(
+            np.flatnonzero, (seen & ~further, seen & further, before & further)
+        )
+        own = head[: len(head) // count]
+        owner = timeline.unit[own] - len(timeline.units)
+        found = cls(
+            recorded=np.arange(len(main)),
+            imagined=len(main) + len(head) + np.arange(len(imagined)),
+            going_on=1.0 * (timeline.event[imagined - 1] != BIRTH),
+            edges=np.searchsorted(imagined, lanes.edges),
+            nodes=np.searchsorted(imagined, lanes.last_failures),
+            starts=np.searchsorted(imagined, lanes.starts),
+            log_widths=np.log(np.maximum(lanes.widths, TINY)),
+            head=len(main) + np.arange(len(head)).reshape(count, -1),
+            failed=1.0 * (timeline.event[own] == FAILURE),
+            owner=owner,
+            continues=1.0 * (np.diff(owner, prepend=-1) == 0),
+            mixed=1.0 * np.isin(recorded, lanes.source[own]),
+            place=np.minimum(np.searchsorted(lanes.source[own], recorded), len(own) - 1),
+            final=np.searchsorted(owner, np.arange(late), "right") - 1,
+            unfailed=np.outer(np.arange(count) == 0, np.ones(late)),
+            cell=np.maximum(np.arange(count) - 1, 0),
+        )
+        return found, np.concatenate([main, head, imagined])
+
+    def before_the_start(self, xp: Namespace, cumulative: Array) -> tuple[Array, Array]:
+        """The cumulative hazard up to each edge, and from each node to the start."""
+        so_far = xp.recurrence(self.going_on, xp.minimum(cumulative[..., self.imagined], _MOST))
+        after = so_far[..., self.starts[1:]] - so_far[..., self.nodes]
+        return so_far[..., self.edges], xp.maximum(after, 0.0)
+
+    def by_lane(self, xp: Namespace, unfailed: Array, failed: Array) -> Array:
+        return xp.where(self.unfailed > 0, unfailed[..., None, :], failed[..., self.cell, :])
+
+    def _filtered(self, xp: Namespace, lanes: Intensity) -> tuple[Array, Array, Array]:
+        """By lane and stretch of the head: the log weight before it, its ΔH and its own term."""
+        survived, after = self.before_the_start(xp, lanes.cumulative_hazard)
+        log_rates = lanes.log_rate[..., self.imagined][..., self.nodes]
+        first = self.by_lane(xp, *log_weights(xp, survived, after, log_rates, self.log_widths))
+        cumulative = xp.minimum(lanes.cumulative_hazard[..., self.head], _MOST)
+        terms = self.failed * xp.maximum(lanes.log_rate[..., self.head], -_MOST) - cumulative
+        so_far = xp.recurrence((self.continues + 0 * terms).ravel(), terms.ravel()).reshape(
+            terms.shape
+        )
+        return first[..., self.owner] + so_far - terms, cumulative, terms
+
+    def averaged(self, xp: Namespace, lanes: Intensity) -> Intensity:
+        """The intensity of each recorded stretch, given only what was recorded before it."""
+        before, cumulative, terms = self._filtered(xp, lanes)
+        surviving = _log_sum(xp, before - cumulative)
+        mixed = _log_sum(xp, before + terms) - surviving, _log_sum(xp, before) - surviving
+        log_rate, cumulative = (
+            xp.where(self.mixed > 0, own[..., self.place], main[..., self.recorded])
+            for own, main in zip(mixed, lanes[:2], strict=True)
+        )
+        return Intensity(log_rate, cumulative)
+
+    def probabilities(self, xp: Namespace, lanes: Intensity) -> Array:
+        """Each lane's probability, by late unit, at the end of its head."""
+        before, _, terms = self._filtered(xp, lanes)
+        logs = (before + terms)[..., self.final]
+        return xp.exp(logs - _log_sum(xp, logs)[..., None, :])

@@ -1,0 +1,317 @@
+"""The likelihood that all models of event logs share.
+
+A model states each stretch's failure rate at its end, and the rate's integral ΔH. The stretch then
+contributes −ΔH, plus the log rate if it ends in a failure. Covariates, rounded times, late entry
+and frailty are added to that here.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_rel.arguments import POSITIVE, Floats, Integers, choice, flag, number, set_fields, texts
+from bayes_rel.arrays import NUMPY, Array, Namespace, Values
+from bayes_rel.errors import BayesRelError, InputError, counted
+from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.mle.search import search
+from bayes_rel.inference.model import Model
+from bayes_rel.inference.problem import Problem
+from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.recurrent import frailty, pasts
+from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.late_entry import LateEntry
+from bayes_rel.models.recurrent.log import AGE_AT_START, Fleet, Log, Stretches, differences
+from bayes_rel.models.recurrent.pasts import Lanes
+from bayes_rel.models.recurrent.rounding import Rounding
+from bayes_rel.parameters import Parameter, TimeScale, positive
+from bayes_rel.processes.actions import acting
+from bayes_rel.processes.baselines import BASELINES, Baseline
+from bayes_rel.processes.effects import Maintenance
+from bayes_rel.records.parsing.steps import coarsest_step
+from bayes_rel.records.table import AGE_UNKNOWN, Records, subset, time_step, unshown
+from bayes_rel.records.tables.events import Events
+from bayes_rel.records.timeline import BIRTH, FAILURE, PM, START, Timeline
+
+_PILOT_ROWS = 2000
+_PILOT_UNITS = 20
+# A local maximum this far below the best in the sample will not overtake it in the whole fleet.
+_PILOT_MARGIN = 20
+# Dates coarser than this fraction of the mean gap count as rounded even where none is tied.
+_COARSE = 0.05
+# After so many gaps, repairs that reach all of the past have brought a unit to its steady state.
+_GAPS_TO_SETTLE = 30
+# By so many recorded failures, such repairs have left little of the unknown age.
+_FAILURES_TO_FORGET = 5
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LogLikelihood(Model[Log]):
+    """The options that every model of an event log takes."""
+
+    baseline: str = "weibull"
+    covariates: Sequence[str] = ()
+    frailty: bool = False
+    resolution: float | None = None
+    rounding: str = "all"
+    before_start: str = "unknown"
+
+    tables: ClassVar[tuple[type[Records], ...]] = (Events,)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("baseline", self.baseline, BASELINES)
+        choice("rounding", self.rounding, ("all", "ties"))
+        choice("before_start", self.before_start, ("unknown", "no-repairs"))
+        set_fields(self, covariates=texts("covariates", self.covariates))
+        set_fields(self, frailty=flag("frailty", self.frailty))
+        if self.resolution is not None:
+            set_fields(self, resolution=number("resolution", self.resolution, POSITIVE))
+
+    @property
+    def _baseline(self) -> Baseline:
+        return BASELINES[self.baseline]
+
+    @property
+    def _log_options(self) -> list[str]:
+        """Those that are set and that only an event log has a use for."""
+        plain = {one.name: one.default for one in dataclasses.fields(LogLikelihood)}
+        shared = ("priors", "baseline", "covariates")
+        return [key for key in plain if key not in shared and getattr(self, key) != plain[key]]
+
+    # What a model of logs states.
+
+    @property
+    @abstractmethod
+    def _effects(self) -> list[Maintenance]:
+        """What repairs and PM can do to the age, or the intensity, of any failure mode."""
+
+    @abstractmethod
+    def _history(self, timeline: Timeline, ends: Integers, records: Records) -> Any:
+        """The model's own arrays, for the stretches that end at these rows."""
+
+    @abstractmethod
+    def _own_parameters(self, log: Log) -> list[Parameter]: ...
+
+    @abstractmethod
+    def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
+        """Each stretch's intensity, before covariates and frailty."""
+
+    # From records to arrays.
+
+    def prepare(self, records: Records) -> Log:
+        timeline = Timeline.of(records)
+        times = timeline.scale()
+        if not times.gap > 0:
+            raise InputError(
+                f"{records.source}: no unit was observed for any length of time. Add end rows."
+            )
+        fleet = Fleet(
+            records,
+            times,
+            self._resolution(records, timeline, times),
+            Covariates.of(records, self.covariates),
+            self._imagining(timeline, times) if self.before_start == "unknown" else None,
+        )
+        if unshown(records, AGE_UNKNOWN) is not None and self.baseline != "exponential":
+            settles = self.before_start == "unknown" and self._settles(timeline)
+            age = _GAPS_TO_SETTLE * times.gap if settles else 2 * times.longest
+            fleet = fleet._replace(assumed_age=age, is_estimated=not settles)
+        return self._log(fleet, timeline)
+
+    @property
+    def _repairs_act(self) -> bool:
+        return any(one.repair.acts_on != "minimal" for one in self._effects)
+
+    def _resolution(self, records: Records, timeline: Timeline, times: TimeScale) -> float:
+        ends, step = timeline.stretches(), time_step(records)
+        if ((timeline.event[ends] == FAILURE) & (np.diff(timeline.time)[ends - 1] == 0)).any():
+            return self.resolution or max(coarsest_step(timeline.time), step)
+        if self.rounding == "ties":
+            return 0.0
+        return self.resolution or (step if step > _COARSE * times.gap else 0.0)
+
+    def _imagining(self, timeline: Timeline, times: TimeScale) -> pasts.Imagining | None:
+        if self.baseline == "exponential" and not any(
+            "intensity" in effect.acts_on for one in self._effects for effect in one.effects(True)
+        ):
+            return None
+        maintained = any(one.pm.acts_on != "minimal" for one in self._effects)
+        paces = pasts.pm_paces(timeline) if maintained else {}
+        effects = [effect for one in self._effects for effect in one.effects(bool(paces))]
+        reach = max(math.inf if one.older else one.lags for one in effects)
+        return pasts.Imagining(
+            FAILURE if self._repairs_act else None,
+            int(min(max(reach, 1), 1000)),
+            _FAILURES_TO_FORGET if reach > 1 or paces else 1,
+            times.gap,
+            paces,
+        )
+
+    def _settles(self, timeline: Timeline) -> bool:
+        """Whether actions reach all of a unit's past, so that its age in the end tells nothing."""
+        return all(
+            any(
+                effect.acts_on == "renewal" or (effect.acts_on == "age" and effect.older)
+                for effect in one.effects(bool(timeline.pm_types))
+            )
+            for one in self._effects
+        )
+
+    def _log(self, fleet: Fleet, timeline: Timeline) -> Log:
+        """The log of all the fleet's units, or of some."""
+        recorded = timeline.stretches()
+        aged = timeline.older_by(fleet.assumed_age) if fleet.assumed_age else timeline
+        lanes = pasts.lanes_of(aged, fleet.imagining)
+        late, ends = None, np.flatnonzero(np.isin(lanes.source, aged.stretches()))
+        if lanes.starts.size:
+            late, ends = LateEntry.of(lanes, aged.stretches())
+        return Log(
+            fleet,
+            timeline,
+            recorded,
+            1.0 * (timeline.event[recorded] == FAILURE),
+            1.0 * (np.diff(timeline.unit[recorded], prepend=-1) == 0),
+            lanes,
+            ends,
+            self._stretches(fleet, lanes.timeline, ends),
+            fleet.design.at(lanes.timeline.record[ends]),
+            self._rounding(lanes, ends, fleet.resolution),
+            late,
+        )
+
+    def _stretches(self, fleet: Fleet, lanes: Timeline, ends: Integers) -> Stretches:
+        def arrays(time: Floats) -> list[Any]:
+            history = self._history(lanes._replace(time=time), ends, fleet.records)
+            return [time[ends] - time[ends - 1], history]
+
+        length, history = found = arrays(lanes.time)
+        if not fleet.is_estimated:
+            return Stretches(length, history)
+        # All arrays are linear in the times, so a past twice as long gives their slopes.
+        doubled = arrays(lanes.time + np.minimum(lanes.time, fleet.assumed_age))
+        return Stretches(length, history, differences(found, doubled), fleet.assumed_age)
+
+    def _rounding(self, lanes: Lanes, ends: Integers, step: float) -> Rounding | None:
+        if not step:
+            return None
+        timeline = lanes.timeline
+        changes = np.any([acting(timeline, one) for one in self._effects], axis=0)
+        failed = (timeline.event[ends] == FAILURE) & (lanes.source[ends] >= 0)
+        if self.rounding == "ties" or not self._repairs_act:
+            gap = timeline.time[ends] - timeline.time[timeline.latest(changes)[ends - 1]]
+            return Rounding.of_ties(failed & (gap == 0), step)
+        since = timeline.latest(changes | timeline.marks(BIRTH, START, FAILURE, PM))[ends - 1]
+        return Rounding.of_all(failed, timeline.time[ends] - timeline.time[since], step)
+
+    # The likelihood.
+
+    def parameters(self, data: Log) -> list[Parameter]:
+        found = data.covariates.anchored(self._own_parameters(data)) + data.covariates.parameters()
+        if data.fleet.is_estimated:
+            meaning = "the units' age when their records began"
+            found.append(positive(AGE_AT_START, meaning, data.fleet.assumed_age, 1.5, reach=8))
+        return [*found, frailty.VARIANCE] if self.frailty else found
+
+    def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
+        log_rate, cumulative, _ = self._full_intensity(xp, data, p)
+        if self.frailty:
+            return frailty.log_terms(xp, data, log_rate, cumulative, p["frailty_variance"])
+        return data.failed * log_rate - cumulative
+
+    def _intensity_in_lanes(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        stretches = log.stretches.aged(p)
+
+        def up_to(length: Array) -> Intensity:
+            found = self._intensity(xp, stretches.history, length, p)
+            return found.with_covariates(xp, log.covariates, p)
+
+        if log.rounding is None:
+            return up_to(stretches.length)
+        return log.rounding.joined(
+            xp, [up_to(stretches.length + one) for one in log.rounding.shifts]
+        )
+
+    def _full_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        """That of each recorded stretch, before frailty."""
+        found = self._intensity_in_lanes(xp, log, p)
+        return found if log.late is None else log.late.averaged(xp, found)
+
+    def maximise(self, problem: Problem) -> Maximum:
+        return search(problem, self._starts_for(problem))
+
+    def _starts_for(self, problem: Problem) -> list[dict[str, float]]:
+        """A large fleet starts from the maxima of a sample of its units, which cost far less."""
+        timeline, starts = problem.data.timeline, problem.starts()
+        thinning = min(len(timeline.time) // _PILOT_ROWS, len(timeline.units) // _PILOT_UNITS)
+        if thinning < 4 or len(starts) == 1:
+            return starts
+        sampled = np.zeros(len(problem.records), dtype=bool)
+        sampled[timeline.record[timeline.unit % thinning == 0]] = True
+        with suppress(BayesRelError):  # The sample may lack a mode or a PM type, say.
+            pilot = self.pose(subset(problem.records, sampled))
+            if [p.name for p in pilot.unknown] == [
+                p.name for p in problem.unknown
+            ] and not pilot.maximum.no_finite_mle:
+                least = pilot.maximum.log_likelihood - _PILOT_MARGIN
+                return [
+                    pilot.point(values)
+                    for values, log_likelihood in pilot.maximum.local_maxima
+                    if log_likelihood > least
+                ]
+        return starts
+
+    def notes(self, data: Log) -> list[str]:
+        return [*data.covariates.notes(self._baseline), *self._assumptions(data)]
+
+    def _assumptions(self, log: Log) -> Iterator[str]:
+        fleet, timeline = log.fleet, log.timeline
+        if log.rounding is not None:
+            tied = log.failed @ (np.diff(timeline.time)[log.ends - 1] == 0)
+            ties = (
+                f"Ties: {counted(tied, 'failure')} came no time after the event before. "
+                if tied
+                else ""
+            )
+            how = (
+                "Each time counts as an interval of the times' resolution"
+                if len(log.rounding.shifts) > 2
+                else "Each counts as a failure within the resolution of the times"
+            )
+            yield f"{ties}{how}, {fleet.resolution:.6g}; set resolution if that is wrong."
+        if (log.lanes.source < 0).any():
+            paced = (
+                ", with PM at its recorded pace"
+                if fleet.imagining and fleet.imagining.pm_paces
+                else ""
+            )
+            yield (
+                f"What was done to a unit before its start is taken as unknown{paced}. If nothing "
+                'was, set before_start = "no-repairs".'
+            )
+        if fleet.is_estimated:
+            yield (
+                f"All units are taken to have had one age, {AGE_AT_START}, of which the data say "
+                "little. The baseline's parameters depend on it; give it a prior or a value."
+            )
+
+    def covers(self, data: Log) -> str:
+        step = data.fleet.resolution
+        return super().covers(data) + (f", to within {step:.6g}" if step else "")
+
+    def to_common_measure(self, data: Log) -> Floats:
+        """A probability of the recorded times, over the resolution for each failure."""
+        if data.rounding is not None and len(data.rounding.shifts) > 2:
+            return np.zeros(len(data.ends))
+        tied = (data.failed > 0) & (np.diff(data.timeline.time)[data.ends - 1] == 0)
+        within = 0 * tied if data.rounding is None else data.rounding.rounded[: len(tied)]
+        # By their densities, k failures at one time count once in each of their k! orders.
+        place = NUMPY.recurrence(data.continues * tied, data.failed)
+        return -np.log(np.where(within > 0, data.fleet.resolution, np.where(tied, place, 1)))

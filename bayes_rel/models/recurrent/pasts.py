@@ -1,0 +1,200 @@
+"""Pasts that a unit may have had before its record began, as rows of a timeline.
+
+A *lane* is one unit's rows under one imagined past. Every unit has a main lane, with its likeliest
+kind of past. Where repairs change the age, a late unit also has a lane with no earlier failure,
+and one for each node of a quadrature over the time of its last failure. Those lanes end after the
+unit's first few recorded failures, by when it matters little which past it had.
+
+Before that last failure, failures are imagined at the log's mean gap. PM is imagined at the unit's
+own pace, or the fleet's.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, Integers
+from bayes_rel.arrays import Mask
+from bayes_rel.records.timeline import BIRTH, END, FAILURE, PM, REPLACE, START, Timeline
+
+# The nodes are spread over the logarithm of the time before the start, in gaps.
+_NODES_FOR_EACH_FOLD = 3.7
+_MOST_IMAGINED = 30
+
+
+class Imagining(NamedTuple):
+    """What a model needs of the past.
+
+    `event` stands for the last failure, or is None if failures change nothing. So many `earlier`
+    ones still bear on the age, and the past matters until `lasting` failures have been recorded.
+    `pm_paces` has the fleet's mean time between the actions of each PM type that has an effect.
+    """
+
+    event: int | None
+    earlier: int
+    lasting: float
+    gap: float
+    pm_paces: dict[int, float]
+
+
+class Lanes(NamedTuple):
+    """The main lanes and then, node by node, the further lanes of the `late` units.
+
+    `source` is each row's place in the recorded timeline, or −1 if it is imagined. The arrays of
+    rows are by node and late unit; node 0 is the lane without failures, in which `edges` cut the
+    time before the start into the other nodes' cells. `widths` are the quadrature's weights.
+    """
+
+    timeline: Timeline
+    source: Integers
+    late: Integers
+    starts: Integers
+    last_failures: Integers
+    edges: Integers
+    widths: Floats
+
+
+def entries(timeline: Timeline) -> Integers:
+    """The start rows of units that have a past, and were seen to operate before any renewal."""
+    rows = np.flatnonzero((timeline.event == START) & (timeline.time > 0))
+    ends, lives = timeline.stretches(), np.cumsum(timeline.marks(BIRTH, REPLACE))
+    return rows[np.isin(lives[rows], lives[ends - 1])]
+
+
+def pm_paces(timeline: Timeline) -> dict[int, float]:
+    entry, leaving = timeline.windows()
+    counts = np.bincount(timeline.pm_type[timeline.event == PM])
+    return {kind: float((leaving - entry).sum() / count) for kind, count in enumerate(counts)}
+
+
+class _Rows:
+    """Collects the rows of lanes in any order. Each row has a tag, to find it again once sorted."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline, self._count = timeline, 0
+        self._pieces: list[list[np.ndarray]] = []
+
+    def copy(self, lane: Integers, rows: Integers) -> Integers:
+        of = self._timeline
+        return self._add(
+            lane, of.time[rows], of.event[rows], of.pm_type[rows], of.record[rows], rows
+        )
+
+    def imagine(
+        self, lane: Integers, start: Integers, time: Floats, event: int, kind: int = 0
+    ) -> Integers:
+        """Rows like the start rows, but earlier."""
+        return self._add(lane, time, event, kind, self._timeline.record[start], -1)
+
+    def _add(self, *columns: Integers | Floats | int) -> Integers:
+        whole = np.broadcast_arrays(*columns)
+        self._pieces.append([one.ravel() for one in whole])
+        self._count += whole[0].size
+        return np.arange(self._count - whole[0].size, self._count).reshape(whole[0].shape)
+
+    def sorted(self) -> tuple[Timeline, Integers, Integers]:
+        """The timeline, each row's source, and each tag's row."""
+        lane, time, event, kind, record, source = map(
+            np.concatenate, zip(*self._pieces, strict=True)
+        )
+        # A birth comes first, then the imagined rows by time, and then the recorded ones.
+        stage = np.where(event == BIRTH, 0, np.where(source < 0, 1, 2))
+        order = np.lexsort((source, np.where(source < 0, time, 0), stage, lane))
+        of = self._timeline
+        whole = Timeline(lane, time, event, kind, record, of.units, of.pm_types)
+        return whole.rows(order), source[order], np.argsort(order)
+
+
+def spans(first: Integers, past: Integers) -> tuple[Integers, Integers, Integers]:
+    """Ranges laid end to end: each entry's range and value, and where each range begins."""
+    sizes = past - first
+    owner, begins = np.repeat(np.arange(len(first)), sizes), np.cumsum(sizes) - sizes
+    return owner, np.arange(sizes.sum()) - begins[owner] + first[owner], begins
+
+
+def lanes_of(timeline: Timeline, how: Imagining | None) -> Lanes:
+    none, starts = np.empty((0, 0), np.int64), entries(timeline)
+    plain = Lanes(
+        timeline, np.arange(len(timeline.time)), starts[:0], none, none, none, np.empty((0, 0))
+    )
+    if how is None or not len(starts):
+        return plain
+    rows, late, age = _Rows(timeline), timeline.unit[starts], timeline.time[starts]
+    rows.copy(timeline.unit, np.arange(len(timeline.time)))
+    reach = np.log1p(2 * age / how.gap)
+    nodes = int(np.clip(np.ceil(_NODES_FOR_EACH_FOLD * reach.max()), 8, 28))
+    count = 0 if how.event is None else nodes + 1
+    lanes = len(timeline.units) + np.arange(count * len(late)).reshape(count, len(late))
+    for kind, pace in how.pm_paces.items():
+        owner, times = _earlier_pm(timeline, starts, kind, pace)
+        rows.imagine(np.vstack([late, lanes])[:, owner], starts[owner], times, PM, kind)
+    if how.event is None:
+        found, source, _ = rows.sorted()
+        return plain._replace(timeline=found, source=source)
+
+    owner, kept, begins = spans(starts - 1, _past_the_head(timeline, starts, how.lasting))
+    own_starts = rows.copy(lanes[:, owner], kept)[:, begins + 1]
+    # Nodes crowd towards the start, on the scale of a gap, and come in order of time.
+    points, weights = np.polynomial.legendre.leggauss(nodes)
+
+    def back(fractions: Floats) -> Floats:
+        return how.gap / 2 * np.expm1(reach * (1 - fractions[:, None]))
+
+    times, edges = (
+        np.maximum(age - back(x), 0) for x in ((1 + points) / 2, np.cumsum([0, *weights / 2]))
+    )
+    widths = weights[:, None] * (age - times + how.gap / 2)
+    last = rows.imagine(lanes[1:], starts, times, how.event)
+    cuts = rows.imagine(lanes[0], starts, np.minimum(edges, age), END)
+    _imagine_before(rows, lanes[1:], starts, times, how)
+    if how.event == FAILURE:
+        old = age > how.gap
+        rows.imagine(late[old], starts[old], age[old] - how.gap / 2, FAILURE)
+        _imagine_before(rows, late[old], starts[old], age[old] - how.gap / 2, how)
+    found, source, places = rows.sorted()
+    return Lanes(found, source, late, places[own_starts], places[last], places[cuts], widths)
+
+
+def _imagine_before(
+    rows: _Rows, lanes: Integers, starts: Integers, last: Floats, how: Imagining
+) -> None:
+    """One failure before the last in any case, and more for as long as there is room for them."""
+    lanes, starts, last = np.broadcast_arrays(lanes, starts, last)
+    for lag in range(1, min(how.earlier, _MOST_IMAGINED) + 1):
+        time = np.maximum(last - how.gap, last / 2) if lag == 1 else last - lag * how.gap
+        room: Mask = time > (0 if lag == 1 else how.gap)
+        rows.imagine(lanes[room], starts[room], time[room], FAILURE)
+
+
+def _past_the_head(timeline: Timeline, starts: Integers, lasting: float) -> Integers:
+    """The row after each late unit's last one that its past still bears on."""
+    failures, lives = (
+        np.cumsum(timeline.event == FAILURE),
+        np.flatnonzero(timeline.marks(BIRTH, REPLACE)),
+    )
+    following = np.append(lives, len(failures))[np.searchsorted(lives, starts)]
+    replaced = np.append(timeline.event, BIRTH)[following] == REPLACE
+    return np.minimum(
+        following + replaced, np.searchsorted(failures, failures[starts] + lasting) + 1
+    )
+
+
+def _earlier_pm(
+    timeline: Timeline, starts: Integers, kind: int, pace: float
+) -> tuple[Integers, Floats]:
+    """Actions of one type before the starts: each one's late unit, and its time."""
+    late, age, size = timeline.unit[starts], timeline.time[starts], len(timeline.units)
+    done = timeline.rows((timeline.event == PM) & (timeline.pm_type == kind))
+    first, last = timeline.windows()[1], np.zeros(size)
+    np.minimum.at(first, done.unit, done.time)
+    np.maximum.at(last, done.unit, done.time)
+    count = np.bincount(done.unit, minlength=size)[late]
+    own = (last - first)[late] / np.maximum(count - 1, 1)
+    paces = np.where((count > 1) & (own > 0), own, pace)
+    # A unit without any was last maintained somewhere in what its record leaves of a pace.
+    since = np.maximum(paces - (first[late] - age), 0) / np.where(count > 0, 1, 2)
+    times = (age - since)[:, None] - paces[:, None] * np.arange(_MOST_IMAGINED)
+    owner, lag = np.nonzero(times > paces[:, None] / 2)
+    return owner, times[owner, lag]

@@ -1,0 +1,91 @@
+"""Default priors at fixed truths, on the records that people have: young, late and rounded."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+import bayes_rel as br
+from calibration import ageing, logs
+from calibration.ageing import Truth
+from calibration.estimators import Scenario
+from calibration.sample import Sample
+
+
+def young_lives(p: Truth, rng: Generator, *, units: int, failures: float, late: bool) -> Sample:
+    """Units of all ages up to one at which so many failures are expected.
+
+    Where they are `late`, each is watched from half its age, and times are in twentieths of that.
+    """
+    shape = p["shape"]
+    seen = 1 - 0.5**shape if late else 1
+    oldest = p["scale"] * (failures * (shape + 1) / (units * seen)) ** (1 / shape)
+    ages = rng.uniform(0, oldest, units)
+    entry = ages / 2 if late else 0 * ages
+    lives = p["scale"] * ((entry / p["scale"]) ** shape + rng.exponential(size=units)) ** (
+        1 / shape
+    )
+    if not late:
+        return Sample(pd.DataFrame({"time": np.minimum(lives, ages), "failed": lives < ages}))
+    step = oldest / 20
+    lower = np.where(lives < ages, np.maximum(np.floor(lives / step) * step, entry), ages)
+    upper = np.where(lives < ages, np.minimum(np.ceil(lives / step) * step, ages), np.inf)
+    return Sample(pd.DataFrame({"lower": lower, "upper": upper, "entry": entry}))
+
+
+def recorded(
+    p: Truth,
+    rng: Generator,
+    *,
+    rule: type[ageing.Clock],
+    units: int,
+    window: float,
+    entries: tuple[float, float] = (0, 0),
+    day: float = 0.0,
+) -> Sample:
+    """Each unit is watched for a `window` from an age among the `entries`, perhaps by the `day`."""
+    tables, first = [], None
+    for unit in range(units):
+        entry = rng.uniform(*entries)
+        entry = day * round(entry / day) if day else entry
+        one = logs.fleet(p, rng, rule=rule, units=1, horizon=entry + window)
+        rows = one.table[one.table["time"] > entry]
+        if entry:
+            rows = pd.concat([pd.DataFrame({"time": [entry], "event": "start"}), rows])
+        if day:
+            rows = rows.assign(time=day * np.ceil(rows["time"] / day - 1e-9))
+        tables.append(rows.assign(unit=f"U{unit + 1}"))
+        first = first or one
+    return replace(first, table=pd.concat(tables, ignore_index=True))
+
+
+def _young(shape: float, units: int, failures: float, late: bool = False) -> Scenario:
+    truth = {"shape": shape, "scale": 1.0, "b10": (-np.log(0.9)) ** (1 / shape)}
+    simulate = partial(young_lives, units=units, failures=failures, late=late)
+    return Scenario(br.Lifetime(), truth, simulate, ("shape", "b10"))
+
+
+def _log(repair: str, shape: float, rho: float, **design: object) -> Scenario:
+    rule = ageing.Kijima1 if repair == "kijima1" else ageing.Kijima2
+    shown = ("shape", "scale") if repair == "renewal" else ("shape", "rho")
+    truth = {"shape": shape, "scale": 1.0, "rho": rho}
+    return Scenario(
+        br.VirtualAge(repair=repair), truth, partial(recorded, rule=rule, **design), shown
+    )
+
+
+_LATE = {"units": 12, "window": 2.0, "entries": (1.5, 5)}
+DESIGNS = {
+    "young-fleet": _young(2.6, 3000, 6),
+    **{f"shape-{k}-with-{n}": _young(k, 2000, n) for k in (1, 2, 3) for n in (5, 12)},
+    "late-renewal": _log("renewal", 3, 1, **_LATE),
+    "late-kijima1": _log("kijima1", 3, 0.7, **_LATE),
+    "late-kijima2": _log("kijima2", 3, 0.5, **_LATE),
+    # A seventh of the failures are tied.
+    "whole-days": _log("kijima2", 2, 0.5, units=8, window=15, day=0.3),
+    "late-and-whole-days": _log("kijima2", 3, 0.5, **_LATE, day=0.2),
+    "young-late-and-rounded": _young(2, 2000, 12, late=True),
+    "all-but-perfect": _log("kijima1", 2, 0.98, units=2, window=4.6),
+}

@@ -1,0 +1,82 @@
+"""Rounded times and ties."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate
+
+import bayes_rel as br
+from tests.support import assert_holds_the_truth, log_of
+
+
+def test_a_rounded_gap_has_the_probability_of_its_triangle_of_true_gaps():
+    def probability(days, shape):
+        def weighted(x):
+            return (
+                (1 - abs(x - days))
+                * shape
+                / 4
+                * (x / 4) ** (shape - 1)
+                * np.exp(-((x / 4) ** shape))
+            )
+
+        return integrate.quad(weighted, max(days - 1, 0), days + 1, points=[days])[0]
+
+    log, model = log_of(a=[3, 3, 4, 9]), br.VirtualAge(repair="renewal")
+    for shape, allowed in ((3, 0.005), (1, 0.001), (0.6, 0.02)):
+        exact = np.log([probability(days, shape) for days in (3, 0, 1, 5)]).sum()
+        assert model.log_likelihood(log, shape=shape, scale=4) == pytest.approx(exact, abs=allowed)
+
+
+def test_a_fine_resolution_gives_the_density():
+    log, p = log_of(a=[0.8, 1.1, 2.3, 2.5, 3.6, (3.9, "end")]), {"shape": 2, "scale": 1, "rho": 0.6}
+    found = br.VirtualAge(repair="kijima2", resolution=0.002).log_likelihood(log, **p)
+    assert found != -2.323346397656 and found == pytest.approx(-2.323346397656, abs=1e-4)
+
+
+@pytest.mark.parametrize("repair", ["kijima2", "renewal"])
+def test_whole_days_with_many_ties_leave_no_bias(repair):
+    truth = (
+        {"shape": 2.0, "scale": 4.0, "rho": 0.5}
+        if repair == "kijima2"
+        else {"shape": 0.7, "scale": 3.0}
+    )
+    model = br.VirtualAge(repair=repair)
+    rows = model.simulate(units=150, horizon=100, seed=1, **truth).to_frame()
+    days = rows.assign(time=np.ceil(rows["time"]))
+    assert days.duplicated().mean() > 0.08
+    assert_holds_the_truth(model.fit_mle(days), truth)
+
+
+def test_times_that_differ_by_round_off_are_ties_in_every_table():
+    close = [410.2, 980.3, 980.3000000000002, 1110.7]
+    exact = [410.2, 980.3, 980.3, 1110.7]
+    assert br.read_events(log_of(a=close)).digest == br.read_events(log_of(a=exact)).digest
+    for read, rest in (
+        (br.read_lifetimes, {"failed": 1}),
+        (br.read_component_lives, {"system": "s"}),
+        (br.read_inspections, {"tested": 2, "failed": 1}),
+    ):
+        one, other = (read(pd.DataFrame({"time": times} | rest)) for times in (close, exact))
+        assert one.digest == other.digest
+    ended = br.read_events(log_of(a=[0.1 + 0.2]), end=0.3)
+    assert ended.to_frame().values.tolist() == [["a", 0.3, "failure"], ["a", 0.3, "end"]]
+
+
+def test_a_failure_as_a_unit_comes_back_is_a_tie():
+    rows = pd.DataFrame(
+        {"unit": "a", "time": [0.7, 0.8, 2], "event": "failure", "downtime": [0.1, 0, 0]}
+    )
+    first, second, _ = br.read_events(rows).to_frame()["time"]
+    assert first == second
+
+
+def test_plain_and_rounded_likelihoods_are_compared_on_one_measure():
+    """At a constant rate both are the same process, whatever repairs are said to do."""
+    times = np.ceil(np.random.default_rng(1).exponential(3, 2000).cumsum())
+    fits = [
+        br.VirtualAge(repair=one, baseline="exponential").fit_mle(log_of(a=times))
+        for one in ("minimal", "renewal")
+    ]
+    # Runs of ties, which the rounded form takes as independent, make up a few nats.
+    assert np.ptp(br.compare(fits)["log_likelihood"]) < 15 < 0.1 * (np.diff(times) == 0).sum()
