@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from bayes_rel.arguments import known_keys, mapping, text
 from bayes_rel.errors import InputError, located
 from bayes_rel.files import PathLike, read_bytes
 from bayes_rel.records.parsing.decoding import decoded
+from bayes_rel.records.parsing.units import SECONDS, unit_named
+from bayes_rel.records.table import Records
 
 NAMED_SECTIONS = (
     "fits",
@@ -93,3 +96,17 @@ def _check_size(tables: dict[str, Any]) -> None:
         raise InputError(
             f"tables and lists nest more than {_MOST_NESTING} deep. Name the inner gates."
         )
+
+
+def time_unit_of(document: Document, fitted: Mapping[str, Records]) -> str:
+    """The study's one unit of time. Fits that know their own must agree with it."""
+    unit = document.time_unit
+    for name, records in fitted.items():
+        own = records.time_unit
+        if own and unit and SECONDS[own] != SECONDS.get(unit_named(unit)):
+            raise InputError(
+                f"fits.{name}: it counts time in {own}, but the study in {unit}. Give the study "
+                "one time_unit, and fit every table in it."
+            )
+        unit = unit or own or ""
+    return unit

@@ -11,12 +11,13 @@ from bayes_rel.distributions import from_table
 from bayes_rel.errors import InputError, listing, located
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.markov.phase_type import PhaseType
-from bayes_rel.study.document import Document
+from bayes_rel.records.parsing.units import SECONDS, unit_named
+from bayes_rel.study.document import Document, time_unit_of
 from bayes_rel.system.elements import gates
 from bayes_rel.system.elements.common_cause import CommonCause
 from bayes_rel.system.elements.component import Component
 from bayes_rel.system.elements.gates import Element
-from bayes_rel.system.elements.imported import read_open_psa, top_gate
+from bayes_rel.system.elements.imported import has_rates, read_open_psa, top_gate
 from bayes_rel.system.elements.load_sharing import LoadSharingGroup
 from bayes_rel.system.elements.overhaul import Overhaul
 from bayes_rel.system.elements.standby import Standby
@@ -38,6 +39,7 @@ class Elements:
 
     def __init__(self, document: Document, fits: Mapping[str, Fit]) -> None:
         self._document, self._fits = document, fits
+        self._notes: list[str] = []
         self.components: dict[str, Component] = {}
         self.named: dict[str, Element] = {}
         self._sections: dict[str, str] = {}
@@ -110,7 +112,9 @@ class Elements:
                 'the file gives the gates, so [gates] may hold only top = "NAME". Remove the rest.'
             )
         paths = [document.beside("tree", one) for one in texts("tree", document.tables["tree"])]
-        tree = read_open_psa(*paths, top=chosen.get("top"))
+        unit = time_unit_of(document, {name: fit.records for name, fit in self._fits.items()})
+        is_time = unit_named(unit) in SECONDS
+        tree = read_open_psa(*paths, top=chosen.get("top"), time_unit=unit if is_time else None)
         events, loose = set(tree.events), set(self._loose())
         patterns = {table.get("like") for table in document.named("components").values()}
         for name in (name for name in self.named if name in loose - patterns):
@@ -119,6 +123,11 @@ class Elements:
         self._top = top_gate(
             tree, {name: one for name, one in self.named.items() if name in events}
         )
+        if not is_time and has_rates(self._top):
+            self._notes.append(
+                "The Open-PSA file's rates are hourly, so the study's times are taken as hours. "
+                'If they are not, give the study a time_unit, such as "days".'
+            )
 
     def _add_gates(self, tables: Mapping[str, Any]) -> None:
         inputs = {}
@@ -192,8 +201,11 @@ class Elements:
             if one not in used and name not in {*patterns, *used_elsewhere}
         ]
         if not unused:
-            return []
-        return [f"Not under the top gate, and so no part of the system: {listing(unused)}."]
+            return self._notes
+        return [
+            *self._notes,
+            f"Not under the top gate, and so no part of the system: {listing(unused)}.",
+        ]
 
 
 def _phase_type(table: dict[str, Any]) -> PhaseType:

@@ -13,10 +13,9 @@ from bayes_rel.decisions.sweep import Sweep, on_scheduler
 from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.files import PathLike
 from bayes_rel.progress import log
-from bayes_rel.records.parsing.units import SECONDS, unit_named
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.study.decisions import policies_of, subjects_of
-from bayes_rel.study.document import Document
+from bayes_rel.study.document import Document, time_unit_of
 from bayes_rel.study.elements import Elements
 from bayes_rel.study.fits import FitPlan
 from bayes_rel.study.output import Output
@@ -136,14 +135,4 @@ class Study:
 
 
 def _time_unit(document: Document, plans: Mapping[str, FitPlan]) -> str:
-    """The study's one unit of time. Fits that know their own must agree with it."""
-    unit = document.time_unit
-    for name, plan in plans.items():
-        own = plan.problem.records.time_unit
-        if own and unit and SECONDS[own] != SECONDS.get(unit_named(unit)):
-            raise InputError(
-                f"fits.{name}: it counts time in {own}, but the study in {unit}. Give the study "
-                "one time_unit, and fit every table in it."
-            )
-        unit = unit or own or ""
-    return unit
+    return time_unit_of(document, {name: plan.problem.records for name, plan in plans.items()})

@@ -53,6 +53,7 @@ class Draws:
         self.sources: dict[str, Mapping[str, Floats]] = {}
         # Each phase-type distribution, which not every engine takes, by its first user's label.
         self.phase_types: dict[str, PhaseType] = {}
+        self.warnings: list[str] = []
         self._drawn: dict[int, tuple[object, Any]] = {}
         self._streams = streams or {}
         self._expected: dict[int, dict[str, Mapping[str, Any]]] = defaultdict(dict)

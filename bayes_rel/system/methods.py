@@ -41,6 +41,7 @@ def evaluate(plant: Plant, settings: Settings) -> Outcome:
         for label, one in plant.draws.phase_types.items()
         if one.error
     ]
+    notes += dict.fromkeys(plant.draws.warnings)
     if settings.draws == 1 and plant.draws.sources:
         notes.append(
             "One draw shows no uncertainty: the results hold for that draw alone. Raise draws."

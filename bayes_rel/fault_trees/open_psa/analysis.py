@@ -52,6 +52,7 @@ class TreeAnalysis:
     _diagram: Diagram
     _probabilities: Floats
     _interval: float
+    _doubts: tuple[str, ...] = ()
 
     def _value(self, draws: Floats) -> Value:
         if len(draws) == 1:
@@ -85,8 +86,8 @@ class TreeAnalysis:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What the importance measures leave out."""
-        return tuple(self._measured[1])
+        """Where the file has two readings, and what the importance measures leave out."""
+        return (*self._doubts, *self._measured[1])
 
     def to_dict(self) -> dict[str, Any]:
         """The means, as `bayes-rel tree --json` prints them.

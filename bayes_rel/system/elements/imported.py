@@ -14,13 +14,14 @@ from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.fault_trees.diagram import Diagram
 from bayes_rel.fault_trees.logic import Formula
 from bayes_rel.fault_trees.open_psa.analysis import TreeAnalysis, probabilities_of, probability_of
-from bayes_rel.fault_trees.open_psa.expressions import TIME, Expression, Values
+from bayes_rel.fault_trees.open_psa.expressions import TIME, Expression, Values, readings
 from bayes_rel.fault_trees.open_psa.model import BasicEvent, Model
 from bayes_rel.files import PathLike
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
+from bayes_rel.records.parsing.units import SECONDS, unit_named
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.gates import And, AtLeast, Element, Gate, Or, inputs_first
 from bayes_rel.system.elements.parts import Block, Part, Sharing, Store
@@ -28,7 +29,9 @@ from bayes_rel.system.elements.parts import Block, Part, Sharing, Store
 MISSION_TIME = 8760.0
 
 
-def read_open_psa(*paths: PathLike, top: str | None = None) -> FaultTree:
+def read_open_psa(
+    *paths: PathLike, top: str | None = None, time_unit: str | None = None
+) -> FaultTree:
     """Read a fault tree in the Open-PSA Model Exchange Format.
 
     Parameters
@@ -37,6 +40,9 @@ def read_open_psa(*paths: PathLike, top: str | None = None) -> FaultTree:
         The files of one model.
     top : str, optional
         The top gate, where the model has several.
+    time_unit : str, optional
+        The unit of the mission time, and of the system that the tree is used in, such as "days".
+        The files' rates are converted to it. By default hours.
 
     Returns
     -------
@@ -45,12 +51,22 @@ def read_open_psa(*paths: PathLike, top: str | None = None) -> FaultTree:
     """
     if not paths or not all(isinstance(path, str) or hasattr(path, "__fspath__") for path in paths):
         raise InputError("read_open_psa takes the path of each file. Give at least one.")
+    if time_unit is not None and unit_named(time_unit) not in SECONDS:
+        raise InputError(
+            f"time_unit is {time_unit!r}, to which hourly rates cannot be converted. "
+            'Give a unit of time, such as "days".'
+        )
     model = Model(paths)
     if top is None and len(model.tops) != 1:
         problem = f"several top gates, {listing(model.tops)}. Choose one as top"
         problem = problem if model.tops else "no gate. Add the file that defines the gates"
         raise InputError(f"{listing(paths)}: the model has {problem}.")
-    return FaultTree(model, model.tops[0] if top is None else choice("top gate", top, model.gates))
+    top = model.tops[0] if top is None else choice("top gate", top, model.gates)
+    return FaultTree(model, top, _hours_in(time_unit) if time_unit else 1.0)
+
+
+def _hours_in(time_unit: str) -> float:
+    return SECONDS[unit_named(time_unit)] / SECONDS["h"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +81,7 @@ class FaultTree:
 
     _model: Model
     top: str
+    _hours: float = 1.0
 
     @property
     def events(self) -> tuple[str, ...]:
@@ -85,7 +102,7 @@ class FaultTree:
         Parameters
         ----------
         time : float, default 8760
-            The mission time.
+            The mission time, in the tree's `time_unit`.
         draws : int, optional
             Draw the random expressions so many times, for credible intervals. By default they take
             their means.
@@ -103,7 +120,7 @@ class FaultTree:
         probability = number("probability", probability, OPEN_SHARE)
         if draws is None and seed is not None:
             raise InputError("seed has no effect without draws. Add that, or remove it.")
-        values = Values(time)
+        values = Values(time * self._hours)
         events = [e for e in inputs_first(self._model.gates[self.top]) if isinstance(e, BasicEvent)]
         probabilities = probabilities_of(events, values)
         if draws is not None:
@@ -112,11 +129,12 @@ class FaultTree:
                 np.random.default_rng(chosen_seed(seed)),
             )
             probabilities = probabilities_of(
-                events, Values(time, lambda _: rng.uniform(size=count))
+                events, Values(time * self._hours, lambda _: rng.uniform(size=count))
             )
         diagram, rows = Diagram(self._model.gates[self.top]), {e: i for i, e in enumerate(events)}
         probabilities = probabilities[[rows[event] for event in diagram.events]]
-        return TreeAnalysis(self.top, time, diagram, probabilities, probability)
+        doubts = readings(event.expression for event in events if event.expression)
+        return TreeAnalysis(self.top, time, diagram, probabilities, probability, tuple(doubts))
 
     def gate(self, *replacements: Element) -> Gate:
         """The top gate, for a `System`.
@@ -145,7 +163,7 @@ class FaultTree:
         for one in inputs_first(self._model.gates[self.top]):
             if isinstance(one, BasicEvent):
                 done[one] = replacements.get(one.name) or ImportedEvent(
-                    one.name, one, self._model.files
+                    one.name, one, self._model.files, self._hours
                 )
             else:
                 done[one] = self._converted(one, [done[inner] for inner in one.inputs])
@@ -195,6 +213,8 @@ class ImportedEvent(Block):
     name: str
     event: BasicEvent
     files: Mapping[str, str]
+    # In one unit of the system's time.
+    hours: float = 1.0
     _section = "tree"
 
     def _drawn(self, draws: Draws) -> Sharing | Store:
@@ -204,9 +224,10 @@ class ImportedEvent(Block):
             return draws.levels(deviate, deviate.label)
 
         def values_at(time: float) -> Values:
-            return Values(time, None if draws.plug_in else levels)
+            return Values(time * self.hours, None if draws.plug_in else levels)
 
         probability_of(event, Values(1))
+        draws.warnings += self._doubts(draws)
         if expression is None or not expression.varies_with_time:
             probability = probability_of(event, values_at(0))
             return Store(
@@ -222,6 +243,20 @@ class ImportedEvent(Block):
         return Sharing(
             [self._part(expression.kind, given, pace, fraction, draws.count)], 1, [[1.0]]
         )
+
+    def _doubts(self, draws: Draws) -> list[str]:
+        expression = self.event.expression
+        if expression is None:
+            return []
+        units = {
+            fit.records.time_unit for fit in draws.fits.values() if expression.varies_with_time
+        }
+        return readings([expression]) + [
+            f"A fit counts time in {unit}, but the Open-PSA tree was not read in that unit, so "
+            f"its rates are wrong here. Give read_open_psa time_unit={unit!r}."
+            for unit in units
+            if unit and _hours_in(unit) != self.hours
+        ]
 
     def _part(self, kind: str, given: list[Any], pace: Any, fraction: Any, draws: int) -> Part:
         def part(law: Law, **settings: Any) -> Part:
@@ -277,3 +312,9 @@ def _numbers(values: Any) -> Any:
 def top_gate(tree: FaultTree, replacements: Mapping[str, Element]) -> Gate:
     """As `FaultTree.gate`, for replacements that are checked already and go by these names."""
     return tree._gate(replacements)
+
+
+def has_rates(top: Element) -> bool:
+    """Whether any imported event under `top` depends on the unit of time."""
+    events = (one.event for one in inputs_first(top) if isinstance(one, ImportedEvent))
+    return any(one.expression and one.expression.varies_with_time for one in events)
