@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from bayes_rel.arguments import Floats, known_keys
 from bayes_rel.arrays import NUMPY, TINY, Namespace, Numbers, Values
 from bayes_rel.parameters import Anchor
+from bayes_rel.processes.effects import RepairEffect
 
 
 class Levelled(Protocol):
@@ -33,7 +34,8 @@ class Level(Anchor):
     typical age whatever the shape. `expected` is the H there that the data suggest.
 
     Without an `age` the stand-in is the parameter itself. Either way it holds at the covariates'
-    means, if it `has_covariates`. `suffix` ends the names of the baseline's parameters.
+    means, if it `has_covariates`. `suffix` ends the names of the baseline's parameters. An
+    imperfect `repair` moves the age to the virtual age that it typically leaves.
     """
 
     baseline: Levelled
@@ -43,6 +45,7 @@ class Level(Anchor):
     is_logarithm: bool = False
     has_covariates: bool = False
     suffix: str = ""
+    repair: RepairEffect | None = None
 
     comes_last = True
 
@@ -54,9 +57,28 @@ class Level(Anchor):
         )
         if self.age is None:
             return self.baseline.absorbing(xp, factor, own), 1.0
-        centre, slope = self.baseline.level_line(xp, self, own)
+        centre, slope = self.baseline.level_line(xp, self._after_repairs(xp, self.age, p), own)
         shift = xp.log(self.age) - xp.log(self.expected) - factor
         return centre + slope * shift, slope if self.is_rate else -slope
+
+    def _after_repairs(self, xp: Namespace, age: float, p: Values) -> Level:
+        """The data fix the hazard at the virtual age. At any other, it lies on a narrow ridge.
+
+        `age` is the geometric mean of a gap and a typical unit's age, and the virtual age lies
+        between those two.
+        """
+        if self.repair is None:
+            return self
+        own = {
+            key: p[key + self.suffix if key + self.suffix in p else key] for key in self.repair.keys
+        }
+        _, lags, recent, older = self.repair.at(own)
+        reach = xp.maximum(self.expected, 1.0)
+        kept = math.prod([1 - recent] * lags, start=(1 - older) / (1 + older * (reach**2 - 1)))
+        moved = 1 / reach + (reach - 1 / reach) * kept
+        return replace(
+            self, age=cast(float, age * moved), expected=cast(float, self.expected * moved)
+        )
 
     def line(self, xp: Namespace, data: Any, p: Values) -> tuple[Numbers, Numbers] | None:
         return None if self.has_covariates else self._line(xp, data, p)
@@ -90,7 +112,8 @@ class Level(Anchor):
             return " ".join(where)
         what = "rate" if self.is_rate else "time for each failure"
         of = "the logarithm of " if self.is_logarithm else ""
-        return " ".join([f"as {of}the mean {what} up to age {self.age:.4g}", *where])
+        age = "a typical virtual age" if self.repair else f"age {self.age:.4g}"
+        return " ".join([f"as {of}the mean {what} up to {age}", *where])
 
 
 @dataclass(frozen=True)

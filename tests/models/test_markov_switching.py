@@ -55,7 +55,8 @@ def test_it_equals_the_enumeration_of_all_paths(pm, recorded):
         np.array, zip(*plain.switching_paths(ROWS, 0.1, 0.9, PM[pm], h, H, recorded), strict=True)
     )
     others = -H(0.4) + math.log(h(0.7)) - H(0.7) + H(0.2)
-    fit = br.MarkovSwitchingRepair(pm=pm, priors=VALUES | {"rho_pm": 0.6}).fit_mle(log)
+    priors = VALUES | {"rho_pm": 0.6}
+    fit = br.MarkovSwitchingRepair(pm=pm, before_start="no-repairs", priors=priors).fit_mle(log)
     assert fit.log_likelihood == pytest.approx(math.log(weights.sum()) + others, rel=1e-12)
 
     weights, details = weights / weights.sum(), fit.details()
@@ -125,7 +126,7 @@ def test_with_frailty_em_direct_maximisation_and_nuts_agree():
 
 def test_a_tie_is_a_probability_under_every_state():
     log = log_of(a=[1.0, 1.0])
-    found = br.MarkovSwitchingRepair(resolution=0.1).log_likelihood(log, **VALUES)
+    found = br.MarkovSwitchingRepair(resolution=0.1, rounding="ties").log_likelihood(log, **VALUES)
     second = 0.1 * (1 - math.exp(-H(0.1))) + 0.9 * (1 - math.exp(H(1) - H(1.1)))
     assert found == pytest.approx(math.log(h(1)) - H(1) + math.log(second))
 

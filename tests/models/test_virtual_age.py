@@ -96,7 +96,8 @@ def test_any_mix_of_effects_follows_the_one_rule(fleet, repair, pm, memory, entr
         rows = [(time, event) for time, (_, event) in zip(times, steps, strict=True)]
         units[str(unit)] = [(entry, "start"), *rows, (times[-1] + 0.3, "end")]
     log = log_of(**units)
-    model = br.VirtualAge(repair=repair, pm=pm, memory=memory if "ara" in (repair, pm) else None)
+    kept = memory if "ara" in (repair, pm) else None
+    model = br.VirtualAge(repair=repair, pm=pm, memory=kept, before_start="no-repairs")
     values = {
         name: (WEIBULL | {"rho": 0.35, "rho_pm": 0.8})[name] for name in model.priors_for(log)
     }
@@ -176,13 +177,12 @@ def test_a_tie_counts_as_a_failure_within_the_resolution(unit):
         [(0.5, "failure"), (1.25, "failure"), (2, "end")], {"failure": (1, 9)}, h, H
     )
     values = {"shape": 2.3, "scale": 1.7 * unit}
-    found = br.VirtualAge(repair="renewal").log_likelihood(log, **values) + 2 * math.log(unit)
+    options = {"repair": "renewal", "rounding": "ties"}
+    found = br.VirtualAge(**options).log_likelihood(log, **values) + 2 * math.log(unit)
     assert found == pytest.approx(untied + math.log(1 - math.exp(-H(0.25))))
-    coarser = br.VirtualAge(repair="renewal", resolution=unit).log_likelihood(log, **values)
+    coarser = br.VirtualAge(**options, resolution=unit).log_likelihood(log, **values)
     assert coarser + 2 * math.log(unit) == pytest.approx(untied + math.log(1 - math.exp(-H(1))))
-    assert any(
-        "Ties: 1 failure" in text for text in br.VirtualAge(repair="renewal").fit_mle(log).warnings
-    )
+    assert any("Ties: 1 failure" in text for text in br.VirtualAge(**options).fit_mle(log).warnings)
 
 
 def test_minimal_repair_takes_ties_plainly_but_not_a_failure_at_time_zero():

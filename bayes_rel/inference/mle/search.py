@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Point) -
             if abs(limit - x) > 1e-3:
                 further = axis.searched(x + np.copysign(1.0, limit))
                 held = problem.fixing(**_moved(problem, values, parameter.name, further))
-                if maximise_from(held, held.point(values)).value < optimum.value - _LEVEL:
+                if _highest_near(held, values) < optimum.value - _LEVEL:
                     continue
             moved = _moved(
                 problem, values, parameter.name, axis.searched(x + np.copysign(0.1, limit))
@@ -115,8 +116,21 @@ def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Point) -
     return None
 
 
+def _highest_near(problem: Problem, values: Point) -> float:
+    """A stand-in can run out of reach long before the parameter that it stands for does."""
+    ways = [problem]
+    if is_beyond_reach(problem, values, 0.5):
+        plain = (
+            replace(one, anchor=None) if one.anchoring and one.anchoring.comes_last else one
+            for one in problem.parameters
+        )
+        ways.append(replace(problem, parameters=tuple(plain)))
+    return max(maximise_from(way, way.point(values)).value for way in ways)
+
+
 def _moved(problem: Problem, values: Point, name: str, to: float) -> dict[str, float]:
-    return {name: problem.values(problem.point(values) | {name: to})[name]}
+    with np.errstate(all="ignore"):
+        return {name: problem.values(problem.point(values) | {name: to})[name]}
 
 
 def _notes_on_bounds(problem: Problem, values: Point, log_likelihood: float) -> tuple[str, ...]:

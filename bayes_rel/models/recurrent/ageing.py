@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.parameters import Parameter, TimeScale
 from bayes_rel.processes import effects
 from bayes_rel.processes.actions import Actions
+from bayes_rel.processes.anchors import Level
 from bayes_rel.processes.baselines import BASELINES, Baseline, never_falling
 from bayes_rel.processes.effects import Maintenance
 from bayes_rel.processes.law import Law
@@ -43,8 +45,13 @@ class Ageing(NamedTuple):
         if self.on_intensity:
             own = never_falling(self.baseline, times, "ari")
         else:
-            own = BASELINES[self.baseline].parameters(times)
+            own = [self._at_virtual_age(one) for one in BASELINES[self.baseline].parameters(times)]
         return own + self.maintenance.parameters(pm_types)
+
+    def _at_virtual_age(self, one: Parameter) -> Parameter:
+        if isinstance(one.anchor, Level) and self.maintenance.repair.acts_on == "age":
+            return replace(one, anchor=replace(one.anchor, repair=self.maintenance.repair))
+        return one
 
     def intensity(self, xp: Namespace, actions: Actions, length: Array, p: Values) -> Intensity:
         baseline = BASELINES[self.baseline]
