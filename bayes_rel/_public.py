@@ -20,9 +20,11 @@ from bayes_rel.distributions import (
     Weibull,
 )
 from bayes_rel.errors import BayesRelError, BayesRelWarning, InputError, NoMaximumError
+from bayes_rel.inference.results.average import Average, average
 from bayes_rel.inference.results.comparison import compare
 from bayes_rel.inference.results.estimate import Estimate
 from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.inference.results.prediction import Predicted, Prediction
 from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.models.common_cause.common_cause import CommonCauseModel
 from bayes_rel.models.lifetime.lifetime import Lifetime
@@ -31,6 +33,7 @@ from bayes_rel.models.rate import Rate
 from bayes_rel.models.recurrent.automatic import AutoModel
 from bayes_rel.models.recurrent.competing_risks import CompetingRisks
 from bayes_rel.models.recurrent.environment import EnvironmentMaintenance
+from bayes_rel.models.recurrent.fleet import FleetModel
 from bayes_rel.models.recurrent.markov_switching import MarkovSwitchingRepair
 from bayes_rel.models.recurrent.repairability import Repairability
 from bayes_rel.models.recurrent.standby import StandbyFailure
@@ -40,6 +43,8 @@ from bayes_rel.models.storage.storage import Storage
 from bayes_rel.nonparametric.mean_cumulative import mean_cumulative_function
 from bayes_rel.nonparametric.survival_curve import survival_curve
 from bayes_rel.nonparametric.trend import trend_tests
+from bayes_rel.prediction.backtest import Backtest, backtest
+from bayes_rel.prediction.fleet import forecast_fleet
 from bayes_rel.records.tables.component_lives import ComponentLives, read_component_lives
 from bayes_rel.records.tables.counts import Counts, read_counts
 from bayes_rel.records.tables.events import Events, read_events
@@ -65,6 +70,8 @@ __all__ = [
     "And",
     "AtLeast",
     "AutoModel",
+    "Average",
+    "Backtest",
     "Band",
     "BayesRelError",
     "BayesRelWarning",
@@ -82,6 +89,7 @@ __all__ = [
     "Estimate",
     "Events",
     "Exponential",
+    "FleetModel",
     "Forecast",
     "Gamma",
     "InputError",
@@ -101,6 +109,8 @@ __all__ = [
     "PeriodicReplacement",
     "PhaseType",
     "Posterior",
+    "Predicted",
+    "Prediction",
     "Rate",
     "Repairability",
     "ReplaceAtNthFailure",
@@ -117,7 +127,10 @@ __all__ = [
     "Value",
     "VirtualAge",
     "Weibull",
+    "average",
+    "backtest",
     "compare",
+    "forecast_fleet",
     "k_of_n",
     "load",
     "mean_cumulative_function",

@@ -47,6 +47,16 @@ def _summed_out(
     return kernel(terms, np.array(shared, dtype=float), owners, *structure)[0]
 
 
+def _linear(function: Any, adjoint: Any, given: Array, *constants: Array) -> Array:
+    """A Numba kernel that is linear in the vector `given`, so that its adjoint is its gradient."""
+    return function(given, *constants)
+
+
+def _taped(forward: Any, backward: Any, given: Array, *constants: Array) -> Array:
+    """The first of a kernel's two vectors. backward(upstream, given, *both) is its gradient."""
+    return forward(given, *constants)[0]
+
+
 def _log_gammaincc(a: Numbers, x: Numbers) -> Array:
     """Where failing is unlikely, its digits would be lost in the probability of surviving."""
     failed = special.gammainc(a, x)
@@ -79,6 +89,10 @@ class Namespace:
     log_ndtr: _Function
     recurrence: _Function
     summed_out: _Function
+    linear: _Function
+    taped: _Function
+    concatenate: _Function
+    stack: _Function
     # These serve inverses and durations, which no likelihood needs, so PyTensor has none.
     ndtri_exp: _Function = special.ndtri_exp
     betainc: _Function = special.betainc
@@ -101,6 +115,10 @@ NUMPY = Namespace(
     log_ndtr=special.log_ndtr,
     recurrence=_recurrence,
     summed_out=_summed_out,
+    linear=_linear,
+    taped=_taped,
+    concatenate=np.concatenate,
+    stack=np.stack,
 )
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -150,6 +152,8 @@ class Chart:
         if self.log_x:
             ax.set_xscale("log", nonpositive="mask")
             _label_plainly(ax.xaxis)
+        elif any(getattr(one.x, "dtype", np.dtype(float)).kind == "M" for one in self.series):
+            _label_dates(ax.xaxis)
         else:
             ax.locator_params(axis="x", nbins=6)
         if self.log_y:
@@ -184,6 +188,13 @@ def plain(label: str) -> str:
 
 def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_TICK_LABEL else name[: _LONGEST_TICK_LABEL - 1] + "…"
+
+
+def _label_dates(axis: Any) -> None:
+    from matplotlib import dates
+
+    axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=8))
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
 def _label_plainly(axis: Any) -> None:

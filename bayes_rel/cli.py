@@ -85,11 +85,7 @@ def fit(
     from bayes_rel.report.results import to_json
     from bayes_rel.study.study import fit_file
 
-    flags = {"model": model, "method": method, "seed": seed}
-    table = _table_of(assignments)
-    for key, value in flags.items():
-        if value is not None and table.setdefault(key, value) != value:
-            raise InputError(f"--{key} and --set {key} disagree. Give one of them.")
+    table = _with_flags(assignments, model=model, method=method, seed=seed)
     (fitted,) = fit_file(file, table, output).fits.values()
     _warn(fitted.warnings)
     if json:
@@ -102,6 +98,36 @@ def fit(
             ),
             end="\n\n",
         )
+    if output is not None:
+        print(f"Report: {output / 'report.html'}")
+
+
+@app.command()
+def forecast(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    horizon: Annotated[float, typer.Option(help="How far ahead: days, for a log with dates.")],
+    model: Annotated[str | None, typer.Option(help="Another model than fleet.")] = None,
+    assignments: Assignments = None,
+    seed: Annotated[int | None, typer.Option(help="The seed; 0 by default.")] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print only the forecast, as JSON.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Also write the report and the fit here.")
+    ] = None,
+) -> None:
+    """Forecast a fleet's failures and downtime from its log, and back-test that."""
+    from bayes_rel.report.page import answer
+    from bayes_rel.report.results import to_json
+    from bayes_rel.study.study import forecast_file
+
+    results = forecast_file(file, _with_flags(assignments, model=model, seed=seed), horizon, output)
+    (checked,) = results.predictions.values()
+    found = checked.to_dict()
+    _warn(found["warnings"])
+    if json:
+        print(to_json(found), end="")
+        return
+    worst = checked.prediction.units[["mean", "lower", "upper", "failures_so_far"]][:5]
+    print(*answer(results), "", "The worst units:", worst.round(2).to_string(), sep="\n")
     if output is not None:
         print(f"Report: {output / 'report.html'}")
 
@@ -153,6 +179,14 @@ def models() -> None:
         print(
             f"{name}: {entry.summary}\n    table: {tables}\n    options: {', '.join(entry.options)}"
         )
+
+
+def _with_flags(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
+    table = _table_of(assignments)
+    for key, value in flags.items():
+        if value is not None and table.setdefault(key, value) != value:
+            raise InputError(f"--{key} and --set {key} disagree. Give one of them.")
+    return table
 
 
 def _table_of(assignments: list[str] | None) -> dict[str, Any]:

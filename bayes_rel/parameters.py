@@ -112,6 +112,8 @@ class Parameter:
         values): a scale at the covariates' means, say, where the data speak.
     caution : str, optional
         A warning for whoever gives the parameters' values.
+    is_shrunk : bool, default False
+        Whether its default prior is meant to hold it near 0, so that no warning need say so.
     """
 
     name: str
@@ -123,6 +125,7 @@ class Parameter:
     reach: float = 30.0
     anchor: Anchor | Callable[[Namespace, Any, Values], Numbers] | None = None
     caution: str = ""
+    is_shrunk: bool = False
 
     @property
     def anchoring(self) -> Anchor | None:

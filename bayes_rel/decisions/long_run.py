@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.arguments import Floats
-from bayes_rel.decisions.new_unit import NewUnit, column
+from bayes_rel.decisions.new_unit import NewUnit, column, scaled
 from bayes_rel.decisions.policy import discounted_length
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
 from bayes_rel.processes.unit import FailureMode
@@ -79,7 +79,8 @@ def settling(unit: NewUnit) -> Floats:
             "age": _lasting_fraction(mode),
             "intensity": _lasting_fraction(mode) * (_growth(mode) == 1),
         }
-        strength = np.minimum(strength, strengths.get(mode.repair.kind, 0.0))
+        own = strengths.get(mode.repair.kind, 0.0)
+        strength = np.minimum(strength, np.where(column(mode.factor) > 0, own, 1))
     return strength
 
 
@@ -115,7 +116,7 @@ def _final_rate(mode: FailureMode) -> Floats:
         growth = growth - lasting
         level = level * ~lasting * (1 - column(mode.repair.recent)) ** mode.repair.memory
     limit = np.where(growth == 0, level, np.where(growth > 0, np.inf, 0))
-    return column(mode.factor) * column(mode.severity) * limit
+    return scaled(mode, column(mode.severity) * limit)
 
 
 def _simulated(unit: NewUnit, draws: Draws, marks: Floats, needed: Any) -> Floats:

@@ -13,6 +13,7 @@ from bayes_rel.arguments import Floats
 from bayes_rel.errors import InputError
 from bayes_rel.processes.effects import MINIMAL
 from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements import repairs
 from bayes_rel.system.elements.component import Component, process_of
@@ -62,9 +63,16 @@ class NewUnit:
             "mark": 0.0,
             "after_perfect": True,
             "recent": (),
+            "fleet": None,
         }
         modes = [
-            replace(mode, repair=mode.repair if stated else MINIMAL, **new)
+            replace(
+                mode,
+                repair=mode.repair if stated else MINIMAL,
+                # A cycle in the long run has no date, so it meets the fleet's mean level ahead.
+                factor=mode.factor * (mode.fleet.mean(mode.date) if mode.fleet else 1),
+                **new,
+            )
             for mode in process.wears
         ]
         return cls(replace(process, wears=modes, failures=0, since_pm=0.0))
@@ -84,8 +92,7 @@ class NewUnit:
     def cumulative_hazard(self, times: Floats) -> Floats:
         with np.errstate(all="ignore"):
             total = sum(
-                column(w.factor)
-                * w.law.mapped(column).cumulative_hazard(column(w.severity) * times)
+                scaled(w, w.law.mapped(column).cumulative_hazard(column(w.severity) * times))
                 for w in self.process.wears
             )
         return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
@@ -148,6 +155,11 @@ class Quadrature:
             )
         so_far = np.cumsum(np.pad(pieces, ((0, 0), (1, 0))), axis=1)
         return np.hstack([np.take_along_axis(so_far, self.stops, axis=1), so_far[:, -1:]])
+
+
+def scaled(mode: FailureMode, hazards: Floats) -> Floats:
+    """Under a draw in which its factor is 0, a mode is absent."""
+    return column(mode.factor) * np.where(column(mode.factor) > 0, hazards, 0)
 
 
 def column(numbers: Any) -> Floats:

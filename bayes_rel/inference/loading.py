@@ -14,6 +14,7 @@ from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.trace import Trace
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem, with_anchor_of
+from bayes_rel.inference.results.average import assembled
 from bayes_rel.inference.results.estimate import Estimate
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
@@ -26,12 +27,25 @@ def restore(
     migrated: Callable[[dict[str, Any], Groups], dict[str, Any]],
 ) -> Fit:
     """`migrated` restates the description of an earlier format, which takes knowing the models."""
-    content = read_bytes(path)
-    with located(path):
+
+    def restored(content: bytes) -> Any:
         about, groups = opened(content)
         about = migrated(about, groups)
-        model = make_model(about["model"], about["options"])
-        problem = _with_saved_priors(model.pose(saved_records(about, groups["records"])), about)
+        if weights := about.get("average"):
+            saved = (
+                groups[f"member_{i}"]["bytes"].to_numpy().tobytes() for i in range(len(weights))
+            )
+            members = dict(zip(weights, map(restored, saved), strict=True))
+            return assembled(members, weights, tuple(about["warnings"]))
+        return _fit(make_model(about["model"], about["options"]), about, groups)
+
+    content = read_bytes(path)
+    with located(path):
+        return restored(content)
+
+
+def _fit(model: Model[Any], about: Mapping[str, Any], groups: Groups) -> Fit:
+    problem = _with_saved_priors(model.pose(saved_records(about, groups["records"])), about)
     warnings = tuple(about["warnings"])
     if "estimate" in about:
         saved = about["estimate"]["maximum"]

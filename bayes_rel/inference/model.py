@@ -24,10 +24,12 @@ from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.average import posterior_of
 from bayes_rel.inference.results.checks import misfit_warnings
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit, Item, Process
-from bayes_rel.inference.results.posterior import Posterior, sample_posterior
+from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.inference.results.prediction import Future, Outlook
 from bayes_rel.parameters import Parameter
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records, read_any
@@ -120,9 +122,21 @@ class Model(ABC, Generic[Data]):
         """`process` for several items. A model whose items share work may do them together."""
         return [build(self.process, one.keywords, data=data, p=p, rng=one.rng) for one in items]
 
+    def future(self, data: Data, p: ParameterDraws, outlook: Outlook) -> Future:
+        """One future of the units in service under each draw, for `predict`."""
+        raise InputError(
+            f"a {self.name} fit has no units in service whose failures could be counted. Use "
+            "reliability, or a system."
+        )
+
     def derived(self, data: Data) -> Sequence[Derived]:
         """Quantities to report beside the parameters, with intervals of the same kind."""
         return ()
+
+    @property
+    def sampler(self) -> str:
+        """The one that `fit` uses unless it is told otherwise."""
+        return "nuts"
 
     @property
     def maximises(self) -> bool:
@@ -224,8 +238,9 @@ class Model(ABC, Generic[Data]):
         chains: int = Sampling.chains,
         target_accept: float = Sampling.target_accept,
         seed: int | None = None,
+        sampler: str | None = None,
     ) -> Posterior:
-        """Sample the posterior with NUTS.
+        """Sample the posterior.
 
         Unless fewer than 1,000 draws are asked for in all, chains that miss the marks for R-hat
         or effective sample size are run again 3 and then 10 times as long, and thinned.
@@ -242,6 +257,9 @@ class Model(ABC, Generic[Data]):
             Higher values take smaller steps. It is raised by itself after divergences.
         seed : int, optional
             The same seed gives the same result.
+        sampler : {"nuts", "importance"}, optional
+            By default NUTS, but adaptive importance sampling with `drift`, `season` or `bursts`.
+            That needs no compiling and no warm-up, and hands over to NUTS if its weights are poor.
 
         Returns
         -------
@@ -253,8 +271,9 @@ class Model(ABC, Generic[Data]):
             chains=chains,
             target_accept=target_accept,
             seed=chosen_seed(seed),
+            sampler=sampler,
         )
-        posterior = sample_posterior(problem_of(self, records), settings)
+        posterior = posterior_of(problem_of(self, records), settings)
         warn_caller(posterior.warnings)
         return posterior
 

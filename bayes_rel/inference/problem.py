@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -30,6 +30,9 @@ class Likelihood(Protocol):
     """What inference needs of a model. `model.Model` explains each member."""
 
     anchored_as: ClassVar[str]
+
+    @property
+    def sampler(self) -> str: ...
 
     @property
     def name(self) -> str: ...
@@ -75,6 +78,8 @@ class Problem:
     # Where the model was chosen from several: why, and each candidate's scores.
     reasons: tuple[str, ...] = ()
     candidates: tuple[Mapping[str, Any], ...] = ()
+    # The problems whose posteriors are to be averaged in its place, by name.
+    rivals: Mapping[str, Problem] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: Likelihood, records: Records) -> Problem:

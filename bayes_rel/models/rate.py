@@ -36,6 +36,7 @@ from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.model import Model, problem_of, values_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.prediction import Future, Outlook, few_failures
 from bayes_rel.models import simulated_tables
 from bayes_rel.models.simulated_tables import SOURCE
 from bayes_rel.noise import Estimates
@@ -208,6 +209,29 @@ class Rate(Model[_Totals]):
             p_demand=drawn if data.on_demand else 0.0,
             dormant=data.on_demand,
             repair_fitted=False,
+        )
+
+    def future(self, data: _Totals, p: ParameterDraws, outlook: Outlook) -> Future:
+        """Each unit has the horizon as its further exposure, or its further demands."""
+        edges, rng = outlook.edges_without_pm(), outlook.rng
+        columns = {name: values[:, None] for name, values in p.items()}
+        own = self._drawn(data, columns, rng, data.failures, data.amount)
+        if data.on_demand:
+            if outlook.horizon % 1:
+                raise InputError("horizon counts each unit's demands here. Give a whole number.")
+            edges = np.unique(edges.round())
+        failures, by_period = np.zeros(own.shape, np.int64), []
+        for amount in np.diff(edges):
+            found = (
+                rng.binomial(int(amount), own)
+                if data.on_demand
+                else rng.poisson(np.minimum(own * amount, 1e15))
+            )
+            failures += found
+            by_period.append(found.sum(axis=1))
+        arrays = failures, edges, np.transpose(by_period), np.zeros(len(own))
+        return Future(
+            data.units, data.failures, *arrays, notes=tuple(few_failures(data.failures.sum()))
         )
 
     def simulate(

@@ -16,6 +16,7 @@ from bayes_rel.models.rate import Rate
 from bayes_rel.models.recurrent.automatic import AutoModel
 from bayes_rel.models.recurrent.competing_risks import CompetingRisks
 from bayes_rel.models.recurrent.environment import EnvironmentMaintenance
+from bayes_rel.models.recurrent.fleet import FleetModel
 from bayes_rel.models.recurrent.markov_switching import MarkovSwitchingRepair
 from bayes_rel.models.recurrent.repairability import Repairability
 from bayes_rel.models.recurrent.standby import StandbyFailure
@@ -113,6 +114,7 @@ register_model("rate", Rate, "Failures over exposure or demands, varying by unit
 register_model("load-sharing", LoadSharing, "Each failure raises the survivors' load")
 register_model("storage", Storage, "One-shot units under imperfect periodic tests")
 register_model("common-cause", CommonCauseModel, "How many members fail together")
+register_model("fleet", FleetModel, "Imperfect repair with frailty, drift, season and bursts")
 register_model("auto", AutoModel, "The repair model with the lowest AIC")
 _BUILT_IN = frozenset(MODELS)
 

@@ -48,7 +48,11 @@ class FailureProcess(Unit):
         total: Numbers = 0.0
         for mode in self.wears:
             rate = mode.law.constant_rate
-            if rate is None or any("intensity" in effect.kind for effect in mode.effects):
+            if (
+                rate is None
+                or mode.fleet
+                or any("intensity" in effect.kind for effect in mode.effects)
+            ):
                 return None
             total = total + mode.factor * mode.severity * rate
         return total

@@ -1,12 +1,13 @@
-"""The simulator of a single unit: PM and replacement follow a schedule, and repairs are instant."""
+"""The simulator of a single unit: PM and replacement follow a schedule."""
 
 from __future__ import annotations
 
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
+from bayes_rel.arguments import Floats, Integers
 from bayes_rel.arrays import Numbers
 from bayes_rel.errors import InputError
 from bayes_rel.processes.hazard_table import tabulated
@@ -19,6 +20,15 @@ from bayes_rel.records.timeline import BIRTH, END, Timeline
 
 MOST_FAILURES = 10_000_000
 _NOTHING = np.empty(0, layout.LOGGED_FAILURE)
+_NO_OUTAGES = np.empty(0)
+
+
+class Outages(NamedTuple):
+    """Repair times to draw from. Under one `seed`, each draw has the same resample of them."""
+
+    lengths: Floats
+    take_time: bool
+    seed: int
 
 
 class TooManyFailuresError(InputError):
@@ -43,47 +53,74 @@ def schedule_from_now(times: Floats, events: Numbers = END, units: int = 1) -> T
 
 
 class UnitSimulator:
-    """Runs one draw of a process at a time. `is_certain` says whether all draws are alike."""
+    """Runs histories of a process, under one of its draws or under each."""
 
     def __init__(self, process: Unit, most_failures: int = MOST_FAILURES) -> None:
         modes, draws = process.wears, process.draws
-        tables = [
-            np.empty((1, 0)) if one.law.name in COMPILED else tabulated(one.law) for one in modes
-        ]
-        starts = np.cumsum([0, *(table.shape[1] for table in tables)])
-        # A law finds its table by an offset, so the working records and the tables share a row.
-        row = np.dtype([("modes", layout.FAILURE_MODE, len(modes)), ("tables", float, starts[-1])])
-        self._working = np.zeros(draws, row)
+        # The working records find these by offsets, so they are not copied but must be kept.
+        self._tables: list[Floats] = []
+        self._modes = np.zeros((draws, len(modes)), layout.FAILURE_MODE)
         self._first = np.zeros((draws, len(modes)), layout.FAILURE_MODE)
         self._recent = np.zeros((draws, len(modes), max(one.depth for one in modes)))
         self._pm = np.zeros((draws, len(modes), len(process.pm_types)), layout.EFFECT)
         for place, mode in enumerate(modes):
             write_failure_mode(mode, self._first[:, place])
-            self._working["tables"][:, starts[place] : starts[place + 1]] = tables[place]
-            later = (len(modes) - place) * layout.FAILURE_MODE.itemsize
-            self._first["law"]["table"][:, place] = later + 8 * starts[place]
+            working = self._modes[:, place]
+            if mode.law.name not in COMPILED:
+                self._tables.append(np.ascontiguousarray(tabulated(mode.law)))
+                self._first["law"]["table"][:, place] = _offsets(working["law"], self._tables[-1])
+            if mode.fleet:
+                self._tables.append(mode.fleet.table)
+                self._first["fleet"][:, place] = _offsets(working, self._tables[-1])
             for lag, gain in enumerate(mode.recent[: mode.depth]):
                 self._recent[:, place, lag] = gain
             for position, effect in enumerate(mode.pm.values()):
                 write_effect(effect, self._pm[:, place, position])
-        self._units = np.zeros((draws, 1), layout.LOGGED_UNIT)
+        self._units = np.zeros(draws, layout.LOGGED_UNIT)
         for name in ("repairable", "decay", "p_demand", "dormant"):
-            self._units[name][:, 0] = getattr(process, name)
-        self._units["first_failures"][:, 0] = process.failures
+            self._units[name] = getattr(process, name)
+        self._units["first_failures"] = process.failures
         self._most_failures = most_failures
         self._found = np.empty(min(4096, most_failures), layout.LOGGED_FAILURE)
-        arrays = (self._first, self._recent, self._pm, self._units, self._working)
-        self.is_certain = all(one.tobytes() == one[:1].tobytes() * draws for one in arrays)
+
+    @cached_property
+    def is_certain(self) -> bool:
+        """Whether all draws are alike."""
+        first = self._first.copy()
+        first["fleet"] = first["law"]["table"] = 0
+        arrays = (first, self._recent, self._pm, *self._tables)
+        numbers = ("repairable", "decay", "p_demand", "first_failures")
+        return not any(np.ptp(self._units[name]) for name in numbers) and all(
+            one.tobytes() == one[:1].tobytes() * len(one) for one in arrays
+        )
 
     def failures(self, draw: int, schedule: Table, rng: np.random.Generator) -> Table:
         """One history's failures, in order. The array is reused by the next call."""
         self._set(draw, seed=rng.integers(2**63))
+        found, is_whole = self._listed(range(draw, draw + 1), schedule, _NO_OUTAGES)
+        self._check(is_whole)
+        return found
+
+    def futures(
+        self, schedule: Table, outages: Outages, rng: np.random.Generator
+    ) -> tuple[Table, bool]:
+        """The same for a history under each draw, and whether none had to be cut short."""
+        draws = len(self._units)
+        self._set(
+            slice(None),
+            seed=rng.integers(2**63, size=draws),
+            resampling=outages.seed + np.arange(draws),
+            pauses=outages.take_time,
+        )
+        return self._listed(range(draws), schedule, outages.lengths)
+
+    def _listed(self, draws: range, schedule: Table, outages: Floats) -> tuple[Table, bool]:
         once = np.empty((1, 0), layout.TALLY)
-        count, _ = self._run(draw, schedule, self._found, once)
+        count, done = self._run(draws, schedule, outages, self._found, once)
         if count > len(self._found):
-            self._found = np.empty(2 * count, layout.LOGGED_FAILURE)
-            self._run(draw, schedule, self._found, once)
-        return self._found[:count]
+            self._found = np.empty(count + count // 2, layout.LOGGED_FAILURE)
+            self._run(draws, schedule, outages, self._found, once)
+        return self._found[:count], done > 0
 
     def tallies(
         self,
@@ -101,30 +138,45 @@ class UnitSimulator:
         """
         self._set(draw, seed=seed, discount_rate=discount_rate, enough_failures=enough_failures)
         tallies = np.empty((replications, len(schedule)), layout.TALLY)
-        return tallies[: self._run(draw, schedule, _NOTHING, tallies)[1]]
+        _, done = self._run(range(draw, draw + 1), schedule, _NO_OUTAGES, _NOTHING, tallies)
+        self._check(done > 0)
+        return tallies[:done]
 
-    def _set(self, draw: int, **settings: Any) -> None:
+    def _set(self, draw: int | slice, **settings: Any) -> None:
         for name, value in settings.items():
             self._units[name][draw] = value
 
-    def _run(self, draw: int, schedule: Table, found: Table, tallies: Table) -> tuple[int, int]:
-        from bayes_rel.processes.kernels.history import TOO_MANY, run_histories
+    def _run(
+        self, draws: range, schedule: Table, outages: Floats, found: Table, tallies: Table
+    ) -> tuple[int, int]:
+        from bayes_rel.processes.kernels.history import run_histories
 
-        count, done = run_histories(
-            self._first[draw],
-            self._recent[draw],
-            self._working["modes"][draw],
-            np.empty_like(self._recent[draw]),
-            self._pm[draw],
-            self._units[draw],
+        return run_histories(
+            self._first,
+            self._recent,
+            self._modes,
+            np.empty_like(self._recent[0]),
+            self._pm,
+            self._units,
+            draws.start,
+            draws.stop,
             schedule,
+            outages,
             self._most_failures,
             found,
             tallies,
         )
-        if count == TOO_MANY:
+
+    def _check(self, is_whole: bool) -> None:
+        if not is_whole:
             raise TooManyFailuresError(
                 f"a simulated history has over {self._most_failures:,} failures: the hazard runs "
                 "away. Shorten the horizon, or check the parameters."
             )
-        return count, done
+
+
+def _offsets(records: Table, table: Floats) -> Integers:
+    """How many bytes beyond each draw's record its row of a table lies."""
+    rows = np.arange(len(records))
+    at = [one.ctypes.data + rows * one.strides[0] * (len(one) > 1) for one in (records, table)]
+    return at[1] - at[0]

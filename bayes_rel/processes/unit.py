@@ -10,6 +10,7 @@ import numpy as np
 from bayes_rel.arguments import Floats
 from bayes_rel.arrays import Numbers
 from bayes_rel.processes.effects import RENEWAL, Effect
+from bayes_rel.processes.fleet_factor import FleetFactor
 from bayes_rel.processes.law import Law
 
 
@@ -45,6 +46,12 @@ class FailureMode:
         Whether the last repair was perfect.
     recent : sequence, optional
         What is left of the gains in the latest stretches, the last first.
+    fleet : FleetFactor, optional
+        A further factor on the hazard, which changes with the date.
+    date : float, default 0
+        Today, among that factor's dates.
+    faded, fading : float or array, default 1 and 0
+        Over those dates, `factor` tends to `faded` times itself, at the rate `fading`.
     """
 
     law: Law
@@ -60,6 +67,10 @@ class FailureMode:
     mark: Numbers = 0.0
     after_perfect: Numbers = True
     recent: Sequence[Numbers] = ()
+    fleet: FleetFactor | None = None
+    date: float = 0.0
+    faded: Numbers = 1.0
+    fading: Numbers = 0.0
 
     @property
     def effects(self) -> tuple[Effect, ...]:
@@ -72,14 +83,40 @@ class FailureMode:
 
     def cumulative_hazard(self, times: Floats) -> Floats:
         """One row a time, and one column a draw."""
+        if self.fleet is None:
+            return self._gained(times)
+        changes = self.fleet.dates - self.date
+        knots = np.union1d(np.append(0, times), changes[(changes > 0) & (changes < times.max())])
+        with np.errstate(invalid="ignore"):
+            gains = np.nan_to_num(np.diff(self._gained(knots), axis=0), nan=np.inf, posinf=np.inf)
+        gains = gains * self._by_date((knots[1:] + knots[:-1]) / 2)
+        return np.pad(gains, ((1, 0), (0, 0))).cumsum(axis=0)[np.searchsorted(knots, times)]
+
+    def _gained(self, times: Floats) -> Floats:
         now, then = (self.severity * (self.age + t) for t in (0 * times[:, None], times[:, None]))
         gained = self.law.cumulative_hazard(then) - self.law.cumulative_hazard(now)
         gained = np.where(np.isnan(gained), np.inf, gained)
-        return self.factor * np.maximum(gained - self.relief * times[:, None], 0)
+        return self._scaled(gained - self.relief * times[:, None])
 
     def hazard(self, times: Floats) -> Floats:
         rate = self.severity * self.law.hazard(self.severity * (self.age + times[:, None]))
-        return self.factor * np.maximum(rate - self.relief, 0)
+        return self._by_date(times) * self._scaled(rate - self.relief)
+
+    def _by_date(self, times: Floats) -> Numbers:
+        """Fading is that at the middle of each of the fleet's cells, and complete in the last."""
+        if self.fleet is None:
+            return 1.0
+        cells, starts = (
+            self.fleet.cells(self.date + times),
+            np.maximum(self.fleet.dates - self.date, 0),
+        )
+        middles = np.append((starts[1:] + starts[:-1]) / 2, 1e200)[cells, None]
+        fading = self.faded + (1 - self.faded) * np.exp(-self.fading * middles)
+        return self.fleet.factors.T[cells] * fading
+
+    def _scaled(self, hazards: Floats) -> Floats:
+        """A mode whose factor is 0 is absent, however fast it would fail."""
+        return self.factor * np.where(np.greater(self.factor, 0), np.maximum(hazards, 0), 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,13 +13,12 @@ import pandas as pd
 
 from bayes_rel.arguments import Floats, build, keywords, known_keys
 from bayes_rel.errors import InputError
+from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE, DOWNTIME
 from bayes_rel.records.parsing.opening import Opening, open_sheet
 from bayes_rel.records.parsing.sheet import Sheet, Source
-from bayes_rel.records.parsing.units import unit_of_numbers
+from bayes_rel.records.parsing.units import SECONDS, unit_of_numbers
 
 TABLES: dict[str, type[Records]] = {}
-# Columns that the readers add for the models' use. No header begins with a space.
-DATE, DOWNTIME, AGE_UNKNOWN = " date", " downtime", " age unknown"
 _UNSHOWN = (DATE, DOWNTIME, AGE_UNKNOWN)
 
 
@@ -222,3 +221,10 @@ def frame_of(records: Records) -> pd.DataFrame:
 def unshown(records: Records, column: str) -> Floats | None:
     """One of the columns that a reader adds, if the table has it."""
     return records[column] if column in records._frame else None
+
+
+def as_dates(records: Records, dates: Floats) -> Any:
+    """Values of the `DATE` column as NumPy's dates. In a log without one they stay as they are."""
+    if DATE not in records._frame:
+        return dates
+    return np.round(dates * SECONDS[records.time_unit or ""]).astype("datetime64[s]")

@@ -1,10 +1,13 @@
 """A fit in the report: the posterior beside the MLE, and its checks in plain words."""
 
+from dataclasses import replace
+
 from bayes_rel.errors import counted
 from bayes_rel.inference.mcmc.trace import LEAST_ESS, MOST_R_HAT
+from bayes_rel.inference.results.average import Average, weights_in_words
 from bayes_rel.inference.results.checks import em_chart
 from bayes_rel.inference.results.fit import problem_in
-from bayes_rel.inference.results.posterior import Posterior, prior_check_of
+from bayes_rel.inference.results.posterior import Posterior, is_weighted, prior_check_of
 from bayes_rel.inference.results.priors import SENSITIVE, prior_texts
 from bayes_rel.report.digits import MISSING, rounded
 from bayes_rel.report.figures import figure
@@ -14,6 +17,8 @@ from bayes_rel.report.sections import Section, Table
 
 def fit_answer(name: str, fitted: Fitted, results: Results) -> str:
     table, fit = fitted.main.summary(results.probability), fitted.main
+    if isinstance(fit, Average):
+        return f"{name} ({fit.records.describe()}): an average of {weights_in_words(fit)}."
     centre = "median" if fitted.posterior else "estimate"
     found = [
         f"{parameter} {_with_interval(row[centre], row['lower'], row['upper'])}"
@@ -27,6 +32,14 @@ def fit_answer(name: str, fitted: Fitted, results: Results) -> str:
 
 def fit_section(name: str, fitted: Fitted, results: Results) -> Section:
     fit, probability = fitted.main, results.probability
+    if isinstance(fit, Average):
+        (first, lead), *_ = fit.fits.items()
+        own = fit_section(name, replace(fitted, posterior=lead), results)
+        text = [f"An average of {weights_in_words(fit)}. What follows is of {first} alone."]
+        table = Table.of("Every model's parameters", fit.summary(probability))
+        return replace(
+            own, text=[*text, *own.text], warnings=fitted.warnings, folded=[table, *own.folded]
+        )
     text = [f"The {fit.model.name} model, fitted to {fit.records.describe()}: {fit.model!r}."]
     if fitted.estimate:
         text.append(
@@ -84,6 +97,8 @@ def _checks(posterior: Posterior) -> list[str]:
         f"{ess:,.0f} of each parameter, and {LEAST_ESS} are needed.",
         f"There were {counted(posterior.divergences, 'divergence')}, and there should be none."
         if posterior.divergences
+        else "The draws come from adaptive importance sampling."
+        if is_weighted(posterior)
         else "There were no divergences, so nothing suggests a part of the posterior was missed.",
         "The priors matter: they keep the posterior far from the values that the data favour."
         if prior_check_of(posterior).holds_back

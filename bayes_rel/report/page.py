@@ -14,13 +14,16 @@ from bayes_rel.decisions.decision import Decision, fits_in
 from bayes_rel.errors import InputError
 from bayes_rel.files import PathLike, write_files
 from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.inference.results.prediction import Prediction
+from bayes_rel.prediction.backtest import backtest_beside
 from bayes_rel.progress import progress
-from bayes_rel.report import decision_sections, fit_sections, system_sections
-from bayes_rel.report.results import Fitted, Results
+from bayes_rel.report import decision_sections, fit_sections, prediction_sections, system_sections
+from bayes_rel.report.results import Checked, Fitted, Results
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.system.results.forecast import Forecast, settings_in
 
-Finding = Forecast | Fit | Decision
+Finding = Forecast | Fit | Decision | Prediction
 _LIBRARIES = ("bayes-rel", "pymc", "nutpie", "numba", "numpy", "scipy")
 
 
@@ -35,8 +38,9 @@ def write_report(
 
     Parameters
     ----------
-    subject : Results, Forecast, Fit or Decision, or a list or mapping of the last three
-        What to report on, with one forecast at most. A mapping's keys name the fits and decisions.
+    subject : Results, Forecast, Fit, Decision or Prediction, or a list or mapping of the last four
+        What to report on, with one forecast at most. A mapping's keys name the others. A prediction
+        from a long enough log is back-tested, which takes six more fits.
     path : str or path
         The file to write.
     title : str, optional
@@ -65,17 +69,33 @@ def _results_of(subject: object) -> Results:
     given = list(items.items() if isinstance(items, Mapping) else (("", one) for one in items))
     forecasts = [one for _, one in given if isinstance(one, Forecast)]
     if not given or len(forecasts) > 1 or not all(isinstance(one, Finding) for _, one in given):
-        raise InputError("a report is of fits, decisions and at most one forecast. Give those.")
+        raise InputError(
+            "a report is of fits, predictions, decisions and at most one forecast. Give those."
+        )
     decisions = _by_name(
         [(name or one.policy.name, one) for name, one in given if isinstance(one, Decision)]
     )
     fits = [(name or one.model.name, one) for name, one in given if isinstance(one, Fit)]
     for used in (*(one.fits for one in forecasts), *(fits_in(one) for one in decisions.values())):
         fits += used.items()
+    predictions = _by_name(
+        [(name or "fleet", one) for name, one in given if isinstance(one, Prediction)]
+    )
+    # A fit that only a prediction brings is shown without an MLE, whose intervals are slow.
+    asked = [fit for _, fit in fits]
+    fits += [(name, one.fit) for name, one in predictions.items()]
     return Results(
         time_unit=next((fit.records.time_unit for _, fit in fits if fit.records.time_unit), ""),
         probability=settings_in(forecasts[0]).probability if forecasts else PROBABILITY,
-        fits={name: Fitted.with_estimate(fit) for name, fit in _by_name(fits).items()},
+        fits={
+            name: Fitted(fit, None)
+            if isinstance(fit, Posterior) and fit not in asked
+            else Fitted.with_estimate(fit)
+            for name, fit in _by_name(fits).items()
+        },
+        predictions={
+            name: Checked(one, backtest_beside(one, 0)) for name, one in predictions.items()
+        },
         forecast=forecasts[0] if forecasts else None,
         decisions=decisions,
     )
@@ -94,6 +114,8 @@ def answer(results: Results) -> list[str]:
     """The findings in plain sentences."""
     unit, forecast = results.time_unit, results.forecast
     sentences = [] if forecast is None else system_sections.system_answer(forecast, unit)
+    for name, one in results.predictions.items():
+        sentences += prediction_sections.prediction_answer(name, one, unit)
     sentences += [
         decision_sections.decision_answer(*named, unit) for named in results.decisions.items()
     ]
@@ -111,6 +133,10 @@ def render(results: Results) -> str:
             system_sections.sources_section(results),
             system_sections.importance_section(forecast),
         ]
+    sections += [
+        prediction_sections.prediction_section(*named, results.time_unit)
+        for named in results.predictions.items()
+    ]
     sections += [
         decision_sections.decision_section(*named, results) for named in results.decisions.items()
     ]

@@ -16,6 +16,8 @@ from bayes_rel.errors import NoMaximumError
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit, problem_in
 from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.inference.results.prediction import Prediction, own_warnings
+from bayes_rel.prediction.backtest import Backtest
 from bayes_rel.system.results.forecast import Forecast
 
 FORMAT = 1
@@ -100,6 +102,39 @@ class Fitted:
         }
 
 
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """A prediction, and its back-test where the log is long enough for one.
+
+    Attributes
+    ----------
+    prediction : Prediction
+        What will happen.
+    backtest : Backtest or None
+        How the same model did from earlier dates.
+    """
+
+    prediction: Prediction
+    backtest: Backtest | None
+
+    @property
+    def warnings(self) -> list[str]:
+        """The back-test's and the prediction's own, without those of the fit."""
+        return [*(self.backtest.warnings if self.backtest else ()), *own_warnings(self.prediction)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """This prediction's part of results.json.
+
+        Returns
+        -------
+        dict
+        """
+        return self.prediction.to_dict() | {
+            "backtest": self.backtest and self.backtest.to_dict(),
+            "warnings": [*self.warnings, *self.prediction.fit.warnings],
+        }
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Results:
     """All that a study found, as `run_study` returns it.
@@ -116,6 +151,8 @@ class Results:
         The system's results, if there is a system.
     decisions : mapping of str to Decision
         The decisions by name.
+    predictions : mapping of str to Checked
+        The predictions by name, each with its back-test.
     seed : int or None
         The seed of the decisions, if there are any.
     notes : tuple of str
@@ -128,13 +165,18 @@ class Results:
     fits: Mapping[str, Fitted] = field(default_factory=dict)
     forecast: Forecast | None = None
     decisions: Mapping[str, Decision] = field(default_factory=dict)
+    predictions: Mapping[str, Checked] = field(default_factory=dict)
     seed: int | None = None
     notes: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> list[str]:
         """Every warning, those of fits and decisions led by their names."""
-        named: list[tuple[str, Any]] = [*self.decisions.items(), *self.fits.items()]
+        named: list[tuple[str, Any]] = [
+            *self.predictions.items(),
+            *self.decisions.items(),
+            *self.fits.items(),
+        ]
         others = [f"{name}: {text}" for name, one in named for text in one.warnings]
         return [*self.notes, *(self.forecast.warnings if self.forecast else ()), *others]
 
@@ -169,6 +211,7 @@ class Results:
                 "system": self.forecast
                 and self.forecast.to_dict() | {"band_sources": self.band_sources},
                 "decisions": {name: one.to_dict() for name, one in self.decisions.items()},
+                "predictions": {name: one.to_dict() for name, one in self.predictions.items()},
             }
         )
 

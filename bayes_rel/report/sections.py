@@ -53,3 +53,4 @@ class Section:
     figures: Sequence[Figure] = ()
     points: Sequence[str] = ()
     folded: Sequence[Table] = ()
+    figures_first: bool = False

@@ -147,9 +147,7 @@ def sources_section(results: Results) -> Section | None:
     return Section(
         "What widens the band (Sobol indices)",
         text,
-        figures=[
-            figure(_bars("", "Fraction of the variance (first-order Sobol index)", fractions), "")
-        ],
+        figures=[figure(_bars("", "Fraction of the variance", fractions), "")],
     )
 
 

@@ -113,6 +113,7 @@ def describe_study(study: Study) -> list[str]:
         lines += [f"  {gate.name} = {gate!r}" for gate in reversed(gates) if gate.name]
         lines += [f"  {one!r}" for one in (*system.components, *system.common_cause)]
         lines += [f"  {note}" for note in study.outline.notes(subjects_of(study.document))]
-    for name, table in study.document.named("decisions").items():
-        lines += ["", f"Decision {name}: {_toml(table)}"]
+    for kind in ("prediction", "decision"):
+        for name, table in study.document.named(f"{kind}s").items():
+            lines += ["", f"{kind.capitalize()} {name}: {_toml(table)}"]
     return lines

@@ -24,6 +24,7 @@ NAMED_SECTIONS = (
     "storage",
     "common_cause",
     "decisions",
+    "predictions",
 )
 _KEYS = ("title", "time_unit", "tree", *NAMED_SECTIONS, "overhaul", "gates", "simulation")
 _MOST_BYTES = 20_000_000

@@ -15,9 +15,10 @@ from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.model import problem_of
 from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.average import posterior_of
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit, problem_in
-from bayes_rel.inference.results.posterior import Posterior, sample_posterior, sampling_of
+from bayes_rel.inference.results.posterior import Posterior, sampling_of
 from bayes_rel.models.registry import MODELS, load, make_model
 from bayes_rel.report.results import Fitted
 from bayes_rel.study.document import Document
@@ -91,7 +92,7 @@ class FitPlan:
         return self.method != "mle" and self.given is None
 
     def sample(self) -> Posterior:
-        return sample_posterior(self.problem, self.sampling)
+        return posterior_of(self.problem, self.sampling)
 
     def run(self, posterior: Posterior | None = None) -> Fitted:
         """The results, around a posterior if that is at hand already."""
@@ -107,7 +108,7 @@ class FitPlan:
         """The posterior in this file, if it is the one that this plan would sample."""
         with suppress(BayesRelError):
             saved = load(path)
-            if isinstance(saved, Posterior) and self._is_met_by(saved):
+            if type(saved) is Posterior and not self.problem.rivals and self._is_met_by(saved):
                 return replace(saved, _problem=self.problem)
         return None
 
@@ -117,6 +118,8 @@ class FitPlan:
                 problem.model,
                 problem.records.digest,
                 problem.records.time_unit,
+                # Of the models, only the calendar's reads dates, and the digest leaves them out.
+                getattr(problem.data, "calendar", None) and problem.data.calendar.dates.tobytes(),
                 problem.notes,
                 problem.priors,
             )

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rel.arguments import build
+from bayes_rel.band import PROBABILITY
 from bayes_rel.decisions.policy import check_policy, decision_of
 from bayes_rel.decisions.sweep import Sweep, on_scheduler
 from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.files import PathLike
+from bayes_rel.models.recurrent.fleet import FleetModel, suited
 from bayes_rel.progress import log
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.study.decisions import policies_of, subjects_of
@@ -19,6 +21,7 @@ from bayes_rel.study.document import Document, time_unit_of
 from bayes_rel.study.elements import Elements
 from bayes_rel.study.fits import FitPlan
 from bayes_rel.study.output import Output
+from bayes_rel.study.predictions import PredictionPlan, prediction_plans, predictions_of
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.results.forecast import forecast_of
@@ -61,6 +64,32 @@ def fit_file(file: Path, table: Mapping[str, Any], folder: Path | None) -> Resul
     return results
 
 
+def forecast_file(
+    file: Path, table: Mapping[str, Any], horizon: float, folder: Path | None
+) -> Results:
+    """The same, with a prediction. Keys of [predictions.NAME] may stand among the fit's."""
+    own = {key: table[key] for key in ("pm_every", "backtest") if key in table}
+    table = {"model": "fleet", "method": "bayes"} | {k: x for k, x in table.items() if k not in own}
+    plan = FitPlan.read({**table, "data": str(file)}, Document(Path("study.toml"), {}))
+    asked = {file.stem: PredictionPlan(fit=file.stem, horizon=horizon, **own)}
+    asked[file.stem].check({file.stem: plan.stand_in()})
+    model, records = plan.problem.model, plan.problem.records
+    if isinstance(model, FleetModel):
+        plan = replace(plan, problem=suited(model, records, horizon).pose(records))
+    output = Output(folder)
+    fits = output.fit({file.stem: plan})
+    results = Results(
+        title=f"{file.name}: forecast",
+        time_unit=records.time_unit or "",
+        fits=fits,
+        predictions=predictions_of(
+            asked, {file.stem: fits[file.stem].main}, PROBABILITY, plan.sampling.seed or 0
+        ),
+    )
+    output.write(results)
+    return results
+
+
 @dataclass(frozen=True, eq=False)
 class Study:
     """`outline` is the study's system built on stand-in fits."""
@@ -69,6 +98,7 @@ class Study:
     plans: Mapping[str, FitPlan]
     outline: Elements
     settings: Settings
+    predictions: Mapping[str, PredictionPlan]
 
     @classmethod
     def read(cls, path: PathLike) -> Study:
@@ -96,7 +126,7 @@ class Study:
                 raise InputError(
                     "there is nothing to do. Add fits, decisions, or [gates] and [simulation]."
                 )
-        return cls(document, plans, outline, settings)
+            return cls(document, plans, outline, settings, prediction_plans(document, stand_ins))
 
     def run(self, folder: PathLike | None = None, scheduler: Any = None) -> Results:
         output = Output(folder)
@@ -129,6 +159,7 @@ class Study:
             fits=fits,
             forecast=forecast,
             decisions=decisions,
+            predictions=predictions_of(self.predictions, used, settings.probability, settings.seed),
             seed=settings.seed if decisions else None,
             notes=tuple(elements.notes(subjects_of(document))),
         )

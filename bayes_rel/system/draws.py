@@ -18,6 +18,7 @@ from bayes_rel.arguments import Floats, Range
 from bayes_rel.arrays import Numbers
 from bayes_rel.distributions import Distribution, Exponential, Uncertain, parameter_ranges, support
 from bayes_rel.errors import BayesRelError, InputError, listing
+from bayes_rel.inference.results.average import Average
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit, Item, effective_draws, problem_in, processes_of
 from bayes_rel.inference.results.posterior import Posterior
@@ -55,6 +56,7 @@ class Draws:
         self.phase_types: dict[str, PhaseType] = {}
         self.warnings: list[str] = []
         self._drawn: dict[int, tuple[object, Any]] = {}
+        self._used: dict[int, Fit] = {}
         self._streams = streams or {}
         self._expected: dict[int, dict[str, Mapping[str, Any]]] = defaultdict(dict)
         self._ready: dict[tuple[int, str], Any] = {}
@@ -117,6 +119,8 @@ class Draws:
                 raise InputError(
                     f"a {given.model.name} fit cannot serve as a duration. Use a lifetime fit."
                 )
+            if isinstance(given, Average):
+                raise InputError("an average cannot serve as a duration. Use one of its fits.")
             return process.wears[0].law
         if isinstance(given, PhaseType):
             if given not in self.phase_types.values():
@@ -138,7 +142,7 @@ class Draws:
                 fit,
                 used.parameter_draws(self.count, self._stream(label, " fit")),
             )
-            self.fits[label.removesuffix(".life")] = used
+            self.fits[label.removesuffix(".life")] = self._used[id(fit)] = used
             if isinstance(used, Posterior):
                 self.sources[label] = self._drawn[id(fit)][1]
         return self._drawn[id(fit)][1]
@@ -152,8 +156,9 @@ class Draws:
         p = self.parameters(fit, label)
 
         def processes(items: Mapping[str, Mapping[str, Any]]) -> dict[tuple[int, str], Any]:
-            asked = [Item(self.rng(f"{name} state"), own) for name, own in items.items()]
-            found = zip(items, processes_of(fit, p, asked), strict=True)
+            shared = int(self._stream(self._users[id(fit)][0], " fleet").integers(2**63))
+            asked = [Item(self.rng(f"{name} state"), own, shared) for name, own in items.items()]
+            found = zip(items, processes_of(self._used[id(fit)], p, asked), strict=True)
             return {(id(fit), name): one for name, one in found}
 
         if expected := self._expected.pop(id(fit), None):

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bayes_rel as br
+from bayes_rel.distributions import to_table
 from bayes_rel.inference._compat import arviz
 from bayes_rel.inference.mcmc import graph
 from tests.support import (
@@ -19,12 +20,24 @@ from tests.support import (
 )
 
 
+def log_prior_of_scale(prior, repair, shape, scale, rho):
+    """A default describes the time for each failure up to a typical virtual age, v/H(v)."""
+    if not (anchor := to_table(prior).get("anchored")):
+        return prior.to_scipy().logpdf(scale)
+    n = max(anchor["expected"], 1)
+    kept = 1 - rho if repair == "kijima1" else (1 - rho) / (1 + rho * (n**2 - 1))
+    age = anchor["age"] * (1 / n + (n - 1 / n) * kept)
+    log_gap = np.log(age) - shape * np.log(age / scale)
+    return stats.norm.logpdf(log_gap, prior.mu, prior.sigma) + np.log(shape / scale)
+
+
 def quadrature(log, repair, priors, shapes, scales, rhos):
     """Posterior weights on a grid that is even in log shape, log scale and rho; and final ages."""
     shape, scale, rho = np.meshgrid(shapes, scales, rhos, indexing="ij", sparse=True)
     density, ages = np.log(shape * scale) + 0 * rho, {}
-    for name, values in (("shape", shape), ("scale", scale), ("rho", rho)):
+    for name, values in (("shape", shape), ("rho", rho)):
         density = density + priors[name].to_scipy().logpdf(values)
+    density = density + log_prior_of_scale(priors["scale"], repair, shape, scale, rho)
     for unit, rows in log.groupby("unit"):
         age = 0 * rho
         for gap, event in zip(np.diff(rows["time"], prepend=0), rows["event"], strict=True):
@@ -45,8 +58,11 @@ def midpoints(count):
 
 @pytest.fixture(scope="module")
 def exact(fleet_posterior):
-    grid = np.geomspace(0.3, 15, 120), np.geomspace(40, 4000, 200), midpoints(100)
-    return quadrature(SMALL_FLEET, "kijima1", fleet_posterior.priors, *grid)
+    # Points at rho's own quantiles stand for its prior, whose density is infinite at both ends.
+    rhos = fleet_posterior.priors["rho"].to_scipy().ppf(midpoints(150))
+    priors = fleet_posterior.priors | {"rho": br.Uniform(lower=0, upper=1)}
+    grid = np.geomspace(0.3, 25, 120), np.geomspace(40, 4000, 300), rhos
+    return quadrature(SMALL_FLEET, "kijima1", priors, *grid)
 
 
 def test_a_small_fleets_posterior_matches_quadrature(fleet_posterior, exact):
@@ -135,7 +151,7 @@ def test_kijima2_on_a_thousand_failures_sits_on_the_right_mode(source):
     model = br.VirtualAge(repair="kijima2")
     posterior = model.fit(log, seed=1)
     assert (posterior.summary()["ess_bulk"] >= 400).all()
-    grid = np.geomspace(1.3, 3, 40), np.geomspace(0.4, 2, 40), np.geomspace(0.002, 1, 60)
+    grid = np.geomspace(1.3, 3, 40), np.geomspace(0.4, 2, 40), np.geomspace(0.002, 0.99, 60)
     weights, values, _ = quadrature(log.to_frame(), "kijima2", model.priors_for(log), *grid)
     peak = np.unravel_index(weights.argmax(), weights.shape)
     best = {name: axis[at] for name, axis, at in zip(values, grid, peak, strict=True)}
@@ -161,6 +177,9 @@ def test_two_modes_get_their_true_weights_and_the_user_is_told():
         def log_terms(self, xp, data, p):
             left, right = (-(((p["rho"] - at) / 0.01) ** 2) / 2 for at in (0.2, 0.8))
             return xp.logaddexp(left, right + np.log(3))
+
+        def residuals(self, data, p):
+            return None
 
     posterior = TwoPeaks().fit(log_of(a=[1]), seed=1)
     assert_share((posterior.parameter_draws()["rho"] > 0.5).mean(), 0.75, 4000)

@@ -140,7 +140,9 @@ def test_the_turbine_wheels_have_their_published_mle_and_their_posterior_by_quad
     assert list(fit.parameters.values()) == pytest.approx([3.6999, 0.7199], abs=1e-4)
     assert fit.log_likelihood == pytest.approx(-190.73, abs=5e-3)
 
-    posterior = model.fit(table, seed=1)
+    posterior = br.Storage(baseline="lognormal", priors={"mu": br.Normal(mu=4, sigma=2)}).fit(
+        table, seed=1
+    )
     grid = dict(zip(("mu", "sigma"), np.mgrid[3.2:4.5:300j, 0.35:1.7:300j], strict=True))
     chance = stats.norm.cdf(np.log(table["time"].to_numpy())[:, None, None], *grid.values())
     failed, tested = (table[key].to_numpy()[:, None, None] for key in ("failed", "tested"))

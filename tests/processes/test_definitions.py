@@ -191,9 +191,9 @@ def test_all_of_a_fits_units_find_their_states_in_one_pass(monkeypatch):
     fit = model.fit_mle(model.simulate(units=60, horizon=3, seed=1))
     rows, original = [], br.VirtualAge._intensity
 
-    def counting(self, xp, log, p):
-        rows.append(len(log.ends))
-        return original(self, xp, log, p)
+    def counting(self, xp, history, length, p):
+        rows.append(len(length))
+        return original(self, xp, history, length, p)
 
     monkeypatch.setattr(br.VirtualAge, "_intensity", counting)
     units = [br.Component(name, fit, unit=name) for name in fit.records.units]

@@ -1,9 +1,12 @@
 import datetime
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_rel as br
+from bayes_rel.records.parsing.columns import DOWNTIME
+from bayes_rel.records.table import unshown
 from tests.support import log_of
 
 DAYS = [
@@ -120,8 +123,16 @@ def test_a_unit_whose_rows_are_all_ignored_still_counts():
 def test_downtime_is_taken_off_later_times():
     log = log_of(a=[10, (10, "pm"), 30, (31, "end")]).assign(downtime=[2, 3, 4, None])
     assert br.read_events(log)["time"].tolist() == [10, 10, 25, 25]
-    with pytest.raises(br.InputError, match=r"row 3.*within the downtime"):
-        br.read_events(log.assign(downtime=[25, 0, 0, 0]))
+
+
+def test_a_failure_within_an_outage_joins_it_and_pm_waits_for_its_end():
+    log = log_of(a=[10, 12, (13, "pm"), 19, 30, (40, "end")], b=[5, 6, (7, "end")])
+    found = br.read_events(log.assign(downtime=[4, 6, 7, 0.5, None, None, 3, 1, None]))
+    # The first outage lasts from 10 to 18, and the PM holds the unit until 20.
+    assert found["event"].tolist() == ["failure", "pm", "failure", "end", "failure", "end"]
+    assert found["time"].tolist() == [10, 10, 20, 30, 5, 5]
+    assert unshown(found, DOWNTIME)[[0, 1, 2, 4]] == pytest.approx([8, 2, np.nan, 3], nan_ok=True)
+    assert "3 failures began while the unit was down" in " ".join(found.notes)
 
 
 def test_merge_within_measures_from_the_last_kept_event_of_the_kind():

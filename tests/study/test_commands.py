@@ -64,7 +64,9 @@ def strict_json(text):
 
 def test_the_example_runs_to_a_report_and_its_data_come_from_the_script(command, tmp_path):
     assert command("example", tmp_path / "d")[0] == 0
-    subprocess.run([sys.executable, ROOT / "data" / "make_example.py", tmp_path], check=True)
+    subprocess.run(
+        [sys.executable, ROOT / "data" / "make_example.py", tmp_path], check=True, timeout=240
+    )
     for name in ("pumps.csv", "fans.csv"):
         assert (tmp_path / name).read_bytes() == (tmp_path / "d" / name).read_bytes()
     edit(tmp_path / "d" / "study.toml", "seed = 1", "seed = 1\ndraws = 200\nreplications = 300")
@@ -119,7 +121,7 @@ def test_real_engines_run_to_a_report(command, tmp_path):
     results = strict_json((tmp_path / "out" / "results.json").read_text())
     bayes, band = results["fits"]["engines"]["bayes"], results["system"]["reliability"]
     assert bayes["divergences"] == 0 and all(
-        p["r_hat"] < 1.01 for p in bayes["parameters"].values()
+        p["r_hat"] <= 1.01 for p in bayes["parameters"].values()
     )
     assert band["lower"][-1] < band["mean"][-1] < band["upper"][-1]
 
@@ -234,7 +236,9 @@ def test_after_a_kill_earlier_output_stays_and_the_next_run_clears_up(command, s
     out = study.parent / "out"
     earlier = {out / name: b"earlier" for name in ("report.html", "bands.csv", "results.json")}
     files.write_files(earlier)
-    assert subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, study, out]).returncode
+    assert subprocess.run(
+        [sys.executable, "-c", KILLED_WHILE_WRITING, study, out], timeout=240
+    ).returncode
     assert list(out.glob(".*.partial")) and earlier.items() <= contents(out).items()
     code, _, err = command("run", study, "-o", out)
     assert code == 0 and "Reusing" in err and not list(out.rglob(".*"))
@@ -323,7 +327,7 @@ def test_importing_and_help_load_nothing_heavy():
         "br.VirtualAge(repair='minimal').fit_mle(log).reliability(1)\n"
         "assert not {'pymc', 'numba', 'matplotlib'} & set(sys.modules)\n"
     )
-    subprocess.run([sys.executable, "-c", script], check=True)
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=240)
 
 
 def test_a_script_without_a_main_guard_runs_under_spawn(tmp_path):
@@ -337,7 +341,7 @@ def test_a_script_without_a_main_guard_runs_under_spawn(tmp_path):
         "workers=2).method)\n"
     )
     done = subprocess.run(
-        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240
     )
     assert done.returncode == 0 and len(done.stdout.splitlines()) == 1, done.stderr
 

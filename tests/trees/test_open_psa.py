@@ -209,8 +209,11 @@ def test_the_examples_of_scram_load_or_are_refused_by_name():
 )
 def test_a_simulated_event_is_down_as_often_as_its_formula_says(tmp_path, expression):
     tree, times = alone(tmp_path, expression), [10, 50, 100]
-    forecast = br.System(tree.gate()).simulate(100, times=times, replications=50, seed=1)
-    assert_matches(forecast.availability, [1 - tree.analyse(t).probability.mean for t in times])
+    forecast = br.System(tree.gate()).simulate(
+        100, times=times, draws=1000, replications=50, seed=1
+    )
+    exact = [1 - tree.analyse(t).probability.mean for t in times]
+    assert_matches(forecast.availability, exact, histories=50_000)
 
 
 STUDY = """

@@ -9,13 +9,14 @@ from scipy import special
 
 from bayes_rel.arguments import Floats
 from bayes_rel.inference.coordinates import Axis
-from bayes_rel.inference.mle.newton import Objective, distinct, maximise
+from bayes_rel.inference.mle.newton import LocalMaximum, Objective, distinct, maximise
 from bayes_rel.inference.problem import Problem
 
 # A mode with less of the mass than this is left out.
 _NEGLIGIBLE = 0.002
 _DEGREES_OF_FREEDOM = 5
 _JUMPS = 25
+_SHALLOW = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,11 @@ class Modes:
         ]
         reach = np.full(len(axes), 60.0)
         maxima = distinct(maximise(log_posterior, np.array(start), reach, 1e-7) for start in starts)
+        maxima = [
+            one
+            for i, one in enumerate(maxima)
+            if all(_are_apart(log_posterior, one, higher) for higher in maxima[:i])
+        ]
         factors = np.array([optimum.factor(widest=3) for optimum in maxima])
         shares = special.softmax(
             np.linalg.slogdet(factors)[1] + [optimum.value for optimum in maxima]
@@ -83,3 +89,9 @@ class Modes:
         distances = np.log1p((offsets**2).sum(axis=1) / _DEGREES_OF_FREEDOM)
         power = (_DEGREES_OF_FREEDOM + draws.shape[1]) / 2
         return -power * distances - np.linalg.slogdet(self.factors)[1][:, None]
+
+
+def _are_apart(log_posterior: Objective, lower: LocalMaximum, higher: LocalMaximum) -> bool:
+    """Whether a valley lies between them that NUTS would not cross by itself."""
+    between = np.linspace(lower.position, higher.position, 12)[1:-1]
+    return min(map(log_posterior, between)) < lower.value - _SHALLOW

@@ -11,49 +11,28 @@ import numpy as np
 
 from bayes_rel.arguments import Floats, set_fields
 from bayes_rel.arrays import NUMPY
-from bayes_rel.errors import BayesRelError, InputError
+from bayes_rel.errors import BayesRelError
 from bayes_rel.inference._compat import convergence
 from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.mcmc.graph import LogDensity, log_density
 from bayes_rel.inference.mcmc.modes import Modes
 from bayes_rel.inference.mcmc.samplers import Chains, NativeSampler, PublicSampler
 from bayes_rel.inference.mcmc.settings import Sampling
-from bayes_rel.inference.mcmc.trace import Trace
+from bayes_rel.inference.mcmc.trace import ENOUGH_DRAWS, Trace
 from bayes_rel.inference.mle.newton import Objective
 from bayes_rel.inference.problem import Problem
 from bayes_rel.progress import progress
 
 # After divergences, sampling is done again with these, smaller, steps.
 _CAUTIOUS_ACCEPTANCE = (0.97, 0.995)
-# Chains that have not converged are run again so many times as long, and thinned. Fewer draws
-# than these in all could miss the marks however independent they were, so they stand as they are.
-_LENGTHENINGS, _ENOUGH_DRAWS = (3, 10), 1000
+# Chains that have not converged are run again so many times as long, and thinned.
+_LENGTHENINGS = (3, 10)
 _REAL_MASS = 0.02
 
 Sampler: TypeAlias = NativeSampler | PublicSampler
 
 
-def sample(problem: Problem, settings: Sampling) -> Trace:
-    """Exact draws of what has a conjugate posterior, and NUTS for the rest."""
-    if not problem.unknown:
-        raise InputError("every parameter is fixed, so there is nothing to sample. Free one.")
-    if not (exact := problem.model.conjugate(problem)):
-        return _by_nuts(problem, settings)
-    rng, shape = np.random.default_rng(settings.seed), (settings.chains, settings.draws)
-    start = problem.values(problem.starts()[0])
-    rest = problem.fixing(**{name: start[name] for name in exact})
-    trace = (
-        _by_nuts(rest, settings)
-        if rest.unknown
-        else Trace({}, {"diverging": np.zeros(shape, bool)}, {})
-    )
-    point = {name: one.to_scipy().rvs(size=shape, random_state=rng) for name, one in exact.items()}
-    values = problem.values(point | rest.point(trace.values))
-    values = {one.name: values[one.name] for one in problem.sampled}
-    return replace(trace, values=values, diagnostics={n: convergence(x) for n, x in values.items()})
-
-
-def _by_nuts(problem: Problem, settings: Sampling) -> Trace:
+def by_nuts(problem: Problem, settings: Sampling) -> Trace:
     density = log_density(problem)
     try:
         return _converged(problem, NativeSampler, density, settings)
@@ -86,7 +65,7 @@ def _converged(
             settings = replace(settings, target_accept=acceptance)
             chains = _run_chains(sampler, modes, settings)
     trace = _traced(problem, modes, chains, log_posterior, settings)
-    for thinning in _LENGTHENINGS if settings.chains * settings.draws >= _ENOUGH_DRAWS else ():
+    for thinning in _LENGTHENINGS if settings.chains * settings.draws >= ENOUGH_DRAWS else ():
         if not trace.has_converged:
             chains = _run_chains(sampler, modes, settings, thinning)
             trace = _traced(problem, modes, chains, log_posterior, settings)

@@ -2,20 +2,23 @@
 
 from dataclasses import dataclass
 
-from bayes_rel.arguments import OPEN_SHARE, number, set_fields, whole_number
+from bayes_rel.arguments import OPEN_SHARE, choice, number, set_fields, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
-    """`draws` and `tune` count per chain."""
+    """`draws` and `tune` count per chain. Without a `sampler`, the model chooses."""
 
     draws: int = 1000
     tune: int = 500
     chains: int = 4
     target_accept: float = 0.9
     seed: int | None = None
+    sampler: str | None = None
 
     def __post_init__(self) -> None:
+        if self.sampler is not None:
+            choice("sampler", self.sampler, ("nuts", "importance"))
         set_fields(
             self,
             draws=whole_number("draws", self.draws, least=10, most=10**6),

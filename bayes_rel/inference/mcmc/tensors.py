@@ -91,6 +91,28 @@ def _summed_out(
     return SummedOut(kernel, outputs)(terms, pt.stack(shared), owners, *structure)[0]
 
 
+class Paired(Kernel):
+    """A kernel of one variable vector and some constants, whose gradient is another kernel."""
+
+    __props__ = ("function", "outputs", "adjoint")  # type: ignore[assignment]
+
+    def __init__(self, function: Any, outputs: int, adjoint: Any) -> None:
+        super().__init__(function, outputs)
+        self.adjoint = adjoint
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[i == 0] + [False] * (self.outputs - 1) for i in range(len(node.inputs))]
+
+    def gradients(
+        self, inputs: list[TensorVariable], output: TensorVariable, upstream: TensorVariable
+    ) -> list[TensorVariable]:
+        given, *constants = inputs
+        needed = [given, *output.owner.outputs] if self.outputs > 1 else constants
+        return [Kernel(self.adjoint, 1)(upstream, *needed)] + [
+            disconnected_type() for _ in constants
+        ]
+
+
 def _double(x: Array) -> Array:
     """PyTensor tries a plain float as a float32 first, and warns if it is too large for that."""
     return np.float64(x) if isinstance(x, float) else x
@@ -122,4 +144,8 @@ TENSORS = Namespace(
     log_ndtr=_log_ndtr,
     recurrence=Recurrence(_forwards, 1),
     summed_out=_summed_out,
+    linear=lambda function, adjoint, *arrays: Paired(function, 1, adjoint)(*arrays),
+    taped=lambda forward, backward, *arrays: Paired(forward, 2, backward)(*arrays)[0],
+    concatenate=pt.concatenate,
+    stack=lambda numbers: pt.stack([_double(one) for one in numbers]),
 )

@@ -1,4 +1,4 @@
-"""The draws of one run of NUTS, and what its diagnostics mean in plain words."""
+"""The draws of one run of a sampler, and what its diagnostics mean in plain words."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ from bayes_rel.errors import counted
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
+# Fewer draws than these in all could miss the marks however independent they were.
+ENOUGH_DRAWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,11 @@ class Trace:
     @property
     def divergences(self) -> int:
         return int(self.statistics["diverging"].sum())
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the draws were resampled by importance weights, and so repeat."""
+        return "resampled" in self.statistics
 
     @property
     def has_converged(self) -> bool:

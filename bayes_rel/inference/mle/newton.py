@@ -11,6 +11,8 @@ from bayes_rel.arguments import Floats
 Objective = Callable[[Floats], float]
 
 _LONGEST_STEP = 1.5
+# With so many parameters the curvature is dear: it is measured first and last, and else updated.
+_MANY = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +40,23 @@ def maximise(
     x = np.clip(start, -reach, reach)
     level, widths = objective(x), np.full(len(x), 1e-4)
     curvature = np.zeros((len(x), len(x)))
+    is_fresh, slope, moved = True, np.zeros(len(x)), np.zeros(len(x))
     for _ in range(most_steps if len(x) and np.isfinite(level) else 0):
-        slope, curvature = _derivatives(objective, x, level, widths)
-        widths = np.clip(1e-3 / np.sqrt(np.abs(np.diag(curvature)) + 1e-30), 1e-8, 1e-3)
+        earlier, (slope, bends) = slope, _slopes(objective, x, level, widths)
+        if is_fresh:
+            curvature = _curvature(objective, x, level, widths, bends)
+        else:
+            curvature = _updated(curvature, moved, earlier - slope)
+        widths = np.clip(1e-3 / np.sqrt(np.abs(bends) / widths**2 + 1e-30), 1e-8, 1e-3)
         free = (np.abs(x) < reach) | (slope * x < 0)
         step = np.zeros(len(x))
         step[free] = _newton_step(slope[free], curvature[np.ix_(free, free)])
-        before = level
+        before, start = level, x
         x, level = _line_search(objective, x, level, step, reach)
-        if level - before < tolerance + 1e-15 * abs(level):
+        is_still, moved = level - before < tolerance + 1e-15 * abs(level), x - start
+        if is_still and is_fresh:
             break
+        is_fresh = is_still or len(x) < _MANY
     return LocalMaximum(x, level, curvature)
 
 
@@ -63,9 +72,8 @@ def distinct(
     return kept
 
 
-def _derivatives(
-    objective: Objective, x: Floats, level: float, widths: Floats
-) -> tuple[Floats, Floats]:
+def _slopes(objective: Objective, x: Floats, level: float, widths: Floats) -> tuple[Floats, Floats]:
+    """The gradient, and the second difference along each axis."""
     steps = np.diag(widths)
     ahead = np.array([objective(x + step) for step in steps]) - level
     behind = np.array([objective(x - step) for step in steps]) - level
@@ -74,13 +82,29 @@ def _derivatives(
         np.where(np.isfinite(one), one, np.where(np.isfinite(other), -other, 0))
         for one, other in ((ahead, behind), (behind, ahead))
     )
-    bends = ahead + behind
-    hessian = np.diag(bends)
+    return (ahead - behind) / (2 * widths), ahead + behind
+
+
+def _curvature(
+    objective: Objective, x: Floats, level: float, widths: Floats, bends: Floats
+) -> Floats:
+    steps, hessian = np.diag(widths), np.diag(bends)
     for i, j in combinations(range(len(x)), 2):
         both = objective(x + steps[i] + steps[j]) + objective(x - steps[i] - steps[j]) - 2 * level
         if np.isfinite(both):
             hessian[i, j] = hessian[j, i] = (both - bends[i] - bends[j]) / 2
-    return (ahead - behind) / (2 * widths), -hessian / np.outer(widths, widths)
+    return -hessian / np.outer(widths, widths)
+
+
+def _updated(curvature: Floats, moved: Floats, fall: Floats) -> Floats:
+    """By the rule of Broyden, Fletcher, Goldfarb and Shanno, from the slope's fall along a move."""
+    values, vectors = np.linalg.eigh(curvature)
+    curvature = (vectors * np.maximum(np.abs(values), 1e-9)) @ vectors.T
+    if not moved @ fall > 0:
+        return curvature
+    implied = curvature @ moved
+    gained = np.outer(fall, fall) / (moved @ fall)
+    return curvature + gained - np.outer(implied, implied) / (moved @ implied)
 
 
 def _newton_step(slope: Floats, curvature: Floats) -> Floats:

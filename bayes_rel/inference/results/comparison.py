@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_rel.errors import InputError, listing, warn_caller
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit, problem_in
-from bayes_rel.inference.results.posterior import Posterior, for_cross_validation
+from bayes_rel.inference.results.posterior import Posterior, cross_validated
 
 # An AIC within this of the best, or an ELPD within two standard errors or this, is a tie.
 CLOSE = 4.0
@@ -31,17 +31,7 @@ def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
     DataFrame
         Best first. `close_to_best` marks those that the data cannot tell from the first.
     """
-    named = _named(fits)
-    if len(named) < 2:
-        raise InputError("compare needs at least two fits.")
-    if len({fit.records.digest for fit in named.values()}) > 1:
-        raise InputError("these fits are of different records, so their scores cannot be compared.")
-    covers = {fit.model.covers(problem_in(fit).data) for fit in named.values()}
-    if len(covers) > 1:
-        raise InputError(
-            f"these likelihoods describe different things ({'; '.join(sorted(covers))}), so their "
-            "scores cannot be compared. Compare like with like."
-        )
+    named = comparable("compare", fits)
     table = pd.DataFrame({name: criteria(problem_in(fit)) for name, fit in named.items()}).T
     table["aic_difference"] = table["aic"] - table["aic"].min()
     posteriors = {name: fit for name, fit in named.items() if isinstance(fit, Posterior)}
@@ -60,6 +50,22 @@ def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
     return table
 
 
+def comparable(caller: str, given: tuple[Any, ...]) -> dict[str, Fit]:
+    """The fits by name, if their likelihoods describe the same things."""
+    named = _named(caller, given)
+    if len(named) < 2:
+        raise InputError(f"{caller} needs at least two fits.")
+    if len({fit.records.digest for fit in named.values()}) > 1:
+        raise InputError("these fits are of different records, so their scores cannot be compared.")
+    covers = {fit.model.covers(problem_in(fit).data) for fit in named.values()}
+    if len(covers) > 1:
+        raise InputError(
+            f"these likelihoods describe different things ({'; '.join(sorted(covers))}), so their "
+            "scores cannot be compared. Compare like with like."
+        )
+    return named
+
+
 def criteria(problem: Problem) -> dict[str, float]:
     """The maximum log-likelihood and AIC, on a measure that all models of these records share."""
     maximum = problem.maximum
@@ -74,11 +80,9 @@ def criteria(problem: Problem) -> dict[str, float]:
 
 
 def _cross_validated(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
-    from bayes_rel.inference._compat import leave_one_out
-
     points, pareto = {}, {}
-    for name, idata in zip(posteriors, for_cross_validation([*posteriors.values()]), strict=True):
-        points[name], pareto[name] = leave_one_out(idata)
+    for name, found in zip(posteriors, cross_validated([*posteriors.values()]), strict=True):
+        points[name], pareto[name] = found
     best = points[max(points, key=lambda name: points[name].sum())]
     rows = {
         name: {
@@ -92,12 +96,12 @@ def _cross_validated(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd_difference")
 
 
-def _named(given: tuple[Any, ...]) -> dict[str, Fit]:
+def _named(caller: str, given: tuple[Any, ...]) -> dict[str, Fit]:
     fits = given[0] if len(given) == 1 and not isinstance(given[0], Fit) else given
     if not isinstance(fits, Mapping | list | tuple) or not all(
         isinstance(fit, Fit) for fit in (fits.values() if isinstance(fits, Mapping) else fits)
     ):
-        raise InputError("compare takes fits: one by one, in a list, or in a dict by name.")
+        raise InputError(f"{caller} takes fits: one by one, in a list, or in a dict by name.")
     if isinstance(fits, Mapping):
         return dict(fits)
     names = [fit.model.name for fit in fits]

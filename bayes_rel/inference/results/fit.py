@@ -15,12 +15,19 @@ from numpy.typing import ArrayLike
 
 from bayes_rel.arguments import Floats, numbers, whole_number
 from bayes_rel.arrays import Array, ParameterDraws
-from bayes_rel.band import PROBABILITY, Band, band_of
+from bayes_rel.band import PROBABILITY, Band, band_of, tails
 from bayes_rel.charts import Chart
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, warn_caller
 from bayes_rel.files import PathLike, write_files
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import residual_chart
+from bayes_rel.inference.results.prediction import (
+    FUTURES,
+    Future,
+    Outlook,
+    Prediction,
+    own_warnings,
+)
 from bayes_rel.inference.results.strata import Stratified
 from bayes_rel.noise import Estimates
 from bayes_rel.records.table import Records
@@ -34,10 +41,14 @@ _SIMULATED_DRAWS = 1000
 
 
 class Item(NamedTuple):
-    """One thing to predict: keywords that say which, and a stream for what is hidden about it."""
+    """One thing to predict: keywords that say which, and a stream for what is hidden about it.
+
+    `shared` seeds what is hidden about its whole fleet, and is the same for all items of a call.
+    """
 
     rng: np.random.Generator
     keywords: Mapping[str, Any]
+    shared: int = 0
 
 
 class Process(Protocol):
@@ -238,6 +249,39 @@ class Fit(ABC):
         band = estimates.band("expected_failures", times, probability, self._effective_draws)
         return self._finished(band)
 
+    def predict(
+        self,
+        horizon: float,
+        *,
+        pm_every: float | str | None = None,
+        draws: int = FUTURES,
+        probability: float = PROBABILITY,
+        seed: int | None = None,
+    ) -> Prediction:
+        """What will happen to the units in service: their failures and downtime, with intervals.
+
+        Parameters
+        ----------
+        horizon : float
+            How far ahead. For a dated log it is calendar time, and otherwise operating time. For
+            counts it is each unit's exposure or demands.
+        pm_every : float or "never", optional
+            The time between preventive maintenance actions. By default, each unit's own pace.
+        draws : int, default 1000
+            The number of futures to simulate.
+        probability : float, default 0.9
+            That of the prediction intervals.
+        seed : int, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        Prediction
+        """
+        found = prediction_of(self, Outlook.of(horizon, pm_every, seed), draws, probability)
+        warn_caller(own_warnings(found))
+        return found
+
     def residuals(self) -> Floats:
         """Time-rescaled residuals, which are unit exponentials if the model is right.
 
@@ -332,7 +376,14 @@ class Fit(ABC):
         """Its own part of a saved fit's description, and its arrays by chain and draw."""
 
     def _process(self, p: dict[str, Floats], rng: np.random.Generator, item: Any) -> Process:
-        return processes_of(self, p, [Item(Stratified(rng), item)])[0]
+        shared = int(rng.spawn(1)[0].integers(2**63))
+        return processes_of(self, p, [Item(Stratified(rng), item, shared)])[0]
+
+    def _processes(self, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
+        return self.model.processes(self._problem.data, p, items)
+
+    def _future(self, p: ParameterDraws, outlook: Outlook) -> Future:
+        return self.model.future(self._problem.data, p, outlook)
 
     def _closed_form(self, name: str, times: Any, probability: float, seed: int, item: Any) -> Band:
         times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
@@ -380,10 +431,21 @@ def each_draw(fit: Fit, count: int | None = None) -> Iterator[dict[str, float]]:
 def processes_of(fit: Fit, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
     """How each item fails under these draws. A keyword that is None counts as not given."""
     given = [
-        Item(rng, {key: value for key, value in keywords.items() if value is not None})
-        for rng, keywords in items
+        one._replace(keywords={key: x for key, x in one.keywords.items() if x is not None})
+        for one in items
     ]
-    return fit.model.processes(fit._problem.data, p, given)
+    return fit._processes(p, given)
+
+
+def prediction_of(fit: Fit, outlook: Outlook, draws: int, probability: float) -> Prediction:
+    """As `Fit.predict`, but its warnings are only kept, not issued."""
+    tails(probability)
+    p = fit.parameter_draws(whole_number("draws", draws, least=10, most=100_000), outlook.rng)
+    return Prediction(fit, outlook.horizon, probability, future_under(fit, p, outlook))
+
+
+def future_under(fit: Fit, p: ParameterDraws, outlook: Outlook) -> Future:
+    return fit._future(p, outlook)
 
 
 def saved_bytes(fit: Fit) -> bytes:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import Floats, choice
-from bayes_rel.arrays import Array
+from bayes_rel.arrays import Array, distinct_draws
 from bayes_rel.band import PROBABILITY, quantiles_of, tails
 from bayes_rel.charts import Chart
 from bayes_rel.distributions import Uncertain
+from bayes_rel.inference.mcmc.sampling import sample
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.trace import Trace
 from bayes_rel.inference.problem import Problem
@@ -88,6 +89,12 @@ class Posterior(Fit):
             }
         )
 
+    def _leave_one_out(self, groups: int) -> tuple[Floats, Floats]:
+        from bayes_rel.inference._compat import leave_one_out
+
+        offset = self.model.to_common_measure(self._problem.data)
+        return leave_one_out(self._as_idata(groups, offset))
+
     @cached_property
     def _reported(self) -> dict[str, Floats]:
         """The chains of the parameters and of the derived quantities."""
@@ -106,6 +113,8 @@ class Posterior(Fit):
 
             chains = np.minimum(self._reported[name], 1e150)
             found[name] = convergence(chains) if np.ptp(chains) else (np.nan, np.nan)
+            if self._trace.is_weighted:
+                found[name] = found[name][0], self._effective_draws
         return found
 
     def summary(self, probability: float | None = None) -> pd.DataFrame:
@@ -186,14 +195,14 @@ class Posterior(Fit):
     def _pointwise(self, most_points: int, offset: Any) -> Floats:
         data = self._problem.data
         counts = self.model.counts(data)
-        rows = []
-        for p in each_draw(self):
+        (draws, places), rows = distinct_draws(self.parameter_draws()), []
+        for p in draws:
             with np.errstate(all="ignore"):
                 terms = self.model.pointwise(data, p) + offset
             terms = terms if counts is None else np.repeat(terms, counts.astype(int))
             groups = min(len(terms), most_points)
             rows.append(np.bincount(np.arange(len(terms)) % groups, terms))
-        return np.array(rows)
+        return np.array(rows, float)[places]
 
     @cached_property
     def _centre(self) -> dict[str, float]:
@@ -217,8 +226,6 @@ class Posterior(Fit):
 
 
 def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
-    from bayes_rel.inference.mcmc.nuts import sample
-
     trace = sample(problem, settings)
     posterior = Posterior(problem, (*problem.notes, *trace.warnings()), trace, settings)
     # Judged at the MLE where there is one, so that both results say the same.
@@ -231,12 +238,17 @@ def prior_check_of(posterior: Posterior) -> PriorCheck:
     return posterior._prior_check
 
 
+def is_weighted(posterior: Posterior) -> bool:
+    return posterior._trace.is_weighted
+
+
 def sampling_of(posterior: Posterior) -> Sampling:
     return posterior._settings
 
 
-def for_cross_validation(posteriors: Sequence[Posterior]) -> Iterator[Any]:
-    """Each one's ArviZ data, with observations pooled alike, and on the common measure."""
-    groups = min(one._most_points for one in posteriors)
-    for one in posteriors:
-        yield one._as_idata(groups, one.model.to_common_measure(one._problem.data))
+def cross_validated(
+    posteriors: Sequence[Posterior], groups: int | None = None
+) -> list[tuple[Floats, Floats]]:
+    """Each one's LOO log densities and Pareto k, with observations pooled alike."""
+    groups = groups or min(one._most_points for one in posteriors)
+    return [one._leave_one_out(groups) for one in posteriors]

@@ -47,6 +47,8 @@ class PriorCheck:
         """The most that a probability about each parameter moves if the priors count double."""
         point, log_prior = self.problem.point(self.draws), np.zeros(draw_count(self.draws))
         for parameter in self.problem.sampled:
+            if parameter.is_shrunk and parameter.name not in self.problem.model.priors:
+                continue
             values, lower = point[parameter.name], parameter.range.lower
             own = parameter.prior.to_scipy().logpdf(values)
             log_prior += np.nan_to_num(own, posinf=0, neginf=0)

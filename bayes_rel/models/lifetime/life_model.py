@@ -32,6 +32,7 @@ from bayes_rel.arrays import (
     ParameterDraws,
     Point,
     Values,
+    distinct_draws,
     log_failure_probability,
 )
 from bayes_rel.charts import Chart
@@ -39,6 +40,7 @@ from bayes_rel.errors import InputError
 from bayes_rel.inference.model import Model, problem_of, values_of
 from bayes_rel.inference.results.checks import misfit_warnings
 from bayes_rel.inference.results.fit import Fit, Item
+from bayes_rel.inference.results.prediction import Future, Outlook, few_failures
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.lifetime import life_checks
 from bayes_rel.models.lifetime.lives import Lives
@@ -46,7 +48,7 @@ from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
 from bayes_rel.parameters import Parameter, TimeScale
 from bayes_rel.processes.baselines import BASELINES, Baseline
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.records.table import Records
+from bayes_rel.records.table import Records, source_rows
 from bayes_rel.records.tables.lifetimes import Lifetimes
 
 
@@ -150,6 +152,34 @@ class LifeModel(Model[Lives]):
     def processes(self, data: Lives, p: ParameterDraws, items: Sequence[Item]) -> list[Any]:
         """Stated here, as a model of logs may inherit from this to take lifetimes too."""
         return Model.processes(self, data, p, items)
+
+    def future(self, data: Lives, p: ParameterDraws, outlook: Outlook) -> Future:
+        """How many of the survivors fail. None is replaced."""
+        records, edges = data.records, outlook.edges_without_pm()
+        if not (rows := np.flatnonzero(np.isinf(records["upper"]))).size:
+            raise InputError("every item has failed, so none is left to fail. Use reliability.")
+        ages, counts = records["lower"][rows, None] + edges, data.count[rows].astype(np.int64)
+        all_ages, design = self._ages(ages.ravel()), data.covariates.at(rows)
+        is_beyond = (ages[:, 1:] + ages[:, :-1] > 2 * data.times.longest) & (
+            self.baseline != "exponential"
+        )
+        draws, places = distinct_draws(p)
+        by_row, by_period, beyond = [], [], []
+        for one in (draws[place] for place in places):
+            with np.errstate(all="ignore"):
+                cumulative = self._cumulative_hazard(NUMPY, data, all_ages, one).reshape(ages.shape)
+                gained = np.exp(design.log_factor(one)) * (cumulative - cumulative[:, :1]).T
+            failing = np.maximum.accumulate(np.nan_to_num(-np.expm1(-gained[1:]), nan=1.0))
+            cells = np.diff(failing, axis=0, prepend=0, append=1).T.clip(0)
+            found = outlook.rng.multinomial(counts, cells)[:, :-1]
+            by_row.append(found.sum(axis=1, dtype=np.int32))
+            by_period.append(found.sum(axis=0))
+            beyond.append(found[is_beyond].sum())
+        names = pd.Series([f"row {row}" for row in source_rows(records)[rows]])
+        if "unit" in records.columns and len(set(records["unit"][rows])) == len(rows):
+            names = pd.Series(records["unit"][rows]).astype(str)
+        arrays = np.array(by_row), edges, np.array(by_period), np.array(beyond)
+        return Future(tuple(names), 0 * counts, *arrays, notes=tuple(few_failures(data.failures)))
 
     def simulate(
         self,

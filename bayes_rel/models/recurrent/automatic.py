@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
-from bayes_rel.arguments import choice, set_fields, texts
+from bayes_rel.arguments import choice, flag, set_fields, texts
 from bayes_rel.errors import BayesRelError, InputError, listing
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
@@ -19,6 +20,7 @@ from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events
 
+_IN_THE_RUNNING, _MOST_RIVALS = 7, 7
 # Simplest first, which settles exact ties.
 _CANDIDATES: dict[str, tuple[Any, dict[str, Any]]] = {
     "constant rate": (
@@ -49,7 +51,11 @@ class AutoModel(Model[Any]):
     ----------
     candidates : sequence of str, optional
         The models to try, by default all that docs/choosing.md lists.
+    average : bool, default False
+        Whether `fit` averages the models and the baselines that the data leave in the running.
     baseline, covariates, frailty, resolution, rounding, before_start, priors
+        As in `VirtualAge`.
+    drift, season, bursts, fading, period
         As in `VirtualAge`. They go to every candidate that has a use for them.
 
     Examples
@@ -67,6 +73,12 @@ class AutoModel(Model[Any]):
     resolution: float | None = None
     rounding: str = "all"
     before_start: str = "unknown"
+    drift: bool = False
+    season: bool = False
+    bursts: bool = False
+    fading: bool = False
+    period: float | None = None
+    average: bool = False
 
     tables = (Events,)
 
@@ -76,6 +88,7 @@ class AutoModel(Model[Any]):
             choice("candidate", name, _CANDIDATES) for name in texts("candidates", self.candidates)
         ]
         choice("baseline", self.baseline, BASELINES)
+        set_fields(self, average=flag("average", self.average))
         if not names:
             raise InputError("candidates is empty. List at least one, or remove it.")
         set_fields(self, candidates=tuple(names), covariates=VirtualAge(**self._shared).covariates)
@@ -87,7 +100,9 @@ class AutoModel(Model[Any]):
     @property
     def _shared(self) -> dict[str, Any]:
         return {
-            key: value for key, value in self.options.items() if key not in ("candidates", "priors")
+            key: value
+            for key, value in self.options.items()
+            if key not in ("candidates", "priors", "average")
         }
 
     def pose(self, records: Records) -> Problem:
@@ -118,10 +133,37 @@ class AutoModel(Model[Any]):
             choice("parameter in priors", name, used)
         rows.sort(key=lambda row: (row["model"] not in problems, _rank(row["aic"])))
         best = problems[str(rows[0]["model"])]
-        return replace(best, reasons=tuple(_reasons(rows, best)), candidates=tuple(rows))
+        ranked = [str(row["model"]) for row in rows if row["model"] in problems]
+        rivals = self._rivals({name: problems[name] for name in ranked}) if self.average else {}
+        if len(rivals) < 2:
+            return replace(best, reasons=tuple(_reasons(rows, best)), candidates=tuple(rows))
+        reason = (
+            f"The posterior averages {listing(rivals, _MOST_RIVALS)}, which the data leave in the "
+            f"running (AIC within {_IN_THE_RUNNING:g}). An MLE is that of one model alone."
+        )
+        return replace(best, reasons=(reason,), candidates=tuple(rows), rivals=rivals)
 
-    def _candidate(self, name: str, records: Records) -> Problem:
+    def _rivals(self, ranked: Mapping[str, Problem]) -> dict[str, Problem]:
+        """Each baseline's best comes first, since nested repairs tie, and forecast alike."""
+        found = dict(ranked)
+        for name in [name for name in ranked if "baseline" not in _CANDIDATES[name][1]][:2]:
+            for baseline in set(BASELINES) - {self.baseline, "exponential"}:
+                with suppress(BayesRelError):
+                    problem = self._candidate(name, ranked[name].records, baseline=baseline)
+                    found.setdefault(f"{name} ({baseline})", problem)
+        aic = {name: _rank(criteria(problem)["aic"]) for name, problem in found.items()}
+        close = [
+            name
+            for name in sorted(sorted(aic), key=aic.__getitem__)
+            if aic[name] <= min(aic.values()) + _IN_THE_RUNNING
+        ]
+        baselines = [getattr(found[name].model, "baseline", "") for name in close]
+        places = sorted(range(len(close)), key=lambda i: baselines[:i].count(baselines[i]))
+        return {close[i]: found[close[i]] for i in sorted(places[:_MOST_RIVALS])}
+
+    def _candidate(self, name: str, records: Records, **changes: Any) -> Problem:
         family, options = _CANDIDATES[name]
+        options = options | changes
         if "pm" not in records["event"]:
             options = {key: value for key, value in options.items() if key != "pm"}
         problem = family(**(self._shared | options)).pose(records)

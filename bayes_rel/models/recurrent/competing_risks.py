@@ -98,6 +98,8 @@ class CompetingRisks(EventModel):
         How the MLE is found.
     pm, memory, baseline, covariates, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
+    drift, season, bursts, fading, period
+        As in `VirtualAge`.
 
     References
     ----------
@@ -242,8 +244,12 @@ class CompetingRisks(EventModel):
         )
 
     def maximise(self, problem: Problem) -> Maximum:
-        # A mixture over pasts has no E-step by mode.
-        if self.algorithm == "direct" or getattr(problem.data, "late", None):
+        # A mixture over pasts, or over levels, has no E-step by mode.
+        if (
+            self.algorithm == "direct"
+            or getattr(problem.data, "late", None)
+            or self._calendar_options
+        ):
             return super().maximise(problem)
         return maximise_by_em(
             problem, lambda p: self._expectation(problem, p), self._starts_for(problem)

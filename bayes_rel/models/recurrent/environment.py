@@ -68,6 +68,8 @@ class EnvironmentMaintenance(EventModel):
         For a lifetimes table. An event log has `pm` rows instead.
     baseline, covariates, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
+    drift, season, bursts, fading, period
+        As in `VirtualAge`.
 
     References
     ----------

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,8 +31,12 @@ from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError
 from bayes_rel.inference.model import problem_of
 from bayes_rel.inference.results.fit import Fit, Item
+from bayes_rel.inference.results.prediction import Future, Outlook
 from bayes_rel.models.recurrent import frailty, log_checks, simulated_logs, today
+from bayes_rel.models.recurrent.calendar.walks import fleet_factor, level_chart, past_levels
 from bayes_rel.models.recurrent.event_plot import event_chart
+from bayes_rel.models.recurrent.future import future_of
+from bayes_rel.models.recurrent.in_calendar import in_calendar, over_draws
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.log_likelihood import LogLikelihood
 from bayes_rel.models.recurrent.today import Asked, States
@@ -42,10 +46,11 @@ from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import MOST_FAILURES
 from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import FAILURE, Timeline
+from bayes_rel.records.timeline import FAILURE, PM, REPLACE, Timeline
 
 # So many units find their states together, which bounds the memory.
 _UNITS_AT_ONCE = 500
+_DRAWS_OF_THE_LEVEL = 400
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -69,35 +74,49 @@ class EventModel(LogLikelihood):
         return self.processes(data, p, [Item(rng, {"unit": unit, "covariates": covariates})])[0]
 
     def processes(self, data: Log, p: ParameterDraws, items: Sequence[Item]) -> list[Any]:
-        """The state today of all the named units is found in one pass over their rows."""
         for item in items:
             known_keys(item.keywords, ("unit", "covariates"))
+        return list(self._each_process(data, p, items))
+
+    def _each_process(
+        self, log: Log, p: ParameterDraws, items: Sequence[Item]
+    ) -> Iterator[FailureProcess]:
+        """The state today of the named units is found in one pass over their rows."""
+        timeline, design, new = log.timeline, log.fleet.design, self._new_unit(log, p)
         named = [i for i, item in enumerate(items) if item.keywords.get("unit") is not None]
-        indices = data.timeline.unit_indices([items[i].keywords["unit"] for i in named])
-        rows = dict(zip(named, data.timeline.record[data.timeline.last_rows[indices]], strict=True))
-        new, found = self._new_unit(data, p), dict[int, FailureProcess]()
-        for first in range(0, len(named), _UNITS_AT_ONCE):
-            some = named[first : first + _UNITS_AT_ONCE]
-            units, places = np.unique(indices[first : first + len(some)], return_inverse=True)
-            log = self._log(data.fleet, data.timeline.of_units(units))
-            asked = Asked(places, [items[i].rng for i in some])
-            found |= zip(some, self._today(log, p, asked, new), strict=True)
-        processes = []
-        for i, (rng, keywords) in enumerate(items):
-            design = data.fleet.design.chosen(keywords.get("covariates"), rows.get(i))
-            factor = np.exp(data.fleet.design.log_factor(p, design))
-            if self.frailty and i not in found:
-                factor = factor * frailty.draw(p["frailty_variance"], 0, 0, rng)
-            processes.append(today.scaled(found.get(i, new), factor))
-        return processes
+        indices = timeline.unit_indices([items[i].keywords["unit"] for i in named])
+        unit_of, last = dict(zip(named, indices, strict=True)), timeline.last_rows
+        fleet, totals = None, None
+        if log.calendar is not None:
+            filtered, totals = over_draws(
+                log, partial(self._full_intensity, NUMPY, log), p, indices
+            )
+            fleet = fleet_factor(log.calendar, p, filtered, np.random.default_rng(items[0].shared))
+        for first in range(0, len(items), _UNITS_AT_ONCE):
+            batch, found = range(len(items))[first : first + _UNITS_AT_ONCE], {}
+            if some := [i for i in batch if i in unit_of]:
+                units, places = np.unique([unit_of[i] for i in some], return_inverse=True)
+                own = None if totals is None else totals[..., np.searchsorted(named, some)]
+                asked = Asked(places, [items[i].rng for i in some], own)
+                theirs = self._log(log.fleet, timeline.of_units(units))
+                found = dict(zip(some, self._today(theirs, p, asked, new), strict=True))
+            for i in batch:
+                row = last[unit_of[i]] if i in found else None
+                record = None if row is None else timeline.record[row]
+                given = items[i].keywords.get("covariates")
+                factor = np.exp(design.log_factor(p, design.chosen(given, record)))
+                process = found.get(i, new)
+                if self.frailty and i not in found:
+                    process = today.in_modes(new, frailty.state(p, 0.0, 0.0, items[i].rng))
+                yield today.scaled(process, factor, fleet, today.date_of(log, row))
 
     def _today(
         self, log: Log, p: ParameterDraws, asked: Asked, new: FailureProcess
     ) -> list[FailureProcess]:
         states = self._states(log, p, asked)
         if self.frailty and "factor" not in states[0]:
-            factors = self._frailties(log, p, asked)
-            states = [own | {"factor": factors} for own in states]
+            frailties = self._frailties(log, p, asked)
+            states = [own | frailties for own in states]
         return today.in_states(new, states, log.lanes, asked.units)
 
     def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
@@ -123,19 +142,41 @@ class EventModel(LogLikelihood):
             found.setdefault(mode, {})[key] = np.take_along_axis(values, lanes, axis=1)
         return list(found.values())
 
-    def _frailties(self, log: Log, p: ParameterDraws, asked: Asked) -> Floats:
+    def _frailties(self, log: Log, p: ParameterDraws, asked: Asked) -> States:
         """Each unit's factor under each draw, given its own record."""
 
         def totals(some: Values) -> dict[str, Array]:
             return {"": log.by_unit(self._full_intensity(NUMPY, log, some).cumulative_hazard)}
 
-        expected, seen = for_all_draws(totals, p, len(log.ends))[""], log.by_unit(log.failed)
-        return np.column_stack(
-            [
-                frailty.draw(p["frailty_variance"], seen[unit], expected[:, unit], rng)
-                for unit, rng in zip(*asked, strict=True)
-            ]
-        )
+        if asked.totals is None:
+            met = for_all_draws(totals, p, len(log.ends))[""][:, asked.units]
+            seen = np.broadcast_to(log.by_unit(log.failed)[asked.units], met.shape)
+        else:
+            seen, met = asked.totals.transpose(1, 0, 2)
+        each = [frailty.state(p, *own) for own in zip(seen.T, met.T, asked.rngs, strict=True)]
+        return {key: np.column_stack([one[key] for one in each]) for key in each[0]}
+
+    def future(self, data: Log, p: ParameterDraws, outlook: Outlook) -> Future:
+        def processes(items: Sequence[Item]) -> Iterator[FailureProcess]:
+            return self._each_process(data, p, items)
+
+        oldest = np.inf if self.baseline == "exponential" else self._oldest(data, p)
+        planned = np.isin(data.timeline.record, self._planned_records(data))
+        return future_of(data, processes, planned, oldest, outlook)
+
+    def _oldest(self, log: Log, p: ParameterDraws) -> Floats:
+        """The greatest virtual age in the log, under each draw."""
+
+        def oldest(some: Values) -> dict[str, Numbers]:
+            now, count = log.stretches.aged(some), len(log.ends)
+            ages = (own["age"] + now.length for own in self._states_at(now.history, some))
+            return {"": reduce(np.maximum, ages)[..., :count].max(axis=-1, keepdims=True)}
+
+        return for_all_draws(oldest, p, len(log.lane_ends))[""][:, 0]
+
+    def _planned_records(self, log: Log) -> Integers:
+        schedule = self._schedule(log)
+        return schedule.record[schedule.marks(PM, REPLACE)]
 
     def simulate(
         self,
@@ -182,6 +223,8 @@ class EventModel(LogLikelihood):
 
     def _with_failures(self, log: Log, p: ParameterDraws, seed: int | None) -> Records:
         """A planned log with simulated failures in their places."""
+        if np.any(p.get(frailty.FADING, 0)):
+            raise InputError("simulated units keep their frailties. Set fading_rate to 0.")
         rng = np.random.default_rng(chosen_seed(seed))
         found = next(self._replicates(log, p, rng, MOST_FAILURES))
         if found is None:
@@ -218,6 +261,7 @@ class EventModel(LogLikelihood):
             self.baseline != "weibull"
             or self.frailty
             or log.late
+            or log.calendar
             or log.rounding
             or not self._is_poisson
         ):
@@ -242,7 +286,10 @@ class EventModel(LogLikelihood):
 
     def _predictive_cumulative_hazard(self, log: Log, p: Values) -> Floats:
         """Each stretch's cumulative hazard, given only what had been seen before it."""
-        cumulative_hazard = self._full_intensity(NUMPY, log, p).cumulative_hazard
+        found = self._full_intensity(NUMPY, log, p)
+        if log.calendar is not None:
+            return in_calendar(NUMPY, log, found, p).cumulative_hazard(log.calendar, p)
+        cumulative_hazard = found.cumulative_hazard
         if self.frailty:
             return frailty.predictive_cumulative_hazard(
                 NUMPY, log, cumulative_hazard, p["frailty_variance"]
@@ -251,9 +298,15 @@ class EventModel(LogLikelihood):
 
     def charts(self, fit: Fit, data: Log, probability: float) -> list[Chart]:
         replicates = partial(self._replicates, data)
-        return [
+        charts = [
             log_checks.mean_cumulative_chart(
                 replicates, self._quotas(data), fit, data, probability
             ),
             event_chart(data.timeline),
         ]
+        if self.drift and data.calendar is not None:
+            p, nobody = fit.parameter_draws(_DRAWS_OF_THE_LEVEL), np.empty(0, int)
+            filtered, _ = over_draws(data, partial(self._full_intensity, NUMPY, data), p, nobody)
+            levels = past_levels(data.calendar, p, filtered, np.random.default_rng(0))
+            charts.append(level_chart(data.calendar, fit.records, levels, probability))
+        return charts

@@ -1,17 +1,19 @@
 """Gamma frailty: each unit's hazard has its own factor, of mean 1 and variance v.
 
 After N failures in cumulative hazard S the factor is gamma with shape 1/v + N and rate 1/v + S, so
-it integrates out stretch by stretch.
+it integrates out stretch by stretch. Where it fades, N and S are discounted by exp(−rate·time).
 """
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayes_rel.arguments import NON_NEGATIVE, Floats
-from bayes_rel.arrays import Array, Namespace, Numbers
-from bayes_rel.distributions import Exponential
+from bayes_rel.arrays import Array, Namespace, Numbers, Values
+from bayes_rel.distributions import Exponential, Gamma
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.parameters import Parameter
 
@@ -24,18 +26,46 @@ VARIANCE = Parameter(
     reach=12,
 )
 LEAST_VARIANCE = 1e-14
+FADING = "fading_rate"
+
+
+def fading_parameter(span: float) -> Parameter:
+    meaning = "how fast a unit's record stops bearing on its frailty, for each unit of time"
+    prior = Gamma(shape=0.5, scale=2 / span)
+    return Parameter(FADING, meaning, NON_NEGATIVE, prior, (1 / span,), reach=12, is_shrunk=True)
+
+
+def so_far(
+    xp: Namespace, log: Log, cumulative_hazard: Array, fading: Array | None = None
+) -> tuple[Array, Array]:
+    """N and S at the end of each stretch. `fading` is the rate times each stretch's length."""
+    if fading is None:
+        return xp.recurrence(log.continues, log.failed), xp.recurrence(
+            log.continues, cumulative_hazard
+        )
+    kept = log.continues * xp.exp(-fading)
+    # Hazard that is met along a stretch has partly faded by its end.
+    return xp.recurrence(kept, log.failed), xp.recurrence(
+        kept, cumulative_hazard / (1 + fading / 2)
+    )
 
 
 def predictive_cumulative_hazard(
-    xp: Namespace, log: Log, cumulative_hazard: Array, variance: Numbers
+    xp: Namespace,
+    log: Log,
+    cumulative_hazard: Array,
+    variance: Numbers,
+    fading: Array | None = None,
 ) -> tuple[Array, Array]:
     """Each stretch's ΔH, and the log of the factor's mean at its end, given the past."""
     v = xp.maximum(variance, LEAST_VARIANCE)
-    failures = xp.recurrence(log.continues, log.failed) - log.failed
-    so_far = xp.recurrence(log.continues, cumulative_hazard)
-    before = xp.maximum(so_far - cumulative_hazard, 0)
-    averaged = (1 / v + failures) * xp.log1p(v * cumulative_hazard / (1 + v * before))
-    return averaged, xp.log1p(v * failures) - xp.log1p(v * so_far)
+    failures, before = (
+        log.continues * xp.concatenate([one[:1], one[:-1]])
+        for one in so_far(xp, log, cumulative_hazard, fading)
+    )
+    rate = 1 + v * before
+    averaged = (1 / v + failures) * xp.log1p(v * cumulative_hazard / rate)
+    return averaged, xp.log((1 + v * failures) / (rate + v * cumulative_hazard))
 
 
 def log_terms(
@@ -53,6 +83,19 @@ def draw(
     return np.where(
         variance > 0, rng.gamma(precision + failures) / (precision + cumulative_hazard), 1.0
     )
+
+
+def state(p: Values, failures: Numbers, met: Numbers, rng: np.random.Generator) -> dict[str, Any]:
+    """The fields of a `FailureMode` that a unit's record settles.
+
+    A fading factor gives way to a fresh one, at the rate at which its mean would return to 1.
+    """
+    variance = p[VARIANCE.name]
+    factor = draw(variance, failures, met, rng)
+    if FADING not in p:
+        return {"factor": factor}
+    factor, fresh = np.maximum(factor, 1e-12), draw(variance, 0, 0, rng)
+    return {"factor": factor, "faded": fresh / factor, "fading": p[FADING] / (1 + variance * met)}
 
 
 def log_density(log_factors: Floats, variance: Numbers) -> Floats:

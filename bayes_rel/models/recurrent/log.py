@@ -11,12 +11,13 @@ import numpy as np
 from bayes_rel.arguments import Floats, Integers
 from bayes_rel.arrays import Array, Numbers, Values
 from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.recurrent.calendar.factor import Calendar
 from bayes_rel.models.recurrent.late_entry import LateEntry
 from bayes_rel.models.recurrent.pasts import Imagining, Lanes
 from bayes_rel.models.recurrent.rounding import Rounding
 from bayes_rel.parameters import TimeScale
 from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import Timeline
+from bayes_rel.records.timeline import END, Timeline
 
 AGE_AT_START = "age_at_start"
 
@@ -87,6 +88,7 @@ class Log:
     `ends`, `failed` and `continues`, which is 0 at each unit's first, have an entry for each
     recorded stretch. `stretches`, `covariates` and `rounding` also have one for each further
     stretch of the `lanes`, which end at `lane_ends`, and over which `late` averages.
+    Only the log of a whole fleet can have a `calendar`.
     """
 
     fleet: Fleet
@@ -100,6 +102,7 @@ class Log:
     covariates: Covariates
     rounding: Rounding | None
     late: LateEntry | None
+    calendar: Calendar | None
 
     @property
     def times(self) -> TimeScale:
@@ -111,6 +114,11 @@ class Log:
 
     def with_history(self, history: Any) -> Log:
         return replace(self, stretches=replace(self.stretches, history=history))
+
+    def uncut(self, values: Floats) -> Floats:
+        """Values summed over the pieces of each stretch, where the calendar has cut those."""
+        is_first = (self.timeline.event[self.ends - 1] != END) | (self.continues == 0)
+        return np.add.reduceat(values, np.flatnonzero(is_first))
 
     def by_unit(self, values: Array) -> Array:
         """Each unit's sum of its stretches' values, along the last axis."""

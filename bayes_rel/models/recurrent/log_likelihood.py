@@ -1,8 +1,8 @@
 """The likelihood that all models of event logs share.
 
 A model states each stretch's failure rate at its end, and the rate's integral ΔH. The stretch then
-contributes −ΔH, plus the log rate if it ends in a failure. Covariates, rounded times, late entry
-and frailty are added to that here.
+contributes −ΔH, plus the log rate if it ends in a failure. Covariates, rounded times, late entry,
+frailty and the calendar are added to that here.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -26,6 +26,9 @@ from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.recurrent import frailty, pasts
+from bayes_rel.models.recurrent.calendar.factor import BURST, DRIFT, Calendar, season_parameter
+from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of
+from bayes_rel.models.recurrent.in_calendar import calendar_notes, in_calendar
 from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.models.recurrent.late_entry import LateEntry
 from bayes_rel.models.recurrent.log import AGE_AT_START, Fleet, Log, Stretches, differences
@@ -35,11 +38,13 @@ from bayes_rel.parameters import Parameter, TimeScale, positive
 from bayes_rel.processes.actions import acting
 from bayes_rel.processes.baselines import BASELINES, Baseline
 from bayes_rel.processes.effects import Maintenance
+from bayes_rel.records.parsing.columns import AGE_UNKNOWN
 from bayes_rel.records.parsing.steps import coarsest_step
-from bayes_rel.records.table import AGE_UNKNOWN, Records, subset, time_step, unshown
+from bayes_rel.records.table import Records, subset, time_step, unshown
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, START, Timeline
 
+CALENDAR = ("drift", "season", "bursts", "fading")
 _PILOT_ROWS = 2000
 _PILOT_UNITS = 20
 # A local maximum this far below the best in the sample will not overtake it in the whole fleet.
@@ -62,6 +67,11 @@ class LogLikelihood(Model[Log]):
     resolution: float | None = None
     rounding: str = "all"
     before_start: str = "unknown"
+    drift: bool = False
+    season: bool = False
+    bursts: bool = False
+    fading: bool = False
+    period: float | None = None
 
     tables: ClassVar[tuple[type[Records], ...]] = (Events,)
 
@@ -71,9 +81,24 @@ class LogLikelihood(Model[Log]):
         choice("rounding", self.rounding, ("all", "ties"))
         choice("before_start", self.before_start, ("unknown", "no-repairs"))
         set_fields(self, covariates=texts("covariates", self.covariates))
-        set_fields(self, frailty=flag("frailty", self.frailty))
-        if self.resolution is not None:
-            set_fields(self, resolution=number("resolution", self.resolution, POSITIVE))
+        set_fields(self, **{key: flag(key, getattr(self, key)) for key in ("frailty", *CALENDAR)})
+        for key in ("resolution", "period"):
+            if getattr(self, key) is not None:
+                set_fields(self, **{key: number(key, getattr(self, key), POSITIVE)})
+        if self.fading and not self.frailty:
+            raise InputError(
+                "fading has no effect without frailty. Add that, or set fading to false."
+            )
+        if self.period is not None and not (self.drift or self.bursts):
+            raise InputError("period has no effect without drift or bursts. Add one, or remove it.")
+
+    @property
+    def sampler(self) -> str:
+        return "importance" if self._calendar_options else "nuts"
+
+    @property
+    def _calendar_options(self) -> list[str]:
+        return [key for key in CALENDAR if getattr(self, key)]
 
     @property
     def _baseline(self) -> Baseline:
@@ -108,11 +133,7 @@ class LogLikelihood(Model[Log]):
 
     def prepare(self, records: Records) -> Log:
         timeline = Timeline.of(records)
-        times = timeline.scale()
-        if not times.gap > 0:
-            raise InputError(
-                f"{records.source}: no unit was observed for any length of time. Add end rows."
-            )
+        periods, times = Periods.of(records, timeline, self.period, self.season), timeline.scale()
         fleet = Fleet(
             records,
             times,
@@ -124,7 +145,12 @@ class LogLikelihood(Model[Log]):
             settles = self.before_start == "unknown" and self._settles(timeline)
             age = _GAPS_TO_SETTLE * times.gap if settles else 2 * times.longest
             fleet = fleet._replace(assumed_age=age, is_estimated=not settles)
-        return self._log(fleet, timeline)
+        if not (self.drift or self.bursts or self.fading or periods.year):
+            return self._log(fleet, timeline)
+        timeline, dates = periods.cut(timeline, dates_of(records, timeline))
+        log = self._log(fleet, timeline)
+        lengths = np.diff(timeline.time)[log.ends - 1]
+        return replace(log, calendar=Calendar.of(periods, dates, log.ends, lengths, log.failed))
 
     @property
     def _repairs_act(self) -> bool:
@@ -185,6 +211,7 @@ class LogLikelihood(Model[Log]):
             fleet.design.at(lanes.timeline.record[ends]),
             self._rounding(lanes, ends, fleet.resolution),
             late,
+            None,
         )
 
     def _stretches(self, fleet: Fleet, lanes: Timeline, ends: Integers) -> Stretches:
@@ -218,13 +245,27 @@ class LogLikelihood(Model[Log]):
         if data.fleet.is_estimated:
             meaning = "the units' age when their records began"
             found.append(positive(AGE_AT_START, meaning, data.fleet.assumed_age, 1.5, reach=8))
-        return [*found, frailty.VARIANCE] if self.frailty else found
+        optional = (frailty.VARIANCE, self.frailty), (DRIFT, self.drift), (BURST, self.bursts)
+        found += [parameter for parameter, is_wanted in optional if is_wanted]
+        if data.calendar is None:
+            return found
+        if self.fading:
+            found.append(frailty.fading_parameter(data.calendar.periods.span))
+        return [*found, *map(season_parameter, data.calendar.harmonics)]
 
     def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
-        log_rate, cumulative, _ = self._full_intensity(xp, data, p)
+        found = self._full_intensity(xp, data, p)
+        if data.calendar is not None:
+            return in_calendar(xp, data, found, p).log_terms(xp, data.calendar, p)
         if self.frailty:
-            return frailty.log_terms(xp, data, log_rate, cumulative, p["frailty_variance"])
-        return data.failed * log_rate - cumulative
+            return frailty.log_terms(xp, data, *found[:2], p["frailty_variance"])
+        return data.failed * found.log_rate - found.cumulative_hazard
+
+    def pointwise(self, data: Log, p: Values) -> Floats:
+        if data.calendar is None:
+            return super().pointwise(data, p)
+        found = in_calendar(NUMPY, data, self._full_intensity(NUMPY, data, p), p)
+        return data.uncut(found.pointwise(data.calendar, p))
 
     def _intensity_in_lanes(self, xp: Namespace, log: Log, p: Values) -> Intensity:
         stretches = log.stretches.aged(p)
@@ -250,6 +291,8 @@ class LogLikelihood(Model[Log]):
     def _starts_for(self, problem: Problem) -> list[dict[str, float]]:
         """A large fleet starts from the maxima of a sample of its units, which cost far less."""
         timeline, starts = problem.data.timeline, problem.starts()
+        if problem.data.calendar is not None and len(starts) > 1:
+            return self._starts_without_calendar(problem) or starts
         thinning = min(len(timeline.time) // _PILOT_ROWS, len(timeline.units) // _PILOT_UNITS)
         if thinning < 4 or len(starts) == 1:
             return starts
@@ -268,8 +311,29 @@ class LogLikelihood(Model[Log]):
                 ]
         return starts
 
+    def _starts_without_calendar(self, problem: Problem) -> list[dict[str, float]]:
+        """The local maxima of that model cost far less, and lie near its own."""
+        off: dict[str, Any] = dict.fromkeys(CALENDAR, False) | {"period": None, "priors": {}}
+        plain = replace(self, **off).pose(problem.records)
+        plain = plain.fixing(
+            **{p.name: problem.fixed[p.name] for p in plain.unknown if p.name in problem.fixed}
+        )
+        if not plain.unknown or plain.maximum.no_finite_mle:
+            return []
+        start, least = (
+            problem.values(problem.starts()[0]),
+            plain.maximum.log_likelihood - _PILOT_MARGIN,
+        )
+        return [
+            problem.point(start | values)
+            for values, value in plain.maximum.local_maxima
+            if value > least
+        ]
+
     def notes(self, data: Log) -> list[str]:
-        return [*data.covariates.notes(self._baseline), *self._assumptions(data)]
+        notes = [*data.covariates.notes(self._baseline), *self._assumptions(data)]
+        ages = self.baseline != "exponential" and not self._settles(data.timeline)
+        return notes + calendar_notes(data, drift=self.drift, season=self.season, ages=ages)
 
     def _assumptions(self, log: Log) -> Iterator[str]:
         fleet, timeline = log.fleet, log.timeline
@@ -309,9 +373,10 @@ class LogLikelihood(Model[Log]):
     def to_common_measure(self, data: Log) -> Floats:
         """A probability of the recorded times, over the resolution for each failure."""
         if data.rounding is not None and len(data.rounding.shifts) > 2:
-            return np.zeros(len(data.ends))
+            return data.uncut(np.zeros(len(data.ends)))
         tied = (data.failed > 0) & (np.diff(data.timeline.time)[data.ends - 1] == 0)
         within = 0 * tied if data.rounding is None else data.rounding.rounded[: len(tied)]
         # By their densities, k failures at one time count once in each of their k! orders.
         place = NUMPY.recurrence(data.continues * tied, data.failed)
-        return -np.log(np.where(within > 0, data.fleet.resolution, np.where(tied, place, 1)))
+        scales = np.where(within > 0, data.fleet.resolution, np.where(tied, place, 1))
+        return data.uncut(-np.log(scales))

@@ -28,7 +28,7 @@ from bayes_rel.arrays import (
     Values,
     draw_count,
 )
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, listing
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.em import ALGORITHMS, Expectation, maximise_by_em
 from bayes_rel.inference.mle.search import search
@@ -48,7 +48,8 @@ from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.parameters import Parameter, TimeScale, share
 from bayes_rel.processes.effects import EFFECTS, SWITCHING, Maintenance
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.records.table import AGE_UNKNOWN, Records, unshown
+from bayes_rel.records.parsing.columns import AGE_UNKNOWN
+from bayes_rel.records.table import Records, unshown
 from bayes_rel.records.timeline import REPLACE, Timeline
 
 _PM_EFFECTS = ("minimal", "renewal", "kijima1", "kijima2")
@@ -78,6 +79,8 @@ class MarkovSwitchingRepair(EventModel):
         How the MLE is found.
     baseline, covariates, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
+    drift, season, bursts, fading, period
+        Refused: hidden repairs cannot be summed out together with the calendar.
 
     References
     ----------
@@ -105,6 +108,11 @@ class MarkovSwitchingRepair(EventModel):
         flag("dependent", self.dependent)
         choice("pm", self.pm, _PM_EFFECTS)
         choice("algorithm", self.algorithm, ALGORITHMS)
+        if self._calendar_options:
+            raise InputError(
+                f"{listing(self._calendar_options)}: hidden repairs cannot be summed out together "
+                "with the calendar. Remove that, or use a virtual-age model."
+            )
 
     @property
     def name(self) -> str:
@@ -296,6 +304,10 @@ class MarkovSwitchingRepair(EventModel):
 
     def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
         return [self._hidden(log).drawn_today(p, asked)]
+
+    def _oldest(self, log: Log, p: ParameterDraws) -> Floats:
+        """Any unit may have had no perfect repair."""
+        return np.full(draw_count(p), log.times.longest + log.fleet.assumed_age)
 
     def _hidden(self, log: Log) -> HiddenStates:
         return HiddenStates(log, self._ageing, partial(self._inferred, log))

@@ -19,7 +19,8 @@ from bayes_rel.models.recurrent.today import Asked
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.parameters import Parameter, share
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.records.table import AGE_UNKNOWN, unshown
+from bayes_rel.records.parsing.columns import AGE_UNKNOWN
+from bayes_rel.records.table import unshown
 from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, Timeline
 
 # A unit is taken to have had fewer failures than this before its record began.
@@ -52,6 +53,8 @@ class Repairability(VirtualAge):
     repair : str, default "minimal"
         The effect of a repair.
     pm, memory, baseline, covariates, frailty, resolution, rounding, before_start, priors
+        As in `VirtualAge`.
+    drift, season, bursts, fading, period
         As in `VirtualAge`.
 
     References

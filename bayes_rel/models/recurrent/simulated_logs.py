@@ -17,13 +17,15 @@ from bayes_rel.arguments import (
 )
 from bayes_rel.arrays import Mask, ParameterDraws
 from bayes_rel.errors import InputError
-from bayes_rel.models.recurrent import frailty
+from bayes_rel.models.recurrent import frailty, today
+from bayes_rel.models.recurrent.calendar.walks import fleet_factor
 from bayes_rel.models.recurrent.log import AGE_AT_START, Log
 from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import TooManyFailuresError, UnitSimulator, schedule_of
-from bayes_rel.records.table import Records
+from bayes_rel.records.parsing.columns import DATE
+from bayes_rel.records.table import Records, unshown
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.timeline import END, START, Timeline
 
@@ -68,7 +70,12 @@ def replicates(
     most_failures: int,
 ) -> Iterator[Table | None]:
     """For each draw, the failures of new units on a timeline's schedule; None if too many."""
-    simulator, schedule = UnitSimulator(new, most_failures), schedule_of(timeline)
+    schedule, dates = schedule_of(timeline), unshown(log.fleet.records, DATE)
+    if log.calendar is not None:
+        new = today.scaled(new, 1.0, fleet_factor(log.calendar, p, None, rng), 0.0)
+    # A row's date lies so far ahead of its recorded age, which is the assumed one behind ours.
+    ahead = 0.0 if dates is None else (dates - log.fleet.records["time"])[timeline.record]
+    simulator = UnitSimulator(new, most_failures)
     schedule["quota"] = quotas[timeline.unit]
     schedule["time"][timeline.last_rows[quotas > 0]] = log.times.longest + log.fleet.assumed_age
     design, times = log.fleet.design.at(timeline.record), schedule["time"].copy()
@@ -85,6 +92,7 @@ def replicates(
         schedule["factor"] = own_factors * np.exp(design.log_factor(values))
         assumed = log.fleet.assumed_age
         age = values.get(AGE_AT_START, assumed)
+        schedule["shift"] = ahead - age
         if log.fleet.is_estimated:
             schedule["time"] = times + (age / assumed - 1) * np.minimum(times, assumed)
         try:

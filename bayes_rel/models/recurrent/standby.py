@@ -25,9 +25,10 @@ from bayes_rel.arrays import (
 )
 from bayes_rel.distributions import Beta
 from bayes_rel.errors import InputError, listing
-from bayes_rel.inference.model import problem_of
+from bayes_rel.inference.model import Model, problem_of
 from bayes_rel.inference.results.checks import hazard_until_failure
 from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.prediction import Future, Outlook
 from bayes_rel.models.recurrent import log_checks, simulated_logs
 from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.models.recurrent.log import Fleet, Log
@@ -69,7 +70,7 @@ class StandbyFailure(VirtualAge):
         The effect of the repair after a failed test.
     pm, memory, baseline, covariates, before_start, priors
         As in `VirtualAge`.
-    frailty, resolution, rounding
+    frailty, resolution, rounding, drift, season, bursts, fading, period
         Refused: they belong to event logs.
 
     References
@@ -150,6 +151,9 @@ class StandbyFailure(VirtualAge):
             failed * log_failure_probability(xp, cumulative_hazard + (1 - failed))
             - (1 - failed) * cumulative_hazard
         )
+
+    def future(self, data: Log, p: ParameterDraws, outlook: Outlook) -> Future:
+        return Model.future(self, data, p, outlook)
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         return replace(super()._new_unit(log, p), p_demand=p["p_demand"], dormant=True)

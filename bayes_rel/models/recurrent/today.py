@@ -12,6 +12,7 @@ from bayes_rel.arguments import Floats, Integers
 from bayes_rel.arrays import Array, Numbers
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.pasts import Lanes
+from bayes_rel.processes.fleet_factor import FleetFactor
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE
 
@@ -21,10 +22,14 @@ States: TypeAlias = dict[str, Array]
 
 
 class Asked(NamedTuple):
-    """Units by their place in a log, each with a stream for what is hidden about it."""
+    """Units by their place in a log, each with a stream for what is hidden about it.
+
+    Where it takes the whole fleet to tell, `totals` has their frailties' N and S for each draw.
+    """
 
     units: Integers
     rngs: Sequence[np.random.Generator]
+    totals: Floats | None = None
 
     def levels(self, draws: int) -> Floats:
         return np.column_stack([rng.uniform(size=draws) for rng in self.rngs])
@@ -70,5 +75,19 @@ def in_states(
     ]
 
 
-def scaled(process: FailureProcess, factor: Numbers) -> FailureProcess:
-    return replace(process, wears=[replace(m, factor=m.factor * factor) for m in process.wears])
+def date_of(log: Log, last_row: int | None) -> float:
+    """Where a unit stands in the calendar. In a log without dates, that is its age."""
+    if log.calendar is not None and log.calendar.periods.dated:
+        return log.calendar.periods.end
+    return 0.0 if log.calendar is None or last_row is None else log.timeline.time[last_row]
+
+
+def in_modes(process: FailureProcess, fields: dict[str, Any]) -> FailureProcess:
+    return replace(process, wears=[replace(mode, **fields) for mode in process.wears])
+
+
+def scaled(
+    process: FailureProcess, factor: Numbers, fleet: FleetFactor | None, date: float
+) -> FailureProcess:
+    modes = [replace(m, factor=m.factor * factor, fleet=fleet, date=date) for m in process.wears]
+    return replace(process, wears=modes)

@@ -62,6 +62,13 @@ class VirtualAge(EventModel):
         Where times are rounded: whether each is an interval, or only those that are tied.
     before_start : {"unknown", "no-repairs"}
         What was done to a unit before a late entry.
+    drift, season, bursts : bool, default False
+        Factors on every unit's hazard: a level that wanders with the date, harmonics of the year,
+        and a gamma factor for each period. A log without dates has them in age, and no season.
+    fading : bool, default False
+        Whether a unit's old failures say less about its frailty than its recent ones.
+    period : float, optional
+        How long a level and a burst last. By default, a 24th of the record.
     priors : mapping, optional
         Distributions in place of default priors, by parameter. A bare number fixes one.
 

@@ -3,6 +3,7 @@
 import math
 
 from bayes_rel._jit.compiling import compiled, inlined
+from bayes_rel._jit.memory import numbers_beyond
 from bayes_rel.processes.kernels import laws, streams
 from bayes_rel.processes.kernels.layout import (
     AGE,
@@ -17,14 +18,19 @@ from bayes_rel.processes.kernels.layout import (
 
 
 @inlined
-def time_to_failure(mode: Record, stream: Record) -> float:
-    """Operating time until this mode next fails, if nothing is done meanwhile."""
-    return inverse_cumulative_hazard(mode, streams.exponential(stream))
+def time_to_failure(mode: Record, stream: Record, now: float, until: float) -> float:
+    """Operating time until this mode next fails, if nothing is done meanwhile.
+
+    A failure after `until` need only be known to come after it.
+    """
+    return inverse_cumulative_hazard(mode, streams.exponential(stream), now, until)
 
 
 @inlined
-def inverse_cumulative_hazard(mode: Record, gain: float) -> float:
+def inverse_cumulative_hazard(mode: Record, gain: float, now: float, until: float) -> float:
     """Operating time until its cumulative hazard has grown by `gain`."""
+    if mode.fleet:
+        return _scaled_time_to_failure(mode, _walk(mode, now, gain, until - now)[0])
     if mode.factor == 1 and mode.severity == 1 and mode.reduction == 0:
         return laws.inverse_from(mode.law, mode.age, gain)
     return _scaled_time_to_failure(mode, gain / mode.factor)
@@ -33,6 +39,8 @@ def inverse_cumulative_hazard(mode: Record, gain: float) -> float:
 @compiled
 def _scaled_time_to_failure(mode: Record, gain: float) -> float:
     k = mode.severity
+    if gain == math.inf:
+        return math.inf
     if mode.reduction == 0:
         return laws.inverse_from(mode.law, k * mode.age, gain) / k
     return laws.searched_inverse_from(mode.law, k * mode.age, gain, mode.reduction / k) / k
@@ -82,14 +90,55 @@ def _reduced(mode: Record, recent: Table, effect: Record, level: float) -> float
 
 
 @compiled
-def gained(mode: Record, duration: float) -> float:
+def gained(mode: Record, duration: float, now: float) -> float:
     """The cumulative hazard of running on for so long."""
-    k = mode.severity
-    then = laws.cumulative_hazard(mode.law, k * (mode.age + duration))
-    if then == math.inf:
-        return math.inf
-    rise = then - laws.cumulative_hazard(mode.law, k * mode.age) - mode.reduction * duration
-    return mode.factor * max(rise, 0.0)
+    if mode.factor == 0:
+        return 0.0
+    if mode.fleet:
+        return _walk(mode, now, math.inf, duration)[1]
+    return mode.factor * _own_gain(mode, duration, _cumulative_hazard(mode, 0.0))
+
+
+@inlined
+def _cumulative_hazard(mode: Record, duration: float) -> float:
+    return laws.cumulative_hazard(mode.law, mode.severity * (mode.age + duration))
+
+
+@inlined
+def _own_gain(mode: Record, duration: float, so_far: float) -> float:
+    then = _cumulative_hazard(mode, duration)
+    return math.inf if then == math.inf else max(then - so_far - mode.reduction * duration, 0.0)
+
+
+@compiled
+def _walk(mode: Record, now: float, gain: float, duration: float) -> tuple[float, float]:
+    """Follow the fleet's factor until the cumulative hazard has grown by `gain`, or for so long.
+
+    Gives the growth without any factor that makes up `gain`, were the last factor to hold on, and
+    the growth with them all by the end of the walk.
+    """
+    if mode.factor == 0:
+        return math.inf, 0.0
+    count = int(numbers_beyond(mode, mode.fleet, 1)[0])
+    table, date = numbers_beyond(mode, mode.fleet + 8, 2 * count), mode.date + now
+    cell, above = 0, count
+    while above - cell > 1:
+        middle = (cell + above) // 2
+        cell, above = (middle, above) if table[middle] <= date else (cell, middle)
+    so_far, own, scaled = _cumulative_hazard(mode, 0.0), 0.0, 0.0
+    while True:
+        factor = mode.factor * table[count + cell]
+        end = table[cell + 1] if cell + 1 < count else math.inf
+        if mode.fading:
+            midway = (max(table[cell], mode.date) + end) / 2 - mode.date
+            factor *= mode.faded + (1 - mode.faded) * math.exp(-mode.fading * midway)
+        until = min(end - date, duration)
+        then = _own_gain(mode, until, so_far) if until < math.inf else math.inf
+        if not scaled + factor * (then - own) < gain:
+            return own + (gain - scaled) / factor, gain
+        own, scaled, cell = then, scaled + factor * (then - own), cell + 1
+        if until == duration:
+            return own + (gain - scaled) / factor, scaled
 
 
 @compiled

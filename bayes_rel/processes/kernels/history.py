@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from bayes_rel._jit.compiling import compiled, entry_point
 from bayes_rel.processes.kernels import failure_modes, streams
 from bayes_rel.processes.kernels.layout import CONSTANT, Record, Table
@@ -15,55 +17,76 @@ _LEAST_REPLICATIONS = 6
 def run_histories(
     first_modes: Table,
     first_recent: Table,
-    modes: Table,
+    all_modes: Table,
     recent: Table,
     pm_effects: Table,
     units: Table,
+    first_draw: int,
+    past_draw: int,
     schedule: Table,
+    outages: Table,
     most_failures: int,
     found: Table,
     tallies: Table,
 ) -> tuple[int, int]:
-    """Follow the schedule once for each row of `tallies`, or until there are enough failures.
+    """For some draws, follow the schedule once for each row of `tallies`, or to enough failures.
 
     Failures are listed in `found` as far as it has room, and summed up in `tallies` if that has
-    a column for each step. Returns the number of failures and of replications, or `TOO_MANY`.
+    a column for each step. A history is cut short at `most_failures`. Returns the number of
+    failures, and the last draw's number of replications or else `TOO_MANY`.
     """
-    unit, count, is_tallied = units[0], 0, tallies.shape[1] > 0
-    for replication in range(len(tallies)):
-        if count > unit.enough_failures and replication >= _LEAST_REPLICATIONS:
-            return count, replication
-        unit.stream.state = streams.branch(unit.seed, replication)
-        unit.discounted = unit.residual = 0.0
-        full_at, limit = -1, count + most_failures
-        for position in range(len(schedule)):
-            step = schedule[position]
-            if step.event == BIRTH:
-                full_at = count + step.quota if step.quota else -1
-                unit.now, unit.failures, unit.broken = step.time, unit.first_failures, 0
-                _copy(first_modes, first_recent, modes, recent)
-            for mode in range(len(modes)):
-                modes[mode].factor = first_modes[mode].factor * step.factor
-            while count != full_at and _run_to_failure(unit, modes, step, is_tallied):
-                if count >= limit:
-                    return TOO_MANY, replication
-                replaced = _restore(unit, modes, recent)
-                if step.unrecorded:
-                    limit -= 1
-                    continue
-                if count < len(found):
-                    logged = found[count]
-                    logged.unit, logged.time, logged.step = step.unit, unit.now, position
-                    logged.mode, logged.perfect = unit.cause, modes[0].after_perfect
-                    logged.replaced = replaced
-                count += 1
-                if unit.dormant:
-                    break
-            if is_tallied:
-                tally = tallies[replication, position]
-                tally.failures, tally.residual = unit.discounted, unit.residual
-            _maintain(unit, modes, recent, pm_effects, step)
-    return count, len(tallies)
+    count, done, is_cut_short = 0, 0, False
+    for draw in range(first_draw, past_draw):
+        unit, modes, done = units[draw], all_modes[draw], 0
+        while done < len(tallies) and (count <= unit.enough_failures or done < _LEAST_REPLICATIONS):
+            is_tallied = tallies.shape[1] > 0
+            unit.stream.state = streams.branch(unit.seed, done) if is_tallied else unit.seed
+            unit.discounted = unit.residual = 0.0
+            full_at, limit = -1, count + most_failures
+            for position in range(len(schedule)):
+                step = schedule[position]
+                if step.event == BIRTH:
+                    full_at = count + step.quota if step.quota else -1
+                    unit.now, unit.failures, unit.broken = step.time, unit.first_failures, 0
+                    _copy(first_modes[draw], first_recent[draw], modes, recent)
+                for mode in range(len(modes)):
+                    modes[mode].factor = first_modes[draw, mode].factor * step.factor
+                while count != full_at and _run_to_failure(unit, modes, step, is_tallied):
+                    if count >= limit:
+                        is_cut_short = True
+                        break
+                    age, downtime = modes[unit.cause].age, _outage(unit, outages)
+                    replaced = _restore(unit, modes, recent)
+                    if step.unrecorded:
+                        limit -= 1
+                        continue
+                    if count < len(found):
+                        logged = found[count]
+                        logged.draw, logged.unit, logged.step = draw, step.unit, position
+                        logged.time, logged.age, logged.downtime = unit.now, age, downtime
+                        logged.mode, logged.perfect = unit.cause, modes[0].after_perfect
+                        logged.replaced = replaced
+                    unit.now += unit.pauses * downtime
+                    count += 1
+                    if unit.dormant:
+                        break
+                if is_tallied:
+                    tally = tallies[done, position]
+                    tally.failures, tally.residual = unit.discounted, unit.residual
+                _maintain(unit, modes, recent, pm_effects[draw], step)
+            done += 1
+            if is_cut_short:
+                break
+    return count, TOO_MANY if is_cut_short else done
+
+
+@compiled
+def _outage(unit: Record, outages: Table) -> float:
+    """One of the draw's own bootstrap sample, which a hash stands in for."""
+    if not len(outages):
+        return 0.0
+    place = int(streams.uniform(unit.stream) * len(outages))
+    return outages[streams.branch(unit.resampling, place) % np.uint64(len(outages))]
 
 
 @compiled
@@ -77,11 +100,13 @@ def _copy(first_modes: Table, first_recent: Table, modes: Table, recent: Table) 
 @compiled
 def _run_to_failure(unit: Record, modes: Table, step: Record, is_tallied: bool) -> bool:
     """Run until a failure shows or the step's time comes, and say whether one showed."""
-    if step.event == BIRTH:
+    if step.event == BIRTH or unit.now > step.time:
         return False
     wait = math.inf
     for mode in range(0 if step.event == START else len(modes)):
-        own = failure_modes.time_to_failure(modes[mode], unit.stream)
+        own = failure_modes.time_to_failure(
+            modes[mode], unit.stream, unit.now + step.shift, step.time + step.shift
+        )
         if own < wait:
             wait, unit.cause = own, mode
     fails = unit.now + wait <= step.time
@@ -104,7 +129,7 @@ def _tally(unit: Record, modes: Table, duration: float, fails: bool) -> None:
     """The residual is the failures less their cumulative hazard, and so has mean 0."""
     residual, is_certain = 1.0 if fails else 0.0, False
     for mode in range(len(modes)):
-        residual -= failure_modes.gained(modes[mode], duration)
+        residual -= failure_modes.gained(modes[mode], duration, unit.now)
         is_certain = is_certain or modes[mode].law.kind == CONSTANT
     if not is_certain:
         unit.residual += math.exp(-unit.discount_rate * unit.now) * residual
@@ -127,6 +152,7 @@ def _restore(unit: Record, modes: Table, recent: Table) -> bool:
 
 @compiled
 def _maintain(unit: Record, modes: Table, recent: Table, pm_effects: Table, step: Record) -> None:
+    unit.now += step.downtime
     for mode in range(len(modes)):
         if step.event == PM:
             effect = pm_effects[mode, step.pm_type]

@@ -53,11 +53,26 @@ FAILURE_MODE_NUMBERS = {
     "reduction": float,
     "mark": float,
     "after_perfect": int,
+    "date": float,
+    "faded": float,
+    "fading": float,
 }
-FAILURE_MODE = record(law=LAW, repair=EFFECT, pm=EFFECT, **FAILURE_MODE_NUMBERS)
+# Unless `fleet` is 0, a row of a `FleetFactor.table` lies so many bytes beyond the record.
+FAILURE_MODE = record(law=LAW, repair=EFFECT, pm=EFFECT, fleet=int, **FAILURE_MODE_NUMBERS)
 
-# A birth's `quota`, unless it is 0, ends the unit's record at that many failures.
-STEP = record(unit=int, time=float, event=int, pm_type=int, factor=float, quota=int, unrecorded=int)
+# A birth's `quota`, unless it is 0, ends the unit's record at that many failures. Up to a step,
+# the date is `shift` ahead of the time. After it, the unit stands still for its `downtime`.
+STEP = record(
+    unit=int,
+    time=float,
+    event=int,
+    pm_type=int,
+    factor=float,
+    quota=int,
+    unrecorded=int,
+    shift=float,
+    downtime=float,
+)
 LOGGED_UNIT = record(
     stream=STREAM,
     repairable=float,
@@ -74,8 +89,20 @@ LOGGED_UNIT = record(
     failures=int,
     broken=int,
     cause=int,
+    resampling=np.uint64,  # the seed of this draw's bootstrap sample of the outages
+    pauses=int,  # whether outages take time
 )
-LOGGED_FAILURE = record(unit=int, time=float, step=int, mode=int, perfect=int, replaced=int)
+LOGGED_FAILURE = record(
+    draw=int,
+    unit=int,
+    time=float,
+    step=int,
+    mode=int,
+    perfect=int,
+    replaced=int,
+    age=float,
+    downtime=float,
+)
 
 
 # By each step of a schedule: the discounted failures so far, and their martingale residual.

@@ -13,10 +13,10 @@ from bayes_rel.arguments import NON_NEGATIVE, Floats, flag, known_keys, mapping,
 from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.records.parsing import limits
 from bayes_rel.records.parsing.clock import Clock, read_clock
-from bayes_rel.records.parsing.downtime import read_downtime
+from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE, DOWNTIME
+from bayes_rel.records.parsing.downtime import read_downtime, without_downtime
 from bayes_rel.records.parsing.sheet import Sheet
 from bayes_rel.records.parsing.steps import coarsest_step, step_of_dates, without_round_off
-from bayes_rel.records.table import AGE_UNKNOWN, DATE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +59,7 @@ def read_timeline(
             sheet.labels(column)
     if "downtime" in sheet:
         frame["downtime"] = read_downtime(sheet, clock)
+        frame[DOWNTIME] = np.where(sheet.cells["downtime"] == "", np.nan, 0)
     if timing.gaps and clock.dated:
         raise InputError(f"{sheet.source}: its times are dates, which cannot be gaps. Remove gaps.")
     if timing.gaps:
@@ -79,7 +80,7 @@ def read_timeline(
     step = _step(frame, clock)
     frame = _in_ages(sheet, frame, clock, timing.installed)
     if "downtime" in frame:
-        frame = _without_downtime(sheet, frame)
+        frame = without_downtime(frame, clock, sheet.notes)
     return frame.assign(time=frame["time"] / clock.per_unit), clock.unit, step
 
 
@@ -228,7 +229,7 @@ def _added(
 ) -> pd.DataFrame:
     """The frame with one more row for each of these units, under the number of its first row."""
     rows = pd.DataFrame({"unit": units, "time": time, "event": event})
-    blanks = {key: 0.0 if key == "downtime" else "" for key in frame if key not in rows}
+    blanks = {key: 0.0 if key in ("downtime", DOWNTIME) else "" for key in frame if key not in rows}
     return _sorted(pd.concat([frame, rows.assign(**blanks)]), order) if len(rows) else frame
 
 
@@ -286,25 +287,3 @@ def _ended(frame: pd.DataFrame, clock: Clock, sheet: Sheet, order: Sequence[str]
             f"{sheet.source}: no unit is observed before end. Check end, and the start rows."
         )
     return frame.copy()
-
-
-def _without_downtime(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
-    """Turn elapsed time into operating time. Rows at one time begin their downtime together."""
-    unit, moment = (pd.factorize(frame[key])[0] for key in ("unit", "time"))
-    downtime, elapsed = (frame[key].reset_index(drop=True) for key in ("downtime", "time"))
-    earlier = downtime.groupby(unit).cumsum().groupby(unit).shift(fill_value=0)
-    time = elapsed - earlier.groupby([unit, moment]).transform("first")
-    latest = time.groupby(unit).cummax().clip(lower=0)
-    # A unit may still be down when its record ends.
-    _refuse(
-        sheet,
-        frame,
-        (time < latest - 1e-9 * elapsed) & (frame["event"].to_numpy() != "end"),
-        "unit {unit!r} has {event!r} at {time}, within the downtime of an earlier row. Correct "
-        "the time or the downtime, or fold the two with merge_within.",
-    )
-    if downtime.any():
-        sheet.notes.append("Downtime is taken off later times, so times are operating times.")
-    # A unit that fails as it comes back has operated for no time, whatever the subtraction left.
-    moved = latest.groupby(unit).diff().fillna(np.inf) > 1e-13 * elapsed
-    return frame.assign(time=latest.where(moved).ffill().to_numpy()).drop(columns="downtime")

@@ -85,7 +85,7 @@ def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
     if np.any(part.p_test) or not part.test_time.is_instant:
         return None
     if part.repair_time is None:
-        smooth = all(mode.law.name in BASELINES for mode in part.process.wears)
+        smooth = all(mode.law.name in BASELINES and not mode.fleet for mode in part.process.wears)
         return _lasting(part.process.wears) if smooth else None
     rate = part.process.constant_rate
     if part.test_every is None or rate is None or not part.repair_time.is_instant:

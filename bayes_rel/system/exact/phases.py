@@ -43,6 +43,8 @@ def check_unmaintained(part: Part) -> None:
 def life_phases(name: str, process: FailureProcess, is_repaired: bool) -> Phases:
     if (rate := process.constant_rate) is not None:
         return _in_line(1, rate)
+    if any(mode.fleet for mode in process.wears):
+        raise not_exact(name, "fails at a rate that changes with the date")
     mode, *others = process.wears
     phases = law_phases(name, "life", mode.law)
     plain = np.all((mode.factor == 1) & (mode.severity == 1) & (mode.relief == 0) & (mode.age == 0))

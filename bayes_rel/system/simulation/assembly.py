@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -116,12 +117,17 @@ class Assembly:
         self._place_table(law, row)
 
     def _place_table(self, law: Law, row: Row) -> None:
-        """Components that use one fit's draws share one table."""
         if law.name not in COMPILED:
             key = law.name, *map(id, law.parameters.values())
-            if key not in self._tables:
-                self._tables[key] = self._writer.extend("numbers", "value", tabulated(law).T).start
-            self._writer.point(row, "table", "numbers", self._tables[key])
+            self._point(row, "table", key, partial(tabulated, law))
+
+    def _point(
+        self, row: Row, field: str, key: tuple[Any, ...], table: Callable[[], Floats]
+    ) -> None:
+        """Components that use one fit's draws share one table."""
+        if key not in self._tables:
+            self._tables[key] = self._writer.extend("numbers", "value", table().T).start
+        self._writer.point(row, field, "numbers", self._tables[key])
 
     def _add_timer(self, action: int, owner: Row, slot_field: str) -> None:
         self._timers.append((action, owner.index, owner, slot_field))
@@ -175,6 +181,8 @@ class Assembly:
             row = self._writer.add("modes")
             write_failure_mode(mode, row)
             self._place_table(mode.law, row["law"])
+            if fleet := mode.fleet:
+                self._point(row, "fleet", (id(fleet),), partial(getattr, fleet, "table"))
             if pm_type is not None:
                 write_effect(mode.pm[pm_type], row["pm"])
             if dormant:

@@ -110,7 +110,7 @@ def cumulative_hazards(plant: Record, span: float, gains: Table) -> float:
         part = part_at(plant, index)
         if span > part.grace and _is_source(plant, part):
             for row in rows(part.active_modes):
-                gains[row] = _gain(mode_at(plant, row), (span - part.grace) * part.speed)
+                gains[row] = _gain(plant, row, (span - part.grace) * part.speed)
                 total += gains[row]
     for index in range(plant.shock_sources.count):
         source = shock_source_at(plant, index)
@@ -120,9 +120,9 @@ def cumulative_hazards(plant: Record, span: float, gains: Table) -> float:
 
 
 @inlined
-def _gain(one: Record, span: float) -> float:
+def _gain(plant: Record, row: int, span: float) -> float:
     # Past this a failure is as good as certain, and infinities would not subtract.
-    return min(failure_modes.gained(one, span), 700.0)
+    return min(failure_modes.gained(mode_at(plant, row), span, plant.run), 700.0)
 
 
 @compiled
@@ -145,7 +145,9 @@ def force(plant: Record, window: float, gains: Table) -> None:
     for index in range(plant.parts.count):
         part = part_at(plant, index)
         if 0 <= chosen - part.active_modes.first < part.active_modes.count:
-            life = failure_modes.inverse_cumulative_hazard(mode_at(plant, chosen), cumulative)
+            life = failure_modes.inverse_cumulative_hazard(
+                mode_at(plant, chosen), cumulative, plant.run, math.inf
+            )
             slot, wait = index, part.grace + life / part.speed
             part.cause = chosen - part.modes.first
     # Rounding must not carry the failure past the window's end.

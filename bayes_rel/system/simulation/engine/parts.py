@@ -44,9 +44,9 @@ def start(plant: Record, index: int, state: int) -> None:
 
 @inlined
 def time_to_failure(plant: Record, part: Record, modes: Record) -> float:
-    soonest = math.inf
+    soonest, until = math.inf, max(plant.horizon, plant.mttf_limit)
     for row in rows(modes):
-        wait = failure_modes.time_to_failure(mode_at(plant, row), part.stream)
+        wait = failure_modes.time_to_failure(mode_at(plant, row), part.stream, plant.run, until)
         if wait < soonest:
             soonest, part.cause = wait, row - part.modes.first
     return soonest

@@ -1,0 +1,258 @@
+"""Several posteriors of the same records as one, so that doubt about the model enters the band."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_rel.arguments import Floats
+from bayes_rel.arrays import Array, ParameterDraws
+from bayes_rel.band import PROBABILITY
+from bayes_rel.charts import Chart
+from bayes_rel.errors import InputError, listing, warn_caller
+from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.comparison import comparable
+from bayes_rel.inference.results.fit import (
+    Item,
+    Process,
+    effective_draws,
+    future_under,
+    processes_of,
+    saved_bytes,
+    typical_values,
+)
+from bayes_rel.inference.results.posterior import (
+    Posterior,
+    cross_validated,
+    prior_check_of,
+    sample_posterior,
+)
+from bayes_rel.inference.results.prediction import Future, Outlook
+from bayes_rel.inference.results.priors import PriorCheck
+from bayes_rel.processes.blending import blended
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BOOTSTRAPS = 1000
+_TABLES = ("events", "lifetimes", "counts")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Average(Posterior):
+    """A mixture of posteriors, as `average` returns it. Each draw comes from one of them.
+
+    Its `model`, its priors and its checks are those of the fit with the most weight.
+
+    Attributes
+    ----------
+    fits : mapping of str to Posterior
+        Its members, the heaviest first.
+    weights : mapping of str to float
+        The probability of each.
+    warnings : tuple of str
+        What bears on the result.
+    """
+
+    fits: Mapping[str, Posterior]
+    weights: Mapping[str, float]
+
+    @property
+    def _lead(self) -> Posterior:
+        return next(iter(self.fits.values()))
+
+    @property
+    def divergences(self) -> int:
+        """The number of divergent transitions, over all members."""
+        return sum(fit.divergences for fit in self.fits.values())
+
+    def _by_member(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        pairs = zip(self.fits, tables, strict=True)
+        return pd.concat(table.set_axis(f"{name}: " + table.index) for name, table in pairs)
+
+    def summary(self, probability: float | None = None) -> pd.DataFrame:
+        return self._by_member([fit.summary(probability) for fit in self.fits.values()])
+
+    def prior_sensitivity(self) -> pd.DataFrame:
+        return self._by_member([fit.prior_sensitivity() for fit in self.fits.values()])
+
+    def to_dict(self, probability: float | None = None) -> dict[str, Any]:
+        return super().to_dict(probability) | {"weights": dict(self.weights)}
+
+    def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
+        """`model` is each draw's member, by place, and "member: name" that member's own draws.
+
+        A parameter that all members have also stands under its bare name.
+
+        Parameters
+        ----------
+        count : int, optional
+            By default as many as the heaviest member has.
+        seed : int or Generator, default 0
+            For the choice of draws.
+
+        Returns
+        -------
+        dict of str to ndarray
+        """
+        rng = np.random.default_rng(seed)
+        count = self._settings.chains * self._settings.draws if count is None else count
+        levels = (rng.permutation(count) + rng.uniform()) / count
+        chosen = np.searchsorted(np.cumsum([*self.weights.values()])[:-1], levels)
+        own = [fit.parameter_draws(count, rng) for fit in self.fits.values()]
+        found = {"model": chosen.astype(float)}
+        for name in (name for name in own[0] if all(name in one for one in own)):
+            found[name] = np.array([one[name] for one in own])[chosen, np.arange(count)]
+        for member, draws in zip(self.fits, own, strict=True):
+            found |= {f"{member}: {name}": values for name, values in draws.items()}
+        return found
+
+    def _own(self, p: ParameterDraws, member: str, rows: Any = slice(None)) -> ParameterDraws:
+        return {name: p[f"{member}: {name}"][rows] for name in self.fits[member].parameter_draws(1)}
+
+    def _processes(self, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
+        each = [processes_of(fit, self._own(p, name), items) for name, fit in self.fits.items()]
+        return [blended(own, p["model"].astype(int)) for own in zip(*each, strict=True)]
+
+    def _future(self, p: ParameterDraws, outlook: Outlook) -> Future:
+        futures = [
+            future_under(fit, self._own(p, name, p["model"] == place), outlook)
+            for place, (name, fit) in enumerate(self.fits.items())
+            if (p["model"] == place).any()
+        ]
+        first, order = futures[0], np.argsort(np.argsort(p["model"], kind="stable"))
+        futures = [one._replace(by_period=one.counted_between(first.edges)) for one in futures]
+        joined: dict[str, Any] = {
+            key: np.concatenate([getattr(one, key) for one in futures])[order]
+            for key in ("failures", "by_period", "beyond", "downtime")
+            if getattr(first, key) is not None
+        }
+        notes = tuple(dict.fromkeys(note for one in futures for note in one.notes))
+        return first._replace(**joined, notes=notes)
+
+    def details(self, probability: float = PROBABILITY) -> dict[str, pd.DataFrame]:
+        weights = pd.DataFrame({"model": list(self.weights), "weight": list(self.weights.values())})
+        return {"Weights of the models": weights} | self._lead.details(probability)
+
+    def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
+        return self._lead.charts(probability)
+
+    def plot_fit(self, ax: Axes | None = None, *, probability: float = PROBABILITY) -> Axes:
+        return self._lead.plot_fit(ax, probability=probability)
+
+    def _as_idata(self, most_points: int, offset: Any = 0.0) -> NoReturn:
+        raise InputError("an average has no chains of its own. Take idata from one of its fits.")
+
+    def _leave_one_out(self, groups: int) -> tuple[Floats, Floats]:
+        points, pareto = zip(*cross_validated([*self.fits.values()], groups), strict=True)
+        weights = np.array([*self.weights.values()])[:, None]
+        return special.logsumexp(points, axis=0, b=weights), np.max(pareto, axis=0)
+
+    @property
+    def _prior_check(self) -> PriorCheck:  # type: ignore[override]
+        return prior_check_of(self._lead)
+
+    @property
+    def _centre(self) -> dict[str, float]:  # type: ignore[override]
+        return typical_values(self._lead)
+
+    @property
+    def _effective_draws(self) -> float:
+        return 1 / sum(self.weights[k] ** 2 / effective_draws(fit) for k, fit in self.fits.items())
+
+    def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
+        """Each member is a saved fit of its own, held as bytes."""
+        members: dict[str, Mapping[str, Array]] = {
+            f"member_{place}": {"bytes": np.frombuffer(saved_bytes(fit), np.uint8)[None]}
+            for place, fit in enumerate(self.fits.values())
+        }
+        return {"average": dict(self.weights)}, members
+
+    def _heading(self) -> str:
+        return f"Average of {weights_in_words(self)}, on {self.records.describe()}"
+
+    def _footnotes(self) -> list[str]:
+        return [f"Warning: {warning}" for warning in self.warnings]
+
+
+def weights_in_words(fit: Average) -> str:
+    return listing([f"{name} ({weight:.0%})" for name, weight in fit.weights.items()], 20)
+
+
+def average(*fits: Posterior | Sequence[Posterior] | Mapping[str, Posterior]) -> Average:
+    """One fit from several of the same records, weighted by how well each predicts left-out data.
+
+    A weight is exp(LOO's log predictive density), normalised, and averaged over a Bayesian
+    bootstrap of the observations, so that models which the data cannot tell apart all keep some.
+
+    Parameters
+    ----------
+    *fits : Posterior
+        Of events, lifetimes or counts: one by one, in a list, or in a dict by name.
+
+    Returns
+    -------
+    Average
+        It predicts, saves, reports and drives systems and decisions as any posterior does.
+
+    References
+    ----------
+    Yao, Vehtari, Simpson and Gelman (2018), who call these weights pseudo-BMA+.
+    """
+    found = average_of(comparable("average", fits))
+    warn_caller(found.warnings)
+    return found
+
+
+def average_of(named: Mapping[str, Any]) -> Average:
+    if not all(type(fit) is Posterior for fit in named.values()):
+        raise InputError("average takes posteriors, not estimates or averages. Give those of fit.")
+    if (table := next(iter(named.values())).records.table) not in _TABLES:
+        raise InputError(f"average takes fits of {listing(_TABLES)}, not of {table}. Use compare.")
+    points = np.array([own for own, _ in cross_validated([*named.values()])])
+    rng, size = np.random.default_rng(0), points.shape[1]
+    totals = [size * points @ rng.dirichlet(np.ones(size)) for _ in range(_BOOTSTRAPS)]
+    weights = dict(zip(named, special.softmax(totals, axis=1).mean(axis=0).tolist(), strict=True))
+    shared = [
+        w
+        for w in next(iter(named.values())).warnings
+        if all(w in fit.warnings for fit in named.values())
+    ]
+    own = [
+        f"{name}: {text}"
+        for name, fit in named.items()
+        for text in fit.warnings
+        if text not in shared and weights[name] > 0.05
+    ]
+    return assembled(named, weights, (*shared, *own))
+
+
+def assembled(
+    fits: Mapping[str, Posterior], weights: Mapping[str, float], warnings: tuple[str, ...]
+) -> Average:
+    names = sorted(weights, key=lambda name: -weights[name])
+    lead = {key: getattr(fits[names[0]], key) for key in ("_problem", "_trace", "_settings")}
+    members = {name: fits[name] for name in names}
+    return Average(
+        **lead, warnings=warnings, fits=members, weights={name: weights[name] for name in names}
+    )
+
+
+def posterior_of(problem: Problem, settings: Sampling) -> Posterior:
+    """A problem with rivals is averaged with them. Many small fits are not worth compiling."""
+    if not problem.rivals:
+        return sample_posterior(problem, settings)
+    settings = replace(settings, sampler=settings.sampler or "importance")
+    shared: dict[str, Any] = {"reasons": problem.reasons, "candidates": problem.candidates}
+    return average_of(
+        {
+            name: sample_posterior(replace(one, **shared), settings)
+            for name, one in problem.rivals.items()
+        }
+    )

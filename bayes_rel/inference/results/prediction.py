@@ -1,0 +1,288 @@
+"""What will happen to the units in service: counts and downtime, with prediction intervals."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import POSITIVE, REAL, Floats, chosen_seed, number
+from bayes_rel.arrays import Array
+from bayes_rel.band import Value, read_only, tails
+from bayes_rel.charts import Chart, Series
+from bayes_rel.errors import InputError, counted
+from bayes_rel.nonparametric.recent_change import Change
+from bayes_rel.records.table import as_dates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FEW_FAILURES, FUTURES = 10, 1000
+# So much of a forecast may rest on ages beyond the data without a warning.
+_BEYOND = 0.25
+
+
+class Outlook(NamedTuple):
+    """What `predict` was asked. `pm_every` is None for each unit's own pace, and inf for never."""
+
+    horizon: float
+    pm_every: float | None
+    rng: np.random.Generator
+
+    @classmethod
+    def of(cls, horizon: Any, pm_every: Any = None, seed: Any = None) -> Outlook:
+        if pm_every is not None:
+            is_never = isinstance(pm_every, str | float) and pm_every in ("never", math.inf)
+            pm_every = math.inf if is_never else number("pm_every", pm_every, POSITIVE)
+        rng = np.random.default_rng(chosen_seed(seed))
+        return cls(number("horizon", horizon, POSITIVE), pm_every, rng)
+
+    def edges_without_pm(self) -> Floats:
+        """Periods to count in, for a table that knows no maintenance."""
+        if self.pm_every is not None:
+            raise InputError("pm_every belongs to fits of event logs. Remove it.")
+        return np.linspace(0, self.horizon, 13)
+
+
+class Record(NamedTuple):
+    """The failures seen between `edges`, in time from `today`, which is a date if known."""
+
+    edges: Floats
+    failures: Floats
+    change: Change | None
+    today: float | None
+
+
+class Future(NamedTuple):
+    """What a model simulates, with a row for each draw.
+
+    `failures` and `downtime` have a column for each of the `units`. `by_period` has the fleet's
+    failures between `edges`, and `beyond` those at ages that the data do not reach. `seen` is each
+    unit's failures so far.
+    """
+
+    units: tuple[str, ...]
+    seen: Array
+    failures: Array
+    edges: Floats
+    by_period: Array
+    beyond: Floats
+    downtime: Array | None = None
+    record: Record | None = None
+    notes: tuple[str, ...] = ()
+
+    def counted_between(self, edges: Floats) -> Floats:
+        """`by_period` for other edges, as if failures fell evenly within each period."""
+        overlaps = np.diff(np.clip(edges, self.edges[:-1, None], self.edges[1:, None]))
+        return self.by_period @ (overlaps / np.diff(self.edges)[:, None])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Predicted(Value):
+    """A quantity that is yet to be seen, with its prediction interval.
+
+    Parameters
+    ----------
+    mean, lower, median, upper, mc_error, probability
+        As in `Value`.
+    draws : ndarray
+        Its value in each simulated future.
+    """
+
+    draws: Floats = field(repr=False)
+
+    def probability_above(self, value: float) -> float:
+        """The probability that it will exceed a value.
+
+        Parameters
+        ----------
+        value : float
+            A stock of spares, say.
+
+        Returns
+        -------
+        float
+        """
+        return float(np.mean(self.draws > number("value", value, REAL)))
+
+
+def _statistics(draws: Any, probability: float) -> dict[str, Any]:
+    lower, median, upper = np.quantile(draws, tails(probability), axis=0, method="inverted_cdf")
+    error = draws.std(axis=0) / np.sqrt(len(draws))
+    return {
+        "mean": draws.mean(axis=0),
+        "lower": lower,
+        "median": median,
+        "upper": upper,
+        "mc_error": error,
+    }
+
+
+def predicted(draws: Any, probability: float) -> Predicted:
+    found = {key: float(x) for key, x in _statistics(draws, probability).items()}
+    return Predicted(**found, probability=probability, draws=read_only(draws))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """Failures and downtime to come, as `predict` and `forecast_fleet` return them.
+
+    Its intervals hold both the doubt about the model and the luck of what follows.
+
+    Attributes
+    ----------
+    fit : Posterior, Estimate or Average
+        What it rests on.
+    horizon : float
+        How far ahead it looks.
+    probability : float
+        That of its intervals.
+    """
+
+    fit: Any
+    horizon: float
+    probability: float
+    _future: Future
+
+    @cached_property
+    def failures(self) -> Predicted:
+        """The fleet's failures within the horizon."""
+        return predicted(self._future.failures.sum(axis=1), self.probability)
+
+    @cached_property
+    def downtime(self) -> Predicted | None:
+        """The downtime that those cause, summed over units, if the log records downtime."""
+        downtime = self._future.downtime
+        return None if downtime is None else predicted(downtime.sum(axis=1), self.probability)
+
+    @property
+    def unit_draws(self) -> pd.DataFrame:
+        """The failures, with a row for each draw and a column for each unit, by name."""
+        return pd.DataFrame(self._future.failures, columns=list(self._future.units), copy=True)
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """The units in service, worst first: their failures to come, and those so far."""
+        future = self._future
+        columns = _statistics(future.failures, self.probability)
+        columns["probability_of_failure"] = (future.failures > 0).mean(axis=0)
+        if future.downtime is not None:
+            columns["mean_downtime"] = future.downtime.mean(axis=0)
+        columns["failures_so_far"] = future.seen.astype(int)
+        table = pd.DataFrame(columns, pd.Index(future.units, name="unit"))
+        return table.sort_values("mean", ascending=False, kind="stable")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What bears on the result: its own warnings, and then its fit's."""
+        return (*own_warnings(self), *self.fit.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """This prediction's part of results.json.
+
+        Returns
+        -------
+        dict
+        """
+        units = self.units[list(self.failures.to_dict())].astype(float)
+        return {
+            "horizon": self.horizon,
+            "failures": self.failures.to_dict(),
+            "downtime": self.downtime and self.downtime.to_dict(),
+            "units": units.to_dict(orient="index"),
+            "warnings": list(self.warnings),
+        }
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the record by period, and the fan ahead.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return fan_chart(self).plot(ax, time_unit=self.fit.records.time_unit or "")
+
+    def __repr__(self) -> str:
+        unit, percent = self.fit.records.time_unit or "", f"{100 * self.probability:g}%"
+        lines = [
+            f"Prediction for {counted(len(self._future.units), 'unit')} over {self.horizon:g} "
+            f"{unit}".rstrip()
+            + f", with {percent} prediction intervals"
+        ]
+        for name, one in (("failures", self.failures), ("downtime", self.downtime)):
+            if one is not None:
+                lines.append(f"{name}: {one.median:,.5g} ({one.lower:,.5g} to {one.upper:,.5g})")
+        return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
+
+
+def own_warnings(prediction: Prediction) -> list[str]:
+    future, fit = prediction._future, prediction.fit
+    found = list(future.notes)
+    totals = future.failures.sum(axis=1)
+    # By draw, so that a few runaway futures do not decide it.
+    beyond = np.mean(future.beyond[totals > 0] / totals[totals > 0]) if totals.any() else 0
+    if beyond > _BEYOND:
+        found.append(
+            f"About {beyond:.0%} of these failures come at ages beyond any in the data, so the "
+            "forecast rests on the baseline's form. Compare other baselines, or average them."
+        )
+    if not hasattr(fit, "divergences"):
+        found.append(
+            "This rests on a point estimate, so the doubt about its parameters is left out and "
+            "the intervals are too narrow. Use the posterior."
+        )
+    return found
+
+
+def record_of(prediction: Prediction) -> Record | None:
+    return prediction._future.record
+
+
+def few_failures(count: float) -> list[str]:
+    text = (
+        f"The records hold {'only ' + counted(count, 'failure') if count else 'no failure'}, so "
+        "the forecast leans on the priors. Go by its median and interval, not its mean."
+    )
+    return [text] if count < FEW_FAILURES else []
+
+
+def fan_chart(prediction: Prediction) -> Chart:
+    """Periods that are shorter than the rest are scaled up, so that heights compare."""
+    future = prediction._future
+    record, whole = future.record, future.edges[1]
+    if record is not None:
+        whole = record.edges[-1] - record.edges[-2]
+    today = record and record.today
+
+    def steps(edges: Floats, counts: Floats) -> tuple[Any, Floats]:
+        times = np.repeat(edges, 2)[1:-1]
+        axis = times if today is None else as_dates(prediction.fit.records, today + times)
+        return axis, np.repeat(counts * whole / np.diff(edges), 2)
+
+    levels = tails(prediction.probability)
+    lower, median, upper = (
+        steps(future.edges, q) for q in np.quantile(future.by_period, levels, 0)
+    )
+    series = [
+        Series(f"{100 * prediction.probability:g}% prediction interval", *lower, upper[1]),
+        Series("Median", *median),
+    ]
+    if record is not None:
+        series.insert(0, Series("The record", *steps(record.edges, record.failures), role="data"))
+    series.append(Series("", lower[0][:1], [0], role="guide"))
+    return Chart(
+        "Failures so far, and to come" if record else "Failures to come",
+        "Time from today ({time})" if today is None else "",
+        f"Failures in {whole:,.3g} {prediction.fit.records.time_unit or ''}".rstrip(),
+        tuple(series),
+        size=(8.0, 3.5),
+    )

@@ -1,0 +1,56 @@
+"""The model for a real fleet, with nothing to choose."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from bayes_rel.models.recurrent.calendar.periods import PERIODS, Periods, in_whole_days
+from bayes_rel.models.recurrent.virtual_age import VirtualAge
+from bayes_rel.records.table import Records, time_step
+from bayes_rel.records.timeline import Timeline
+
+_MOST_PERIODS = 150
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class FleetModel(VirtualAge):
+    """`VirtualAge` with fading frailty, drift, season and bursts: the model of `forecast_fleet`.
+
+    Unit i fails at date d at the rate h(virtual age)·frailty_i·exp(level(d) + season(d))·burst(d).
+
+    Parameters
+    ----------
+    frailty, fading, drift, season, bursts : bool, default True
+        As in `VirtualAge`. Each shrinks to nothing where the data show none.
+    repair, pm, memory, baseline, covariates, period, resolution, rounding, before_start, priors
+        As in `VirtualAge`.
+
+    References
+    ----------
+    Kijima (1989); West and Harrison (1997), on dynamic generalised linear models.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> br.FleetModel(season=False)
+    FleetModel(season=False)
+    """
+
+    frailty: bool = True
+    drift: bool = True
+    season: bool = True
+    bursts: bool = True
+    fading: bool = True
+
+    @property
+    def name(self) -> str:
+        return "fleet"
+
+
+def suited(model: FleetModel, records: Records, horizon: float) -> FleetModel:
+    """A short horizon needs short periods, or the bursts that matter to it go unseen."""
+    if model.period is not None or not (model.drift or model.bursts):
+        return model
+    span = Periods.of(records, Timeline.of(records)).span
+    period = in_whole_days(records, max(horizon / 2, span / _MOST_PERIODS, time_step(records)))
+    return replace(model, period=period) if period < span / PERIODS / 1.2 else model

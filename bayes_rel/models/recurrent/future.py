@@ -1,0 +1,196 @@
+"""The future of a log's units in service: each runs on from its state today, with its own PM."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, Integers
+from bayes_rel.arrays import Mask, Numbers
+from bayes_rel.errors import InputError, counted, listing
+from bayes_rel.inference.results.fit import Item
+from bayes_rel.inference.results.prediction import Future, Outlook, Record, few_failures
+from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, year_of
+from bayes_rel.models.recurrent.log import Log
+from bayes_rel.nonparametric.recent_change import recent_change
+from bayes_rel.processes.kernels.layout import Table
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.simulator import Outages, UnitSimulator, schedule_from_now
+from bayes_rel.records.parsing.columns import DOWNTIME
+from bayes_rel.records.table import Records, unshown
+from bayes_rel.records.timeline import BIRTH, END, FAILURE, PM, REPLACE, Timeline
+
+# A unit whose end row lies within this fraction of the record before today is still in service.
+_LATELY = 0.05
+_MOST_ACTIONS, _MOST_SHOWN, _FEW_OUTAGES = 100_000, 160, 10
+# A future is cut short at this many failures, or at so many times as many as the record suggests.
+_RUNAWAY, _RUNAWAY_TIMES = 3000, 30
+
+
+def in_service(timeline: Timeline, dates: Floats, periods: Periods) -> Mask:
+    last = timeline.last_rows
+    left = (timeline.event[last] == END) & (dates[last] < periods.end - _LATELY * periods.span)
+    return ~(left & periods.dated)
+
+
+def entry_dates(timeline: Timeline, dates: Floats, periods: Periods) -> Floats:
+    return dates[timeline.event == BIRTH] if periods.dated else timeline.windows()[0]
+
+
+def future_of(
+    log: Log,
+    processes: Callable[[Sequence[Item]], Iterator[FailureProcess]],
+    planned: Mask,
+    oldest: Numbers,
+    outlook: Outlook,
+) -> Future:
+    """`planned` marks the rows of work that was no failure's doing.
+
+    `oldest` is the greatest virtual age in the log, under each draw.
+    """
+    timeline, records, (horizon, _, rng) = log.timeline, log.fleet.records, outlook
+    periods = log.calendar.periods if log.calendar else Periods.of(records, timeline)
+    dates = log.calendar.dates if log.calendar else dates_of(records, timeline)
+    units = np.flatnonzero(in_service(timeline, dates, periods))
+    lengths = _recorded_downtime(records, timeline, FAILURE)
+    outages = Outages(lengths, periods.dated, int(rng.integers(2**62)))
+    schedules = _schedules(log, dates, planned, units, outlook, periods)
+    shared, seen = int(rng.integers(2**63)), log.by_unit(log.failed)
+    items = [
+        Item(own, {"unit": timeline.units[unit]}, shared)
+        for unit, own in zip(units, rng.spawn(len(units)), strict=True)
+    ]
+    most = int(_RUNAWAY + _RUNAWAY_TIMES * seen.max() * horizon / periods.span)
+    record = _record(records, timeline, dates, periods)
+    shown = periods.length if record is None else -record.edges[-2]
+    count = min(max(round(horizon / shown), 1), _MOST_SHOWN)
+    failures, downtime, by_period, beyond, is_whole = [], [], 0, 0, True
+    for item, process, schedule in zip(items, processes(items), schedules, strict=True):
+        found, ran_through = UnitSimulator(process, most).futures(schedule, outages, item.rng)
+        draw, size, is_whole = found["draw"], process.draws, is_whole and ran_through
+        failures.append(np.bincount(draw, minlength=size).astype(np.int32))
+        if len(lengths):
+            left = horizon - found["time"] if periods.dated else np.inf
+            downtime.append(np.bincount(draw, np.minimum(found["downtime"], left), size))
+        period = np.minimum(found["time"] * (count / horizon), count - 1).astype(int)
+        by_period += np.bincount(draw * count + period, minlength=size * count)  # type: ignore[assignment]
+        beyond += np.bincount(draw, found["age"] > np.broadcast_to(oldest, size)[draw], size)  # type: ignore[assignment]
+    notes = [*few_failures(seen.sum()), *_notes(log, periods, units, lengths, horizon)]
+    if not is_whole:
+        notes.append(
+            f"In some futures a unit's hazard runs away, and its count is cut off at {most:,}. Go "
+            "by the median and the interval, not the mean."
+        )
+    return Future(
+        tuple(timeline.units[unit] for unit in units),
+        seen[units],
+        np.array(failures).T,
+        np.linspace(0, horizon, count + 1),
+        np.reshape(by_period, (-1, count)),
+        np.asarray(beyond),
+        np.array(downtime).T if len(lengths) else None,
+        record,
+        tuple(notes),
+    )
+
+
+def _recorded_downtime(records: Records, timeline: Timeline, event: int) -> Floats:
+    """That of the rows of one kind which give one, or none if all are 0."""
+    downtime = unshown(records, DOWNTIME)
+    own = np.empty(0) if downtime is None else downtime[timeline.record[timeline.event == event]]
+    own = own[np.isfinite(own)]
+    return own if own.any() else np.empty(0)
+
+
+def _schedules(
+    log: Log, dates: Floats, planned: Mask, units: Integers, outlook: Outlook, periods: Periods
+) -> Iterator[Table]:
+    """Each type of PM goes on at the unit's pace, as do replacements if it has had several."""
+    timeline, (horizon, pm_every, _) = log.timeline, outlook
+    if pm_every is not None and pm_every < math.inf and len(timeline.pm_types) != 1:
+        raise InputError(
+            f"pm_every needs a log with one type of PM, and this has {len(timeline.pm_types)}. "
+            "Remove pm_every."
+        )
+    stops = _recorded_downtime(log.fleet.records, timeline, PM)
+    stop, last = stops.mean() if periods.dated and len(stops) else 0.0, timeline.last_rows
+    first = np.append(0, last[:-1] + 1)
+    entries = entry_dates(timeline, dates, periods)
+    kinds = np.where(timeline.event == PM, timeline.pm_type, -1)
+    planned = planned & timeline.marks(PM, REPLACE)
+    for unit in units:
+        rows = first[unit] + np.flatnonzero(planned[first[unit] : last[unit] + 1])
+        entry, today, actions = entries[unit], dates[last[unit]], []
+        for kind in {*kinds[rows], *([] if pm_every is None else range(len(timeline.pm_types)))}:
+            done = dates[rows[kinds[rows] == kind]]
+            if pm_every is not None and kind >= 0:
+                pace = pm_every
+            elif len(done) > 1:
+                pace = max(np.ptp(done) / (len(done) - 1), (today - entry) / (len(done) + 1))
+            else:
+                pace = max(done[0] - entry, today - done[0]) if kind >= 0 else math.inf
+            if 0 < pace < math.inf:
+                if horizon / pace > _MOST_ACTIONS:
+                    raise InputError(
+                        f"PM would be done over {_MOST_ACTIONS:,} times. Shorten horizon."
+                    )
+                due = max(done.max(initial=entry) + pace - today, 0)
+                actions += [(time, kind) for time in np.arange(due, horizon, pace)]
+        times, types = np.array([*sorted(actions), (horizon, -2)]).T
+        schedule = schedule_from_now(
+            times, np.select([types >= 0, types == -1], [PM, REPLACE], END)
+        )
+        schedule["pm_type"][1:], schedule["downtime"][1:] = (
+            np.maximum(types, 0),
+            stop * (types >= 0),
+        )
+        yield schedule
+
+
+def _record(records: Records, timeline: Timeline, dates: Floats, periods: Periods) -> Record | None:
+    """Without dates, units have a common past only if they all have one age."""
+    last = dates[timeline.last_rows]
+    if not periods.dated and last.min() < periods.end - _LATELY * periods.span:
+        return None
+    failures, entries = dates[timeline.event == FAILURE], entry_dates(timeline, dates, periods)
+    window, year = periods.span / 3, year_of(records)
+    if 0 < year <= periods.span / 1.99:
+        window = min(year * max(window // year, 1), periods.span / 2)
+    # Periods are split where that shows a season. The first may be short, and is left out.
+    parts = max(min(periods.cells, _MOST_SHOWN // periods.number), 1)
+    edges = (
+        np.arange(-int(periods.span / periods.length * parts + 1e-9), 1) * periods.length / parts
+    )
+    counts = np.diff(np.searchsorted(np.sort(failures), periods.end + edges, "right"))
+    change = recent_change(entries, last, failures, window)
+    return Record(edges, counts, change, periods.end if periods.dated else None)
+
+
+def _notes(
+    log: Log, periods: Periods, units: Integers, outages: Floats, horizon: float
+) -> Iterator[str]:
+    names = log.timeline.units
+    if gone := [names[unit] for unit in np.setdiff1d(np.arange(len(names)), units)]:
+        yield (
+            f"Left out {counted(len(gone), 'unit')} whose record ended before the rest "
+            f"({listing(gone, 5)}), as no longer in service."
+        )
+    if horizon > periods.span:
+        yield (
+            f"The horizon, {horizon:g}, is longer than the record, {periods.span:.6g}, so nothing "
+            "in the data shows what so long a time can bring."
+        )
+    elif log.calendar and horizon < periods.length / 2:
+        yield (
+            f"The horizon is shorter than half of the fit's period, {periods.length:.4g}, so "
+            "shorter bursts are left out of the interval. Fit with a shorter period."
+        )
+    if len(names) == 1:
+        yield "The log has one unit, so its own wear cannot be told from changes around it."
+    if 0 < len(outages) < _FEW_OUTAGES:
+        yield (
+            f"Downtime rests on {counted(len(outages), 'recorded outage')}, so its interval is too "
+            "narrow: no outage ahead is longer than the longest of them."
+        )

@@ -1,0 +1,103 @@
+"""A log's stretches under the fleet's factor, and under each unit's frailty too.
+
+The two cross, so that no closed form integrates both out. A frailty enters through its mean given
+the unit's past. That needs the hazard which the unit has met, and a first pass of the filter
+estimates the factor in it. Where either has no variance, this is the exact likelihood.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, Integers
+from bayes_rel.arrays import NUMPY, Array, Namespace, ParameterDraws, Values, distinct_draws
+from bayes_rel.models.recurrent import frailty
+from bayes_rel.models.recurrent.calendar.factor import Calendar, Filtered
+from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.log import Log
+
+# Units whose births lie within this fraction of the record are of one age.
+_ONE_AGE = 0.1
+
+
+class InCalendar(NamedTuple):
+    """Each stretch's intensity with frailty and its tilt, and the hazard `met` without frailty."""
+
+    own: Intensity
+    tilt: Array
+    met: Array
+    filtered: Filtered
+
+    def log_terms(self, xp: Namespace, calendar: Calendar, p: Values) -> Array:
+        """One for each stretch, each cell and each period."""
+        rates = calendar.failed * self.own.log_rate, calendar.cell_failures * calendar.season(p)
+        return xp.concatenate([*rates, self.filtered.log_likelihood])
+
+    def cumulative_hazard(self, calendar: Calendar, p: Values) -> Floats:
+        """Each stretch's, under the factor's estimate."""
+        mean, moment = calendar.gathered(NUMPY, self.filtered, p)
+        return mean * self.own.cumulative_hazard + moment * self.tilt
+
+    def pointwise(self, calendar: Calendar, p: Values) -> Floats:
+        """Each stretch's term under the factor's estimate, and its part of what that costs."""
+        cells = calendar.closing_cells
+        factors = calendar.season(p)[cells] + np.log(self.filtered.factor)[calendar.period[cells]]
+        terms = calendar.failed * (self.own.log_rate + factors) - self.cumulative_hazard(
+            calendar, p
+        )
+        return terms + (self.log_terms(NUMPY, calendar, p).sum() - terms.sum()) / len(terms)
+
+
+def _fading(calendar: Calendar, p: Values) -> Array | None:
+    return p[frailty.FADING] * calendar.lengths if frailty.FADING in p else None
+
+
+def over_draws(
+    log: Log, intensity: Callable[[Values], Intensity], p: ParameterDraws, units: Integers
+) -> tuple[Filtered, Floats]:
+    """Under each draw: the level's filter, and the N and S of these units' frailties today."""
+    assert log.calendar is not None
+    (draws, places), filters, records = distinct_draws(p), [], []
+    owners = log.timeline.unit[log.ends]
+    last = np.searchsorted(owners, units, "right") - 1
+    for one in draws:
+        found = in_calendar(NUMPY, log, intensity(one), one)
+        filters.append(found.filtered)
+        totals = frailty.so_far(NUMPY, log, found.met, _fading(log.calendar, one))
+        records.append([own[last] * (owners[last] == units) for own in totals])
+    return Filtered(*np.array(filters)[places].transpose(1, 0, 2)), np.array(records)[places]
+
+
+def in_calendar(xp: Namespace, log: Log, own: Intensity, p: Values) -> InCalendar:
+    calendar, met = log.calendar, own.cumulative_hazard
+    assert calendar is not None
+    if frailty.VARIANCE.name in p:
+        factors = calendar.mean_factors(xp, calendar.filtered(xp, met, 0 * calendar.failed, p), p)
+        met = met * factors
+        averaged, log_frailty = frailty.predictive_cumulative_hazard(
+            xp, log, met, p[frailty.VARIANCE.name], _fading(calendar, p)
+        )
+        own = Intensity(own.log_rate + log_frailty, averaged / factors, own.own)
+    tilt = calendar.tilt(xp, own)
+    return InCalendar(own, tilt, met, calendar.filtered(xp, own.cumulative_hazard, tilt, p))
+
+
+def calendar_notes(log: Log, *, drift: bool, season: bool, ages: bool) -> list[str]:
+    """`ages` says whether the model's hazard can rise or fall for good with a unit's age."""
+    notes, calendar = [], log.calendar
+    if season and not (calendar and calendar.harmonics):
+        notes.append("No season is fitted: that takes two years of dated records.")
+    if drift and calendar and ages:
+        births = (calendar.dates - log.timeline.time)[log.ends[log.continues == 0]]
+        if np.ptp(np.quantile(births, [0.1, 0.9])) < _ONE_AGE * calendar.periods.span:
+            notes.append(
+                "The units are all of about one age, so drift and ageing can hardly be told apart: "
+                "the priors share any trend between them."
+                if calendar.periods.dated
+                else "The log has no dates, so its level drifts with age. The priors share any "
+                "trend between that and the baseline."
+            )
+    return notes

@@ -1,0 +1,1 @@
+"""Forecasts of whole fleets, and back-tests of them."""

@@ -1,0 +1,341 @@
+"""Back-tests: refit at earlier dates, and compare with what followed and with a constant rate."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import POSITIVE, Floats, chosen_seed, number, numbers, whole_number
+from bayes_rel.band import PROBABILITY, tails
+from bayes_rel.charts import Chart, Series
+from bayes_rel.errors import BayesRelError, InputError, warn_caller
+from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.inference.model import Model, problem_of
+from bayes_rel.inference.results.average import Average, average_of, posterior_of
+from bayes_rel.inference.results.estimate import Estimate, find_estimate
+from bayes_rel.inference.results.fit import Fit, prediction_of
+from bayes_rel.inference.results.prediction import (
+    FEW_FAILURES,
+    FUTURES,
+    Outlook,
+    Prediction,
+    predicted,
+)
+from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of
+from bayes_rel.models.recurrent.future import entry_dates, in_service
+from bayes_rel.nonparametric.recent_change import time_watched
+from bayes_rel.prediction.fleet import events_of
+from bayes_rel.progress import log as logger
+from bayes_rel.records.cutting import as_of
+from bayes_rel.records.parsing.sheet import Source
+from bayes_rel.records.parsing.units import SECONDS
+from bayes_rel.records.table import Records, as_dates
+from bayes_rel.records.tables.events import Events
+from bayes_rel.records.timeline import FAILURE, Timeline
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ORIGINS = 6
+# No origin leaves less than this fraction of the record to learn from.
+_LEAST_PAST = 0.3
+_CONSTANT = "constant_"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Forecasts from earlier dates beside what followed, as `backtest` returns them.
+
+    Attributes
+    ----------
+    horizon, probability : float
+        How far each forecast looked, and the probability of its interval.
+    time_unit : str
+        The log's unit of time, if it is known.
+    """
+
+    horizon: float
+    probability: float
+    time_unit: str
+    _table: pd.DataFrame
+    _notes: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each origin: the failures that followed, the forecast, and its errors.
+
+        `error` is the continuous ranked probability score (CRPS) of the fleet's total, and
+        `unit_error` its mean over units. Columns that begin `constant_` are of one constant rate.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._table.copy()
+
+    @property
+    def coverage(self) -> float:
+        """The fraction of the prediction intervals that held what followed."""
+        return float(self._table["held"].mean())
+
+    @property
+    def relative_error(self) -> float:
+        """The error of the totals over that of a constant rate. Below 1, the model did better."""
+        return float(self._table["error"].sum() / self._table[f"{_CONSTANT}error"].sum())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """One if the model missed more often than its intervals allow, and any origins left out."""
+        missed = self._table[~self._table["held"]]
+        if 1 - self.coverage <= 2.5 * (1 - self.probability) - 1e-9 and len(missed) < len(
+            self._table
+        ):
+            return self._notes
+        low = int((missed["actual"] > missed["upper"]).sum())
+        return (
+            f"In back-tests this model would have missed {len(missed)} of {len(self._table)} "
+            f"times: {low} too low, and {len(missed) - low} too high. Its "
+            f"{100 * self.probability:g}% interval may well miss again.",
+            *self._notes,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """This back-test's part of results.json.
+
+        Returns
+        -------
+        dict
+        """
+        rows = self._table.to_dict(orient="records")
+        return {
+            "coverage": self.coverage,
+            "constant_coverage": float(self._table[f"{_CONSTANT}held"].mean()),
+            "relative_error": self.relative_error,
+            "origins": [row | {"origin": origin_text(row["origin"])} for row in rows],
+        }
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each forecast's interval, what followed, and what a constant rate would have said.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on new axes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return backtest_chart(self).plot(ax, time_unit=self.time_unit)
+
+    def __repr__(self) -> str:
+        shown = self._table[
+            ["origin", "actual", "lower", "median", "upper", "held", "constant_held"]
+        ]
+        heading = (
+            f"Back-test over {self.horizon:g} {self.time_unit}".rstrip()
+            + f": {self.coverage:.0%} held, at {self.relative_error:.2f} of a constant rate's error"
+        )
+        return "\n".join(
+            [heading, shown.to_string(index=False), *(f"Warning: {w}" for w in self.warnings)]
+        )
+
+
+def origin_text(origin: Any) -> str | float:
+    return str(origin).removesuffix(" 00:00:00") if isinstance(origin, pd.Timestamp) else origin
+
+
+def backtest_chart(found: Backtest) -> Chart:
+    table = found.to_frame()
+    places = np.arange(len(table))
+    wide = np.column_stack([places - 0.25, places + 0.25, places * np.nan]).ravel()
+    lower, median, upper = (np.repeat(table[key], 3) for key in ("lower", "median", "upper"))
+    series = (
+        Series(f"{100 * found.probability:g}% prediction interval", wide, lower, upper),
+        Series("Median", wide, median),
+        Series(
+            "A constant rate", places, table["constant_median"], role="estimate", style="crosses"
+        ),
+        Series("What followed", places, table["actual"], role="data", style="points"),
+        Series("", [0], [0], role="guide"),
+    )
+    origins = map(origin_text, table["origin"])
+    names = [one[:10] if isinstance(one, str) else f"{one:,.5g}" for one in origins]
+    return Chart(
+        "Back-test", "Forecast made at", "Failures", series, x_ticks=names, size=(8.0, 3.5)
+    )
+
+
+def backtest(
+    model: Model[Any],
+    log: Records | Source,
+    horizon: float,
+    *,
+    origins: int | Sequence[Any] = ORIGINS,
+    probability: float = PROBABILITY,
+    seed: int | None = None,
+) -> Backtest:
+    """Refit a model at earlier dates, and compare its forecasts with what followed.
+
+    Each forecast covers the units that were watched from before its origin to its horizon.
+
+    Parameters
+    ----------
+    model : Model
+        Any model of an event log.
+    log : Events, path or DataFrame
+        The whole log. Without dates, it is cut at ages.
+    horizon : float
+        How far each forecast looks.
+    origins : int or sequence, default 6
+        The dates or ages to forecast from, or how many. They then lie a horizon apart, back from
+        the end; or closer, if less than 30% of the record would be left to learn from.
+    probability : float, default 0.9
+        That of the prediction intervals.
+    seed : int, optional
+        The same seed gives the same result.
+
+    Returns
+    -------
+    Backtest
+    """
+    if not isinstance(model, Model):
+        raise InputError("backtest takes a model, such as br.FleetModel(), or a fit's .model.")
+    tails(probability)
+    log, settings = events_of(log, "backtest"), Sampling(seed=chosen_seed(seed))
+    found = _backtest(
+        lambda past: posterior_of(problem_of(model, past), settings),
+        _Watch(log),
+        number("horizon", horizon, POSITIVE),
+        origins,
+        probability,
+        settings.seed,
+    )
+    warn_caller(found.warnings)
+    return found
+
+
+def backtest_beside(prediction: Prediction, seed: int) -> Backtest | None:
+    """That of a prediction's own fit, with fewer draws, if its log is long enough."""
+    fit, settings = prediction.fit, Sampling(chains=2, draws=400, seed=seed, sampler="importance")
+    if not isinstance(fit.records, Events):
+        return None
+    watch = _Watch(fit.records)
+    if prediction.horizon > (watch.end - watch.start) / 2 or len(watch.failures) < FEW_FAILURES:
+        return None
+
+    def refit(past: Records, one: Fit = fit) -> Fit:
+        if isinstance(one, Average):
+            return average_of({name: refit(past, own) for name, own in one.fits.items()})
+        problem = problem_of(one.model, past)
+        return (
+            find_estimate(problem) if isinstance(one, Estimate) else posterior_of(problem, settings)
+        )
+
+    return _backtest(refit, watch, prediction.horizon, ORIGINS, prediction.probability, seed)
+
+
+class _Watch:
+    """When each unit was watched and failed. The fleet as a whole was watched until `end`."""
+
+    def __init__(self, log: Records) -> None:
+        timeline = Timeline.of(log)
+        periods, dates = Periods.of(log, timeline), dates_of(log, timeline)
+        self.log, self.dated, self.names = log, periods.dated, np.array(timeline.units, object)
+        self.entries, self.exits = entry_dates(timeline, dates, periods), dates[timeline.last_rows]
+        self.failures, self.failed = (x[timeline.event == FAILURE] for x in (dates, timeline.unit))
+        running = self.exits[in_service(timeline, dates, periods)]
+        self.start = periods.end - periods.span
+        self.end = np.quantile(running, 0.1 if self.dated else 0.5, method="lower")
+
+    def origins(self, given: Any, horizon: float) -> Iterable[float]:
+        if isinstance(given, Iterable) and not isinstance(given, str):
+            return self._placed(list(given))
+        count, last = whole_number("origins", given, most=100), self.end - horizon
+        room = last - self.start - _LEAST_PAST * (self.end - self.start)
+        if room <= 0:
+            raise InputError(
+                f"a horizon of {horizon:g} leaves too little of a record of "
+                f"{self.end - self.start:.6g} to learn from. Shorten it."
+            )
+        return last - min(horizon, room / max(count - 1, 1)) * np.arange(count)[::-1]
+
+    def _placed(self, given: list[Any]) -> Floats:
+        if not self.dated:
+            return np.sort(numbers("origins", given, POSITIVE))
+        try:
+            if given and all(isinstance(one, str | datetime.date | np.datetime64) for one in given):
+                seconds = [pd.Timestamp(one).timestamp() for one in given]
+                return np.sort(seconds) / SECONDS[self.log.time_unit or ""]
+        except ValueError:
+            pass
+        raise InputError("origins must be a count, or dates like 2021-03-04, as the log has dates.")
+
+
+def _backtest(
+    refit: Callable[[Records], Fit],
+    watch: _Watch,
+    horizon: float,
+    origins: Any,
+    probability: float,
+    seed: int | None,
+) -> Backtest:
+    rows, notes, refusals = [], [], []
+    for origin in watch.origins(origins, horizon):
+        shown = pd.Index(as_dates(watch.log, np.array([origin])))[0]
+        logger.info("Back-testing from %s", origin_text(shown))
+        try:
+            rows.append(
+                {"origin": shown}
+                | _scores(refit, watch, origin, Outlook.of(horizon, None, seed), probability)
+            )
+        except BayesRelError as refusal:
+            refusals.append(refusal)
+            notes.append(f"The back-test leaves out the origin {origin_text(shown)}: {refusal}")
+    if not rows:
+        raise refusals[0]
+    return Backtest(
+        horizon, probability, watch.log.time_unit or "", pd.DataFrame(rows), tuple(notes)
+    )
+
+
+def _scores(
+    refit: Callable[[Records], Fit],
+    watch: _Watch,
+    origin: float,
+    outlook: Outlook,
+    probability: float,
+) -> dict[str, Any]:
+    horizon, rng = outlook.horizon, outlook.rng
+    kept = (watch.entries < origin) & (watch.exits >= origin + horizon * (1 - 1e-9))
+    if not kept.any():
+        raise InputError("no unit was watched from before that origin to its horizon. Move it.")
+    ahead = (watch.failures >= origin) & (watch.failures < origin + horizon)
+    actual = np.bincount(watch.failed[ahead], minlength=len(kept))[kept]
+    prediction = prediction_of(refit(as_of(watch.log, origin)), outlook, FUTURES, probability)
+    # The rate has Jeffreys's prior.
+    watched = time_watched(watch.entries, watch.exits, np.array([origin]))
+    rates = rng.gamma((watch.failures < origin).sum() + 0.5, 1 / watched, (FUTURES, 1))
+    row: dict[str, Any] = {"units": len(actual), "actual": int(actual.sum())}
+    for prefix, draws in (
+        ("", prediction.unit_draws[watch.names[kept]].to_numpy()),
+        (_CONSTANT, rng.poisson(rates * horizon, (FUTURES, len(actual)))),
+    ):
+        total = predicted(draws.sum(axis=1), probability)
+        own = {key: getattr(total, key) for key in ("mean", "lower", "median", "upper")}
+        own["held"] = bool(total.lower <= actual.sum() <= total.upper)
+        own["error"] = float(crps(total.draws, actual.sum()))
+        own["unit_error"] = float(crps(draws, actual).mean())
+        row |= {prefix + key: value for key, value in own.items()}
+    return row
+
+
+def crps(draws: Any, actual: Any) -> Any:
+    """E|X − actual| − E|X − X′|/2, with the draws along the first axis."""
+    count = len(draws)
+    ranks = (2 * np.arange(count) + 1 - count) / count**2
+    return np.abs(draws - actual).mean(axis=0) - ranks @ np.sort(draws, axis=0)

@@ -1,0 +1,115 @@
+"""A prediction in the report: the count ahead, the trend, the worst units and the back-test."""
+
+from bayes_rel.errors import counted
+from bayes_rel.inference.results.prediction import Predicted, Prediction, fan_chart, record_of
+from bayes_rel.prediction.backtest import Backtest, backtest_chart, origin_text
+from bayes_rel.report.digits import exact, rounded
+from bayes_rel.report.figures import figure
+from bayes_rel.report.results import Checked
+from bayes_rel.report.sections import Section, Table
+
+_WORST = 10
+
+
+def _between(one: Predicted, unit: str = "") -> str:
+    precision = max((one.upper - one.lower) / 30, 0 if unit else 1)
+    texts = (
+        f"{x:,.0f}" if precision == 1 else rounded(x, precision)
+        for x in (one.median, one.lower, one.upper)
+    )
+    return "{} {unit} ({} to {})".format(*texts, unit=unit or "failures")
+
+
+def prediction_answer(name: str, checked: Checked, unit: str) -> list[str]:
+    prediction = checked.prediction
+    downtime = prediction.downtime and _between(
+        prediction.downtime, f"{unit or 'units'} of downtime"
+    )
+    span = f"{exact(prediction.horizon)} {unit}".rstrip()
+    sentences = [
+        f"{name}: over the next {span}, expect {_between(prediction.failures)}"
+        + (f" and {downtime}" if downtime else "")
+        + f", with {100 * prediction.probability:g}% prediction intervals.",
+        _trend(prediction, unit),
+        _verdict(checked.backtest) if checked.backtest else "",
+    ]
+    return [one for one in sentences if one]
+
+
+def _trend(prediction: Prediction, unit: str) -> str:
+    record = record_of(prediction)
+    if record is None or record.change is None:
+        return ""
+    change = record.change
+    lower, upper = change.interval(prediction.probability)
+    verdict = "The fleet is not clearly getting better or worse"
+    if not lower < 1 < upper:
+        verdict = f"The fleet is getting {'worse' if lower >= 1 else 'better'}"
+    window = f"{rounded(change.window, change.window / 100)} {unit}".rstrip()
+    return (
+        f"{verdict}: in the last {window} a unit failed {change.ratio:.2f} times as often "
+        f"({lower:.2f} to {upper:.2f}) as in the {window} before."
+    )
+
+
+def _verdict(found: Backtest) -> str:
+    table = found.to_frame()
+    return (
+        f"Refitted at {counted(len(table), 'earlier time')}, the model's interval held what "
+        f"followed {table['held'].sum()} of {len(table)} times, and a constant rate's "
+        f"{table['constant_held'].sum()}. Its error was {found.relative_error:.2f} times that "
+        "rate's."
+    )
+
+
+def prediction_section(name: str, checked: Checked, unit: str) -> Section:
+    prediction, units = checked.prediction, checked.prediction.units
+    text = [
+        f"For {counted(len(units), 'unit')} in service. A prediction interval holds what will be "
+        "seen, so it covers luck as well as the doubt about the model."
+    ]
+    worst = [
+        [
+            str(row.Index),
+            rounded(row.mean, max(row.mc_error, row.mean / 100)),
+            f"{row.lower:,} to {row.upper:,}",
+            f"{row.probability_of_failure:.0%}",
+            f"{row.failures_so_far:,}",
+        ]
+        for row in units[:_WORST].itertuples()
+    ]
+    interval = f"{100 * prediction.probability:g}% interval"
+    header = ["Unit", "Expected failures", interval, "At least one", "Failures so far"]
+    tables, figures = [Table("The worst units", header, worst)], [fan_chart(prediction)]
+    if found := checked.backtest:
+        figures.append(backtest_chart(found))
+        rows = [
+            [
+                one if isinstance(one := origin_text(row.origin), str) else rounded(one),
+                f"{row.actual:,}",
+                f"{row.lower:,.0f} to {row.upper:,.0f}",
+                "yes" if row.held else "no",
+                f"{row.constant_lower:,.0f} to {row.constant_upper:,.0f}",
+            ]
+            for row in found.to_frame().itertuples()
+        ]
+        tables.append(
+            Table(
+                "Back-test", ["From", "What followed", interval, "Held", "A constant rate's"], rows
+            )
+        )
+    else:
+        text.append(
+            "There is no back-test: that takes a log of ten failures or more, and at least twice "
+            "as long as the horizon."
+        )
+    folded = [Table.of("All units", units.drop(columns="mc_error"))] if len(units) > _WORST else []
+    return Section(
+        f"Forecast: {name}",
+        text,
+        checked.warnings,
+        tables,
+        [figure(one, unit) for one in figures],
+        folded=folded,
+        figures_first=True,
+    )

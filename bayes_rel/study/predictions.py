@@ -1,0 +1,55 @@
+"""A study's [predictions.NAME] tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bayes_rel.arguments import build, choice, flag
+from bayes_rel.errors import located
+from bayes_rel.inference.results.fit import Fit, prediction_of
+from bayes_rel.inference.results.prediction import FUTURES, Outlook
+from bayes_rel.prediction.backtest import backtest_beside
+from bayes_rel.progress import log
+from bayes_rel.report.results import Checked
+from bayes_rel.study.document import Document
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictionPlan:
+    fit: str
+    horizon: float
+    pm_every: float | str | None = None
+    backtest: bool = True
+
+    def check(self, stand_ins: Mapping[str, Fit]) -> None:
+        """Refuse what cannot be predicted, without the work of predicting it."""
+        flag("backtest", self.backtest)
+        outlook = Outlook.of(self.horizon, self.pm_every, 0)
+        prediction_of(stand_ins[choice("fit", self.fit, stand_ins)], outlook, 10, 0.9)
+
+    def run(self, fit: Fit, probability: float, seed: int) -> Checked:
+        found = prediction_of(
+            fit, Outlook.of(self.horizon, self.pm_every, seed), FUTURES, probability
+        )
+        return Checked(found, backtest_beside(found, seed) if self.backtest else None)
+
+
+def prediction_plans(document: Document, stand_ins: Mapping[str, Fit]) -> dict[str, PredictionPlan]:
+    plans = {}
+    for name, table in document.named("predictions").items():
+        with located(f"predictions.{name}"):
+            plans[name] = build(PredictionPlan, table)
+            plans[name].check(stand_ins)
+    return plans
+
+
+def predictions_of(
+    plans: Mapping[str, PredictionPlan], fits: Mapping[str, Fit], probability: float, seed: int
+) -> dict[str, Checked]:
+    found = {}
+    for name, plan in plans.items():
+        log.info("Predicting %s", name)
+        with located(f"predictions.{name}"):
+            found[name] = plan.run(fits[plan.fit], probability, seed)
+    return found
