@@ -5,9 +5,10 @@ BIN = $(VENV)/bin
 TESTS ?= tests
 PEERS ?= .venv-peers
 TRUCKS ?= ../shared/data/recurrent/dump_trucks.csv
+FLEETS ?= $(wildcard ../shared/data/fleets/*.csv)
 TREES ?= $(wildcard ../shared/data/fault_trees/aralia_*.xml)
 
-.PHONY: demo test lint analyses calibrate bench
+.PHONY: demo test lint analyses calibrate field bench
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-rel example demo
@@ -21,6 +22,9 @@ analyses: $(VENV)/.installed-dev
 
 calibrate: $(VENV)/.installed
 	$(BIN)/python -m calibration
+
+field: $(VENV)/.installed $(PEERS)/.installed
+	$(BIN)/python benchmarks/field.py --peers $(PEERS)/bin/python $(FLEETS)
 
 bench: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/peers/compare.py $(PEERS)/bin/python $(TRUCKS)

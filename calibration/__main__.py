@@ -6,7 +6,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from calibration import designs, estimators, marks, plants, ranks, report, trials, verdicts
+from calibration import designs, estimators, fleets, marks, plants, ranks, report, trials, verdicts
 from calibration.broken import BROKEN
 from calibration.families import FAMILIES
 from calibration.trials import Outcome, Trial
@@ -16,6 +16,7 @@ PARTS: dict[str, dict[str, Trial]] = {
     "families": {name: partial(ranks.trial, one) for name, one in FAMILIES.items()},
     "broken": {name: partial(ranks.trial, one) for name, one in BROKEN.items()},
     "designs": {name: partial(estimators.trial, one) for name, one in designs.DESIGNS.items()},
+    "fleets": {name: partial(fleets.trial, one) for name, one in fleets.FLEETS.items()},
     "estimators": {
         name: partial(estimators.trial, one) for name, one in estimators.SCENARIOS.items()
     },
@@ -67,12 +68,16 @@ def _run_part(part: str, cases: list[str], options: argparse.Namespace) -> bool:
     passed = True
     if answered and part == "estimators":
         print(report.comparison(answered))
-    elif answered and part == "designs":
+    elif answered and part in ("designs", "fleets"):
         fresh = range(marks.DATA_SETS, marks.DATA_SETS + marks.REPEAT_DATA_SETS)
         short = [case for case, found in answered.items() if verdicts.shortfalls(found)]
         repeats = {f"{c}, repeated": _outcomes(c, PARTS[part][c], fresh, options) for c in short}
         passed = not any(map(verdicts.shortfalls, repeats.values()))
         print(report.comparison(answered | repeats))
+        for case, found in answered.items():
+            if widening := verdicts.widening(found):
+                print(f"\n{case}: the median interval is {widening:.2f} times the true model's.")
+                passed &= widening <= marks.MOST_WIDENING
         results |= repeats
     elif answered and part == "broken":
         print(report.coverage(answered))

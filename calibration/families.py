@@ -9,7 +9,7 @@ from typing import Any
 from numpy.random import Generator
 
 import bayes_rel as br
-from calibration import ageing, curves, logs, tables
+from calibration import ageing, curves, fleets, logs, tables
 from calibration.ageing import Truth
 from calibration.sample import Sample
 
@@ -90,6 +90,24 @@ FAMILIES = {
             "frailty_variance": br.Gamma(shape=2, scale=0.2),
         },
         logs.unlike_fleet,
+    ),
+    "calendar": Family(
+        br.FleetModel,
+        {
+            "shape": around(1.4, 0.2),
+            "scale": around(120),
+            "rho": br.Beta(alpha=3, beta=2),
+            "frailty_variance": br.Gamma(shape=3, scale=0.1),
+            "fading_rate": br.Gamma(shape=2, scale=0.001),
+            "drift_variance": br.Gamma(shape=2, scale=0.1),
+            "burst_variance": br.Gamma(shape=2, scale=0.05),
+            **{
+                f"season_{wave}_{k}": br.Normal(mu=0, sigma=0.3 / k)
+                for k in (1, 2)
+                for wave in ("cos", "sin")
+            },
+        },
+        fleets.in_calendar,
     ),
     "markov-switching": Family(
         br.MarkovSwitchingRepair,

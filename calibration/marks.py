@@ -21,6 +21,8 @@ RANK_DRAWS = 99
 NOMINAL = 0.9
 # At a fixed truth no interval holds exactly as often as it says, but none may fall below this.
 LEAST_COVERAGE = 0.85
+# On a steady fleet, of the fleet model's prediction interval over the true model's.
+MOST_WIDENING = 1.25
 STANDARD_ERRORS = 3.0
 # The chance that a normal variable lies that far out.
 LEVEL = float(2 * stats.norm.sf(STANDARD_ERRORS))

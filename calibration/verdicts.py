@@ -56,6 +56,11 @@ def shortfalls(outcomes: Sequence[Outcome]) -> list[str]:
     ]
 
 
+def widening(outcomes: Sequence[Outcome]) -> float | None:
+    ratios = [outcome["widening"] for outcome in outcomes if "widening" in outcome]
+    return float(np.median(ratios)) if ratios else None
+
+
 def pooled_coverage(outcomes: Sequence[Outcome]) -> tuple[float, float]:
     """Over all quantities, with a standard error that allows for their sharing a data set."""
     held = [[holds(score) for score in scores] for scores in by_quantity(outcomes).values()]

@@ -52,6 +52,12 @@ def test_a_broken_likelihood_fails():
     assert not verdicts.within_chance([outcomes])[0]
 
 
+@pytest.mark.parametrize(("part", "case"), [("designs", "young-fleet"), ("fleets", "steady-fleet")])
+def test_fixed_truths_are_scored(part, case):
+    for outcome in first(2, part, case):
+        assert all(one["lower"] < one["upper"] for one in outcome["scores"].values())
+
+
 def test_both_estimators_are_scored_on_the_same_data(monkeypatch):
     digests, fit_scores = [], estimators.fit_scores
 

@@ -16,6 +16,7 @@ from bayes_rel.charts import Chart, Series
 from bayes_rel.errors import BayesRelError, InputError, warn_caller
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.model import Model, problem_of
+from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import Average, average_of, posterior_of
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit, prediction_of
@@ -208,7 +209,7 @@ def backtest(
     tails(probability)
     log, settings = events_of(log, "backtest"), Sampling(seed=chosen_seed(seed))
     found = _backtest(
-        lambda past: posterior_of(problem_of(model, past), settings),
+        lambda past: _fitted(problem_of(model, past), settings),
         _Watch(log),
         number("horizon", horizon, POSITIVE),
         origins,
@@ -217,6 +218,10 @@ def backtest(
     )
     warn_caller(found.warnings)
     return found
+
+
+def _fitted(problem: Problem, settings: Sampling) -> Fit:
+    return posterior_of(problem, settings) if problem.unknown else find_estimate(problem)
 
 
 def backtest_beside(prediction: Prediction, seed: int) -> Backtest | None:

@@ -9,7 +9,7 @@ from scipy import stats
 import bayes_rel as br
 from bayes_rel.distributions import to_table
 from bayes_rel.inference._compat import arviz
-from bayes_rel.inference.mcmc import graph
+from bayes_rel.inference.mcmc import graph, importance
 from tests.support import (
     SMALL_FLEET,
     assert_posterior_matches,
@@ -221,3 +221,26 @@ def test_a_prior_whose_bound_defies_the_data_is_warned_of(fleet_posterior):
     warned = "keep the posterior far from"
     assert warned in " ".join(bounded.fit(SMALL_FLEET, seed=1, draws=200, chains=2).warnings)
     assert warned not in " ".join(fleet_posterior.warnings)
+
+
+def test_importance_sampling_matches_quadrature(exact):
+    weights, values, _ = exact
+    posterior = br.VirtualAge().fit(SMALL_FLEET, seed=1, sampler="importance")
+    summary = posterior.summary()
+    assert (summary["ess_bulk"] >= 400).all() and "NUTS" not in " ".join(posterior.warnings)
+    for name, grid in values.items():
+        for level, end in zip(
+            (0.05, 0.5, 0.95), summary.loc[name, ["lower", "median", "upper"]], strict=True
+        ):
+            # The grid's own step can hold a point or two of probability.
+            below = ((weights * (grid < end / step)).sum() for step in (1.04, 1 / 1.04))
+            nearest = np.clip(level, *below)
+            assert_within_error(
+                nearest, level, (level * (1 - level) / summary["ess_bulk"][name]) ** 0.5, among=9
+            )
+
+
+def test_nuts_takes_over_where_importance_sampling_fails(monkeypatch):
+    monkeypatch.setattr(importance, "_MOST_ROUNDS", 0)
+    posterior = br.VirtualAge().fit(SMALL_FLEET, seed=1, draws=100, sampler="importance")
+    assert "NUTS was used" in " ".join(posterior.warnings)

@@ -32,23 +32,22 @@ class InCalendar(NamedTuple):
     filtered: Filtered
 
     def log_terms(self, xp: Namespace, calendar: Calendar, p: Values) -> Array:
-        """One for each stretch, each cell and each period."""
-        rates = calendar.failed * self.own.log_rate, calendar.cell_failures * calendar.season(p)
-        return xp.concatenate([*rates, self.filtered.log_likelihood])
+        """One for each stretch. What the periods contribute is shared out evenly."""
+        periods = self.filtered.log_likelihood.sum()
+        periods = periods + (calendar.cell_failures * calendar.season(p)).sum()
+        return calendar.failed * self.own.log_rate + periods / calendar.failed.shape[0]
 
     def cumulative_hazard(self, calendar: Calendar, p: Values) -> Floats:
         """Each stretch's, under the factor's estimate."""
         mean, moment = calendar.gathered(NUMPY, self.filtered, p)
         return mean * self.own.cumulative_hazard + moment * self.tilt
 
-    def pointwise(self, calendar: Calendar, p: Values) -> Floats:
-        """Each stretch's term under the factor's estimate, and its part of what that costs."""
+    def reallocation(self, calendar: Calendar, p: Values) -> Floats:
+        """What makes each term the stretch's own, under the factor's estimate. It sums to 0."""
         cells = calendar.closing_cells
         factors = calendar.season(p)[cells] + np.log(self.filtered.factor)[calendar.period[cells]]
-        terms = calendar.failed * (self.own.log_rate + factors) - self.cumulative_hazard(
-            calendar, p
-        )
-        return terms + (self.log_terms(NUMPY, calendar, p).sum() - terms.sum()) / len(terms)
+        terms = calendar.failed * factors - self.cumulative_hazard(calendar, p)
+        return terms - terms.mean()
 
 
 def _fading(calendar: Calendar, p: Values) -> Array | None:

@@ -265,7 +265,7 @@ class LogLikelihood(Model[Log]):
         if data.calendar is None:
             return super().pointwise(data, p)
         found = in_calendar(NUMPY, data, self._full_intensity(NUMPY, data, p), p)
-        return data.uncut(found.pointwise(data.calendar, p))
+        return data.uncut(self.log_terms(NUMPY, data, p) + found.reallocation(data.calendar, p))
 
     def _intensity_in_lanes(self, xp: Namespace, log: Log, p: Values) -> Intensity:
         stretches = log.stretches.aged(p)

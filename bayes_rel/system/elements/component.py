@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
+import numpy as np
+
 from bayes_rel.arguments import (
     NON_NEGATIVE,
     POSITIVE,
@@ -284,12 +286,19 @@ def process_of(component: Component, draws: Draws) -> FailureProcess:
     )
     if component.age is not None:
         age = drawn_number(component, draws, "age")
-        process = replace(process, wears=[replace(w, age=age, elapsed=age) for w in process.wears])
+        process = replace(process, wears=[_aged(mode, age) for mode in process.wears])
     return replace(
         process,
         repairable=drawn_number(component, draws, "repairable", process.repairable),
         decay=drawn_number(component, draws, "decay", process.decay),
     )
+
+
+def _aged(mode: FailureMode, age: Any) -> FailureMode:
+    by_age = mode.fleet is not None and mode.fleet.by_age
+    if by_age and np.ndim(age):
+        raise InputError("its fit drifts with age, so age cannot be uncertain. Give a number.")
+    return replace(mode, age=age, elapsed=age, date=age if by_age else mode.date)
 
 
 def pm_type_of(component: Component, process: FailureProcess) -> str:

@@ -115,7 +115,9 @@ def fleet_factor(
     near = np.repeat(factors[:, : 2 * count], periods.cells, axis=1) * season
     far = factors[:, 2 * count :] * season.mean(axis=1, keepdims=True)
     dates = np.append(edges, edges[-1] + periods.length * _FAR_LENGTHS[:-1].cumsum())
-    return FleetFactor(dates, np.maximum(np.hstack([near, far]), _LEAST_FACTOR), edges[-1])
+    return FleetFactor(
+        dates, np.maximum(np.hstack([near, far]), _LEAST_FACTOR), edges[-1], not periods.dated
+    )
 
 
 def level_chart(calendar: Calendar, records: Records, levels: Floats, probability: float) -> Chart:
