@@ -164,7 +164,7 @@ class Chart:
         for axis, names in ((ax.xaxis, self.x_ticks), (ax.yaxis, self.y_ticks)):
             if names:
                 axis.set_ticks(range(len(names)), [plain(_shortened(name)) for name in names])
-        if sum(map(len, self.x_ticks)) > 40:
+        if sum(map(len, self.x_ticks)) > 7.7 * self.size[0]:
             ax.tick_params(axis="x", labelrotation=90)
         if self.y_ticks:
             ax.set_ylim(len(self.y_ticks) - 0.4, -0.6)

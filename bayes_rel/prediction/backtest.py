@@ -27,7 +27,7 @@ from bayes_rel.inference.results.prediction import (
     Prediction,
     predicted,
 )
-from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of
+from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, in_whole_days
 from bayes_rel.models.recurrent.future import entry_dates, in_service
 from bayes_rel.nonparametric.recent_change import time_watched
 from bayes_rel.prediction.fleet import events_of
@@ -267,7 +267,8 @@ class _Watch:
                 f"a horizon of {horizon:g} leaves too little of a record of "
                 f"{self.end - self.start:.6g} to learn from. Shorten it."
             )
-        return last - min(horizon, room / max(count - 1, 1)) * np.arange(count)[::-1]
+        spacing = min(horizon, in_whole_days(self.log, room / max(count - 1, 1)))
+        return last - spacing * np.arange(count)[::-1]
 
     def _placed(self, given: list[Any]) -> Floats:
         if not self.dated:

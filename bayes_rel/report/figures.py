@@ -23,10 +23,10 @@ class Figure(NamedTuple):
     title: str
     svg: Markup
     caption: str
-    small: bool
+    size: str
 
 
-def figure(chart: Chart, time_unit: str) -> Figure:
+def figure(chart: Chart, time_unit: str, *, is_large: bool = False) -> Figure:
     import matplotlib.figure
     import matplotlib.style
 
@@ -45,4 +45,5 @@ def figure(chart: Chart, time_unit: str) -> Figure:
     body = re.sub(r"<!--.*?-->|<style.*?</style>", "", body, flags=re.DOTALL)
     body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r">\s+<(?!tspan)", "><", body))
     opening = Markup('<svg role="img" aria-label="{}" ').format(chart.title or chart.caption)
-    return Figure(chart.title, opening + Markup(f"{view}>{body}"), chart.caption, chart.size[0] < 4)
+    size = "small" if chart.size[0] < 4 else "large" if is_large else "medium"
+    return Figure(chart.title, opening + Markup(f"{view}>{body}"), chart.caption, size)

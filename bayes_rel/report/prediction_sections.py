@@ -109,7 +109,7 @@ def prediction_section(name: str, checked: Checked, unit: str) -> Section:
         text,
         checked.warnings,
         tables,
-        [figure(one, unit) for one in figures],
+        [figure(one, unit, is_large=True) for one in figures],
         folded=folded,
         figures_first=True,
     )
