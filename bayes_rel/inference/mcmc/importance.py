@@ -8,7 +8,7 @@ then fitted to the weighted points so far. Every point is weighed against all th
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -54,6 +54,23 @@ class Mixture(NamedTuple):
     def log_density(self, points: Floats) -> Floats:
         return np.logaddexp.reduce(self.log_densities(points), axis=0)
 
+    def guarded(self, axes: Sequence[int]) -> Mixture:
+        """With a copy of the first component for each of these axes, that follows the prior there.
+
+        Next to 0 the likelihood is flat, and much of the mass can lie there, far from any mode.
+        """
+        if not axes:
+            return self
+        centres, factors = (np.repeat(one[:1], len(axes), axis=0) for one in self[1:])
+        for centre, factor, axis in zip(centres, factors, axes, strict=True):
+            spread = factor @ factor.T
+            spread[axis] = spread[:, axis] = centre[axis] = 0
+            spread[axis, axis] = 1
+            factor[:] = np.linalg.cholesky(spread)
+        shares = np.append(self.shares, np.full(len(axes), 0.7 / len(axes)))
+        stacked = np.vstack([self.centres, centres]), np.vstack([self.factors, factors])
+        return Mixture(shares / shares.sum(), *stacked)
+
     def fitted(self, points: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
         """By a few steps of EM. A component with few points borrows the covariance of all."""
         size, mixture = points.shape[1], self
@@ -65,6 +82,9 @@ class Mixture(NamedTuple):
                 np.vstack([self.centres, (added + weights @ points) / 2]),
                 np.vstack([self.factors, [np.linalg.cholesky(whole)] * missing]),
             )
+        elif len(self.shares) > _COMPONENTS:
+            kept = np.argsort(-special.softmax(self.log_densities(points), axis=0) @ weights)
+            mixture = Mixture(*(one[kept[: max(_COMPONENTS, len(kept) - 2)]] for one in self))
         for _ in range(4):
             own = weights * special.softmax(mixture.log_densities(points), axis=0) + 1e-9 * weights
             shares = own.sum(axis=1)
@@ -112,68 +132,75 @@ def _flattened(log_weights: Floats, least: float) -> Floats:
     return weights
 
 
-def by_importance(problem: Problem, settings: Sampling) -> Trace | None:
-    """None if too few points count in the end, as where the posterior is far from normal."""
-    scales = {parameter.name: _Scores(parameter) for parameter in problem.sampled}
-    size, rng = len(scales), np.random.default_rng(settings.seed)
+class _Posterior:
+    """A problem's posterior over normal scores."""
 
-    def log_posterior(z: Floats) -> float:
-        point = {name: one.one_value(x) for (name, one), x in zip(scales.items(), z, strict=True)}
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._scales = {parameter.name: _Scores(parameter) for parameter in problem.sampled}
+
+    def values(self, z: Floats) -> dict[str, Floats]:
         with np.errstate(all="ignore"):
-            return problem.log_likelihood(problem.values(point)) - float(z @ z) / 2
+            point = {
+                name: one.values(z[..., i]) for i, (name, one) in enumerate(self._scales.items())
+            }
+            values = self._problem.values(point)
+        return {name: values[name] for name in point}
 
-    def values_at(z: Floats) -> dict[str, Floats]:
+    def log_densities(self, z: Floats) -> Floats:
+        problem, rows = self._problem, zip(*self.values(z).values(), strict=True)
+        points = ({**problem.fixed, **dict(zip(self._scales, row, strict=True))} for row in rows)
+        return np.array([*map(problem.log_likelihood, points)]) - (z**2).sum(axis=1) / 2
+
+    def _log_density(self, z: Floats) -> float:
+        pairs = zip(self._scales.items(), z, strict=True)
         with np.errstate(all="ignore"):
-            point = {name: one.values(z[..., i]) for i, (name, one) in enumerate(scales.items())}
-            values = problem.values(point)
-        return {name: values[name] for name in scales}
+            values = self._problem.values({name: one.one_value(x) for (name, one), x in pairs})
+        return self._problem.log_likelihood(values) - float(z @ z) / 2
 
-    with progress("Sampling the posterior"):
-        maximum = problem.maximum
-        starts = (
-            [] if maximum.no_finite_mle else [problem.point(at) for at, _ in maximum.local_maxima]
-        )
-        modes = distinct(
-            maximise(
-                log_posterior,
-                np.array([one.start(at[name]) for name, one in scales.items()]),
-                np.full(size, _FARTHEST),
-                1e-2,
-            )
-            for at in starts or [{p.name: p.starts[0] for p in problem.sampled}]
-        )
-        if not modes:
+    def around_the_modes(self) -> Mixture | None:
+        problem, maximum = self._problem, self._problem.maximum
+        starts = [problem.point(values) for values, _ in maximum.local_maxima]
+        if maximum.no_finite_mle:
+            starts = [{one.name: one.starts[0] for one in problem.sampled}]
+        scores = [[one.start(at[name]) for name, one in self._scales.items()] for at in starts]
+        reach = np.full(len(self._scales), _FARTHEST)
+        if not (
+            modes := distinct(maximise(self._log_density, z, reach, 1e-2) for z in np.array(scores))
+        ):
             return None
         factors = np.array([one.factor(widest=1) for one in modes])
         shares = (
             special.softmax(np.linalg.slogdet(factors)[1] + [one.value for one in modes]) + 0.01
         )
-        proposals = [
-            Mixture(shares / shares.sum(), np.array([one.position for one in modes]), 1.2 * factors)
-        ]
-        points, heights, proposed = np.empty((0, size)), np.empty(0), np.empty(0)
-        count = settings.chains * settings.draws
-        is_small = count < ENOUGH_DRAWS
-        wanted = max(count / 4, 100) if is_small else max(1.25 * LEAST_ESS, count / 8)
+        found = Mixture(
+            shares / shares.sum(), np.array([one.position for one in modes]), 1.2 * factors
+        )
+        return found.guarded([i for i, one in enumerate(problem.sampled) if one.is_shrunk])
+
+
+def by_importance(problem: Problem, settings: Sampling) -> Trace | None:
+    """None if too few points count in the end, as where the posterior is far from normal."""
+    posterior, rng = _Posterior(problem), np.random.default_rng(settings.seed)
+    count, size = settings.chains * settings.draws, len(problem.sampled)
+    is_small = count < ENOUGH_DRAWS
+    wanted = max(count / 4, 100) if is_small else max(1.25 * LEAST_ESS, count / 8)
+    points, heights, proposed = np.empty((0, size)), np.empty(0), np.empty(0)
+    with progress("Sampling the posterior"):
+        if (first := posterior.around_the_modes()) is None:
+            return None
+        proposals = [first]
         for _ in range(int(_MOST_ROUNDS * max(wanted / LEAST_ESS, 1))):
             new = proposals[-1].drawn(_ROUND, rng)
-            rows = zip(*values_at(new).values(), strict=True)
-            found = [
-                problem.log_likelihood({**problem.fixed, **dict(zip(scales, row, strict=True))})
-                for row in rows
-            ]
             proposed = np.append(
                 np.logaddexp(proposed, proposals[-1].log_density(points)),
                 np.logaddexp.reduce([one.log_density(new) for one in proposals], axis=0),
             )
-            points, heights = (
-                np.vstack([points, new]),
-                np.append(heights, found - (new**2).sum(axis=1) / 2),
-            )
-            weights = special.softmax(heights - proposed)
-            if _effective(weights) >= wanted:
-                trace = _resampled(values_at, points, heights - proposed, settings, rng)
-                if trace.has_converged or is_small or _effective(weights) >= 3 * wanted:
+            points = np.vstack([points, new])
+            heights = np.append(heights, posterior.log_densities(new))
+            if (effective := _effective(special.softmax(heights - proposed))) >= wanted:
+                trace = _resampled(posterior.values, points, heights - proposed, settings, rng)
+                if trace.has_converged or is_small or effective >= 3 * wanted:
                     return trace
             flat = _flattened(heights - proposed, min(_POINTS_TO_FIT * size, len(points) / 4))
             proposals.append(proposals[-1].fitted(points, flat, rng))

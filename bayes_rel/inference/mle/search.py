@@ -98,6 +98,9 @@ def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Point) -
         for limit in sorted(axis.limits, key=lambda limit: abs(limit - x)):
             if axis.is_fold(limit) or (width < 2 and abs(limit - x) > axis.reach / 2):
                 continue
+            # Its axis is stretched around 0, where it is always weakly held.
+            if parameter.is_shrunk and abs(limit - x) > 1:
+                continue
             if abs(limit - x) > 1e-3:
                 further = axis.searched(x + np.copysign(1.0, limit))
                 held = problem.fixing(**_moved(problem, values, parameter.name, further))

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from bayes_rel.models.recurrent.calendar.periods import PERIODS, Periods, in_whole_days
+from bayes_rel.models.recurrent.log import Fleet
+from bayes_rel.models.recurrent.log_likelihood import COARSE
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.records.table import Records, time_step
-from bayes_rel.records.timeline import Timeline
+from bayes_rel.records.timeline import FAILURE, Timeline
 
-_MOST_PERIODS = 150
+_MOST_PERIODS, _FEW_TIES = 150, 0.02
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -45,6 +49,16 @@ class FleetModel(VirtualAge):
     @property
     def name(self) -> str:
         return "fleet"
+
+    def _rounds_all(self, fleet: Fleet) -> bool:
+        """A few ties among fine times bias nothing, and intervals for all would triple the work."""
+        timeline = Timeline.of(fleet.records)
+        gaps = np.diff(timeline.time)[timeline.event[1:] == FAILURE]
+        is_fine = (
+            np.sum(gaps == 0) <= _FEW_TIES * len(gaps)
+            and fleet.resolution < COARSE * fleet.times.gap
+        )
+        return super()._rounds_all(fleet) and (self.resolution is not None or not is_fine)
 
 
 def suited(model: FleetModel, records: Records, horizon: float) -> FleetModel:

@@ -50,7 +50,7 @@ _PILOT_UNITS = 20
 # A local maximum this far below the best in the sample will not overtake it in the whole fleet.
 _PILOT_MARGIN = 20
 # Dates coarser than this fraction of the mean gap count as rounded even where none is tied.
-_COARSE = 0.05
+COARSE = 0.05
 # After so many gaps, repairs that reach all of the past have brought a unit to its steady state.
 _GAPS_TO_SETTLE = 30
 # By so many recorded failures, such repairs have left little of the unknown age.
@@ -162,7 +162,7 @@ class LogLikelihood(Model[Log]):
             return self.resolution or max(coarsest_step(timeline.time), step)
         if self.rounding == "ties":
             return 0.0
-        return self.resolution or (step if step > _COARSE * times.gap else 0.0)
+        return self.resolution or (step if step > COARSE * times.gap else 0.0)
 
     def _imagining(self, timeline: Timeline, times: TimeScale) -> pasts.Imagining | None:
         if self.baseline == "exponential" and not any(
@@ -209,7 +209,7 @@ class LogLikelihood(Model[Log]):
             ends,
             self._stretches(fleet, lanes.timeline, ends),
             fleet.design.at(lanes.timeline.record[ends]),
-            self._rounding(lanes, ends, fleet.resolution),
+            self._rounding(lanes, ends, fleet),
             late,
             None,
         )
@@ -226,13 +226,16 @@ class LogLikelihood(Model[Log]):
         doubled = arrays(lanes.time + np.minimum(lanes.time, fleet.assumed_age))
         return Stretches(length, history, differences(found, doubled), fleet.assumed_age)
 
-    def _rounding(self, lanes: Lanes, ends: Integers, step: float) -> Rounding | None:
-        if not step:
+    def _rounds_all(self, fleet: Fleet) -> bool:
+        return self.rounding == "all" and self._repairs_act
+
+    def _rounding(self, lanes: Lanes, ends: Integers, fleet: Fleet) -> Rounding | None:
+        if not (step := fleet.resolution):
             return None
         timeline = lanes.timeline
         changes = np.any([acting(timeline, one) for one in self._effects], axis=0)
         failed = (timeline.event[ends] == FAILURE) & (lanes.source[ends] >= 0)
-        if self.rounding == "ties" or not self._repairs_act:
+        if not self._rounds_all(fleet):
             gap = timeline.time[ends] - timeline.time[timeline.latest(changes)[ends - 1]]
             return Rounding.of_ties(failed & (gap == 0), step)
         since = timeline.latest(changes | timeline.marks(BIRTH, START, FAILURE, PM))[ends - 1]

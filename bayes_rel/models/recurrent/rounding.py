@@ -25,11 +25,22 @@ _SMALL = TINY**0.25
 
 @dataclass(frozen=True, eq=False)
 class Rounding:
-    """`shifts` move each stretch's end to the two ends of each interval, where it is `rounded`."""
+    """`shifts` move each stretch's end to the two ends of each interval, where it is `rounded`.
+
+    A lone shift is to the far end, of an interval that begins with its stretch. `rows` are the
+    rounded stretches, and `place` is each stretch's among them.
+    """
 
     rounded: Array
     shifts: list[Array]
     log_step: float
+    rows: Integers
+    place: Integers
+
+    @classmethod
+    def of(cls, rounded: Mask, shifts: list[Array], log_step: float) -> Rounding | None:
+        rows, place = np.flatnonzero(rounded), np.maximum(np.cumsum(rounded) - 1, 0)
+        return cls(1.0 * rounded, shifts, log_step, rows, place) if len(rows) else None
 
     @classmethod
     def of_all(cls, failed: Mask, gap: Floats, step: float) -> Rounding | None:
@@ -37,15 +48,17 @@ class Rounding:
         rounded = failed & (gap <= _MOST_STEPS * step)
         ends = [end for at in _PHASES for end in (np.maximum((at - 1) * step, -gap), at * step)]
         shifts = [rounded * end for end in ends]
-        return cls(1.0 * rounded, shifts, float(np.log(step))) if rounded.any() else None
+        return cls.of(rounded, shifts, float(np.log(step)))
 
     @classmethod
     def of_ties(cls, tied: Mask, step: float) -> Rounding | None:
         """Only ties are rounded, and each counts by the probability of a failure within a step."""
-        return cls(1.0 * tied, [0.0 * tied, step * tied], 0.0) if tied.any() else None
+        return cls.of(tied, [step * tied], 0.0)
 
-    def at(self, rows: Integers) -> Rounding:
-        return Rounding(self.rounded[rows], [one[rows] for one in self.shifts], self.log_step)
+    def at(self, rows: Integers) -> Rounding | None:
+        return Rounding.of(
+            self.rounded[rows] > 0, [one[rows] for one in self.shifts], self.log_step
+        )
 
     def joined(self, xp: Namespace, shifted: Sequence[Intensity]) -> Intensity:
         """One intensity from those up to each shifted end.
@@ -54,9 +67,12 @@ class Rounding:
         also answers rightly, to first order, to a factor on the hazard, such as a frailty.
         """
         logs, waits = [], []
-        for early, late in zip(shifted[::2], shifted[1::2], strict=True):
+        ends = [Intensity(*(x if x is None else x[..., self.rows] for x in one)) for one in shifted]
+        if len(ends) == 1:
+            none = np.float64(0)
+            ends.insert(0, Intensity(none, none, none))  # type: ignore[arg-type]
+        for early, late in zip(ends[::2], ends[1::2], strict=True):
             within = xp.maximum(late.cumulative_hazard - early.cumulative_hazard, _SMALL)
-            within = xp.where(self.rounded > 0, within, 1.0)
             failing = log_failure_probability(xp, within)
             waits.append(early.cumulative_hazard + 1 - xp.exp(xp.log(within) - within - failing))
             logs.append(failing - early.cumulative_hazard)
@@ -67,7 +83,12 @@ class Rounding:
             second = xp.sigmoid(logs[1] - logs[0])
             total = xp.logaddexp(logs[0], logs[1]) - np.log(2)
             waited = waits[0] + second * (waits[1] - waits[0])
+        log_rate, waited = (
+            (total - self.log_step + waited)[..., self.place],
+            waited[..., self.place],
+        )
         return Intensity(
-            xp.where(self.rounded > 0, total - self.log_step + waited, shifted[0].log_rate),
+            xp.where(self.rounded > 0, log_rate, shifted[0].log_rate),
             xp.where(self.rounded > 0, waited, shifted[0].cumulative_hazard),
+            shifted[0].own,
         )

@@ -35,7 +35,7 @@ DRIFT = Parameter(
     "drift_variance",
     "how far the fleet's level wanders: the variance of its logarithm in the long run",
     NON_NEGATIVE,
-    Gamma(shape=0.25, scale=0.6),
+    Gamma(shape=0.08, scale=1),
     starts=(0.1,),
     reach=8,
     is_shrunk=True,
@@ -44,7 +44,7 @@ BURST = Parameter(
     "burst_variance",
     "how much failures bunch: the variance of each period's own factor",
     NON_NEGATIVE,
-    Gamma(shape=0.25, scale=0.6),
+    Gamma(shape=0.12, scale=1),
     starts=(0.1,),
     reach=8,
     is_shrunk=True,
@@ -70,8 +70,8 @@ class Shrunk(Anchor):
 def season_parameter(name: str) -> Parameter:
     _, wave, k = name.split("_")
     meaning = f"the season: the coefficient of {wave}({k}·2π·years) in the log hazard"
-    prior, anchor = Normal(mu=0, sigma=2), Shrunk(0.02 / int(k))
-    return Parameter(name, meaning, REAL, prior, (0.0,), reach=8, anchor=anchor, is_shrunk=True)
+    prior, anchor = Normal(mu=0, sigma=2.7), Shrunk(0.004 / int(k))
+    return Parameter(name, meaning, REAL, prior, (0.0,), reach=10, anchor=anchor, is_shrunk=True)
 
 
 class Filtered(NamedTuple):
