@@ -85,7 +85,7 @@ DESIGNS = {
     "late-kijima2": _log("kijima2", 3, 0.5, **_LATE),
     # A seventh of the failures are tied.
     "whole-days": _log("kijima2", 2, 0.5, units=8, window=15, day=0.3),
-    "late-and-whole-days": _log("kijima2", 3, 0.5, **_LATE, day=0.2),
+    "late-and-whole-days": _log("renewal", 1.5, 1, **_LATE, day=0.25),
     "young-late-and-rounded": _young(2, 2000, 12, late=True),
     "all-but-perfect": _log("kijima1", 2, 0.98, units=2, window=4.6),
 }

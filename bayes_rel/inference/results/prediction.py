@@ -282,7 +282,7 @@ def fan_chart(prediction: Prediction) -> Chart:
     return Chart(
         "Failures so far, and to come" if record else "Failures to come",
         "Time from today ({time})" if today is None else "",
-        f"Failures in {whole:,.3g} {prediction.fit.records.time_unit or ''}".rstrip(),
+        f"Failures in a period of {whole:,.3g} {prediction.fit.records.time_unit or ''}".rstrip(),
         tuple(series),
         size=(8.0, 3.5),
     )

@@ -19,9 +19,6 @@ from bayes_rel.models.recurrent.calendar.factor import Calendar, Filtered
 from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.models.recurrent.log import Log
 
-# Units whose births lie within this fraction of the record are of one age.
-_ONE_AGE = 0.1
-
 
 class InCalendar(NamedTuple):
     """Each stretch's intensity with frailty and its tilt, and the hazard `met` without frailty."""
@@ -82,21 +79,3 @@ def in_calendar(xp: Namespace, log: Log, own: Intensity, p: Values) -> InCalenda
         own = Intensity(own.log_rate + log_frailty, averaged / factors, own.own)
     tilt = calendar.tilt(xp, own)
     return InCalendar(own, tilt, met, calendar.filtered(xp, own.cumulative_hazard, tilt, p))
-
-
-def calendar_notes(log: Log, *, drift: bool, season: bool, ages: bool) -> list[str]:
-    """`ages` says whether the model's hazard can rise or fall for good with a unit's age."""
-    notes, calendar = [], log.calendar
-    if season and not (calendar and calendar.harmonics):
-        notes.append("No season is fitted: that takes two years of dated records.")
-    if drift and calendar and ages:
-        births = (calendar.dates - log.timeline.time)[log.ends[log.continues == 0]]
-        if np.ptp(np.quantile(births, [0.1, 0.9])) < _ONE_AGE * calendar.periods.span:
-            notes.append(
-                "The units are all of about one age, so drift and ageing can hardly be told apart: "
-                "the priors share any trend between them."
-                if calendar.periods.dated
-                else "The log has no dates, so its level drifts with age. The priors share any "
-                "trend between that and the baseline."
-            )
-    return notes

@@ -10,8 +10,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -19,19 +18,20 @@ import numpy as np
 
 from bayes_rel.arguments import POSITIVE, Floats, Integers, choice, flag, number, set_fields, texts
 from bayes_rel.arrays import NUMPY, Array, Namespace, Values
-from bayes_rel.errors import BayesRelError, InputError, counted
+from bayes_rel.errors import InputError
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.models.covariates import Covariates
-from bayes_rel.models.recurrent import frailty, pasts
+from bayes_rel.models.recurrent import frailty, pasts, pilots
 from bayes_rel.models.recurrent.calendar.factor import BURST, DRIFT, Calendar, season_parameter
 from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of
-from bayes_rel.models.recurrent.in_calendar import calendar_notes, in_calendar
+from bayes_rel.models.recurrent.in_calendar import in_calendar
 from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.models.recurrent.late_entry import LateEntry
 from bayes_rel.models.recurrent.log import AGE_AT_START, Fleet, Log, Stretches, differences
+from bayes_rel.models.recurrent.log_notes import assumptions, calendar_notes
 from bayes_rel.models.recurrent.pasts import Lanes
 from bayes_rel.models.recurrent.rounding import Rounding
 from bayes_rel.parameters import Parameter, TimeScale, positive
@@ -40,15 +40,11 @@ from bayes_rel.processes.baselines import BASELINES, Baseline
 from bayes_rel.processes.effects import Maintenance
 from bayes_rel.records.parsing.columns import AGE_UNKNOWN
 from bayes_rel.records.parsing.steps import coarsest_step
-from bayes_rel.records.table import Records, subset, time_step, unshown
+from bayes_rel.records.table import Records, time_step, unshown
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, START, Timeline
 
 CALENDAR = ("drift", "season", "bursts", "fading")
-_PILOT_ROWS = 2000
-_PILOT_UNITS = 20
-# A local maximum this far below the best in the sample will not overtake it in the whole fleet.
-_PILOT_MARGIN = 20
 # Dates coarser than this fraction of the mean gap count as rounded even where none is tied.
 COARSE = 0.05
 # After so many gaps, repairs that reach all of the past have brought a unit to its steady state.
@@ -292,82 +288,18 @@ class LogLikelihood(Model[Log]):
         return search(problem, self._starts_for(problem))
 
     def _starts_for(self, problem: Problem) -> list[dict[str, float]]:
-        """A large fleet starts from the maxima of a sample of its units, which cost far less."""
-        timeline, starts = problem.data.timeline, problem.starts()
-        if problem.data.calendar is not None and len(starts) > 1:
-            return self._starts_without_calendar(problem) or starts
-        thinning = min(len(timeline.time) // _PILOT_ROWS, len(timeline.units) // _PILOT_UNITS)
-        if thinning < 4 or len(starts) == 1:
+        starts = problem.starts()
+        if len(starts) == 1:
             return starts
-        sampled = np.zeros(len(problem.records), dtype=bool)
-        sampled[timeline.record[timeline.unit % thinning == 0]] = True
-        with suppress(BayesRelError):  # The sample may lack a mode or a PM type, say.
-            pilot = self.pose(subset(problem.records, sampled))
-            if [p.name for p in pilot.unknown] == [
-                p.name for p in problem.unknown
-            ] and not pilot.maximum.no_finite_mle:
-                least = pilot.maximum.log_likelihood - _PILOT_MARGIN
-                return [
-                    pilot.point(values)
-                    for values, log_likelihood in pilot.maximum.local_maxima
-                    if log_likelihood > least
-                ]
-        return starts
-
-    def _starts_without_calendar(self, problem: Problem) -> list[dict[str, float]]:
-        """The local maxima of that model cost far less, and lie near its own."""
+        if problem.data.calendar is None:
+            return pilots.from_a_sample(problem, self.pose) or starts
         off: dict[str, Any] = dict.fromkeys(CALENDAR, False) | {"period": None, "priors": {}}
-        plain = replace(self, **off).pose(problem.records)
-        plain = plain.fixing(
-            **{p.name: problem.fixed[p.name] for p in plain.unknown if p.name in problem.fixed}
-        )
-        if not plain.unknown or plain.maximum.no_finite_mle:
-            return []
-        start, least = (
-            problem.values(problem.starts()[0]),
-            plain.maximum.log_likelihood - _PILOT_MARGIN,
-        )
-        return [
-            problem.point(start | values)
-            for values, value in plain.maximum.local_maxima
-            if value > least
-        ]
+        return pilots.from_a_simpler(problem, replace(self, **off).pose(problem.records)) or starts
 
     def notes(self, data: Log) -> list[str]:
-        notes = [*data.covariates.notes(self._baseline), *self._assumptions(data)]
+        notes = [*data.covariates.notes(self._baseline), *assumptions(data)]
         ages = self.baseline != "exponential" and not self._settles(data.timeline)
         return notes + calendar_notes(data, drift=self.drift, season=self.season, ages=ages)
-
-    def _assumptions(self, log: Log) -> Iterator[str]:
-        fleet, timeline = log.fleet, log.timeline
-        if log.rounding is not None:
-            tied = log.failed @ (np.diff(timeline.time)[log.ends - 1] == 0)
-            ties = (
-                f"Ties: {counted(tied, 'failure')} came no time after the event before. "
-                if tied
-                else ""
-            )
-            how = (
-                "Each time counts as an interval of the times' resolution"
-                if len(log.rounding.shifts) > 2
-                else "Each counts as a failure within the resolution of the times"
-            )
-            yield f"{ties}{how}, {fleet.resolution:.6g}; set resolution if that is wrong."
-        if (log.lanes.source < 0).any():
-            paced = (
-                ", with PM at its recorded pace"
-                if fleet.imagining and fleet.imagining.pm_paces
-                else ""
-            )
-            yield (
-                f"What was done to a unit before its start is taken as unknown{paced}. If nothing "
-                'was, set before_start = "no-repairs".'
-            )
-        if fleet.is_estimated:
-            yield (
-                f"All units are taken to have had one age, {AGE_AT_START}, of which the data say "
-                "little. The baseline's parameters depend on it; give it a prior or a value."
-            )
 
     def covers(self, data: Log) -> str:
         step = data.fleet.resolution
