@@ -73,7 +73,7 @@ def public_callables():
                 yield pytest.param(thing, named, id=name)
 
 
-@pytest.mark.parametrize(("thing", "arguments"), public_callables())
+@pytest.mark.parametrize(("thing", "arguments"), [*public_callables()])
 def test_everything_public_has_a_docstring_that_lists_its_parameters(thing, arguments):
     text = inspect.getdoc(thing) or ""
     assert text and not text.startswith(f"{thing.__name__}(")

@@ -40,9 +40,8 @@ CASES = {
     "standby": Case({"shape": 2.2, "scale": 2, "p_demand": 0.05}),
     "repairability": Case(WEIBULL | {"repairable": 0.9, "decay": 0.8}),
     "fleet": Case(
-        WEIBULL
-        | {"rho": 0.6, "frailty_variance": 0.3, "fading_rate": 0.0}
-        | {"drift_variance": 0.1, "burst_variance": 0.2},
+        WEIBULL | {"frailty_variance": 0.3, "drift_variance": 0.1, "burst_variance": 0.2},
+        {"priors": {"rho": 0.6, "fading_rate": 0}},
     ),
     "lifetime": Case(WEIBULL, design={"units": 60, "horizon": 1.5}, item={}, time_columns=LIVES),
     "rate": Case(

@@ -15,7 +15,7 @@ import numpy as np
 from bayes_rel._jit.compiling import standalone
 from bayes_rel.arguments import Floats
 
-NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
 # Each node, and then the log of its weight in an integral against the normal density's constant.
 RULE = np.concatenate([NODES, np.log(WEIGHTS / WEIGHTS.sum()) + NODES**2 / 2])
 
