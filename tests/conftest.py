@@ -24,6 +24,12 @@ def fleet_posterior():
 
 
 @pytest.fixture
+def uncompiled(monkeypatch):
+    """For tests that are not about NUTS, and whose model would take half a minute to compile."""
+    monkeypatch.setattr(br.extend.Model, "sampler", "importance")
+
+
+@pytest.fixture
 def command(capsys):
     """Run `bayes-rel` in this process, and return its exit code, output and errors."""
 

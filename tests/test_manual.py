@@ -23,6 +23,7 @@ def pages_with(language):
 
 
 @pages_with("python")
+@pytest.mark.usefixtures("uncompiled")
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "MODELS", dict(registry.MODELS))  # A page may register a model.

@@ -144,6 +144,7 @@ def test_exponential_stages_have_their_matrix_solution_however_short_the_last(po
     assert fit.hazard(times).mean == pytest.approx(hazards, rel=0.02)
 
 
+@pytest.mark.usefixtures("uncompiled")
 def test_the_concrete_beam_wires_fit():
     model = br.LoadSharing(units=35, covariates=["initial_stress"])
     posterior = model.fit(

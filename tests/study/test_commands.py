@@ -285,6 +285,7 @@ def test_models_lists_each_with_its_table_and_options(command):
     assert code == 0 and "markov-switching" in out and "events (unit, time, event)" in out
 
 
+@pytest.mark.usefixtures("uncompiled")
 def test_check_leads_from_a_raw_export_to_a_study_that_runs(command, tmp_path):
     export = shared("work_orders/excavators.csv")
     code, _, err = command("check", export)
