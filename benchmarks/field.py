@@ -9,6 +9,7 @@ continuous ranked probability scores, over those of one constant rate for the wh
 import argparse
 import json
 import subprocess
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -72,7 +73,11 @@ def main() -> None:
     parser.add_argument("--peers", help="a Python that has SurPyval")
     options = parser.parse_args()
     warnings.simplefilter("ignore", br.BayesRelWarning)
-    table = pd.DataFrame({path.stem: fleet(path, options.peers) for path in options.fleets}).T
+    found = {}
+    for path in options.fleets:
+        found[path.stem] = fleet(path, options.peers)
+        print(path.stem, np.round([*found[path.stem].values()], 3), file=sys.stderr, flush=True)
+    table = pd.DataFrame(found).T
     # Errors are ratios, so their means are geometric.
     table.loc["all"] = [
         np.exp(np.log(table[column]).mean()) if "error" in column[1] else table[column].mean()
