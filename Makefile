@@ -15,10 +15,10 @@ demo: $(VENV)/.installed
 	$(BIN)/bayes-rel run demo/study.toml -o demo/out
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile $(TESTS)
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow' $(TESTS)
 
 analyses: $(VENV)/.installed-dev
-	ANALYSES=1 $(BIN)/pytest -q -n 2 tests/test_worked_analyses.py
+	$(BIN)/pytest -q -n 2 -m slow $(TESTS)
 
 calibrate: $(VENV)/.installed
 	$(BIN)/python -m calibration

@@ -1,6 +1,5 @@
-"""Each folder of models/ runs as it stands. They take minutes, so `make analyses` runs them."""
+"""Each folder of models/ runs as it stands."""
 
-import os
 import runpy
 import sys
 
@@ -8,7 +7,7 @@ import pytest
 
 from tests.support import ROOT
 
-pytestmark = pytest.mark.skipif(not os.environ.get("ANALYSES"), reason="run by `make analyses`")
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize(

@@ -186,6 +186,7 @@ def test_two_modes_get_their_true_weights_and_the_user_is_told():
     assert any("has 2 modes" in text for text in posterior.warnings)
 
 
+@pytest.mark.slow
 def test_a_graph_that_pytensor_cannot_cache_samples_too():
     lives = br.Lifetime(baseline="gamma").simulate(units=60, horizon=4, seed=1, shape=3, scale=1)
     posterior = br.Lifetime(baseline="gamma").fit(lives, seed=1)
@@ -200,6 +201,7 @@ def test_a_graph_that_pytensor_cannot_cache_samples_too():
     assert_posterior_matches(posterior, {"shape": shape}, np.exp(density - density.max()))
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_draws_from_new_and_from_cached_code(tmp_path):
     SMALL_FLEET.to_csv(tmp_path / "log.csv", index=False)
     script = (

@@ -95,6 +95,7 @@ def test_simulated_lives_follow_the_cumulative_hazard():
 
 
 @pytest.mark.usefixtures("uncompiled")
+@pytest.mark.slow
 def test_an_uncertain_severity_is_sampled_but_held_in_the_mle(tmp_path):
     model = on_lives("age", severity=br.Uniform(lower=2, upper=4))
     estimate = model.fit_mle(BINS)

@@ -109,6 +109,7 @@ def test_a_fit_by_em_lands_on_the_boundary_that_its_steps_only_near():
     assert by_em.log_likelihood == pytest.approx(direct.log_likelihood, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_with_frailty_em_direct_maximisation_and_nuts_agree():
     model = br.MarkovSwitchingRepair(dependent=False, frailty=True)
     # Units that differ this much put the maximum inside the range, where EM alone can reach it.

@@ -77,6 +77,7 @@ def test_a_decision_only_study(browser, tmp_path):
 
 
 @pytest.mark.usefixtures("uncompiled")
+@pytest.mark.slow
 def test_the_feedwater_study(browser, tmp_path):
     shutil.copytree(ROOT / "models" / "feedwater", tmp_path, dirs_exist_ok=True)
     study = (tmp_path / "study.toml").read_text()
