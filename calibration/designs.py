@@ -1,7 +1,9 @@
 """Default priors at fixed truths, on the records that people have: young, late and rounded."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,6 +46,7 @@ def recorded(
     window: float,
     entries: tuple[float, float] = (0, 0),
     day: float = 0.0,
+    whole: Callable[[Any], Any] = np.round,
 ) -> Sample:
     """Each unit is watched for a `window` from an age among the `entries`, perhaps by the `day`."""
     tables, first = [], None
@@ -55,7 +58,7 @@ def recorded(
         if entry:
             rows = pd.concat([pd.DataFrame({"time": [entry], "event": "start"}), rows])
         if day:
-            rows = rows.assign(time=day * np.ceil(rows["time"] / day - 1e-9))
+            rows = rows.assign(time=day * whole(np.round(rows["time"] / day, 9)))
         tables.append(rows.assign(unit=f"U{unit + 1}"))
         first = first or one
     return replace(first, table=pd.concat(tables, ignore_index=True))
@@ -67,13 +70,15 @@ def _young(shape: float, units: int, failures: float, late: bool = False) -> Sce
     return Scenario(br.Lifetime(), truth, simulate, ("shape", "b10"))
 
 
-def _log(repair: str, shape: float, rho: float, **design: object) -> Scenario:
+def _log(
+    repair: str, shape: float, rho: float, rounding: str = "all", **design: object
+) -> Scenario:
     rule = ageing.Kijima1 if repair == "kijima1" else ageing.Kijima2
     shown = ("shape", "scale") if repair == "renewal" else ("shape", "rho")
     truth = {"shape": shape, "scale": 1.0, "rho": rho}
-    return Scenario(
-        br.VirtualAge(repair=repair), truth, partial(recorded, rule=rule, **design), shown
-    )
+    whole = {"all": np.round, "up": np.ceil}[rounding]
+    simulate = partial(recorded, rule=rule, whole=whole, **design)
+    return Scenario(br.VirtualAge(repair=repair, rounding=rounding), truth, simulate, shown)
 
 
 _LATE = {"units": 12, "window": 2.0, "entries": (1.5, 5)}
@@ -85,6 +90,7 @@ DESIGNS = {
     "late-kijima2": _log("kijima2", 3, 0.5, **_LATE),
     # A seventh of the failures are tied.
     "whole-days": _log("kijima2", 2, 0.5, units=8, window=15, day=0.3),
+    "whole-days-up": _log("kijima2", 2, 0.5, "up", units=8, window=15, day=0.3),
     "late-and-whole-days": _log("renewal", 1.5, 1, **_LATE, day=0.25),
     "young-late-and-rounded": _young(2, 2000, 12, late=True),
     "all-but-perfect": _log("kijima1", 2, 0.98, units=2, window=4.6),

@@ -78,6 +78,11 @@ class Timeline(NamedTuple):
         found.event[np.flatnonzero(np.diff(rows, prepend=-1) == 0)] = START
         return found._replace(time=np.where(found.event == BIRTH, 0, found.time + age))
 
+    def events_moved(self, by: float) -> Timeline:
+        """Events so much later, but none before its unit's start, and no end before its events."""
+        moved = self.time + by * ~self.marks(BIRTH, START, END)
+        return self._replace(time=pd.Series(moved).groupby(self.unit).cummax().to_numpy(copy=True))
+
     def closed(self) -> Timeline:
         """With one more row for each unit, at which nothing happens: today."""
         rows = np.insert(np.arange(len(self.time)), self.last_rows + 1, self.last_rows)

@@ -48,6 +48,30 @@ def test_whole_days_with_many_ties_leave_no_bias(repair):
     assert_holds_the_truth(model.fit_mle(days), truth)
 
 
+@pytest.mark.parametrize(("rounding", "whole"), [("up", np.ceil), ("down", np.floor)])
+def test_times_rounded_one_way_from_an_exact_start_hold_the_truth(rounding, whole):
+    """Most gaps are first gaps, so half a step unheeded moves the shape by about 0.4."""
+    model = br.VirtualAge(repair="renewal")
+    rows = model.simulate(units=1500, horizon=5, seed=1, shape=2, scale=5).to_frame()
+    days = rows.assign(time=whole(rows["time"]))
+    told = br.VirtualAge(repair="renewal", rounding=rounding).fit_mle(days)
+    assert_holds_the_truth(told, {"shape": 2, "scale": 5})
+    untold = model.fit_mle(days)
+    assert abs(untold.parameters["shape"] - told.parameters["shape"]) > 0.2
+    assert any("set rounding" in text for text in untold.warnings)
+
+
+def test_a_direction_moves_events_by_half_a_step_and_is_refused_for_dates():
+    p = {"shape": 2, "scale": 4}
+    for rounding, moved in (("up", [0, 2.5, 4.5, (5, "end")]), ("down", [0.5, 3.5, 5.5])):
+        model = br.VirtualAge(repair="renewal", rounding=rounding)
+        middles = br.VirtualAge(repair="renewal", resolution=1).log_likelihood(log_of(a=moved), **p)
+        assert model.log_likelihood(log_of(a=[0, 3, 5, (5, "end")]), **p) == pytest.approx(middles)
+    dated = pd.DataFrame({"unit": "a", "time": ["2021-03-14", "2021-04-20"], "event": "failure"})
+    with pytest.raises(br.InputError, match="these are dates"):
+        model.fit_mle(dated)
+
+
 def test_times_that_differ_by_round_off_are_ties_in_every_table():
     close = [410.2, 980.3, 980.3000000000002, 1110.7]
     exact = [410.2, 980.3, 980.3, 1110.7]

@@ -26,7 +26,7 @@ from bayes_rel.inference.problem import Problem
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.recurrent import frailty, pasts, pilots
 from bayes_rel.models.recurrent.calendar.factor import BURST, DRIFT, Calendar, season_parameter
-from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of
+from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, year_of
 from bayes_rel.models.recurrent.in_calendar import in_calendar
 from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.models.recurrent.late_entry import LateEntry
@@ -47,6 +47,8 @@ from bayes_rel.records.timeline import BIRTH, FAILURE, PM, START, Timeline
 CALENDAR = ("drift", "season", "bursts", "fading")
 # Dates coarser than this fraction of the mean gap count as rounded even where none is tied.
 COARSE = 0.05
+# For each kind of rounding, the steps from a recorded time to the middle of its interval.
+_TO_THE_MIDDLE = {"all": 0.0, "up": -0.5, "down": 0.5, "ties": 0.0}
 # After so many gaps, repairs that reach all of the past have brought a unit to its steady state.
 _GAPS_TO_SETTLE = 30
 # By so many recorded failures, such repairs have left little of the unknown age.
@@ -74,7 +76,7 @@ class LogLikelihood(Model[Log]):
     def __post_init__(self) -> None:
         super().__post_init__()
         choice("baseline", self.baseline, BASELINES)
-        choice("rounding", self.rounding, ("all", "ties"))
+        choice("rounding", self.rounding, _TO_THE_MIDDLE)
         choice("before_start", self.before_start, ("unknown", "no-repairs"))
         set_fields(self, covariates=texts("covariates", self.covariates))
         set_fields(self, **{key: flag(key, getattr(self, key)) for key in ("frailty", *CALENDAR)})
@@ -137,6 +139,13 @@ class LogLikelihood(Model[Log]):
             Covariates.of(records, self.covariates),
             self._imagining(timeline, times) if self.before_start == "unknown" else None,
         )
+        if steps := _TO_THE_MIDDLE[self.rounding]:
+            if year_of(records):
+                raise InputError(
+                    f'{records.source}: rounding = "{self.rounding}" is for times counted from an '
+                    "exact start, but these are dates. Remove it."
+                )
+            timeline = timeline.events_moved(steps * fleet.resolution)
         if unshown(records, AGE_UNKNOWN) is not None and self.baseline != "exponential":
             settles = self.before_start == "unknown" and self._settles(timeline)
             age = _GAPS_TO_SETTLE * times.gap if settles else 2 * times.longest
@@ -154,7 +163,8 @@ class LogLikelihood(Model[Log]):
 
     def _resolution(self, records: Records, timeline: Timeline, times: TimeScale) -> float:
         ends, step = timeline.stretches(), time_step(records)
-        if ((timeline.event[ends] == FAILURE) & (np.diff(timeline.time)[ends - 1] == 0)).any():
+        tied = (timeline.event[ends] == FAILURE) & (np.diff(timeline.time)[ends - 1] == 0)
+        if tied.any() or _TO_THE_MIDDLE[self.rounding]:
             return self.resolution or max(coarsest_step(timeline.time), step)
         if self.rounding == "ties":
             return 0.0
@@ -223,7 +233,7 @@ class LogLikelihood(Model[Log]):
         return Stretches(length, history, differences(found, doubled), fleet.assumed_age)
 
     def _rounds_all(self, fleet: Fleet) -> bool:
-        return self.rounding == "all" and self._repairs_act
+        return self.rounding != "ties" and self._repairs_act
 
     def _rounding(self, lanes: Lanes, ends: Integers, fleet: Fleet) -> Rounding | None:
         if not (step := fleet.resolution):
@@ -297,7 +307,8 @@ class LogLikelihood(Model[Log]):
         return pilots.from_a_simpler(problem, replace(self, **off).pose(problem.records)) or starts
 
     def notes(self, data: Log) -> list[str]:
-        notes = [*data.covariates.notes(self._baseline), *assumptions(data)]
+        notes = data.covariates.notes(self._baseline)
+        notes = [*notes, *assumptions(data, is_undirected=self.rounding == "all")]
         ages = self.baseline != "exponential" and not self._settles(data.timeline)
         return notes + calendar_notes(data, drift=self.drift, season=self.season, ages=ages)
 

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rel.errors import counted
+from bayes_rel.models.recurrent.calendar.periods import year_of
 from bayes_rel.models.recurrent.log import AGE_AT_START, Log
 
 # Units whose births lie within this fraction of the record are of one age.
 _ONE_AGE = 0.1
 
 
-def assumptions(log: Log) -> Iterator[str]:
+def assumptions(log: Log, *, is_undirected: bool) -> Iterator[str]:
     fleet, timeline = log.fleet, log.timeline
     if log.rounding is not None:
         tied = log.failed @ (np.diff(timeline.time)[log.ends - 1] == 0)
@@ -28,6 +29,11 @@ def assumptions(log: Log) -> Iterator[str]:
             else "Each counts as a failure within the resolution of the times"
         )
         yield f"{ties}{how}, {fleet.resolution:.6g}; set resolution if that is wrong."
+        if len(log.rounding.shifts) > 2 and is_undirected and not year_of(fleet.records):
+            yield (
+                'Times are taken as rounded to the nearest step. If they were rounded "up" or '
+                '"down" from an exact start, set rounding to that: it moves the estimates.'
+            )
     if (log.lanes.source < 0).any():
         paced = (
             ", with PM at its recorded pace" if fleet.imagining and fleet.imagining.pm_paces else ""

@@ -58,8 +58,9 @@ class VirtualAge(EventModel):
         Whether each unit's hazard has a gamma factor of its own.
     resolution : float, optional
         The step in which times were recorded. By default, the longest that divides them all.
-    rounding : {"all", "ties"}
-        Where times are rounded: whether each is an interval, or only those that are tied.
+    rounding : {"all", "up", "down", "ties"}
+        Where times are rounded, each is the middle of an interval. "up" makes it the end, as in
+        "on day 3", and "down" the beginning. With "ties", only tied times are intervals.
     before_start : {"unknown", "no-repairs"}
         What was done to a unit before a late entry.
     drift, season, bursts : bool, default False
