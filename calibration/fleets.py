@@ -91,12 +91,16 @@ FLEETS = {
     "steady-fleet": Fleet(
         {"shape": 2, "scale": 110, "rho": 0.7}, ("shape", "rho"), true_model=br.VirtualAge()
     ),
-    # No unit wears, but the whole fleet's rate grows by half over the record, and goes on growing.
-    "drifting-fleet": Fleet(
-        {"shape": 1, "scale": 50, "rho": 0, "trend": 0.4, "drift_variance": 0.1},
-        ("shape",),
-        staggered=True,
-    ),
+    # No unit wears, but the whole fleet's rate grows over the record, by half or threefold, and
+    # goes on growing.
+    **{
+        name: Fleet(
+            {"shape": 1, "scale": 50, "rho": 0, "trend": trend, "drift_variance": 0.1},
+            ("shape",),
+            staggered=True,
+        )
+        for name, trend in (("drifting-fleet", 0.4), ("fast-drifting-fleet", 1.1))
+    },
 }
 AHEAD = 4
 
