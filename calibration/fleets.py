@@ -83,30 +83,32 @@ class Fleet:
 
     truth: Truth
     shown: tuple[str, ...]
+    units: int = 20
     staggered: bool = False
     true_model: br.VirtualAge | None = None
+
+
+def _drifting(trend: float, units: int) -> Fleet:
+    """No unit wears, but the whole fleet's rate grows over the record, and goes on growing."""
+    truth = {"shape": 1, "scale": 50, "rho": 0, "trend": trend, "drift_variance": 0.1}
+    return Fleet(truth, ("shape",), units, staggered=True)
 
 
 FLEETS = {
     "steady-fleet": Fleet(
         {"shape": 2, "scale": 110, "rho": 0.7}, ("shape", "rho"), true_model=br.VirtualAge()
     ),
-    # No unit wears, but the whole fleet's rate grows over the record, by half or threefold, and
-    # goes on growing.
-    **{
-        name: Fleet(
-            {"shape": 1, "scale": 50, "rho": 0, "trend": trend, "drift_variance": 0.1},
-            ("shape",),
-            staggered=True,
-        )
-        for name, trend in (("drifting-fleet", 0.4), ("fast-drifting-fleet", 1.1))
-    },
+    "drifting-fleet": _drifting(0.4, units=20),
+    "fast-drifting-fleet": _drifting(1.1, units=20),
+    "large-drifting-fleet": _drifting(1.1, units=100),
 }
 AHEAD = 4
 
 
 def trial(fleet: Fleet, rng: Generator) -> Outcome:
-    table, later = dated_fleet(fleet.truth, rng, ahead=AHEAD, staggered=fleet.staggered)
+    table, later = dated_fleet(
+        fleet.truth, rng, units=fleet.units, ahead=AHEAD, staggered=fleet.staggered
+    )
     log, sampling = br.read_events(table), marks.SAMPLING | {"sampler": "importance"}
 
     def forecast(model: br.VirtualAge) -> br.Prediction:
