@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from bayes_rel.arguments import Integers
 from bayes_rel.arrays import Array, Namespace, Values
 from bayes_rel.models.covariates import Covariates
 
@@ -18,6 +19,10 @@ class Intensity(NamedTuple):
     log_rate: Array
     cumulative_hazard: Array
     own: Array | None = None
+
+    def at(self, rows: Integers) -> Intensity:
+        own = None if self.own is None else self.own[..., rows]
+        return Intensity(self.log_rate[..., rows], self.cumulative_hazard[..., rows], own)
 
     def with_covariates(self, xp: Namespace, design: Covariates, p: Values) -> Intensity:
         if not design.columns:

@@ -67,7 +67,7 @@ class Rounding:
         also answers rightly, to first order, to a factor on the hazard, such as a frailty.
         """
         logs, waits = [], []
-        ends = [Intensity(*(x if x is None else x[..., self.rows] for x in one)) for one in shifted]
+        ends = [one.at(self.rows) for one in shifted]
         if len(ends) == 1:
             none = np.float64(0)
             ends.insert(0, Intensity(none, none, none))  # type: ignore[arg-type]
