@@ -215,6 +215,14 @@ def test_a_thin_log_gives_an_answer_and_a_warning(log, horizon, words):
     assert horizon > 90 or found.failures.median <= (log["event"] == "failure").sum() + 1
 
 
+def test_the_first_unit_may_fail_in_no_future():
+    log = log_of(young=[(1e-3, "end")], old=[(100, "end")])
+    fit = br.VirtualAge(repair="minimal", priors={"shape": 5, "scale": 50}).fit_mle(log)
+    found = fit.predict(0.1, seed=1)
+    assert list(found.units.index) == ["old", "young"]
+    assert (found.units["mean"] > 0).tolist() == [True, False]
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -76,7 +76,8 @@ def future_of(
             downtime.append(np.bincount(draw, np.minimum(found["downtime"], left), size))
         period = np.minimum(found["time"] * (count / horizon), count - 1).astype(int)
         by_period += np.bincount(draw * count + period, minlength=size * count)  # type: ignore[assignment]
-        beyond += np.bincount(draw, found["age"] > np.broadcast_to(oldest, size)[draw], size)  # type: ignore[assignment]
+        is_beyond = found["age"] > np.broadcast_to(oldest, size)[draw]
+        beyond += np.bincount(draw[is_beyond], minlength=size)  # type: ignore[assignment]
     notes = [*few_failures(seen.sum()), *_notes(log, periods, units, lengths, horizon)]
     if not is_whole:
         notes.append(
