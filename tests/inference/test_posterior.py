@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayes_rel as br
 from bayes_rel.distributions import to_table
@@ -196,8 +196,14 @@ def test_a_graph_that_pytensor_cannot_cache_samples_too():
         np.isfinite(lives["upper"]),
     )
     density = np.where(failed, life.logpdf(lives["lower"]), life.logsf(lives["lower"])).sum(axis=2)
-    for name, values in (("shape", shape), ("scale", scale)):
-        density += posterior.priors[name].to_scipy().logpdf(values) + np.log(values)
+    density += posterior.priors["shape"].to_scipy().logpdf(shape) + np.log(shape)
+    # The scale's default describes a stand-in, whose logarithm is linear in the scale's.
+    prior = posterior.priors["scale"]
+    age, h = (to_table(prior)["anchored"][key] for key in ("age", "expected"))
+    log_x = (special.gammaln(shape + 1) + np.log(h)) / shape + (1 - 1 / shape) * np.log1p(h)
+    slope = (1 / shape + h) / (1 + h)
+    log_gap = np.log(age / h) + (np.log(scale / age) + log_x) / slope
+    density += stats.norm.logpdf(log_gap, prior.mu, prior.sigma) - np.log(slope)
     assert_posterior_matches(posterior, {"shape": shape}, np.exp(density - density.max()))
 
 
