@@ -35,7 +35,7 @@ def migrated(
             faults.append("it takes late units to have had no repairs before their start")
         if late:
             options["before_start"] = "no-repairs"
-        if log.rounding is not None and len(log.rounding.shifts) > 2:
+        if log.rounding is not None and log.rounding.is_of_all:
             faults.append("it takes rounded times as exact, but for ties")
             options["rounding"] = "ties"
     if "time" in records.columns and (without_round_off(records["time"]) != records["time"]).any():

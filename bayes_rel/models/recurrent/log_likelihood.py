@@ -318,7 +318,7 @@ class LogLikelihood(Model[Log]):
 
     def to_common_measure(self, data: Log) -> Floats:
         """A probability of the recorded times, over the resolution for each failure."""
-        if data.rounding is not None and len(data.rounding.shifts) > 2:
+        if data.rounding is not None and data.rounding.is_of_all:
             return data.uncut(np.zeros(len(data.ends)))
         tied = (data.failed > 0) & (np.diff(data.timeline.time)[data.ends - 1] == 0)
         within = 0 * tied if data.rounding is None else data.rounding.rounded[: len(tied)]

@@ -25,11 +25,11 @@ def assumptions(log: Log, *, is_undirected: bool) -> Iterator[str]:
         )
         how = (
             "Each time counts as an interval of the times' resolution"
-            if len(log.rounding.shifts) > 2
+            if log.rounding.is_of_all
             else "Each counts as a failure within the resolution of the times"
         )
         yield f"{ties}{how}, {fleet.resolution:.6g}; set resolution if that is wrong."
-        if len(log.rounding.shifts) > 2 and is_undirected and not year_of(fleet.records):
+        if log.rounding.is_of_all and is_undirected and not year_of(fleet.records):
             yield (
                 'Times are taken as rounded to the nearest step. If they were rounded "up" or '
                 '"down" from an exact start, set rounding to that: it moves the estimates.'

@@ -55,6 +55,11 @@ class Rounding:
         """Only ties are rounded, and each counts by the probability of a failure within a step."""
         return cls.of(tied, [step * tied], 0.0)
 
+    @property
+    def is_of_all(self) -> bool:
+        """Whether every time is an interval, and not the ties alone."""
+        return len(self.shifts) > 2
+
     def at(self, rows: Integers) -> Rounding | None:
         return Rounding.of(
             self.rounded[rows] > 0, [one[rows] for one in self.shifts], self.log_step
