@@ -11,10 +11,15 @@ from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.distributions import (
     Beta,
     Constant,
+    ConstrainedNoninformative,
     Distribution,
     Exponential,
     Gamma,
+    HalfNormal,
+    InverseGamma,
+    Jeffreys,
     LogNormal,
+    LogUniform,
     Normal,
     Uniform,
     Weibull,
@@ -29,7 +34,7 @@ from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.models.common_cause.common_cause import CommonCauseModel
 from bayes_rel.models.lifetime.lifetime import Lifetime
 from bayes_rel.models.load_sharing.load_sharing import LoadSharing
-from bayes_rel.models.rate import Rate
+from bayes_rel.models.rate.rate import Rate
 from bayes_rel.models.recurrent.automatic import AutoModel
 from bayes_rel.models.recurrent.competing_risks import CompetingRisks
 from bayes_rel.models.recurrent.environment import EnvironmentMaintenance
@@ -82,6 +87,7 @@ __all__ = [
     "Component",
     "ComponentLives",
     "Constant",
+    "ConstrainedNoninformative",
     "Counts",
     "Decision",
     "Distribution",
@@ -92,14 +98,18 @@ __all__ = [
     "FleetModel",
     "Forecast",
     "Gamma",
+    "HalfNormal",
     "InputError",
     "InspectionInterval",
     "Inspections",
+    "InverseGamma",
+    "Jeffreys",
     "Lifetime",
     "Lifetimes",
     "LoadSharing",
     "LoadSharingGroup",
     "LogNormal",
+    "LogUniform",
     "MarkovSwitchingRepair",
     "NoMaximumError",
     "Normal",

@@ -3,7 +3,7 @@
 It also exists over PyTensor and for compiled code, so one set of lines serves all three.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -129,6 +129,11 @@ def log_failure_probability(xp: Namespace, cumulative_hazard: Numbers) -> Array:
 
 def draw_count(p: ParameterDraws) -> int:
     return len(next(iter(p.values())))
+
+
+def one_by_one(p: ParameterDraws) -> Iterator[dict[str, float]]:
+    for values in zip(*p.values(), strict=True):
+        yield dict(zip(p, values, strict=True))
 
 
 def _distinct(p: ParameterDraws) -> tuple[Array, Array]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import OPEN_SHARE, Floats, number, set_fields
 from bayes_rel.charts import Chart, Series
+from bayes_rel.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,8 +21,48 @@ PROBABILITY = 0.9
 STATISTICS = ("mean", "lower", "median", "upper", "mc_error")
 
 
+class _Drawn:
+    """Draws are worked out when they are first asked for, as simulated ones take some work."""
+
+    _source: ClassVar[Any] = None
+
+    @cached_property
+    def draws(self) -> Floats:
+        """Its value under each draw, without simulation noise. A band has a column for each time.
+
+        A result without width has one draw.
+        """
+        if self._source is None:
+            raise InputError("this holds only the statistics that it was made from, not draws.")
+        return read_only(self._source())
+
+    def probability_above(self, value: float) -> Any:
+        """The probability that it exceeds a value.
+
+        Parameters
+        ----------
+        value : float
+            A target, or a stock of spares, say.
+
+        Returns
+        -------
+        float or ndarray
+            For a band, one for each time. NaN marks what is undefined.
+        """
+        above = np.where(np.isnan(self.draws), np.nan, self.draws > number("value", value))
+        return above.mean(axis=0) if above.ndim > 1 else float(above.mean())
+
+
+Drawn = TypeVar("Drawn", bound=_Drawn)
+
+
+def with_draws(result: Drawn, function: Callable[..., Floats], *arguments: Any) -> Drawn:
+    set_fields(result, _source=partial(function, *arguments))
+    return result
+
+
 @dataclass(frozen=True)
-class Value:
+class Value(_Drawn):
     """A number with its credible interval.
 
     Parameters
@@ -53,7 +96,7 @@ class Value:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Band:
+class Band(_Drawn):
     """A curve with its credible band: an interval at each time.
 
     `band[i]` is the `Value` at the i-th time. NaN marks what is undefined.
@@ -88,7 +131,8 @@ class Band:
 
     def __getitem__(self, index: int) -> Value:
         mean, lower, median, upper, error = (float(getattr(self, key)[index]) for key in STATISTICS)
-        return Value(mean, lower, median, upper, error, self.probability)
+        value = Value(mean, lower, median, upper, error, self.probability)
+        return with_draws(value, _column, self, index)
 
     def to_frame(self) -> pd.DataFrame:
         """The band as a table.
@@ -136,6 +180,14 @@ class Band:
         return self.to_frame().to_html(index=False, max_rows=20)
 
 
+def _column(band: Band, index: int) -> Floats:
+    return band.draws[:, index]
+
+
+def _one_minus(band: Band) -> Floats:
+    return 1 - band.draws
+
+
 def read_only(values: Any) -> Floats:
     array = np.array(values, dtype=float)
     array.flags.writeable = False
@@ -169,19 +221,22 @@ def band_of(
         alike = (curves == curves[0]).all(axis=0)
         mean = np.where(alike, curves[0], curves.mean(axis=0))
         error = curves.std(axis=0) / np.sqrt(max(min(len(curves), effective_draws) - 1, 1))
-    return Band(times, mean, lower, median, upper, np.where(alike, 0, error), probability, name)
+    band = Band(times, mean, lower, median, upper, np.where(alike, 0, error), probability, name)
+    return with_draws(band, np.asarray, curves)
 
 
 def without_width(band: Band) -> Band:
     """The band's mean alone, as a point estimate gives it."""
     mean = band.mean
-    return Band(band.times, mean, mean, mean, mean, band.mc_error, band.probability, band.name)
+    line = Band(band.times, mean, mean, mean, mean, band.mc_error, band.probability, band.name)
+    return with_draws(line, np.atleast_2d, mean)
 
 
 def complement(band: Band, name: str) -> Band:
     """The band of one minus the curve."""
     mean, lower, median, upper = 1 - band.mean, 1 - band.upper, 1 - band.median, 1 - band.lower
-    return Band(band.times, mean, lower, median, upper, band.mc_error, band.probability, name)
+    other = Band(band.times, mean, lower, median, upper, band.mc_error, band.probability, name)
+    return with_draws(other, _one_minus, band)
 
 
 def band_series(band: Band, label: str = "Mean") -> tuple[Series, ...]:

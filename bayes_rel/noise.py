@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from bayes_rel.arguments import Floats
-from bayes_rel.band import Band, tails
+from bayes_rel.band import Band, tails, with_draws
 
 _EM_STEPS = 8
 _MOST_POINTS = 1000
@@ -81,7 +81,18 @@ class Estimates:
         lower, median, upper = np.transpose(
             [self.quantiles(column, tails(probability)) for column in range(len(times))]
         )
-        return Band(times, self.values.mean(axis=0), lower, median, upper, error, probability, name)
+        band = Band(times, self.values.mean(axis=0), lower, median, upper, error, probability, name)
+        return with_draws(band, self.without_noise)
+
+    def without_noise(self) -> Floats:
+        """The true values' quantiles, dealt out to the draws in the order of their estimates."""
+        found, count = np.array(self.values, float), len(self.values)
+        levels = ((np.arange(count) + 0.5) / count).tolist()
+        # Estimates tie where few histories failed. Their order at other times then decides.
+        overall = (self.values > np.median(self.values, axis=0)).sum(axis=1)
+        for column in np.flatnonzero(self.noise.any(axis=0) | self.pooled).tolist():
+            found[np.lexsort((overall, found[:, column])), column] = self.quantiles(column, levels)
+        return found
 
     def quantiles(self, column: int, levels: list[float]) -> Floats:
         values, noise = self.values[:, column], self.noise[:, column]

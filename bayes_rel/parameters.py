@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from bayes_rel.arguments import POSITIVE, SHARE, Floats, Range
 from bayes_rel.arrays import NUMPY, Namespace, Numbers, Values
-from bayes_rel.distributions import Distribution, LogNormal, Uniform
+from bayes_rel.distributions import Distribution, Gamma, LogNormal, Uniform
 from bayes_rel.errors import InputError
 
 
@@ -114,6 +114,8 @@ class Parameter:
         A warning for whoever gives the parameters' values.
     is_shrunk : bool, default False
         Whether its default prior is meant to hold it near 0, so that no warning need say so.
+    jeffreys : Distribution, optional
+        For a constant rate: what Jeffreys's prior is, cut off far beyond the data.
     """
 
     name: str
@@ -126,6 +128,7 @@ class Parameter:
     anchor: Anchor | Callable[[Namespace, Any, Values], Numbers] | None = None
     caution: str = ""
     is_shrunk: bool = False
+    jeffreys: Distribution | None = None
 
     @property
     def anchoring(self) -> Anchor | None:
@@ -150,6 +153,11 @@ def positive(
     """
     prior = LogNormal(mu=math.log(typical), sigma=sigma)
     return Parameter(name, meaning, POSITIVE, prior, (typical,), reach=reach)
+
+
+def jeffreys_rate(typical: float) -> Distribution:
+    """1/√rate, for a Poisson rate. It is as if 1e-12 of the time had been seen already."""
+    return Gamma(shape=0.5, scale=1e12 * typical)
 
 
 def share(name: str, meaning: str, starts: tuple[float, ...] = (0.5,)) -> Parameter:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import Floats
-from bayes_rel.band import STATISTICS, Band, band_series, read_only
+from bayes_rel.band import STATISTICS, Band, band_series, read_only, with_draws
 from bayes_rel.charts import Chart, Series
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.noise import Estimates
@@ -142,15 +142,11 @@ class Decision:
         noise = np.broadcast_to(self._scores.noise, values.shape)
         if not noise.any() and (values == values[0]).all():
             values, noise = values[:1], noise[:1]
-        band = Estimates(values, noise, "amount").band(
-            "objective", self._places, self._probability, self._effective_draws
-        )
-        return replace(
-            band,
-            mc_error=np.where(
-                (values == values[0]).all(axis=0) & ~noise.any(axis=0), 0, band.mc_error
-            ),
-        )
+        estimates = Estimates(values, noise, "amount")
+        band = estimates.band("objective", self._places, self._probability, self._effective_draws)
+        is_certain = (values == values[0]).all(axis=0) & ~noise.any(axis=0)
+        band = replace(band, mc_error=np.where(is_certain, 0, band.mc_error))
+        return with_draws(band, estimates.without_noise)
 
     @cached_property
     def probability_best(self) -> Floats:

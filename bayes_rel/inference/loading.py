@@ -15,8 +15,10 @@ from bayes_rel.inference.mcmc.trace import Trace
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem, with_anchor_of
 from bayes_rel.inference.results.average import assembled
+from bayes_rel.inference.results.earlier import with_joint_prior
 from bayes_rel.inference.results.estimate import Estimate
 from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.imported import Imported
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.saving import Groups, opened, saved_records
 
@@ -32,19 +34,20 @@ def restore(
         about, groups = opened(content)
         about = migrated(about, groups)
         if weights := about.get("average"):
-            saved = (
-                groups[f"member_{i}"]["bytes"].to_numpy().tobytes() for i in range(len(weights))
-            )
-            members = dict(zip(weights, map(restored, saved), strict=True))
+            members = {name: inner(groups[f"member_{i}"]) for i, name in enumerate(weights)}
             return assembled(members, weights, tuple(about["warnings"]))
-        return _fit(make_model(about["model"], about["options"]), about, groups)
+        prior = inner(groups["prior"]) if "prior" in groups else None
+        return _fit(make_model(about["model"], about["options"]), about, groups, prior)
+
+    def inner(group: Any) -> Any:
+        return restored(group["bytes"].to_numpy().tobytes())
 
     content = read_bytes(path)
     with located(path):
         return restored(content)
 
 
-def _fit(model: Model[Any], about: Mapping[str, Any], groups: Groups) -> Fit:
+def _fit(model: Model[Any], about: Mapping[str, Any], groups: Groups, prior: Any) -> Fit:
     problem = _with_saved_priors(model.pose(saved_records(about, groups["records"])), about)
     warnings = tuple(about["warnings"])
     if "estimate" in about:
@@ -57,10 +60,13 @@ def _fit(model: Model[Any], about: Mapping[str, Any], groups: Groups) -> Fit:
     diagnostics = {name: tuple(pair) for name, pair in about["posterior"]["diagnostics"].items()}
     trace = Trace(
         {name: groups["posterior"][name].to_numpy() for name in diagnostics},
-        {str(name): array.to_numpy() for name, array in groups["sample_stats"].items()},
+        {str(name): array.to_numpy() for name, array in groups.get("sample_stats", {}).items()},
         diagnostics,
     )
-    return Posterior(problem, warnings, trace, Sampling(**about["posterior"]["settings"]))
+    settings = Sampling(**about["posterior"]["settings"])
+    if "imported" in about:
+        return Imported(problem.fixing(**about["imported"]["fixed"]), warnings, trace, settings)
+    return Posterior(with_joint_prior(problem, prior), warnings, trace, settings)
 
 
 def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
@@ -68,7 +74,7 @@ def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
     saved = {name: from_table(name, prior) for name, prior in about["priors"].items()}
     parameters = (
         replace(with_anchor_of(p, saved[p.name]), prior=anchored(saved[p.name], None))
-        if isinstance(saved[p.name], Distribution)
+        if isinstance(saved.get(p.name), Distribution) and p.name not in problem.model.priors
         else p
         for p in problem.parameters
     )

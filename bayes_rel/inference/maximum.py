@@ -10,7 +10,7 @@ class Maximum:
 
     `no_finite_mle` says why no finite maximum exists, where none does. `trace` is the
     log-likelihood at each step of EM, where EM found it. `held` parameters have a prior but no
-    estimate.
+    estimate. If no maximum `is_sought`, the values only serve to start a sampler.
     """
 
     local_maxima: tuple[tuple[dict[str, float], float], ...]
@@ -18,6 +18,7 @@ class Maximum:
     notes: tuple[str, ...] = ()
     trace: tuple[float, ...] = ()
     held: Mapping[str, float] = field(default_factory=dict)
+    is_sought: bool = True
 
     @property
     def values(self) -> dict[str, float]:

@@ -1,44 +1,36 @@
-"""What a model must state, and the methods that every model gets in return."""
+"""The methods that every model offers."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayes_rel.arguments import Floats, Range, build, chosen_seed, mapping, number, set_fields
-from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, ParameterDraws, Point, Values
+from bayes_rel.arguments import Range, build, chosen_seed, mapping, number, set_fields, text
 from bayes_rel.band import PROBABILITY
-from bayes_rel.charts import Chart
-from bayes_rel.distributions import Distribution, Uncertain, uncertain_number
+from bayes_rel.distributions import Uncertain, from_pymc, uncertain_number
 from bayes_rel.errors import InputError, located, warn_caller
-from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.groups import drawn_effects
 from bayes_rel.inference.mcmc.settings import Sampling
-from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import posterior_of
-from bayes_rel.inference.results.checks import misfit_warnings
+from bayes_rel.inference.results.earlier import with_joint_prior
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
-from bayes_rel.inference.results.fit import Fit, Item, Process
+from bayes_rel.inference.results.imported import imported
 from bayes_rel.inference.results.posterior import Posterior
-from bayes_rel.inference.results.prediction import Future, Outlook
-from bayes_rel.parameters import Parameter
+from bayes_rel.inference.results.predictive import PREDICTIVE_DRAWS, prior_predictive
+from bayes_rel.inference.statement import Data, Statement
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records, read_any
 
-Data = TypeVar("Data")
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Model(ABC, Generic[Data]):
+class Model(Statement[Data]):
     """A statistical model. Its options are its fields; it holds no data and no results.
 
     Parameters
@@ -49,169 +41,18 @@ class Model(ABC, Generic[Data]):
 
     priors: Mapping[str, Uncertain] = field(default_factory=dict, hash=False)
 
-    tables: ClassVar[tuple[type[Records], ...]]
-    # What the default prior of a parameter with an anchor describes.
-    anchored_as: ClassVar[str] = "at the covariates' means"
-
     def __post_init__(self) -> None:
         given = mapping("priors", self.priors)
         with located("priors"):
-            priors = {name: uncertain_number(name, prior, Range()) for name, prior in given.items()}
+            priors = {
+                name: uncertain_number(name, from_pymc(name, prior), Range())
+                for name, prior in given.items()
+            }
         set_fields(self, priors=MappingProxyType(priors))
-
-    # What a model states.
-
-    @property
-    @abstractmethod
-    def name(self) -> str:
-        """Its name in the registry."""
-
-    @abstractmethod
-    def prepare(self, records: Any) -> Data:
-        """The arrays that the likelihood needs, in a dataclass.
-
-        Under PyMC its floats and numeric arrays become tensors; all else stays as it is.
-
-        Parameters
-        ----------
-        records : Records
-            One of the model's `tables`.
-        """
-
-    @abstractmethod
-    def parameters(self, data: Data) -> Sequence[Parameter]:
-        """The unknowns, with default priors on the data's own scale.
-
-        Parameters
-        ----------
-        data
-            What `prepare` returned.
-        """
-
-    @abstractmethod
-    def log_terms(self, xp: Namespace, data: Data, p: Values) -> Array:
-        """The log-likelihood of each observation, written against the namespace `xp`.
-
-        Parameters
-        ----------
-        xp, data, p
-            NumPy's or PyTensor's functions; what `prepare` returned; the parameters by name.
-        """
-
-    @abstractmethod
-    def process(self, data: Data, p: ParameterDraws, rng: np.random.Generator) -> Process:
-        """How an item fails under each draw in `p`. Further keywords say which item.
-
-        Parameters
-        ----------
-        data, p, rng
-            What `prepare` returned; each parameter's draws; a stream for what is hidden.
-        """
-
-    @abstractmethod
-    def simulate(self, *args: Any, **parameters: Any) -> Records:
-        """Simulated records, for the given parameter values."""
-
-    # What a model may add.
 
     def pose(self, records: Records) -> Problem:
         """The problem to solve. A model may hand these records to a variant of itself."""
         return Problem.of(self, records)
-
-    def processes(self, data: Data, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
-        """`process` for several items. A model whose items share work may do them together."""
-        return [build(self.process, one.keywords, data=data, p=p, rng=one.rng) for one in items]
-
-    def future(self, data: Data, p: ParameterDraws, outlook: Outlook) -> Future:
-        """One future of the units in service under each draw, for `predict`."""
-        raise InputError(
-            f"a {self.name} fit has no units in service whose failures could be counted. Use "
-            "reliability, or a system."
-        )
-
-    def derived(self, data: Data) -> Sequence[Derived]:
-        """Quantities to report beside the parameters, with intervals of the same kind."""
-        return ()
-
-    @property
-    def sampler(self) -> str:
-        """The one that `fit` uses unless it is told otherwise."""
-        return "nuts"
-
-    @property
-    def maximises(self) -> bool:
-        """Whether the point estimate is the likelihood's maximum, and so has intervals."""
-        return True
-
-    def covers(self, data: Data) -> str:
-        """What the likelihood describes. Only fits that agree on this can be compared."""
-        return "the failure times"
-
-    def to_common_measure(self, data: Data) -> Numbers:
-        """What to add to each term so that it can be compared with another model's."""
-        return 0.0
-
-    def counts(self, data: Data) -> Array | None:
-        """How many like observations each term stands for, if not one."""
-        return None
-
-    def pointwise(self, data: Data, p: Values) -> Floats:
-        """The terms for cross-validation, where they differ from `log_terms`."""
-        return self.log_terms(NUMPY, data, p)
-
-    def maximise(self, problem: Problem) -> Maximum:
-        return search(problem, problem.starts())
-
-    def conjugate(self, problem: Problem) -> Mapping[str, Distribution]:
-        """Exact posteriors of any parameters, or stand-ins, that are independent of all others."""
-        return {}
-
-    def misfit(self, data: Data, p: Point) -> Sequence[str]:
-        """A warning if the data plainly depart from the model at these values."""
-        with np.errstate(all="ignore"):
-            return misfit_warnings(self.residuals(data, p))
-
-    def notes(self, data: Data) -> Sequence[str]:
-        """What the user should know about how the model treats these data.
-
-        Parameters
-        ----------
-        data
-            What `prepare` returned.
-        """
-        return ()
-
-    def residuals(self, data: Data, p: Values) -> Floats | None:
-        """Time-rescaled residuals: unit exponentials, if the model is right.
-
-        Parameters
-        ----------
-        data, p
-            What `prepare` returned, and one value of each parameter.
-        """
-        return None
-
-    def charts(self, fit: Fit, data: Data, probability: float) -> Sequence[Chart]:
-        """The fit's predictions over a model-free estimate first, then any other plots.
-
-        Parameters
-        ----------
-        fit, data, probability
-            The result; what `prepare` returned; the probability of bands.
-        """
-        return ()
-
-    def details(self, fit: Fit, data: Data, probability: float) -> Mapping[str, pd.DataFrame]:
-        """Further tables of results, by title.
-
-        Parameters
-        ----------
-        fit, data, probability
-            The result; what `prepare` returned; the probability of intervals.
-        """
-        return {}
-
-    # What every model offers.
 
     def read(self, source: Source, **options: Any) -> Records:
         """Read the table that this model takes.
@@ -239,6 +80,7 @@ class Model(ABC, Generic[Data]):
         target_accept: float = Sampling.target_accept,
         seed: int | None = None,
         sampler: str | None = None,
+        prior: Posterior | None = None,
     ) -> Posterior:
         """Sample the posterior.
 
@@ -260,6 +102,8 @@ class Model(ABC, Generic[Data]):
         sampler : {"nuts", "importance"}, optional
             By default NUTS, but adaptive importance sampling with `drift`, `season` or `bursts`.
             That needs no compiling and no warm-up, and hands over to NUTS if its weights are poor.
+        prior : Posterior, optional
+            One from other records, as the joint prior of the parameters that it has too.
 
         Returns
         -------
@@ -273,7 +117,7 @@ class Model(ABC, Generic[Data]):
             seed=chosen_seed(seed),
             sampler=sampler,
         )
-        posterior = posterior_of(problem_of(self, records), settings)
+        posterior = posterior_of(with_joint_prior(problem_of(self, records), prior), settings)
         warn_caller(posterior.warnings)
         return posterior
 
@@ -303,7 +147,8 @@ class Model(ABC, Generic[Data]):
         records : Records, path or DataFrame
             The table that the model takes.
         **parameters : float
-            The value of each parameter that is not fixed.
+            The value of each parameter that is not fixed. Groups' effects are integrated out
+            unless they are given.
 
         Returns
         -------
@@ -338,9 +183,81 @@ class Model(ABC, Generic[Data]):
         -------
         pymc.Model
         """
-        from bayes_rel.inference.mcmc.graph import pymc_model
+        from bayes_rel.inference.mcmc.for_users import pymc_model
 
         return pymc_model(problem_of(self, records))
+
+    def observe(self, name: str, records: Records | Source, /, **parameters: Any) -> Any:
+        """Add the records to the PyMC model in whose `with` block this is called.
+
+        Parameters
+        ----------
+        name : str
+            That of the observed variable.
+        records : Records, path or DataFrame
+            The table that the model takes.
+        **parameters : tensor or float
+            Each parameter that is not fixed. With `groups`, give each grouping's effects as one
+            vector, such as `effect_site`, in the sorted order of the groups' names.
+
+        Returns
+        -------
+        TensorVariable
+            It has the records' log density, and draws of it replay their design.
+        """
+        from bayes_rel.inference.mcmc.for_users import observe
+
+        problem = problem_of(self, records)
+        variable = observe(problem, text("name", name), parameters)
+        warn_caller(problem.notes)
+        return variable
+
+    def from_draws(self, records: Records | Source, /, **parameters: Any) -> Posterior:
+        """A posterior from joint draws that were made elsewhere, as by `observe` and `pymc.sample`.
+
+        In a system, those with the same number of draws are paired draw by draw, as parts of one
+        run. So give separate runs separate seeds.
+
+        Parameters
+        ----------
+        records : Records, path or DataFrame
+            The table that the model takes. It gives the units' states today.
+        **parameters : DataArray, array_like or float
+            Each parameter's draws, by chain and draw or in one row. A number fixes one. With
+            `groups`, each vector of effects has the groups along one more axis.
+
+        Returns
+        -------
+        Posterior
+        """
+        posterior = imported(problem_of(self, records), parameters)
+        warn_caller(posterior.warnings)
+        return posterior
+
+    def sample_prior_predictive(
+        self,
+        records: Records | Source,
+        *,
+        draws: int = PREDICTIVE_DRAWS,
+        seed: int | None = None,
+    ) -> Any:
+        """What the priors expect of records with this design.
+
+        Parameters
+        ----------
+        records : Records, path or DataFrame
+            The table that the model takes.
+        draws : int, default 1000
+            The number of simulated tables.
+        seed : int, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            With the groups `prior`, `prior_predictive` and `observed_data`.
+        """
+        return prior_predictive(problem_of(self, records), draws, seed)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -370,6 +287,14 @@ def values_of(problem: Problem, given: Mapping[str, Any]) -> dict[str, float]:
                 "Correct it, or leave it out."
             )
     return values
+
+
+def truth_of(
+    problem: Problem, given: Mapping[str, Any], seed: Any
+) -> tuple[dict[str, float], np.random.Generator]:
+    """The values to simulate with, and the stream. Groups' effects are drawn unless given."""
+    values, rng = values_of(problem, given), np.random.default_rng(chosen_seed(seed))
+    return drawn_effects(problem.groupings, values, rng) | values, rng
 
 
 def problem_of(model: Model[Any], records: Records | Source) -> Problem:

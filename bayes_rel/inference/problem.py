@@ -5,69 +5,50 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, Range, known_keys, number
-from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, Point, Values
-from bayes_rel.distributions import Distribution, Uncertain, anchor_numbers, anchored, support
+from bayes_rel.arguments import REAL, Floats, Range, known_keys, number
+from bayes_rel.arrays import NUMPY, Array, Namespace, Point, Values
+from bayes_rel.distributions import (
+    Distribution,
+    Jeffreys,
+    Uncertain,
+    anchor_numbers,
+    anchored,
+    support,
+    within,
+)
 from bayes_rel.errors import InputError, located, warn_caller
+from bayes_rel.groups import Grouping, effect_names
 from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.derived import Derived
+from bayes_rel.inference.design import Design
+from bayes_rel.inference.joint import JointPrior
+from bayes_rel.inference.likelihood import Likelihood, total_log_likelihood, weighted_terms
+from bayes_rel.inference.marginal import Marginal
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.parameters import Anchor, Parameter
 from bayes_rel.records.table import Records
 
 _MOST_STARTS = 12
+INSEPARABLE = (
+    "With drift, season or bursts the groups' effects cannot be integrated out, so there is no "
+    "marginal likelihood."
+)
 # One value of a parameter, or an array of its draws.
 Number = TypeVar("Number", float, Array)
-
-
-class Likelihood(Protocol):
-    """What inference needs of a model. `model.Model` explains each member."""
-
-    anchored_as: ClassVar[str]
-
-    @property
-    def sampler(self) -> str: ...
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def priors(self) -> Mapping[str, Uncertain]: ...
-
-    def prepare(self, records: Any) -> Any: ...
-
-    def parameters(self, data: Any) -> Sequence[Parameter]: ...
-
-    def derived(self, data: Any) -> Sequence[Derived]: ...
-
-    def log_terms(self, xp: Namespace, data: Any, p: Values) -> Array: ...
-
-    def counts(self, data: Any) -> Array | None: ...
-
-    def maximise(self, problem: Problem) -> Maximum: ...
-
-    def notes(self, data: Any) -> Sequence[str]: ...
-
-    def conjugate(self, problem: Problem) -> Mapping[str, Distribution]: ...
-
-    def misfit(self, data: Any, p: Point) -> Sequence[str]: ...
-
-    def covers(self, data: Any) -> str: ...
-
-    def to_common_measure(self, data: Any) -> Numbers: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """What inference works on. `unknown` parameters carry their default priors and full ranges.
 
-    A *point* gives the unknown parameters before their anchors; `values` completes it.
+    A *point* gives the unknown parameters before their anchors; `values` completes it. The groups'
+    effects are no parameters: samplers draw them, and a search integrates them out.
     """
 
     model: Likelihood
@@ -80,6 +61,7 @@ class Problem:
     candidates: tuple[Mapping[str, Any], ...] = ()
     # The problems whose posteriors are to be averaged in its place, by name.
     rivals: Mapping[str, Problem] = field(default_factory=dict)
+    joint: JointPrior | None = None
 
     @classmethod
     def of(cls, model: Likelihood, records: Records) -> Problem:
@@ -87,23 +69,66 @@ class Problem:
         parameters = {parameter.name: parameter for parameter in model.parameters(data)}
         fixed = {}
         with located("priors"):
-            known_keys(model.priors, parameters, "parameter")
-            for name, prior in model.priors.items():
+            if others := [name for name in model.priors if name not in parameters]:
+                derived = [one.name for one in model.derived(data)]
+                known_keys(others, [*parameters, *derived], "parameter")
+            for name, prior in ((k, x) for k, x in model.priors.items() if k in parameters):
                 if isinstance(prior, Distribution):
                     parameters[name] = with_anchor_of(parameters[name], prior)
-                    _with_prior(parameters[name], prior)
                 else:
                     fixed[name] = number(name, prior, parameters[name].range)
-        return cls(model, records, data, tuple(parameters.values()), fixed)
+            problem = cls(model, records, data, tuple(parameters.values()), fixed)
+            _ = problem.under_priors
+        return problem
 
     @cached_property
     def unknown(self) -> tuple[Parameter, ...]:
         return tuple(p for p in self.parameters if p.name not in self.fixed)
 
     @cached_property
+    def restated(self) -> dict[str, Derived]:
+        """Each parameter whose prior follows from that of a derived quantity."""
+        found: dict[str, Derived] = {}
+        own = {one.name for one in self.parameters}
+        for name in (name for name in self.model.priors if name not in own):
+            one = self.derived[name]
+            if one.sets is None or not isinstance(self.model.priors[name], Distribution):
+                how = "cannot be fixed" if one.sets else "can have no prior in this model"
+                raise InputError(f"{name} follows from the parameters, and {how}. Use theirs.")
+            if one.sets[0] in (*self.model.priors, *found):
+                raise InputError(f"{name} and another prior both settle {one.sets[0]}. Keep one.")
+            found[one.sets[0]] = one
+        return found
+
+    @cached_property
+    def under_priors(self) -> Problem:
+        """What samplers work on: the priors in force, and points of what those describe."""
+
+        def in_force(one: Parameter) -> Parameter:
+            if self.joint and one.name in self.joint.parameters:
+                earlier = self.joint.parameters[one.name]
+                return _with_prior(replace(earlier, range=one.range), earlier.prior)
+            if (quantity := self.restated.get(one.name)) and quantity.sets:
+                start = float(quantity.at(self.values(self.starts()[0])))
+                starts = (start,) if start in quantity.range else ()
+                one = replace(one, range=quantity.range, starts=starts, anchor=quantity.sets[1])
+                return _with_prior(one, self.model.priors[quantity.name], quantity.name)
+            return _with_prior(one, self.model.priors.get(one.name, one.prior))
+
+        found = (one if one.name in self.fixed else in_force(one) for one in self.parameters)
+        return replace(self, parameters=tuple(found))
+
+    @property
     def sampled(self) -> tuple[Parameter, ...]:
         """The unknown parameters with the priors in force, and ranges cut to those priors."""
-        return tuple(_with_prior(p, self.model.priors.get(p.name, p.prior)) for p in self.unknown)
+        return self.under_priors.unknown
+
+    def log_joint_prior(self, values: Values) -> float:
+        """What an earlier posterior adds to the separate priors."""
+        with np.errstate(all="ignore"):
+            factors = self.joint.factors if self.joint else ()
+            total = float(sum(one.log_density(NUMPY, values) for one in factors))
+        return total if math.isfinite(total) else -math.inf
 
     @property
     def priors(self) -> dict[str, Uncertain]:
@@ -111,8 +136,42 @@ class Problem:
         defaults = {
             p.name: anchored(p.prior, p.anchoring.numbers if p.anchoring else None)
             for p in self.parameters
+            if p.name not in (*self.restated, *(self.joint.parameters if self.joint else ()))
         }
         return defaults | dict(self.model.priors)
+
+    @cached_property
+    def groupings(self) -> Sequence[Grouping]:
+        return self.model.groupings(self.data)
+
+    @cached_property
+    def effects(self) -> list[str]:
+        return effect_names(self.groupings)
+
+    @cached_property
+    def marginal(self) -> Marginal:
+        if not self.model.separates(self.data):
+            raise InputError(f"{INSEPARABLE} Give each group's effect, or use the posterior.")
+        return Marginal(partial(weighted_terms, NUMPY, self.model, self.data), self.groupings)
+
+    def with_effects(self, values: Point) -> dict[str, float]:
+        """The values with each group's likeliest effect."""
+        if not self.effects or self.effects[0] in values:
+            return dict(values)
+        found = np.zeros((1, len(self.effects)))
+        if self.model.separates(self.data):
+            found = self.marginal.effects(values, found)
+        return {**values, **dict(zip(self.effects, found[0].tolist(), strict=True))}
+
+    @cached_property
+    def design(self) -> Design:
+        if found := self.model.design(self.data):
+            return found
+        start = self.with_effects(self.values(self.starts()[0]))
+        with np.errstate(all="ignore"):
+            count = len(self.model.log_terms(NUMPY, self.data, start))
+        why = f"the {self.model.name} model states no design"
+        return Design.of_terms(count, self.model.counts(self.data), why)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -141,7 +200,7 @@ class Problem:
 
     @cached_property
     def maximum(self) -> Maximum:
-        return self.model.maximise(self)
+        return self.model.maximum(self)
 
     def widened(self) -> Problem:
         """The same problem, with a search that goes three times as far."""
@@ -159,7 +218,7 @@ class Problem:
         data = data or self.data
         for name, anchor in self.anchors.items():
             values[name] = anchor.value(xp, data, point[name], values)
-        return {parameter.name: values[parameter.name] for parameter in self.parameters}
+        return {parameter.name: values[parameter.name] for parameter in self.parameters} | values
 
     def point(self, values: Mapping[str, Number]) -> dict[str, Number]:
         """The inverse of `values`."""
@@ -171,7 +230,9 @@ class Problem:
     def checked(self, given: Mapping[str, Any]) -> dict[str, float]:
         """Every parameter's value, from a user's keywords."""
         ranges = {parameter.name: parameter.range for parameter in self.parameters}
-        known_keys(given, ranges, "parameter")
+        known_keys(given, [*ranges, *self.effects], "parameter")
+        if set(given) & set(self.effects):
+            ranges |= dict.fromkeys(self.effects, REAL)
         values = {**self.fixed, **given}
         if missing := [name for name in ranges if name not in values]:
             raise InputError(f"no value is given for {', '.join(missing)}. Give each by name.")
@@ -194,8 +255,12 @@ class Problem:
         ]
 
     def log_likelihood(self, values: Values) -> float:
+        """Given the groups' effects if they are among the values, and otherwise marginal."""
         with np.errstate(all="ignore"):
-            total = float(total_log_likelihood(NUMPY, self.model, self.data, values))
+            if self.effects and self.effects[0] not in values:
+                total = self.marginal.log_likelihood(values)
+            else:
+                total = float(total_log_likelihood(NUMPY, self.model, self.data, values))
         return total if math.isfinite(total) else -math.inf
 
     def values_at(self, x: Floats) -> dict[str, float]:
@@ -207,11 +272,6 @@ class Problem:
     def coordinates(self, point: Point) -> Floats:
         pairs = zip(self.unknown, self.axes, strict=True)
         return np.array([axis.search_coordinate(point[p.name]) for p, axis in pairs])
-
-
-def total_log_likelihood(xp: Namespace, model: Likelihood, data: Any, values: Values) -> Array:
-    terms, counts = model.log_terms(xp, data, values), model.counts(data)
-    return (terms if counts is None else counts * terms).sum()
 
 
 def with_anchor_of(parameter: Parameter, prior: Distribution) -> Parameter:
@@ -227,10 +287,13 @@ def with_anchor_of(parameter: Parameter, prior: Distribution) -> Parameter:
     )
 
 
-def _with_prior(parameter: Parameter, prior: Any) -> Parameter:
-    prior = anchored(prior, None)
+def _with_prior(parameter: Parameter, prior: Any, name: str = "") -> Parameter:
+    name = name or parameter.name
+    if isinstance(prior, Jeffreys) and name == parameter.name:
+        prior = parameter.jeffreys or prior
+    prior = within(name, anchored(prior, None), parameter.range)
     if prior.is_uncertain:
-        raise InputError(f"the prior of {parameter.name} must have plain numbers as parameters.")
+        raise InputError(f"the prior of {name} must have plain numbers as parameters.")
     own, reach = parameter.range, support(prior)
     lower, upper = max(own.lower, reach.lower), min(own.upper, reach.upper)
     if (lower, upper) == (own.lower, own.upper) and prior == parameter.prior:
@@ -238,7 +301,7 @@ def _with_prior(parameter: Parameter, prior: Any) -> Parameter:
     low, high = prior.to_scipy().cdf([lower, upper])
     if not high - low > 1e-3:
         raise InputError(
-            f"{parameter.name} must be {own}, where {prior} has next to no weight. "
+            f"{name} must be {own}, where {prior} has next to no weight. "
             "Choose a prior that covers that range."
         )
     middle = float(prior.to_scipy().ppf((low + high) / 2))

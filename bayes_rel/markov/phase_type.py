@@ -59,6 +59,7 @@ class PhaseType(Distribution):
     error: float = field(default=0.0, init=False)
     name = "phase-type"
     _ranges: ClassVar = {}
+    _freedom = 0
 
     def __post_init__(self) -> None:
         initial = _fractions("initial", self.initial)

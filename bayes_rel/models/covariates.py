@@ -1,9 +1,9 @@
-"""Covariates, which multiply the hazard by exp(x·coefficients)."""
+"""Covariates and groups, which multiply the hazard by exp(x·coefficients + effects)."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ from bayes_rel.arguments import REAL, Floats, choice, known_keys, mapping, numbe
 from bayes_rel.arrays import Numbers, Values
 from bayes_rel.distributions import Normal
 from bayes_rel.errors import InputError
+from bayes_rel.groups import Grouping
+from bayes_rel.models import pooling
 from bayes_rel.parameters import Parameter, suffixes
 from bayes_rel.processes.anchors import Level
 from bayes_rel.processes.baselines import Baseline
@@ -58,9 +60,10 @@ class Covariates:
     means: dict[str, float]
     terms: dict[str, Term]
     levels: dict[str, tuple[str, ...]]
+    groupings: list[Grouping]
 
     @classmethod
-    def of(cls, records: Records, names: Sequence[str]) -> Covariates:
+    def of(cls, records: Records, names: Sequence[str], groups: Sequence[str] = ()) -> Covariates:
         """One row for each record. A unit's empty cells take its nearest earlier value."""
         columns, terms, levels = {}, {}, {}
         for name, suffix in suffixes(names).items():
@@ -73,13 +76,25 @@ class Covariates:
             for level, ending in suffixes(levels[name][1:]).items():
                 columns[f"coefficient_{suffix}_{ending}"] = (values == level).astype(float)
                 terms[f"coefficient_{suffix}_{ending}"] = Term(name, level, 1.0)
-        return cls(columns, {key: float(x.mean()) for key, x in columns.items()}, terms, levels)
+        means = {key: float(x.mean()) for key, x in columns.items()}
+        cells = {own: [_labels(records, name) for name in own] for own in pooling.nestings(groups)}
+        return cls(columns, means, terms, levels, pooling.groupings_of(records, cells))
+
+    @property
+    def is_used(self) -> bool:
+        return bool(self.columns or self.groupings)
+
+    @property
+    def distinguishing(self) -> list[Any]:
+        """Rows that agree in all of these have the same factor."""
+        return [*self.columns.values(), *(one.index for one in self.groupings)]
 
     def at(self, rows: Any) -> Covariates:
-        return replace(self, columns={key: x[rows] for key, x in self.columns.items()})
+        columns = {key: x[rows] for key, x in self.columns.items()}
+        return replace(self, columns=columns, groupings=[one.at(rows) for one in self.groupings])
 
     def parameters(self) -> list[Parameter]:
-        return [
+        coefficients = [
             Parameter(
                 key,
                 f"the logarithm of the hazard ratio for {covariate} "
@@ -93,15 +108,28 @@ class Covariates:
             )
             for key, (covariate, level, spread, _) in self.terms.items()
         ]
+        return [*coefficients, *(one.parameter for one in self.groupings)]
 
     def log_factor(self, p: Values, x: Values | None = None) -> Numbers:
-        """x·coefficients, for the records' own covariates unless `x` gives others."""
-        return sum(p[key] * column for key, column in (self.columns if x is None else x).items())
+        """That of each record; or of a typical group's item with the covariates `x`."""
+        total = sum(p[key] * column for key, column in (self.columns if x is None else x).items())
+        if x is not None:
+            return total
+        return total + sum(one.effects(p)[..., one.index] for one in self.groupings)
 
-    def chosen(self, given: Any, row: int | None = None) -> dict[str, float]:
-        """The design for one item, from a user's values and, for the rest, a record's."""
+    def factor_of(self, p: Values, given: Any, row: int | None = None) -> Numbers:
+        """One item's, from a user's values and, for the rest, a record's."""
         given = mapping("covariates", {} if given is None else given)
-        known_keys(given, {*self.levels, *(t.covariate for t in self.terms.values())}, "covariate")
+        grouped = (name for one in self.groupings for name in one.columns)
+        known_keys(
+            given,
+            {*grouped, *self.levels, *(t.covariate for t in self.terms.values())},
+            "covariate",
+        )
+        effects = sum(pooling.effect_of(one, p, given, row) for one in self.groupings)
+        return np.exp(self.log_factor(p, self._chosen(given, row)) + effects)
+
+    def _chosen(self, given: Mapping[str, Any], row: int | None) -> dict[str, float]:
         design = {}
         for key, (name, level, _, origin) in self.terms.items():
             if name not in given and row is None:
@@ -135,11 +163,11 @@ class Covariates:
             for one in parameters
         ]
 
-    def notes(self, baseline: Baseline) -> list[str]:
+    def notes(self, baseline: Baseline | None) -> list[str]:
         numeric = {key: term for key, term in self.terms.items() if term.level is None}
         far = [t.covariate for key, t in numeric.items() if abs(self.means[key]) > 3 * t.spread]
         notes = [term.caution for term in numeric.values() if term.origin]
-        if far and not baseline.absorbs_factors:
+        if far and baseline and not baseline.absorbs_factors:
             notes.append(
                 f"The baseline describes {', '.join(far)} = 0, far from the data, and this "
                 "baseline changes form under a factor. Subtract a typical value from the column."
@@ -154,22 +182,35 @@ class Covariates:
             )
         for name, levels in self.levels.items():
             notes += notes_on_case(levels, f"levels of {name}")
+        for one in self.groupings:
+            notes += pooling.notes_on(one) + notes_on_case(one.labels, f"groups by {one.title}")
         return notes
 
 
-def _column(records: Records, name: str) -> Any:
+def _cells(records: Records, name: str, what: str) -> pd.Series:
     headers = {header_key(column): column for column in records.columns}
-    if header_key(name) not in headers or header_key(name) in records.required:
+    taken = set(records.required) - ({"unit"} if what == "group" else set())
+    if header_key(name) not in headers or header_key(name) in taken:
         spare = [column for column in records.columns if column not in records.required]
         raise InputError(
-            f"{records.source}: there is no covariate column {name!r}. {suggestion(name, spare)}"
+            f"{records.source}: there is no {what} column {name!r}. {suggestion(name, spare)}"
         )
     cells = pd.Series(records[headers[header_key(name)]], source_rows(records))
+    if "unit" not in records.columns or pd.api.types.is_numeric_dtype(cells):
+        return cells
+    units = records["unit"]
+    return cells.mask(cells == "").groupby(units).ffill().groupby(units).bfill().fillna("")
+
+
+def _labels(records: Records, name: str) -> Any:
+    codes, values = pd.factorize(_cells(records, name, "group"))
+    return np.array([*map(pooling.label_of, values), ""], dtype=object)[codes]
+
+
+def _column(records: Records, name: str) -> Any:
+    cells = _cells(records, name, "covariate")
     if pd.api.types.is_numeric_dtype(cells):
         return cells.to_numpy(float)
-    if "unit" in records.columns:
-        units = records["unit"]
-        cells = cells.mask(cells == "").groupby(units).ffill().groupby(units).bfill().fillna("")
     sheet = Sheet(records.source, cells.to_frame(name))
     if np.isfinite(parse_numbers(sheet.names(name))).mean() > 0.5:
         return sheet.numbers(name)

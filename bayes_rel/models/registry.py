@@ -12,7 +12,7 @@ from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.common_cause.common_cause import CommonCauseModel
 from bayes_rel.models.lifetime.lifetime import Lifetime
 from bayes_rel.models.load_sharing.load_sharing import LoadSharing
-from bayes_rel.models.rate import Rate
+from bayes_rel.models.rate.rate import Rate
 from bayes_rel.models.recurrent.automatic import AutoModel
 from bayes_rel.models.recurrent.competing_risks import CompetingRisks
 from bayes_rel.models.recurrent.environment import EnvironmentMaintenance

@@ -15,7 +15,7 @@ from bayes_rel.arguments import POSITIVE, REAL, Range
 from bayes_rel.arrays import TINY, Array, Namespace, Numbers, Values
 from bayes_rel.distributions import LogNormal, Normal
 from bayes_rel.errors import InputError
-from bayes_rel.parameters import Parameter, TimeScale, positive
+from bayes_rel.parameters import Parameter, TimeScale, jeffreys_rate, positive
 from bayes_rel.processes.anchors import Growth, Level
 from bayes_rel.processes.hazard import Hazard
 
@@ -136,7 +136,8 @@ class ExponentialBaseline(_Levelled):
     rises_within: ClassVar = {}
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
-        return [self._level("rate", "failures in a unit of time", times)]
+        rate = self._level("rate", "failures in a unit of time", times)
+        return [replace(rate, jeffreys=jeffreys_rate(1 / times.gap))]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return p["rate"] * t

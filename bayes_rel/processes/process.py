@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_rel.arguments import Floats
 from bayes_rel.arrays import Numbers
+from bayes_rel.errors import InputError
 from bayes_rel.noise import Estimates, averaged
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
-from bayes_rel.processes.unit import Unit
+from bayes_rel.processes.unit import FailureMode, Unit
 
 _REPLICATIONS = 200
 
@@ -56,6 +57,26 @@ class FailureProcess(Unit):
                 return None
             total = total + mode.factor * mode.severity * rate
         return total
+
+    def aged(self, age: Numbers) -> FailureProcess:
+        """The same, had it run so long with no work done.
+
+        Parameters
+        ----------
+        age : float or array
+            One value, or one for each draw.
+        """
+
+        def moved(mode: FailureMode) -> FailureMode:
+            if mode.fleet is None or not mode.fleet.by_age:
+                return replace(mode, age=age, elapsed=age)
+            if np.ndim(age):
+                raise InputError(
+                    "its fit drifts with age, so age cannot be uncertain. Give a number."
+                )
+            return replace(mode, age=age, elapsed=age, date=float(age))
+
+        return replace(self, wears=[moved(mode) for mode in self.wears])
 
     def reliability(self, times: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):

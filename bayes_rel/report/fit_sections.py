@@ -7,7 +7,7 @@ from bayes_rel.inference.mcmc.trace import LEAST_ESS, MOST_R_HAT
 from bayes_rel.inference.results.average import Average, weights_in_words
 from bayes_rel.inference.results.checks import em_chart
 from bayes_rel.inference.results.fit import problem_in
-from bayes_rel.inference.results.posterior import Posterior, is_weighted, prior_check_of
+from bayes_rel.inference.results.posterior import Posterior, has_priors, is_weighted, prior_check_of
 from bayes_rel.inference.results.priors import SENSITIVE, prior_texts
 from bayes_rel.report.digits import MISSING, rounded
 from bayes_rel.report.figures import figure
@@ -86,15 +86,20 @@ def _with_interval(centre: float, lower: float, upper: float) -> str:
 
 
 def _checks(posterior: Posterior) -> list[str]:
-    summary, pull = posterior.summary(), max(prior_check_of(posterior).pull.values())
-    priors = prior_texts(problem_in(posterior))
+    summary = posterior.summary()
     r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
-    return [
-        "The small plots show each posterior in blue, its prior in grey and the MLE in orange.",
+    mixing = [
         f"The sampler's chains {'agree' if r_hat <= MOST_R_HAT else 'do not agree'}: R-hat is at "
         f"most {r_hat:.3f}, and should be below {MOST_R_HAT}.",
         f"There are {'enough' if ess >= LEAST_ESS else 'too few'} effective draws: at least "
         f"{ess:,.0f} of each parameter, and {LEAST_ESS} are needed.",
+    ]
+    if not has_priors(posterior):
+        return ["The draws were made elsewhere: check their priors and divergences there.", *mixing]
+    pull, priors = max(prior_check_of(posterior).pull.values()), prior_texts(problem_in(posterior))
+    return [
+        "The small plots show each posterior in blue, its prior in grey and the MLE in orange.",
+        *mixing,
         f"There were {counted(posterior.divergences, 'divergence')}, and there should be none."
         if posterior.divergences
         else "The draws come from adaptive importance sampling."

@@ -20,7 +20,14 @@ from bayes_rel.distributions import Distribution, Exponential, Uncertain, parame
 from bayes_rel.errors import BayesRelError, InputError, listing
 from bayes_rel.inference.results.average import Average
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
-from bayes_rel.inference.results.fit import Fit, Item, effective_draws, problem_in, processes_of
+from bayes_rel.inference.results.fit import (
+    Fit,
+    effective_draws,
+    joint_run,
+    problem_in,
+    processes_of,
+)
+from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.processes.law import Law, PhaseTypeLaw
@@ -57,6 +64,7 @@ class Draws:
         self.warnings: list[str] = []
         self._drawn: dict[int, tuple[object, Any]] = {}
         self._used: dict[int, Fit] = {}
+        self._runs: dict[str, str] = {}
         self._streams = streams or {}
         self._expected: dict[int, dict[str, Mapping[str, Any]]] = defaultdict(dict)
         self._ready: dict[tuple[int, str], Any] = {}
@@ -119,6 +127,8 @@ class Draws:
                 raise InputError(
                     f"a {given.model.name} fit cannot serve as a duration. Use a lifetime fit."
                 )
+            if problem_in(given).groupings:
+                raise InputError("a fit with groups cannot serve as a duration. Fit one without.")
             if isinstance(given, Average):
                 raise InputError("an average cannot serve as a duration. Use one of its fits.")
             return process.wears[0].law
@@ -138,13 +148,15 @@ class Draws:
             used = fit
             if self.plug_in and isinstance(fit, Posterior):
                 used = find_estimate(problem_in(fit))
-            self._drawn[id(fit)] = (
-                fit,
-                used.parameter_draws(self.count, self._stream(label, " fit")),
-            )
+            run = joint_run(used)
+            stream = self._stream(label, " fit") if run is None else self.rng(run)
+            self._drawn[id(fit)] = fit, used.parameter_draws(self.count, stream)
             self.fits[label.removesuffix(".life")] = self._used[id(fit)] = used
             if isinstance(used, Posterior):
-                self.sources[label] = self._drawn[id(fit)][1]
+                # Fits of one run are one source of doubt.
+                first = label if run is None else self._runs.setdefault(run, label)
+                own = {f"{label} {key}": x for key, x in self._drawn[id(fit)][1].items()}
+                self.sources[first] = {**self.sources.get(first, {}), **own}
         return self._drawn[id(fit)][1]
 
     def expect(self, fit: Fit, label: str, **item: Any) -> None:

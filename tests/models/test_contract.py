@@ -5,6 +5,7 @@ import json
 import pickle
 
 import numpy as np
+import pymc as pm
 import pytest
 
 import bayes_rel as br
@@ -14,7 +15,7 @@ from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.mcmc.graph import log_density
 from bayes_rel.models.registry import MODELS
 from tests.models.cases import CASES, CHOOSERS, estimate_of, model_of, posterior_of, records_of
-from tests.support import assert_few_divergences, assert_holds_the_truth
+from tests.support import assert_few_divergences, assert_holds_the_truth, assert_within_error
 
 pytestmark = pytest.mark.parametrize("name", sorted(set(MODELS) - CHOOSERS))
 TIMES = [0.0, 0.2, 1.0, 1e4]
@@ -116,3 +117,56 @@ def test_it_has_a_report_section_with_its_check(name, tmp_path):
     page = br.write_report(posterior_of(name), tmp_path / "report.html").read_text()
     assert f"Fit: {name}" in page and "<svg" in page and ">nan" not in page
     assert all(parameter in page for parameter in CASES[name].truth)
+
+
+def parameters_of(name):
+    return {one.name: CASES[name].truth[one.name] for one in estimate_of(name)._problem.unknown}
+
+
+def test_observed_in_a_users_model_it_has_the_same_density_and_can_be_drawn(name):
+    truth, model = parameters_of(name), model_of(name)
+    with pm.Model() as own:
+        factor = pm.Uniform("factor", 0.5, 1.0, default_transform=None)
+        seen = model.observe("seen", records_of(name), **{k: factor * x for k, x in truth.items()})
+    assert own.observed_RVs == [seen] and not own.potentials
+    density = own.compile_logp(seen, mode="FAST_COMPILE")
+    at = {key: 0.9 * value for key, value in truth.items()}
+    assert density({"factor": 0.9}) == pytest.approx(model.log_likelihood(records_of(name), **at))
+    drawn = pm.draw(seen, draws=2, random_seed=1, mode="FAST_COMPILE")
+    assert drawn.shape == (2, *own.rvs_to_values[seen].data.shape) and (drawn[0] != drawn[1]).any()
+
+
+def test_its_own_draws_come_back_as_a_posterior_that_predicts_and_saves(name, tmp_path):
+    posterior, item = posterior_of(name), CASES[name].item
+    draws = {key: posterior.idata["posterior"][key] for key in parameters_of(name)}
+    model_of(name).from_draws(records_of(name), **draws).save(tmp_path / "fit.nc")
+    loaded = br.load(tmp_path / "fit.nc")
+    before, after = (one.reliability(TIMES, **item) for one in (posterior, loaded))
+    assert (after.draws == before.draws).all()
+    assert loaded.summary()["mean"].equals(posterior.summary()["mean"])
+
+
+def test_replayed_records_average_what_fresh_ones_do(name):
+    """The truth is replayed on one table's design, and simulated anew as whole tables."""
+    case, model, count = CASES[name], model_of(name), 60
+    problem = estimate_of(name)._problem
+    truth = {k: np.full(count, x) for k, x in (problem.fixed | parameters_of(name)).items()}
+    replayed = problem.design.replay(truth, np.random.default_rng(1)).mean(axis=1)
+    tables = (model.simulate(seed=seed, **case.design, **case.truth) for seed in range(count))
+    fresh = np.array([model.pose(table).design.observed.mean() for table in tables])
+    error = np.sqrt((replayed.var() + fresh.var()) / (count - 1))
+    assert_within_error(replayed.mean(), fresh.mean(), 1.1 * error)
+
+
+def test_predictive_samples_have_the_groups_that_arviz_needs(name):
+    posterior = posterior_of(name)
+    after = posterior.sample_predictive(draws=20, seed=1)
+    before = model_of(name).sample_prior_predictive(records_of(name), draws=10, seed=1)
+    ((key, observed),) = after["observed_data"].data_vars.items()
+    assert after["posterior_predictive"][key].shape == (2, 10, observed.size)
+    assert before["prior_predictive"][key].shape == (1, 10, observed.size)
+    assert np.isfinite(after["posterior_predictive"][key]).all()
+    assert set(before["prior"].data_vars) == set(posterior.summary().index)
+    pointwise, whole = after["log_likelihood"][key], posterior.idata["log_likelihood"]["records"]
+    assert pointwise.dims == after["posterior_predictive"][key].dims
+    assert float(pointwise[1, 0].sum()) == pytest.approx(float(whole[1, 0].sum()))

@@ -55,9 +55,6 @@ class TreeAnalysis:
     _doubts: tuple[str, ...] = ()
 
     def _value(self, draws: Floats) -> Value:
-        if len(draws) == 1:
-            only = float(draws[0])
-            return Value(only, only, only, only, 0 * only, self._interval)
         return band_of("", np.zeros(1), draws[:, None], self._interval)[0]
 
     @cached_property

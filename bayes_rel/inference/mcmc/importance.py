@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Numbers
+from bayes_rel.arrays import Numbers, Point
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.trace import ENOUGH_DRAWS, LEAST_ESS, Trace
 from bayes_rel.inference.mle.newton import distinct, maximise
@@ -144,23 +144,28 @@ class _Posterior:
             point = {
                 name: one.values(z[..., i]) for i, (name, one) in enumerate(self._scales.items())
             }
-            values = self._problem.values(point)
+            values = self._problem.under_priors.values(point)
         return {name: values[name] for name in point}
 
     def log_densities(self, z: Floats) -> Floats:
         problem, rows = self._problem, zip(*self.values(z).values(), strict=True)
         points = ({**problem.fixed, **dict(zip(self._scales, row, strict=True))} for row in rows)
-        return np.array([*map(problem.log_likelihood, points)]) - (z**2).sum(axis=1) / 2
+        return np.array([*map(self._log_weight, points)]) - (z**2).sum(axis=1) / 2
 
     def _log_density(self, z: Floats) -> float:
         pairs = zip(self._scales.items(), z, strict=True)
         with np.errstate(all="ignore"):
-            values = self._problem.values({name: one.one_value(x) for (name, one), x in pairs})
-        return self._problem.log_likelihood(values) - float(z @ z) / 2
+            values = self._problem.under_priors.values(
+                {name: one.one_value(x) for (name, one), x in pairs}
+            )
+        return self._log_weight(values) - float(z @ z) / 2
+
+    def _log_weight(self, values: Point) -> float:
+        return self._problem.log_likelihood(values) + self._problem.log_joint_prior(values)
 
     def around_the_modes(self) -> Mixture | None:
         problem, maximum = self._problem, self._problem.maximum
-        starts = [problem.point(values) for values, _ in maximum.local_maxima]
+        starts = [problem.under_priors.point(values) for values, _ in maximum.local_maxima]
         if maximum.no_finite_mle:
             starts = [{one.name: one.starts[0] for one in problem.sampled}]
         scores = [[one.start(at[name]) for name, one in self._scales.items()] for at in starts]

@@ -31,7 +31,7 @@ class Modes:
     def find(cls, problem: Problem, log_posterior: Objective) -> Modes:
         """Maximise the posterior from the likelihood's maxima, and from the priors' own starts."""
         axes = {parameter.name: Axis.of(parameter) for parameter in problem.sampled}
-        points = [problem.point(values) for values, _ in problem.maximum.local_maxima]
+        points = [problem.under_priors.point(values) for values, _ in problem.maximum.local_maxima]
         points += [{p.name: p.starts[end] for p in problem.sampled} for end in (0, -1)]
         starts = [
             [axis.sampling_coordinate(at[name]) for name, axis in axes.items()] for at in points
@@ -64,12 +64,13 @@ class Modes:
         """The draws after Metropolis–Hastings jumps between modes.
 
         NUTS seldom crosses a deep valley, so its chains weigh modes by where they started. The
-        jumps keep the posterior as it is, and bring each mode to its true weight.
+        jumps keep the posterior as it is, and bring each mode to its true weight. Any further
+        columns, which are the groups' scores, stay as they are.
         """
-        count, size = draws.shape
+        count, size = len(draws), self.centres.shape[1]
 
         def log_weights(positions: Floats) -> Floats:
-            proposal = special.logsumexp(self._log_densities(positions), axis=0)
+            proposal = special.logsumexp(self._log_densities(positions[:, :size]), axis=0)
             return np.array([log_posterior(position) for position in positions]) - proposal
 
         draws, weights = draws.copy(), log_weights(draws)
@@ -77,7 +78,7 @@ class Modes:
             mode = rng.integers(len(self.shares), size=count)
             spread = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, (count, 1)))
             offsets = np.einsum("nij,nj->ni", self.factors[mode], rng.normal(size=(count, size)))
-            proposed = self.centres[mode] + spread * offsets
+            proposed = np.hstack([self.centres[mode] + spread * offsets, draws[:, size:]])
             proposed_weights = log_weights(proposed)
             taken = -rng.exponential(size=count) < proposed_weights - weights
             draws[taken], weights[taken] = proposed[taken], proposed_weights[taken]

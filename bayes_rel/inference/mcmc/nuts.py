@@ -10,14 +10,16 @@ from typing import TypeAlias
 import numpy as np
 
 from bayes_rel.arguments import Floats, set_fields
-from bayes_rel.arrays import NUMPY
+from bayes_rel.arrays import NUMPY, Numbers
 from bayes_rel.errors import BayesRelError
 from bayes_rel.inference._compat import convergence
 from bayes_rel.inference.coordinates import Axis
+from bayes_rel.inference.mcmc.decoupling import Decoupling
 from bayes_rel.inference.mcmc.graph import LogDensity, log_density
 from bayes_rel.inference.mcmc.modes import Modes
 from bayes_rel.inference.mcmc.samplers import Chains, NativeSampler, PublicSampler
 from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.inference.mcmc.tensors import double_precision
 from bayes_rel.inference.mcmc.trace import ENOUGH_DRAWS, Trace
 from bayes_rel.inference.mle.newton import Objective
 from bayes_rel.inference.problem import Problem
@@ -33,6 +35,11 @@ Sampler: TypeAlias = NativeSampler | PublicSampler
 
 
 def by_nuts(problem: Problem, settings: Sampling) -> Trace:
+    with double_precision():
+        return _by_either_sampler(problem, settings)
+
+
+def _by_either_sampler(problem: Problem, settings: Sampling) -> Trace:
     density = log_density(problem)
     try:
         return _converged(problem, NativeSampler, density, settings)
@@ -50,34 +57,61 @@ def by_nuts(problem: Problem, settings: Sampling) -> Trace:
 def _converged(
     problem: Problem, kind: type[Sampler], density: LogDensity, settings: Sampling
 ) -> Trace:
+    size = len(problem.sampled)
     with progress("Compiling the model and finding its modes"):
-        sampler = kind(density, len(problem.sampled))
+        if problem.groupings:
+            density = density.decoupled(_decoupling(problem, kind(density, size), density))
+        sampler = kind(density, size)
 
         def log_posterior(x: Floats) -> float:
-            value = sampler.log_posterior(x)
+            """The groups' scores are 0 unless they are given."""
+            value = sampler.log_posterior(np.append(x, np.zeros(size + density.scores - len(x))))
             return value if math.isfinite(value) else -math.inf
 
         modes = Modes.find(problem, log_posterior)
 
-    chains = _run_chains(sampler, modes, settings)
+    def traced(chains: Chains) -> Trace:
+        return _traced(problem, density.decoupling, modes, chains, log_posterior, settings)
+
+    chains = _run_chains(sampler, modes, density.scores, settings)
     for acceptance in _CAUTIOUS_ACCEPTANCE:
         if chains.statistics["diverging"].any() and acceptance > settings.target_accept:
             settings = replace(settings, target_accept=acceptance)
-            chains = _run_chains(sampler, modes, settings)
-    trace = _traced(problem, modes, chains, log_posterior, settings)
+            chains = _run_chains(sampler, modes, density.scores, settings)
+    trace = traced(chains)
     for thinning in _LENGTHENINGS if settings.chains * settings.draws >= ENOUGH_DRAWS else ():
         if not trace.has_converged:
-            chains = _run_chains(sampler, modes, settings, thinning)
-            trace = _traced(problem, modes, chains, log_posterior, settings)
+            trace = traced(_run_chains(sampler, modes, density.scores, settings, thinning))
     return trace
 
 
-def _run_chains(sampler: Sampler, modes: Modes, settings: Sampling, thinning: int = 1) -> Chains:
+def _decoupling(problem: Problem, plain: Sampler, density: LogDensity) -> Decoupling:
+    """Fitted near the marginal maximum, but with the groups left some room to differ."""
+    sampled, maximum = problem.under_priors, problem.maximum
+    point = sampled.starts()[0] if maximum.no_finite_mle else sampled.point(maximum.values)
+    sds = {one.sd for one in problem.groupings}
+    x = [
+        Axis.of(one).sampling_coordinate(
+            min(max(point[one.name], 0.3), 3) if one.name in sds else point[one.name]
+        )
+        for one in sampled.unknown
+    ]
+    start, values = np.append(x, np.zeros(density.scores)), _point(problem, np.array(x))
+    held = [i for i, one in enumerate(sampled.unknown) if one.name in sds]
+    there = np.array([{**problem.fixed, **values}[one.sd] for one in problem.groupings])
+    return density.decoupling.fitted(plain.with_gradient, start, held, there)
+
+
+def _run_chains(
+    sampler: Sampler, modes: Modes, scores: int, settings: Sampling, thinning: int = 1
+) -> Chains:
     # NUTS works where the main mode is round, which takes the correlations out.
     centre, factor = modes.centres[0], modes.factors[0]
 
     def start(seed: int) -> Floats:
-        return np.linalg.solve(factor, modes.start(np.random.default_rng(seed)) - centre)
+        rng = np.random.default_rng(seed)
+        own = np.linalg.solve(factor, modes.start(rng) - centre)
+        return np.append(own, rng.uniform(-1, 1, scores))
 
     longer = copy.copy(settings)
     set_fields(longer, draws=settings.draws * thinning)  # Past the limit on a user's own draws.
@@ -85,29 +119,47 @@ def _run_chains(sampler: Sampler, modes: Modes, settings: Sampling, thinning: in
     kept = {name: values[:, thinning - 1 :: thinning] for name, values in statistics.items()}
     # A divergence among the draws that are dropped still counts.
     kept["diverging"] = statistics["diverging"].reshape(settings.chains, -1, thinning).sum(2) > 0
-    return Chains(centre + z[:, thinning - 1 :: thinning] @ factor.T, kept, notes)
+    z = np.array(z[:, thinning - 1 :: thinning])
+    z[..., : len(centre)] = centre + z[..., : len(centre)] @ factor.T
+    return Chains(z, kept, notes)
 
 
 def _traced(
-    problem: Problem, modes: Modes, chains: Chains, log_posterior: Objective, settings: Sampling
+    problem: Problem,
+    decoupling: Decoupling,
+    modes: Modes,
+    chains: Chains,
+    log_posterior: Objective,
+    settings: Sampling,
 ) -> Trace:
-    draws, statistics, notes = chains
+    (draws, statistics, notes), size = chains, len(problem.sampled)
+    flat = draws.reshape(-1, draws.shape[-1])
     if len(modes.shares) > 1:
-        flat = draws.reshape(-1, draws.shape[-1])
         with progress("Weighing the posterior's modes"):
             flat = modes.mixed(flat, log_posterior, np.random.default_rng(settings.seed))
-        draws, notes = flat.reshape(draws.shape), (*notes, *_notes_on_modes(problem, modes, flat))
+        notes = *notes, *_notes_on_modes(problem, modes, flat[:, :size])
+    if problem.groupings:
+        before: dict[str, Numbers] = {**problem.fixed, **_point(problem, flat)}
+        sds = np.column_stack([before[one.sd] + 0 * flat[:, 0] for one in problem.groupings])
+        rows = (decoupling.applied(NUMPY, z[:size], z, sd) for z, sd in zip(flat, sds, strict=True))
+        flat = np.array([np.concatenate([x, *effects]) for x, effects, _ in rows])
+    draws = flat.reshape(draws.shape)
     values = _values(problem, draws)
-    diagnostics = {name: convergence(own) for name, own in values.items()}
+    values |= {name: draws[..., size + i] for i, name in enumerate(problem.effects)}
+    # An effect is 0 throughout where its standard deviation is fixed at that.
+    diagnostics = {name: convergence(x) if x.any() else (1.0, x.size) for name, x in values.items()}
     return Trace(values, statistics, diagnostics, notes)
 
 
-def _values(problem: Problem, draws: Floats) -> dict[str, Floats]:
-    point = {
+def _point(problem: Problem, draws: Floats) -> dict[str, Floats]:
+    return {
         parameter.name: Axis.of(parameter).sampled(NUMPY, draws[..., i])[0]
         for i, parameter in enumerate(problem.sampled)
     }
-    values = problem.values(point)
+
+
+def _values(problem: Problem, draws: Floats) -> dict[str, Floats]:
+    values = problem.under_priors.values(point := _point(problem, draws))
     return {name: values[name] for name in point}
 
 

@@ -41,13 +41,19 @@ class NativeSampler:
     def log_posterior(self, x: Floats) -> float:
         return float(self._function(x, *self._plain)[0])
 
+    def with_gradient(self, x: Floats) -> tuple[float, Floats]:
+        value, slopes = self._function(x, *self._plain)
+        return float(value), slopes
+
     def run(self, centre: Floats, factor: Floats, start: Start, settings: Sampling) -> Chains:
         import nutpie
 
         from bayes_rel._jit.native_sampling import nutpie_model
 
         arguments = self._density.arguments(centre, factor)
-        model, counts = nutpie_model(self._function, arguments, len(centre), start)
+        model, counts = nutpie_model(
+            self._function, arguments, len(centre) + self._density.scores, start
+        )
         # Left to block, nutpie would answer Ctrl-C by returning the chains cut short.
         sampler = nutpie.sample(
             model,
@@ -85,11 +91,16 @@ class PublicSampler:
     """Several times slower, but on PyMC's public interface alone."""
 
     def __init__(self, density: LogDensity, size: int) -> None:
-        self._density = density
-        self._function = density.as_pymc(np.zeros(size), np.eye(size)).compile_logp()
+        self._density, self._model = density, density.as_pymc(np.zeros(size), np.eye(size))
+        self._function = self._model.compile_logp()
+        self._gradient = self._model.compile_dlogp() if density.scores else None
 
     def log_posterior(self, x: Floats) -> float:
         return float(self._function({"z": x}))
+
+    def with_gradient(self, x: Floats) -> tuple[float, Floats]:
+        assert self._gradient is not None
+        return self.log_posterior(x), self._gradient({"z": x})
 
     def run(self, centre: Floats, factor: Floats, start: Start, settings: Sampling) -> Chains:
         import pymc as pm

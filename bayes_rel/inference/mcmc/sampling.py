@@ -17,7 +17,7 @@ def sample(problem: Problem, settings: Sampling) -> Trace:
     """Exact draws of what has a conjugate posterior, and a sampler for the rest."""
     if not problem.unknown:
         raise InputError("every parameter is fixed, so there is nothing to sample. Free one.")
-    if not (exact := problem.model.conjugate(problem)):
+    if problem.joint or not (exact := problem.model.conjugate(problem)):
         return _sampled(problem, settings)
     rng, shape = np.random.default_rng(settings.seed), (settings.chains, settings.draws)
     start = problem.values(problem.starts()[0])
@@ -37,8 +37,9 @@ def sample(problem: Problem, settings: Sampling) -> Trace:
 
 
 def _sampled(problem: Problem, settings: Sampling) -> Trace:
-    by_weights = (settings.sampler or problem.model.sampler) == "importance"
-    if by_weights and (trace := by_importance(problem, settings)):
+    defaults = problem.model.sampler, problem.joint and problem.joint.sampler
+    by_weights = "importance" in ([settings.sampler] if settings.sampler else defaults)
+    if by_weights and not problem.groupings and (trace := by_importance(problem, settings)):
         return trace
     from bayes_rel.inference.mcmc.nuts import by_nuts
 

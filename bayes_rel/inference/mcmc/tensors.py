@@ -1,17 +1,44 @@
 """The array namespace `xp` over PyTensor. It has the same names as `arrays.NUMPY`."""
 
+import copy
+import dataclasses
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 from pytensor.graph.basic import Apply
 from pytensor.tensor.variable import TensorVariable
 
 from bayes_rel._jit.pytensor_link import compile_as
-from bayes_rel.arrays import Array, Namespace
+from bayes_rel.arrays import NUMPY, Array, Namespace
 from bayes_rel.inference._compat import DifferentiableOp
+
+
+def double_precision() -> AbstractContextManager[Any]:
+    """Likelihoods need it, whatever `floatX` the user works in."""
+    if pytensor.config.floatX == "float64":
+        return nullcontext()
+    return pytensor.config.change_flags(floatX="float64")
+
+
+def as_tensors(item: Any, wrap: Callable[[Array], Any]) -> Any:
+    """A copy with every float and numeric array wrapped, but for what is held in tuples."""
+    if isinstance(item, float) or (isinstance(item, np.ndarray) and item.dtype.kind in "fi"):
+        return wrap(np.asarray(item))
+    if isinstance(item, dict):
+        return {key: as_tensors(value, wrap) for key, value in item.items()}
+    if isinstance(item, list):
+        return [as_tensors(value, wrap) for value in item]
+    if dataclasses.is_dataclass(item) and not isinstance(item, type):
+        converted = copy.copy(item)
+        for field in dataclasses.fields(item):
+            object.__setattr__(converted, field.name, as_tensors(getattr(item, field.name), wrap))
+        return converted
+    return item
 
 
 class Kernel(DifferentiableOp):
@@ -39,6 +66,10 @@ compile_as(Kernel, lambda op: getattr(op.function, "py_func", op.function))
 
 class Recurrence(Kernel):
     """y[i] = factor[i]·y[i − 1] + term[i]. Its gradient is the same recurrence, backwards."""
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        factor, term = inputs
+        outputs[0][0] = NUMPY.recurrence(np.append(0.0, factor[1:]), term) if len(term) else term
 
     def infer_shape(self, *graph_node_and_shapes: Any) -> list[Any]:
         return [graph_node_and_shapes[-1][1]]

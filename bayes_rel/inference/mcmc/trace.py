@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from bayes_rel.arguments import Floats
-from bayes_rel.errors import counted
+from bayes_rel.errors import counted, listing
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -24,7 +26,7 @@ class Trace:
 
     @property
     def divergences(self) -> int:
-        return int(self.statistics["diverging"].sum())
+        return int(np.sum(self.statistics.get("diverging", 0)))
 
     @property
     def is_weighted(self) -> bool:
@@ -44,12 +46,12 @@ class Trace:
             )
         if unmixed := [name for name, (r_hat, _) in self.diagnostics.items() if r_hat > MOST_R_HAT]:
             found.append(
-                f"The chains disagree about {', '.join(unmixed)} (R-hat above {MOST_R_HAT}). "
+                f"The chains disagree about {listing(unmixed, 12)} (R-hat above {MOST_R_HAT}). "
                 "Raise draws before relying on the bands."
             )
         if few := [name for name, (_, ess) in self.diagnostics.items() if not ess >= LEAST_ESS]:
             found.append(
-                f"There are fewer than {LEAST_ESS} effective draws of {', '.join(few)}, so the "
+                f"There are fewer than {LEAST_ESS} effective draws of {listing(few, 12)}, so the "
                 "ends of intervals are rough. Raise draws."
             )
         return found

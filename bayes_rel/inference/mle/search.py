@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from bayes_rel.arrays import Point
 from bayes_rel.errors import InputError
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.newton import LocalMaximum, distinct, maximise
-from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.problem import INSEPARABLE, Problem
 
 # Log-likelihoods this close count as equal.
 _LEVEL = 1e-6
@@ -42,6 +42,22 @@ def search(problem: Problem, starts: Iterable[Point]) -> Maximum:
         ):
             return further
     return found
+
+
+def search_with_groups(problem: Problem, maximise: Callable[[Problem], Maximum]) -> Maximum:
+    """The marginal likelihood's maximum, from where the model's own search ends without groups."""
+    sds = {one.sd: problem.fixed.get(one.sd, 0.5) for one in problem.groupings}
+    pooled = maximise(problem.fixing(**sds, **dict.fromkeys(problem.effects, 0.0)))
+    found = [
+        {one.name: at[one.name] for one in problem.parameters} for at, _ in pooled.local_maxima
+    ]
+    if not problem.model.separates(problem.data):
+        return Maximum(((found[0], pooled.log_likelihood),), INSEPARABLE, is_sought=False)
+    problem = problem.fixing(**pooled.held)
+    starts = problem.starts()[:1] if pooled.no_finite_mle else map(problem.point, found[:3])
+    maximum = search(problem, starts)
+    on_held = pooled.notes[-1:] if pooled.held else ()
+    return replace(maximum, held=pooled.held, notes=(*maximum.notes, *on_held))
 
 
 def is_beyond_reach(problem: Problem, values: Point, fraction: float) -> bool:

@@ -19,23 +19,26 @@ from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.comparison import comparable
 from bayes_rel.inference.results.fit import (
-    Item,
-    Process,
+    as_group,
     effective_draws,
     future_under,
     processes_of,
-    saved_bytes,
     typical_values,
 )
+from bayes_rel.inference.results.items import Item, Process
 from bayes_rel.inference.results.posterior import (
     Posterior,
     cross_validated,
+    has_priors,
     prior_check_of,
+    refitted,
     sample_posterior,
 )
 from bayes_rel.inference.results.prediction import Future, Outlook
+from bayes_rel.inference.results.predictive import PREDICTIVE_DRAWS
 from bayes_rel.inference.results.priors import PriorCheck
 from bayes_rel.processes.blending import blended
+from bayes_rel.records.table import Records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,6 +69,10 @@ class Average(Posterior):
     @property
     def _lead(self) -> Posterior:
         return next(iter(self.fits.values()))
+
+    @property
+    def _has_priors(self) -> bool:  # type: ignore[override]
+        return has_priors(self._lead)
 
     @property
     def divergences(self) -> int:
@@ -149,6 +156,14 @@ class Average(Posterior):
     def _as_idata(self, most_points: int, offset: Any = 0.0) -> NoReturn:
         raise InputError("an average has no chains of its own. Take idata from one of its fits.")
 
+    def sample_predictive(
+        self, *, draws: int = PREDICTIVE_DRAWS, seed: int | None = None, break_ties: bool = False
+    ) -> NoReturn:
+        raise InputError("an average has no chains of its own. Check each of its fits.")
+
+    def _refitted(self, records: Records, seed: int | None) -> Posterior:
+        return average_of({name: refitted(fit, records, seed) for name, fit in self.fits.items()})
+
     def _leave_one_out(self, groups: int) -> tuple[Floats, Floats]:
         points, pareto = zip(*cross_validated([*self.fits.values()], groups), strict=True)
         weights = np.array([*self.weights.values()])[:, None]
@@ -169,8 +184,7 @@ class Average(Posterior):
     def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
         """Each member is a saved fit of its own, held as bytes."""
         members: dict[str, Mapping[str, Array]] = {
-            f"member_{place}": {"bytes": np.frombuffer(saved_bytes(fit), np.uint8)[None]}
-            for place, fit in enumerate(self.fits.values())
+            f"member_{place}": as_group(fit) for place, fit in enumerate(self.fits.values())
         }
         return {"average": dict(self.weights)}, members
 
@@ -211,7 +225,9 @@ def average(*fits: Posterior | Sequence[Posterior] | Mapping[str, Posterior]) ->
 
 
 def average_of(named: Mapping[str, Any]) -> Average:
-    if not all(type(fit) is Posterior for fit in named.values()):
+    if not all(
+        isinstance(fit, Posterior) and not isinstance(fit, Average) for fit in named.values()
+    ):
         raise InputError("average takes posteriors, not estimates or averages. Give those of fit.")
     if (table := next(iter(named.values())).records.table) not in _TABLES:
         raise InputError(f"average takes fits of {listing(_TABLES)}, not of {table}. Use compare.")

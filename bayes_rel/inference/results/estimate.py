@@ -20,7 +20,8 @@ from bayes_rel.inference.mle.ratio_test import RatioTest, ratio_test
 from bayes_rel.inference.mle.search import is_beyond_reach
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import em_chart
-from bayes_rel.inference.results.fit import Fit, Process
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.items import Process
 
 # A plug-in prediction still averages over what is hidden, such as a unit's own frailty.
 _HIDDEN_STATE_DRAWS = 4000
@@ -133,11 +134,17 @@ class Estimate(Fit):
 
     def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
         size = _HIDDEN_STATE_DRAWS if count is None else count
-        return {name: np.full(size, value) for name, value in self._centre.items()}
+        problem, values = self._problem, self._maximum.values
+        draws = {name: np.full(size, value) for name, value in values.items()}
+        if not problem.effects or not problem.model.separates(problem.data):
+            return {name: np.full(size, x) for name, x in self._centre.items()}
+        noise = np.random.default_rng(seed).normal(size=(size, len(problem.effects))) * (size > 1)
+        effects = problem.marginal.effects(values, noise).T
+        return draws | dict(zip(problem.effects, effects, strict=True))
 
     @property
     def _centre(self) -> dict[str, float]:
-        return dict(self._maximum.values)
+        return self._problem.with_effects(self._maximum.values)
 
     def _curves(self, process: Process, name: str, times: Floats) -> Floats:
         curves = super()._curves(process, name, times)
@@ -169,6 +176,8 @@ class Estimate(Fit):
 
 def find_estimate(problem: Problem, probability: float = PROBABILITY) -> Estimate:
     probability, maximum = number("probability", probability, OPEN_SHARE), problem.maximum
+    if not maximum.is_sought:
+        raise NoMaximumError(f"{maximum.no_finite_mle} Use the posterior.")
     if maximum.no_finite_mle:
         raise NoMaximumError(
             f"No finite maximum of the likelihood exists: {maximum.no_finite_mle}. "
@@ -176,5 +185,6 @@ def find_estimate(problem: Problem, probability: float = PROBABILITY) -> Estimat
             "posterior, fix a parameter, or try another baseline or model."
             + "".join(f" {note}" for note in problem.model.notes(problem.data))
         )
-    warnings = (*problem.notes, *maximum.notes, *problem.model.misfit(problem.data, maximum.values))
+    misfit = problem.model.misfit(problem.data, problem.with_effects(maximum.values))
+    warnings = (*problem.notes, *maximum.notes, *misfit)
     return Estimate(problem.fixing(**maximum.held), warnings, maximum, probability)

@@ -7,20 +7,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_rel.arguments import Floats, numbers, whole_number
-from bayes_rel.arrays import Array, ParameterDraws
+from bayes_rel.arguments import NON_NEGATIVE, Floats, number, numbers, whole_number
+from bayes_rel.arrays import Array, ParameterDraws, one_by_one
 from bayes_rel.band import PROBABILITY, Band, band_of, tails
 from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError, warn_caller
 from bayes_rel.files import PathLike, write_files
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import residual_chart
+from bayes_rel.inference.results.items import Item, Process, aged
 from bayes_rel.inference.results.prediction import (
     FUTURES,
     Future,
@@ -28,8 +29,8 @@ from bayes_rel.inference.results.prediction import (
     Prediction,
     own_warnings,
 )
+from bayes_rel.inference.results.side_by_side import group_charts, group_tables
 from bayes_rel.inference.results.strata import Stratified
-from bayes_rel.noise import Estimates
 from bayes_rel.records.table import Records
 
 if TYPE_CHECKING:
@@ -38,27 +39,6 @@ if TYPE_CHECKING:
 
 # Expected failures are simulated, so they use fewer draws than closed forms do.
 _SIMULATED_DRAWS = 1000
-
-
-class Item(NamedTuple):
-    """One thing to predict: keywords that say which, and a stream for what is hidden about it.
-
-    `shared` seeds what is hidden about its whole fleet, and is the same for all items of a call.
-    """
-
-    rng: np.random.Generator
-    keywords: Mapping[str, Any]
-    shared: int = 0
-
-
-class Process(Protocol):
-    """How one item fails from now on. Its curves have a row for each draw."""
-
-    def reliability(self, times: Floats) -> Floats: ...
-
-    def hazard(self, times: Floats) -> Floats: ...
-
-    def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,6 +114,11 @@ class Fit(ABC):
     def _effective_draws(self) -> float:
         return np.inf
 
+    @property
+    def _joint_run(self) -> str | None:
+        """A name that it shares with the fits whose draws belong with its own, one by one."""
+        return None
+
     @abstractmethod
     def _heading(self) -> str: ...
 
@@ -145,6 +130,7 @@ class Fit(ABC):
         times: ArrayLike,
         *,
         unit: str | None = None,
+        age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
         probability: float = PROBABILITY,
         seed: int = 0,
@@ -158,8 +144,10 @@ class Fit(ABC):
             Times from now.
         unit : str, optional
             Start from this unit's state at the end of its record. By default the item is new.
+        age : float, optional
+            Start from an item that has run this long, with no failure and no work done.
         covariates : mapping, optional
-            The item's covariates, by column.
+            The item's covariates and groups, by column.
         probability : float, default 0.9
             That of the credible band.
         seed : int, default 0
@@ -172,7 +160,7 @@ class Fit(ABC):
         Band
             The curve's mean and credible band. An estimate's has no width.
         """
-        item |= {"unit": unit, "covariates": covariates}
+        item |= {"unit": unit, "age": age, "covariates": covariates}
         return self._closed_form("reliability", times, probability, seed, item)
 
     def hazard(
@@ -180,6 +168,7 @@ class Fit(ABC):
         times: ArrayLike,
         *,
         unit: str | None = None,
+        age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
         probability: float = PROBABILITY,
         seed: int = 0,
@@ -193,8 +182,10 @@ class Fit(ABC):
             Times from now.
         unit : str, optional
             Start from this unit's state at the end of its record. By default the item is new.
+        age : float, optional
+            Start from an item that has run this long, with no failure and no work done.
         covariates : mapping, optional
-            The item's covariates, by column.
+            The item's covariates and groups, by column.
         probability : float, default 0.9
             That of the credible band.
         seed : int, default 0
@@ -207,7 +198,7 @@ class Fit(ABC):
         Band
             The curve's mean and credible band. An estimate's has no width.
         """
-        item |= {"unit": unit, "covariates": covariates}
+        item |= {"unit": unit, "age": age, "covariates": covariates}
         return self._closed_form("hazard", times, probability, seed, item)
 
     def expected_failures(
@@ -215,6 +206,7 @@ class Fit(ABC):
         times: ArrayLike,
         *,
         unit: str | None = None,
+        age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
         probability: float = PROBABILITY,
         seed: int = 0,
@@ -228,8 +220,10 @@ class Fit(ABC):
             Times from now.
         unit : str, optional
             Start from this unit's state at the end of its record. By default the item is new.
+        age : float, optional
+            Start from an item that has run this long, with no failure and no work done.
         covariates : mapping, optional
-            The item's covariates, by column.
+            The item's covariates and groups, by column.
         probability : float, default 0.9
             That of the credible band.
         seed : int, default 0
@@ -242,7 +236,7 @@ class Fit(ABC):
         Band
             The curve's mean and credible band. An estimate's has no width.
         """
-        item |= {"unit": unit, "covariates": covariates}
+        item |= {"unit": unit, "age": age, "covariates": covariates}
         times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
         process = self._process(self.parameter_draws(_SIMULATED_DRAWS, rng), rng, item)
         estimates = process.expected_failures(times, rng)
@@ -308,6 +302,7 @@ class Fit(ABC):
         """
         candidates = self._problem.candidates
         ranking = {"Candidate models": pd.DataFrame(list(candidates))} if candidates else {}
+        ranking |= group_tables(self._problem, self.parameter_draws, probability)
         return ranking | dict(self.model.details(self, self._problem.data, probability))
 
     def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
@@ -323,6 +318,7 @@ class Fit(ABC):
         dict of str to Chart
         """
         charts = list(self.model.charts(self, self._problem.data, probability))
+        charts += group_charts(self._problem, self.parameter_draws, probability)
         residuals = self.model.residuals(self._problem.data, self._centre)
         if residuals is not None and len(residuals):
             charts.append(residual_chart(residuals))
@@ -377,7 +373,11 @@ class Fit(ABC):
 
     def _process(self, p: dict[str, Floats], rng: np.random.Generator, item: Any) -> Process:
         shared = int(rng.spawn(1)[0].integers(2**63))
-        return processes_of(self, p, [Item(Stratified(rng), item, shared)])[0]
+        age = item.pop("age")
+        if age is not None and item["unit"] is not None:
+            raise InputError("unit and age both say where the item starts. Keep one.")
+        process = processes_of(self, p, [Item(Stratified(rng), item, shared)])[0]
+        return process if age is None else aged(process, number("age", age, NON_NEGATIVE))
 
     def _processes(self, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
         return self.model.processes(self._problem.data, p, items)
@@ -422,10 +422,12 @@ def effective_draws(fit: Fit) -> float:
     return fit._effective_draws
 
 
+def joint_run(fit: Fit) -> str | None:
+    return fit._joint_run
+
+
 def each_draw(fit: Fit, count: int | None = None) -> Iterator[dict[str, float]]:
-    draws = fit.parameter_draws(count)
-    for values in zip(*draws.values(), strict=True):
-        yield dict(zip(draws, values, strict=True))
+    return one_by_one(fit.parameter_draws(count))
 
 
 def processes_of(fit: Fit, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
@@ -452,3 +454,8 @@ def saved_bytes(fit: Fit) -> bytes:
     from bayes_rel.inference.saving import to_bytes
 
     return to_bytes(fit._problem, fit.model.options, fit.warnings, *fit._saved())
+
+
+def as_group(fit: Fit) -> dict[str, Array]:
+    """A fit to be saved within another."""
+    return {"bytes": np.frombuffer(saved_bytes(fit), np.uint8)[None]}

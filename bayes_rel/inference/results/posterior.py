@@ -5,23 +5,34 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, choice
+from bayes_rel.arguments import Floats, choice, flag
 from bayes_rel.arrays import Array, distinct_draws
 from bayes_rel.band import PROBABILITY, quantiles_of, tails
 from bayes_rel.charts import Chart
 from bayes_rel.distributions import Uncertain
+from bayes_rel.errors import InputError, warn_caller
 from bayes_rel.inference.mcmc.sampling import sample
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.trace import Trace
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import power_sensitivity
-from bayes_rel.inference.results.fit import Fit, each_draw
+from bayes_rel.inference.results.fit import Fit, as_group, each_draw
+from bayes_rel.inference.results.predictive import (
+    PREDICTIVE_DRAWS,
+    affordable,
+    draws_group,
+    posterior_predictive,
+    reported,
+)
 from bayes_rel.inference.results.priors import PriorCheck, prior_texts
+from bayes_rel.records.joining import joined
+from bayes_rel.records.parsing.sheet import Source
+from bayes_rel.records.table import Records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +53,8 @@ class Posterior(Fit):
 
     _trace: Trace
     _settings: Sampling
+
+    _has_priors: ClassVar[bool] = True
 
     @property
     def priors(self) -> dict[str, Uncertain]:
@@ -80,13 +93,68 @@ class Posterior(Fit):
                 self._pointwise(most_points, offset).reshape(shape),
             )
         }
-        posterior = by_chain(self._reported)
+        posterior = draws_group(self._problem, self.parameter_draws(), self._reported)
+        places = {key: posterior.coords[key] for key in ("chain", "draw")}
+        groups = {"posterior": posterior, "log_likelihood": xarray.Dataset(pointwise, places)}
+        statistics = self._trace.statistics
         return inference_data(
-            {
-                "posterior": posterior,
-                "sample_stats": by_chain(self._trace.statistics),
-                "log_likelihood": xarray.Dataset(pointwise, posterior.coords),
-            }
+            groups | ({"sample_stats": by_chain(statistics)} if statistics else {})
+        )
+
+    def sample_predictive(
+        self, *, draws: int = PREDICTIVE_DRAWS, seed: int | None = None, break_ties: bool = False
+    ) -> Any:
+        """Posterior predictive samples: the records simulated again, with the same design.
+
+        Parameters
+        ----------
+        draws : int, default 1000
+            At most so many of the posterior's draws are used, evenly spaced in each chain.
+        seed : int, optional
+            The same seed gives the same result.
+        break_ties : bool, default False
+            Whether to jitter counts and censored ages. LOO-PIT is uniform only without ties.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            With `posterior`, `posterior_predictive`, `observed_data` and `log_likelihood`.
+        """
+        chains, length = self._settings.chains, self._settings.draws
+        each = min(max(affordable(self._problem, draws) // chains, 1), length)
+        kept = np.arange(each) * length // each
+        p = {k: x.reshape(chains, -1)[:, kept].ravel() for k, x in self.parameter_draws().items()}
+        break_ties = flag("break_ties", break_ties)
+        return posterior_predictive(self._problem, p, chains, seed, break_ties=break_ties)
+
+    def update(self, records: Records | Source, *, seed: int | None = None) -> Posterior:
+        """The posterior of this one's records and some new ones together.
+
+        Parameters
+        ----------
+        records : Records, path or DataFrame
+            Further units or items, or what happened to the same units after their records ended.
+        seed : int, optional
+            By default this posterior's own. So are the other settings of the sampler.
+
+        Returns
+        -------
+        Posterior
+        """
+        new = records if isinstance(records, Records) else self.model.read(records)
+        found = self._refitted(joined(self.records, new), seed)
+        warn_caller(found.warnings)
+        return found
+
+    def _refitted(self, records: Records, seed: int | None) -> Posterior:
+        if not self._has_priors:
+            raise InputError(
+                "these draws were made elsewhere, so they cannot be made again with more records. "
+                "Use fit(new_records, prior=this_posterior)."
+            )
+        settings = replace(self._settings, seed=self.seed if seed is None else seed)
+        return sample_posterior(
+            replace(self.model.pose(records), joint=self._problem.joint), settings
         )
 
     def _leave_one_out(self, groups: int) -> tuple[Floats, Floats]:
@@ -98,12 +166,7 @@ class Posterior(Fit):
     @cached_property
     def _reported(self) -> dict[str, Floats]:
         """The chains of the parameters and of the derived quantities."""
-        draws, shape = self.parameter_draws(), (self._settings.chains, self._settings.draws)
-        derived = {
-            name: one.at(draws).reshape(shape) for name, one in self._problem.derived.items()
-        }
-        chains = {**self._trace.values, **derived}
-        return {name: chains[name] for name in self._problem.meanings}
+        return reported(self._problem, self.parameter_draws(), self._settings.chains)
 
     @cached_property
     def _diagnostics(self) -> dict[str, tuple[float, float]]:
@@ -156,13 +219,15 @@ class Posterior(Fit):
         """
         likelihood = np.array([self._problem.log_likelihood(p) for p in each_draw(self)])
         rows = {
-            name: (self._prior_check.pull[name], power_sensitivity(chains.ravel(), likelihood))
-            for name, chains in self._trace.values.items()
+            name: (pull, power_sensitivity(self._trace.values[name].ravel(), likelihood))
+            for name, pull in self._prior_check.pull.items()
         }
         return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "likelihood"])
 
     def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
-        priors = [self._prior_check.chart(parameter.name) for parameter in self._problem.sampled]
+        priors = [
+            self._prior_check.chart(one.name) for one in self._problem.unknown if self._has_priors
+        ]
         return super().charts(probability) | {chart.title: chart for chart in priors}
 
     def plot_prior(self, parameter: str, ax: Axes | None = None) -> Axes:
@@ -180,7 +245,7 @@ class Posterior(Fit):
         matplotlib.axes.Axes
         """
         return self._prior_check.chart(
-            choice("parameter", parameter, [p.name for p in self._problem.sampled])
+            choice("parameter", parameter, [p.name for p in self._problem.unknown])
         ).plot(ax)
 
     @cached_property
@@ -190,7 +255,9 @@ class Posterior(Fit):
     def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
         about = {"settings": asdict(self._settings), "diagnostics": self._trace.diagnostics}
         arrays = {"posterior": self._trace.values, "sample_stats": self._trace.statistics}
-        return {"posterior": about}, arrays
+        if self._problem.joint:
+            arrays["prior"] = as_group(self._problem.joint.source)
+        return {"posterior": about}, {name: group for name, group in arrays.items() if group}
 
     def _pointwise(self, most_points: int, offset: Any) -> Floats:
         data = self._problem.data
@@ -227,15 +294,28 @@ class Posterior(Fit):
 
 def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
     trace = sample(problem, settings)
-    posterior = Posterior(problem, (*problem.notes, *trace.warnings()), trace, settings)
+    notes = *problem.notes, *(problem.joint.notes if problem.joint else ()), *trace.warnings()
+    posterior = Posterior(problem, notes, trace, settings)
     # Judged at the MLE where there is one, so that both results say the same.
-    best = posterior._centre if problem.maximum.no_finite_mle else problem.maximum.values
+    best = (
+        posterior._centre
+        if problem.maximum.no_finite_mle
+        else problem.with_effects(problem.maximum.values)
+    )
     later = *posterior._prior_check.warnings(), *problem.model.misfit(problem.data, best)
     return replace(posterior, warnings=(*posterior.warnings, *later))
 
 
 def prior_check_of(posterior: Posterior) -> PriorCheck:
     return posterior._prior_check
+
+
+def has_priors(posterior: Posterior) -> bool:
+    return posterior._has_priors
+
+
+def refitted(posterior: Posterior, records: Records, seed: int | None) -> Posterior:
+    return posterior._refitted(records, seed)
 
 
 def is_weighted(posterior: Posterior) -> bool:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import POSITIVE, REAL, Floats, chosen_seed, number
+from bayes_rel.arguments import POSITIVE, Floats, chosen_seed, number
 from bayes_rel.arrays import Array
 from bayes_rel.band import Value, read_only, tails
 from bayes_rel.charts import Chart, Series
@@ -94,20 +94,6 @@ class Predicted(Value):
     """
 
     draws: Floats = field(repr=False)
-
-    def probability_above(self, value: float) -> float:
-        """The probability that it will exceed a value.
-
-        Parameters
-        ----------
-        value : float
-            A stock of spares, say.
-
-        Returns
-        -------
-        float
-        """
-        return float(np.mean(self.draws > number("value", value, REAL)))
 
 
 def _statistics(draws: Any, probability: float) -> dict[str, Any]:

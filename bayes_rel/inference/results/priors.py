@@ -9,9 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import ParameterDraws, Values, draw_count
+from bayes_rel.arguments import POSITIVE, Floats
+from bayes_rel.arrays import ParameterDraws, Values, distinct_draws, draw_count
 from bayes_rel.charts import Chart
+from bayes_rel.distributions import Jeffreys, support
+from bayes_rel.groups import drawn_effects
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import power_sensitivity, prior_chart
 
@@ -33,19 +35,16 @@ class PriorCheck:
 
     @cached_property
     def _prior_draws(self) -> dict[str, Floats]:
-        rng, point = np.random.default_rng(0), {}
-        for parameter in self.problem.sampled:
-            prior = parameter.prior.to_scipy()
-            low, high = prior.cdf([parameter.range.lower, parameter.range.upper])
-            point[parameter.name] = prior.ppf(rng.permutation(np.linspace(low, high, 20_002)[1:-1]))
-        with np.errstate(all="ignore"):
-            values = self.problem.values(point)
-        return {name: np.clip(x, -1e300, 1e300) for name, x in values.items()}
+        return prior_draws(self.problem, 20_000, np.random.default_rng(0))
 
     @cached_property
     def pull(self) -> dict[str, float]:
         """The most that a probability about each parameter moves if the priors count double."""
-        point, log_prior = self.problem.point(self.draws), np.zeros(draw_count(self.draws))
+        point = self.problem.under_priors.point(self.draws)
+        log_prior = np.zeros(draw_count(self.draws))
+        if self.problem.joint:
+            draws, places = distinct_draws(self.draws)
+            log_prior += np.array([*map(self.problem.log_joint_prior, draws)])[places]
         for parameter in self.problem.sampled:
             if parameter.is_shrunk and parameter.name not in self.problem.model.priors:
                 continue
@@ -64,8 +63,11 @@ class PriorCheck:
         Power scaling cannot see this where a prior's bound does it.
         """
         problem, maximum = self.problem, self.problem.maximum
-        fall = maximum.log_likelihood - max(map(problem.log_likelihood, self.some_draws))
-        return not maximum.no_finite_mle and 2 * fall > special.chdtri(len(problem.unknown), 0.01)
+        if maximum.no_finite_mle:
+            return False
+        draws = ({one.name: p[one.name] for one in problem.parameters} for p in self.some_draws)
+        fall = maximum.log_likelihood - max(map(problem.log_likelihood, draws))
+        return 2 * fall > special.chdtri(len(problem.unknown), 0.01)
 
     def warnings(self) -> list[str]:
         anchors = self.problem.anchors.items()
@@ -73,7 +75,7 @@ class PriorCheck:
         return [*self._of_the_priors(), *doubts]
 
     def _of_the_priors(self) -> list[str]:
-        if why := self.problem.maximum.no_finite_mle:
+        if (why := self.problem.maximum.no_finite_mle) and self.problem.maximum.is_sought:
             return [
                 f"No finite maximum of the likelihood exists ({why}), so the prior decides "
                 "this posterior. Give priors that you can defend."
@@ -83,7 +85,9 @@ class PriorCheck:
                 "The priors keep the posterior far from the values that the data favour. Check "
                 "that you mean them, and compare with the MLE."
             ]
-        if led := [name for name, pull in self.pull.items() if pull > SENSITIVE]:
+        # An earlier posterior is there to be leant on.
+        meant = self.problem.joint.parameters if self.problem.joint else ()
+        if led := [n for n, pull in self.pull.items() if pull > SENSITIVE and n not in meant]:
             return [
                 f"The posterior of {', '.join(led)} depends on the prior: doubling the prior's "
                 f"weight moves a probability by more than {SENSITIVE:g}. Check that you mean it."
@@ -91,14 +95,41 @@ class PriorCheck:
         return []
 
 
+def prior_draws(problem: Problem, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """Stratified draws of every parameter, and of the groups' effects."""
+    point = {name: np.full(count, value) for name, value in problem.fixed.items()}
+    for parameter in problem.sampled:
+        prior = parameter.prior.to_scipy()
+        low, high = prior.cdf([parameter.range.lower, parameter.range.upper])
+        point[parameter.name] = prior.ppf(
+            low + (high - low) * (rng.permutation(count) + 0.5) / count
+        )
+    with np.errstate(all="ignore"):
+        values = problem.under_priors.values(point)
+    if problem.joint:
+        earlier = problem.joint.source.parameter_draws(count, rng)
+        values |= {name: earlier[name] for name in problem.joint.parameters}
+    for one in problem.unknown:
+        least = 1e-300 if one.range == POSITIVE else -1e300
+        values[one.name] = np.clip(values[one.name], least, 1e300)
+    return values | drawn_effects(problem.groupings, values, rng)
+
+
 def prior_texts(problem: Problem) -> dict[str, str]:
     """Each prior in words, with any cut or anchor that bears on it."""
     texts = {name: f"{name} = {value:g} (fixed)" for name, value in problem.fixed.items()}
     for parameter in problem.sampled:
-        lower, upper = parameter.range.lower, parameter.range.upper
-        full = parameter.prior.to_scipy().support()
-        cut = "" if (lower, upper) == full else f" within {lower:g} to {upper:g}"
-        anchor = parameter.anchoring
-        where = f" {anchor.describe() or problem.model.anchored_as}" if anchor else ""
-        texts[parameter.name] = f"{parameter.name} ~ {parameter.prior}{cut}{where}"
+        name, allowed, full = parameter.name, parameter.range, support(parameter.prior)
+        text = f"{parameter.prior}"
+        if (allowed.lower, allowed.upper) != (full.lower, full.upper):
+            text += f" within {allowed.lower:g} to {allowed.upper:g}"
+        if problem.joint and name in problem.joint.parameters:
+            text = f"the earlier posterior, on {problem.joint.source.records.describe()}"
+        elif name in problem.restated:
+            name = problem.restated[name].name
+        elif isinstance(problem.model.priors.get(name), Jeffreys):
+            text = "Jeffreys's prior"
+        elif anchor := parameter.anchoring:
+            text += f" {anchor.describe() or problem.model.anchored_as}"
+        texts[parameter.name] = f"{name} ~ {text}"
     return {parameter.name: texts[parameter.name] for parameter in problem.parameters}

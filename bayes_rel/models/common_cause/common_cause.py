@@ -30,7 +30,6 @@ from bayes_rel.arguments import (
     SHARE,
     Floats,
     choice,
-    chosen_seed,
     flag,
     number,
     numbers,
@@ -43,14 +42,15 @@ from bayes_rel.charts import Chart, Series
 from bayes_rel.distributions import Beta, Distribution
 from bayes_rel.errors import InputError, counted
 from bayes_rel.inference.derived import Derived
+from bayes_rel.inference.design import Design
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.em import Expectation, maximise_by_em
-from bayes_rel.inference.model import Model, problem_of, values_of
+from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.common_cause.multiplicity import Multiplicity
 from bayes_rel.models.simulated_tables import SOURCE
-from bayes_rel.parameters import Parameter, positive, share
+from bayes_rel.parameters import Parameter, jeffreys_rate, positive, share
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.shocks import Shocks
 
@@ -177,7 +177,8 @@ class CommonCauseModel(Model[_Tally]):
             ]
         if data.exposure is not None:
             rate = max(data.events.sum(), 1) / data.exposure
-            own.append(positive("event_rate", "a group's events in a unit of time", rate))
+            events = positive("event_rate", "a group's events in a unit of time", rate)
+            own.append(replace(events, jeffreys=jeffreys_rate(rate)))
         return own
 
     def _alpha_names(self, size: int) -> tuple[list[str], str]:
@@ -246,6 +247,26 @@ class CommonCauseModel(Model[_Tally]):
             return total
         taken = sum(p[name] for name in self._alpha_names(data.size)[0])
         return total + xp.where(taken > 1 + 1e-12, -np.inf, 0.0)
+
+    def design(self, data: _Tally) -> Design:
+        """The events of each size. The term for their number is shared out evenly."""
+
+        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
+            chances = np.maximum(np.column_stack(self._probabilities(NUMPY, data, p)), 0)
+            chances /= chances.sum(axis=1, keepdims=True)
+            if data.exposure is None:
+                return rng.multinomial(int(data.events.sum()), chances)[:, kept]
+            expected = np.minimum(p["event_rate"] * data.exposure, 1e15)
+            return rng.poisson(expected[:, None] * chances)[:, kept]
+
+        kept = np.array([0, data.size - 1] if self.kind == "beta-factor" else range(data.size))
+        labels = ["1", "several"] if self.kind == "beta-factor" else [str(k + 1) for k in kept]
+        owners, terms, weights = np.arange(len(kept)), kept, data.events[kept]
+        if data.exposure is not None:
+            owners, terms = np.tile(owners, 2), np.append(kept, np.full(len(kept), data.size))
+            weights = np.append(weights, np.full(len(kept), 1 / len(kept)))
+        seen = data.events[kept].astype(np.int64)
+        return Design("events", seen, replay, owners, terms, weights, labels)
 
     def conjugate(self, problem: Problem) -> dict[str, Distribution]:
         """Each alpha's fraction of what is left has a beta prior, and so a beta posterior."""
@@ -350,7 +371,7 @@ class CommonCauseModel(Model[_Tally]):
         if exposure is not None:
             frame["exposure"] = number("exposure", exposure, POSITIVE)
         problem = problem_of(self, Shocks(frame, SOURCE))
-        p, rng = values_of(problem, parameters), np.random.default_rng(chosen_seed(seed))
+        p, rng = truth_of(problem, parameters, seed)
         chances = np.array(self._probabilities(NUMPY, problem.data, p))
         if chances.min() < -1e-12:
             raise InputError("the alphas add up to more than 1. Lower one.")

@@ -64,7 +64,7 @@ def survival_of_table(
     with np.errstate(over="ignore"):
         gained = cumulative(np.append(ages, start), p)
     gained = np.maximum(gained[:-1] - gained[-1], 0)
-    if not lives.covariates.columns:
+    if not lives.covariates.is_used:
         return np.exp(-gained)
     levels = (np.arange(200) + 0.5) / 200
     logs = np.quantile(
@@ -133,7 +133,7 @@ def chi_square_tables(
     if (
         lives.exact.any()
         or lives.entry is not None
-        or lives.covariates.columns
+        or lives.covariates.is_used
         or maximum.no_finite_mle
     ):
         return {}

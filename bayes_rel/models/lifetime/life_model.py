@@ -18,8 +18,8 @@ import pandas as pd
 from bayes_rel.arguments import (
     POSITIVE,
     Floats,
+    Integers,
     choice,
-    chosen_seed,
     number,
     set_fields,
     texts,
@@ -37,12 +37,15 @@ from bayes_rel.arrays import (
 )
 from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError
-from bayes_rel.inference.model import Model, problem_of, values_of
+from bayes_rel.groups import Grouping
+from bayes_rel.inference.design import Design
+from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.results.checks import misfit_warnings
-from bayes_rel.inference.results.fit import Fit, Item
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.prediction import Future, Outlook, few_failures
 from bayes_rel.models.covariates import Covariates
-from bayes_rel.models.lifetime import life_checks
+from bayes_rel.models.lifetime import life_checks, replay
 from bayes_rel.models.lifetime.lives import Lives
 from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
 from bayes_rel.parameters import Parameter, TimeScale
@@ -108,13 +111,27 @@ class LifeModel(Model[Lives]):
             (records["upper"] == lower).astype(float),
             within.astype(float),
             count,
-            Covariates.of(records, self.covariates),
+            Covariates.of(records, self.covariates, getattr(self, "groups", ())),
             self._life_history(records),
         )
 
     def parameters(self, data: Lives) -> list[Parameter]:
         own = data.covariates.anchored(self._life_parameters(data))
         return own + data.covariates.parameters()
+
+    def groupings(self, data: Lives) -> list[Grouping]:
+        return data.covariates.groupings
+
+    def separates(self, data: Lives) -> bool:
+        return True
+
+    def design(self, data: Lives) -> Design | None:
+        def lives(rows: Integers, p: Values, rng: np.random.Generator) -> Floats:
+            factors = np.exp(data.covariates.at(rows).log_factor(p))
+            entered = self._at_ages(data, data.records["entry"], p)[rows]
+            return self._age_at(data, entered + rng.exponential(size=len(rows)) / factors, p)
+
+        return replay.design_of(data, lives)
 
     def counts(self, data: Lives) -> Array:
         return data.count
@@ -130,7 +147,7 @@ class LifeModel(Model[Lives]):
 
     def _hazards_met(self, xp: Namespace, lives: Lives, p: Values) -> tuple[Array, Array | None]:
         """The ΔH that each row's items survived, and that within which they failed."""
-        factor = xp.exp(lives.covariates.log_factor(p)) if lives.covariates.columns else 1.0
+        factor = xp.exp(lives.covariates.log_factor(p)) if lives.covariates.is_used else 1.0
         lower = self._cumulative_hazard(xp, lives, lives.lower, p)
         entry = 0.0 if lives.entry is None else self._cumulative_hazard(xp, lives, lives.entry, p)
         if lives.upper is None:
@@ -145,7 +162,7 @@ class LifeModel(Model[Lives]):
         rng: np.random.Generator,
         covariates: Mapping[str, Any] | None = None,
     ) -> FailureProcess:
-        factor = np.exp(data.covariates.log_factor(p, data.covariates.chosen(covariates)))
+        factor = data.covariates.factor_of(p, covariates)
         process = self._new_item(data, p)
         return replace(process, wears=[replace(wear, factor=factor) for wear in process.wears])
 
@@ -213,7 +230,7 @@ class LifeModel(Model[Lives]):
         frame = for_each_unit(row, whole_number("units", units, most=10**7), covariates)
         frame = frame.drop(columns="unit").set_axis(range(1, len(frame) + 1))
         problem = problem_of(self, Lifetimes(frame, SOURCE))
-        p, rng = values_of(problem, parameters), np.random.default_rng(chosen_seed(seed))
+        p, rng = truth_of(problem, parameters, seed)
         levels = rng.exponential(size=len(frame)) / np.exp(problem.data.covariates.log_factor(p))
         lives = self._age_at(problem.data, levels, p)
         end = np.inf if horizon is None else number("horizon", horizon, POSITIVE)

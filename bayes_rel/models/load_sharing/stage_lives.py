@@ -18,16 +18,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import POSITIVE, REAL, Floats, chosen_seed, number
-from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, ParameterDraws, Values, draw_count
+from bayes_rel.arguments import POSITIVE, REAL, Floats, number
+from bayes_rel.arrays import (
+    NUMPY,
+    Array,
+    Namespace,
+    Numbers,
+    ParameterDraws,
+    Values,
+    draw_count,
+    one_by_one,
+)
 from bayes_rel.band import band_of, band_series
 from bayes_rel.charts import Chart, Series
 from bayes_rel.distributions import Normal
 from bayes_rel.errors import InputError, listing
-from bayes_rel.inference.model import problem_of, values_of
+from bayes_rel.inference.design import Design
+from bayes_rel.inference.model import problem_of, truth_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models import simulated_tables
 from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.lifetime.replay import watched_until
 from bayes_rel.models.load_sharing.load_sharing import MOST_UNITS, VARIANTS, LoadSharing
 from bayes_rel.models.load_sharing.shared_load import SharedLoad, power_speeds
 from bayes_rel.models.simulated_tables import SOURCE
@@ -184,7 +195,7 @@ class _Stages(LoadSharing):
         rng: np.random.Generator,
         covariates: Mapping[str, Any] | None = None,
     ) -> SharedLoad:
-        factor = np.exp(data.covariates.log_factor(p, data.covariates.chosen(covariates)))
+        factor = data.covariates.factor_of(p, covariates)
         return SharedLoad(draw_count(p), *self._members(data, p), self.needed, factor=factor)
 
     def _simulated(
@@ -196,7 +207,7 @@ class _Stages(LoadSharing):
             columns={"unit": "system"}
         )
         problem = problem_of(self, ComponentLives(frame, SOURCE))
-        p, rng = values_of(problem, values), np.random.default_rng(chosen_seed(seed))
+        p, rng = truth_of(problem, values, seed)
         factors = np.exp(np.reshape(problem.data.covariates.log_factor(p), (-1, 1)))
         lives = self._lives(problem.data, rng.exponential(size=(systems, len(labels))) / factors, p)
         end = np.sort(lives)[:, [len(labels) - self.needed]]
@@ -206,6 +217,23 @@ class _Stages(LoadSharing):
         )
         frame = frame.sort_values(["system", "time", "failed"], ascending=[True, True, False])
         return ComponentLives(frame, SOURCE)
+
+    def design(self, data: _Stretches) -> Design:
+        """Each system's age when it failed, or when the watch on it ended."""
+        system = np.cumsum(data.continues == 0) - 1
+        last = np.flatnonzero(np.diff(system, append=-1))
+        ages, stages = (data.start + data.length)[last], data.units - self.needed + 1
+        ends = watched_until(ages, np.bincount(system, data.failed) == stages)
+
+        def lives(p: Values, rng: np.random.Generator) -> Floats:
+            factors = np.exp(np.reshape(data.covariates.at(last).log_factor(p), (-1, 1)))
+            each = self._lives(data, rng.exponential(size=(len(last), data.units)) / factors, p)
+            return np.sort(each)[:, stages - 1]
+
+        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
+            return np.minimum([lives(one, rng) for one in one_by_one(p)], ends)
+
+        return Design("age", ages, replay, system, np.arange(len(system)))
 
     def _labels(self, values: Mapping[str, Any]) -> list[str]:
         return [str(i + 1) for i in range(self.units or 2)]

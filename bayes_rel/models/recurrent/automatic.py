@@ -53,7 +53,7 @@ class AutoModel(Model[Any]):
         The models to try, by default all that docs/choosing.md lists.
     average : bool, default False
         Whether `fit` averages the models and the baselines that the data leave in the running.
-    baseline, covariates, frailty, resolution, rounding, before_start, priors
+    baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
     drift, season, bursts, fading, period
         As in `VirtualAge`. They go to every candidate that has a use for them.
@@ -69,6 +69,7 @@ class AutoModel(Model[Any]):
     candidates: Sequence[str] = tuple(_CANDIDATES)
     baseline: str = "weibull"
     covariates: Sequence[str] = ()
+    groups: Sequence[str] = ()
     frailty: bool = False
     resolution: float | None = None
     rounding: str = "all"
@@ -91,7 +92,8 @@ class AutoModel(Model[Any]):
         set_fields(self, average=flag("average", self.average))
         if not names:
             raise InputError("candidates is empty. List at least one, or remove it.")
-        set_fields(self, candidates=tuple(names), covariates=VirtualAge(**self._shared).covariates)
+        plain = VirtualAge(**self._shared)
+        set_fields(self, candidates=tuple(names), covariates=plain.covariates, groups=plain.groups)
 
     @property
     def name(self) -> str:

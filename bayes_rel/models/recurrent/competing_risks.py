@@ -96,7 +96,7 @@ class CompetingRisks(EventModel):
         Needed only where a mode never occurs.
     algorithm : {"em", "direct"}
         How the MLE is found.
-    pm, memory, baseline, covariates, frailty, resolution, rounding, before_start, priors
+    pm, memory, baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
     drift, season, bursts, fading, period
         As in `VirtualAge`.

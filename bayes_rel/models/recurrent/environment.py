@@ -66,7 +66,7 @@ class EnvironmentMaintenance(EventModel):
         A number above 1, or a prior. Data from one environment cannot tell it from the scale.
     maintenance_times : sequence of float, optional
         For a lifetimes table. An event log has `pm` rows instead.
-    baseline, covariates, frailty, resolution, rounding, before_start, priors
+    baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
     drift, season, bursts, fading, period
         As in `VirtualAge`.
@@ -315,13 +315,16 @@ class _OnSchedule(FailureProcess):
     at: Any = None
 
     def _gained(self, times: Floats) -> Floats:
-        return np.reshape(self.wears[0].factor, (-1, 1)) * self.at(times).cumulative_hazard
+        mode = self.wears[0]
+        cumulative = self.at(mode.age + np.append(0, times)).cumulative_hazard
+        return np.reshape(mode.factor, (-1, 1)) * (cumulative[:, 1:] - cumulative[:, :1])
 
     def reliability(self, times: Floats) -> Floats:
         return np.exp(-self._gained(times))
 
     def hazard(self, times: Floats) -> Floats:
-        return np.reshape(self.wears[0].factor, (-1, 1)) * np.exp(self.at(times).log_rate)
+        mode = self.wears[0]
+        return np.reshape(mode.factor, (-1, 1)) * np.exp(self.at(mode.age + times).log_rate)
 
     def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates:
         return Estimates(self._gained(times), np.zeros((self.draws, len(times))), "amount")

@@ -14,7 +14,6 @@ import pandas as pd
 from bayes_rel.arguments import (
     Floats,
     Integers,
-    chosen_seed,
     known_keys,
 )
 from bayes_rel.arrays import (
@@ -29,8 +28,10 @@ from bayes_rel.arrays import (
 )
 from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError
-from bayes_rel.inference.model import problem_of
-from bayes_rel.inference.results.fit import Fit, Item
+from bayes_rel.inference.design import Design
+from bayes_rel.inference.model import problem_of, truth_of
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.prediction import Future, Outlook
 from bayes_rel.models.recurrent import frailty, log_checks, simulated_logs, today
 from bayes_rel.models.recurrent.calendar.walks import fleet_factor, level_chart, past_levels
@@ -104,7 +105,7 @@ class EventModel(LogLikelihood):
                 row = last[unit_of[i]] if i in found else None
                 record = None if row is None else timeline.record[row]
                 given = items[i].keywords.get("covariates")
-                factor = np.exp(design.log_factor(p, design.chosen(given, record)))
+                factor = design.factor_of(p, given, record)
                 process = found.get(i, new)
                 if self.frailty and i not in found:
                     process = today.in_modes(new, frailty.state(p, 0.0, 0.0, items[i].rng))
@@ -211,9 +212,21 @@ class EventModel(LogLikelihood):
         Events
         """
         planned = simulated_logs.planned_log(units, horizon, pm_every, pm_times, covariates)
-        problem = problem_of(self, planned)
-        p = {name: np.array([value]) for name, value in problem.checked(parameters).items()}
-        return self._with_failures(problem.data, p, seed)
+        return self._with_failures(planned, parameters, seed)
+
+    def design(self, data: Log) -> Design | None:
+        """Each unit's failures, from its start to its end, under its own PM and replacements."""
+        units, schedule = data.timeline.units, self._schedule(data)
+        most = 10_000 + 100 * (len(units) + int(data.failed.sum()))
+
+        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
+            new, quotas = self._new_unit(data, p), np.zeros(len(units), int)
+            logs = simulated_logs.replicates(new, data, schedule, quotas, p, rng, most)
+            return simulated_logs.failures_by_unit(logs, len(units), most)
+
+        owners, seen = self._units_of_terms(data), data.by_unit(data.failed).astype(np.int64)
+        shared = None if data.calendar is None else partial(self._reallocation, data)
+        return Design("failures", seen, replay, owners, np.arange(len(owners)), 1.0, units, shared)
 
     def _replicates(
         self, log: Log, p: ParameterDraws, rng: np.random.Generator, most_failures: int
@@ -221,11 +234,15 @@ class EventModel(LogLikelihood):
         new, schedule, quotas = self._new_unit(log, p), self._schedule(log), self._quotas(log)
         return simulated_logs.replicates(new, log, schedule, quotas, p, rng, most_failures)
 
-    def _with_failures(self, log: Log, p: ParameterDraws, seed: int | None) -> Records:
+    def _with_failures(
+        self, planned: Records, given: Mapping[str, float], seed: int | None
+    ) -> Records:
         """A planned log with simulated failures in their places."""
+        problem = problem_of(self, planned)
+        truth, rng = truth_of(problem, given, seed)
+        log, p = problem.data, {name: np.array([value]) for name, value in truth.items()}
         if np.any(p.get(frailty.FADING, 0)):
             raise InputError("simulated units keep their frailties. Set fading_rate to 0.")
-        rng = np.random.default_rng(chosen_seed(seed))
         found = next(self._replicates(log, p, rng, MOST_FAILURES))
         if found is None:
             raise InputError(
@@ -260,6 +277,7 @@ class EventModel(LogLikelihood):
         if (
             self.baseline != "weibull"
             or self.frailty
+            or self.groups
             or log.late
             or log.calendar
             or log.rounding

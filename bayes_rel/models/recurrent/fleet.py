@@ -26,7 +26,9 @@ class FleetModel(VirtualAge):
     ----------
     frailty, fading, drift, season, bursts : bool, default True
         As in `VirtualAge`. Each shrinks to nothing where the data show none.
-    repair, pm, memory, baseline, covariates, period, resolution, rounding, before_start, priors
+    repair, pm, memory, baseline, covariates, groups, period, resolution, rounding, before_start
+        As in `VirtualAge`.
+    priors
         As in `VirtualAge`.
 
     References

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_rel.arguments import Floats, Integers
 from bayes_rel.arrays import Mask, Numbers
 from bayes_rel.errors import InputError, counted, listing
-from bayes_rel.inference.results.fit import Item
+from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.prediction import Future, Outlook, Record, few_failures
 from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, year_of
 from bayes_rel.models.recurrent.log import Log

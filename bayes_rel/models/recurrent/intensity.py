@@ -25,7 +25,7 @@ class Intensity(NamedTuple):
         return Intensity(self.log_rate[..., rows], self.cumulative_hazard[..., rows], own)
 
     def with_covariates(self, xp: Namespace, design: Covariates, p: Values) -> Intensity:
-        if not design.columns:
+        if not design.is_used:
             return self
         log_factor = design.log_factor(p)
         factor = xp.exp(log_factor)

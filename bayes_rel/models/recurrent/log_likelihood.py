@@ -19,11 +19,13 @@ import numpy as np
 from bayes_rel.arguments import POSITIVE, Floats, Integers, choice, flag, number, set_fields, texts
 from bayes_rel.arrays import NUMPY, Array, Namespace, Values
 from bayes_rel.errors import InputError
+from bayes_rel.groups import Grouping
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.pooling import checked_groups
 from bayes_rel.models.recurrent import frailty, pasts, pilots
 from bayes_rel.models.recurrent.calendar.factor import BURST, DRIFT, Calendar, season_parameter
 from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, year_of
@@ -61,6 +63,7 @@ class LogLikelihood(Model[Log]):
 
     baseline: str = "weibull"
     covariates: Sequence[str] = ()
+    groups: Sequence[str] = ()
     frailty: bool = False
     resolution: float | None = None
     rounding: str = "all"
@@ -79,6 +82,7 @@ class LogLikelihood(Model[Log]):
         choice("rounding", self.rounding, _TO_THE_MIDDLE)
         choice("before_start", self.before_start, ("unknown", "no-repairs"))
         set_fields(self, covariates=texts("covariates", self.covariates))
+        set_fields(self, groups=checked_groups(self.groups, self.covariates))
         set_fields(self, **{key: flag(key, getattr(self, key)) for key in ("frailty", *CALENDAR)})
         for key in ("resolution", "period"):
             if getattr(self, key) is not None:
@@ -92,7 +96,7 @@ class LogLikelihood(Model[Log]):
 
     @property
     def sampler(self) -> str:
-        return "importance" if self._calendar_options else "nuts"
+        return "importance" if self._calendar_options and not self.groups else "nuts"
 
     @property
     def _calendar_options(self) -> list[str]:
@@ -106,7 +110,7 @@ class LogLikelihood(Model[Log]):
     def _log_options(self) -> list[str]:
         """Those that are set and that only an event log has a use for."""
         plain = {one.name: one.default for one in dataclasses.fields(LogLikelihood)}
-        shared = ("priors", "baseline", "covariates")
+        shared = ("priors", "baseline", "covariates", "groups")
         return [key for key in plain if key not in shared and getattr(self, key) != plain[key]]
 
     # What a model of logs states.
@@ -136,7 +140,7 @@ class LogLikelihood(Model[Log]):
             records,
             times,
             self._resolution(records, timeline, times),
-            Covariates.of(records, self.covariates),
+            Covariates.of(records, self.covariates, self.groups),
             self._imagining(timeline, times) if self.before_start == "unknown" else None,
         )
         if steps := _TO_THE_MIDDLE[self.rounding]:
@@ -270,11 +274,25 @@ class LogLikelihood(Model[Log]):
             return frailty.log_terms(xp, data, *found[:2], p["frailty_variance"])
         return data.failed * found.log_rate - found.cumulative_hazard
 
+    def _units_of_terms(self, log: Log) -> Integers:
+        return log.timeline.unit[log.ends]
+
+    def groupings(self, data: Log) -> list[Grouping]:
+        records = data.timeline.record[data.timeline.last_rows][self._units_of_terms(data)]
+        return [one.at(records) for one in data.fleet.design.groupings]
+
+    def separates(self, data: Log) -> bool:
+        return data.calendar is None
+
+    def _reallocation(self, log: Log, p: Values) -> Floats:
+        assert log.calendar is not None
+        found = in_calendar(NUMPY, log, self._full_intensity(NUMPY, log, p), p)
+        return found.reallocation(log.calendar, p)
+
     def pointwise(self, data: Log, p: Values) -> Floats:
         if data.calendar is None:
             return super().pointwise(data, p)
-        found = in_calendar(NUMPY, data, self._full_intensity(NUMPY, data, p), p)
-        return data.uncut(self.log_terms(NUMPY, data, p) + found.reallocation(data.calendar, p))
+        return data.uncut(self.log_terms(NUMPY, data, p) + self._reallocation(data, p))
 
     def _intensity_in_lanes(self, xp: Namespace, log: Log, p: Values) -> Intensity:
         stretches = log.stretches.aged(p)

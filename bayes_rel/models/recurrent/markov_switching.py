@@ -77,7 +77,7 @@ class MarkovSwitchingRepair(EventModel):
         The effect of preventive maintenance.
     algorithm : {"em", "direct"}
         How the MLE is found.
-    baseline, covariates, frailty, resolution, rounding, before_start, priors
+    baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
     drift, season, bursts, fading, period
         Refused: hidden repairs cannot be summed out together with the calendar.
@@ -227,6 +227,9 @@ class MarkovSwitchingRepair(EventModel):
             forward_backward, len(Passes._fields), mixture.owners, terms, moves, *mixture.structure
         )
         return mixture.unit_totals(xp, log_weights, lives)
+
+    def _units_of_terms(self, log: Log) -> Integers:
+        return np.arange(len(log.timeline.units))
 
     def _inferred(self, log: Log, p: Values) -> Inferred:
         with np.errstate(all="ignore"):

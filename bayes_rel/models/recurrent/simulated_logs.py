@@ -16,7 +16,7 @@ from bayes_rel.arguments import (
     whole_number,
 )
 from bayes_rel.arrays import Mask, ParameterDraws
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, warn_caller
 from bayes_rel.models.recurrent import frailty, today
 from bayes_rel.models.recurrent.calendar.walks import fleet_factor
 from bayes_rel.models.recurrent.log import AGE_AT_START, Log
@@ -101,6 +101,18 @@ def replicates(
             yield found
         except TooManyFailuresError:
             yield None
+
+
+def failures_by_unit(logs: Iterator[Table | None], units: int, most_failures: int) -> Integers:
+    """A row for each log. One that ran away has its limit shared out among the units."""
+    rows = [
+        None if found is None else np.bincount(found["unit"], minlength=units) for found in logs
+    ]
+    if any(row is None for row in rows):
+        warn_caller(
+            [f"Some simulated logs ran past {most_failures:,} failures, and were cut there."]
+        )
+    return np.array([np.full(units, most_failures // units) if x is None else x for x in rows])
 
 
 def as_rows(found: Table, planned: Records, schedule: Timeline) -> pd.DataFrame:

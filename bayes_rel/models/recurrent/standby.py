@@ -25,7 +25,7 @@ from bayes_rel.arrays import (
 )
 from bayes_rel.distributions import Beta
 from bayes_rel.errors import InputError, listing
-from bayes_rel.inference.model import Model, problem_of
+from bayes_rel.inference.model import Model
 from bayes_rel.inference.results.checks import hazard_until_failure
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.prediction import Future, Outlook
@@ -68,7 +68,7 @@ class StandbyFailure(VirtualAge):
     ----------
     repair : str, default "minimal"
         The effect of the repair after a failed test.
-    pm, memory, baseline, covariates, before_start, priors
+    pm, memory, baseline, covariates, groups, before_start, priors
         As in `VirtualAge`.
     frailty, resolution, rounding, drift, season, bursts, fading, period
         Refused: they belong to event logs.
@@ -202,12 +202,12 @@ class StandbyFailure(VirtualAge):
         times = np.minimum(simulated_logs.every_until("test_every", every, horizon, units), horizon)
         rows = pd.concat([pd.DataFrame({"time": times, "event": "pass"}), plan]).fillna("")
         frame = for_each_unit(rows.sort_values("time", kind="stable"), units, covariates)
-        planned = Tests(frame, SOURCE)
-        problem = problem_of(self, planned)
-        p = {name: np.array([value]) for name, value in problem.checked(parameters).items()}
-        frame = self._with_failures(problem.data, p, seed).to_frame()
+        frame = self._with_failures(Tests(frame, SOURCE), parameters, seed).to_frame()
         frame = frame[frame["event"].shift() != "failure"]  # A failure stands in place of its pass.
         return Tests(frame.set_axis(range(1, len(frame) + 1)), SOURCE)
+
+    def _units_of_terms(self, log: Any) -> Integers:
+        return super()._units_of_terms(log)[log.tests]
 
     def _quotas(self, log: Log) -> Integers:
         return np.zeros(len(log.timeline.units), dtype=np.int64)

@@ -54,6 +54,8 @@ class VirtualAge(EventModel):
         Or exponential, gamma, lognormal, log-linear, rational, or one that was registered.
     covariates : sequence of str, optional
         Columns that multiply the hazard by exp(x·coefficients).
+    groups : sequence of str, optional
+        Columns to pool partially over, such as sites or lots. "site/line" nests lines in sites.
     frailty : bool, default False
         Whether each unit's hazard has a gamma factor of its own.
     resolution : float, optional

@@ -204,6 +204,9 @@ class Stock:
             curves[:, position] = value(state, now)
         return curves
 
+    def aged(self, age: float) -> Stock:
+        raise InputError("a stored unit's times are its ages already. Add age to them.")
+
     def reliability(self, times: Floats) -> Floats:
         """The probability that the unit works if it is fired at each age."""
         curves = self._curves(

@@ -19,10 +19,10 @@ import pandas as pd
 
 from bayes_rel.arguments import (
     POSITIVE,
+    SHARE,
     Floats,
     Integers,
     choice,
-    chosen_seed,
     flag,
     known_keys,
     number,
@@ -31,14 +31,26 @@ from bayes_rel.arguments import (
     texts,
     whole_number,
 )
-from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, ParameterDraws, Values, draw_count
+from bayes_rel.arrays import (
+    NUMPY,
+    TINY,
+    Array,
+    Namespace,
+    ParameterDraws,
+    Values,
+    draw_count,
+    one_by_one,
+)
 from bayes_rel.charts import Chart
-from bayes_rel.distributions import Distribution, Uncertain, uncertain_number
+from bayes_rel.distributions import Distribution, Uncertain, uncertain_number, within
 from bayes_rel.errors import InputError
-from bayes_rel.inference.model import Model, problem_of, values_of
+from bayes_rel.groups import Grouping
+from bayes_rel.inference.design import Design
+from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models import simulated_tables
 from bayes_rel.models.covariates import Covariates, Term
+from bayes_rel.models.pooling import checked_groups
 from bayes_rel.models.simulated_tables import SOURCE
 from bayes_rel.models.storage import stock, storage_checks
 from bayes_rel.models.storage.outcomes import Outcomes, StoredStretches
@@ -68,6 +80,8 @@ class Storage(Model[Outcomes]):
         Or exponential, gamma, lognormal, log-linear, rational, or one that was registered.
     covariates : sequence of str, optional
         Columns that multiply the hazard by exp(x·coefficients).
+    groups : sequence of str, optional
+        Columns to pool partially over, such as sites or lots. "site/line" nests lines in sites.
     inspect_every : float, optional
         The time between periodic tests. Without it the stock is untested.
     phases : sequence of mapping, optional
@@ -100,6 +114,7 @@ class Storage(Model[Outcomes]):
 
     baseline: str = "weibull"
     covariates: Sequence[str] = ()
+    groups: Sequence[str] = ()
     inspect_every: float | None = None
     phases: Sequence[Mapping[str, Any]] = field(default=(), hash=False)
     cycles: int = 0
@@ -125,6 +140,7 @@ class Storage(Model[Outcomes]):
             self,
             priors=MappingProxyType(priors),
             covariates=texts("covariates", self.covariates),
+            groups=checked_groups(self.groups, texts("covariates", self.covariates)),
             phases=stock.checked_phases(self.phases, number),
             cycles=whole_number("cycles", self.cycles, least=0),
         )
@@ -197,7 +213,8 @@ class Storage(Model[Outcomes]):
 
     def _covariates(self, records: Records) -> Covariates:
         """Lots are names, even where they look like numbers."""
-        found = Covariates.of(records, [name for name in self.covariates if name != "lot"])
+        others = [name for name in self.covariates if name != "lot"]
+        found = Covariates.of(records, others, self.groups)
         if "lot" not in self.covariates:
             return found
         if "lot" not in records.columns:
@@ -216,6 +233,7 @@ class Storage(Model[Outcomes]):
             found.means | {key: float(column.mean()) for key, column in columns.items()},
             found.terms | {key: Term("lot", lot, 1.0) for key, lot in keys.items()},
             found.levels | {"lot": levels},
+            found.groupings,
         )
 
     def _history(
@@ -224,7 +242,7 @@ class Storage(Model[Outcomes]):
         """Each cohort's tests: an empty one when new, those of the phases, and the periodic."""
         if not (self.phases or self.inspect_every):
             return None, np.zeros(0), done
-        design = np.column_stack([0 * done, *covariates.columns.values()])
+        design = np.column_stack([0 * done, *covariates.distinguishing])
         _, examples, cohort = np.unique(design, axis=0, return_index=True, return_inverse=True)
         exposures, cycles = np.array([(0.0, 0), *stock.acceptance_tests(self.phases)]).T
         lengths, cohort = np.full(len(examples), len(cycles)), cohort.ravel()
@@ -260,7 +278,7 @@ class Storage(Model[Outcomes]):
     def _exposure(self, xp: Namespace, stretches: StoredStretches, p: Values) -> Array:
         start, end = Step(*stretches.start), Step(*stretches.end)
         exposure = stock.hazard_between(xp, self.baseline, start, end, p)
-        if not stretches.covariates.columns:
+        if not stretches.covariates.is_used:
             return exposure
         return exposure * xp.exp(stretches.covariates.log_factor(p))
 
@@ -287,6 +305,20 @@ class Storage(Model[Outcomes]):
     def counts(self, data: Outcomes) -> Array:
         return data.count
 
+    def groupings(self, data: Outcomes) -> list[Grouping]:
+        return data.since.covariates.groupings
+
+    def design(self, data: Outcomes) -> Design:
+        """The units that failed each row's test."""
+        tested, failed = (data.records[key].astype(np.int64) for key in ("tested", "failed"))
+
+        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
+            fails = np.zeros((draw_count(p), len(tested)))
+            fails[:, data.row] = [self._probabilities(NUMPY, data, one)[0] for one in one_by_one(p)]
+            return rng.binomial(tested, fails.clip(0, 1))
+
+        return Design("failed", failed, replay, data.row, np.arange(len(data.row)), data.count)
+
     def log_terms(self, xp: Namespace, data: Outcomes, p: Values) -> Array:
         fails, log_passes = self._probabilities(xp, data, p)
         return data.failed * xp.log(xp.maximum(fails, TINY)) + (1 - data.failed) * log_passes
@@ -308,7 +340,7 @@ class Storage(Model[Outcomes]):
         every = self.inspect_every
         return replace(
             self._stock(p),
-            factor=np.exp(data.covariates.log_factor(p, data.covariates.chosen(covariates))),
+            factor=data.covariates.factor_of(p, covariates),
             inspect_every=every
             if inspect_every is None
             else number("inspect_every", inspect_every, POSITIVE),
@@ -390,8 +422,8 @@ class Storage(Model[Outcomes]):
             Inspections.read(frame.assign(time=times, kind=np.resize(kinds, len(times))))
         )
         problem = problem_of(self, Inspections(frame, SOURCE))
-        fails, _ = self._probabilities(NUMPY, problem.data, values_of(problem, parameters))
-        failed = np.random.default_rng(chosen_seed(seed)).binomial(int(tested), fails)
+        p, rng = truth_of(problem, parameters, seed)
+        failed = rng.binomial(int(tested), self._probabilities(NUMPY, problem.data, p)[0])
         return Inspections(frame.assign(failed=1.0 * failed), SOURCE)
 
     def covers(self, data: Outcomes) -> str:
@@ -401,7 +433,8 @@ class Storage(Model[Outcomes]):
         found, records = data.covariates.notes(BASELINES[self.baseline]), data.records
         prior = self.priors.get("detection")
         vague = prior is None or (
-            isinstance(prior, Distribution) and prior.to_scipy().std() > _VAGUE
+            isinstance(prior, Distribution)
+            and within("detection", prior, SHARE).to_scipy().std() > _VAGUE
         )
         if data.history is not None and vague and np.ptp(data.periodic) == 0:
             have, lack = ("Periodic", "firing") if data.periodic[0] else ("Firing", "periodic")
@@ -418,9 +451,12 @@ class Storage(Model[Outcomes]):
         if (
             "lot" in records.columns
             and "lot" not in self.covariates
+            and not any("lot" in one.columns for one in data.covariates.groupings)
             and len(set(records["lot"])) > 1
         ):
-            found.append('All lots are pooled. To let them differ, add "lot" to covariates.')
+            found.append(
+                'All lots are pooled. To let them differ, add "lot" to groups or to covariates.'
+            )
         return found
 
     def charts(self, fit: Fit, data: Outcomes, probability: float) -> list[Chart]:

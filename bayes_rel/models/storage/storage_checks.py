@@ -40,6 +40,7 @@ def charts(
         rough = unit.martinez(ages).mean(axis=0)
         series += (Series("Martinez's approximation", ages, rough, role="guide", style="dashed"),)
     caption = "At the covariates' means." if data.covariates.terms else ""
+    caption += " In a typical group." if data.covariates.groupings else ""
     return [
         *charts,
         Chart("Reliability in storage", "Age ({time})", "Probability of working", series, caption),

@@ -41,6 +41,7 @@ class Counts(Records):
         if not amount.any():
             raise InputError(f"{sheet.source}: {over} is 0 in every row. Give some experience.")
         frame = pd.DataFrame({"unit": sheet.names("unit"), "failures": failures, over: amount})
+        frame = frame.join(sheet.cells.drop(columns=list(frame)))
         notes = [*sheet.notes, *notes_on_case(frame["unit"].unique(), "units")]
         if len(frame) > 2 and all(np.isclose(x[-1], x[:-1].sum()) for x in (failures, amount)):
             notes.append(

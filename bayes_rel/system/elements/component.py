@@ -6,8 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
-import numpy as np
-
 from bayes_rel.arguments import (
     NON_NEGATIVE,
     POSITIVE,
@@ -201,7 +199,8 @@ class Component(Element):
 
 
 def _has_covariates(life: Any) -> bool:
-    return isinstance(life, Fit) and bool(getattr(life.model, "covariates", ()))
+    keys = ("covariates", "groups")
+    return isinstance(life, Fit) and any(getattr(life.model, key, ()) for key in keys)
 
 
 def described(element: Any) -> str:
@@ -285,20 +284,12 @@ def process_of(component: Component, draws: Draws) -> FailureProcess:
         component, process, lambda key: drawn_number(component, draws, key)
     )
     if component.age is not None:
-        age = drawn_number(component, draws, "age")
-        process = replace(process, wears=[_aged(mode, age) for mode in process.wears])
+        process = process.aged(drawn_number(component, draws, "age"))
     return replace(
         process,
         repairable=drawn_number(component, draws, "repairable", process.repairable),
         decay=drawn_number(component, draws, "decay", process.decay),
     )
-
-
-def _aged(mode: FailureMode, age: Any) -> FailureMode:
-    by_age = mode.fleet is not None and mode.fleet.by_age
-    if by_age and np.ndim(age):
-        raise InputError("its fit drifts with age, so age cannot be uncertain. Give a number.")
-    return replace(mode, age=age, elapsed=age, date=age if by_age else mode.date)
 
 
 def pm_type_of(component: Component, process: FailureProcess) -> str:

@@ -3,44 +3,59 @@
     exposure   failures ~ Poisson(rate·exposure)   rate ~ gamma(shape, scale)
     demands    failures ~ binomial(demands, p)     p ~ beta(alpha, beta)
 
-Each unit's own rate or probability integrates out in closed form.
+Each unit's own rate or probability integrates out in closed form. Covariates and groups multiply
+the rate, or the odds of failing.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayes_rel.arguments import (
+    NON_NEGATIVE,
     POSITIVE,
     SHARE,
     Floats,
     choice,
-    chosen_seed,
     flag,
     numbers,
     set_fields,
+    texts,
     whole_number,
 )
-from bayes_rel.arrays import TINY, Array, Namespace, Numbers, ParameterDraws, Values, draw_count
+from bayes_rel.arrays import (
+    NUMPY,
+    TINY,
+    Array,
+    Namespace,
+    Numbers,
+    ParameterDraws,
+    Values,
+    draw_count,
+)
 from bayes_rel.band import band_of, band_series, tails
 from bayes_rel.charts import Chart, Series
 from bayes_rel.distributions import Beta, Distribution, Gamma
 from bayes_rel.errors import InputError
+from bayes_rel.groups import Grouping
 from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.model import Model, problem_of, values_of
+from bayes_rel.inference.design import Design
+from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.prediction import Future, Outlook, few_failures
 from bayes_rel.models import simulated_tables
+from bayes_rel.models.pooling import checked_groups
+from bayes_rel.models.rate.totals import Totals, with_odds
 from bayes_rel.models.simulated_tables import SOURCE
 from bayes_rel.noise import Estimates
-from bayes_rel.parameters import Parameter, positive, share
+from bayes_rel.parameters import Anchor, Parameter, jeffreys_rate, positive, share
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
@@ -51,15 +66,29 @@ from bayes_rel.records.tables.counts import Counts
 _MOST_LISTED = 200
 
 
-@dataclass(frozen=True, eq=False)
-class _Totals:
-    """Each unit's failures, its `amount` of exposure or demands, and its Poisson constants."""
+def _at_means(xp: Namespace, data: Totals, p: Values) -> Numbers:
+    """The factor at the covariates' means, where the data speak."""
+    covariates = data.covariates
+    return xp.exp(covariates.log_factor(p, covariates.means)) if covariates.columns else 1.0
 
-    units: tuple[str, ...]
-    failures: Floats
-    amount: Floats
-    constant: Floats
-    on_demand: bool
+
+@dataclass(frozen=True)
+class _Mean(Anchor):
+    """The stand-in is the fleet's mean rate or probability, at the covariates' means."""
+
+    def value(self, xp: Namespace, data: Totals, stand_in: Numbers, p: Values) -> Numbers:
+        factor = _at_means(xp, data, p)
+        if not data.on_demand:
+            return stand_in / factor / p.get("shape", 1.0)
+        if "alpha" in p:
+            return p["alpha"] * factor * (1 - stand_in) / stand_in
+        return with_odds(stand_in, 1 / factor)
+
+    def stand_in(self, data: Totals, value: Numbers, p: Values) -> Numbers:
+        factor = _at_means(NUMPY, data, p)
+        if not data.on_demand:
+            return value * factor * p.get("shape", 1.0)
+        return 1 / (1 + value / factor / p["alpha"]) if "alpha" in p else with_odds(value, factor)
 
 
 def _log_rising(xp: Namespace, a: Numbers, n: Numbers) -> Array:
@@ -78,7 +107,7 @@ def _log_rising(xp: Namespace, a: Numbers, n: Numbers) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Rate(Model[_Totals]):
+class Rate(Model[Totals]):
     """Failure rates, or probabilities of failing on demand, that vary from unit to unit.
 
     Over an exposure, failures are Poisson with a rate that is gamma(shape, scale). Over demands,
@@ -88,8 +117,13 @@ class Rate(Model[_Totals]):
     ----------
     variation : bool, default True
         If false, all units share one `rate`, or one `p`.
+    covariates : sequence of str, optional
+        Columns that multiply the rate, or the odds of failing, by exp(x·coefficients).
+    groups : sequence of str, optional
+        Columns to pool partially over, such as sites or makes. "site/line" nests lines in sites.
     priors : mapping, optional
-        Distributions in place of default priors, by parameter. A bare number fixes one.
+        Distributions in place of default priors, by parameter. A bare number fixes one. A
+        prior on the fleet's `mean` takes the place of that of `scale` or `beta`.
 
     References
     ----------
@@ -107,6 +141,8 @@ class Rate(Model[_Totals]):
     """
 
     variation: bool = True
+    covariates: Sequence[str] = ()
+    groups: Sequence[str] = ()
 
     tables: ClassVar[tuple[type[Records], ...]] = (Counts,)
     anchored_as: ClassVar[str] = "for the fleet's mean rate, or its odds against failure"
@@ -114,50 +150,82 @@ class Rate(Model[_Totals]):
     def __post_init__(self) -> None:
         super().__post_init__()
         set_fields(self, variation=flag("variation", self.variation))
+        set_fields(self, covariates=texts("covariates", self.covariates))
+        set_fields(self, groups=checked_groups(self.groups, self.covariates))
 
     @property
     def name(self) -> str:
         return "rate"
 
-    def prepare(self, records: Records) -> _Totals:
-        on_demand = "demands" in records.columns
-        failures, amount = records["failures"], records["demands" if on_demand else "exposure"]
-        unit, units = pd.factorize(records["unit"], sort=True)
-        constant = failures * np.log(amount) - special.gammaln(failures + 1)
-        x, n, fixed = (np.bincount(unit, one).astype(float) for one in (failures, amount, constant))
-        return _Totals(tuple(units), x, n, fixed, on_demand)
+    def prepare(self, records: Records) -> Totals:
+        data = Totals.of(records, self.covariates, self.groups)
+        if data.on_demand and self.variation and not data.has_one_cell_each:
+            unit = data.units[data.unit[np.argmax(data.continues)]]
+            raise InputError(
+                f"{records.source}: the covariates of unit {unit!r} change, and on demands each "
+                "unit has one probability. Give it a name for each, or set variation = false."
+            )
+        return data
 
-    def parameters(self, data: _Totals) -> list[Parameter]:
+    def parameters(self, data: Totals) -> list[Parameter]:
+        return [*self._of_the_fleet(data), *data.covariates.parameters()]
+
+    def _of_the_fleet(self, data: Totals) -> list[Parameter]:
         pooled = (data.failures.sum() + 0.5) / (data.amount.sum() + data.on_demand)
+        anchor = _Mean() if self.covariates else None
         if not self.variation and data.on_demand:
             chance = share("p", "the probability that a demand fails", (pooled,))
-            return [replace(chance, prior=Beta(alpha=0.5, beta=0.5))]
+            return [replace(chance, prior=Beta(alpha=0.5, beta=0.5), anchor=anchor)]
         if not self.variation:
-            return [positive("rate", "failures in a unit of exposure", pooled)]
+            rate = positive("rate", "failures in a unit of exposure", pooled)
+            return [replace(rate, anchor=anchor, jeffreys=jeffreys_rate(pooled))]
         meaning = "the larger it is, the more alike the units are"
         first = positive("alpha" if data.on_demand else "shape", meaning, 1.5, 1.5, reach=12)
         if data.on_demand:
             beta = positive("beta", "alpha times the odds against failure", 1 / pooled - 1)
-            return [first, replace(beta, anchor=lambda xp, data, p: p["alpha"])]
+            return [
+                first,
+                replace(beta, anchor=lambda xp, data, p: p["alpha"] * _at_means(xp, data, p)),
+            ]
         scale = positive("scale", "the fleet's mean rate over shape", pooled)
-        return [first, replace(scale, anchor=lambda xp, data, p: 1 / p["shape"])]
+        return [first, replace(scale, anchor=_Mean())]
 
-    def log_terms(self, xp: Namespace, data: _Totals, p: Values) -> Array:
-        x, n = data.failures, data.amount
+    def log_terms(self, xp: Namespace, data: Totals, p: Values) -> Array:
+        """Each cell's, given the earlier cells of its unit."""
+        x, n, log_factor = data.failures, data.amount, data.covariates.log_factor(p)
+        factor = xp.exp(log_factor) if data.covariates.is_used else 1.0
         if not self.variation and data.on_demand:
-            failing, passing = (xp.log(xp.maximum(c, TINY)) for c in (p["p"], 1 - p["p"]))
+            chance = with_odds(p["p"], factor)
+            failing, passing = (xp.log(xp.maximum(c, TINY)) for c in (chance, 1 - chance))
             return x * failing + (n - x) * passing
-        if not self.variation:
-            return data.constant + x * xp.log(p["rate"]) - p["rate"] * n
         if data.on_demand:
-            a, b = p["alpha"], p["beta"]
+            a, b = p["alpha"], p["beta"] / factor
             return _log_rising(xp, a, x) + _log_rising(xp, b, n - x) - _log_rising(xp, a + b, n)
+        n, constant = n * factor, data.constant + x * log_factor
+        if not self.variation:
+            return constant + x * xp.log(p["rate"]) - p["rate"] * n
         shape, scale = p["shape"], p["scale"]
+        if not data.has_one_cell_each:
+            seen, met = (xp.recurrence(data.continues, one) - one for one in (x, n))
+            shape, scale = shape + seen, scale / (1 + scale * met)
         mixed = _log_rising(xp, shape, x) + x * xp.log(scale) - (shape + x) * xp.log1p(scale * n)
-        return data.constant + mixed
+        return constant + mixed
+
+    def groupings(self, data: Totals) -> list[Grouping]:
+        return data.covariates.groupings
+
+    def design(self, data: Totals) -> Design:
+        """Each unit's failures, with its own rate drawn afresh."""
+
+        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
+            rates = data.anew({name: draws[:, None] for name, draws in p.items()}, rng)
+            return data.by_unit(data.counted(rates, data.amount, rng))
+
+        seen, cells = data.by_unit(data.failures).astype(np.int64), np.arange(len(data.unit))
+        return Design("failures", seen, replay, data.unit, cells, labels=data.units)
 
     def conjugate(self, problem: Problem) -> dict[str, Distribution]:
-        if self.variation:
+        if self.variation or problem.data.covariates.is_used:
             return {}
         x, n = problem.data.failures.sum(), problem.data.amount.sum()
         prior: Any = problem.sampled[0].prior
@@ -168,40 +236,48 @@ class Rate(Model[_Totals]):
             return {"rate": Gamma(shape=given["shape"] + x, scale=1 / (1 / given["scale"] + n))}
         return {}
 
-    def derived(self, data: _Totals) -> list[Derived]:
-        if not self.variation:
+    def derived(self, data: Totals) -> list[Derived]:
+        if not (self.variation or self.covariates):
             return []
-        if data.on_demand:
-            meaning, chance = "the fleet's mean probability of failing a demand", SHARE
-            return [Derived("mean", meaning, lambda p: 1 / (1 + p["beta"] / p["alpha"]), chance)]
-        return [Derived("mean", "the fleet's mean rate", lambda p: p["shape"] * p["scale"])]
+        key = self._of_the_fleet(data)[-1].name
+        what = "probability of failing a demand" if data.on_demand else "rate"
+        where = ", at the covariates' means" if self.covariates else ""
+        where += ", in a typical group" if self.groups else ""
 
-    def covers(self, data: _Totals) -> str:
+        def mean(p: Values) -> Numbers:
+            return _Mean().stand_in(data, p[key], p)
+
+        allowed = SHARE if data.on_demand else NON_NEGATIVE
+        return [
+            Derived("mean", f"the fleet's mean {what}{where}", mean, allowed, sets=(key, _Mean()))
+        ]
+
+    def covers(self, data: Totals) -> str:
         return "the counts of failures"
 
-    def notes(self, data: _Totals) -> list[str]:
+    def notes(self, data: Totals) -> list[str]:
+        found = data.covariates.notes(None)
         if self.variation and len(data.units) < 3:
-            return ["So few units cannot show how units vary. Consider variation = false."]
-        return []
-
-    def _drawn(
-        self, data: _Totals, p: Values, rng: np.random.Generator, x: Numbers = 0.0, n: Numbers = 0.0
-    ) -> Array:
-        """The rate or probability of a unit that has had x failures in n, under each draw."""
-        if not self.variation:
-            return np.asarray(p["p" if data.on_demand else "rate"] + 0 * x)
-        if data.on_demand:
-            return rng.beta(p["alpha"] + x, p["beta"] + n - x)
-        return rng.gamma(p["shape"] + x, p["scale"] / (1 + p["scale"] * n))
+            found.append("So few units cannot show how units vary. Consider variation = false.")
+        return found
 
     def process(
-        self, data: _Totals, p: ParameterDraws, rng: np.random.Generator, unit: str | None = None
+        self,
+        data: Totals,
+        p: ParameterDraws,
+        rng: np.random.Generator,
+        unit: str | None = None,
+        covariates: Mapping[str, Any] | None = None,
     ) -> FailureProcess:
+        drawn: Numbers
         if unit is None:
-            drawn = self._drawn(data, p, rng)
+            drawn = data.drawn(p, rng, data.covariates.factor_of(p, covariates))
         else:
-            row = data.units.index(choice("unit", unit, data.units))
-            drawn = self._drawn(data, p, rng, data.failures[row], data.amount[row])
+            place = data.units.index(choice("unit", unit, data.units))
+            columns = {name: draws[:, None] for name, draws in p.items()}
+            drawn, row = data.own(columns, rng, np.array([place]))[:, 0], data.latest[place]
+            given, own = (data.covariates.factor_of(p, x, row) for x in (covariates, None))
+            drawn = with_odds(drawn, given / own) if data.on_demand else drawn * given / own
         rate = np.maximum(0 * drawn if data.on_demand else drawn, TINY)
         return _ConstantRate(
             draw_count(p),
@@ -211,28 +287,22 @@ class Rate(Model[_Totals]):
             repair_fitted=False,
         )
 
-    def future(self, data: _Totals, p: ParameterDraws, outlook: Outlook) -> Future:
+    def future(self, data: Totals, p: ParameterDraws, outlook: Outlook) -> Future:
         """Each unit has the horizon as its further exposure, or its further demands."""
         edges, rng = outlook.edges_without_pm(), outlook.rng
         columns = {name: values[:, None] for name, values in p.items()}
-        own = self._drawn(data, columns, rng, data.failures, data.amount)
+        own, seen = data.own(columns, rng, np.arange(len(data.units))), data.by_unit(data.failures)
         if data.on_demand:
             if outlook.horizon % 1:
                 raise InputError("horizon counts each unit's demands here. Give a whole number.")
             edges = np.unique(edges.round())
         failures, by_period = np.zeros(own.shape, np.int64), []
         for amount in np.diff(edges):
-            found = (
-                rng.binomial(int(amount), own)
-                if data.on_demand
-                else rng.poisson(np.minimum(own * amount, 1e15))
-            )
+            found = data.counted(own, amount, rng)
             failures += found
             by_period.append(found.sum(axis=1))
         arrays = failures, edges, np.transpose(by_period), np.zeros(len(own))
-        return Future(
-            data.units, data.failures, *arrays, notes=tuple(few_failures(data.failures.sum()))
-        )
+        return Future(data.units, seen, *arrays, notes=tuple(few_failures(data.failures.sum())))
 
     def simulate(
         self,
@@ -241,6 +311,7 @@ class Rate(Model[_Totals]):
         exposure: Any = None,
         demands: Any = None,
         seed: int | None = None,
+        covariates: Mapping[str, Any] | None = None,
         **parameters: float,
     ) -> Records:
         """Simulated counts.
@@ -251,6 +322,8 @@ class Rate(Model[_Totals]):
             How many.
         exposure, demands : float or sequence
             One of the two: a number, or one for each unit.
+        covariates : mapping, optional
+            Each covariate's or group's value, or one for each unit.
         seed : int, optional
             The same seed gives the same result.
         **parameters : float
@@ -266,29 +339,21 @@ class Rate(Model[_Totals]):
         amount, units = numbers(over, amount, POSITIVE), whole_number("units", units, most=10**7)
         if len(amount) not in (1, units):
             raise InputError(f"{over} must be one number, or one for each of the {units} units.")
-        frame = simulated_tables.repeated(pd.DataFrame({"failures": [0.0]}), units, None)
+        frame = simulated_tables.repeated(pd.DataFrame({"failures": [0.0]}), units, covariates)
         frame = frame_of(Counts.read(frame.assign(**{over: np.resize(amount, units)})))
         problem = problem_of(self, Counts(frame, SOURCE))
-        p, rng = values_of(problem, parameters), np.random.default_rng(chosen_seed(seed))
-        failures = self._failures(problem.data, p, rng, frame[over].to_numpy())
+        p, rng = truth_of(problem, parameters, seed)
+        rates = problem.data.anew(p, rng)
+        failures = problem.data.counted(rates, problem.data.amount, rng)
         return Counts(frame.assign(failures=1.0 * failures), SOURCE)
 
-    def _failures(self, data: _Totals, p: Values, rng: np.random.Generator, n: Floats) -> Array:
-        drawn = self._drawn(data, p, rng, 0 * n)
-        if data.on_demand:
-            return rng.binomial(n.astype(int), drawn)
-        return rng.poisson(np.minimum(drawn * n, 1e15))
-
-    def charts(self, fit: Fit, data: _Totals, probability: float) -> list[Chart]:
-        count, rng = len(data.units), np.random.default_rng(0)
-        draws = simulated_tables.some_draws(fit, count)
+    def charts(self, fit: Fit, data: Totals, probability: float) -> list[Chart]:
+        count, amounts = len(data.units), data.by_unit(data.amount)
+        draws = fit.parameter_draws(400 if count < 10_000 else 40)
         ranks = np.unique(np.linspace(0, count - 1, _MOST_LISTED).round().astype(int))
-        fleets = [
-            self._failures(data, draws[i % len(draws)], rng, data.amount) / data.amount
-            for i in range(max(len(draws), 200 if count < 10_000 else 40))
-        ]
+        fleets = self.design(data).replay(draws, np.random.default_rng(0)) / amounts
         band = band_of("rate", ranks + 1.0, np.sort(fleets)[:, ranks], probability)
-        seen = np.sort(data.failures / data.amount)[ranks]
+        seen = np.sort(data.by_unit(data.failures) / amounts)[ranks]
         series = (
             *band_series(band, "Fleets simulated from the fit"),
             Series("Seen", ranks + 1, seen, role="data", style="points"),
@@ -296,13 +361,14 @@ class Rate(Model[_Totals]):
         label = "Failures per demand" if data.on_demand else "Failures per {time}"
         return [Chart("The fit beside the data", "Units, from best to worst", label, series)]
 
-    def details(self, fit: Fit, data: _Totals, probability: float) -> dict[str, pd.DataFrame]:
+    def details(self, fit: Fit, data: Totals, probability: float) -> dict[str, pd.DataFrame]:
         if not self.variation:
             return {}
-        worst = np.argsort(-data.failures / data.amount, kind="stable")[:_MOST_LISTED]
-        x, n = data.failures[worst], data.amount[worst]
+        x, n = data.by_unit(data.failures), data.by_unit(data.amount)
+        worst = np.argsort(-x / n, kind="stable")[:_MOST_LISTED]
+        x, n = x[worst], n[worst]
         p = {name: draws[:, None] for name, draws in fit.parameter_draws(4000).items()}
-        drawn = self._drawn(data, p, np.random.default_rng(0), x, n)
+        drawn = data.own(p, np.random.default_rng(0), worst)
         lower, median, upper = np.quantile(drawn, tails(probability), axis=0)
         table = {
             "unit": np.array(data.units, dtype=object)[worst],

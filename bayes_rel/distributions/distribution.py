@@ -1,20 +1,35 @@
-"""Lives, durations, priors and uncertain parameters: one vocabulary for all four."""
+"""What every distribution offers, and the checks of arguments that may be one."""
 
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, REAL, Range, build, choice, mapping, number, set_fields
-from bayes_rel.errors import InputError, located
+from bayes_rel.arguments import (
+    OPEN_SHARE,
+    POSITIVE,
+    REAL,
+    Floats,
+    Range,
+    build,
+    choice,
+    mapping,
+    number,
+    set_fields,
+)
+from bayes_rel.errors import InputError, counted, located
 
 # An uncertain number is cut to its range. Losing more than this share suggests a mistake.
 _MOST_OUTSIDE_RANGE = 0.1
+
+# Those that the engines can draw lives and durations from.
+_TIMES = ("weibull", "exponential", "gamma", "lognormal", "uniform", "beta", "normal", "phase-type")
+
+DISTRIBUTIONS: dict[str, type[Distribution]] = {}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -26,16 +41,68 @@ class Distribution:
     # A default prior may describe a stand-in for its parameter. It then keeps its anchor's numbers.
     _anchored: tuple[tuple[str, float], ...] | None = field(default=None, init=False)
 
+    # The values that `from_quantiles` can be given, and how many it needs.
+    _reach: ClassVar[Range] = POSITIVE
+    _freedom: ClassVar[int] = 2
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls) and cls.__module__.startswith(str(__package__)):
+            DISTRIBUTIONS.setdefault(cls.name, cls)
+
     def __post_init__(self) -> None:
-        for key, allowed in self._ranges.items():
-            if getattr(self, key) is not None or not isinstance(self, Exponential):
-                set_fields(self, **{key: uncertain_number(key, getattr(self, key), allowed)})
+        for key in self._given:
+            set_fields(self, **{key: uncertain_number(key, getattr(self, key), self._ranges[key])})
+
+    @property
+    def _given(self) -> list[str]:
+        return list(self._ranges)
+
+    @property
+    def _support(self) -> Range:
+        return Range(self._reach.lower, self._reach.upper)
+
+    def _within(self, name: str, allowed: Range) -> Distribution:
+        """Its form for a number of this range. Most have only one."""
+        return self
+
+    @classmethod
+    def from_quantiles(cls, quantiles: Mapping[float, float]) -> Self:
+        """The member of this family that has these quantiles.
+
+        Parameters
+        ----------
+        quantiles : mapping of float to float
+            A value for each of two probabilities, as in ``{0.05: 0.2, 0.95: 0.9}``. A family of
+            one parameter takes one.
+
+        Returns
+        -------
+        Distribution
+        """
+        pairs = sorted(
+            (number("each probability", level, OPEN_SHARE), number("each quantile", x, cls._reach))
+            for level, x in mapping("quantiles", quantiles).items()
+        )
+        if not cls._freedom:
+            raise InputError(f"a {cls.name} distribution cannot be given by quantiles.")
+        if len(pairs) != cls._freedom:
+            raise InputError(
+                f"a {cls.name} distribution is set by {counted(cls._freedom, 'quantile')}, not by "
+                f"{len(pairs)}. Give so many."
+            )
+        levels, values = np.transpose(pairs)
+        if (np.diff(values) <= 0).any():
+            raise InputError("quantiles must rise with their probabilities. Correct them.")
+        return cls(**{key: float(x) for key, x in cls._through(levels, values).items()})
+
+    @classmethod
+    def _through(cls, levels: Floats, values: Floats) -> Mapping[str, Any]:
+        raise NotImplementedError
 
     @property
     def parameters(self) -> dict[str, Uncertain]:
         """Its parameters by name."""
-        given = {key: getattr(self, key) for key in self._ranges}
-        return {key: value for key, value in given.items() if value is not None}
+        return {key: getattr(self, key) for key in self._given}
 
     @property
     def is_uncertain(self) -> bool:
@@ -76,149 +143,6 @@ class Distribution:
 Uncertain: TypeAlias = float | Distribution
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Weibull(Distribution):
-    """Survival exp(−(t/scale)^shape).
-
-    Parameters
-    ----------
-    shape, scale : float or Distribution
-        Above 0. Other tools call them beta and eta.
-    """
-
-    shape: Uncertain
-    scale: Uncertain
-    name = "weibull"
-    _ranges: ClassVar = {"shape": POSITIVE, "scale": POSITIVE}
-
-    def _scipy(self, stats: Any, **values: Any) -> Any:
-        return stats.weibull_min(values["shape"], scale=values["scale"])
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Exponential(Distribution):
-    """Survival exp(−rate·t). Give either `rate` or `mean` = 1/rate.
-
-    Parameters
-    ----------
-    mean, rate : float or Distribution
-        Above 0.
-    """
-
-    mean: Uncertain | None = None
-    rate: Uncertain | None = None
-    name = "exponential"
-    _ranges: ClassVar = {"mean": POSITIVE, "rate": POSITIVE}
-
-    def __post_init__(self) -> None:
-        if (self.mean is None) == (self.rate is None):
-            raise InputError("an exponential takes either mean or rate. Give exactly one.")
-        super().__post_init__()
-
-    def _scipy(self, stats: Any, **values: Any) -> Any:
-        return stats.expon(scale=values["mean"] if "mean" in values else 1 / values["rate"])
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Gamma(Distribution):
-    """Mean shape·scale, variance shape·scale².
-
-    Parameters
-    ----------
-    shape, scale : float or Distribution
-        Above 0.
-    """
-
-    shape: Uncertain
-    scale: Uncertain
-    name = "gamma"
-    _ranges: ClassVar = {"shape": POSITIVE, "scale": POSITIVE}
-
-    def _scipy(self, stats: Any, **values: Any) -> Any:
-        return stats.gamma(values["shape"], scale=values["scale"])
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class LogNormal(Distribution):
-    """The natural logarithm is normal with mean `mu` and standard deviation `sigma`.
-
-    Parameters
-    ----------
-    mu, sigma : float or Distribution
-        The median is exp(mu), and sigma is above 0.
-    """
-
-    mu: Uncertain
-    sigma: Uncertain
-    name = "lognormal"
-    _ranges: ClassVar = {"mu": Range(-700, 700), "sigma": POSITIVE}
-
-    def _scipy(self, stats: Any, **values: Any) -> Any:
-        return stats.lognorm(values["sigma"], scale=np.exp(values["mu"]))
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Uniform(Distribution):
-    """Equally likely anywhere from `lower` to `upper`.
-
-    Parameters
-    ----------
-    lower, upper : float or Distribution
-        The two ends.
-    """
-
-    lower: Uncertain
-    upper: Uncertain
-    name = "uniform"
-    _ranges: ClassVar = {"lower": REAL, "upper": REAL}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if support(self.lower).upper >= support(self.upper).lower:
-            raise InputError(f"lower must be below upper in {self}.")
-
-    def _scipy(self, stats: Any, **values: Any) -> Any:
-        return stats.uniform(values["lower"], values["upper"] - values["lower"])
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Beta(Distribution):
-    """On 0 to 1, with mean alpha/(alpha + beta).
-
-    Parameters
-    ----------
-    alpha, beta : float or Distribution
-        Above 0.
-    """
-
-    alpha: Uncertain
-    beta: Uncertain
-    name = "beta"
-    _ranges: ClassVar = {"alpha": POSITIVE, "beta": POSITIVE}
-
-    def _scipy(self, stats: Any, **values: Any) -> Any:
-        return stats.beta(values["alpha"], values["beta"])
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Normal(Distribution):
-    """Mean `mu` and standard deviation `sigma`; cut off at 0 where it serves as a time.
-
-    Parameters
-    ----------
-    mu, sigma : float or Distribution
-        Sigma is above 0.
-    """
-
-    mu: Uncertain
-    sigma: Uncertain
-    name = "normal"
-    _ranges: ClassVar = {"mu": REAL, "sigma": POSITIVE}
-
-    def _scipy(self, stats: Any, **values: Any) -> Any:
-        return stats.norm(values["mu"], values["sigma"])
-
-
 @dataclass(frozen=True, repr=False)
 class Constant(Distribution):
     """Always `value`.
@@ -232,15 +156,14 @@ class Constant(Distribution):
     value: Uncertain
     name = "constant"
     _ranges: ClassVar = {"value": REAL}
+    _freedom = 0
+
+    @property
+    def _support(self) -> Range:
+        return support(self.value)
 
     def _scipy(self, stats: Any, **values: Any) -> Any:
         return stats.rv_discrete(values=([0], [1.0]))(loc=values["value"])
-
-
-DISTRIBUTIONS: dict[str, type[Distribution]] = {
-    family.name: family
-    for family in (Weibull, Exponential, Gamma, LogNormal, Uniform, Beta, Normal, Constant)
-}
 
 
 def anchored(prior: Distribution, numbers: Mapping[str, float] | None) -> Distribution:
@@ -260,18 +183,12 @@ def parameter_ranges(distribution: Distribution) -> Mapping[str, Range]:
 
 def support(value: Uncertain) -> Range:
     """The least and the most that a number or a distribution can be."""
-    match value:
-        case Constant():
-            return support(value.value)
-        case Uniform():
-            return Range(support(value.lower).lower, support(value.upper).upper)
-        case Beta():
-            return Range(0, 1)
-        case Normal():
-            return REAL
-        case Distribution():
-            return Range(0, math.inf)
-    return Range(value, value)
+    return value._support if isinstance(value, Distribution) else Range(value, value)
+
+
+def within(name: str, prior: Distribution, allowed: Range) -> Distribution:
+    """A noninformative prior in its form for this range; any other as it is."""
+    return prior._within(name, allowed)
 
 
 def uncertain_number(name: str, value: Any, allowed: Range) -> Uncertain:
@@ -281,6 +198,9 @@ def uncertain_number(name: str, value: Any, allowed: Range) -> Uncertain:
         return uncertain_number(name, value.value, allowed)
     if not isinstance(value, Distribution):
         return number(name, value, allowed)
+    if allowed == REAL:
+        return value
+    value = value._within(name, allowed)
     reach = support(value)
     if (reach.lower < allowed.lower or reach.upper > allowed.upper) and not value.is_uncertain:
         outside = 1 - np.diff(value.to_scipy().cdf([allowed.lower, allowed.upper]))[0]
@@ -298,7 +218,12 @@ def duration(name: str, value: Any) -> Distribution:
     checked = uncertain_number(name, value, Range(0))
     if isinstance(value, Constant) or not isinstance(checked, Distribution):
         return Constant(checked)
-    if isinstance(checked, Uniform) and support(checked).lower < 0:
+    if checked.name not in _TIMES:
+        raise InputError(
+            f"{name} is a time, and {value} serves only as a prior or an uncertain number. "
+            f"Choose from: {', '.join(_TIMES)}."
+        )
+    if checked.name == "uniform" and support(checked).lower < 0:
         raise InputError(f"{name} cannot be negative. Raise lower in {checked}.")
     return checked
 
@@ -312,10 +237,25 @@ def from_table(name: str, value: Any) -> Any:
         if "dist" not in table:
             raise InputError(f"the key 'dist' is missing. Add one of: {', '.join(DISTRIBUTIONS)}.")
         family = DISTRIBUTIONS[choice("distribution", table.pop("dist"), DISTRIBUTIONS)]
+        if "quantiles" in table:
+            if len(table) > 1:
+                raise InputError("quantiles settle every parameter. Remove the other keys.")
+            return family.from_quantiles(_by_probability(table["quantiles"]))
         if "anchored" not in table:
             return build(family, table)
         given = mapping("anchored", table.pop("anchored"))
         return anchored(build(family, table), {k: number(k, x, POSITIVE) for k, x in given.items()})
+
+
+def _by_probability(table: Any) -> dict[Any, Any]:
+    """A study's keys are text, and TOML reads a bare 0.05 = x as the table 0 = { 05 = x }."""
+    given = mapping("quantiles", table)
+    if isinstance(given.get("0"), Mapping):
+        given |= {f"0.{digits}": x for digits, x in given.pop("0").items()}
+    try:
+        return {float(level): x for level, x in given.items()}
+    except ValueError:
+        raise InputError("the keys of quantiles must be probabilities, such as 0.05.") from None
 
 
 def to_table(value: Any) -> Any:

@@ -1,0 +1,174 @@
+"""An earlier posterior as a prior: a prior for each parameter, times a factor that joins them.
+
+Where the earlier model is known, these are its own priors and its likelihood, which is exact.
+Otherwise a mixture of Student t densities stands in for the draws.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+from bayes_rel.arguments import Floats
+from bayes_rel.arrays import NUMPY, Namespace, Numbers, ParameterDraws, Values
+from bayes_rel.distributions import LogNormal, Normal, Uniform
+from bayes_rel.inference.likelihood import total_log_likelihood
+from bayes_rel.parameters import Anchor, Parameter
+
+_DEGREES_OF_FREEDOM, _MOST_COMPONENTS, _MOST_DRAWS = 30.0, 6, 4000
+# The separate priors are this many times as wide as the draws.
+_WIDENING = 3.0
+
+
+class Factor(Protocol):
+    """A dataclass, whose floats and arrays become tensors under PyMC."""
+
+    def log_density(self, xp: Namespace, p: Values) -> Numbers: ...
+
+
+@dataclass(frozen=True, eq=False)
+class JointPrior:
+    """`source` is the earlier posterior, and `parameters` those that it speaks for."""
+
+    source: Any
+    parameters: Mapping[str, Parameter]
+    factors: list[Factor]
+    notes: tuple[str, ...]
+    sampler: str
+
+
+@dataclass(frozen=True, eq=False)
+class EarlierLikelihood:
+    """`model` is held in a tuple, which keeps its options from becoming tensors."""
+
+    model: tuple[Any]
+    data: Any
+    fixed: dict[str, float]
+    unknown: tuple[str, ...]
+
+    def log_density(self, xp: Namespace, p: Values) -> Numbers:
+        own = {**self.fixed, **{name: p[name] for name in self.unknown}}
+        return total_log_likelihood(xp, self.model[0], self.data, own)
+
+
+@dataclass(frozen=True, eq=False)
+class EarlierAnchor(Anchor):
+    """An anchor that keeps to the earlier records, and to the values that were fixed there."""
+
+    anchor: Anchor
+    data: Any
+    fixed: dict[str, float]
+
+    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
+        return self.anchor.value(xp, self.data, stand_in, {**p, **self.fixed})
+
+    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
+        return self.anchor.stand_in(self.data, value, {**p, **self.fixed})
+
+    @property
+    def comes_last(self) -> bool:  # type: ignore[override]
+        return self.anchor.comes_last
+
+
+@dataclass(frozen=True, eq=False)
+class _Score:
+    """A parameter on an unbounded scale, standardised by its draws."""
+
+    name: str
+    ends: int
+    lower: float
+    upper: float
+    centre: float = 0.0
+    spread: float = 1.0
+
+    def of(self, xp: Namespace, p: Values) -> Numbers:
+        x = p[self.name]
+        if self.ends:
+            above = xp.log(xp.maximum(self.upper - x, 1e-300)) if self.ends == 2 else 0.0
+            x = xp.log(xp.maximum(x - (self.lower if self.ends == 2 else 0.0), 1e-300)) - above
+        return (x - self.centre) / self.spread
+
+    def log_separate(self, xp: Namespace, z: Numbers) -> Numbers:
+        """The density of the score under the parameter's separate prior, up to a constant."""
+        if self.ends < 2:
+            return -((z / _WIDENING) ** 2) / 2
+        x = self.centre + self.spread * z
+        return -xp.logaddexp(0.0, x) - xp.logaddexp(0.0, -x)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The draws' density over the separate priors'. `whitenings` has a matrix for each part."""
+
+    scores: list[_Score]
+    log_heights: list[float]
+    centres: list[Floats]
+    whitenings: list[Floats]
+
+    def log_density(self, xp: Namespace, p: Values) -> Numbers:
+        each = [one.of(xp, p) for one in self.scores]
+        z, power = xp.stack(each), (_DEGREES_OF_FREEDOM + len(each)) / 2
+        distances = (
+            ((whitening * (z - centre)).sum(axis=1) ** 2).sum()
+            for centre, whitening in zip(self.centres, self.whitenings, strict=True)
+        )
+        parts = [
+            height - power * xp.log1p(distance / _DEGREES_OF_FREEDOM)
+            for height, distance in zip(self.log_heights, distances, strict=True)
+        ]
+        separate = sum(one.log_separate(xp, x) for one, x in zip(self.scores, each, strict=True))
+        return reduce(xp.logaddexp, parts) - separate
+
+
+def approximated(
+    parameters: Sequence[Parameter], draws: ParameterDraws
+) -> tuple[dict[str, Parameter], Mixture]:
+    """The parameters with wide priors of their own, and the factor that makes those the draws'."""
+    scores, separate = [], {}
+    for one in parameters:
+        lower, upper = one.range.lower, one.range.upper
+        ends = 2 if math.isfinite(upper - lower) else int(lower >= 0)
+        plain = _Score(one.name, ends, *((float(lower), float(upper)) if ends == 2 else (0.0, 0.0)))
+        x: Any = plain.of(NUMPY, draws)
+        scores.append(replace(plain, centre=float(x.mean()), spread=float(x.std())))
+        wide: dict[str, Any] = {"mu": x.mean(), "sigma": _WIDENING * x.std()}
+        prior = (
+            Uniform(lower=lower, upper=upper) if ends == 2 else (Normal, LogNormal)[ends](**wide)
+        )
+        start = float(np.median(draws[one.name]))
+        separate[one.name] = replace(one, prior=prior, anchor=None, starts=(start,))
+    points = np.column_stack([one.of(NUMPY, draws) for one in scores])
+    points = points[:: -(-len(points) // _MOST_DRAWS)]
+    fits = (_by_em(points, parts) for parts in range(1, _MOST_COMPONENTS + 1))
+    _, log_heights, centres, whitenings = max(fits, key=lambda fit: fit[0])
+    return separate, Mixture(scores, log_heights.tolist(), list(centres), list(whitenings))
+
+
+def _by_em(points: Floats, parts: int) -> tuple[float, Floats, Floats, Floats]:
+    """Its score by Schwarz's criterion comes first. The parts start as slices of the cloud."""
+    count, size = points.shape
+    whole = np.atleast_2d(np.cov(points.T)) + 1e-9 * np.eye(size)
+    along = points @ np.linalg.eigh(whole)[1][:, -1]
+    shares = 1.0 * (along.argsort().argsort() * parts // count == np.arange(parts)[:, None])
+    weights = np.ones((parts, count))
+    for _ in range(60):
+        own, totals = shares * weights + 1e-12, shares.sum(axis=1) + 1e-9
+        centres = own @ points / own.sum(axis=1, keepdims=True)
+        away = points - centres[:, None]
+        # The weight of one draw goes to the whole, so that no part collapses onto a few.
+        scatter = (away * own[..., None]).transpose(0, 2, 1) @ away + whole
+        whitenings = np.linalg.inv(np.linalg.cholesky(scatter / (totals + 1)[:, None, None]))
+        distances = ((away @ whitenings.transpose(0, 2, 1)) ** 2).sum(axis=2)
+        log_heights = np.log(totals / count) + np.linalg.slogdet(whitenings)[1]
+        power = (_DEGREES_OF_FREEDOM + size) / 2
+        logs = log_heights[:, None] - power * np.log1p(distances / _DEGREES_OF_FREEDOM)
+        shares = special.softmax(logs, axis=0)
+        weights = 2 * power / (_DEGREES_OF_FREEDOM + distances)
+    penalty = parts * (size + 1) * (size + 2) / 4 * math.log(count)
+    return special.logsumexp(logs, axis=0).sum() - penalty, log_heights, centres, whitenings

@@ -1,0 +1,118 @@
+"""The likelihood with the groups' effects integrated out.
+
+It is Laplace's approximation at the effects' mode. With one grouping the groups are independent,
+and Gauss–Hermite quadrature around that mode makes it all but exact.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from bayes_rel.arguments import Floats
+from bayes_rel.arrays import Array, Values
+from bayes_rel.groups import Grouping
+
+_NODES, _WEIGHTS = special.roots_hermitenorm(13)
+# The change of log hazard over which slopes are measured.
+_STEP = 0.02
+
+
+class Mode(NamedTuple):
+    """The effects over their standard deviations, and a Cholesky factor of their precision.
+
+    With one grouping that is diagonal, and held as a vector.
+    """
+
+    scores: Floats
+    root: Floats
+    height: float
+
+
+class Marginal:
+    """`terms` gives log-likelihood terms, and each grouping's `index` has an entry for each."""
+
+    def __init__(self, terms: Callable[[Values], Floats], groupings: Sequence[Grouping]) -> None:
+        self._terms, self._groupings = terms, groupings
+        self._sizes = [len(one.names) for one in groupings]
+        self._firsts = np.cumsum([0, *self._sizes])
+        places = np.column_stack([one.index for one in groupings]) + self._firsts[:-1]
+        # A cell's terms share all their groups.
+        self._cells, cell = np.unique(places, axis=0, return_inverse=True)
+        self._cell = cell.ravel()
+        # A search asks for values close to the last, so their mode is the place to start.
+        self._latest = np.zeros(self._firsts[-1])
+
+    def _sds(self, p: Values) -> Floats:
+        return np.repeat([p[one.sd] for one in self._groupings], self._sizes)
+
+    def _by_cell(self, p: Values, effects: Floats) -> Array:
+        pairs = zip(self._groupings, np.split(effects, self._firsts[1:-1]), strict=True)
+        return np.bincount(self._cell, self._terms({**p, **{g.vector: x for g, x in pairs}}))
+
+    def _by_group(self, values: Floats) -> Array:
+        return np.bincount(
+            self._cells.ravel(), np.repeat(values, len(self._sizes)), len(self._latest)
+        )
+
+    def _root(self, bends: Floats, sds: Floats) -> Array:
+        if len(self._sizes) == 1:
+            return np.sqrt(1 + sds**2 * self._by_group(bends))
+        information = np.zeros((len(sds), len(sds)))
+        pairs = self._cells[:, :, None], self._cells[:, None, :]
+        np.add.at(information, pairs, bends[:, None, None])
+        return np.linalg.cholesky(np.eye(len(sds)) + sds * information * sds[:, None])
+
+    def _mode(self, p: Values, scores: Floats) -> Mode | None:
+        """By Newton's method. Moving the first grouping's effects moves every cell's hazard."""
+        sds, shift = self._sds(p), _STEP * (np.arange(len(scores)) < self._sizes[0])
+        tolerance = 1e-3 if len(self._sizes) == 1 else 1e-8
+        for _ in range(100):
+            below, level, above = (self._by_cell(p, sds * scores + k * shift) for k in (-1, 0, 1))
+            # These divisors make the differences exact for a term in exp(effect).
+            bends = np.maximum((2 * level - above - below) / (2 * np.cosh(_STEP) - 2), 0)
+            slopes = (above - below) / (2 * _STEP) + bends * (np.sinh(_STEP) / _STEP - 1)
+            if not np.isfinite(bends + slopes).all() or bends.max() > 1e12:
+                return None
+            root, slope = self._root(bends, sds), sds * self._by_group(slopes) - scores
+            step = slope / root**2 if root.ndim == 1 else linalg.cho_solve((root, True), slope)
+            if np.abs(step * _diagonal(root)).max() < tolerance:
+                self._latest = sds * scores
+                return Mode(scores + step, root, level.sum() - scores @ scores / 2)
+            lengths = np.abs(sds * step)
+            scores = scores + step / np.maximum(lengths if root.ndim == 1 else lengths.max(), 1)
+        return None
+
+    def mode(self, p: Values) -> Mode | None:
+        sds = self._sds(p)
+        with np.errstate(all="ignore"):
+            start = np.clip(np.nan_to_num(self._latest / sds, posinf=0, neginf=0), -4, 4)
+            return self._mode(p, start) or self._mode(p, 0 * start)
+
+    def log_likelihood(self, p: Values) -> float:
+        if (mode := self.mode(p)) is None:
+            return -np.inf
+        laplace = -np.log(_diagonal(mode.root)).sum()
+        if mode.root.ndim > 1:
+            return mode.height + laplace
+        scores, sds = mode.scores + _NODES[:, None] / mode.root, self._sds(p)
+        heights = np.array([self._by_group(self._by_cell(p, sds * z)) for z in scores])
+        heights = np.where(np.isnan(heights), -np.inf, heights) - scores**2 / 2
+        heights += (np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2)[:, None]
+        return float(np.logaddexp.reduce(heights, axis=0).sum() + laplace)
+
+    def effects(self, p: Values, noise: Floats) -> Floats:
+        """Their normal approximation, at a row of standard normal `noise` for each draw."""
+        sds = self._sds(p)
+        self._latest = 0 * sds  # So that they do not depend on what was asked before.
+        mode = self.mode(p) or Mode(0 * sds, 1 + 0 * sds, 0.0)
+        if mode.root.ndim == 1:
+            return sds * (mode.scores + noise / mode.root)
+        return sds * (mode.scores + linalg.solve_triangular(mode.root.T, noise.T).T)
+
+
+def _diagonal(root: Floats) -> Floats:
+    return root if root.ndim == 1 else root.diagonal()

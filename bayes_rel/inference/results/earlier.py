@@ -1,0 +1,86 @@
+"""Which of an earlier posterior's parameters a new fit can take as its prior."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.errors import InputError, listing, located
+from bayes_rel.inference.joint import EarlierAnchor, EarlierLikelihood, JointPrior, approximated
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.average import Average
+from bayes_rel.inference.results.fit import problem_in
+from bayes_rel.inference.results.posterior import Posterior, has_priors
+from bayes_rel.parameters import Parameter
+
+
+def with_joint_prior(problem: Problem, source: Any) -> Problem:
+    if source is None:
+        return problem
+    with located("prior"):
+        found = replace(problem, joint=_joint_prior(problem, source))
+        _ = found.under_priors
+    return found
+
+
+def _joint_prior(problem: Problem, source: Any) -> JointPrior:
+    shared, earlier = _shared(problem, source), problem_in(source)
+    left = [one.name for one in earlier.unknown if one.name not in {p.name for p in shared}]
+    if left or not has_priors(source):
+        parameters, mixture = approximated(shared, source.parameter_draws())
+        note = f"The earlier posterior's {listing(left)} are not estimated here, and were left out."
+        return JointPrior(source, parameters, [mixture], (note,) if left else (), "nuts")
+    fixed, unknown = dict(earlier.fixed), tuple(one.name for one in shared)
+    parameters = {
+        one.name: replace(
+            one, anchor=one.anchoring and EarlierAnchor(one.anchoring, earlier.data, fixed)
+        )
+        for one in earlier.sampled
+    }
+    likelihood = EarlierLikelihood((earlier.model,), earlier.data, fixed, unknown)
+    factors = [likelihood, *(earlier.joint.factors if earlier.joint else ())]
+    return JointPrior(source, parameters, factors, (), earlier.model.sampler)
+
+
+def _shared(problem: Problem, source: Any) -> list[Parameter]:
+    if not isinstance(source, Posterior) or isinstance(source, Average):
+        raise InputError(
+            "it must be one model's Posterior. Distributions go in the model's priors."
+        )
+    if problem.candidates:
+        raise InputError("auto has not chosen its parameters yet. Name a model.")
+    earlier = problem_in(source)
+    if earlier.groupings:
+        raise InputError("it has groups. Add the new records to it with update, as a new group.")
+    _check_records(problem, source)
+    theirs = {one.name: one for one in earlier.unknown}
+    shared = [one for one in problem.unknown if one.name in theirs]
+    if not shared:
+        raise InputError(f"it is of {listing(theirs)}, and this model estimates none of those.")
+    draws = source.parameter_draws()
+    for one in shared:
+        if (one.meaning, one.caution) != (theirs[one.name].meaning, theirs[one.name].caution):
+            raise InputError(
+                f"its {one.name} is {theirs[one.name].meaning}, and this model's is another "
+                "quantity. Use the same baseline, repair and covariates."
+            )
+        if one.name in (*problem.model.priors, *problem.restated):
+            given = problem.restated[one.name].name if one.name in problem.restated else one.name
+            if problem.model.priors[given] != earlier.model.priors.get(given):
+                raise InputError(f"it settles {given}, and so does priors. Keep one.")
+        if not np.ptp(draws[one.name]):
+            raise InputError(f"its draws of {one.name} are all alike. Fix {one.name} in priors.")
+    return shared
+
+
+def _check_records(problem: Problem, source: Posterior) -> None:
+    units = source.records.time_unit, problem.records.time_unit
+    if all(units) and units[0] != units[1]:
+        raise InputError(f"it is in {units[0]}, and these records in {units[1]}. Use one unit.")
+    link: Any = source
+    while link is not None:
+        if link.records.digest == problem.records.digest and has_priors(link):
+            raise InputError("it rests on these same records, which would count twice.")
+        link = (joint := problem_in(link).joint) and joint.source

@@ -1,0 +1,115 @@
+"""A posterior from draws that were made elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from bayes_rel.arguments import REAL, Floats, Range, known_keys, number
+from bayes_rel.arrays import Array
+from bayes_rel.distributions import Uncertain
+from bayes_rel.errors import InputError, listing
+from bayes_rel.groups import Grouping
+from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.inference.mcmc.trace import Trace
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.fit import typical_values
+from bayes_rel.inference.results.posterior import Posterior
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Imported(Posterior):
+    """Its priors, and any other records behind it, are not known."""
+
+    _has_priors = False
+
+    @property
+    def priors(self) -> dict[str, Uncertain]:
+        """The values that were fixed."""
+        return dict(self._problem.fixed)
+
+    @property
+    def _prior_check(self) -> NoReturn:  # type: ignore[override]
+        raise InputError("these draws were made elsewhere, so their priors are not known here.")
+
+    @property
+    def _joint_run(self) -> str:
+        return f"{self._settings.chains * self._settings.draws} imported draws"
+
+    def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
+        about, arrays = super()._saved()
+        return about | {"imported": {"fixed": dict(self._problem.fixed)}}, arrays
+
+    def _footnotes(self) -> list[str]:
+        return ["The draws were made elsewhere.", *(f"Warning: {text}" for text in self.warnings)]
+
+
+def imported(problem: Problem, given: Mapping[str, Any]) -> Posterior:
+    from bayes_rel.inference._compat import convergence
+
+    if problem.candidates:
+        raise InputError("auto stands for no one model. Name the one that the draws are of.")
+    ranges = {one.name: one.range for one in problem.parameters}
+    vectors = {one.vector: one for one in problem.groupings}
+    known_keys(given, [*ranges, *vectors], "parameter")
+    if missing := [name for name in (*ranges, *vectors) if name not in (*given, *problem.fixed)]:
+        raise InputError(f"no draws are given for {listing(missing)}. Give each by name.")
+    chains, fixed = {}, {}
+    for name in (name for name in ranges if name in given):
+        values = _by_chain(name, given[name], ranges[name])
+        if values.size > 1 and np.ptp(values):
+            chains[name] = values
+        else:
+            fixed[name] = float(values.flat[0])
+    if held := [name for name in chains if name in problem.fixed]:
+        raise InputError(f"the model fixes {listing(held)}. Remove that from its priors.")
+    for name, grouping in vectors.items():
+        effects = _by_chain(name, given[name], REAL, grouping)
+        chains |= dict(zip(grouping.names, np.moveaxis(effects, -1, 0), strict=True))
+    shapes = {values.shape for values in chains.values()}
+    if len(shapes) != 1:
+        sizes = listing(f"{name} {' × '.join(map(str, x.shape))}" for name, x in chains.items())
+        raise InputError(
+            f"the draws must be joint, so as many of each, and these are: {sizes}."
+            if chains
+            else "no parameter varies, so these are no draws. Give arrays of them."
+        )
+    (shape,) = shapes
+    settings = Sampling(chains=shape[0], draws=shape[1])
+    trace = Trace(chains, {}, {name: convergence(x) for name, x in chains.items()})
+    posterior = Imported(
+        problem.fixing(**fixed), (*problem.notes, *trace.warnings()), trace, settings
+    )
+    misfit = problem.model.misfit(problem.data, typical_values(posterior))
+    return replace(posterior, warnings=(*posterior.warnings, *misfit))
+
+
+def _by_chain(name: str, given: Any, allowed: Range, grouping: Grouping | None = None) -> Floats:
+    """Shaped (chain, draw), and then by group if there is a grouping."""
+    if hasattr(given, "dims"):
+        given = given.transpose("chain", "draw", "sample", ..., missing_dims="ignore")
+        others = [dim for dim in given.dims if dim not in ("chain", "draw", "sample")]
+        if len(others) > bool(grouping) and len(others) < len(given.dims):
+            raise InputError(
+                f"{name} also has the dimension {others[-1]!r}. Choose one value along it, as "
+                f"with .sel({others[-1]}=...)."
+            )
+        if grouping and sorted(labels := [*map(str, given[given.dims[-1]].values)]) == sorted(
+            grouping.labels
+        ):
+            given = given[..., [labels.index(label) for label in grouping.labels]]
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number or an array of draws.") from None
+    ending = (len(grouping.names),) if grouping else ()
+    rank = values.ndim - len(ending)
+    if rank > 2 or not values.size or values.shape[rank:] != ending:
+        wanted = f", and then by the {ending[0]} groups" if ending else ""
+        raise InputError(f"{name} has the shape {values.shape}. Give it by chain and draw{wanted}.")
+    for end in (values.min(), values.max()):
+        number(f"each draw of {name}", float(end), allowed)
+    return values.reshape((1,) * (2 - rank) + values.shape)

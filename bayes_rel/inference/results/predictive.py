@@ -1,0 +1,105 @@
+"""Draws and predictive samples as ArviZ takes them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, chosen_seed, whole_number
+from bayes_rel.arrays import NUMPY, Array, ParameterDraws, distinct_draws, draw_count
+from bayes_rel.distributions import Jeffreys
+from bayes_rel.errors import InputError
+from bayes_rel.inference.problem import Problem
+from bayes_rel.inference.results.priors import prior_draws
+
+PREDICTIVE_DRAWS = 1000
+_MOST_NUMBERS = 25_000_000
+
+
+def reported(problem: Problem, p: ParameterDraws, chains: int) -> dict[str, Floats]:
+    """The parameters that were estimated and the derived quantities, by chain and draw."""
+    values = {**p, **{name: one.at(p) for name, one in problem.derived.items()}}
+    return {name: values[name].reshape(chains, -1) for name in problem.meanings}
+
+
+def draws_group(problem: Problem, p: ParameterDraws, values: Mapping[str, Floats]) -> Any:
+    """What is `reported`, and each grouping's effects along a dimension of its own."""
+    from bayes_rel.inference.saving import by_chain
+
+    group = by_chain(values)
+    shape = group.sizes["chain"], group.sizes["draw"], -1
+    for one in problem.groupings:
+        dimension = f"{one.suffix}_group" if one.suffix in group.variables else one.suffix
+        group[one.vector] = ("chain", "draw", dimension), one.stacked(p).reshape(shape)
+        group.coords[dimension] = one.labels
+    return group
+
+
+def affordable(problem: Problem, draws: Any) -> int:
+    draws = whole_number("draws", draws, least=10, most=10**6)
+    return min(draws, max(_MOST_NUMBERS // len(problem.design.observed), 10))
+
+
+def prior_predictive(problem: Problem, draws: Any, seed: Any) -> Any:
+    from bayes_rel.inference._compat import inference_data
+
+    rates = (one for one in problem.sampled if one.prior == one.jeffreys)
+    if any(isinstance(problem.model.priors.get(one.name), Jeffreys) for one in rates):
+        raise InputError("Jeffreys's prior of a rate is improper, so it predicts nothing.")
+    if not problem.unknown:
+        raise InputError("every parameter is fixed, so there is no prior. Use simulate.")
+    rng = np.random.default_rng(chosen_seed(seed))
+    p = prior_draws(problem, affordable(problem, draws), rng)
+    return inference_data(
+        {
+            "prior": draws_group(problem, p, reported(problem, p, 1)),
+            "prior_predictive": _observations(problem, _replayed(problem, p, rng), 1),
+            "observed_data": _observations(problem, problem.design.observed),
+        }
+    )
+
+
+def posterior_predictive(
+    problem: Problem, p: ParameterDraws, chains: int, seed: Any, *, break_ties: bool
+) -> Any:
+    from bayes_rel.inference._compat import inference_data
+
+    rng, design = np.random.default_rng(chosen_seed(seed)), problem.design
+    observed, replayed = design.observed, _replayed(problem, p, rng)
+    if break_ties:
+        # Counts are spread over their unit steps, and ages over a sliver of themselves.
+        observed, replayed = (
+            x + rng.uniform(-0.5, 0.5, x.shape) * (1 if x.dtype.kind == "i" else 1e-9 * x)
+            for x in (observed, replayed)
+        )
+    draws, places = distinct_draws(p)
+    with np.errstate(all="ignore"):
+        terms = (problem.model.log_terms(NUMPY, problem.data, one) for one in draws)
+        pointwise = np.array([*map(design.pointwise, terms, draws)])[places]
+    return inference_data(
+        {
+            "posterior": draws_group(problem, p, reported(problem, p, chains)),
+            "posterior_predictive": _observations(problem, replayed, chains),
+            "log_likelihood": _observations(problem, pointwise, chains),
+            "observed_data": _observations(problem, observed),
+        }
+    )
+
+
+def _replayed(problem: Problem, p: ParameterDraws, rng: np.random.Generator) -> Array:
+    with np.errstate(all="ignore"):
+        found = problem.design.replay(p, rng)
+    return np.asarray(found, problem.design.observed.dtype).reshape(draw_count(p), -1)
+
+
+def _observations(problem: Problem, values: Array, chains: int | None = None) -> Any:
+    import xarray
+
+    design, size = problem.design, values.shape[-1]
+    coordinates = {"observation": np.arange(size) if design.labels is None else [*design.labels]}
+    if chains:
+        values = values.reshape(chains, -1, size)
+        coordinates = {"chain": np.arange(chains), "draw": np.arange(values.shape[1])} | coordinates
+    return xarray.Dataset({design.name: (tuple(coordinates), values)}, coordinates)

@@ -1,0 +1,1 @@
+"""Counts of failures over an exposure, or over demands."""

@@ -1,0 +1,106 @@
+"""Earlier records and new ones as one table."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.errors import InputError, listing
+from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE, DOWNTIME
+from bayes_rel.records.parsing.units import SECONDS
+from bayes_rel.records.table import Records, frame_of, time_step
+
+_WHOLE = "Give only what is new, or fit the whole record afresh."
+
+
+def joined(old: Records, new: Records) -> Records:
+    if type(new) is not type(old):
+        raise InputError(f"the fit is of {old.table}, and the new records are {new.table}.")
+    if new.digest == old.digest:
+        raise InputError(f"{new.source}: the fit has these records already. {_WHOLE}")
+    if old.time_unit and new.time_unit and old.time_unit != new.time_unit:
+        raise InputError(
+            f"{new.source}: its times are in {new.time_unit}, and the fit's in {old.time_unit}. "
+            "Read it with the same time_unit."
+        )
+    earlier, later = frame_of(old), frame_of(new)
+    for column, what in (DATE, "dates"), ("exposure", "an exposure"), (AGE_UNKNOWN, "unknown ages"):
+        if (column in earlier) != (column in later):
+            raise InputError(
+                f"{new.source}: only one of the two tables has {what}. Make them alike."
+            )
+    if "event" in old.required:
+        frame = _continued(earlier, later, new.source, 1 / SECONDS.get(old.time_unit or "", 1))
+    else:
+        _refuse_repeats(earlier, later, new.source)
+        frame = pd.concat([earlier, later])
+        if "k_failed" in frame and "exposure" in frame:
+            frame["exposure"] = earlier["exposure"].iloc[0] + later["exposure"].iloc[0]
+    texts = [key for key in frame if not pd.api.types.is_numeric_dtype(frame[key])]
+    frame[texts] = frame[texts].fillna("")
+    notes, step = tuple(dict.fromkeys([*old.notes, *new.notes])), min(map(time_step, (old, new)))
+    source = f"{old.source} and {new.source}"
+    return type(old)(frame, source, notes, old.time_unit or new.time_unit, step)
+
+
+def _refuse_repeats(earlier: pd.DataFrame, later: pd.DataFrame, source: str) -> None:
+    if "group_size" in earlier and earlier["group_size"].iloc[0] != later["group_size"].iloc[0]:
+        raise InputError(f"{source}: its group_size differs from the fit's. Fit it on its own.")
+    again = pd.Series(dtype=object)
+    if "component" in earlier or ("system" in earlier and "lower" not in earlier):
+        again = later["system"][later["system"].isin(earlier["system"])]
+    elif {"unit", "entry"} <= set(earlier) & set(later):
+        running = earlier[np.isinf(earlier["upper"])].groupby("unit")["lower"].max()
+        again = later["unit"][later["entry"] < later["unit"].map(running)]
+    if len(again):
+        raise InputError(
+            f"{source}, row {again.index[0]}: the fit has the time of {listing(again.unique(), 3)} "
+            f"already, which would count twice. {_WHOLE}"
+        )
+
+
+def _continued(
+    earlier: pd.DataFrame, later: pd.DataFrame, source: str, second: float
+) -> pd.DataFrame:
+    """A unit in both logs goes on from where its earlier record ended."""
+    lost = earlier[DOWNTIME].fillna(0) if DOWNTIME in earlier else 0 * earlier["time"]
+    by_unit, axis = earlier["unit"].to_numpy(), DATE if DATE in earlier else "time"
+    age = earlier["time"].groupby(by_unit).max()
+    is_last = (earlier["time"] == earlier["unit"].map(age)).to_numpy()
+    # On the file's own clock: when each record ended, and when its last outage did.
+    if axis == DATE:
+        ended, back = (x.groupby(by_unit).max() for x in (earlier[DATE], earlier[DATE] + lost))
+    else:
+        ended, back = (age + x.groupby(by_unit).sum() for x in (lost * ~is_last, lost))
+
+    unit, clock = later["unit"], later[axis].to_numpy()
+    if axis == "time" and DOWNTIME in later:
+        own = later[DOWNTIME].fillna(0)
+        clock = clock + (own.groupby(unit.to_numpy()).cumsum() - own).to_numpy()
+    age, ended, back = (unit.map(x).to_numpy(float) for x in (age, ended, back))
+    goes_on, starts = np.isfinite(age), (later["event"] == "start").to_numpy()
+    # A day that ends at 23:59:59 joins the next.
+    slack, keys = 1e-9 * np.abs(ended) + 1.5 * second * (axis == DATE), ["unit", "event"]
+    is_final = is_last & (earlier["event"] != "end").to_numpy()
+    repeats = pd.MultiIndex.from_frame(later[keys]).isin(
+        pd.MultiIndex.from_frame(earlier[is_final][keys])
+    )
+    overlaps = ~starts & ((clock < ended - slack) | (repeats & (clock <= ended + slack)))
+    for bad, cause in (
+        (overlaps, f"has a row within the time that the fit covers already. {_WHOLE}"),
+        (
+            starts & (clock > back + slack),
+            "starts after its earlier record ended, and what happened between is not known. Read "
+            "the new records with start at that end.",
+        ),
+    ):
+        if bad.any():
+            row = int(np.argmax(bad))
+            raise InputError(f"{source}, row {later.index[row]}: unit {unit.iloc[row]!r} {cause}")
+
+    first = pd.Series(later["time"].to_numpy() - clock).groupby(unit.to_numpy()).transform("first")
+    time = age + np.maximum(later["time"].to_numpy() - first.to_numpy() - back, 0)
+    later = later.assign(time=np.where(goes_on, time, later["time"]))[~(goes_on & starts)]
+    earlier = earlier[~((earlier["event"] == "end") & earlier["unit"].isin(later["unit"]))]
+    frame = pd.concat([earlier, later])
+    return frame.iloc[np.argsort(pd.factorize(frame["unit"], sort=True)[0], kind="stable")]
