@@ -15,7 +15,7 @@ from bayes_rel.distributions.distribution import Distribution
 from bayes_rel.errors import InputError
 
 # Cells are narrow in the body and widen outwards, to ten thousand quartile ranges.
-_OFFSETS = np.sinh(np.linspace(-10, 10, 3001))
+_OFFSETS = np.sinh(np.linspace(-10, 10, 6001))
 _NEGLIGIBLE = 1e-15
 
 
@@ -83,7 +83,7 @@ def _tabulated(variable: Any) -> FromPyMC:
     import pytensor
     import pytensor.tensor as pt
     from pymc.distributions.transforms import _default_transform as transform_of
-    from pymc.logprob.utils import rvs_in_graph
+    from pymc.pytensorf import rvs_in_graph
 
     def evaluated(graph: Any) -> Any:
         return pytensor.function([], graph, mode="FAST_COMPILE")()

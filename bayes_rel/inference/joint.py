@@ -126,6 +126,20 @@ class Mixture:
         return reduce(xp.logaddexp, parts) - separate
 
 
+def beyond_the_draws(joint: JointPrior, draws: ParameterDraws) -> list[str]:
+    """Draws say little of a density far from themselves, so there the mixture is a guess."""
+    for mixture in (one for one in joint.factors if isinstance(one, Mixture)):
+        points = np.column_stack([one.of(NUMPY, draws) for one in mixture.scores])
+        pairs = zip(mixture.centres, mixture.whitenings, strict=True)
+        nearest = np.min([(((points - c) @ w.T) ** 2).sum(axis=1) for c, w in pairs], axis=0)
+        if np.mean(nearest > special.chdtri(len(mixture.scores), 0.002)) > 0.2:
+            return [
+                "These records pull the posterior beyond the earlier draws, where their density "
+                "is a guess. The two disagree: fit the records together, or pool them with groups."
+            ]
+    return []
+
+
 def approximated(
     parameters: Sequence[Parameter], draws: ParameterDraws
 ) -> tuple[dict[str, Parameter], Mixture]:
@@ -144,7 +158,7 @@ def approximated(
         start = float(np.median(draws[one.name]))
         separate[one.name] = replace(one, prior=prior, anchor=None, starts=(start,))
     points = np.column_stack([one.of(NUMPY, draws) for one in scores])
-    points = points[:: -(-len(points) // _MOST_DRAWS)]
+    points = np.random.default_rng(0).permutation(points)[:_MOST_DRAWS]
     fits = (_by_em(points, parts) for parts in range(1, _MOST_COMPONENTS + 1))
     _, log_heights, centres, whitenings = max(fits, key=lambda fit: fit[0])
     return separate, Mixture(scores, log_heights.tolist(), list(centres), list(whitenings))

@@ -14,6 +14,7 @@ from bayes_rel.arrays import ParameterDraws, Values, distinct_draws, draw_count
 from bayes_rel.charts import Chart
 from bayes_rel.distributions import Jeffreys, support
 from bayes_rel.groups import drawn_effects
+from bayes_rel.inference.joint import beyond_the_draws
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import power_sensitivity, prior_chart
 
@@ -72,6 +73,8 @@ class PriorCheck:
     def warnings(self) -> list[str]:
         anchors = self.problem.anchors.items()
         doubts = [text for name, one in anchors for text in one.doubts(name, self.draws[name])]
+        if self.problem.joint:
+            doubts += beyond_the_draws(self.problem.joint, self.draws)
         return [*self._of_the_priors(), *doubts]
 
     def _of_the_priors(self) -> list[str]:
