@@ -21,6 +21,7 @@ _DRAW: dict[type, Callable[[Any, Generator], float]] = {
     br.Normal: lambda prior, rng: rng.normal(prior.mu, prior.sigma),
     br.Uniform: lambda prior, rng: rng.uniform(prior.lower, prior.upper),
     br.Beta: lambda prior, rng: rng.beta(prior.alpha, prior.beta),
+    br.HalfNormal: lambda prior, rng: abs(rng.normal(0, prior.sigma)),
     br.Gamma: lambda prior, rng: rng.gamma(prior.shape, prior.scale),
 }
 
@@ -90,6 +91,16 @@ FAMILIES = {
             "frailty_variance": br.Gamma(shape=2, scale=0.2),
         },
         logs.unlike_fleet,
+    ),
+    "thirty-sites": Family(
+        partial(br.VirtualAge, repair="kijima1", groups=["site"]),
+        WEIBULL | {"rho": SHARE, "sd_site": br.HalfNormal(sigma=0.5)},
+        logs.thirty_sites,
+    ),
+    "crossed-rates": Family(
+        partial(br.Rate, variation=False, groups=["site", "make"]),
+        {"rate": around(1, 0.5)} | dict.fromkeys(("sd_site", "sd_make"), br.HalfNormal(sigma=1)),
+        tables.crossed_counts,
     ),
     "calendar": Family(
         br.FleetModel,

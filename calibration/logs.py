@@ -81,6 +81,21 @@ def unlike_fleet(p: Truth, rng: Generator) -> Sample:
     return Sample(_table(rows), _first_unit(math.exp(-clocks[0].ahead(AHEAD))))
 
 
+def thirty_sites(p: Truth, rng: Generator) -> Sample:
+    """Kijima I units at sites of one to four, each with a lognormal factor on the hazard."""
+    factors, clocks, rows = rng.lognormal(0, p["sd_site"], 31), [], []
+    for site in np.repeat(np.arange(30), np.resize([1, 1, 2, 4], 30)):
+        clocks.append(Kijima1(p, rng, factors[site]))
+        rows.append([row | {"site": site} for row in _history({"": clocks[-1]}, rng, 1.5)])
+
+    def new_unit(site: int) -> Forecast:
+        chance = math.exp(-Kijima1(p, rng, factors[site]).ahead(1.0))
+        return Forecast(1.0, chance, {"covariates": {"site": site}})
+
+    at_sites = {"R(small site)": new_unit(1), "R(new site)": new_unit(30)}
+    return Sample(_table(rows), _first_unit(math.exp(-clocks[0].ahead(AHEAD))) | at_sites)
+
+
 def two_modes(p: Truth, rng: Generator) -> Sample:
     """A seal under Kijima II and a shaft under minimal repair. Some modes go unrecorded."""
 

@@ -45,6 +45,15 @@ def exposures(p: Truth, rng: Generator) -> Sample:
     return Sample(_counts(rng.poisson(rates * exposure), exposure=exposure), {"R(unit)": forecast})
 
 
+def crossed_counts(p: Truth, rng: Generator) -> Sample:
+    """Thirty sites by four makes, with exposures from next to none to very long."""
+    site, make = np.repeat(np.arange(30), 2), np.arange(60) % 7 % 4
+    effects = rng.normal(0, p["sd_site"], 30)[site] + rng.normal(0, p["sd_make"], 4)[make]
+    exposure, rates = np.geomspace(0.2, 100, 60), p["rate"] * np.exp(effects)
+    table = _counts(rng.poisson(rates * exposure), exposure=exposure, site=site, make=make)
+    return Sample(table, {"R(unit)": Forecast(0.5, math.exp(-0.5 * rates[0]), {"unit": "U1"})})
+
+
 def demands(p: Truth, rng: Generator) -> Sample:
     count, chances = np.arange(20, 95, 5), rng.beta(p["alpha"], p["beta"], 15)
     forecast = Forecast(1.0, 1 - chances[0], {"unit": "U1"})

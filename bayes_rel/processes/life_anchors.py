@@ -37,7 +37,7 @@ _BY_MEAN: dict[str, tuple[str, Formula]] = {
     "weibull": (
         "scale",
         lambda xp, life, h, factor, p: (
-            life * xp.exp(xp.log(factor) / p["shape"] - xp.gammaln(1 + 1 / p["shape"]))
+            life * factor ** (1 / p["shape"]) * xp.exp(-xp.gammaln(1 + 1 / p["shape"]))
         ),
     ),
     "exponential": ("rate", lambda xp, life, h, factor, p: 1 / (life * factor)),

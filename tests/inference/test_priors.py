@@ -150,7 +150,9 @@ def test_nasas_sixth_example(uncompiled):
 @pytest.mark.slow
 def test_the_pumps_of_bugs():
     priors = {"shape": br.Exponential(mean=1), "scale": br.InverseGamma(shape=0.1, scale=1)}
-    pumps = br.read_counts(shared("counts/nuclear_pumps.csv"), columns={"exposure": "kilohours"})
+    pumps = br.read_counts(
+        shared("counts/nuclear_pumps.csv"), columns={"unit": "pump", "exposure": "kilohours"}
+    )
     posterior = br.Rate(priors=priors).fit(pumps, seed=1)
     # The published means are themselves from a sampler, and good to two digits.
     assert_published(posterior, posterior.parameter_draws()["shape"], 0.70)
