@@ -34,7 +34,7 @@ with pm.Model(coords={"plant": list(PLANTS)}):
     scales = pm.Deterministic("scale", typical * pm.math.exp(-effects / shape), dims="plant")
     for place, (plant, log) in enumerate(logs.items()):
         model.observe(plant, log, shape=shape, scale=scales[place], rho=rho)
-    idata = pm.sample(chains=2, cores=1, target_accept=0.95, random_seed=1, progressbar=False)
+    idata = pm.sample(nuts_sampler="nutpie", target_accept=0.95, random_seed=1, progressbar=False)
 
 draws = idata["posterior"]
 by_hand = {

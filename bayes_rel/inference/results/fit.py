@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_rel.arguments import NON_NEGATIVE, Floats, number, numbers, whole_number
+from bayes_rel.arguments import NON_NEGATIVE, Floats, keywords, number, numbers, whole_number
 from bayes_rel.arrays import Array, ParameterDraws, one_by_one
 from bayes_rel.band import PROBABILITY, Band, band_of, tails
 from bayes_rel.charts import Chart
@@ -373,7 +373,8 @@ class Fit(ABC):
 
     def _process(self, p: dict[str, Floats], rng: np.random.Generator, item: Any) -> Process:
         shared = int(rng.spawn(1)[0].integers(2**63))
-        age = item.pop("age")
+        # A model from outside the package may give age a meaning of its own.
+        age = None if "age" in keywords(self.model.process) else item.pop("age")
         if age is not None and item["unit"] is not None:
             raise InputError("unit and age both say where the item starts. Keep one.")
         process = processes_of(self, p, [Item(Stratified(rng), item, shared)])[0]
