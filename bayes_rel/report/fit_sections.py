@@ -2,12 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from bayes_rel.errors import counted
 from bayes_rel.inference.mcmc.trace import LEAST_ESS, MOST_R_HAT
 from bayes_rel.inference.results.average import Average, weights_in_words
 from bayes_rel.inference.results.checks import em_chart
 from bayes_rel.inference.results.fit import problem_in
-from bayes_rel.inference.results.posterior import Posterior, has_priors, is_weighted, prior_check_of
+from bayes_rel.inference.results.posterior import (
+    Posterior,
+    diagnostics_of,
+    has_priors,
+    is_weighted,
+    prior_check_of,
+)
 from bayes_rel.inference.results.priors import SENSITIVE, prior_texts
 from bayes_rel.report.digits import MISSING, rounded
 from bayes_rel.report.figures import figure
@@ -86,8 +94,8 @@ def _with_interval(centre: float, lower: float, upper: float) -> str:
 
 
 def _checks(posterior: Posterior) -> list[str]:
-    summary = posterior.summary()
-    r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
+    r_hats, sizes = zip(*diagnostics_of(posterior), strict=True)
+    r_hat, ess = np.nanmax(r_hats), np.nanmin(sizes)
     mixing = [
         f"The sampler's chains {'agree' if r_hat <= MOST_R_HAT else 'do not agree'}: R-hat is at "
         f"most {r_hat:.3f}, and should be below {MOST_R_HAT}.",

@@ -93,7 +93,7 @@ class Posterior(Fit):
                 self._pointwise(most_points, offset).reshape(shape),
             )
         }
-        posterior = draws_group(self._problem, self.parameter_draws(), self._reported)
+        posterior = draws_group(self._problem, self.parameter_draws(), self._settings.chains)
         places = {key: posterior.coords[key] for key in ("chain", "draw")}
         groups = {"posterior": posterior, "log_likelihood": xarray.Dataset(pointwise, places)}
         statistics = self._trace.statistics
@@ -308,6 +308,11 @@ def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
 
 def prior_check_of(posterior: Posterior) -> PriorCheck:
     return posterior._prior_check
+
+
+def diagnostics_of(posterior: Posterior) -> list[tuple[float, float]]:
+    """R-hat and ESS of all that was drawn or derived, the groups' effects too."""
+    return list(posterior._diagnostics.values())
 
 
 def has_priors(posterior: Posterior) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -24,12 +23,15 @@ def reported(problem: Problem, p: ParameterDraws, chains: int) -> dict[str, Floa
     return {name: values[name].reshape(chains, -1) for name in problem.meanings}
 
 
-def draws_group(problem: Problem, p: ParameterDraws, values: Mapping[str, Floats]) -> Any:
+def draws_group(problem: Problem, p: ParameterDraws, chains: int) -> Any:
     """What is `reported`, and each grouping's effects along a dimension of its own."""
-    from bayes_rel.inference.saving import by_chain
+    import xarray
 
-    group = by_chain(values)
-    shape = group.sizes["chain"], group.sizes["draw"], -1
+    shape = chains, draw_count(p) // chains, -1
+    values = {
+        name: (("chain", "draw"), np.array(x)) for name, x in reported(problem, p, chains).items()
+    }
+    group = xarray.Dataset(values, {"chain": np.arange(chains), "draw": np.arange(shape[1])})
     for one in problem.groupings:
         dimension = f"{one.suffix}_group" if one.suffix in group.variables else one.suffix
         group[one.vector] = ("chain", "draw", dimension), one.stacked(p).reshape(shape)
@@ -54,7 +56,7 @@ def prior_predictive(problem: Problem, draws: Any, seed: Any) -> Any:
     p = prior_draws(problem, affordable(problem, draws), rng)
     return inference_data(
         {
-            "prior": draws_group(problem, p, reported(problem, p, 1)),
+            "prior": draws_group(problem, p, 1),
             "prior_predictive": _observations(problem, _replayed(problem, p, rng), 1),
             "observed_data": _observations(problem, problem.design.observed),
         }
@@ -80,7 +82,7 @@ def posterior_predictive(
         pointwise = np.array([*map(design.pointwise, terms, draws)])[places]
     return inference_data(
         {
-            "posterior": draws_group(problem, p, reported(problem, p, chains)),
+            "posterior": draws_group(problem, p, chains),
             "posterior_predictive": _observations(problem, replayed, chains),
             "log_likelihood": _observations(problem, pointwise, chains),
             "observed_data": _observations(problem, observed),
