@@ -82,7 +82,8 @@ def _tabulated(variable: Any) -> FromPyMC:
     import pymc as pm
     import pytensor
     import pytensor.tensor as pt
-    from pymc.distributions.transforms import _default_transform as transform_of
+    from pymc.distributions.shape_utils import change_dist_size
+    from pymc.printing import str_for_dist
     from pymc.pytensorf import rvs_in_graph
 
     def evaluated(graph: Any) -> Any:
@@ -90,8 +91,10 @@ def _tabulated(variable: Any) -> FromPyMC:
 
     if variable.ndim or not variable.dtype.startswith("float"):
         raise ValueError("this one is discrete, or of several numbers")
-    inputs, transform = variable.owner.inputs, transform_of(variable.owner.op, variable)
-    many = pm.distributions.shape_utils.change_dist_size(variable, 400)
+    with pm.Model(model=None) as model:
+        named = model.register_rv(change_dist_size(variable, ()), "x")
+    inputs, transform = named.owner.inputs, model.rvs_to_transforms[named]
+    many = change_dist_size(variable, 400)
     drawn = pt.constant(pm.draw(many, random_seed=0, mode="FAST_COMPILE"), dtype="float64")
     if rvs_in_graph(pm.logp(variable, drawn, warn_rvs=False)):
         raise ValueError("this one has random parameters")
@@ -111,7 +114,7 @@ def _tabulated(variable: Any) -> FromPyMC:
         raise ValueError("its density does not add up to 1")
     ends = [float(end) if math.isfinite(end) else None for end in sorted(values[:2])]
     found = FromPyMC(
-        label=pm.printing.str_for_dist(variable, formatting="plain").split("~")[-1].strip(),
+        label=str_for_dist(variable, formatting="plain").split("~")[-1].strip(),
         edges=edges[[*kept, kept[-1] + 1]],
         masses=masses[kept],
         lower=ends[0],

@@ -78,7 +78,8 @@ class Problem:
                 else:
                     fixed[name] = number(name, prior, parameters[name].range)
             problem = cls(model, records, data, tuple(parameters.values()), fixed)
-            _ = problem.under_priors
+            if len(model.priors) > len(fixed):
+                _ = problem.under_priors  # It refuses a prior that cannot serve.
         return problem
 
     @cached_property
@@ -107,7 +108,11 @@ class Problem:
         def in_force(one: Parameter) -> Parameter:
             if self.joint and one.name in self.joint.parameters:
                 earlier = self.joint.parameters[one.name]
-                return _with_prior(replace(earlier, range=one.range), earlier.prior)
+                both = earlier.range if earlier.anchor else _overlap(one.range, earlier.range)
+                return _with_prior(
+                    replace(one, range=both, anchor=earlier.anchor, starts=earlier.starts),
+                    earlier.prior,
+                )
             if (quantity := self.restated.get(one.name)) and quantity.sets:
                 start = float(quantity.at(self.values(self.starts()[0])))
                 starts = (start,) if start in quantity.range else ()
@@ -163,7 +168,7 @@ class Problem:
             found = self.marginal.effects(values, found)
         return {**values, **dict(zip(self.effects, found[0].tolist(), strict=True))}
 
-    @cached_property
+    @property
     def design(self) -> Design:
         if found := self.model.design(self.data):
             return found
@@ -287,6 +292,10 @@ def with_anchor_of(parameter: Parameter, prior: Distribution) -> Parameter:
     )
 
 
+def _overlap(one: Range, other: Range) -> Range:
+    return Range(max(one.lower, other.lower), min(one.upper, other.upper), one.closed)
+
+
 def _with_prior(parameter: Parameter, prior: Any, name: str = "") -> Parameter:
     name = name or parameter.name
     if isinstance(prior, Jeffreys) and name == parameter.name:
@@ -294,9 +303,9 @@ def _with_prior(parameter: Parameter, prior: Any, name: str = "") -> Parameter:
     prior = within(name, anchored(prior, None), parameter.range)
     if prior.is_uncertain:
         raise InputError(f"the prior of {name} must have plain numbers as parameters.")
-    own, reach = parameter.range, support(prior)
-    lower, upper = max(own.lower, reach.lower), min(own.upper, reach.upper)
-    if (lower, upper) == (own.lower, own.upper) and prior == parameter.prior:
+    own, both = parameter.range, _overlap(parameter.range, support(prior))
+    lower, upper = both.lower, both.upper
+    if both == own and prior == parameter.prior:
         return parameter
     low, high = prior.to_scipy().cdf([lower, upper])
     if not high - low > 1e-3:
@@ -306,6 +315,4 @@ def _with_prior(parameter: Parameter, prior: Any, name: str = "") -> Parameter:
         )
     middle = float(prior.to_scipy().ppf((low + high) / 2))
     inside = tuple(start for start in parameter.starts if lower < start < upper)
-    return replace(
-        parameter, prior=prior, range=Range(lower, upper, own.closed), starts=(*inside, middle)
-    )
+    return replace(parameter, prior=prior, range=both, starts=(*inside, middle))

@@ -21,6 +21,7 @@ from bayes_rel.parameters import Parameter
 # After `tensors`, which imports ArviZ quietly.
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
 
 
 def observe(problem: Problem, name: str, given: Mapping[str, Any]) -> Any:
@@ -128,7 +129,7 @@ def _named(name: str, parameter: Parameter) -> Any:
     variable, reach = unnamed(prior, data), support(prior)
     if isinstance(prior, FromPyMC):
         # A copy, with a random stream of its own, as one distribution may serve twice.
-        variable = pm.distributions.shape_utils.change_dist_size(variable, ())
+        variable = change_dist_size(variable, ())
     if (reach.lower, reach.upper) == (allowed.lower, allowed.upper):
         return pm.modelcontext(None).register_rv(variable, name)
     cuts = {"lower": allowed.lower, "upper": allowed.upper}

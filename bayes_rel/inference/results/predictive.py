@@ -10,6 +10,7 @@ from bayes_rel.arguments import Floats, chosen_seed, whole_number
 from bayes_rel.arrays import NUMPY, Array, ParameterDraws, distinct_draws, draw_count
 from bayes_rel.distributions import Jeffreys
 from bayes_rel.errors import InputError
+from bayes_rel.inference.design import Design
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.priors import prior_draws
 
@@ -52,13 +53,13 @@ def prior_predictive(problem: Problem, draws: Any, seed: Any) -> Any:
         raise InputError("Jeffreys's prior of a rate is improper, so it predicts nothing.")
     if not problem.unknown:
         raise InputError("every parameter is fixed, so there is no prior. Use simulate.")
-    rng = np.random.default_rng(chosen_seed(seed))
+    rng, design = np.random.default_rng(chosen_seed(seed)), problem.design
     p = prior_draws(problem, affordable(problem, draws), rng)
     return inference_data(
         {
             "prior": draws_group(problem, p, 1),
-            "prior_predictive": _observations(problem, _replayed(problem, p, rng), 1),
-            "observed_data": _observations(problem, problem.design.observed),
+            "prior_predictive": _observations(design, _replayed(design, p, rng), 1),
+            "observed_data": _observations(design, design.observed),
         }
     )
 
@@ -69,7 +70,7 @@ def posterior_predictive(
     from bayes_rel.inference._compat import inference_data
 
     rng, design = np.random.default_rng(chosen_seed(seed)), problem.design
-    observed, replayed = design.observed, _replayed(problem, p, rng)
+    observed, replayed = design.observed, _replayed(design, p, rng)
     if break_ties:
         # Counts are spread over their unit steps, and ages over a sliver of themselves.
         observed, replayed = (
@@ -83,23 +84,23 @@ def posterior_predictive(
     return inference_data(
         {
             "posterior": draws_group(problem, p, chains),
-            "posterior_predictive": _observations(problem, replayed, chains),
-            "log_likelihood": _observations(problem, pointwise, chains),
-            "observed_data": _observations(problem, observed),
+            "posterior_predictive": _observations(design, replayed, chains),
+            "log_likelihood": _observations(design, pointwise, chains),
+            "observed_data": _observations(design, observed),
         }
     )
 
 
-def _replayed(problem: Problem, p: ParameterDraws, rng: np.random.Generator) -> Array:
+def _replayed(design: Design, p: ParameterDraws, rng: np.random.Generator) -> Array:
     with np.errstate(all="ignore"):
-        found = problem.design.replay(p, rng)
-    return np.asarray(found, problem.design.observed.dtype).reshape(draw_count(p), -1)
+        found = design.replay(p, rng)
+    return np.asarray(found, design.observed.dtype).reshape(draw_count(p), -1)
 
 
-def _observations(problem: Problem, values: Array, chains: int | None = None) -> Any:
+def _observations(design: Design, values: Array, chains: int | None = None) -> Any:
     import xarray
 
-    design, size = problem.design, values.shape[-1]
+    size = values.shape[-1]
     coordinates = {"observation": np.arange(size) if design.labels is None else [*design.labels]}
     if chains:
         values = values.reshape(chains, -1, size)

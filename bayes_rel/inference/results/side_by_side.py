@@ -54,7 +54,6 @@ def group_charts(
         if len(table) > _MOST_DRAWN + 1:
             table = table.iloc[np.r_[: _MOST_DRAWN // 2, -_MOST_DRAWN // 2 - 1 : 0]]
             caption += f" Only the worst and the best {_MOST_DRAWN // 2} are shown."
-        table = table[::-1]
         places, gaps = np.arange(len(table)), np.full(len(table), np.nan)
         ends = np.column_stack([table["lower"], table["upper"], gaps]).ravel()
         series = (
