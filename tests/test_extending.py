@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -41,3 +42,12 @@ def test_one_class_and_one_line_reach_the_command_line_a_system_and_the_report(
     assert_within_error(band["mean"][-1], (1 + 18 / 245) ** -5, band["mc_error"][-1])
     assert isinstance(br.load(tmp_path / "fits" / "seals.nc").model, rayleigh)
     assert "how fast the hazard grows" in (tmp_path / "report.html").read_text()
+
+
+def test_it_can_be_observed_though_it_states_no_design(rayleigh):
+    model, lives = rayleigh(), pd.DataFrame({"time": [4, 9, 7, 12], "failed": [1, 1, 1, 0]})
+    graph = model.to_pymc(lives)
+    density = graph.compile_logp(graph["records"], mode="FAST_COMPILE")
+    assert density({"slope_log__": -4.0}) == pytest.approx(np.log(252) - 12 - 145 * np.exp(-4))
+    with pytest.raises(br.InputError, match="states no design"):
+        model.from_draws(lives, slope=np.linspace(0.01, 0.03, 20)).sample_predictive()
