@@ -157,12 +157,13 @@ def tree(
     time: Annotated[float, typer.Option(help="The mission time.")] = 8760,
     top: Annotated[str | None, typer.Option(help="The top gate, if there are several.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print only the results, as JSON.")] = False,
+    most_nodes: Annotated[int, typer.Option(help="The limit on the diagram's size.")] = 16_000_000,
 ) -> None:
     """Solve an Open-PSA fault tree exactly: probability, cut sets and importance."""
     from bayes_rel.report.results import to_json
     from bayes_rel.system.elements.imported import read_open_psa
 
-    found = read_open_psa(*files, top=top).analyse(time)
+    found = read_open_psa(*files, top=top).analyse(time, most_nodes=most_nodes)
     print(to_json(found.to_dict()) if json else f"{found!r}\n", end="")
     _warn(list(found.warnings))
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.arguments import Integers
+from bayes_rel.errors import BayesRelError
 from bayes_rel.fault_trees.logic import Formula, formulas, modules
 from bayes_rel.limits import OutOfReachError
 
@@ -46,8 +47,8 @@ class Built(NamedTuple):
     variants: Integers
 
 
-class _FullError(OutOfReachError):
-    """`gates_done` says how far the building came."""
+class FullError(OutOfReachError):
+    """A diagram passed its limit of nodes. `gates_done` says how far the building came."""
 
     gates_done = 0
 
@@ -58,7 +59,7 @@ def build_in_good_order(top: Formula, most_nodes: int) -> Built:
     for parts in _orders(top):
         try:
             return build(parts, (), min(most_nodes, _TRIAL_NODES))
-        except _FullError as full:
+        except FullError as full:
             tried.append((full.gates_done, parts))
     return build(max(tried, key=lambda trial: trial[0])[1], (), most_nodes)
 
@@ -99,7 +100,7 @@ def _fill(module: Module, independent: set[Formula], key: Callable[[Any], Any]) 
     if len(module.leaves) > MOST_VARIABLES:
         raise OutOfReachError(
             f"a part of the tree has {len(module.leaves):,} inputs that cannot be parted, and the "
-            f"limit is {MOST_VARIABLES:,}. Split its widest gates."
+            f"limit is {MOST_VARIABLES:,}. Simulate the system."
         )
 
 
@@ -116,9 +117,9 @@ def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Bu
     manager.add_vars(len(leaves))
     constants = manager.false(), manager.true()
     roots, variants = {}, {}
-    full = _FullError(
-        f"the tree's decision diagram passed the limit of {most_nodes:,} nodes. Split the tree, or "
-        "simulate it."
+    full = FullError(
+        f"the tree's decision diagram passed the limit of {most_nodes:,} nodes. Simulate the "
+        "system."
     )
 
     def checked(function: Any) -> Any:
@@ -179,10 +180,19 @@ def _applied(gate: Formula, inputs: list[Any], constants: Any, checked: Any) -> 
 
 def exported(manager: Any, roots: Sequence[Any]) -> tuple[Nodes, Integers]:
     """The nodes under `roots`, and their rows. A file is far quicker than a walk in Python."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "diagram"
-        manager.export_dddmp(path, roots, ascii=True)
-        head, _, body = path.read_bytes().partition(b".nodes\n")
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "diagram"
+            manager.export_dddmp(path, roots, ascii=True)
+            head, _, body = path.read_bytes().partition(b".nodes\n")
+    except OSError:
+        head = body = b""
+    # The library may also cut the file short without a word.
+    if not body.rstrip().endswith(b".end"):
+        raise BayesRelError(
+            "a decision diagram passes through a temporary file, which cannot be written. Free "
+            "some space, or set TMPDIR to a folder that has some."
+        )
     header = {words[0]: words[1:] for words in map(bytes.split, head.splitlines())}
     # Terminals are written as letters: false and true, or the empty family and its base.
     for letter, value in ((b"F", b"-2"), (b"E", b"-2"), (b"T", b"-1"), (b"B", b"-1")):

@@ -11,9 +11,8 @@ import numpy as np
 
 from bayes_rel.arguments import Floats
 from bayes_rel.band import Value, band_of
-from bayes_rel.fault_trees.building import MOST_NODES, TRUE, Nodes, exported
+from bayes_rel.fault_trees.building import MOST_NODES, TRUE, FullError, Nodes, exported
 from bayes_rel.fault_trees.diagram import Diagram
-from bayes_rel.limits import OutOfReachError
 
 _LEADING = 20
 
@@ -81,7 +80,8 @@ def _minimal(diagram: Diagram) -> tuple[Nodes, Any]:
     from oxidd.util import DDMemoryError
     from oxidd.zbdd import ZBDDManager
 
-    manager = ZBDDManager(MOST_NODES, min(1 << 20, 1 << diagram.size.bit_length() + 4), 1)
+    most_nodes = max(diagram.most_nodes, MOST_NODES)
+    manager = ZBDDManager(most_nodes, min(1 << 20, 1 << diagram.size.bit_length() + 4), 1)
     manager.add_vars(len(diagram.leaves))
     alone = [manager.singleton(variable) for variable in range(len(diagram.leaves))]
     families = [manager.empty(), manager.base()]
@@ -90,9 +90,7 @@ def _minimal(diagram: Diagram) -> tuple[Nodes, Any]:
             new = families[low].imp_strict(families[high])
             families.append(alone[variable].make_node(new, families[low]))
     except DDMemoryError:
-        raise OutOfReachError(
-            f"the cut sets need more than {MOST_NODES:,} nodes. Split the tree."
-        ) from None
+        raise FullError(f"the cut sets need more than {most_nodes:,} nodes.") from None
     return exported(manager, [families[root] for root in diagram.roots])
 
 

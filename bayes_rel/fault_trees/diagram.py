@@ -34,6 +34,7 @@ class Diagram:
 
     def __init__(self, top: Formula, most_nodes: int = MOST_NODES) -> None:
         self._built = build_in_good_order(gathered(top), most_nodes)
+        self.most_nodes = most_nodes
         self.modules, self.nodes, self.roots, _ = self._built
         # A top that no event can change is not coherent either.
         self.is_coherent = self.roots[0] > TRUE and all(one.is_coherent for one in formulas(top))

@@ -178,7 +178,8 @@ class Results:
             *self.fits.items(),
         ]
         others = [f"{name}: {text}" for name, one in named for text in one.warnings]
-        return [*self.notes, *(self.forecast.warnings if self.forecast else ()), *others]
+        own = [*self.notes, *(self.forecast.warnings if self.forecast else ())]
+        return [*dict.fromkeys(own), *others]
 
     @property
     def band_sources(self) -> dict[str, float]:

@@ -239,7 +239,7 @@ def system_assumptions(forecast: Forecast) -> list[str]:
         work += f" with {forecast.replications:,} histories each"
     idle = "keep running" if settings.age_while_down else "idle, and neither age nor meet shocks"
     crews = counted(settings.crews, "repair crew") if settings.crews else "a crew for every repair"
-    files = dict.fromkeys(file for one in _imported(forecast) for file in one.files.items())
+    files = dict.fromkeys(file for one in _imported(forecast) for file in one.model.files.items())
     return [
         f"Method: {forecast.method}; {work}; seed {forecast.seed}.",
         f"While the system is down, working components {idle}.",

@@ -123,6 +123,7 @@ class Elements:
         self._top = top_gate(
             tree, {name: one for name, one in self.named.items() if name in events}
         )
+        self._notes += tree.warnings
         if not is_time and has_rates(self._top):
             self._notes.append(
                 "The Open-PSA file's rates are hourly, so the study's times are taken as hours. "

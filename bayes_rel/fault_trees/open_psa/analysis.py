@@ -17,6 +17,7 @@ from bayes_rel.fault_trees.cut_sets import CutSets, cut_sets
 from bayes_rel.fault_trees.diagram import MEASURES, Diagram
 from bayes_rel.fault_trees.open_psa.expressions import Values
 from bayes_rel.fault_trees.open_psa.model import BasicEvent
+from bayes_rel.fault_trees.open_psa.size import with_remedies
 
 _SHOWN = 10
 
@@ -68,7 +69,8 @@ class TreeAnalysis:
     @cached_property
     def cut_sets(self) -> CutSets | None:
         """The minimal cut sets. None if the tree is not coherent."""
-        return cut_sets(self._diagram, self._probabilities, self._interval)
+        with with_remedies(self._diagram.modules[0].top, self._diagram.most_nodes):
+            return cut_sets(self._diagram, self._probabilities, self._interval)
 
     @cached_property
     def _measured(self) -> tuple[dict[str, dict[str, Floats]], list[str]]:
@@ -86,7 +88,7 @@ class TreeAnalysis:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Where the file has two readings, and what the importance measures leave out."""
+        """What was not read as it stands, and what the importance measures leave out."""
         return (*self._doubts, *self._measured[1])
 
     def to_dict(self) -> dict[str, Any]:

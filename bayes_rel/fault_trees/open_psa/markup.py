@@ -14,6 +14,7 @@ from bayes_rel.files import PathLike
 
 MOST_BYTES = 50_000_000
 MOST_NESTING = 100
+ROOT = "opsa-mef"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,6 +25,7 @@ _MARKS = {
     b"\0<": "utf-16-be",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_OF_A_MODEL = re.compile(f"{ROOT}|model-data|define-.*")
 _REMARKS = ("label", "attributes")
 
 
@@ -63,8 +65,9 @@ class Tag:
 
 
 class _Collector(ContentHandler):
-    def __init__(self, path: PathLike, parser: Any, skipped_lines: int) -> None:
+    def __init__(self, path: PathLike, parser: Any, skipped_lines: int, any_root: bool) -> None:
         super().__init__()
+        self._any_root = any_root
         self._path, self._parser, self._skipped_lines = path, parser, skipped_lines
         self.open = [Tag("", {}, "")]
 
@@ -75,11 +78,12 @@ class _Collector(ContentHandler):
     def startElement(self, name: str, attrs: Any) -> None:
         attributes = {key: value.strip() for key, value in attrs.items()}
         tag = Tag(name.rpartition(":")[2], attributes, self.place)
-        if len(self.open) == 1 and tag.kind != "opsa-mef":
-            raise tag.error(f"the root is <{tag.kind}>, not <opsa-mef>. Give a model file.")
+        is_root = len(self.open) == 1
+        if is_root and not (self._any_root or _OF_A_MODEL.fullmatch(tag.kind)):
+            raise tag.error(f"the root is <{tag.kind}>, not <{ROOT}>. Give a model file.")
         if len(self.open) > MOST_NESTING:
             raise tag.error(f"elements nest over {MOST_NESTING} deep. Give inner ones a name.")
-        if tag.kind not in _REMARKS:
+        if is_root or tag.kind not in _REMARKS:
             self.open[-1].children.append(tag)
         self.open.append(tag)
 
@@ -94,7 +98,7 @@ class _Collector(ContentHandler):
             )
 
 
-def read_tags(path: PathLike, content: bytes) -> Tag:
+def read_tags(path: PathLike, content: bytes, any_root: bool) -> Tag:
     """The file's root, without labels and attributes."""
     from defusedxml import DefusedXmlException
     from defusedxml.expatreader import create_parser
@@ -105,20 +109,21 @@ def read_tags(path: PathLike, content: bytes) -> Tag:
         raise InputError(f"{path}: the file is empty. Give an Open-PSA model.")
     # Nothing outside the file is fetched: a DTD that it names is passed over.
     parser = create_parser(forbid_external=False)
-    collector = _Collector(path, parser, text[: len(text) - len(text.lstrip())].count("\n"))
+    skipped_lines = text[: len(text) - len(text.lstrip())].count("\n")
+    collector = _Collector(path, parser, skipped_lines, any_root)
     parser.setContentHandler(collector)
     try:
         parser.feed(trimmed)
         parser.close()
     except SAXParseException as error:
-        line = (error.getLineNumber() or 1) + collector._skipped_lines
+        line = (error.getLineNumber() or 1) + skipped_lines
         raise InputError(
             f"{path}, line {line}: malformed XML ({error.getMessage()}). Correct that line."
         ) from None
     except DefusedXmlException:
         raise InputError(
             f"{collector.place}: an XML entity is declared, and entity expansion is refused as "
-            "unsafe. Write its text out in place."
+            'unsafe. Write its text out in place, or bring a file in with <include file="…"/>.'
         ) from None
     return collector.open[0].children[0]
 

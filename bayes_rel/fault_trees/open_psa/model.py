@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from itertools import count
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_rel.arguments import suggestion
 from bayes_rel.errors import listing
 from bayes_rel.fault_trees.logic import Formula, at_least
-from bayes_rel.fault_trees.open_psa import common_cause, expressions, markup
+from bayes_rel.fault_trees.open_psa import common_cause, expressions
 from bayes_rel.fault_trees.open_psa.expressions import Expression
-from bayes_rel.fault_trees.open_psa.markup import Tag, read_tags
-from bayes_rel.files import PathLike, read_bytes
+from bayes_rel.fault_trees.open_psa.includes import Files
+from bayes_rel.fault_trees.open_psa.markup import ROOT, Tag
+from bayes_rel.files import PathLike
 
 MOST_DEFINITIONS = 200_000
 _EVENTS = ("gate", "basic-event", "house-event")
 _REFERENCES = (*_EVENTS, "event", "parameter")
 _DEFINED = {f"define-{kind}": kind for kind in (*_EVENTS, "parameter")}
 _CONTAINERS = ("define-fault-tree", "define-component")
+# What stands beside the fault trees and leaves them as they are, by its name in a warning.
+_BESIDE = {
+    f"define-{kind}": kind.replace("-", " ")
+    for kind in (
+        *("event-tree", "initiating-event", "initiating-event-group", "rule"),
+        *("consequence", "consequence-group", "alignment", "mission"),
+        *("extern-library", "extern-function"),
+    )
+}
 _CONNECTIVES = ("and", "or", "not", "nand", "nor", "xor", "iff", "imply", "atleast", "cardinality")
 
 
@@ -49,7 +57,8 @@ class _Definition(NamedTuple):
 class Model:
     """`gates` holds every gate by name, and `tops` names those that no other gate uses.
 
-    `files` holds the files' names by their SHA-256.
+    `files` holds the files' names by their SHA-256, and `warnings` says what was not taken as it
+    stands.
     """
 
     def __init__(self, paths: Sequence[PathLike]) -> None:
@@ -58,11 +67,12 @@ class Model:
         self._public: dict[tuple[bool, str], _Definition] = {}
         self._members: dict[_Definition, list[_Definition]] = {}
         self._built: dict[_Definition, Any] = {}
-        self.files: dict[str, str] = {}
-        for path in paths:
-            content = read_bytes(path, markup.MOST_BYTES)
-            self.files[hashlib.sha256(content).hexdigest()] = Path(path).name
-            self._collect(read_tags(path, content), (), private=False)
+        self._collected: set[tuple[Tag, tuple[str, ...]]] = set()
+        self._passed_over: list[Tag] = []
+        self._normalised: list[str] = []
+        files = Files(paths)
+        self.files = files.digests
+        self._collect(files.roots, (), private=False)
 
         needs = {one: list(self._needs(one)) for one in self._definitions}
         try:
@@ -78,17 +88,24 @@ class Model:
         self.gates: dict[str, Formula] = {one.name: self._built[one] for one in gates}
         self.tops = [one.name for one in gates if one not in used]
         self.places = {one.name: one.tag for one in gates}
+        self.warnings = (*_omissions(self._passed_over), *_normalisations(self._normalised))
 
-    def _collect(self, container: Tag, scope: tuple[str, ...], private: bool) -> None:
-        for tag in container.children:
+    def _collect(self, tags: Sequence[Tag], scope: tuple[str, ...], private: bool) -> None:
+        for tag in tags:
+            # Several files may each include one file of common data.
+            if (tag, scope) in self._collected:
+                continue
+            self._collected.add((tag, scope))
             role = tag.attributes.get("role", "private" if private else "public")
             if role not in ("private", "public"):
                 raise tag.error(f"role must be private or public, not {role!r}. Correct it.")
             hidden = role == "private"
             if tag.kind in _CONTAINERS:
-                self._collect(tag, (*scope, tag["name"]), hidden)
-            elif tag.kind == "model-data":
-                self._collect(tag, scope, private)
+                self._collect(tag.children, (*scope, tag["name"]), hidden)
+            elif tag.kind in (ROOT, "model-data"):
+                self._collect(tag.children, scope, private)
+            elif tag.kind in _BESIDE:
+                self._passed_over.append(tag)
             elif tag.kind in _DEFINED:
                 self._define(_DEFINED[tag.kind], tag, scope, hidden)
             elif tag.kind == "define-CCF-group":
@@ -96,6 +113,11 @@ class Model:
                 members = common_cause.part_of(tag, "members").holding()
                 self._members[group] = [self._define("member", m, scope, hidden) for m in members]
                 self._definitions.append(group)
+            elif tag.kind == "define-substitution":
+                raise tag.error(
+                    f"<{tag.kind}> is not supported, and the tree's results would differ without "
+                    "it. Write the rule into the gates, or remove it."
+                )
             else:
                 raise tag.error(
                     f"<{tag.kind}> is not supported: only fault trees, their events, parameters "
@@ -165,7 +187,10 @@ class Model:
             members = self._members[definition]
             whole = parse(common_cause.part_of(tag, "distribution").holding(1)[0])
             causes: list[list[BasicEvent]] = [[] for _ in members]
-            for struck, fraction in common_cause.fractions(tag, len(members), parse):
+            factors = common_cause.factors_of(tag, len(members), parse)
+            if total := common_cause.stray_total(tag, factors):
+                self._normalised.append(f"{name!r} ({total:.4g})")
+            for struck, fraction in common_cause.fractions(tag, len(members), factors):
                 label = " ".join(members[index].name for index in struck)
                 event = BasicEvent(f"[{label}]" if struck[1:] else label, tag, whole, fraction)
                 for index in struck:
@@ -201,6 +226,27 @@ class Model:
             return Formula(inputs, least, min(most, size))
         ranges = {"and": (size, size), "or": (1, size), "nand": (0, size - 1)}
         return Formula(inputs, *ranges.get(kind, (0, 0)))
+
+
+def _omissions(tags: Sequence[Tag]) -> Iterator[str]:
+    names: dict[str, list[str]] = {}
+    for tag in tags:
+        names.setdefault(_BESIDE[tag.kind], []).append(repr(tag.attributes.get("name", "")))
+    if names:
+        kinds = (f"{kind} {listing(own, most=3)}" for kind, own in names.items())
+        yield (
+            f"Only fault trees are read, so these were passed over: {'; '.join(kinds)}. House "
+            "events and parameters keep the values of their definitions, whatever a phase or a "
+            "sequence sets them to."
+        )
+
+
+def _normalisations(groups: Sequence[str]) -> Iterator[str]:
+    if groups:
+        yield (
+            f"Alpha factors that do not add up to 1 were divided by their sum: {listing(groups)}. "
+            "Check that none is mistyped or missing."
+        )
 
 
 def _constant(value: bool) -> Formula:

@@ -11,11 +11,13 @@ import numpy as np
 from bayes_rel.arguments import NON_NEGATIVE, OPEN_SHARE, choice, chosen_seed, number, whole_number
 from bayes_rel.band import PROBABILITY
 from bayes_rel.errors import InputError, counted, listing
+from bayes_rel.fault_trees.building import MOST_NODES
 from bayes_rel.fault_trees.diagram import Diagram
 from bayes_rel.fault_trees.logic import Formula
 from bayes_rel.fault_trees.open_psa.analysis import TreeAnalysis, probabilities_of, probability_of
 from bayes_rel.fault_trees.open_psa.expressions import TIME, Expression, Values, readings
 from bayes_rel.fault_trees.open_psa.model import BasicEvent, Model
+from bayes_rel.fault_trees.open_psa.size import checked_nodes, with_remedies
 from bayes_rel.files import PathLike
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
@@ -37,7 +39,7 @@ def read_open_psa(
     Parameters
     ----------
     *paths : str or path
-        The files of one model.
+        The files of one model, which may be compressed and may include others.
     top : str, optional
         The top gate, where the model has several.
     time_unit : str, optional
@@ -58,7 +60,7 @@ def read_open_psa(
         )
     model = Model(paths)
     if top is None and len(model.tops) != 1:
-        problem = f"several top gates, {listing(model.tops)}. Choose one as top"
+        problem = f"several top gates, {listing(model.tops)}. Choose one as top (--top NAME)"
         problem = problem if model.tops else "no gate. Add the file that defines the gates"
         raise InputError(f"{listing(paths)}: the model has {problem}.")
     top = model.tops[0] if top is None else choice("top gate", top, model.gates)
@@ -89,6 +91,11 @@ class FaultTree:
         below = inputs_first(self._model.gates[self.top])
         return tuple(one.name for one in below if isinstance(one, BasicEvent))
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the files hold that was passed over or normalised."""
+        return self._model.warnings
+
     def analyse(
         self,
         time: float = MISSION_TIME,
@@ -96,6 +103,7 @@ class FaultTree:
         draws: int | None = None,
         seed: int | None = None,
         probability: float = PROBABILITY,
+        most_nodes: int = MOST_NODES,
     ) -> TreeAnalysis:
         """The exact probability of the top event, with cut sets and importance measures.
 
@@ -110,6 +118,8 @@ class FaultTree:
             The seed of the draws.
         probability : float, default 0.9
             The probability of each credible interval.
+        most_nodes : int, default 16 million
+            The limit on the nodes of the decision diagram, each of which takes about 60 bytes.
 
         Returns
         -------
@@ -118,10 +128,11 @@ class FaultTree:
         """
         time = number("time", time, NON_NEGATIVE)
         probability = number("probability", probability, OPEN_SHARE)
+        most_nodes, top = checked_nodes(most_nodes), self._model.gates[self.top]
         if draws is None and seed is not None:
             raise InputError("seed has no effect without draws. Add that, or remove it.")
         values = Values(time * self._hours)
-        events = [e for e in inputs_first(self._model.gates[self.top]) if isinstance(e, BasicEvent)]
+        events = [e for e in inputs_first(top) if isinstance(e, BasicEvent)]
         probabilities = probabilities_of(events, values)
         if draws is not None:
             count, rng = (
@@ -131,10 +142,12 @@ class FaultTree:
             probabilities = probabilities_of(
                 events, Values(time * self._hours, lambda _: rng.uniform(size=count))
             )
-        diagram, rows = Diagram(self._model.gates[self.top]), {e: i for i, e in enumerate(events)}
+        with with_remedies(top, most_nodes):
+            diagram = Diagram(top, most_nodes)
+        rows = {event: row for row, event in enumerate(events)}
         probabilities = probabilities[[rows[event] for event in diagram.events]]
-        doubts = readings(event.expression for event in events if event.expression)
-        return TreeAnalysis(self.top, time, diagram, probabilities, probability, tuple(doubts))
+        doubts = (*self.warnings, *readings(one.expression for one in events if one.expression))
+        return TreeAnalysis(self.top, time, diagram, probabilities, probability, doubts)
 
     def gate(self, *replacements: Element) -> Gate:
         """The top gate, for a `System`.
@@ -163,7 +176,7 @@ class FaultTree:
         for one in inputs_first(self._model.gates[self.top]):
             if isinstance(one, BasicEvent):
                 done[one] = replacements.get(one.name) or ImportedEvent(
-                    one.name, one, self._model.files, self._hours
+                    one.name, one, self._model, self._hours
                 )
             else:
                 done[one] = self._converted(one, [done[inner] for inner in one.inputs])
@@ -212,7 +225,7 @@ class ImportedEvent(Block):
 
     name: str
     event: BasicEvent
-    files: Mapping[str, str]
+    model: Model
     # In one unit of the system's time.
     hours: float = 1.0
     _section = "tree"
@@ -227,7 +240,7 @@ class ImportedEvent(Block):
             return Values(time * self.hours, None if draws.plug_in else levels)
 
         probability_of(event, Values(1))
-        draws.warnings += self._doubts(draws)
+        draws.warnings += [*self.model.warnings, *self._doubts(draws)]
         if expression is None or not expression.varies_with_time:
             probability = probability_of(event, values_at(0))
             return Store(
