@@ -6,8 +6,12 @@ They load on first use, so that importing the package is quick.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayes_rel._jit import cache_folders as _cache_folders
+
 if TYPE_CHECKING:
     from bayes_rel._public import *  # noqa: F403
+
+_cache_folders.provide_for_pytensor()
 
 
 def __getattr__(name: str) -> Any:

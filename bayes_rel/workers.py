@@ -99,13 +99,15 @@ def _from_cluster(
 
     # As bytes, the work passes through a scheduler that does not have this package.
     release = version("bayes-rel")
-    futures = [
-        client.submit(_runner(), release, cloudpickle.dumps((function, call)), pure=False)
-        for call in calls
-    ]
+    futures = []
     try:
+        for call in calls:
+            with _while_open(client):
+                work = cloudpickle.dumps((function, call))
+                futures.append(client.submit(_runner(), release, work, pure=False))
         for future in futures:
-            refusal, result = _awaited(future, client)
+            with _while_open(client):
+                refusal, result = _awaited(future, client)
             if refusal is not None:
                 raise refusal
             yield result
@@ -118,6 +120,19 @@ def _from_cluster(
     finally:
         if client.status == "running":
             client.cancel(futures)
+
+
+@contextmanager
+def _while_open(client: Any) -> Iterator[None]:
+    """Dask reports a closed client through errors of many types, some of them bare."""
+    try:
+        yield
+    except Exception:
+        if client.status not in ("closing", "closed"):
+            raise
+        raise BayesRelError(
+            "the Dask client is closed. Give a new Client as scheduler, or the cluster's address."
+        ) from None
 
 
 def _runner() -> Callable[[str, bytes], Any]:

@@ -13,7 +13,11 @@ from numba.core.compiler import Compiler
 from numba.extending import get_cython_function_address
 from scipy.special import cython_special
 
+from bayes_rel._jit import cache_files
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+cache_files.make_safe()
 
 
 class _Unloaded:
@@ -95,10 +99,7 @@ def standalone(function: Function) -> Function:
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    try:
-        return numba.njit(nogil=True, cache=True, **options)(function)
-    except RuntimeError:  # There is no folder to keep a cache in.
-        return numba.njit(nogil=True, **options)(function)
+    return numba.njit(nogil=True, cache=True, **options)(function)
 
 
 def scipy_special(name: str, arguments: int) -> Any:

@@ -4,7 +4,10 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-with warnings.catch_warnings():
+from bayes_rel._jit import cache_files, cache_folders
+
+with warnings.catch_warnings(), cache_folders.provided_for_arviz():
+    cache_files.make_safe()
     # ArviZ 0.23 announces its successor on import.
     warnings.simplefilter("ignore", FutureWarning)
     import arviz

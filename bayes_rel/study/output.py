@@ -5,7 +5,9 @@ from __future__ import annotations
 import hashlib
 import re
 import shutil
-from collections.abc import Mapping
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +23,8 @@ from bayes_rel.workers import results_of
 
 # Fits wait here until the whole run has succeeded, so that a run that is cut short loses none.
 _PENDING = ".unfinished"
+# Windows takes these for devices, whatever their extension.
+_RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]")
 
 
 class Output:
@@ -29,9 +33,11 @@ class Output:
     def __init__(self, folder: PathLike | None) -> None:
         self._folder = None if folder is None else check_folder(folder)
         self._in_place: set[str] = set()
+        self._files: dict[str, str] = {}
 
     def fit(self, plans: Mapping[str, FitPlan], client: Any = None) -> dict[str, Fitted]:
         """Every plan's fit. Those that must be sampled all go to the cluster, if there is one."""
+        self._files = _file_names(plans)
         posteriors = {
             name: self._reused(name, plan) for name, plan in plans.items() if plan.is_sampled
         }
@@ -44,13 +50,13 @@ class Output:
         for (name, _), posterior in zip(calls, sampled, strict=True):
             posteriors[name] = posterior
             if self._folder is not None:
-                posterior.save(self._folder / _PENDING / _file_name(name))
+                posterior.save(self._folder / _PENDING / self._files[name])
         fits = {}
         for name, plan in plans.items():
             if self._folder is not None and plan.given_in is not None:
                 # Writing its MLE over the file that was read would lose the draws.
                 with suppress(OSError):
-                    if plan.given_in.samefile(self._folder / "fits" / _file_name(name)):
+                    if plan.given_in.samefile(self._folder / "fits" / self._files[name]):
                         self._in_place.add(name)
             with located(f"fits.{name}"):
                 fits[name] = plan.run(posteriors.get(name))
@@ -60,9 +66,9 @@ class Output:
         for place in (
             () if self._folder is None else (self._folder / "fits", self._folder / _PENDING)
         ):
-            if posterior := plan.saved_in(place / _file_name(name)):
+            if posterior := plan.saved_in(place / self._files[name]):
                 log.info(
-                    "Reusing %s: its data and settings are unchanged", place / _file_name(name)
+                    "Reusing %s: its data and settings are unchanged", place / self._files[name]
                 )
                 self._in_place |= {name} if place.name == "fits" else set()
                 return posterior
@@ -72,7 +78,7 @@ class Output:
         if (folder := self._folder) is None:
             return
         contents = {
-            folder / "fits" / _file_name(name): saved_bytes(fitted.main)
+            folder / "fits" / self._files[name]: saved_bytes(fitted.main)
             for name, fitted in results.fits.items()
             if name not in self._in_place
         }
@@ -92,9 +98,13 @@ def _sample(name: str, plan: FitPlan) -> Posterior:
         return plan.sample()
 
 
-def _file_name(fit: str) -> str:
-    """The fit's name, where every file system can bear it and tell it from others."""
-    safe = re.sub(r"[^\w-]", "_", fit)[:60]
-    if safe == fit:
-        return f"{fit}.nc"
-    return f"{safe}-{hashlib.sha256(fit.encode()).hexdigest()[:8]}.nc"
+def _file_names(fits: Collection[str]) -> dict[str, str]:
+    """Each fit's own name, where every file system can bear it and tell it from the others."""
+    folded = {fit: unicodedata.normalize("NFKC", fit).upper().casefold() for fit in fits}
+    uses, names = Counter(folded.values()), {}
+    for fit, key in folded.items():
+        stem = re.sub(r"[^\w-]", "_", fit)[:60]
+        if stem != fit or uses[key] > 1 or _RESERVED.fullmatch(key):
+            stem += f"-{hashlib.sha256(fit.encode()).hexdigest()[:8]}"
+        names[fit] = f"{stem}.nc"
+    return names

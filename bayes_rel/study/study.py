@@ -107,8 +107,6 @@ class Study:
             for name, table in document.named("fits").items():
                 with located(f"fits.{name}"):
                     plans[name] = FitPlan.read(table, document)
-            if len({name.casefold() for name in plans}) < len(plans):
-                raise InputError("fits: two names differ only in letter case. Rename one.")
             _time_unit(document, plans)
             stand_ins = {name: plan.stand_in() for name, plan in plans.items()}
             outline = Elements(document, stand_ins)
