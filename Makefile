@@ -4,11 +4,15 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 TESTS ?= tests
 PEERS ?= .venv-peers
+OLDEST ?= .venv-oldest
+OLDEST_TESTS ?= tests/records/test_saved_forms.py tests/inference/test_saving.py \
+	tests/released tests/system/test_known_values.py tests/trees/test_open_psa_files.py \
+	tests/test_machines.py tests/test_cluster.py
 TRUCKS ?= ../shared/data/recurrent/dump_trucks.csv
 FLEETS ?= $(wildcard ../shared/data/fleets/*.csv)
 TREES ?= $(wildcard ../shared/data/fault_trees/aralia_*.xml)
 
-.PHONY: demo test lint analyses calibrate field bench
+.PHONY: demo test lint analyses oldest calibrate field bench
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-rel example demo
@@ -19,6 +23,9 @@ test: $(VENV)/.installed-dev
 
 analyses: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 -m slow $(TESTS)
+
+oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/python -m pytest -q $(OLDEST_TESTS)
 
 calibrate: $(VENV)/.installed
 	$(BIN)/python -m calibration
@@ -51,6 +58,13 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+# The oldest releases have wheels only for the oldest Python, 3.11.
+$(OLDEST)/.installed: pyproject.toml tests/oldest.py
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tests/oldest.py > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/pip install --quiet --requirement $(OLDEST)/pins.txt --editable '.[test]'
+	@touch $@
 
 $(PEERS)/.installed: benchmarks/peers/requirements.txt
 	$(PYTHON) -m venv $(PEERS)

@@ -95,6 +95,17 @@ def test_a_refusal_on_a_worker_reaches_the_user(cluster):
         )
 
 
+@pytest.mark.parametrize("is_midway", [False, True])
+def test_a_closed_client_gives_one_message(cluster, is_midway):
+    client = distributed.Client(cluster[0].scheduler.address, set_as_default=False)
+    results = workers.results_of(time.sleep, [(0,), (0.5,)], client=client)
+    if is_midway:
+        next(results)
+    client.close()
+    with pytest.raises(br.BayesRelError, match="client is closed"):
+        next(results) if is_midway else pair().simulate(1, replications=2, scheduler=client)
+
+
 def test_the_numbers_survive_a_worker_killed_midway(cluster):
     client, processes = cluster
     settings = {"draws": 256, "replications": 500, "seed": 1}

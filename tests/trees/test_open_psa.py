@@ -116,7 +116,7 @@ def test_files_are_read_in_their_own_encoding(tmp_path, encoding):
         ([*PAIR[:2], event("b", call("exponential", 1))], "<exponential> holds 1 elements"),
         ([*PAIR[:2], event("b", call("exponential", -1, -1))], "negative argument"),
         ([*PAIR[:2], event("b", call("extern-function"))], "<extern-function> is not supported"),
-        ([*PAIR, '<define-event-tree name="t"/>'], "<define-event-tree> is not supported"),
+        ([*PAIR, '<define-substitution name="t"/>'], "<define-substitution> is not supported"),
         ([gate("top", "atleast", "a", "b", min=3), *PAIR[1:]], "min is 3"),
         ([gate("top", "or", "<or>" * 200 + "</or>" * 200)], "nest over 100 deep"),
         ([gate("top", "or", '<gate name="a"/>'), PAIR[1]], "the gate 'a' is undefined"),

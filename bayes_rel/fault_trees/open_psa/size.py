@@ -41,12 +41,13 @@ def with_remedies(top: Formula, most_nodes: int) -> Iterator[None]:
     try:
         yield
     except OutOfReachError as error:
-        more, remedies = 4 * most_nodes, []
+        remedies = []
         if isinstance(error, FullError):
-            more = min(more, _nodes_in_memory()) if _nodes_in_memory() > most_nodes * 1.5 else more
+            more = 4 * most_nodes if 4 * most_nodes <= _nodes_in_memory() else 2 * most_nodes
+            lead = "Allow" if more <= _nodes_in_memory() else "On a machine with more memory, allow"
             remedies.append(
-                f"Allow more with --most-nodes {more} (most_nodes in Python), which may take "
-                f"{more * _BYTES_A_NODE / 1e9:.2g} GB of memory."
+                f"{lead} more with --most-nodes {more} (most_nodes in Python), which may take "
+                f"{more * _BYTES_A_NODE / 1e9:.2g} GB."
             )
         else:
             remedies.append("Group the inputs of a wide <and> or <or> under gates of their own.")
