@@ -7,7 +7,7 @@ PEERS ?= .venv-peers
 OLDEST ?= .venv-oldest
 OLDEST_TESTS ?= tests/records/test_saved_forms.py tests/inference/test_saving.py \
 	tests/released tests/system/test_known_values.py tests/trees/test_open_psa_files.py \
-	tests/test_machines.py tests/test_cluster.py
+	tests/study/test_commands.py tests/test_machines.py tests/test_cluster.py
 TRUCKS ?= ../shared/data/recurrent/dump_trucks.csv
 FLEETS ?= $(wildcard ../shared/data/fleets/*.csv)
 TREES ?= $(wildcard ../shared/data/fault_trees/aralia_*.xml)
@@ -63,7 +63,7 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 $(OLDEST)/.installed: pyproject.toml tests/oldest.py
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/python tests/oldest.py > $(OLDEST)/pins.txt
-	$(OLDEST)/bin/pip install --quiet --requirement $(OLDEST)/pins.txt --editable '.[test]'
+	$(OLDEST)/bin/pip install --requirement $(OLDEST)/pins.txt --editable '.[test]'
 	@touch $@
 
 $(PEERS)/.installed: benchmarks/peers/requirements.txt

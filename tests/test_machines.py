@@ -147,7 +147,8 @@ def study_of(folder, names):
     lines = []
     for scale, name in enumerate(names, 1):
         (folder / f"{scale}.csv").write_text(f"unit,failures,exposure\nA,2,{scale}\n")
-        lines += [f'[fits."{name}"]', f'data = "{scale}.csv"', 'model = "rate"', 'method = "mle"']
+        lines += [f'[fits."{name}"]', f'data = "{scale}.csv"', 'model = "rate"']
+        lines += ['method = "mle"', "variation = false"]
     (folder / "study.toml").write_text("\n".join(lines), "utf-8")
     return folder / "study.toml"
 
