@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,18 +51,28 @@ class Built(NamedTuple):
 class FullError(OutOfReachError):
     """A diagram passed its limit of nodes. `gates_done` says how far the building came."""
 
-    gates_done = 0
+    def __init__(self, message: str, gates_done: int = 0) -> None:
+        super().__init__(message)
+        self.gates_done = gates_done
 
 
 def build_in_good_order(top: Formula, most_nodes: int) -> Built:
-    """No one order suits all trees, so each is tried briefly, and the best is then given room."""
+    """No one order suits all trees, so each is tried briefly, and the best is then given room.
+
+    The trial can mislead, so a user who has raised the limit gets the other orders as well.
+    """
     tried = []
     for parts in _orders(top):
         try:
             return build(parts, (), min(most_nodes, _TRIAL_NODES))
         except FullError as full:
             tried.append((full.gates_done, parts))
-    return build(max(tried, key=lambda trial: trial[0])[1], (), most_nodes)
+    ranked = [parts for _, parts in sorted(tried, key=lambda trial: -trial[0])]
+    *earlier, last = ranked if most_nodes > MOST_NODES else ranked[:1]
+    for parts in earlier:
+        with suppress(FullError):
+            return build(parts, (), most_nodes)
+    return build(last, (), most_nodes)
 
 
 def _orders(top: Formula) -> Iterator[list[Module]]:
@@ -116,15 +127,11 @@ def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Bu
     manager = BDDManager(most_nodes * 5 // 4, cache, 1)
     manager.add_vars(len(leaves))
     constants = manager.false(), manager.true()
-    roots, variants = {}, {}
-    full = FullError(
-        f"the tree's decision diagram passed the limit of {most_nodes:,} nodes. Simulate the "
-        "system."
-    )
+    roots, variants, gates_done = {}, {}, 0
 
     def checked(function: Any) -> Any:
         if manager.approx_num_inner_nodes() > most_nodes or manager.gc_count():
-            raise full
+            raise MemoryError
         return function
 
     try:
@@ -133,7 +140,7 @@ def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Bu
             own: dict[Any, Any] = {leaf: functions[leaf] for leaf in module.leaves}
             for gate in module.gates:
                 own[gate] = _applied(gate, [own[one] for one in gate.inputs], constants, checked)
-                full.gates_done += 1
+                gates_done += 1
             roots[module.top] = own[module.top]
             # A constant is no variable: cut sets would not be minimal.
             if own[module.top] in constants:
@@ -142,8 +149,9 @@ def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Bu
                 variants[gate] = [
                     _with(module, own, {gate: one}, constants, checked) for one in constants
                 ]
-    except DDMemoryError:
-        raise full from None
+    except (MemoryError, DDMemoryError):
+        cause = f"the tree's decision diagram passed the limit of {most_nodes:,} nodes"
+        raise FullError(f"{cause}. Simulate the system.", gates_done) from None
     wanted = [roots[module.top] for module in parts] + [f for one in forced for f in variants[one]]
     nodes, places = exported(manager, wanted)
     return Built(parts, nodes, places[: len(parts)], places[len(parts) :].reshape(-1, 2))

@@ -61,7 +61,8 @@ def read_open_psa(
     model = Model(paths)
     if top is None and len(model.tops) != 1:
         problem = f"several top gates, {listing(model.tops)}. Choose one as top (--top NAME)"
-        problem = problem if model.tops else "no gate. Add the file that defines the gates"
+        if not model.tops:
+            problem = "no gate, and only fault trees are solved. Add the file that defines them"
         raise InputError(f"{listing(paths)}: the model has {problem}.")
     top = model.tops[0] if top is None else choice("top gate", top, model.gates)
     return FaultTree(model, top, _hours_in(time_unit) if time_unit else 1.0)
