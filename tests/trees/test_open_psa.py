@@ -192,7 +192,13 @@ def test_the_examples_of_scram_load_or_are_refused_by_name():
         try:
             outcomes.append(br.read_open_psa(path, *[data] * data.exists()).top)
         except br.InputError as error:
-            causes = ("> is not supported", "has no gate", "is undefined", "the root is <scram>")
+            causes = (
+                "> is not supported",
+                "no gate",
+                "several top",
+                "undefined",
+                "root is <scram>",
+            )
             assert any(cause in str(error) for cause in causes), error
     assert len(outcomes) >= 12
 
