@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Model(Statement[Data]):
     """
 
     priors: Mapping[str, Uncertain] = field(default_factory=dict, hash=False)
+
+    tables: ClassVar[tuple[type[Records], ...]]
 
     def __post_init__(self) -> None:
         given = mapping("priors", self.priors)

@@ -205,7 +205,7 @@ class Problem:
 
     @cached_property
     def maximum(self) -> Maximum:
-        return self.model.maximum(self)
+        return self.model.find_maximum(self)
 
     def widened(self) -> Problem:
         """The same problem, with a search that goes three times as far."""

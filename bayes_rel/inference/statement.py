@@ -33,7 +33,6 @@ Data = TypeVar("Data")
 class Statement(ABC, Generic[Data]):
     """The half of a `Model` that each one writes for itself."""
 
-    tables: ClassVar[tuple[type[Records], ...]]
     # What the default prior of a parameter with an anchor describes.
     anchored_as: ClassVar[str] = "at the covariates' means"
 
@@ -134,7 +133,7 @@ class Statement(ABC, Generic[Data]):
     def maximise(self, problem: Problem) -> Maximum:
         return search(problem, problem.starts())
 
-    def maximum(self, problem: Problem) -> Maximum:
+    def find_maximum(self, problem: Problem) -> Maximum:
         return (
             search_with_groups(problem, self.maximise)
             if problem.effects
