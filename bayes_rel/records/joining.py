@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -13,10 +15,56 @@ from bayes_rel.records.table import Records, frame_of, time_step
 _WHOLE = "Give only what is new, or fit the whole record afresh."
 
 
+def is_repeat(old: Records, new: Records) -> bool:
+    """Whether `new` surely holds records of `old`. Two years' counts can be alike by chance."""
+    earlier, later = frame_of(old), frame_of(new)
+    if DATE in earlier and DATE in later:
+        return bool(_rows(earlier) & _rows(later))
+    return new.digest == old.digest and bool({"event", "lower", "system"} & set(earlier))
+
+
+def likely_repeats(old: Records, new: Records) -> list[str]:
+    smaller, larger = sorted((_rows(frame_of(one)) for one in (old, new)), key=Counter.total)
+    if not smaller or not smaller <= larger:
+        return []
+    return [
+        f"Of {new.source} and the earlier records, one has every row of the other. If those are "
+        f"the same records, they count twice. {_WHOLE}"
+    ]
+
+
+def _rows(frame: pd.DataFrame) -> Counter[tuple[str, ...]]:
+    if "event" in frame:
+        frame = frame.loc[frame["event"] == "failure", ["unit", DATE if DATE in frame else "time"]]
+    return Counter(frame[sorted(frame)].astype(str).itertuples(index=False, name=None))
+
+
+def quiet_units(old: Records, new: Records) -> list[str]:
+    """An export has no row of a unit that did not fail, and its time would be lost unseen."""
+    earlier, later = frame_of(old), frame_of(new)
+    if "event" not in old.required:
+        return []
+    running, known = earlier[earlier["event"] == "end"], later["unit"].isin(earlier["unit"])
+    if DATE in earlier:
+        if later[DATE].max() <= earlier[DATE].max():
+            return []
+        running = running[running[DATE] == earlier[DATE].max()]
+    elif not known.any():
+        return []
+    absent = running["unit"][~running["unit"].isin(later["unit"])]
+    return [
+        f"The {log} records have no row of {listing(units.unique(), 5)}, taken to be out of "
+        "service then. If in service without a failure, the rates come out too high: read both "
+        "logs with a register of the units, or fit the whole record afresh."
+        for log, units in (("new", absent), ("earlier", later["unit"][~known]))
+        if len(units)
+    ]
+
+
 def joined(old: Records, new: Records) -> Records:
     if type(new) is not type(old):
         raise InputError(f"the fit is of {old.table}, and the new records are {new.table}.")
-    if new.digest == old.digest:
+    if is_repeat(old, new):
         raise InputError(f"{new.source}: the fit has these records already. {_WHOLE}")
     if old.time_unit and new.time_unit and old.time_unit != new.time_unit:
         raise InputError(

@@ -160,3 +160,39 @@ def test_a_prior_that_means_something_else_is_refused(uncompiled):
     ):
         with pytest.raises(br.InputError, match=words):
             model.fit(records, prior=first)
+
+
+def test_an_update_names_the_units_that_only_one_export_has(uncompiled):
+    def export(rows, year):
+        table = pd.DataFrame(rows, columns=["unit", "time"]).assign(event="failure")
+        return br.read_events(table, start=f"{year}-01-01", end=f"{year + 1}-01-01")
+
+    rows = [("A", "2023-03-01"), ("A", "2023-07-01"), ("B", "2023-05-01")]
+    model = br.VirtualAge(repair="minimal", baseline="exponential")
+    first = model.fit(export(rows, 2023), seed=1, draws=50)
+    absent, new = first.update(export([("A", "2024-04-01"), ("C", "2024-06-01")], 2024)).warnings[
+        :2
+    ]
+    assert "new records have no row of B," in absent and "earlier records have no row of C," in new
+    both = first.update(export([("A", "2024-04-01"), ("B", "2024-06-01")], 2024))
+    assert not any("no row of" in text for text in both.warnings)
+    with pytest.raises(br.InputError, match="count twice"):
+        model.fit(export([*rows, ("B", "2023-09-01")], 2023), prior=first)
+
+
+def test_rows_that_may_be_the_same_records_are_pointed_out(uncompiled):
+    first = br.Lifetime().fit(EARLY, seed=1, draws=50)
+    assert "count twice" in first.update(pd.concat([EARLY, LATE])).warnings[0]
+    assert not any("count twice" in text for text in first.update(LATE).warnings)
+    year = pd.DataFrame({"unit": ["pump"], "failures": [0], "exposure": [8760]})
+    quiet = br.Rate(variation=False).fit(year, seed=1, draws=50).update(year)
+    assert quiet.records["exposure"].sum() == 2 * 8760 and "count twice" in quiet.warnings[0]
+
+
+def test_a_prior_without_a_covariate_holds_where_that_is_zero(uncompiled):
+    first, model = br.Lifetime().fit(EARLY, seed=1, draws=50), br.Lifetime(covariates="heat")
+    heat = np.linspace(-1, 1, len(LATE))
+    with pytest.raises(br.InputError, match="outside its values"):
+        model.fit(LATE.assign(heat=300 + heat), prior=first)
+    found = model.fit(LATE.assign(heat=heat), prior=first, seed=1, draws=50)
+    assert any("agree at heat = 0" in text for text in found.warnings)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_rel.errors import InputError, listing, located
 from bayes_rel.inference.joint import EarlierAnchor, EarlierLikelihood, JointPrior, approximated
@@ -14,6 +15,7 @@ from bayes_rel.inference.results.average import Average
 from bayes_rel.inference.results.fit import problem_in
 from bayes_rel.inference.results.posterior import Posterior, has_priors
 from bayes_rel.parameters import Parameter
+from bayes_rel.records.joining import is_repeat, likely_repeats
 
 
 def with_joint_prior(problem: Problem, source: Any) -> Problem:
@@ -27,11 +29,12 @@ def with_joint_prior(problem: Problem, source: Any) -> Problem:
 
 def _joint_prior(problem: Problem, source: Any) -> JointPrior:
     shared, earlier = _shared(problem, source), problem_in(source)
+    notes = [*_check_records(problem, source), *_held_values(problem, earlier)]
     left = [one.name for one in earlier.unknown if one.name not in {p.name for p in shared}]
     if left or not has_priors(source):
         parameters, mixture = approximated(shared, source.parameter_draws())
         note = f"The earlier posterior's {listing(left)} are not estimated here, and were left out."
-        return JointPrior(source, parameters, [mixture], (note,) if left else (), "nuts")
+        return JointPrior(source, parameters, [mixture], (*notes, *[note] * bool(left)), "nuts")
     fixed, unknown = dict(earlier.fixed), tuple(one.name for one in shared)
     parameters = {
         one.name: replace(
@@ -41,7 +44,7 @@ def _joint_prior(problem: Problem, source: Any) -> JointPrior:
     }
     likelihood = EarlierLikelihood((earlier.model,), earlier.data, fixed, unknown)
     factors = [likelihood, *(earlier.joint.factors if earlier.joint else ())]
-    return JointPrior(source, parameters, factors, (), earlier.model.sampler)
+    return JointPrior(source, parameters, factors, tuple(notes), earlier.model.sampler)
 
 
 def _shared(problem: Problem, source: Any) -> list[Parameter]:
@@ -54,7 +57,6 @@ def _shared(problem: Problem, source: Any) -> list[Parameter]:
     earlier = problem_in(source)
     if earlier.groupings:
         raise InputError("it has groups. Add the new records to it with update, as a new group.")
-    _check_records(problem, source)
     theirs = {one.name: one for one in earlier.unknown}
     shared = [one for one in problem.unknown if one.name in theirs]
     if not shared:
@@ -63,8 +65,8 @@ def _shared(problem: Problem, source: Any) -> list[Parameter]:
     for one in shared:
         if (one.meaning, one.caution) != (theirs[one.name].meaning, theirs[one.name].caution):
             raise InputError(
-                f"its {one.name} is {theirs[one.name].meaning}, and this model's is another "
-                "quantity. Use the same baseline, repair and covariates."
+                f"its {one.name} is another quantity than this model's. Use the same baseline, "
+                "repair and covariates."
             )
         if one.name in (*problem.model.priors, *problem.restated):
             given = problem.restated[one.name].name if one.name in problem.restated else one.name
@@ -75,12 +77,38 @@ def _shared(problem: Problem, source: Any) -> list[Parameter]:
     return shared
 
 
-def _check_records(problem: Problem, source: Posterior) -> None:
+def _check_records(problem: Problem, source: Posterior) -> list[str]:
     units = source.records.time_unit, problem.records.time_unit
     if all(units) and units[0] != units[1]:
         raise InputError(f"it is in {units[0]}, and these records in {units[1]}. Use one unit.")
     link: Any = source
+    notes = []
     while link is not None:
-        if link.records.digest == problem.records.digest and has_priors(link):
-            raise InputError("it rests on these same records, which would count twice.")
+        if has_priors(link):
+            if is_repeat(link.records, problem.records):
+                raise InputError("it rests on these same records, which would count twice.")
+            notes += likely_repeats(link.records, problem.records)
         link = (joint := problem_in(link).joint) and joint.source
+    return notes
+
+
+def _held_values(problem: Problem, earlier: Problem) -> list[str]:
+    """What only one of the two fits varies, so that their parameters agree at one value of it."""
+    held = [
+        f"{one.name} = {earlier.fixed[one.name]:g}"
+        for one in problem.unknown
+        if one.name in earlier.fixed
+    ]
+    for this, other in (problem, earlier), (earlier, problem):
+        for name in getattr(this.model, "covariates", ()):
+            if name in getattr(other.model, "covariates", ()):
+                continue
+            values = pd.to_numeric(pd.Series(this.records[name]), errors="coerce")
+            if values.min() > 0 or values.max() < 0:
+                raise InputError(
+                    f"only one of the two models has the covariate {name}, so they would agree at "
+                    f"{name} = 0, outside its values. Measure it from the other records' value."
+                )
+            held.append(f"{name} = 0" if values.notna().all() else f"the reference level of {name}")
+    text = f"The two fits are taken to agree at {listing(held)}, which only one of them varies."
+    return [text] if held else []

@@ -78,6 +78,10 @@ def imported(problem: Problem, given: Mapping[str, Any]) -> Posterior:
             else "no parameter varies, so these are no draws. Give arrays of them."
         )
     (shape,) = shapes
+    if shape[0] > shape[1]:
+        raise InputError(
+            f"the draws are {shape[0]} chains of {shape[1]}. Give them by chain, then by draw."
+        )
     settings = Sampling(chains=shape[0], draws=shape[1])
     trace = Trace(chains, {}, {name: convergence(x) for name, x in chains.items()})
     posterior = Imported(

@@ -30,7 +30,7 @@ from bayes_rel.inference.results.predictive import (
     reported,
 )
 from bayes_rel.inference.results.priors import PriorCheck, prior_texts
-from bayes_rel.records.joining import joined
+from bayes_rel.records.joining import joined, likely_repeats, quiet_units
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records
 
@@ -143,6 +143,8 @@ class Posterior(Fit):
         """
         new = records if isinstance(records, Records) else self.model.read(records)
         found = self._refitted(joined(self.records, new), seed)
+        doubts = *likely_repeats(self.records, new), *quiet_units(self.records, new)
+        found = replace(found, warnings=(*doubts, *found.warnings))
         warn_caller(found.warnings)
         return found
 
