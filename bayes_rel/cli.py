@@ -136,9 +136,10 @@ def forecast(
 def check(
     file: Annotated[Path, typer.Argument(metavar="FILE")], assignments: Assignments = None
 ) -> None:
-    """Show how a data or study file was understood. Fits nothing."""
+    """Show how a data or study file was understood, and what to run next. Fits nothing."""
     from bayes_rel.models.registry import load
-    from bayes_rel.study.checking import describe_data, describe_study
+    from bayes_rel.study.checking.data import describe_data
+    from bayes_rel.study.checking.studies import describe_study
     from bayes_rel.study.study import Study
 
     if file.suffix.lower() == ".nc" and not assignments:
@@ -209,6 +210,10 @@ def _table_of(assignments: list[str] | None) -> dict[str, Any]:
         for part in outer:
             if not isinstance(inner := inner.setdefault(part, {}), dict):
                 raise InputError(f"--set {key}: {part} is already set to a value. Set it once.")
+        if isinstance(inner.get(last), dict):
+            if not isinstance(parsed, dict):
+                raise InputError(f"--set {key}: it is already set to a table. Set it once.")
+            parsed = inner[last] | parsed
         inner[last] = parsed
     return table
 

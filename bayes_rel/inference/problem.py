@@ -19,6 +19,7 @@ from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.parameters import Anchor, Parameter
+from bayes_rel.records.parsing.unused import notes_given_use
 from bayes_rel.records.table import Records
 
 _MOST_STARTS = 12
@@ -116,7 +117,8 @@ class Problem:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.records.notes, *self.reasons, *self.model.notes(self.data))
+        own = notes_given_use(self.records.notes, getattr(self.model, "covariates", ()))
+        return (*own, *self.reasons, *self.model.notes(self.data))
 
     @property
     def derived(self) -> dict[str, Derived]:

@@ -14,9 +14,10 @@ import pandas as pd
 from bayes_rel.arguments import Floats, build, keywords, known_keys
 from bayes_rel.errors import InputError
 from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE, DOWNTIME
-from bayes_rel.records.parsing.opening import Opening, open_sheet
+from bayes_rel.records.parsing.opening import Opening, open_sheet, opening_of, with_covariates
 from bayes_rel.records.parsing.sheet import Sheet, Source
-from bayes_rel.records.parsing.units import SECONDS, unit_of_numbers
+from bayes_rel.records.parsing.units import SECONDS, unit_of_numbers, with_durations_counted
+from bayes_rel.records.parsing.unused import unused_notes
 
 TABLES: dict[str, type[Records]] = {}
 _UNSHOWN = (DATE, DOWNTIME, AGE_UNKNOWN)
@@ -55,7 +56,8 @@ class Records:
         cls,
         source: Source,
         *,
-        columns: Mapping[str, str] | None = None,
+        columns: Mapping[str, str | Sequence[str]] | None = None,
+        where: Mapping[str, Any] | None = None,
         sheet: str | int | None = None,
         encoding: str | None = None,
         separator: str | None = None,
@@ -63,14 +65,17 @@ class Records:
         time_unit: str | None = None,
         **unknown: object,
     ) -> Self:
-        """Read this table from a CSV, TSV or Excel file, or from a DataFrame.
+        """Read this table from a CSV, TSV, Excel or Parquet file, or from a DataFrame.
 
         Parameters
         ----------
         source : path or DataFrame
             The table. docs/data.md lists each kind's columns.
-        columns : mapping of str to str, optional
-            The file's header for a standard column, as in ``{"unit": "Asset"}``.
+        columns : mapping, optional
+            The file's header for a standard column, as in ``{"unit": "Asset"}``. A list joins a
+            name from several columns, and "" says that the file has no such column.
+        where : mapping, optional
+            Keeps only the rows with these values, as in ``{"Status": ["Done", "Closed"]}``.
         sheet : str or int, optional
             A workbook's sheet, by name or from 1.
         encoding, separator, decimal : str, optional
@@ -165,24 +170,22 @@ def read_any(
     known_keys(
         options, list(dict.fromkeys(name for table in tables for name in table.option_names()))
     )
-    opening = Opening(**{key: options[key] for key in keywords(Opening) if key in options})
-    own = {key: value for key, value in options.items() if key not in keywords(Opening)}
-    fitting = list(tables)
+    opening, table = opening_of(options), tables[0]
     if len(tables) > 1:
-        known = list(
-            dict.fromkeys(column for one in tables for column in one.required + one.optional)
-        )
-        headers = set(open_sheet(source, known, opening).cells.columns)
-        fitting = [one for one in tables if one.fits_headers(headers)] or [
-            max(tables, key=lambda one: len(headers & set(one.required)))
-        ]
-    refusals = []
-    for table in fitting:
-        try:
-            return _read(table, open_sheet(source, table.required + table.optional, opening), own)
-        except InputError as refusal:
-            refusals.append(refusal)
-    raise refusals[0]
+        sheet = open_sheet(source, columns_of(tables), opening)
+        headers = {column for column in sheet.cells if column in sheet}
+        nearest = max(tables, key=lambda one: len(headers & set(one.required)))
+        table = next((one for one in tables if one.fits_headers(headers)), nearest)
+    known = columns_of([table])
+    sheet = with_covariates(open_sheet(source, known, opening))
+    own = {key: value for key, value in options.items() if key not in keywords(Opening)}
+    records = _read(table, with_durations_counted(sheet, own.get("time_unit")), own)
+    records._notes += tuple(unused_notes(sheet, known))
+    return records
+
+
+def columns_of(tables: Sequence[type[Records]]) -> list[str]:
+    return list(dict.fromkeys(name for one in tables for name in one.required + one.optional))
 
 
 def _read(table: type[Records], sheet: Sheet, options: Mapping[str, Any]) -> Records:

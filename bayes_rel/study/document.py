@@ -30,7 +30,7 @@ _KEYS = ("title", "time_unit", "tree", *NAMED_SECTIONS, "overhaul", "gates", "si
 _MOST_BYTES = 20_000_000
 _MOST_GATES = 100_000
 _MOST_NESTING = 50
-_PATH = re.compile(r"""\b((?:data|posterior|tree)[ \t]*=[ \t]*")([^"\n]*)""")
+_PATH = re.compile(r"""\b((?:data|posterior|register|tree)[ \t]*=[ \t]*")([^"\n]*)""")
 
 
 @dataclass(frozen=True)

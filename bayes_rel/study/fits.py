@@ -20,6 +20,7 @@ from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit, problem_in
 from bayes_rel.inference.results.posterior import Posterior, sampling_of
 from bayes_rel.models.registry import MODELS, load, make_model
+from bayes_rel.records.parsing.register import register_table
 from bayes_rel.report.results import Fitted
 from bayes_rel.study.document import Document
 
@@ -78,6 +79,9 @@ class FitPlan:
         reading = picked(reader_keys(name))
         if document.time_unit:
             reading.setdefault("time_unit", document.time_unit)
+        if "register" in reading:
+            assets = register_table(reading["register"])
+            reading["register"] = assets | {"data": document.beside("register", assets["data"])}
         records = model.read(document.beside("data", table["data"]), **reading)
         return cls(problem_of(model, records), method, sampling)
 

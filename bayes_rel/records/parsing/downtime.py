@@ -1,31 +1,85 @@
-"""A log's `downtime` column: reading it, and taking it off the times."""
+"""A log's outages: reading their lengths, and taking those off the times."""
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import NON_NEGATIVE, Floats
-from bayes_rel.errors import InputError, counted
+from bayes_rel.arguments import NON_NEGATIVE, Floats, choice
+from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.records.parsing.clock import Clock
 from bayes_rel.records.parsing.columns import DATE, DOWNTIME
 from bayes_rel.records.parsing.sheet import Sheet
+from bayes_rel.records.parsing.timing import Timing
 from bayes_rel.records.parsing.units import SECONDS
 
 _HOURS_AND_MINUTES = r"^(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$"
 
 
-def read_downtime(sheet: Sheet, clock: Clock) -> Floats:
-    """Numbers are in their header's unit, or else in that of time. 30:15 is hours and minutes."""
-    cells, headed = sheet.cells["downtime"], sheet.units.get("downtime")
+def with_downtime(frame: pd.DataFrame, sheet: Sheet, clock: Clock, timing: Timing) -> pd.DataFrame:
+    """With `downtime` on the clock's axis, and `DOWNTIME` as NaN where none is recorded."""
+    if timing.downtime_unit is not None and "downtime" not in sheet:
+        raise InputError(
+            f"{sheet.source}: downtime_unit has no use without the column downtime. Set "
+            "columns.downtime, or remove it."
+        )
+    if "restored" in sheet:
+        lengths = _until_restored(sheet, clock, frame["event"])
+        is_blank = np.isnan(lengths)
+    elif "downtime" in sheet:
+        lengths = _lengths(sheet, clock, _unit(sheet, timing.downtime_unit))
+        is_blank = sheet.cells["downtime"] == ""
+    else:
+        return frame
+    unknown = np.where(is_blank, np.nan, 0)
+    return frame.assign(downtime=np.nan_to_num(lengths), **{DOWNTIME: unknown})
+
+
+def _until_restored(sheet: Sheet, clock: Clock, event: pd.Series) -> Floats:
+    lengths = clock.places["restored"] - clock.places["time"]
+    sheet.refuse(
+        lengths < 0,
+        lambda row: (
+            f"restored is {row['restored']}, before the outage began, at {row['time']}. Correct "
+            "one, or leave restored empty."
+        ),
+    )
+    if len(rows := sheet.cells.index[np.isnan(lengths) & (event == "failure")]):
+        sheet.notes.append(
+            f"No time of restoration for {counted(len(rows), 'failure')} (row {listing(rows, 5)}): "
+            "each counts, with no downtime taken off."
+        )
+    return lengths
+
+
+def _unit(sheet: Sheet, given: str | None) -> str | None:
+    headed = sheet.units.get("downtime")
     headed = headed if headed in SECONDS else None
-    timed = np.full(len(cells), np.nan)
+    if given is None:
+        return headed
+    unit = choice("downtime_unit", str(given).casefold(), SECONDS)
+    if headed and SECONDS[headed] != SECONDS[unit]:
+        raise InputError(
+            f"{sheet.source}: downtime is headed {headed!r}, but downtime_unit is {unit!r}. "
+            "Correct one."
+        )
+    return unit
+
+
+def _lengths(sheet: Sheet, clock: Clock, headed: str | None) -> Floats:
+    """Numbers are in the `headed` unit, or else in that of time. 30:15 is hours and minutes."""
+    typed = np.fmin(*(sheet.values("downtime", kind) for kind in ("duration", "time of day")))
+    cells = sheet.cells["downtime"].mask(typed >= 0, "")
+    written = np.full(len(cells), np.nan)
     if ":" in "".join(cells.to_numpy(object)):
-        timed = cells.str.extract(_HOURS_AND_MINUTES).astype(float).fillna({2: 0}) @ [3600, 60, 1]
-    plain = sheet.with_cells(cells.mask(np.isfinite(timed), "").to_frame())
+        parts = cells.str.extract(_HOURS_AND_MINUTES).astype(float).fillna({2: 0})
+        written = parts.to_numpy() @ [3600, 60, 1]
+    timed = np.fmin(typed, written)
+    plain = sheet.with_cells(cells.mask(np.isfinite(written), "").to_frame())
     numbers = plain.numbers("downtime", NON_NEGATIVE, blank=0.0)
     if not headed and np.isnan(timed).all():
         if clock.dated and numbers.any():
             sheet.notes.append(
-                f"Downtime is read in {clock.unit}, as its header names no known unit."
+                f"Downtime is read in {clock.unit}, as its header names no known unit. Set "
+                "downtime_unit if that is wrong."
             )
         return numbers * clock.per_unit
     if clock.unit is None:
@@ -33,9 +87,9 @@ def read_downtime(sheet: Sheet, clock: Clock) -> Floats:
             f"{sheet.source}: downtime has a unit, but the times have none. Set time_unit."
         )
     sheet.refuse(
-        np.isfinite(timed) & (SECONDS.get(headed or "", 3600) < 3600),
+        np.isfinite(written) & (SECONDS.get(headed or "", 3600) < 3600),
         lambda row: (
-            f"downtime is {row['downtime']}, which is read as hours and minutes, but is headed "
+            f"downtime is {row['downtime']}, which is read as hours and minutes, but its unit is "
             f"{headed!r}. Write it as a number."
         ),
     )
@@ -44,10 +98,13 @@ def read_downtime(sheet: Sheet, clock: Clock) -> Floats:
     return seconds * clock.per_unit / SECONDS[clock.unit]
 
 
-def without_downtime(frame: pd.DataFrame, clock: Clock, notes: list[str]) -> pd.DataFrame:
-    """Turn elapsed time into operating time. Rows at one time begin their downtime together.
+def without_downtime(
+    frame: pd.DataFrame, clock: Clock, notes: list[str], *, overlapping: bool
+) -> pd.DataFrame:
+    """Turn elapsed time into operating time.
 
     A failure that begins while its unit is down joins that outage. Other work waits for its end.
+    The downtimes of rows at one time add up, unless they are known to be `overlapping`.
     """
     unit, moment = (pd.factorize(frame[key])[0] for key in ("unit", "time"))
     downtime, elapsed = (frame[key].reset_index(drop=True) for key in ("downtime", "time"))
@@ -58,7 +115,8 @@ def without_downtime(frame: pd.DataFrame, clock: Clock, notes: list[str]) -> pd.
     def as_the_moment_began(values: pd.Series) -> pd.Series:
         return before(values).groupby([unit, moment]).transform("first")
 
-    back = (elapsed + downtime.groupby([unit, moment]).cumsum()).groupby(unit).cummax()
+    so_far = downtime if overlapping else downtime.groupby([unit, moment]).cumsum()
+    back = (elapsed + so_far).groupby(unit).cummax()
     lost = (back - np.maximum(before(back), elapsed)).clip(lower=0, upper=downtime)
     wait = as_the_moment_began(back) - elapsed
     wait = wait.where(wait > 1e-9 * elapsed, 0)
@@ -85,9 +143,9 @@ def without_downtime(frame: pd.DataFrame, clock: Clock, notes: list[str]) -> pd.
             f"{counted(joins.sum(), 'failure')} began while the unit was down, and each joins that "
             "outage in place of counting by itself."
         )
-    if waits.any():
+    if actions := (waits & (event != "start")).sum():
         notes.append(
-            f"{counted(waits.sum(), 'action')} of maintenance fell within an outage, and each is "
+            f"{counted(actions, 'action')} of maintenance fell within an outage, and each is "
             "taken to happen at its end."
         )
     columns = {

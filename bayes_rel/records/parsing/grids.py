@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import datetime
 import io
 import re
 from collections.abc import Callable, Sequence
@@ -14,37 +13,54 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import choice
-from bayes_rel.errors import InputError, listing
-from bayes_rel.records.parsing import limits, workbooks
+from bayes_rel.errors import InputError, counted, listing
+from bayes_rel.records.parsing import limits, unpacking, workbooks
 from bayes_rel.records.parsing.decoding import decoded
+from bayes_rel.records.parsing.typed import cell_text, texts_and_values
 
 # How many of the headers that a table looks for a row holds.
 Recognised = Callable[[Sequence[str]], int]
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 _ROWS_SEARCHED_FOR_HEADER = 60
+# A number or a date, but for the name of its month.
+_VALUE = re.compile(r"\s*[-+]?\d[\d\s.,:/+TZ-]*(?:[A-Za-z]{2,9}[\d\s.,:/-]*)?")
 
 
 class Grid(NamedTuple):
-    """`cells` has the headers as its columns, and row numbers as a spreadsheet shows them."""
+    """`cells` has the headers as its columns, and row numbers as a spreadsheet shows them.
+
+    `typed` has each column's values, if the source gives its cells types.
+    """
 
     cells: pd.DataFrame
     separator: str | None
     notes: list[str]
+    typed: Sequence[pd.DataFrame] = ()
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
     limits.check_size(*frame.shape)
     if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
-    columns = [_as_text(frame.iloc[:, i]) for i in range(frame.shape[1])]
-    cells = pd.DataFrame(dict(enumerate(columns)), index=range(1, len(frame) + 1), dtype=object)
-    return Grid(cells.set_axis([str(header) for header in frame.columns], axis=1), None, [])
+    return _typed_grid(frame.set_axis(range(1, len(frame) + 1)), [])
+
+
+def _typed_grid(frame: pd.DataFrame, notes: list[str]) -> Grid:
+    columns = [texts_and_values(frame.iloc[:, i]) for i in range(frame.shape[1])]
+    cells = pd.DataFrame({i: one[0] for i, one in enumerate(columns)}, frame.index, dtype=object)
+    headers = [str(header) for header in frame.columns]
+    return Grid(cells.set_axis(headers, axis=1), None, notes, [one[1] for one in columns])
 
 
 def file_grid(
     content: bytes, recognised: Recognised, sheet: Any, encoding: Any, separator: Any
 ) -> Grid:
+    content = unpacking.unpacked(content)
+    if unpacking.is_parquet(content):
+        if (sheet, encoding, separator) != (None, None, None):
+            raise InputError("Parquet has no sheet, encoding or separator. Remove that option.")
+        return frame_grid(unpacking.read_parquet(content))
     if content.startswith(workbooks.MARKS):
         if encoding is not None or separator is not None:
             raise InputError("a workbook has no encoding or separator. Remove that option.")
@@ -67,7 +83,7 @@ def file_grid(
     )
     rows = _split(body, separator)
     _refuse_ditto_marks(body, rows, separator)
-    return _below_header(rows, recognised, separator, notes)
+    return _below_header(rows, _header_of(rows, recognised)[0], recognised, separator, notes)
 
 
 def _reader(body: str, separator: str, *, strict: bool = False) -> Any:
@@ -117,27 +133,37 @@ def _refuse_ditto_marks(body: str, rows: Sequence[Sequence[str]], separator: str
 
 
 def _header_of(
-    rows: Sequence[Sequence[str]], recognised: Recognised
+    rows: Sequence[Sequence[Any]], recognised: Recognised
 ) -> tuple[int, tuple[int, int]]:
     """The first row with the most recognised headers, or else the first of the widest rows."""
-    scores = [(recognised(row), sum(map(bool, row))) for row in rows[:_ROWS_SEARCHED_FOR_HEADER]]
-    if not scores:
+    texts = [list(map(cell_text, row)) for row in rows[:_ROWS_SEARCHED_FOR_HEADER]]
+    if not texts:
         return 0, (0, 0)
-    most = max(scores)[0]
-    usual = int(np.median([width for _, width in scores if width] or [0]))
-    place = next(
-        i for i, (found, width) in enumerate(scores) if found == most and (most or width >= usual)
-    )
+    widths = [sum(map(bool, row)) for row in texts]
+    usual = int(np.median([width for width in widths if width] or [0]))
+    found, is_below_words = [], False
+    for row, width in zip(texts, widths, strict=True):
+        count, has_values = recognised(row), any(map(_VALUE.fullmatch, row))
+        # A title, or a row of data, may well hold a word such as System or Repair.
+        is_title = count == 1 and 2 * width <= usual and usual > 2
+        found.append(0 if is_title or (has_values and is_below_words) else count)
+        is_below_words |= width >= usual and not has_values
+    most = max(found)
+    place = next(i for i, one in enumerate(found) if one == most and (most or widths[i] >= usual))
     return place, (most, usual)
 
 
 def _below_header(
-    rows: Sequence[Sequence[str]], recognised: Recognised, separator: str | None, notes: list[str]
+    rows: Sequence[Sequence[Any]],
+    place: int,
+    recognised: Recognised,
+    separator: str | None,
+    notes: list[str],
 ) -> Grid:
     if not rows:
         return Grid(pd.DataFrame(), separator, notes)
-    place = _header_of(rows, recognised)[0]
-    header, body = list(rows[place]), list(rows[place + 1 :])
+    *above, header = (list(map(cell_text, row)) for row in rows[: place + 1])
+    body = list(rows[place + 1 :])
     limits.check_size(len(body), len(header))
     for position in [i for i, row in enumerate(body) if len(row) != len(header)]:
         row = body[position]
@@ -151,7 +177,7 @@ def _below_header(
                 f"a cell that holds {separator!r}."
             )
         body[position] = (*row, *[""] * len(header))[: len(header)]
-    if titles := [" ".join(filter(None, row)) for row in rows[:place] if any(map(str.strip, row))]:
+    if titles := [" ".join(filter(None, row)) for row in above if any(map(str.strip, row))]:
         notes = [
             *notes,
             f"Passed over the text above the header: {listing((repr(t[:60]) for t in titles), 3)}.",
@@ -161,41 +187,26 @@ def _below_header(
 
 
 def _workbook_grid(content: bytes, recognised: Recognised, wanted: Any) -> Grid:
-    sheets = workbooks.read_workbook(content, wanted)
-    scores = {
-        name: _header_of(
-            [list(map(_cell_text, row)) for row in rows[:_ROWS_SEARCHED_FOR_HEADER]], recognised
-        )[1]
-        for name, rows in sheets.items()
-    }
-    best = max((found for found, _ in scores.values()), default=0)
-    fitting = [name for name, (found, width) in scores.items() if found == best and width]
+    sheets, hidden = workbooks.read_workbook(content, wanted)
+    headers = {name: _header_of(sheet.rows, recognised) for name, sheet in sheets.items()}
+    best = max((found for _, (found, _) in headers.values()), default=0)
+    fitting = [name for name, (_, (found, width)) in headers.items() if found == best and width]
     if len(fitting) > 1:
         raise InputError(
             f"the sheets {listing(map(repr, fitting))} could each be meant. Set sheet to one."
         )
-    rows = [list(map(_cell_text, row)) for name in fitting for row in sheets[name]]
-    notes = [f"Read the sheet {name!r}." for name in fitting if len(sheets) > 1]
-    return _below_header(rows, recognised, None, notes)
-
-
-def _as_text(column: pd.Series) -> Any:
-    try:
-        places, values = pd.factorize(column)
-    except TypeError:  # Cells such as lists cannot be hashed.
-        places, values = pd.factorize(column.map(str))
-    return np.array([*map(_cell_text, values.tolist()), ""], dtype=object)[places]
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(float(cell))
-    if isinstance(cell, datetime.date):
-        return cell.isoformat()
-    if isinstance(cell, datetime.timedelta):
-        minutes, seconds = divmod(round(abs(cell.total_seconds()), 3), 60)
-        sign = "-" * (cell.total_seconds() < 0)
-        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(
-            ".000"
+    if hidden and not fitting:
+        raise InputError(f"only hidden sheets hold anything: {listing(hidden)}. Set sheet to one.")
+    if not fitting:
+        return Grid(pd.DataFrame(), None, [])
+    (name,) = fitting
+    sheet, place = sheets[name], headers[name][0]
+    notes = [f"Read the sheet {name!r}."] if len(sheets) > 1 or hidden else []
+    if hidden:
+        notes.append(f"Passed over the hidden sheets: {listing(map(repr, hidden))}.")
+    if merged := sheet.fill_merged(place + 1):
+        notes.append(
+            f"The value of each merged cell holds for its range: {counted(merged, 'cell')}."
         )
-    return "" if cell is None else str(cell)
+    grid = _below_header(sheet.rows, place, recognised, None, notes)
+    return _typed_grid(grid.cells, grid.notes)

@@ -15,3 +15,8 @@ def check_size(rows: int, columns: int) -> None:
             f"a table may have {MOST_ROWS:,} rows and {MOST_COLUMNS:,} columns at "
             "most. Split this one."
         )
+
+
+def check_unpacked(size: int, most: int) -> None:
+    if size > most:
+        raise InputError(f"it unpacks to more than the limit of {most:,} bytes. Split it.")

@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import choice, known_keys, mapping, suggestion, text
+from bayes_rel.arguments import choice, keywords
 from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.files import read_bytes
 from bayes_rel.records.parsing import grids, limits
-from bayes_rel.records.parsing.numerals import Style, read_numbers
-from bayes_rel.records.parsing.sheet import BLANKS, Sheet, Source, header_key
-from bayes_rel.records.parsing.units import TIMES, unit_in
+from bayes_rel.records.parsing.filtering import filtered
+from bayes_rel.records.parsing.naming import Naming
+from bayes_rel.records.parsing.numerals import Style
+from bayes_rel.records.parsing.sheet import BLANKS, Sheet, Source
+from bayes_rel.records.parsing.typed import texts_and_values
 
 _TOTAL = re.compile(
     r"(?:(?:grand|sub|sous)[ -]?)?total(?:s|e|es)?(?: .*|:.*)?|.* total|"
@@ -27,7 +29,6 @@ _TOTAL = re.compile(
     r"|totaux|totaal|(?:총 ?)?합계|총계|소계|계|평균):?"
 )
 _UNIT = re.compile(r"|-|[(\[].*[)\]]|h|hours|days|years|units?", re.IGNORECASE)
-_BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _UNTIDY = re.compile(r"[^\x21-\x7e\n ]|^[ =#]| $|\n ", re.MULTILINE)
 
 
@@ -35,26 +36,24 @@ _UNTIDY = re.compile(r"[^\x21-\x7e\n ]|^[ =#]| $|\n ", re.MULTILINE)
 class Opening:
     """The options that every table takes. docs/data.md explains each."""
 
-    columns: Mapping[str, str] | None = None
+    columns: Mapping[str, str | Sequence[str]] | None = None
+    where: Mapping[str, Any] | None = None
     sheet: str | int | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
 
 
+def opening_of(options: Mapping[str, Any]) -> Opening:
+    return Opening(**{key: options[key] for key in keywords(Opening) if key in options})
+
+
 def open_sheet(source: Source, known: Collection[str], options: Opening) -> Sheet:
     """Read a source, giving the `known` columns their standard names."""
-    columns = {
-        key: text(f"columns.{key}", header)
-        for key, header in mapping("columns", options.columns or {}).items()
-    }
-    known_keys(columns, known, "key of columns")
+    naming = Naming.of(options.columns, known)
     if options.decimal is not None:
         choice("decimal", options.decimal, (".", ","))
-    names = {key: key for key in known if key not in columns}
-    names |= {header_key(header): key for key, header in columns.items()}
-
-    name, grid = _grid(source, names, options)
+    name, grid = _grid(source, naming, options)
     cells = pd.DataFrame(
         {i: _tidied(grid.cells.iloc[:, i]) for i in range(grid.cells.shape[1])},
         grid.cells.index,
@@ -62,28 +61,19 @@ def open_sheet(source: Source, known: Collection[str], options: Opening) -> Shee
     )
     headers = _tidied(pd.Series(grid.cells.columns, dtype=object)).tolist()
     notes = list(grid.notes)
-    cells = _data_rows(
-        cells, headers, [_standard(header, names) is not None for header in headers], notes
-    )
+    cells = _data_rows(cells, headers, [bool(naming.standard(one)) for one in headers], notes)
     if cells.empty:
         raise InputError(f"{name}: there are no rows of data. Give a header row and rows below it.")
-    cells, units = _named(name, cells, headers, names, columns, known)
-    sheet = Sheet(name, cells, notes, Style(grid.separator, options.decimal), units)
-    return sheet.with_cells(
-        cells.assign(**{key: _in_standard_form(sheet, key) for key in cells if key not in known})
-    )
+    typed = dict.fromkeys(cells, pd.DataFrame()) | dict(enumerate(grid.typed))
+    raw = Sheet(name, cells, notes, Style(grid.separator, options.decimal), typed=typed)
+    raw, consumed = filtered(raw, headers, naming, options.where)
+    return naming.applied(raw, headers, consumed)
 
 
-def _grid(source: Source, names: Mapping[str, str], options: Opening) -> tuple[str, grids.Grid]:
+def _grid(source: Source, naming: Naming, options: Opening) -> tuple[str, grids.Grid]:
     def recognised(row: Sequence[str]) -> int:
-        return len(
-            {
-                _standard(_tidy(cell), names)
-                for cell in row[: limits.MOST_COLUMNS]
-                if len(cell) < 200
-            }
-            - {None}
-        )
+        cells = (cell for cell in row[: limits.MOST_COLUMNS] if len(cell) < 200)
+        return len({naming.standard(_tidy(cell)) for cell in cells} - {None})
 
     if isinstance(source, pd.DataFrame):
         if options.sheet or options.encoding or options.separator:
@@ -100,14 +90,6 @@ def _grid(source: Source, names: Mapping[str, str], options: Opening) -> tuple[s
         raise InputError(
             f"{source}{',' if str(error).startswith('row ') else ':'} {error}"
         ) from None
-
-
-def _standard(header: str, names: Mapping[str, str]) -> str | None:
-    """A header's standard name. A unit after it, as in 'Time (h)' or 'time_h', is passed over."""
-    if bracketed := _BRACKETED.fullmatch(header):
-        return names.get(header_key(header)) or names.get(header_key(bracketed[1]))
-    stem = names.get(header_key(header).rpartition("_")[0])
-    return names.get(header_key(header)) or (stem if stem in TIMES and unit_in(header) else None)
 
 
 def _tidy(cell: str) -> str:
@@ -171,45 +153,18 @@ def _data_rows(
     return cells[~np.any(list(reasons.values()), axis=0)]
 
 
-def _named(
-    source: str,
-    cells: pd.DataFrame,
-    headers: list[str],
-    names: Mapping[str, str],
-    columns: Mapping[str, str],
-    known: Collection[str],
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The columns under their standard names, and the units that their headers give."""
-    exact = {names.get(header_key(header)) for header in headers}
-    chosen: dict[str, int] = {}
-    units = {}
-    for position, header in enumerate(headers):
-        name = _standard(header, names)
-        if name in exact and header_key(header) not in names:
-            name = None
-        # A column that has a standard name, but was passed over for another, must not shadow it.
-        if not header or (name is None and header_key(header) in known):
-            continue
-        if name in chosen and not cells[position].equals(cells[chosen[name]]):
-            raise InputError(f"{source}: two columns could be {name!r}. Rename or remove one.")
-        chosen.setdefault(name or header, position)
-        if name and (unit := unit_in(header)):
-            units[name] = unit
-    for name, header in columns.items():
-        if name not in chosen:
-            raise InputError(
-                f"{source}: there is no column {header!r}, which columns.{name} asks for. "
-                f"{suggestion(header, filter(None, headers))}"
-            )
-    return cells[list(chosen.values())].set_axis(list(chosen), axis=1), units
+def with_covariates(sheet: Sheet) -> Sheet:
+    """With numbers written plainly in the spare columns, which a model may take as covariates."""
+    spare = [column for column in sheet.cells if column in sheet.spare]
+    return sheet.with_cells(sheet.cells.assign(**{key: _plainly(sheet, key) for key in spare}))
 
 
-def _in_standard_form(sheet: Sheet, column: str) -> pd.Series:
-    """A further column, which a model may take as a covariate, with numbers written plainly."""
+def _plainly(sheet: Sheet, column: str) -> pd.Series:
     cells = sheet.cells[column]
-    if not np.isfinite(read_numbers(cells[cells != ""][:200], sheet.style).values).any():
+    first = sheet.with_cells(cells[cells != ""][:200].to_frame())
+    if not np.isfinite(first.reading(column).values).any():
         return cells
-    reading, blank = read_numbers(cells, sheet.style), cells.str.casefold().isin(BLANKS)
+    reading, blank = sheet.reading(column), cells.str.casefold().isin(BLANKS)
     numeric = np.isfinite(reading.values)
     if numeric.sum() <= (~blank).sum() / 2:
         return cells
@@ -218,6 +173,4 @@ def _in_standard_form(sheet: Sheet, column: str) -> pd.Series:
             f"In {column!r}, {reading.doubt} is read with a decimal mark. Set decimal if that is "
             "wrong."
         )
-    return cells.mask(blank, "").mask(
-        numeric, grids.frame_grid(pd.DataFrame(reading.values)).cells.iloc[:, 0].to_numpy()
-    )
+    return cells.mask(blank, "").mask(numeric, texts_and_values(pd.Series(reading.values))[0])

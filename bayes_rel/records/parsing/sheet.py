@@ -13,35 +13,38 @@ import pandas as pd
 from bayes_rel.arguments import NON_NEGATIVE, REAL, Floats, Range
 from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.files import PathLike
-from bayes_rel.records.parsing.numerals import Style, read_numbers
+from bayes_rel.records.parsing.numerals import Reading, Style, read_numbers
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
 # What programs and people write for a number that is not there.
 BLANKS = ("", "na", "n/a", "nan", "null", "none", "-", "–", "—")
 _ERROR = re.compile(r"#[A-Z][A-Z/0 ]*[!?]")
-# F is "failed" beside S or C and "false" beside T, so `flags` looks at its company.
-_YES = ("1", "true", "t", "yes", "y", "failed", "failure", "fail", "ja", "wahr", "oui", "예")
-_NO = (
-    "0",
-    "false",
-    "no",
-    "n",
-    "censored",
-    "suspended",
-    "running",
-    "nein",
-    "falsch",
-    "non",
-    "아니오",
-)
+_FLAGS = {
+    word: meaning
+    for meaning, words in {
+        "yes": "1 true t yes y ja wahr oui 예",
+        "no": "0 false no n nein falsch non 아니오",
+        "failed": "failed failure fail",
+        "censored": "censored suspended running",
+    }.items()
+    for word in words.split()
+}
+# What a header means that is given for the one flag, but speaks of the other.
+_OTHER_FLAG = {
+    "failed": ("censored", r"(?:is_|right_)?(?:cens|susp|surviv|running|alive|working)"),
+    "censored": ("failed", r"(?:is_|has_)?(?:fail|dead|died|broke|event|observed|uncens)"),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """Stripped text cells. The index holds row numbers as a spreadsheet shows them.
 
-    `units` holds any unit of time that a standard column's header named.
+    By column, `units` holds any unit of time that the header named, `headers` the file's own
+    header, and `typed` the values of the cells that came with a type. The user `asked` for some
+    columns by name. `spare` ones are only carried along, for a model to take as covariates.
+    `unused` gathers the cells of all that has no use, by header, as `notes` gathers notes.
     """
 
     source: str
@@ -49,17 +52,44 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     style: Style = field(default_factory=Style)
     units: Mapping[str, str] = field(default_factory=dict)
+    headers: Mapping[str, str] = field(default_factory=dict)
+    typed: Mapping[Any, pd.DataFrame] = field(default_factory=dict)
+    asked: frozenset[str] = frozenset()
+    spare: frozenset[str] = frozenset()
+    unused: dict[str, pd.Series] = field(default_factory=dict)
 
     def __contains__(self, column: str) -> bool:
-        return column in self.cells.columns
+        return column in self.cells.columns and column not in self.spare
+
+    def without(self, column: str, why: str) -> Sheet:
+        """With a standard column made spare. That is refused if the user asked for it."""
+        if column not in self:
+            return self
+        if column in self.asked:
+            raise InputError(f"{self.source}: columns.{column} has no use, as {why}. Remove it.")
+        self.unused[self.headers[column]] = self.cells[column]
+        return replace(self, spare=self.spare | {column})
+
+    def with_one_of(self, usual: str, other: str) -> Sheet:
+        """Of two columns that say the same, the one that the user asked for, or else the usual."""
+        if usual not in self or other not in self:
+            return self
+        kept, dropped = (other, usual) if other in self.asked else (usual, other)
+        return self.without(dropped, f"there is {kept}")
+
+    def question_header(self, column: str, remedy: str) -> None:
+        self.notes.append(
+            f"Is {self.headers[column]!r} really the column {column}? Its header says the "
+            f"opposite. {remedy}"
+        )
 
     def require(self, *columns: str) -> None:
         for column in columns:
             if column not in self:
+                present = listing((repr(one[:40]) for one in self.headers.values()), most=20)
                 raise InputError(
-                    f"{self.source}: the column {column!r} is missing; the file has "
-                    f"{listing((repr(one[:40]) for one in self.cells.columns), most=20)}. Rename "
-                    f'one, or name it with columns = {{ {column} = "its header" }}.'
+                    f"{self.source}: the column {column!r} is missing; the file has {present}. "
+                    f'Rename one, or name it with columns = {{ {column} = "its header" }}.'
                 )
 
     def with_cells(self, cells: pd.DataFrame) -> Sheet:
@@ -82,19 +112,38 @@ class Sheet:
         return self.labels(column)
 
     def labels(self, column: str) -> pd.Series:
-        """Text that may be empty. A spreadsheet's error would otherwise pass for a name."""
+        """Text that may be empty."""
+        self.refuse_errors(column, column)
+        return self.cells[column]
+
+    def refuse_errors(self, column: Any, name: str) -> None:
+        """A spreadsheet's error would otherwise pass for a name."""
         cells = self.cells[column]
         errors = [cell for cell in cells.unique() if cell[:1] == "#" and _ERROR.fullmatch(cell)]
         self.refuse(
             cells.isin(errors),
-            lambda row: f"{column} is {row[column]!r}, a spreadsheet's error. Correct it.",
+            lambda row: f"{name} is {row[column]!r}, a spreadsheet's error. Correct it.",
         )
-        return cells
+
+    def values(self, column: Any, kind: str) -> Floats:
+        """Those of the cells that have this type, and NaN for the others. See typed.py."""
+        if column not in self.typed or kind not in self.typed[column]:
+            return np.full(len(self.cells), np.nan)
+        found = self.typed[column][kind].reindex(self.cells.index).to_numpy()
+        return np.where(self.cells[column] == "", np.nan, found)
+
+    def reading(self, column: Any) -> Reading:
+        """The cells as numbers. Only those that are text are parsed, or tell the decimal mark."""
+        values = self.values(column, "number")
+        is_text = np.isnan(values)
+        found = read_numbers(self.cells[column][is_text], self.style)
+        values[is_text] = found.values
+        return found._replace(values=values)
 
     def numbers(self, column: str, allowed: Range = REAL, blank: float | None = None) -> Floats:
         """The column as numbers. Empty cells become `blank`, or are refused without it."""
         cells = self.names(column) if blank is None else self.cells[column]
-        values, decimal, doubt = read_numbers(cells, self.style)
+        values, decimal, doubt = self.reading(column)
         empty = np.isnan(values)
         empty[empty] = cells[empty].str.casefold().isin(BLANKS if blank is not None else ())
         others = " like the others" * bool(np.isfinite(values).any())
@@ -107,10 +156,8 @@ class Sheet:
             f"{column} is {doubt}, which is ambiguous: its mark may be a decimal mark or may set "
             'off thousands. Set decimal = "." or ",".',
         )
-        if (
-            not self.style.decimal
-            and cells[:1000].str.contains("," if decimal == "." else ".", regex=False).any()
-        ):
+        texts = cells[np.isnan(self.values(column, "number"))][:1000]
+        if not self.style.decimal and ("," if decimal == "." else ".") in "".join(texts):
             self.notes.append(
                 f"In {column}, {'commas' if decimal == '.' else 'points'} set off thousands."
             )
@@ -138,16 +185,16 @@ class Sheet:
         )
         return values
 
-    def flags(self, column: str) -> Any:
-        cells = self.cells[column].str.replace(r"^([01])[.,]0+$", r"\1", regex=True)
-        meanings = dict.fromkeys(_YES, "yes") | dict.fromkeys(_NO, "no")
-        seen = set(cells.str.casefold().unique())
-        if seen & {"s", "c"} and seen <= {"f", "s", "c"}:
-            meanings |= {"f": "yes", "s": "no", "c": "no"}
-        elif seen == {"t", "f"}:
-            meanings |= {"f": "no"}
-        flagged = self.with_cells(self.cells.assign(**{column: cells}))
-        return (flagged.words(column, meanings, "Write 1 or 0, or yes or no.") == "yes").to_numpy()
+    def failed(self) -> Any:
+        """Which rows are failures, by the column `failed` or its reverse, `censored`."""
+        column = "failed" if "failed" in self else "censored"
+        meanings = {k: x for k, x in flag_meanings(self.cells[column].unique()).items() if x}
+        found = self.words(column, meanings, "Write 1 or 0, or yes or no.")
+        other, its_headers = _OTHER_FLAG[column]
+        # Words such as "suspended" mean the same under any header.
+        if re.match(its_headers, header_key(self.headers[column])) and {"yes", "no"} & set(found):
+            self.question_header(column, f"If 1 means {other}, give it as columns.{other}.")
+        return found.isin(["failed", "yes" if column == "failed" else "no"]).to_numpy()
 
     def words(self, column: str, meanings: Mapping[str, str], remedy: str) -> pd.Series:
         """Translate a column of words, in any letter case. Unknown ones are listed and refused."""
@@ -162,6 +209,18 @@ class Sheet:
         )
         self.refuse(translated.isna(), f"unknown {column} {found}. {remedy}")
         return translated
+
+
+def flag_meanings(cells: Iterable[str]) -> dict[str, str | None]:
+    """Each cell as yes, no, failed or censored, if it is one of those."""
+    words = {cell: re.sub(r"^([01])[.,]0+$", r"\1", cell.casefold()) for cell in cells}
+    meanings, seen = _FLAGS, set(words.values())
+    # F is "failed" beside S or C, and "false" beside T.
+    if seen & {"s", "c"} and seen <= {"f", "s", "c"}:
+        meanings = {"f": "failed", "s": "censored", "c": "censored"}
+    elif seen == {"t", "f"}:
+        meanings = {"t": "yes", "f": "no"}
+    return {cell: meanings.get(word) for cell, word in words.items()}
 
 
 def notes_on_case(names: Iterable[str], what: str) -> list[str]:

@@ -2,119 +2,111 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import NON_NEGATIVE, Floats, flag, known_keys, mapping, number, texts
+from bayes_rel.arguments import NON_NEGATIVE, flag, known_keys, mapping, number, texts
 from bayes_rel.errors import InputError, counted, listing
-from bayes_rel.records.parsing import limits
-from bayes_rel.records.parsing.clock import Clock, read_clock
-from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE, DOWNTIME
-from bayes_rel.records.parsing.downtime import read_downtime, without_downtime
-from bayes_rel.records.parsing.sheet import Sheet
+from bayes_rel.records.parsing import event_rows, limits, observation, register
+from bayes_rel.records.parsing.clock import LIMITS, Clock, is_dated, read_clock
+from bayes_rel.records.parsing.columns import DOWNTIME
+from bayes_rel.records.parsing.downtime import with_downtime, without_downtime
+from bayes_rel.records.parsing.event_rows import COUNT, refuse_rows
+from bayes_rel.records.parsing.sheet import Sheet, flag_meanings, header_key
 from bayes_rel.records.parsing.steps import coarsest_step, step_of_dates, without_round_off
+from bayes_rel.records.parsing.timing import Timing
 
 
-@dataclass(frozen=True, kw_only=True)
-class Timing:
-    """The options of a table of timed events. docs/data.md explains each."""
+class TimedRows(NamedTuple):
+    """What `Records` is made of, but for the notes."""
 
-    events: Mapping[str, str | Sequence[str]] | None = None
-    dates: str | None = None
-    time_unit: str | None = None
-    start: Any = None
-    end: Any = None
-    installed: Any = None
-    gaps: bool = False
-    merge_within: float | None = None
+    frame: pd.DataFrame
+    source: str
+    time_unit: str | None
+    step: float
 
 
 def read_timeline(
-    sheet: Sheet, order: Sequence[str], timing: Timing
-) -> tuple[pd.DataFrame, str | None, float]:
-    """The rows sorted by unit, time and `order`; their unit, if known; and `Records`' step."""
-    if flag("gaps", timing.gaps):
-        defaults = {"unit": "1", "event": "failure"}
-        sheet = sheet.with_cells(
-            sheet.cells.assign(**{k: v for k, v in defaults.items() if k not in sheet})
-        )
-    sheet.require("unit", "time", "event")
-    all_units = sheet.cells["unit"][sheet.cells["unit"] != ""].drop_duplicates()
-    sheet, event = _meant(sheet, order, timing)
-    clock = read_clock(
-        sheet,
-        timing.dates,
-        timing.time_unit,
-        timing.start,
-        timing.end,
-        has_starts=(event == "start").any(),
-    )
-    frame = sheet.cells.assign(unit=sheet.names("unit"), time=clock.places, event=event)
-    for column in ("mode", "pm_type"):
-        if column in sheet:
-            sheet.labels(column)
-    if "downtime" in sheet:
-        frame["downtime"] = read_downtime(sheet, clock)
-        frame[DOWNTIME] = np.where(sheet.cells["downtime"] == "", np.nan, 0)
-    if timing.gaps and clock.dated:
-        raise InputError(f"{sheet.source}: its times are dates, which cannot be gaps. Remove gaps.")
-    if timing.gaps:
-        frame["time"] = frame.groupby("unit")["time"].cumsum()
+    sheet: Sheet, order: Sequence[str], standard: Collection[str], timing: Timing
+) -> TimedRows:
+    """The rows sorted by unit, time and `order`. `standard` are the table's own columns."""
+    if flag("gaps", timing.gaps) and "unit" not in sheet:
+        sheet = sheet.with_cells(sheet.cells.assign(unit="1"))
+    sheet.require("unit", "time")
+    assets = None if timing.register is None else register.open_register(timing.register)
+    if assets is not None:
+        sheet = register.listed_rows(sheet, assets)
+    names = sheet.cells["unit"][sheet.cells["unit"] != ""].drop_duplicates()
+    sheet, frame, clock = _rows(sheet, order, timing)
 
-    if not clock.dated:
-        frame["time"], clock = _without_round_off(frame["time"].to_numpy(), clock)
-    frame = _sorted(frame, order)
-    _check_own_limits(sheet, frame, clock)
-    if timing.merge_within is not None:
-        within = number("merge_within", timing.merge_within, NON_NEGATIVE)
-        frame = _merged(frame, within * clock.per_unit, sheet.notes, within)
-    frame = _ended(_started(sheet, frame, clock, all_units, order), clock, sheet, order)
-    if lost := sorted(set(all_units) - set(frame["unit"])):
+    units = observation.log_dates(sheet, names, clock)
+    if assets is not None:
+        listed = register.register_dates(sheet, assets, clock, timing)
+        rows = units["row"].combine_first(listed["row"]).astype(int)
+        units = listed.fillna({"installed": units["installed"]}).assign(row=rows)
+        clock = observation.spanning_the_log(sheet, frame, units, clock)
+    units = observation.with_all_installed(sheet, frame, units, clock, timing)
+    frame, units = observation.in_service(sheet, frame, units, clock)
+    for bounded in (observation.started, observation.ended, observation.restarted):
+        frame = bounded(sheet, frame, units, clock, order)
+    step = _step(frame, clock)
+    frame = observation.in_ages(sheet, frame, units, clock, timing)
+    frame = _in_operating_time(sheet, frame, clock, timing)
+    if lost := sorted(units.index[~units.index.isin(frame["unit"])]):
         sheet.notes.append(
             f"Left out {counted(len(lost), 'unit')} with nothing to observe: {listing(lost, 5)}."
         )
-    step = _step(frame, clock)
-    frame = _in_ages(sheet, frame, clock, timing.installed)
-    if "downtime" in frame:
-        frame = without_downtime(frame, clock, sheet.notes)
-    return frame.assign(time=frame["time"] / clock.per_unit), clock.unit, step
+    if assets is None:
+        return TimedRows(frame, sheet.source, clock.unit, step)
+    frame = register.with_register_columns(frame, sheet, assets, standard)
+    return TimedRows(frame, f"{sheet.source} with {assets.source}", clock.unit, step)
 
 
-def _without_round_off(times: Floats, clock: Clock) -> tuple[Floats, Clock]:
-    limits = [0.0 if np.isnan(one) else one for one in (clock.start, clock.end)]
-    *_, start, end = joined = without_round_off(np.append(times, limits))
-    return joined[:-2], clock._replace(start=start + 0 * clock.start, end=end + 0 * clock.end)
-
-
-def _in_ages(sheet: Sheet, frame: pd.DataFrame, clock: Clock, installed: Any) -> pd.DataFrame:
-    """Dates become each unit's time since it was new, or since its start if that is not known."""
-    is_unknown = isinstance(installed, str) and installed.strip().casefold() == "unknown"
-    if is_unknown:
-        frame = frame.assign(**{AGE_UNKNOWN: 1.0})
-        sheet.notes.append(
-            "Units were already in service, at an unknown age, when their records began."
-        )
+def _rows(sheet: Sheet, order: Sequence[str], timing: Timing) -> tuple[Sheet, pd.DataFrame, Clock]:
+    """The file's own events in their order, on the clock that their times make."""
+    event = _events(sheet, order, timing)
+    sheet, event = sheet.keeping(event != "ignore"), event[event != "ignore"]
+    sheet = register.with_usable_times(sheet, timing, dated=is_dated(sheet, "time", timing.dates))
+    sheet = sheet.with_one_of("downtime", "restored")
+    others = [column for column in ("restored", "installed") if column in sheet]
+    clock = read_clock(sheet, timing, others, has_starts=(event == "start").any())
+    for column in ("mode", "pm_type"):
+        if column in sheet:
+            sheet.labels(column)
+    frame = sheet.cells.drop(columns=[key for key in ("restored", "count") if key in sheet])
+    frame = frame.assign(unit=sheet.names("unit"), time=clock.places["time"], event=event)
+    frame = with_downtime(frame, sheet, clock, timing)
+    if timing.gaps and (clock.dated or "restored" in sheet):
+        cause = "its times are dates" if clock.dated else "it has the times of restoration"
+        raise InputError(f"{sheet.source}: {cause}, which cannot be gaps. Remove gaps.")
+    if timing.gaps:
+        frame["time"] = frame.groupby("unit")["time"].cumsum()
     if not clock.dated:
-        if installed is not None and not is_unknown:
-            raise InputError(
-                f'{sheet.source}: its times are numbers, so installed can only be "unknown". For '
-                "a known age, give each unit a start row at that age."
-            )
-        return frame
-    born = frame.groupby("unit")["time"].transform("first")
-    if installed is not None and not is_unknown:
-        date = clock.place_of("installed", installed)
-        if date > born.min():
-            raise InputError(
-                f"{sheet.source}: installed is after the start of unit "
-                f"{frame['unit'].iloc[int(np.argmin(born))]!r}. Make it earlier."
-            )
-        born = date
-    return frame.assign(**{DATE: frame["time"] / clock.per_unit, "time": frame["time"] - born})
+        frame, clock = _without_round_off(frame, clock)
+    if "count" in sheet:
+        frame[COUNT] = event_rows.read_counts(sheet, event)
+    frame = event_rows.in_order(frame, order)
+    _check_own_limits(sheet, frame, clock)
+    if "count" in sheet:
+        frame = _without_empty_rows(frame, timing)
+
+    if timing.merge_within is not None:
+        within = number("merge_within", timing.merge_within, NON_NEGATIVE)
+        why = f"at most {within:g} earlier"
+        frame = event_rows.merged(frame, within * clock.per_unit, sheet.notes, why)
+    elif "restored" in sheet:
+        frame = event_rows.merged(frame, 0, sheet.notes, "that began at the same time")
+    return sheet, frame, clock
+
+
+def _without_empty_rows(frame: pd.DataFrame, timing: Timing) -> pd.DataFrame:
+    """A count of 0 is no failure. As a unit's last row it tells its end, if nothing else does."""
+    is_empty, is_open = frame[COUNT] == 0, timing.end is None and timing.register is None
+    ends = is_empty & ~frame["unit"].duplicated(keep="last") & is_open
+    return frame.assign(event=frame["event"].mask(ends, "end"))[~is_empty | ends]
 
 
 def _step(frame: pd.DataFrame, clock: Clock) -> float:
@@ -122,11 +114,34 @@ def _step(frame: pd.DataFrame, clock: Clock) -> float:
     times = frame["time"].to_numpy()
     if clock.dated:
         return step_of_dates(times[~frame["event"].isin(["start", "end"])]) / clock.per_unit
-    return coarsest_step(times) if "downtime" in frame and times.any() else 0.0
+    return coarsest_step(times) if DOWNTIME in frame and times.any() else 0.0
 
 
-def _meant(sheet: Sheet, order: Sequence[str], timing: Timing) -> tuple[Sheet, pd.Series]:
-    """The rows that are not ignored, and their events."""
+def _in_operating_time(
+    sheet: Sheet, frame: pd.DataFrame, clock: Clock, timing: Timing
+) -> pd.DataFrame:
+    if DOWNTIME in frame:
+        frame = without_downtime(frame, clock, sheet.notes, overlapping="restored" in sheet)
+    if COUNT in frame:
+        frame = event_rows.repeated(frame)
+    if np.isfinite(clock.since):
+        frame = observation.from_last_start(sheet, frame, timing)
+    return frame.assign(time=frame["time"] / clock.per_unit)
+
+
+def _without_round_off(frame: pd.DataFrame, clock: Clock) -> tuple[pd.DataFrame, Clock]:
+    given = np.array([getattr(clock, key) for key in LIMITS])
+    joined = without_round_off(np.append(frame["time"], np.nan_to_num(given)))
+    start, since, end = joined[len(frame) :] + 0 * given
+    return frame.assign(time=joined[: len(frame)]), clock._replace(
+        start=start, since=since, end=end
+    )
+
+
+def _events(sheet: Sheet, order: Sequence[str], timing: Timing) -> pd.Series:
+    """Each row's event, or "ignore"."""
+    if "event" not in sheet:
+        return _all_failures(sheet, order, timing)
     words, given = mapping("events", timing.events or {}), dict[str, str]()
     known_keys(words, [*order, "ignore"], "key of events")
     for event, spellings in words.items():
@@ -151,139 +166,52 @@ def _meant(sheet: Sheet, order: Sequence[str], timing: Timing) -> tuple[Sheet, p
         sheet.notes.append(
             f"Left out {counted(ignored.sum(), 'row')} that events says to ignore: {found}."
         )
-    return sheet.keeping(~ignored), event[~ignored]
+    return event
 
 
-def _sorted(frame: pd.DataFrame, order: Sequence[str]) -> pd.DataFrame:
-    rank = pd.Categorical(frame["event"], order).codes
-    return frame.iloc[np.lexsort((rank, frame["time"], pd.factorize(frame["unit"], sort=True)[0]))]
-
-
-def _refuse(sheet: Sheet, frame: pd.DataFrame, bad: Any, message: str) -> None:
-    """Refuse by the file's own row and words: `message` may name {unit}, {time} and {event}."""
-    sheet.refuse(
-        sheet.cells.index.isin(frame.index[np.asarray(bad)]),
-        lambda row: message.format(**{k: row[k] for k in ("unit", "time", "event")}),
-    )
+def _all_failures(sheet: Sheet, order: Sequence[str], timing: Timing) -> pd.Series:
+    """The events of a log of failures only, unless another column plainly says otherwise."""
+    if timing.events or ("pass" in order and not timing.gaps):
+        sheet.require("event")
+    for header, cells in ({} if "event" in sheet.asked else sheet.unused).items():
+        words = {word.casefold() for word in cells.unique()[:10]}
+        survives = {"failed": "no", "censored": "yes"}.get(header_key(header))
+        if (words <= {*order} and words != {"failure"}) or (
+            survives and {survives, "censored"} & {*flag_meanings(words).values()}
+        ):
+            raise InputError(
+                f"{sheet.source}: the column 'event' is missing, and by {header!r} not every row "
+                f'is a failure. Set columns.event to that header, or to "" if every row is one.'
+            )
+    note = "There is no event column, so every row is a failure."
+    if timing.register is None and not timing.gaps:
+        note += " Units that never failed are missing, unless a register lists them."
+    sheet.notes.append(note)
+    return pd.Series("failure", sheet.cells.index, dtype=object)
 
 
 def _check_own_limits(sheet: Sheet, frame: pd.DataFrame, clock: Clock) -> None:
     continues = frame["unit"] == frame["unit"].shift()
     gaps = "" if clock.dated else " If the times are between events, set gaps = true."
-    _refuse(
+    refuse_rows(
         sheet,
         frame,
         continues & (frame["event"].shift() == "end"),
         "unit {unit!r} has {event!r} at {time}, after its end row. Keep one end row, at the "
         "unit's last time." + gaps,
     )
-    _refuse(
+    refuse_rows(
         sheet,
         frame,
         continues & (frame["event"] == "start"),
         "unit {unit!r} starts at {time}, after another of its rows. Keep one start row, at the "
         "unit's first time.",
     )
-    _refuse(
+    events = frame[COUNT] if COUNT in frame else pd.Series(1, frame.index)
+    refuse_rows(
         sheet,
         frame,
-        frame.groupby("unit").cumcount() == limits.MOST_EVENTS_OF_A_UNIT,
+        events.groupby(frame["unit"]).cumsum() > limits.MOST_EVENTS_OF_A_UNIT,
         f"unit {{unit!r}} has more than {limits.MOST_EVENTS_OF_A_UNIT:,} events. Check the unit "
         "column.",
     )
-
-
-def _merged(frame: pd.DataFrame, within: float, notes: list[str], as_given: float) -> pd.DataFrame:
-    """Fold each event into the last kept one of its unit and kind, if that is near enough."""
-    kinds = frame.groupby(
-        [key for key in ("unit", "event", "pm_type") if key in frame], sort=False
-    ).ngroup()
-    times = frame["time"].to_numpy()
-    back_at = times + (frame["downtime"].to_numpy() if "downtime" in frame else 0)
-    modes = frame["mode"].to_numpy() if "mode" in frame else np.full(len(frame), "")
-    kept, latest, other_modes = np.ones(len(frame), dtype=bool), dict[int, int](), 0
-    for row, kind in enumerate(kinds.tolist()):
-        into = latest.get(kind)
-        if into is None or times[row] - times[into] > within + 1e-12 * abs(times[row]):
-            latest[kind] = row
-            continue
-        kept[row] = False
-        other_modes += modes[row] not in ("", modes[into])
-        if back_at[row] > times[row]:
-            back_at[into] = max(back_at[into], back_at[row])
-    if not kept.all():
-        counts = listing(
-            f"{n:,} {event}" for event, n in frame["event"][~kept].value_counts().items()
-        )
-        notes.append(
-            f"Merged {counted((~kept).sum(), 'row')} ({counts}) into like events at most "
-            f"{as_given:g} earlier."
-            + f" {other_modes:,} of them named another mode, which is lost."
-            * bool(other_modes)
-        )
-    return (frame.assign(downtime=back_at - times) if "downtime" in frame else frame)[kept]
-
-
-def _added(
-    frame: pd.DataFrame, units: pd.Series, time: float, event: str, order: Sequence[str]
-) -> pd.DataFrame:
-    """The frame with one more row for each of these units, under the number of its first row."""
-    rows = pd.DataFrame({"unit": units, "time": time, "event": event})
-    blanks = {key: 0.0 if key in ("downtime", DOWNTIME) else "" for key in frame if key not in rows}
-    return _sorted(pd.concat([frame, rows.assign(**blanks)]), order) if len(rows) else frame
-
-
-def _started(
-    sheet: Sheet, frame: pd.DataFrame, clock: Clock, units: pd.Series, order: Sequence[str]
-) -> pd.DataFrame:
-    """Give units without a start row the fit's start; else dated ones their first row as one."""
-    unstarted = ~frame["unit"].isin(frame["unit"][frame["event"] == "start"])
-    if np.isfinite(clock.start):
-        _refuse(
-            sheet,
-            frame,
-            unstarted & (frame["time"] < clock.start),
-            "unit {unit!r} has {event!r} at {time}, before start. Make start earlier, or remove "
-            "the row.",
-        )
-        # A unit whose rows are all ignored was watched too, if it is known until when.
-        watched = units[
-            units.isin(frame["unit"][unstarted])
-            | (np.isfinite(clock.end) & ~units.isin(frame["unit"]))
-        ]
-        return _added(frame, watched, clock.start, "start", order)
-    if not clock.dated:
-        silent = units[np.isfinite(clock.end) & ~units.isin(frame["unit"])]
-        return _added(frame, silent, 0.0, "start", order)
-    firsts = unstarted & ~frame["unit"].duplicated()
-    if firsts.any():
-        sheet.notes.append(
-            f"No start row or start date for {counted(firsts.sum(), 'unit')} "
-            f"({listing(frame['unit'][firsts], 5)}): the first row of each only starts its clock, "
-            "as if the unit were new then."
-        )
-    return frame.assign(event=frame["event"].mask(firsts, "start"))[
-        ~(firsts & (frame["event"] == "end"))
-    ]
-
-
-def _ended(frame: pd.DataFrame, clock: Clock, sheet: Sheet, order: Sequence[str]) -> pd.DataFrame:
-    if np.isfinite(clock.end):
-        later = frame["time"] > clock.end
-        unborn = frame["unit"][later & (frame["event"] == "start")]
-        units = frame["unit"][~frame["unit"].isin(unborn)].drop_duplicates()
-        if dropped := int((later & (frame["event"] != "end")).sum()):
-            sheet.notes.append(f"Left out {counted(dropped, 'row')} after end.")
-        frame = frame[~later]
-        frame = _added(
-            frame,
-            units[~units.isin(frame["unit"][frame["event"] == "end"])],
-            clock.end,
-            "end",
-            order,
-        )
-    if frame.empty:
-        raise InputError(
-            f"{sheet.source}: no unit is observed before end. Check end, and the start rows."
-        )
-    return frame.copy()

@@ -1,7 +1,11 @@
 """Units of time, and those that a table's headers name."""
 
 import re
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from bayes_rel.errors import InputError
 from bayes_rel.records.parsing.dates import DAY
@@ -41,6 +45,28 @@ def unit_in(header: str) -> str | None:
 def unit_named(time_unit: Any) -> str:
     """A user's `time_unit`, such as 'operating hours', as a key of `SECONDS` if it is one."""
     return unit_in(f"({time_unit})") or ""
+
+
+def with_durations_counted(sheet: Sheet, time_unit: Any) -> Sheet:
+    """Ages that came as durations become numbers, in the table's unit of time or else in days."""
+    named = [*(sheet.units.get(key) for key in _AGES), unit_named(time_unit)]
+    unit = next((one for one in named if one in SECONDS), None)
+    found = {key: sheet.values(key, "duration") for key in _AGES if key in sheet}
+    timed = [key for key, seconds in found.items() if np.isfinite(seconds).any()]
+    if not timed:
+        return sheet
+    numbers = {key: sheet.reading(key).values for key in found}
+    if unit is None and any(np.nan_to_num(one, posinf=0).any() for one in numbers.values()):
+        raise InputError(
+            f"{sheet.source}: {timed[0]} holds durations, but other times are numbers of no known "
+            "unit. Set time_unit."
+        )
+    unit, typed = unit or "days", dict(sheet.typed)
+    for key in timed:
+        counted = np.fmin(found[key] / SECONDS[unit], numbers[key])
+        typed[key] = pd.DataFrame({"number": counted}, sheet.cells.index)
+    sheet.notes.append(f"Times are durations. They are counted in {unit}.")
+    return replace(sheet, typed=typed, units={**dict.fromkeys(timed, unit), **sheet.units})
 
 
 def unit_of_numbers(sheet: Sheet, time_unit: Any) -> str | None:

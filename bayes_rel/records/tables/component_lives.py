@@ -22,14 +22,17 @@ class ComponentLives(Records):
 
     table = "component lives"
     required = ("system", "time")
-    optional = ("failed", "component")
+    optional = ("failed", "censored", "component")
 
     @classmethod
     def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
         sheet.require(*cls.required)
         time = without_round_off(sheet.numbers("time", POSITIVE))
-        failed = sheet.flags("failed") if "failed" in sheet else np.ones(len(time), dtype=bool)
-        frame = sheet.cells.assign(system=sheet.names("system"), time=time, failed=1.0 * failed)
+        sheet = sheet.with_one_of("failed", "censored")
+        is_flagged = "failed" in sheet or "censored" in sheet
+        failed = sheet.failed() if is_flagged else np.ones(len(time), dtype=bool)
+        frame = sheet.cells.drop(columns=["censored"] if "censored" in sheet else [])
+        frame = frame.assign(system=sheet.names("system"), time=time, failed=1.0 * failed)
         sheet.refuse(
             ~failed & (time < frame.groupby("system")["time"].transform("max")),
             "this component's record ends before its system's does, so the later load is "

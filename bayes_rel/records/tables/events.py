@@ -6,8 +6,9 @@ import pandas as pd
 
 from bayes_rel.errors import counted, listing
 from bayes_rel.records.parsing.sheet import Sheet, notes_on_case
-from bayes_rel.records.parsing.timed_rows import Timing, read_timeline
-from bayes_rel.records.table import Records
+from bayes_rel.records.parsing.timed_rows import read_timeline
+from bayes_rel.records.parsing.timing import Timing
+from bayes_rel.records.table import Records, columns_of
 from bayes_rel.records.tables.timed import read_timed
 
 # Rows of one unit at one time apply in this order.
@@ -28,9 +29,14 @@ class Events(Records):
 
     table = "events"
     required = ("unit", "time", "event")
-    optional = ("mode", "repair", "pm_type", "downtime")
+    optional = ("mode", "repair", "pm_type", "downtime", "restored", "count", "installed")
     options: ClassVar = Timing
     read = classmethod(read_timed)  # type: ignore[assignment, var-annotated]
+
+    @classmethod
+    def fits_headers(cls, headers: set[str]) -> bool:
+        of_lives = headers & {"failed", "censored", "lower", "upper"}
+        return {"unit", "time"} <= headers and ("event" in headers or not of_lives)
 
     @classmethod
     def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
@@ -39,9 +45,9 @@ class Events(Records):
                 "repair", _REPAIRS, "Write perfect or minimal, or leave it empty."
             )
             sheet = sheet.with_cells(sheet.cells.assign(repair=repairs))
-        frame, time_unit, step = read_timeline(sheet, EVENTS, timing)
+        frame, source, time_unit, step = read_timeline(sheet, EVENTS, columns_of([cls]), timing)
         notes = (*sheet.notes, *_observation_notes(frame))
-        return cls(frame, sheet.source, notes, time_unit, step)
+        return cls(frame, source, notes, time_unit, step)
 
     @property
     def units(self) -> tuple[str, ...]:
@@ -62,6 +68,7 @@ read_events = Events.read
 def repeated_failures(frame: pd.DataFrame) -> int:
     """How many failures repeat their unit's time, if they are too many to be chance; else 0."""
     failures = frame.loc[frame["event"] == "failure", ["unit", "time"]]
+    failures = failures[~failures.index.duplicated()]  # Those of one row's count are meant.
     repeats = int(failures.duplicated().sum())
     return repeats if repeats > max(_MANY_TIES * len(failures), 2) else 0
 

@@ -24,15 +24,18 @@ class Lifetimes(Records):
 
     table = "lifetimes"
     required = ("time", "failed")
-    optional = ("lower", "upper", "count", "entry", "mode")
+    optional = ("lower", "upper", "censored", "count", "entry", "mode")
 
     @classmethod
     def fits_headers(cls, headers: set[str]) -> bool:
         others = "event" in headers or "tested" in headers or {"system", "component"} <= headers
-        return not others and ({"time", "failed"} <= headers or {"lower", "upper"} <= headers)
+        pairs = ({"time", "failed"}, {"time", "censored"}, {"lower", "upper"})
+        return not others and any(pair <= headers for pair in pairs)
 
     @classmethod
     def of(cls, sheet: Sheet) -> Self:  # type: ignore[override]
+        sheet = sheet.with_one_of("failed", "censored")
+        sheet.unused.pop("unit", None)  # Predictions name the items by it.
         lower, upper = _intervals(sheet) if "lower" in sheet or "upper" in sheet else _times(sheet)
         count = sheet.counts("count") if "count" in sheet else np.ones(len(lower))
         entry = sheet.numbers("entry", NON_NEGATIVE, blank=0) if "entry" in sheet else 0 * lower
@@ -50,7 +53,8 @@ class Lifetimes(Records):
         )
         if not count.any():
             raise InputError(f"{sheet.source}: every count is 0. Give at least one item.")
-        frame = sheet.cells.drop(columns=list(cls.required), errors="ignore")
+        flags = ["censored"] if "censored" in sheet else []
+        frame = sheet.cells.drop(columns=[*cls.required, *flags], errors="ignore")
         frame = frame.assign(lower=np.maximum(lower, entry), upper=upper, count=count, entry=entry)
         alike = notes_on_case(sheet.labels("mode").unique() if "mode" in sheet else (), "modes")
         return cls(frame[count > 0], sheet.source, (*sheet.notes, *alike))
@@ -64,9 +68,9 @@ read_lifetimes = Lifetimes.read
 
 
 def _times(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
-    sheet.require("time", "failed")
+    sheet.require("time", "censored" if "censored" in sheet else "failed")
     time = sheet.numbers("time", NON_NEGATIVE)
-    return time, np.where(sheet.flags("failed"), time, np.inf)
+    return time, np.where(sheet.failed(), time, np.inf)
 
 
 def _intervals(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
@@ -75,6 +79,8 @@ def _intervals(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
         raise InputError(
             f"{sheet.source}: it has both time, failed and lower, upper. Keep one pair."
         )
+    for column in ("time", "failed", "censored"):
+        sheet = sheet.without(column, "there are lower and upper")
     endless = sheet.cells["upper"].str.casefold().isin(["inf", "infinity", "∞"])
     sheet = sheet.with_cells(sheet.cells.assign(upper=sheet.cells["upper"].mask(endless, "")))
     lower = sheet.numbers("lower", NON_NEGATIVE, blank=0)

@@ -4,8 +4,9 @@ from typing import ClassVar, Self
 
 from bayes_rel.errors import counted
 from bayes_rel.records.parsing.sheet import Sheet
-from bayes_rel.records.parsing.timed_rows import Timing, read_timeline
-from bayes_rel.records.table import Records
+from bayes_rel.records.parsing.timed_rows import read_timeline
+from bayes_rel.records.parsing.timing import Timing
+from bayes_rel.records.table import Records, columns_of
 from bayes_rel.records.tables.timed import read_timed
 
 # Rows of one unit at one time apply in this order: a pass beside a failure is the retest.
@@ -24,14 +25,14 @@ class Tests(Records):
     __test__ = False  # Not a class of pytest's.
     table = "tests"
     required = ("unit", "time", "event")
-    optional = ("pm_type",)
+    optional = ("pm_type", "downtime", "installed")
     options: ClassVar = Timing
     read = classmethod(read_timed)  # type: ignore[assignment, var-annotated]
 
     @classmethod
     def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
-        frame, time_unit, _ = read_timeline(sheet, _EVENTS, timing)
-        return cls(frame, sheet.source, tuple(sheet.notes), time_unit)
+        frame, source, time_unit, _ = read_timeline(sheet, _EVENTS, columns_of([cls]), timing)
+        return cls(frame, source, tuple(sheet.notes), time_unit)
 
     @property
     def units(self) -> tuple[str, ...]:

@@ -1,0 +1,108 @@
+"""Rows of events in their order: adding to them, folding them, and refusing them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.errors import counted, listing
+from bayes_rel.records.parsing import limits
+from bayes_rel.records.parsing.columns import DOWNTIME
+from bayes_rel.records.parsing.sheet import Sheet
+
+# How many failures a row stands for, until `repeated` makes a row of each.
+COUNT = " count"
+
+
+def in_order(frame: pd.DataFrame, order: Sequence[str]) -> pd.DataFrame:
+    rank = pd.Categorical(frame["event"], order).codes
+    return frame.iloc[np.lexsort((rank, frame["time"], pd.factorize(frame["unit"], sort=True)[0]))]
+
+
+def refuse_rows(sheet: Sheet, frame: pd.DataFrame, bad: Any, message: str) -> None:
+    """Refuse by the file's own row and words: `message` may name {unit}, {time} and {event}."""
+    sheet.refuse(
+        sheet.cells.index.isin(frame.index[np.asarray(bad)]),
+        lambda row: message.format(**{"event": "failure", **row}),
+    )
+
+
+def added(
+    frame: pd.DataFrame, units: pd.DataFrame, times: Any, event: str, order: Sequence[str]
+) -> pd.DataFrame:
+    """The frame with one more row for each of these units, under the number of its first row."""
+    if units.empty:
+        return frame
+    rows = pd.DataFrame({"unit": units.index, "time": times, "event": event}, units.index)
+    numeric = ("downtime", DOWNTIME, COUNT)
+    blanks = {key: 0.0 if key in numeric else "" for key in frame if key not in rows}
+    return in_order(pd.concat([frame, rows.assign(**blanks).set_axis(units["row"].array)]), order)
+
+
+def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd.DataFrame:
+    """Fold each event into the last kept one of its unit and kind, if that is near enough."""
+    kinds = frame.groupby(
+        [key for key in ("unit", "event", "pm_type") if key in frame], sort=False
+    ).ngroup()
+    times = frame["time"].to_numpy()
+    back_at = times + (frame["downtime"].to_numpy() if "downtime" in frame else 0)
+    modes = frame["mode"].to_numpy() if "mode" in frame else np.full(len(frame), "")
+    counts = frame[COUNT].to_numpy(copy=True) if COUNT in frame else np.ones(len(frame))
+    kept, latest, other_modes = np.ones(len(frame), dtype=bool), dict[int, int](), 0
+    for row, kind in enumerate(kinds.tolist()):
+        into = latest.get(kind)
+        if into is None or times[row] - times[into] > within + 1e-12 * abs(times[row]):
+            latest[kind] = row
+            continue
+        kept[row], counts[into] = False, max(counts[into], counts[row])
+        other_modes += modes[row] not in ("", modes[into])
+        if back_at[row] > times[row]:
+            back_at[into] = max(back_at[into], back_at[row])
+    if not kept.all():
+        events = frame["event"][~kept].value_counts()
+        lost = f" {other_modes:,} of them named another mode, which is lost." if other_modes else ""
+        notes.append(
+            f"Merged {counted((~kept).sum(), 'row')} "
+            f"({listing(f'{n:,} {event}' for event, n in events.items())}) into like events "
+            f"{why}.{lost}"
+        )
+    changed = {"downtime": back_at - times, COUNT: counts}
+    return frame.assign(**{key: one for key, one in changed.items() if key in frame})[kept]
+
+
+def read_counts(sheet: Sheet, event: pd.Series) -> Any:
+    """The failures of each row. Other events happen once, whatever their count."""
+    is_failure = (event == "failure").to_numpy()
+    cells = sheet.cells["count"]
+    counts = sheet.with_cells(cells.mask(~is_failure & (cells == ""), "0").to_frame()).counts(
+        "count"
+    )
+    sheet.refuse(
+        (counts > 1) & event.isin(["start", "end"]),
+        lambda row: (
+            f"count is {row['count']} in a start or end row, but it counts failures, not units. "
+            'Give each unit its own rows, or set columns.count = "" if it counts something else.'
+        ),
+    )
+    sheet.refuse(
+        np.cumsum(counts * is_failure) > limits.MOST_ROWS,
+        f'the counts add up to more than {limits.MOST_ROWS:,} failures. Set columns.count = "" '
+        "if they count something else.",
+    )
+    if (counts[is_failure] != 1).any():
+        sheet.notes.append(
+            f"By {sheet.headers['count']!r}, {counted(is_failure.sum(), 'row')} of failures stand "
+            f"for {counted(counts[is_failure].sum(), 'failure')}."
+        )
+    if others := (counts[~is_failure] > 1).sum():
+        sheet.notes.append(f"The count of {counted(others, 'row')} of maintenance is not used.")
+    return np.where(is_failure, counts, 1)
+
+
+def repeated(frame: pd.DataFrame) -> pd.DataFrame:
+    """A row for each failure. Those of one row share its downtime."""
+    counts = np.where(frame["event"] == "failure", frame[COUNT], 1).astype(int)
+    if DOWNTIME in frame:
+        frame = frame.assign(**{DOWNTIME: frame[DOWNTIME] / counts})
+    return frame.drop(columns=COUNT).iloc[np.repeat(np.arange(len(frame)), counts)]

@@ -1,0 +1,164 @@
+"""Which of a file's columns stands for which standard one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from bayes_rel.arguments import known_keys, mapping, suggestion, texts
+from bayes_rel.errors import InputError, counted
+from bayes_rel.records.parsing.sheet import Sheet, header_key
+from bayes_rel.records.parsing.units import TIMES, unit_in
+
+_BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_NAMES, _DATES = ("unit", "system"), ("time", "restored", "installed", "removed")
+# Headers that say the opposite of the column that they are given for.
+_OPPOSITES = {
+    "lower": "upper",
+    "upper": "lower",
+    "downtime": "up_?time",
+    "installed": "remov|retire|decom",
+    "removed": "instal",
+}
+
+
+@dataclass(frozen=True)
+class Naming:
+    """The `known` standard columns, and the headers that the user `asked` for them."""
+
+    known: Collection[str]
+    asked: dict[str, tuple[str, ...]]
+
+    @classmethod
+    def of(cls, columns: Any, known: Collection[str]) -> Naming:
+        asked = {
+            key: () if isinstance(given, str) and not given else texts(f"columns.{key}", given)
+            for key, given in mapping("columns", columns or {}).items()
+        }
+        known_keys(asked, known, "key of columns")
+        for key, headers in asked.items():
+            if len(headers) > 1 and key not in (*_NAMES, *_DATES):
+                raise InputError(
+                    f"columns.{key} is a list, but only a name or a date can be in several "
+                    "columns. Give one header."
+                )
+        return cls(known, asked)
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        own = {key: key for key in self.known if key not in self.asked}
+        return own | {header_key(one): key for key, given in self.asked.items() for one in given}
+
+    def standard(self, header: str) -> str | None:
+        """A header's standard name. A unit after it, as in 'Time (h)', is passed over."""
+        stem = _stem(header)
+        name = self._names.get(stem)
+        plausible = _BRACKETED.fullmatch(header) or (name in TIMES and unit_in(header))
+        return self._names.get(header_key(header)) or (name if plausible else None)
+
+    def applied(self, raw: Sheet, headers: list[str], consumed: Collection[int]) -> Sheet:
+        """`raw` has its columns by position. Those `consumed` have served their purpose."""
+        places = self._places(raw, headers)
+        taken = {place for found in places.values() for place in found}
+        for place, header in enumerate(headers):
+            # A column that has a standard name, but was passed over for another, must not hide it.
+            if header and place not in taken and header_key(header) not in self.known:
+                places.setdefault(header, [place])
+        places = dict(sorted(places.items(), key=lambda item: item[1]))
+        sheet = replace(
+            raw,
+            cells=pd.DataFrame(
+                {name: _joined(raw, name, found) for name, found in places.items()},
+                raw.cells.index,
+                dtype=object,
+            ),
+            typed={name: raw.typed[one[0]] for name, one in places.items() if len(one) == 1},
+            headers={name: " and ".join(headers[i] for i in one) for name, one in places.items()},
+            asked=frozenset(self.asked),
+            spare=frozenset(name for name in places if name not in self.known),
+            units={
+                name: unit
+                for name, found in places.items()
+                if name in self.known and (unit := unit_in(headers[found[0]]))
+            },
+        )
+        for place, header in enumerate(headers):
+            cells = raw.cells[place]
+            if place not in taken and place not in consumed and (header or (cells != "").any()):
+                sheet.unused.setdefault(header or f"column {place + 1}", cells)
+        for name, opposite in _OPPOSITES.items():
+            if name in sheet and re.match(opposite, header_key(sheet.headers[name])):
+                sheet.question_header(name, "Check columns.")
+        return sheet
+
+    def _places(self, raw: Sheet, headers: list[str]) -> dict[str, list[int]]:
+        """The positions of the standard columns that the file has."""
+        places = {}
+        for name in self.known:
+            found = []
+            for wanted in self.asked.get(name, [name]):
+                alike = [i for i in matching(wanted, headers) if self._may_be(name, headers[i])]
+                if any(not raw.cells[i].equals(raw.cells[alike[0]]) for i in alike[1:]):
+                    raise InputError(
+                        f"{raw.source}: two columns could be {name!r}. Rename or remove one."
+                    )
+                if name in self.asked and not alike:
+                    raise InputError(
+                        f"{raw.source}: there is no column {wanted!r}, which columns.{name} asks "
+                        f"for. {suggestion(wanted, filter(None, headers))}"
+                    )
+                found += alike[:1]
+            if found:
+                places[name] = found
+        return places
+
+    def _may_be(self, name: str, header: str) -> bool:
+        other = self.standard(header)
+        if name in self.asked and other not in (name, None):
+            raise InputError(f"columns gives {header!r} as both {name} and {other}. Keep one.")
+        return other == name
+
+
+def matching(wanted: str, headers: Sequence[str]) -> list[int]:
+    """The positions of a header, or else of that header with a unit after it."""
+    key = header_key(wanted)
+    exact = [i for i, header in enumerate(headers) if header_key(header) == key]
+    return exact or [i for i, header in enumerate(headers) if key and _stem(header) == key]
+
+
+def _stem(header: str) -> str:
+    """A header's key without the unit that may end it."""
+    if bracketed := _BRACKETED.fullmatch(header):
+        return header_key(bracketed[1])
+    return header_key(header).rpartition("_")[0] if unit_in(header) else ""
+
+
+def _joined(raw: Sheet, name: str, places: list[int]) -> pd.Series:
+    """A name from its parts, or a date from its parts and its time of day."""
+    first, *others = (raw.cells[place] for place in places)
+    if not others:
+        return first
+    if name in _DATES:
+        days = first.str.replace(r"[T ]0?0:00(?::00(?:\.0+)?)?$", "", regex=True)
+        return days.str.cat(others, sep=" ").str.strip().where(first != "", "")
+    parts = raw.cells[places]
+    for place in places:
+        raw.refuse_errors(place, name)
+    filled = (parts != "").sum(axis=1)
+    if partial := filled.between(1, len(places) - 1).sum():
+        raw.notes.append(
+            f"Part of the {name}'s name is empty in {counted(partial, 'row')}, which makes it "
+            f"another {name}."
+        )
+    names, distinct = first.str.cat(others, sep="/").where(filled > 0, ""), ~parts.duplicated()
+    raw.refuse(
+        distinct & names.duplicated(),
+        f"two different {name}s come to the same name once their parts are joined by '/'. "
+        "Rename one.",
+    )
+    return names

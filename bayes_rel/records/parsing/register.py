@@ -1,0 +1,131 @@
+"""An asset register: the units, failed or not, with their dates and covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.arguments import NON_NEGATIVE, Floats, choice, keywords, known_keys
+from bayes_rel.errors import InputError, counted, listing, located
+from bayes_rel.records.parsing import dates
+from bayes_rel.records.parsing.clock import Clock
+from bayes_rel.records.parsing.date_columns import holds_dates, read_dates
+from bayes_rel.records.parsing.opening import Opening, open_sheet, opening_of, with_covariates
+from bayes_rel.records.parsing.sheet import Sheet, header_key
+from bayes_rel.records.parsing.timing import Timing
+
+COLUMNS = ("unit", "installed", "removed")
+
+
+def register_table(given: Any) -> dict[str, Any]:
+    """The option as a table. A path or a DataFrame alone stands for its `data`."""
+    table = dict(given) if isinstance(given, Mapping) else {"data": given}
+    known_keys(table, ["data", "dates", *keywords(Opening)], "key of register")
+    if "data" not in table:
+        raise InputError("register: the key 'data' is missing. Add the path of the asset list.")
+    if "dates" in table:
+        choice("register.dates", table["dates"], dates.ORDERS[:-1])
+    return table
+
+
+def open_register(given: Any) -> Sheet:
+    table = register_table(given)
+    with located("register"):
+        sheet = with_covariates(open_sheet(table["data"], COLUMNS, opening_of(table)))
+        sheet.require("unit")
+        sheet.names("unit")
+        sheet = sheet.keeping(~sheet.cells.duplicated())
+        sheet.refuse(
+            sheet.cells["unit"].duplicated(),
+            lambda row: (
+                f"unit {row['unit']!r} is listed again, with other values. Keep one row, or choose "
+                "with register.where."
+            ),
+        )
+    return sheet
+
+
+def listed_rows(log: Sheet, register: Sheet) -> Sheet:
+    """The log's rows on the units of the register."""
+    names, listed = log.labels("unit"), register.cells["unit"]
+    is_listed = names.isin(listed)
+    others = pd.Series(names[~is_listed].unique(), dtype=object)
+    if not is_listed.any():
+        raise InputError(
+            f"{log.source}: none of its units, such as {others[0]!r}, is among the register's, "
+            f"such as {listed.iloc[0]!r}. Check columns.unit, and the register's columns and where."
+        )
+    if len(others):
+        log.notes.append(
+            f"Left out {counted((~is_listed).sum(), 'row')} on {counted(len(others), 'unit')} that "
+            f"the register does not give: {listing(map(repr, others), 5)}."
+        )
+        loosely = [one.str.casefold().str.lstrip("0") for one in (others, listed)]
+        if len(alike := others[loosely[0].isin(loosely[1])]):
+            log.notes.append(
+                f"Are {listing(map(repr, alike), 5)} in the register? It has names that differ "
+                "only in letter case or leading zeros. If so, write them alike."
+            )
+    return log.keeping(is_listed)
+
+
+def with_usable_times(sheet: Sheet, timing: Timing, *, dated: bool) -> Sheet:
+    """A column that only its header speaks for may hold something else, such as yes and no."""
+    if timing.is_age_unknown or not dated:
+        why = 'installed is "unknown"' if dated else "the times are numbers"
+        sheet = sheet.without("installed", why)
+    for column in ("installed", "removed", "restored"):
+        if column not in sheet or column in sheet.asked:
+            continue
+        if dated and holds_dates(sheet, column):
+            continue
+        numbers = sheet.reading(column).values
+        are_times = not np.isin(numbers[np.isfinite(numbers)], (0, 1)).all()
+        if not are_times or (dated and timing.dates != "excel"):
+            sheet = sheet.without(column, "it holds no times")
+    return sheet
+
+
+def register_dates(log: Sheet, register: Sheet, clock: Clock, timing: Timing) -> pd.DataFrame:
+    """By name, each unit's `row`, and when it was `installed` and `removed`."""
+    order = register_table(timing.register).get("dates", timing.dates)
+    places: dict[str, Floats] = dict.fromkeys(COLUMNS[1:], np.full(len(register.cells), np.nan))
+    with located("register"):
+        register = with_usable_times(register, replace(timing, dates=order), dated=clock.dated)
+        columns = [column for column in places if column in register]
+        if columns and clock.dated:
+            found = read_dates(register, columns, order)
+            places |= {column: clock.places_of(one) for column, one in found.items()}
+        elif columns:
+            places["removed"] = register.numbers("removed", NON_NEGATIVE, blank=np.nan)
+        register.refuse(
+            places["removed"] < places["installed"],
+            lambda row: (
+                f"removed is {row['removed']}, before installed, {row['installed']}. Correct one."
+            ),
+        )
+    log.notes.extend(f"In the register: {note}" for note in register.notes)
+    log.unused.update(register.unused)
+    names = register.cells["unit"].to_numpy(object)
+    return pd.DataFrame({"row": register.cells.index, **places}, pd.Index(names, dtype=object))
+
+
+def with_register_columns(
+    frame: pd.DataFrame, log: Sheet, register: Sheet, standard: Collection[str]
+) -> pd.DataFrame:
+    """The register's further columns on each row of their unit, in place of any of the log's."""
+    columns = {
+        header_key(name): name
+        for name in register.cells
+        if name in register.spare and header_key(name) not in standard
+    }
+    if hidden := [name for name in frame if name in log.spare and header_key(name) in columns]:
+        log.notes.append(f"Both files have {listing(map(repr, hidden))}. The register's is kept.")
+    rows = pd.Index(register.cells["unit"]).get_indexer(frame["unit"])
+    return frame.drop(columns=hidden).assign(
+        **{name: register.cells[name].iloc[rows].set_axis(frame.index) for name in columns.values()}
+    )

@@ -1,0 +1,209 @@
+"""How a data file was understood, or how it could be, ending with the command to run next."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arguments import keywords, mapping
+from bayes_rel.errors import InputError
+from bayes_rel.models.registry import MODELS
+from bayes_rel.records.parsing.columns import DATE
+from bayes_rel.records.parsing.date_columns import holds_dates
+from bayes_rel.records.parsing.dates import DAY
+from bayes_rel.records.parsing.opening import open_sheet, opening_of
+from bayes_rel.records.parsing.sheet import Sheet
+from bayes_rel.records.parsing.timing import Timing
+from bayes_rel.records.parsing.units import SECONDS
+from bayes_rel.records.table import TABLES, Records, columns_of, frame_of, read_any, unshown
+from bayes_rel.records.tables.component_lives import ComponentLives
+from bayes_rel.records.tables.counts import Counts
+from bayes_rel.records.tables.events import Events, repeated_failures
+from bayes_rel.records.tables.inspections import Inspections
+from bayes_rel.records.tables.lifetimes import Lifetimes
+from bayes_rel.records.tables.shocks import Shocks
+from bayes_rel.records.tables.tests import Tests
+from bayes_rel.study.checking.guessing import Guess, guess_columns, guess_window
+from bayes_rel.study.checking.months import failures_by_month
+from bayes_rel.study.checking.registers import guess_register, is_register, neighbours
+from bayes_rel.study.checking.writing import command, toml, toml_key
+from bayes_rel.study.document import Document
+from bayes_rel.study.fits import FitPlan
+
+# For a block to start from: the plainest model of each table.
+_FIRST_MODELS = {"events": "kijima1", "lifetimes": "lifetime"}
+_HORIZONS_IN_DAYS = (365, 90, 30, 7, 1)
+
+
+def describe_data(path: Path, options: Mapping[str, Any]) -> list[str]:
+    """`options` are keys of a [fits.NAME] table."""
+    sheet = _opened(path, options)
+    try:
+        records, notes = _read(path, options, sheet)
+    except InputError as refusal:
+        raise _with_a_way_on(path, options, sheet, refusal) from None
+    guess, windowed = Guess(dict(options)), records
+    if unshown(records, DATE) is not None:
+        guess_window(sheet, guess)
+    if guess.reasons:
+        try:
+            windowed = _read(path, guess.options, sheet)[0]
+        except InputError:
+            guess = Guess(dict(options))
+    paragraphs = [
+        [repr(records).splitlines()[0], *(f"- {note}" for note in notes)],
+        ["The first rows, as understood:", _first_rows(records)],
+        ["A study can start from this block:", *_block(path, options, guess, records)],
+        _window_in_words(guess, windowed),
+        failures_by_month(windowed),
+        ["Next:", f"  {_next_command(path, guess.options, windowed)}"],
+    ]
+    return [line for lines in paragraphs if lines for line in ("", *lines)][1:]
+
+
+def _opened(path: Path, options: Mapping[str, Any]) -> Sheet:
+    return open_sheet(path, columns_of(list(TABLES.values())), opening_of(options))
+
+
+def _read(path: Path, options: Mapping[str, Any], sheet: Sheet) -> tuple[Records, tuple[str, ...]]:
+    if "model" not in options:
+        records = read_any([_table_of(sheet, options)], path, options)
+        return records, records.notes
+    problem = FitPlan.read({**options, "data": str(path)}, Document(Path("study.toml"), {})).problem
+    return problem.records, problem.notes
+
+
+def _table_of(sheet: Sheet, options: Mapping[str, Any]) -> type[Records]:
+    """The one table that a sheet is, by its headers and its values. It is a log unless it shows."""
+    headers = {column for column in sheet.cells if column in sheet}
+    if "event" in headers:
+        words = {*map(str.casefold, sheet.cells["event"].unique())}
+        return (
+            Tests if "pass" in {*words, *mapping("events", options.get("events", {}))} else Events
+        )
+    if {*options} & {*keywords(Timing)} - {"time_unit"}:
+        return Events
+    if "time" in headers and "tested" not in headers and holds_dates(sheet, "time"):
+        return Events
+    if {"system", "time"} <= headers and "unit" not in headers:
+        sizes = sheet.cells["system"].value_counts()
+        if "component" in headers or (len(sizes) > 1 and sizes.min() == sizes.max() > 1):
+            return ComponentLives
+    signs: dict[type[Records], set[str]] = {
+        Inspections: {"tested"},
+        Shocks: {"group_size", "k_failed"},
+        Lifetimes: {"failed", "censored", "lower", "upper"},
+        Counts: {"exposure", "demands"}
+        if "time" in headers
+        else {"failures", "exposure", "demands"},
+    }
+    fitting = [table for table in signs if table.fits_headers(headers)]
+    return [*fitting, *(table for table, own in signs.items() if own & headers), Events][0]
+
+
+def _with_a_way_on(
+    path: Path, options: Mapping[str, Any], sheet: Sheet, refusal: InputError
+) -> InputError:
+    """The refusal, with a command whose options are guessed, if there is anything to guess."""
+    opening = str(refusal)
+    if is_register(sheet):
+        opening = f"{path}: this looks like an asset register, which goes with a log of failures."
+        if not (found := _log_beside(path, options)):
+            return InputError(
+                f"{opening} Check the log, with --set register.data={path.as_posix()}"
+            )
+        path, guess = found
+    elif _table_of(sheet, options) in (Events, Tests, Lifetimes):
+        guess = Guess(dict(options))
+        with suppress(InputError):
+            _guess_all(path, sheet, guess)
+    else:
+        return refusal
+    if guess.options == options:
+        return refusal
+    try:
+        sheet = _opened(path, guess.options)
+        if _table_of(sheet, guess.options) is Events and {"unit", "time"} <= set(sheet.cells):
+            guess_window(sheet, guess)
+        outcome = f"Read so, it has {_read(path, guess.options, sheet)[0].describe()}."
+    except InputError as further:
+        outcome = f"Read so, one thing is left to settle. {further}"
+    lines = [
+        opening,
+        "",
+        f"These are guesses, from the headers and the values of {path.name}:",
+        *(f"- {reason}" for reason in guess.reasons),
+        outcome,
+        "",
+        "Correct what is wrong, and run:",
+        f"  {command('check', path, guess.options)}",
+    ]
+    return InputError("\n".join(lines))
+
+
+def _guess_all(path: Path, sheet: Sheet, guess: Guess) -> bool:
+    """Says whether the log has a register that fits it."""
+    guess_columns(sheet, guess)
+    sheet = _opened(path, guess.options)
+    is_log = _table_of(sheet, guess.options) in (Events, Tests) and "time" in sheet
+    return is_log and "unit" in sheet and guess_register(path, sheet, guess)
+
+
+def _log_beside(register: Path, options: Mapping[str, Any]) -> tuple[Path, Guess] | None:
+    for path in neighbours(register):
+        guess = Guess({"register": {"data": register.as_posix(), **options}})
+        with suppress(InputError):
+            if _guess_all(path, _opened(path, {}), guess):
+                return path, guess
+    return None
+
+
+def _first_rows(records: Records) -> str:
+    standard = [name for name in columns_of([type(records)]) if name in records.columns]
+    shown = list(dict.fromkeys([*standard, *records.columns]))[: max(len(standard), 6)]
+    return frame_of(records)[shown].head(8).to_string(index=False, max_colwidth=30)
+
+
+def _window_in_words(guess: Guess, records: Records) -> list[str]:
+    if not guess.reasons:
+        return []
+    return [
+        "The file does not say for how long its units were watched. What follows takes:",
+        *(f"- {reason}" for reason in guess.reasons),
+        f"Read so, it has {records.describe()}.",
+    ]
+
+
+def _model_for(records: Records, options: Mapping[str, Any]) -> str:
+    suited = (name for name, entry in MODELS.items() if type(records) in entry.model.tables)
+    return options.get("model") or _FIRST_MODELS.get(records.table) or next(suited)
+
+
+def _block(path: Path, options: Mapping[str, Any], guess: Guess, records: Records) -> list[str]:
+    block = {"data": path.as_posix(), "model": _model_for(records, options), **options}
+    lines = [f"[fits.{toml_key(path.name.partition('.')[0] or path.stem)}]"]
+    lines += [f"{key} = {toml(value)}" for key, value in block.items()]
+    lines += [f"# {key} = {toml(one)}" for key, one in guess.options.items() if key not in options]
+    if isinstance(records, Events) and repeated_failures(frame_of(records)):
+        lines.append("# merge_within = 0    # counts a unit's failures at one time as one")
+    return lines
+
+
+def _next_command(path: Path, options: Mapping[str, Any], records: Records) -> str:
+    reading = {key: value for key, value in options.items() if key != "model"}
+    if isinstance(records, Events) and options.get("model", "fleet") == "fleet":
+        return command("forecast", path, reading, "--horizon", _horizon(records), "-o", "out")
+    return command("fit", path, reading, "--model", _model_for(records, options), "-o", "out")
+
+
+def _horizon(records: Records) -> str:
+    """A round one that leaves the back-test some of the record."""
+    dates = unshown(records, DATE)
+    if dates is None:
+        fifth = records["time"].max() / 5 or 1
+        return f"{float(f'{fifth:.1g}'):g}"
+    day = DAY / SECONDS[records.time_unit or ""]
+    days = next((one for one in _HORIZONS_IN_DAYS if 3 * one * day <= np.ptp(dates)), 1)
+    return f"{days * day:.3g}" if days * day < 100 else f"{days * day:.0f}"

@@ -1,0 +1,28 @@
+"""How a study file was understood."""
+
+from bayes_rel.errors import counted
+from bayes_rel.inference.results.priors import prior_texts
+from bayes_rel.study.checking.writing import toml
+from bayes_rel.study.decisions import subjects_of
+from bayes_rel.study.study import Study
+from bayes_rel.system.elements.gates import Gate, inputs_first
+
+
+def describe_study(study: Study) -> list[str]:
+    lines = [f"{study.document.path} is a valid study."]
+    for name, plan in study.plans.items():
+        problem = plan.problem
+        lines += ["", f"Fit {name}: {problem.model!r}"]
+        lines.append(f"  {repr(problem.records).splitlines()[0]}")
+        lines += [f"  {text}" for text in (*prior_texts(problem).values(), *problem.notes)]
+    if system := study.outline.system:
+        gates = [one for one in inputs_first(system.top) if isinstance(one, Gate)]
+        size = f"{counted(len(system.components), 'component')} and {counted(len(gates), 'gate')}"
+        lines += ["", f"System of {size}, to a horizon of {study.settings.horizon:g}"]
+        lines += [f"  {gate.name} = {gate!r}" for gate in reversed(gates) if gate.name]
+        lines += [f"  {one!r}" for one in (*system.components, *system.common_cause)]
+        lines += [f"  {note}" for note in study.outline.notes(subjects_of(study.document))]
+    for kind in ("prediction", "decision"):
+        for name, table in study.document.named(f"{kind}s").items():
+            lines += ["", f"{kind.capitalize()} {name}: {toml(table)}"]
+    return lines
