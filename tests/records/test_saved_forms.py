@@ -1,11 +1,17 @@
 """One table of each kind, saved in each of the ways that people save them."""
 
+import bz2
+import gzip
 import io
+import lzma
+import zipfile
 
 import pandas as pd
+import pyarrow
 import pytest
 
 import bayes_rel as br
+from bayes_rel.records.parsing import limits
 from bayes_rel.records.table import TABLES
 
 CLEAN = {
@@ -38,10 +44,30 @@ def grouped(number, thousands=",", decimal="."):
     return f"{int(whole):,}".replace(",", thousands) + (decimal + fraction) * bool(fraction)
 
 
-def workbook(text, *, sheets=("Data",), above=0):
-    frame = pd.read_csv(
+def typed(text):
+    return pd.read_csv(
         io.StringIO(text), dtype=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False
     )
+
+
+def zipped(content, names=("log.csv", "__MACOSX/._log.csv")):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in names:
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+PACKINGS = {
+    "gzip": gzip.compress,
+    "bzip2": bz2.compress,
+    "xz": lzma.compress,
+    "zstandard": lambda content: pyarrow.compress(content, "zstd", asbytes=True),
+    "zip": zipped,
+}
+
+
+def workbook(text, *, sheets=("Data",), above=0):
+    frame = typed(text)
     buffer = io.BytesIO()
     with pd.ExcelWriter(buffer) as book:
         pd.DataFrame({"About": ["Plant export"]}).to_excel(book, sheet_name="Cover", index=False)
@@ -87,6 +113,8 @@ FORMS = {
     ),
     "workbook": workbook,
     "workbook off the corner": lambda text: workbook(text, above=3),
+    "parquet": lambda text: typed(text).to_parquet(),
+    **{name: lambda text, pack=pack: pack(text.encode()) for name, pack in PACKINGS.items()},
 }
 
 
@@ -111,9 +139,7 @@ def test_it_reads_as_the_clean_file_does(table, form, tmp_path):
 
 @pytest.mark.parametrize("table", CLEAN)
 def test_a_dataframe_reads_as_the_file_does_and_is_left_as_it_was(table, tmp_path):
-    frame = pd.read_csv(
-        io.StringIO(CLEAN[table]), dtype=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False
-    )
+    frame = typed(CLEAN[table])
     before = frame.copy()
     assert TABLES[table].read(frame).digest == read(table, tmp_path, CLEAN[table]).digest
     assert frame.equals(before)
@@ -246,6 +272,21 @@ def test_past_a_limit_the_refusal_is_quick(tmp_path):
         br.read_events(tmp_path / "huge.csv")
     with pytest.raises(br.InputError, match="5,000,000 rows"):
         read("events", tmp_path, "unit,time,event" + "\n" * 6_000_000)
+
+
+@pytest.mark.parametrize("pack", PACKINGS.values(), ids=PACKINGS)
+def test_unpacking_stops_at_the_limit_and_damage_is_refused(pack, tmp_path, monkeypatch):
+    content = pack(b"unit,time,event\n" + b"a" * 50_000)
+    with pytest.raises(br.InputError, match="damaged"):
+        read("events", tmp_path, content[:-20])
+    monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
+    with pytest.raises(br.InputError, match="unpacks to more than the limit"):
+        read("events", tmp_path, content)
+
+
+def test_an_archive_of_several_files_is_refused(tmp_path):
+    with pytest.raises(br.InputError, match="holds 'a', 'b'"):
+        read("events", tmp_path, zipped(CLEAN["events"], "ab"))
 
 
 @pytest.mark.parametrize("cell", ["#REF!", "#DIV/0!", "=A2+2"])

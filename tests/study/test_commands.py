@@ -289,17 +289,16 @@ def test_models_lists_each_with_its_table_and_options(command):
 def test_check_leads_from_a_raw_export_to_a_study_that_runs(command, tmp_path):
     export = shared("work_orders/excavators.csv")
     code, _, err = command("check", export)
+    guessed = "--set columns.time=BscStartDate --set columns.unit=Asset --set columns.event=PMType"
+    assert code == 2 and guessed in err and "a blind guess" in err
     columns = 'columns={ unit = "Asset", time = "BscStartDate", event = "PMType" }'
-    assert code == 2 and columns in err
-    code, _, err = command("check", export, "--set", columns)
-    assert code == 2 and "'PM01' (" in err
     events = (
         'events={ failure = ["PM01"], pm = ["PM02"], ignore = ["PM04", "PM05", "PM06", "PM13"] }'
     )
     code, out, _ = command("check", export, "--set", columns, "--set", events)
     assert code == 0 and "# merge_within" in out
 
-    block = out[out.index("[fits.") :].replace("# merge_within", "merge_within")
+    block = out[out.index("[fits.") :].split("\n\n")[0].replace("# merge", "merge") + "\n"
     assert tomllib.loads(block)["fits"]["excavators"]["model"] == "kijima1"
     system = (
         '[components.b]\nfit = "excavators"\nunit = "B"\nrepair_time = 0.5\n[simulation]\n'

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayes_rel.arguments import Floats, choice
 from bayes_rel.records.parsing import dates
 from bayes_rel.records.parsing.dates import Moments
 from bayes_rel.records.parsing.sheet import BLANKS, Sheet
@@ -27,7 +28,7 @@ def is_blank(text: str) -> bool:
 
 def holds_dates(sheet: Sheet, column: str) -> bool:
     """Whether a column's cells are dates, not numbers or words."""
-    if np.isfinite(sheet.values(column, "local")).any():
+    if np.isfinite(sheet.values(column, "local")).mean() > 0.5:
         return True
     texts = pd.unique(sheet.cells[column].to_numpy(object))
     sample = [text for text in texts[:: max(len(texts) // 200, 1)] if not is_blank(text)]
@@ -47,6 +48,8 @@ def holds_dates(sheet: Sheet, column: str) -> bool:
 
 def read_dates(sheet: Sheet, columns: Sequence[str], order: str | None) -> dict[str, Moments]:
     """Each column's dates. All but `time` may have empty cells, which give NaN."""
+    if order is not None:
+        choice("dates", order, dates.ORDERS)
     local, offset = (
         np.concatenate([sheet.values(column, kind) for column in columns])
         for kind in ("local", "offset")
@@ -82,10 +85,22 @@ def _checked(sheet: Sheet, column: str, found: Moments, written: np.ndarray) -> 
         ),
     )
     if column == "time":
+        _question_half_converted(sheet, found.local, written)
         return found
     is_early = found.local < (_OLDEST_PLANT if column in _OF_ASSETS else EARLIEST)
     stand_ins = is_early | np.isin(found.local, _ZERO_DAYS) | (found.local > LATEST)
     return found._replace(local=np.where(stand_ins, np.nan, found.local))
+
+
+def _question_half_converted(sheet: Sheet, local: Floats, written: np.ndarray) -> None:
+    """Under other regional settings Excel swaps day and month where it can, and leaves the rest."""
+    if written.any() and (~written).sum() > 2:
+        days = pd.DatetimeIndex(local.astype(np.int64).astype("datetime64[s]")).day
+        if ((days > 12) == written).all():
+            sheet.notes.append(
+                "Did a spreadsheet swap day and month? Every date after the 12th is text, and no "
+                "other is. If so, use the file as it was exported."
+            )
 
 
 def _settled(sheet: Sheet, columns: Sequence[str], texts: list[str], order: str | None) -> Moments:

@@ -73,17 +73,24 @@ def file_grid(
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', body, re.IGNORECASE):
         body, separator = body[declared.end() :], separator or declared[1]
     if separator is None:
-        scores = {one: _header_of(_first_rows(body, one), recognised)[1] for one in SEPARATORS}
-        # Spaces split any free text, so they count only where they give the headers themselves.
-        separator = max(
-            scores, key=lambda one: scores[one] if one != " " or scores[one][0] > 1 else (0, 0)
-        )
+        separator = _separator_of(body, recognised)
     separator = choice(
         "separator", {"tab": "\t", "space": " "}.get(str(separator), separator), SEPARATORS
     )
     rows = _split(body, separator)
     _refuse_ditto_marks(body, rows, separator)
     return _below_header(rows, _header_of(rows, recognised)[0], recognised, separator, notes)
+
+
+def _separator_of(body: str, recognised: Recognised) -> str:
+    scores = {one: _header_of(_first_rows(body, one), recognised)[1] for one in SEPARATORS}
+    # Spaces split any free text, so they count only where they give the headers themselves.
+    if scores[" "][0] < 2:
+        del scores[" "]
+    # A title of one word is the header of a table that nothing splits.
+    if any(width > 2 for _, width in scores.values()):
+        scores = {one: score for one, score in scores.items() if score != (1, 1)}
+    return max(scores, key=lambda one: scores[one])
 
 
 def _reader(body: str, separator: str, *, strict: bool = False) -> Any:
@@ -146,7 +153,8 @@ def _header_of(
         count, has_values = recognised(row), any(map(_VALUE.fullmatch, row))
         # A title, or a row of data, may well hold a word such as System or Repair.
         is_title = count == 1 and 2 * width <= usual and usual > 2
-        found.append(0 if is_title or (has_values and is_below_words) else count)
+        is_data = count < 3 and has_values and is_below_words
+        found.append(0 if is_title or is_data else count)
         is_below_words |= width >= usual and not has_values
     most = max(found)
     place = next(i for i, one in enumerate(found) if one == most and (most or widths[i] >= usual))

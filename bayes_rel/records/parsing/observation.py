@@ -197,13 +197,13 @@ def from_last_start(sheet: Sheet, frame: pd.DataFrame, timing: Timing) -> pd.Dat
     if count := (~is_kept & ~is_start).sum():
         sheet.notes.append(f"Left out {counted(count, 'row')} before since.")
     renews = ~is_kept & (frame["event"] == "replace") & (not timing.is_age_unknown)
-    columns = {"time": frame["time"] - (frame["time"] * renews).groupby(unit).transform("max")}
+    born = (frame["time"] * renews).groupby(unit).transform("max")
+    frame = frame.assign(time=frame["time"] - born)
     for name in sheet.spare & set(frame):
         cells = frame[name]
-        columns[name] = cells.mask(is_start, cells.mask(cells == "").groupby(unit).ffill()).fillna(
-            ""
-        )
-    return frame.assign(**{name: one.to_numpy() for name, one in columns.items()})[is_kept]
+        latest = cells.mask(cells == "").groupby(unit).ffill()
+        frame[name] = cells.mask(is_start & latest.notna(), latest)
+    return frame[is_kept]
 
 
 def in_ages(

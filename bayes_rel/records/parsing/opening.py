@@ -155,8 +155,10 @@ def _data_rows(
 
 def with_covariates(sheet: Sheet) -> Sheet:
     """With numbers written plainly in the spare columns, which a model may take as covariates."""
-    spare = [column for column in sheet.cells if column in sheet.spare]
-    return sheet.with_cells(sheet.cells.assign(**{key: _plainly(sheet, key) for key in spare}))
+    cells = {
+        key: _plainly(sheet, key) if key in sheet.spare else one for key, one in sheet.cells.items()
+    }
+    return sheet.with_cells(pd.DataFrame(cells, dtype=object))
 
 
 def _plainly(sheet: Sheet, column: str) -> pd.Series:

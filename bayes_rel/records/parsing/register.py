@@ -126,6 +126,5 @@ def with_register_columns(
     if hidden := [name for name in frame if name in log.spare and header_key(name) in columns]:
         log.notes.append(f"Both files have {listing(map(repr, hidden))}. The register's is kept.")
     rows = pd.Index(register.cells["unit"]).get_indexer(frame["unit"])
-    return frame.drop(columns=hidden).assign(
-        **{name: register.cells[name].iloc[rows].set_axis(frame.index) for name in columns.values()}
-    )
+    own = register.cells[list(columns.values())].iloc[rows].set_axis(frame.index)
+    return pd.concat([frame.drop(columns=hidden), own], axis=1)

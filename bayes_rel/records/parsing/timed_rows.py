@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import NON_NEGATIVE, flag, known_keys, mapping, number, texts
+from bayes_rel.arguments import NON_NEGATIVE, flag, known_keys, mapping, number, text
 from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.records.parsing import event_rows, limits, observation, register
 from bayes_rel.records.parsing.clock import LIMITS, Clock, is_dated, read_clock
@@ -147,7 +147,7 @@ def _events(sheet: Sheet, order: Sequence[str], timing: Timing) -> pd.Series:
     for event, spellings in words.items():
         spellings = spellings if isinstance(spellings, list | tuple) else [spellings]
         for word in (
-            str(one) if isinstance(one, int) or one == "" else texts(f"events.{event}", one)[0]
+            str(one) if isinstance(one, int) or one == "" else text(f"events.{event}", one)
             for one in spellings
         ):
             if given.setdefault(word.strip().casefold(), event) != event:

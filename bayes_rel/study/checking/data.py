@@ -129,6 +129,8 @@ def _with_a_way_on(
             guess_window(sheet, guess)
         outcome = f"Read so, it has {_read(path, guess.options, sheet)[0].describe()}."
     except InputError as further:
+        if str(further) == opening:
+            return refusal
         outcome = f"Read so, one thing is left to settle. {further}"
     lines = [
         opening,

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_rel.arguments import mapping
 from bayes_rel.errors import counted, listing
 from bayes_rel.records.parsing.dates import DAY, as_date
 from bayes_rel.records.parsing.sheet import Sheet
@@ -70,11 +70,13 @@ def guess_columns(sheet: Sheet, guess: Guess) -> None:
             return
         _add_time(guess, "time", time, every)
         free.remove(time)
-    assert time is not None
+    if time is None:
+        return
     flags = [one for one in free if one.is_full and is_flag(one.counts.index)]
     event = own.get("event") or (None if "event" in sheet.asked else _event(free))
     free = [one for one in free if one is not event]
-    unit = own.get("unit") or _unit([one for one in free if one not in flags])
+    names = [] if "unit" in sheet.asked else [one for one in free if one not in flags]
+    unit = own.get("unit") or _unit(names)
     is_flagged = "failed" in sheet or "censored" in sheet
     is_once_each = unit is None or len(unit.counts) == len(sheet.cells)
     if not time.is_date and "event" not in own and (is_flagged or (flags and is_once_each)):
@@ -191,8 +193,8 @@ def _event(columns: list[Column]) -> Column | None:
 
 
 def _add_events(guess: Guess, event: Column) -> None:
-    given = guess.options.get("events", {})
-    if not isinstance(given, Mapping) or len(event.counts) > _FEW:
+    given = mapping("events", guess.options.get("events", {}))
+    if len(event.counts) > _FEW:
         return
     lists = {key: one if isinstance(one, list) else [one] for key, one in given.items()}
     known = {*EVENTS, "pass", *(str(word).casefold() for one in lists.values() for word in one)}
@@ -256,7 +258,7 @@ def guess_window(sheet: Sheet, guess: Guess) -> None:
     if np.isnan(local).any():
         return
     words = set(map(str.casefold, sheet.cells["event"].unique())) if "event" in sheet else set()
-    said = {*options, *options.get("events", ()), *words}
+    said = {*options, *mapping("events", options.get("events", {})), *words}
     days = np.floor(local).astype(np.int64).astype("datetime64[s]").astype("datetime64[D]")
     if not {"start", "since"} & said:
         begin = _first_dense_day(days)
