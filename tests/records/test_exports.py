@@ -96,6 +96,12 @@ def test_a_mistyped_value_in_a_list_is_noted_and_rows_left_out_are_not_judged():
     assert list(lives["lower"]) == [1, 4] and "No row has 'Clsed'" in said(lives)
 
 
+def test_the_values_left_out_are_named_with_near_misses_first():
+    frame = ORDERS.assign(Status=["Done", "Ｄｏｎｅ", "Open", "Open", "Done."])
+    lives = br.read_lifetimes(frame, where={"Status": "Done"})
+    assert len(lives) == 2 and "and not 'Done.' (1), 'Open' (2)" in said(lives)
+
+
 @pytest.mark.parametrize(
     ("dates", "clocks"),
     [
@@ -317,6 +323,14 @@ def test_dates_of_installation_may_be_old_or_years_or_missing():
 def test_a_register_that_cannot_be_meant(change, message):
     with pytest.raises(br.InputError, match=message):
         br.read_events(BREAKS, register=REGISTER | change, **MARCH)
+
+
+def test_excels_day_numbers_in_a_register_are_refused_until_dates_says_so():
+    assets = {"data": pd.DataFrame({"unit": ["a"], "installed": 44246})}
+    with pytest.raises(br.InputError, match=r'register: .*set dates = "excel"'):
+        br.read_events(failures(a=[3]), register=assets, **MARCH)
+    log = br.read_events(failures(a=[3]), register=assets | {"dates": "excel"}, **MARCH)
+    assert list(log["time"]) == [10, 12, 40]
 
 
 def test_names_that_lost_their_zeros_are_pointed_out():

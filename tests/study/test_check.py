@@ -88,6 +88,12 @@ def test_a_register_and_its_log_find_each_other(guided, command, tmp_path):
     assert "8 units, 40 failures" in command("check", "plant/study.toml")[1]
 
 
+def test_a_slow_forecast_is_offered_without_its_back_test(guided):
+    orders().to_csv("orders.csv", index=False)
+    pd.DataFrame({"unit": range(600), "installed": 1990}).to_csv("assets.csv", index=False)
+    assert options_in(guided("orders.csv")[1])["backtest"] is False
+
+
 def test_names_that_recur_in_several_systems_are_kept_apart(guided):
     frame = orders().drop(columns="Why")
     frame.assign(System=np.resize([1, 2], 60)).to_csv("mixed.csv", index=False)

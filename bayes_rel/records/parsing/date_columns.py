@@ -81,7 +81,12 @@ def _checked(sheet: Sheet, column: str, found: Moments, written: np.ndarray) -> 
     sheet.refuse(
         written & np.isnan(found.local),
         lambda row: (
-            f"{column} is {row[column]!r}, which is not a date like the others. Correct it."
+            f"{column} is {row[column]!r}, which is not a date like the others. Correct it"
+            + (
+                ', or set dates = "excel".'
+                if re.fullmatch(r"\d{5}([.,]\d+)?", row[column])
+                else "."
+            )
         ),
     )
     if column == "time":

@@ -1,6 +1,7 @@
 """The `where` option: only the rows that have given values."""
 
 import datetime
+import unicodedata
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,8 @@ from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.records.parsing.naming import Naming, matching
 from bayes_rel.records.parsing.sheet import Sheet
 from bayes_rel.records.parsing.typed import cell_text
+
+_MOST_JUDGED = 100_000
 
 
 def filtered(raw: Sheet, headers: list[str], naming: Naming, where: Any) -> tuple[Sheet, list[int]]:
@@ -27,20 +30,31 @@ def filtered(raw: Sheet, headers: list[str], naming: Naming, where: Any) -> tupl
         found = [_rows_with(raw, place, f"where.{header}", value) for value in values]
         absent = [value for value, rows in zip(values, found, strict=True) if not rows.any()]
         if absent:
-            present = raw.cells[place].value_counts().index[:200]
-            text = f"row has {absent[0]!r} in {headers[place]!r}. {suggestion(absent[0], present)}"
+            present = [*filter(None, raw.cells[place].value_counts().index[:200])]
+            remedy = suggestion(absent[0], present) if present else "That column is empty."
+            text = f"row has {absent[0]!r} in {headers[place]!r}. {remedy}"
             if len(absent) == len(values):
                 raise InputError(f"{raw.source}: no {text}")
             raw.notes.append(f"No {text}")
-        kept &= np.any(found, axis=0)
-        conditions.append(f"{headers[place]} is {listing(map(repr, values))}")
+        is_met = np.any(found, axis=0)
+        kept &= is_met
+        others = _others(raw.cells[place][~is_met], values)
+        conditions.append(f"{headers[place]} is {listing(map(repr, values))}{others}")
     if not kept.any():
         raise InputError(f"{raw.source}: no row meets all of where. Loosen it.")
     if conditions:
         raw.notes.append(
-            f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, where {' and '.join(conditions)}."
+            f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, where {'; '.join(conditions)}."
         )
     return raw.keeping(kept) if conditions else raw, places
+
+
+def _others(cells: pd.Series, values: list[Any]) -> str:
+    """The values that are left out, led by any that may be a wanted one misspelt."""
+    counts, wanted = cells.value_counts()[:_MOST_JUDGED], [_plain(str(one)) for one in values]
+    words = sorted(counts.index, key=lambda word: not any(one in _plain(word) for one in wanted))
+    shown = listing((f"{word[:40]!r} ({counts[word]:,})" for word in words), 4)
+    return f" and not {shown}" if shown else ""
 
 
 def _place(raw: Sheet, headers: list[str], naming: Naming, wanted: str) -> int:
@@ -69,4 +83,4 @@ def _rows_with(raw: Sheet, place: int, key: str, value: Any) -> Any:
 
 
 def _plain(text: str) -> str:
-    return text.strip().removesuffix("T00:00:00").casefold()
+    return unicodedata.normalize("NFKC", text).strip().removesuffix("T00:00:00").casefold()

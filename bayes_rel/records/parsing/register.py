@@ -19,6 +19,7 @@ from bayes_rel.records.parsing.sheet import Sheet, header_key
 from bayes_rel.records.parsing.timing import Timing
 
 COLUMNS = ("unit", "installed", "removed")
+_DAY_NUMBERS_FROM = 10_000
 
 
 def register_table(given: Any) -> dict[str, Any]:
@@ -84,8 +85,10 @@ def with_usable_times(sheet: Sheet, timing: Timing, *, dated: bool) -> Sheet:
         if dated and holds_dates(sheet, column):
             continue
         numbers = sheet.reading(column).values
-        are_times = not np.isin(numbers[np.isfinite(numbers)], (0, 1)).all()
-        if not are_times or (dated and timing.dates != "excel"):
+        numbers = numbers[np.isfinite(numbers)]
+        # Excel's day numbers are kept, to be read or refused.
+        are_times = (numbers > _DAY_NUMBERS_FROM) if dated else ~np.isin(numbers, (0, 1))
+        if not are_times.any():
             sheet = sheet.without(column, "it holds no times")
     return sheet
 

@@ -34,6 +34,7 @@ from bayes_rel.study.fits import FitPlan
 
 # For a block to start from: the plainest model of each table.
 _FIRST_MODELS = {"events": "kijima1", "lifetimes": "lifetime"}
+_MANY_LATE_UNITS = 500
 _HORIZONS_IN_DAYS = (365, 90, 30, 7, 1)
 
 
@@ -58,7 +59,7 @@ def describe_data(path: Path, options: Mapping[str, Any]) -> list[str]:
         ["A study can start from this block:", *_block(path, options, guess, records)],
         _window_in_words(guess, windowed),
         failures_by_month(windowed),
-        ["Next:", f"  {_next_command(path, guess.options, windowed)}"],
+        _next_step(path, guess.options, windowed),
     ]
     return [line for lines in paragraphs if lines for line in ("", *lines)][1:]
 
@@ -193,11 +194,20 @@ def _block(path: Path, options: Mapping[str, Any], guess: Guess, records: Record
     return lines
 
 
-def _next_command(path: Path, options: Mapping[str, Any], records: Records) -> str:
-    reading = {key: value for key, value in options.items() if key != "model"}
-    if isinstance(records, Events) and options.get("model", "fleet") == "fleet":
-        return command("forecast", path, reading, "--horizon", _horizon(records), "-o", "out")
-    return command("fit", path, reading, "--model", _model_for(records, options), "-o", "out")
+def _next_step(path: Path, options: Mapping[str, Any], records: Records) -> list[str]:
+    reading, lead = {key: value for key, value in options.items() if key != "model"}, "Next:"
+    if not isinstance(records, Events) or options.get("model", "fleet") != "fleet":
+        model = _model_for(records, options)
+        return [lead, f"  {command('fit', path, reading, '--model', model, '-o', 'out')}"]
+    late = ((records["event"] == "start") & (records["time"] > 0)).sum()
+    if late > _MANY_LATE_UNITS:
+        reading["backtest"] = False
+        lead = (
+            f"Next. With {late:,} units that enter late a fit takes minutes, so this leaves out "
+            "the back-test, which fits again and again:"
+        )
+    flags = ("--horizon", _horizon(records), "-o", "out")
+    return [lead, f"  {command('forecast', path, reading, *flags)}"]
 
 
 def _horizon(records: Records) -> str:
