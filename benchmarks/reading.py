@@ -15,13 +15,15 @@ import pandas as pd
 
 # Each side runs in a process of its own, so that its peak memory is its own.
 MEASURE = """
-import json, resource, sys, time
+import json, re, resource, sys, time
 import pandas as pd, bayes_rel as br
 br.read_events
 path, began = sys.argv[1], time.process_time()
 {}
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 peak /= 1e6 if sys.platform == "darwin" else 1e3
+if sys.platform == "linux":  # There the other figure starts from the parent's.
+    peak = int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1e3
 print(json.dumps([time.process_time() - began, peak]))
 """
 SIDES = {

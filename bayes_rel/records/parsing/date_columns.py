@@ -70,7 +70,7 @@ def read_dates(sheet: Sheet, columns: Sequence[str], order: str | None) -> dict[
 
 def _written(sheet: Sheet, column: str) -> np.ndarray:
     if column == "time":
-        return sheet.names(column).to_numpy(object)
+        return sheet.cells[column].to_numpy(object)
     places, texts = pd.factorize(sheet.cells[column].to_numpy(object))
     if column in _OF_ASSETS:
         texts = [f"{text}-01-01" if _YEAR.fullmatch(text) else text for text in texts]
