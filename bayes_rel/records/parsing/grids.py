@@ -213,8 +213,6 @@ def _workbook_grid(content: bytes, recognised: Recognised, wanted: Any) -> Grid:
     if hidden:
         notes.append(f"Passed over the hidden sheets: {listing(map(repr, hidden))}.")
     if merged := sheet.fill_merged(place + 1):
-        notes.append(
-            f"The value of each merged cell holds for its range: {counted(merged, 'cell')}."
-        )
+        notes.append(f"Read {counted(merged, 'merged cell')} as holding for the whole range.")
     grid = _below_header(sheet.rows, place, recognised, None, notes)
     return _typed_grid(grid.cells, grid.notes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -270,7 +271,8 @@ def guess_window(sheet: Sheet, guess: Guess) -> None:
     if "end" not in said:
         name, length = ("hour", 3600) if (local % DAY).any() else ("day", DAY)
         end = as_date((local.max() // length + 1) * length).removesuffix(":00")
-        guess.add("end", end, f"{end}, the end of the last row's {name}.")
+        value = end if " " in end else datetime.date.fromisoformat(end)
+        guess.add("end", value, f"{end}, the end of the last row's {name}.")
 
 
 def _first_dense_day(days: Any) -> Any:
