@@ -64,7 +64,9 @@ from bayes_rel.system.elements.component import Component
 from bayes_rel.system.elements.gates import And, AtLeast, Or, k_of_n, parallel, series
 from bayes_rel.system.elements.imported import read_open_psa
 from bayes_rel.system.elements.load_sharing import LoadSharingGroup
+from bayes_rel.system.elements.network import Network
 from bayes_rel.system.elements.overhaul import Overhaul
+from bayes_rel.system.elements.spare_pool import SparePool
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.elements.stored import StoredUnit
 from bayes_rel.system.results.forecast import Forecast
@@ -111,6 +113,7 @@ __all__ = [
     "LogNormal",
     "LogUniform",
     "MarkovSwitchingRepair",
+    "Network",
     "NoMaximumError",
     "Normal",
     "Or",
@@ -125,6 +128,7 @@ __all__ = [
     "Repairability",
     "ReplaceAtNthFailure",
     "Shocks",
+    "SparePool",
     "Spares",
     "Standby",
     "StandbyFailure",

@@ -49,8 +49,26 @@ class _Drawn:
         float or ndarray
             For a band, one for each time. NaN marks what is undefined.
         """
-        above = np.where(np.isnan(self.draws), np.nan, self.draws > number("value", value))
-        return above.mean(axis=0) if above.ndim > 1 else float(above.mean())
+        return self._fraction(self.draws > number("value", value))
+
+    def probability_below(self, value: float) -> Any:
+        """The probability that it falls short of a value.
+
+        Parameters
+        ----------
+        value : float
+            A target, say.
+
+        Returns
+        -------
+        float or ndarray
+            For a band, one for each time. NaN marks what is undefined.
+        """
+        return self._fraction(self.draws < number("value", value))
+
+    def _fraction(self, marked: Any) -> Any:
+        marked = np.where(np.isnan(self.draws), np.nan, marked)
+        return marked.mean(axis=0) if marked.ndim > 1 else float(marked.mean())
 
 
 Drawn = TypeVar("Drawn", bound=_Drawn)

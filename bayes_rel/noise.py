@@ -71,13 +71,17 @@ class Estimates:
     def true_variance(self) -> Floats:
         return np.maximum(self.total_variance - self.noise.mean(axis=0), 0)
 
-    def band(
-        self, name: str, times: Floats, probability: float, effective_draws: float = np.inf
-    ) -> Band:
+    def error(self, effective_draws: float) -> Floats:
+        """The standard error of each mean, from the histories and the finite number of draws."""
         draws = len(self.values)
         with np.errstate(invalid="ignore"):
             spread, noise = self.true_variance, self.noise.mean(axis=0)
-            error = np.sqrt(spread / min(draws, effective_draws) + noise / draws)
+            return np.sqrt(spread / min(draws, effective_draws) + noise / draws)
+
+    def band(
+        self, name: str, times: Floats, probability: float, effective_draws: float = np.inf
+    ) -> Band:
+        error = self.error(effective_draws)
         lower, median, upper = np.transpose(
             [self.quantiles(column, tails(probability)) for column in range(len(times))]
         )

@@ -39,7 +39,7 @@ def seconds_per_event(size: int) -> float:
     block, costs = Block(range(1), range(EVENTS // (35 * size))), []
     for _ in range(5):
         start = time.process_time()
-        tallies, _ = run_block(image, 1, block, np.zeros(2, np.int64))
+        tallies, *_ = run_block(image, 1, block, np.zeros(2, np.int64))
         events = tallies.view(image.tally_layout)["totals"]["events"].sum()
         costs.append((time.process_time() - start) / events)
     return min(costs)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -15,8 +15,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import Floats
-from bayes_rel.band import STATISTICS, Band, band_series, read_only, with_draws
-from bayes_rel.charts import Chart, Series
+from bayes_rel.band import STATISTICS, Band, Value, band_of, read_only, with_draws
+from bayes_rel.charts import Chart
+from bayes_rel.decisions.charts import charts_of
+from bayes_rel.decisions.scores import NEVER, Scores, near_least
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.noise import Estimates
 from bayes_rel.system.draws import point_estimate_warnings
@@ -24,11 +26,7 @@ from bayes_rel.system.draws import point_estimate_warnings
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-NEVER = "never"
-TIE = 1e-9
 NEARLY_BEST = 0.05
-# A released key of `Decision.charts`, so it keeps its wording.
-BEST_CHART = "Chance of being best"
 
 
 class PolicyWording(ABC):
@@ -42,65 +40,6 @@ class PolicyWording(ABC):
     @abstractmethod
     def _advice(self, option: Any) -> str:
         """An option as an instruction. `{time}` stands for the time unit."""
-
-
-@dataclass(frozen=True, eq=False)
-class Scores:
-    """The objective, with a row for each draw and a column for each option, and its noise.
-
-    Where there is a requirement, `meets` is each draw's probability of meeting it, and only options
-    whose mean probability reaches `assurance` may be chosen. `open_ended` options are the policy's
-    own sample of a range. `findings` are further results by name.
-    """
-
-    options: Sequence[Any]
-    values: Floats
-    noise: Floats | float = 0.0
-    meets: Floats | None = None
-    assurance: float = 0.0
-    open_ended: bool = False
-    findings: Mapping[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-
-    def of(self, options: Sequence[Any]) -> Scores:
-        columns = [list(self.options).index(option) for option in options]
-        return replace(
-            self,
-            options=tuple(options),
-            values=self.values[:, columns],
-            noise=np.broadcast_to(self.noise, self.values.shape)[:, columns],
-            meets=None if self.meets is None else self.meets[:, columns],
-        )
-
-    def trimmed(self) -> Scores:
-        """Without "never" if it cannot win, and else without the last options if they equal it."""
-        if not self.open_ended or self.options[-1] != NEVER or len(self.options) == 1:
-            return self
-        allowed = (
-            self.values if self.meets is None else np.where(self.meets > 0.5, self.values, np.inf)
-        )
-        if not _near_least(allowed)[:, -1].any():
-            return self.of(self.options[:-1])
-        alike = np.isclose(self.values[:, :-1], self.values[:, -1:], rtol=2 * TIE, atol=0).all(
-            axis=0
-        )
-        kept = int(np.flatnonzero(~alike).max(initial=0)) + 1
-        return self.of([*self.options[:kept], NEVER])
-
-    @property
-    def best(self) -> int | None:
-        """The first of the options with the least mean."""
-        allowed = np.ones(len(self.options), bool)
-        if self.meets is not None:
-            allowed = self.meets.mean(axis=0) >= self.assurance - TIE
-        if not allowed.any():
-            return None
-        means = np.where(allowed, self.values.mean(axis=0), np.inf)
-        return int(np.argmax(allowed & (means <= means.min() * (1 + TIE))))
-
-
-def _near_least(values: Floats, within: float = TIE) -> Any:
-    return np.isfinite(values) & (values <= values.min(axis=1, keepdims=True) * (1 + within))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,6 +60,7 @@ class Decision:
     _probability: float
     _effective_draws: float
     _fits: Mapping[str, Fit]
+    _as_now: Scores | None = None
 
     @property
     def options(self) -> tuple[Any, ...]:
@@ -150,14 +90,36 @@ class Decision:
 
     @cached_property
     def probability_best(self) -> Floats:
-        """Each option's probability of being the best one, were the truth known."""
-        least = _near_least(self._allowed_values)
-        winner = np.argmax(least, axis=1)
+        """Each option's probability of being the best, were the truth known. Ties share it."""
+        least = near_least(self._allowed_values)
         if self.options[-1] == NEVER and self._scores.open_ended:
-            winner[least[:, -1]] = len(self.options) - 1
-        return read_only(
-            np.bincount(winner[least.any(axis=1)], minlength=len(self.options)) / len(least)
-        )
+            # An interval that ties with "never" is one that never comes.
+            least[least[:, -1], :-1] = False
+        return read_only((least / np.maximum(least.sum(axis=1, keepdims=True), 1)).mean(axis=0))
+
+    @property
+    def current(self) -> Any:
+        """The option of present practice, if that is known."""
+        return None if self._as_now is None else self._as_now.options[0]
+
+    @cached_property
+    def saving(self) -> Value | None:
+        """How much lower the objective is under `best` than under `current`."""
+        if self._as_now is None or (best := self._scores.best) is None:
+            return None
+        now, then = self._as_now, self._scores.of([self.options[best]])
+        with np.errstate(invalid="ignore"):
+            saved = np.where(now.values == then.values, 0.0, now.values - then.values)
+        value = band_of("saving", np.zeros(1), saved, self._probability, self._effective_draws)[0]
+        if len(saved) > 1 or self.current == self.best:
+            return value
+        error = float(np.sqrt(np.sum(now.noise + then.noise)))
+        return with_draws(replace(value, mc_error=error), np.ravel, saved)
+
+    @property
+    def probability_of_saving(self) -> float | None:
+        """The probability that `best` does better than `current`, were the truth known."""
+        return None if self.saving is None else self.saving.probability_above(0)
 
     @property
     def probability_nearly_best(self) -> float | None:
@@ -166,7 +128,7 @@ class Decision:
         return (
             None
             if best is None
-            else float(_near_least(self._allowed_values, NEARLY_BEST)[:, best].mean())
+            else float(near_least(self._allowed_values, NEARLY_BEST)[:, best].mean())
         )
 
     @property
@@ -282,6 +244,9 @@ class Decision:
             "objective": self.objective.to_dict(),
             "probability_best": self.probability_best.tolist(),
             **{key: getattr(self, key) for key in measures},
+            "current": self.current,
+            "saving": self.saving and self.saving.to_dict(),
+            "probability_of_saving": self.probability_of_saving,
             **self.findings,
             "warnings": list(self.warnings),
         }
@@ -294,55 +259,9 @@ class Decision:
         dict of Chart
             Under the keys "The options" and "Chance of being best".
         """
-        band, places, best = self.objective, self._places, self._scores.best
-        labelled = not self._scores.open_ended and not np.array_equal(places, self.options)
-        ticks = tuple(map(str, self.options)) if labelled else ()
-        # Far from the optimum the objective dwarfs its shape there.
-        shown = np.ones(len(places), bool)
-        if labelled:
-            places = np.arange(len(places), dtype=float)
-        elif self._scores.open_ended:
-            close = np.isfinite(places) & (
-                band.median <= 2.5 * band.median[np.isfinite(places)].min()
-            )
-            shown = close if close.sum() > 3 and self._scores.meets is None else np.isfinite(places)
-        near = replace(
-            band, times=places[shown], **{key: getattr(band, key)[shown] for key in STATISTICS}
-        )
-        series = list(band_series(near))
-        if self._at_mle is not None:
-            point = self._at_mle.of(self.options).values.mean(axis=0)
-            series.append(
-                Series("At the MLE", near.times, point[shown], role="estimate", style="dashed")
-            )
-        never = self.options[-1] == NEVER and not labelled
-        if never and np.isfinite(band.mean[-1]):
-            series.append(
-                Series(
-                    "Never", near.times[[0, -1]], band.mean[[-1, -1]], role="guide", style="dotted"
-                )
-            )
-        if best is not None and shown[best]:
-            series.append(
-                Series("Best", places[[best]], band.mean[[best]], role="data", style="points")
-            )
-        layout: dict[str, Any] = {
-            "x_ticks": ticks,
-            "log_x": not labelled
-            and isinstance(self.options[0], float)
-            and near.times[-1] > 10 * near.times[0] > 0,
-        }
-        stems = Series("", near.times, self.probability_best[shown], style="stems")
-        caption = (
-            f'"Never" is best with probability {self.probability_best[-1]:.2f}.' if never else ""
-        )
-        x_label, y_label = self.policy._option_label, self.policy._objective_label
-        return {
-            "The options": Chart("The options", x_label, y_label, tuple(series), **layout),
-            BEST_CHART: Chart(
-                "Probability of being best", x_label, "Probability", (stems,), caption, **layout
-            ),
-        }
+        labels = self.policy._option_label, self.policy._objective_label
+        at_mle = self._at_mle and self._at_mle.of(self.options)
+        return charts_of(self._scores, at_mle, self.objective, self.probability_best, labels)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the options' objective with its credible band.

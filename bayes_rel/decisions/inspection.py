@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.arguments import NON_NEGATIVE, OPEN_SHARE, POSITIVE, Floats, number, set_fields
-from bayes_rel.decisions.decision import NEVER, Scores
 from bayes_rel.decisions.new_unit import NewUnit, column
 from bayes_rel.decisions.pm_interval import equal_periods
 from bayes_rel.decisions.policy import (
@@ -19,6 +18,7 @@ from bayes_rel.decisions.policy import (
     discounted_length,
     finite_options,
 )
+from bayes_rel.decisions.scores import NEVER, Scores
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError
 from bayes_rel.processes.process import FailureProcess
@@ -72,6 +72,8 @@ class InspectionInterval(Policy):
     discount_rate : float, default 0
         A continuous rate per unit of time. With it, the objective is the steady cost per unit of
         time that has the same present value.
+    current : float or "never", optional
+        Present practice, against which the saving is found.
 
     Examples
     --------

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from bayes_rel.arguments import SHARE, Floats, set_fields, whole_number
-from bayes_rel.decisions.decision import NEVER, Scores
 from bayes_rel.decisions.long_run import BATCHES, FarFailures, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit, column
 from bayes_rel.decisions.policy import (
@@ -21,6 +20,7 @@ from bayes_rel.decisions.policy import (
     priced,
 )
 from bayes_rel.decisions.replacement import IMPERFECT
+from bayes_rel.decisions.scores import NEVER, Scores
 from bayes_rel.distributions import Uncertain, uncertain_number
 from bayes_rel.errors import InputError
 from bayes_rel.inference.results.fit import Fit
@@ -63,6 +63,8 @@ class ReplaceAtNthFailure(Policy):
         time that has the same present value.
     replications : int, default 200
         Histories for each draw, where repairs are not minimal.
+    current : int or "never", optional
+        Present practice, against which the saving is found.
 
     References
     ----------
@@ -109,6 +111,15 @@ class ReplaceAtNthFailure(Policy):
             )
         if self.fit is not None and (self.repairable, self.decay) != (None, None):
             raise InputError("fit already gives repairable and decay. Remove those, or fit.")
+
+    @property
+    def _present(self) -> Any:
+        is_counted = self.current not in (None, NEVER)
+        return (
+            whole_number("current", self.current, most=self.most_failures)
+            if is_counted
+            else self.current
+        )
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:

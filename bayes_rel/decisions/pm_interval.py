@@ -10,7 +10,6 @@ import numpy as np
 
 from bayes_rel.arguments import POSITIVE, number, set_fields, whole_number
 from bayes_rel.decisions.counting import Counter, pm_times
-from bayes_rel.decisions.decision import NEVER, Scores
 from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
 from bayes_rel.decisions.policy import (
     Policy,
@@ -20,6 +19,7 @@ from bayes_rel.decisions.policy import (
     discounted_length,
     finite_options,
 )
+from bayes_rel.decisions.scores import NEVER, Scores
 from bayes_rel.distributions import Uncertain
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.component import Component, check_given, pm_type_of
@@ -53,6 +53,8 @@ class PMInterval(Policy):
         time that has the same present value.
     replications : int, default 100
         Histories for each draw.
+    current : float or "never", optional
+        Present practice, against which the saving is found. By default the component's `pm_every`.
 
     Examples
     --------
@@ -80,6 +82,11 @@ class PMInterval(Policy):
         check_given(self, checked_times, "options")
         set_fields(self, horizon=number("horizon", self.horizon, POSITIVE))
         set_fields(self, replications=whole_number("replications", self.replications, least=8))
+
+    @property
+    def _present(self) -> Any:
+        every = self.component.pm_every
+        return every if self.current is None and isinstance(every, float) else super()._present
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from bayes_rel.arguments import (
     whole_number,
 )
 from bayes_rel.band import PROBABILITY
-from bayes_rel.decisions.decision import NEVER, Decision, PolicyWording, Scores
+from bayes_rel.decisions.decision import Decision, PolicyWording
+from bayes_rel.decisions.scores import NEVER, Scores
 from bayes_rel.distributions import uncertain_number
 from bayes_rel.errors import BayesRelError, InputError, warn_caller
 from bayes_rel.system.draws import Draws
@@ -64,13 +65,36 @@ MOST_OPTIONS = 2000
 class Policy(PolicyWording):
     """A family of options with a cost. Any cost may be a distribution."""
 
+    _: KW_ONLY
+    current: Any = None
+
+    @property
+    def _present(self) -> Any:
+        """The option that is in use, or None if that is not known."""
+        if self.current is None or self.current == NEVER:
+            return self.current
+        return number("current", self.current, POSITIVE)
+
     @abstractmethod
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
         """Each option's objective under each draw. Without `options`, the policy picks them."""
 
     def _check(self) -> None:
         """Refuse what cannot be evaluated, without the work of evaluating it."""
-        self._scores(Draws(2, 0), None)
+        draws = Draws(2, 0)
+        self._as_now(draws, self._scores(draws, None))
+
+    def _as_now(self, draws: Draws, scores: Scores) -> Scores | None:
+        """The present option's, under the same draws."""
+        if (present := self._present) is None:
+            return None
+        if present not in scores.options and present != NEVER:
+            scores = self._scores(draws, [present])
+        if present not in scores.options:
+            raise InputError(
+                f"current is {present!r}, which is no option of this policy. Correct it."
+            )
+        return scores.of([present])
 
     def decide(
         self, *, draws: int = 1000, seed: int | None = None, probability: float = PROBABILITY
@@ -100,13 +124,14 @@ class Policy(PolicyWording):
     def _decide(self, count: int, seed: int, probability: float) -> Decision:
         number("probability", probability, OPEN_SHARE)
         draws = Draws(count, seed)
-        scores, at_mle = self._scores(draws, None).trimmed(), None
+        every = self._scores(draws, None)
+        scores, as_now, at_mle = every.trimmed(), self._as_now(draws, every), None
         if draws.sources:
             try:
                 at_mle = self._scores(Draws(min(count, 200), seed, plug_in=True), scores.options)
             except BayesRelError:  # A fit has no MLE, and says so itself.
                 at_mle = None
-        return Decision(self, scores, at_mle, probability, draws.effective, draws.fits)
+        return Decision(self, scores, at_mle, probability, draws.effective, draws.fits, as_now)
 
     def _cost(self, draws: Draws, key: str) -> Floats:
         """A cost under each draw, as a column."""

@@ -14,7 +14,6 @@ import numpy as np
 
 from bayes_rel.arguments import Floats, set_fields, whole_number
 from bayes_rel.decisions.counting import Counter
-from bayes_rel.decisions.decision import NEVER, Scores
 from bayes_rel.decisions.long_run import FarFailures, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit
 from bayes_rel.decisions.policy import (
@@ -27,6 +26,7 @@ from bayes_rel.decisions.policy import (
     priced,
     round_times,
 )
+from bayes_rel.decisions.scores import NEVER, Scores
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError
 from bayes_rel.system.draws import Draws
@@ -57,6 +57,8 @@ class AgeReplacement(Policy):
     discount_rate : float, default 0
         A continuous rate per unit of time. With it, the objective is the steady cost per unit of
         time that has the same present value.
+    current : float or "never", optional
+        Present practice, against which the saving is found.
 
     References
     ----------
@@ -130,6 +132,8 @@ class PeriodicReplacement(Policy):
         time that has the same present value.
     replications : int, default 200
         Histories for each draw, where repairs are not minimal.
+    current : float or "never", optional
+        Present practice, against which the saving is found.
 
     References
     ----------

@@ -11,9 +11,9 @@ import numpy as np
 from bayes_rel.arguments import OPEN_SHARE, POSITIVE, Floats, number, set_fields, whole_number
 from bayes_rel.band import PROBABILITY, tails
 from bayes_rel.decisions.counting import Counter, pm_times
-from bayes_rel.decisions.decision import Scores
 from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
 from bayes_rel.decisions.policy import Policy, check_costs
+from bayes_rel.decisions.scores import Scores
 from bayes_rel.distributions import Distribution, Uncertain
 from bayes_rel.errors import InputError
 from bayes_rel.system.draws import Draws
@@ -57,6 +57,8 @@ class Spares(Policy):
         The probability of the prediction interval of N, in the decision's `findings`.
     replications : int, optional
         Histories for each draw. By default 20 to 400, fewer for a large fleet.
+    current : int, optional
+        Present practice, against which the saving is found.
 
     Examples
     --------
@@ -95,6 +97,10 @@ class Spares(Policy):
             horizon=number("horizon", self.horizon, POSITIVE),
             units=whole_number("units", self.units, most=2000),
         )
+
+    @property
+    def _present(self) -> Any:
+        return None if self.current is None else whole_number("current", self.current, least=0)
 
     def _advice(self, option: Any) -> str:
         return f"stock {option:,} spare{'' if option == 1 else 's'}"

@@ -1,26 +1,43 @@
-"""Any one setting of a system, tried at given values with common random numbers."""
+"""Any settings of a system, tried at given values with common random numbers."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import build, choice, mapping, numbers, set_fields, text
-from bayes_rel.decisions.decision import NEVER, Decision, Scores, scores_in
+from bayes_rel.arguments import Floats, build, choice, mapping, numbers, set_fields, text
+from bayes_rel.decisions.decision import Decision, scores_in
 from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
+from bayes_rel.decisions.scores import NEVER, Scores, option_text
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, located
+from bayes_rel.noise import averaged
 from bayes_rel.system.draws import Draws, common_streams, point_estimate_warnings
 from bayes_rel.system.plant import Plant
-from bayes_rel.system.results.forecast import Forecast, draws_in, final_estimates, forecast_of
+from bayes_rel.system.production import has_costs, needs_histories
+from bayes_rel.system.results.forecast import (
+    Forecast,
+    draws_in,
+    final_estimates,
+    forecast_of,
+    settings_in,
+    single_histories,
+)
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.system import System
 
 _COST_LABEL = "Cost over the horizon"
+_WORST = "worst-tenth"
+_COST_GOES_WITH_COSTS = (
+    'objective = "cost" goes with costs, failure_cost or downtime_cost, or with the system\'s own. '
+    "Give both, or neither."
+)
 # What a cost is made of.
 _PRICED = ("expected_failures", "unavailability")
 
@@ -31,23 +48,30 @@ def _objectives() -> dict[str, Quantity]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Policy):
-    """Try values of any one setting of a system, with common random numbers.
+    """Try values of any settings of a system, with common random numbers.
 
     The objective is taken at the horizon. As a cost, for the i-th value, it is
 
         costs[i] + failure_cost·expected system failures + downtime_cost·expected downtime
 
+    and the costs that the system and its simulation state themselves.
+
     Parameters
     ----------
     system : callable
         Builds the `System` for a value.
-    values : sequence
-        The values to try.
+    values : sequence or mapping
+        The values to try. A mapping gives those of several settings by name: every combination is
+        tried, each as a dict.
     simulation : mapping or callable
         Arguments of `System.simulate`, or a function that gives them for a value.
     objective : str, optional
-        "unreliability", "unavailability", "expected_failures" or "cost". By default "cost" if any
-        cost is given, and else "unreliability".
+        "unreliability", "unavailability", "expected_failures", "lost_production" or "cost". By
+        default "cost" if any cost is given, and else "unreliability".
+    criterion : {"mean", "worst-tenth"}, default "mean"
+        What is minimised: the mean over all futures, or over the worst tenth of them.
+    current : optional
+        The value of present practice, against which the saving is found.
     costs : sequence of float, optional
         Each value's own cost.
     failure_cost : float or Distribution, optional
@@ -69,7 +93,7 @@ class Sweep(Policy):
     """
 
     system: Callable[[Any], System]
-    values: Sequence[Any]
+    values: Sequence[Any] | Mapping[str, Sequence[Any]]
     _: KW_ONLY
     simulation: Mapping[str, Any] | Callable[[Any], Mapping[str, Any]]
     objective: str | None = None
@@ -77,38 +101,63 @@ class Sweep(Policy):
     failure_cost: Uncertain | None = None
     downtime_cost: Uncertain | None = None
     key: str = "the setting"
+    criterion: str = "mean"
 
     name = "sweep"
 
     def __post_init__(self) -> None:
-        given = self.values.tolist() if isinstance(self.values, np.ndarray) else self.values
-        if not isinstance(given, list | tuple | range) or not 1 < len(given) <= MOST_OPTIONS:
-            raise InputError(f"values must list from 2 to {MOST_OPTIONS:,} values to try.")
-        if any(value in given[:i] for i, value in enumerate(given)):
-            raise InputError("values lists one twice. List each once.")
+        given = _listed(self.values)
+        if isinstance(self.values, Mapping):
+            set_fields(self, key=", ".join(self.values))
+            if self.current is not None and set(mapping("current", self.current)) != set(
+                self.values
+            ):
+                raise InputError(f"current must give a value for each of {self.key}.")
         if not callable(self.system):
             raise InputError("system must be a function that builds the system for a value.")
-        priced = any(one is not None for one in (self.costs, self.failure_cost, self.downtime_cost))
-        objective = choice(
-            "objective",
-            self.objective or ("cost" if priced else "unreliability"),
-            [*_objectives(), "cost"],
+        is_priced = any(
+            one is not None for one in (self.costs, self.failure_cost, self.downtime_cost)
         )
-        if priced != (objective == "cost"):
+        if self.objective is not None:
+            choice("objective", self.objective, [*_objectives(), "cost"])
+        if is_priced and self.objective not in (None, "cost"):
+            raise InputError(_COST_GOES_WITH_COSTS)
+        if not is_priced and self.objective in (None, "cost"):
+            with located(f"at {given[0]!r}"):
+                is_priced = has_costs(self.system(given[0]), self._settings(given[0]))
+            if self.objective and not is_priced:
+                raise InputError(_COST_GOES_WITH_COSTS)
+        objective = self.objective or ("cost" if is_priced else "unreliability")
+        if (
+            choice("criterion", self.criterion, ("mean", _WORST)) == _WORST
+            and objective == "unreliability"
+        ):
             raise InputError(
-                'objective = "cost" goes with costs, failure_cost or downtime_cost. Give both, '
-                "or neither."
+                f"a future fails or does not, so it has no {_WORST}. Choose another objective."
             )
+        if self.costs is not None and self.current is not None and self.current not in given:
+            raise InputError("current is not among values, so its own cost is not known. Add it.")
         check_costs(self, "failure_cost", "downtime_cost")
         if self.costs is not None and len(numbers("costs", self.costs)) != len(given):
             raise InputError(f"costs must list {len(given)} numbers, one for each value.")
         set_fields(self, values=tuple(given), objective=objective)
         labels = dict(one.objective for one in QUANTITIES.values() if one.objective)
         label = labels.get(objective, _COST_LABEL)
+        label += ", in the worst tenth of futures" if self.criterion == _WORST else ""
         set_fields(self, _option_label=text("key", self.key), _objective_label=label)
 
     def _advice(self, option: Any) -> str:
-        return f"do without {self.key}" if option == NEVER else f"set {self.key} to {option}"
+        steps = option.items() if isinstance(option, Mapping) else [(self.key, option)]
+        return " and ".join(
+            f"do without {key}" if value == NEVER else f"set {key} to {value}"
+            for key, value in steps
+        )
+
+    @property
+    def _tried(self) -> list[Any]:
+        """The values, and last that of present practice if it is none of them."""
+        is_further = self.current is not None and self.current not in list(self.values)
+        return [*self.values, *([self.current] if is_further else [])]
 
     def _settings(self, value: Any, **common: Any) -> Settings:
         return build(Settings, _keywords(self, value) | common)
@@ -119,86 +168,150 @@ class Sweep(Policy):
     def _trials(self) -> list[tuple[System, Draws]]:
         """Each value's system, and one draw of it, which shows what is uncertain there."""
         trials = []
-        for value in self.values:
+        for value in self._tried:
             with located(f"at {value!r}"):
-                self._settings(value)
+                settings = self._settings(value)
                 trials.append((self.system(value), Draws(1, 0)))
                 Plant.of(*trials[-1])
+                needs_histories(trials[-1][0], settings)
+                if self.objective == "lost_production" and settings.demand is None:
+                    raise InputError("lost_production needs a demand. Give the simulation one.")
         return trials
 
     def _decide(self, count: int, seed: int, probability: float) -> Decision:
-        forecasts: list[Forecast] = []
         systems, trials = zip(*self._trials(), strict=True)
-        for value, system, streams in zip(
-            self.values, systems, common_streams(trials), strict=True
+        found: list[_Result] = []
+        points, first = [], None
+        for place, (value, system, streams) in enumerate(
+            zip(self._tried, systems, common_streams(trials), strict=True)
         ):
             settings = self._settings(value, draws=count, seed=seed)
             # The same histories for every value, so that their differences are sharp.
-            if forecasts and forecasts[0].method == "simulate" and settings.replications is None:
-                settings = replace(settings, replications=forecasts[0].replications)
+            if first and first.method == "simulate" and settings.replications is None:
+                settings = replace(settings, replications=first.replications)
             with located(f"at {value!r}"):
-                forecasts.append(self._forecast(system, settings, streams))
-        points = [forecast.plug_in for forecast in forecasts]
-        at_mle = self._scored(points, Draws(count, seed, plug_in=True)) if all(points) else None
-        draws = draws_in(forecasts[0])
-        return Decision(
-            self,
-            self._scored(forecasts, Draws(count, seed)),
-            at_mle,
-            probability,
-            draws.effective,
-            draws.fits,
-        )
+                forecast = self._forecast(system, settings, streams)
+                found.append(self._result(forecast, place, Draws(count, seed)))
+            first = first or forecast
+            if place < len(self.values) and (point := forecast.plug_in):
+                points.append(self._result(point, place, Draws(count, seed, plug_in=True)))
+        assert first is not None
+        scores, draws = _scored(self._tried, found), draws_in(first)
+        at_mle = _scored(list(self.values), points) if len(points) == len(self.values) else None
+        as_now = None if self.current is None else scores.of([self.current])
+        options = scores.of(list(self.values))
+        return Decision(self, options, at_mle, probability, draws.effective, draws.fits, as_now)
 
     def _forecast(self, system: System, settings: Settings, streams: Mapping[str, str]) -> Forecast:
         """Only plain simulation gives every result, so `auto` falls back on it."""
+        simulated = replace(settings, method="simulate") if settings.method == "auto" else settings
+        if self.criterion == _WORST:
+            return forecast_of(system, simulated, streams=streams)
         forecast = forecast_of(system, settings, streams=streams)
         needed = _PRICED if self.objective == "cost" else (str(self.objective),)
         is_given = all(final_estimates(forecast, _objectives()[name]) for name in needed)
         if settings.method == "auto" and not is_given:
-            return forecast_of(system, replace(settings, method="simulate"), streams=streams)
+            return forecast_of(system, simulated, streams=streams)
         return forecast
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
         return scores_in(self._decide(draws.count, draws.seed, 0.5))
 
-    def _scored(self, forecasts: Sequence[Any], draws: Draws) -> Scores:
-        values, noises = [], []
-        for position, forecast in enumerate(forecasts):
-            weights: dict[str, Any] = {str(self.objective): 1.0}
-            if self.objective == "cost":
-                weights = {
-                    "expected_failures": self._cost(draws, "failure_cost"),
-                    "unavailability": self._cost(draws, "downtime_cost") * forecast.horizon,
-                }
-            value, error = (
-                np.full((1, 1), self.costs[position] if self.costs is not None else 0.0),
-                np.zeros((1, 1)),
-            )
-            for name, weight in (
-                (name, weight) for name, weight in weights.items() if np.any(weight)
-            ):
-                if (estimates := final_estimates(forecast, _objectives()[name])) is None:
-                    raise InputError(
-                        f'the method {forecast.method!r} gives no {name}. Set method = "simulate".'
-                    )
-                # Failures and downtime move together, so their errors are added in full.
-                value, error = (
-                    value + weight * estimates.values,
-                    error + weight * np.sqrt(estimates.noise),
-                )
-            values.append(value)
-            noises.append(error**2)
-        table = np.hstack(np.broadcast_arrays(*values, *noises))
+    def _result(self, forecast: Forecast, place: int, draws: Draws) -> _Result:
+        weights: dict[str, Any] = {str(self.objective): 1.0}
+        if self.objective == "cost":
+            weights = {
+                "expected_failures": self._cost(draws, "failure_cost"),
+                "unavailability": self._cost(draws, "downtime_cost") * forecast.horizon,
+                "cost": float(forecast.expected_cost is not None),
+            }
+        weights = {name: weight for name, weight in weights.items() if np.any(weight)}
+        own = np.full((1, 1), self.costs[place] if self.costs is not None else 0.0)
+        by_criterion = _in_the_worst_tenth if self.criterion == _WORST else _on_average
+        value, noise = by_criterion(forecast, weights)
         notes = [
-            f"At {value}: {text}"
-            for value, one in zip(self.values, forecasts, strict=True)
-            for text in one.warnings
-            if text not in point_estimate_warnings(one.fits)
+            text for text in forecast.warnings if text not in point_estimate_warnings(forecast.fits)
         ]
-        return Scores(
-            self.values, table[:, : len(values)], table[:, len(values) :], notes=tuple(notes[:3])
+        return _Result(own + value, noise, notes)
+
+
+class _Result(NamedTuple):
+    """One value's objective and its noise, as columns with a row for each draw or one for all."""
+
+    value: Floats
+    noise: Floats
+    notes: list[str]
+
+
+def _listed(values: Any) -> list[Any]:
+    if isinstance(values, Mapping):
+        with located("values"):
+            each = {text("each key", key): _listed(own) for key, own in values.items()}
+        if not each or math.prod(map(len, each.values())) > MOST_OPTIONS:
+            raise InputError(
+                f"values must make from 2 to {MOST_OPTIONS:,} combinations. Thin them out."
+            )
+        return [dict(zip(each, mix, strict=True)) for mix in product(*each.values())]
+    given = values.tolist() if isinstance(values, np.ndarray) else values
+    if not isinstance(given, list | tuple | range) or not 1 < len(given) <= MOST_OPTIONS:
+        raise InputError(f"values must list from 2 to {MOST_OPTIONS:,} values to try.")
+    if any(value in given[:i] for i, value in enumerate(given)):
+        raise InputError("values lists one twice. List each once.")
+    return list(given)
+
+
+def _on_average(forecast: Forecast, weights: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    value = error = np.zeros((1, 1))
+    for name, weight in weights.items():
+        quantity = QUANTITIES["expected_cost"] if name == "cost" else _objectives()[name]
+        if (estimates := final_estimates(forecast, quantity)) is None:
+            raise InputError(
+                f'the method {forecast.method!r} gives no {name}. Set method = "simulate".'
+            )
+        # Failures and downtime move together, so their errors are added in full.
+        value, error = value + weight * estimates.values, error + weight * np.sqrt(estimates.noise)
+    return value, error**2
+
+
+def _in_the_worst_tenth(forecast: Forecast, weights: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    """That mean is q + 10·E max(x − q, 0), with q the 90th percentile: each draw has its part."""
+    if not (kept := single_histories(forecast)):
+        raise InputError(
+            f'the method {forecast.method!r} gives no single futures. Set method = "simulate".'
         )
+    horizon, demand = forecast.horizon, settings_in(forecast).demand or 1.0
+    each = {
+        "expected_failures": kept["failures"],
+        "unavailability": kept["downtime"] / horizon,
+        "lost_production": kept["shortfall"] / demand / horizon,
+        "cost": kept["cost"],
+    }
+    futures = sum((weight * each[name] for name, weight in weights.items()), 0 * kept["cost"])
+    edge = np.quantile(futures, 0.9, method="inverted_cdf")
+    parts = edge + 10 * np.maximum(futures - edge, 0)
+    parts = (
+        parts
+        if draws_in(forecast).sources or np.size(sum(weights.values())) > 1
+        else parts.reshape(1, -1)
+    )
+    found = averaged(
+        parts.sum(axis=1, keepdims=True),
+        (parts**2).sum(axis=1, keepdims=True),
+        parts.shape[1],
+        "amount",
+    )
+    return found.values, found.noise
+
+
+def _scored(options: list[Any], results: Sequence[_Result]) -> Scores:
+    values, noises, warnings = zip(*results, strict=True)
+    table, count = np.hstack(np.broadcast_arrays(*values, *noises)), len(options)
+    notes = [
+        f"At {option_text(one)}: {text}"
+        for one, own in zip(options, warnings, strict=True)
+        for text in own
+    ]
+    return Scores(options, table[:, :count], table[:, count:], notes=tuple(notes[:3]))
 
 
 def _keywords(sweep: Sweep, value: Any) -> dict[str, Any]:

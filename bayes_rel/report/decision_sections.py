@@ -1,10 +1,8 @@
 """A decision in the report: what to do, how sure that is, and the point estimate's regret."""
 
-import math
-
 from bayes_rel.charts import with_unit
+from bayes_rel.decisions.charts import BEST_CHART
 from bayes_rel.decisions.decision import (
-    BEST_CHART,
     NEARLY_BEST,
     Decision,
     advice_for,
@@ -12,11 +10,13 @@ from bayes_rel.decisions.decision import (
     objective_label,
     scores_in,
 )
-from bayes_rel.report.digits import MISSING, precision_of, rounded, shown
+from bayes_rel.decisions.scores import option_text
+from bayes_rel.report.digits import MISSING, percent, precision_of, rounded, shown
 from bayes_rel.report.figures import figure
-from bayes_rel.report.results import Results
+from bayes_rel.report.results import Results, main_fits
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.report.system_sections import phrase
+from bayes_rel.report.wording import settings_in_words
 from bayes_rel.system.draws import point_estimate_warnings
 
 _MOST_ROWS = 150
@@ -32,20 +32,29 @@ def _objective(decision: Decision, time_unit: str) -> str:
     return discounted + label[0].lower() + label[1:]
 
 
-def _percent(probability: float) -> str:
-    if 0.995 <= probability < 1:
-        # Rounded down, so that what falls short of a required level is not shown to meet it.
-        places = math.ceil(-math.log10(1 - probability) - 1e-9)
-        return f"{math.floor(probability * 10**places + 1e-6) / 10**places:.{places - 2}%}"
-    return "under 1%" if 0 < probability < 0.005 else f"{probability:.0%}"
-
-
 def decision_answer(name: str, decision: Decision, time_unit: str) -> str:
     if decision.best is None:
         return f"{name}: no option meets the requirement."
     value = decision.objective[decision.options.index(decision.best)]
     advice = _advice(decision, decision.best, time_unit)
-    return f"{name}: {advice}. The {_objective(decision, time_unit)} is then {phrase(value)}."
+    answer = f"{name}: {advice}. The {_objective(decision, time_unit)} is then {phrase(value)}."
+    return " ".join([answer, *_against_present_practice(decision, time_unit)])
+
+
+def _against_present_practice(decision: Decision, time_unit: str) -> list[str]:
+    if (saving := decision.saving) is None:
+        return []
+    if decision.current == decision.best:
+        return ["That is present practice."]
+    present = f"Present practice is to {_advice(decision, decision.current, time_unit)}"
+    if saving.mean <= 0 and scores_in(decision).meets is None:
+        return [f"{present}, which does as well or better: keep it."]
+    sentence = f"{present}, and the change saves {phrase(saving)}"
+    if saving.upper > saving.lower:
+        sentence += (
+            f"; it saves something with probability {percent(decision.probability_of_saving or 0)}"
+        )
+    return [f"{sentence}."]
 
 
 def decision_section(name: str, decision: Decision, results: Results) -> Section:
@@ -75,10 +84,10 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
         probabilities = [decision.probability_best[place], *([met[place]] if met else [])]
         rows.append(
             [
-                f"{option:,.10g}" if isinstance(option, float) else str(option),
+                option_text(option),
                 texts["mean"],
                 ends,
-                *map(_percent, probabilities),
+                *map(percent, probabilities),
             ]
         )
     table = Table(
@@ -94,12 +103,15 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
         text,
         decision.warnings,
         figures=[figure(chart, unit) for chart in charts.values()],
-        points=[
-            f"Policy: {decision.policy.name}.",
-            *([] if decision.policy.name == "sweep" else [repr(decision.policy)]),
-        ],
+        points=[_policy(decision, results)],
         folded=[table],
     )
+
+
+def _policy(decision: Decision, results: Results) -> str:
+    omitted = ("system", "simulation", "values", "options", "current")
+    given = settings_in_words(decision.policy, main_fits(results), omitted)
+    return f"The options were weighed by the {decision.policy.name} policy, given {given}."
 
 
 def _sureness(decision: Decision, unit: str) -> list[str]:
@@ -110,8 +122,8 @@ def _sureness(decision: Decision, unit: str) -> list[str]:
     precision = precision_of(decision.objective[place])
     sentences = [
         "The probability that this is the very best option is "
-        f"{_percent(decision.probability_best[place])}, and that it is within "
-        f"{NEARLY_BEST:.0%} of the best, {_percent(decision.probability_nearly_best or 0)}."
+        f"{percent(decision.probability_best[place])}, and that it is within "
+        f"{NEARLY_BEST:.0%} of the best, {percent(decision.probability_nearly_best or 0)}."
     ]
     if decision.mle_choice == decision.best:
         sentences.append("The point estimates alone would choose the same.")

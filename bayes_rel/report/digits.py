@@ -51,3 +51,11 @@ def shown(value: Value, *, fraction: bool = False) -> dict[str, str]:
 def exact(number: float) -> str:
     """A number that the user gave."""
     return f"{number:,.10g}"
+
+
+def percent(probability: float) -> str:
+    if 0.995 <= probability < 1:
+        # Rounded down, so that what falls short of a required level is not shown to meet it.
+        places = math.ceil(-math.log10(1 - probability) - 1e-9)
+        return f"{math.floor(probability * 10**places + 1e-6) / 10**places:.{places - 2}%}"
+    return "under 1%" if 0 < probability < 0.005 else f"{probability:.0%}"

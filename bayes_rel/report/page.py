@@ -18,7 +18,13 @@ from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Prediction
 from bayes_rel.prediction.backtest import backtest_beside
 from bayes_rel.progress import progress
-from bayes_rel.report import decision_sections, fit_sections, prediction_sections, system_sections
+from bayes_rel.report import (
+    decision_sections,
+    fit_sections,
+    outcome_sections,
+    prediction_sections,
+    system_sections,
+)
 from bayes_rel.report.results import Checked, Fitted, Results
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.system.results.forecast import Forecast, settings_in
@@ -114,6 +120,7 @@ def answer(results: Results) -> list[str]:
     """The findings in plain sentences."""
     unit, forecast = results.time_unit, results.forecast
     sentences = [] if forecast is None else system_sections.system_answer(forecast, unit)
+    sentences += [] if forecast is None else outcome_sections.outcome_answer(forecast)
     for name, one in results.predictions.items():
         sentences += prediction_sections.prediction_answer(name, one, unit)
     sentences += [
@@ -128,8 +135,9 @@ def render(results: Results) -> str:
     sections: list[Section | None] = []
     if (forecast := results.forecast) is not None:
         sections += [
-            system_sections.tree_section(forecast),
+            system_sections.tree_section(forecast, results),
             system_sections.bands_section(forecast, results),
+            outcome_sections.outcomes_section(forecast, results.time_unit),
             system_sections.sources_section(results),
             system_sections.importance_section(forecast),
         ]

@@ -244,3 +244,7 @@ def strict(value: Any) -> Any:
 
 def to_json(value: Any) -> str:
     return json.dumps(strict(value), indent=1, allow_nan=False) + "\n"
+
+
+def main_fits(results: Results) -> dict[str, Fit]:
+    return {name: fitted.main for name, fitted in results.fits.items()}

@@ -5,24 +5,28 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from bayes_rel.arguments import keywords
 from bayes_rel.band import Value
 from bayes_rel.charts import Chart, Series
 from bayes_rel.errors import counted, listing
 from bayes_rel.report.digits import MISSING, exact, precision_of, shown
 from bayes_rel.report.figures import figure
-from bayes_rel.report.results import Results
+from bayes_rel.report.results import Results, main_fits
 from bayes_rel.report.sections import Section, Table
+from bayes_rel.report.wording import settings_in_words
 from bayes_rel.system.elements.gates import inputs_first
 from bayes_rel.system.elements.imported import ImportedEvent
 from bayes_rel.system.elements.load_sharing import LoadSharingGroup
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.elements.stored import StoredUnit
-from bayes_rel.system.results.diagram import tree_chart
+from bayes_rel.system.results.block_diagram import system_chart
 from bayes_rel.system.results.forecast import Forecast, at_horizon, bands_in, settings_in
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity
+from bayes_rel.system.settings import COSTS, Settings
 
 _LEADING_ROWS = 12
 _MOST_LISTED = 1000
+_WORTH_MORE_DATA = 0.1
 _IMPORTANCE = {
     "Who is to blame (criticality importance)": (
         {"failure_share": "Fraction of failures", "downtime_share": "Fraction of downtime"},
@@ -96,10 +100,9 @@ def _sentence(quantity: Quantity, value: Value, time_unit: str) -> str:
     return f"{quantity.subject} {verb} {phrase(value, unit, fraction=quantity.is_probability)}."
 
 
-def tree_section(forecast: Forecast) -> Section:
-    system = forecast.system
+def tree_section(forecast: Forecast, results: Results) -> Section:
+    system, fits = forecast.system, main_fits(results)
     listed: list[Any] = [*system.components[:_MOST_LISTED], *system.common_cause]
-    settings = [[one.name, repr(one)] for one in listed]
     groups: list[Any] = [
         one
         for one in inputs_first(system.top)
@@ -107,7 +110,9 @@ def tree_section(forecast: Forecast) -> Section:
     ]
     imported = _imported(forecast)
     planned = [system.overhaul] if system.overhaul else []
-    settings += [[one.name, repr(one)] for one in groups + planned]
+    everything = *listed, *groups, *system.pools, *planned
+    settings = [[one.name, settings_in_words(one, fits)] for one in everything]
+    chart = system_chart(system.top)
     causes = [
         f"The common cause {one.name} strikes {listing(member.name for member in one.members)}."
         for one in system.common_cause[:_LEADING_ROWS]
@@ -122,7 +127,7 @@ def tree_section(forecast: Forecast) -> Section:
     return Section(
         "The system",
         [f"It has {contents}.", *causes],
-        figures=[figure(tree_chart(system.top), "")],
+        figures=[figure(chart, "", is_large=chart.size[0] > 6)],
         folded=[Table("Every setting", ["", "As given"], settings, note)] if settings else [],
     )
 
@@ -133,12 +138,16 @@ def _imported(forecast: Forecast) -> list[ImportedEvent]:
 
 def sources_section(results: Results) -> Section | None:
     fractions = dict(list(results.band_sources.items())[:_LEADING_ROWS])
-    if not fractions:
+    if not fractions or results.forecast is None:
         return None
+    of = "production" if results.forecast.production_availability else "reliability at the horizon"
     first, rest = next(iter(fractions)), 1 - sum(results.band_sources.values())
     text = [
         f"More data on {first} would narrow the band most: it accounts for "
-        f"{fractions[first]:.0%} of the variance of reliability at the horizon."
+        f"{fractions[first]:.0%} of the variance of {of}."
+        if fractions[first] >= _WORTH_MORE_DATA
+        else f"No one source accounts for {_WORTH_MORE_DATA:.0%} of the variance of {of}, so more "
+        "data on any one of them would hardly narrow the band."
     ]
     if rest > 0.1:
         text.append(
@@ -239,10 +248,14 @@ def system_assumptions(forecast: Forecast) -> list[str]:
         work += f" with {forecast.replications:,} histories each"
     idle = "keep running" if settings.age_while_down else "idle, and neither age nor meet shocks"
     crews = counted(settings.crews, "repair crew") if settings.crews else "a crew for every repair"
+    asked = settings_in_words(
+        settings, {}, [key for key in keywords(Settings) if key not in ("demand", *COSTS)]
+    )
     files = dict.fromkeys(file for one in _imported(forecast) for file in one.model.files.items())
     return [
         f"Method: {forecast.method}; {work}; seed {forecast.seed}.",
         f"While the system is down, working components {idle}.",
         f"The plant has {crews}.",
+        *([f"Given {asked}."] if asked else []),
         *(f"The tree is read from {name}, whose SHA-256 is {digest}." for digest, name in files),
     ]

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_rel.arguments import build, choice, keywords, known_keys, text, texts
-from bayes_rel.decisions.decision import NEVER
+from bayes_rel.arguments import build, choice, keywords, known_keys, texts
 from bayes_rel.decisions.inspection import InspectionInterval
 from bayes_rel.decisions.nth_failure import ReplaceAtNthFailure
 from bayes_rel.decisions.pm_interval import PMInterval
 from bayes_rel.decisions.policy import Policy
 from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
+from bayes_rel.decisions.scores import NEVER
 from bayes_rel.decisions.spares import Spares
 from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.errors import InputError, located
@@ -84,11 +84,7 @@ def _resolved(
                     one for name in names for one in _fleet(fits[choice("fit", name, fits)])
                 ]
             }
-        return table | {
-            "components": [
-                elements.components[choice("component", n, elements.components)] for n in names
-            ]
-        }
+        return table | {"components": elements.components_named(names)}
     for key, named in (("component", elements.components), ("storage", stores), ("fit", fits)):
         if key in table and key in keywords(policy):
             table[key] = named[choice(key, table[key], named)]
@@ -110,23 +106,53 @@ def _sweep(
 ) -> Sweep:
     if "key" not in table:
         raise InputError("the key 'key' is missing. Add one, such as \"components.pump.pm_every\".")
-    path = _path_to(text("key", table["key"]), document.tables)
+    paths = {key: _path_to(key, document.tables) for key in texts("key", table["key"])}
+    is_single = isinstance(table["key"], str)
+    if not is_single:
+        table = table | {
+            key: _by_key(key, table[key], paths) for key in ("values", "current") if key in table
+        }
+        del table["key"]
+    if "current" not in table:
+        present = {key: _value_at(document.tables, path) for key, path in paths.items()}
+        current = present[table["key"]] if is_single else present
+        # Without its own cost, present practice can be weighed only if it is among the values.
+        is_priced = "costs" not in table or (
+            is_single and isinstance(table.get("values"), list) and current in table["values"]
+        )
+        table = table | ({"current": current} if None not in present.values() and is_priced else {})
+
+    def changed_to(value: Any) -> Document:
+        changed = document
+        for key, path in paths.items():
+            changed = _with(changed, path, value if is_single else value[key])
+        return changed
 
     def system(value: Any) -> System:
-        changed, own = _with(document, path, value), dict(fits)
-        if path[0] == "fits":
-            with located(f"fits.{path[1]}"):
-                own[path[1]] = refit(FitPlan.read(changed.named("fits")[path[1]], changed))
+        changed, own = changed_to(value), dict(fits)
+        for name in {path[1] for path in paths.values() if path[0] == "fits"}:
+            with located(f"fits.{name}"):
+                own[name] = refit(FitPlan.read(changed.named("fits")[name], changed))
         if (built := Elements(changed, own).system) is None:
             raise InputError("a sweep needs a system. Add [gates] and [simulation].")
         return built
 
     return build(
-        Sweep,
-        table,
-        system=system,
-        simulation=lambda value: _with(document, path, value).table("simulation"),
+        Sweep, table, system=system, simulation=lambda value: changed_to(value).table("simulation")
     )
+
+
+def _by_key(name: str, given: Any, keys: Collection[str]) -> dict[str, Any]:
+    if not isinstance(given, list) or len(given) != len(keys):
+        raise InputError(f"key lists {len(keys)} keys, so {name} must list one entry for each.")
+    return dict(zip(keys, given, strict=True))
+
+
+def _value_at(tables: Any, path: list[str]) -> Any:
+    """What the study itself has there, or None."""
+    for step in path[:-1]:
+        tables = tables[step]
+    return tables.get(path[-1])
 
 
 def _path_to(key: str, tables: Mapping[str, Any]) -> list[str]:

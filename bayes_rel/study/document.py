@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from bayes_rel.files import PathLike, read_bytes
 from bayes_rel.records.parsing.decoding import decoded
 from bayes_rel.records.parsing.units import SECONDS, unit_named
 from bayes_rel.records.table import Records
+from bayes_rel.study.component_table import read_component_table
 
 NAMED_SECTIONS = (
     "fits",
@@ -23,20 +24,32 @@ NAMED_SECTIONS = (
     "load_sharing",
     "storage",
     "common_cause",
+    "spares",
     "decisions",
     "predictions",
 )
-_KEYS = ("title", "time_unit", "tree", *NAMED_SECTIONS, "overhaul", "gates", "simulation")
+_KEYS = (
+    "title",
+    "time_unit",
+    "tree",
+    "component_table",
+    *NAMED_SECTIONS,
+    "overhaul",
+    "gates",
+    "simulation",
+)
 _MOST_BYTES = 20_000_000
 _MOST_GATES = 100_000
 _MOST_NESTING = 50
-_PATH = re.compile(r"""\b((?:data|posterior|tree)[ \t]*=[ \t]*")([^"\n]*)""")
+_PATH = re.compile(r"""\b((?:data|posterior|tree|component_table)[ \t]*=[ \t]*")([^"\n]*)""")
 
 
 @dataclass(frozen=True)
 class Document:
     path: Path
     tables: dict[str, Any]
+    # The file and row of each component that came from a table.
+    places: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: PathLike) -> Document:
@@ -57,7 +70,20 @@ class Document:
             known_keys(tables, _KEYS)
             for key in {"title", "time_unit"} & set(tables):
                 text(key, tables[key])
-        return cls(Path(path), tables)
+            return cls(Path(path), tables)._with_component_table()
+
+    def _with_component_table(self) -> Document:
+        if "component_table" not in self.tables:
+            return self
+        rows = read_component_table(self.beside("component_table", self.tables["component_table"]))
+        own = self.table("components")
+        for name in (name for name in rows if name in own):
+            raise InputError(f"{rows[name].place}: {name!r} is also in [components]. Keep one.")
+        tables = self.tables | {"components": own | {name: row.table for name, row in rows.items()}}
+        return Document(self.path, tables, {name: row.place for name, row in rows.items()})
+
+    def place_of(self, component: str) -> str:
+        return self.places.get(component, f"components.{component}")
 
     @property
     def title(self) -> str:

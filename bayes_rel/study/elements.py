@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -19,7 +19,9 @@ from bayes_rel.system.elements.component import Component
 from bayes_rel.system.elements.gates import Element
 from bayes_rel.system.elements.imported import has_rates, read_open_psa, top_gate
 from bayes_rel.system.elements.load_sharing import LoadSharingGroup
+from bayes_rel.system.elements.network import IN, OUT, Network, blocks_of
 from bayes_rel.system.elements.overhaul import Overhaul
+from bayes_rel.system.elements.spare_pool import SparePool
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.elements.stored import StoredUnit
 from bayes_rel.system.system import System
@@ -31,7 +33,16 @@ _GROUPS: dict[str, Any] = {
     "load_sharing": LoadSharingGroup,
     "storage": StoredUnit,
 }
-_TIMES = ("life", "dormant_life", "repair_time", "pm_time", "test_time", "time")
+_TIMES = (
+    "life",
+    "dormant_life",
+    "repair_time",
+    "pm_time",
+    "test_time",
+    "time",
+    "delay",
+    "lead_time",
+)
 
 
 class Elements:
@@ -44,14 +55,13 @@ class Elements:
         self.named: dict[str, Element] = {}
         self._sections: dict[str, str] = {}
 
-        tables = document.named("components")
-        likes = {name: [table["like"]] if "like" in table else [] for name, table in tables.items()}
-        for name in _in_order("components", likes, "component"):
-            with located(f"components.{name}"):
-                self.components[name] = self._component(name, tables[name])
-        self.components = {name: self.components[name] for name in tables}
-        for name, component in self.components.items():
-            self._add("components", name, component)
+        # A name that stands for several components: a fit's units, or a `group`.
+        self.several: dict[str, list[Component]] = {}
+        self._pools: dict[str, SparePool] = {}
+        for name, table in document.named("spares").items():
+            with located(f"spares.{name}"):
+                self._pools[name] = build(SparePool, self._resolved(table), name=name)
+        self._add_components(document.named("components"))
         for section, kind in _GROUPS.items():
             for name, table in document.named(section).items():
                 with located(f"{section}.{name}"):
@@ -64,12 +74,41 @@ class Elements:
             self._add_gates(document.table("gates"))
         self.system = self._system()
 
+    def _claim(self, section: str, name: str) -> None:
+        if (other := self._sections.setdefault(name, section)) != section:
+            where = f"as {other}" if " " in other else f"in [{other}]"
+            raise InputError(f"the name {name!r} is also used {where}. Rename one.")
+
     def _add(self, section: str, name: str, element: Element) -> None:
-        if self._sections.setdefault(name, section) != section:
-            raise InputError(
-                f"the name {name!r} is also used in [{self._sections[name]}]. Rename one."
-            )
+        self._claim(section, name)
         self.named[name] = element
+
+    def _add_components(self, tables: Mapping[str, Mapping[str, Any]]) -> None:
+        likes = {name: [table["like"]] if "like" in table else [] for name, table in tables.items()}
+        patterns: dict[str, Component] = {}
+        for name in _in_order("components", likes, "component", self._document.place_of):
+            with located(self._document.place_of(name)):
+                patterns[name] = self._component(name, tables[name], patterns)
+        for name, table in tables.items():
+            with located(self._document.place_of(name)):
+                own = [patterns[name]]
+                if "units" in table:
+                    own = own[0].for_each_unit(None if table["units"] == "all" else table["units"])
+                    self._claim("components", name)
+                    self.several[name] = own
+                for group in texts("group", table.get("group", [])):
+                    self._claim("a component's group", group)
+                    self.several.setdefault(group, []).extend(own)
+                for component in own:
+                    if self.components.setdefault(component.name, component) is not component:
+                        raise InputError(
+                            f"two components are named {component.name!r}. Rename one."
+                        )
+                    self._add("components", component.name, component)
+
+    def components_named(self, names: Sequence[Any]) -> list[Component]:
+        known = {name: [one] for name, one in self.components.items()} | self.several
+        return [one for name in names for one in known[choice("component", name, known)]]
 
     def _fit(self, name: Any) -> Fit:
         return self._fits[choice("fit", name, self._fits)]
@@ -87,19 +126,25 @@ class Elements:
                     resolved[key] = _phase_type({k: one for k, one in value.items() if k != "dist"})
             elif key in ("units", "members") and isinstance(value, list):
                 with located(key):
-                    names = [choice("component", name, self.components) for name in value]
-                resolved[key] = [self.components[name] for name in names]
+                    resolved[key] = self.components_named(value)
+            elif key == "spare" and value is not None:
+                if not self._pools:
+                    raise InputError(f"there is no pool {value!r}. Add [spares.{value}].")
+                resolved[key] = self._pools[choice("pool", value, self._pools)]
         return resolved
 
-    def _component(self, name: str, table: Mapping[str, Any]) -> Component:
-        known_keys(table, ["fit", "like", *(key for key in keywords(Component) if key != "name")])
-        settings = self._resolved(table)
+    def _component(
+        self, name: str, table: Mapping[str, Any], patterns: Mapping[str, Component]
+    ) -> Component:
+        own = (key for key in keywords(Component) if key != "name")
+        known_keys(table, ["fit", "like", "units", "group", *own])
+        settings = self._resolved({k: x for k, x in table.items() if k not in ("units", "group")})
         if "fit" in settings and "life" in settings:
             raise InputError("fit and life both say how the component fails. Keep one.")
         if "fit" in settings:
             settings["life"] = settings.pop("fit")
         if "like" in settings:
-            return self.components[settings.pop("like")].like(name, **settings)
+            return patterns[settings.pop("like")].like(name, **settings)
         if "life" not in settings:
             raise InputError("nothing says how the component fails. Add fit, life or like.")
         return Component(name, **settings)
@@ -144,13 +189,33 @@ class Elements:
     def _gate(self, table: Any, name: str | None = None) -> Element:
         """A gate's table, in which an input is a name or another table."""
         if isinstance(table, str):
+            if table in self.several:
+                raise InputError(
+                    f"{table!r} stands for several components, so it needs a gate around it, such "
+                    f'as {{ parallel = ["{table}"] }}.'
+                )
             element = self.named[choice("input", table, self.named)]
             return element if name is None else gates.Or(element, name=name)
         kind = next(key for key in table if key != "of")
-        inputs = [self._gate(one) for one in table.get("of", table[kind])]
+        if kind == "network":
+            return Network(self._links(table[kind]), name)
+        inputs = [own for one in table.get("of", table[kind]) for own in self._inputs(one)]
         if kind in _GATES:
             return _GATES[kind](*inputs, name=name)
         return _COUNTED_GATES[kind](table[kind], *inputs, name=name)
+
+    def _inputs(self, given: Any) -> Sequence[Element]:
+        is_several = isinstance(given, str) and given in self.several
+        return self.several[given] if is_several else [self._gate(given)]
+
+    def _links(self, pairs: list[list[str]]) -> list[tuple[Any, Any]]:
+        """A name of several components stands for each of them, side by side."""
+        ends = {
+            name: [name] if name in (IN, OUT) else self._inputs(name)
+            for pair in pairs
+            for name in pair
+        }
+        return [(start, end) for a, b in pairs for start in ends[a] for end in ends[b]]
 
     def _system(self) -> System | None:
         document, causes, overhaul = self._document, [], None
@@ -187,7 +252,7 @@ class Elements:
             one
             for element in self.named.values()
             if isinstance(element, gates.Gate | Standby)
-            for one in (element.units if isinstance(element, Standby) else element.inputs)
+            for one in (element.units if isinstance(element, Standby) else blocks_of(element))
         }
         return [name for name, element in self.named.items() if element not in held]
 
@@ -195,11 +260,15 @@ class Elements:
         if self.system is None:
             return []
         patterns = {table.get("like") for table in self._document.named("components").values()}
+        patterns |= {one.name for name in used_elsewhere for one in self.several.get(name, ())}
         used = {*gates.inputs_first(self.system.top), *self.system.components}
         unused = [
             name
             for name, one in self.named.items()
             if one not in used and name not in {*patterns, *used_elsewhere}
+        ]
+        unused += [
+            f"spares.{name}" for name, one in self._pools.items() if one not in self.system.pools
         ]
         if not unused:
             return self._notes
@@ -223,20 +292,29 @@ def _names_in(gate: Any) -> list[str]:
     example = 'Write it like { or = ["a", "b"] } or { atleast = 2, of = ["a", "b", "c"] }.'
     if not isinstance(gate, dict):
         raise InputError(f"{gate!r} is neither a name nor a gate. {example}")
-    known_keys(gate, [*_GATES, *_COUNTED_GATES, "of"])
+    known_keys(gate, [*_GATES, *_COUNTED_GATES, "network", "of"])
     kinds = [key for key in gate if key != "of"]
     if len(kinds) != 1 or ("of" in gate) != (kinds[0] in _COUNTED_GATES):
         raise InputError(f"a gate has exactly one kind. {example}")
     inputs = gate.get("of", gate[kinds[0]])
     if not isinstance(inputs, list):
         raise InputError(f"a gate's inputs are a list. {example}")
-    return [name for one in inputs for name in _names_in(one)]
+    if kinds[0] != "network":
+        return [name for one in inputs for name in _names_in(one)]
+    for link in inputs:
+        if not isinstance(link, list) or [type(end) for end in link] != [str, str]:
+            raise InputError(
+                f'the link {link!r} is not a pair of names. Write it like ["in", "a"].'
+            )
+    return [name for link in inputs for name in link if name not in (IN, OUT)]
 
 
-def _in_order(section: str, needs: Mapping[str, Any], what: str) -> list[str]:
+def _in_order(
+    section: str, needs: Mapping[str, Any], what: str, place_of: Callable[[str], str] | None = None
+) -> list[str]:
     """The names, each after those that it refers to."""
     for name, others in needs.items():
-        with located(f"{section}.{name}"):
+        with located(place_of(name) if place_of else f"{section}.{name}"):
             for other in texts("like", others):
                 choice(what, other, needs)
     try:

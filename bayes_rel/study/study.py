@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from bayes_rel.study.output import Output
 from bayes_rel.study.predictions import PredictionPlan, prediction_plans, predictions_of
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.production import needs_histories
 from bayes_rel.system.results.forecast import forecast_of
 from bayes_rel.system.settings import Settings
 from bayes_rel.workers import connected
@@ -115,7 +117,10 @@ class Study:
                 defaults = {"seed": 0} | ({} if outline.system else {"horizon": 1e100})
                 settings = build(Settings, defaults | document.table("simulation"))
             if outline.system:
-                Plant.of(outline.system, Draws(1, 0))
+                with _by_rows(document):
+                    Plant.of(outline.system, Draws(1, 0))
+                with located("simulation"):
+                    needs_histories(outline.system, settings)
             policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
             for name, policy in policies.items():
                 with located(f"decisions.{name}"):
@@ -161,6 +166,18 @@ class Study:
             seed=settings.seed if decisions else None,
             notes=tuple(elements.notes(subjects_of(document))),
         )
+
+
+@contextmanager
+def _by_rows(document: Document) -> Iterator[None]:
+    """A system names a component by its key, and the user must be sent to its row."""
+    try:
+        yield
+    except InputError as error:
+        for name, place in document.places.items():
+            if str(error).startswith((f"components.{name}: ", f"components.{name}.")):
+                raise InputError(f"{place}: {str(error).partition(': ')[2]}") from None
+        raise
 
 
 def _time_unit(document: Document, plans: Mapping[str, FitPlan]) -> str:

@@ -32,6 +32,7 @@ from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.processes.law import Law, PhaseTypeLaw
 from bayes_rel.processes.process import FailureProcess
+from bayes_rel.system.repair_times import lognormal_of, recorded_times
 
 _MEAN_POINTS = 100_000
 
@@ -64,6 +65,7 @@ class Draws:
         self.warnings: list[str] = []
         self._drawn: dict[int, tuple[object, Any]] = {}
         self._used: dict[int, Fit] = {}
+        self._logged: dict[tuple[int, str], object] = {}
         self._runs: dict[str, str] = {}
         self._streams = streams or {}
         self._expected: dict[int, dict[str, Mapping[str, Any]]] = defaultdict(dict)
@@ -119,8 +121,23 @@ class Draws:
             for key, parameter in value.parameters.items()
         }
 
-    def law(self, given: Distribution | Fit, label: str) -> Law:
-        """A life or a duration, with its parameters drawn."""
+    def _recorded(self, fit: Fit, label: str, key: str) -> Law:
+        """All users of one log's times share their draws."""
+        source = self._logged.setdefault((id(fit), key), object())
+        if self._is_new(source, label):
+            times, is_point = (
+                recorded_times(fit.records, key),
+                self.plug_in or isinstance(fit, Estimate),
+            )
+            drawn = lognormal_of(times, self.count, None if is_point else self._stream(label))
+            self._drawn[id(source)] = fit, Law("lognormal", **drawn)
+            self.sources |= {} if is_point else {label: drawn}
+        return self._drawn[id(source)][1]
+
+    def law(self, given: Distribution | Fit, label: str, key: str = "life") -> Law:
+        """A life or a duration, with its parameters drawn. `key` says which."""
+        if isinstance(given, Fit) and given.records.table == "events" and key != "life":
+            return self._recorded(given, label, key)
         if isinstance(given, Fit):
             process = self.process(given, label)
             if not isinstance(process, FailureProcess) or process.repair_fitted:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rel.arguments import Floats
-from bayes_rel.errors import listing, located
+from bayes_rel.errors import InputError, listing, located
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.noise import Estimates
 from bayes_rel.progress import log
@@ -18,13 +18,21 @@ from bayes_rel.system.exact.choice import solve
 from bayes_rel.system.exact.effort import FULL, QUICK
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.production import needs_histories
 from bayes_rel.system.settings import RARE_METHODS, Settings
 from bayes_rel.system.simulation import plain as simulation
 from bayes_rel.system.simulation import rare_events
 
 
 def evaluate(plant: Plant, settings: Settings) -> Outcome:
-    if settings.method == "auto" and settings.replications is None:
+    if needs_histories(plant.system, settings) and settings.method not in ("auto", "simulate"):
+        raise InputError(
+            f"method = {settings.method!r} gives no production, cost or outcomes. Remove method, "
+            "or else the demand, costs and targets."
+        )
+    if needs_histories(plant.system, settings):
+        outcome = simulation.simulate(plant, settings)
+    elif settings.method == "auto" and settings.replications is None:
         outcome = _chosen(plant, settings)
     elif settings.method in ("auto", "simulate"):
         outcome = simulation.simulate(plant, settings)
@@ -105,7 +113,10 @@ def _with_downtime(rare: Outcome, plain: Outcome) -> Outcome:
     if plain.mean_unavailability and _is_clear(plain.mean_unavailability):
         lost = "expected failures or importance"
         rare = replace(
-            rare, unavailability=plain.unavailability, mean_unavailability=plain.mean_unavailability
+            rare,
+            unavailability=plain.unavailability,
+            mean_unavailability=plain.mean_unavailability,
+            unavailability_between=plain.unavailability_between,
         )
     note = (
         "System failures are too rare for plain simulation, so importance sampling found the "

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from bayes_rel.arguments import Integers
+from bayes_rel.arguments import Floats, Integers
 from bayes_rel.noise import Estimates
 
 # A curve of averages over steps, given the columns of the grid that end the steps.
@@ -32,3 +32,10 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     # Whether plain simulation stopped early, because it saw too few failures.
     is_rare: bool = False
+    # The mean unavailability between two times of the grid, of which the first may also be 0.
+    unavailability_between: Callable[[float, float], Estimates] | None = None
+    # The fraction of the demand that is not delivered.
+    shortfall: Estimates | None = None
+    cost: Estimates | None = None
+    # Single histories' failures, downtime, shortfall and cost, by draw and history.
+    histories: Mapping[str, Floats] = field(default_factory=dict)

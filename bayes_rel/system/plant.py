@@ -33,9 +33,11 @@ from bayes_rel.system.elements.parts import (
     Part,
     Sharing,
     Store,
+    Supply,
     drawn_block,
     section_of,
 )
+from bayes_rel.system.elements.spare_pool import SparePool
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.elements.structure import Structure
 
@@ -55,6 +57,7 @@ class Plant:
     shocks: dict[CommonCause, Shocks] = field(default_factory=dict)
     overhaul_every: Numbers = math.inf
     overhaul_time: Law = INSTANT
+    lead_times: dict[SparePool, Law] = field(default_factory=dict)
 
     @classmethod
     def of(cls, system: Structure, draws: Draws) -> Plant:
@@ -72,6 +75,9 @@ class Plant:
             with _in(section_of(block), block):
                 plant.blocks[block] = drawn_block(block, draws)
         plant._add_shocks(system.common_cause)
+        for pool in system.pools:
+            with _in("spares", pool):
+                plant.lead_times[pool] = drawn_time(pool, draws, "lead_time")
         if system.overhaul is not None:
             every = system.overhaul.every or math.inf
             plant.overhaul_every = draws.number(every, POSITIVE, "overhaul.every")
@@ -98,7 +104,8 @@ class Plant:
                 "its fit describes failures that show only at tests. Give test_every, or in a warm "
                 "standby group use the fit as dormant_life."
             )
-        maintained = component.pm_every or component.pm_after_failures or self.system.overhaul
+        overhauled = self.system.overhaul and self.system.overhaul.scope != "none"
+        maintained = component.pm_every or component.pm_after_failures or overhauled
         if not (component.pm_every or component.pm_after_failures):
             needs(component, "pm_every", "pm_time")
         test_every = drawn_number(component, draws, "test_every") if component.test_every else None
@@ -120,7 +127,16 @@ class Plant:
             ),
             drawn_time(component, draws, "test_time"),
             1 - unbroken * (1 - (dormant or process).p_demand),
+            supply=self._supply(component),
         )
+
+    def _supply(self, component: Component) -> Supply | None:
+        given = component.repair_cost, component.pm_cost, component.delay, component.spare
+        if all(one is None for one in given):
+            return None
+        costs = (drawn_number(component, self.draws, key) for key in ("repair_cost", "pm_cost"))
+        delay = None if component.delay is None else drawn_time(component, self.draws, "delay")
+        return Supply(next(costs), next(costs), delay, component.spare)
 
     def _add_shocks(self, groups: Sequence[CommonCause]) -> None:
         kept: dict[Component, Numbers] = {}

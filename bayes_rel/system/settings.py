@@ -9,22 +9,28 @@ import numpy as np
 
 from bayes_rel import arguments
 from bayes_rel.arguments import (
+    NON_NEGATIVE,
     OPEN_SHARE,
     POSITIVE,
     Floats,
     Range,
     choice,
     flag,
+    known_keys,
+    mapping,
     number,
     set_fields,
     whole_number,
 )
 from bayes_rel.band import PROBABILITY
-from bayes_rel.errors import InputError
+from bayes_rel.distributions import Uncertain, uncertain_number
+from bayes_rel.errors import InputError, located
 from bayes_rel.workers import checked_scheduler
 
 RARE_METHODS = ("importance-sampling", "splitting")
 METHODS = ("auto", "simulate", "exact", *RARE_METHODS)
+COSTS = ("failure_cost", "downtime_cost", "lost_production_cost")
+OUTCOMES = ("failures", "downtime", "production", "cost")
 _GRID_STEPS = 50
 _MOST_TIMES = 10_000
 
@@ -47,6 +53,11 @@ class Settings:
     mttf: bool = False
     mttf_horizons: float = 1000.0
     event_limit: int = 10_000_000
+    demand: float | None = None
+    failure_cost: Uncertain | None = None
+    downtime_cost: Uncertain | None = None
+    lost_production_cost: Uncertain | None = None
+    targets: Any = None
 
     def __post_init__(self) -> None:
         set_fields(self, horizon=number("horizon", self.horizon, POSITIVE))
@@ -71,12 +82,27 @@ class Settings:
         for key in ("replications", "workers", "crews"):
             if getattr(self, key) is not None:
                 set_fields(self, **{key: whole_number(key, getattr(self, key))})
+        self._check_production()
         if self.method == "exact" and self.replications:
             raise InputError(
                 "the exact method runs no replications. Remove them, or change method."
             )
         if self.method in RARE_METHODS and self.mttf:
             raise InputError(f"{self.method} gives no MTTF. Remove mttf, or change method.")
+
+    def _check_production(self) -> None:
+        with located("targets"):
+            given = mapping("targets", self.targets or {})
+            known_keys(given, OUTCOMES, "outcome")
+            set_fields(
+                self, targets={key: number(key, x, NON_NEGATIVE) for key, x in given.items()}
+            )
+        for key in (key for key in COSTS if getattr(self, key) is not None):
+            set_fields(self, **{key: uncertain_number(key, getattr(self, key), NON_NEGATIVE)})
+        if self.demand is not None:
+            set_fields(self, demand=number("demand", self.demand, POSITIVE))
+        elif self.lost_production_cost is not None or "production" in self.targets:
+            raise InputError("lost_production_cost and targets.production need a demand. Add one.")
 
     def _even_grid(self) -> Floats:
         steps = np.linspace(0, self.horizon, _GRID_STEPS + 1)[1:-1]

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from bayes_rel.arguments import keywords, known_keys, whole_number
+from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import warn_caller
 from bayes_rel.records.tables.events import Events
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.structure import Structure
 from bayes_rel.system.plant import Plant
-from bayes_rel.system.results.diagram import tree_chart
+from bayes_rel.system.results.block_diagram import system_chart
 from bayes_rel.system.results.forecast import Forecast, forecast_of
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.simulation import histories
@@ -61,6 +63,11 @@ class System(Structure):
         mttf: bool = False,
         mttf_horizons: float = Settings.mttf_horizons,
         event_limit: int = Settings.event_limit,
+        demand: float | None = None,
+        failure_cost: Uncertain | None = None,
+        downtime_cost: Uncertain | None = None,
+        lost_production_cost: Uncertain | None = None,
+        targets: Mapping[str, float] | None = None,
         **unknown: object,
     ) -> Forecast:
         """Forecast reliability, availability, hazard and expected failures, with credible bands.
@@ -98,6 +105,12 @@ class System(Structure):
             For the MTTF, histories run on for so many horizons at most.
         event_limit : int, default 10,000,000
             The most events in one history.
+        demand : float, optional
+            What the system is asked to deliver in a unit of time. Capacities need it.
+        failure_cost, downtime_cost, lost_production_cost : float or Distribution, optional
+            The cost of a system failure, of a unit of time down, and of a unit not delivered.
+        targets : mapping, optional
+            The least "production", or the most "failures", "downtime" or "cost", over the horizon.
         **unknown
             Any other keyword is refused with an `InputError` that suggests the nearest.
 
@@ -122,6 +135,11 @@ class System(Structure):
             mttf=mttf,
             mttf_horizons=mttf_horizons,
             event_limit=event_limit,
+            demand=demand,
+            failure_cost=failure_cost,
+            downtime_cost=downtime_cost,
+            lost_production_cost=lost_production_cost,
+            targets=targets,
         )
         forecast = forecast_of(self, settings)
         warn_caller(forecast.warnings)
@@ -175,7 +193,7 @@ class System(Structure):
         return histories.as_events(histories.journal(plant, settings, component))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the fault tree.
+        """Draw the block diagram if the system was given as one, and otherwise the fault tree.
 
         Parameters
         ----------
@@ -187,4 +205,4 @@ class System(Structure):
         matplotlib.axes.Axes
             The axes drawn on.
         """
-        return tree_chart(self.top).plot(ax)
+        return system_chart(self.top).plot(ax)

@@ -210,10 +210,10 @@ def test_ctrl_c_ends_a_run_in_the_middle_of_a_history(monkeypatch):
     run(unit("a"), 1, 1)
     run_block, timer = blocks.run_block, threading.Timer(0.3, _thread.interrupt_main)
 
-    def interrupted(image, seed, block, signals):
+    def interrupted(image, seed, block, *more):
         if not block.histories:
             timer.start()
-        return run_block(image, seed, block, signals)
+        return run_block(image, seed, block, *more)
 
     monkeypatch.setattr(blocks, "run_block", interrupted)
     threads = set(threading.enumerate())

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import POSITIVE, Floats, chosen_seed, number
+from bayes_rel.arguments import POSITIVE, Floats, Range, chosen_seed, number
 from bayes_rel.arrays import Array
 from bayes_rel.band import Value, read_only, tails
 from bayes_rel.charts import Chart, Series
@@ -94,6 +94,21 @@ class Predicted(Value):
     """
 
     draws: Floats = field(repr=False)
+
+    def percentile(self, percent: float) -> float:
+        """The value that it stays at or below with this probability: P10 is `percentile(10)`.
+
+        Parameters
+        ----------
+        percent : float
+            From 0 to 100.
+
+        Returns
+        -------
+        float
+        """
+        level = number("percent", percent, Range(0, 100)) / 100
+        return float(np.quantile(self.draws, level, method="inverted_cdf"))
 
 
 def _statistics(draws: Any, probability: float) -> dict[str, Any]:

@@ -35,6 +35,15 @@ def in_service(timeline: Timeline, dates: Floats, periods: Periods) -> Mask:
     return ~(left & periods.dated)
 
 
+def units_in_service(records: Records) -> list[str]:
+    """Of any table that names its units. Only dates can show that one has left."""
+    if "event" not in records.required:
+        return list(dict.fromkeys(records["unit"]))
+    timeline = Timeline.of(records)
+    kept = in_service(timeline, dates_of(records, timeline), Periods.of(records, timeline))
+    return [unit for unit, stays in zip(timeline.units, kept, strict=True) if stays]
+
+
 def entry_dates(timeline: Timeline, dates: Floats, periods: Periods) -> Floats:
     return dates[timeline.event == BIRTH] if periods.dated else timeline.windows()[0]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
@@ -14,12 +14,14 @@ from bayes_rel.arguments import (
     number,
     set_fields,
     text,
+    texts,
     whole_number,
 )
 from bayes_rel.arrays import Numbers
 from bayes_rel.distributions import Constant, Distribution, Uncertain, duration, uncertain_number
 from bayes_rel.errors import InputError, listing
 from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models.recurrent.future import units_in_service
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
@@ -27,6 +29,7 @@ from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements import repairs
 from bayes_rel.system.elements.gates import Element
+from bayes_rel.system.elements.spare_pool import SparePool
 
 # The numbers that may be uncertain, and so are drawn once for each posterior draw.
 NUMBERS = {
@@ -43,6 +46,8 @@ NUMBERS = {
     "test_every": POSITIVE,
     "first_test": NON_NEGATIVE,
     "test_failure_probability": SHARE,
+    "repair_cost": NON_NEGATIVE,
+    "pm_cost": NON_NEGATIVE,
 }
 Time = Distribution | Fit | float
 
@@ -110,6 +115,14 @@ class Component(Element):
         How long a test keeps it out; 0 by default.
     test_failure_probability : float or Distribution, optional
         The probability that a test breaks it.
+    capacity : float, optional
+        What it delivers while it is up. By default, without limit.
+    spare : SparePool, optional
+        Each repair takes a spare from it.
+    delay : float, Distribution or Fit, optional
+        The logistic delay that passes before each repair can begin.
+    repair_cost, pm_cost : float or Distribution, optional
+        The cost of each repair, with its spare, and of each PM action.
 
     Examples
     --------
@@ -152,11 +165,20 @@ class Component(Element):
     test_time: Time | None = None
     test_failure_probability: Uncertain | None = None
 
+    capacity: float | None = None
+    spare: SparePool | None = None
+    delay: Time | None = None
+    repair_cost: Uncertain | None = None
+    pm_cost: Uncertain | None = None
+
     def __post_init__(self) -> None:
         text("name", self.name)
         set_fields(self, life=checked_life("life", self.life))
         check_given(self, checked_life, "dormant_life")
-        check_given(self, checked_time, "repair_time", "pm_time", "test_time")
+        check_given(self, checked_time, "repair_time", "pm_time", "test_time", "delay")
+        check_given(self, checked_capacity, "capacity")
+        if not isinstance(self.spare, SparePool | None):
+            raise InputError(f"spare must be a SparePool, not {self.spare!r}.")
         check_given(self, lambda key, value: uncertain_number(key, value, NUMBERS[key]), *NUMBERS)
         check_given(self, whole_number, "replace_at_failure", "pm_after_failures")
         check_given(self, number, "priority")
@@ -168,6 +190,7 @@ class Component(Element):
         if self.unit is not None and self.age is not None:
             raise InputError("unit and age both say where the component starts. Keep one.")
         needs(self, "repair_time", "replace_at_failure", "pm_after_failures", "repairable", "decay")
+        needs(self, "repair_time", "spare", "delay", "repair_cost")
 
     def like(self, name: str, **changes: Any) -> Component:
         """Another of this type, with the same draws and all settings but `unit` and `age`.
@@ -194,6 +217,25 @@ class Component(Element):
             changes["covariates"] = {**(self.covariates or {}), **changes["covariates"]}
         return replace(self, **(fresh | changes))
 
+    def for_each_unit(self, units: Sequence[str] | None = None) -> list[Component]:
+        """One like this for each unit of its fit, as its record leaves it, named "name.unit".
+
+        Parameters
+        ----------
+        units : sequence of str, optional
+            By default, all that are in service.
+
+        Returns
+        -------
+        list of Component
+        """
+        if not isinstance(self.life, Fit) or "unit" not in self.life.records.required:
+            raise InputError("units needs a fit of a log, of tests or of counts. Remove it.")
+        if self.unit is not None or self.age is not None:
+            raise InputError("units says where each one starts. Remove unit and age.")
+        names = units_in_service(self.life.records) if units is None else texts("units", units)
+        return [self.like(f"{self.name}.{unit}", unit=unit) for unit in dict.fromkeys(names)]
+
     def __repr__(self) -> str:
         return described(self)
 
@@ -211,7 +253,7 @@ def described(element: Any) -> str:
             return f"[{', '.join(map(shown, value))}]"
         if isinstance(value, Fit):
             return f"<{value.model.name} fit>"
-        return value.name if isinstance(value, Element) else repr(value)
+        return value.name if isinstance(value, Element | SparePool) else repr(value)
 
     given = [(one.name, getattr(element, one.name), one.default) for one in fields(element)]
     settings = [f"{key}={shown(value)}" for key, value, default in given if value != default]
@@ -230,6 +272,10 @@ def needs(element: Any, required: str, *keys: str) -> None:
     for key in keys:
         if getattr(element, key) not in (None, False) and getattr(element, required) is None:
             raise InputError(f"{key} has no effect without {required}. Add that, or remove it.")
+
+
+def checked_capacity(key: str, value: Any) -> float:
+    return number(key, value, NON_NEGATIVE)
 
 
 def checked_time(key: str, value: Any) -> Distribution | Fit:
@@ -252,7 +298,7 @@ def drawn_number(component: Component, draws: Draws, key: str, default: Numbers 
 
 def drawn_time(component: Any, draws: Draws, key: str) -> Law:
     value = getattr(component, key)
-    return Law("constant") if value is None else draws.law(value, f"{component.name}.{key}")
+    return Law("constant") if value is None else draws.law(value, f"{component.name}.{key}", key)
 
 
 def life_process(life: Distribution | Fit, draws: Draws, label: str, **item: Any) -> FailureProcess:

@@ -23,6 +23,8 @@ class Gate(Element):
     inputs: tuple[Element, ...]
     threshold: int
     name: str | None
+    # Whether it was given as part of a block diagram, and so is drawn as one.
+    _as_blocks = False
 
     def __init__(self, threshold: int, *inputs: Element, name: str | None = None) -> None:
         if not inputs:
@@ -111,7 +113,7 @@ def series(*blocks: Element, name: str | None = None) -> Gate:
     Gate
         An `Or` of their failures.
     """
-    return Or(*blocks, name=name)
+    return _of_blocks(Or(*blocks, name=name))
 
 
 def parallel(*blocks: Element, name: str | None = None) -> Gate:
@@ -129,7 +131,7 @@ def parallel(*blocks: Element, name: str | None = None) -> Gate:
     Gate
         An `And` of their failures.
     """
-    return And(*blocks, name=name)
+    return _of_blocks(And(*blocks, name=name))
 
 
 def k_of_n(needed: int, *blocks: Element, name: str | None = None) -> Gate:
@@ -150,7 +152,16 @@ def k_of_n(needed: int, *blocks: Element, name: str | None = None) -> Gate:
         An `AtLeast` of n − needed + 1 of their failures.
     """
     needed = whole_number("the number of blocks needed", needed, most=max(len(blocks), 1))
-    return AtLeast(len(blocks) - needed + 1, *blocks, name=name)
+    return _of_blocks(AtLeast(len(blocks) - needed + 1, *blocks, name=name))
+
+
+def _of_blocks(gate: Gate) -> Gate:
+    set_fields(gate, _as_blocks=True)
+    return gate
+
+
+def as_blocks(gate: Gate) -> bool:
+    return gate._as_blocks
 
 
 def simplified(top: Element) -> Element:

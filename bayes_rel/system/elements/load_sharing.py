@@ -55,6 +55,8 @@ class LoadSharingGroup(Block):
         A time at the start in which none can fail. A repair does not renew it.
     repair_time : float, Distribution or Fit, optional
         The time of a repair, which renews a member. Without it, there is none.
+    capacity : float, optional
+        What it delivers while it is up. By default, without limit.
     """
 
     name: str
@@ -69,6 +71,7 @@ class LoadSharingGroup(Block):
     power: Uncertain | None = None
     guarantee: Uncertain | None = None
     repair_time: Time | None = None
+    capacity: float | None = None
 
     _section = "load_sharing"
 
@@ -78,6 +81,7 @@ class LoadSharingGroup(Block):
         check_given(self, whole_number, "needed")
         check_given(self, lambda key, value: uncertain_number(key, value, _NUMBERS[key]), *_NUMBERS)
         check_given(self, component.checked_life, "life")
+        check_given(self, component.checked_capacity, "capacity")
         check_given(self, component.checked_time, "repair_time")
         component.needs(self, "fit", "covariates")
         given = [key for key in (*_NUMBERS, "life", "theta") if getattr(self, key) is not None]

@@ -1,8 +1,9 @@
 """Overhaul of the whole plant."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bayes_rel.arguments import POSITIVE, choice, whole_number
+from bayes_rel.arguments import NON_NEGATIVE, POSITIVE, choice, numbers, whole_number
 from bayes_rel.distributions import Uncertain, uncertain_number
 from bayes_rel.errors import InputError
 from bayes_rel.system.elements.component import Time, check_given, checked_time, described
@@ -12,7 +13,8 @@ from bayes_rel.system.elements.component import Time, check_given, checked_time,
 class Overhaul:
     """A stop of the whole plant, in which components get their preventive maintenance (PM) effect.
 
-    Give `every`, `after_failures` or both. Each counts from the last overhaul.
+    `every` and `after_failures` count from the last overhaul. `at` and `calendar_every` plan
+    shutdowns by the calendar, and one that falls within an overhaul is passed over.
 
     Parameters
     ----------
@@ -22,24 +24,43 @@ class Overhaul:
         Overhaul at this many system failures.
     time : float, Distribution or Fit, optional
         How long the system is down; 0 by default.
-    scope : {"all", "failed"}, default "all"
-        Which components it takes over. Hidden failures count as failed.
+    scope : {"all", "failed", "none"}, default "all"
+        Which components it takes over. Hidden failures count as failed. "none" only stops.
+    at : sequence of float, optional
+        The times from now of planned shutdowns.
+    calendar_every : float or Distribution, optional
+        In place of `at`: shutdowns fall at multiples of this.
+    cost : float or Distribution, optional
+        The cost of each, with all the work that it takes over.
     """
 
     every: Uncertain | None = None
     after_failures: int | None = None
     time: Time | None = None
     scope: str = "all"
+    at: Sequence[float] | None = None
+    calendar_every: Uncertain | None = None
+    cost: Uncertain | None = None
 
     name = "overhaul"
 
     def __post_init__(self) -> None:
-        if self.every is None and self.after_failures is None:
-            raise InputError("an overhaul needs every or after_failures. Add one.")
-        check_given(self, lambda key, value: uncertain_number(key, value, POSITIVE), "every")
+        if all(
+            one is None for one in (self.every, self.after_failures, self.at, self.calendar_every)
+        ):
+            raise InputError(
+                "an overhaul needs every or after_failures, or at or calendar_every. Add one."
+            )
+        if self.at is not None and self.calendar_every is not None:
+            raise InputError("at and calendar_every both plan the shutdowns. Keep one.")
+        check_given(
+            self, lambda key, x: uncertain_number(key, x, POSITIVE), "every", "calendar_every"
+        )
+        check_given(self, lambda key, x: uncertain_number(key, x, NON_NEGATIVE), "cost")
+        check_given(self, lambda key, x: tuple(sorted(set(numbers(key, x).tolist()))), "at")
         check_given(self, whole_number, "after_failures")
         check_given(self, checked_time, "time")
-        choice("scope", self.scope, ("all", "failed"))
+        choice("scope", self.scope, ("all", "failed", "none"))
 
     def __repr__(self) -> str:
         return described(self)

@@ -12,8 +12,18 @@ from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.gates import Element
+from bayes_rel.system.elements.spare_pool import SparePool
 
 INSTANT = Law("constant")
+
+
+class Supply(NamedTuple):
+    """What a part's work costs, and what its repairs wait for."""
+
+    repair_cost: Numbers
+    pm_cost: Numbers
+    delay: Law | None
+    pool: SparePool | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +45,12 @@ class Part:
     test_time: Law = INSTANT
     p_test: Numbers = 0.0
     grace: Numbers = 0.0
+    supply: Supply | None = None
+
+    @property
+    def waits(self) -> bool:
+        """Whether anything but a crew can hold up its repair."""
+        return bool(self.supply and (self.supply.delay or self.supply.pool))
 
 
 class Sharing(NamedTuple):

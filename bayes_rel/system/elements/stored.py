@@ -57,6 +57,8 @@ class StoredUnit(Block):
         The probability that each cycle breaks the unit.
     phases : sequence of mapping, optional
         What comes before storage, each with `rate`, `duration`, `test`, `cycles` and `name`.
+    capacity : float, optional
+        What it delivers while it is up. By default, without limit.
     """
 
     name: str
@@ -71,6 +73,7 @@ class StoredUnit(Block):
     cycles: int | None = None
     p_cycle: Uncertain | None = None
     phases: Sequence[Mapping[str, Any]] | None = None
+    capacity: float | None = None
 
     _section = "storage"
 
@@ -82,6 +85,7 @@ class StoredUnit(Block):
         if self.fit is not None and not isinstance(model, Storage):
             raise InputError("fit must be a storage fit. Give one, or give a lifetime fit as life.")
         check_given(self, component.checked_life, "life")
+        check_given(self, component.checked_capacity, "capacity")
         check_given(self, lambda key, value: uncertain_number(key, value, _NUMBERS[key]), *_NUMBERS)
         check_given(self, lambda key, value: whole_number(key, value, least=0), "cycles")
         check_given(self, lambda _, value: stock.checked_phases(value, uncertain_number), "phases")

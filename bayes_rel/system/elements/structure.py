@@ -13,6 +13,7 @@ from bayes_rel.system.elements.common_cause import CommonCause
 from bayes_rel.system.elements.component import Component
 from bayes_rel.system.elements.gates import Element, inputs_first
 from bayes_rel.system.elements.overhaul import Overhaul
+from bayes_rel.system.elements.spare_pool import SparePool
 from bayes_rel.system.elements.standby import Standby
 
 
@@ -49,7 +50,16 @@ class Structure:
         found += [member for cause in self.common_cause for member in cause.members]
         return tuple(dict.fromkeys(found))
 
+    @cached_property
+    def pools(self) -> tuple[SparePool, ...]:
+        """Every pool of spares that a component names."""
+        return tuple(dict.fromkeys(one.spare for one in self.components if one.spare))
+
     def _check_names(self) -> None:
+        if len({pool.name for pool in self.pools}) < len(self.pools):
+            raise InputError(
+                "two different pools of spares have one name. Rename one, or use the same object."
+            )
         owners: dict[str, object] = {}
         overhaul = [self.overhaul] if self.overhaul else []
         everything: list[Any] = [

@@ -116,13 +116,30 @@ class Independent:
                 mean_unavailability=mean_down,
                 importance=importance,
                 warnings=tuple(warnings),
+                unavailability_between=self._between,
             )
         failed, hazard = probabilities(down), hazard_of(down, self._top(grid, working=True), grid)
         quick = not self.has_chains and 4 * self._work(points_needed(edges)) < QUICK.work / 4
         mttf = self._mttf() if settings.mttf or quick else None
         return Outcome(
-            "exact", failed, failed, hazard, failed, mean_down, mttf, importance, None, (*warnings,)
+            "exact",
+            failed,
+            failed,
+            hazard,
+            failed,
+            mean_down,
+            mttf,
+            importance,
+            None,
+            (*warnings,),
+            unavailability_between=self._between,
         )
+
+    def _between(self, start: float, end: float) -> Estimates:
+        tests = [time for curve in self._curves for time in curve.jumps_at if time < end]
+        edges = np.unique([start, end, *tests])
+        sums = integrals(lambda times: self._top(times)[None], edges)[0]
+        return probabilities((sums[-1] - sums[np.searchsorted(edges, start)]) / (end - start))
 
     def _rates(self, times: Floats) -> Floats:
         """The top's probability and failure rate, each event's part in that, and their downtime."""

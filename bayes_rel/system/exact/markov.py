@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.markov.chain import MOST_STATES_FOR_MEAN, check_work
+from bayes_rel.noise import Estimates
 from bayes_rel.system.exact.effort import QUICK, Effort
 from bayes_rel.system.exact.results import exactly, fractions, hazard_of, merged, probabilities
 from bayes_rel.system.exact.rules import Rules
@@ -29,6 +30,12 @@ def by_chain(plant: Plant, settings: Settings, effort: Effort) -> Outcome:
     found = space.solved(grid)
     failures, downtime = found.jump_count[:, -1], found.time_spent[:, -1]
     with_mean = settings.mttf or mean_work < QUICK.work / 4
+    spent, edges = np.pad(found.time_spent[0], ((1, 0), (0, 0))), np.append(0, grid)
+
+    def between(start: float, end: float) -> Estimates:
+        first, last = np.searchsorted(edges, [start, end])
+        return probabilities((spent[last] - spent[first]) / (end - start))
+
     return Outcome(
         "exact",
         probabilities(failed),
@@ -45,4 +52,5 @@ def by_chain(plant: Plant, settings: Settings, effort: Effort) -> Outcome:
                 dict(zip(space.names, downtime[2:], strict=True)), downtime[0], "downtime_share"
             ),
         ),
+        unavailability_between=between,
     )

@@ -36,6 +36,8 @@ def certain(numbers: Any) -> Any:
 def check_unmaintained(part: Part) -> None:
     if part.pm_every is not None or part.pm_after_failures:
         raise not_exact(part.name, "has PM")
+    if part.waits:
+        raise not_exact(part.name, "has a delay or a pool of spares")
     if np.any(part.grace):
         raise not_exact(part.name, "has a guarantee time")
 

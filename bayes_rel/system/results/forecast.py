@@ -18,6 +18,7 @@ from bayes_rel.errors import InputError, NoMaximumError
 from bayes_rel.fault_trees.cut_sets import CutSets
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.inference.results.prediction import Predicted
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.noise import Estimates
 from bayes_rel.system import methods
@@ -26,9 +27,16 @@ from bayes_rel.system.elements.structure import Structure
 from bayes_rel.system.exact.choice import cut_sets_of
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.results.outcomes import (
+    PERCENTILES,
+    failing_after,
+    on_the_grid,
+    outcomes_of,
+    probability_of_missing,
+)
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity, curves
 from bayes_rel.system.results.sobol import sobol_indices
-from bayes_rel.system.settings import Settings
+from bayes_rel.system.settings import OUTCOMES, Settings
 from bayes_rel.workers import connected
 
 if TYPE_CHECKING:
@@ -47,6 +55,8 @@ class _Typed:
     hazard: Band | None
     expected_failures: Band | None
     mean_availability: Value | None
+    production_availability: Value | None
+    expected_cost: Value | None
     mttf: Value | None
 
 
@@ -120,13 +130,82 @@ class Forecast(_Typed):
         }
 
     @cached_property
+    def outcomes(self) -> dict[str, Predicted]:
+        """What one future may bring by the horizon, with prediction intervals.
+
+        Plain simulation gives "failures" and "downtime", with a demand "production", and with any
+        cost "cost". Other methods give none.
+        """
+        return outcomes_of(self._outcome, self._settings, self._plant.draws.effective)
+
+    @property
+    def probability_of_missing(self) -> dict[str, float]:
+        """The probability of missing each of the `targets`."""
+        targets = self._settings.targets.items()
+        return {name: probability_of_missing(name, self.outcomes[name], x) for name, x in targets}
+
+    def interval_availability(self, start: float, end: float) -> Value:
+        """The mean fraction of a part of the horizon that is spent up.
+
+        Parameters
+        ----------
+        start, end : float
+            Two of `times`, or 0 and one of them.
+
+        Returns
+        -------
+        Value
+        """
+        start, end = (
+            on_the_grid("start", start, self._settings),
+            on_the_grid("end", end, self._settings),
+        )
+        if start >= end:
+            raise InputError("start must come before end.")
+        if self._outcome.unavailability_between is None:
+            raise InputError(f"the method {self.method!r} gives no availability. Choose another.")
+        return self._complement(self._outcome.unavailability_between(start, end))
+
+    def conditional_reliability(self, time: float, *, given: float) -> Value:
+        """R(time)/R(given): the probability of no failure by one time, given none by another.
+
+        Parameters
+        ----------
+        time, given : float
+            Two of `times`, both counted from now.
+
+        Returns
+        -------
+        Value
+        """
+        time, given = (
+            on_the_grid("time", time, self._settings),
+            on_the_grid("given", given, self._settings),
+        )
+        if given >= time:
+            raise InputError("given must come before time: both count from now.")
+        if self._outcome.unreliability is None:
+            raise InputError(
+                f"the method {self.method!r} gave no reliability. Simulate the system."
+            )
+        return self._complement(failing_after(self._outcome, self._settings, given, time))
+
+    def _complement(self, estimates: Estimates) -> Value:
+        band = estimates.band(
+            "", np.zeros(1), self._settings.probability, self._plant.draws.effective
+        )
+        return complement(without_width(band) if self._plant.draws.plug_in else band, "")[0]
+
+    @cached_property
     def band_sources(self) -> dict[str, float]:
         """The Sobol index of each fit and uncertain number.
 
-        It is the fraction of the variance of reliability at the horizon that knowing that source
-        alone would remove.
+        It is the fraction of the variance of reliability at the horizon, or with a demand of
+        production availability, that knowing that source alone would remove.
         """
-        result = self._outcome.unreliability or self._outcome.unavailability
+        result = (
+            self._outcome.shortfall or self._outcome.unreliability or self._outcome.unavailability
+        )
         fractions = sobol_indices(result, self._plant.draws.sources) if result else {}
         return {label.removesuffix(".life"): fraction for label, fraction in fractions.items()}
 
@@ -258,6 +337,7 @@ class Forecast(_Typed):
             The settings, warnings, results, importance measures and cut sets.
         """
         results = {name: result_of(self, one) for name, one in QUANTITIES.items()}
+        outcomes = self.outcomes
         return {
             **{
                 key: getattr(self, key)
@@ -267,6 +347,17 @@ class Forecast(_Typed):
             "warnings": list(self.warnings),
             "times": self.times.tolist(),
             **{name: None if one is None else one.to_dict() for name, one in results.items()},
+            "outcomes": {
+                name: outcomes[name].to_dict() if name in outcomes else None for name in OUTCOMES
+            },
+            "percentiles": {
+                name: {f"P{percent}": one.percentile(percent) for percent in PERCENTILES}
+                for name, one in outcomes.items()
+            },
+            "targets": {
+                name: {"target": self._settings.targets[name], "probability_of_missing": missing}
+                for name, missing in self.probability_of_missing.items()
+            },
             "importance": {
                 name: {measure: value.to_dict() for measure, value in measures.items()}
                 for name, measures in self.importance.items()
@@ -331,6 +422,10 @@ def at_horizon(forecast: Forecast) -> dict[str, Value]:
 def final_estimates(forecast: Forecast, quantity: Quantity) -> Estimates | None:
     """Each draw's estimate of the quantity's source at the horizon."""
     return quantity.estimates(forecast._outcome, np.array([len(forecast._settings.grid) - 1]))
+
+
+def single_histories(forecast: Forecast) -> Mapping[str, Floats]:
+    return forecast._outcome.histories
 
 
 def settings_in(forecast: Forecast) -> Settings:

@@ -119,6 +119,23 @@ _DECLARED = (
         objective=Objective("unavailability", "Mean unavailability"),
     ),
     Quantity(
+        "production_availability",
+        "Production availability",
+        "The fraction of the demand that is delivered over the horizon, if there is a demand.",
+        lambda outcome: outcome.shortfall,
+        is_probability=True,
+        is_complement=True,
+        subject="The fraction of the demand that it delivers",
+        objective=Objective("lost_production", "Fraction of the demand not delivered"),
+    ),
+    Quantity(
+        "expected_cost",
+        "Expected cost",
+        "The mean cost over the horizon, if any cost is given.",
+        lambda outcome: outcome.cost,
+        subject="The expected cost",
+    ),
+    Quantity(
         "mttf",
         "MTTF",
         "The mean time to the first system failure, if it was asked for or is cheap and exact.",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
+from bayes_rel.arguments import NON_NEGATIVE, Floats
+from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.hazard_table import tabulated
@@ -19,12 +20,16 @@ from bayes_rel.processes.writing import write_effect, write_failure_mode, write_
 from bayes_rel.system.draws import name_key
 from bayes_rel.system.elements.common_cause import CommonCause, Shocks
 from bayes_rel.system.elements.gates import Gate, inputs_first
+from bayes_rel.system.elements.network import Network
 from bayes_rel.system.elements.parts import Part, Sharing, Store
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.plant import Plant
-from bayes_rel.system.settings import Settings
+from bayes_rel.system.production import delivering
+from bayes_rel.system.settings import COSTS, Settings
 from bayes_rel.system.simulation.engine import state
+from bayes_rel.system.simulation.flow_tables import write_flows
 from bayes_rel.system.simulation.image import ImageWriter, Row
+from bayes_rel.system.simulation.tally import batches_for
 
 # The engine blames the gates and groups on a failure's path; it knows them by a `needed` above 0.
 _SET_BY_ITS_GROUP = 1
@@ -81,12 +86,16 @@ class Assembly:
             self._add_node(gate, gate.name, gate.threshold, gate.inputs)
         self.top = self._add_node("top", None, 1, [plant.top, *self._add_overhaul(plant)])
 
+        self._add_supplies(plant, settings)
+        if settings.demand is not None:
+            self._add_flows(plant, settings.demand)
         self._add_queues(limited_crews=settings.crews is not None)
         for node, parents in enumerate(self._parents):
             writer.row("nodes", node).update(parents=writer.extend("parents", "index", parents))
         writer.extend("grid", "value", grid * (1 + _ROUNDING))
         nodes = len(self.names)
         room = {"blamed": nodes + 1, "changed": nodes, "changes": 2 * nodes, "journal": journal}
+        room["spells"] = len(grid) * batches_for(plant.draws.count)
         for table, count in (room | {"totals": 1, "steps": len(grid), "blames": nodes}).items():
             writer.reserve(table, count)
         writer.plant.update(
@@ -153,7 +162,9 @@ class Assembly:
                 has_repair=part.repair_time is not None,
                 rank=ranks[part.priority],
                 p_demand=(part.dormant or process).p_demand,
-                **dict.fromkeys(("pm_slot", "test_slot", "standby", "sharing"), state.NONE),
+                **dict.fromkeys(
+                    ("pm_slot", "test_slot", "standby", "sharing", "supply"), state.NONE
+                ),
                 **_fields(
                     process, "failures", "failures_since_pm", "since_pm", "repairable", "decay"
                 ),
@@ -251,12 +262,67 @@ class Assembly:
             node=self._add_node(overhaul, overhaul.name),
             every=plant.overhaul_every,
             after_failures=overhaul.after_failures or 0,
-            failed_only=overhaul.scope == "failed",
+            scope=state.SCOPES.index(overhaul.scope),
+            cost=_drawn(plant, overhaul.cost, "overhaul.cost"),
+            shutdowns=self._writer.extend("numbers", "value", overhaul.at or ()),
+            shutdown_every=_drawn(plant, overhaul.calendar_every, "overhaul.calendar_every"),
         )
         self._write_law(plant.overhaul_time, row["time"])
         self._add_timer(state.START_OVERHAUL, row, "start_slot")
         self._add_timer(state.FINISH_OVERHAUL, row, "finish_slot")
+        self._add_timer(state.SHUT_DOWN, row, "shutdown_slot")
         return [overhaul]
+
+    def _add_supplies(self, plant: Plant, settings: Settings) -> None:
+        writer, pools, holding = self._writer, {}, 0.0
+        supplied = {part: part.supply for part in self.parts if part.supply}
+        for pool, lead_time in plant.lead_times.items():
+            ends = dict.fromkeys(("first_in_line", "last_in_line"), state.NONE)
+            row = writer.add("pools", stock=pool.stock, free_order=writer.counts["orders"], **ends)
+            row["stream"]["state"], pools[pool] = name_key(f"spares.{pool.name}"), row.index
+            self._write_law(lead_time, row["lead_time"])
+            for _ in range(pool.stock + sum(one.pool is pool for one in supplied.values())):
+                order = writer.add("orders", pool=row.index, next_free=writer.counts["orders"] + 1)
+                self._add_timer(state.DELIVER, order, "slot")
+            holding += pool.stock * _drawn(plant, pool.holding_cost, f"{pool.name}.holding_cost")
+        for part, supply in supplied.items():
+            row = writer.add(
+                "supplies",
+                pool=pools[supply.pool] if supply.pool else state.NONE,
+                is_delayed=supply.delay is not None,
+                **_fields(supply, "repair_cost", "pm_cost"),
+            )
+            self.parts[part]["supply"] = row.index
+            if supply.delay:
+                self._write_law(supply.delay, row["delay"])
+        costs = {key: _drawn(plant, getattr(settings, key), key) for key in COSTS}
+        writer.plant.update(cost=holding * settings.horizon, **costs)
+
+    def _add_flows(self, plant: Plant, demand: float) -> None:
+        touches: list[Sequence[Any] | None] = [None] * len(self.names)
+        group_of = {unit: group for group in plant.switching for unit in group.units}
+
+        def with_groups(components: Iterable[Any]) -> list[Any]:
+            return [
+                own
+                for one in components
+                for own in (group_of[one].units if one in group_of else [one])
+            ]
+
+        for component in plant.parts:
+            touches[self._nodes[component]] = with_groups([component])
+        for cause in plant.shocks:
+            touches[self._nodes[cause]] = with_groups(cause.members)
+        for block, drawn in plant.blocks.items():
+            for one in (block, *getattr(drawn, "parts", ())):
+                touches[self._nodes[one]] = [block]
+        # Simplifying rebuilds the gates, so a network needs a node of its own to say if it is up.
+        for network in (one for one in delivering(plant.system.top) if isinstance(one, Network)):
+            for gate in inputs_first(network):
+                if isinstance(gate, Gate) and gate not in self._nodes:
+                    self._add_node(gate, None, gate.threshold, gate.inputs)
+        parts = {component: self.parts[part].index for component, part in plant.parts.items()}
+        write_flows(self._writer, plant.system.top, demand, self._nodes, parts, touches)
 
     def _add_queues(self, *, limited_crews: bool) -> None:
         """Slots go in the order of their actions, which is then the order at one instant."""
@@ -280,6 +346,10 @@ class Assembly:
         )
         for place in range(2 * leaves):
             writer.add("timers", time=math.inf, slot=max(place - leaves, 0))
+
+
+def _drawn(plant: Plant, value: Uncertain | None, label: str) -> Any:
+    return plant.draws.number(value or 0.0, NON_NEGATIVE, label)
 
 
 def _fields(source: Any, *names: str) -> dict[str, Any]:

@@ -11,10 +11,13 @@ import numpy as np
 
 from bayes_rel.arguments import Floats
 from bayes_rel.system.settings import Settings
+from bayes_rel.system.simulation.engine.state import OUTCOMES
 from bayes_rel.system.simulation.image import Image
 from bayes_rel.workers import results_of
 
 _BLOCKS = 64
+# So many histories give the outcomes' quantiles, however many more are run.
+_MOST_OUTCOMES = 100_000
 
 
 class Block(NamedTuple):
@@ -58,13 +61,19 @@ def run_kernel(kernel: Any, image: Image, seed: int, block: Block, *more: Any) -
     return tables[0]
 
 
-def run_block(image: Image, seed: int, block: Block, signals: Any) -> tuple[Floats, Any]:
-    """Each of the block's draws' tallies, and the engine's tables after its last history."""
+def run_block(
+    image: Image, seed: int, block: Block, signals: Any, kept: int = 0
+) -> tuple[Floats, Any, Floats]:
+    """Each of the block's draws' tallies, the engine's tables after its last history, and the
+    outcomes of those of its histories that are among each draw's first `kept`.
+    """
     from bayes_rel.system.simulation.engine import history
 
     tallies = np.zeros((len(block.draws), image.tally_layout.itemsize // 8))
-    tables = run_kernel(history.run_block, image, seed, block, tallies.view(np.uint64), signals)
-    return tallies, tables
+    room = int(np.clip(kept - block.histories.start, 0, len(block.histories)))
+    outcomes = np.zeros((len(block.draws), room, len(OUTCOMES)))
+    more = tallies.view(np.uint64), outcomes, signals
+    return tallies, run_kernel(history.run_block, image, seed, block, *more), outcomes
 
 
 def each_block(
@@ -95,15 +104,26 @@ def each_block(
 
 def run_blocks(
     image: Image, histories: range, settings: Settings, show: Callable[[float], None]
-) -> Floats:
-    """The tallies of these histories of every draw."""
-    tallies = np.zeros((len(image.values), image.tally_layout.itemsize // 8))
-    for block, own in each_block(
-        partial(_tallies, settings.seed), image, histories, settings, show
-    ):
-        tallies[block.draws.start : block.draws.stop] += own
-    return tallies
+) -> tuple[Floats, Floats]:
+    """The tallies of these histories of every draw, and the outcomes of the first few."""
+    draws = len(image.values)
+    tallies, kept = np.zeros((draws, image.tally_layout.itemsize // 8)), -(-_MOST_OUTCOMES // draws)
+    outcomes = np.zeros(
+        (draws, len(range(histories.start, min(kept, histories.stop))), len(OUTCOMES))
+    )
+    run = partial(_results, settings.seed, kept)
+    for block, (own, found) in each_block(run, image, histories, settings, show):
+        rows, first = (
+            slice(block.draws.start, block.draws.stop),
+            block.histories.start - histories.start,
+        )
+        tallies[rows] += own
+        outcomes[rows, first : first + found.shape[1]] = found
+    return tallies, outcomes
 
 
-def _tallies(seed: int, image: Image, block: Block, signals: Any) -> Floats:
-    return run_block(image, seed, block, signals)[0]
+def _results(
+    seed: int, kept: int, image: Image, block: Block, signals: Any
+) -> tuple[Floats, Floats]:
+    tallies, _, outcomes = run_block(image, seed, block, signals, kept)
+    return tallies, outcomes

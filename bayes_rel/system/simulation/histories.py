@@ -30,7 +30,7 @@ def journal(plant: Plant, settings: Settings, component: str | None) -> pd.DataF
     while len(found) < settings.draws:
         block = Block(range(len(found), len(found) + 1), range(1))
         with explaining_event_limit(assembly, settings):
-            _, tables = run_block(assembly.image, settings.seed, block, np.zeros(2, np.int64))
+            _, tables, _ = run_block(assembly.image, settings.seed, block, np.zeros(2, np.int64))
         if (count := tables["plant"]["journal_count"].item()) > room:
             room = 2 * count
             assembly = Assembly(plant, settings, grid, room)

@@ -15,9 +15,11 @@ from bayes_rel.noise import Estimates
 from bayes_rel.progress import progress
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.production import has_costs
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.simulation.assembly import Assembly
 from bayes_rel.system.simulation.blocks import EventLimitError, run_blocks
+from bayes_rel.system.simulation.engine.state import OUTCOMES
 from bayes_rel.system.simulation.tally import Tally
 
 _PILOT_HISTORIES = 20_000
@@ -42,12 +44,13 @@ def simulate(plant: Plant, settings: Settings, *, until_rare: bool = False) -> O
     assembly, grid = Assembly(plant, settings, settings.grid), settings.grid
     image = assembly.image
     sums = np.zeros((settings.draws, image.tally_layout.itemsize // 8))
+    outcomes = np.zeros((settings.draws, 0, len(OUTCOMES)))
     done, wanted = 0, settings.replications or _pilot(settings.draws)
     while wanted > done:
         task = f"Simulating {settings.draws * (wanted - done):,} {'more ' if done else ''}histories"
         with explaining_event_limit(assembly, settings), progress(task, total=1) as show:
-            sums += run_blocks(image, range(done, wanted), settings, show)
-        done = wanted
+            more, found = run_blocks(image, range(done, wanted), settings, show)
+        sums, outcomes, done = sums + more, np.hstack([outcomes, found]), wanted
         tally = Tally(sums.view(image.tally_layout)[:, 0], done, not len(image.varying), grid)
         if until_rare and _is_rare(tally, settings.draws):
             return replace(_outcome(tally, assembly, settings), is_rare=True)
@@ -62,7 +65,13 @@ def simulate(plant: Plant, settings: Settings, *, until_rare: bool = False) -> O
                 else min(math.ceil(done * min(1.2 * shortfall, 30)), affordable)
             )
             wanted = done if wanted < 1.1 * done else wanted
-    return _outcome(tally, assembly, settings)
+    histories = dict(zip(OUTCOMES, np.moveaxis(outcomes, -1, 0), strict=True))
+    return replace(
+        _outcome(tally, assembly, settings),
+        shortfall=None if settings.demand is None else tally.shortfall(settings.demand),
+        cost=tally.cost() if has_costs(plant.system, settings) else None,
+        histories=histories,
+    )
 
 
 def _is_rare(tally: Tally, draws: int) -> bool:
@@ -99,6 +108,10 @@ def _watched(tally: Tally, settings: Settings) -> list[Estimates]:
     watched = [tally.unreliability(), tally.expected_failures().at([-1])]
     if tally.total("downtime").any():
         watched.append(tally.mean_unavailability())
+    if settings.demand is not None and tally.total("shortfall").any():
+        watched.append(tally.shortfall(settings.demand))
+    if tally.total("cost").any():
+        watched.append(tally.cost())
     if settings.mttf and not _mttf_missing(tally):
         watched.append(tally.mttf())
     return watched
@@ -153,6 +166,7 @@ def _outcome(tally: Tally, assembly: Assembly, settings: Settings) -> Outcome:
         {name: tally.blame(node, assembly.top) for name, node in named.items()},
         tally.histories,
         tuple(warnings),
+        unavailability_between=tally.unavailability_between,
     )
 
 

@@ -37,6 +37,14 @@ def estimate(plant: Plant, settings: Settings, method: str) -> Outcome:
                 f"{block.name!r} is a stored unit or a fixed probability, whose failure "
                 f'{method} cannot hasten. Use method = "exact" or "simulate".'
             )
+    overhaul = plant.system.overhaul
+    if any(part.waits for part in plant.parts.values()) or (
+        overhaul and (overhaul.at or overhaul.calendar_every)
+    ):
+        raise OutOfReachError(
+            f"{method} takes no delays, pools of spares or shutdowns by the calendar. "
+            'Use method = "simulate".'
+        )
     assembly = Assembly(plant, settings, settings.grid)
     factors = _tuned_factors(assembly, settings) if method == "splitting" else np.zeros(0, int)
     runs = Runs(assembly, settings, factors, settings.seed)

@@ -16,6 +16,11 @@ from bayes_rel.noise import Estimates, averaged
 _MOST_EXHAUSTED = 0.02
 
 
+def batches_for(draws: int) -> int:
+    """Batches of each draw's histories, whose scatter gives the noise of an interval's downtime."""
+    return max(128 // draws, 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Tally:
     """Sums over `histories` for each draw. If nothing is uncertain, the draws are pooled."""
@@ -55,6 +60,25 @@ class Tally:
     def mean_unavailability(self) -> Estimates:
         sums, squares = self.total("downtime"), self.total("downtime_squares")
         return averaged(sums / self.grid[-1], squares / self.grid[-1] ** 2, self._count, "fraction")
+
+    def unavailability_between(self, start: float, end: float) -> Estimates:
+        spells = self.sums["spells"]["value"].reshape(len(self.sums), -1, len(self.grid))
+        spells = spells[:, : self.histories, (start < self.grid) & (self.grid <= end)].sum(axis=2)
+        sizes = (self.histories - 1 - np.arange(spells.shape[1])) // spells.shape[1] + 1
+        means = np.clip(spells / sizes / (end - start), 0, 1)
+        if self.pooled or self.histories == 1:
+            means, sizes = means.reshape(1, -1), np.tile(sizes, len(means))
+        mean = (means @ sizes / sizes.sum())[:, None]
+        noise = (means - mean) ** 2 @ sizes / sizes.sum() / max(len(sizes) - 1, 1)
+        return Estimates(mean, noise[:, None], "fraction", self.histories == 1 and not self.pooled)
+
+    def shortfall(self, demand: float) -> Estimates:
+        whole = demand * self.grid[-1]
+        sums, squares = self.total("shortfall") / whole, self.total("shortfall_squares") / whole**2
+        return averaged(sums, squares, self._count, "fraction")
+
+    def cost(self) -> Estimates:
+        return averaged(self.total("cost"), self.total("cost_squares"), self._count, "amount")
 
     def mttf(self) -> Estimates:
         sums, squares = self.total("first_failure"), self.total("first_failure_squares")

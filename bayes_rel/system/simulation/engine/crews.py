@@ -5,8 +5,9 @@ import math
 from bayes_rel._jit.compiling import compiled, inlined
 from bayes_rel.processes.kernels import laws
 from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.simulation.engine import supplies
 from bayes_rel.system.simulation.engine.state import DEAD, IN_PM, IN_REPAIR, NONE, OUT, QUEUED
-from bayes_rel.system.simulation.engine.tables import part_at
+from bayes_rel.system.simulation.engine.tables import part_at, supply_at
 from bayes_rel.system.simulation.engine.timers import clear_timer, earliest, set_timer
 from bayes_rel.system.simulation.engine.tree import set_node
 
@@ -20,10 +21,29 @@ def request_repair(plant: Record, index: int) -> None:
     part = part_at(plant, index)
     if not part.has_repair:
         part.state = DEAD
-    elif plant.crew_slot == NONE:
+    elif part.supply == NONE or supplies.is_ready(plant, index):
+        seek_crew(plant, index)
+
+
+@inlined
+def seek_crew(plant: Record, index: int) -> None:
+    if plant.crew_slot == NONE:
         _begin_repair(plant, index)
     else:
         _join_queue(plant, index)
+
+
+@compiled
+def end_delay(plant: Record, index: int) -> None:
+    if supplies.takes_spare(plant, index):
+        seek_crew(plant, index)
+
+
+@compiled
+def receive_spare(plant: Record, order: int) -> None:
+    index = supplies.deliver(plant, order)
+    if index != NONE:
+        seek_crew(plant, index)
 
 
 @compiled
@@ -71,5 +91,7 @@ def begin_pm(plant: Record, index: int) -> None:
     """Take a stopped part out for PM."""
     part = part_at(plant, index)
     part.state = IN_PM
+    if part.supply != NONE:
+        plant.cost += supply_at(plant, part.supply).pm_cost
     set_timer(plant, plant.calendar, index, plant.now + laws.draw(part.pm_time, part.stream))
     set_node(plant, part.node, OUT)

@@ -9,6 +9,7 @@ from bayes_rel.processes.kernels.layout import Record, Table
 from bayes_rel.processes.kernels.streams import branch
 from bayes_rel.system.simulation.engine import (
     crews,
+    flows,
     outages,
     overhauls,
     parts,
@@ -22,6 +23,7 @@ from bayes_rel.system.simulation.engine.tables import (
     node_at,
     note,
     part_at,
+    pool_at,
     shock_source_at,
     slot_at,
     standby_at,
@@ -45,12 +47,14 @@ def run_block(
     histories: int,
     seed: np.uint64,
     tallies: Table,
+    outcomes: Table,
     signals: Table,
 ) -> int:
     """Simulate `histories` for each row of `values`, and write that draw's row of `tallies`.
 
     `plants` and `words` are two views of the working block, and `fresh` its state at time 0 but
     for the `varying` words. `signals` are shared flags: to stop, and that the MTTF is lost.
+    `outcomes` takes those of each draw's first histories, as many as it has room for.
     """
     plant, tally_start = plants[0], len(words) - tallies.shape[1]
     for row in range(len(values)):
@@ -61,11 +65,16 @@ def run_block(
             if signals[0]:
                 return STOPPED
             copy_words(fresh, words, plant.parents.first // 8)
+            plant.first_spell = history * plant.grid.count % plant.spells.count
             begin(plant, branch(branch(seed, first_draw + row), history))
             advance(plant, grid_at(plant, plant.grid.count - 1).value, False, signals)
             if plant.events >= plant.event_limit:
                 return EVENT_LIMIT_REACHED
             _close(plant)
+            if history - first_history < outcomes.shape[1]:
+                kept = outcomes[row, history - first_history]
+                kept[0], kept[1] = plant.failures, plant.downtime
+                kept[2], kept[3] = plant.shortfall, plant.cost
             if plant.mttf_limit and not signals[1]:
                 signals[1] |= not _run_to_failure(plant, signals)
         copy_words(words[tally_start:], tallies[row], tallies.shape[1])
@@ -96,6 +105,11 @@ def begin(plant: Record, seed: np.uint64) -> None:
     if plant.overhaul.start_slot != state.NONE:
         seed_stream(plant.overhaul, seed)
         overhauls.time_overhaul(plant)
+        overhauls.time_shutdown(plant)
+    for index in range(plant.pools.count):
+        seed_stream(pool_at(plant, index), seed)
+    if plant.flows.count:
+        flows.book_production(plant, plant.top)
     for index in range(plant.stores.count):
         store = store_at(plant, index)
         seed_stream(store, seed)
@@ -174,6 +188,8 @@ def _other_event(plant: Record, action: int, subject: int) -> None:
             service.start_test(plant, subject)
     elif action == state.SEND_CREWS:
         crews.send_crews(plant)
+    elif action == state.DELIVER:
+        crews.receive_spare(plant, subject)
     elif action == state.SHOCK:
         _open_event(plant, shock_source_at(plant, subject).node)
         shocks.shock(plant, shock_source_at(plant, subject))
@@ -187,6 +203,8 @@ def _other_event(plant: Record, action: int, subject: int) -> None:
         _open_event(plant, plant.overhaul.node)
         if action == state.START_OVERHAUL:
             overhauls.start_overhaul(plant)
+        elif action == state.SHUT_DOWN:
+            overhauls.shut_down(plant)
         else:
             overhauls.finish_overhaul(plant)
 

@@ -2,6 +2,7 @@
 
 from bayes_rel._jit.compiling import compiled, inlined
 from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.simulation.engine.flows import book_production
 from bayes_rel.system.simulation.engine.overhauls import time_overhaul, uptime
 from bayes_rel.system.simulation.engine.state import FAILED, NONE, NOTED_FAILURE, UP
 from bayes_rel.system.simulation.engine.tables import (
@@ -13,6 +14,7 @@ from bayes_rel.system.simulation.engine.tables import (
     note,
     parent_at,
     rows,
+    spell_at,
     step_at,
     totals_at,
 )
@@ -20,9 +22,11 @@ from bayes_rel.system.simulation.engine.tables import (
 
 @inlined
 def book_top_event(plant: Record) -> None:
-    """After an event has run its course, book any change of the top event."""
+    """After an event has run its course, book any change of the top event or of production."""
     if node_at(plant, plant.top).state != plant.top_state:
         _book_change(plant)
+    if plant.flows.count:
+        book_production(plant, plant.culprit)
 
 
 @compiled
@@ -71,11 +75,17 @@ def _begin_outage(plant: Record, failure: bool) -> None:
 
 @compiled
 def end_outage(plant: Record) -> None:
-    duration = plant.now - plant.down_since
+    began, duration = plant.down_since, plant.now - plant.down_since
     plant.downtime += duration
     plant.down_since = plant.now
     if plant.closed:
         return
+    # The outage began within the step that was last booked.
+    while grid_at(plant, plant.step).value < plant.now:
+        edge = grid_at(plant, plant.step).value
+        spell_at(plant, plant.first_spell + plant.step).value += edge - began
+        began, plant.step = edge, plant.step + 1
+    spell_at(plant, plant.first_spell + plant.step).value += plant.now - began
     _step(plant).down -= 1
     for place in range(plant.blamed_count):
         node_at(plant, blamed_at(plant, place).index).blamed_downtime += duration
@@ -114,6 +124,14 @@ def close_books(plant: Record) -> None:
     totals = totals_at(plant, 0)
     totals.downtime += plant.downtime
     totals.downtime_squares += plant.downtime**2
+    if plant.flows.count:
+        book_production(plant, plant.culprit)
+    plant.cost += plant.failure_cost * plant.failures + plant.downtime_cost * plant.downtime
+    plant.cost += plant.lost_production_cost * plant.shortfall
+    totals.shortfall += plant.shortfall
+    totals.shortfall_squares += plant.shortfall**2
+    totals.cost += plant.cost
+    totals.cost_squares += plant.cost**2
     for index in range(plant.nodes.count if plant.blamed_count else 0):
         node, blame = node_at(plant, index), blame_at(plant, index)
         _add(blame.failures, node.blamed_failures, plant.failures)

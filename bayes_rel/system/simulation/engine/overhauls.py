@@ -1,20 +1,26 @@
 """Overhaul: the plant stops, and all parts, or the failed ones, get their PM effect."""
 
+import math
+
 from bayes_rel._jit.compiling import compiled
 from bayes_rel.processes.kernels import laws
 from bayes_rel.processes.kernels.layout import Record
 from bayes_rel.system.simulation.engine import crews, parts, service
 from bayes_rel.system.simulation.engine.state import (
+    ALL_PARTS,
     FAILED,
+    HIDDEN,
     IN_OVERHAUL,
     IN_REPAIR,
+    NO_PARTS,
+    NONE,
     NOTED_PM,
     OUT,
     QUEUED,
     UP,
     WAITING,
 )
-from bayes_rel.system.simulation.engine.tables import node_at, note, part_at
+from bayes_rel.system.simulation.engine.tables import node_at, note, number_at, part_at, supply_at
 from bayes_rel.system.simulation.engine.timers import clear_timer, rounded, set_timer
 from bayes_rel.system.simulation.engine.tree import set_node
 
@@ -35,6 +41,25 @@ def time_overhaul(plant: Record) -> None:
 
 
 @compiled
+def time_shutdown(plant: Record) -> None:
+    """Set the timer of the next stop that the calendar plans."""
+    overhaul, due = plant.overhaul, math.inf
+    if overhaul.shutdowns_begun < overhaul.shutdowns.count:
+        due = number_at(plant, overhaul.shutdowns.first + overhaul.shutdowns_begun).value
+    elif overhaul.shutdown_every:
+        due = rounded((overhaul.shutdowns_begun + 1) * overhaul.shutdown_every)
+    overhaul.shutdowns_begun += 1
+    set_timer(plant, plant.calendar, overhaul.shutdown_slot, due)
+
+
+@compiled
+def shut_down(plant: Record) -> None:
+    time_shutdown(plant)
+    if not plant.overhaul.under_way:
+        start_overhaul(plant)
+
+
+@compiled
 def uptime(plant: Record) -> float:
     return (plant.now if plant.top_state == UP else plant.down_since) - plant.downtime
 
@@ -48,6 +73,9 @@ def start_overhaul(plant: Record) -> None:
     set_timer(plant, plant.calendar, overhaul.finish_slot, plant.now + duration)
     note(plant, plant.top, uptime(plant), NOTED_PM, 0)
     set_node(plant, overhaul.node, OUT)
+    plant.cost += overhaul.cost
+    if overhaul.scope == NO_PARTS:
+        return
 
     # Every queued part is a failed one, so the overhaul takes it and no crew is called to it.
     for index in range(plant.parts.count):
@@ -56,7 +84,11 @@ def start_overhaul(plant: Record) -> None:
     for index in range(plant.parts.count):
         part = part_at(plant, index)
         failed = node_at(plant, part.node).state == FAILED
-        if failed or not overhaul.failed_only:
+        if failed and _lacks_its_spare(plant, part):
+            if part.state == HIDDEN:
+                parts.uncover(plant, part)
+                crews.request_repair(plant, index)
+        elif failed or overhaul.scope == ALL_PARTS:
             if part.state <= WAITING:
                 parts.stop(plant, index)
             elif part.state == IN_REPAIR:
@@ -64,6 +96,12 @@ def start_overhaul(plant: Record) -> None:
             clear_timer(plant, plant.calendar, index)
             part.state, part.broken_in_test = IN_OVERHAUL, 0
             set_node(plant, part.node, FAILED if failed else OUT)
+
+
+@compiled
+def _lacks_its_spare(plant: Record, part: Record) -> bool:
+    has_pool = part.supply != NONE and supply_at(plant, part.supply).pool != NONE
+    return has_pool and part.state != QUEUED and part.state != IN_REPAIR
 
 
 @compiled

@@ -6,6 +6,7 @@ from bayes_rel.processes.kernels.layout import Record
 from bayes_rel.system.simulation.engine import crews, parts, standby
 from bayes_rel.system.simulation.engine.sharing import share_load
 from bayes_rel.system.simulation.engine.state import (
+    DELAYED,
     HIDDEN,
     HOT,
     IN_PM,
@@ -71,6 +72,9 @@ def finish_work(plant: Record, index: int) -> None:
         crews.release_crew(plant)
     elif part.state == IN_PM:
         parts.maintain(plant, part)
+    elif part.state == DELAYED:
+        crews.end_delay(plant, index)
+        return
 
     if part.broken_in_test:
         _find_failure(plant, index)

@@ -15,10 +15,22 @@ UP, OUT, FAILED = range(3)
 
 # What a part is doing. From HIDDEN on, it has failed.
 RUNNING, WAITING, IN_PM, IN_TEST, IN_OVERHAUL, HIDDEN, QUEUED, IN_REPAIR, DEAD = range(9)
+DELAYED, AWAITING_SPARE = range(9, 11)
 
 # What a timer does. Events at one instant happen in this order.
 FAIL, SHOCK, START_PM, START_OVERHAUL = range(4)
-FINISH_WORK, FINISH_OVERHAUL, SPOIL, START_TEST, INSPECT, SEND_CREWS = range(4, 10)
+FINISH_WORK, FINISH_OVERHAUL, DELIVER, SHUT_DOWN = range(4, 8)
+SPOIL, START_TEST, INSPECT, SEND_CREWS = range(8, 12)
+
+# What an element delivers while it is up.
+OWN, LEAST, SUM, RUNNING_UNITS, GREATEST_FLOW = range(5)
+
+# Which parts an overhaul takes.
+SCOPES = ("all", "failed", "none")
+ALL_PARTS, FAILED_PARTS, NO_PARTS = range(3)
+
+# What is kept of single histories, in this order.
+OUTCOMES = ("failures", "downtime", "shortfall", "cost")
 
 # How a spare waits, and which spare is called.
 COLD, WARM, HOT = range(3)
@@ -76,7 +88,34 @@ PART = record(
     p_demand=float,
     standby=int,
     sharing=int,
+    supply=int,
 )
+
+# Only a part with a cost, a delay or a pool has one.
+SUPPLY = record(
+    repair_cost=float, pm_cost=float, is_delayed=int, delay=LAW, pool=int, next_in_line=int
+)
+POOL = record(
+    stream=STREAM, stock=int, lead_time=LAW, free_order=int, first_in_line=int, last_in_line=int
+)
+# A pool has an order for each spare and each user, and those that are not on their way are chained.
+ORDER = record(pool=int, slot=int, next_free=int)
+
+# An element is up as its `node` is; without one, while `needed` of its inputs are. The top is last.
+FLOW = record(
+    rule=int,
+    node=int,
+    part=int,
+    needed=int,
+    inputs=SPAN,
+    junctions=SPAN,
+    capacity=float,
+    is_up=int,
+    value=float,
+)
+JUNCTION = record(arcs=SPAN, reached_by=int, next=int)
+# An arc carries at most what its `block` delivers; without one, its `limit`.
+ARC = record(to=int, reverse=int, block=int, limit=float, room=float)
 
 # A gate is down when `needed` of its inputs are. `changed_at` and `blamed_at` number events.
 NODE = record(
@@ -153,7 +192,12 @@ OVERHAUL = record(
     every=float,
     after_failures=int,
     time=LAW,
-    failed_only=int,
+    scope=int,
+    cost=float,
+    shutdown_slot=int,
+    shutdowns=SPAN,  # the dates still to come, among the numbers
+    shutdown_every=float,
+    shutdowns_begun=int,
     uptime_then=float,
     failures_then=int,
     under_way=int,
@@ -174,6 +218,10 @@ TOTALS = record(
     events_past_horizon=float,
     downtime=float,
     downtime_squares=float,
+    shortfall=float,
+    shortfall_squares=float,
+    cost=float,
+    cost_squares=float,
     first_failure=float,
     first_failure_squares=float,
     cut_short=float,
@@ -196,6 +244,9 @@ STATE_TABLES = {
     "shock_sources": SHOCK_SOURCE,
     "members": MEMBER,
     "stores": STORE,
+    "supplies": SUPPLY,
+    "pools": POOL,
+    "orders": ORDER,
     "blamed": INDEX,
 }
 # … only reads these, or scribbles in them, …
@@ -208,9 +259,15 @@ FIXED_TABLES = {
     "changes": CHANGE,
     "changed": INDEX,
     "journal": ENTRY,
+    "flows": FLOW,
+    "links": INDEX,
+    "reaches": SPAN,  # for each node, the links to the flows that its events can change
+    "junctions": JUNCTION,
+    "arcs": ARC,
 }
 # … and adds its results to these.
-TALLY_TABLES = {"totals": TOTALS, "steps": STEP, "blames": BLAME}
+# `spells` has the downtime within each step, for each of some batches of histories.
+TALLY_TABLES = {"totals": TOTALS, "steps": STEP, "blames": BLAME, "spells": NUMBER}
 TABLES: dict[str, np.dtype] = STATE_TABLES | FIXED_TABLES | TALLY_TABLES
 
 # The running clock `run` stands still while working parts idle, so run = now − idle. Ageing, PM
@@ -243,6 +300,15 @@ PLANT = record(
     downtime=float,
     failures=int,
     first_failure=float,
+    demand=float,
+    output=float,
+    output_since=float,
+    shortfall=float,
+    cost=float,
+    failure_cost=float,
+    downtime_cost=float,
+    lost_production_cost=float,
+    first_spell=int,  # of this history's batch
     step=int,
     closed=int,
     journal_count=int,

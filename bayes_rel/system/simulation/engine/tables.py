@@ -36,6 +36,15 @@ entry_at = _rows_of("journal")
 totals_at = _rows_of("totals")
 step_at = _rows_of("steps")
 blame_at = _rows_of("blames")
+spell_at = _rows_of("spells")
+supply_at = _rows_of("supplies")
+pool_at = _rows_of("pools")
+order_at = _rows_of("orders")
+flow_at = _rows_of("flows")
+link_at = _rows_of("links")
+reach_at = _rows_of("reaches")
+junction_at = _rows_of("junctions")
+arc_at = _rows_of("arcs")
 
 
 # recent_of(plant, row) is that failure mode's array of recent gains.
