@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import TypeAlias
+from typing import BinaryIO, TypeAlias
 
 from bayes_rel.arguments import suggestion
 from bayes_rel.errors import InputError
@@ -39,14 +39,19 @@ def read_bytes(path: PathLike, most: int = 4_000_000_000) -> bytes:
     raise InputError(f"{path}: it is larger than the limit of {most:,} bytes. Split it.")
 
 
-def unpacked(content: bytes, most: int) -> bytes:
-    """What a gzip, xz or bzip2 file holds, unpacked no further than the limit. Others pass."""
+def decompressing(content: bytes) -> BinaryIO | None:
+    """A stream of what a gzip, xz or bzip2 file holds, or None for any other."""
     module = next((name for mark, name in _COMPRESSIONS.items() if content.startswith(mark)), None)
-    if module is None:
-        return content
+    return import_module(module).open(io.BytesIO(content)) if module else None
+
+
+def unpacked(content: bytes, most: int) -> bytes:
+    """What a compressed file holds, unpacked no further than the limit. Others pass."""
     try:
-        with import_module(module).open(io.BytesIO(content)) as file:
-            content = file.read(most + 1)
+        if (stream := decompressing(content)) is None:
+            return content
+        with stream:
+            content = stream.read(most + 1)
     except Exception as error:  # Each format has errors of its own.
         raise InputError(
             f"the compressed file cannot be unpacked ({_cause(error)}). Copy or compress it again."

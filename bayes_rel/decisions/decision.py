@@ -84,8 +84,9 @@ class Decision:
             values, noise = values[:1], noise[:1]
         estimates = Estimates(values, noise, "amount")
         band = estimates.band("objective", self._places, self._probability, self._effective_draws)
-        is_certain = (values == values[0]).all(axis=0) & ~noise.any(axis=0)
-        band = replace(band, mc_error=np.where(is_certain, 0, band.mc_error))
+        # An option with nothing uncertain has one estimate, which all draws share.
+        is_shared = (values == values[0]).all(axis=0)
+        band = replace(band, mc_error=np.where(is_shared, np.sqrt(noise[0]), band.mc_error))
         return with_draws(band, estimates.without_noise)
 
     @cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from itertools import product
@@ -17,6 +18,7 @@ from bayes_rel.decisions.scores import NEVER, Scores, option_text
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, located
 from bayes_rel.noise import averaged
+from bayes_rel.progress import log
 from bayes_rel.system.draws import Draws, common_streams, point_estimate_warnings
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.production import has_costs, needs_histories
@@ -189,6 +191,7 @@ class Sweep(Policy):
             # The same histories for every value, so that their differences are sharp.
             if first and first.method == "simulate" and settings.replications is None:
                 settings = replace(settings, replications=first.replications)
+            log.info("Option %d of %d: %s", place + 1, len(systems), option_text(value))
             with located(f"at {value!r}"):
                 forecast = self._forecast(system, settings, streams)
                 found.append(self._result(forecast, place, Draws(count, seed)))
@@ -306,12 +309,12 @@ def _in_the_worst_tenth(forecast: Forecast, weights: Mapping[str, Any]) -> tuple
 def _scored(options: list[Any], results: Sequence[_Result]) -> Scores:
     values, noises, warnings = zip(*results, strict=True)
     table, count = np.hstack(np.broadcast_arrays(*values, *noises)), len(options)
-    notes = [
-        f"At {option_text(one)}: {text}"
-        for one, own in zip(options, warnings, strict=True)
-        for text in own
-    ]
-    return Scores(options, table[:, :count], table[:, count:], notes=tuple(notes[:3]))
+    # Warnings that differ only in their figures are given once.
+    notes: dict[str, str] = {}
+    for one, own in zip(options, warnings, strict=True):
+        for note in own:
+            notes.setdefault(re.sub(r"[\d.,]+", "", note), f"At {option_text(one)}: {note}")
+    return Scores(options, table[:, :count], table[:, count:], notes=tuple(notes.values())[:3])
 
 
 def _keywords(sweep: Sweep, value: Any) -> dict[str, Any]:

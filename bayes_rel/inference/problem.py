@@ -181,7 +181,10 @@ class Problem:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        own = notes_given_use(self.records.notes, getattr(self.model, "covariates", ()))
+        grouped = [name for one in self.groupings for name in one.columns]
+        own = notes_given_use(
+            self.records.notes, [*getattr(self.model, "covariates", ()), *grouped]
+        )
         return (*own, *self.reasons, *self.model.notes(self.data))
 
     @property

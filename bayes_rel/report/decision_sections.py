@@ -51,8 +51,9 @@ def _against_present_practice(decision: Decision, time_unit: str) -> list[str]:
         return [f"{present}, which does as well or better: keep it."]
     sentence = f"{present}, and the change saves {phrase(saving)}"
     if saving.upper > saving.lower:
-        sentence += (
-            f"; it saves something with probability {percent(decision.probability_of_saving or 0)}"
+        sure = decision.probability_of_saving or 0
+        sentence += "; it saves something " + (
+            "under every posterior draw" if sure == 1 else f"with probability {percent(sure)}"
         )
     return [f"{sentence}."]
 

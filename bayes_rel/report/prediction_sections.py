@@ -100,8 +100,8 @@ def prediction_section(name: str, checked: Checked, unit: str) -> Section:
         )
     else:
         text.append(
-            "There is no back-test: that takes a log of ten failures or more, and at least twice "
-            "as long as the horizon."
+            "There is no back-test. Unless it is turned off, one is made of any log that has ten "
+            "failures or more, and is at least twice as long as the horizon."
         )
     folded = [Table.of("All units", units.drop(columns="mc_error"))] if len(units) > _WORST else []
     return Section(

@@ -8,10 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.errors import InputError
+from bayes_rel.arguments import keywords, known_keys
+from bayes_rel.errors import InputError, located
 from bayes_rel.records.parsing.opening import Opening, open_sheet
-from bayes_rel.records.parsing.sheet import Sheet
+from bayes_rel.records.parsing.sheet import Sheet, header_key
+from bayes_rel.system.elements.component import Component
 
+COMPONENT_KEYS = ["fit", "like", "units", "group", *(k for k in keywords(Component) if k != "name")]
+_FOR_PEOPLE = {"description", "note", "notes", "remark", "remarks", "comment", "comments"}
 # The keys, or their last parts, whose values are names even where they look like numbers.
 _NAMES = {"fit", "like", "unit", "units", "spare", "repair", "pm", "pm_type", "group", "dist"}
 
@@ -21,14 +25,21 @@ class Row(NamedTuple):
     table: dict[str, Any]
 
 
-def read_component_table(path: Path) -> dict[str, Row]:
+def read_component_table(path: Path) -> tuple[dict[str, Row], list[str]]:
+    """The rows by name, and notes on how the file was read."""
     sheet = open_sheet(path, ["name"], Opening())
     sheet.require("name")
     names = sheet.names("name")
     sheet.refuse(names.duplicated(), lambda row: f"{row['name']!r} is listed twice. Rename one.")
     rows = {row: Row(f"{sheet.source}, row {row}", {}) for row in names.index}
     for column in (one for one in sheet.cells.columns if one != "name"):
-        *outer, key = str(column).strip().split(".")
+        first, _, rest = str(column).partition(".")
+        if (first := header_key(first)) in _FOR_PEOPLE:
+            continue
+        with located(f"{sheet.source}, header"):
+            known_keys([first], COMPONENT_KEYS)
+        steps = [rest] if first == "covariates" else map(header_key, rest.split("."))
+        *outer, key = first, *filter(None, steps)
         own = sheet.keeping(sheet.cells[column] != "")
         for row, value in _values(own, column, outer, key).items():
             inner = rows[row].table
@@ -39,7 +50,8 @@ def read_component_table(path: Path) -> dict[str, Row]:
                     f"{rows[row].place}: two cells give {(*outer, key)[0]}. Empty one."
                 )
             inner[key] = value
-    return {names[row]: one for row, one in rows.items()}
+    notes = [f"{path.name}: {note}" for note in sheet.notes]
+    return {names[row]: one for row, one in rows.items()}, notes
 
 
 def _values(sheet: Sheet, column: Any, outer: list[str], key: str) -> dict[int, Any]:

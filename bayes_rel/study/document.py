@@ -52,6 +52,7 @@ class Document:
     tables: dict[str, Any]
     # The file and row of each component that came from a table.
     places: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, path: PathLike) -> Document:
@@ -77,12 +78,14 @@ class Document:
     def _with_component_table(self) -> Document:
         if "component_table" not in self.tables:
             return self
-        rows = read_component_table(self.beside("component_table", self.tables["component_table"]))
+        path = self.beside("component_table", self.tables["component_table"])
+        rows, notes = read_component_table(path)
         own = self.table("components")
         for name in (name for name in rows if name in own):
             raise InputError(f"{rows[name].place}: {name!r} is also in [components]. Keep one.")
         tables = self.tables | {"components": own | {name: row.table for name, row in rows.items()}}
-        return Document(self.path, tables, {name: row.place for name, row in rows.items()})
+        places = {name: row.place for name, row in rows.items()}
+        return Document(self.path, tables, places, tuple(notes))
 
     def place_of(self, component: str) -> str:
         return self.places.get(component, f"components.{component}")

@@ -6,12 +6,13 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from bayes_rel.arguments import build, choice, keywords, known_keys, texts
+from bayes_rel.arguments import build, choice, known_keys, texts
 from bayes_rel.distributions import from_table
 from bayes_rel.errors import InputError, listing, located
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.records.parsing.units import SECONDS, unit_named
+from bayes_rel.study.component_table import COMPONENT_KEYS
 from bayes_rel.study.document import Document, time_unit_of
 from bayes_rel.system.elements import gates
 from bayes_rel.system.elements.common_cause import CommonCause
@@ -50,7 +51,7 @@ class Elements:
 
     def __init__(self, document: Document, fits: Mapping[str, Fit]) -> None:
         self._document, self._fits = document, fits
-        self._notes: list[str] = []
+        self._notes = list(document.notes)
         self.components: dict[str, Component] = {}
         self.named: dict[str, Element] = {}
         self._sections: dict[str, str] = {}
@@ -136,8 +137,7 @@ class Elements:
     def _component(
         self, name: str, table: Mapping[str, Any], patterns: Mapping[str, Component]
     ) -> Component:
-        own = (key for key in keywords(Component) if key != "name")
-        known_keys(table, ["fit", "like", "units", "group", *own])
+        known_keys(table, COMPONENT_KEYS)
         settings = self._resolved({k: x for k, x in table.items() if k not in ("units", "group")})
         if "fit" in settings and "life" in settings:
             raise InputError("fit and life both say how the component fails. Keep one.")
@@ -258,7 +258,7 @@ class Elements:
 
     def notes(self, used_elsewhere: Collection[str]) -> list[str]:
         if self.system is None:
-            return []
+            return self._notes
         patterns = {table.get("like") for table in self._document.named("components").values()}
         patterns |= {one.name for name in used_elsewhere for one in self.several.get(name, ())}
         used = {*gates.inputs_first(self.system.top), *self.system.components}

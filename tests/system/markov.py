@@ -29,16 +29,31 @@ def is_down(element, runs):
     return sum(is_down(one, runs) for one in element.inputs) >= element.threshold
 
 
+def delivered(element, runs):
+    if is_down(element, runs):
+        return 0
+    if isinstance(element, br.Component):
+        return np.inf if element.capacity is None else element.capacity
+    is_group = isinstance(element, br.Standby)
+    flows = [delivered(one, runs) for one in (element.units if is_group else element.inputs)]
+    return min(flows) if isinstance(element, br.Or) else sum(flows)
+
+
 class State(NamedTuple):
     running: frozenset
     waiting: tuple  # Spares, the longest waiting first.
     hidden: frozenset = frozenset()
     repairing: frozenset = frozenset()
     queue: tuple = ()
+    delayed: frozenset = frozenset()
+    line: tuple = ()  # Those that wait for a spare from the one pool.
+    ordered: int = 0
 
 
 class Chain:
-    def __init__(self, system, crews=None, age_while_down=False):
+    def __init__(self, system, crews=None, age_while_down=False, demand=None):
+        self.demand = demand
+        self.pool = next((one.spare for one in system.components if one.spare), None)
         self.system, self.crews, self.age_while_down = system, crews or np.inf, age_while_down
         self.groups = [one for one in elements(system.top) if isinstance(one, br.Standby)]
         self.group_of = {unit: group for group in self.groups for unit in group.units}
@@ -46,8 +61,10 @@ class Chain:
         self.states = [State(frozenset(system.components) - set(spares), spares)]
         index, rates = {self.states[0]: 0}, defaultdict(float)
         for i, state in enumerate(self.states):
-            for rate, struck, repaired in self.events(state):
-                for chance, after in self.outcomes(state, struck, repaired):
+            events = [(rate, state, *rest) for rate, *rest in self.events(state)]
+            events += [(rate, then, (), None) for rate, then in self.supplies(state)]
+            for rate, then, struck, repaired in events:
+                for chance, after in self.outcomes(then, struck, repaired):
                     if after not in index:
                         index[after] = len(self.states)
                         self.states.append(after)
@@ -80,6 +97,18 @@ class Chain:
                 chance = np.prod([cause.p if hit else 1 - cause.p for hit in hits])
                 struck = [unit for unit, hit in zip(exposed, hits, strict=True) if hit]
                 yield cause.shock_rate * chance, struck, None
+
+    def supplies(self, state):
+        """(rate, the state) for each delay that ends, and for a delivery."""
+        for unit in state.delayed:
+            yield (
+                rate_of(unit.delay),
+                ordering(state._replace(delayed=state.delayed - {unit}), unit),
+            )
+        if state.ordered:
+            queue, line = state.queue + state.line[:1], state.line[1:]
+            then = state._replace(ordered=state.ordered - 1, queue=queue, line=line)
+            yield state.ordered * rate_of(self.pool.lead_time), then
 
     def outcomes(self, state, struck, repaired):
         for unit in struck:
@@ -133,14 +162,19 @@ class Chain:
         """Reliability, availability, mean availability and expected failures at this time."""
         up, start = 1 - self.down, np.eye(1, len(self.states))[0]
         absorbing = sparse.diags_array(up) @ self.generator
-        rewards = sparse.csr_array(np.column_stack([up / time, up * (self.generator @ self.down)]))
-        earning = sparse.block_array([[self.generator, rewards], [None, sparse.csr_array((2, 2))]])
-        *chances, mean_up, failures = expm_multiply(earning.T * time, np.append(start, [0, 0]))
+        earned = {"mean_availability": up / time}
+        earned["expected_failures"] = up * (self.generator @ self.down)
+        if self.demand:
+            flows = [delivered(self.system.top, one.running.__contains__) for one in self.states]
+            earned["production_availability"] = np.minimum(flows, self.demand) / self.demand / time
+        rewards, count = sparse.csr_array(np.column_stack(list(earned.values()))), len(earned)
+        nothing = sparse.csr_array((count, count))
+        earning = sparse.block_array([[self.generator, rewards], [None, nothing]])
+        ends = expm_multiply(earning.T * time, np.append(start, np.zeros(count)))
         return {
             "reliability": expm_multiply(absorbing.T * time, start) @ up,
-            "availability": chances @ up,
-            "mean_availability": mean_up,
-            "expected_failures": failures,
+            "availability": ends[:-count] @ up,
+            **dict(zip(earned, ends[-count:], strict=True)),
         }
 
 
@@ -150,9 +184,18 @@ def without(units, unit):
 
 def found(state, unit):
     """The unit is known to have failed."""
-    return state._replace(
+    state = state._replace(
         running=state.running - {unit},
         waiting=without(state.waiting, unit),
         hidden=state.hidden - {unit},
-        queue=state.queue if unit.repair_time is None else (*state.queue, unit),
     )
+    if unit.delay:
+        return state._replace(delayed=state.delayed | {unit})
+    return state if unit.repair_time is None else ordering(state, unit)
+
+
+def ordering(state, unit):
+    """The stock is what the pool began with, less what is on order."""
+    if unit.spare and state.ordered >= unit.spare.stock:
+        return state._replace(line=(*state.line, unit), ordered=state.ordered + 1)
+    return state._replace(queue=(*state.queue, unit), ordered=state.ordered + bool(unit.spare))

@@ -9,7 +9,7 @@ import random
 import numpy as np
 
 import bayes_rel as br
-from tests.system.markov import elements, is_down, rate_of
+from tests.system.markov import delivered, elements, is_down, rate_of
 
 
 class Unit:
@@ -46,7 +46,7 @@ class Unit:
 
     @property
     def failed(self):
-        return self.hidden or self.state in ("queued", "repair")
+        return self.hidden or self.state in ("delayed", "in line", "queued", "repair")
 
     def replaced(self):
         if self.failures != self.spec.replace_at_failure:
@@ -69,8 +69,12 @@ class Unit:
 
 
 class History:
-    def __init__(self, system, rng, crews=None, age_while_down=False):
-        self.system, self.rng = system, rng
+    def __init__(self, system, rng, crews=None, age_while_down=False, demand=None):
+        self.system, self.rng, self.demand = system, rng, demand or 1
+        self.pool = next((one.spare for one in system.components if one.spare), None)
+        self.stock, self.orders = self.pool and self.pool.stock, []
+        self.produced = self.cost = 0.0
+        self.shutdowns = list((system.overhaul and system.overhaul.at) or ())
         self.crews, self.age_while_down = crews or math.inf, age_while_down
         self.groups = [one for one in elements(system.top) if isinstance(one, br.Standby)]
         group_of = {unit: group for group in self.groups for unit in group.units}
@@ -85,6 +89,7 @@ class History:
 
     def put(self, unit, state, duration=math.inf):
         self.ticket += 1
+        self.cost += (unit.spec.pm_cost or 0) * (state == "pm")
         keeps_place = state == "test" or (unit.state, state) == ("test", "spare")
         unit.since = unit.since if keeps_place else self.ticket
         unit.state, unit.until = state, self.now + duration
@@ -110,6 +115,10 @@ class History:
             yield self.overhaul_ends - self.now, self.end_overhaul, None
         elif not down and self.system.overhaul and self.system.overhaul.every:
             yield self.system.overhaul.every - self.operated, self.start_overhaul, None
+        if self.shutdowns:
+            yield self.shutdowns[0] - self.now, self.shut_down, None
+        for due in self.orders:
+            yield due - self.now, self.deliver, due
         for unit in self.units.values():
             yield unit.until - self.now, self.finish, unit
             yield unit.next_test - self.now, self.test, unit
@@ -136,12 +145,21 @@ class History:
             self.now += step
             self.uptime += step * (not down)
             self.operated += step * (not down)
+            flow = 0 if down else min(delivered(self.system.top, self.runs), self.demand)
+            self.produced += step * flow / self.demand
             for unit in self.units.values() if active else ():
                 unit.age += step * unit.ages
                 unit.since_pm += step * unit.ages
                 unit.dormant_age += step * (unit.state == "spare")
             if over:
-                return self.failures == 0, not down, self.uptime / horizon, self.failures
+                return {
+                    "reliability": self.failures == 0,
+                    "availability": not down,
+                    "mean_availability": self.uptime / horizon,
+                    "expected_failures": self.failures,
+                    "production_availability": self.produced / horizon,
+                    "expected_cost": self.cost,
+                }
             self.broke = False
             happen(whom)
             self.switch()
@@ -170,7 +188,23 @@ class History:
 
     def find(self, unit):
         unit.hidden = False
-        self.put(unit, "queued")
+        self.cost += unit.spec.repair_cost or 0
+        if unit.spec.delay:
+            self.put(unit, "delayed", self.duration(unit.spec.delay))
+        else:
+            self.order(unit)
+
+    def order(self, unit):
+        if unit.spec.spare:
+            self.orders.append(self.now + self.duration(self.pool.lead_time))
+            self.stock -= 1
+        self.put(unit, "in line" if unit.spec.spare and self.stock < 0 else "queued")
+
+    def deliver(self, due):
+        self.orders.remove(due)
+        self.stock += 1
+        if line := [one for one in self.units.values() if one.state == "in line"]:
+            self.put(min(line, key=lambda one: one.since), "queued")
 
     def shock(self, cause):
         self.shocks[cause] += 1
@@ -199,6 +233,9 @@ class History:
             unit.will_break |= ran < duration
 
     def finish(self, unit):
+        if unit.state == "delayed":
+            self.order(unit)
+            return
         if unit.state == "test" and unit.will_break and not unit.hidden:
             self.broke = True
             unit.fail()
@@ -266,11 +303,20 @@ class History:
             if sum(one.state == "repair" for one in self.units.values()) < self.crews:
                 self.put(unit, "repair", self.duration(unit.spec.repair_time))
 
+    def shut_down(self, _):
+        self.shutdowns.pop(0)
+        if self.overhaul_ends is None:
+            self.start_overhaul(None)
+
     def start_overhaul(self, _):
+        self.cost += self.system.overhaul.cost or 0
         self.overhaul_ends = self.now + self.duration(self.system.overhaul.time)
         self.operated, self.failures_since_overhaul = 0.0, 0
-        for unit in self.units.values():
-            if unit.failed or self.system.overhaul.scope == "all":
+        for unit in self.units.values() if self.system.overhaul.scope != "none" else ():
+            if unit.failed and unit.spec.spare and unit.state not in ("queued", "repair"):
+                if unit.hidden and unit.state != "test":
+                    self.find(unit)
+            elif unit.failed or self.system.overhaul.scope == "all":
                 unit.hidden = unit.failed
                 self.put(unit, "overhaul")
 
@@ -287,6 +333,5 @@ class History:
 def simulate(system, horizon, count, seed, **settings):
     """Each result's mean at the horizon."""
     rng = random.Random(seed)
-    runs = np.array([History(system, rng, **settings).run(horizon) for _ in range(count)], float)
-    names = ("reliability", "availability", "mean_availability", "expected_failures")
-    return dict(zip(names, runs.mean(axis=0), strict=True))
+    runs = [History(system, rng, **settings).run(horizon) for _ in range(count)]
+    return {name: np.mean([one[name] for one in runs]) for name in runs[0]}

@@ -18,7 +18,8 @@ def random_tree(rng, leaves):
     """Two gates under a third, with repeated events."""
 
     def gate(inputs):
-        return br.AtLeast(rng.randint(1, len(inputs)), *inputs)
+        threshold = rng.randint(1, len(inputs))
+        return br.Or(*inputs) if threshold == 1 else br.AtLeast(threshold, *inputs)
 
     if len(leaves) == 1:
         return leaves[0]
@@ -42,11 +43,27 @@ def random_group(rng, units, selections, dormant_life, **tests):
     )
 
 
-def random_rules(rng):
-    return {"crews": rng.choice([None, 1, 2]), "age_while_down": rng.random() < 0.5}
+def random_rules(rng, produces):
+    rules = {"crews": rng.choice([None, 1, 2]), "age_while_down": rng.random() < 0.5}
+    return rules | ({"demand": rng.uniform(3, 12)} if produces else {})
 
 
-def exponential_system(rng):
+def supplied(rng, units):
+    """With capacities, costs, delays and a pool of spares."""
+    pool = br.SparePool("pool", stock=rng.randint(0, 2), lead_time=br.Exponential(mean=1.5))
+
+    def keys(unit):
+        found = {"capacity": rng.choice([None, 2, 3, 5, 8])}
+        if unit.repair_time:
+            found["spare"] = pool if rng.random() < 0.7 else None
+            found["delay"] = br.Exponential(mean=0.4) if rng.random() < 0.4 else None
+            found["repair_cost"] = rng.uniform(1, 2)
+        return found | ({"pm_cost": 0.7} if unit.pm_time else {})
+
+    return [unit.like(unit.name, **keys(unit)) for unit in units]
+
+
+def exponential_system(rng, produces=False):
     def law(low, high):
         return br.Exponential(rate=rng.uniform(low, high))
 
@@ -57,8 +74,9 @@ def exponential_system(rng):
             repair_time=law(0.5, 2) if rng.random() < 0.85 else None,
             priority=rng.choice([None, 1, 2]),
         )
-        for i in range(rng.randint(3, 4))
+        for i in range(3 if produces else rng.randint(3, 4))
     ]
+    units = supplied(rng, units) if produces else units
     size = rng.choice([0, 2, 3, 3])
     groups = (
         [random_group(rng, units[:size], ["fcfs", "lcfs", "listed"], law(0.1, 0.5))] if size else []
@@ -76,7 +94,7 @@ def exponential_system(rng):
     return br.System(random_tree(rng, groups + units[size:]), common_cause=causes)
 
 
-def ageing_system(rng):
+def ageing_system(rng, produces=False):
     def some(chance, **keys):
         return keys if rng.random() < chance else {}
 
@@ -109,6 +127,7 @@ def ageing_system(rng):
         )
         for i in range(3)
     ]
+    units = supplied(rng, units) if produces else units
     selections = ["fcfs", "lcfs", "youngest", "listed"]
     groups = [random_group(rng, units[:size], selections, life(3), **tests())] if size else []
     shock = rng.choice(
@@ -121,12 +140,13 @@ def ageing_system(rng):
         ]
     )
     when = rng.choice([{"every": rng.uniform(1, 3)}, {"after_failures": 2}])
+    scopes = ["all", "failed"]
+    if produces and rng.random() < 0.6:
+        when, scopes = {"at": [1.5, 1.9, 4], "cost": 3}, [*scopes, "none"]
     return br.System(
         random_tree(rng, groups + units[size:]),
         **some(0.6, common_cause=br.CommonCause("shock", units, shock_rate=0.8, **shock)),
-        **some(
-            0.5, overhaul=br.Overhaul(time=time(0.4), scope=rng.choice(["all", "failed"]), **when)
-        ),
+        **some(0.5, overhaul=br.Overhaul(time=time(0.4), scope=rng.choice(scopes), **when)),
     )
 
 
@@ -136,24 +156,26 @@ def simulated(system, count, seed, rules):
     )
     curves = ("reliability", "availability", "expected_failures")
     results = {name: getattr(forecast, name)[-1] for name in curves}
-    return results | {"mean_availability": forecast.mean_availability}
+    values = ("mean_availability", "production_availability", "expected_cost")
+    return results | {name: one for name in values if (one := getattr(forecast, name))}
 
 
-def compare_with_chain(seed, count=20_000):
+def compare_with_chain(seed, produces=False, count=20_000):
     """Each result as (estimate, reference, standard error)."""
     rng = random.Random(seed)
-    system, rules = exponential_system(rng), random_rules(rng)
+    system, rules = exponential_system(rng, produces), random_rules(rng, produces)
     exact = markov.Chain(system, **rules).solve(HORIZON)
     # A result that few histories have moved understates its error, by some histories' weight.
     return {
         name: (value.mean, exact[name], value.mc_error + 3 / count)
         for name, value in simulated(system, count, seed, rules).items()
+        if name in exact
     }
 
 
-def compare_with_slow(seed, count=500):
+def compare_with_slow(seed, produces=False, count=500):
     rng = random.Random(seed)
-    system, rules = ageing_system(rng), random_rules(rng)
+    system, rules = ageing_system(rng, produces), random_rules(rng, produces)
     plain = slow.simulate(system, HORIZON, count, seed, **rules)
     # If the two agree, they have one variance, and the engine's larger sample knows it better.
     # One history's weight is added for the long tail of a count that is seldom above 0.
@@ -174,3 +196,12 @@ def test_exponential_systems_match_their_markov_chain(seed):
 def test_ageing_systems_match_the_plain_simulator(seed):
     for result in compare_with_slow(seed).values():
         assert_within_error(*result, among=4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_plants_with_capacity_and_spares_match_both(seed):
+    for compare in (compare_with_chain, compare_with_slow):
+        results = compare(seed, produces=True)
+        assert "production_availability" in results
+        for result in results.values():
+            assert_within_error(*result, among=11)

@@ -22,8 +22,9 @@ from bayes_rel.records.parsing.columns import DOWNTIME
 from bayes_rel.records.table import Records, unshown
 from bayes_rel.records.timeline import BIRTH, END, FAILURE, PM, REPLACE, Timeline
 
-# A unit whose end row lies within this fraction of the record before today is still in service.
-_LATELY = 0.05
+# A unit whose end row lies within this fraction of the record before today is still in service,
+# unless this fraction of such units end today: then the ends are exact, as a register's are.
+_LATELY, _NEARLY_ALL = 0.05, 0.9
 _MOST_ACTIONS, _MOST_SHOWN, _FEW_OUTAGES = 100_000, 160, 10
 # A future is cut short at this many failures, or at so many times as many as the record suggests.
 _RUNAWAY, _RUNAWAY_TIMES = 3000, 30
@@ -31,7 +32,11 @@ _RUNAWAY, _RUNAWAY_TIMES = 3000, 30
 
 def in_service(timeline: Timeline, dates: Floats, periods: Periods) -> Mask:
     last = timeline.last_rows
-    left = (timeline.event[last] == END) & (dates[last] < periods.end - _LATELY * periods.span)
+    ended, before = timeline.event[last] == END, periods.end - dates[last]
+    left = ended & (before > _LATELY * periods.span)
+    earlier = ended & (before > 1e-9 * periods.span)
+    if np.sum(~earlier) >= _NEARLY_ALL * np.sum(~left):
+        left = earlier
     return ~(left & periods.dated)
 
 

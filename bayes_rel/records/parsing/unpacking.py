@@ -1,9 +1,6 @@
 """Compressed files and Parquet, known by their first bytes."""
 
-import bz2
-import gzip
 import io
-import lzma
 import re
 import zipfile
 from typing import Any
@@ -11,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_rel.errors import InputError, listing
+from bayes_rel.files import decompressing
 from bayes_rel.records.parsing import limits
 
 _CHUNK = 1 << 22
@@ -40,20 +38,13 @@ def unpacked(content: bytes) -> bytes:
 
 
 def _stream(content: bytes) -> Any:
-    file = io.BytesIO(content)
-    if content.startswith(b"\x1f\x8b"):
-        return gzip.open(file)
-    if re.match(rb"BZh[1-9]1AY&SY", content):
-        return bz2.open(file)
-    if content.startswith(b"\xfd7zXZ\x00"):
-        return lzma.open(file)
     if content.startswith(b"\x28\xb5\x2f\xfd"):
         import pyarrow
 
         return pyarrow.input_stream(pyarrow.py_buffer(content), compression="zstd")
     if not content.startswith(b"PK\x03\x04"):
-        return None
-    archive = zipfile.ZipFile(file)
+        return decompressing(content)
+    archive = zipfile.ZipFile(io.BytesIO(content))
     if _OF_WORKBOOKS & set(archive.namelist()):
         return None
     # macOS adds hidden files of its own to an archive.

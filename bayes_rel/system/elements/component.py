@@ -343,8 +343,8 @@ def pm_type_of(component: Component, process: FailureProcess) -> str:
     types = process.pm_types
     if not types:
         raise InputError(
-            "it has preventive maintenance (PM), but the data of its fit had none, so the effect "
-            'is unknown. Give rho_pm, or pm = "renewal".'
+            "it has preventive maintenance (PM) or an overhaul, but the data of its fit had no PM, "
+            'so the effect is unknown. Give rho_pm, or pm = "renewal".'
         )
     if component.pm_type in types or (component.pm_type is None and len(types) == 1):
         return component.pm_type or types[0]
