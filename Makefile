@@ -11,6 +11,7 @@ OLDEST_TESTS ?= tests/records/test_saved_forms.py tests/inference/test_saving.py
 TRUCKS ?= ../shared/data/recurrent/dump_trucks.csv
 FLEETS ?= $(wildcard ../shared/data/fleets/*.csv)
 TREES ?= $(wildcard ../shared/data/fault_trees/aralia_*.xml)
+LARGE_TREE ?= $(wildcard ../shared/data/fault_trees/large_das9701.xml)
 
 .PHONY: demo test lint analyses oldest calibrate field bench
 
@@ -35,10 +36,12 @@ field: $(VENV)/.installed $(PEERS)/.installed
 
 bench: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/peers/compare.py $(PEERS)/bin/python $(TRUCKS)
+	$(BIN)/python benchmarks/peers/release.py
 ifeq ($(and $(TREES),$(shell command -v scram)),)
 	@echo "Fault trees are not compared: that needs scram, and Open-PSA files as TREES."
 else
 	@$(BIN)/python benchmarks/fault_trees.py $(TREES)
+	@$(if $(LARGE_TREE),$(BIN)/python benchmarks/fault_trees.py --probability-only $(LARGE_TREE))
 endif
 
 lint: $(VENV)/.installed-dev

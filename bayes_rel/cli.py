@@ -1,5 +1,7 @@
 """The `bayes-rel` command. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import sys
 import tomllib
@@ -225,6 +227,11 @@ def _warn(texts: list[str]) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # The process is ours. Imports and compilers make millions of objects that live to its end,
+        # and Python would search them for garbage again and again, and once more on leaving.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     log, handler = logging.getLogger("bayes_rel"), logging.StreamHandler(sys.stderr)
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from importlib.metadata import version
+from itertools import starmap
 from typing import Any, TypeVar
 
 from bayes_rel.errors import BayesRelError, InputError
@@ -87,6 +88,13 @@ def results_of(
         finally:
             stop()
             pool.shutdown(cancel_futures=True)
+
+
+def one_by_one(
+    function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], client: Any
+) -> Iterator[Result]:
+    """The same for work such as fits, which has no use for threads but can go to a cluster."""
+    return starmap(function, calls) if client is None else _from_cluster(function, calls, client)
 
 
 def _from_cluster(

@@ -27,6 +27,17 @@ def by_scram(path: Path) -> tuple[float, float]:
     return float(re.findall(r'<sum-of-products[^>]* probability="([^"]+)"', report)[0]), seconds
 
 
+def probability_only(path: Path) -> int:
+    """For a tree that is too large to solve more than once."""
+    (expected, peer), began = by_scram(path), time.process_time()
+    found = br.read_open_psa(path).analyse().probability.mean
+    seconds, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(
+        f"{path.stem}: {found:.6g} in {seconds:.1f} s and {peak / 2**20:.2f} GB; scram {peer:.1f} s"
+    )
+    return 0 if math.isclose(found, expected, rel_tol=1e-5) else 1
+
+
 def main(paths: list[Path]) -> int:
     br.read_open_psa(paths[0]).analyse().to_dict()  # Leave loading and compiling out.
     print(f"{'tree':24} probability   scram    here  {DRAWS} draws  all results")
@@ -54,4 +65,6 @@ def main(paths: list[Path]) -> int:
 
 
 if __name__ == "__main__":
+    if sys.argv[1:2] == ["--probability-only"]:
+        sys.exit(probability_only(Path(sys.argv[2])))
     sys.exit(main([Path(one) for one in sys.argv[1:]]) if sys.argv[1:] else __doc__)

@@ -14,6 +14,10 @@ from calibration.trials import Outcome, Trial
 PARTS: dict[str, dict[str, Trial]] = {
     "systems": {name: partial(plants.trial, one) for name, one in plants.PLANTS.items()},
     "families": {name: partial(ranks.trial, one) for name, one in FAMILIES.items()},
+    "quick": {
+        f"{name}-auto": partial(ranks.trial, FAMILIES[name], sampler="auto")
+        for name in ("kijima1", "kijima1-pm", "ari", "markov-switching", "standby", "lifetime")
+    },
     "broken": {name: partial(ranks.trial, one) for name, one in BROKEN.items()},
     "designs": {name: partial(estimators.trial, one) for name, one in designs.DESIGNS.items()},
     "fleets": {name: partial(fleets.trial, one) for name, one in fleets.FLEETS.items()},

@@ -55,8 +55,10 @@ def seed_from(rng: Generator) -> int:
     return int(rng.integers(2**31))
 
 
-def posterior_of(model: Any, sample: Sample, rng: Generator) -> br.Posterior:
-    return model.fit(sample.table, seed=seed_from(rng), **marks.SAMPLING)
+def posterior_of(
+    model: Any, sample: Sample, rng: Generator, sampler: str | None = None
+) -> br.Posterior:
+    return model.fit(sample.table, seed=seed_from(rng), sampler=sampler, **marks.SAMPLING)
 
 
 def score(truth: float, estimate: float, lower: float, upper: float) -> dict[str, float]:

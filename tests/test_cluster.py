@@ -77,6 +77,7 @@ def test_a_study_gives_the_same_numbers_on_the_cluster(cluster, command, tmp_pat
     more += (
         '[decisions.fix]\npolicy = "sweep"\nkey = "components.a.repair_time"\nvalues = [10, 50]\n'
     )
+    more += '[predictions.ahead]\nfit = "again"\nhorizon = 200\n'
     results = []
     for name, line in (("here", ""), ("there", f'scheduler = "{cluster[0].scheduler.address}"\n')):
         (tmp_path / "study.toml").write_text(STUDY + line + more)
@@ -85,6 +86,15 @@ def test_a_study_gives_the_same_numbers_on_the_cluster(cluster, command, tmp_pat
         assert len({task["worker"] for task in tasks.data}) == 2 * bool(line)
         results.append(json.loads((tmp_path / name / "results.json").read_text()))
     assert results[0] == results[1]
+    assert results[0]["predictions"]["ahead"]["backtest"]["origins"]
+
+
+def test_a_back_test_gives_the_same_numbers_on_the_cluster(cluster):
+    model = br.VirtualAge(repair="minimal", baseline="exponential", priors={"rate": br.Jeffreys()})
+    here = br.backtest(model, SMALL_FLEET, 200, origins=2, seed=1)
+    with distributed.get_task_stream(cluster[0]) as tasks:
+        there = br.backtest(model, SMALL_FLEET, 200, origins=2, seed=1, scheduler=cluster[0])
+    assert len(tasks.data) == 2 and here.to_frame().equals(there.to_frame())
 
 
 def test_a_refusal_on_a_worker_reaches_the_user(cluster):

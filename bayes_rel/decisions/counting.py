@@ -5,21 +5,25 @@ Every schedule meets the same random numbers, so differences between options are
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from bayes_rel.arguments import Floats
+from bayes_rel.arrays import Mask
 from bayes_rel.errors import InputError
+from bayes_rel.processes.kernels.layout import TALLY, Table
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import TooManyFailuresError, UnitSimulator, schedule_from_now
 from bayes_rel.records.timeline import END, PM
 from bayes_rel.system.draws import Draws
+from bayes_rel.workers import Result, results_of
 
 MOST_PM_ACTIONS = 100_000
 _MOST_FAILURES = 1_000_000
 # A history with more failures than this is precise by itself, so fewer such are run.
 _FAILURES_WORTH_COUNTING = 30.0
+_BATCH, _MOST_TALLIES = 100, 1_000_000
 
 
 def pm_times(process: FailureProcess, every: float, horizon: float) -> Floats:
@@ -48,48 +52,30 @@ class Counter:
         self._replications = replications
         self.is_certain = self._simulator.is_certain
 
-    def by_draw(
-        self,
-        times: Floats,
-        maintains: np.ndarray,
-        discount_rate: float = 0.0,
-        enough_failures: float = np.inf,
-    ) -> Iterator[tuple[Floats, Floats]]:
-        """Each draw's counts and martingale residuals by each time, a row for each replication."""
-        schedule = schedule_from_now(times, np.where(maintains, PM, END))
-        schedule["pm_type"] = self._pm_type
-        for draw, seed in enumerate(self._seeds):
-            try:
-                tallies = self._simulator.tallies(
-                    draw, schedule, self._replications, seed, discount_rate, enough_failures
-                )
-            except TooManyFailuresError:
-                raise InputError(
-                    "the component fails over a million times: its hazard runs away. Give shorter "
-                    "times, as options or as the horizon."
-                ) from None
-            yield tallies["failures"][:, 1:], tallies["residual"][:, 1:]
+    def totals(self, times: Floats, maintains: Mask) -> Floats:
+        """The failures by the last time, with a row for each draw and a column for each history."""
+        schedule = self._schedule(times, maintains)
+        return np.vstack(
+            self._in_batches(
+                lambda draws: self._tallies(draws, schedule, 1)[0]["failures"][..., 0], 1
+            )
+        )
 
     def means(
-        self, times: Floats, maintains: np.ndarray, discount_rate: float
+        self, times: Floats, maintains: Mask, discount_rate: float, *, last: int | None = None
     ) -> tuple[Floats, Floats]:
-        """Each draw's mean discounted failures by each time, and the variance of that estimate.
+        """Each draw's mean discounted failures by each time, or by so many `last` ones.
 
-        The residuals serve as a control variate, which under minimal repair leaves no noise at all.
-        Each half of the replications takes its weight from the other, so the mean has no bias.
+        The variance of that estimate comes with it.
         """
-        means, noises, enough = [], [], _FAILURES_WORTH_COUNTING * self._replications
-        for counts, residuals in self.by_draw(times, maintains, discount_rate, enough):
-            halves = [(counts[start::2], residuals[start::2]) for start in (0, 1)]
-            adjusted = np.vstack(
-                [
-                    x - _weight(*other) * m
-                    for (x, m), other in zip(halves, halves[::-1], strict=True)
-                ]
-            )
-            means.append(adjusted.mean(axis=0))
-            noises.append(adjusted.var(axis=0, ddof=1) / len(adjusted))
-        mean, noise = np.maximum(means, 0), np.array(noises)
+        schedule, last = self._schedule(times, maintains), last or len(times)
+        enough = _FAILURES_WORTH_COUNTING * self._replications
+        found = self._in_batches(
+            lambda draws: _controlled(*self._tallies(draws, schedule, last, discount_rate, enough)),
+            last,
+        )
+        mean, noise = (np.vstack(column) for column in zip(*found, strict=True))
+        mean = np.maximum(mean, 0)
         if self.is_certain:
             mean, noise = (
                 mean.mean(axis=0, keepdims=True),
@@ -97,11 +83,55 @@ class Counter:
             )
         return mean, np.where(noise < 1e-20 * mean**2, 0, noise)
 
+    def _schedule(self, times: Floats, maintains: Mask) -> Table:
+        schedule = schedule_from_now(times, np.where(maintains, PM, END))
+        schedule["pm_type"] = self._pm_type
+        return schedule
 
-def _weight(counts: Floats, residuals: Floats) -> Floats:
-    centred = residuals - residuals.mean(axis=0)
-    spread = (centred**2).sum(axis=0)
+    def _in_batches(self, work: Callable[[range], Result], columns: int) -> list[Result]:
+        """Draws share nothing in the simulator, so their batches run on threads."""
+        count = len(self._seeds)
+        size = max(min(_BATCH, _MOST_TALLIES // (self._replications * columns)), 1)
+        batches = [(range(first, min(first + size, count)),) for first in range(0, count, size)]
+        return list(results_of(work, batches))
+
+    def _tallies(
+        self, draws: range, schedule: Table, last: int, *settings: float
+    ) -> tuple[Table, Mask]:
+        """By draw, replication and time; and which of the replications were run."""
+        tallies = np.zeros((len(draws), self._replications, last), TALLY)
+        is_run = np.zeros((len(draws), self._replications, 1), bool)
+        for row, draw in enumerate(draws):
+            try:
+                own = self._simulator.tallies(
+                    draw, schedule, self._replications, self._seeds[draw], *settings
+                )
+            except TooManyFailuresError:
+                raise InputError(
+                    "the component fails over a million times: its hazard runs away. Give shorter "
+                    "times, as options or as the horizon."
+                ) from None
+            tallies[row, : len(own)], is_run[row, : len(own)] = own[:, -last:], True
+        return tallies, is_run
+
+
+def _controlled(tallies: Table, is_run: Mask) -> tuple[Floats, Floats]:
+    """Means over the replications, and their variances, with the residuals as a control variate.
+
+    Under minimal repair that leaves no noise at all. Each half of the replications takes its weight
+    from the other, so the mean has no bias.
+    """
+    counts, residuals = tallies["failures"].copy(), tallies["residual"]
+    halves = [np.s_[:, start::2] for start in (0, 1)]
+    weights = [_weight(counts[half], residuals[half], is_run[half]) for half in halves]
+    for half, weight in zip(halves, weights[::-1], strict=True):
+        counts[half] -= weight * residuals[half]
+    return counts.mean(1, where=is_run), counts.var(1, ddof=1, where=is_run) / is_run.sum(1)
+
+
+def _weight(counts: Floats, residuals: Floats, is_run: Mask) -> Floats:
+    centred = is_run * (residuals - residuals.mean(1, where=is_run, keepdims=True))
+    spread = (centred**2).sum(1)
+    slope = (centred * counts).sum(1) / (spread + 1e-300)
     # With no failure to learn from, the cumulative hazard alone is the best estimate.
-    return np.where(
-        counts.any(axis=0) & (spread > 1e-12), (centred * counts).sum(axis=0) / (spread + 1e-300), 1
-    )
+    return np.where(counts.any(1) & (spread > 1e-12), slope, 1)[:, None]

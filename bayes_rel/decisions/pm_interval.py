@@ -112,9 +112,9 @@ class PMInterval(Policy):
             np.empty(0),
         ):
             times = np.append(schedule, self.horizon)
-            failures, noise = counter.means(times, times < self.horizon, rate)
-            costs.append(pm_cost * np.exp(-rate * schedule).sum() + repair_cost * failures[:, -1:])
-            noises.append(repair_cost**2 * noise[:, -1:])
+            failures, noise = counter.means(times, times < self.horizon, rate, last=1)
+            costs.append(pm_cost * np.exp(-rate * schedule).sum() + repair_cost * failures)
+            noises.append(repair_cost**2 * noise)
         length = discounted_length(self.horizon, rate)
         return Scores(
             [*intervals.tolist(), NEVER],

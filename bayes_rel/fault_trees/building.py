@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache, reduce
+from itertools import count
+from operator import or_
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -82,11 +86,14 @@ def _orders(top: Formula) -> Iterator[list[Module]]:
     for gate in gates:
         size[gate] = 1 if gate in independent else sum(size.get(one, 1) for one in gate.inputs)
     rank = {gate: place for place, gate in enumerate(gates)}
-    # The most shared inputs first, smaller or larger ones first among those; then as written.
+    events_under = cache(lambda: _events_under(gates))
+    # The most shared inputs first, smaller or larger ones first among those; then as written; then
+    # those with the most events first.
     for key in (
         lambda one: (-uses[one], size.get(one, 1)),
         lambda one: (-uses[one], -size.get(one, 1)),
         lambda one: 0,
+        lambda one: -events_under().get(one, 1),
     ):
         found = [Module(top, [], [])]
         for module in found:
@@ -94,6 +101,17 @@ def _orders(top: Formula) -> Iterator[list[Module]]:
             module.gates.sort(key=rank.__getitem__)
             found += [Module(leaf, [], []) for leaf in module.leaves if leaf in independent]
         yield found
+
+
+def _events_under(gates: list[Formula]) -> dict[Any, int]:
+    """How many different events each gate has below it. Sets are kept as bits."""
+    bits: dict[Any, int] = {}
+    places = count()
+    for gate in gates:
+        for event in (one for one in gate.inputs if one not in bits):
+            bits[event] = 1 << next(places)
+        bits[gate] = reduce(or_, (bits[one] for one in gate.inputs), 0)
+    return {gate: bits[gate].bit_count() for gate in gates}
 
 
 def _fill(module: Module, independent: set[Formula], key: Callable[[Any], Any]) -> None:
@@ -123,23 +141,33 @@ def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Bu
     leaves = [leaf for module in parts for leaf in module.leaves]
     # The library frees nodes in the background when nearly full. Stopping short of that keeps
     # the choice of order the same in every run.
-    cache = 1 << min(most_nodes.bit_length() - 1, 10 + len(leaves) // 4)
-    manager = BDDManager(most_nodes * 5 // 4, cache, 1)
+    memo = 1 << min(most_nodes.bit_length() - 1, 10 + len(leaves) // 4)
+    manager = BDDManager(most_nodes * 5 // 4, memo, 1)
     manager.add_vars(len(leaves))
     constants = manager.false(), manager.true()
-    roots, variants, gates_done = {}, {}, 0
+    roots, variants, gates_done, sweeps = {}, {}, 0, 0
+    # A trial is ended, not swept: it is to be brief.
+    sweep_at = most_nodes // 2 if most_nodes > _TRIAL_NODES else math.inf
 
     def checked(function: Any) -> Any:
-        if manager.approx_num_inner_nodes() > most_nodes or manager.gc_count():
+        nonlocal sweeps, sweep_at
+        if manager.approx_num_inner_nodes() > most_nodes or manager.gc_count() > sweeps:
             raise MemoryError
+        if manager.approx_num_inner_nodes() > sweep_at:
+            manager.gc()
+            sweeps += 1
+            sweep_at = max(sweep_at, manager.approx_num_inner_nodes() + most_nodes // 4)
         return function
 
     try:
         functions = {leaf: manager.var(index) for index, leaf in enumerate(leaves)}
         for module in reversed(parts):
             own: dict[Any, Any] = {leaf: functions[leaf] for leaf in module.leaves}
+            last_use = {one: gate for gate in module.gates for one in gate.inputs}
             for gate in module.gates:
                 own[gate] = _applied(gate, [own[one] for one in gate.inputs], constants, checked)
+                for one in () if forced else {one for one in gate.inputs if last_use[one] is gate}:
+                    del own[one]
                 gates_done += 1
             roots[module.top] = own[module.top]
             # A constant is no variable: cut sets would not be minimal.
@@ -181,8 +209,8 @@ def _applied(gate: Formula, inputs: list[Any], constants: Any, checked: Any) -> 
     reached = [true] + [false] * highest
     for seen, one in enumerate(inputs, 1):
         still_of_use = max(gate.least - (len(inputs) - seen), 1)
-        for count in range(min(seen, highest), still_of_use - 1, -1):
-            reached[count] = checked(one.ite(reached[count - 1], reached[count]))
+        for k in range(min(seen, highest), still_of_use - 1, -1):
+            reached[k] = checked(one.ite(reached[k - 1], reached[k]))
     return reached[gate.least] if gate.is_coherent else reached[gate.least] & ~reached[highest]
 
 

@@ -101,9 +101,11 @@ class Model(Statement[Data]):
             Higher values take smaller steps. It is raised by itself after divergences.
         seed : int, optional
             The same seed gives the same result.
-        sampler : {"nuts", "importance"}, optional
+        sampler : {"nuts", "importance", "auto"}, optional
             By default NUTS, but adaptive importance sampling with `drift`, `season` or `bursts`.
             That needs no compiling and no warm-up, and hands over to NUTS if its weights are poor.
+            "auto" also uses it for up to four parameters, until as many points count as there are
+            draws.
         prior : Posterior, optional
             One from other records, as the joint prior of the parameters that it has too.
 

@@ -38,6 +38,7 @@ from bayes_rel.records.parsing.units import SECONDS
 from bayes_rel.records.table import Records, as_dates
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.timeline import FAILURE, Timeline
+from bayes_rel.workers import connected, one_by_one
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -179,6 +180,7 @@ def backtest(
     origins: int | Sequence[Any] = ORIGINS,
     probability: float = PROBABILITY,
     seed: int | None = None,
+    scheduler: Any = None,
 ) -> Backtest:
     """Refit a model at earlier dates, and compare its forecasts with what followed.
 
@@ -199,6 +201,8 @@ def backtest(
         That of the prediction intervals.
     seed : int, optional
         The same seed gives the same result.
+    scheduler : str or dask.distributed.Client, optional
+        A Dask cluster, on which each origin is one task.
 
     Returns
     -------
@@ -208,14 +212,17 @@ def backtest(
         raise InputError("backtest takes a model, such as br.FleetModel(), or a fit's .model.")
     tails(probability)
     log, settings = events_of(log, "backtest"), Sampling(seed=chosen_seed(seed))
-    found = _backtest(
-        lambda past: _fitted(problem_of(model, past), settings),
-        _Watch(log),
-        number("horizon", horizon, POSITIVE),
-        origins,
-        probability,
-        settings.seed,
-    )
+    watch, horizon = _Watch(log), number("horizon", horizon, POSITIVE)
+    with connected(scheduler) as client:
+        found = _backtest(
+            lambda past: _fitted(problem_of(model, past), settings),
+            watch,
+            horizon,
+            origins,
+            probability,
+            settings.seed,
+            client,
+        )
     warn_caller(found.warnings)
     return found
 
@@ -224,7 +231,7 @@ def _fitted(problem: Problem, settings: Sampling) -> Fit:
     return posterior_of(problem, settings) if problem.unknown else find_estimate(problem)
 
 
-def backtest_beside(prediction: Prediction, seed: int) -> Backtest | None:
+def backtest_beside(prediction: Prediction, seed: int, client: Any = None) -> Backtest | None:
     """That of a prediction's own fit, with fewer draws, if its log is long enough."""
     fit, settings = prediction.fit, Sampling(chains=2, draws=400, seed=seed, sampler="importance")
     if not isinstance(fit.records, Events):
@@ -241,7 +248,9 @@ def backtest_beside(prediction: Prediction, seed: int) -> Backtest | None:
             find_estimate(problem) if isinstance(one, Estimate) else posterior_of(problem, settings)
         )
 
-    return _backtest(refit, watch, prediction.horizon, ORIGINS, prediction.probability, seed)
+    return _backtest(
+        refit, watch, prediction.horizon, ORIGINS, prediction.probability, seed, client
+    )
 
 
 class _Watch:
@@ -289,19 +298,25 @@ def _backtest(
     origins: Any,
     probability: float,
     seed: int | None,
+    client: Any,
 ) -> Backtest:
+    def scored(origin: float) -> dict[str, Any] | BayesRelError:
+        try:
+            return _scores(refit, watch, origin, Outlook.of(horizon, None, seed), probability)
+        except BayesRelError as refusal:
+            return refusal
+
+    places = list(watch.origins(origins, horizon))
+    results = one_by_one(scored, [(origin,) for origin in places], client)
     rows, notes, refusals = [], [], []
-    for origin in watch.origins(origins, horizon):
+    for origin in places:
         shown = pd.Index(as_dates(watch.log, np.array([origin])))[0]
         logger.info("Back-testing from %s", origin_text(shown))
-        try:
-            rows.append(
-                {"origin": shown}
-                | _scores(refit, watch, origin, Outlook.of(horizon, None, seed), probability)
-            )
-        except BayesRelError as refusal:
-            refusals.append(refusal)
-            notes.append(f"The back-test leaves out the origin {origin_text(shown)}: {refusal}")
+        if isinstance(found := next(results), BayesRelError):
+            refusals.append(found)
+            notes.append(f"The back-test leaves out the origin {origin_text(shown)}: {found}")
+        else:
+            rows.append({"origin": shown} | found)
     if not rows:
         raise refusals[0]
     return Backtest(

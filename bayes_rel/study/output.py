@@ -19,7 +19,7 @@ from bayes_rel.progress import log
 from bayes_rel.report.page import render
 from bayes_rel.report.results import Fitted, Results, to_json
 from bayes_rel.study.fits import FitPlan
-from bayes_rel.workers import results_of
+from bayes_rel.workers import one_by_one
 
 # Fits wait here until the whole run has succeeded, so that a run that is cut short loses none.
 _PENDING = ".unfinished"
@@ -42,11 +42,7 @@ class Output:
             name: self._reused(name, plan) for name, plan in plans.items() if plan.is_sampled
         }
         calls = [(name, plans[name]) for name, found in posteriors.items() if found is None]
-        sampled = (
-            results_of(_sample, calls, client=client)
-            if client
-            else (_sample(*call) for call in calls)
-        )
+        sampled = one_by_one(_sample, calls, client)
         for (name, _), posterior in zip(calls, sampled, strict=True):
             posteriors[name] = posterior
             if self._folder is not None:

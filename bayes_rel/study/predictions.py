@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from bayes_rel.arguments import build, choice, flag
 from bayes_rel.errors import located
@@ -28,11 +29,11 @@ class PredictionPlan:
         outlook = Outlook.of(self.horizon, self.pm_every, 0)
         prediction_of(stand_ins[choice("fit", self.fit, stand_ins)], outlook, 10, 0.9)
 
-    def run(self, fit: Fit, probability: float, seed: int) -> Checked:
+    def run(self, fit: Fit, probability: float, seed: int, client: Any) -> Checked:
         found = prediction_of(
             fit, Outlook.of(self.horizon, self.pm_every, seed), FUTURES, probability
         )
-        return Checked(found, backtest_beside(found, seed) if self.backtest else None)
+        return Checked(found, backtest_beside(found, seed, client) if self.backtest else None)
 
 
 def prediction_plans(document: Document, stand_ins: Mapping[str, Fit]) -> dict[str, PredictionPlan]:
@@ -45,11 +46,15 @@ def prediction_plans(document: Document, stand_ins: Mapping[str, Fit]) -> dict[s
 
 
 def predictions_of(
-    plans: Mapping[str, PredictionPlan], fits: Mapping[str, Fit], probability: float, seed: int
+    plans: Mapping[str, PredictionPlan],
+    fits: Mapping[str, Fit],
+    probability: float,
+    seed: int,
+    client: Any = None,
 ) -> dict[str, Checked]:
     found = {}
     for name, plan in plans.items():
         log.info("Predicting %s", name)
         with located(f"predictions.{name}"):
-            found[name] = plan.run(fits[plan.fit], probability, seed)
+            found[name] = plan.run(fits[plan.fit], probability, seed, client)
     return found

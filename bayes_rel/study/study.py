@@ -162,7 +162,9 @@ class Study:
             fits=fits,
             forecast=forecast,
             decisions=decisions,
-            predictions=predictions_of(self.predictions, used, settings.probability, settings.seed),
+            predictions=predictions_of(
+                self.predictions, used, settings.probability, settings.seed, settings.scheduler
+            ),
             seed=settings.seed if decisions else None,
             notes=tuple(elements.notes(subjects_of(document))),
         )

@@ -5,6 +5,7 @@ Usage: compare.py PEER_PYTHON [DUMP_TRUCKS.csv]
 
 import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -22,24 +23,28 @@ ROUNDS = 3
 Measure = dict[str, float]
 
 
-def measured(python: str, script: str, *arguments: object) -> Measure:
-    done = subprocess.run(
-        [python, HERE / script, *map(str, arguments)], capture_output=True, text=True
-    )
+def run(*command: object, **variables: object) -> str:
+    """As users run it, with Python's bytecode cached."""
+    own = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | {k: str(x) for k, x in variables.items()}
+    done = subprocess.run([*map(str, command)], capture_output=True, text=True, env=own)
     if done.returncode:
         sys.exit(done.stderr)
-    return json.loads(done.stdout.splitlines()[-1])
+    return done.stdout
 
 
-def whole_process(*command: object) -> Measure:
+def measured(python: str, script: str, *arguments: object, **variables: object) -> Measure:
+    return json.loads(run(python, HERE / script, *arguments, **variables).splitlines()[-1])
+
+
+def whole_process(*command: object, **variables: object) -> Measure:
     began = time.perf_counter()
-    subprocess.run([sys.executable, *map(str, command)], check=True, capture_output=True)
+    run(sys.executable, *command, **variables)
     return {"answer": 0, "error": 0, "rate": 1 / (time.perf_counter() - began)}
 
 
-def show(work: str, target: float, *sides: Callable[[], Measure]) -> None:
+def show(work: str, target: float, *sides: Callable[[], Measure], turns: int = ROUNDS) -> Measure:
     """The sides take turns, and each keeps its best: other load on the machine only slows."""
-    rounds = [[side() for side in sides] for _ in range(ROUNDS)]
+    rounds = [[side() for side in sides] for _ in range(turns)]
     own, other = (max(side, key=itemgetter("rate")) for side in zip(*rounds, strict=True))
     if abs(own["answer"] - other["answer"]) > 4 * math.hypot(own["error"], other["error"]):
         sys.exit(f"{work}: the answers differ, {own['answer']} and {other['answer']}")
@@ -50,6 +55,7 @@ def show(work: str, target: float, *sides: Callable[[], Measure]) -> None:
         f"target {target}: {verdict}",
         flush=True,
     )
+    return own
 
 
 def main(peer: str, trucks: str = "") -> None:
@@ -60,11 +66,11 @@ def main(peer: str, trucks: str = "") -> None:
         return partial(measured, peer, "theirs.py", *arguments)
 
     alone = ours("nine_parts", "renewal", 100_000)
-    show("Nine parts, renewal", 1.5, alone, theirs("nine_parts", "renewal", 50_000))
+    show("Nine parts, renewal", 2, alone, theirs("nine_parts", "renewal", 50_000))
     show("Two threads", 1.8, ours("nine_parts", "renewal", 100_000, 2), alone)
     show(
         "Nine parts, Kijima I",
-        35,
+        50,
         ours("nine_parts", "kijima1", 10_000),
         theirs("nine_parts", "kijima1", 300),
     )
@@ -83,7 +89,7 @@ def main(peer: str, trucks: str = "") -> None:
     )
     show(
         "The posterior from the command line",
-        1.3,
+        3,
         partial(whole_process, "-m", "bayes_rel", "fit", trucks, "--model", "kijima1"),
         partial(whole_process, HERE / "plain_pymc.py", "once", trucks),
     )

@@ -1,5 +1,6 @@
 """bayes_rel's side."""
 
+import sys
 import warnings
 
 from work import HORIZON, LIVES, MEAN_REPAIR, PAIRS, RHO, Task, report
@@ -45,6 +46,45 @@ def posterior(path: str) -> Task:
     return task
 
 
+def frail_fleet(units: str) -> tuple[br.VirtualAge, br.Events]:
+    """About ten failures for each unit."""
+    model, truth = br.VirtualAge(frailty=True), {"shape": 2, "scale": 1, "rho": 0.6}
+    return model, model.simulate(
+        units=int(units), horizon=4.5, seed=1, frailty_variance=0.3, **truth
+    )
+
+
+def fitted_units(path: str) -> Task:
+    """Parallel pairs of a saved fit's units, in series."""
+    fit = br.load(path)
+
+    def task(count: int | None = None) -> tuple[float, float, float]:
+        names = list(dict.fromkeys(fit.records["unit"]))[:count]
+        parts = [br.Component(name, fit, unit=name, repair_time=0.001) for name in names]
+        system = br.System(br.series(*map(br.parallel, parts[::2], parts[1::2])))
+        failures = system.simulate(0.5, draws=100, replications=10, seed=1).expected_failures[-1]
+        return failures.mean, failures.mc_error, 1
+
+    task(2)  # Compiles.
+    return task
+
+
+def large_posterior(units: str, sampler: str) -> Task:
+    model, log = frail_fleet(units)
+
+    def task() -> tuple[float, float, float]:
+        rho = model.fit(log, seed=1, sampler=sampler).summary().loc["rho"]
+        return rho["mean"], rho["sd"] / rho["ess_bulk"] ** 0.5, 1
+
+    return task
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", br.BayesRelWarning)
-    report({"nine_parts": nine_parts, "mle": mle, "posterior": posterior})
+    if sys.argv[1] == "save_fleet":
+        model, log = frail_fleet(sys.argv[2])
+        model.fit(log, seed=1, draws=100, tune=200, chains=2).save(sys.argv[3])
+        sys.exit()
+    short = {"nine_parts": nine_parts, "mle": mle, "posterior": posterior}
+    long = {"fitted_units": fitted_units, "large_posterior": large_posterior}
+    report(short | long, once=sys.argv[1] in long)

@@ -1,6 +1,7 @@
 """The work that both sides do, and how either reports it."""
 
 import json
+import resource
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -14,12 +15,14 @@ MEAN_REPAIR, HORIZON, RHO = 0.5, 200, 0.6
 Task = Callable[[], tuple[float, float, float]]
 
 
-def report(tasks: Mapping[str, Callable[..., Task]]) -> None:
+def report(tasks: Mapping[str, Callable[..., Task]], *, once: bool = False) -> None:
     """Run the task named on the command line once to warm up, and then time its best of three."""
     task, rates = tasks[sys.argv[1]](*sys.argv[2:]), []
-    task()
-    for _ in range(3):
+    if not once:
+        task()
+    for _ in range(1 if once else 3):
         began = time.perf_counter()
         answer, error, work = task()
         rates.append(work / (time.perf_counter() - began))
-    print(json.dumps({"answer": answer, "error": error, "rate": max(rates)}))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(json.dumps({"answer": answer, "error": error, "rate": max(rates), "gigabytes": peak}))

@@ -8,7 +8,7 @@ then fitted to the weighted points so far. Every point is weighed against all th
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -23,12 +23,15 @@ from bayes_rel.inference.mle.newton import distinct, maximise
 from bayes_rel.inference.problem import Problem
 from bayes_rel.parameters import Parameter
 from bayes_rel.progress import progress
+from bayes_rel.workers import results_of
 
 _ROUND, _MOST_ROUNDS = 400, 40
 _DEGREES_OF_FREEDOM, _COMPONENTS = 9, 3
 # A proposal is fitted to weights that are flattened until so many points count, for each parameter.
 _POINTS_TO_FIT = 8
 _FARTHEST = 8.0
+# From here on, NumPy leaves the interpreter free for most of an evaluation.
+_ROWS_FOR_THREADS = 20_000
 
 
 class Mixture(NamedTuple):
@@ -150,7 +153,11 @@ class _Posterior:
     def log_densities(self, z: Floats) -> Floats:
         problem, rows = self._problem, zip(*self.values(z).values(), strict=True)
         points = ({**problem.fixed, **dict(zip(self._scales, row, strict=True))} for row in rows)
-        return np.array([*map(self._log_weight, points)]) - (z**2).sum(axis=1) / 2
+        if len(problem.records) < _ROWS_FOR_THREADS:
+            weights: Iterable[float] = map(self._log_weight, points)
+        else:
+            weights = results_of(self._log_weight, [(point,) for point in points])
+        return np.array([*weights]) - (z**2).sum(axis=1) / 2
 
     def _log_density(self, z: Floats) -> float:
         pairs = zip(self._scales.items(), z, strict=True)
@@ -184,18 +191,24 @@ class _Posterior:
         return found.guarded([i for i, one in enumerate(problem.sampled) if one.is_shrunk])
 
 
-def by_importance(problem: Problem, settings: Sampling) -> Trace | None:
-    """None if too few points count in the end, as where the posterior is far from normal."""
+def by_importance(problem: Problem, settings: Sampling, *, in_full: bool = False) -> Trace | None:
+    """None if too few points count in the end, as where the posterior is far from normal.
+
+    `in_full` asks that as many count as there are draws, and gives up sooner.
+    """
     posterior, rng = _Posterior(problem), np.random.default_rng(settings.seed)
     count, size = settings.chains * settings.draws, len(problem.sampled)
     is_small = count < ENOUGH_DRAWS
     wanted = max(count / 4, 100) if is_small else max(1.25 * LEAST_ESS, count / 8)
+    rounds = int(_MOST_ROUNDS * max(wanted / LEAST_ESS, 1))
+    if in_full:
+        wanted, rounds = max(wanted, count), 10 + 4 * count // _ROUND
     points, heights, proposed = np.empty((0, size)), np.empty(0), np.empty(0)
     with progress("Sampling the posterior"):
         if (first := posterior.around_the_modes()) is None:
             return None
         proposals = [first]
-        for _ in range(int(_MOST_ROUNDS * max(wanted / LEAST_ESS, 1))):
+        for _ in range(rounds):
             new = proposals[-1].drawn(_ROUND, rng)
             proposed = np.append(
                 np.logaddexp(proposed, proposals[-1].log_density(points)),

@@ -12,6 +12,9 @@ from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.trace import Trace
 from bayes_rel.inference.problem import Problem
 
+# Up to here, importance sampling takes fewer evaluations than NUTS, and no compiling.
+_FEW_PARAMETERS = 4
+
 
 def sample(problem: Problem, settings: Sampling) -> Trace:
     """Exact draws of what has a conjugate posterior, and a sampler for the rest."""
@@ -38,7 +41,12 @@ def sample(problem: Problem, settings: Sampling) -> Trace:
 
 def _sampled(problem: Problem, settings: Sampling) -> Trace:
     defaults = problem.model.sampler, problem.joint and problem.joint.sampler
-    by_weights = "importance" in ([settings.sampler] if settings.sampler else defaults)
+    is_named = settings.sampler not in (None, "auto")
+    by_weights = "importance" in ([settings.sampler] if is_named else defaults)
+    is_simple = len(problem.sampled) <= _FEW_PARAMETERS and not problem.groupings
+    is_quick = settings.sampler == "auto" and is_simple and not by_weights
+    if is_quick and (trace := by_importance(problem, settings, in_full=True)):
+        return trace
     if by_weights and not problem.groupings and (trace := by_importance(problem, settings)):
         return trace
     from bayes_rel.inference.mcmc.nuts import by_nuts

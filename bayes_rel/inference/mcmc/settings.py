@@ -18,7 +18,7 @@ class Sampling:
 
     def __post_init__(self) -> None:
         if self.sampler is not None:
-            choice("sampler", self.sampler, ("nuts", "importance"))
+            choice("sampler", self.sampler, ("nuts", "importance", "auto"))
         set_fields(
             self,
             draws=whole_number("draws", self.draws, least=10, most=10**6),

@@ -264,7 +264,7 @@ def posterior_of(problem: Problem, settings: Sampling) -> Posterior:
     """A problem with rivals is averaged with them. Many small fits are not worth compiling."""
     if not problem.rivals:
         return sample_posterior(problem, settings)
-    settings = replace(settings, sampler=settings.sampler or "importance")
+    settings = replace(settings, sampler="nuts" if settings.sampler == "nuts" else "importance")
     shared: dict[str, Any] = {"reasons": problem.reasons, "candidates": problem.candidates}
     return average_of(
         {
