@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ def test_it_matches_quadrature_with_most_draws_effective():
     shape, scale, rho = np.exp(0.5 + 0.8 * a), np.exp(b), np.sin(np.pi * c / 2) ** 2
     density, times = stats.norm.logpdf(a) + stats.norm.logpdf(b), [0, *TEST_HISTORY["time"]]
     with np.errstate(all="ignore"):
-        for before, after in zip(times, times[1:], strict=False):
+        for before, after in pairwise(times):
             start, stop = (1 - rho) * before / scale, (after - rho * before) / scale
             density += start**shape - stop**shape
             density += (after < times[-1]) * np.log(shape / scale * stop ** (shape - 1))
