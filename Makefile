@@ -13,7 +13,7 @@ FLEETS ?= $(wildcard ../shared/data/fleets/*.csv)
 TREES ?= $(wildcard ../shared/data/fault_trees/aralia_*.xml)
 LARGE_TREE ?= $(wildcard ../shared/data/fault_trees/large_das9701.xml)
 
-.PHONY: demo test lint analyses oldest calibrate field bench
+.PHONY: demo test docs guides lint analyses oldest calibrate field bench
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-rel example demo
@@ -21,6 +21,14 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow' $(TESTS)
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs
+	@echo "The manual: build/docs/docs/index.html"
+
+guides: $(VENV)/.installed-dev
+	$(BIN)/python docs/guides/follow.py
+	$(BIN)/python docs/pictures/ideas.py
 
 analyses: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 -m slow $(TESTS)

@@ -1,4 +1,4 @@
-"""Simulate the example study's logs. Run it with a folder to write them somewhere else."""
+"""Simulate the example logs. Run it with a folder to write them somewhere else."""
 
 import sys
 from pathlib import Path
@@ -24,6 +24,22 @@ def write(model: br.VirtualAge, hours: dict[str, int], path: Path, **truth: floa
     pd.concat(logs).round().astype({"time": int}).to_csv(path, index=False, lineterminator="\n")
 
 
+def write_orders(path: Path) -> None:
+    """As a maintenance system exports them. One failure in three has a second order a day later."""
+    truth = {"shape": 2.4, "scale": 330, "rho": 0.3, "rho_pm": 0.8, "pm_every": 250}
+    log = br.VirtualAge(pm="kijima2").simulate(units=6, horizon=2190, seed=1, **truth).to_frame()
+    log = log[log["event"] != "end"]
+    log = pd.concat([log, log[log["event"] == "failure"][::3].eval("time = time + 1")])
+    log = log.sort_values("time")
+    dates = pd.Timestamp("2019-01-01") + pd.to_timedelta(log["time"], "D").dt.round("D")
+    orders = {
+        "Asset": log["unit"].str.replace("U", "P-10"),
+        "Start date": dates.dt.strftime("%d.%m.%Y"),
+        "Order type": log["event"].map({"failure": "PM01", "pm": "PM02"}),
+    }
+    pd.DataFrame(orders).to_csv(path, sep=";", index=False, lineterminator="\n")
+
+
 def main(folder: Path) -> None:
     pumps = {"shape": 2.2, "scale": 6000, "rho": 0.4, "rho_pm": 0.7, "pm_every": 6000}
     fans = {"shape": 2.0, "scale": 9000, "rho": 0.5}
@@ -33,3 +49,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     main(Path(sys.argv[1]) if len(sys.argv) > 1 else EXAMPLE)
+    write_orders((Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent) / "orders.csv")

@@ -7,6 +7,7 @@ import pytest
 from bayes_rel.models import registry
 from bayes_rel.study.example import write_example
 from bayes_rel.study.study import Study
+from docs.guides.follow import BLOCK, GUIDES, followed
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -18,7 +19,9 @@ def blocks(page, language):
 
 def pages_with(language):
     return pytest.mark.parametrize(
-        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+        "page",
+        [page for page in PAGES if blocks(page, language) and page not in GUIDES],
+        ids=lambda page: page.name,
     )
 
 
@@ -52,3 +55,15 @@ def test_whole_studies_are_valid(page, tmp_path):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\(([^)#:]+)[^):]*\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
+def test_a_guide_shows_the_output_that_it_gives(page, tmp_path):
+    """Figures and warnings differ between processors, so most of the words must agree."""
+    shown, given = (
+        BLOCK.findall(one) for one in (page.read_text("utf-8"), followed(page, tmp_path))
+    )
+    for (_, then), (_, now) in zip(shown, given, strict=True):
+        words, found = (set(re.findall(r"[A-Za-z]+", one)) for one in (then, now))
+        assert len(words & found) >= 0.7 * len(words) and ("Error" in words) == ("Error" in found)

@@ -156,7 +156,7 @@ def test_real_engines_run_to_a_report(command, tmp_path):
             "study.toml",
             "repair_time = 24",
             "pm_every = 100",
-            "components.a: it has preventive maintenance (PM), but the data",
+            "components.a: it has preventive maintenance (PM) or an",
         ),
         ("study.toml", "horizon = 500", "horizon = 400", "simulation: times reach 500"),
         ("study.toml", "[gates]", "[gates", "not valid TOML"),
