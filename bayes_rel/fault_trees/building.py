@@ -133,7 +133,9 @@ def _fill(module: Module, independent: set[Formula], key: Callable[[Any], Any]) 
         )
 
 
-def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Built:
+def build(
+    parts: list[Module], forced: Sequence[Formula], most_nodes: int, *, for_cut_sets: bool = True
+) -> Built:
     """Each module's diagram, and that of each forced gate's with the gate false and true."""
     from oxidd.bdd import BDDManager
     from oxidd.util import DDMemoryError
@@ -170,8 +172,8 @@ def build(parts: list[Module], forced: Sequence[Formula], most_nodes: int) -> Bu
                     del own[one]
                 gates_done += 1
             roots[module.top] = own[module.top]
-            # A constant is no variable: cut sets would not be minimal.
-            if own[module.top] in constants:
+            # As a variable, a constant would spoil the cut sets, but its importance needs one.
+            if for_cut_sets and own[module.top] in constants:
                 functions[module.top] = own[module.top]
             for gate in (gate for gate in module.gates if gate in forced):
                 variants[gate] = [

@@ -61,7 +61,10 @@ class Diagram:
         built, forced = self._built, {}
         if 0 < len(shared) * self.size <= MOST_FORCED:
             with suppress(OutOfReachError):
-                built, forced = build(self.modules, list(shared), MOST_NODES // 4), shared
+                built = build(self.modules, list(shared), MOST_NODES // 4, for_cut_sets=False)
+                forced = shared
+        if not forced and (self.roots[1:] <= TRUE).any():
+            built = build(self.modules, (), self.most_nodes, for_cut_sets=False)
         tables = [self._measures(built, forced, run) for run in self._upward(built, probabilities)]
         rows = np.concatenate(tables, axis=2).swapaxes(0, 1)
         found = {

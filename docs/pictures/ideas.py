@@ -41,7 +41,7 @@ def sawtooth(ax: Axes) -> None:
     years = np.linspace(0.001, 8, 1600)
     for detection in (1, 0.6):
         truth = {"shape": 1.5, "scale": 20, "detection": detection}
-        tests = br.Storage(inspect_every=1).simulate(times=[1, 2], tested=10, seed=1, **truth)
+        tests = br.Storage(inspect_every=1).simulate(times=[1.5, 2.5], tested=10, seed=1, **truth)
         fit = br.Storage(inspect_every=1, priors=truth).fit_mle(tests)
         ax.plot(years, fit.reliability(years).mean, label=f"Tests find {detection:.0%} of failures")
     ax.set(xlabel="Years in storage, with yearly tests", ylabel="Probability of working")

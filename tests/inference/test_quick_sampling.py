@@ -24,8 +24,8 @@ def test_it_matches_quadrature_with_most_draws_effective():
     with np.errstate(all="ignore"):
         for before, after in pairwise(times):
             start, stop = (1 - rho) * before / scale, (after - rho * before) / scale
-            density += start**shape - stop**shape
-            density += (after < times[-1]) * np.log(shape / scale * stop ** (shape - 1))
+            density -= stop**shape * -np.expm1(shape * np.log(start / stop))
+            density += (after < times[-1]) * (np.log(shape / scale / stop) + shape * np.log(stop))
     weights = np.exp(np.nan_to_num(density, nan=-np.inf))
     assert_posterior_matches(posterior, {"shape": shape, "scale": scale, "rho": rho}, weights)
     assert posterior.summary()["ess_bulk"].min() > 2000

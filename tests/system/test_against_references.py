@@ -43,7 +43,7 @@ def random_group(rng, units, selections, dormant_life, **tests):
     )
 
 
-def random_rules(rng, produces):
+def random_rules(rng, produces=False):
     rules = {"crews": rng.choice([None, 1, 2]), "age_while_down": rng.random() < 0.5}
     return rules | ({"demand": rng.uniform(3, 12)} if produces else {})
 

@@ -8,7 +8,7 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bayes_rel as br
@@ -54,6 +54,7 @@ def is_true(gates, true, forced):
 
 @settings(max_examples=80, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 2**32), coherent=st.booleans())
+@example(seed=65, coherent=False)  # It has a gate that can never be true.
 def test_random_trees_match_their_truth_tables(tmp_path_factory, seed, coherent):
     rng = random.Random(seed)
     chances = {f"e{i}": rng.choice([rng.random(), 1e-9]) for i in range(rng.randint(2, 7))}
