@@ -55,7 +55,8 @@ def test_a_new_result_can_be_a_sweeps_objective(declared):
 
 @pytest.mark.parametrize("name", QUANTITIES)
 def test_each_result_is_a_documented_attribute(name):
-    forecast, quantity = plant().simulate(LATE, mttf=True), QUANTITIES[name]
+    asked = {"mttf": True, "demand": 1, "failure_cost": 1, "draws": 1, "replications": 10}
+    forecast, quantity = plant().simulate(LATE, **asked), QUANTITIES[name]
     assert isinstance(getattr(forecast, name), br.Band if quantity.is_curve else br.Value)
     assert getattr(forecast, name) is getattr(forecast, name)
     assert inspect.getdoc(getattr(br.Forecast, name)) == quantity.meaning
