@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from bayes_rel.arguments import POSITIVE, SHARE, Floats, Range
 from bayes_rel.arrays import NUMPY, Namespace, Numbers, Values
 from bayes_rel.distributions import Distribution, Gamma, LogNormal, Uniform
@@ -19,12 +21,18 @@ class TimeScale(NamedTuple):
     """The data's own scale: operating time for each failure, and the greatest age seen.
 
     `typical` is the age to which most of that time was observed, if it is less than the greatest.
+    `failure_ages` are evenly spaced quantiles of the ages at failure, from the least, and
+    `failure_gaps` those of the times since the last action. `first_failure` is an age by which a
+    unit surely failed, where the model knows one.
     """
 
     gap: float
     longest: float
     typical: float | None = None
     has_failures: bool = True
+    failure_ages: tuple[float, ...] = ()
+    failure_gaps: tuple[float, ...] = ()
+    first_failure: float = math.inf
 
     @classmethod
     def of(cls, watched: Floats, ages: Floats, failures: float) -> TimeScale:
@@ -33,9 +41,33 @@ class TimeScale(NamedTuple):
         typical = float(watched @ ages) / total if total else 0.0
         return cls(total / max(failures, 1), float(ages.max()), typical, failures > 0)
 
+    def with_failures(
+        self, ages: Floats, *, gaps: Floats | None = None, counts: Floats | None = None
+    ) -> TimeScale:
+        own = _quantiles(ages, counts)
+        since = own if gaps is None else _quantiles(gaps, counts) or own
+        return self._replace(failure_ages=own, failure_gaps=since)
+
     def stretched(self, factor: float) -> TimeScale:
-        typical = self.typical and factor * self.typical
-        return self._replace(gap=factor * self.gap, longest=factor * self.longest, typical=typical)
+        return self._replace(
+            gap=factor * self.gap,
+            longest=factor * self.longest,
+            typical=self.typical and factor * self.typical,
+            failure_ages=tuple(factor * age for age in self.failure_ages),
+            failure_gaps=tuple(factor * gap for gap in self.failure_gaps),
+            first_failure=factor * self.first_failure,
+        )
+
+
+def _quantiles(times: Floats, counts: Floats | None) -> tuple[float, ...]:
+    """Of those above 0. They are interpolated, so that ties do not make them equal."""
+    weights = (1 if counts is None else counts) * (times > 0)
+    distinct, places = np.unique(times[weights > 0], return_inverse=True)
+    if not len(distinct):
+        return ()
+    weights = np.bincount(places, weights[weights > 0])
+    middles = (np.cumsum(weights) - weights / 2) / weights.sum()
+    return tuple(np.interp(np.linspace(0, 1, 21), middles, distinct).tolist())
 
 
 class Anchor(ABC):
@@ -116,6 +148,8 @@ class Parameter:
         Whether its default prior is meant to hold it near 0, so that no warning need say so.
     jeffreys : Distribution, optional
         For a constant rate: what Jeffreys's prior is, cut off far beyond the data.
+    fixed_at : float, optional
+        A value that the data settle, such as a knot's place. It is fixed unless `priors` names it.
     """
 
     name: str
@@ -129,6 +163,7 @@ class Parameter:
     caution: str = ""
     is_shrunk: bool = False
     jeffreys: Distribution | None = None
+    fixed_at: float | None = None
 
     @property
     def anchoring(self) -> Anchor | None:

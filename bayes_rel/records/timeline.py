@@ -130,4 +130,9 @@ class Timeline(NamedTuple):
 
     def scale(self) -> TimeScale:
         entry, leaving = self.windows()
-        return TimeScale.of(leaving - entry, leaving, int((self.event == FAILURE).sum()))
+        failures = np.flatnonzero(self.event == FAILURE)
+        ages, gaps = (
+            self.time[failures] - self.time[self.latest(self.marks(*events))[failures - 1]]
+            for events in ((BIRTH, REPLACE), (BIRTH, REPLACE, FAILURE, PM))
+        )
+        return TimeScale.of(leaving - entry, leaving, len(failures)).with_failures(ages, gaps=gaps)

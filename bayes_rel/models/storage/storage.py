@@ -199,7 +199,9 @@ class Storage(Model[Outcomes]):
         watched = (tested - failed / 2) * (time - done * every)
         return Outcomes(
             records,
-            TimeScale.of(watched if watched.any() else tested * time, time, failed.sum()),
+            TimeScale.of(
+                watched if watched.any() else tested * time, time, failed.sum()
+            ).with_failures(time, counts=failed),
             row,
             count[count > 0],
             np.repeat([1.0, 0.0], len(time))[count > 0],
