@@ -25,6 +25,8 @@ class Derived:
     range: Range = NON_NEGATIVE
     leads: bool = False  # Whether it is listed before the parameters.
     sets: tuple[str, Anchor] | None = None
+    # Parameters whose low values can make it infinite, such as the fraction that ever fail.
+    endless_by: tuple[str, ...] = ()
 
     def at(self, values: Values) -> Array:
         with np.errstate(all="ignore"):

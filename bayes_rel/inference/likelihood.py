@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Protocol
 
-from bayes_rel.arrays import Array, Namespace, Numbers, Point, Values
+from bayes_rel.arrays import Array, Namespace, Numbers, ParameterDraws, Point, Values
 from bayes_rel.distributions import Distribution, Uncertain
 from bayes_rel.groups import Grouping
 from bayes_rel.inference.derived import Derived
@@ -51,6 +51,8 @@ class Likelihood(Protocol):
     def conjugate(self, problem: Any) -> Mapping[str, Distribution]: ...
 
     def misfit(self, data: Any, p: Point) -> Sequence[str]: ...
+
+    def doubts(self, data: Any, p: ParameterDraws) -> Sequence[str]: ...
 
     def covers(self, data: Any) -> str: ...
 

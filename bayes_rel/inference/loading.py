@@ -79,4 +79,5 @@ def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
         for p in problem.parameters
     )
     choice: dict[str, Any] = {key: tuple(about[key]) for key in ("reasons", "candidates")}
-    return replace(problem, parameters=tuple(parameters), **choice)
+    settled = {name: about["priors"][name] for name in problem.settled}
+    return replace(problem.fixing(**settled), parameters=tuple(parameters), **choice)

@@ -295,6 +295,8 @@ def truth_of(
     problem: Problem, given: Mapping[str, Any], seed: Any
 ) -> tuple[dict[str, float], np.random.Generator]:
     """The values to simulate with, and the stream. Groups' effects are drawn unless given."""
+    if missing := [name for name in problem.settled if name not in given]:
+        raise InputError(f"no value is given for {', '.join(missing)}. Give each by name.")
     values, rng = values_of(problem, given), np.random.default_rng(chosen_seed(seed))
     return drawn_effects(problem.groupings, values, rng) | values, rng
 

@@ -68,7 +68,11 @@ class Problem:
     def of(cls, model: Likelihood, records: Records) -> Problem:
         data = model.prepare(records)
         parameters = {parameter.name: parameter for parameter in model.parameters(data)}
-        fixed = {}
+        fixed = {
+            name: one.fixed_at
+            for name, one in parameters.items()
+            if one.fixed_at is not None and name not in model.priors
+        }
         with located("priors"):
             if others := [name for name in model.priors if name not in parameters]:
                 derived = [one.name for one in model.derived(data)]
@@ -79,7 +83,7 @@ class Problem:
                 else:
                     fixed[name] = number(name, prior, parameters[name].range)
             problem = cls(model, records, data, tuple(parameters.values()), fixed)
-            if len(model.priors) > len(fixed):
+            if set(model.priors) - set(fixed):
                 _ = problem.under_priors  # It refuses a prior that cannot serve.
         return problem
 
@@ -144,7 +148,13 @@ class Problem:
             for p in self.parameters
             if p.name not in (*self.restated, *(self.joint.parameters if self.joint else ()))
         }
-        return defaults | dict(self.model.priors)
+        return defaults | self.settled | dict(self.model.priors)
+
+    @property
+    def settled(self) -> dict[str, float]:
+        """The values that were fixed by the data, and not by the user."""
+        own = (one.name for one in self.parameters if one.fixed_at is not None)
+        return {name: self.fixed[name] for name in own if name not in self.model.priors}
 
     @cached_property
     def groupings(self) -> Sequence[Grouping]:

@@ -161,6 +161,10 @@ class Statement(ABC, Generic[Data]):
         with np.errstate(all="ignore"):
             return misfit_warnings(self.residuals(data, p))
 
+    def doubts(self, data: Data, p: ParameterDraws) -> Sequence[str]:
+        """Warnings about reading these draws. An estimate has one."""
+        return ()
+
     def notes(self, data: Data) -> Sequence[str]:
         """What the user should know about how the model treats these data.
 

@@ -136,9 +136,20 @@ def derived_interval(
     floor = maximum.log_likelihood - drop
     maxima = [values for values, log_likelihood in maximum.local_maxima if log_likelihood > floor]
     maxima.sort(key=lambda values: float(quantity.at(values)))
+    least, most, lower = (problem, maxima[0]), (problem, maxima[-1]), quantity.range.lower
+    # No spring pulls a quantity to infinity or back, so the profiles that do are looked at first.
+    for parameter in (one for one in problem.unknown if one.name in quantity.endless_by):
+        ends = profile_interval(problem, maximum, parameter, probability * (1 - 1e-4))
+        for end in ends:
+            held = problem.fixing(**{parameter.name: float(np.clip(end, 1e-12, 1e12))})
+            there = held.values_at(maximise_from(held, held.point(maximum.values)).position)
+            if np.isinf(quantity.at(there)):
+                most = problem, there
+            elif np.isinf(quantity.at(least[1])) and held.log_likelihood(there) > floor:
+                least = held if end == parameter.range.upper else problem, there
     return (
-        _derived_end(problem, quantity, maxima[0], floor, drop, quantity.range.lower),
-        _derived_end(problem, quantity, maxima[-1], floor, drop, quantity.range.upper),
+        _derived_end(least[0], quantity, least[1], floor, drop, lower),
+        _derived_end(most[0], quantity, most[1], floor, drop, quantity.range.upper),
     )
 
 

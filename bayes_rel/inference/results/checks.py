@@ -36,7 +36,9 @@ def _uniformity(fractions: Floats, ranks: Array) -> float:
     return float(special.kolmogorov((n**0.5 + 0.12 + 0.11 / n**0.5) * distance))
 
 
-def misfit_warnings(residuals: Floats | None, places: Floats | None = None) -> list[str]:
+def misfit_warnings(
+    residuals: Floats | None, places: Floats | None = None, remedy: str = "Try another model."
+) -> list[str]:
     """`places` say how far through all the failures expected, in order of age, each one came.
 
     A fit bends itself to those, so a p-value of theirs is worth a far smaller one.
@@ -53,7 +55,7 @@ def misfit_warnings(residuals: Floats | None, places: Floats | None = None) -> l
         return []
     return [
         f"The failure times depart from this fit (Kolmogorov–Smirnov p = {min(p_values):.1g}), so "
-        "its bands may mislead. Try another model."
+        f"its bands may mislead. {remedy}"
     ]
 
 

@@ -61,6 +61,12 @@ def _shared(problem: Problem, source: Any) -> list[Parameter]:
     shared = [one for one in problem.unknown if one.name in theirs]
     if not shared:
         raise InputError(f"it is of {listing(theirs)}, and this model estimates none of those.")
+    settled = {**problem.settled, **earlier.settled}
+    if moved := [
+        k for k in settled if k in earlier.fixed and problem.fixed.get(k) != earlier.fixed[k]
+    ]:
+        values = ", ".join(f"{name} = {earlier.fixed[name]!r}" for name in moved)
+        raise InputError(f"it holds for {values}. Fix the same in priors, or use update.")
     draws = source.parameter_draws()
     for one in shared:
         if (one.meaning, one.caution) != (theirs[one.name].meaning, theirs[one.name].caution):

@@ -186,5 +186,8 @@ def find_estimate(problem: Problem, probability: float = PROBABILITY) -> Estimat
             + "".join(f" {note}" for note in problem.model.notes(problem.data))
         )
     misfit = problem.model.misfit(problem.data, problem.with_effects(maximum.values))
-    warnings = (*problem.notes, *maximum.notes, *misfit)
+    doubts = problem.model.doubts(
+        problem.data, {k: np.array([x]) for k, x in maximum.values.items()}
+    )
+    warnings = (*problem.notes, *maximum.notes, *misfit, *doubts)
     return Estimate(problem.fixing(**maximum.held), warnings, maximum, probability)

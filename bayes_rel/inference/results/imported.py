@@ -88,7 +88,8 @@ def imported(problem: Problem, given: Mapping[str, Any]) -> Posterior:
         problem.fixing(**fixed), (*problem.notes, *trace.warnings()), trace, settings
     )
     misfit = problem.model.misfit(problem.data, typical_values(posterior))
-    return replace(posterior, warnings=(*posterior.warnings, *misfit))
+    doubts = problem.model.doubts(problem.data, posterior.parameter_draws())
+    return replace(posterior, warnings=(*posterior.warnings, *misfit, *doubts))
 
 
 def _by_chain(name: str, given: Any, allowed: Range, grouping: Grouping | None = None) -> Floats:

@@ -188,7 +188,7 @@ class Posterior(Fit):
             rows = {
                 name: (
                     x.mean(),
-                    x.std(ddof=1),
+                    x.std(ddof=1) if np.isfinite(x).all() else np.inf,
                     *quantiles_of(x.ravel(), levels),
                     *self._diagnostics[name],
                 )
@@ -305,7 +305,8 @@ def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
         else problem.with_effects(problem.maximum.values)
     )
     later = *posterior._prior_check.warnings(), *problem.model.misfit(problem.data, best)
-    return replace(posterior, warnings=(*posterior.warnings, *later))
+    doubts = problem.model.doubts(problem.data, posterior.parameter_draws())
+    return replace(posterior, warnings=(*posterior.warnings, *later, *doubts))
 
 
 def prior_check_of(posterior: Posterior) -> PriorCheck:
