@@ -127,6 +127,16 @@ def log_failure_probability(xp: Namespace, cumulative_hazard: Numbers) -> Array:
     return xp.log(-xp.expm1(-xp.maximum(cumulative_hazard, TINY)))
 
 
+def softplus(xp: Namespace, x: Numbers) -> Array:
+    """log(1 + exp(x)), with a finite gradient wherever x is finite."""
+    return xp.where(x < 36, xp.log1p(xp.exp(xp.minimum(x, 36.0))), x)
+
+
+def log_sum(xp: Namespace, x: Array, y: Array) -> Array:
+    """log(exp(x) + exp(y)), which loses no digits however far apart they are."""
+    return xp.where(x < y, y + softplus(xp, x - y), x + softplus(xp, y - x))
+
+
 def draw_count(p: ParameterDraws) -> int:
     return len(next(iter(p.values())))
 

@@ -1,4 +1,7 @@
-"""Covariates and groups, which multiply the hazard by exp(x·coefficients + effects)."""
+"""Covariates and groups, which multiply the hazard by exp(x·coefficients + effects).
+
+Covariates `on_time` multiply life instead, so that age passes at the speed exp(−x·coefficients).
+"""
 
 from __future__ import annotations
 
@@ -16,6 +19,8 @@ from bayes_rel.distributions import Normal
 from bayes_rel.errors import InputError
 from bayes_rel.groups import Grouping
 from bayes_rel.models import pooling
+from bayes_rel.models.simulated_tables import refuse_rows
+from bayes_rel.models.transforms import TRANSFORMS
 from bayes_rel.parameters import Parameter, suffixes
 from bayes_rel.processes.anchors import Level
 from bayes_rel.processes.baselines import Baseline
@@ -24,29 +29,45 @@ from bayes_rel.records.parsing.sheet import Sheet, header_key, notes_on_case
 from bayes_rel.records.table import Records, source_rows
 
 _MOST_LEVELS = 30
+# Few tests are run below so many kelvin, and few above so many degrees Celsius.
+_COLD = 200.0
 # From more standard deviations than this, as for a calendar year, the hazard at 0 can overflow.
-_FARTHEST = 50
+FARTHEST = 50
 
 
 class Term(NamedTuple):
-    """One coefficient: of a numeric covariate less its `origin`, or of a text one's `level`."""
+    """One coefficient: of a numeric covariate from its `origin` on, or of a text one's `level`.
+
+    `spread` is on the scale of the `transform`, if there is one.
+    """
 
     covariate: str
     level: str | None
     spread: float
-    origin: float = 0.0
+    origin: float | None = None
+    transform: str | None = None
 
     @classmethod
-    def numeric(cls, name: str, values: Floats) -> Term:
-        mean, spread = float(values.mean()), float(values.std())
-        if not np.ptp(values):
-            return cls(name, None, abs(mean) or 1.0)
-        far = abs(mean) > _FARTHEST * spread
-        return cls(name, None, spread, round(mean, -round(math.log10(spread))) if far else 0.0)
+    def numeric(cls, name: str, values: Floats, transform: str | None, farthest: float) -> Term:
+        x = np.asarray(cls(name, None, 1.0, None, transform).of(values))
+        mean, spread, origin = float(x.mean()), float(x.std()), None
+        if not np.ptp(x):
+            return cls(name, None, abs(mean) or 1.0, None, transform)
+        if abs(mean) > farthest * spread:
+            middle = float(np.sort(values)[len(values) // 2])
+            origin = middle if transform else round(mean, -round(math.log10(spread))) or None
+        return cls(name, None, spread, origin, transform)
+
+    def of(self, values: Numbers) -> Numbers:
+        """What the coefficient multiplies."""
+        scaled: Any = TRANSFORMS[self.transform].function if self.transform else lambda x: x
+        return scaled(values) - (0 if self.origin is None else scaled(self.origin))
 
     @property
     def caution(self) -> str:
-        return bool(self.origin) * (
+        if self.origin is None:
+            return ""
+        return (
             f"The covariate {self.covariate} lies far from 0, so the other parameters describe "
             f"{self.covariate} = {self.origin:.15g}. Predictions take its values as they are."
         )
@@ -61,16 +82,32 @@ class Covariates:
     terms: dict[str, Term]
     levels: dict[str, tuple[str, ...]]
     groupings: list[Grouping]
+    on_time: bool = False
+    use_level: dict[str, float] | None = None
 
     @classmethod
-    def of(cls, records: Records, names: Sequence[str], groups: Sequence[str] = ()) -> Covariates:
-        """One row for each record. A unit's empty cells take its nearest earlier value."""
+    def of(
+        cls,
+        records: Records,
+        names: Sequence[str],
+        groups: Sequence[str] = (),
+        *,
+        transforms: Mapping[str, str] | None = None,
+        farthest: float = FARTHEST,
+    ) -> Covariates:
+        """One row for each record. A unit's empty cells take its nearest earlier value.
+
+        A column more than `farthest` standard deviations from 0 is measured from its middle.
+        """
         columns, terms, levels = {}, {}, {}
         for name, suffix in suffixes(names).items():
             values = _column(records, name)
+            if transform := (transforms or {}).get(name):
+                _check_stresses(records, name, values, transform)
             if values.dtype != object:
-                terms[f"coefficient_{suffix}"] = term = Term.numeric(name, values)
-                columns[f"coefficient_{suffix}"] = values - term.origin
+                term = Term.numeric(name, values, transform, farthest)
+                terms[f"coefficient_{suffix}"] = term
+                columns[f"coefficient_{suffix}"] = np.asarray(term.of(values))
                 continue
             levels[name] = tuple(sorted(set(values)))
             for level, ending in suffixes(levels[name][1:]).items():
@@ -79,6 +116,11 @@ class Covariates:
         means = {key: float(x.mean()) for key, x in columns.items()}
         cells = {own: [_labels(records, name) for name in own] for own in pooling.nestings(groups)}
         return cls(columns, means, terms, levels, pooling.groupings_of(records, cells))
+
+    @property
+    def reported(self) -> dict[str, float]:
+        """The values at which B-lives are given."""
+        return self.use_level or self.means
 
     @property
     def is_used(self) -> bool:
@@ -97,22 +139,36 @@ class Covariates:
         coefficients = [
             Parameter(
                 key,
-                f"the logarithm of the hazard ratio for {covariate} "
-                + ("higher by 1" if level is None else f"{level}, not {self.levels[covariate][0]}"),
+                self._meaning(term),
                 REAL,
-                Normal(mu=0, sigma=2 / spread),
+                Normal(mu=0, sigma=2 / term.spread),
                 starts=(0.0,),
-                spread=1 / spread,
+                spread=1 / term.spread,
                 reach=25,
-                caution=self.terms[key].caution,
+                caution=term.caution,
             )
-            for key, (covariate, level, spread, _) in self.terms.items()
+            for key, term in self.terms.items()
         ]
         return [*coefficients, *(one.parameter for one in self.groupings)]
 
+    def _meaning(self, term: Term) -> str:
+        name, level = term.covariate, term.level
+        if term.transform:
+            return TRANSFORMS[term.transform].meaning.format(name)
+        ratio = "ratio of lives" if self.on_time else "hazard ratio"
+        change = "higher by 1" if level is None else f"{level}, not {self.levels[name][0]}"
+        return f"the logarithm of the {ratio} for {name} {change}"
+
+    def _linear(self, p: Values, x: Values | None) -> Numbers:
+        return sum(p[key] * column for key, column in (self.columns if x is None else x).items())
+
+    def log_speed(self, p: Values, x: Values | None = None) -> Numbers:
+        """How fast each record's items age; or one with the covariates `x`."""
+        return -self._linear(p, x) if self.on_time else 0.0
+
     def log_factor(self, p: Values, x: Values | None = None) -> Numbers:
         """That of each record; or of a typical group's item with the covariates `x`."""
-        total = sum(p[key] * column for key, column in (self.columns if x is None else x).items())
+        total = 0.0 if self.on_time else self._linear(p, x)
         if x is not None:
             return total
         return total + sum(one.effects(p)[..., one.index] for one in self.groupings)
@@ -127,11 +183,13 @@ class Covariates:
             "covariate",
         )
         effects = sum(pooling.effect_of(one, p, given, row) for one in self.groupings)
-        return np.exp(self.log_factor(p, self._chosen(given, row)) + effects)
+        return np.exp(self.log_factor(p, self.chosen(given, row)) + effects)
 
-    def _chosen(self, given: Mapping[str, Any], row: int | None) -> dict[str, float]:
+    def chosen(self, given: Mapping[str, Any], row: int | None = None) -> dict[str, float]:
+        """What each coefficient multiplies, for a user's values."""
         design = {}
-        for key, (name, level, _, origin) in self.terms.items():
+        for key, term in self.terms.items():
+            name, level = term.covariate, term.level
             if name not in given and row is None:
                 raise InputError(
                     f"this fit has the covariate {name!r}. Give its value, as in "
@@ -140,7 +198,8 @@ class Covariates:
             if name not in given:
                 design[key] = float(self.columns[key][row])
             elif level is None:
-                design[key] = number(name, given[name]) - origin
+                allowed = TRANSFORMS[term.transform].range if term.transform else REAL
+                design[key] = float(term.of(number(name, given[name], allowed)))
             else:
                 design[key] = float(choice(name, given[name], self.levels[name]) == level)
         return design
@@ -166,8 +225,15 @@ class Covariates:
     def notes(self, baseline: Baseline | None) -> list[str]:
         numeric = {key: term for key, term in self.terms.items() if term.level is None}
         far = [t.covariate for key, t in numeric.items() if abs(self.means[key]) > 3 * t.spread]
-        notes = [term.caution for term in numeric.values() if term.origin]
-        if far and baseline and not baseline.absorbs_factors:
+        notes = [term.caution for term in numeric.values() if term.caution]
+        notes += [
+            f"arrhenius takes kelvin, but {term.covariate} has values below {_COLD:g}. If those "
+            "are degrees Celsius, every result is wrong: use arrhenius-celsius."
+            for key, term in numeric.items()
+            if term.transform == "arrhenius"
+            and max(self.columns[key].max(), self.reported[key]) > term.of(_COLD)
+        ]
+        if far and baseline and not self.on_time and not baseline.absorbs_factors:
             notes.append(
                 f"The baseline describes {', '.join(far)} = 0, far from the data, and this "
                 "baseline changes form under a factor. Subtract a typical value from the column."
@@ -185,6 +251,17 @@ class Covariates:
         for one in self.groupings:
             notes += pooling.notes_on(one) + notes_on_case(one.labels, f"groups by {one.title}")
         return notes
+
+
+def _check_stresses(records: Records, name: str, values: Any, transform: str) -> None:
+    if values.dtype == object:
+        raise InputError(f"{records.source}: {transform} needs numbers, and {name} holds texts.")
+    allowed = TRANSFORMS[transform].range
+    refuse_rows(
+        records,
+        values <= allowed.lower,
+        f"under {transform}, {name} must be {allowed}. Correct it.",
+    )
 
 
 def _cells(records: Records, name: str, what: str) -> pd.Series:

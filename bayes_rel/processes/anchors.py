@@ -57,7 +57,11 @@ class Level(Anchor):
         )
         if self.age is None:
             return self.baseline.absorbing(xp, factor, own), 1.0
-        centre, slope = self.baseline.level_line(xp, self._after_repairs(xp, self.age, p), own)
+        level = self._after_repairs(xp, self.age, p)
+        if self.has_covariates and data.covariates.on_time:
+            speed = xp.exp(data.covariates.log_speed(p, data.covariates.means))
+            level = replace(level, age=cast(float, level.age * speed))
+        centre, slope = self.baseline.level_line(xp, level, own)
         shift = xp.log(self.age) - xp.log(self.expected) - factor
         return centre + slope * shift, slope if self.is_rate else -slope
 

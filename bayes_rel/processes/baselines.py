@@ -1,121 +1,61 @@
-"""The baseline hazards that models can be fitted with. Each is defined here, and only here."""
+"""The baseline hazards that models can be fitted with. Each is defined once."""
 
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import numpy as np
+from scipy import special
 
-from bayes_rel.arguments import POSITIVE, REAL, Range
-from bayes_rel.arrays import TINY, Array, Namespace, Numbers, Values
-from bayes_rel.distributions import LogNormal, Normal
+from bayes_rel.arguments import NON_NEGATIVE, POSITIVE, REAL, Range
+from bayes_rel.arrays import (
+    NUMPY,
+    TINY,
+    Array,
+    Namespace,
+    Numbers,
+    Values,
+    log_failure_probability,
+    log_sum,
+    softplus,
+)
+from bayes_rel.distributions import Exponential, LogNormal, Normal, Uniform
 from bayes_rel.errors import InputError
 from bayes_rel.parameters import Parameter, TimeScale, jeffreys_rate, positive
 from bayes_rel.processes.anchors import Growth, Level
-from bayes_rel.processes.hazard import Hazard
+from bayes_rel.processes.baseline import Baseline, LevelledBaseline, floored_log, shape_parameter
+from bayes_rel.processes.piecewise import PiecewiseBaseline
+
+__all__ = ["BASELINES", "Baseline", "never_falling"]
+
+# Stands in for the logarithm of a hazard of 0, which would make 0·log h undefined.
+_NEVER = -1e6
 
 
-class Baseline(Hazard):
-    """A hazard with named parameters and default priors, which any model can be fitted with.
-
-    A subclass states `parameters`, `cumulative_hazard`, `log_hazard` and `limit`, and `inverse`
-    where that has a closed form. docs/extending.md has a whole example.
-
-    Attributes
-    ----------
-    rises_within : mapping of str to Range, or None
-        The ranges of parameters within which the hazard never falls. Effects on intensity need
-        that. None, the default, says that it may always fall.
-    """
-
-    rises_within: ClassVar[Mapping[str, Range] | None] = None
-    # Whether a factor on the hazard gives another of the same family.
-    absorbs_factors: ClassVar[bool] = False
-
-    @abstractmethod
-    def parameters(self, times: TimeScale) -> list[Parameter]:
-        """The parameters, with default priors on the data's own scale of time."""
-
-    @cached_property
-    def keys(self) -> tuple[str, ...]:
-        return tuple(one.name for one in self.parameters(TimeScale(1.0, 1.0)))
-
-
-class _Levelled(Baseline):
-    """A baseline in which one parameter sets the level, and has a `Level` for its stand-in.
-
-    By default the hazard is in proportion to it, and it is called `rate`.
-    """
-
-    absorbs_factors: ClassVar[bool] = True
-
-    def level_line(self, xp: Namespace, level: Level, p: Values) -> tuple[Numbers, Numbers]:
-        """The parameter's logarithm where H(age) is as expected, and its slope by log H."""
-        at_one = self.cumulative_hazard(xp, cast(Array, level.age), {**p, "rate": 1.0})
-        return xp.log(level.expected / at_one), 1.0
-
-    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Numbers:
-        """What the parameter's logarithm gains to cancel a factor on the hazard, if it can."""
-        return -log_factor
-
-    def _level(self, name: str, meaning: str, times: TimeScale) -> Parameter:
-        typical = times.typical or times.longest
-        # With many failures a unit, the ages that matter lie anywhere from one gap to the whole
-        # life, by what repairs do. So the prior sits between, and is the wider for it.
-        many = max(typical / times.gap, 1.0)
-        age, sigma = typical / math.sqrt(many), 3 + 1.5 * math.log(many)
-        # Without a failure only the prior limits how good the units are. It then leans as
-        # Jeffreys's does, or every bound would be optimistic.
-        log_gap = math.log(times.gap) - (0 if times.has_failures else sigma**2 / 2)
-        anchor = Level(self, age, age / times.gap, name == "rate", name == "mu")
-        if name == "mu":
-            normal, start = Normal(mu=log_gap, sigma=sigma), math.log(times.gap)
-            return Parameter(name, meaning, REAL, normal, (start,), 1, _REACH_OF_A_LIFE, anchor)
-        power = -1 if name == "rate" else 1
-        prior, start = LogNormal(mu=power * log_gap, sigma=sigma), times.gap**power
-        return Parameter(name, meaning, POSITIVE, prior, (start,), 1, _REACH_OF_A_LIFE, anchor)
-
-
-# With a steep shape, H at the typical age can be astronomical either way.
-_REACH_OF_A_LIFE = 600
-
-
-def _log(xp: Namespace, t: Numbers) -> Array:
-    return xp.log(xp.maximum(t, TINY))
-
-
-def _shape() -> Parameter:
-    meaning = "above 1 the hazard rises with age, below 1 it falls"
-    return Parameter("shape", meaning, POSITIVE, LogNormal(mu=0.5, sigma=0.8), (1.5,), reach=11)
-
-
-class WeibullBaseline(_Levelled):
+class WeibullBaseline(LevelledBaseline):
     """H = (t/scale)^shape: under minimal repair, the power-law process."""
 
     rises_within: ClassVar = {"shape": Range(1)}
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
         meaning = "the age by which 63% of new units fail"
-        return [_shape(), self._level("scale", meaning, times)]
+        return [shape_parameter(), self.level("scale", meaning, times)]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
-        return xp.exp(p["shape"] * _log(xp, t * (1 / p["scale"])))
+        return xp.exp(p["shape"] * floored_log(xp, t * (1 / p["scale"])))
 
     def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         return self.at(xp, t, p)[1]
 
     def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
-        shape, log_age = p["shape"], _log(xp, t * (1 / p["scale"]))
+        shape, log_age = p["shape"], floored_log(xp, t * (1 / p["scale"]))
         return xp.exp(shape * log_age), xp.log(shape / p["scale"]) + (shape - 1) * log_age
 
     def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         # In the engine a reciprocal is ready before the random number is; a division would wait.
-        return p["scale"] * xp.exp(_log(xp, cumulative_hazard) * (1 / p["shape"]))
+        return p["scale"] * xp.exp(floored_log(xp, cumulative_hazard) * (1 / p["shape"]))
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
         return 1 / p["scale"], p["shape"] - 1
@@ -130,13 +70,13 @@ class WeibullBaseline(_Levelled):
         return log_factor / p["shape"]
 
 
-class ExponentialBaseline(_Levelled):
+class ExponentialBaseline(LevelledBaseline):
     """h = rate."""
 
     rises_within: ClassVar = {}
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
-        rate = self._level("rate", "failures in a unit of time", times)
+        rate = self.level("rate", "failures in a unit of time", times)
         return [replace(rate, jeffreys=jeffreys_rate(1 / times.gap))]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
@@ -158,7 +98,7 @@ class ExponentialBaseline(_Levelled):
         return 1, p["rate"]
 
 
-class GammaBaseline(_Levelled):
+class GammaBaseline(LevelledBaseline):
     """H = −log Q(shape, t/scale), with Q the regularised upper incomplete gamma function."""
 
     absorbs_factors = False
@@ -166,7 +106,7 @@ class GammaBaseline(_Levelled):
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
         meaning = "a new unit's mean life over shape"
-        return [_shape(), self._level("scale", meaning, times)]
+        return [shape_parameter(), self.level("scale", meaning, times)]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         a, x = p["shape"], xp.maximum(t / p["scale"], 1e-200)
@@ -182,7 +122,7 @@ class GammaBaseline(_Levelled):
 
     def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
         shape, x, cumulative = p["shape"], t / p["scale"], self.cumulative_hazard(xp, t, p)
-        log_density = (shape - 1) * _log(xp, x) - x - xp.gammaln(shape) - xp.log(p["scale"])
+        log_density = (shape - 1) * floored_log(xp, x) - x - xp.gammaln(shape) - xp.log(p["scale"])
         return cumulative, log_density + cumulative
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
@@ -201,23 +141,23 @@ class GammaBaseline(_Levelled):
         return 0.0
 
 
-class LognormalBaseline(_Levelled):
+class LognormalBaseline(LevelledBaseline):
     """H = −log Φ((mu − log t)/sigma)."""
 
     absorbs_factors = False
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
         return [
-            self._level("mu", "the logarithm of a new unit's median life", times),
+            self.level("mu", "the logarithm of a new unit's median life", times),
             positive("sigma", "the spread of the logarithm of life", 0.8, sigma=0.7, reach=11),
         ]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
-        return -xp.log_ndtr((p["mu"] - _log(xp, t)) / p["sigma"])
+        return -xp.log_ndtr((p["mu"] - floored_log(xp, t)) / p["sigma"])
 
     def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
-        z = (_log(xp, t) - p["mu"]) / p["sigma"]
-        log_density = -(z**2) / 2 - xp.log(p["sigma"] * math.sqrt(2 * math.pi)) - _log(xp, t)
+        z = (floored_log(xp, t) - p["mu"]) / p["sigma"]
+        log_density = -(z**2) / 2 - xp.log(p["sigma"] * math.sqrt(2 * math.pi)) - floored_log(xp, t)
         return log_density - xp.log_ndtr(-z)
 
     def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
@@ -238,7 +178,7 @@ class LognormalBaseline(_Levelled):
         return 0.0
 
 
-class LogLinearBaseline(_Levelled):
+class LogLinearBaseline(LevelledBaseline):
     """h = rate·exp(t/scale), which falls where scale is below 0."""
 
     rises_within: ClassVar = {"scale": POSITIVE}
@@ -250,7 +190,7 @@ class LogLinearBaseline(_Levelled):
         )
         prior = Normal(mu=span / 2, sigma=2.5 * span)
         return [
-            self._level("rate", "a new unit's failure rate", times),
+            self.level("rate", "a new unit's failure rate", times),
             Parameter("scale", meaning, REAL, prior, (span, -span), span, 15, Growth(span)),
         ]
 
@@ -271,7 +211,7 @@ class LogLinearBaseline(_Levelled):
         return p["rate"], np.copysign(math.inf, p["scale"])
 
 
-class RationalBaseline(_Levelled):
+class RationalBaseline(LevelledBaseline):
     """h = rate·t/(t + scale)."""
 
     rises_within: ClassVar = {}
@@ -279,7 +219,7 @@ class RationalBaseline(_Levelled):
     def parameters(self, times: TimeScale) -> list[Parameter]:
         meaning = "the age at which the hazard is half of rate"
         return [
-            self._level("rate", "the failure rate that an old unit nears", times),
+            self.level("rate", "the failure rate that an old unit nears", times),
             positive("scale", meaning, min(times.gap, times.longest), reach=15),
         ]
 
@@ -287,19 +227,172 @@ class RationalBaseline(_Levelled):
         return p["rate"] * (t - p["scale"] * xp.log1p(t / p["scale"]))
 
     def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
-        return xp.log(p["rate"]) + _log(xp, t) - xp.log(t + p["scale"])
+        return xp.log(p["rate"]) + floored_log(xp, t) - xp.log(t + p["scale"])
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
         return p["rate"], 0.0
 
 
+class LogLogisticBaseline(LevelledBaseline):
+    """H = log(1 + (t/scale)^shape): the odds of having failed are a power of age."""
+
+    absorbs_factors = False
+
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        meaning = "above 1 the hazard rises and then falls, and otherwise it only falls"
+        shape = replace(
+            shape_parameter(), meaning=meaning, prior=LogNormal(mu=0.8, sigma=0.8), starts=(2.0,)
+        )
+        return [shape, self.level("scale", "a new unit's median life", times)]
+
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        return softplus(xp, p["shape"] * floored_log(xp, t / p["scale"]))
+
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        shape, log_age = p["shape"], floored_log(xp, t / p["scale"])
+        return xp.log(shape / p["scale"]) - log_age - softplus(xp, -shape * log_age)
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
+        log_odds = cumulative_hazard + log_failure_probability(xp, cumulative_hazard)
+        return p["scale"] * xp.exp(log_odds / p["shape"])
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return p["shape"], -1.0
+
+    def mean(self, factor: Numbers, p: Values) -> Array:
+        power = 1 / np.asarray(p["shape"])
+        finite = p["scale"] * power * special.beta(power, np.maximum(factor - power, TINY))
+        return np.where(factor > power, finite, np.inf)
+
+    def level_line(self, xp: Namespace, level: Level, p: Values) -> tuple[Numbers, Numbers]:
+        h, shape = level.expected, p["shape"]
+        failed = -xp.expm1(-h)
+        return xp.log(level.age) - (h + xp.log(failed)) / shape, -h / failed / shape
+
+    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Numbers:
+        return 0.0
+
+
+_WEIBULL = WeibullBaseline()
+
+
+class ThreeParameterWeibullBaseline(Baseline):
+    """H = ((t − location)/scale)^shape, and 0 before the location.
+
+    The shape is at least 1. Below that the likelihood grows without bound as the location nears
+    the first failure, whatever the data, and with tied failures the posterior is improper.
+    """
+
+    absorbs_factors = True
+    rises_within: ClassVar = {}
+
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        first = times.failure_gaps[0] if times.failure_gaps else times.gap
+        # The prior of the scale goes by the ages that are left once the location is taken off.
+        left = 1 - first / times.longest if times.failure_gaps and first < times.longest else 1.0
+        shape, scale = _WEIBULL.parameters(times.stretched(left))
+        meaning = "the time beyond the location in which 63% of new units fail"
+        location = Parameter(
+            "location",
+            "the age before which no unit fails",
+            Range(0, times.first_failure) if times.first_failure < math.inf else NON_NEGATIVE,
+            Exponential(mean=max(min(times.gap, times.longest), first)),
+            (0.6 * first, 0.95 * first, 1e-3 * first),
+        )
+        shape = replace(shape, meaning="how fast the hazard rises", range=Range(1), starts=(2.0,))
+        return [shape, replace(scale, meaning=meaning), location]
+
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        return _WEIBULL.cumulative_hazard(xp, xp.maximum(t - p["location"], 0.0), p)
+
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        beyond = _WEIBULL.log_hazard(xp, xp.maximum(t - p["location"], 0.0), p)
+        return xp.where(t < p["location"], _NEVER, beyond)
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
+        return p["location"] + _WEIBULL.inverse(xp, cumulative_hazard, p)
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return _WEIBULL.limit(p)
+
+
+class BathtubBaseline(Baseline):
+    """H = (t/scale_early)^shape_early + (t/scale_wear)^shape_wear.
+
+    One shape is at most 1 and the other at least 1, so the two hazards cannot change places.
+    """
+
+    absorbs_factors = True
+
+    def parameters(self, times: TimeScale) -> list[Parameter]:
+        shapes = {
+            "early": replace(
+                shape_parameter(),
+                meaning="below 1, early failures grow rarer with age",
+                range=Range(0.05, 1),
+                prior=Uniform(lower=0.05, upper=1),
+                starts=(0.5, 0.9),
+            ),
+            "wear": replace(
+                shape_parameter(),
+                meaning="how sharply wear-out sets in",
+                range=Range(1),
+                prior=LogNormal(mu=1.2, sigma=0.6),
+                starts=(3.0, 8.0),
+            ),
+        }
+        found = []
+        for end, shape in shapes.items():
+            meaning = f"the age by which 63% would fail, by {end} failures alone"
+            scale = _BathtubPart(end).level(
+                f"scale_{end}", meaning, times._replace(gap=2 * times.gap)
+            )
+            found += [replace(shape, name=f"shape_{end}"), scale]
+        return found
+
+    def _parts(self, p: Values) -> list[Values]:
+        return [{key: p[f"{key}_{end}"] for key in _WEIBULL.keys} for end in ("early", "wear")]
+
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        early, wear = (_WEIBULL.cumulative_hazard(xp, t, one) for one in self._parts(p))
+        return early + wear
+
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        early, wear = (_WEIBULL.log_hazard(xp, t, one) for one in self._parts(p))
+        return log_sum(xp, early, wear)
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        level = 1 / p["scale_wear"] + np.equal(p["shape_early"], 1) / p["scale_early"]
+        return level, p["shape_wear"] - 1
+
+    def landmarks(self, levels: Array, p: Values) -> list[Array]:
+        return [_WEIBULL.inverse(NUMPY, levels, one) for one in self._parts(p)]
+
+
+class _BathtubPart(WeibullBaseline):
+    """One of the two hazards, as its `Level` sees it."""
+
+    def __init__(self, end: str) -> None:
+        self.keys = (f"shape_{end}",)
+
+    def level_line(self, xp: Namespace, level: Level, p: Values) -> tuple[Numbers, Numbers]:
+        return super().level_line(xp, level, {"shape": p[self.keys[0]]})
+
+    def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Numbers:
+        return log_factor / p[self.keys[0]]
+
+
 BASELINES: dict[str, Baseline] = {
-    "weibull": WeibullBaseline(),
+    "weibull": _WEIBULL,
     "exponential": ExponentialBaseline(),
     "gamma": GammaBaseline(),
     "lognormal": LognormalBaseline(),
     "log-linear": LogLinearBaseline(),
     "rational": RationalBaseline(),
+    "log-logistic": LogLogisticBaseline(),
+    "weibull3": ThreeParameterWeibullBaseline(),
+    "bathtub": BathtubBaseline(),
+    "piecewise": PiecewiseBaseline(),
 }
 
 

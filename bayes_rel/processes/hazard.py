@@ -14,6 +14,9 @@ _FARTHEST = 650.0
 _STEP = 0.25
 _LEVELS = np.exp(np.arange(-25, 6.6, _STEP))
 _WEIGHTS = _STEP * _LEVELS * np.exp(-_LEVELS)
+# Between these values of H, a life's integrals are smooth in the logarithm of age.
+_PANELS = np.concatenate([np.geomspace(1e-12, 0.1, 12), np.geomspace(0.2, 300, 19)])
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 class Hazard(ABC):
@@ -55,6 +58,29 @@ class Hazard(ABC):
         power_law = self.power_law(p)
         return (1, 1 / power_law[1]) if power_law and np.all(power_law[0] == 1) else None
 
+    def landmarks(self, levels: Array, p: Values) -> list[Array]:
+        """For a hazard made of parts: the ages at which they join, or each reaches these H.
+
+        Quadrature that follows the whole H alone would step over them.
+        """
+        return []
+
+    def mean(self, factor: Numbers, p: Values) -> Array:
+        """The mean life under the hazard factor·h."""
+        by_draw = {key: np.asarray(p[key])[..., None] for key in self.keys}
+        factor = np.asarray(factor)[..., None]
+        if not (landmarks := self.landmarks(_PANELS / factor, by_draw)):
+            return self.inverse(NUMPY, _LEVELS / factor, by_draw) @ _WEIGHTS
+        draws = np.broadcast_shapes(*(one.shape[:-1] for one in landmarks))
+        ages = [np.broadcast_to(one, (*draws, one.shape[-1])) for one in landmarks]
+        edges = np.sort(np.log(np.concatenate(ages, axis=-1).clip(1e-280, 1e280)))
+        halves = np.diff(edges)[..., None] / 2
+        x = (edges[..., :-1, None] + halves * (1 + _NODES)).reshape(*draws, -1)
+        with np.errstate(over="ignore"):
+            heights = np.exp(x - factor * self.cumulative_hazard(NUMPY, np.exp(x), by_draw))
+        weights = (halves * _NODE_WEIGHTS).reshape(x.shape)
+        return np.asarray(np.exp(edges[..., 0]) + (weights * heights).sum(axis=-1))
+
     def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
         """H and log h together, for hazards in which they share their work."""
         return self.cumulative_hazard(xp, t, p), self.log_hazard(xp, t, p)
@@ -75,7 +101,10 @@ class Hazard(ABC):
                 low, high = np.where(reached < wanted, x, low), np.where(reached < wanted, high, x)
                 step = (wanted - reached) * np.exp(reached - log_rate - x)
                 gains = (low <= x + step) & (x + step <= high) & (np.abs(step) <= stride / 2)
-                step = np.where(gains, step, (low + high) / 2 - x)
+                # So high, H may have been capped, and the hazard is then not its slope.
+                step = np.where(
+                    gains & (reached < np.maximum(wanted + 1, 400)), step, (low + high) / 2 - x
+                )
                 step = np.where(stride < 1e-11, 0, step)
                 x, stride = x + step, np.abs(step)
                 if stride.max(initial=0) < 1e-11:
@@ -85,9 +114,3 @@ class Hazard(ABC):
 
 def has_closed_inverse(family: Hazard) -> bool:
     return type(family).inverse is not Hazard.inverse
-
-
-def mean_life(family: Hazard, factor: Numbers, p: Values) -> Array:
-    """The mean life under the hazard factor·h."""
-    by_draw = {key: np.asarray(p[key])[..., None] for key in family.keys}
-    return family.inverse(NUMPY, _LEVELS / np.asarray(factor)[..., None], by_draw) @ _WEIGHTS

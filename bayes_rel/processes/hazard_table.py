@@ -24,7 +24,8 @@ def tabulated(law: Law) -> Floats:
     """A row for each draw, or one for all: the count of nodes, then log t, log H and slope."""
     columns = np.broadcast_arrays(*map(np.atleast_1d, law.parameters.values()))
     different, places = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
-    law = Law(law.name, **dict(zip(law.parameters, different.T[..., None], strict=True)))
+    by_draw = dict(zip(law.parameters, different.T[..., None], strict=True))
+    law = Law.of_family(law.name, law.family, by_draw)
     with np.errstate(all="ignore"):
         ages = np.clip(law.inverse(_FIRST_LEVELS), 1e-250, 1e250)
         nodes = _nodes_at(law, np.log(np.maximum.accumulate(ages, axis=1)))

@@ -18,8 +18,9 @@ from bayes_rel.processes.hazard import Hazard
 
 _BASELINES: Any = BASELINES
 FAMILIES: Mapping[str, Hazard] = ChainMap(_BASELINES, DURATIONS)
-# The simulator has the formulas of these compiled in. Any other reaches it as a table.
-COMPILED = (*DURATIONS, *BASELINES)
+# The simulator has the formulas of these compiled in. Any other reaches it as a table, since
+# every law's record has room for the most parameters that one of these has.
+COMPILED = (*DURATIONS, *(name for name, one in BASELINES.items() if len(one.keys) <= 3))
 
 
 def register_baseline(name: str, baseline: Baseline) -> None:
@@ -67,7 +68,14 @@ class Law:
     @classmethod
     def of_baseline(cls, name: str, p: Values) -> Law:
         """The baseline, with its own from among a model's parameters."""
-        return cls(name, **{key: p[key] for key in FAMILIES[name].keys})
+        return cls.of_family(name, FAMILIES[name], p)
+
+    @classmethod
+    def of_family(cls, name: str, family: Hazard, p: Values) -> Law:
+        """The same for a family that need not be registered, such as a mixture."""
+        law = cls.__new__(cls)
+        law.name, law.family, law.parameters = name, family, {key: p[key] for key in family.keys}
+        return law
 
     def mapped(self, function: Callable[[Numbers], Numbers]) -> Self:
         """The same law with each parameter reshaped, say."""
@@ -83,6 +91,9 @@ class Law:
 
     def inverse(self, cumulative_hazard: Numbers) -> Array:
         return self.family.inverse(NUMPY, np.asarray(cumulative_hazard), self.parameters)
+
+    def landmarks(self, levels: Array) -> list[Array]:
+        return self.family.landmarks(levels, self.parameters)
 
     @property
     def limit(self) -> tuple[Numbers, Numbers]:
@@ -104,6 +115,11 @@ class Law:
     @property
     def is_instant(self) -> bool:
         return self.name == "constant" and not np.any(self.parameters["value"])
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether models are fitted with it, so that its hazard is finite at every age above 0."""
+        return isinstance(getattr(self, "family", None), Baseline)
 
     @property
     def never_falls(self) -> bool:

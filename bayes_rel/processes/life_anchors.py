@@ -12,7 +12,6 @@ from scipy import special
 from bayes_rel.arrays import NUMPY, Namespace, Numbers, Values
 from bayes_rel.parameters import Anchor
 from bayes_rel.processes.baselines import BASELINES, Baseline
-from bayes_rel.processes.hazard import mean_life
 
 # Each gives the level from a life, the cumulative hazard there, the factor and the parameters.
 Formula = Callable[[Namespace, Any, Any, Numbers, Values], Numbers]
@@ -31,7 +30,14 @@ _BY_B_LIFE: dict[str, tuple[str, Formula]] = {
         "mu",
         lambda xp, life, h, factor, p: xp.log(life) + p["sigma"] * special.ndtri_exp(-h),
     ),
-    **{name: ("rate", _proportional(name)) for name in ("exponential", "log-linear", "rational")},
+    "log-logistic": (
+        "scale",
+        lambda xp, life, h, factor, p: life / np.expm1(h) ** (1 / p["shape"]),
+    ),
+    **{
+        name: ("rate", _proportional(name))
+        for name in ("exponential", "log-linear", "rational", "piecewise")
+    },
 }
 _BY_MEAN: dict[str, tuple[str, Formula]] = {
     "weibull": (
@@ -50,7 +56,7 @@ _BY_MEAN: dict[str, tuple[str, Formula]] = {
 class _Life(Anchor):
     """Its stand-in is the age at which H has `reached` a value, or without one the mean life.
 
-    That holds at the covariates' means. The value is in a tuple, which keeps it a plain number.
+    That holds where B-lives are given. The value is in a tuple, which keeps it a plain number.
     """
 
     baseline: Baseline
@@ -60,26 +66,28 @@ class _Life(Anchor):
 
     comes_last = True
 
-    def _factor(self, xp: Namespace, data: Any, p: Values) -> Numbers:
-        return xp.exp(np.float64(0) + data.covariates.log_factor(p, data.covariates.means))
+    def _factor_and_speed(self, xp: Namespace, data: Any, p: Values) -> list[Numbers]:
+        logs = data.covariates.log_factor, data.covariates.log_speed
+        return [xp.exp(np.float64(0) + log(p, data.covariates.reported)) for log in logs]
 
     def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
-        return self.formula(xp, stand_in, self.reached[0], self._factor(xp, data, p), p)
+        factor, speed = self._factor_and_speed(xp, data, p)
+        return self.formula(xp, stand_in * speed, self.reached[0], factor, p)
 
     def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
-        p, factor = {**p, self.key: value}, self._factor(NUMPY, data, p)
+        p, (factor, speed) = {**p, self.key: value}, self._factor_and_speed(NUMPY, data, p)
         with np.errstate(all="ignore"):
             if self.reached[0] is None:
-                return mean_life(self.baseline, factor, p)
-            return self.baseline.inverse(NUMPY, np.asarray(self.reached[0] / factor), p)
+                return self.baseline.mean(factor, p) / speed
+            return self.baseline.inverse(NUMPY, np.asarray(self.reached[0] / factor), p) / speed
 
 
 def life_anchor(
-    baseline: Baseline, reached: float | None, *, has_covariates: bool
+    baseline: Baseline, reached: float | None, *, has_factor: bool
 ) -> tuple[str, Anchor] | None:
     """The parameter that such a life sets, and how; None where that has no closed form."""
-    name = next(name for name, one in BASELINES.items() if one is baseline)
+    name = next((name for name, one in BASELINES.items() if one is baseline), "")
     known = _BY_MEAN if reached is None else _BY_B_LIFE
-    if name not in known or (has_covariates and not baseline.absorbs_factors):
+    if name not in known or (has_factor and not baseline.absorbs_factors):
         return None
     return known[name][0], _Life(baseline, *known[name], (reached,))

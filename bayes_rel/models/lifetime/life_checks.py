@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Array, Values, distinct_draws
+from bayes_rel.arrays import Array, Numbers, Values, distinct_draws
 from bayes_rel.band import band_of, band_series
 from bayes_rel.charts import Chart, Series
 from bayes_rel.inference.results.checks import hazard_until_failure
@@ -47,7 +47,8 @@ def places_by_age(cumulative: CumulativeHazard, lives: Lives, p: Values) -> Floa
     """
     if not 0 < lives.failures <= _MOST_ITEMS or lives.within.any():
         return None
-    entered, left = (cumulative(lives.records[key], p) for key in ("entry", "lower"))
+    speeds = np.exp(lives.covariates.log_speed(p))
+    entered, left = (cumulative(lives.records[key] * speeds, p) for key in ("entry", "lower"))
     weights = lives.count * np.exp(lives.covariates.log_factor(p))
     levels, changes = np.concatenate([entered, left]), np.concatenate([weights, -weights])
     order = np.argsort(levels, kind="stable")
@@ -60,17 +61,28 @@ def survival_of_table(
     cumulative: CumulativeHazard, lives: Lives, ages: Floats, p: Values
 ) -> Floats:
     """The fraction of the table's items that survive each age, from its earliest entry."""
-    start = lives.records["entry"].min()
-    with np.errstate(over="ignore"):
-        gained = cumulative(np.append(ages, start), p)
-    gained = np.maximum(gained[:-1] - gained[-1], 0)
-    if not lives.covariates.is_used:
-        return np.exp(-gained)
-    levels = (np.arange(200) + 0.5) / 200
-    logs = np.quantile(
-        lives.covariates.log_factor(p), levels, weights=lives.count, method="inverted_cdf"
+    ages, (factors, speeds) = (
+        np.append(ages, lives.records["entry"].min()),
+        _typical_items(lives, p),
     )
-    return np.exp(-np.exp(logs)[:, None] * gained).mean(axis=0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        gained = cumulative(speeds * ages, p)
+        gained = np.maximum(gained[..., :-1] - gained[..., -1:], 0)
+    return np.atleast_2d(np.exp(-factors * gained)).mean(axis=0)
+
+
+def _typical_items(lives: Lives, p: Values) -> tuple[Numbers, Numbers]:
+    """Factors and speeds that stand for all the table's items, as columns."""
+    covariates = lives.covariates
+    if not covariates.is_used:
+        return 1.0, 1.0
+    factors, speeds = (
+        log(p) + 0 * lives.count for log in (covariates.log_factor, covariates.log_speed)
+    )
+    order = np.lexsort([factors, speeds])
+    wanted = lives.count.sum() * (np.arange(200) + 0.5) / 200
+    rows = order[np.searchsorted(np.cumsum(lives.count[order]), wanted), None]
+    return np.exp(factors[rows]), np.exp(speeds[rows]) if covariates.on_time else 1.0
 
 
 def failure_share_chart(

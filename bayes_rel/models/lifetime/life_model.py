@@ -77,6 +77,13 @@ class LifeModel(Model[Lives]):
         """Ages with whatever the two functions below need to know of them."""
         return ages
 
+    def _sped(self, xp: Namespace, ages: Any, covariates: Covariates, p: Values) -> Any:
+        """The baseline's ages, for items with these covariates along the last axis."""
+        return ages * xp.exp(covariates.log_speed(p)) if covariates.on_time else ages
+
+    def _covariates(self, records: Records) -> Covariates:
+        return Covariates.of(records, self.covariates, getattr(self, "groups", ()))
+
     def _life_history(self, records: Records) -> Any:
         """The model's own arrays."""
         return None
@@ -101,17 +108,18 @@ class LifeModel(Model[Lives]):
         watched = count * ((lower + upper) / 2 - entry)
         if not watched.sum() > 0:
             raise InputError(f"{records.source}: no item was observed for any length of time.")
-        failures = count[np.isfinite(records["upper"])].sum()
+        failures = count * np.isfinite(records["upper"])
+        times = TimeScale.of(watched, upper, failures.sum())
         return Lives(
             records,
-            TimeScale.of(watched, upper, failures),
+            times.with_failures((lower + upper) / 2, counts=failures),
             self._ages(lower),
             self._ages(upper) if within.any() else None,
             self._ages(entry) if entry.any() else None,
             (records["upper"] == lower).astype(float),
             within.astype(float),
             count,
-            Covariates.of(records, self.covariates, getattr(self, "groups", ())),
+            self._covariates(records),
             self._life_history(records),
         )
 
@@ -127,9 +135,10 @@ class LifeModel(Model[Lives]):
 
     def design(self, data: Lives) -> Design | None:
         def lives(rows: Integers, p: Values, rng: np.random.Generator) -> Floats:
-            factors = np.exp(data.covariates.at(rows).log_factor(p))
-            entered = self._at_ages(data, data.records["entry"], p)[rows]
-            return self._age_at(data, entered + rng.exponential(size=len(rows)) / factors, p)
+            own, entry = data.covariates.at(rows), data.records["entry"]
+            entered = self._at_ages(data, self._sped(NUMPY, entry, data.covariates, p), p)[rows]
+            levels = entered + rng.exponential(size=len(rows)) / np.exp(own.log_factor(p))
+            return self._age_at(data, levels, p) / np.exp(own.log_speed(p))
 
         return replay.design_of(data, lives)
 
@@ -148,11 +157,14 @@ class LifeModel(Model[Lives]):
     def _hazards_met(self, xp: Namespace, lives: Lives, p: Values) -> tuple[Array, Array | None]:
         """The ΔH that each row's items survived, and that within which they failed."""
         factor = xp.exp(lives.covariates.log_factor(p)) if lives.covariates.is_used else 1.0
-        lower = self._cumulative_hazard(xp, lives, lives.lower, p)
-        entry = 0.0 if lives.entry is None else self._cumulative_hazard(xp, lives, lives.entry, p)
+
+        def up_to(ages: Any) -> Array:
+            return self._cumulative_hazard(xp, lives, self._sped(xp, ages, lives.covariates, p), p)
+
+        lower, entry = up_to(lives.lower), 0.0 if lives.entry is None else up_to(lives.entry)
         if lives.upper is None:
             return factor * (lower - entry), None
-        upper = xp.minimum(self._cumulative_hazard(xp, lives, lives.upper, p), 1e200)
+        upper = xp.minimum(up_to(lives.upper), 1e200)
         return factor * (lower - entry), factor * (upper - lower)
 
     def process(
@@ -164,7 +176,11 @@ class LifeModel(Model[Lives]):
     ) -> FailureProcess:
         factor = data.covariates.factor_of(p, covariates)
         process = self._new_item(data, p)
-        return replace(process, wears=[replace(wear, factor=factor) for wear in process.wears])
+        scaled: dict[str, Any] = {"factor": factor}
+        if data.covariates.on_time:
+            chosen = data.covariates.chosen(covariates or {})
+            scaled["severity"] = np.exp(data.covariates.log_speed(p, chosen))
+        return replace(process, wears=[replace(wear, **scaled) for wear in process.wears])
 
     def processes(self, data: Lives, p: ParameterDraws, items: Sequence[Item]) -> list[Any]:
         """Stated here, as a model of logs may inherit from this to take lifetimes too."""
@@ -177,6 +193,7 @@ class LifeModel(Model[Lives]):
             raise InputError("every item has failed, so none is left to fail. Use reliability.")
         ages, counts = records["lower"][rows, None] + edges, data.count[rows].astype(np.int64)
         all_ages, design = self._ages(ages.ravel()), data.covariates.at(rows)
+        of_ages = design.at(np.repeat(np.arange(len(rows)), len(edges)))
         is_beyond = (ages[:, 1:] + ages[:, :-1] > 2 * data.times.longest) & (
             self.baseline != "exponential"
         )
@@ -184,7 +201,8 @@ class LifeModel(Model[Lives]):
         by_row, by_period, beyond = [], [], []
         for one in (draws[place] for place in places):
             with np.errstate(all="ignore"):
-                cumulative = self._cumulative_hazard(NUMPY, data, all_ages, one).reshape(ages.shape)
+                sped = self._sped(NUMPY, all_ages, of_ages, one)
+                cumulative = self._cumulative_hazard(NUMPY, data, sped, one).reshape(ages.shape)
                 gained = np.exp(design.log_factor(one)) * (cumulative - cumulative[:, :1]).T
             failing = np.maximum.accumulate(np.nan_to_num(-np.expm1(-gained[1:]), nan=1.0))
             cells = np.diff(failing, axis=0, prepend=0, append=1).T.clip(0)
@@ -226,14 +244,16 @@ class LifeModel(Model[Lives]):
         -------
         Lifetimes
         """
-        row = pd.DataFrame({"lower": [1.0], "upper": 1.0, "count": 1.0, "entry": 0.0})
+        row = pd.DataFrame({"lower": [1.0], "upper": np.inf, "count": 1.0, "entry": 0.0})
         frame = for_each_unit(row, whole_number("units", units, most=10**7), covariates)
         frame = frame.drop(columns="unit").set_axis(range(1, len(frame) + 1))
         problem = problem_of(self, Lifetimes(frame, SOURCE))
         p, rng = truth_of(problem, parameters, seed)
         levels = rng.exponential(size=len(frame)) / np.exp(problem.data.covariates.log_factor(p))
-        lives = self._age_at(problem.data, levels, p)
+        lives = self._age_at(problem.data, levels, p) / np.exp(problem.data.covariates.log_speed(p))
         end = np.inf if horizon is None else number("horizon", horizon, POSITIVE)
+        if np.isinf(np.minimum(lives, end)).any():
+            raise InputError("some of these items never fail. Give a horizon.")
         frame = frame.assign(
             lower=np.minimum(lives, end), upper=np.where(lives > end, np.inf, lives)
         )
@@ -269,7 +289,11 @@ class LifeModel(Model[Lives]):
     def misfit(self, data: Lives, p: Point) -> list[str]:
         with np.errstate(all="ignore"):
             places = life_checks.places_by_age(partial(self._at_ages, data), data, p)
-            return misfit_warnings(self.residuals(data, p), places)
+            return misfit_warnings(self.residuals(data, p), places, self._remedy)
+
+    @property
+    def _remedy(self) -> str:
+        return "Try another model or baseline."
 
     def charts(self, fit: Fit, data: Lives, probability: float) -> list[Chart]:
         return [

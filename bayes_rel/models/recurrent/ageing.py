@@ -42,11 +42,21 @@ class Ageing(NamedTuple):
         return "intensity" in (self.maintenance.repair.acts_on, self.maintenance.pm.acts_on)
 
     def parameters(self, times: TimeScale, pm_types: tuple[str, ...]) -> list[Parameter]:
+        times = self._seen_by_baseline(times, bool(pm_types))
         if self.on_intensity:
             own = never_falling(self.baseline, times, "ari")
         else:
             own = [self._at_virtual_age(one) for one in BASELINES[self.baseline].parameters(times)]
         return own + self.maintenance.parameters(pm_types)
+
+    def _seen_by_baseline(self, times: TimeScale, has_pm: bool) -> TimeScale:
+        """Virtual ages are the ages if no action moves them, and the gaps if each renews."""
+        kinds = {effect.acts_on for effect in self.maintenance.effects(has_pm)}
+        if kinds == {"renewal"}:
+            return times._replace(failure_ages=times.failure_gaps)
+        if kinds <= {"minimal", "intensity"}:
+            return times._replace(failure_gaps=times.failure_ages)
+        return times
 
     def _at_virtual_age(self, one: Parameter) -> Parameter:
         if isinstance(one.anchor, Level) and self.maintenance.repair.acts_on == "age":
