@@ -129,9 +129,13 @@ class NewUnit:
         fixed = np.broadcast_to(
             [*stops, 0, *discounts], (self.rows, len(stops) + 1 + len(discounts))
         )
-        knots = np.hstack(
-            [fixed, np.broadcast_to(self.ages_at(cumulatives), (self.rows, len(cumulatives)))]
-        )
+        with np.errstate(all="ignore"):
+            moving = [self.ages_at(cumulatives)] + [
+                np.minimum(ages / column(mode.severity), np.exp(250))
+                for mode in self.process.wears
+                for ages in mode.law.mapped(column).landmarks(cumulatives[None])
+            ]
+        knots = np.hstack([fixed, *(np.broadcast_to(x, (self.rows, x.shape[1])) for x in moving)])
         order = np.argsort(knots, axis=1)
         knots = np.take_along_axis(knots, order, axis=1)
         halves = np.diff(knots, axis=1)[..., None] / 2

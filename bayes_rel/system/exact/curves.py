@@ -11,7 +11,6 @@ import numpy as np
 from bayes_rel.arguments import Floats
 from bayes_rel.arrays import Numbers
 from bayes_rel.limits import OutOfReachError
-from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.elements.gates import Element, Gate, inputs_first
 from bayes_rel.system.elements.parts import Part, Sharing, Store
@@ -85,7 +84,7 @@ def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
     if np.any(part.p_test) or not part.test_time.is_instant:
         return None
     if part.repair_time is None:
-        smooth = all(mode.law.name in BASELINES and not mode.fleet for mode in part.process.wears)
+        smooth = all(mode.law.is_baseline and not mode.fleet for mode in part.process.wears)
         return _lasting(part.process.wears) if smooth else None
     rate = part.process.constant_rate
     if part.test_every is None or rate is None or not part.repair_time.is_instant:
@@ -97,7 +96,7 @@ def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
 
 
 def _stored(name: str, store: Store) -> Curve:
-    if np.isfinite(store.inspect_every).any() or store.law.name not in BASELINES:
+    if np.isfinite(store.inspect_every).any() or not store.law.is_baseline:
         raise not_exact(name, "is a stored unit with inspections, or with such a life")
     mode = FailureMode(
         store.law, factor=store.factor, severity=store.speed, age=store.age / store.speed
