@@ -256,6 +256,11 @@ class LogLikelihood(Model[Log]):
     def parameters(self, data: Log) -> list[Parameter]:
         found = data.covariates.anchored(self._own_parameters(data)) + data.covariates.parameters()
         if data.fleet.is_estimated:
+            if any(one.fixed_at for one in found):
+                raise InputError(
+                    f"the {self.baseline} baseline places its knots by age, and these units' ages "
+                    "are unknown. Give installed, or choose another baseline."
+                )
             meaning = "the units' age when their records began"
             found.append(positive(AGE_AT_START, meaning, data.fleet.assumed_age, 1.5, reach=8))
         optional = (frailty.VARIANCE, self.frailty), (DRIFT, self.drift), (BURST, self.bursts)
