@@ -83,7 +83,10 @@ def joined(old: Records, new: Records) -> Records:
         _refuse_repeats(earlier, later, new.source)
         frame = pd.concat([earlier, later])
         if "k_failed" in frame and "exposure" in frame:
-            frame["exposure"] = earlier["exposure"].iloc[0] + later["exposure"].iloc[0]
+            each = pd.concat(
+                [x.groupby("group_size")["exposure"].first() for x in (earlier, later)]
+            )
+            frame["exposure"] = frame["group_size"].map(each.groupby(level=0).sum()).to_numpy()
     texts = [key for key in frame if not pd.api.types.is_numeric_dtype(frame[key])]
     frame[texts] = frame[texts].fillna("")
     notes, step = tuple(dict.fromkeys([*old.notes, *new.notes])), min(map(time_step, (old, new)))
@@ -92,8 +95,6 @@ def joined(old: Records, new: Records) -> Records:
 
 
 def _refuse_repeats(earlier: pd.DataFrame, later: pd.DataFrame, source: str) -> None:
-    if "group_size" in earlier and earlier["group_size"].iloc[0] != later["group_size"].iloc[0]:
-        raise InputError(f"{source}: its group_size differs from the fit's. Fit it on its own.")
     again = pd.Series(dtype=object)
     if "component" in earlier or ("system" in earlier and "lower" not in earlier):
         again = later["system"][later["system"].isin(earlier["system"])]

@@ -268,7 +268,10 @@ class Posterior(Fit):
         for p in draws:
             with np.errstate(all="ignore"):
                 terms = self.model.pointwise(data, p) + offset
-            terms = terms if counts is None else np.repeat(terms, counts.astype(int))
+            if counts is not None:
+                # A fractional count is shared among the fewest observations that can hold it.
+                whole = np.ceil(counts)
+                terms = np.repeat(terms * (counts / np.maximum(whole, 1)), whole.astype(int))
             groups = min(len(terms), most_points)
             rows.append(np.bincount(np.arange(len(terms)) % groups, terms))
         return np.array(rows, float)[places]

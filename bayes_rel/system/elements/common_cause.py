@@ -180,6 +180,8 @@ def _multiplicity(group: CommonCause, draws: Draws) -> Multiplicity:
         fitted = draws.process(group.fit, group.name)
         if not isinstance(fitted, Multiplicity):
             raise InputError(f"fit must be a common-cause fit, not one of {group.fit.model.name}.")
+        if size in fitted.smaller:
+            return Multiplicity(fitted.smaller[size])
         if fitted.shares.shape[1] != size:
             raise InputError(
                 f"its fit is of groups of {fitted.shares.shape[1]}, but it has {size} members. "
