@@ -9,7 +9,8 @@ The counts are multinomial, and the kinds differ in the probability P(k) that an
                     member with probability p and is seen only if it fails one
     beta-binomial   the same without lethal shocks, and with a p that varies from shock to shock
 
-With an exposure, events also come as a Poisson process at `event_rate`.
+With an exposure, events also come as a Poisson process at `event_rate`. Where groups differ in size
+the parameters describe the largest, and `tally.py` gives the others' probabilities.
 """
 
 from __future__ import annotations
@@ -17,18 +18,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
-from operator import add
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayes_rel.arguments import (
     POSITIVE,
     SHARE,
-    Floats,
+    Integers,
     choice,
     flag,
     number,
@@ -37,8 +36,7 @@ from bayes_rel.arguments import (
     whole_number,
 )
 from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, Numbers, ParameterDraws, Values
-from bayes_rel.band import band_of, band_series
-from bayes_rel.charts import Chart, Series
+from bayes_rel.charts import Chart
 from bayes_rel.distributions import Beta, Distribution
 from bayes_rel.errors import InputError, counted
 from bayes_rel.inference.derived import Derived
@@ -48,7 +46,14 @@ from bayes_rel.inference.mle.em import Expectation, maximise_by_em
 from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.models.common_cause.multiplicity import Multiplicity
+from bayes_rel.models.common_cause.multiplicity import (
+    Multiplicity,
+    mapped_down,
+    normalised,
+    sizes_of_seen_shocks,
+)
+from bayes_rel.models.common_cause.tally import Tally
+from bayes_rel.models.common_cause.tally_checks import fit_charts, shares_table
 from bayes_rel.models.simulated_tables import SOURCE
 from bayes_rel.parameters import Parameter, jeffreys_rate, positive, share
 from bayes_rel.records.table import Records
@@ -59,28 +64,12 @@ _LETTERS = ("beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota",
 _MOST_MEMBERS = {"alpha-factor": 16, "mgl": len(_LETTERS) + 1}
 
 
-@dataclass(frozen=True, eq=False)
-class _Tally:
-    """events[k − 1] events failed k members; the beta-factor model puts all multiples last.
-
-    There is a term for each k, and a last one for the number of events if there is an `exposure`.
-    `marks` pick out each term. `multiple` is the mean size of the events that failed several.
-    """
-
-    size: int
-    events: Floats
-    count: Floats
-    marks: list[Floats]
-    multiple: float
-    exposure: float | None
-    log_factorials: float
-
-
 @dataclass(frozen=True, kw_only=True, repr=False)
-class CommonCauseModel(Model[_Tally]):
+class CommonCauseModel(Model[Tally]):
     """How many members of a group fail together, from multinomial counts of events.
 
-    Under the alpha-factor model an event fails k members with probability alpha_k.
+    Under the alpha-factor model an event fails k members with probability alpha_k. Counts may be
+    fractions, from impact vectors. Of groups of several sizes, the parameters describe the largest.
 
     Parameters
     ----------
@@ -132,25 +121,16 @@ class CommonCauseModel(Model[_Tally]):
     def name(self) -> str:
         return "common-cause"
 
-    def prepare(self, records: Records) -> _Tally:
-        size, most = int(records["group_size"][0]), _MOST_MEMBERS.get(self.kind, 64)
+    def prepare(self, records: Records) -> Tally:
+        size, most = int(records["group_size"].max()), _MOST_MEMBERS.get(self.kind, 64)
         if size > most:
             raise InputError(
                 f"{records.source}: the {self.kind} model takes groups of up to {most} members, "
                 f"not {size}. Use a kind with fewer parameters, or smaller groups."
             )
-        sizes = records["k_failed"].astype(int)
-        events = np.bincount(sizes - 1, records["events"], size).astype(float)
-        several = events[1:].sum()
-        multiple = float(events[1:] @ np.arange(2, size + 1) / several if several else size)
-        if self.kind == "beta-factor":
-            events = np.array([events[0], *[0] * (size - 2), several])
-        exposure = float(records["exposure"][0]) if "exposure" in records.columns else None
-        count = events if exposure is None else np.append(events, 1)
-        factorials = float(special.gammaln(events + 1).sum())
-        return _Tally(size, events, count, list(np.eye(len(count))), multiple, exposure, factorials)
+        return Tally.of(records, pools_multiples=self.kind == "beta-factor")
 
-    def parameters(self, data: _Tally) -> list[Parameter]:
+    def parameters(self, data: Tally) -> list[Parameter]:
         independent = share(
             "independent", "the fraction of events that no shock caused", (0.5, 0.9)
         )
@@ -176,7 +156,9 @@ class CommonCauseModel(Model[_Tally]):
                 for k, letter in enumerate(letters, 1)
             ]
         if data.exposure is not None:
-            rate = max(data.events.sum(), 1) / data.exposure
+            totals = data.failed == 0
+            watched = data.exposure[totals] @ data.members[totals] / data.size
+            rate = float(max(data.events[totals].sum(), 1) / watched)
             events = positive("event_rate", "a group's events in a unit of time", rate)
             own.append(replace(events, jeffreys=jeffreys_rate(rate)))
         return own
@@ -193,13 +175,14 @@ class CommonCauseModel(Model[_Tally]):
             )
         return [*(name for name in names if name not in free), *free[1:]], free[0]
 
-    def _alphas(self, data: _Tally) -> list[Parameter]:
+    def _alphas(self, data: Tally) -> list[Parameter]:
         """A Dirichlet prior by stick-breaking: each alpha takes a beta share of what is left."""
         if self.dirichlet and len(self.dirichlet) != data.size:
             raise InputError(f"dirichlet must list {data.size} numbers, one for each alpha.")
         listed = self.dirichlet or [1.0] * data.size
         weights = {f"alpha_{k}": weight for k, weight in enumerate(listed, 1)}
-        seen = dict(zip(weights, data.events + 0.5, strict=True))
+        counts = np.bincount(data.failed, data.events)[1:]
+        seen = dict(zip(weights, counts + 0.5, strict=True))
         names, last = self._alpha_names(data.size)
         alphas = []
         for i, name in enumerate(names):
@@ -211,7 +194,7 @@ class CommonCauseModel(Model[_Tally]):
             alphas.append(replace(alpha, prior=prior, anchor=partial(_left_by, names[:i])))
         return alphas
 
-    def _probabilities(self, xp: Namespace, data: _Tally, p: Values) -> list[Numbers]:
+    def _probabilities(self, xp: Namespace, data: Tally, p: Values) -> list[Numbers]:
         """P(1), …, P(m)."""
         m = data.size
         if self.kind == "alpha-factor":
@@ -219,58 +202,83 @@ class CommonCauseModel(Model[_Tally]):
             alphas = {**p, last: 1 - sum(p[name] for name in names)}
             return [alphas[f"alpha_{k}"] for k in range(1, m + 1)]
         if self.kind == "beta-factor":
-            return _normalised(
+            return normalised(
                 [1 - p["beta"], *[0 * p["beta"]] * (m - 2), p["beta"] / data.multiple]
             )
         if self.kind == "mgl":
             letters = [*(p[letter] for letter in _LETTERS[: m - 1]), 0.0]
-            return _normalised(
+            return normalised(
                 [math.prod(letters[: k - 1]) * (1 - letters[k - 1]) / k for k in range(1, m + 1)]
             )
         shocks, lethal = 1 - p["independent"], p.get("lethal", 0.0)
-        chances = [shocks * (1 - lethal) * one for one in _sizes_of_seen_shocks(m, p)]
+        chances = [shocks * (1 - lethal) * one for one in sizes_of_seen_shocks(m, p)]
         chances[0], chances[-1] = chances[0] + p["independent"], chances[-1] + shocks * lethal
         return chances
 
-    def counts(self, data: _Tally) -> Array:
+    def counts(self, data: Tally) -> Array:
         return data.count
 
-    def log_terms(self, xp: Namespace, data: _Tally, p: Values) -> Array:
-        chances = self._probabilities(xp, data, p)
-        terms = [xp.log(xp.maximum(chance, TINY)) for chance in chances]
+    def log_terms(self, xp: Namespace, data: Tally, p: Values) -> Array:
+        within, seen = data.rates(self._probabilities(xp, data, p))
+        total = xp.log(xp.maximum(within / seen, TINY))
         if data.exposure is not None:
-            expected = p["event_rate"] * data.exposure
-            terms.append(data.events.sum() * xp.log(expected) - expected - data.log_factorials)
-        pairs = zip(data.marks, terms, strict=True)
-        total = reduce(add, (mark * term for mark, term in pairs))
+            expected = p["event_rate"] * data.exposure * seen
+            of_total = data.events * xp.log(expected) - expected - data.log_factorials
+            total = xp.where(data.failed > 0, total, of_total)
         if self.kind != "alpha-factor":
             return total
         taken = sum(p[name] for name in self._alpha_names(data.size)[0])
         return total + xp.where(taken > 1 + 1e-12, -np.inf, 0.0)
 
-    def design(self, data: _Tally) -> Design:
-        """The events of each size. The term for their number is shared out evenly."""
+    def _fractions(self, data: Tally, p: Values) -> tuple[Array, Array]:
+        """Each cell's fraction of its size's events, and those for each of the largest's.
+
+        There is a row for each draw.
+        """
+        probabilities = np.maximum(np.column_stack(self._probabilities(NUMPY, data, p)), 0)
+        within, seen = data.rates(list(probabilities.T[..., None]))
+        return within / seen, seen
+
+    def _drawn(self, data: Tally, p: Values, rng: np.random.Generator) -> Array:
+        """Each cell's events: so many in all as were seen, or as the exposure brings."""
+        fractions, seen = self._fractions(data, p)
+        if data.exposure is not None:
+            expected = np.reshape(p["event_rate"], (-1, 1)) * data.exposure * seen * fractions
+            return rng.poisson(np.minimum(expected, 1e15)[:, data.failed > 0])
+        cells = map(data.cells_of, data.sizes)
+        return np.hstack(
+            [rng.multinomial(round(data.events[own].sum()), fractions[:, own]) for own in cells]
+        )
+
+    def _shown(self, data: Tally) -> Integers:
+        """The cells that can hold events."""
+        is_end = (data.failed == 1) | (data.failed == data.members)
+        return np.flatnonzero(is_end if self.kind == "beta-factor" else data.failed > 0)
+
+    def design(self, data: Tally) -> Design:
+        """The events of each cell. The term for their number is shared out evenly."""
+        kept = self._shown(data)
+        members, seen = data.members[kept], data.events[kept]
+        labels = [
+            ("several" if k > 1 and self.kind == "beta-factor" else str(k))
+            + (f" of {m}" if len(data.sizes) > 1 else "")
+            for k, m in zip(data.failed[kept], members, strict=True)
+        ]
+        owners, terms, weights = np.arange(len(kept)), kept, seen
+        if data.exposure is not None:
+            totals = np.flatnonzero(data.failed == 0)[np.searchsorted(data.sizes, members)]
+            owners, terms = np.tile(owners, 2), np.append(kept, totals)
+            weights = np.append(weights, 1 / np.bincount(members)[members])
+        observed = seen if (seen % 1).any() else seen.astype(np.int64)
 
         def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
-            chances = np.maximum(np.column_stack(self._probabilities(NUMPY, data, p)), 0)
-            chances /= chances.sum(axis=1, keepdims=True)
-            if data.exposure is None:
-                return rng.multinomial(int(data.events.sum()), chances)[:, kept]
-            expected = np.minimum(p["event_rate"] * data.exposure, 1e15)
-            return rng.poisson(expected[:, None] * chances)[:, kept]
+            return self._drawn(data, p, rng)[:, kept].astype(observed.dtype)
 
-        kept = np.array([0, data.size - 1] if self.kind == "beta-factor" else range(data.size))
-        labels = ["1", "several"] if self.kind == "beta-factor" else [str(k + 1) for k in kept]
-        owners, terms, weights = np.arange(len(kept)), kept, data.events[kept]
-        if data.exposure is not None:
-            owners, terms = np.tile(owners, 2), np.append(kept, np.full(len(kept), data.size))
-            weights = np.append(weights, np.full(len(kept), 1 / len(kept)))
-        seen = data.events[kept].astype(np.int64)
-        return Design("events", seen, replay, owners, terms, weights, labels)
+        return Design("events", observed, replay, owners, terms, weights, labels)
 
     def conjugate(self, problem: Problem) -> dict[str, Distribution]:
         """Each alpha's fraction of what is left has a beta prior, and so a beta posterior."""
-        if self.kind != "alpha-factor":
+        if self.kind != "alpha-factor" or len(problem.data.sizes) > 1:
             return {}
         names, last = self._alpha_names(problem.data.size)
         priors: dict[str, Any] = {one.name: one.prior for one in problem.sampled if one.anchor}
@@ -287,34 +295,36 @@ class CommonCauseModel(Model[_Tally]):
         }
 
     def maximise(self, problem: Problem) -> Maximum:
-        if self.kind != "binomial":
+        if self.kind != "binomial" or len(problem.data.sizes) > 1:
             return super().maximise(problem)
         return maximise_by_em(problem, partial(self._expect, problem.data), problem.starts())
 
-    def _expect(self, data: _Tally, p: Values) -> Expectation:
+    def _expect(self, data: Tally, p: Values) -> Expectation:
         """Share out the events among the three causes, and count in the shocks that went unseen."""
-        m, total = data.size, data.events.sum()
-        per_chance = data.events / np.maximum(np.array(self._probabilities(NUMPY, data, p)), TINY)
+        m, total = data.size, data.events[: data.size].sum()
+        per_chance = data.events[:m] / np.maximum(
+            np.array(self._probabilities(NUMPY, data, p)), TINY
+        )
         own, shocks = per_chance[0] * p["independent"], 1 - p["independent"]
         lethal = per_chance[-1] * shocks * p["lethal"]
-        seen = per_chance * shocks * (1 - p["lethal"]) * np.array(_sizes_of_seen_shocks(m, p))
+        seen = per_chance * shocks * (1 - p["lethal"]) * np.array(sizes_of_seen_shocks(m, p))
         with_unseen = seen.sum() / max(1 - (1 - p["p"]) ** m, 1e-12)
         solved = {
             "independent": own / total,
             "lethal": lethal / max(lethal + seen.sum(), TINY),
             "p": min(seen @ np.arange(1, m + 1) / max(m * with_unseen, TINY), 1.0),
         }
-        rate = {} if data.exposure is None else {"event_rate": total / data.exposure}
+        rate = {} if data.exposure is None else {"event_rate": total / data.exposure[0]}
         return Expectation(solved | rate, lambda p: 0.0)
 
-    def _member_rate(self, data: _Tally, p: Values) -> Numbers:
+    def _member_rate(self, data: Tally, p: Values) -> Numbers:
         largest = data.multiple if self.kind == "beta-factor" else data.size
         pairs = zip(
             [*range(1, data.size), largest], self._probabilities(NUMPY, data, p), strict=True
         )
         return p["event_rate"] * sum(k * chance for k, chance in pairs) / data.size
 
-    def derived(self, data: _Tally) -> list[Derived]:
+    def derived(self, data: Tally) -> list[Derived]:
         found = []
         if self.kind == "alpha-factor":
             names, last = self._alpha_names(data.size)
@@ -328,19 +338,24 @@ class CommonCauseModel(Model[_Tally]):
             found.append(Derived("rate", meaning, partial(self._member_rate, data)))
         return found
 
-    def process(self, data: _Tally, p: ParameterDraws, rng: np.random.Generator) -> Multiplicity:
-        if self.kind == "beta-factor":
-            letters = [p["beta"], *[np.ones_like(p["beta"])] * (data.size - 2)]
-            found = Multiplicity.from_letters(np.column_stack(letters))
-        else:
-            alphas = np.maximum(np.column_stack(self._probabilities(NUMPY, data, p)), 0)
-            found = Multiplicity.from_alphas(alphas, staggered=self.staggered)
-        return found if data.exposure is None else replace(found, rate=self._member_rate(data, p))
+    def process(self, data: Tally, p: ParameterDraws, rng: np.random.Generator) -> Multiplicity:
+        def of(size: int) -> Multiplicity:
+            if self.kind == "beta-factor":
+                letters = [p["beta"], *[np.ones_like(p["beta"])] * (size - 2)]
+                return Multiplicity.from_letters(np.column_stack(letters))
+            return Multiplicity.from_alphas(
+                alphas @ mapped_down(data.size, size), staggered=self.staggered
+            )
+
+        alphas = np.maximum(np.column_stack(self._probabilities(NUMPY, data, p)), 0)
+        smaller = {m: of(m).shares for m in range(2, data.size) if len(data.sizes) > 1}
+        rate = None if data.exposure is None else self._member_rate(data, p)
+        return replace(of(data.size), rate=rate, smaller=smaller)
 
     def simulate(
         self,
         *,
-        group_size: int,
+        group_size: int | Sequence[int],
         events: int | None = None,
         exposure: float | None = None,
         seed: int | None = None,
@@ -350,10 +365,10 @@ class CommonCauseModel(Model[_Tally]):
 
         Parameters
         ----------
-        group_size : int
-            The members of a group.
+        group_size : int or sequence of int
+            The members of a group, or of groups of several sizes.
         events, exposure : optional
-            One of the two: the number of events, or the time in which they come.
+            One of the two, for each size: the number of events, or the time in which they come.
         seed : int, optional
             The same seed gives the same result.
         **parameters : float
@@ -365,90 +380,68 @@ class CommonCauseModel(Model[_Tally]):
         """
         if (events is None) == (exposure is None):
             raise InputError("give either events or exposure.")
-        size = whole_number("group_size", group_size, least=2, most=64)
-        rows = range(1, size + 1)
-        frame = pd.DataFrame({"group_size": size, "k_failed": rows, "events": 0}, rows, dtype=float)
+        listed = group_size if isinstance(group_size, Sequence | np.ndarray) else [group_size]
+        sizes = sorted({whole_number("group_size", m, least=2, most=64) for m in listed})
+        if not sizes:
+            raise InputError("group_size is empty. List at least one.")
+        total = 0 if events is None else whole_number("events", events)
+        rows = [(m, k, total * (k == 1)) for m in sizes for k in range(1, m + 1)]
+        frame = pd.DataFrame(rows, range(1, len(rows) + 1), list(Shocks.required), dtype=float)
         if exposure is not None:
             frame["exposure"] = number("exposure", exposure, POSITIVE)
         problem = problem_of(self, Shocks(frame, SOURCE))
         p, rng = truth_of(problem, parameters, seed)
-        chances = np.array(self._probabilities(NUMPY, problem.data, p))
-        if chances.min() < -1e-12:
+        if min(self._probabilities(NUMPY, problem.data, p)) < -1e-12:  # type: ignore[type-var]
             raise InputError("the alphas add up to more than 1. Lower one.")
-        total = (
-            whole_number("events", events)
-            if exposure is None
-            else rng.poisson(p["event_rate"] * exposure)
-        )
-        drawn = rng.multinomial(total, np.maximum(chances, 0))
-        return Shocks(frame.assign(events=1.0 * drawn), SOURCE)
+        return Shocks(frame.assign(events=1.0 * self._drawn(problem.data, p, rng)[0]), SOURCE)
 
-    def covers(self, data: _Tally) -> str:
-        pooled = self.kind == "beta-factor" and data.multiple < data.size
-        return "whether events failed several members" if pooled else "the sizes of events"
+    def covers(self, data: Tally) -> str:
+        return "whether events failed several members" if data.is_partial else "the sizes of events"
 
-    def notes(self, data: _Tally) -> list[str]:
-        if self.kind == "beta-factor" and data.multiple < data.size:
-            return [
+    def notes(self, data: Tally) -> list[str]:
+        found = []
+        if len(data.sizes) > 1 and (self.kind != "beta-factor" or data.exposure is not None):
+            found.append(
+                f"The parameters describe groups of {data.size}. A smaller group is taken to fail "
+                "as so many of their members would."
+            )
+        if len(data.sizes) > 1 and data.exposure is not None and len(set(data.exposure)) == 1:
+            found.append(
+                "Every size has the same exposure. It counts as the time for which the groups of "
+                "each size were watched, and not as a total over the sizes."
+            )
+        if (data.events % 1).any():
+            found.append(
+                "Some counts are fractions. They weigh as so many events, so the intervals leave "
+                "out any doubt about the impact vectors themselves."
+            )
+        if data.is_partial:
+            found.append(
                 "Some events failed only part of the group. They count towards beta, but in a "
                 "system the beta-factor model fails the whole group."
-            ]
+            )
         shaping = {"p", "independent", "lethal", "correlation"}
         free = [one.name for one in self.parameters(data) if one.name in shaping - set(self.priors)]
         if len(free) >= data.size:
-            return [
+            found.append(
                 f"Groups of {data.size} give only {counted(data.size - 1, 'share')}, which cannot "
                 f"separate {', '.join(free)}. Fix one with priors; the shares are unaffected."
-            ]
-        return []
-
-    def charts(self, fit: Fit, data: _Tally, probability: float) -> list[Chart]:
-        sizes, pooled = np.arange(1.0, data.size + 1), self.kind == "beta-factor"
-        shown = [0, -1] if pooled else slice(None)
-        chances = np.column_stack(self._probabilities(NUMPY, data, fit.parameter_draws()))
-        band = band_of("share", sizes[shown], chances[:, shown], probability)
-        seen = (data.events / data.events.sum())[shown]
-        series = (
-            *band_series(band, "The fit"),
-            Series("Seen", sizes[shown], seen, role="data", style="points"),
-        )
-        caption = "All events that failed several members are shown at the right." * pooled
-        return [
-            Chart(
-                "The fit beside the data", "Members failed", "Fraction of events", series, caption
             )
-        ]
+        return found
 
-    def details(self, fit: Fit, data: _Tally, probability: float) -> dict[str, pd.DataFrame]:
-        sizes, draws = np.arange(1, data.size + 1), fit.parameter_draws()
-        shares = self.process(data, draws, np.random.default_rng(0)).shares
-        band = band_of("share", sizes.astype(float), shares, probability)
-        table = {"k_failed": sizes, "mean": band.mean, "lower": band.lower, "upper": band.upper}
-        return {"Shares of a member's failure rate": pd.DataFrame(table)}
+    def charts(self, fit: Fit, data: Tally, probability: float) -> list[Chart]:
+        fractions, _ = self._fractions(data, fit.parameter_draws())
+        pooled = self.kind == "beta-factor"
+        return fit_charts(data, self._shown(data), fractions, probability, is_pooled=pooled)
+
+    def details(self, fit: Fit, data: Tally, probability: float) -> dict[str, pd.DataFrame]:
+        found = self.process(data, fit.parameter_draws(), np.random.default_rng(0))
+        return {"Shares of a member's failure rate": shares_table(found, probability)}
 
 
 def _alpha_meaning(name: str) -> str:
     return f"the fraction of events that fail {counted(int(name.removeprefix('alpha_')), 'member')}"
 
 
-def _left_by(earlier: list[str], xp: Namespace, data: _Tally, p: Values) -> Numbers:
+def _left_by(earlier: list[str], xp: Namespace, data: Tally, p: Values) -> Numbers:
     return xp.maximum(1 - sum(p[name] for name in earlier), TINY) if earlier else 1.0
-
-
-def _normalised(weights: list[Numbers]) -> list[Numbers]:
-    total = sum(weights)
-    return [weight / total for weight in weights]
-
-
-def _sizes_of_seen_shocks(m: int, p: Values) -> list[Numbers]:
-    """The beta–binomial law without k = 0, with the factor that vanishes at p = 0 cancelled."""
-    rho = p.get("correlation", 0.0)
-    fails, holds = p["p"] * (1 - rho), (1 - p["p"]) * (1 - rho)
-    return _normalised(
-        [
-            float(math.comb(m, k))
-            * math.prod(fails + i * rho for i in range(1, k))
-            * math.prod(holds + i * rho for i in range(m - k))
-            for k in range(1, m + 1)
-        ]
-    )

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Numbers
+from bayes_rel.arrays import Numbers, Values
 from bayes_rel.errors import InputError
 from bayes_rel.noise import Estimates
+
+
+def mapped_down(larger: int, size: int) -> Floats:
+    """[j − 1, k − 1] is the probability that j failures among `larger` hold k of `size` members."""
+    ways = [
+        [math.comb(j, k) * math.comb(larger - j, size - k) for k in range(1, size + 1)]
+        for j in range(1, larger + 1)
+    ]
+    return np.array(ways, dtype=float) / float(math.comb(larger, size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +28,12 @@ class Multiplicity:
     """shares[draw, k − 1] is the fraction of a member's failures that come in events of k members.
 
     Its curves are those of one member, whose failure `rate` from all causes needs an exposure.
+    A fit to groups of several sizes also gives the `smaller` groups' shares, by size.
     """
 
     shares: Floats
     rate: Numbers | None = None
+    smaller: Mapping[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def from_alphas(cls, alphas: Floats, *, staggered: bool) -> Multiplicity:
@@ -48,3 +61,22 @@ class Multiplicity:
     def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates:
         means = self.hazard(times) * times
         return Estimates(means, np.zeros_like(means), "amount")
+
+
+def normalised(weights: list[Numbers]) -> list[Numbers]:
+    total = sum(weights)
+    return [weight / total for weight in weights]
+
+
+def sizes_of_seen_shocks(m: int, p: Values) -> list[Numbers]:
+    """The beta–binomial law without k = 0, with the factor that vanishes at p = 0 cancelled."""
+    rho = p.get("correlation", 0.0)
+    fails, holds = p["p"] * (1 - rho), (1 - p["p"]) * (1 - rho)
+    return normalised(
+        [
+            float(math.comb(m, k))
+            * math.prod(fails + i * rho for i in range(1, k))
+            * math.prod(holds + i * rho for i in range(m - k))
+            for k in range(1, m + 1)
+        ]
+    )

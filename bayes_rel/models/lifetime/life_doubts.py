@@ -12,7 +12,7 @@ from bayes_rel.processes.mixtures import Mixture
 
 # Gains in log-likelihood that chance gives about one time in twenty: by one parameter that has
 # one side to go to, and by a second population's three.
-_BY_CHANCE = {"weak_fraction": 1.35, "mixture": 4.5}
+_BY_CHANCE = {"weak_fraction": 1.35, "mixture": 5.0}
 
 
 def on_a_second_population(option: str, gain: float) -> list[str]:

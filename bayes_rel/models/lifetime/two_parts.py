@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -93,12 +94,14 @@ def _is_spike(problem: Problem, mixture: Mixture, values: Point) -> bool:
     lives = problem.data
     with np.errstate(all="ignore"):
         parts = [part_of(values, part) for part in (1, 2)]
-        widths = np.ptp(np.log([mixture.each.inverse(NUMPY, _QUARTILES, one) for one in parts]), 1)
-        if not max(widths) > _NARROW * min(widths):
+        widths: Any = np.ptp(
+            np.log([mixture.each.inverse(NUMPY, _QUARTILES, one) for one in parts]), 1
+        )
+        if not (ratio := widths.max() / widths.min()) > _NARROW:
             return False
         ages = (lives.lower * np.exp(lives.covariates.log_speed(values)))[lives.exact > 0]
         densities = [np.subtract(*mixture.each.at(NUMPY, ages, one)[::-1]) for one in parts]
         odds = densities[0] - densities[1] + math.log(values["fraction"] / (1 - values["fraction"]))
     own = odds > 0 if widths[0] < widths[1] else odds < 0
-    few = _FEW_IF_VERY_NARROW if max(widths) > _VERY_NARROW * min(widths) else _FEW_TIMES
+    few = _FEW_IF_VERY_NARROW if ratio > _VERY_NARROW else _FEW_TIMES
     return 0 < len(np.unique(np.log(ages[own]).round(6))) < few
