@@ -9,11 +9,12 @@ from pathlib import Path
 from calibration import designs, estimators, fleets, marks, plants, ranks, report, trials, verdicts
 from calibration.broken import BROKEN
 from calibration.families import FAMILIES
+from calibration.lives import LIVES
 from calibration.trials import Outcome, Trial
 
 PARTS: dict[str, dict[str, Trial]] = {
     "systems": {name: partial(plants.trial, one) for name, one in plants.PLANTS.items()},
-    "families": {name: partial(ranks.trial, one) for name, one in FAMILIES.items()},
+    "families": {name: partial(ranks.trial, one) for name, one in (FAMILIES | LIVES).items()},
     "broken": {name: partial(ranks.trial, one) for name, one in BROKEN.items()},
     "designs": {name: partial(estimators.trial, one) for name, one in designs.DESIGNS.items()},
     "fleets": {name: partial(fleets.trial, one) for name, one in fleets.FLEETS.items()},
