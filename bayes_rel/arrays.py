@@ -24,6 +24,8 @@ ParameterDraws: TypeAlias = Mapping[str, Array]
 
 # Stands in for zero under a logarithm, so that values and gradients stay finite.
 TINY = 1e-300
+# Stands in for the logarithm of zero, where it may be multiplied by 0.
+IMPOSSIBLE = -1e290
 _MOST_AT_ONCE = 500_000
 
 

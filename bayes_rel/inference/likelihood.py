@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Protocol
 
-from bayes_rel.arrays import Array, Namespace, Numbers, ParameterDraws, Point, Values
+import numpy as np
+
+from bayes_rel.arrays import IMPOSSIBLE, Array, Namespace, Numbers, ParameterDraws, Point, Values
 from bayes_rel.distributions import Distribution, Uncertain
 from bayes_rel.groups import Grouping
 from bayes_rel.inference.derived import Derived
@@ -65,4 +67,5 @@ def weighted_terms(xp: Namespace, model: Likelihood, data: Any, values: Values) 
 
 
 def total_log_likelihood(xp: Namespace, model: Likelihood, data: Any, values: Values) -> Array:
-    return weighted_terms(xp, model, data, values).sum()
+    total = weighted_terms(xp, model, data, values).sum()
+    return xp.where(total < np.float64(1e-6 * IMPOSSIBLE), -np.inf, total)

@@ -102,8 +102,9 @@ class Model(Statement[Data]):
         seed : int, optional
             The same seed gives the same result.
         sampler : {"nuts", "importance"}, optional
-            By default NUTS, but adaptive importance sampling with `drift`, `season` or `bursts`.
-            That needs no compiling and no warm-up, and hands over to NUTS if its weights are poor.
+            By default NUTS, but adaptive importance sampling with `drift`, `season` or `bursts`,
+            and for piecewise lifetimes. That needs no compiling and no warm-up, and hands over to
+            NUTS if its weights are poor.
         prior : Posterior, optional
             One from other records, as the joint prior of the parameters that it has too.
 
