@@ -170,7 +170,7 @@ class EnvironmentMaintenance(EventModel):
 
     def _parameters_for(self, times: TimeScale, pm_types: tuple[str, ...]) -> list[Parameter]:
         k = self._typical_severity
-        normal = times.stretched(k)
+        normal = times._replace(failure_gaps=times.failure_ages).stretched(k)
         on_age = self.effect == "age"
         baseline = (
             self._baseline.parameters(normal)

@@ -90,6 +90,7 @@ class StandbyFailure(VirtualAge):
 
     repair: str = "minimal"
 
+    _finds_failures_later = True
     tables: ClassVar[tuple[type[Records], ...]] = (Tests,)
     _is_poisson = False
 

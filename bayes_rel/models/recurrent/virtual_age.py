@@ -94,6 +94,8 @@ class VirtualAge(EventModel):
     pm: str | None = None
     memory: float | None = None
 
+    _finds_failures_later = False
+
     def __post_init__(self) -> None:
         super().__post_init__()
         set_fields(self, memory=effects.checked_effects(self.repair, self.pm, self.memory))
@@ -114,7 +116,8 @@ class VirtualAge(EventModel):
         return Actions.of(timeline, ends, self._ageing.maintenance)
 
     def _own_parameters(self, log: Log) -> list[Parameter]:
-        return self._ageing.parameters(log.times, log.timeline.pm_types)
+        is_vague = log.fleet.resolution or log.fleet.assumed_age or self._finds_failures_later
+        return self._ageing.parameters(log.times, log.timeline.pm_types, are_exact=not is_vague)
 
     def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
         return self._ageing.intensity(xp, history, length, p)
