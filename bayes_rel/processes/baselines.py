@@ -11,6 +11,7 @@ from scipy import special
 
 from bayes_rel.arguments import NON_NEGATIVE, POSITIVE, REAL, Range
 from bayes_rel.arrays import (
+    IMPOSSIBLE,
     NUMPY,
     TINY,
     Array,
@@ -29,9 +30,6 @@ from bayes_rel.processes.baseline import Baseline, LevelledBaseline, floored_log
 from bayes_rel.processes.piecewise import PiecewiseBaseline
 
 __all__ = ["BASELINES", "Baseline", "never_falling"]
-
-# Stands in for the logarithm of a hazard of 0, which would make 0·log h undefined.
-_NEVER = -1e6
 
 
 class WeibullBaseline(LevelledBaseline):
@@ -307,7 +305,7 @@ class ThreeParameterWeibullBaseline(Baseline):
 
     def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         beyond = _WEIBULL.log_hazard(xp, xp.maximum(t - p["location"], 0.0), p)
-        return xp.where(t < p["location"], _NEVER, beyond)
+        return xp.where(t < p["location"], np.float64(IMPOSSIBLE), beyond)
 
     def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         return p["location"] + _WEIBULL.inverse(xp, cumulative_hazard, p)

@@ -49,6 +49,7 @@ class PiecewiseBaseline(LevelledBaseline):
                 Normal(mu=0, sigma=float(sigma)),
                 (0.0,),
                 spread=float(sigma),
+                reach=5,
                 is_shrunk=True,
             )
             for k, sigma in enumerate(sigmas, 1)
@@ -122,7 +123,8 @@ def _integral(xp: Namespace, shape: Numbers, width: Numbers) -> Array:
 def _log_knots(times: TimeScale) -> Floats:
     """Among the ages of the failures, and last at the greatest age seen.
 
-    Under imperfect repair the youngest virtual ages are like gaps, and the oldest like ages.
+    Under imperfect repair a failure's virtual age lies between its gap and its age. The knots
+    keep nearer the gaps, because a piece that no unit reaches is free to make a spike.
     """
     last = math.log(times.longest)
     if not times.failure_ages:
@@ -130,7 +132,7 @@ def _log_knots(times: TimeScale) -> Floats:
     gaps, ages = (
         np.quantile(np.log(one), _FRACTIONS) for one in (times.failure_gaps, times.failure_ages)
     )
-    places = np.append(gaps + np.linspace(0, 1, _BENDS) * (ages - gaps), last)
+    places = np.append(gaps + np.linspace(0.25, 0.5, _BENDS) * (ages - gaps), last)
     least = max(np.ptp(places) / _BENDS / 10, _CLOSEST) if np.ptp(places) else 0.3
     steps = least * np.arange(len(places))
     return np.minimum.accumulate((places - steps)[::-1])[::-1] + steps

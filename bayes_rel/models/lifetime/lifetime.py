@@ -176,6 +176,11 @@ class Lifetime(LifeModel):
         return "lifetime"
 
     @property
+    def sampler(self) -> str:
+        """Broken lines take long to compile, and their posterior is close to normal."""
+        return "importance" if self.baseline == "piecewise" and not self.groups else "nuts"
+
+    @property
     def _second_population(self) -> str:
         """The option that asks for one."""
         return "weak_fraction" if self.weak_fraction else "mixture" * (self.mixture == 2)

@@ -41,22 +41,27 @@ class Ageing(NamedTuple):
     def on_intensity(self) -> bool:
         return "intensity" in (self.maintenance.repair.acts_on, self.maintenance.pm.acts_on)
 
-    def parameters(self, times: TimeScale, pm_types: tuple[str, ...]) -> list[Parameter]:
-        times = self._seen_by_baseline(times, bool(pm_types))
+    def parameters(
+        self, times: TimeScale, pm_types: tuple[str, ...], *, are_exact: bool = False
+    ) -> list[Parameter]:
+        """Failures `are_exact` if each is of this baseline, at just the age that was recorded."""
+        times = self._seen_by_baseline(times, bool(pm_types), are_exact)
         if self.on_intensity:
             own = never_falling(self.baseline, times, "ari")
         else:
             own = [self._at_virtual_age(one) for one in BASELINES[self.baseline].parameters(times)]
         return own + self.maintenance.parameters(pm_types)
 
-    def _seen_by_baseline(self, times: TimeScale, has_pm: bool) -> TimeScale:
+    def _seen_by_baseline(self, times: TimeScale, has_pm: bool, are_exact: bool) -> TimeScale:
         """Virtual ages are the ages if no action moves them, and the gaps if each renews."""
-        kinds = {effect.acts_on for effect in self.maintenance.effects(has_pm)}
-        if kinds == {"renewal"}:
-            return times._replace(failure_ages=times.failure_gaps)
-        if kinds <= {"minimal", "intensity"}:
-            return times._replace(failure_gaps=times.failure_ages)
-        return times
+        acting = self.maintenance.effects(has_pm)
+        kinds = {effect.acts_on for effect in acting}
+        if kinds != {"renewal"} and not kinds <= {"minimal", "intensity"}:
+            return times
+        ages = times.failure_gaps if kinds == {"renewal"} else times.failure_ages
+        is_sure = are_exact and ages and not any(effect.keys for effect in acting)
+        first = ages[0] if is_sure else np.inf
+        return times._replace(failure_ages=ages, failure_gaps=ages, first_failure=first)
 
     def _at_virtual_age(self, one: Parameter) -> Parameter:
         if isinstance(one.anchor, Level) and self.maintenance.repair.acts_on == "age":
