@@ -69,7 +69,7 @@ CHOOSERS = {"auto"}
 
 
 def model_of(name):
-    return make_model(name, CASES[name].options)
+    return make_model(name.partition(":")[0], CASES[name].options)
 
 
 @cache
