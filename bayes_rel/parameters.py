@@ -150,6 +150,8 @@ class Parameter:
         For a constant rate: what Jeffreys's prior is, cut off far beyond the data.
     fixed_at : float, optional
         A value that the data settle, such as a knot's place. It is fixed unless `priors` names it.
+    estimate_caution : str, optional
+        A warning for whoever estimates it without its prior.
     """
 
     name: str
@@ -164,6 +166,7 @@ class Parameter:
     is_shrunk: bool = False
     jeffreys: Distribution | None = None
     fixed_at: float | None = None
+    estimate_caution: str = ""
 
     @property
     def anchoring(self) -> Anchor | None:

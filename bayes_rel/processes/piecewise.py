@@ -20,6 +20,10 @@ _FRACTIONS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _BENDS, _MIDDLE = len(_FRACTIONS), len(_FRACTIONS) // 2
 # Knots lie at least this far apart in the logarithm of age, or a tenth of their mean distance.
 _CLOSEST = 1e-3
+_ROUGH = (
+    "Only the prior smooths a piecewise hazard. This estimate follows the noise, and is arbitrary "
+    "at ages where few units were seen. Prefer the posterior."
+)
 
 
 class _Pieces(NamedTuple):
@@ -51,6 +55,7 @@ class PiecewiseBaseline(LevelledBaseline):
                 spread=float(sigma),
                 reach=5,
                 is_shrunk=True,
+                estimate_caution=_ROUGH,
             )
             for k, sigma in enumerate(sigmas, 1)
         ]

@@ -189,5 +189,6 @@ def find_estimate(problem: Problem, probability: float = PROBABILITY) -> Estimat
     doubts = problem.model.doubts(
         problem.data, {k: np.array([x]) for k, x in maximum.values.items()}
     )
-    warnings = (*problem.notes, *maximum.notes, *misfit, *doubts)
+    cautions = dict.fromkeys(filter(None, (one.estimate_caution for one in problem.unknown)))
+    warnings = (*problem.notes, *maximum.notes, *misfit, *doubts, *cautions)
     return Estimate(problem.fixing(**maximum.held), warnings, maximum, probability)
