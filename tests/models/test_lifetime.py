@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 import bayes_rel as br
 from bayes_rel.arrays import NUMPY
 from bayes_rel.processes.baselines import BASELINES
-from bayes_rel.processes.hazard import mean_life
+from tests.processes.test_definitions import LAWS
 from tests.support import shared
 
 
@@ -54,14 +54,14 @@ def test_every_kind_of_row_matches_scipy():
 @pytest.mark.parametrize("baseline", BASELINES)
 def test_ages_and_mean_lives_match_quadrature(baseline):
     law = BASELINES[baseline]
-    p = dict(zip(law.keys, (1.7, 0.8), strict=False))
+    p = LAWS[baseline][0]
     ages = BASELINES[baseline].inverse(NUMPY, np.array([1e-4, 0.1, 30]), p)
     assert law.cumulative_hazard(NUMPY, ages, p) == pytest.approx([1e-4, 0.1, 30])
     with np.errstate(over="ignore"):
         mean = integrate.quad(
             lambda t: np.exp(-0.6 * law.cumulative_hazard(NUMPY, t, p)), 0, np.inf
         )
-    assert mean_life(BASELINES[baseline], 0.6, p) == pytest.approx(mean[0], rel=1e-7)
+    assert law.mean(0.6, p) == pytest.approx(mean[0], rel=1e-7)
 
 
 def test_the_bounds_of_an_exponential_mean_are_those_of_its_likelihood_ratio():

@@ -51,6 +51,21 @@ LAWS = {
     "lognormal": ({"mu": 0, "sigma": 0.5}, lambda t: -stats.lognorm.logsf(t, 0.5)),
     "log-linear": ({"rate": 0.4, "scale": 0.8}, lambda t: 0.32 * np.expm1(t / 0.8)),
     "rational": ({"rate": 4, "scale": 1.5}, lambda t: 4 * t - 6 * np.log1p(t / 1.5)),
+    "log-logistic": ({"shape": 3, "scale": 0.7}, lambda t: -stats.fisk.logsf(t, 3, scale=0.7)),
+    "weibull3": ({"shape": 2, "scale": 1, "location": 0.1}, lambda t: np.fmax(t - 0.1, 0) ** 2),
+    "bathtub": (
+        {"shape_early": 0.5, "scale_early": 4, "shape_wear": 3, "scale_wear": 1},
+        lambda t: t**0.5 / 2 + t**3,
+    ),
+    # h is 2t up to 0.4, then 0.8 up to 0.8, and then t again up to 5.
+    "piecewise": (
+        {"rate": 0.8, "shape": 2}
+        | {f"bend_{k}": bend for k, bend in enumerate((0, -1, 0, 1, 0), 1)}
+        | {f"knot_{k}": age for k, age in enumerate((0.2, 0.4, 0.6, 0.8, 2, 5), 1)},
+        lambda t: (
+            np.fmin(t, 0.4) ** 2 + 0.8 * (t.clip(0.4, 0.8) - 0.4) + np.fmax(t**2 - 0.64, 0) / 2
+        ),
+    ),
     "chance-and-wear": ({"rate": 0.3, "shape": 4, "scale": 1}, lambda t: 0.3 * t + t**4),
     "located": ({"shape": 1.6, "scale": 1, "location": 0.2}, lambda t: np.fmax(t - 0.2, 0) ** 1.6),
     "uniform": ({"lower": 0.1, "upper": 2}, lambda t: -stats.uniform.logsf(t, 0.1, 1.9)),
