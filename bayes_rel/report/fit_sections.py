@@ -88,7 +88,7 @@ def parameter_table(fitted: Fitted, probability: float) -> Table:
 
 
 def _with_interval(centre: float, lower: float, upper: float) -> str:
-    precision = min(upper - lower, 30 * abs(centre) or upper) / 30
+    precision = min(upper - lower if upper > lower else 0, 30 * abs(centre) or upper) / 30
     texts = [rounded(number, precision) for number in (centre, lower, upper)]
     return texts[0] if texts[1] == MISSING else "{} ({} to {})".format(*texts)
 
