@@ -122,6 +122,16 @@ def test_every_kind_of_row_has_its_probability(name):
     assert found == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["log-logistic", "weibull3", "bathtub", "piecewise"])
+def test_pymc_has_the_same_likelihood(name):
+    options, truth, _ = LIVES[name]
+    model = br.Lifetime(**options)
+    graph = model.to_pymc(ROWS)
+    found = graph["likelihood"].eval({graph[k]: x for k, x in truth.items()}, mode="FAST_COMPILE")
+    assert found == pytest.approx(model.log_likelihood(ROWS, **truth))
+
+
 @pytest.mark.parametrize("name", LIVES)
 def test_b_lives_and_the_mean_follow_from_the_reliability(name):
     found, reliability = known(name, b_lives=[1, 25]).parameters, LIVES[name][2]

@@ -7,10 +7,8 @@ import pytest
 
 import bayes_rel as br
 from tests.models import test_contract as contract
-from tests.models.cases import CASES, LIVES, WEIBULL, Case, model_of, posterior_of
+from tests.models.cases import CASES, LIVES, Case, model_of, posterior_of
 
-KNOTS = {f"knot_{k}": age for k, age in enumerate((0.2, 0.4, 0.6, 0.9, 1.3, 2.0), 1)}
-BENDS = {f"bend_{k}": bend for k, bend in enumerate((0.3, 0.5, 0.5, 0.0, -0.5), 1)}
 STRESSES = {"heat": np.tile([40, 80, 120], 100), "volts": np.tile([1, 2], 150)}
 
 
@@ -20,15 +18,6 @@ def lives(truth, stresses=None, item=None, **options):
 
 
 VARIANTS = {
-    "lifetime: log-logistic": lives(WEIBULL, baseline="log-logistic"),
-    "lifetime: weibull3": lives(WEIBULL | {"location": 0.3}, baseline="weibull3"),
-    "lifetime: bathtub": lives(
-        {"shape_early": 0.5, "scale_early": 6, "shape_wear": 5, "scale_wear": 1.4},
-        baseline="bathtub",
-    ),
-    "lifetime: piecewise": lives(
-        {"rate": 1.0, "shape": 1.2} | BENDS, baseline="piecewise", priors=KNOTS
-    ),
     "lifetime: weak": lives({"fraction": 0.3, "shape": 2.2, "scale": 0.6}, weak_fraction=True),
     "lifetime: mixture": lives(
         {"fraction": 0.4, "shape_1": 2, "scale_1": 0.25, "shape_2": 5, "scale_2": 1.5}, mixture=2

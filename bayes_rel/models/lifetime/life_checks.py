@@ -128,6 +128,9 @@ def probability_chart(
     ages = ages[ages > lives.records["entry"].min()]
     draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
     curves = np.array([on_paper(1 - survival_of_table(cumulative, lives, ages, p)) for p in draws])
+    # Before a location nothing fails, and the paper has no place for that.
+    placed = (curves.min(axis=0) > on_paper(np.zeros(1))) | (ages > times[0])
+    ages, curves = ages[placed], curves[:, placed]
     series = (
         *band_series(band_of("failed", ages, curves, probability), "The fit"),
         Series("The data", times, on_paper(shares[shown]), role="data", style="points"),
