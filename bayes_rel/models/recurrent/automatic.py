@@ -21,6 +21,8 @@ from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events
 
 _IN_THE_RUNNING, _MOST_RIVALS = 7, 7
+# Slow to fit, or with a maximum so irregular that AIC flatters it.
+_BY_REQUEST = ("weibull3", "bathtub", "piecewise")
 # Simplest first, which settles exact ties.
 _CANDIDATES: dict[str, tuple[Any, dict[str, Any]]] = {
     "constant rate": (
@@ -149,7 +151,7 @@ class AutoModel(Model[Any]):
         """Each baseline's best comes first, since nested repairs tie, and forecast alike."""
         found = dict(ranked)
         for name in [name for name in ranked if "baseline" not in _CANDIDATES[name][1]][:2]:
-            for baseline in set(BASELINES) - {self.baseline, "exponential"}:
+            for baseline in set(BASELINES) - {self.baseline, "exponential", *_BY_REQUEST}:
                 with suppress(BayesRelError):
                     problem = self._candidate(name, ranked[name].records, baseline=baseline)
                     found.setdefault(f"{name} ({baseline})", problem)
