@@ -329,7 +329,7 @@ class BathtubBaseline(Baseline):
                 meaning="below 1, early failures grow rarer with age",
                 range=Range(0.05, 1),
                 prior=Uniform(lower=0.05, upper=1),
-                starts=(0.5, 0.9),
+                starts=(0.6,),
             ),
             "wear": replace(
                 shape_parameter(),
