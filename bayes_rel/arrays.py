@@ -24,6 +24,8 @@ ParameterDraws: TypeAlias = Mapping[str, Array]
 
 # Stands in for zero under a logarithm, so that values and gradients stay finite.
 TINY = 1e-300
+# Stands in for the logarithm of zero, where it may be multiplied by 0.
+IMPOSSIBLE = -1e290
 _MOST_AT_ONCE = 500_000
 
 
@@ -125,6 +127,16 @@ NUMPY = Namespace(
 def log_failure_probability(xp: Namespace, cumulative_hazard: Numbers) -> Array:
     """log(1 − exp(−H)), accurate where H is small."""
     return xp.log(-xp.expm1(-xp.maximum(cumulative_hazard, TINY)))
+
+
+def softplus(xp: Namespace, x: Numbers) -> Array:
+    """log(1 + exp(x)), with a finite gradient wherever x is finite."""
+    return xp.where(x < 36, xp.log1p(xp.exp(xp.minimum(x, 36.0))), x)
+
+
+def log_sum(xp: Namespace, x: Array, y: Array) -> Array:
+    """log(exp(x) + exp(y)), which loses no digits however far apart they are."""
+    return xp.where(x < y, y + softplus(xp, x - y), x + softplus(xp, y - x))
 
 
 def draw_count(p: ParameterDraws) -> int:
