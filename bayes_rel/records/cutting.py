@@ -13,9 +13,11 @@ def as_of(records: Records, date: float) -> Records:
     """The rows before a date, or an age, with an end row for each unit that ran on."""
     frame = frame_of(records)
     axis, unit = DATE if DATE in frame else "time", frame["unit"].to_numpy()
-    is_past = (frame[axis] < date).to_numpy()
+    # PM before a start counts only once the unit's record has begun.
+    starts = frame[axis].where(frame["event"] == "start").groupby(unit).transform("max")
+    is_past = (np.fmax(frame[axis], starts) < date).to_numpy()
     follows = np.append(False, unit[1:] == unit[:-1])
-    unstarted = ~follows & (frame["event"] != "start").to_numpy()
+    unstarted = ~follows & starts.isna().to_numpy()
     closes = ~is_past & ((follows & np.roll(is_past, 1)) | unstarted)
     reached = np.where(follows, np.roll(frame["time"], 1), 0)
     # The unit may have been down at that date.

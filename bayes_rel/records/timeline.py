@@ -41,22 +41,39 @@ class Timeline(NamedTuple):
 
     @classmethod
     def of(cls, records: Records) -> Timeline:
+        """Without any PM before a unit's start."""
+        rows, is_early = cls._of_rows(records)
+        unit, time, event, pm_type, record, units, pm_types = rows.rows(~is_early)
+        firsts = np.flatnonzero(np.diff(unit, prepend=-1))
+        return cls(
+            np.insert(unit, firsts, unit[firsts]),
+            np.insert(time, firsts, 0),
+            np.insert(event, firsts, BIRTH),
+            np.insert(pm_type, firsts, 0),
+            np.insert(record, firsts, record[firsts]),
+            units,
+            pm_types,
+        )
+
+    @classmethod
+    def before_entry(cls, records: Records) -> Timeline:
+        """The PM that is recorded before the units' starts, with no births."""
+        rows, is_early = cls._of_rows(records)
+        return rows.rows(is_early)
+
+    @classmethod
+    def _of_rows(cls, records: Records) -> tuple[Timeline, Mask]:
         unit, units = pd.factorize(records["unit"])
         words, names = pd.factorize(records["event"])
         event = np.array([EVENT_CODES[name] for name in names])[words]
         pm_type, is_pm = np.zeros(len(unit), dtype=np.int64), event == PM
         labels = records["pm_type"][is_pm] if "pm_type" in records.columns else [""] * is_pm.sum()
         pm_type[is_pm], pm_types = pd.factorize(np.array(labels, dtype=object), sort=True)
-        firsts = np.flatnonzero(np.diff(unit, prepend=-1))
-        return cls(
-            np.insert(unit, firsts, unit[firsts]),
-            np.insert(records["time"].astype(float), firsts, 0),
-            np.insert(event, firsts, BIRTH),
-            np.insert(pm_type, firsts, 0),
-            np.insert(np.arange(len(unit)), firsts, firsts),
-            tuple(units),
-            tuple(pm_types),
-        )
+        time, record = records["time"].astype(float), np.arange(len(unit))
+        starts = np.zeros(len(units), np.int64)
+        starts[unit[event == START]] = record[event == START]
+        rows = cls(unit, time, event, pm_type, record, tuple(units), tuple(pm_types))
+        return rows, record < starts[unit]
 
     def rows(self, which: Any) -> Timeline:
         arrays = (self.unit, self.time, self.event, self.pm_type, self.record)

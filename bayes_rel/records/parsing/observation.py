@@ -211,6 +211,18 @@ def in_ages(
 ) -> pd.DataFrame:
     """Dates become each unit's time since it was new, or since its start if that is not known."""
     given = None if timing.is_age_unknown else timing.installed
+    is_undated = clock.dated & units["installed"].isna() & (given is None)
+    refuse_rows(
+        sheet,
+        frame,
+        frame["unit"].isin(units.index[is_undated | timing.is_age_unknown])
+        & frame["unit"].duplicated()
+        & (frame["event"] == "start")
+        & (frame["event"].shift() == "pm")
+        & ~(frame["event"] == "start").groupby(frame["unit"]).cumsum().gt(1),
+        "unit {unit!r} has PM before its start at {time}, but its age then is not known. Give the "
+        "date on which it was installed, or remove that PM.",
+    )
     if timing.is_age_unknown:
         frame = frame.assign(**{AGE_UNKNOWN: 1.0})
         sheet.notes.append(

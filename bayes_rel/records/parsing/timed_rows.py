@@ -203,9 +203,10 @@ def _check_own_limits(sheet: Sheet, frame: pd.DataFrame, clock: Clock) -> None:
     refuse_rows(
         sheet,
         frame,
-        continues & (frame["event"] == "start"),
-        "unit {unit!r} starts at {time}, after another of its rows. Keep one start row, at the "
-        "unit's first time.",
+        (frame["event"] == "start")
+        & ((frame["event"] != "pm").groupby(frame["unit"]).cumsum() > 1),
+        "unit {unit!r} starts at {time}, after another of its rows. Keep one start row, with "
+        "nothing but pm rows before it.",
     )
     events = frame[COUNT] if COUNT in frame else pd.Series(1, frame.index)
     refuse_rows(
