@@ -72,7 +72,7 @@ class Level(Anchor):
         own = {
             key: p[key + self.suffix if key + self.suffix in p else key] for key in self.repair.keys
         }
-        _, lags, recent, older = self.repair.at(own)
+        _, lags, recent, older = self.repair.at(own)[:4]
         reach = xp.maximum(self.expected, 1.0)
         kept = math.prod([1 - recent] * lags, start=(1 - older) / (1 + older * (reach**2 - 1)))
         moved = 1 / reach + (reach - 1 / reach) * kept
