@@ -183,7 +183,8 @@ class GammaBaseline(_Levelled):
     def at(self, xp: Namespace, t: Array, p: Values) -> tuple[Array, Array]:
         shape, x, cumulative = p["shape"], t / p["scale"], self.cumulative_hazard(xp, t, p)
         log_density = (shape - 1) * _log(xp, x) - x - xp.gammaln(shape) - xp.log(p["scale"])
-        return cumulative, log_density + cumulative
+        # Far out, the sum is lost in rounding, and the hazard is at its limit.
+        return cumulative, xp.where(x < 1e8, log_density + cumulative, -xp.log(p["scale"]))
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
         return 1 / p["scale"], 0.0
