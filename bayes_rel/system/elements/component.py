@@ -35,12 +35,14 @@ from bayes_rel.system.elements.spare_pool import SparePool
 NUMBERS = {
     "age": NON_NEGATIVE,
     "rho": SHARE,
+    "acceleration": POSITIVE,
     "p": SHARE,
     "p_after_perfect": SHARE,
     "p_after_minimal": SHARE,
     "repairable": SHARE,
     "decay": SHARE,
     "rho_pm": SHARE,
+    "acceleration_pm": POSITIVE,
     "severity": Range(1),
     "pm_every": POSITIVE,
     "test_every": POSITIVE,
@@ -77,9 +79,12 @@ class Component(Element):
         How long corrective maintenance takes. Without it, it is never repaired.
     repair : str, optional
         What a repair does, where no fit says: "renewal" (the default), "minimal", "kijima1",
-        "kijima2", "ara", "ari", "brown-proschan" or "markov-switching".
+        "kijima2", "ara", "ari", "geometric", "as-good-as-previous", "brown-proschan" or
+        "markov-switching".
     rho : float or Distribution, optional
         The restoration factor of "kijima1", "kijima2", "ara" or "ari". Alone, it means "kijima1".
+    acceleration, acceleration_pm : float or Distribution, optional
+        The factor by which a "geometric" repair, or PM, multiplies the speed of ageing.
     memory : float, optional
         How many past intervals "ara" or "ari" acts on.
     p : float or Distribution, optional
@@ -99,8 +104,8 @@ class Component(Element):
     pm_time : float, Distribution or Fit, optional
         How long PM takes; 0 by default.
     pm : str, optional
-        What PM does: "renewal", "minimal", "kijima1", "kijima2", "ara", "ari", "eem-age" or
-        "eem-intensity". By default it has its fitted effect, or renews a `life` given by hand.
+        What PM does: "eem-age", "eem-intensity", or as `repair` but for the last two. By default
+        it has its fitted effect, or renews a `life` given by hand.
     rho_pm : float or Distribution, optional
         The restoration factor of PM. Alone, it means "kijima1".
     pm_type : str, optional
@@ -143,6 +148,7 @@ class Component(Element):
     repair_time: Time | None = None
     repair: str | None = None
     rho: Uncertain | None = None
+    acceleration: Uncertain | None = None
     memory: float | None = None
     p: Uncertain | None = None
     p_after_perfect: Uncertain | None = None
@@ -157,6 +163,7 @@ class Component(Element):
     pm_time: Time | None = None
     pm: str | None = None
     rho_pm: Uncertain | None = None
+    acceleration_pm: Uncertain | None = None
     pm_type: str | None = None
     severity: Uncertain | None = None
 

@@ -24,7 +24,7 @@ def _keys(action: str) -> dict[str, tuple[str, ...]]:
     found = {
         name: tuple(key + ending for key in effect.keys)
         for name, effect in EFFECTS.items()
-        if set(effect.keys) <= {"rho"}
+        if set(effect.keys) <= {"rho", effects.ACCELERATION}
     }
     return found | (dict.fromkeys(_ENVIRONMENT, ("rho_pm", "severity")) if ending else _SWITCHING)
 
@@ -59,7 +59,10 @@ def checked_memory(component: Any) -> float | None:
                 users = " or ".join(other for other, keys in needs.items() if number in keys)
                 raise InputError(f"{number} belongs to {key} = {users}. Set {key}, or remove it.")
     plain = [name if name in EFFECTS else "minimal" for name in (repair, pm)]
-    return effects.checked_effects(plain[0], plain[1], component.memory)
+    effects.check_mix(*(EFFECTS[name] for name in plain))
+    if component.memory is not None:
+        effects.check_takes_memory("memory", *plain)
+    return effects.checked_memory("memory", component.memory)
 
 
 def with_effects(
@@ -70,6 +73,11 @@ def with_effects(
     if repair and process.repair_fitted:
         raise InputError("its fit already says what a repair does. Remove repair and its numbers.")
     modes = list(process.wears)
+    if pm and any(mode.changes_speed and not mode.repair.speedup for mode in modes):
+        raise InputError(
+            "the PM of its fit changes the speed of ageing, which no other PM can take over. "
+            "Remove pm and its numbers."
+        )
     if repair in _SWITCHING:
         probabilities = [number(key) for key in _SWITCHING[repair]]
         modes = [
@@ -82,17 +90,24 @@ def with_effects(
             for mode in modes
         ]
     elif repair:
-        effect = effects.effect_named(repair, component.memory).at({"rho": number("rho")})
+        effect = _drawn(repair, "", component.memory, number)
         modes = [replace(mode, repair=effect) for mode in modes]
     if pm in _ENVIRONMENT:
         removal = {"": Effect(_ENVIRONMENT[pm], older=number("rho_pm"))}
         modes = [replace(mode, pm=removal, severity=number("severity")) for mode in modes]
     elif pm:
-        effect = effects.effect_named(pm, component.memory).at({"rho": number("rho_pm")})
+        effect = _drawn(pm, "_pm", component.memory, number)
         modes = [replace(mode, pm={"": effect}) for mode in modes]
     for mode in modes if repair or pm else ():
         _check_mix(mode)
     return replace(process, wears=modes)
+
+
+def _drawn(
+    name: str, ending: str, memory: float | None, number: Callable[[str], Numbers]
+) -> Effect:
+    effect = effects.effect_named(name, memory)
+    return effect.at({key: number(key + ending) for key in effect.keys})
 
 
 def _check_mix(mode: FailureMode) -> None:
