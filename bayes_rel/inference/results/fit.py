@@ -31,6 +31,7 @@ from bayes_rel.inference.results.prediction import (
 )
 from bayes_rel.inference.results.side_by_side import group_charts, group_tables
 from bayes_rel.inference.results.strata import Stratified
+from bayes_rel.processes.incidence import by_mode, cumulative_incidence, without_modes
 from bayes_rel.records.table import Records
 
 if TYPE_CHECKING:
@@ -132,6 +133,7 @@ class Fit(ABC):
         unit: str | None = None,
         age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
+        without: str | Sequence[str] | None = None,
         probability: float = PROBABILITY,
         seed: int = 0,
         **item: Any,
@@ -148,6 +150,8 @@ class Fit(ABC):
             Start from an item that has run this long, with no failure and no work done.
         covariates : mapping, optional
             The item's covariates and groups, by column.
+        without : str or sequence of str, optional
+            Of a competing-risks fit: failure modes to leave out, as if they were designed out.
         probability : float, default 0.9
             That of the credible band.
         seed : int, default 0
@@ -160,7 +164,7 @@ class Fit(ABC):
         Band
             The curve's mean and credible band. An estimate's has no width.
         """
-        item |= {"unit": unit, "age": age, "covariates": covariates}
+        item |= {"unit": unit, "age": age, "covariates": covariates, "without": without}
         return self._closed_form("reliability", times, probability, seed, item)
 
     def hazard(
@@ -170,6 +174,7 @@ class Fit(ABC):
         unit: str | None = None,
         age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
+        without: str | Sequence[str] | None = None,
         probability: float = PROBABILITY,
         seed: int = 0,
         **item: Any,
@@ -186,6 +191,8 @@ class Fit(ABC):
             Start from an item that has run this long, with no failure and no work done.
         covariates : mapping, optional
             The item's covariates and groups, by column.
+        without : str or sequence of str, optional
+            Of a competing-risks fit: failure modes to leave out, as if they were designed out.
         probability : float, default 0.9
             That of the credible band.
         seed : int, default 0
@@ -198,7 +205,7 @@ class Fit(ABC):
         Band
             The curve's mean and credible band. An estimate's has no width.
         """
-        item |= {"unit": unit, "age": age, "covariates": covariates}
+        item |= {"unit": unit, "age": age, "covariates": covariates, "without": without}
         return self._closed_form("hazard", times, probability, seed, item)
 
     def expected_failures(
@@ -208,6 +215,7 @@ class Fit(ABC):
         unit: str | None = None,
         age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
+        without: str | Sequence[str] | None = None,
         probability: float = PROBABILITY,
         seed: int = 0,
         **item: Any,
@@ -224,6 +232,8 @@ class Fit(ABC):
             Start from an item that has run this long, with no failure and no work done.
         covariates : mapping, optional
             The item's covariates and groups, by column.
+        without : str or sequence of str, optional
+            Of a competing-risks fit: failure modes to leave out, as if they were designed out.
         probability : float, default 0.9
             That of the credible band.
         seed : int, default 0
@@ -236,12 +246,45 @@ class Fit(ABC):
         Band
             The curve's mean and credible band. An estimate's has no width.
         """
-        item |= {"unit": unit, "age": age, "covariates": covariates}
+        item |= {"unit": unit, "age": age, "covariates": covariates, "without": without}
         times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
         process = self._process(self.parameter_draws(_SIMULATED_DRAWS, rng), rng, item)
         estimates = process.expected_failures(times, rng)
         band = estimates.band("expected_failures", times, probability, self._effective_draws)
         return self._finished(band)
+
+    def cumulative_incidence(
+        self,
+        times: ArrayLike,
+        *,
+        mode: str,
+        unit: str | None = None,
+        age: float | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        without: str | Sequence[str] | None = None,
+        probability: float = PROBABILITY,
+        seed: int = 0,
+    ) -> Band:
+        """The probability that the next failure comes within each of `times`, and by this mode.
+
+        Parameters
+        ----------
+        times : array_like
+            Times from now.
+        mode : str
+            One of a competing-risks fit's modes. Their curves add up to 1 − `reliability`.
+        unit, age, covariates, without, probability, seed
+            As in `reliability`.
+
+        Returns
+        -------
+        Band
+        """
+        item = {"unit": unit, "age": age, "covariates": covariates, "without": without}
+        times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
+        process = by_mode(self._process(self.parameter_draws(), rng, item), "cumulative_incidence")
+        curves, name = cumulative_incidence(process, times, mode), "cumulative_incidence"
+        return self._finished(band_of(name, times, curves, probability, self._effective_draws))
 
     def predict(
         self,
@@ -377,7 +420,10 @@ class Fit(ABC):
         age = None if "age" in keywords(self.model.process) else item.pop("age")
         if age is not None and item["unit"] is not None:
             raise InputError("unit and age both say where the item starts. Keep one.")
+        removed = item.pop("without", None)
         process = processes_of(self, p, [Item(Stratified(rng), item, shared)])[0]
+        if removed is not None:
+            process = without_modes(by_mode(process, "without"), removed)
         return process if age is None else aged(process, number("age", age, NON_NEGATIVE))
 
     def _processes(self, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
