@@ -78,6 +78,48 @@ class Ara2(Clock):
 
 
 @dataclass
+class Geometric(Clock):
+    """Each life is the one before, in distribution, over the acceleration."""
+
+    repairs: int = 0
+
+    @property
+    def speed(self) -> float:
+        return self.p["acceleration"] ** self.repairs
+
+    @property
+    def age(self) -> float:
+        return self.settled + self.speed * self.since
+
+    def ahead(self, span: float) -> float:
+        return super().ahead(self.speed * span)
+
+    def repair(self) -> None:
+        self.become(0.0)
+        self.repairs += 1
+
+
+class SlowingKijima2(Geometric):
+    """Kijima II repair whose K-th leaves the speed acceleration^log(1 + K), and Kijima I PM."""
+
+    @property
+    def speed(self) -> float:
+        return self.p["acceleration"] ** math.log1p(self.repairs)
+
+    def repair(self) -> None:
+        self.become((1 - self.p["rho"]) * self.age)
+        self.repairs += 1
+
+    def maintain(self) -> None:
+        self.become(self.age - self.p["rho_pm"] * self.speed * self.since)
+
+
+class AsGoodAsPrevious(Clock):
+    def repair(self) -> None:
+        self.become(self.settled)
+
+
+@dataclass
 class LoweredHazard(Clock):
     """Age runs on, and a constant comes off the hazard."""
 

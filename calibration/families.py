@@ -82,6 +82,42 @@ FAMILIES = {
         WEIBULL | {"shape": RISING, "rho": SHARE},
         partial(logs.fleet, rule=ageing.Ari2),
     ),
+    "geometric": Family(
+        partial(br.VirtualAge, repair="geometric"),
+        # Any faster, and a unit could fail without end within its record.
+        WEIBULL
+        | {
+            "scale": br.Uniform(lower=1.2, upper=2),
+            "acceleration": br.Uniform(lower=0.7, upper=1.1),
+        },
+        partial(logs.fleet, rule=ageing.Geometric),
+    ),
+    "log-speedup-pm": Family(
+        partial(br.VirtualAge, repair="kijima2", speedup="log", pm="kijima1"),
+        WEIBULL
+        | {"rho": br.Beta(alpha=3, beta=2), "acceleration": around(1, 0.15), "rho_pm": SHARE},
+        partial(_maintained, rule=ageing.SlowingKijima2),
+    ),
+    "harmful-pm": Family(
+        partial(br.VirtualAge, repair="kijima1", pm="kijima2", harmful=True),
+        WEIBULL
+        | {
+            "scale": around(2),
+            "rho": br.Uniform(lower=-1, upper=1),
+            "rho_pm": br.Uniform(lower=-0.3, upper=1),
+        },
+        partial(_maintained, rule=ageing.Kijima1),
+    ),
+    "as-good-as-previous": Family(
+        partial(br.VirtualAge, repair="as-good-as-previous"),
+        WEIBULL | {"rho_pm": SHARE},
+        partial(_maintained, rule=ageing.AsGoodAsPrevious),
+    ),
+    "pm-before-entry": Family(
+        partial(br.VirtualAge, repair="kijima1", pm="kijima2"),
+        WEIBULL | {"rho": SHARE, "rho_pm": SHARE},
+        logs.maintained_before_entry,
+    ),
     "frailty-covariate": Family(
         partial(br.VirtualAge, repair="kijima1", frailty=True, covariates=["load"]),
         WEIBULL
@@ -150,6 +186,18 @@ FAMILIES = {
             "scale_shaft": around(1.5),
         },
         logs.two_modes,
+    ),
+    "own-mode-repairs": Family(
+        partial(br.CompetingRisks, repair="kijima2", own_mode_only=True, modes=["seal", "shaft"]),
+        {
+            "shape_seal": around(2.2, 0.2),
+            "scale_seal": around(1),
+            "rho_seal": SHARE,
+            "shape_shaft": around(1.8, 0.2),
+            "scale_shaft": around(1.5),
+            "rho_shaft": SHARE,
+        },
+        logs.own_repairs,
     ),
     "standby": Family(
         br.StandbyFailure,

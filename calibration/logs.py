@@ -25,9 +25,13 @@ def _wait(clock: Clock, most: float, rng: Generator) -> float:
 
 
 def _history(
-    clocks: Mapping[str, Clock], rng: Generator, horizon: float, pm_every: float = math.inf
+    clocks: Mapping[str, Clock],
+    rng: Generator,
+    horizon: float,
+    pm_every: float = math.inf,
+    own_mode_only: bool = False,
 ) -> Iterator[Row]:
-    """One unit's rows. Every action acts on the clocks of all its failure modes."""
+    """One unit's rows. By default every action acts on the clocks of all its failure modes."""
     now, next_pm = 0.0, pm_every
     while True:
         stop = min(next_pm, horizon)
@@ -44,7 +48,7 @@ def _history(
                 clock.maintain()
             yield {"time": now, "event": "pm"}
         else:
-            for clock in clocks.values():
+            for clock in [clocks[mode]] if own_mode_only else clocks.values():
                 clock.repair()
             yield {"time": now, "event": "failure"} | ({"mode": mode} if mode else {})
 
@@ -96,15 +100,32 @@ def thirty_sites(p: Truth, rng: Generator) -> Sample:
     return Sample(_table(rows), _first_unit(math.exp(-clocks[0].ahead(AHEAD))) | at_sites)
 
 
+def maintained_before_entry(p: Truth, rng: Generator) -> Sample:
+    """Kijima I units whose PM is known from new, but their failures only from a later start."""
+    clocks, rows = [Kijima1(p, rng) for _ in range(8)], []
+    for clock, start in zip(clocks, np.linspace(1.0, 2.4, 8), strict=True):
+        whole = _history({"": clock}, rng, start + 2.0, pm_every=0.9)
+        seen = [row for row in whole if row["event"] == "pm" or row["time"] > start]
+        rows.append([{"time": start, "event": "start"}, *seen])
+    return Sample(_table(rows), _first_unit(math.exp(-clocks[0].ahead(AHEAD))))
+
+
+def _of_mode(p: Truth, mode: str) -> Truth:
+    return {name.removesuffix(f"_{mode}"): x for name, x in p.items() if name.endswith(mode)}
+
+
+def own_repairs(p: Truth, rng: Generator) -> Sample:
+    """A seal and a shaft under Kijima II, each untouched by the other's repairs."""
+    units = [{m: Kijima2(_of_mode(p, m), rng) for m in ("seal", "shaft")} for _ in range(6)]
+    table = _table([list(_history(clocks, rng, 3.0, own_mode_only=True)) for clocks in units])
+    ahead = sum(clock.ahead(AHEAD) for clock in units[0].values())
+    return Sample(table, _first_unit(math.exp(-ahead)))
+
+
 def two_modes(p: Truth, rng: Generator) -> Sample:
     """A seal under Kijima II and a shaft under minimal repair. Some modes go unrecorded."""
-
-    def own(mode: str) -> Truth:
-        return {name.removesuffix(f"_{mode}"): x for name, x in p.items() if name.endswith(mode)}
-
-    units = [
-        {"seal": Kijima2(own("seal"), rng), "shaft": Clock(own("shaft"), rng)} for _ in range(6)
-    ]
+    seal, shaft = _of_mode(p, "seal"), _of_mode(p, "shaft")
+    units = [{"seal": Kijima2(seal, rng), "shaft": Clock(shaft, rng)} for _ in range(6)]
     table = _table([list(_history(clocks, rng, 3.0)) for clocks in units])
     table.loc[(table["event"] == "failure") & (rng.random(len(table)) < 0.25), "mode"] = "unknown"
     ahead = sum(clock.ahead(AHEAD) for clock in units[0].values())

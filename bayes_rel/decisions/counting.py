@@ -6,20 +6,28 @@ Every schedule meets the same random numbers, so differences between options are
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from bayes_rel.arguments import Floats
 from bayes_rel.errors import InputError
+from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.processes.simulator import TooManyFailuresError, UnitSimulator, schedule_from_now
+from bayes_rel.processes.simulator import (
+    ExplosionError,
+    TooManyFailuresError,
+    UnitSimulator,
+    schedule_from_now,
+    until_explosion,
+)
 from bayes_rel.records.timeline import END, PM
 from bayes_rel.system.draws import Draws
 
 MOST_PM_ACTIONS = 100_000
 _MOST_FAILURES = 1_000_000
 # A history with more failures than this is precise by itself, so fewer such are run.
-_FAILURES_WORTH_COUNTING = 30.0
+_WORTH_COUNTING = 30.0
 
 
 def pm_times(process: FailureProcess, every: float, horizon: float) -> Floats:
@@ -48,27 +56,30 @@ class Counter:
         self._replications = replications
         self.is_certain = self._simulator.is_certain
 
-    def by_draw(
-        self,
-        times: Floats,
-        maintains: np.ndarray,
-        discount_rate: float = 0.0,
-        enough_failures: float = np.inf,
-    ) -> Iterator[tuple[Floats, Floats]]:
-        """Each draw's counts and martingale residuals by each time, a row for each replication."""
+    def _schedule(self, times: Floats, maintains: np.ndarray) -> Table:
         schedule = schedule_from_now(times, np.where(maintains, PM, END))
         schedule["pm_type"] = self._pm_type
-        for draw, seed in enumerate(self._seeds):
-            try:
-                tallies = self._simulator.tallies(
-                    draw, schedule, self._replications, seed, discount_rate, enough_failures
-                )
-            except TooManyFailuresError:
-                raise InputError(
-                    "the component fails over a million times: its hazard runs away. Give shorter "
-                    "times, as options or as the horizon."
-                ) from None
-            yield tallies["failures"][:, 1:], tallies["residual"][:, 1:]
+        return schedule
+
+    def _tallies(self, draw: int, schedule: Table, steps: int, **settings: float) -> Table:
+        """By each of the first steps, a row for each replication."""
+        try:
+            return self._simulator.tallies(
+                draw, schedule[: steps + 1], self._replications, self._seeds[draw], **settings
+            )[:, 1:]
+        except ExplosionError:
+            raise
+        except TooManyFailuresError:
+            raise InputError(
+                "the component fails over a million times: its hazard runs away. Give shorter "
+                "times, as options or as the horizon."
+            ) from None
+
+    def totals(self, times: Floats, maintains: np.ndarray) -> Iterator[Floats]:
+        """Each draw's failures by the last time, in each replication."""
+        schedule = self._schedule(times, maintains)
+        for draw in range(len(self._seeds)):
+            yield self._tallies(draw, schedule, len(times))["failures"][:, -1]
 
     def means(
         self, times: Floats, maintains: np.ndarray, discount_rate: float
@@ -77,9 +88,19 @@ class Counter:
 
         The residuals serve as a control variate, which under minimal repair leaves no noise at all.
         Each half of the replications takes its weight from the other, so the mean has no bias.
+        It is infinite from when any history has failed without end.
         """
-        means, noises, enough = [], [], _FAILURES_WORTH_COUNTING * self._replications
-        for counts, residuals in self.by_draw(times, maintains, discount_rate, enough):
+        schedule, enough = self._schedule(times, maintains), _WORTH_COUNTING * self._replications
+        mean = np.full((len(self._seeds), len(times)), np.inf)
+        noise = np.zeros(mean.shape)
+        for draw in range(len(mean)):
+            run = partial(
+                self._tallies, draw, schedule, discount_rate=discount_rate, enough_failures=enough
+            )
+            tallies, reached = until_explosion(run, times)
+            if tallies is None:
+                continue
+            counts, residuals = tallies["failures"], tallies["residual"]
             halves = [(counts[start::2], residuals[start::2]) for start in (0, 1)]
             adjusted = np.vstack(
                 [
@@ -87,15 +108,29 @@ class Counter:
                     for (x, m), other in zip(halves, halves[::-1], strict=True)
                 ]
             )
-            means.append(adjusted.mean(axis=0))
-            noises.append(adjusted.var(axis=0, ddof=1) / len(adjusted))
-        mean, noise = np.maximum(means, 0), np.array(noises)
+            mean[draw, :reached] = np.maximum(adjusted.mean(axis=0), 0)
+            noise[draw, :reached] = adjusted.var(axis=0, ddof=1) / len(adjusted)
         if self.is_certain:
             mean, noise = (
                 mean.mean(axis=0, keepdims=True),
                 noise.mean(axis=0, keepdims=True) / len(mean),
             )
         return mean, np.where(noise < 1e-20 * mean**2, 0, noise)
+
+
+def explosion_notes(failures: Floats) -> tuple[str, ...]:
+    """`failures` has a row for each draw and a column for each option."""
+    endless = np.isinf(failures).any(axis=0)
+    if endless.all():
+        raise InputError(
+            "under every option some simulated units fail without end, since each repair brings "
+            "the next failure sooner. Give shorter times, or use replace-at-nth-failure."
+        )
+    note = (
+        f"Under {endless.sum()} of the options some simulated units fail without end, since each "
+        "repair brings the next failure sooner. Those options' mean cost is infinite."
+    )
+    return (note,) if endless.any() else ()
 
 
 def _weight(counts: Floats, residuals: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.arguments import Floats
+from bayes_rel.decisions.compounding import lasting_fraction, rate_exponent
 from bayes_rel.decisions.new_unit import NewUnit, column, scaled
 from bayes_rel.decisions.policy import discounted_length
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
@@ -71,17 +72,20 @@ class FarFailures(NamedTuple):
 
 def settling(unit: NewUnit) -> Floats:
     """How strongly each draw's repairs hold its failure rate to a level: from 0, if not, to 1."""
-    strength = np.ones((1, 1))
+    strength, goes_on = np.ones((1, 1)), np.zeros((1, 1), bool)
     for mode in unit.process.wears:
+        lasting, exponent = np.maximum(lasting_fraction(mode), 0), rate_exponent(mode)
         strengths = {
             "renewal": 1.0,
             "switching": column(mode.p_after_minimal),
-            "age": _lasting_fraction(mode),
-            "intensity": _lasting_fraction(mode) * (_growth(mode) == 1),
+            "age": lasting,
+            "intensity": lasting * (_growth(mode) == 1),
         }
-        own = strengths.get(mode.repair.kind, 0.0)
-        strength = np.minimum(strength, np.where(column(mode.factor) > 0, own, 1))
-    return strength
+        own = np.where(exponent > 0, 0, strengths.get(mode.repair.kind, 0.0))
+        # A mode that repairs slow down for ever drops out in the end.
+        matters = (column(mode.factor) > 0) & ~(exponent < 0)
+        strength, goes_on = np.minimum(strength, np.where(matters, own, 1)), goes_on | matters
+    return strength * goes_on
 
 
 def mean_and_noise(batches: Floats) -> tuple[Floats, Floats]:
@@ -95,13 +99,6 @@ def _lengths(times: Floats, rate: float) -> Floats:
     return np.exp(-rate * times[..., :-1]) * discounted_length(np.diff(times), rate)
 
 
-def _lasting_fraction(mode: FailureMode) -> Floats:
-    """The fraction of all that has built up, however long ago, that a repair removes."""
-    effect = mode.repair
-    older = column(effect.older)
-    return np.where((older == 0) & (column(effect.recent) == 1), 1.0, older)
-
-
 def _growth(mode: FailureMode) -> Floats:
     """The power of age with which the hazard grows in the end."""
     return column(mode.law.limit[1])
@@ -112,9 +109,10 @@ def _final_rate(mode: FailureMode) -> Floats:
     level, growth = map(column, mode.law.limit)
     if mode.repair.kind == "intensity":
         # Where all of the past is reduced, only the hazard's slope keeps failures coming.
-        lasting = _lasting_fraction(mode) > 0
+        lasting = lasting_fraction(mode) > 0
         growth = growth - lasting
         level = level * ~lasting * (1 - column(mode.repair.recent)) ** mode.repair.memory
+    growth = np.where(np.isnan(exponent := rate_exponent(mode)), growth, exponent)
     limit = np.where(growth == 0, level, np.where(growth > 0, np.inf, 0))
     return scaled(mode, column(mode.severity) * limit)
 

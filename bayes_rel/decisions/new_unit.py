@@ -56,22 +56,13 @@ class NewUnit:
         # As in the likelihood, a unit's covariates and frailty outlast its replacements.
         process = running_process(replace(component, age=None), draws)
         stated = process.repair_fitted or repairs.names(component)[0]
-        new: dict[str, Any] = {
-            "age": 0.0,
-            "elapsed": 0.0,
-            "relief": 0.0,
-            "mark": 0.0,
-            "after_perfect": True,
-            "recent": (),
-            "fleet": None,
-        }
         modes = [
             replace(
-                mode,
+                mode.renewed(),
                 repair=mode.repair if stated else MINIMAL,
                 # A cycle in the long run has no date, so it meets the fleet's mean level ahead.
                 factor=mode.factor * (mode.fleet.mean(mode.date) if mode.fleet else 1),
-                **new,
+                fleet=None,
             )
             for mode in process.wears
         ]

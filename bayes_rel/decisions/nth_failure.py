@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from bayes_rel.arguments import SHARE, Floats, set_fields, whole_number
+from bayes_rel.decisions.compounding import explodes
 from bayes_rel.decisions.long_run import BATCHES, FarFailures, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit, column
 from bayes_rel.decisions.policy import (
@@ -179,7 +180,7 @@ class ReplaceAtNthFailure(Policy):
         elif unit.is_minimal:
             forever = rate**2 * unit.quadrature(50, np.empty(0), rate).integral(lambda h: h)[None]
         else:
-            forever = rate * repairs[..., -1:]
+            forever = np.where(explodes(unit), np.inf, rate * repairs[..., -1:])
         is_never = np.arange(self.most_failures + 1) == self.most_failures
         return length, repairs, np.where(endless & is_never, forever, np.nan)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.arguments import POSITIVE, number, set_fields, whole_number
-from bayes_rel.decisions.counting import Counter, pm_times
+from bayes_rel.decisions.counting import Counter, explosion_notes, pm_times
 from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
 from bayes_rel.decisions.policy import (
     Policy,
@@ -18,6 +18,7 @@ from bayes_rel.decisions.policy import (
     checked_times,
     discounted_length,
     finite_options,
+    priced,
 )
 from bayes_rel.decisions.scores import NEVER, Scores
 from bayes_rel.distributions import Uncertain
@@ -106,14 +107,15 @@ class PMInterval(Policy):
         )
         intervals = finite_options(options or self.options or equal_periods(self.horizon))
         pm_cost, repair_cost = self._cost(draws, "pm_cost"), self._cost(draws, "repair_cost")
-        costs, noises = [], []
+        costs, counts, noises = [], [], []
         for schedule in (
             *(pm_times(process, every, self.horizon) for every in intervals),
             np.empty(0),
         ):
             times = np.append(schedule, self.horizon)
             failures, noise = counter.means(times, times < self.horizon, rate)
-            costs.append(pm_cost * np.exp(-rate * schedule).sum() + repair_cost * failures[:, -1:])
+            counts.append(failures[:, -1:])
+            costs.append(pm_cost * np.exp(-rate * schedule).sum() + priced(repair_cost, counts[-1]))
             noises.append(repair_cost**2 * noise[:, -1:])
         length = discounted_length(self.horizon, rate)
         return Scores(
@@ -121,6 +123,7 @@ class PMInterval(Policy):
             np.hstack(costs) / length,
             np.hstack(noises) / length**2,
             open_ended=True,
+            notes=explosion_notes(np.hstack(counts)),
         )
 
 

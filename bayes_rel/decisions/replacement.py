@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.arguments import Floats, set_fields, whole_number
-from bayes_rel.decisions.counting import Counter
+from bayes_rel.decisions.compounding import explodes
+from bayes_rel.decisions.counting import Counter, explosion_notes
 from bayes_rel.decisions.long_run import FarFailures, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit
 from bayes_rel.decisions.policy import (
@@ -197,7 +198,7 @@ class PeriodicReplacement(Policy):
             values,
             repair**2 * noise / length**2,
             open_ended=True,
-            notes=() if unit.is_minimal else (IMPERFECT,),
+            notes=() if unit.is_minimal else (IMPERFECT, *explosion_notes(failures[:, :-1])),
         )
 
     def _failures(self, unit: NewUnit, draws: Draws, times: Floats) -> tuple[Floats, Any]:
@@ -218,7 +219,8 @@ class PeriodicReplacement(Policy):
         if rate:
             spans = FarFailures.of(unit, draws, 1).failures(rate, after=marks[-1])
             last, last_noise = mean_and_noise(spans.sum(axis=2, keepdims=True))
-            last, last_noise = last + failures[:, -1:], last_noise + noise[:, -1:]
+            last = np.where(explodes(unit), np.inf, last + failures[:, -1:])
+            last_noise = np.where(np.isinf(last), 0, last_noise + noise[:, -1:])
         else:
             far = FarFailures.of(unit, draws, 1, settling(unit) > 0)
             last, last_noise = mean_and_noise(far.final_rates(unit))

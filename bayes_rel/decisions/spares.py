@@ -174,7 +174,7 @@ class Spares(Policy):
                 replications,
                 pm_type_of(component, process) if component.pm_every else None,
             )
-            total += [counts[:, -1] for counts, _ in counter.by_draw(times, times < self.horizon)]
+            total += list(counter.totals(times, times < self.horizon))
             certain &= counter.is_certain
         return total.reshape(1, -1) if certain else total
 

@@ -22,7 +22,7 @@ from bayes_rel.models.recurrent.repairability import Repairability
 from bayes_rel.models.recurrent.standby import StandbyFailure
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.models.storage.storage import Storage
-from bayes_rel.processes.effects import EFFECTS, RepairEffect
+from bayes_rel.processes.effects import EFFECTS, RepairEffect, sped_up
 
 
 class Entry(NamedTuple):
@@ -74,6 +74,7 @@ def register_repair_effect(name: str, effect: RepairEffect, summary: str) -> Non
     if not isinstance(effect, RepairEffect) or not (effect.recent or effect.older):
         raise InputError("effect must be a RepairEffect that gives recent, older or both.")
     choice("acts_on", effect.acts_on, ("age", "intensity"))
+    sped_up(effect, "speedup", effect.speedup)
     if effect.memory is not None:
         whole_number("memory", effect.memory)
     if text("name", name) in _BUILT_IN:
@@ -88,6 +89,18 @@ register_model("kijima1", VirtualAge, "A repair removes a fraction of recent age
 register_model("kijima2", VirtualAge, "A repair removes a fraction of all age", repair="kijima2")
 register_model("ara", VirtualAge, "A repair removes age from the last few stretches", repair="ara")
 register_model("ari", VirtualAge, "A repair removes a fraction of the intensity", repair="ari")
+register_model(
+    "geometric",
+    VirtualAge,
+    "Each repair renews, but changes the speed of ageing",
+    repair="geometric",
+)
+register_model(
+    "as-good-as-previous",
+    VirtualAge,
+    "A repair undoes the ageing since the last action",
+    repair="as-good-as-previous",
+)
 register_model(
     "brown-proschan",
     MarkovSwitchingRepair,

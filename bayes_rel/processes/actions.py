@@ -8,15 +8,26 @@ import numpy as np
 
 from bayes_rel.arguments import Floats, Integers
 from bayes_rel.arrays import NUMPY, Array, Mask, Namespace, Values
-from bayes_rel.processes.effects import Maintenance, RepairEffect
+from bayes_rel.processes.effects import ACCELERATION, MOST_LOG_SPEED, SPEEDUPS, RepairEffect
+from bayes_rel.processes.maintenance import Maintenance
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE, Timeline
 
 
 def acting(timeline: Timeline, maintenance: Maintenance) -> Mask:
     """The rows at which something changes the unit."""
-    effects = {FAILURE: maintenance.repair, PM: maintenance.pm}
-    events = [event for event, effect in effects.items() if effect.acts_on != "minimal"]
-    return timeline.marks(BIRTH, REPLACE, *events)
+    acts = timeline.marks(BIRTH, REPLACE)
+    for effect, _, marked in _kinds(timeline, maintenance):
+        acts |= marked & (effect.acts_on != "minimal")
+    return acts
+
+
+def _kinds(timeline: Timeline, maintenance: Maintenance) -> list[tuple[RepairEffect, str, Mask]]:
+    """The repair and each PM type: its effect, its parameters' ending and its rows."""
+    is_pm, endings = timeline.event == PM, maintenance.pm_endings(timeline.pm_types)
+    return [(maintenance.repair, "", timeline.event == FAILURE)] + [
+        (maintenance.of_type(kind), ending, is_pm & (timeline.pm_type == position))
+        for position, (kind, ending) in enumerate(endings.items())
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +37,8 @@ class Actions:
     For each action: the time `gained` since the one before, the time `elapsed` since the last
     renewal, and masks for whether it `renews`, which of the `kinds` it is, and whether it
     `reaches` back 0, 1, … stretches one by one. A kind is an effect and its parameters' ending.
+    A kind with a speedup has the `counts` of its actions since the last renewal, and the `powers`
+    of its acceleration that those make.
 
     For each stretch: the `last` action before it, and the time `since` then. Where actions touch
     only their own stretch, the age is linear in them, and `totals` has what each kind acted on.
@@ -37,6 +50,8 @@ class Actions:
     kinds: tuple[tuple[RepairEffect, str], ...]
     marks: list[Floats]
     reaches: list[Floats]
+    counts: dict[str, Floats]
+    powers: dict[str, Floats]
     previous: Integers
     last: Integers
     since: Floats
@@ -47,10 +62,7 @@ class Actions:
         """`ends` are the rows that end stretches, which begin at the row before."""
         acts = acting(timeline, maintenance)
         actions = timeline.rows(acts)
-        rows = [(maintenance.repair, "", actions.event == FAILURE)] + [
-            (maintenance.pm, ending, (actions.event == PM) & (actions.pm_type == position))
-            for position, ending in enumerate(maintenance.pm_endings(actions.pm_types).values())
-        ]
+        rows = _kinds(actions, maintenance)
         renews, lags = actions.marks(BIRTH, REPLACE), np.zeros(len(actions.time))
         for effect, _, marked in rows:
             renews |= marked & (effect.acts_on == "renewal")
@@ -59,6 +71,11 @@ class Actions:
         previous = np.maximum(np.arange(len(lags)) - 1, 0)
         born, last = actions.event == BIRTH, np.cumsum(acts)[ends - 1] - 1
         renewed = actions.time[actions.latest(renews)[previous]]
+        counts = {
+            ending: (effect.speedup, NUMPY.recurrence(1.0 * ~renews, 1.0 * marked))
+            for effect, ending, marked in rows
+            if effect.speedup
+        }
         found = cls(
             gained=np.where(born, 0.0, actions.time - actions.time[previous]),
             elapsed=np.where(born, 0.0, actions.time - renewed),
@@ -67,14 +84,16 @@ class Actions:
             marks=[marked.astype(float) for _, _, marked in rows],
             reaches=[
                 (lags > lag).astype(float)
-                for lag in range(max(maintenance.repair.lags, maintenance.pm.lags))
+                for lag in range(max(one.lags for one in maintenance.effects()))
             ],
+            counts={ending: count for ending, (_, count) in counts.items()},
+            powers={ending: SPEEDUPS[form](count) for ending, (form, count) in counts.items()},
             previous=previous,
             last=last,
             since=timeline.time[ends - 1] - actions.time[last],
             totals=None,
         )
-        if any(effect.older or effect.lags > 1 for effect, _ in found.kinds):
+        if counts or any(effect.older or effect.lags > 1 for effect, _ in found.kinds):
             return found
         totals = [NUMPY.recurrence(1 - found.renews, found.gained * one) for one in found.marks]
         return replace(found, totals=[total[last] for total in totals])
@@ -104,10 +123,23 @@ class Actions:
             held = latest[-1][..., self.previous]
         return xp.recurrence(1 - older, change), latest[:-1]
 
+    def log_speeds(self, xp: Namespace, p: Values) -> Array:
+        """The logarithm of the speed of ageing after each action, where there are `powers`."""
+        total = sum(xp.log(p[ACCELERATION + end]) * power for end, power in self.powers.items())
+        return xp.minimum(xp.maximum(total, -MOST_LOG_SPEED), MOST_LOG_SPEED)
+
+    def ageing(self, xp: Namespace, p: Values) -> tuple[Array, Array]:
+        """`gained` and `since` in virtual age."""
+        if not self.powers:
+            return self.gained, self.since
+        speeds = xp.exp(self.log_speeds(xp, p))
+        return self.gained * speeds[..., self.previous], self.since * speeds[..., self.last]
+
     def ages(self, xp: Namespace, p: Values) -> Array:
         """The virtual age at the start of each stretch."""
         if self.totals is None:
-            return self.remaining(xp, self.gained, p)[0][..., self.last] + self.since
+            gained, since = self.ageing(xp, p)
+            return self.remaining(xp, gained, p)[0][..., self.last] + since
         pairs = zip(self.kinds, self.totals, strict=True)
         kept = ((1 - effect.at(p, ending).recent) * total for (effect, ending), total in pairs)
         return sum(kept, self.since)

@@ -2,7 +2,8 @@
 
 One rule covers them all. Age, or intensity, is gained in stretches between actions. An action
 removes one fraction of what is left from each of the last few stretches, and another fraction
-of all that is older. Minimal actions are passed over.
+of all that is older. It may also change the speed at which the unit ages from then on. Minimal
+actions are passed over.
 """
 
 from __future__ import annotations
@@ -13,22 +14,39 @@ from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from bayes_rel.arguments import choice, whole_number
+import numpy as np
+
+from bayes_rel.arguments import POSITIVE, SHARE, Range, choice, whole_number
 from bayes_rel.arrays import Numbers, Values
-from bayes_rel.distributions import Beta
+from bayes_rel.distributions import Beta, LogNormal, Normal
 from bayes_rel.errors import InputError
-from bayes_rel.parameters import Parameter, share, suffixes
+from bayes_rel.parameters import Parameter, TimeScale, share
 
 _LONGEST_FINITE_MEMORY = 30
+ACCELERATION = "acceleration"
+# After K actions of one kind, they have multiplied the speed of ageing by acceleration^f(K).
+SPEEDUPS: dict[str, Callable[[Any], Any]] = {
+    "linear": np.positive,
+    "sqrt": np.sqrt,
+    "log": np.log1p,
+}
+# The logarithm of that speed is held within this, far short of overflow.
+MOST_LOG_SPEED = 200.0
 
 
 class Effect(NamedTuple):
-    """An effect with its numbers: what it acts on, and the two fractions that it removes."""
+    """An effect with its numbers: what it acts on, and the two fractions that it removes.
+
+    One with a `speedup` has been applied `count` times since the unit was new.
+    """
 
     kind: str
     memory: int = 0
     recent: Numbers = 0.0
     older: Numbers = 0.0
+    speedup: str | None = None
+    acceleration: Numbers = 1.0
+    count: Numbers = 0  # type: ignore[assignment]
 
 
 MINIMAL, RENEWAL, SWITCHING = Effect("minimal"), Effect("renewal"), Effect("switching")
@@ -50,6 +68,9 @@ class RepairEffect:
     recent, older : callable, optional
         From the parameters by name, the fraction from 0 to 1 that is removed of each recent
         stretch's gain, and of all older gains. Without one, nothing is removed there.
+    speedup : {"linear", "sqrt", "log"}, optional
+        For an effect on age: K actions multiply the speed of ageing by a further parameter,
+        `acceleration`, to the power K, √K or log(1 + K).
     """
 
     acts_on: str = "age"
@@ -57,6 +78,7 @@ class RepairEffect:
     memory: int | None = 1
     recent: Callable[[Values], Numbers] | None = None
     older: Callable[[Values], Numbers] | None = None
+    speedup: str | None = None
 
     @property
     def is_imperfect(self) -> bool:
@@ -64,7 +86,13 @@ class RepairEffect:
 
     @property
     def keys(self) -> tuple[str, ...]:
-        return tuple(one.name for one in self.parameters)
+        own = tuple(one.name for one in self.parameters)
+        return (*own, ACCELERATION) if self.speedup else own
+
+    @property
+    def can_harm(self) -> bool:
+        """Whether it may add to what a unit has gained."""
+        return any(one.name == "rho" and one.range.lower < 0 for one in self.parameters)
 
     @property
     def lags(self) -> int:
@@ -75,13 +103,23 @@ class RepairEffect:
         """The effect under these values, in which its parameters' names have this ending."""
         own = {key: p[key + ending] for key in self.keys}
         recent, older = (0.0 if one is None else one(own) for one in (self.recent, self.older))
-        return Effect(self.acts_on, self.lags, recent, older)
+        acceleration = own.get(ACCELERATION, 1.0) if self.speedup else 1.0
+        return Effect(self.acts_on, self.lags, recent, older, self.speedup, acceleration)
 
-    def parameters_for(self, action: str, ending: str = "") -> list[Parameter]:
+    def parameters_for(self, action: str, times: TimeScale, ending: str = "") -> list[Parameter]:
+        further = [_acceleration(self.speedup, times)] if self.speedup else []
         return [
             replace(one, name=one.name + ending, meaning=one.meaning.replace("{action}", action))
-            for one in self.parameters
+            for one in (*self.parameters, *further)
         ]
+
+
+def _acceleration(speedup: str, times: TimeScale) -> Parameter:
+    """Its prior is narrower where units fail often, so that the speed at the end stays credible."""
+    failures = max((times.typical or times.longest) / times.gap, 1.0)
+    sigma = min(0.35 * failures, 2.0) / float(SPEEDUPS[speedup](failures))
+    meaning = "above 1 the unit ages faster after {action}, below 1 slower"
+    return Parameter(ACCELERATION, meaning, POSITIVE, LogNormal(mu=0, sigma=sigma), (1.0,), reach=9)
 
 
 def _rho(of: str) -> tuple[Parameter]:
@@ -92,6 +130,21 @@ def _rho(of: str) -> tuple[Parameter]:
     return (replace(rho, prior=Beta(alpha=0.5, beta=0.5)),)
 
 
+def _harmful(rho: Parameter) -> Parameter:
+    return replace(
+        rho,
+        meaning=f"{rho.meaning}, below 0 worse than old",
+        range=Range(upper=1),
+        prior=Normal(mu=0.4, sigma=0.6),
+        starts=(*rho.starts, -0.5),
+        reach=12,
+    )
+
+
+def _everything(p: Values) -> float:
+    return 1.0
+
+
 RHO = itemgetter("rho")
 EFFECTS = {
     "minimal": RepairEffect(acts_on="minimal"),
@@ -100,15 +153,21 @@ EFFECTS = {
     "kijima2": RepairEffect(parameters=_rho("age"), older=RHO),
     "ara": RepairEffect(parameters=_rho("age"), memory=None, recent=RHO),
     "ari": RepairEffect(acts_on="intensity", parameters=_rho("intensity"), memory=None, recent=RHO),
+    "geometric": RepairEffect(older=_everything, speedup="linear"),
+    "as-good-as-previous": RepairEffect(recent=_everything),
 }
+# These have no fraction to estimate, which PM needs by default.
+_ALL_OR_NOTHING = ("minimal", "renewal", "geometric", "as-good-as-previous")
 
 
-def takes_memory(*names: str | None) -> bool:
-    return any(name in EFFECTS and EFFECTS[name].memory is None for name in names)
-
-
-def effect_named(name: str, memory: float | None = None) -> RepairEffect:
+def effect_named(name: str, memory: float | None = None, *, harmful: bool = False) -> RepairEffect:
     effect = EFFECTS[name]
+    if harmful:
+        widened = [
+            _harmful(one) if (one.name, one.range) == ("rho", SHARE) else one
+            for one in effect.parameters
+        ]
+        effect = replace(effect, parameters=tuple(widened))
     if effect.memory is not None:
         return effect
     if memory == math.inf:
@@ -116,53 +175,38 @@ def effect_named(name: str, memory: float | None = None) -> RepairEffect:
     return replace(effect, memory=int(memory or 1))
 
 
-def default_pm(repair: str) -> str:
-    return repair if EFFECTS[repair].is_imperfect else "kijima1"
-
-
-def checked_effects(repair: Any, pm: Any, memory: Any) -> float | None:
-    """Check a pair of effects by name, and return their memory."""
-    kinds = {EFFECTS[choice("repair", repair, EFFECTS)].acts_on}
-    if pm is not None:
-        kinds.add(EFFECTS[choice("pm", pm, EFFECTS)].acts_on)
-    if kinds == {"age", "intensity"}:
+def sped_up(effect: RepairEffect, key: str, speedup: Any) -> RepairEffect:
+    """The effect joined to a change of speed. `key` is the option that asks for it."""
+    if speedup is None:
+        return effect
+    choice(key, speedup, SPEEDUPS)
+    if effect.acts_on not in ("minimal", "age"):
+        instead = "geometric" if effect.acts_on == "renewal" else "ara"
         raise InputError(
-            f"repair {repair!r} and pm {pm!r} cannot be mixed: one acts on age and one on "
-            "intensity. Make both ari, or neither."
+            f"{key} joins an effect on age, which renewal and ari are not. Use {instead}, or "
+            f"remove {key}."
         )
-    if memory is None:
-        return None
-    if not takes_memory(repair, pm):
-        raise InputError("memory belongs to ara and ari only. Remove it, or choose one of them.")
-    if memory in (math.inf, "inf"):
-        return math.inf
-    return whole_number("memory (unless it is inf)", memory, most=_LONGEST_FINITE_MEMORY)
+    return replace(effect, acts_on="age", speedup=speedup)
 
 
-class Maintenance(NamedTuple):
-    """The effects of a log's repairs and of its PM. `pm_ending` ends the PM's parameter names."""
+def default_pm(repair: str) -> str:
+    return "kijima1" if repair in _ALL_OR_NOTHING else repair
 
-    repair: RepairEffect
-    pm: RepairEffect
-    pm_ending: str = "_pm"
 
-    def effects(self, with_pm: bool) -> tuple[RepairEffect, ...]:
-        return (self.repair, self.pm) if with_pm else (self.repair,)
+def check_mix(*effects: RepairEffect) -> None:
+    if {"age", "intensity"} <= {effect.acts_on for effect in effects}:
+        raise InputError(
+            "the effects of repair and pm cannot be mixed: one acts on age and one on intensity. "
+            "Make both ari, or neither."
+        )
 
-    def pm_endings(self, pm_types: tuple[str, ...]) -> dict[str, str]:
-        """By PM type. A type needs no ending of its own if it is alone or has no label."""
-        own = suffixes(pm_types if len(pm_types) > 1 else ())
-        return {
-            kind: f"{self.pm_ending}_{own[kind]}" if own.get(kind) else self.pm_ending
-            for kind in pm_types
-        }
 
-    def parameters(self, pm_types: tuple[str, ...]) -> list[Parameter]:
-        found = self.repair.parameters_for("a repair")
-        for kind, ending in self.pm_endings(pm_types).items():
-            found += self.pm.parameters_for(f"PM {kind}".strip(), ending)
-        return found
+def checked_memory(key: str, memory: Any) -> float | None:
+    if memory is None or memory in (math.inf, "inf"):
+        return memory and math.inf
+    return whole_number(f"{key} (unless it is inf)", memory, most=_LONGEST_FINITE_MEMORY)
 
-    def at(self, p: Values, pm_types: tuple[str, ...]) -> tuple[Effect, dict[str, Effect]]:
-        endings = self.pm_endings(pm_types)
-        return self.repair.at(p), {kind: self.pm.at(p, end) for kind, end in endings.items()}
+
+def check_takes_memory(key: str, *names: str) -> None:
+    if all(EFFECTS[name].memory is not None for name in names):
+        raise InputError(f"{key} belongs to ara and ari only. Remove it, or choose one of them.")

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from bayes_rel.arguments import Floats
 from bayes_rel.arrays import Numbers
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, warn_caller
 from bayes_rel.noise import Estimates, averaged
-from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
+from bayes_rel.processes.kernels.layout import Table
+from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now, until_explosion
 from bayes_rel.processes.unit import FailureMode, Unit
 
 _REPLICATIONS = 200
@@ -52,6 +54,7 @@ class FailureProcess(Unit):
             if (
                 rate is None
                 or mode.fleet
+                or mode.changes_speed
                 or any("intensity" in effect.kind for effect in mode.effects)
             ):
                 return None
@@ -89,18 +92,36 @@ class FailureProcess(Unit):
 
     def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates:
         simulator = UnitSimulator(self)
-        schedule = schedule_from_now(times.max(keepdims=True), units=_REPLICATIONS)
+        order, rising = np.argsort(times), np.sort(times)
         sums, squares = np.zeros((2, self.draws, len(times)))
-        order = np.argsort(times)
-        for draw in range(self.draws):
-            failures = simulator.failures(draw, schedule, rng)
+
+        @cache
+        def schedule(count: int) -> Table:
+            return schedule_from_now(rising[count - 1 : count], units=_REPLICATIONS)
+
+        def counted(draw: int, count: int) -> Floats:
+            failures = simulator.failures(draw, schedule(count), rng)
             counts = np.zeros((_REPLICATIONS, len(times)))
-            np.add.at(
-                counts, (failures["unit"], np.searchsorted(times[order], failures["time"])), 1
-            )
-            counts = counts.cumsum(axis=1)
-            sums[draw, order], squares[draw, order] = counts.sum(axis=0), (counts**2).sum(axis=0)
-        return averaged(sums, squares, _REPLICATIONS, "amount")
+            np.add.at(counts, (failures["unit"], np.searchsorted(rising, failures["time"])), 1)
+            return counts.cumsum(axis=1)
+
+        endless = np.zeros(sums.shape, bool)
+        for draw in range(self.draws):
+            counts, reached = until_explosion(partial(counted, draw), rising)
+            endless[draw, order[reached:]] = True
+            if counts is not None:
+                sums[draw, order], squares[draw, order] = counts.sum(0), (counts**2).sum(0)
+        found = averaged(sums, squares, _REPLICATIONS, "amount")
+        if not endless.any():
+            return found
+        warn_caller(
+            [
+                f"From time {times[endless.any(axis=0)].min():.6g} on, some simulated units fail "
+                "without end, since each repair brings the next failure sooner. Under those draws "
+                "the mean is infinite. Go by the median, or by predict."
+            ]
+        )
+        return replace(found, values=np.where(endless, np.inf, found.values))
 
     def _by_draw(self, curves: Numbers, times: Floats) -> Floats:
         return np.broadcast_to(curves, (len(times), self.draws)).T

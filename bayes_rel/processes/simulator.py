@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from bayes_rel.records.timeline import BIRTH, END, Timeline
 MOST_FAILURES = 10_000_000
 _NOTHING = np.empty(0, layout.LOGGED_FAILURE)
 _NO_OUTAGES = np.empty(0)
+Found = TypeVar("Found")
 
 
 class Outages(NamedTuple):
@@ -33,6 +35,32 @@ class Outages(NamedTuple):
 
 class TooManyFailuresError(InputError):
     """A simulated history outgrew its limit."""
+
+
+class ExplosionError(TooManyFailuresError):
+    """A simulated unit failed without end, by a finite `time`."""
+
+    def __init__(self, time: float) -> None:
+        super().__init__(
+            f"a simulated unit fails without end by time {time:.6g}: each repair brings the next "
+            "failure sooner, and the gaps add up to no more than that. Shorten the horizon, or "
+            "replace the unit before then."
+        )
+        self.time = time
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.time,)
+
+
+def until_explosion(run: Callable[[int], Found], times: Floats) -> tuple[Found | None, int]:
+    """`run(count)` for as many of some rising times as come before any history explodes."""
+    count = len(times)
+    while count:
+        try:
+            return run(count), count
+        except ExplosionError as explosion:
+            count = min(int(np.searchsorted(times, explosion.time)), count - 1)
+    return None, 0
 
 
 def schedule_of(timeline: Timeline) -> Table:
@@ -80,6 +108,12 @@ class UnitSimulator:
         for name in ("repairable", "decay", "p_demand", "dormant"):
             self._units[name] = getattr(process, name)
         self._units["first_failures"] = process.failures
+        # A failure beyond repair, or the wait for a test, ends any run of failures.
+        self._units["can_explode"] = (
+            any(mode.can_explode for mode in modes)
+            & (self._units["repairable"] * self._units["decay"] == 1)
+            & (not process.dormant)
+        )
         self._most_failures = most_failures
         self._found = np.empty(min(4096, most_failures), layout.LOGGED_FAILURE)
 
@@ -97,30 +131,29 @@ class UnitSimulator:
     def failures(self, draw: int, schedule: Table, rng: np.random.Generator) -> Table:
         """One history's failures, in order. The array is reused by the next call."""
         self._set(draw, seed=rng.integers(2**63))
-        found, is_whole = self._listed(range(draw, draw + 1), schedule, _NO_OUTAGES)
-        self._check(is_whole)
+        found, done = self._listed(range(draw, draw + 1), schedule, _NO_OUTAGES)
+        self._check(done, draw)
         return found
 
-    def futures(
-        self, schedule: Table, outages: Outages, rng: np.random.Generator
-    ) -> tuple[Table, bool]:
-        """The same for a history under each draw, and whether none had to be cut short."""
+    def futures(self, schedule: Table, outages: Outages, rng: np.random.Generator) -> Table:
+        """The same for a history under each draw. Each is cut short at the most failures."""
         draws = len(self._units)
         self._set(
             slice(None),
             seed=rng.integers(2**63, size=draws),
             resampling=outages.seed + np.arange(draws),
             pauses=outages.take_time,
+            can_explode=False,
         )
-        return self._listed(range(draws), schedule, outages.lengths)
+        return self._listed(range(draws), schedule, outages.lengths)[0]
 
-    def _listed(self, draws: range, schedule: Table, outages: Floats) -> tuple[Table, bool]:
+    def _listed(self, draws: range, schedule: Table, outages: Floats) -> tuple[Table, int]:
         once = np.empty((1, 0), layout.TALLY)
         count, done = self._run(draws, schedule, outages, self._found, once)
-        if count > len(self._found):
+        if count > len(self._found) and done != layout.EXPLODED:
             self._found = np.empty(count + count // 2, layout.LOGGED_FAILURE)
             self._run(draws, schedule, outages, self._found, once)
-        return self._found[:count], done > 0
+        return self._found[:count], done
 
     def tallies(
         self,
@@ -139,7 +172,7 @@ class UnitSimulator:
         self._set(draw, seed=seed, discount_rate=discount_rate, enough_failures=enough_failures)
         tallies = np.empty((replications, len(schedule)), layout.TALLY)
         _, done = self._run(range(draw, draw + 1), schedule, _NO_OUTAGES, _NOTHING, tallies)
-        self._check(done > 0)
+        self._check(done, draw)
         return tallies[:done]
 
     def _set(self, draw: int | slice, **settings: Any) -> None:
@@ -157,6 +190,7 @@ class UnitSimulator:
             self._modes,
             np.empty_like(self._recent[0]),
             self._pm,
+            np.empty_like(self._pm[0]),
             self._units,
             draws.start,
             draws.stop,
@@ -167,8 +201,10 @@ class UnitSimulator:
             tallies,
         )
 
-    def _check(self, is_whole: bool) -> None:
-        if not is_whole:
+    def _check(self, done: int, draw: int) -> None:
+        if done == layout.EXPLODED:
+            raise ExplosionError(float(self._units["now"][draw]))
+        if done == layout.TOO_MANY:
             raise TooManyFailuresError(
                 f"a simulated history has over {self._most_failures:,} failures: the hazard runs "
                 "away. Shorten the horizon, or check the parameters."

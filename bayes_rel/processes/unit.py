@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,7 +31,8 @@ class FailureMode:
     factor : float or array, default 1
         A factor on the hazard, from covariates or frailty.
     severity : float or array, default 1
-        How many times faster than normal the environment ages it.
+        How many times faster than normal it ages: by its environment, or by repairs that change
+        the speed of ageing. Ages are then in its own time, and severity·age is the virtual age.
     p_after_perfect, p_after_minimal : float or array, optional
         Under Markov-switching repair, the probability that the next repair is perfect.
     age : float or array, default 0
@@ -52,6 +53,8 @@ class FailureMode:
         Today, among that factor's dates.
     faded, fading : float or array, default 1 and 0
         Over those dates, `factor` tends to `faded` times itself, at the rate `fading`.
+    own_repairs : bool, default False
+        Whether only the repair of a failure by this mode acts on it.
     """
 
     law: Law
@@ -71,10 +74,42 @@ class FailureMode:
     date: float = 0.0
     faded: Numbers = 1.0
     fading: Numbers = 0.0
+    own_repairs: bool = False
 
     @property
     def effects(self) -> tuple[Effect, ...]:
         return (self.repair, *self.pm.values())
+
+    @property
+    def changes_speed(self) -> bool:
+        return any(effect.speedup for effect in self.effects)
+
+    @property
+    def can_explode(self) -> bool:
+        """Whether repairs might make its failures come ever faster, under some draw."""
+        repair = self.repair
+        return bool(np.any((np.asarray(repair.acceleration) > 1) | (np.asarray(repair.older) < 0)))
+
+    def with_counts(self, counts: Sequence[Numbers]) -> FailureMode:
+        """The counts of its effects that have a speedup, in order. Any left over are at 0."""
+        if not self.changes_speed:
+            return self
+        left = iter(counts)
+        repair, *pm = (e._replace(count=next(left, 0)) if e.speedup else e for e in self.effects)
+        return replace(self, repair=repair, pm=dict(zip(self.pm, pm, strict=True)))
+
+    def renewed(self) -> FailureMode:
+        """As a replacement leaves it."""
+        return replace(
+            self.with_counts(()),
+            severity=1.0 if self.changes_speed else self.severity,
+            age=0.0,
+            elapsed=0.0,
+            relief=0.0,
+            mark=0.0,
+            after_perfect=True,
+            recent=(),
+        )
 
     @property
     def depth(self) -> int:

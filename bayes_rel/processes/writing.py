@@ -22,7 +22,10 @@ def write_law(law: Law, record: Any) -> None:
 
 
 def write_effect(effect: Effect, record: Any) -> None:
-    for name, value in (effect._asdict() | {"kind": layout.EFFECTS.index(effect.kind)}).items():
+    numbers = effect._asdict() | {"kind": layout.EFFECTS.index(effect.kind)}
+    if speedup := numbers.pop("speedup"):
+        numbers["kind"] = layout.EFFECTS.index(f"{speedup} speedup")
+    for name, value in numbers.items():
         record[name] = value
 
 

@@ -29,6 +29,8 @@ CASES = {
     "kijima2": Case(WEIBULL | {"rho": 0.4, "rho_pm": 0.7}, design=WITH_PM),
     "ara": Case(WEIBULL | {"rho": 0.4}, {"memory": 2}),
     "ari": Case(WEIBULL | {"rho": 0.4}),
+    "geometric": Case(WEIBULL | {"acceleration": 1.1}),
+    "as-good-as-previous": Case(WEIBULL | {"rho_pm": 0.5}, design=FLEET | {"pm_every": 0.6}),
     "brown-proschan": Case(WEIBULL | {"p": 0.4}),
     "markov-switching": Case(WEIBULL | {"p_after_perfect": 0.3, "p_after_minimal": 0.7}),
     "eem-age": Case({"shape": 2.2, "scale": 4, "rho": 0.5}, {"severity": 3}, WITH_PM),

@@ -23,6 +23,21 @@ CASES = [
     ("ara", {"memory": 3, "pm": "kijima1"}, WEIBULL | RHOS),
     ("ari", {"memory": 2}, WEIBULL | RHOS),
     ("ari", {"memory": "inf", "baseline": "gamma"}, {"shape": 3, "scale": 0.2} | RHOS),
+    ("geometric", {"pm": "renewal"}, WEIBULL | {"scale": 0.6, "acceleration": 1.05}),
+    ("geometric", {"baseline": "exponential"}, {"rate": 2, "acceleration": 0.9, "rho_pm": 0.5}),
+    (
+        "ara",
+        {"memory": 3, "speedup": "sqrt", "pm_memory": 2, "pm_speedup": "log"},
+        WEIBULL | RHOS | {"acceleration": 1.2, "acceleration_pm": 0.7},
+    ),
+    ("kijima1", {"harmful": True, "pm": "kijima2"}, WEIBULL | {"rho": -0.5, "rho_pm": 0.9}),
+    ("ari", {"harmful": True, "memory": 2}, WEIBULL | {"rho": -0.2, "rho_pm": 0.9}),
+    ("as-good-as-previous", {}, WEIBULL | {"rho_pm": 0.4}),
+    (
+        "competing-risks",
+        {"repair": "renewal", "own_mode_only": True, "pm": "minimal", "modes": ["a", "b"]},
+        {"shape_a": 3, "scale_a": 1.2, "shape_b": 2, "scale_b": 2},
+    ),
     ("brown-proschan", {}, WEIBULL | {"p": 0.4, "rho_pm": 0.7}),
     (
         "markov-switching",

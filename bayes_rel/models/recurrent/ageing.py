@@ -17,13 +17,16 @@ from bayes_rel.arrays import (
 )
 from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.parameters import Parameter, TimeScale
-from bayes_rel.processes import effects
 from bayes_rel.processes.actions import Actions
 from bayes_rel.processes.anchors import Level
 from bayes_rel.processes.baselines import BASELINES, Baseline, never_falling
-from bayes_rel.processes.effects import Maintenance
+from bayes_rel.processes.effects import RepairEffect
 from bayes_rel.processes.law import Law
+from bayes_rel.processes.maintenance import Maintenance
 from bayes_rel.processes.unit import FailureMode
+
+# In a stretch shorter than this fraction of the age, a difference of two H's is lost in rounding.
+_INSTANT = 1e-7
 
 
 class Ageing(NamedTuple):
@@ -32,34 +35,43 @@ class Ageing(NamedTuple):
     baseline: str
     maintenance: Maintenance
 
-    @classmethod
-    def named(cls, baseline: str, repair: str, pm: str | None, memory: float | None) -> Ageing:
-        planned = effects.effect_named(pm or effects.default_pm(repair), memory)
-        return cls(baseline, Maintenance(effects.effect_named(repair, memory), planned))
-
     @property
     def on_intensity(self) -> bool:
-        return "intensity" in (self.maintenance.repair.acts_on, self.maintenance.pm.acts_on)
+        return any(effect.acts_on == "intensity" for effect in self.maintenance.effects())
 
     def parameters(self, times: TimeScale, pm_types: tuple[str, ...]) -> list[Parameter]:
         if self.on_intensity:
             own = never_falling(self.baseline, times, "ari")
         else:
             own = [self._at_virtual_age(one) for one in BASELINES[self.baseline].parameters(times)]
-        return own + self.maintenance.parameters(pm_types)
+        return own + self.maintenance.parameters(times, pm_types)
 
     def _at_virtual_age(self, one: Parameter) -> Parameter:
         if isinstance(one.anchor, Level) and self.maintenance.repair.acts_on == "age":
-            return replace(one, anchor=replace(one.anchor, repair=self.maintenance.repair))
+            return replace(
+                one, anchor=replace(one.anchor, repair=_harmless(self.maintenance.repair))
+            )
         return one
 
     def intensity(self, xp: Namespace, actions: Actions, length: Array, p: Values) -> Intensity:
         baseline = BASELINES[self.baseline]
         if not self.on_intensity:
-            return ageing_from(xp, baseline, p, actions.ages(xp, p), length)
+            return self._on_age(xp, actions, length, p)
         unreduced, (left, _) = self._intensities_left(xp, actions, p)
         plain = ageing_from(xp, baseline, p, actions.elapsed_at_stretches, length)
         return reduced(xp, plain, (unreduced - left)[..., actions.last], length)
+
+    def _on_age(self, xp: Namespace, actions: Actions, length: Array, p: Values) -> Intensity:
+        age, log_speed = actions.ages(xp, p), None
+        if actions.powers:
+            log_speed = actions.log_speeds(xp, p)[..., actions.last]
+            length = length * xp.exp(log_speed)
+        log_rate, cumulative, _ = ageing_from(xp, BASELINES[self.baseline], p, age, length)
+        # Harm compounds, and can leave an age that dwarfs any stretch.
+        if any(effect.can_harm for effect, _ in actions.kinds):
+            flat = xp.exp(xp.minimum(log_rate, 600.0)) * length
+            cumulative = xp.where(length < _INSTANT * age, flat, cumulative)
+        return Intensity(log_rate if log_speed is None else log_rate + log_speed, cumulative)
 
     def _intensities_left(
         self, xp: Namespace, actions: Actions, p: Values
@@ -79,10 +91,23 @@ class Ageing(NamedTuple):
             unreduced, (left, recent) = self._intensities_left(NUMPY, actions, p)
             found = {"age": elapsed, "relief": (unreduced - left)[..., last]}
         else:
-            left, recent = actions.remaining(NUMPY, actions.gained, p)
-            found = {"age": np.maximum(left[..., last], 0) + actions.since}
-        gains = {f"recent {lag}": one[..., last] for lag, one in enumerate(recent)}
-        return {"elapsed": elapsed, "mark": left[..., last], **found, **gains}
+            gained, since = actions.ageing(NUMPY, p)
+            left, recent = actions.remaining(NUMPY, gained, p)
+            found = {"age": np.maximum(left[..., last], 0) + since}
+        found |= {"mark": left[..., last]}
+        found |= {f"recent {lag}": one[..., last] for lag, one in enumerate(recent)}
+        if actions.powers:
+            speed = np.exp(actions.log_speeds(NUMPY, p))[..., last]
+            found = {key: value / speed for key, value in found.items()} | {"severity": speed}
+            found |= {f"count {i}": one[..., last] for i, one in enumerate(actions.counts.values())}
+        return {"elapsed": elapsed, **found}
+
+
+def _harmless(repair: RepairEffect) -> RepairEffect:
+    """For the prior's typical age, which has no level where harm compounds."""
+    if not (repair.can_harm and (older := repair.older)):
+        return repair
+    return replace(repair, older=lambda p: (older(p) + (older(p) ** 2 + 1e-4) ** 0.5) / 2.0001)
 
 
 def ageing_from(

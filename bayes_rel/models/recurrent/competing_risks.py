@@ -1,15 +1,16 @@
 """Competing risks: one hazard for each failure mode, with some failures' modes unrecorded.
 
 The unit fails at the rate Σ h_m(v_m). Each mode has its own virtual age v_m, on which every repair
-and PM action has that mode's own effect. A failure contributes its mode's rate, or the sum of the
+and PM action has that mode's own effect,
+unless repairs act on their own mode only. A failure contributes its mode's rate, or the sum of the
 rates if its mode was not recorded.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, reduce
 from operator import add
 from typing import Any, ClassVar, TypeVar, cast
 
@@ -21,6 +22,7 @@ from bayes_rel.arguments import (
     Floats,
     Integers,
     choice,
+    flag,
     known_keys,
     number,
     set_fields,
@@ -48,15 +50,15 @@ from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.parameters import Parameter, suffixes
 from bayes_rel.processes.actions import Actions
-from bayes_rel.processes.effects import EFFECTS, Maintenance, checked_effects, takes_memory
 from bayes_rel.processes.law import Law
+from bayes_rel.processes.maintenance import EffectOptions, Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.parsing.sheet import Sheet
 from bayes_rel.records.table import Records, source_rows
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.tables.lifetimes import Lifetimes
-from bayes_rel.records.timeline import Timeline
+from bayes_rel.records.timeline import END, FAILURE, Timeline
 
 _UNRECORDED = ("", "?", "unknown")
 _MOST_MODES = 12
@@ -82,7 +84,7 @@ class Mode:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class CompetingRisks(EventModel):
+class CompetingRisks(EffectOptions, EventModel):
     """Several failure modes, of an event log or of lifetimes. An empty `mode` is unrecorded.
 
     The unit fails at the rate Σ h_m(v_m), where each mode has its own hazard and virtual age.
@@ -92,11 +94,16 @@ class CompetingRisks(EventModel):
     ----------
     repair : str or mapping, default "minimal"
         One effect for all modes, or one for each by name.
+    own_mode_only : bool, default False
+        Whether a repair acts only on the mode that failed, and leaves the others as they were.
+        Every failure's mode must then be recorded.
     modes : sequence of str, optional
         Needed only where a mode never occurs.
     algorithm : {"em", "direct"}
         How the MLE is found.
-    pm, memory, baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
+    pm, memory, pm_memory, speedup, pm_speedup, harmful
+        As in `VirtualAge`, for every mode.
+    baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
     drift, season, bursts, fading, period
         As in `VirtualAge`.
@@ -117,8 +124,7 @@ class CompetingRisks(EventModel):
     """
 
     repair: str | Mapping[str, str] = "minimal"
-    pm: str | None = None
-    memory: float | None = None
+    own_mode_only: bool = False
     modes: Sequence[str] = ()
     algorithm: str = "em"
 
@@ -129,36 +135,36 @@ class CompetingRisks(EventModel):
         super().__post_init__()
         set_fields(self, modes=texts("modes", self.modes))
         choice("algorithm", self.algorithm, ALGORITHMS)
-        repairs = self.repair.values() if isinstance(self.repair, Mapping) else [self.repair]
-        for repair in repairs:
-            self._ageing_under(choice("repair", repair, EFFECTS))
-        if self.memory is not None and not takes_memory(self.pm, *repairs):
+        set_fields(self, own_mode_only=flag("own_mode_only", self.own_mode_only))
+        self._check_effects(
+            self.repair.values() if isinstance(self.repair, Mapping) else [self.repair]
+        )
+        if self.own_mode_only and not self._repairs_act:
             raise InputError(
-                "memory belongs to ara and ari only. Remove it, or choose one of them."
+                "own_mode_only has no effect under minimal repair. Set repair, such as to renewal."
             )
 
     @property
     def name(self) -> str:
         return "competing-risks"
 
-    def _ageing_under(self, repair: str) -> Ageing:
-        memory = self.memory if takes_memory(repair, self.pm) else None
-        return Ageing.named(
-            self.baseline, repair, self.pm, checked_effects(repair, self.pm, memory)
-        )
+    @cached_property
+    def _ageings(self) -> dict[str, Ageing]:
+        """By the name of the repair."""
+        given = self.repair
+        repairs = [given] if isinstance(given, str) else ["minimal", *given.values()]
+        return {one: Ageing(self.baseline, self._maintenance(one)) for one in repairs}
 
     def _ageing_of(self, mode: Mode) -> Ageing:
         given = self.repair
-        return self._ageing_under(
-            given if isinstance(given, str) else given.get(mode.name, "minimal")
-        )
+        return self._ageings[given if isinstance(given, str) else given.get(mode.name, "minimal")]
 
     def pose(self, records: Records) -> Problem:
         if not isinstance(records, Lifetimes):
             return Problem.of(CompetingRisks(**self.options), records)
-        if self._log_options or self.pm or self.repair != "minimal":
-            given = listing(self._log_options or ["repair", "pm"])
-            raise InputError(f"{given}: that belongs to event logs. Remove it.")
+        given = [one.name for one in fields(EffectOptions) if getattr(self, one.name)]
+        if given := [*self._log_options, *(["repair"] if self.repair != "minimal" else []), *given]:
+            raise InputError(f"{listing(given)}: that belongs to event logs. Remove it.")
         return Problem.of(_OnLifetimes(**self.options), records)
 
     def _modes(self, records: Records, failed: Mask, counts: Numbers = 1) -> list[Mode]:
@@ -175,6 +181,11 @@ class CompetingRisks(EventModel):
         Sheet(records.source, labels.to_frame("mode")).refuse(
             known & ~labels.isin(names),
             lambda row: f"the mode {row['mode']!r} is not among modes. Add it.",
+        )
+        Sheet(records.source, labels.to_frame("mode")).refuse(
+            failed & ~known & self.own_mode_only,
+            "the failure has no mode, so it is not known which mode its repair acted on. Give its "
+            "mode, even if only as other, or remove own_mode_only.",
         )
         if not 1 <= len(names) <= _MOST_MODES:
             raise InputError(
@@ -194,17 +205,22 @@ class CompetingRisks(EventModel):
 
     @property
     def _effects(self) -> list[Maintenance]:
-        given = self.repair
-        repairs = [given] if isinstance(given, str) else ["minimal", *given.values()]
-        return [self._ageing_under(repair).maintenance for repair in repairs]
+        return [one.maintenance for one in self._ageings.values()]
+
+    def _why_the_past_lasts(self, pm_types: tuple[str, ...], is_pm_known: bool) -> str | None:
+        if self.own_mode_only:
+            return "each mode's age depends on that mode's own last failure"
+        return super()._why_the_past_lasts(pm_types, is_pm_known)
 
     def _history(self, timeline: Timeline, ends: Integers, records: Records) -> list[Mode]:
+        def actions(mode: Mode) -> Actions:
+            is_other = (timeline.event == FAILURE) & (mode.possible[timeline.record] == 0)
+            events = np.where(is_other & self.own_mode_only, END, timeline.event)
+            maintenance = self._ageing_of(mode).maintenance
+            return Actions.of(timeline._replace(event=events), ends, maintenance)
+
         return [
-            replace(
-                mode,
-                possible=mode.possible[timeline.record[ends]],
-                actions=Actions.of(timeline, ends, self._ageing_of(mode).maintenance),
-            )
+            replace(mode, possible=mode.possible[timeline.record[ends]], actions=actions(mode))
             for mode in self._modes(records, records["event"] == "failure")
         ]
 
@@ -271,6 +287,7 @@ class CompetingRisks(EventModel):
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         modes = [self._ageing_of(m).new(m.own(p), log.timeline.pm_types) for m in log.history]
+        modes = [replace(one, own_repairs=self.own_mode_only) for one in modes]
         return FailureProcess(draw_count(p), modes, modes=tuple(m.name for m in log.history))
 
     def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:

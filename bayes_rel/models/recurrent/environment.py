@@ -40,7 +40,8 @@ from bayes_rel.noise import Estimates
 from bayes_rel.parameters import Parameter, TimeScale, share
 from bayes_rel.processes.actions import Actions
 from bayes_rel.processes.baselines import never_falling
-from bayes_rel.processes.effects import EFFECTS, RHO, Maintenance, RepairEffect
+from bayes_rel.processes.effects import EFFECTS, RHO, RepairEffect
+from bayes_rel.processes.maintenance import Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.table import Records
@@ -185,7 +186,7 @@ class EnvironmentMaintenance(EventModel):
             LogNormal(mu=1, sigma=1),
             (k,),
         )
-        return [*baseline, *self._maintenance.parameters(pm_types), severity]
+        return [*baseline, *self._maintenance.parameters(times, pm_types), severity]
 
     def _removed(self, xp: Namespace, actions: Actions, p: Values) -> Array:
         """d, after each action."""

@@ -45,7 +45,7 @@ from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.nonparametric import trend
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.processes.simulator import MOST_FAILURES
+from bayes_rel.processes.simulator import MOST_FAILURES, TooManyFailuresError
 from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import FAILURE, PM, REPLACE, Timeline
 
@@ -170,7 +170,8 @@ class EventModel(LogLikelihood):
 
         def oldest(some: Values) -> dict[str, Numbers]:
             now, count = log.stretches.aged(some), len(log.ends)
-            ages = (own["age"] + now.length for own in self._states_at(now.history, some))
+            states = self._states_at(now.history, some)
+            ages = (own.get("severity", 1) * (own["age"] + now.length) for own in states)
             return {"": reduce(np.maximum, ages)[..., :count].max(axis=-1, keepdims=True)}
 
         return for_all_draws(oldest, p, len(log.lane_ends))[""][:, 0]
@@ -230,7 +231,7 @@ class EventModel(LogLikelihood):
 
     def _replicates(
         self, log: Log, p: ParameterDraws, rng: np.random.Generator, most_failures: int
-    ) -> Iterator[Table | None]:
+    ) -> Iterator[Table | TooManyFailuresError]:
         new, schedule, quotas = self._new_unit(log, p), self._schedule(log), self._quotas(log)
         return simulated_logs.replicates(new, log, schedule, quotas, p, rng, most_failures)
 
@@ -244,11 +245,8 @@ class EventModel(LogLikelihood):
         if np.any(p.get(frailty.FADING, 0)):
             raise InputError("simulated units keep their frailties. Set fading_rate to 0.")
         found = next(self._replicates(log, p, rng, MOST_FAILURES))
-        if found is None:
-            raise InputError(
-                f"the simulated units fail more than {MOST_FAILURES:,} times: the hazard runs "
-                "away. Shorten the horizon, or check the parameters."
-            )
+        if isinstance(found, TooManyFailuresError):
+            raise found
         failures = simulated_logs.as_rows(found, log.fleet.records, self._schedule(log))
         failures = self._as_recorded(failures, found, log, rng)
         return simulated_logs.merged(log.fleet.records, failures, found["replaced"] > 0)

@@ -26,9 +26,9 @@ class FleetModel(VirtualAge):
     ----------
     frailty, fading, drift, season, bursts : bool, default True
         As in `VirtualAge`. Each shrinks to nothing where the data show none.
-    repair, pm, memory, baseline, covariates, groups, period, resolution, rounding, before_start
+    repair, pm, memory, pm_memory, speedup, pm_speedup, harmful
         As in `VirtualAge`.
-    priors
+    baseline, covariates, groups, period, resolution, rounding, before_start, priors
         As in `VirtualAge`.
 
     References

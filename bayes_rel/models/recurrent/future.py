@@ -75,10 +75,10 @@ def future_of(
     record = _record(records, timeline, dates, periods)
     shown = periods.length if record is None else -record.edges[-2]
     count = min(max(round(horizon / shown), 1), _MOST_SHOWN)
-    failures, downtime, by_period, beyond, is_whole = [], [], 0, 0, True
+    failures, downtime, by_period, beyond = [], [], 0, 0
     for item, process, schedule in zip(items, processes(items), schedules, strict=True):
-        found, ran_through = UnitSimulator(process, most).futures(schedule, outages, item.rng)
-        draw, size, is_whole = found["draw"], process.draws, is_whole and ran_through
+        found = UnitSimulator(process, most).futures(schedule, outages, item.rng)
+        draw, size = found["draw"], process.draws
         failures.append(np.bincount(draw, minlength=size).astype(np.int32))
         if len(lengths):
             left = horizon - found["time"] if periods.dated else np.inf
@@ -88,10 +88,11 @@ def future_of(
         is_beyond = found["age"] > np.broadcast_to(oldest, size)[draw]
         beyond += np.bincount(draw[is_beyond], minlength=size)  # type: ignore[assignment]
     notes = [*few_failures(seen.sum()), *_notes(log, periods, units, lengths, horizon)]
-    if not is_whole:
+    if cut := int((np.max(failures, axis=0) >= most).sum()):
         notes.append(
-            f"In some futures a unit's hazard runs away, and its count is cut off at {most:,}. Go "
-            "by the median and the interval, not the mean."
+            f"In {cut:,} of {len(failures[0]):,} futures a unit's hazard runs away, perhaps "
+            f"without end, and its count is cut off at {most:,}. So the mean is too low. Go by "
+            "the median and the interval, as far as they lie below that count."
         )
     return Future(
         tuple(timeline.units[unit] for unit in units),

@@ -15,7 +15,7 @@ from bayes_rel.errors import InputError
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.pasts import spans
 from bayes_rel.processes.actions import Actions
-from bayes_rel.processes.effects import Maintenance
+from bayes_rel.processes.maintenance import Maintenance
 from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, START
 
 _MOST_PAIRS = 5_000_000

@@ -27,7 +27,7 @@ class Fleet(NamedTuple):
 
     `resolution` is 0 where times count as exact. `design` has the covariates of every record.
     Units of unknown age are laid out at the `assumed_age`, which `is_estimated` or stands for a
-    steady state.
+    steady state. `earlier_pm` is what was recorded before the units' starts.
     """
 
     records: Records
@@ -35,6 +35,7 @@ class Fleet(NamedTuple):
     resolution: float
     design: Covariates
     imagining: Imagining | None
+    earlier_pm: Timeline
     assumed_age: float = 0.0
     is_estimated: bool = False
 

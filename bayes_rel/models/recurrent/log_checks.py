@@ -18,6 +18,10 @@ from bayes_rel.processes.kernels.layout import Table
 
 _REPLICATES = 400
 _GRID = 120
+_HYPOTHESES = {
+    "rho": ((0, "minimal"), (1, "perfect")),
+    "acceleration": ((1, "no change of speed"),),
+}
 
 
 def rescaled_gaps(cumulative_hazard: Floats, log: Log) -> Floats:
@@ -29,21 +33,20 @@ def rescaled_gaps(cumulative_hazard: Floats, log: Log) -> Floats:
 
 
 def repair_tests(fit: Fit) -> dict[str, pd.DataFrame]:
-    """Likelihood-ratio tests that each action is minimal, and that it is perfect."""
+    """Likelihood-ratio tests that each action is minimal, perfect, or leaves the speed alone."""
     maximum = problem_in(fit).maximum
     problem = problem_in(fit).fixing(**maximum.held)
-    names = [p.name for p in problem.unknown if p.name == "p" or p.name.split("_")[0] == "rho"]
     rows = [
-        (f"{name} = {value} ({word})", *ratio_test(problem, maximum, {name: value}))
-        for name in (() if maximum.no_finite_mle else names)
-        for value, word in ((0, "minimal"), (1, "perfect"))
+        (f"{one.name} = {value} ({word})", *ratio_test(problem, maximum, {one.name: value}))
+        for one in (() if maximum.no_finite_mle else problem.unknown)
+        for value, word in _HYPOTHESES.get("rho" if one.name == "p" else one.name.split("_")[0], ())
     ]
     table = pd.DataFrame(rows, columns=["hypothesis", "statistic", "p_value"])
     return {"Tests of minimal and of perfect repair": table} if rows else {}
 
 
 def mean_cumulative_chart(
-    replicates: Callable[..., Iterator[Table | None]],
+    replicates: Callable[..., Iterator[Table | Exception]],
     quotas: Integers,
     fit: Fit,
     log: Log,
@@ -60,7 +63,7 @@ def mean_cumulative_chart(
     for curve, found in zip(
         curves, replicates(fit.parameter_draws(_REPLICATES), rng, most), strict=True
     ):
-        if found is not None:
+        if isinstance(found, np.ndarray):
             reached = np.bincount(found["unit"], minlength=len(quotas)) == quotas
             latest = np.zeros(len(quotas))
             latest[found["unit"]] = found["time"]

@@ -39,7 +39,7 @@ from bayes_rel.models.recurrent.rounding import Rounding
 from bayes_rel.parameters import Parameter, TimeScale, positive
 from bayes_rel.processes.actions import acting
 from bayes_rel.processes.baselines import BASELINES, Baseline
-from bayes_rel.processes.effects import Maintenance
+from bayes_rel.processes.maintenance import Maintenance
 from bayes_rel.records.parsing.columns import AGE_UNKNOWN
 from bayes_rel.records.parsing.steps import coarsest_step
 from bayes_rel.records.table import Records, time_step, unshown
@@ -134,7 +134,11 @@ class LogLikelihood(Model[Log]):
     # From records to arrays.
 
     def prepare(self, records: Records) -> Log:
-        timeline = Timeline.of(records)
+        timeline, earlier_pm = Timeline.of(records), Timeline.before_entry(records)
+        for one in self._effects:
+            one.check_types(timeline.pm_types, records.source)
+        if self.before_start == "unknown":
+            self._check_past_fades(records, timeline, earlier_pm)
         periods, times = Periods.of(records, timeline, self.period, self.season), timeline.scale()
         fleet = Fleet(
             records,
@@ -142,6 +146,7 @@ class LogLikelihood(Model[Log]):
             self._resolution(records, timeline, times),
             Covariates.of(records, self.covariates, self.groups),
             self._imagining(timeline, times) if self.before_start == "unknown" else None,
+            earlier_pm,
         )
         if steps := _TO_THE_MIDDLE[self.rounding]:
             if year_of(records):
@@ -174,19 +179,46 @@ class LogLikelihood(Model[Log]):
             return 0.0
         return self.resolution or (step if step > COARSE * times.gap else 0.0)
 
+    def _check_past_fades(self, records: Records, timeline: Timeline, earlier_pm: Timeline) -> None:
+        """Pasts are imagined with a typical number of actions, which must matter little."""
+        late = timeline.unit[pasts.entries(timeline)]
+        is_age_unknown = unshown(records, AGE_UNKNOWN) is not None
+        if not (len(late) or is_age_unknown):
+            return
+        is_pm_known = not is_age_unknown and np.isin(late, earlier_pm.unit).all()
+        if cause := self._why_the_past_lasts(timeline.pm_types, bool(is_pm_known)):
+            raise InputError(
+                f"{records.source}: some units enter late, and {cause}, which is not known. If "
+                'nothing went unrecorded before their starts, set before_start = "no-repairs". '
+                "Otherwise leave those units out, or choose another effect."
+            )
+
+    def _why_the_past_lasts(self, pm_types: tuple[str, ...], is_pm_known: bool) -> str | None:
+        for one in self._effects:
+            unseen = one.effects(() if is_pm_known else pm_types)
+            if any(effect.speedup for effect in unseen):
+                return "their speed of ageing depends on the number of earlier actions"
+            all_effects = one.effects(pm_types)
+            reaches_back = any(effect.older or effect.lags > 1 for effect in all_effects)
+            acts_unseen = any(effect.acts_on != "minimal" for effect in unseen)
+            if reaches_back and acts_unseen and any(effect.can_harm for effect in all_effects):
+                return "the harm done to them compounds with the number of earlier actions"
+        return None
+
     def _imagining(self, timeline: Timeline, times: TimeScale) -> pasts.Imagining | None:
         if self.baseline == "exponential" and not any(
-            "intensity" in effect.acts_on for one in self._effects for effect in one.effects(True)
+            "intensity" in effect.acts_on for one in self._effects for effect in one.effects()
         ):
             return None
-        maintained = any(one.pm.acts_on != "minimal" for one in self._effects)
-        paces = pasts.pm_paces(timeline) if maintained else {}
-        effects = [effect for one in self._effects for effect in one.effects(bool(paces))]
+        types = timeline.pm_types
+        acts = [any(one.of_type(k).acts_on != "minimal" for one in self._effects) for k in types]
+        paces = {kind: pace for kind, pace in pasts.pm_paces(timeline).items() if acts[kind]}
+        effects = [effect for one in self._effects for effect in one.effects(types)]
         reach = max(math.inf if one.older else one.lags for one in effects)
         return pasts.Imagining(
             FAILURE if self._repairs_act else None,
             int(min(max(reach, 1), 1000)),
-            _FAILURES_TO_FORGET if reach > 1 or paces else 1,
+            _FAILURES_TO_FORGET if reach > 1 or any(acts) else 1,
             times.gap,
             paces,
         )
@@ -196,8 +228,9 @@ class LogLikelihood(Model[Log]):
         return all(
             any(
                 effect.acts_on == "renewal" or (effect.acts_on == "age" and effect.older)
-                for effect in one.effects(bool(timeline.pm_types))
+                for effect in one.effects(timeline.pm_types)
             )
+            and not any(e.speedup or e.can_harm for e in one.effects(timeline.pm_types))
             for one in self._effects
         )
 
@@ -205,7 +238,7 @@ class LogLikelihood(Model[Log]):
         """The log of all the fleet's units, or of some."""
         recorded = timeline.stretches()
         aged = timeline.older_by(fleet.assumed_age) if fleet.assumed_age else timeline
-        lanes = pasts.lanes_of(aged, fleet.imagining)
+        lanes = pasts.lanes_of(aged, fleet.imagining, fleet.earlier_pm)
         late, ends = None, np.flatnonzero(np.isin(lanes.source, aged.stretches()))
         if lanes.starts.size:
             late, ends = LateEntry.of(lanes, aged.stretches())

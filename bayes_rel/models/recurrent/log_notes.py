@@ -34,13 +34,16 @@ def assumptions(log: Log, *, is_undirected: bool) -> Iterator[str]:
                 'Times are taken as rounded to the nearest step. If they were rounded "up" or '
                 '"down" from an exact start, set rounding to that: it moves the estimates.'
             )
-    if (log.lanes.source < 0).any():
-        paced = (
-            ", with PM at its recorded pace" if fleet.imagining and fleet.imagining.pm_paces else ""
-        )
+    if log.lanes.starts.size or log.lanes.is_paced:
+        paced = ", with PM at its recorded pace" if log.lanes.is_paced else ""
         yield (
             f"What was done to a unit before its start is taken as unknown{paced}. If nothing "
             'was, set before_start = "no-repairs".'
+        )
+    if known := len(np.unique(fleet.earlier_pm.unit)):
+        yield (
+            f"PM is recorded before the start of {counted(known, 'unit')}, and is taken to be all "
+            "that each had until then."
         )
     if fleet.is_estimated:
         yield (

@@ -46,7 +46,8 @@ from bayes_rel.models.recurrent.pairs import Pairs, opening_weights
 from bayes_rel.models.recurrent.pasts import Imagining
 from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.parameters import Parameter, TimeScale, share
-from bayes_rel.processes.effects import EFFECTS, SWITCHING, Maintenance
+from bayes_rel.processes.effects import EFFECTS, SWITCHING
+from bayes_rel.processes.maintenance import Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.parsing.columns import AGE_UNKNOWN
 from bayes_rel.records.table import Records, unshown
@@ -127,7 +128,7 @@ class MarkovSwitchingRepair(EventModel):
     @property
     def _ageing(self) -> Ageing:
         """Between perfect repairs."""
-        return Ageing.named(self.baseline, "minimal", self.pm, None)
+        return Ageing(self.baseline, Maintenance(EFFECTS["minimal"], EFFECTS[self.pm]))
 
     @property
     def _effects(self) -> list[Maintenance]:
@@ -181,7 +182,7 @@ class MarkovSwitchingRepair(EventModel):
         chances = [
             share(name, meanings[name], _STARTS) for name in dict.fromkeys(self._probabilities)
         ]
-        pm = self._ageing.maintenance.parameters(log.timeline.pm_types)
+        pm = self._ageing.maintenance.parameters(log.times, log.timeline.pm_types)
         return self._baseline.parameters(log.times) + chances + pm
 
     def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:

@@ -6,7 +6,7 @@ and one for each node of a quadrature over the time of its last failure. Those l
 unit's first few recorded failures, by when it matters little which past it had.
 
 Before that last failure, failures are imagined at the log's mean gap. PM is imagined at the unit's
-own pace, or the fleet's.
+own pace, or the fleet's, unless the log records the unit's PM before its start.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_rel.arguments import Floats, Integers
 from bayes_rel.arrays import Mask
@@ -42,9 +43,10 @@ class Imagining(NamedTuple):
 class Lanes(NamedTuple):
     """The main lanes and then, node by node, the further lanes of the `late` units.
 
-    `source` is each row's place in the recorded timeline, or −1 if it is imagined. The arrays of
-    rows are by node and late unit; node 0 is the lane without failures, in which `edges` cut the
-    time before the start into the other nodes' cells. `widths` are the quadrature's weights.
+    `source` is each row's place in the recorded timeline, or −1 if it lies before the start.
+    Some PM was imagined if it `is_paced`. The arrays of rows are by node and late unit; node 0 is
+    the lane without failures, in which `edges` cut the time before the start into the other
+    nodes' cells. `widths` are the quadrature's weights.
     """
 
     timeline: Timeline
@@ -54,6 +56,7 @@ class Lanes(NamedTuple):
     last_failures: Integers
     edges: Integers
     widths: Floats
+    is_paced: bool = False
 
 
 def entries(timeline: Timeline) -> Integers:
@@ -66,7 +69,8 @@ def entries(timeline: Timeline) -> Integers:
 def pm_paces(timeline: Timeline) -> dict[int, float]:
     entry, leaving = timeline.windows()
     counts = np.bincount(timeline.pm_type[timeline.event == PM])
-    return {kind: float((leaving - entry).sum() / count) for kind, count in enumerate(counts)}
+    watched = float((leaving - entry).sum())
+    return {kind: watched / count for kind, count in enumerate(counts.tolist()) if count}
 
 
 class _Rows:
@@ -83,7 +87,7 @@ class _Rows:
         )
 
     def imagine(
-        self, lane: Integers, start: Integers, time: Floats, event: int, kind: int = 0
+        self, lane: Integers, start: Integers, time: Floats, event: int, kind: Integers | int = 0
     ) -> Integers:
         """Rows like the start rows, but earlier."""
         return self._add(lane, time, event, kind, self._timeline.record[start], -1)
@@ -114,22 +118,30 @@ def spans(first: Integers, past: Integers) -> tuple[Integers, Integers, Integers
     return owner, np.arange(sizes.sum()) - begins[owner] + first[owner], begins
 
 
-def lanes_of(timeline: Timeline, how: Imagining | None) -> Lanes:
+def lanes_of(timeline: Timeline, how: Imagining | None, earlier_pm: Timeline) -> Lanes:
     none, starts = np.empty((0, 0), np.int64), entries(timeline)
     plain = Lanes(
         timeline, np.arange(len(timeline.time)), starts[:0], none, none, none, np.empty((0, 0))
     )
-    if how is None or not len(starts):
+    if not len(starts) or (how is None and not len(earlier_pm.time)):
         return plain
+    how = how or Imagining(None, 0, 0, 1.0, {})
     rows, late, age = _Rows(timeline), timeline.unit[starts], timeline.time[starts]
     rows.copy(timeline.unit, np.arange(len(timeline.time)))
     reach = np.log1p(2 * age / how.gap)
     nodes = int(np.clip(np.ceil(_NODES_FOR_EACH_FOLD * reach.max()), 8, 28))
     count = 0 if how.event is None else nodes + 1
     lanes = len(timeline.units) + np.arange(count * len(late)).reshape(count, len(late))
+    every_lane = np.vstack([late, lanes])
+    places = pd.Index([timeline.units[unit] for unit in late]).get_indexer(earlier_pm.units)
+    known = earlier_pm._replace(unit=places[earlier_pm.unit])
+    known = known.rows(known.unit >= 0)
+    rows.imagine(every_lane[:, known.unit], starts[known.unit], known.time, PM, known.pm_type)
+    unknown = np.setdiff1d(np.arange(len(late)), known.unit)
     for kind, pace in how.pm_paces.items():
-        owner, times = _earlier_pm(timeline, starts, kind, pace)
-        rows.imagine(np.vstack([late, lanes])[:, owner], starts[owner], times, PM, kind)
+        owner, times = _paced_pm(timeline, starts[unknown], kind, pace)
+        rows.imagine(every_lane[:, unknown[owner]], starts[unknown[owner]], times, PM, kind)
+        plain = plain._replace(is_paced=plain.is_paced or len(owner) > 0)
     if how.event is None:
         found, source, _ = rows.sorted()
         return plain._replace(timeline=found, source=source)
@@ -154,7 +166,8 @@ def lanes_of(timeline: Timeline, how: Imagining | None) -> Lanes:
         rows.imagine(late[old], starts[old], age[old] - how.gap / 2, FAILURE)
         _imagine_before(rows, late[old], starts[old], age[old] - how.gap / 2, how)
     found, source, places = rows.sorted()
-    return Lanes(found, source, late, places[own_starts], places[last], places[cuts], widths)
+    own_rows = places[own_starts], places[last], places[cuts]
+    return Lanes(found, source, late, *own_rows, widths, plain.is_paced)
 
 
 def _imagine_before(
@@ -181,7 +194,7 @@ def _past_the_head(timeline: Timeline, starts: Integers, lasting: float) -> Inte
     )
 
 
-def _earlier_pm(
+def _paced_pm(
     timeline: Timeline, starts: Integers, kind: int, pace: float
 ) -> tuple[Integers, Floats]:
     """Actions of one type before the starts: each one's late unit, and its time."""

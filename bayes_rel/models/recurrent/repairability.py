@@ -52,7 +52,9 @@ class Repairability(VirtualAge):
     ----------
     repair : str, default "minimal"
         The effect of a repair.
-    pm, memory, baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
+    pm, memory, pm_memory, speedup, pm_speedup, harmful
+        As in `VirtualAge`.
+    baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
     drift, season, bursts, fading, period
         As in `VirtualAge`.

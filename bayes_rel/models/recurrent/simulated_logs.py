@@ -68,8 +68,8 @@ def replicates(
     p: ParameterDraws,
     rng: np.random.Generator,
     most_failures: int,
-) -> Iterator[Table | None]:
-    """For each draw, the failures of new units on a timeline's schedule; None if too many."""
+) -> Iterator[Table | TooManyFailuresError]:
+    """For each draw, the failures of new units on a timeline's schedule, unless they ran away."""
     schedule, dates = schedule_of(timeline), unshown(log.fleet.records, DATE)
     if log.calendar is not None:
         new = today.scaled(new, 1.0, fleet_factor(log.calendar, p, None, rng), 0.0)
@@ -79,17 +79,18 @@ def replicates(
     schedule["quota"] = quotas[timeline.unit]
     schedule["time"][timeline.last_rows[quotas > 0]] = log.times.longest + log.fleet.assumed_age
     design, times = log.fleet.design.at(timeline.record), schedule["time"].copy()
+    starts = np.zeros(len(timeline.units), int)
+    starts[timeline.unit[timeline.event == START]] = np.flatnonzero(timeline.event == START)
+    can_fail = np.arange(len(schedule)) > starts[timeline.unit]
     if log.fleet.imagining:
         # A unit fails and is repaired before its start too, unseen.
-        starts = np.zeros(len(timeline.units), int)
-        starts[timeline.unit[timeline.event == START]] = np.flatnonzero(timeline.event == START)
-        schedule["unrecorded"] = np.arange(len(schedule)) <= starts[timeline.unit]
+        schedule["unrecorded"], can_fail = ~can_fail, np.ones(len(schedule), bool)
         schedule["event"][timeline.event == START] = END if log.lanes.starts.size else START
     for draw in range(new.draws):
         values = {name: column[draw] for name, column in p.items()}
         variance = np.full(len(timeline.units), values.get("frailty_variance", 0.0))
         own_factors = frailty.draw(variance, 0, 0, rng)[timeline.unit]
-        schedule["factor"] = own_factors * np.exp(design.log_factor(values))
+        schedule["factor"] = np.where(can_fail, own_factors * np.exp(design.log_factor(values)), 0)
         assumed = log.fleet.assumed_age
         age = values.get(AGE_AT_START, assumed)
         schedule["shift"] = ahead - age
@@ -99,14 +100,17 @@ def replicates(
             found = simulator.failures(draw, schedule, rng)
             found["time"] -= age
             yield found
-        except TooManyFailuresError:
-            yield None
+        except TooManyFailuresError as runaway:
+            yield runaway
 
 
-def failures_by_unit(logs: Iterator[Table | None], units: int, most_failures: int) -> Integers:
+def failures_by_unit(
+    logs: Iterator[Table | TooManyFailuresError], units: int, most_failures: int
+) -> Integers:
     """A row for each log. One that ran away has its limit shared out among the units."""
     rows = [
-        None if found is None else np.bincount(found["unit"], minlength=units) for found in logs
+        np.bincount(found["unit"], minlength=units) if isinstance(found, np.ndarray) else None
+        for found in logs
     ]
     if any(row is None for row in rows):
         warn_caller(

@@ -68,7 +68,9 @@ class StandbyFailure(VirtualAge):
     ----------
     repair : str, default "minimal"
         The effect of the repair after a failed test.
-    pm, memory, baseline, covariates, groups, before_start, priors
+    pm, memory, pm_memory, speedup, pm_speedup, harmful
+        As in `VirtualAge`.
+    baseline, covariates, groups, before_start, priors
         As in `VirtualAge`.
     frailty, resolution, rounding, drift, season, bursts, fading, period
         Refused: they belong to event logs.

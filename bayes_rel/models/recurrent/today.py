@@ -14,10 +14,12 @@ from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.pasts import Lanes
 from bayes_rel.processes.fleet_factor import FleetFactor
 from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE
 
 # Fields of a `FailureMode`, each with a row for each draw and a column for each unit asked for.
-# Its recent gains are "recent 0", "recent 1" and so on.
+# Its recent gains are "recent 0", "recent 1" and so on, and likewise the counts of its effects
+# that have a speedup.
 States: TypeAlias = dict[str, Array]
 
 
@@ -58,15 +60,19 @@ def in_states(
     maintained = timeline.latest(timeline.marks(BIRTH, REPLACE, PM))[last]
     failures = np.cumsum((timeline.event == FAILURE) & (lanes.source >= 0))
 
-    def fields(own: States, column: int) -> dict[str, Any]:
+    def moved(mode: FailureMode, own: States, column: int) -> FailureMode:
         found = {name: values[:, column] for name, values in own.items()}
-        recent = [found.pop(name) for name in own if name.startswith("recent")]
-        return found | {"recent": recent}
+        recent, counts = (
+            [found.pop(name) for name in own if name.startswith(stem)]
+            for stem in ("recent", "count")
+        )
+        fields: dict[str, Any] = found | {"recent": recent}
+        return replace(mode.with_counts(counts), **fields)
 
     return [
         replace(
             new,
-            wears=[replace(m, **fields(own, i)) for m, own in zip(new.wears, states, strict=True)],
+            wears=[moved(m, own, i) for m, own in zip(new.wears, states, strict=True)],
             since_pm=float(timeline.time[last[i]] - timeline.time[maintained[i]]),
             failures=int(failures[last[i]] - failures[replaced[i]]),
             failures_since_pm=int(failures[last[i]] - failures[maintained[i]]),

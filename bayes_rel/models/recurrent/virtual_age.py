@@ -11,14 +11,16 @@ the age after an action is
     ara       t − rho·Σ_{j<memory} (1 − rho)^j·T_{n−j}
 
 `ari` takes the same sum off the intensity instead: h(t) − rho·Σ (1 − rho)^j·h(T_{n−j}).
+Where the age grows at a speed A, a stretch adds A·x to it, and the failure rate is A·h.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from bayes_rel.arguments import Integers, set_fields
+from bayes_rel.arguments import Integers
 from bayes_rel.arrays import Array, Namespace, Numbers, ParameterDraws, Values, draw_count
 from bayes_rel.models.recurrent.ageing import Ageing
 from bayes_rel.models.recurrent.event_model import EventModel
@@ -26,16 +28,15 @@ from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.nonparametric import trend
 from bayes_rel.parameters import Parameter
-from bayes_rel.processes import effects
 from bayes_rel.processes.actions import Actions
-from bayes_rel.processes.effects import Maintenance
+from bayes_rel.processes.maintenance import EffectOptions, Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import Timeline
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class VirtualAge(EventModel):
+class VirtualAge(EffectOptions, EventModel):
     """Imperfect repair and preventive maintenance (PM): the generalised renewal process.
 
     A stretch of length x that starts at virtual age v contributes −(H(v + x) − H(v)) to the
@@ -45,11 +46,22 @@ class VirtualAge(EventModel):
     Parameters
     ----------
     repair : str, default "kijima1"
-        Or minimal, renewal, kijima2, ara, ari, or an effect that was registered.
-    pm : str, optional
-        The effect of PM. By default that of an imperfect repair, and otherwise kijima1.
+        Or minimal, renewal, kijima2, ara, ari, geometric, as-good-as-previous, or an effect that
+        was registered.
+    pm : str or mapping, optional
+        The effect of PM, or of each PM type. By default that of an imperfect repair with a rho,
+        and otherwise kijima1.
     memory : int or inf, default 1
         For ara and ari: how many stretches an action reaches back.
+    pm_memory : int, inf or mapping, optional
+        The same for PM, or for each PM type. By default, `memory`.
+    speedup : {"linear", "sqrt", "log"}, optional
+        K repairs also multiply the speed of ageing by `acceleration` to the power K, √K or
+        log(1 + K). A geometric repair's is linear by default, and the others have none.
+    pm_speedup : str or mapping, optional
+        The same for PM, or for each PM type, with `acceleration_pm`.
+    harmful : bool, default False
+        Whether each rho may be below 0, so that an action leaves the unit worse than it was.
     baseline : str, default "weibull"
         Or exponential, gamma, lognormal, log-linear, rational, or one that was registered.
     covariates : sequence of str, optional
@@ -77,7 +89,7 @@ class VirtualAge(EventModel):
 
     References
     ----------
-    Kijima (1989); Doyen and Gaudoin (2004).
+    Kijima (1989); Doyen and Gaudoin (2004); Lam (1988), on the geometric process.
 
     Examples
     --------
@@ -91,20 +103,18 @@ class VirtualAge(EventModel):
     """
 
     repair: str = "kijima1"
-    pm: str | None = None
-    memory: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        set_fields(self, memory=effects.checked_effects(self.repair, self.pm, self.memory))
+        self._check_effects([self.repair])
 
     @property
     def name(self) -> str:
         return self.repair
 
-    @property
+    @cached_property
     def _ageing(self) -> Ageing:
-        return Ageing.named(self.baseline, self.repair, self.pm, self.memory)
+        return Ageing(self.baseline, self._maintenance(self.repair))
 
     @property
     def _effects(self) -> list[Maintenance]:
@@ -127,8 +137,11 @@ class VirtualAge(EventModel):
 
     def notes(self, data: Log) -> list[str]:
         notes = super().notes(data)
-        if self.pm is not None and not data.timeline.pm_types:
-            notes.append("The log has no pm rows, so the pm option has no effect on this fit.")
+        for key in () if data.timeline.pm_types else ("pm", "pm_memory", "pm_speedup"):
+            if getattr(self, key) is not None:
+                notes.append(
+                    f"The log has no pm rows, so the {key} option has no effect on this fit."
+                )
         if self._ageing.on_intensity and trend.is_improving(data.timeline):
             notes.append(
                 "Failures come slower with age here, but ari needs a hazard that never falls, so "

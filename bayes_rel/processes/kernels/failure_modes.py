@@ -4,17 +4,24 @@ import math
 
 from bayes_rel._jit.compiling import compiled, inlined
 from bayes_rel._jit.memory import numbers_beyond
+from bayes_rel.processes.effects import MOST_LOG_SPEED
 from bayes_rel.processes.kernels import laws, streams
 from bayes_rel.processes.kernels.layout import (
     AGE,
     ENVIRONMENT_AGE,
     ENVIRONMENT_INTENSITY,
     INTENSITY,
+    LINEAR_SPEEDUP,
+    LOG_SPEEDUP,
     RENEWAL,
+    SQRT_SPEEDUP,
     SWITCHING,
     Record,
     Table,
 )
+
+# Harm and speed compound. They stop short of overflow, where a failure already takes no time.
+_OLDEST, _FASTEST = 1e200, math.exp(MOST_LOG_SPEED)
 
 
 @inlined
@@ -57,6 +64,14 @@ def renew(mode: Record, recent: Table) -> None:
     mode.age = mode.elapsed = mode.reduction = mode.mark = 0.0
     for lag in range(len(recent)):
         recent[lag] = 0.0
+    if mode.changes_speed:
+        mode.severity, mode.repair.count, mode.pm.count = 1.0, 0, 0
+
+
+@inlined
+def virtual_age(mode: Record, duration: float) -> float:
+    """After running on for so long."""
+    return (mode.age + duration) * (mode.severity if mode.changes_speed else 1.0)
 
 
 @inlined
@@ -71,9 +86,38 @@ def act(mode: Record, recent: Table, effect: Record, stream: Record) -> None:
     if effect.kind == RENEWAL:
         renew(mode, recent)
     elif effect.kind == AGE:
-        mode.age = max(_reduced(mode, recent, effect, mode.age), 0.0)
+        _reduce_age(mode, recent, effect)
     elif effect.kind > AGE:
         _act_otherwise(mode, recent, effect, stream)
+
+
+@inlined
+def repair(mode: Record, recent: Table, stream: Record, has_failed: bool) -> None:
+    """Apply a repair of the unit, which `has_failed` by this mode or else in another way."""
+    if has_failed or not mode.own_repairs:
+        act(mode, recent, mode.repair, stream)
+
+
+@inlined
+def _reduce_age(mode: Record, recent: Table, effect: Record) -> None:
+    mode.age = max(_reduced(mode, recent, effect, min(mode.age, _OLDEST)), 0.0)
+
+
+@inlined
+def _change_speed(mode: Record, recent: Table, effect: Record) -> None:
+    """Ages are in the mode's own time, so they shrink as its speed grows."""
+    done, power = float(effect.count), 1.0
+    if effect.kind == SQRT_SPEEDUP:
+        power = math.sqrt(done + 1) - math.sqrt(done)
+    elif effect.kind == LOG_SPEEDUP:
+        power = math.log1p(1 / (done + 1))
+    speed = min(max(mode.severity * effect.acceleration**power, 1 / _FASTEST), _FASTEST)
+    ratio, mode.severity = mode.severity / speed, speed
+    effect.count += 1
+    mode.age *= ratio
+    mode.mark *= ratio
+    for lag in range(len(recent)):
+        recent[lag] *= ratio
 
 
 @inlined
@@ -144,9 +188,13 @@ def _walk(mode: Record, now: float, gain: float, duration: float) -> tuple[float
 @compiled
 def _act_otherwise(mode: Record, recent: Table, effect: Record, stream: Record) -> None:
     k, t, rho = mode.severity, mode.elapsed, effect.older
-    if effect.kind == INTENSITY:
+    if effect.kind >= LINEAR_SPEEDUP:
+        _reduce_age(mode, recent, effect)
+        _change_speed(mode, recent, effect)
+    elif effect.kind == INTENSITY:
         unreduced = laws.hazard(mode.law, mode.age)
-        mode.reduction = unreduced - _reduced(mode, recent, effect, unreduced - mode.reduction)
+        level = min(unreduced - mode.reduction, _OLDEST)
+        mode.reduction = unreduced - _reduced(mode, recent, effect, level)
     elif effect.kind == ENVIRONMENT_AGE:
         mode.age = t - ((1 - rho) * (t - mode.age) + rho * t * (k - 1) / k)
     elif effect.kind == ENVIRONMENT_INTENSITY:

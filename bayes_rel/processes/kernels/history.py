@@ -6,11 +6,12 @@ import numpy as np
 
 from bayes_rel._jit.compiling import compiled, entry_point
 from bayes_rel.processes.kernels import failure_modes, streams
-from bayes_rel.processes.kernels.layout import CONSTANT, Record, Table
+from bayes_rel.processes.kernels.layout import CONSTANT, EXPLODED, TOO_MANY, Record, Table
 from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, PM, REPLACE, START
 
-TOO_MANY = -1
 _LEAST_REPLICATIONS = 6
+# Failures have no end once so many in a row have each taken less than this fraction of the time.
+_STALLS, _NO_TIME = 30, 1e-9
 
 
 @entry_point
@@ -19,6 +20,7 @@ def run_histories(
     first_recent: Table,
     all_modes: Table,
     recent: Table,
+    first_pm: Table,
     pm_effects: Table,
     units: Table,
     first_draw: int,
@@ -33,7 +35,8 @@ def run_histories(
 
     Failures are listed in `found` as far as it has room, and summed up in `tallies` if that has
     a column for each step. A history is cut short at `most_failures`. Returns the number of
-    failures, and the last draw's number of replications or else `TOO_MANY`.
+    failures, and the last draw's number of replications or else `TOO_MANY`. A unit that
+    `can_explode` and does gives `EXPLODED` at once, and its `now` says when.
     """
     count, done, is_cut_short = 0, 0, False
     for draw in range(first_draw, past_draw):
@@ -49,13 +52,21 @@ def run_histories(
                     full_at = count + step.quota if step.quota else -1
                     unit.now, unit.failures, unit.broken = step.time, unit.first_failures, 0
                     _copy(first_modes[draw], first_recent[draw], modes, recent)
+                    _copy_pm(first_pm[draw], modes, pm_effects)
+                stalls, latest = 0, unit.now
                 for mode in range(len(modes)):
                     modes[mode].factor = first_modes[draw, mode].factor * step.factor
                 while count != full_at and _run_to_failure(unit, modes, step, is_tallied):
                     if count >= limit:
                         is_cut_short = True
                         break
-                    age, downtime = modes[unit.cause].age, _outage(unit, outages)
+                    if unit.can_explode and full_at < 0:
+                        stalls = stalls + 1 if unit.now - latest <= _NO_TIME * unit.now else 0
+                        latest = unit.now
+                        if stalls == _STALLS:
+                            return count, EXPLODED
+                    age = failure_modes.virtual_age(modes[unit.cause], 0.0)
+                    downtime = _outage(unit, outages)
                     replaced = _restore(unit, modes, recent)
                     if step.unrecorded:
                         limit -= 1
@@ -73,7 +84,7 @@ def run_histories(
                 if is_tallied:
                     tally = tallies[done, position]
                     tally.failures, tally.residual = unit.discounted, unit.residual
-                _maintain(unit, modes, recent, pm_effects[draw], step)
+                _maintain(unit, modes, recent, pm_effects, step)
             done += 1
             if is_cut_short:
                 break
@@ -95,6 +106,14 @@ def _copy(first_modes: Table, first_recent: Table, modes: Table, recent: Table) 
         modes[mode] = first_modes[mode]
         for lag in range(recent.shape[1]):
             recent[mode, lag] = first_recent[mode, lag]
+
+
+@compiled
+def _copy_pm(first_pm: Table, modes: Table, pm_effects: Table) -> None:
+    for mode in range(len(modes)):
+        modes[mode].pm.count = 1
+        for pm_type in range(pm_effects.shape[1]):
+            pm_effects[mode, pm_type] = first_pm[mode, pm_type]
 
 
 @compiled
@@ -143,7 +162,7 @@ def _restore(unit: Record, modes: Table, recent: Table) -> bool:
     repaired = failure_modes.is_repairable(unit.repairable, unit.decay, unit.failures, unit.stream)
     for mode in range(len(modes)):
         if repaired:
-            failure_modes.act(modes[mode], recent[mode], modes[mode].repair, unit.stream)
+            failure_modes.repair(modes[mode], recent[mode], unit.stream, mode == unit.cause)
         else:
             failure_modes.replace(modes[mode], recent[mode])
     unit.failures, unit.broken = unit.failures + 1 if repaired else 0, 0
@@ -155,6 +174,10 @@ def _maintain(unit: Record, modes: Table, recent: Table, pm_effects: Table, step
     unit.now += step.downtime
     for mode in range(len(modes)):
         if step.event == PM:
+            # A renewal clears the count in the mode's own record, which stands for every type's.
+            for pm_type in range(0 if modes[mode].pm.count else pm_effects.shape[1]):
+                pm_effects[mode, pm_type].count = 0
+            modes[mode].pm.count = 1
             effect = pm_effects[mode, step.pm_type]
             failure_modes.act(modes[mode], recent[mode], effect, unit.stream)
         elif step.event == REPLACE:

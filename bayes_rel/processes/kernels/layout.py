@@ -26,8 +26,13 @@ EFFECTS = (
     "environment age",
     "environment intensity",
     "switching",
+    # Effects on age that also change its speed.
+    "linear speedup",
+    "sqrt speedup",
+    "log speedup",
 )
 MINIMAL, RENEWAL, AGE, INTENSITY, ENVIRONMENT_AGE, ENVIRONMENT_INTENSITY, SWITCHING = range(7)
+LINEAR_SPEEDUP, SQRT_SPEEDUP, LOG_SPEEDUP = range(7, 10)
 
 
 def record(**fields: Any) -> np.dtype:
@@ -40,7 +45,7 @@ STREAM = record(state=np.uint64)
 # A tabulated law's numbers lie `table` bytes beyond its record.
 LAW = record(kind=int, table=int, **{f"parameter_{i}": float for i in range(_MOST_PARAMETERS)})
 # `effects.Effect` explains these.
-EFFECT = record(kind=int, memory=int, recent=float, older=float)
+EFFECT = record(kind=int, memory=int, recent=float, older=float, acceleration=float, count=int)
 
 # `process.FailureMode` explains these.
 FAILURE_MODE_NUMBERS = {
@@ -56,6 +61,8 @@ FAILURE_MODE_NUMBERS = {
     "date": float,
     "faded": float,
     "fading": float,
+    "changes_speed": int,
+    "own_repairs": int,
 }
 # Unless `fleet` is 0, a row of a `FleetFactor.table` lies so many bytes beyond the record.
 FAILURE_MODE = record(law=LAW, repair=EFFECT, pm=EFFECT, fleet=int, **FAILURE_MODE_NUMBERS)
@@ -90,6 +97,7 @@ LOGGED_UNIT = record(
     broken=int,
     cause=int,
     resampling=np.uint64,  # the seed of this draw's bootstrap sample of the outages
+    can_explode=int,  # whether to watch for failures without end
     pauses=int,  # whether outages take time
 )
 LOGGED_FAILURE = record(
@@ -103,7 +111,8 @@ LOGGED_FAILURE = record(
     age=float,
     downtime=float,
 )
-
+# How a unit's history can end early.
+TOO_MANY, EXPLODED = -1, -2
 
 # By each step of a schedule: the discounted failures so far, and their martingale residual.
 TALLY = record(failures=float, residual=float)

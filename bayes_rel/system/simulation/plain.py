@@ -98,8 +98,9 @@ def explaining_event_limit(assembly: Assembly, settings: Settings) -> Iterator[N
         busiest, time = runaway.args
         raise InputError(
             f"a history reached the limit of {settings.event_limit:,} events at time {time:.6g}, "
-            f"and {assembly.names[busiest]!r} had the most: its hazard may be running away, or its "
-            "work come too often. Check its settings, shorten the horizon, or raise event_limit."
+            f"and {assembly.names[busiest]!r} had the most: its hazard may be running away, as "
+            "it does when each instant repair brings the next failure sooner, or its work come too "
+            "often. Check its settings, shorten the horizon, or raise event_limit."
         ) from None
 
 

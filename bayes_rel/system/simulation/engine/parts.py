@@ -78,7 +78,8 @@ def age(plant: Record, part: Record, modes: Record, duration: float) -> None:
 def virtual_age(plant: Record, part: Record) -> float:
     """The age of a part's first way of failing, at this moment."""
     ageing = part.active_modes.count > 0 and part.active_modes.first == part.modes.first
-    return mode_at(plant, part.modes.first).age + ((plant.run - part.since) if ageing else 0.0)
+    since = (plant.run - part.since) if ageing else 0.0
+    return failure_modes.virtual_age(mode_at(plant, part.modes.first), since)
 
 
 @inlined
@@ -110,8 +111,8 @@ def repair(plant: Record, part: Record) -> None:
     if replaced_on_failure(plant, part):
         return
     for row in _all_modes(part):
-        one = mode_at(plant, row)
-        failure_modes.act(one, recent_of(plant, row), one.repair, part.stream)
+        has_failed = row - part.modes.first == part.cause
+        failure_modes.repair(mode_at(plant, row), recent_of(plant, row), part.stream, has_failed)
 
 
 @inlined
