@@ -74,7 +74,9 @@ class Level(Anchor):
         }
         _, lags, recent, older = self.repair.at(own)[:4]
         reach = xp.maximum(self.expected, 1.0)
-        kept = math.prod([1 - recent] * lags, start=(1 - older) / (1 + older * (reach**2 - 1)))
+        # PyTensor rewrites a plain 0 over a tensor for ever.
+        of_older = (1 - older + TINY) / (1 + older * (reach**2 - 1))
+        kept = math.prod([1 - recent] * lags, start=of_older)
         moved = 1 / reach + (reach - 1 / reach) * kept
         return replace(
             self, age=cast(float, age * moved), expected=cast(float, self.expected * moved)
