@@ -128,7 +128,8 @@ def explosion_notes(failures: Floats) -> tuple[str, ...]:
         )
     note = (
         f"Under {endless.sum()} of the options some simulated units fail without end, since each "
-        "repair brings the next failure sooner. Those options' mean cost is infinite."
+        "repair brings the next failure sooner. Their mean cost is infinite, and more histories "
+        "would rule out more options. Replacing at the n-th failure has no such risk."
     )
     return (note,) if endless.any() else ()
 

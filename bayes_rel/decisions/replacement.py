@@ -212,7 +212,9 @@ class PeriodicReplacement(Policy):
                 later = rate * unit.quadrature(50, times, rate).integral(lambda h: h)
                 return failures + later, noise
         else:
-            lives = 20 * float(np.median(unit.ages_at(np.ones(1))))
+            # Where failures may pile up, none are counted one by one beyond the options.
+            piles_up = any(mode.can_explode for mode in unit.process.wears)
+            lives = 0.0 if piles_up else 20 * float(np.median(unit.ages_at(np.ones(1))))
             marks = np.append(times, max(times[-1], min(8 / rate, lives) if rate else 0))
             counter = Counter(unit.process, draws, self.component.name, self.replications)
             failures, noise = counter.means(marks, np.zeros(len(marks)), rate)

@@ -1,11 +1,13 @@
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import integrate, stats
 
 import bayes_rel as br
 from tests.models import plain
-from tests.support import assert_holds_the_truth, log_of, shared
+from tests.support import FALSE_ALARM, assert_holds_the_truth, log_of, shared
 
 VALUES = {"shape_seal": 2.0, "scale_seal": 1.5, "shape_shaft": 1.3, "scale_shaft": 2.5}
 SEAL = plain.baseline("weibull", {"shape": 2.0, "scale": 1.5})
@@ -63,5 +65,86 @@ def test_em_ends_where_direct_maximisation_does(design):
 
 def test_a_mode_that_is_not_listed_is_refused_by_row():
     log = log_of(a=[1.0, 2.0]).assign(mode=["seal", "gear"])
-    with pytest.raises(br.InputError, match="row 2: the mode 'gear'"):
+    with pytest.raises(br.InputError, match=r"row 2: the mode 'gear'"):
         br.CompetingRisks(modes=["seal", "shaft"]).fit_mle(log)
+
+
+def _fixed(truth, records, **options):
+    return br.CompetingRisks(priors=truth, **options).fit_mle(records)
+
+
+SHARP = {"shape_seal": 0.4, "scale_seal": 30, "shape_shaft": 6, "scale_shaft": 5}
+TWO_LIVES = pd.DataFrame({"time": [2, 3], "failed": 1, "mode": ["seal", "shaft"]})
+
+
+def test_the_seal_of_the_two_modes_pitfall_fails_first_as_known():
+    fit = br.CompetingRisks().fit_mle(shared("pitfalls/two_modes.csv"))
+    assert fit.cumulative_incidence(6, mode="seal").mean == pytest.approx(0.370, abs=5e-4)
+
+
+@pytest.mark.parametrize("age", [0, 3])
+def test_cumulative_incidence_is_the_integral_and_adds_up_to_the_unreliability(age):
+    fit, times = _fixed(SHARP, TWO_LIVES), [4, 0, 1e-9, 0.5, 1e6]
+    seal, shaft = stats.weibull_min(0.4, scale=30), stats.weibull_min(6, scale=5)
+
+    def exact(time):
+        # By the seal's own probability, which takes out the pole of its density at 0.
+        ends = seal.cdf([age, age + min(time, 20)])
+        joint = integrate.quad(lambda u: shaft.sf(seal.ppf(u)), *ends, epsabs=0, epsrel=1e-7)[0]
+        return joint / seal.sf(age) / shaft.sf(age)
+
+    found = [fit.cumulative_incidence(times, mode=m, age=age).mean for m in ("seal", "shaft")]
+    assert found[0] == pytest.approx([exact(time) for time in times], rel=2e-4, abs=1e-15)
+    assert sum(found) == pytest.approx(1 - fit.reliability(times, age=age).mean, abs=1e-12)
+
+
+def test_a_mode_can_be_removed_from_each_curve():
+    fit, times, shaft = _fixed(SHARP, TWO_LIVES), [1, 4, 6], stats.weibull_min(6, scale=5)
+    assert fit.reliability(times, without="seal").mean == pytest.approx(shaft.sf(times))
+    alone = fit.cumulative_incidence(times, mode="shaft", without=["seal"])
+    assert alone.mean == pytest.approx(shaft.cdf(times))
+    assert (fit.reliability(times, without=["seal", "shaft"]).mean == 1).all()
+    with pytest.raises(br.InputError, match="seal"):
+        fit.reliability(times, without="seel")
+    with pytest.raises(br.InputError, match="needs failure modes"):
+        br.Lifetime().fit_mle(TWO_LIVES).cumulative_incidence(times, mode="seal")
+
+
+def test_each_draw_has_its_own_cumulative_incidence():
+    a, b = np.random.default_rng(1).lognormal(0, 2, (2, 2, 50))
+    fit = br.CompetingRisks(baseline="exponential").from_draws(TWO_LIVES, rate_seal=a, rate_shaft=b)
+    exact = (a / (a + b) * -np.expm1(-0.7 * (a + b))).ravel()
+    assert fit.cumulative_incidence(0.7, mode="seal").draws[:, 0] == pytest.approx(exact)
+
+
+def test_with_repairs_of_their_own_the_modes_are_separate_logs():
+    repairs = {"seal": "geometric", "shaft": "kijima2"}
+    own = {
+        "seal": {"shape": 2.5, "scale": 1, "acceleration": 0.9, "rho_pm": 0.5},
+        "shaft": {"shape": 2, "scale": 1.5, "rho": 0.6, "rho_pm": 0.2},
+    }
+    truth = {f"{name}_{mode}": x for mode in own for name, x in own[mode].items()}
+    options = {"repair": repairs, "own_mode_only": True}
+    log = br.CompetingRisks(**options).simulate(units=300, horizon=5, pm_every=2, seed=1, **truth)
+    fit, frame = _fixed(truth, log, **options), log.to_frame()
+    apart = [
+        br.VirtualAge(repair=repairs[mode], priors=own[mode]).fit_mle(
+            frame[(frame["event"] != "failure") | (frame["mode"] == mode)]
+        )
+        for mode in own
+    ]
+    assert fit.log_likelihood == pytest.approx(sum(one.log_likelihood for one in apart))
+    curves = [one.reliability([0.3], unit="U007").mean for one in (fit, *apart)]
+    assert curves[0] == pytest.approx(curves[1] * curves[2])
+    for one in apart:
+        assert stats.kstest(one.residuals(), "expon").pvalue > FALSE_ALARM / 2
+
+
+def test_repairs_of_their_own_need_every_mode_and_the_whole_past():
+    model = br.CompetingRisks(repair="renewal", own_mode_only=True)
+    with pytest.raises(br.InputError, match=r"row 2.*has no mode"):
+        model.fit_mle(log_of(a=[1, 2]).assign(mode=["seal", "?"]))
+    with pytest.raises(br.InputError, match="no-repairs"):
+        model.fit_mle(log_of(a=[(1, "start"), 2]).assign(mode=["", "seal"]))
+    with pytest.raises(br.InputError, match="no effect under minimal repair"):
+        br.CompetingRisks(own_mode_only=True)

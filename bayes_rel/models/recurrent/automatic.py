@@ -37,7 +37,11 @@ _CANDIDATES: dict[str, tuple[Any, dict[str, Any]]] = {
     "ari": (VirtualAge, {"repair": "ari", "memory": math.inf}),
     "brown-proschan": (MarkovSwitchingRepair, {"dependent": False}),
     "markov-switching": (MarkovSwitchingRepair, {}),
+    "geometric": (VirtualAge, {"repair": "geometric"}),
+    "kijima1 (harmful)": (VirtualAge, {"repair": "kijima1", "harmful": True}),
 }
+# Each with the candidate that it becomes without its compounding.
+_COMPOUNDING = {"geometric": "renewal", "kijima1 (harmful)": "minimal"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -50,7 +54,7 @@ class AutoModel(Model[Any]):
     Parameters
     ----------
     candidates : sequence of str, optional
-        The models to try, by default all that docs/choosing.md lists.
+        The models to try, by default those that docs/choosing.md lists.
     average : bool, default False
         Whether `fit` averages the models and the baselines that the data leave in the running.
     baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
@@ -111,6 +115,8 @@ class AutoModel(Model[Any]):
         plain = VirtualAge(repair="minimal", **self._shared).pose(records)
         problems, rows, refusals = {}, [], []
         for name in self.candidates:
+            if self.candidates == tuple(_CANDIDATES) and not self._is_called_for(name, problems):
+                continue
             row = {
                 "model": name,
                 "parameters": math.nan,
@@ -145,6 +151,26 @@ class AutoModel(Model[Any]):
         )
         return replace(best, reasons=(reason,), candidates=tuple(rows), rivals=rivals)
 
+    def _is_called_for(self, name: str, tried: Mapping[str, Problem]) -> bool:
+        """Effects that compound forecast wildly, so by default they must be clearly the best.
+
+        Where units differ, many failures mark a bad unit, and that would pass for such an effect.
+        """
+        if name not in _COMPOUNDING:
+            return True
+        if (plain := tried.get("kijima1")) is None:
+            return False
+        try:
+            at_zero = any(k.startswith("rho") and not x for k, x in plain.maximum.values.items())
+            if "harmful" in name and not at_zero:
+                return False
+            bar = _aic(self._candidate(name, plain.records)) + CLOSE
+            return bar < min(map(_aic, tried.values())) and bar < _aic(
+                self._candidate(_COMPOUNDING[name], plain.records, frailty=True)
+            )
+        except BayesRelError:  # The units' pasts are unknown, say.
+            return False
+
     def _rivals(self, ranked: Mapping[str, Problem]) -> dict[str, Problem]:
         """Each baseline's best comes first, since nested repairs tie, and forecast alike."""
         found = dict(ranked)
@@ -153,7 +179,7 @@ class AutoModel(Model[Any]):
                 with suppress(BayesRelError):
                     problem = self._candidate(name, ranked[name].records, baseline=baseline)
                     found.setdefault(f"{name} ({baseline})", problem)
-        aic = {name: _rank(criteria(problem)["aic"]) for name, problem in found.items()}
+        aic = {name: _aic(problem) for name, problem in found.items()}
         close = [
             name
             for name in sorted(sorted(aic), key=aic.__getitem__)
@@ -177,6 +203,10 @@ class AutoModel(Model[Any]):
         raise InputError("auto stands for no one model until it has data. Name a model.")
 
     prepare = parameters = log_terms = process = simulate = _undecided
+
+
+def _aic(problem: Problem) -> float:
+    return _rank(criteria(problem)["aic"])
 
 
 def _rank(aic: Any) -> float:

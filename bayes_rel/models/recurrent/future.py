@@ -91,8 +91,8 @@ def future_of(
     if cut := int((np.max(failures, axis=0) >= most).sum()):
         notes.append(
             f"In {cut:,} of {len(failures[0]):,} futures a unit's hazard runs away, perhaps "
-            f"without end, and its count is cut off at {most:,}. So the mean is too low. Go by "
-            "the median and the interval, as far as they lie below that count."
+            f"without end, and its count is cut off at {most:,}. So the mean is only a lower "
+            "bound, as is a median or an end of an interval that reaches that count."
         )
     return Future(
         tuple(timeline.units[unit] for unit in units),
