@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayes_rel.arguments import Floats
 from bayes_rel.decisions.compounding import lasting_fraction, rate_exponent
 from bayes_rel.decisions.new_unit import NewUnit, column, scaled
 from bayes_rel.decisions.policy import discounted_length
+from bayes_rel.processes.law import Law
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
@@ -60,32 +62,43 @@ class FarFailures(NamedTuple):
         fraction = np.divide(late, spans, out=first.copy(), where=spans > 0)
         return (first + (np.diff(self.marks) - 1) * fraction).mean(axis=1)
 
-    def final_rates(self, unit: NewUnit) -> Floats:
+    def final_rates(self, unit: NewUnit, draws: Draws) -> Floats:
         """The limit of the failure rate, by batch: simulated where it settles, and else known."""
+        modes, settles = unit.process.wears, settling(unit) > 0
+        held = [(_strength(mode) > 0) & (column(mode.factor) > 0) for mode in modes]
+        known = sum(np.where(own, 0, _final_rate(m)) for m, own in zip(modes, held, strict=True))
+        found = np.where(settles, self._last_rates(), known)
+        is_mixed = ~settles & np.isfinite(known) & np.any(np.broadcast_arrays(*held), axis=0)
+        if not is_mixed.any():
+            return found
+        # The modes that settle do so among failures at the others' final rate.
+        others = FailureMode(Law("exponential", 1.0), factor=np.where(is_mixed, known, 0)[:, 0])
+        kept = [replace(m, factor=m.factor * own[:, 0]) for m, own in zip(modes, held, strict=True)]
+        in_the_end = NewUnit(replace(unit.process, wears=[*kept, others]))
+        return np.where(is_mixed, self.of(in_the_end, draws, 1, is_mixed)._last_rates(), found)
+
+    def _last_rates(self) -> Floats:
         last = np.diff(self.times[..., -2:]).mean(axis=1)
         gaps = np.maximum(last / np.diff(self.marks)[-1], 1e-300)
         # To first order in a batch's gap, so that the batches' mean is one over their mean gap.
-        simulated = (2 - gaps / gaps.mean(axis=0)) / gaps.mean(axis=0)
-        known = sum(_final_rate(mode) for mode in unit.process.wears)
-        return np.where(settling(unit) > 0, simulated, known)
+        return (2 - gaps / gaps.mean(axis=0)) / gaps.mean(axis=0)
 
 
 def settling(unit: NewUnit) -> Floats:
     """How strongly each draw's repairs hold its failure rate to a level: from 0, if not, to 1."""
-    strength, goes_on = np.ones((1, 1)), np.zeros((1, 1), bool)
-    for mode in unit.process.wears:
-        lasting, exponent = np.maximum(lasting_fraction(mode), 0), rate_exponent(mode)
-        strengths = {
-            "renewal": 1.0,
-            "switching": column(mode.p_after_minimal),
-            "age": lasting,
-            "intensity": lasting * (_growth(mode) == 1),
-        }
-        own = np.where(exponent > 0, 0, strengths.get(mode.repair.kind, 0.0))
-        # A mode that repairs slow down for ever drops out in the end.
-        matters = (column(mode.factor) > 0) & ~(exponent < 0)
-        strength, goes_on = np.minimum(strength, np.where(matters, own, 1)), goes_on | matters
-    return strength * goes_on
+    each = (np.where(column(mode.factor) > 0, _strength(mode), 1) for mode in unit.process.wears)
+    return reduce(np.minimum, each)
+
+
+def _strength(mode: FailureMode) -> Floats:
+    lasting = np.maximum(lasting_fraction(mode), 0)
+    strengths = {
+        "renewal": 1.0,
+        "switching": column(mode.p_after_minimal),
+        "age": lasting,
+        "intensity": lasting * (_growth(mode) == 1),
+    }
+    return np.where(np.isnan(rate_exponent(mode)), strengths.get(mode.repair.kind, 0.0), 0)
 
 
 def mean_and_noise(batches: Floats) -> tuple[Floats, Floats]:

@@ -176,7 +176,7 @@ class ReplaceAtNthFailure(Policy):
         length = by_option(length, far.lengths(rate))
         repairs = by_option(repairs, far.failures(rate))
         if not rate:
-            forever = far.final_rates(unit)
+            forever = far.final_rates(unit, draws)
         elif unit.is_minimal:
             forever = rate**2 * unit.quadrature(50, np.empty(0), rate).integral(lambda h: h)[None]
         else:

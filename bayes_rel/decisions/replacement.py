@@ -225,7 +225,7 @@ class PeriodicReplacement(Policy):
             last_noise = np.where(np.isinf(last), 0, last_noise + noise[:, -1:])
         else:
             far = FarFailures.of(unit, draws, 1, settling(unit) > 0)
-            last, last_noise = mean_and_noise(far.final_rates(unit))
+            last, last_noise = mean_and_noise(far.final_rates(unit, draws))
         is_last = np.arange(len(times) + 1) == len(times)
         return np.where(is_last, last, failures), np.where(is_last, last_noise, noise)
 

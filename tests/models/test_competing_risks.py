@@ -6,8 +6,9 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_rel as br
+from bayes_rel.system.draws import Draws
 from tests.models import plain
-from tests.support import FALSE_ALARM, assert_holds_the_truth, log_of, shared
+from tests.support import FALSE_ALARM, assert_holds_the_truth, log_of, margin, shared
 
 VALUES = {"shape_seal": 2.0, "scale_seal": 1.5, "shape_shaft": 1.3, "scale_shaft": 2.5}
 SEAL = plain.baseline("weibull", {"shape": 2.0, "scale": 1.5})
@@ -138,6 +139,17 @@ def test_with_repairs_of_their_own_the_modes_are_separate_logs():
     assert curves[0] == pytest.approx(curves[1] * curves[2])
     for one in apart:
         assert stats.kstest(one.residuals(), "expon").pvalue > FALSE_ALARM / 2
+
+
+@pytest.mark.parametrize(("shape", "in_the_end"), [(0.8, 0), (1, 1 / 3), (1.2, math.inf)])
+def test_in_the_long_run_a_renewed_mode_adds_its_rate_to_the_limit_of_another(shape, in_the_end):
+    truth = {"shape_seal": 2, "scale_seal": 1, "shape_shaft": shape, "scale_shaft": 3}
+    log = log_of(a=[1, 2]).assign(mode=["seal", "shaft"])
+    unit = br.Component("unit", _fixed(truth, log, repair={"seal": "renewal"}, own_mode_only=True))
+    policy = br.PeriodicReplacement(unit, replacement_cost=1e3, repair_cost=1, options=[1])
+    scores = policy._scores(Draws(20, 1), None)
+    found, exact = scores.values[0, -1], 1 / math.gamma(1.5) + in_the_end
+    assert found == pytest.approx(exact, abs=margin(3) * 2 * scores.noise[0, -1] ** 0.5)
 
 
 def test_repairs_of_their_own_need_every_mode_and_the_whole_past():

@@ -8,6 +8,8 @@ import pytest
 from scipy import special, stats
 
 import bayes_rel as br
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.settings import RARE_METHODS
 from tests.models import plain
 from tests.support import (
     FALSE_ALARM,
@@ -258,7 +260,7 @@ def test_never_replacing_is_priced_by_where_the_rate_tends(options, truth, rate,
         policy = br.PeriodicReplacement(
             unit, replacement_cost=4, repair_cost=1, options=[0.1], discount_rate=discount_rate
         )
-        never = policy._scores(br.system.draws.Draws(2, 1), None).values[0, -1]
+        never = policy._scores(Draws(2, 1), None).values[0, -1]
         assert np.isinf(never) == is_explosive if discount_rate else never == rate
 
 
@@ -301,7 +303,7 @@ def test_the_rare_event_engines_agree_with_plain_simulation():
     pair = [geometric(1.3, repair_time=0.02).like(name) for name in "ab"]
     system, settings = br.System(br.And(*pair)), {"times": [1.5], "seed": 1, "draws": 100}
     usual = system.simulate(1.5, replications=4000, method="simulate", **settings).reliability
-    for method in br.system.settings.RARE_METHODS:
+    for method in RARE_METHODS:
         rare = system.simulate(1.5, replications=200, method=method, **settings).reliability
         assert_within_error(rare.mean, usual.mean, np.hypot(rare.mc_error, usual.mc_error), among=3)
 
