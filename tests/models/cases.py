@@ -68,6 +68,8 @@ CASES = {
 }
 # `auto` has no likelihood of its own: it becomes one of the others.
 CHOOSERS = {"auto"}
+# Each compiles a sampler of its own, for which the quick tests have no time.
+SLOW = {"geometric", "as-good-as-previous"}
 
 
 def model_of(name):

@@ -14,10 +14,24 @@ from bayes_rel.inference._compat import leave_one_out
 from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.mcmc.graph import log_density
 from bayes_rel.models.registry import MODELS
-from tests.models.cases import CASES, CHOOSERS, estimate_of, model_of, posterior_of, records_of
+from tests.models.cases import (
+    CASES,
+    CHOOSERS,
+    SLOW,
+    estimate_of,
+    model_of,
+    posterior_of,
+    records_of,
+)
 from tests.support import assert_few_divergences, assert_holds_the_truth, assert_within_error
 
-pytestmark = pytest.mark.parametrize("name", sorted(set(MODELS) - CHOOSERS))
+pytestmark = pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] if name in SLOW else [])
+        for name in sorted(set(MODELS) - CHOOSERS)
+    ],
+)
 TIMES = [0.0, 0.2, 1.0, 1e4]
 
 

@@ -58,7 +58,7 @@ LAWS = {
     "beta": ({"alpha": 2, "beta": 1.5}, lambda t: -stats.beta.logsf(t, 2, 1.5)),
 }
 DURATIONS = {"uniform": br.Uniform, "normal": br.Normal, "beta": br.Beta}
-FRACTIONS = {"rho": 0.6, "depth": 0.3}
+FRACTIONS = {"rho": 0.6, "depth": 0.3, "acceleration": 0.95}
 OUTSIDE = ["two-depths"]
 AGES = np.array([0.25, 0.5, 0.9])
 
