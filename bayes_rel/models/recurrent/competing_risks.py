@@ -136,9 +136,8 @@ class CompetingRisks(EffectOptions, EventModel):
         set_fields(self, modes=texts("modes", self.modes))
         choice("algorithm", self.algorithm, ALGORITHMS)
         set_fields(self, own_mode_only=flag("own_mode_only", self.own_mode_only))
-        self._check_effects(
-            self.repair.values() if isinstance(self.repair, Mapping) else [self.repair]
-        )
+        repairs = [*self.repair.values()] if isinstance(self.repair, Mapping) else [self.repair]
+        self._check_effects(repairs or ["minimal"])
         if self.own_mode_only and not self._repairs_act:
             raise InputError(
                 "own_mode_only has no effect under minimal repair. Set repair, such as to renewal."

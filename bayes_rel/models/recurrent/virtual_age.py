@@ -142,6 +142,9 @@ class VirtualAge(EffectOptions, EventModel):
                 notes.append(
                     f"The log has no pm rows, so the {key} option has no effect on this fit."
                 )
+        in_use = self._ageing.maintenance.effects(data.timeline.pm_types)
+        if self.harmful and not any(effect.can_harm for effect in in_use):
+            notes.append("No action in the log has a rho, so harmful has no effect on this fit.")
         if self._ageing.on_intensity and trend.is_improving(data.timeline):
             notes.append(
                 "Failures come slower with age here, but ari needs a hazard that never falls, so "
