@@ -113,7 +113,8 @@ class AutoModel(Model[Any]):
 
     def pose(self, records: Records) -> Problem:
         plain = VirtualAge(repair="minimal", **self._shared).pose(records)
-        problems, rows, refusals = {}, [], []
+        problems: dict[str, Problem] = {}
+        rows, refusals = [], []
         for name in self.candidates:
             if self.candidates == tuple(_CANDIDATES) and not self._is_called_for(name, problems):
                 continue
