@@ -114,8 +114,8 @@ FAMILIES = {
         partial(_maintained, rule=ageing.AsGoodAsPrevious),
     ),
     "pm-before-entry": Family(
-        partial(br.VirtualAge, repair="kijima1", pm="kijima2"),
-        WEIBULL | {"rho": SHARE, "rho_pm": SHARE},
+        partial(br.VirtualAge, repair="minimal"),
+        WEIBULL | {"rho_pm": SHARE},
         logs.maintained_before_entry,
     ),
     "frailty-covariate": Family(

@@ -101,8 +101,8 @@ def thirty_sites(p: Truth, rng: Generator) -> Sample:
 
 
 def maintained_before_entry(p: Truth, rng: Generator) -> Sample:
-    """Kijima I units whose PM is known from new, but their failures only from a later start."""
-    clocks, rows = [Kijima1(p, rng) for _ in range(8)], []
+    """Minimal repairs. PM is known from new, but failures only from a later start."""
+    clocks, rows = [Clock(p, rng) for _ in range(8)], []
     for clock, start in zip(clocks, np.linspace(1.0, 2.4, 8), strict=True):
         whole = _history({"": clock}, rng, start + 2.0, pm_every=0.9)
         seen = [row for row in whole if row["event"] == "pm" or row["time"] > start]

@@ -33,7 +33,7 @@ from bayes_rel.models.recurrent.in_calendar import in_calendar
 from bayes_rel.models.recurrent.intensity import Intensity
 from bayes_rel.models.recurrent.late_entry import LateEntry
 from bayes_rel.models.recurrent.log import AGE_AT_START, Fleet, Log, Stretches, differences
-from bayes_rel.models.recurrent.log_notes import assumptions, calendar_notes
+from bayes_rel.models.recurrent.log_notes import assumptions, calendar_notes, rough_pasts
 from bayes_rel.models.recurrent.pasts import Lanes
 from bayes_rel.models.recurrent.rounding import Rounding
 from bayes_rel.parameters import Parameter, TimeScale, positive
@@ -360,6 +360,7 @@ class LogLikelihood(Model[Log]):
     def notes(self, data: Log) -> list[str]:
         notes = data.covariates.notes(self._baseline)
         notes = [*notes, *assumptions(data, is_undirected=self.rounding == "all")]
+        notes += rough_pasts(data, self._effects)
         ages = self.baseline != "exponential" and not self._settles(data.timeline)
         return notes + calendar_notes(data, drift=self.drift, season=self.season, ages=ages)
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from bayes_rel.errors import counted
 from bayes_rel.models.recurrent.calendar.periods import year_of
 from bayes_rel.models.recurrent.log import AGE_AT_START, Log
+from bayes_rel.processes.maintenance import Maintenance
 
 # Units whose births lie within this fraction of the record are of one age.
 _ONE_AGE = 0.1
@@ -50,6 +51,21 @@ def assumptions(log: Log, *, is_undirected: bool) -> Iterator[str]:
             f"All units are taken to have had one age, {AGE_AT_START}, of which the data say "
             "little. The baseline's parameters depend on it; give it a prior or a value."
         )
+
+
+def rough_pasts(log: Log, maintenance: Iterable[Maintenance]) -> list[str]:
+    """Such a repair reaches back only to the last PM, so the age holds a trace of each failure."""
+    types = log.timeline.pm_types
+    if not log.lanes.starts.size or not any(
+        one.repair.lags and any(effect.is_imperfect for effect in one.effects(types)[1:])
+        for one in maintenance
+    ):
+        return []
+    return [
+        "With this repair effect and PM, a late unit's age depends on the time of every unrecorded "
+        "failure, and only the last is averaged over. That can bias the fit, by tens of percent "
+        "where repairs are strong and PM is weak. Compare kijima2, or units followed from new."
+    ]
 
 
 def calendar_notes(log: Log, *, drift: bool, season: bool, ages: bool) -> list[str]:
