@@ -3,17 +3,11 @@
 The environment has severity 3, and is maintained at 30 and at 60.
 """
 
-import pandas as pd
+from pathlib import Path
 
 import bayes_rel as br
 
-lives = pd.DataFrame(
-    {
-        "lower": range(0, 80, 10),
-        "upper": [*range(10, 80, 10), None],
-        "count": [46, 215, 283, 223, 148, 65, 18, 2],
-    }
-)
+lives = br.read_lifetimes(Path(__file__).parents[2] / "data" / "park2010_lives.csv")
 published = {
     "intensity": {"shape": 2.561, "scale": 98.49, "rho": 0.45},
     "age": {"shape": 2.614, "scale": 97.82, "rho": 0.411},
