@@ -6,6 +6,7 @@ Every schedule meets the same random numbers, so differences between options are
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,13 @@ from bayes_rel.arrays import Mask
 from bayes_rel.errors import InputError
 from bayes_rel.processes.kernels.layout import TALLY, Table
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.processes.simulator import TooManyFailuresError, UnitSimulator, schedule_from_now
+from bayes_rel.processes.simulator import (
+    ExplosionError,
+    TooManyFailuresError,
+    UnitSimulator,
+    schedule_from_now,
+    until_explosion,
+)
 from bayes_rel.records.timeline import END, PM
 from bayes_rel.system.draws import Draws
 from bayes_rel.workers import Result, results_of
@@ -55,25 +62,40 @@ class Counter:
     def totals(self, times: Floats, maintains: Mask) -> Floats:
         """The failures by the last time, with a row for each draw and a column for each history."""
         schedule = self._schedule(times, maintains)
-        return np.vstack(
-            self._in_batches(
-                lambda draws: self._tallies(draws, schedule, 1)[0]["failures"][..., 0], 1
-            )
-        )
+
+        def batch(draws: range) -> list[Floats]:
+            return [
+                self._tallies(draw, schedule, len(times))["failures"][:, -1].copy()
+                for draw in draws
+            ]
+
+        return np.vstack(self._in_batches(batch, 1))
 
     def means(
         self, times: Floats, maintains: Mask, discount_rate: float, *, last: int | None = None
     ) -> tuple[Floats, Floats]:
         """Each draw's mean discounted failures by each time, or by so many `last` ones.
 
-        The variance of that estimate comes with it.
+        The variance of that estimate comes with it. The mean is infinite from when any history
+        has failed without end.
         """
         schedule, last = self._schedule(times, maintains), last or len(times)
         enough = _FAILURES_WORTH_COUNTING * self._replications
-        found = self._in_batches(
-            lambda draws: _controlled(*self._tallies(draws, schedule, last, discount_rate, enough)),
-            last,
-        )
+        run = partial(self._tallies, discount_rate=discount_rate, enough_failures=enough)
+
+        def batch(draws: range) -> tuple[Floats, Floats]:
+            tallies = np.zeros((len(draws), self._replications, last), TALLY)
+            is_run = np.ones((len(draws), self._replications, 1), bool)
+            is_endless = np.ones((len(draws), last), bool)
+            for row, draw in enumerate(draws):
+                own, reached = until_explosion(partial(run, draw, schedule), times)
+                if own is not None and (kept := reached - (len(times) - last)) > 0:
+                    tallies[row, : len(own), :kept] = own[:, -kept:]
+                    is_run[row, len(own) :] = is_endless[row, :kept] = False
+            mean, noise = _controlled(tallies, is_run)
+            return np.where(is_endless, np.inf, mean), noise
+
+        found = self._in_batches(batch, last)
         mean, noise = (np.vstack(column) for column in zip(*found, strict=True))
         mean = np.maximum(mean, 0)
         if self.is_certain:
@@ -95,24 +117,35 @@ class Counter:
         batches = [(range(first, min(first + size, count)),) for first in range(0, count, size)]
         return list(results_of(work, batches))
 
-    def _tallies(
-        self, draws: range, schedule: Table, last: int, *settings: float
-    ) -> tuple[Table, Mask]:
-        """By draw, replication and time; and which of the replications were run."""
-        tallies = np.zeros((len(draws), self._replications, last), TALLY)
-        is_run = np.zeros((len(draws), self._replications, 1), bool)
-        for row, draw in enumerate(draws):
-            try:
-                own = self._simulator.tallies(
-                    draw, schedule, self._replications, self._seeds[draw], *settings
-                )
-            except TooManyFailuresError:
-                raise InputError(
-                    "the component fails over a million times: its hazard runs away. Give shorter "
-                    "times, as options or as the horizon."
-                ) from None
-            tallies[row, : len(own)], is_run[row, : len(own)] = own[:, -last:], True
-        return tallies, is_run
+    def _tallies(self, draw: int, schedule: Table, steps: int, **settings: float) -> Table:
+        """By each of the first steps, a row for each replication."""
+        try:
+            return self._simulator.tallies(
+                draw, schedule[: steps + 1], self._replications, self._seeds[draw], **settings
+            )[:, 1:]
+        except ExplosionError:
+            raise
+        except TooManyFailuresError:
+            raise InputError(
+                "the component fails over a million times: its hazard runs away. Give shorter "
+                "times, as options or as the horizon."
+            ) from None
+
+
+def explosion_notes(failures: Floats) -> tuple[str, ...]:
+    """`failures` has a row for each draw and a column for each option."""
+    endless = np.isinf(failures).any(axis=0)
+    if endless.all():
+        raise InputError(
+            "under every option some simulated units fail without end, since each repair brings "
+            "the next failure sooner. Give shorter times, or use replace-at-nth-failure."
+        )
+    note = (
+        f"Under {endless.sum()} of the options some simulated units fail without end, since each "
+        "repair brings the next failure sooner. Their mean cost is infinite, and more histories "
+        "would rule out more options. Replacing at the n-th failure has no such risk."
+    )
+    return (note,) if endless.any() else ()
 
 
 def _controlled(tallies: Table, is_run: Mask) -> tuple[Floats, Floats]:

@@ -56,22 +56,13 @@ class NewUnit:
         # As in the likelihood, a unit's covariates and frailty outlast its replacements.
         process = running_process(replace(component, age=None), draws)
         stated = process.repair_fitted or repairs.names(component)[0]
-        new: dict[str, Any] = {
-            "age": 0.0,
-            "elapsed": 0.0,
-            "relief": 0.0,
-            "mark": 0.0,
-            "after_perfect": True,
-            "recent": (),
-            "fleet": None,
-        }
         modes = [
             replace(
-                mode,
+                mode.renewed(),
                 repair=mode.repair if stated else MINIMAL,
                 # A cycle in the long run has no date, so it meets the fleet's mean level ahead.
                 factor=mode.factor * (mode.fleet.mean(mode.date) if mode.fleet else 1),
-                **new,
+                fleet=None,
             )
             for mode in process.wears
         ]
@@ -129,9 +120,13 @@ class NewUnit:
         fixed = np.broadcast_to(
             [*stops, 0, *discounts], (self.rows, len(stops) + 1 + len(discounts))
         )
-        knots = np.hstack(
-            [fixed, np.broadcast_to(self.ages_at(cumulatives), (self.rows, len(cumulatives)))]
-        )
+        with np.errstate(all="ignore"):
+            moving = [self.ages_at(cumulatives)] + [
+                np.minimum(ages / column(mode.severity), np.exp(250))
+                for mode in self.process.wears
+                for ages in mode.law.mapped(column).landmarks(cumulatives[None])
+            ]
+        knots = np.hstack([fixed, *(np.broadcast_to(x, (self.rows, x.shape[1])) for x in moving)])
         order = np.argsort(knots, axis=1)
         knots = np.take_along_axis(knots, order, axis=1)
         halves = np.diff(knots, axis=1)[..., None] / 2

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.arguments import Floats, set_fields, whole_number
-from bayes_rel.decisions.counting import Counter
+from bayes_rel.decisions.compounding import explodes
+from bayes_rel.decisions.counting import Counter, explosion_notes
 from bayes_rel.decisions.long_run import FarFailures, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit
 from bayes_rel.decisions.policy import (
@@ -197,7 +198,7 @@ class PeriodicReplacement(Policy):
             values,
             repair**2 * noise / length**2,
             open_ended=True,
-            notes=() if unit.is_minimal else (IMPERFECT,),
+            notes=() if unit.is_minimal else (IMPERFECT, *explosion_notes(failures[:, :-1])),
         )
 
     def _failures(self, unit: NewUnit, draws: Draws, times: Floats) -> tuple[Floats, Any]:
@@ -211,17 +212,20 @@ class PeriodicReplacement(Policy):
                 later = rate * unit.quadrature(50, times, rate).integral(lambda h: h)
                 return failures + later, noise
         else:
-            lives = 20 * float(np.median(unit.ages_at(np.ones(1))))
+            # Where failures may pile up, none are counted one by one beyond the options.
+            piles_up = any(mode.can_explode for mode in unit.process.wears)
+            lives = 0.0 if piles_up else 20 * float(np.median(unit.ages_at(np.ones(1))))
             marks = np.append(times, max(times[-1], min(8 / rate, lives) if rate else 0))
             counter = Counter(unit.process, draws, self.component.name, self.replications)
             failures, noise = counter.means(marks, np.zeros(len(marks)), rate)
         if rate:
             spans = FarFailures.of(unit, draws, 1).failures(rate, after=marks[-1])
             last, last_noise = mean_and_noise(spans.sum(axis=2, keepdims=True))
-            last, last_noise = last + failures[:, -1:], last_noise + noise[:, -1:]
+            last = np.where(explodes(unit), np.inf, last + failures[:, -1:])
+            last_noise = np.where(np.isinf(last), 0, last_noise + noise[:, -1:])
         else:
             far = FarFailures.of(unit, draws, 1, settling(unit) > 0)
-            last, last_noise = mean_and_noise(far.final_rates(unit))
+            last, last_noise = mean_and_noise(far.final_rates(unit, draws))
         is_last = np.arange(len(times) + 1) == len(times)
         return np.where(is_last, last, failures), np.where(is_last, last_noise, noise)
 

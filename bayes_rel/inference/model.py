@@ -102,10 +102,10 @@ class Model(Statement[Data]):
         seed : int, optional
             The same seed gives the same result.
         sampler : {"nuts", "importance", "auto"}, optional
-            By default NUTS, but adaptive importance sampling with `drift`, `season` or `bursts`.
-            That needs no compiling and no warm-up, and hands over to NUTS if its weights are poor.
-            "auto" also uses it for up to four parameters, until as many points count as there are
-            draws.
+            By default NUTS, but adaptive importance sampling with `drift`, `season` or `bursts`,
+            and for piecewise lifetimes. That needs no compiling and no warm-up, and hands over to
+            NUTS if its weights are poor. "auto" also uses it for up to four parameters, until as
+            many points count as there are draws.
         prior : Posterior, optional
             One from other records, as the joint prior of the parameters that it has too.
 
@@ -297,6 +297,8 @@ def truth_of(
     problem: Problem, given: Mapping[str, Any], seed: Any
 ) -> tuple[dict[str, float], np.random.Generator]:
     """The values to simulate with, and the stream. Groups' effects are drawn unless given."""
+    if missing := [name for name in problem.settled if name not in given]:
+        raise InputError(f"no value is given for {', '.join(missing)}. Give each by name.")
     values, rng = values_of(problem, given), np.random.default_rng(chosen_seed(seed))
     return drawn_effects(problem.groupings, values, rng) | values, rng
 

@@ -57,7 +57,11 @@ class Level(Anchor):
         )
         if self.age is None:
             return self.baseline.absorbing(xp, factor, own), 1.0
-        centre, slope = self.baseline.level_line(xp, self._after_repairs(xp, self.age, p), own)
+        level = self._after_repairs(xp, self.age, p)
+        if self.has_covariates and data.covariates.on_time:
+            speed = xp.exp(data.covariates.log_speed(p, data.covariates.means))
+            level = replace(level, age=cast(float, level.age * speed))
+        centre, slope = self.baseline.level_line(xp, level, own)
         shift = xp.log(self.age) - xp.log(self.expected) - factor
         return centre + slope * shift, slope if self.is_rate else -slope
 
@@ -72,9 +76,11 @@ class Level(Anchor):
         own = {
             key: p[key + self.suffix if key + self.suffix in p else key] for key in self.repair.keys
         }
-        _, lags, recent, older = self.repair.at(own)
+        _, lags, recent, older = self.repair.at(own)[:4]
         reach = xp.maximum(self.expected, 1.0)
-        kept = math.prod([1 - recent] * lags, start=(1 - older) / (1 + older * (reach**2 - 1)))
+        # PyTensor rewrites a plain 0 over a tensor for ever.
+        of_older = (1 - older + TINY) / (1 + older * (reach**2 - 1))
+        kept = math.prod([1 - recent] * lags, start=of_older)
         moved = 1 / reach + (reach - 1 / reach) * kept
         return replace(
             self, age=cast(float, age * moved), expected=cast(float, self.expected * moved)

@@ -188,7 +188,7 @@ class Posterior(Fit):
             rows = {
                 name: (
                     x.mean(),
-                    x.std(ddof=1),
+                    x.std(ddof=1) if np.isfinite(x).all() else np.inf,
                     *quantiles_of(x.ravel(), levels),
                     *self._diagnostics[name],
                 )
@@ -268,7 +268,10 @@ class Posterior(Fit):
         for p in draws:
             with np.errstate(all="ignore"):
                 terms = self.model.pointwise(data, p) + offset
-            terms = terms if counts is None else np.repeat(terms, counts.astype(int))
+            if counts is not None:
+                # A fractional count is shared among the fewest observations that can hold it.
+                whole = np.ceil(counts)
+                terms = np.repeat(terms * (counts / np.maximum(whole, 1)), whole.astype(int))
             groups = min(len(terms), most_points)
             rows.append(np.bincount(np.arange(len(terms)) % groups, terms))
         return np.array(rows, float)[places]
@@ -305,7 +308,8 @@ def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
         else problem.with_effects(problem.maximum.values)
     )
     later = *posterior._prior_check.warnings(), *problem.model.misfit(problem.data, best)
-    return replace(posterior, warnings=(*posterior.warnings, *later))
+    doubts = problem.model.doubts(problem.data, posterior.parameter_draws())
+    return replace(posterior, warnings=(*posterior.warnings, *later, *doubts))
 
 
 def prior_check_of(posterior: Posterior) -> PriorCheck:
