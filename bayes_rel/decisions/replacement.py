@@ -227,9 +227,12 @@ class PeriodicReplacement(Policy):
 
 
 def _default_times(unit: NewUnit, least_cumulative: float, most_cumulative: float) -> list[float]:
-    low, middle, high = np.median(
-        unit.ages_at(np.array([least_cumulative, 1, most_cumulative])), axis=0
-    )
+    levels = np.array([least_cumulative, 1, most_cumulative])
+    # Where some units never fail, H levels off, and no age has a higher one.
+    ceiling = np.quantile(unit.cumulative_hazard(np.array([[1e100]])), 0.25, method="lower")
+    if ceiling <= levels.max():
+        levels = np.minimum(levels, ceiling * np.array([0.01, 0.5, 0.99]))
+    low, middle, high = np.median(unit.ages_at(levels), axis=0)
     # Imperfect repairs stretch the life, and a sharp one must still give some choice.
     stretch = 1.0 if unit.is_minimal else 4.0
     return round_times(
