@@ -126,7 +126,8 @@ def test_every_kind_of_row_has_its_probability(name):
 @pytest.mark.parametrize("name", ["log-logistic", "weibull3", "bathtub", "piecewise"])
 def test_pymc_has_the_same_likelihood(name):
     options, truth, _ = LIVES[name]
-    model = br.Lifetime(**options)
+    model = br.Lifetime(priors={k: x for k, x in truth.items() if k in KNOTS}, **options)
+    truth = {k: x for k, x in truth.items() if k not in KNOTS}
     graph = model.to_pymc(ROWS)
     found = graph["likelihood"].eval({graph[k]: x for k, x in truth.items()}, mode="FAST_COMPILE")
     assert found == pytest.approx(model.log_likelihood(ROWS, **truth))
@@ -173,6 +174,12 @@ def test_age_replacement_has_the_cost_rate_of_quadrature(name):
     )
     expected = [(6 - 5 * reliability(age)) / area(reliability, age) for age in ages]
     assert policy.decide(seed=1).objective.mean[:3] == pytest.approx(expected, rel=1e-6)
+
+
+def test_units_that_may_never_fail_are_never_replaced():
+    unit = br.Component("a", known("weak"))
+    decision = br.AgeReplacement(unit, replacement_cost=1, failure_cost=6).decide(seed=1)
+    assert decision.best == "never"
 
 
 def test_a_renewed_weak_unit_fails_until_a_sound_one_takes_its_place():

@@ -9,7 +9,14 @@ from bayes_rel._jit.formulas import SOURCES, Source, by_kind
 from bayes_rel._jit.memory import numbers_beyond
 from bayes_rel.processes.hazard import has_closed_inverse
 from bayes_rel.processes.kernels import streams
-from bayes_rel.processes.kernels.layout import CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, Record
+from bayes_rel.processes.kernels.layout import (
+    CONSTANT,
+    EXPONENTIAL,
+    GAMMA,
+    LOGNORMAL,
+    TABULATED,
+    Record,
+)
 from bayes_rel.processes.law import COMPILED, FAMILIES
 
 # For these, a call would cost as much as the formula.
@@ -97,6 +104,9 @@ def searched_inverse_from(law: Record, age: float, gain: float, reduction: float
     start, x = cumulative_hazard(law, age), gain / (hazard(law, age) - reduction)
     if not (math.isfinite(gain) and start < _WORN_OUT):
         return x if x >= 0 else math.inf
+    # A table that levels off is of units that may never fail, and the search would be long.
+    if law.kind == TABULATED and cumulative_hazard(law, 1e280) - start < gain:
+        return math.inf
     low, high, stride = 0.0, math.inf, math.inf
     x = x if age > 0 and 0 < x < math.inf else 1.0
     for _ in range(300):
