@@ -217,7 +217,7 @@ class PeriodicReplacement(Policy):
             lives = 0.0 if piles_up else 20 * float(np.median(unit.ages_at(np.ones(1))))
             marks = np.append(times, max(times[-1], min(8 / rate, lives) if rate else 0))
             counter = Counter(unit.process, draws, self.component.name, self.replications)
-            failures, noise = counter.means(marks, np.zeros(len(marks)), rate)
+            failures, noise = counter.means(marks, np.zeros(len(marks), bool), rate)
         if rate:
             spans = FarFailures.of(unit, draws, 1).failures(rate, after=marks[-1])
             last, last_noise = mean_and_noise(spans.sum(axis=2, keepdims=True))

@@ -78,7 +78,7 @@ def _starts(problem: Problem, mixture: Mixture) -> Iterator[dict[str, float]]:
 def _end_from(problem: Problem, mixture: Mixture, start: Point) -> dict[str, float]:
     """A search that ends with the two lives equal wants them the other way round."""
     values = problem.values_at(maximise_from(problem, problem.point(start), 1e-6).position)
-    if not np.abs(mixture.log_ratio(values)) < 1e-3 or set(problem.fixed) & set(mixture.keys):
+    if not abs(float(mixture.log_ratio(values))) < 1e-3 or set(problem.fixed) & set(mixture.keys):
         return values
     swapped = {
         f"{k}_{3 - part}": values[f"{k}_{part}"] for k in mixture.each.keys for part in (1, 2)

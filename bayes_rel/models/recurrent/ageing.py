@@ -43,16 +43,18 @@ class Ageing(NamedTuple):
         self, times: TimeScale, pm_types: tuple[str, ...], *, are_exact: bool = False
     ) -> list[Parameter]:
         """Failures `are_exact` if each is of this baseline, at just the age that was recorded."""
-        times = self._seen_by_baseline(times, bool(pm_types), are_exact)
+        times = self._seen_by_baseline(times, pm_types, are_exact)
         if self.on_intensity:
             own = never_falling(self.baseline, times, "ari")
         else:
             own = [self._at_virtual_age(one) for one in BASELINES[self.baseline].parameters(times)]
         return own + self.maintenance.parameters(times, pm_types)
 
-    def _seen_by_baseline(self, times: TimeScale, has_pm: bool, are_exact: bool) -> TimeScale:
+    def _seen_by_baseline(
+        self, times: TimeScale, pm_types: tuple[str, ...], are_exact: bool
+    ) -> TimeScale:
         """Virtual ages are the ages if no action moves them, and the gaps if each renews."""
-        acting = self.maintenance.effects(has_pm)
+        acting = self.maintenance.effects(pm_types)
         kinds = {effect.acts_on for effect in acting}
         if kinds != {"renewal"} and not kinds <= {"minimal", "intensity"}:
             return times
