@@ -63,7 +63,8 @@ class VirtualAge(EffectOptions, EventModel):
     harmful : bool, default False
         Whether each rho may be below 0, so that an action leaves the unit worse than it was.
     baseline : str, default "weibull"
-        Or exponential, gamma, lognormal, log-linear, rational, or one that was registered.
+        Or exponential, gamma, lognormal, log-logistic, log-linear, rational, weibull3, bathtub,
+        piecewise, or one that was registered.
     covariates : sequence of str, optional
         Columns that multiply the hazard by exp(x·coefficients).
     groups : sequence of str, optional
