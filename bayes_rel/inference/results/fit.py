@@ -185,20 +185,8 @@ class Fit(ABC):
         ----------
         times : array_like
             Times from now.
-        unit : str, optional
-            Start from this unit's state at the end of its record. By default the item is new.
-        age : float, optional
-            Start from an item that has run this long, with no failure and no work done.
-        covariates : mapping, optional
-            The item's covariates and groups, by column.
-        without : str or sequence of str, optional
-            Of a competing-risks fit: failure modes to leave out, as if they were designed out.
-        probability : float, default 0.9
-            That of the credible band.
-        seed : int, default 0
-            For what is hidden about the item, such as its frailty.
-        **item
-            Any further keywords of the model, such as a stored unit's `inspect_every`.
+        unit, age, covariates, without, probability, seed, **item
+            As in `reliability`.
 
         Returns
         -------
@@ -226,20 +214,8 @@ class Fit(ABC):
         ----------
         times : array_like
             Times from now.
-        unit : str, optional
-            Start from this unit's state at the end of its record. By default the item is new.
-        age : float, optional
-            Start from an item that has run this long, with no failure and no work done.
-        covariates : mapping, optional
-            The item's covariates and groups, by column.
-        without : str or sequence of str, optional
-            Of a competing-risks fit: failure modes to leave out, as if they were designed out.
-        probability : float, default 0.9
-            That of the credible band.
-        seed : int, default 0
-            For what is hidden about the item, such as its frailty.
-        **item
-            Any further keywords of the model, such as a stored unit's `inspect_every`.
+        unit, age, covariates, without, probability, seed, **item
+            As in `reliability`.
 
         Returns
         -------
