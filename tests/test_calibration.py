@@ -34,6 +34,7 @@ def gross_misses(outcomes):
     ("count", "part", "case"),
     [(20, "families", "kijima1"), (10, "systems", "markov-switching-plant")],
 )
+@pytest.mark.slow
 def test_bands_hold_the_truth_as_often_as_they_claim(count, part, case):
     assert gross_misses(first(count, part, case)) == []
 
@@ -45,6 +46,7 @@ class KijimasQ(br.VirtualAge):
         return super().log_terms(xp, data, {**p, "rho": 1 - p["rho"]})
 
 
+@pytest.mark.slow
 def test_a_broken_likelihood_fails():
     """Its intervals hold rho about one time in three, and to pass they would need 29 of 40."""
     family = replace(FAMILIES["kijima1"], make=partial(KijimasQ, repair="kijima1"))

@@ -89,6 +89,7 @@ def test_a_study_gives_the_same_numbers_on_the_cluster(cluster, command, tmp_pat
     assert results[0]["predictions"]["ahead"]["backtest"]["origins"]
 
 
+@pytest.mark.slow
 def test_a_back_test_gives_the_same_numbers_on_the_cluster(cluster):
     model = br.VirtualAge(repair="minimal", baseline="exponential", priors={"rate": br.Jeffreys()})
     here = br.backtest(model, SMALL_FLEET, 200, origins=2, seed=1)

@@ -142,6 +142,7 @@ def test_priors_are_cut_to_the_parameters_range_and_numbers_fix_it():
 
 
 @pytest.mark.parametrize("source", ["kijima2", "kijima1"])
+@pytest.mark.slow
 def test_kijima2_on_a_thousand_failures_sits_on_the_right_mode(source):
     horizon = {"kijima2": 30, "kijima1": 12}[source]
     log = br.VirtualAge(repair=source).simulate(

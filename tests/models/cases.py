@@ -69,7 +69,7 @@ CASES = {
 # `auto` has no likelihood of its own: it becomes one of the others.
 CHOOSERS = {"auto"}
 # Each compiles a sampler of its own, for which the quick tests have no time.
-SLOW = {"geometric", "as-good-as-previous"}
+SLOW = {"geometric", "as-good-as-previous", "ara", "brown-proschan", "eem-intensity"}
 
 
 def model_of(name):

@@ -52,6 +52,7 @@ def test_a_ratio_test_on_the_boundary_halves_the_chi_square_tail():
     assert inside.p_value == pytest.approx(0.5, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_boundary_test_keeps_its_level():
     runs, model = 200, br.VirtualAge(repair="kijima2")
     logs = (

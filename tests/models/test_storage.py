@@ -131,6 +131,7 @@ def test_the_electro_explosive_devices():
     assert found == pytest.approx([-5.325324, 0.0473397, -53.61142], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_turbine_wheels_have_their_published_mle_and_their_posterior_by_quadrature():
     model, table = (
         br.Storage(baseline="lognormal"),

@@ -105,6 +105,7 @@ def test_a_steady_fleet_is_seldom_said_to_change_whatever_its_season():
     assert_share(min(np.mean(held), 0.9), 0.9, 400)
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_forecast_and_writes_its_report(worsening, command, tmp_path):
     worsening.to_csv(tmp_path / "log.csv", index=False)
     code, out, _ = command(

@@ -144,9 +144,9 @@ def test_an_outside_effect_has_the_ages_that_its_definition_says():
         total += np.log(2 * (age + gap)) - (age + gap) ** 2 + age**2
         age = (1 - 0.6 * 0.3) * age + (1 - 0.6) * gap
     model = br.VirtualAge(repair="two-depths")
-    assert model.log_likelihood(log_of(a=times), shape=2, scale=1, rho=0.6, depth=0.3) == pytest.approx(
-        total
-    )
+    assert model.log_likelihood(
+        log_of(a=times), shape=2, scale=1, rho=0.6, depth=0.3
+    ) == pytest.approx(total)
 
 
 def test_a_baseline_of_three_parameters_fits_drives_a_component_and_enters_a_policy(tmp_path):
