@@ -117,6 +117,7 @@ def test_a_fit_needs_no_writable_home_or_package_folder(tmp_path, command):
     environment = {key: text for key, text in os.environ.items() if not key.startswith(places)}
     environment |= {"HOME": str(home), "TMPDIR": str(tmp_path / "temporary")}
     arguments = ["fit", str(tmp_path / "log.csv"), "--model", "minimal", "--json"]
+    arguments += ["--set", "sampler=nuts"]  # Only that compiles.
     run = subprocess.run(
         [sys.executable, "-m", "bayes_rel", *arguments],
         cwd=tmp_path,
