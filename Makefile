@@ -23,7 +23,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow' $(TESTS)
 
 docs: $(VENV)/.installed-dev
-	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
 	@echo "The manual: build/docs/docs/index.html"
 
 guides: $(VENV)/.installed-dev
