@@ -86,6 +86,7 @@ def main(peer: str, trucks: str = "") -> None:
         5,
         ours("posterior", trucks),
         partial(measured, sys.executable, "plain_pymc.py", "posterior", trucks),
+        turns=1,
     )
     show(
         "The posterior from the command line",

@@ -31,10 +31,14 @@ def mle(path: str) -> Task:
 
 
 def posterior(path: str) -> Task:
+    """Under the priors of plain_pymc.py."""
     log = br.read_events(path)
+    gap = log.to_frame().groupby("unit")["time"].max().sum() / sum(log["event"] == "failure")
+    priors = {"shape": br.LogNormal(mu=0.5, sigma=0.8), "scale": br.LogNormal(median=gap, sigma=2)}
+    model = br.VirtualAge(priors=priors | {"rho": br.Uniform(lower=0, upper=1)})
 
     def task() -> tuple[float, float, float]:
-        fit = br.VirtualAge().fit(log, seed=1)
+        fit = model.fit(log, seed=1)
         assert fit.divergences == 0
         shape = fit.summary().loc["shape"]
         return (

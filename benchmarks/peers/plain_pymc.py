@@ -1,4 +1,4 @@
-"""Kijima I as one would write it by hand in PyMC, with bayes_rel's default priors."""
+"""Kijima I as one would write it by hand in PyMC."""
 
 import sys
 

@@ -33,11 +33,11 @@ def beside_the_release(folder: Path) -> None:
     run(sys.executable, "-P", "-m", "bayes_rel", "example", folder / "example", PYTHONPATH=release)
     sides = example(ROOT, folder, "here"), example(release, folder, "there")
     show("The example study, empty caches", 1.5, *sides, turns=1)
-    show("The example study, warm", 2, *sides, turns=2)
+    show("The example study, warm", 2, *sides, turns=1)
 
     there = {"PYTHONPATH": release, "NUMBA_CACHE_DIR": folder / "there" / "numba"}
     work = "nine_parts", "renewal", 100_000
-    show("Nine parts, beside the release", 1, ours(*work), ours(*work, **there))
+    show("Nine parts, beside the release", 1, ours(*work), ours(*work, **there), turns=1)
     for units in (200, 2000):
         run(sys.executable, HERE / "ours.py", "save_fleet", units, folder / f"{units}.nc", **there)
     work = "fitted_units", folder / "2000.nc"
