@@ -106,7 +106,7 @@ def test_auto_explains_its_choice_and_saves_it(tmp_path):
     assert chosen in ("kijima1", "ara") and f"Chose {chosen}" in estimate.warnings[0]
     estimate.save(tmp_path / "fit.nc")
     ranking = br.load(tmp_path / "fit.nc").details()["Candidate models"]
-    assert len(ranking) == 11 and ranking["model"][0] == chosen
+    assert len(ranking) == 13 and ranking["model"][0] == chosen
     assert (np.diff(ranking["aic"]) > -2e-6).all()  # Ties to six decimals go by simplicity.
 
 
@@ -126,7 +126,7 @@ def test_auto_says_when_it_cannot_tell_and_survives_failing_candidates(command, 
     assert code == 0 and fit["candidates"][-1]["aic"] is None
     assert any("cannot tell" in text for text in fit["warnings"])
     assert any(
-        "passed over: brown-proschan (its likelihood also covers" in text
+        "brown-proschan (its likelihood also covers" in text.partition("passed over: ")[2]
         for text in fit["warnings"]
     )
 
