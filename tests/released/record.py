@@ -1,6 +1,8 @@
-"""What this release offers, for later releases to be held to.
+"""What the package offers, for later releases to be held to.
 
-`python -m tests.released.record` adds what is new. It never changes what is recorded already.
+surface.json is the first release's, and second/surface.json the second's. Neither changes.
+`python -m tests.released.record` writes what has become public since to unreleased.json, and saves
+a fit of each model if the format is new.
 """
 
 import inspect
@@ -8,18 +10,13 @@ import json
 import warnings
 from pathlib import Path
 
-import typer.main
-
 import bayes_rel as br
-from bayes_rel import cli, extend
-from bayes_rel.arguments import keywords
-from bayes_rel.inference.saving import FORMAT
-from bayes_rel.models.registry import MODELS
-from bayes_rel.report.results import Fitted, Results
-from bayes_rel.system.settings import Settings
+from bayes_rel import extend
+from tests.released import adapter
 
 HERE = Path(__file__).parent
 EXTENDING = (HERE.parents[1] / "docs" / "extending.md").read_text(encoding="utf-8")
+RELEASED = ("surface.json", "second/surface.json", "second/study_keys.json")
 TIMES = [0.1, 0.5, 1.0]
 # The models that are not recorded share a class, and so a format, with one that is.
 LEFT_OUT = {"minimal", "renewal", "kijima1", "ara", "brown-proschan", "eem-age"}
@@ -41,16 +38,31 @@ def signature(function):
     return shown
 
 
+def defaults(function):
+    """The default of each argument, where that is a plain value."""
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except ValueError:
+        return []
+    plain = bool | int | float | str
+    return [f"{one.name}={one.default!r}" for one in arguments if isinstance(one.default, plain)]
+
+
 def surface():
     """Each public name with its arguments, and the keys and flags of studies and commands."""
+    return described(signature) | adapter.study_keys() | adapter.command_flags()
+
+
+def described(describe):
+    """Each public function, class and member, with what `describe` lists of it."""
     things = {name: getattr(br, name) for name in br.__all__}
     things |= {f"extend.{name}": getattr(extend, name) for name in extend.__all__}
     found = {}
-    for name, thing in (things | {"(Results)": Results, "(Fitted)": Fitted}).items():
+    for name, thing in (things | adapter.RETURNED).items():
         built = name[0] != "(" and not any(
             one.endswith("_problem!") or ":_" in one for one in signature(thing)
         )
-        found[name] = signature(thing) if built else []
+        found[name] = describe(thing) if built else []
         members = (
             {*dir(thing), *getattr(thing, "__dataclass_fields__", ())}
             if isinstance(thing, type)
@@ -63,16 +75,32 @@ def surface():
                 and not _is_hook(name, thing, member)
             ):
                 inner = getattr(thing, member, None)
-                found[f"{name}.{member}"] = signature(inner) if callable(inner) else []
-    found["[simulation]"] = list(keywords(Settings))
-    for name, entry in MODELS.items():
-        readers = (key for table in entry.model.tables for key in table.option_names())
-        found[f"[fits] {name}"] = sorted({*entry.options, *readers})
-    for name, command in typer.main.get_command(cli.app).commands.items():
-        found[f"bayes-rel {name}"] = [
-            flag for one in command.params for flag in one.opts if flag[0] == "-"
-        ]
+                found[f"{name}.{member}"] = describe(inner) if callable(inner) else []
     return found
+
+
+def pinned(*files):
+    """What these files record, together."""
+    found = {}
+    for file in files:
+        for name, arguments in json.loads((HERE / file).read_text()).items():
+            found[name] = [*found.get(name, []), *arguments]
+    return found
+
+
+def beyond(known):
+    """The names and arguments that are public now, and not among these."""
+    return {
+        name: new
+        for name, arguments in surface().items()
+        if (new := [one for one in arguments if one not in known.get(name, ())])
+        or name not in known
+    }
+
+
+def write_names(path, names):
+    lines = (f"{json.dumps(name)}: {json.dumps(own)}" for name, own in sorted(names.items()))
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def _is_hook(name, thing, member):
@@ -108,18 +136,10 @@ def main():
     from tests.models.cases import CASES, estimate_of, model_of, records_of
 
     warnings.simplefilter("ignore", br.BayesRelWarning)
-    pinned = (
-        json.loads((HERE / "surface.json").read_text()) if (HERE / "surface.json").exists() else {}
-    )
-    for name, arguments in surface().items():
-        pinned[name] = list(dict.fromkeys([*pinned.get(name, []), *arguments]))
-    lines = (
-        f"{json.dumps(name)}: {json.dumps(arguments)}" for name, arguments in sorted(pinned.items())
-    )
-    (HERE / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    write_names(HERE / "unreleased.json", beyond(pinned(*RELEASED)))
 
     for name in sorted(set(CASES) - LEFT_OUT):
-        path = HERE / f"fits-format-{FORMAT}" / f"{name}.nc"
+        path = HERE / f"fits-format-{adapter.SAVED_FORMAT}" / f"{name}.nc"
         if not path.exists():
             fit = model_of(name).fit(records_of(name), draws=25, tune=200, chains=2, seed=1)
             fit = estimate_of(name) if name == "ari" else fit

@@ -1,32 +1,35 @@
 """Programs, studies and saved fits made with a release keep working in every later one."""
 
 import json
+import re
 
 import pytest
 
 import bayes_rel as br
-from bayes_rel.study.study import Study
-from tests.released.record import HERE, predictions, surface
+from tests.released import adapter
+from tests.released.record import HERE, RELEASED, beyond, pinned, predictions, surface
 from tests.support import ROOT
 
-PINNED = json.loads((HERE / "surface.json").read_text())
 
-
-def test_nothing_public_is_withdrawn_or_moved_or_newly_required():
+@pytest.mark.parametrize("release", RELEASED)
+def test_nothing_public_is_withdrawn_or_moved_or_newly_required(release):
     now = surface()
-    for name, pinned in PINNED.items():
+    for name, then in pinned(release).items():
         optional = {argument.rstrip("!") for argument in now[name]}
-        assert {argument.rstrip("!") for argument in pinned} <= optional, name
-        assert {argument for argument in now[name] if argument.endswith("!")} <= set(pinned), name
+        assert {argument.rstrip("!") for argument in then} <= optional, name
+        assert {argument for argument in now[name] if argument.endswith("!")} <= set(then), name
 
 
 def test_nothing_becomes_public_by_accident():
-    new = {
-        name
-        for name, arguments in surface().items()
-        if not set(arguments) <= set(PINNED.get(name, [None])) or name not in PINNED
-    }
-    assert new == set(), "Make these private, or run python -m tests.released.record"
+    new = beyond(pinned(*RELEASED, "unreleased.json"))
+    assert new == {}, "Make these private, or run python -m tests.released.record"
+
+
+def test_only_the_adapter_reaches_private_modules():
+    private = re.compile(r"^\s*(from|import) bayes_rel\.(?!extend)|import .*\bcli\b", re.M)
+    assert [one.name for one in HERE.rglob("*.py") if private.search(one.read_text())] == [
+        "adapter.py"
+    ]
 
 
 def test_the_manual_names_everything_public():
@@ -51,5 +54,5 @@ def test_a_saved_fit_still_predicts_as_it_did(path):
 
 
 def test_a_study_with_every_section_still_reads():
-    study = Study.read(HERE / "study.toml")
-    assert len(study.outline.system.components) == 6 and len(study.document.named("decisions")) == 2
+    components, decisions = adapter.study_outline(HERE / "study.toml")
+    assert len(components) == 6 and len(decisions) == 2

@@ -6,14 +6,14 @@ import math
 import pytest
 
 import bayes_rel as br
-from tests.released import test_promises as first
-from tests.released.record import predictions
-from tests.released.second.record import HERE, PINNED
+from tests.released.record import defaults, described, pinned, predictions
+from tests.released.second.record import HERE
 
 
-def test_nothing_public_is_withdrawn_or_moved_or_newly_required(monkeypatch):
-    monkeypatch.setattr(first, "PINNED", PINNED)
-    first.test_nothing_public_is_withdrawn_or_moved_or_newly_required()
+def test_no_default_has_changed():
+    now = described(defaults)
+    for name, then in pinned("second/defaults.json").items():
+        assert set(then) <= set(now[name]), name
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("fits/*.nc")), ids=lambda path: path.stem)
@@ -27,6 +27,10 @@ def test_a_saved_fit_still_predicts_as_it_did(path):
 def test_a_study_of_a_tree_still_runs(tmp_path):
     found = br.run_study(HERE / "tree.toml", tmp_path).forecast.unreliability
     assert found.mean[-1] == pytest.approx(0.02 * (1 - 2 / math.e))
+    then, now = (
+        json.loads(one.read_text()) for one in (HERE / "tree.json", tmp_path / "results.json")
+    )
+    assert set(keys_of(then)) <= set(keys_of(now))
 
 
 def keys_of(table, place=""):
