@@ -25,9 +25,10 @@ from bayes_rel.records.tables.inspections import Inspections
 from bayes_rel.records.tables.lifetimes import Lifetimes
 from bayes_rel.records.tables.shocks import Shocks
 from bayes_rel.records.tables.tests import Tests
-from bayes_rel.study.checking.guessing import Guess, guess_columns, guess_window
+from bayes_rel.study.checking.guessing import Guess, guess_columns
 from bayes_rel.study.checking.months import failures_by_month
 from bayes_rel.study.checking.registers import guess_register, is_register, neighbours
+from bayes_rel.study.checking.window import guess_window
 from bayes_rel.study.checking.writing import command, toml, toml_key
 from bayes_rel.study.fits import FitPlan
 
