@@ -162,7 +162,7 @@ def tree(
     json: Annotated[bool, typer.Option("--json", help="Print only the results, as JSON.")] = False,
     most_nodes: Annotated[int, typer.Option(help="The limit on the diagram's size.")] = 16_000_000,
 ) -> None:
-    """Solve an Open-PSA fault tree exactly: probability, cut sets and importance."""
+    """Solve an Open-PSA fault tree exactly: probability or frequency, cut sets and importance."""
     from bayes_rel.report.results import to_json
     from bayes_rel.system.elements.imported import read_open_psa
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -16,22 +16,10 @@ from bayes_rel.fault_trees.logic import inputs_first
 from bayes_rel.fault_trees.open_psa.markup import Tag
 
 TIME = "system-mission-time"
-_YEAR = 365.25 * 24
-_IN_HOURS = {"years": _YEAR, "years-1": 1 / _YEAR, "fit": 1e-9}
-_NOT_CONVERTED = ("", "hours", "hours-1", "bool", "int", "float", "demands")
-# The result of each of these is in the unit of any input that has one.
-_KEEPS_THE_UNIT = {"add", "sub", "min", "max", "mean", "neg", "abs", "ite", "switch", "histogram"}
-_KEEPS_THE_UNIT |= {"uniform-deviate", "normal-deviate", "lognormal-deviate", "gamma-deviate"}
-_FOR_A_UNIT = "unit"
-_PLAIN, _MOST_FACTORS = ("value", "mul", "div", "pow", "neg"), 100
 _HISTOGRAM = (
     "A <histogram> is read as SCRAM reads it: each bin's second number is its weight, and "
     "values are uniform within the bins. The Open-PSA specification takes that number for "
     "the bin's value. Check which the file means."
-)
-_BY_HAND = (
-    "The file itself seems to convert a parameter in years, years-1 or fit, so it is not "
-    "converted again. If that number is no conversion, give the parameter in hours or hours-1."
 )
 
 
@@ -39,7 +27,7 @@ _BY_HAND = (
 class Expression:
     """`kind` applied to `inputs`. The kind "value" has none, and stands for `value`.
 
-    `converted` is the factor that units have put on it, and `doubt` a warning of how it was read.
+    `doubt` is a warning of how it was read.
     """
 
     kind: str
@@ -47,7 +35,6 @@ class Expression:
     tag: Tag
     value: float = 0.0
     label: str = ""  # A deviate's, which names its stream of draws.
-    converted: float = 1.0
     doubt: str = ""
 
     @property
@@ -175,14 +162,13 @@ _DEVIATES: dict[str, tuple[Any, tuple[int, ...]]] = {
 }
 
 
-def parsed(tag: Tag, parameter: Callable[[Tag], Expression], labels: Iterator[str]) -> Expression:
-    """`parameter` finds the expression that a reference stands for."""
-    if tag.kind in ("parameter", TIME, "pi", "bool", "int", "float"):
+def parsed(tag: Tag, labels: Iterator[str]) -> Expression:
+    """As it is written. `units.followed` then resolves its parameters and converts its units."""
+    if tag.kind in ("parameter", TIME):
         tag.holding(0)
-        if tag.kind == "parameter":
-            return parameter(tag)
-        if tag.kind == TIME:
-            return Expression(TIME, (), tag, doubt=_unit_passed_over(tag))
+        return Expression(tag.kind, (), tag)
+    if tag.kind in ("pi", "bool", "int", "float"):
+        tag.holding(0)
         return constant(_number(tag), tag)
     known = _OPERATIONS | _DEVIATES
     if tag.kind not in known:
@@ -199,81 +185,13 @@ def parsed(tag: Tag, parameter: Callable[[Tag], Expression], labels: Iterator[st
     elif tag.kind == "histogram":
         children = [children[0], *_pairs(children[1:] or children, "bin")]
     label = next(labels) if tag.kind in _DEVIATES else ""
-    inputs = tuple(parsed(child, parameter, labels) for child in children)
+    inputs = tuple(parsed(child, labels) for child in children)
     doubt = _HISTOGRAM if tag.kind == "histogram" else ""
-    return _converted_once(Expression(tag.kind, inputs, tag, label=label, doubt=doubt))
+    return Expression(tag.kind, inputs, tag, label=label, doubt=doubt)
 
 
 def constant(value: float, tag: Tag) -> Expression:
     return Expression("value", (), tag, value)
-
-
-def in_hours(expression: Expression, definition: Tag) -> Expression:
-    """A parameter's value in hours, or per hour, if its definition gives another unit."""
-    factor = _IN_HOURS.get(definition.attributes.get("unit", "").casefold())
-    if factor is None:
-        doubt = _unit_passed_over(definition)
-        return _times(expression, 1.0, doubt) if doubt else expression
-    # A formula over other parameters is taken in hours already, as those are.
-    if any(one.kind == TIME or one.converted != 1 for one in inputs_first(expression)):
-        return expression
-    return replace(_times(expression, factor), converted=factor)
-
-
-def _unit_passed_over(tag: Tag) -> str:
-    unit = tag.attributes.get("unit", "")
-    if unit.casefold() in _NOT_CONVERTED:
-        return ""
-    return (
-        f"The unit {unit!r} of a <{tag.kind}> is passed over: times are taken as hours and rates "
-        "as hourly, but for parameters in years, years-1 or fit. Convert any other."
-    )
-
-
-def _times(expression: Expression, factor: float, doubt: str = "") -> Expression:
-    inputs = expression, constant(factor, expression.tag)
-    return Expression("mul", inputs, expression.tag, label=_FOR_A_UNIT, doubt=doubt)
-
-
-def _converted_once(one: Expression) -> Expression:
-    """A file that divides a yearly rate, or the time, by the hours of a year has converted it."""
-    if one.kind in _KEEPS_THE_UNIT:
-        return replace(
-            one, converted=next((x.converted for x in one.inputs if x.converted != 1), 1)
-        )
-    if one.kind in _BUILT_IN:
-        *others, time = one.inputs
-        # The rate, or a Weibull's scale, says what the time should be in.
-        factor = others[one.kind == "GLM"].converted ** (-1 if one.kind == "Weibull" else 1)
-        if _holds_factor(time, factor):
-            return replace(one, inputs=(*others, _times(time, 1 / factor, _BY_HAND)))
-    if one.kind not in ("mul", "div"):
-        return one
-    factor = math.prod(inner.converted**power for inner, power in _with_powers(one))
-    if _holds_factor(one, factor):
-        return _times(one, 1 / factor, _BY_HAND)
-    return replace(one, converted=1.0 if math.isclose(factor, 1) else factor)
-
-
-def _with_powers(product: Expression) -> list[tuple[Expression, int]]:
-    return [(x, -1 if i and product.kind == "div" else 1) for i, x in enumerate(product.inputs)]
-
-
-def _holds_factor(expression: Expression, factor: float) -> bool:
-    """Whether one plain number of a product, or all together, is the factor of a unit."""
-    if math.isclose(factor, 1):
-        return False
-    numbers: list[float] = []
-    pending = [(expression, 1)]
-    while pending and len(numbers) + len(pending) < _MOST_FACTORS:
-        one, power = pending.pop()
-        if all(x.kind in _PLAIN and x.converted == 1 for x in inputs_first(one)):
-            with np.errstate(all="ignore"):
-                numbers.append(Values(0)(one) ** float(power))
-        elif one.kind in ("mul", "div") and one.label != _FOR_A_UNIT:
-            pending += [(inner, power * own) for inner, own in _with_powers(one)]
-    # A year has 8,760 to 8,784 hours.
-    return any(abs(number / factor - 1) < 0.003 for number in (*numbers, math.prod(numbers)))
 
 
 def readings(expressions: Iterable[Expression]) -> list[str]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from bayes_rel.arguments import suggestion
 from bayes_rel.errors import listing
 from bayes_rel.fault_trees.logic import Formula, at_least
-from bayes_rel.fault_trees.open_psa import common_cause, expressions
+from bayes_rel.fault_trees.open_psa import common_cause, expressions, units
 from bayes_rel.fault_trees.open_psa.expressions import Expression
 from bayes_rel.fault_trees.open_psa.includes import Files
 from bayes_rel.fault_trees.open_psa.markup import ROOT, Tag
@@ -37,11 +37,15 @@ _CONNECTIVES = ("and", "or", "not", "nand", "nor", "xor", "iff", "imply", "atlea
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BasicEvent:
-    """Its probability is `expression`, times `fraction` if it comes from a common-cause group."""
+    """Its probability is `expression`, times `fraction` if it comes from a common-cause group.
+
+    With a `frequency_unit`, in which it is shown, that is an hourly frequency instead.
+    """
 
     name: str
     tag: Tag
     expression: Expression | None
+    frequency_unit: str = ""
     fraction: Expression | None = None
 
 
@@ -70,6 +74,7 @@ class Model:
         self._collected: set[tuple[Tag, tuple[str, ...]]] = set()
         self._passed_over: list[Tag] = []
         self._normalised: list[str] = []
+        self._references: dict[_Definition, list[Tag]] = {}
         files = Files(paths)
         self.files = files.digests
         self._collect(files.roots, (), private=False)
@@ -158,7 +163,10 @@ class Model:
         for tag in tags:
             tags += tag.children
             if tag.kind in _REFERENCES:
-                yield self._find(tag, definition.scope)
+                needed = self._find(tag, definition.scope)
+                if "unit" in tag.attributes:
+                    self._references.setdefault(needed, []).append(tag)
+                yield needed
         if definition.kind == "member":
             yield next(group for group, members in self._members.items() if definition in members)
 
@@ -166,9 +174,10 @@ class Model:
         kind, name, tag, scope = definition
         labels = (f"{kind} {name} {place}" if place > 1 else f"{kind} {name}" for place in count(1))
 
-        def parse(inner: Tag) -> Expression:
-            return expressions.parsed(
-                inner, lambda one: self._built[self._find(one, scope)], labels
+        def parse(inner: Tag) -> units.Quantity:
+            return units.followed(
+                expressions.parsed(inner, labels),
+                lambda reference: self._built[self._find(reference, scope)],
             )
 
         built = self._built
@@ -180,19 +189,24 @@ class Model:
         elif kind == "house-event":
             built[definition] = _constant(any(one.truth() for one in tag.holding(0, 1)))
         elif kind == "basic-event":
-            built[definition] = BasicEvent(name, tag, next(map(parse, tag.holding(0, 1)), None))
+            given = [units.of_an_event(parse(inner), tag) for inner in tag.holding(0, 1)]
+            built[definition] = BasicEvent(name, tag, *(given[0] if given else (None, "")))
         elif kind == "parameter":
-            built[definition] = expressions.in_hours(parse(tag.holding(1)[0]), tag)
+            stating = units.stating_the_unit([tag, *self._references.get(definition, [])])
+            built[definition] = units.declared(parse(tag.holding(1)[0]), stating or tag)
         elif kind == "group":
             members = self._members[definition]
-            whole = parse(common_cause.part_of(tag, "distribution").holding(1)[0])
+            distribution = common_cause.part_of(tag, "distribution")
+            whole = units.of_an_event(parse(distribution.holding(1)[0]), distribution)
             causes: list[list[BasicEvent]] = [[] for _ in members]
-            factors = common_cause.factors_of(tag, len(members), parse)
+            factors = common_cause.factors_of(
+                tag, len(members), lambda inner: units.pure_number(parse(inner), inner)
+            )
             if total := common_cause.stray_total(tag, factors):
                 self._normalised.append(f"{name!r} ({total:.4g})")
             for struck, fraction in common_cause.fractions(tag, len(members), factors):
                 label = " ".join(members[index].name for index in struck)
-                event = BasicEvent(f"[{label}]" if struck[1:] else label, tag, whole, fraction)
+                event = BasicEvent(f"[{label}]" if struck[1:] else label, tag, *whole, fraction)
                 for index in struck:
                     causes[index].append(event)
             built |= {one: at_least(1, own) for one, own in zip(members, causes, strict=True)}

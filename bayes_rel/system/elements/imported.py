@@ -14,7 +14,11 @@ from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.fault_trees.building import MOST_NODES
 from bayes_rel.fault_trees.diagram import Diagram
 from bayes_rel.fault_trees.logic import Formula
-from bayes_rel.fault_trees.open_psa.analysis import TreeAnalysis, probabilities_of
+from bayes_rel.fault_trees.open_psa.analysis import (
+    TreeAnalysis,
+    frequency_unit_of,
+    probabilities_of,
+)
 from bayes_rel.fault_trees.open_psa.expressions import Values, readings
 from bayes_rel.fault_trees.open_psa.model import BasicEvent, Model
 from bayes_rel.fault_trees.open_psa.size import checked_nodes, with_remedies
@@ -97,7 +101,7 @@ class FaultTree:
         probability: float = PROBABILITY,
         most_nodes: int = MOST_NODES,
     ) -> TreeAnalysis:
-        """The exact probability of the top event, with cut sets and importance measures.
+        """The top event's exact probability or frequency, with cut sets and importance measures.
 
         Parameters
         ----------
@@ -116,7 +120,7 @@ class FaultTree:
         Returns
         -------
         TreeAnalysis
-            Its `probability`, `cut_sets`, `importance` and `warnings`.
+            Its `probability` or `frequency`, `cut_sets`, `importance` and `warnings`.
         """
         time = number("time", time, NON_NEGATIVE)
         probability = number("probability", probability, OPEN_SHARE)
@@ -139,7 +143,8 @@ class FaultTree:
         rows = {event: row for row, event in enumerate(events)}
         probabilities = probabilities[[rows[event] for event in diagram.events]]
         doubts = (*self.warnings, *readings(one.expression for one in events if one.expression))
-        return TreeAnalysis(self.top, time, diagram, probabilities, probability, doubts)
+        unit = frequency_unit_of(diagram)
+        return TreeAnalysis(self.top, time, unit, diagram, probabilities, probability, doubts)
 
     def gate(self, *replacements: Element) -> Gate:
         """The top gate, for a `System`.

@@ -33,6 +33,14 @@ class ImportedEvent(Block):
     hours: float = 1.0
     _section = "tree"
 
+    def __post_init__(self) -> None:
+        if self.event.frequency_unit:
+            raise self.event.tag.error(
+                f"{self.name!r} has a frequency, and a system needs its probability or its life. "
+                "Put the rate in an <exponential> with the mission time, replace the event by a "
+                "component of that name, or use `bayes-rel tree`."
+            )
+
     def _drawn(self, draws: Draws) -> Sharing | Store:
         event, expression = self.event, self.event.expression
 
