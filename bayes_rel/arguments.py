@@ -16,6 +16,8 @@ from bayes_rel.errors import InputError, listing
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Built = TypeVar("Built")
+# In place of an interval, or of any option that can be left undone.
+NEVER = "never"
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -129,7 +129,7 @@ class Value(_Drawn):
 class Band(_Drawn):
     """A curve with its credible band: an interval at each time.
 
-    `band[i]` is the `Value` at the i-th time. NaN marks what is undefined.
+    `band[i]` is the `Value` at the i-th time, and a slice is a band. NaN marks what is undefined.
 
     Parameters
     ----------
@@ -159,9 +159,16 @@ class Band(_Drawn):
     def __post_init__(self) -> None:
         set_fields(self, **{key: read_only(getattr(self, key)) for key in ("times", *STATISTICS)})
 
-    def __getitem__(self, index: int) -> Value:
+    @overload
+    def __getitem__(self, index: int) -> Value: ...
+    @overload
+    def __getitem__(self, index: slice) -> Band: ...
+    def __getitem__(self, index: int | slice) -> Value | Band:
+        if isinstance(index, slice):
+            part = {key: getattr(self, key)[index] for key in ("times", *STATISTICS)}
+            return with_draws(replace(self, **part), _column, self, index)
         if not isinstance(index, int | np.integer):
-            raise TypeError(f"a band takes one index, not {index!r}. For more, use to_frame().")
+            raise TypeError(f"a band takes an index or a slice, not {index!r}. Use to_frame().")
         mean, lower, median, upper, error = (float(getattr(self, key)[index]) for key in STATISTICS)
         value = Value(mean, lower, median, upper, error, self.probability)
         return with_draws(value, _column, self, index)
@@ -212,7 +219,7 @@ class Band(_Drawn):
         return self.to_frame().to_html(index=False, max_rows=20)
 
 
-def _column(band: Band, index: int) -> Floats:
+def _column(band: Band, index: int | slice) -> Floats:
     return band.draws[:, index]
 
 

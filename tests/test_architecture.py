@@ -62,6 +62,13 @@ def test_only_one_folder_knows_the_compiler():
     assert users and all(name.startswith("_jit/") for name in users)
 
 
+def test_no_module_imports_through_the_public_interface():
+    """That loads every module, and fails if the importer is the first to be imported."""
+    for name, tree in SOURCES.items():
+        imports = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
+        assert "bayes_rel" not in {node.module for node in imports}, name
+
+
 def public_callables():
     for name, arguments in surface().items():
         if not name.startswith(("(", "[", "bayes-rel")):

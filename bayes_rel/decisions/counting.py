@@ -20,13 +20,14 @@ from bayes_rel.processes.simulator import (
     TooManyFailuresError,
     UnitSimulator,
     schedule_from_now,
+    times_due,
     until_explosion,
 )
+from bayes_rel.processes.unit import Routine
 from bayes_rel.records.timeline import END, PM
 from bayes_rel.system.draws import Draws
 from bayes_rel.workers import Result, results_of
 
-MOST_PM_ACTIONS = 100_000
 _MOST_FAILURES = 1_000_000
 # A history with more failures than this is precise by itself, so fewer such are run.
 _FAILURES_WORTH_COUNTING = 30.0
@@ -35,11 +36,7 @@ _BATCH, _MOST_TALLIES = 100, 1_000_000
 
 def pm_times(process: FailureProcess, every: float, horizon: float) -> Floats:
     """The first falls `every` after the last PM, or at once if that is overdue."""
-    if horizon / every > MOST_PM_ACTIONS:
-        raise InputError(
-            f"an interval of {every:g} means over {MOST_PM_ACTIONS:,} PM actions. Lengthen it."
-        )
-    return np.arange(max(every - process.since_pm, 0), horizon * (1 - 1e-12), every)
+    return times_due(Routine("", every, max(every - process.since_pm, 0)), horizon)
 
 
 class Counter:
@@ -59,15 +56,12 @@ class Counter:
         self._replications = replications
         self.is_certain = self._simulator.is_certain
 
-    def totals(self, times: Floats, maintains: Mask) -> Floats:
-        """The failures by the last time, with a row for each draw and a column for each history."""
-        schedule = self._schedule(times, maintains)
+    def totals(self, schedule: Table) -> Floats:
+        """The failures by its end, with a row for each draw and a column for each history."""
 
         def batch(draws: range) -> list[Floats]:
-            return [
-                self._tallies(draw, schedule, len(times))["failures"][:, -1].copy()
-                for draw in draws
-            ]
+            tallies = (self._tallies(draw, schedule, len(schedule) - 1) for draw in draws)
+            return [tally["failures"][:, -1].copy() for tally in tallies]
 
         return np.vstack(self._in_batches(batch, 1))
 

@@ -87,7 +87,8 @@ class PMInterval(Policy):
     @property
     def _present(self) -> Any:
         every = self.component.pm_every
-        return every if self.current is None and isinstance(every, float) else super()._present
+        is_stated = self.current is None and isinstance(every, float | str)
+        return every if is_stated else super()._present
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:

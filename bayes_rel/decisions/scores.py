@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
+from bayes_rel.arguments import NEVER, Floats
 
-NEVER = "never"
 TIE = 1e-9
 
 

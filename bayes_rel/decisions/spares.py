@@ -11,14 +11,22 @@ import numpy as np
 
 from bayes_rel.arguments import OPEN_SHARE, POSITIVE, Floats, number, set_fields, whole_number
 from bayes_rel.band import PROBABILITY, tails
-from bayes_rel.decisions.counting import Counter, pm_times
+from bayes_rel.decisions.counting import Counter
 from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
 from bayes_rel.decisions.policy import Policy, check_costs
 from bayes_rel.decisions.scores import Scores
 from bayes_rel.distributions import Distribution, Uncertain
 from bayes_rel.errors import InputError
+from bayes_rel.processes.simulator import planned_ahead
+from bayes_rel.processes.unit import Routine
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.component import Component, check_given, expect_lives, pm_type_of
+from bayes_rel.system.elements.component import (
+    Component,
+    check_given,
+    expect_lives,
+    logged_routines,
+    pm_type_of,
+)
 from bayes_rel.system.elements.standby import members
 
 _MOST_OPTIONS = 300
@@ -43,7 +51,7 @@ class Spares(Policy):
     Parameters
     ----------
     components : Component or a sequence of them
-        The fleet, with each one's own repair effect and `pm_every`.
+        The fleet, with each one's own repair effect and PM.
     horizon : float
         The time that the stock must last.
     units : int, default 1
@@ -160,18 +168,12 @@ class Spares(Policy):
                     f"{component.name!r} has PM at uncertain times, which this policy leaves out. "
                     "Give pm_every as a number."
                 )
-            schedule: Any = (
-                pm_times(process, component.pm_every, self.horizon) if component.pm_every else []
-            )
-            times = np.append(schedule, self.horizon)
-            counter = Counter(
-                process,
-                draws,
-                component.name,
-                replications,
-                pm_type_of(component, process) if component.pm_every else None,
-            )
-            total += counter.totals(times, times < self.horizon)
+            routines = list(logged_routines(component, process, draws))
+            if isinstance(every := component.pm_every, float):
+                due = max(every - process.since_pm, 0)
+                routines.append(Routine(pm_type_of(component, process), every, due))
+            counter = Counter(process, draws, component.name, replications)
+            total += counter.totals(planned_ahead(routines, process.pm_types, self.horizon))
             certain &= counter.is_certain
         return total.reshape(1, -1) if certain else total
 

@@ -272,7 +272,7 @@ class _Watch:
         self.log, self.dated, self.names = log, periods.dated, np.array(timeline.units, object)
         self.entries, self.exits = entry_dates(timeline, dates, periods), dates[timeline.last_rows]
         self.failures, self.failed = (x[timeline.event == FAILURE] for x in (dates, timeline.unit))
-        running = self.exits[in_service(timeline, dates, periods)]
+        running = self.exits[in_service(log, timeline, dates, periods)]
         self.start = periods.end - periods.span
         self.end = np.quantile(running, 0.1 if self.dated else 0.5, method="lower")
 

@@ -32,13 +32,4 @@ def blended(processes: Sequence[Any], chosen: Integers) -> FailureProcess:
         for key in ("repairable", "decay", "p_demand", "failures")
     }
     names = tuple(name for one in processes for name in one.modes)
-    return FailureProcess(
-        first.draws,
-        modes,
-        dormant=first.dormant,
-        repair_fitted=first.repair_fitted,
-        modes=names if len(names) == len(modes) else (),
-        since_pm=first.since_pm,
-        failures_since_pm=first.failures_since_pm,
-        **numbers,
-    )
+    return replace(first, wears=modes, modes=names if len(names) == len(modes) else (), **numbers)

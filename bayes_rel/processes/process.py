@@ -43,6 +43,8 @@ class FailureProcess(Unit):
         The operating time since its last preventive maintenance.
     failures, failures_since_pm : int, default 0
         Its failures since it was replaced, and since its last preventive maintenance.
+    practice : Practice, optional
+        The planned work that its log shows, which goes on unless the user says otherwise.
     """
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,11 +15,11 @@ from bayes_rel.processes.hazard_table import tabulated
 from bayes_rel.processes.kernels import layout
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.law import COMPILED
-from bayes_rel.processes.unit import Unit
+from bayes_rel.processes.unit import Routine, Unit
 from bayes_rel.processes.writing import write_effect, write_failure_mode
-from bayes_rel.records.timeline import BIRTH, END, Timeline
+from bayes_rel.records.timeline import BIRTH, END, PM, REPLACE, Timeline
 
-MOST_FAILURES = 10_000_000
+MOST_FAILURES, MOST_PM_ACTIONS = 10_000_000, 100_000
 _NOTHING = np.empty(0, layout.LOGGED_FAILURE)
 _NO_OUTAGES = np.empty(0)
 Found = TypeVar("Found")
@@ -78,6 +78,32 @@ def schedule_from_now(times: Floats, events: Numbers = END, units: int = 1) -> T
     steps["unit"], steps["factor"], steps["event"] = np.arange(units)[:, None], 1, BIRTH
     steps["time"][:, 1:], steps["event"][:, 1:] = times, events
     return steps.ravel()
+
+
+def times_due(routine: Routine, horizon: float) -> Floats:
+    if horizon / routine.every > MOST_PM_ACTIONS:
+        raise InputError(
+            f"an interval of {routine.every:g} means over {MOST_PM_ACTIONS:,} PM actions. Lengthen "
+            "it, or shorten horizon."
+        )
+    return np.arange(routine.due, horizon * (1 - 1e-12), routine.every)
+
+
+def planned_ahead(
+    routines: Sequence[Routine], pm_types: Sequence[str], horizon: float, pm_time: float = 0.0
+) -> Table:
+    """The schedule of one unit's planned work, which ends at the horizon."""
+    actions = sorted(
+        (time, REPLACE, 0)
+        if routine.pm_type is None
+        else (time, PM, pm_types.index(routine.pm_type))
+        for routine in routines
+        for time in times_due(routine, horizon)
+    )
+    times, events, types = np.array([*actions, (horizon, END, 0)]).T
+    schedule = schedule_from_now(times, events)
+    schedule["pm_type"][1:], schedule["downtime"][1:] = types, pm_time * (events == PM)
+    return schedule
 
 
 class UnitSimulator:

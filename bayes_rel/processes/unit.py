@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -154,6 +155,21 @@ class FailureMode:
         return self.factor * np.where(np.greater(self.factor, 0), np.maximum(hazards, 0), 0)
 
 
+class Routine(NamedTuple):
+    """Planned work that is next `due` after so long. Without a `pm_type` it is a replacement."""
+
+    pm_type: str | None
+    every: float
+    due: float
+
+
+class Practice(NamedTuple):
+    """The routines that a log shows for one unit, and the fleet's in words."""
+
+    routines: tuple[Routine, ...] = ()
+    note: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Unit:
     """What the simulators need of a component. `process.FailureProcess` explains the fields."""
@@ -169,6 +185,7 @@ class Unit:
     since_pm: float = 0.0
     failures: Numbers = 0
     failures_since_pm: int = 0
+    practice: Practice = field(default_factory=Practice)
 
     @property
     def pm_types(self) -> tuple[str, ...]:

@@ -75,17 +75,15 @@ def _resolved(
     """The table with names replaced by the things named."""
     stores = {name: one for name, one in elements.named.items() if isinstance(one, StoredUnit)}
     if policy is Spares:
-        known_keys(table, [*keywords(Spares), "component", "fit"])
+        known_keys(table, [*keywords(Spares), "component", "fit", *["pm_every"] * ("fit" in table)])
         if len(fleets := {"component", "components", "fit"} & set(table)) != 1:
             raise InputError("spares needs one of component, components and fit. Give exactly one.")
         key = fleets.pop()
         names = texts(key, table.pop(key))
         if key == "fit":
-            return table | {
-                "components": [
-                    one for name in names for one in _fleet(fits[choice("fit", name, fits)])
-                ]
-            }
+            pm_every = table.pop("pm_every", None)
+            each = (_fleet(fits[choice("fit", name, fits)], pm_every) for name in names)
+            return table | {"components": [unit for fleet in each for unit in fleet]}
         return table | {"components": elements.components_named(names)}
     for key, named in (("component", elements.components), ("storage", stores), ("fit", fits)):
         if key in table and key in keywords(policy):
@@ -93,11 +91,12 @@ def _resolved(
     return table
 
 
-def _fleet(fit: Fit) -> list[Component]:
+def _fleet(fit: Fit, pm_every: float | str | None) -> list[Component]:
     """Every unit of a fit's records that is in service, as it stands today."""
     if "unit" not in fit.records.columns:
         raise InputError("this fit's records name no units. Give a component and units instead.")
-    return [Component(unit, fit, unit=unit) for unit in units_in_service(fit.records)]
+    units = units_in_service(fit.records)
+    return [Component(unit, fit, unit=unit, pm_every=pm_every) for unit in units]
 
 
 def _sweep(
@@ -183,7 +182,7 @@ def _with(document: Document, path: list[str], value: Any) -> Document:
     tables = inner = copy.deepcopy(document.tables)
     for step in path[:-1]:
         inner = inner[step]
-    if value != NEVER:
+    if value != NEVER or (path[0], path[-1]) == ("components", "pm_every"):
         inner[path[-1]] = value
     elif path[:-1] == ["overhaul"] and inner.keys() & TRIGGERS == {path[-1]}:
         del tables["overhaul"]
@@ -191,8 +190,6 @@ def _with(document: Document, path: list[str], value: Any) -> Document:
         inner[path[-1]] = None
     else:
         inner.pop(path[-1], None)
-    if value == NEVER and (
-        time := {"pm_every": "pm_time", "test_every": "test_time"}.get(path[-1])
-    ):
-        inner.update({time: None} if not inner.get("pm_after_failures") else {})
+    if value == NEVER and path[-1] == "test_every":
+        inner["test_time"] = None
     return replace(document, tables=tables)

@@ -23,6 +23,7 @@ from bayes_rel.system.elements.imported_event import has_rates
 from bayes_rel.system.elements.load_sharing import LoadSharingGroup
 from bayes_rel.system.elements.network import IN, OUT, Network, blocks_of
 from bayes_rel.system.elements.overhaul import Overhaul
+from bayes_rel.system.elements.repairs import further_parameters
 from bayes_rel.system.elements.spare_pool import SparePool
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.elements.stored import StoredUnit
@@ -138,7 +139,7 @@ class Elements:
     def _component(
         self, name: str, table: Mapping[str, Any], patterns: Mapping[str, Component]
     ) -> Component:
-        known_keys(table, COMPONENT_KEYS)
+        known_keys(table, [*COMPONENT_KEYS, *further_parameters()])
         settings = self._resolved({k: x for k, x in table.items() if k not in ("units", "group")})
         if "fit" in settings and "life" in settings:
             raise InputError("fit and life both say how the component fails. Keep one.")

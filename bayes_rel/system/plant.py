@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, SHARE
+from bayes_rel.arguments import NEVER, POSITIVE, SHARE
 from bayes_rel.arrays import Numbers
 from bayes_rel.errors import InputError, located
 from bayes_rel.processes.law import Law
@@ -22,6 +22,7 @@ from bayes_rel.system.elements.component import (
     drawn_time,
     expect_lives,
     life_process,
+    logged_routines,
     needs,
     pm_type_of,
     process_of,
@@ -111,8 +112,18 @@ class Plant:
                 "standby group use the fit as dormant_life."
             )
         overhauled = self.system.overhaul and self.system.overhaul.scope != "none"
-        maintained = component.pm_every or component.pm_after_failures or overhauled
-        if not (component.pm_every or component.pm_after_failures):
+        routines = tuple(logged_routines(component, process, draws))
+        has_interval = component.pm_every not in (None, NEVER)
+        pm_every = drawn_number(component, draws, "pm_every") if has_interval else None
+        # A sole routine of PM runs as `pm_every` does, so overhauls and replacements put it off.
+        if len(routines) == 1 and routines[0].pm_type is not None:
+            (pm_type, pm_every, due), routines = routines[0], ()
+            process, component = (
+                replace(process, since_pm=pm_every - due),
+                replace(component, pm_type=pm_type or None),
+            )
+        maintained = pm_every is not None or component.pm_after_failures or overhauled
+        if not (component.pm_every or component.pm_after_failures or process.practice.note):
             needs(component, "pm_every", "pm_time")
         test_every = drawn_number(component, draws, "test_every") if component.test_every else None
         unbroken = 1 - drawn_number(component, draws, "test_failure_probability")
@@ -124,7 +135,7 @@ class Plant:
             component.replace_at_failure or 0,
             math.inf if component.priority is None else component.priority,
             pm_type_of(component, process) if maintained else None,
-            drawn_number(component, draws, "pm_every") if component.pm_every else None,
+            pm_every,
             component.pm_after_failures or 0,
             drawn_time(component, draws, "pm_time"),
             test_every,
@@ -134,6 +145,7 @@ class Plant:
             drawn_time(component, draws, "test_time"),
             1 - unbroken * (1 - (dormant or process).p_demand),
             supply=self._supply(component),
+            routines=routines,
         )
 
     def _supply(self, component: Component) -> Supply | None:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel import arguments
 from bayes_rel.arguments import (
     NON_NEGATIVE,
     OPEN_SHARE,
@@ -15,10 +14,12 @@ from bayes_rel.arguments import (
     Floats,
     Range,
     choice,
+    chosen_seed,
     flag,
     known_keys,
     mapping,
     number,
+    numbers,
     set_fields,
     whole_number,
 )
@@ -61,7 +62,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         set_fields(self, horizon=number("horizon", self.horizon, POSITIVE))
-        times = self._even_grid() if self.times is None else arguments.numbers("times", self.times)
+        times = self._even_grid() if self.times is None else numbers("times", self.times)
         if times.max() > self.horizon:
             raise InputError(f"times reach {times.max():g}, past the horizon. Raise horizon.")
         if (np.diff(times) <= 0).any() or len(times) > _MOST_TIMES:
@@ -72,7 +73,7 @@ class Settings:
             self,
             times=times,
             draws=whole_number("draws", self.draws, most=1_000_000),
-            seed=arguments.chosen_seed(self.seed),
+            seed=chosen_seed(self.seed),
             probability=number("probability", self.probability, OPEN_SHARE),
             age_while_down=flag("age_while_down", self.age_while_down),
             mttf=flag("mttf", self.mttf),

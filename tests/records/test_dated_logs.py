@@ -97,17 +97,20 @@ def test_end_closes_every_unit_and_drops_later_rows():
     assert "Left out 2 rows after end." in read.notes
 
 
-def test_the_clock_starts_at_a_start_row_else_at_start_else_at_the_first_row():
+def test_the_clock_starts_at_a_start_row_else_at_start_else_with_the_log():
     log = log_of(a=[("2021-03-04", "start"), "2021-03-09"], b=["2021-03-05", "2021-03-08"])
     assert rows(br.read_events(log, start="2021-03-01"))[1:] == [
         ("a", 5, "failure"),
+        ("a", 5, "end"),
         ("b", 0, "start"),
         ("b", 4, "failure"),
         ("b", 7, "failure"),
+        ("b", 8, "end"),
     ]
-    unstarted = br.read_events(log)
-    assert rows(unstarted)[2:] == [("b", 0, "start"), ("b", 3, "failure")]
-    assert any("only starts its clock" in note for note in unstarted.notes)
+    assert [time for _, time, _ in rows(br.read_events(log))[3:]] == [0, 1, 4, 5]
+    alone = br.read_events(log[log["unit"] == "b"])
+    assert rows(alone)[:2] == [("b", 0, "start"), ("b", 3, "failure")]
+    assert any("only starts its clock" in note for note in alone.notes)
     with pytest.raises(br.InputError, match=r"row 3.*before start"):
         br.read_events(log, start="2021-03-06")
 

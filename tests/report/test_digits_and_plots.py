@@ -1,5 +1,7 @@
 import math
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -65,3 +67,13 @@ def test_every_plot_takes_and_returns_axes_and_results_show_as_tables(fleet_post
         fleet_posterior.records,
     ):
         assert "<table" in result._repr_html_()
+
+
+def test_a_slice_of_a_band_is_a_band_with_its_draws():
+    rates = np.linspace(1, 2, 50)
+    fit = br.Lifetime(baseline="exponential").from_draws(
+        pd.DataFrame({"time": [0.4, 1], "failed": 1}), rate=rates
+    )
+    part = fit.reliability([0.1, 0.2, 0.3])[1:]
+    assert part.times.tolist() == [0.2, 0.3] and part[0].probability == 0.9
+    assert part.draws == pytest.approx(np.exp(-np.outer(rates, [0.2, 0.3])))

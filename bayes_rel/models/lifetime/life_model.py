@@ -53,7 +53,7 @@ from bayes_rel.parameters import Parameter, TimeScale
 from bayes_rel.processes.baselines import BASELINES, Baseline
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records, source_rows
-from bayes_rel.records.tables.lifetimes import Lifetimes
+from bayes_rel.records.tables.lifetimes import Lifetimes, survivors
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -190,9 +190,10 @@ class LifeModel(Model[Lives]):
     def future(self, data: Lives, p: ParameterDraws, outlook: Outlook) -> Future:
         """How many of the survivors fail. None is replaced."""
         records, edges = data.records, outlook.edges_without_pm()
-        if not (rows := np.flatnonzero(np.isinf(records["upper"]))).size:
+        running, notes = survivors(records)
+        if not (rows := np.flatnonzero(running)).size:
             raise InputError("every item has failed, so none is left to fail. Use reliability.")
-        ages, counts = records["lower"][rows, None] + edges, data.count[rows].astype(np.int64)
+        ages, counts = records["lower"][rows, None] + edges, running[rows].astype(np.int64)
         all_ages, design = self._ages(ages.ravel()), data.covariates.at(rows)
         of_ages = design.at(np.repeat(np.arange(len(rows)), len(edges)))
         is_beyond = (ages[:, 1:] + ages[:, :-1] > 2 * data.times.longest) & (
@@ -215,7 +216,8 @@ class LifeModel(Model[Lives]):
         if "unit" in records.columns and len(set(records["unit"][rows])) == len(rows):
             names = pd.Series(records["unit"][rows]).astype(str)
         arrays = np.array(by_row), edges, np.array(by_period), np.array(beyond)
-        return Future(tuple(names), 0 * counts, *arrays, notes=tuple(few_failures(data.failures)))
+        notes += few_failures(data.failures)
+        return Future(tuple(names), 0 * counts, *arrays, notes=tuple(notes))
 
     def simulate(
         self,

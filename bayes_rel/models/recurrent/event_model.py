@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any, ClassVar
 
@@ -19,6 +19,7 @@ from bayes_rel.arguments import (
 from bayes_rel.arrays import (
     NUMPY,
     Array,
+    Mask,
     Numbers,
     ParameterDraws,
     Point,
@@ -40,6 +41,7 @@ from bayes_rel.models.recurrent.future import future_of
 from bayes_rel.models.recurrent.in_calendar import in_calendar, over_draws
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.log_likelihood import LogLikelihood
+from bayes_rel.models.recurrent.practice import practices
 from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.nonparametric import trend
@@ -77,7 +79,15 @@ class EventModel(LogLikelihood):
     def processes(self, data: Log, p: ParameterDraws, items: Sequence[Item]) -> list[Any]:
         for item in items:
             known_keys(item.keywords, ("unit", "covariates"))
-        return list(self._each_process(data, p, items))
+        processes = list(self._each_process(data, p, items))
+        named = [i for i, item in enumerate(items) if item.keywords.get("unit") is not None]
+        if named and (planned := self._planned(data)).any():
+            timeline = data.timeline
+            shown = practices(timeline, timeline.time, timeline.windows()[0], planned)
+            units = timeline.unit_indices([items[i].keywords["unit"] for i in named])
+            for i, unit in zip(named, units, strict=True):
+                processes[i] = replace(processes[i], practice=shown[unit])
+        return processes
 
     def _each_process(
         self, log: Log, p: ParameterDraws, items: Sequence[Item]
@@ -162,8 +172,7 @@ class EventModel(LogLikelihood):
             return self._each_process(data, p, items)
 
         oldest = np.inf if self.baseline == "exponential" else self._oldest(data, p)
-        planned = np.isin(data.timeline.record, self._planned_records(data))
-        return future_of(data, processes, planned, oldest, outlook)
+        return future_of(data, processes, self._planned(data), oldest, outlook)
 
     def _oldest(self, log: Log, p: ParameterDraws) -> Floats:
         """The greatest virtual age in the log, under each draw."""
@@ -176,9 +185,11 @@ class EventModel(LogLikelihood):
 
         return for_all_draws(oldest, p, len(log.lane_ends))[""][:, 0]
 
-    def _planned_records(self, log: Log) -> Integers:
+    def _planned(self, log: Log) -> Mask:
+        """The rows of work that was no failure's doing."""
         schedule = self._schedule(log)
-        return schedule.record[schedule.marks(PM, REPLACE)]
+        records = schedule.record[schedule.marks(PM, REPLACE)]
+        return np.isin(log.timeline.record, records) & log.timeline.marks(PM, REPLACE)
 
     def simulate(
         self,

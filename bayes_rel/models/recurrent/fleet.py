@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rel.models.recurrent.calendar.periods import PERIODS, Periods, in_whole_days
-from bayes_rel.models.recurrent.log import Fleet
+from bayes_rel.models.recurrent.log import Fleet, Log
 from bayes_rel.models.recurrent.log_likelihood import COARSE
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.records.table import Records, time_step
 from bayes_rel.records.timeline import FAILURE, Timeline
 
-_MOST_PERIODS, _FEW_TIES = 150, 0.02
+_MOST_PERIODS, _FEW_TIES, _FEW_UNLISTED = 150, 0.02, 5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -62,9 +62,31 @@ class FleetModel(VirtualAge):
         )
         return super()._rounds_all(fleet) and (self.resolution is not None or not is_fine)
 
+    def notes(self, data: Log) -> list[str]:
+        notes = super().notes(data)
+        if (missing := unlisted_units(data.timeline)) >= _FEW_UNLISTED:
+            remedy = "so none is fitted" if self.baseline == "exponential" else "so doubt the shape"
+            notes.append(
+                f"Every unit has failed, yet so many only once that {missing:,.0f} or more that "
+                f"never failed seem to be missing. That looks like wear, {remedy}. A register of "
+                "the units would let it be learnt."
+            )
+        return notes
+
+
+def unlisted_units(timeline: Timeline) -> float:
+    """Chao's (1987) lower bound on the units without a failure, if the log names none."""
+    counts = np.bincount(timeline.unit[timeline.event == FAILURE], minlength=len(timeline.units))
+    once, twice = np.sum(counts == 1), np.sum(counts == 2)
+    # Units that are each watched until a failure say nothing of others.
+    is_watched_on = np.mean(timeline.failure_quotas() == 0) > 0.5
+    return once * (once - 1) / (2 * (twice + 1)) if counts.all() and is_watched_on else 0.0
+
 
 def suited(model: FleetModel, records: Records, horizon: float) -> FleetModel:
     """A short horizon needs short periods, or the bursts that matter to it go unseen."""
+    if model == FleetModel() and unlisted_units(Timeline.of(records)) >= _FEW_UNLISTED:
+        model = replace(model, baseline="exponential", repair="minimal")
     if model.period is not None or not (model.drift or model.bursts):
         return model
     span = Periods.of(records, Timeline.of(records)).span

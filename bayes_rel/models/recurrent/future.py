@@ -14,16 +14,18 @@ from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.prediction import Future, Outlook, Record, few_failures
 from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, year_of
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.models.recurrent.service import LATELY, entry_dates, in_service
+from bayes_rel.models.recurrent.practice import practices
+from bayes_rel.models.recurrent.service import entry_dates, in_service
 from bayes_rel.nonparametric.recent_change import recent_change
-from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.processes.simulator import Outages, UnitSimulator, schedule_from_now
+from bayes_rel.processes.simulator import Outages, UnitSimulator, planned_ahead
+from bayes_rel.processes.unit import Routine
 from bayes_rel.records.parsing.columns import DOWNTIME
+from bayes_rel.records.parsing.span import LATELY
 from bayes_rel.records.table import Records, unshown
-from bayes_rel.records.timeline import END, FAILURE, PM, REPLACE, Timeline
+from bayes_rel.records.timeline import FAILURE, PM, Timeline
 
-_MOST_ACTIONS, _MOST_SHOWN, _FEW_OUTAGES = 100_000, 160, 10
+_MOST_SHOWN, _FEW_OUTAGES = 160, 10
 # A future is cut short at this many failures, or at so many times as many as the record suggests.
 _RUNAWAY, _RUNAWAY_TIMES = 3000, 30
 
@@ -42,10 +44,13 @@ def future_of(
     timeline, records, (horizon, _, rng) = log.timeline, log.fleet.records, outlook
     periods = log.calendar.periods if log.calendar else Periods.of(records, timeline)
     dates = log.calendar.dates if log.calendar else dates_of(records, timeline)
-    units = np.flatnonzero(in_service(timeline, dates, periods))
+    units = np.flatnonzero(in_service(records, timeline, dates, periods))
     lengths = _recorded_downtime(records, timeline, FAILURE)
     outages = Outages(lengths, periods.dated, int(rng.integers(2**62)))
-    schedules = _schedules(log, dates, planned, units, outlook, periods)
+    routines, assumed = _routines(log, dates, planned, outlook.pm_every, periods)
+    stops = _recorded_downtime(records, timeline, PM)
+    stop = stops.mean() if periods.dated and len(stops) else 0.0
+    schedules = (planned_ahead(routines[unit], timeline.pm_types, horizon, stop) for unit in units)
     shared, seen = int(rng.integers(2**63)), log.by_unit(log.failed)
     items = [
         Item(own, {"unit": timeline.units[unit]}, shared)
@@ -67,7 +72,7 @@ def future_of(
         by_period += np.bincount(draw * count + period, minlength=size * count)  # type: ignore[assignment]
         is_beyond = found["age"] > np.broadcast_to(oldest, size)[draw]
         beyond += np.bincount(draw[is_beyond], minlength=size)  # type: ignore[assignment]
-    notes = [*few_failures(seen.sum()), *_notes(log, periods, units, lengths, horizon)]
+    notes = [*few_failures(seen.sum()), *_notes(log, periods, units, lengths, horizon), *assumed]
     if cut := int((np.max(failures, axis=0) >= most).sum()):
         notes.append(
             f"In {cut:,} of {len(failures[0]):,} futures a unit's hazard runs away, perhaps "
@@ -95,49 +100,31 @@ def _recorded_downtime(records: Records, timeline: Timeline, event: int) -> Floa
     return own if own.any() else np.empty(0)
 
 
-def _schedules(
-    log: Log, dates: Floats, planned: Mask, units: Integers, outlook: Outlook, periods: Periods
-) -> Iterator[Table]:
-    """Each type of PM goes on at the unit's pace, as do replacements if it has had several."""
-    timeline, (horizon, pm_every, _) = log.timeline, outlook
+def _routines(
+    log: Log, dates: Floats, planned: Mask, pm_every: float | None, periods: Periods
+) -> tuple[list[Sequence[Routine]], list[str]]:
+    """Each unit's planned work, and what was assumed of it."""
+    timeline = log.timeline
+    entries = entry_dates(timeline, dates, periods)
     if pm_every is not None and pm_every < math.inf and len(timeline.pm_types) != 1:
         raise InputError(
             f"pm_every needs a log with one type of PM, and this has {len(timeline.pm_types)}. "
             "Remove pm_every."
         )
-    stops = _recorded_downtime(log.fleet.records, timeline, PM)
-    stop, last = stops.mean() if periods.dated and len(stops) else 0.0, timeline.last_rows
-    first = np.append(0, last[:-1] + 1)
-    entries = entry_dates(timeline, dates, periods)
-    kinds = np.where(timeline.event == PM, timeline.pm_type, -1)
-    planned = planned & timeline.marks(PM, REPLACE)
-    for unit in units:
-        rows = first[unit] + np.flatnonzero(planned[first[unit] : last[unit] + 1])
-        entry, today, actions = entries[unit], dates[last[unit]], []
-        for kind in {*kinds[rows], *([] if pm_every is None else range(len(timeline.pm_types)))}:
-            done = dates[rows[kinds[rows] == kind]]
-            if pm_every is not None and kind >= 0:
-                pace = pm_every
-            elif len(done) > 1:
-                pace = max(np.ptp(done) / (len(done) - 1), (today - entry) / (len(done) + 1))
-            else:
-                pace = max(done[0] - entry, today - done[0]) if kind >= 0 else math.inf
-            if 0 < pace < math.inf:
-                if horizon / pace > _MOST_ACTIONS:
-                    raise InputError(
-                        f"PM would be done over {_MOST_ACTIONS:,} times. Shorten horizon."
-                    )
-                due = max(done.max(initial=entry) + pace - today, 0)
-                actions += [(time, kind) for time in np.arange(due, horizon, pace)]
-        times, types = np.array([*sorted(actions), (horizon, -2)]).T
-        schedule = schedule_from_now(
-            times, np.select([types >= 0, types == -1], [PM, REPLACE], END)
-        )
-        schedule["pm_type"][1:], schedule["downtime"][1:] = (
-            np.maximum(types, 0),
-            stop * (types >= 0),
-        )
-        yield schedule
+    is_pm = planned & (timeline.event == PM)
+    shown = practices(timeline, dates, entries, planned if pm_every is None else planned & ~is_pm)
+    routines: list[Sequence[Routine]] = [practice.routines for practice in shown]
+    if pm_every is None:
+        return routines, [shown[0].note] if shown[0].note else []
+    if pm_every < math.inf:
+        last = entries.copy()
+        np.maximum.at(last, timeline.unit[is_pm], dates[is_pm])
+        dues = np.maximum(last + pm_every - dates[timeline.last_rows], 0)
+        routines = [
+            [*own, Routine(timeline.pm_types[0], pm_every, due)]
+            for own, due in zip(routines, dues, strict=True)
+        ]
+    return routines, []
 
 
 def _record(records: Records, timeline: Timeline, dates: Floats, periods: Periods) -> Record | None:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.errors import InputError, counted, listing
+from bayes_rel.records.parsing import span
 from bayes_rel.records.parsing.clock import Clock
 from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE
 from bayes_rel.records.parsing.dates import DAY, as_date
@@ -37,36 +38,29 @@ def log_dates(sheet: Sheet, names: pd.Series, clock: Clock) -> pd.DataFrame:
     return units.assign(installed=by_unit.first().reindex(index))
 
 
-def spanning_the_log(sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clock) -> Clock:
-    """A register's units that never failed need a start and an end, which the log must imply."""
-
-    def lacking(event: str) -> pd.DataFrame:
-        return units[~units.index.isin(frame["unit"][frame["event"] == event])]
-
-    is_open = np.isnan(clock.end) and lacking("end")["removed"].isna().any()
-    if clock.written is None:
-        if is_open and not units.index[units["removed"].isna()].isin(frame["unit"]).all():
+def within_the_log(
+    sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clock, timing: Timing
+) -> tuple[pd.DataFrame, pd.DataFrame, Clock]:
+    """A dated log's units are watched over its span, unless something says otherwise."""
+    is_listed = timing.register is not None
+    if not clock.dated:
+        running = units.index[units["removed"].isna()]
+        if is_listed and np.isnan(clock.end) and not running.isin(frame["unit"]).all():
             raise InputError(
                 f"{sheet.source}: it does not say to what age the register's other units were "
                 "watched. Set end, or give each an end row."
             )
-        return clock
-    local, times = clock.written.local, clock.places["time"]
-    if np.isnan(np.fmax(clock.start, clock.since)) and len(lacking("start")):
-        first = np.argmin(times)
-        clock = clock._replace(start=times[first] - local[first] % DAY)
-        sheet.notes.append(
-            f"The record is taken to begin with its first row, on {as_date(local[first])[:10]}. "
-            "Set start or since if that is wrong."
-        )
-    if is_open:
-        last = np.argmax(times)
-        clock = clock._replace(end=times[last])
-        sheet.notes.append(
-            f"The record is taken to end with its last row, at {as_date(local[last])}. Set end if "
-            "it ran on."
-        )
-    return clock
+        return frame, units, clock
+    frame, given = span.without_stray_rows(sheet, frame, clock), clock
+    # One unit's first row shows nothing but that its record has begun.
+    if is_listed or len(units) > 1:
+        clock = span.with_start(sheet, frame, units, clock)
+    clock = span.with_end(sheet, frame, units, clock)
+    guessed = {"end"} | ({"start"} if np.isnan(np.fmax(given.start, given.since)) else set())
+    frame, units = span.with_silences(
+        sheet, frame, units, clock, guessed=set() if is_listed else guessed
+    )
+    return frame, units, clock
 
 
 def with_all_installed(

@@ -47,7 +47,14 @@ def read_timeline(
         listed = register.register_dates(sheet, assets, clock, timing)
         rows = units["row"].combine_first(listed["row"]).astype(int)
         units = listed.fillna({"installed": units["installed"]}).assign(row=rows)
-        clock = observation.spanning_the_log(sheet, frame, units, clock)
+    # Nothing is known of a tested unit before its first test or after its last.
+    if assets is not None or "pass" not in order:
+        frame, units, clock = observation.within_the_log(sheet, frame, units, clock, timing)
+    if assets is None and not timing.gaps and _lists_only_failed_units(frame, units):
+        sheet.notes.append(
+            "Units that never failed are missing, unless a register lists them. With them a unit's "
+            "rate would be lower, and so would any wear that is fitted."
+        )
     units = observation.with_all_installed(sheet, frame, units, clock, timing)
     frame, units = observation.in_service(sheet, frame, units, clock)
     for bounded in (observation.started, observation.ended, observation.restarted):
@@ -63,6 +70,11 @@ def read_timeline(
         return TimedRows(frame, sheet.source, clock.unit, step)
     frame = register.with_register_columns(frame, sheet, assets, standard)
     return TimedRows(frame, f"{sheet.source} with {assets.source}", clock.unit, step)
+
+
+def _lists_only_failed_units(frame: pd.DataFrame, units: pd.DataFrame) -> bool:
+    """A log of nothing but failures cannot name a unit that had none."""
+    return len(units) > 1 and bool(frame["event"].isin(["failure", "start"]).all())
 
 
 def _rows(sheet: Sheet, order: Sequence[str], timing: Timing) -> tuple[Sheet, pd.DataFrame, Clock]:
@@ -183,10 +195,7 @@ def _all_failures(sheet: Sheet, order: Sequence[str], timing: Timing) -> pd.Seri
                 f"{sheet.source}: the column 'event' is missing, and by {header!r} not every row "
                 f'is a failure. Set columns.event to that header, or to "" if every row is one.'
             )
-    note = "There is no event column, so every row is a failure."
-    if timing.register is None and not timing.gaps:
-        note += " Units that never failed are missing, unless a register lists them."
-    sheet.notes.append(note)
+    sheet.notes.append("There is no event column, so every row is a failure.")
     return pd.Series("failure", sheet.cells.index, dtype=object)
 
 

@@ -2,12 +2,16 @@
 
 from typing import ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
 from bayes_rel.errors import counted, listing
+from bayes_rel.records.parsing.columns import DATE
 from bayes_rel.records.parsing.sheet import Sheet, notes_on_case
 from bayes_rel.records.parsing.timed_rows import read_timeline
 from bayes_rel.records.parsing.timing import Timing
+from bayes_rel.records.parsing.units import SECONDS
+from bayes_rel.records.recording_gaps import Months, recording_gaps
 from bayes_rel.records.table import Records, columns_of
 from bayes_rel.records.tables.timed import read_timed
 
@@ -46,7 +50,7 @@ class Events(Records):
             )
             sheet = sheet.with_cells(sheet.cells.assign(repair=repairs))
         frame, source, time_unit, step = read_timeline(sheet, EVENTS, columns_of([cls]), timing)
-        notes = (*sheet.notes, *_observation_notes(frame))
+        notes = (*sheet.notes, *_observation_notes(frame), *_gap_notes(frame, time_unit))
         return cls(frame, source, notes, time_unit, step)
 
     @property
@@ -71,6 +75,13 @@ def repeated_failures(frame: pd.DataFrame) -> int:
     failures = failures[~failures.index.duplicated()]  # Those of one row's count are meant.
     repeats = int(failures.duplicated().sum())
     return repeats if repeats > max(_MANY_TIES * len(failures), 2) else 0
+
+
+def _gap_notes(frame: pd.DataFrame, time_unit: str | None) -> list[str]:
+    if DATE not in frame:
+        return []
+    moments = np.round(frame[DATE].to_numpy() * SECONDS[time_unit or ""]).astype("datetime64[s]")
+    return list(recording_gaps(Months.of(moments, frame["event"].to_numpy())))
 
 
 def _observation_notes(frame: pd.DataFrame) -> list[str]:

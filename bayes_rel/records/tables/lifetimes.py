@@ -3,12 +3,15 @@
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from bayes_rel.arguments import NON_NEGATIVE
-from bayes_rel.errors import InputError, counted
+from bayes_rel.arguments import NON_NEGATIVE, Floats
+from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.records.parsing.sheet import Sheet, notes_on_case
 from bayes_rel.records.parsing.steps import without_round_off
 from bayes_rel.records.table import Records
+
+_ROUND_OFF = 1e-9
 
 
 class Lifetimes(Records):
@@ -65,6 +68,46 @@ class Lifetimes(Records):
 
 
 read_lifetimes = Lifetimes.read
+
+
+def survivors(records: Records) -> tuple[Floats, list[str]]:
+    """How many items of each row still run at its end, with notes.
+
+    One whose life goes on in a later row does not count there.
+    """
+    lives = pd.DataFrame({key: records[key] for key in ("entry", "lower", "count")})
+    is_running, is_named = np.isinf(records["upper"]), "unit" in records.columns
+    lives = lives.assign(unit=records["unit"] if is_named else "", row=lives.index)
+    late = lives[lives["entry"] > 0].sort_values("entry")
+    pairs = pd.merge_asof(
+        late.assign(age=late["entry"] * (1 + _ROUND_OFF)),
+        lives[is_running & (lives["lower"] > lives["entry"])].sort_values("lower"),
+        left_on="age",
+        right_on="lower",
+        by="unit",
+        suffixes=("", "_before"),
+    ).dropna(subset="row_before")
+    counts, is_anonymous = records["count"] * is_running, pairs["unit"] == ""
+    joins = pairs[is_anonymous & (pairs["lower_before"] > pairs["entry"] * (1 - _ROUND_OFF))]
+    if len(joins) and len(joins) == np.sum(late["unit"] == ""):
+        raise InputError(
+            f"{records.source}: every late entry comes at the age at which a running row ends, so "
+            "those rows may be parts of one life. Add a unit column that names each item."
+        )
+    pairs, notes = pairs[~is_anonymous], []
+    np.subtract.at(counts, pairs["row_before"].to_numpy(int), pairs["count"].to_numpy())
+    if len(joins):
+        notes.append(
+            f"{counted(len(joins), 'row')} enter at the age at which a running row ends, and count "
+            "as other items. If they continue those, add a unit column that names each item."
+        )
+    running = lives["unit"][(counts > 0) & (lives["unit"] != "")]
+    if len(repeated := running[running.duplicated()].unique()):
+        notes.append(
+            f"Several running rows have the unit {listing(repeated, 5)}, and each counts as an "
+            "item in service. If one was taken out unfailed, the forecast is too high."
+        )
+    return counts.clip(0), notes
 
 
 def _times(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:

@@ -54,11 +54,11 @@ def read_timed(
     downtime_unit : str, optional
         The unit of the downtime, such as "min", where its header does not say.
     start : date or float, optional
-        When units without a start row began.
+        When units without a start row began. By default, a dated log's first day.
     since : date or float, optional
         Uses the record from then on. Units that began earlier enter late.
     end : date or float, optional
-        Closes every unit's record, and drops later rows.
+        Closes every unit's record, and drops later rows. By default, a dated log's last row.
     installed : date or "unknown", optional
         When the units were new, which makes their start a late entry. "unknown" says that they
         were already in service at an unknown age. Without it, dated units are new at their start.

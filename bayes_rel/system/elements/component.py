@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar
 
 from bayes_rel.arguments import (
+    NEVER,
     NON_NEGATIVE,
     POSITIVE,
     SHARE,
@@ -24,6 +26,7 @@ from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent.service import units_in_service
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import Routine
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements import repairs
 from bayes_rel.system.elements.gates import Element
@@ -51,8 +54,25 @@ NUMBERS = {
     "pm_cost": NON_NEGATIVE,
 }
 Time = Distribution | Fit | float
+Class = TypeVar("Class", bound=type)
 
 
+def _taking_effect_parameters(cls: Class) -> Class:
+    """Effects are registered after the class is made, so their parameters cannot be fields."""
+    initialise = cls.__init__  # type: ignore[misc]
+
+    @wraps(initialise)
+    def gathering(self: object, *arguments: object, **settings: Any) -> None:
+        keys = [key for key in repairs.further_parameters() if key in settings]
+        if further := {key: settings.pop(key) for key in keys}:
+            settings["effect_parameters"] = {**(settings.get("effect_parameters") or {}), **further}
+        initialise(self, *arguments, **settings)
+
+    cls.__init__ = gathering  # type: ignore[misc]
+    return cls
+
+
+@_taking_effect_parameters
 @dataclass(frozen=True, eq=False, repr=False)
 class Component(Element):
     """One component: how it fails, and how it is repaired, maintained and tested.
@@ -96,8 +116,9 @@ class Component(Element):
         Replace it at every n-th failure.
     priority : float, optional
         Its place in the queue for crews, lowest first. Without it, last.
-    pm_every : float or Distribution, optional
-        The operating time between preventive maintenance (PM) actions.
+    pm_every : float, Distribution or "never", optional
+        The operating time between preventive maintenance (PM) actions. Without it and
+        `pm_after_failures`, a `unit` goes on with the PM and planned replacements of its log.
     pm_after_failures : int, optional
         Do PM straight after the repair of so many failures.
     pm_time : float, Distribution or Fit, optional
@@ -127,6 +148,9 @@ class Component(Element):
         The logistic delay that passes before each repair can begin.
     repair_cost, pm_cost : float or Distribution, optional
         The cost of each repair, with its spare, and of each PM action.
+    effect_parameters : mapping, optional
+        The further parameters of a registered `repair` or `pm`, whose names end in `_pm` for PM.
+        Each may also be given as a keyword of its own.
 
     Examples
     --------
@@ -157,7 +181,7 @@ class Component(Element):
     replace_at_failure: int | None = None
     priority: float | None = None
 
-    pm_every: Uncertain | None = None
+    pm_every: Uncertain | str | None = None
     pm_after_failures: int | None = None
     pm_time: Time | None = None
     pm: str | None = None
@@ -176,6 +200,7 @@ class Component(Element):
     delay: Time | None = None
     repair_cost: Uncertain | None = None
     pm_cost: Uncertain | None = None
+    effect_parameters: Mapping[str, Uncertain] | None = None
 
     def __post_init__(self) -> None:
         text("name", self.name)
@@ -185,7 +210,9 @@ class Component(Element):
         check_given(self, checked_capacity, "capacity")
         if not isinstance(self.spare, SparePool | None):
             raise InputError(f"spare must be a SparePool, not {self.spare!r}.")
-        check_uncertain(self, NUMBERS)
+        is_never = isinstance(self.pm_every, str) and self.pm_every == NEVER
+        check_uncertain(self, {k: x for k, x in NUMBERS.items() if k != "pm_every" or not is_never})
+        check_given(self, repairs.checked_parameters, "effect_parameters")
         check_given(self, whole_number, "replace_at_failure", "pm_after_failures")
         check_given(self, number, "priority")
         check_given(self, text, "repair", "pm", "pm_type")
@@ -216,7 +243,10 @@ class Component(Element):
             The new component.
         """
         fresh: dict[str, Any] = {"name": name, "unit": None, "age": None}
-        fresh |= dict.fromkeys(repairs.unused_by(changes))
+        unused = repairs.unused_by(changes)
+        fresh |= dict.fromkeys(key for key in unused if key in NUMBERS)
+        kept = {key: x for key, x in (self.effect_parameters or {}).items() if key not in unused}
+        fresh["effect_parameters"] = kept or None
         if "life" in changes:
             fresh["covariates"] = self.covariates if _has_covariates(changes["life"]) else None
         elif isinstance(changes.get("covariates"), Mapping):
@@ -301,10 +331,11 @@ def checked_life(key: str, value: Any) -> Distribution | Fit:
 
 
 def drawn_number(component: Component, draws: Draws, key: str, default: Numbers = 0.0) -> Numbers:
-    value = getattr(component, key)
-    return (
-        default if value is None else draws.number(value, NUMBERS[key], f"{component.name}.{key}")
-    )
+    value = repairs.given(component, key)
+    if value is None:
+        return default
+    allowed = NUMBERS.get(key) or repairs.further_parameters()[key]
+    return draws.number(value, allowed, f"{component.name}.{key}")
 
 
 def drawn_time(component: Any, draws: Draws, key: str) -> Law:
@@ -346,6 +377,23 @@ def process_of(component: Component, draws: Draws) -> FailureProcess:
         repairable=drawn_number(component, draws, "repairable", process.repairable),
         decay=drawn_number(component, draws, "decay", process.decay),
     )
+
+
+def logged_routines(
+    component: Component, process: FailureProcess, draws: Draws
+) -> Iterator[Routine]:
+    """The planned work of its unit's log, unless the user has said what is done instead."""
+    if component.pm_every is not None or component.pm_after_failures:
+        return
+    # Work that costs nothing and changes nothing would only shut out the exact engines.
+    if process.constant_rate is not None and component.pm_time is component.pm_cost is None:
+        return
+    if process.practice.note:
+        draws.warnings.append(process.practice.note)
+    for routine in process.practice.routines:
+        # An effect that is given by hand stands for every type.
+        is_fitted = routine.pm_type is None or routine.pm_type in process.pm_types
+        yield routine if is_fitted else routine._replace(pm_type=process.pm_types[0])
 
 
 def pm_type_of(component: Component, process: FailureProcess) -> str:

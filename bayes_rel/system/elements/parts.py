@@ -11,7 +11,7 @@ from bayes_rel.arrays import Numbers
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.processes.unit import FailureMode
+from bayes_rel.processes.unit import FailureMode, Routine
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.gates import Element
 from bayes_rel.system.elements.spare_pool import SparePool
@@ -54,6 +54,7 @@ class Part:
     p_test: Numbers = 0.0
     grace: Numbers = 0.0
     supply: Supply | None = None
+    routines: Sequence[Routine] = ()
 
     @property
     def waits(self) -> bool:

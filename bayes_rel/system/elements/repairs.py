@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_rel.arguments import choice
+from bayes_rel.arguments import Range, choice, known_keys, mapping
 from bayes_rel.arrays import Numbers
+from bayes_rel.distributions import Uncertain, uncertain_number
 from bayes_rel.errors import InputError
 from bayes_rel.processes import effects
 from bayes_rel.processes.effects import EFFECTS, SWITCHING, Effect
@@ -16,17 +17,35 @@ from bayes_rel.processes.unit import FailureMode
 
 _SWITCHING = {"brown-proschan": ("p",), "markov-switching": ("p_after_perfect", "p_after_minimal")}
 _ENVIRONMENT = {"eem-age": "environment age", "eem-intensity": "environment intensity"}
+_FIELDS = {"rho", "rho_pm", "severity", "repairable", "decay", *_SWITCHING["markov-switching"], "p"}
 
 
 def _keys(action: str) -> dict[str, tuple[str, ...]]:
-    """The numbers that each effect takes, of those that a component can be given by hand."""
+    """The numbers that each effect takes."""
     ending = "_pm" if action == "pm" else ""
-    found = {
-        name: tuple(key + ending for key in effect.keys)
-        for name, effect in EFFECTS.items()
-        if set(effect.keys) <= {"rho", effects.ACCELERATION}
+    keys = {name: tuple(key + ending for key in effect.keys) for name, effect in EFFECTS.items()}
+    return keys | (dict.fromkeys(_ENVIRONMENT, ("rho_pm", "severity")) if ending else _SWITCHING)
+
+
+def further_parameters() -> dict[str, Range]:
+    """Those of registered effects for which `Component` has no field, with their ranges."""
+    return {
+        parameter.name + ending: parameter.range
+        for effect in EFFECTS.values()
+        for parameter in effect.parameters
+        for ending in ("", "_pm")
+        if parameter.name + ending not in _FIELDS
     }
-    return found | (dict.fromkeys(_ENVIRONMENT, ("rho_pm", "severity")) if ending else _SWITCHING)
+
+
+def checked_parameters(key: str, values: Any) -> dict[str, Uncertain]:
+    ranges = further_parameters()
+    known_keys(mapping(key, values), ranges, f"key of {key}")
+    return {name: uncertain_number(name, value, ranges[name]) for name, value in values.items()}
+
+
+def given(component: Any, key: str) -> Any:
+    return (component.effect_parameters or {}).get(key, getattr(component, key, None))
 
 
 def names(component: Any) -> tuple[str | None, str | None]:
@@ -53,9 +72,9 @@ def checked_memory(component: Any) -> float | None:
     for key, name, needs in (("repair", repair, _keys("repair")), ("pm", pm, _keys("pm"))):
         needed = () if name is None else needs[choice(key, name, needs)]
         for number in dict.fromkeys(number for keys in needs.values() for number in keys):
-            if number in needed and getattr(component, number) is None:
+            if number in needed and given(component, number) is None:
                 raise InputError(f"{key} = {name!r} needs {number}. Add it.")
-            if number not in needed and getattr(component, number) is not None:
+            if number not in needed and given(component, number) is not None:
                 users = " or ".join(other for other, keys in needs.items() if number in keys)
                 raise InputError(f"{number} belongs to {key} = {users}. Set {key}, or remove it.")
     plain = [name if name in EFFECTS else "minimal" for name in (repair, pm)]

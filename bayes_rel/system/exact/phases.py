@@ -34,7 +34,9 @@ def certain(numbers: Any) -> Any:
 
 
 def check_unmaintained(part: Part) -> None:
-    if part.pm_every is not None or part.pm_after_failures:
+    if part.pm_every is not None or part.pm_after_failures or part.routines:
+        if part.process.practice.routines:
+            raise not_exact(part.name, "has PM", 'Simulate the system, or set pm_every = "never".')
         raise not_exact(part.name, "has PM")
     if part.waits:
         raise not_exact(part.name, "has a delay or a pool of spares")

@@ -179,9 +179,21 @@ class Assembly:
             ]
             if part.pm_every is not None:
                 self._add_timer(state.START_PM, row.update(pm_every=part.pm_every), "pm_slot")
+            elif part.routines:
+                row.update(routines=self._add_routines(part))
+                self._add_timer(state.START_PM, row, "pm_slot")
             if part.test_every is not None:
                 row.update(**_fields(part, "test_every", "first_test"))
                 self._add_timer(state.START_TEST, row, "test_slot")
+
+    def _add_routines(self, part: Part) -> range:
+        first = self._writer.counts["routines"]
+        for pm_type, every, due in part.routines:
+            effects = state.NONE if pm_type is None else self._writer.counts["effects"]
+            self._writer.add("routines", every=every, due=due, effects=effects)
+            for mode in () if pm_type is None else part.process.wears:
+                write_effect(mode.pm[pm_type or ""], self._writer.add("effects"))
+        return range(first, self._writer.counts["routines"])
 
     def _add_modes(
         self, process: FailureProcess | None, pm_type: str | None, dormant: bool = False

@@ -16,10 +16,12 @@ from bayes_rel.system.simulation.engine.state import (
     RUNNING,
 )
 from bayes_rel.system.simulation.engine.tables import (
+    effect_at,
     mode_at,
     note,
     part_at,
     recent_of,
+    routine_at,
     rows,
     standby_at,
 )
@@ -38,8 +40,18 @@ def start(plant: Record, index: int, state: int) -> None:
     life = part.grace + time_to_failure(plant, part, active_modes) * (1 / part.speed)
     set_timer(plant, plant.running, index, plant.run + life)
     if part.pm_slot != NONE and operates and not part.pm_waits:
-        due = max(rounded(plant.run + part.pm_every - part.since_pm), plant.run)
-        set_timer(plant, plant.running, part.pm_slot, due)
+        wait = _next_routine(plant, part) if part.routines.count else part.pm_every - part.since_pm
+        set_timer(plant, plant.running, part.pm_slot, max(rounded(plant.run + wait), plant.run))
+
+
+@compiled
+def _next_routine(plant: Record, part: Record) -> float:
+    """Note which is due first, and say after how much more operation."""
+    part.next_routine = part.routines.first
+    for row in rows(part.routines):
+        if routine_at(plant, row).due < routine_at(plant, part.next_routine).due:
+            part.next_routine = row
+    return routine_at(plant, part.next_routine).due - part.operated
 
 
 @inlined
@@ -134,7 +146,26 @@ def _replace(plant: Record, part: Record) -> None:
         failure_modes.replace(mode_at(plant, row), recent_of(plant, row))
     part.failures = part.failures_since_pm = part.pm_waits = 0
     part.since_pm = 0.0
+    for row in rows(part.routines):
+        first = routine_at(plant, row).effects
+        for mode in range(0 if first == NONE else part.modes.count):
+            effect_at(plant, first + mode).count = 0
     note(plant, part.node, part.operated, NOTED_REPLACE, 0)
+
+
+@compiled
+def finish_routine(plant: Record, part: Record) -> None:
+    routine = routine_at(plant, part.next_routine)
+    routine.due = part.operated + routine.every
+    if routine.effects == NONE:
+        _replace(plant, part)
+        return
+    for row in _all_modes(part):
+        mode, place = mode_at(plant, row), row - part.modes.first
+        effect = effect_at(plant, routine.effects + place) if place < part.modes.count else mode.pm
+        failure_modes.act(mode, recent_of(plant, row), effect, part.stream)
+    part.failures_since_pm = part.pm_waits = 0
+    note(plant, part.node, part.operated, NOTED_PM, 0)
 
 
 @compiled

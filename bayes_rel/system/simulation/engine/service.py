@@ -70,6 +70,8 @@ def finish_work(plant: Record, index: int) -> None:
     if part.state == IN_REPAIR:
         parts.repair(plant, part)
         crews.release_crew(plant)
+    elif part.state == IN_PM and part.routines.count:
+        parts.finish_routine(plant, part)
     elif part.state == IN_PM:
         parts.maintain(plant, part)
     elif part.state == DELAYED:

@@ -6,7 +6,7 @@ one pointer. Importing this does not load Numba.
 
 import numpy as np
 
-from bayes_rel.processes.kernels.layout import FAILURE_MODE, LAW, STREAM, record
+from bayes_rel.processes.kernels.layout import EFFECT, FAILURE_MODE, LAW, STREAM, record
 
 NONE = -1
 
@@ -78,6 +78,8 @@ PART = record(
     decay=float,
     pm_slot=int,
     pm_every=float,
+    routines=SPAN,  # in place of `pm_every`
+    next_routine=int,
     pm_after_failures=int,
     pm_time=LAW,
     test_slot=int,
@@ -90,6 +92,10 @@ PART = record(
     sharing=int,
     supply=int,
 )
+
+# Planned work that is `due` when its part has operated so long. From row `effects` on there is one
+# for each failure mode; with NONE it is a replacement.
+ROUTINE = record(every=float, due=float, effects=int)
 
 # Only a part with a cost, a delay or a pool has one.
 SUPPLY = record(
@@ -237,6 +243,8 @@ STATE_TABLES = {
     "parts": PART,
     "modes": FAILURE_MODE,
     "recent": NUMBER,
+    "routines": ROUTINE,
+    "effects": EFFECT,
     "nodes": NODE,
     "timers": TIMER,
     "standbys": STANDBY,

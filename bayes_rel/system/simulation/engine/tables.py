@@ -18,6 +18,8 @@ def _rows_of(table: str) -> Callable[[Record, int], Record]:
 
 part_at = _rows_of("parts")
 mode_at = _rows_of("modes")
+routine_at = _rows_of("routines")
+effect_at = _rows_of("effects")
 node_at = _rows_of("nodes")
 timer_at = _rows_of("timers")
 standby_at = _rows_of("standbys")

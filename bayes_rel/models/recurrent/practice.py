@@ -1,0 +1,80 @@
+"""The planned work that a log shows, as routines that go on into the future."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_rel.arguments import Floats, Integers
+from bayes_rel.arrays import Mask
+from bayes_rel.digits import rounded
+from bayes_rel.errors import counted
+from bayes_rel.processes.unit import Practice, Routine
+from bayes_rel.records.timeline import PM, REPLACE, Timeline
+
+# A unit that has gone this many of the fleet's intervals without an action does not share in it.
+_EXEMPT_AFTER = 2
+
+
+def practices(timeline: Timeline, clock: Floats, entries: Floats, planned: Mask) -> list[Practice]:
+    """Each unit's routines: one for each type of PM, and one for planned replacements.
+
+    `clock` has each row's date or age, and `entries` that at which each unit's record began.
+    `planned` marks the rows of work that was no failure's doing.
+    """
+    today, kinds = clock[timeline.last_rows], dict[str | None, Mask]()
+    for place, name in enumerate(timeline.pm_types):
+        kinds[name] = (timeline.event == PM) & (timeline.pm_type == place)
+    kinds[None] = timeline.event == REPLACE
+    routines: list[list[Routine]] = [[] for _ in timeline.units]
+    words = []
+    for kind, rows in kinds.items():
+        owners, done = timeline.unit[rows & planned], clock[rows & planned]
+        every, last, is_young = _intervals(owners, done, entries, today, once=kind is not None)
+        for unit in np.flatnonzero(every > 0):
+            due = max(last[unit] + every[unit] - today[unit], 0)
+            routines[unit].append(Routine(kind, float(every[unit]), float(due)))
+        if (every > 0).any():
+            words.append(_in_words(kind, every, is_young))
+    note = (
+        f"Planned work goes on as in the log: {'; '.join(words)}. Set pm_every to another interval "
+        'or to "never" if it will not.'
+    )
+    return [Practice(tuple(own), note if words else "") for own in routines]
+
+
+def _intervals(
+    owners: Integers, done: Floats, entries: Floats, today: Floats, *, once: bool
+) -> tuple[Floats, Floats, Mask]:
+    """Each unit's interval or NaN, its last action or entry, and whether it takes the fleet's.
+
+    `once` says whether a single action shows a routine.
+    """
+    count = np.bincount(owners, minlength=len(entries))
+    first, last = today.copy(), entries.copy()
+    np.minimum.at(first, owners, done)
+    np.maximum.at(last, owners, done)
+    # With fewer than two actions, the longest wait is the least that the interval can be.
+    wait = np.maximum(first - entries, today - last)
+    paced = np.maximum((last - first) / np.maximum(count - 1, 1), (today - entries) / (count + 1))
+    is_shown = count >= (1 if once else 2)
+    every = np.where(is_shown, np.where(count > 1, paced, wait), np.nan)
+    if not is_shown.any():
+        return every, last, is_shown
+    is_sure = count >= min(count.max(), 2)
+    fleet = np.median(every[is_sure])
+    is_young = ~is_sure & (wait < _EXEMPT_AFTER * fleet)
+    # Work that most of the older units go without is not the fleet's practice.
+    is_young &= is_shown.sum() >= (~is_shown & ~is_young).sum()
+    every[is_young] = np.maximum(fleet, wait * (count > 0))[is_young]
+    return every, last, is_young
+
+
+def _in_words(kind: str | None, every: Floats, is_young: Mask) -> str:
+    name = "replacement" if kind is None else f"PM {kind!r}" if kind else "PM"
+    least, most = (rounded(x, x / 100) for x in (np.nanmin(every), np.nanmax(every)))
+    text = f"{name} every {least}" + ("" if most == least else f" to {most}, by unit")
+    if young := is_young.sum():
+        text += f", with the fleet's interval for {counted(young, 'unit')} too young to show one"
+    if exempt := int(np.sum(~(every > 0))):
+        text += f", but not for {counted(exempt, 'unit')} that went without"
+    return text
