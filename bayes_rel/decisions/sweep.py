@@ -6,7 +6,8 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from itertools import product
+from itertools import compress, product
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from bayes_rel.arguments import Floats, build, choice, mapping, numbers, set_fields, text
 from bayes_rel.decisions.decision import Decision, scores_in
 from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
-from bayes_rel.decisions.scores import NEVER, Scores, option_text
+from bayes_rel.decisions.scores import NEVER, Scores, near_least, option_text
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, located
 from bayes_rel.noise import averaged
@@ -208,6 +209,7 @@ class Sweep(Policy):
         at_mle = _scored(list(self.values), points) if len(points) == len(self.values) else None
         as_now = None if self.current is None else scores.of([self.current])
         options = scores.of(list(self.values))
+        options = replace(options, notes=(*_edge_warnings(options, self.key), *options.notes))
         return Decision(self, options, at_mle, probability, draws.effective, draws.fits, as_now)
 
     def _forecast(self, system: System, settings: Settings, streams: Mapping[str, str]) -> Forecast:
@@ -320,6 +322,27 @@ def _scored(options: list[Any], results: Sequence[_Result]) -> Scores:
         for note in own:
             notes.setdefault(re.sub(r"[\d.,]+", "", note), f"At {option_text(one)}: {note}")
     return Scores(options, table[:, :count], table[:, count:], notes=tuple(notes.values())[:3])
+
+
+def _edge_warnings(scores: Scores, key: str) -> list[str]:
+    """For each setting whose best number is the least or the greatest tried. None lies below 0."""
+    settings = [one if isinstance(one, Mapping) else {key: one} for one in scores.options]
+    is_best = near_least(scores.values.mean(axis=0, keepdims=True))[0]
+    warnings = []
+    for name in settings[0] if is_best.any() else ():
+        tried = [one[name] for one in settings]
+        amounts = {x for x in tried if isinstance(x, Real) and not isinstance(x, bool)}
+        # Where several values do equally well, going further gains nothing.
+        best, *others = compress(tried, is_best)
+        if len(amounts) < 2 or not isinstance(best, Real) or any(x != best for x in others):
+            continue
+        if best == max(amounts) != math.inf or best == min(amounts) != 0:
+            end, beyond = ("highest", "higher") if best == max(amounts) else ("lowest", "lower")
+            warnings.append(
+                f"The best value of {name}, {option_text(best)}, is at the edge of the range: it "
+                f"is the {end} tried, so a {beyond} one may be better. Widen values, if you can."
+            )
+    return warnings
 
 
 def _keywords(sweep: Sweep, value: Any) -> dict[str, Any]:
