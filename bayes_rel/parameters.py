@@ -80,6 +80,11 @@ class Anchor(ABC):
     # Whether it needs the values of other anchored parameters, and so comes after them.
     comes_last: ClassVar[bool] = False
 
+    @property
+    def turn(self) -> float:
+        """Among the rest, it comes after those with a lower one."""
+        return math.inf
+
     @abstractmethod
     def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers: ...
 

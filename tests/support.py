@@ -110,7 +110,8 @@ def assert_posterior_matches(posterior, grid, weights):
 
 def assert_few_divergences(posterior):
     """Where the posterior is far from normal, even the smallest steps can leave a stray one."""
-    assert posterior.divergences <= 0.01 * posterior._settings.chains * posterior._settings.draws
+    draws = posterior._settings.chains * posterior._settings.draws
+    assert posterior.diagnostics["divergences"] <= 0.01 * draws
 
 
 TEST_HISTORY = log_of(a=[0.8, 1.1, 2.3, 2.5, 3.6, (3.9, "end")])

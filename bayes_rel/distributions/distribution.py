@@ -244,7 +244,7 @@ def from_table(name: str, value: Any) -> Any:
         if "anchored" not in table:
             return build(family, table)
         given = mapping("anchored", table.pop("anchored"))
-        return anchored(build(family, table), {k: number(k, x, POSITIVE) for k, x in given.items()})
+        return anchored(build(family, table), {k: number(k, x) for k, x in given.items()})
 
 
 def _by_probability(table: Any) -> dict[Any, Any]:

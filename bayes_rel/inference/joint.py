@@ -24,6 +24,8 @@ from bayes_rel.parameters import Anchor, Parameter
 _DEGREES_OF_FREEDOM, _MOST_COMPONENTS, _MOST_DRAWS = 30.0, 6, 4000
 # The separate priors are this many times as wide as the draws.
 _WIDENING = 3.0
+# More turns than a model has coefficients.
+_AHEAD = 1e6
 
 
 class Factor(Protocol):
@@ -74,6 +76,11 @@ class EarlierAnchor(Anchor):
     @property
     def comes_last(self) -> bool:  # type: ignore[override]
         return self.anchor.comes_last
+
+    @property
+    def turn(self) -> float:
+        """A coefficient of the new model alone may need the earlier ones, never the reverse."""
+        return self.anchor.turn - _AHEAD
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,9 +10,11 @@ from typing import Any
 from bayes_rel.distributions import Distribution, anchored, from_table
 from bayes_rel.errors import located
 from bayes_rel.files import PathLike, read_bytes
+from bayes_rel.inference.coefficients import Centre
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.trace import Trace
+from bayes_rel.inference.mcmc.weights import WeightChecks
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem, with_anchor_of
 from bayes_rel.inference.results.average import assembled
@@ -20,6 +23,7 @@ from bayes_rel.inference.results.estimate import Estimate
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.imported import Imported
 from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.inference.results.runs import Run
 from bayes_rel.inference.saving import Groups, opened, saved_records
 
 
@@ -63,9 +67,15 @@ def _fit(model: Model[Any], about: Mapping[str, Any], groups: Groups, prior: Any
         {str(name): array.to_numpy() for name, array in groups.get("sample_stats", {}).items()},
         diagnostics,
     )
+    if weights := about["posterior"].get("weights"):
+        trace = replace(trace, weights=WeightChecks(**weights))
+    elif trace.is_weighted:  # Its chains came from one run, so their R-hat could not fail.
+        unchecked = {name: (math.nan, ess) for name, (_, ess) in diagnostics.items()}
+        trace = replace(trace, diagnostics=unchecked)
     settings = Sampling(**about["posterior"]["settings"])
     if "imported" in about:
-        return Imported(problem.fixing(**about["imported"]["fixed"]), warnings, trace, settings)
+        problem, run = problem.fixing(**about["imported"]["fixed"]), about["imported"].get("run")
+        return Imported(problem, warnings, trace, settings, Run(*run) if run else Run())
     return Posterior(with_joint_prior(problem, prior), warnings, trace, settings)
 
 
@@ -79,5 +89,6 @@ def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
         for p in problem.parameters
     )
     choice: dict[str, Any] = {key: tuple(about[key]) for key in ("reasons", "candidates")}
-    settled = {name: about["priors"][name] for name in problem.settled}
+    uncentred = {one.name: one.starts[0] for one in problem.parameters if isinstance(one, Centre)}
+    settled = {name: (uncentred | about["priors"])[name] for name in problem.settled}
     return replace(problem.fixing(**settled), parameters=tuple(parameters), **choice)

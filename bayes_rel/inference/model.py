@@ -16,6 +16,7 @@ from bayes_rel.band import PROBABILITY
 from bayes_rel.distributions import Uncertain, from_pymc, uncertain_number
 from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.groups import drawn_effects
+from bayes_rel.inference.coefficients import Centre
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import posterior_of
@@ -94,17 +95,18 @@ class Model(Statement[Data]):
         records : Records, path or DataFrame
             The table that the model takes.
         draws, tune : int
-            The draws to keep, and the steps of warm-up before them, in each chain.
+            The draws to keep, and NUTS's steps of warm-up before them, in each chain.
         chains : int, default 4
             The number of chains.
         target_accept : float, default 0.9
-            Higher values take smaller steps. It is raised by itself after divergences.
+            Higher values make NUTS take smaller steps. It is raised by itself after divergences.
+            Like `tune`, it never chooses the sampler, and a warning says if it played no part.
         seed : int, optional
             The same seed gives the same result.
         sampler : {"nuts", "importance", "auto"}, optional
             By default NUTS, but adaptive importance sampling with `drift`, `season` or `bursts`,
             and for piecewise lifetimes. That needs no compiling and no warm-up, and hands over to
-            NUTS if its weights are poor. "auto" also uses it for up to four parameters, until as
+            NUTS if its checks fail. "auto" also uses it for up to four parameters, until as
             many points count as there are draws.
         prior : Posterior, optional
             One from other records, as the joint prior of the parameters that it has too.
@@ -216,16 +218,20 @@ class Model(Statement[Data]):
         warn_caller(problem.notes)
         return variable
 
-    def from_draws(self, records: Records | Source, /, **parameters: Any) -> Posterior:
+    def from_draws(
+        self, records: Records | Source, /, *, run: str | None = None, **parameters: Any
+    ) -> Posterior:
         """A posterior from joint draws that were made elsewhere, as by `observe` and `pymc.sample`.
 
-        In a system, those with the same number of draws are paired draw by draw, as parts of one
-        run. So give separate runs separate seeds.
+        In a system, those that come from one run of a sampler are paired draw by draw.
 
         Parameters
         ----------
         records : Records, path or DataFrame
             The table that the model takes. It gives the units' states today.
+        run : str, optional
+            A name for the sampler's run. Without one, posteriors are of one run if their draws
+            are variables of the same ArviZ data, or if they share a parameter's draws.
         **parameters : DataArray, array_like or float
             Each parameter's draws, by chain and draw or in one row. A number fixes one. With
             `groups`, each vector of effects has the groups along one more axis.
@@ -234,7 +240,7 @@ class Model(Statement[Data]):
         -------
         Posterior
         """
-        posterior = imported(problem_of(self, records), parameters)
+        posterior = imported(problem_of(self, records), parameters, run)
         warn_caller(posterior.warnings)
         return posterior
 
@@ -297,7 +303,8 @@ def truth_of(
     problem: Problem, given: Mapping[str, Any], seed: Any
 ) -> tuple[dict[str, float], np.random.Generator]:
     """The values to simulate with, and the stream. Groups' effects are drawn unless given."""
-    if missing := [name for name in problem.settled if name not in given]:
+    centres = [one.name for one in problem.parameters if isinstance(one, Centre)]
+    if missing := [name for name in problem.settled if name not in (*given, *centres)]:
         raise InputError(f"no value is given for {', '.join(missing)}. Give each by name.")
     values, rng = values_of(problem, given), np.random.default_rng(chosen_seed(seed))
     return drawn_effects(problem.groupings, values, rng) | values, rng

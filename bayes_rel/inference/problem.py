@@ -24,6 +24,7 @@ from bayes_rel.distributions import (
 )
 from bayes_rel.errors import InputError, located, warn_caller
 from bayes_rel.groups import Grouping, effect_names
+from bayes_rel.inference.coefficients import Coefficient, decorrelated
 from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.design import Design
@@ -67,7 +68,8 @@ class Problem:
     @classmethod
     def of(cls, model: Likelihood, records: Records) -> Problem:
         data = model.prepare(records)
-        parameters = {parameter.name: parameter for parameter in model.parameters(data)}
+        stated = decorrelated(model.parameters(data), _taken_as_given(model.priors))
+        parameters = {parameter.name: parameter for parameter in stated}
         fixed = {
             name: one.fixed_at
             for name, one in parameters.items()
@@ -212,7 +214,7 @@ class Problem:
     def anchors(self) -> dict[str, Anchor]:
         """Those of the unknown parameters, in the order in which they apply."""
         found = [(one.name, one.anchoring) for one in self.unknown if one.anchoring]
-        return dict(sorted(found, key=lambda pair: pair[1].comes_last))
+        return dict(sorted(found, key=lambda pair: (pair[1].comes_last, pair[1].turn)))
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -220,7 +222,13 @@ class Problem:
 
     @cached_property
     def maximum(self) -> Maximum:
-        return self.model.find_maximum(self)
+        return self.model.find_maximum(self.for_search())
+
+    def for_search(self, *leading: str) -> Problem:
+        """With stand-ins that suit a search in which `leading` are held, whatever the priors."""
+        if sum(isinstance(one, Coefficient) for one in self.parameters) < 2:
+            return self
+        return replace(self, parameters=decorrelated(self.parameters, [*self.fixed, *leading]))
 
     def widened(self) -> Problem:
         """The same problem, with a search that goes three times as far."""
@@ -289,6 +297,16 @@ class Problem:
     def coordinates(self, point: Point) -> Floats:
         pairs = zip(self.unknown, self.axes, strict=True)
         return np.array([axis.search_coordinate(point[p.name]) for p, axis in pairs])
+
+
+def _taken_as_given(priors: Mapping[str, Uncertain]) -> list[str]:
+    """What the user's priors settle or refer to, with each after all that its own refers to."""
+    needs = {
+        name: [*(anchor_numbers(prior) or ())] if isinstance(prior, Distribution) else []
+        for name, prior in priors.items()
+    }
+    names = [*needs, *(name for needed in needs.values() for name in needed)]
+    return sorted(names, key=lambda name: len(needs.get(name, ())))
 
 
 def with_anchor_of(parameter: Parameter, prior: Distribution) -> Parameter:

@@ -18,6 +18,7 @@ from bayes_rel.arrays import Numbers, Values
 from bayes_rel.distributions import Normal
 from bayes_rel.errors import InputError
 from bayes_rel.groups import Grouping
+from bayes_rel.inference.coefficients import Centre, Coefficient
 from bayes_rel.models import pooling
 from bayes_rel.models.transforms import TRANSFORMS
 from bayes_rel.parameters import Parameter, suffixes
@@ -32,6 +33,10 @@ _MOST_LEVELS = 30
 _COLD = 200.0
 # From more standard deviations than this, as for a calendar year, the hazard at 0 can overflow.
 FARTHEST = 50
+# The same for all numeric covariates together, by Mahalanobis's distance, which is great where
+# they are a number and its square. A factor on time overflows later, as it has no shape in it.
+FARTHEST_JOINTLY = {"hazard": 200.0, "time": 1000.0}
+_LARGEST_LOG_FACTOR = 550
 
 
 class Term(NamedTuple):
@@ -59,8 +64,15 @@ class Term(NamedTuple):
 
     def of(self, values: Numbers) -> Numbers:
         """What the coefficient multiplies."""
-        scaled: Any = TRANSFORMS[self.transform].function if self.transform else lambda x: x
-        return scaled(values) - (0 if self.origin is None else scaled(self.origin))
+        return self._scaled(values) - self.offset
+
+    def _scaled(self, values: Numbers) -> Numbers:
+        return TRANSFORMS[self.transform].function(values) if self.transform else values
+
+    @property
+    def offset(self) -> float:
+        """The origin, on the scale of the transform."""
+        return 0.0 if self.origin is None else float(self._scaled(self.origin))
 
     @property
     def caution(self) -> str:
@@ -74,7 +86,10 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """The design, by coefficient name. A text covariate's first level is its reference."""
+    """The design, by coefficient name. A text covariate's first level is its reference.
+
+    The coefficients in `centred` are measured from the value of a fixed parameter each.
+    """
 
     columns: dict[str, Floats]
     means: dict[str, float]
@@ -83,6 +98,7 @@ class Covariates:
     groupings: list[Grouping]
     on_time: bool = False
     use_level: dict[str, float] | None = None
+    centred: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -93,10 +109,12 @@ class Covariates:
         *,
         transforms: Mapping[str, str] | None = None,
         farthest: float = FARTHEST,
+        farthest_jointly: float = FARTHEST_JOINTLY["hazard"],
     ) -> Covariates:
         """One row for each record. A unit's empty cells take its nearest earlier value.
 
-        A column more than `farthest` standard deviations from 0 is measured from its middle.
+        A column more than `farthest` standard deviations from 0 is measured from its middle. If
+        the numeric columns are still over `farthest_jointly` from 0, all are centred.
         """
         columns, terms, levels = {}, {}, {}
         for name, suffix in suffixes(names).items():
@@ -114,7 +132,10 @@ class Covariates:
                 terms[f"coefficient_{suffix}_{ending}"] = Term(name, level, 1.0)
         means = {key: float(x.mean()) for key, x in columns.items()}
         cells = {own: [_labels(records, name) for name in own] for own in pooling.nestings(groups)}
-        return cls(columns, means, terms, levels, pooling.groupings_of(records, cells))
+        numeric = {k: x for k, x in columns.items() if terms[k].level is None and np.ptp(x)}
+        centred = tuple(numeric) if _distance_from_zero(numeric) > farthest_jointly else ()
+        groupings = pooling.groupings_of(records, cells)
+        return cls(columns, means, terms, levels, groupings, centred=centred)
 
     @property
     def reported(self) -> dict[str, float]:
@@ -135,8 +156,9 @@ class Covariates:
         return replace(self, columns=columns, groupings=[one.at(rows) for one in self.groupings])
 
     def parameters(self) -> list[Parameter]:
+        """A `Problem` makes the coefficients' priors conditional on each other."""
         coefficients = [
-            Parameter(
+            Coefficient(
                 key,
                 self._meaning(term),
                 REAL,
@@ -144,11 +166,55 @@ class Covariates:
                 starts=(0.0,),
                 spread=1 / term.spread,
                 reach=25,
-                caution=term.caution,
+                caution=self._caution(key),
+                column=tuple(column),
+            )
+            for (key, term), column in zip(self.terms.items(), self._prior_root().T, strict=True)
+        ]
+        centres = [
+            Centre(
+                _centre_of(key),
+                f"the value of {term.covariate} that the other parameters describe",
+                REAL,
+                Normal(mu=term.offset + self.means[key], sigma=term.spread),
+                starts=(term.offset,),
+                fixed_at=term.offset + self.means[key],
             )
             for key, term in self.terms.items()
+            if key in self.centred
         ]
-        return [*coefficients, *(one.parameter for one in self.groupings)]
+        return [*coefficients, *centres, *(one.parameter for one in self.groupings)]
+
+    def _prior_root(self) -> Floats:
+        """R, where RᵀR/4 is the precision of the coefficients' default prior.
+
+        Any two levels of a text differ by a standard deviation of 2, whichever is the reference.
+        So does each standard deviation of what the numeric covariates vary within those levels.
+        """
+        if not self.terms:
+            return np.empty((0, 0))
+        terms, design = [*self.terms.values()], np.column_stack([*self.columns.values()])
+        is_constant = ~np.ptp(design, axis=0).astype(bool)
+        design = np.where(is_constant, 0, design - design.mean(axis=0)) / math.sqrt(len(design))
+        is_level = np.array([term.level is not None for term in terms])
+        names = np.array([term.covariate for term in terms])[is_level]
+        alike = names[:, None] == names
+        between = 2 * (np.eye(len(names)) - alike / (alike.sum(axis=1) + 1))
+        by_level = np.linalg.lstsq(design[:, is_level], design, rcond=None)[0]
+        by_level[:, is_level] = np.eye(len(names))
+        within = design - design[:, is_level] @ by_level
+        unseen = np.diag([term.spread for term in terms])[is_constant & ~is_level]
+        rows = np.vstack([np.linalg.cholesky(between).T @ by_level, within, unseen])
+        return np.linalg.qr(rows)[1]
+
+    def _caution(self, key: str) -> str:
+        if key not in self.centred:
+            return self.terms[key].caution
+        return (
+            f"The covariate {self.terms[key].covariate} lies far from 0, so the other parameters "
+            f"describe it at {_centre_of(key)}, by default its mean. Predictions take its values "
+            "as they are."
+        )
 
     def _meaning(self, term: Term) -> str:
         name, level = term.covariate, term.level
@@ -159,7 +225,10 @@ class Covariates:
         return f"the logarithm of the {ratio} for {name} {change}"
 
     def _linear(self, p: Values, x: Values | None) -> Numbers:
-        return sum(p[key] * column for key, column in (self.columns if x is None else x).items())
+        design = dict(self.columns if x is None else x)
+        for key in (key for key in self.centred if _centre_of(key) in p):
+            design[key] = design[key] - (p[_centre_of(key)] - self.terms[key].offset)
+        return sum(p[key] * column for key, column in design.items())
 
     def log_speed(self, p: Values, x: Values | None = None) -> Numbers:
         """How fast each record's items age; or one with the covariates `x`."""
@@ -221,10 +290,24 @@ class Covariates:
             for one in parameters
         ]
 
+    def doubts(self, p: Values) -> list[str]:
+        """Past exp(709) the factor overflows, which cuts off the posterior or a profile."""
+        if np.max(np.abs(self._linear(p, self.means))) < _LARGEST_LOG_FACTOR:
+            return []
+        return [
+            "The covariates' effects are so great between 0 and the data that numbers may "
+            "overflow, and the results be wrong. Subtract a typical value from each covariate, "
+            "before any power of it is taken."
+        ]
+
     def notes(self, baseline: Baseline | None) -> list[str]:
         numeric = {key: term for key, term in self.terms.items() if term.level is None}
-        far = [t.covariate for key, t in numeric.items() if abs(self.means[key]) > 3 * t.spread]
-        notes = [term.caution for term in numeric.values() if term.caution]
+        far = [
+            term.covariate
+            for key, term in numeric.items()
+            if abs(self.means[key]) > 3 * term.spread and key not in self.centred
+        ]
+        notes = [caution for caution in map(self._caution, numeric) if caution]
         notes += [
             f"arrhenius takes kelvin, but {term.covariate} has values below {_COLD:g}. If those "
             "are degrees Celsius, every result is wrong: use arrhenius-celsius."
@@ -250,6 +333,20 @@ class Covariates:
         for one in self.groupings:
             notes += pooling.notes_on(one) + notes_on_case(one.labels, f"groups by {one.title}")
         return notes
+
+
+def _centre_of(coefficient: str) -> str:
+    return coefficient.replace("coefficient", "centre", 1)
+
+
+def _distance_from_zero(columns: Mapping[str, Floats]) -> float:
+    """Mahalanobis's, along the directions in which the columns vary."""
+    if not columns:
+        return 0.0
+    design = np.column_stack([x / x.std() for x in columns.values()])
+    means = design.mean(axis=0)
+    root = np.linalg.qr((design - means) / math.sqrt(len(design)))[1]
+    return float(np.linalg.norm(np.linalg.lstsq(root.T, means, rcond=1e-9)[0]))
 
 
 def _check_stresses(records: Records, name: str, values: Any, transform: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, known_keys
+from bayes_rel.arguments import POSITIVE, Floats, known_keys, number
 from bayes_rel.arrays import NUMPY, TINY, Namespace, Numbers, Values
 from bayes_rel.parameters import Anchor
 from bayes_rel.processes.effects import RepairEffect
@@ -24,6 +24,12 @@ class Levelled(Protocol):
     def level_line(self, xp: Namespace, level: Level, p: Values) -> tuple[Numbers, Numbers]: ...
 
     def absorbing(self, xp: Namespace, log_factor: Numbers, p: Values) -> Numbers: ...
+
+
+def _check_numbers(numbers: Mapping[str, float], keys: tuple[str, ...]) -> None:
+    known_keys(numbers, keys, "key of anchored")
+    for key, value in numbers.items():
+        number(key, value, POSITIVE)
 
 
 @dataclass(frozen=True)
@@ -107,7 +113,7 @@ class Level(Anchor):
         return {} if self.age is None else {"age": self.age, "expected": self.expected}
 
     def restated(self, numbers: Mapping[str, float]) -> Anchor | None:
-        known_keys(numbers, ("age", "expected"), "key of anchored")
+        _check_numbers(numbers, ("age", "expected"))
         if not numbers and not self.has_covariates:
             return None
         return replace(self, age=numbers.get("age"), expected=numbers.get("expected", 1.0))
@@ -143,7 +149,7 @@ class Growth(Anchor):
         return {"span": self.span}
 
     def restated(self, numbers: Mapping[str, float]) -> Anchor | None:
-        known_keys(numbers, ("span",), "key of anchored")
+        _check_numbers(numbers, ("span",))
         return Growth(numbers["span"]) if numbers else None
 
     def describe(self) -> str:

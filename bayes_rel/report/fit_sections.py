@@ -14,8 +14,8 @@ from bayes_rel.inference.results.posterior import (
     Posterior,
     diagnostics_of,
     has_priors,
-    is_weighted,
     prior_check_of,
+    weight_checks_of,
 )
 from bayes_rel.inference.results.priors import SENSITIVE, prior_texts
 from bayes_rel.report.figures import figure
@@ -93,26 +93,43 @@ def _with_interval(centre: float, lower: float, upper: float) -> str:
     return texts[0] if texts[1] == MISSING else "{} ({} to {})".format(*texts)
 
 
-def _checks(posterior: Posterior) -> list[str]:
+def _checks_of_the_sampler(posterior: Posterior) -> list[str]:
+    sampler, weights = posterior.diagnostics["sampler"], weight_checks_of(posterior)
+    if sampler == "exact":
+        return ["The draws are exact and independent, so there is no sampler to check."]
+    if sampler == "importance" and weights is None:
+        return [
+            "The draws come from importance sampling, and were saved without its checks. Fit the "
+            "model again to have them."
+        ]
     r_hats, sizes = zip(*diagnostics_of(posterior), strict=True)
     r_hat, ess = np.nanmax(r_hats), np.nanmin(sizes)
+    compared = "The independent runs" if weights else "The sampler's chains"
     mixing = [
-        f"The sampler's chains {'agree' if r_hat <= MOST_R_HAT else 'do not agree'}: R-hat is at "
+        f"{compared} {'agree' if r_hat <= MOST_R_HAT else 'do not agree'}: R-hat is at "
         f"most {r_hat:.3f}, and should be below {MOST_R_HAT}.",
         f"There are {'enough' if ess >= LEAST_ESS else 'too few'} effective draws: at least "
         f"{ess:,.0f} of each parameter, and {LEAST_ESS} are needed.",
     ]
-    if not has_priors(posterior):
+    if weights:
+        return [weights.in_words(), *mixing]
+    if sampler == "imported":
         return ["The draws were made elsewhere: check their priors and divergences there.", *mixing]
-    pull, priors = max(prior_check_of(posterior).pull.values()), prior_texts(problem_in(posterior))
     return [
-        "The small plots show each posterior in blue, its prior in grey and the MLE in orange.",
         *mixing,
         f"There were {counted(posterior.divergences, 'divergence')}, and there should be none."
         if posterior.divergences
-        else "The draws come from adaptive importance sampling."
-        if is_weighted(posterior)
         else "There were no divergences, so nothing suggests a part of the posterior was missed.",
+    ]
+
+
+def _checks(posterior: Posterior) -> list[str]:
+    if not has_priors(posterior):
+        return _checks_of_the_sampler(posterior)
+    pull, priors = max(prior_check_of(posterior).pull.values()), prior_texts(problem_in(posterior))
+    return [
+        "The small plots show each posterior in blue, its prior in grey and the MLE in orange.",
+        *_checks_of_the_sampler(posterior),
         "The priors matter: they keep the posterior far from the values that the data favour."
         if prior_check_of(posterior).holds_back
         else f"The priors matter{'' if pull > SENSITIVE else ' little'}: doubling their weight "

@@ -80,8 +80,7 @@ class FitPlan:
 
         model = make_model(name, picked(options))
         # A fixed default seed lets a later run reuse the fit.
-        sampler = None if {"tune", "target_accept"} & set(table) else "auto"
-        sampling = build(Sampling, {"seed": 0, "sampler": sampler} | picked(keywords(Sampling)))
+        sampling = build(Sampling, {"seed": 0, "sampler": "auto"} | picked(keywords(Sampling)))
         reading = picked(reader_keys(name))
         if document.time_unit:
             reading.setdefault("time_unit", document.time_unit)

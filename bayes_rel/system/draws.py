@@ -23,12 +23,13 @@ from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import (
     Fit,
     effective_draws,
-    joint_run,
     problem_in,
     processes_of,
+    provenance_of,
 )
 from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.inference.results.runs import Provenance
 from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.processes.law import Law, PhaseTypeLaw
 from bayes_rel.processes.process import FailureProcess
@@ -66,7 +67,8 @@ class Draws:
         self._drawn: dict[int, tuple[object, Any]] = {}
         self._used: dict[int, Fit] = {}
         self._logged: dict[tuple[int, str], object] = {}
-        self._runs: dict[str, str] = {}
+        # Each imported fit, with the first user of its run.
+        self._runs: list[tuple[Provenance, str]] = []
         self._streams = streams or {}
         self._expected: dict[int, dict[str, Mapping[str, Any]]] = defaultdict(dict)
         self._ready: dict[tuple[int, str], Any] = {}
@@ -165,16 +167,42 @@ class Draws:
             used = fit
             if self.plug_in and isinstance(fit, Posterior):
                 used = find_estimate(problem_in(fit))
-            run = joint_run(used)
-            stream = self._stream(label, " fit") if run is None else self.rng(run)
+            first = self._first_of_run(used, label)
+            stream = self._stream(first, " fit")
             self._drawn[id(fit)] = fit, used.parameter_draws(self.count, stream)
             self.fits[label.removesuffix(".life")] = self._used[id(fit)] = used
             if isinstance(used, Posterior):
                 # Fits of one run are one source of doubt.
-                first = label if run is None else self._runs.setdefault(run, label)
                 own = {f"{label} {key}": x for key, x in self._drawn[id(fit)][1].items()}
                 self.sources[first] = {**self.sources.get(first, {}), **own}
         return self._drawn[id(fit)][1]
+
+    def _first_of_run(self, fit: Fit, label: str) -> str:
+        """The first user of the draws that this fit's belong with, one by one."""
+        if (origin := provenance_of(fit)) is None:
+            return label
+        joint = [(other, user) for other, user in self._runs if other.marks & origin.marks]
+        if unequal := [user for other, user in joint if other.size != origin.size]:
+            raise InputError(
+                f"the draws of {unequal[0]} and {label} are of one run, but differ in number. "
+                "Import the same draws of each, or give each its own run."
+            )
+        first = joint[0][1] if joint else label
+        doubtful = [
+            user
+            for other, user in self._runs
+            if user != first
+            and other.size == origin.size
+            and not (other.is_stated and origin.is_stated)
+        ]
+        if doubtful:
+            self.warnings.append(
+                f"Nothing shows that the imported draws of {doubtful[0]} and {label} come from one "
+                "run, so they are taken as independent. To settle it, give from_draws the same "
+                "run for both, or a different one for each."
+            )
+        self._runs.append((origin, first))
+        return first
 
     def expect(self, fit: Fit, label: str, **item: Any) -> None:
         """Say that `process` will be asked for this item, so that a fit's items share one pass."""

@@ -117,7 +117,7 @@ def test_observing_refuses_what_it_cannot_use():
 def test_draws_of_one_run_stay_joint_in_a_system_and_drive_a_decision(tmp_path):
     model, lives = br.Lifetime(baseline="exponential"), pd.DataFrame({"time": [1, 2], "failed": 1})
     rates = np.random.default_rng(1).uniform(0.1, 0.9, (2, 100))
-    fits = [model.from_draws(lives, rate=by_chain(one).T) for one in (rates, 1 - rates)]
+    fits = [model.from_draws(lives, run="one", rate=by_chain(one).T) for one in (rates, 1 - rates)]
     system = br.System(br.Or(*(br.Component(n, fit) for n, fit in zip("ab", fits, strict=True))))
     band = system.simulate(horizon=1, draws=200, seed=1, method="exact").reliability
     assert band.draws[:, -1] == pytest.approx(np.exp(-1))

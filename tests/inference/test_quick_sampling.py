@@ -36,7 +36,7 @@ def test_what_it_cannot_sample_goes_to_nuts(monkeypatch):
         raise br.BayesRelError("NUTS")
 
     monkeypatch.setattr(nuts, "by_nuts", by_nuts)
-    monkeypatch.setattr(importance, "_effective", lambda _: 1e3)
+    monkeypatch.setattr(importance, "_effective", lambda _: 250)
     with pytest.raises(br.BayesRelError, match="NUTS"):
         br.VirtualAge(repair="minimal").fit(SMALL_FLEET, seed=1, sampler="auto")
 

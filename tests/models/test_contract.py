@@ -92,7 +92,8 @@ def test_pymc_has_the_same_likelihood_and_its_gradient_is_right(name):
 
 def test_the_posterior_converges_near_the_mle(name):
     summary = posterior_of(name).summary()
-    assert_few_divergences(posterior_of(name))
+    if posterior_of(name).diagnostics["sampler"] == "nuts":
+        assert_few_divergences(posterior_of(name))
     assert ((summary["r_hat"] < 1.05) | np.isinf(summary["lower"])).all()
     for parameter, (lower, upper) in estimate_of(name).intervals(0.9999).items():
         assert lower <= summary["median"][parameter] <= upper, parameter

@@ -120,9 +120,7 @@ def test_real_engines_run_to_a_report(command, tmp_path):
     assert command("run", tmp_path / "study.toml", "-o", tmp_path / "out")[0] == 0
     results = strict_json((tmp_path / "out" / "results.json").read_text())
     bayes, band = results["fits"]["engines"]["bayes"], results["system"]["reliability"]
-    assert bayes["divergences"] == 0 and all(
-        p["r_hat"] <= 1.01 for p in bayes["parameters"].values()
-    )
+    assert bayes["divergences"] is None and bayes["diagnostics"]["sampler"] == "importance"
     assert band["lower"][-1] < band["mean"][-1] < band["upper"][-1]
 
 

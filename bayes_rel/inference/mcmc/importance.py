@@ -4,28 +4,35 @@ It works on each parameter's normal score under its prior, where the posterior's
 normal. Rounds of proposals come from mixtures of Student t densities: first around the modes, and
 then fitted to the weighted points so far. Every point is weighed against all the rounds together
 (Cornuet, Marin, Mira and Robert 2012), and the draws are resampled from them.
+
+A run's own weights cannot show what its proposals never reach. So several runs adapt apart, and
+must agree.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayes_rel.arguments import Floats
 from bayes_rel.arrays import Numbers, Point
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.student import StudentMixture
 from bayes_rel.inference.mcmc.trace import ENOUGH_DRAWS, LEAST_ESS, Trace
+from bayes_rel.inference.mcmc.weights import MOST_PARETO_K, WeightChecks, pareto_k
 from bayes_rel.inference.mle.newton import distinct, maximise
 from bayes_rel.inference.problem import Problem
 from bayes_rel.parameters import Parameter
 from bayes_rel.progress import progress
 from bayes_rel.workers import results_of
 
-_ROUND, _MOST_ROUNDS = 400, 40
+_RUNS = 4
+# The points of one round, and the rounds of all runs together.
+_ROUND, _MOST_ROUNDS = 400, 80
 _COMPONENTS = 3
 # A proposal is fitted to weights that are flattened until so many points count, for each parameter.
 _POINTS_TO_FIT = 8
@@ -174,63 +181,97 @@ class _Posterior:
         return found.guarded([i for i, one in enumerate(problem.sampled) if one.is_shrunk])
 
 
-def by_importance(problem: Problem, settings: Sampling, *, in_full: bool = False) -> Trace | None:
-    """None if too few points count in the end, as where the posterior is far from normal.
+class _Run:
+    """One sequence of proposals, which adapts to its own points alone."""
 
-    `in_full` asks that as many count as there are draws, and gives up sooner.
+    def __init__(self, posterior: _Posterior, first: Mixture, rng: np.random.Generator) -> None:
+        self._posterior, self._rng, self._latest = posterior, rng, first
+        self._proposals: list[Mixture] = []
+        self.points = np.empty((0, first.centres.shape[1]))
+        self._log_posterior, self._log_proposed = np.empty(0), np.empty(0)
+
+    @property
+    def log_weights(self) -> Floats:
+        return self._log_posterior - self._log_proposed
+
+    def add_round(self) -> None:
+        if _points_that_count(self.log_weights):
+            least = min(_POINTS_TO_FIT * self.points.shape[1], len(self.points) / 4)
+            flat = _flattened(self.log_weights, least)
+            self._latest = self._latest.fitted(self.points, flat, self._rng)
+        self._proposals.append(self._latest)
+        new = self._latest.drawn(_ROUND, self._rng)
+        self._log_proposed = np.append(
+            np.logaddexp(self._log_proposed, self._latest.log_density(self.points)),
+            np.logaddexp.reduce([one.log_density(new) for one in self._proposals], axis=0),
+        )
+        self.points = np.vstack([self.points, new])
+        self._log_posterior = np.append(self._log_posterior, self._posterior.log_densities(new))
+
+    def resampled(self, count: int) -> Floats:
+        """Systematically, in random order. A point's repeats are neighbours, as in a Markov chain
+        that stood still, so that an ESS from autocorrelations counts them once."""
+        order = self._rng.permutation(len(self.points))
+        below = special.softmax(self.log_weights[order]).cumsum()[:-1]
+        levels = (np.arange(count) + self._rng.uniform()) / count
+        return self.points[order[np.searchsorted(below, levels)]]
+
+
+def by_importance(problem: Problem, settings: Sampling, *, in_full: bool = False) -> Trace | str:
+    """The draws, or else which check they still failed when the rounds ran out.
+
+    `in_full` asks that as many points count as there are draws, and gives up sooner.
     """
     posterior, rng = _Posterior(problem), np.random.default_rng(settings.seed)
-    count, size = settings.chains * settings.draws, len(problem.sampled)
+    count = settings.chains * settings.draws
     is_small = count < ENOUGH_DRAWS
     wanted = max(count / 4, 100) if is_small else max(1.25 * LEAST_ESS, count / 8)
     rounds = int(_MOST_ROUNDS * max(wanted / LEAST_ESS, 1))
     if in_full:
-        wanted, rounds = max(wanted, count), 10 + 4 * count // _ROUND
-    points, heights, proposed = np.empty((0, size)), np.empty(0), np.empty(0)
+        wanted, rounds = max(wanted, count), 20 + 4 * count // _ROUND
     with progress("Sampling the posterior"):
         if (first := posterior.around_the_modes()) is None:
-            return None
-        proposals = [first]
+            return "it found no mode to start from"
+        runs = [_Run(posterior, first, own) for own in rng.spawn(_RUNS)]
+        fault = "too few of its points count"
         for _ in range(rounds):
-            new = proposals[-1].drawn(_ROUND, rng)
-            proposed = np.append(
-                np.logaddexp(proposed, proposals[-1].log_density(points)),
-                np.logaddexp.reduce([one.log_density(new) for one in proposals], axis=0),
-            )
-            points = np.vstack([points, new])
-            heights = np.append(heights, posterior.log_densities(new))
-            if (effective := _effective(special.softmax(heights - proposed))) >= wanted:
-                trace = _resampled(posterior.values, points, heights - proposed, settings, rng)
-                if trace.has_converged or is_small or effective >= 3 * wanted:
-                    return trace
-            flat = _flattened(heights - proposed, min(_POINTS_TO_FIT * size, len(points) / 4))
-            proposals.append(proposals[-1].fitted(points, flat, rng))
-    return None
+            # Every run has an equal part in the draws, so the poorest is the one to improve.
+            min(runs, key=lambda run: _points_that_count(run.log_weights)).add_round()
+            if _pooled_size(runs) < wanted:
+                continue
+            trace = _trace_of(runs, posterior, settings)
+            if not (fault := _fault_of(trace, is_small)):
+                return trace
+    return fault
 
 
-def _resampled(
-    values_at: Callable[[Floats], dict[str, Floats]],
-    points: Floats,
-    log_weights: Floats,
-    settings: Sampling,
-    rng: np.random.Generator,
-) -> Trace:
-    """Each chain is resampled from points of its own, so that R-hat can compare them."""
-    count, shape = settings.chains * settings.draws, (settings.chains, settings.draws)
-    groups, picked = max(settings.chains, 2), []
-    for group, places in enumerate(np.array_split(np.arange(count), groups)):
-        below = special.softmax(log_weights[group::groups]).cumsum()[:-1]
-        levels = (rng.permutation(len(places)) + rng.uniform()) / len(places)
-        picked.append(group + groups * np.searchsorted(below, levels))
-    values = values_at(points[np.concatenate(picked).reshape(shape)])
-    effective = _effective(np.bincount(np.concatenate(picked)) / count)
-    diagnostics = {name: (_r_hat(own.ravel(), groups), effective) for name, own in values.items()}
-    return Trace(
-        values, {"diverging": np.zeros(shape, bool), "resampled": np.ones(shape, bool)}, diagnostics
-    )
+def _points_that_count(log_weights: Floats) -> float:
+    return _effective(special.softmax(log_weights)) if np.isfinite(log_weights).any() else 0.0
 
 
-def _r_hat(draws: Floats, groups: int) -> float:
-    scores = np.array_split(special.ndtri(stats.rankdata(draws) / (len(draws) + 1)), groups)
-    between = np.var([one.mean() for one in scores], ddof=1)
-    return float(np.sqrt(1 + between / max(np.mean([one.var() for one in scores]), 1e-300)))
+def _pooled_size(runs: Sequence[_Run]) -> float:
+    sizes = np.array([_points_that_count(run.log_weights) for run in runs])
+    return float(len(runs) ** 2 / (1 / sizes).sum()) if sizes.all() else 0.0
+
+
+def _trace_of(runs: Sequence[_Run], posterior: _Posterior, settings: Sampling) -> Trace:
+    """The runs' draws end to end, so that each of four chains is a run."""
+    shape = settings.chains, settings.draws
+    parts = np.array_split(np.arange(math.prod(shape)), len(runs))
+    points = np.vstack([run.resampled(len(part)) for run, part in zip(runs, parts, strict=True)])
+    values = posterior.values(points.reshape(*shape, -1))
+    weights = np.concatenate([special.softmax(run.log_weights) for run in runs])
+    checks = WeightChecks(len(runs), len(weights), _pooled_size(runs), pareto_k(weights))
+    diagnostics = {name: checks.convergence(draws) for name, draws in values.items()}
+    statistics = {"diverging": np.zeros(shape, bool), "resampled": np.ones(shape, bool)}
+    return Trace(values, statistics, diagnostics, weights=checks)
+
+
+def _fault_of(trace: Trace, is_small: bool) -> str:
+    assert trace.weights is not None
+    if trace.weights.pareto_k > MOST_PARETO_K:
+        return f"a few points outweigh the rest, with a Pareto k of {trace.weights.pareto_k:.2f}"
+    # A small sample cannot meet the marks, so its runs need only agree as well as chance allows.
+    least = min(trace.weights.effective_points, trace.statistics["resampled"].size) / 10
+    agree = all(ess >= least for _, ess in trace.diagnostics.values())
+    return "" if (agree if is_small else trace.has_converged) else "its independent runs disagree"

@@ -14,12 +14,25 @@ from bayes_rel.inference.problem import Problem
 
 # Up to here, importance sampling takes fewer evaluations than NUTS, and no compiling.
 _FEW_PARAMETERS = 4
+_OF_NUTS = ("tune", "target_accept")
 
 
 def sample(problem: Problem, settings: Sampling) -> Trace:
     """Exact draws of what has a conjugate posterior, and a sampler for the rest."""
     if not problem.unknown:
         raise InputError("every parameter is fixed, so there is nothing to sample. Free one.")
+    trace = _drawn(problem, settings)
+    idle = [key for key in _OF_NUTS if getattr(settings, key) != getattr(Sampling, key)]
+    if trace.sampler != "importance" or not idle:
+        return trace
+    note = (
+        f"Only NUTS uses {' and '.join(idle)}, and these draws come from importance sampling. "
+        'For NUTS, set sampler = "nuts".'
+    )
+    return replace(trace, notes=(*trace.notes, note))
+
+
+def _drawn(problem: Problem, settings: Sampling) -> Trace:
     if problem.joint or not (exact := problem.model.conjugate(problem)):
         return _sampled(problem, settings)
     rng, shape = np.random.default_rng(settings.seed), (settings.chains, settings.draws)
@@ -33,9 +46,7 @@ def sample(problem: Problem, settings: Sampling) -> Trace:
     point = {name: one.to_scipy().rvs(size=shape, random_state=rng) for name, one in exact.items()}
     values = problem.values(point | rest.point(trace.values))
     values = {one.name: values[one.name] for one in problem.sampled}
-    from bayes_rel.inference._compat import convergence
-
-    own = {n: trace.diagnostics.get(n) or convergence(x) for n, x in values.items()}
+    own = {n: trace.diagnostics.get(n) or trace.convergence(x) for n, x in values.items()}
     return replace(trace, values=values, diagnostics=own)
 
 
@@ -43,14 +54,18 @@ def _sampled(problem: Problem, settings: Sampling) -> Trace:
     defaults = problem.model.sampler, problem.joint and problem.joint.sampler
     is_named = settings.sampler not in (None, "auto")
     by_weights = "importance" in ([settings.sampler] if is_named else defaults)
-    is_simple = len(problem.sampled) <= _FEW_PARAMETERS and not problem.groupings
-    is_quick = settings.sampler == "auto" and is_simple and not by_weights
-    if is_quick and (trace := by_importance(problem, settings, in_full=True)):
-        return trace
-    if by_weights and not problem.groupings and (trace := by_importance(problem, settings)):
-        return trace
+    is_quick = settings.sampler == "auto" and len(problem.sampled) <= _FEW_PARAMETERS
+    notes = []
+    if problem.groupings:
+        if settings.sampler == "importance":
+            notes.append("Importance sampling takes no groups, so NUTS was used.")
+    elif by_weights or is_quick:
+        outcome = by_importance(problem, settings, in_full=not by_weights)
+        if isinstance(outcome, Trace):
+            return outcome
+        if by_weights:
+            notes.append(f"Importance sampling failed its checks ({outcome}), so NUTS was used.")
     from bayes_rel.inference.mcmc.nuts import by_nuts
 
     trace = by_nuts(problem, settings)
-    note = "Importance sampling did not suit this posterior, so NUTS was used."
-    return replace(trace, notes=(note, *trace.notes)) if by_weights else trace
+    return replace(trace, notes=(*notes, *trace.notes))

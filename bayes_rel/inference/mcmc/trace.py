@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
+from bayes_rel.arguments import Floats, Integers
 from bayes_rel.errors import counted, listing
+from bayes_rel.inference.mcmc.weights import WeightChecks
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -17,12 +18,25 @@ ENOUGH_DRAWS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Values and sampler statistics shaped (chain, draw), and each value's (R-hat, bulk ESS)."""
+    """Values and sampler statistics shaped (chain, draw), and each value's (R-hat, bulk ESS).
+
+    `weights` are the checks of importance sampling, where that made the draws and they were kept.
+    """
 
     values: Mapping[str, Floats]
     statistics: Mapping[str, Any]
     diagnostics: Mapping[str, tuple[float, float]]
     notes: tuple[str, ...] = ()
+    weights: WeightChecks | None = None
+
+    @property
+    def sampler(self) -> str:
+        """What made the draws: "nuts", "importance", "exact" or "imported"."""
+        if self.is_weighted:
+            return "importance"
+        if not self.statistics:
+            return "imported"
+        return "nuts" if "energy" in self.statistics else "exact"
 
     @property
     def divergences(self) -> int:
@@ -37,6 +51,27 @@ class Trace:
     def has_converged(self) -> bool:
         return all(r <= MOST_R_HAT and ess >= LEAST_ESS for r, ess in self.diagnostics.values())
 
+    @property
+    def order(self) -> Integers:
+        """Of the draws end to end, with a point's repeats together, so that ArviZ sees them."""
+        flat = np.column_stack([values.ravel() for values in self.values.values()])
+        if not self.is_weighted or self.weights:
+            return np.arange(len(flat))
+        _, firsts, points = np.unique(flat, axis=0, return_index=True, return_inverse=True)
+        return np.argsort(firsts[points.ravel()], kind="stable")
+
+    def convergence(self, chains: Floats) -> tuple[float, float]:
+        """R-hat and ESS of a quantity that follows from these draws."""
+        if not np.ptp(chains):
+            return np.nan, np.nan
+        if self.weights:
+            return self.weights.convergence(chains)
+        if self.is_weighted:  # Saved with no independent runs to compare.
+            return np.nan, min(ess for _, ess in self.diagnostics.values())
+        from bayes_rel.inference._compat import convergence
+
+        return convergence(chains)
+
     def warnings(self) -> list[str]:
         found = list(self.notes)
         if self.divergences:
@@ -45,8 +80,9 @@ class Trace:
                 "part of the posterior. Give firmer priors, or fit a simpler model."
             )
         if unmixed := [name for name, (r_hat, _) in self.diagnostics.items() if r_hat > MOST_R_HAT]:
+            compared = "independent runs" if self.is_weighted else "chains"
             found.append(
-                f"The chains disagree about {listing(unmixed, 12)} (R-hat above {MOST_R_HAT}). "
+                f"The {compared} disagree about {listing(unmixed, 12)} (R-hat above {MOST_R_HAT}). "
                 "Raise draws before relying on the bands."
             )
         if few := [name for name, (_, ess) in self.diagnostics.items() if not ess >= LEAST_ESS]:

@@ -28,7 +28,7 @@ def ratio_test(problem: Problem, maximum: Maximum, values: Mapping[str, float]) 
         raise InputError("there is nothing to test. Give a parameter's value, such as rho=0.")
     held = problem.fixing(
         **{name: number(name, value, ranges[name]) for name, value in values.items()}
-    )
+    ).for_search()
     restricted = search(held, [held.point(maximum.values), *held.starts()])
     statistic = 2 * (maximum.log_likelihood - restricted.log_likelihood)
     if statistic < 1e-7:

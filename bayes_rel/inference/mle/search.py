@@ -13,6 +13,7 @@ from bayes_rel.errors import InputError
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.mle.newton import LocalMaximum, distinct, maximise
 from bayes_rel.inference.problem import INSEPARABLE, Problem
+from bayes_rel.parameters import Parameter
 
 # Log-likelihoods this close count as equal.
 _LEVEL = 1e-6
@@ -118,9 +119,9 @@ def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Point) -
             if parameter.is_shrunk and abs(limit - x) > 1:
                 continue
             if abs(limit - x) > 1e-3:
-                further = axis.searched(x + np.copysign(1.0, limit))
+                further = axis.searched(x + np.copysign(_long_step(problem, parameter), limit))
                 held = problem.fixing(**_moved(problem, values, parameter.name, further))
-                if _highest_near(held, values) < optimum.value - _LEVEL:
+                if _highest_near(held.for_search(), values) < optimum.value - _LEVEL:
                     continue
             moved = _moved(
                 problem, values, parameter.name, axis.searched(x + np.copysign(0.1, limit))
@@ -133,6 +134,12 @@ def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Point) -
             way = "grows" if grows else "shrinks"
             return f"the likelihood does not fall as {parameter.name} {way} without limit"
     return None
+
+
+def _long_step(problem: Problem, parameter: Parameter) -> float:
+    """In search coordinates. A coefficient's is longer where the others can make up for it."""
+    alone = problem.for_search(parameter.name).parameters
+    return next(one.spread for one in alone if one.name == parameter.name) / parameter.spread
 
 
 def _highest_near(problem: Problem, values: Point) -> float:

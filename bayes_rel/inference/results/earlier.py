@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.errors import InputError, listing, located
+from bayes_rel.inference.coefficients import Centre
 from bayes_rel.inference.joint import EarlierAnchor, EarlierLikelihood, JointPrior, approximated
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import Average
@@ -22,9 +23,19 @@ def with_joint_prior(problem: Problem, source: Any) -> Problem:
     if source is None:
         return problem
     with located("prior"):
+        problem = _centred_alike(problem, source)
         found = replace(problem, joint=_joint_prior(problem, source))
         _ = found.under_priors
     return found
+
+
+def _centred_alike(problem: Problem, source: object) -> Problem:
+    """The baseline goes on describing the values of the covariates that it did there."""
+    earlier = problem_in(source).fixed if isinstance(source, Posterior) else {}
+    centres = (one.name for one in problem.parameters if isinstance(one, Centre))
+    return problem.fixing(
+        **{name: earlier[name] for name in centres if name in earlier and name in problem.settled}
+    )
 
 
 def _joint_prior(problem: Problem, source: Any) -> JointPrior:

@@ -3,35 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import OPEN_SHARE, Floats, number
-from bayes_rel.arrays import Array
+from bayes_rel.arrays import Array, Point
 from bayes_rel.band import PROBABILITY, Band, without_width
 from bayes_rel.charts import Chart
 from bayes_rel.errors import InputError, NoMaximumError
 from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.mle.curve_bounds import Curve, curve_bounds
 from bayes_rel.inference.mle.profiles import derived_interval, profile_interval
 from bayes_rel.inference.mle.ratio_test import RatioTest, ratio_test
 from bayes_rel.inference.mle.search import is_beyond_reach
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import em_chart
-from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.confidence import ConfidenceBand
+from bayes_rel.inference.results.fit import BandAt, Fit
 from bayes_rel.inference.results.items import Process
 
 # A plug-in prediction still averages over what is hidden, such as a unit's own frailty.
-_HIDDEN_STATE_DRAWS = 4000
+_HIDDEN_STATE_DRAWS, _FEW_DRAWS = 4000, 2
+# A simulated curve is dear, so its bounds are sought at only so many of its times.
+_FEW_TIMES = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Fit):
     """The maximum-likelihood estimate (MLE), as `fit_mle` returns it.
 
-    Its predictions are plug-in curves, without width.
+    Its predictions are plug-in curves. Given a `probability`, they have confidence bounds.
 
     Attributes
     ----------
@@ -44,6 +48,7 @@ class Estimate(Fit):
     _maximum: Maximum
     probability: float
     _intervals: dict[float, dict[str, tuple[float, float]]] = field(default_factory=dict)
+    _draws: int = _HIDDEN_STATE_DRAWS
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -109,7 +114,7 @@ class Estimate(Fit):
     def _interval(self, name: str, level: float) -> tuple[float, float]:
         if not self.model.maximises:
             return np.nan, np.nan
-        problem = self._problem
+        problem = self._problem.for_search(name)
         if is_beyond_reach(problem, self._maximum.values, 0.8):
             problem = problem.widened()
         if name in problem.derived:
@@ -133,7 +138,7 @@ class Estimate(Fit):
         }
 
     def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
-        size = _HIDDEN_STATE_DRAWS if count is None else count
+        size = self._draws if count is None else count
         problem, values = self._problem, self._maximum.values
         draws = {name: np.full(size, value) for name, value in values.items()}
         if not problem.effects or not problem.model.separates(problem.data):
@@ -146,9 +151,9 @@ class Estimate(Fit):
     def _centre(self) -> dict[str, float]:
         return self._problem.with_effects(self._maximum.values)
 
-    def _curves(self, process: Process, name: str, times: Floats) -> Floats:
-        curves = super()._curves(process, name, times)
-        if name != "hazard" or (curves == curves[0]).all():
+    def _hazards(self, process: Process, times: Floats) -> Floats:
+        curves = super()._hazards(process, times)
+        if (curves == curves[0]).all():
             return curves
         # The survivors are mostly those whose hidden state is good.
         weights = np.maximum(process.reliability(times), 1e-300)
@@ -164,14 +169,45 @@ class Estimate(Fit):
         maximum |= {"trace": found.trace, "held": dict(found.held)}
         return {"estimate": {"maximum": maximum, "probability": self.probability}}, {}
 
-    def _finished(self, band: Band) -> Band:
-        return without_width(band)
+    def _band(self, band_at: BandAt, times: Floats, *, has_bounds: bool) -> Band:
+        line = without_width(band_at(self, times))
+        if not has_bounds:
+            return line
+        is_smooth = not line.mc_error.any()
+        # With nothing hidden or simulated, every draw gives the same curve.
+        draws = _FEW_DRAWS if is_smooth else self._draws
+
+        def curve(values: Point, picked: slice) -> Floats:
+            trial = replace(self, _maximum=Maximum(((dict(values), np.nan),)), _draws=draws)
+            return band_at(trial, times[picked]).mean
+
+        most_times = None if is_smooth else _FEW_TIMES
+        return bounded(self, line, curve, most_times=most_times, is_smooth=is_smooth)
 
     def _heading(self) -> str:
         return (
             f"Maximum likelihood of {self.model.name} on {self.records.describe()}: log-likelihood "
             f"{self.log_likelihood:.4f}, AIC {self.aic:.2f}; {100 * self.probability:g}% intervals"
         )
+
+
+def bounded(
+    estimate: Estimate, line: Band, curve: Curve, *, most_times: int | None, is_smooth: bool = True
+) -> Band:
+    """The curve at the estimate, with likelihood-ratio bounds: NaN if that is no maximum."""
+    if not estimate.model.maximises:
+        return ConfidenceBand.around(line, np.nan * line.mean, np.nan * line.mean)
+    problem, maximum = estimate._problem, estimate._maximum
+    ends = curve_bounds(
+        problem,
+        maximum,
+        curve,
+        line.times,
+        line.probability,
+        most_times=most_times,
+        is_smooth=is_smooth,
+    )
+    return ConfidenceBand.around(line, *ends)
 
 
 def find_estimate(problem: Problem, probability: float = PROBABILITY) -> Estimate:

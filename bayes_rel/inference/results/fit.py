@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_rel.arguments import NON_NEGATIVE, Floats, keywords, number, numbers, whole_number
+from bayes_rel.arguments import (
+    NON_NEGATIVE,
+    OPEN_SHARE,
+    Floats,
+    keywords,
+    number,
+    numbers,
+    whole_number,
+)
 from bayes_rel.arrays import Array, ParameterDraws, one_by_one
 from bayes_rel.band import PROBABILITY, Band, band_of, tails
 from bayes_rel.charts import Chart
@@ -29,6 +37,7 @@ from bayes_rel.inference.results.prediction import (
     Prediction,
     own_warnings,
 )
+from bayes_rel.inference.results.runs import Provenance
 from bayes_rel.inference.results.side_by_side import group_charts, group_tables
 from bayes_rel.inference.results.strata import Stratified
 from bayes_rel.processes.incidence import by_mode, cumulative_incidence, without_modes
@@ -40,6 +49,15 @@ if TYPE_CHECKING:
 
 # Expected failures are simulated, so they use fewer draws than closed forms do.
 _SIMULATED_DRAWS = 1000
+
+
+class _Default(float):
+    """A default that can be told from the same number given by a caller."""
+
+
+UNASKED = _Default(PROBABILITY)
+# A fit's band of some curve, at some times.
+BandAt = Callable[["Fit", Floats], Band]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,15 +134,15 @@ class Fit(ABC):
         return np.inf
 
     @property
-    def _joint_run(self) -> str | None:
-        """A name that it shares with the fits whose draws belong with its own, one by one."""
+    def _provenance(self) -> Provenance | None:
+        """Of draws that may belong with another fit's, one by one."""
         return None
 
     @abstractmethod
     def _heading(self) -> str: ...
 
-    def _finished(self, band: Band) -> Band:
-        return band
+    def _band(self, band_at: BandAt, times: Floats, *, has_bounds: bool) -> Band:
+        return band_at(self, times)
 
     def reliability(
         self,
@@ -134,7 +152,7 @@ class Fit(ABC):
         age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
         without: str | Sequence[str] | None = None,
-        probability: float = PROBABILITY,
+        probability: float = UNASKED,
         seed: int = 0,
         **item: Any,
     ) -> Band:
@@ -153,7 +171,8 @@ class Fit(ABC):
         without : str or sequence of str, optional
             Of a competing-risks fit: failure modes to leave out, as if they were designed out.
         probability : float, default 0.9
-            That of the credible band.
+            That of the credible band. An estimate's curve has no width unless this is given, and
+            then has likelihood-ratio confidence bounds at each time, which take a search each.
         seed : int, default 0
             For what is hidden about the item, such as its frailty.
         **item
@@ -162,10 +181,10 @@ class Fit(ABC):
         Returns
         -------
         Band
-            The curve's mean and credible band. An estimate's has no width.
+            The curve's mean and credible band; or an estimate's, with any confidence bounds.
         """
         item |= {"unit": unit, "age": age, "covariates": covariates, "without": without}
-        return self._closed_form("reliability", times, probability, seed, item)
+        return self._closed_form("reliability", _reliabilities, times, probability, seed, item)
 
     def hazard(
         self,
@@ -175,7 +194,7 @@ class Fit(ABC):
         age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
         without: str | Sequence[str] | None = None,
-        probability: float = PROBABILITY,
+        probability: float = UNASKED,
         seed: int = 0,
         **item: Any,
     ) -> Band:
@@ -191,10 +210,10 @@ class Fit(ABC):
         Returns
         -------
         Band
-            The curve's mean and credible band. An estimate's has no width.
+            The curve's mean and credible band; or an estimate's, with any confidence bounds.
         """
         item |= {"unit": unit, "age": age, "covariates": covariates, "without": without}
-        return self._closed_form("hazard", times, probability, seed, item)
+        return self._closed_form("hazard", self._hazards, times, probability, seed, item)
 
     def expected_failures(
         self,
@@ -204,7 +223,7 @@ class Fit(ABC):
         age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
         without: str | Sequence[str] | None = None,
-        probability: float = PROBABILITY,
+        probability: float = UNASKED,
         seed: int = 0,
         **item: Any,
     ) -> Band:
@@ -220,14 +239,18 @@ class Fit(ABC):
         Returns
         -------
         Band
-            The curve's mean and credible band. An estimate's has no width.
+            The curve's mean and credible band; or an estimate's, with any confidence bounds.
         """
         item |= {"unit": unit, "age": age, "covariates": covariates, "without": without}
-        times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
-        process = self._process(self.parameter_draws(_SIMULATED_DRAWS, rng), rng, item)
-        estimates = process.expected_failures(times, rng)
-        band = estimates.band("expected_failures", times, probability, self._effective_draws)
-        return self._finished(band)
+
+        def band_at(fit: Fit, times: Floats) -> Band:
+            rng = np.random.default_rng(whole_number("seed", seed, 0))
+            process = fit._process(fit.parameter_draws(_SIMULATED_DRAWS, rng), rng, dict(item))
+            estimates = process.expected_failures(times, rng)
+            return estimates.band("expected_failures", times, level, fit._effective_draws)
+
+        level = float(number("probability", probability, OPEN_SHARE))
+        return self._band(band_at, numbers("times", times), has_bounds=probability is not UNASKED)
 
     def cumulative_incidence(
         self,
@@ -238,7 +261,7 @@ class Fit(ABC):
         age: float | None = None,
         covariates: Mapping[str, Any] | None = None,
         without: str | Sequence[str] | None = None,
-        probability: float = PROBABILITY,
+        probability: float = UNASKED,
         seed: int = 0,
     ) -> Band:
         """The probability that the next failure comes within each of `times`, and by this mode.
@@ -257,10 +280,11 @@ class Fit(ABC):
         Band
         """
         item = {"unit": unit, "age": age, "covariates": covariates, "without": without}
-        times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
-        process = by_mode(self._process(self.parameter_draws(), rng, item), "cumulative_incidence")
-        curves, name = cumulative_incidence(process, times, mode), "cumulative_incidence"
-        return self._finished(band_of(name, times, curves, probability, self._effective_draws))
+
+        def curves(process: Process, times: Floats) -> Floats:
+            return cumulative_incidence(by_mode(process, "cumulative_incidence"), times, mode)
+
+        return self._closed_form("cumulative_incidence", curves, times, probability, seed, item)
 
     def predict(
         self,
@@ -408,13 +432,25 @@ class Fit(ABC):
     def _future(self, p: ParameterDraws, outlook: Outlook) -> Future:
         return self.model.future(self._problem.data, p, outlook)
 
-    def _closed_form(self, name: str, times: Any, probability: float, seed: int, item: Any) -> Band:
-        times, rng = numbers("times", times), np.random.default_rng(whole_number("seed", seed, 0))
-        curves = self._curves(self._process(self.parameter_draws(), rng, item), name, times)
-        return self._finished(band_of(name, times, curves, probability, self._effective_draws))
+    def _closed_form(
+        self,
+        name: str,
+        curves_of: Callable[[Process, Floats], Floats],
+        times: ArrayLike,
+        probability: float,
+        seed: int,
+        item: Mapping[str, Any],
+    ) -> Band:
+        def band_at(fit: Fit, times: Floats) -> Band:
+            rng = np.random.default_rng(whole_number("seed", seed, 0))
+            curves = curves_of(fit._process(fit.parameter_draws(), rng, dict(item)), times)
+            return band_of(name, times, curves, level, fit._effective_draws)
 
-    def _curves(self, process: Process, name: str, times: Floats) -> Floats:
-        return getattr(process, name)(times)
+        level = float(number("probability", probability, OPEN_SHARE))
+        return self._band(band_at, numbers("times", times), has_bounds=probability is not UNASKED)
+
+    def _hazards(self, process: Process, times: Floats) -> Floats:
+        return process.hazard(times)
 
     def _footnotes(self) -> list[str]:
         return [f"Warning: {warning}" for warning in self.warnings]
@@ -428,6 +464,10 @@ class Fit(ABC):
             f"<p>{html.escape(t)}</p>" for t in (self._heading(), *self._footnotes())
         )
         return heading + self.summary().to_html(float_format="{:.5g}".format) + "".join(notes)
+
+
+def _reliabilities(process: Process, times: Floats) -> Floats:
+    return process.reliability(times)
 
 
 # What the rest of the package may ask of a fit, and users may not.
@@ -445,8 +485,8 @@ def effective_draws(fit: Fit) -> float:
     return fit._effective_draws
 
 
-def joint_run(fit: Fit) -> str | None:
-    return fit._joint_run
+def provenance_of(fit: Fit) -> Provenance | None:
+    return fit._provenance
 
 
 def each_draw(fit: Fit, count: int | None = None) -> Iterator[dict[str, float]]:

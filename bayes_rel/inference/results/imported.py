@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from bayes_rel.arguments import REAL, Floats, Range, known_keys, number
+from bayes_rel.arguments import REAL, Floats, Range, known_keys, number, text
 from bayes_rel.arrays import Array
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, listing
@@ -16,13 +16,17 @@ from bayes_rel.groups import Grouping
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.trace import Trace
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.results.fit import Fit, typical_values
+from bayes_rel.inference.results.fit import Fit, each_draw, typical_values
 from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.inference.results.priors import PriorCheck
+from bayes_rel.inference.results.runs import Provenance, Run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Imported(Posterior):
     """Its priors, and any other records behind it, are not known."""
+
+    _run: Run
 
     _has_priors = False
 
@@ -36,18 +40,18 @@ class Imported(Posterior):
         raise InputError("these draws were made elsewhere, so their priors are not known here.")
 
     @property
-    def _joint_run(self) -> str:
-        return f"{self._settings.chains * self._settings.draws} imported draws"
+    def _provenance(self) -> Provenance:
+        return Provenance.of(self._run, self._trace.values)
 
     def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
         about, arrays = super()._saved()
-        return about | {"imported": {"fixed": dict(self._problem.fixed)}}, arrays
+        return about | {"imported": {"fixed": dict(self._problem.fixed), "run": self._run}}, arrays
 
     def _footnotes(self) -> list[str]:
         return ["The draws were made elsewhere.", *Fit._footnotes(self)]
 
 
-def imported(problem: Problem, given: Mapping[str, Any]) -> Posterior:
+def imported(problem: Problem, given: Mapping[str, Any], run: str | None) -> Posterior:
     from bayes_rel.inference._compat import convergence
 
     if problem.candidates:
@@ -84,12 +88,26 @@ def imported(problem: Problem, given: Mapping[str, Any]) -> Posterior:
         )
     settings = Sampling(chains=shape[0], draws=shape[1])
     trace = Trace(chains, {}, {name: convergence(x) for name, x in chains.items()})
-    posterior = Imported(
-        problem.fixing(**fixed), (*problem.notes, *trace.warnings()), trace, settings
-    )
-    misfit = problem.model.misfit(problem.data, typical_values(posterior))
+    varying = (x for name, x in given.items() if name not in fixed)
+    origin = Run.of(varying, chains) if run is None else Run(text("run", run), is_stated=True)
+    notes = *problem.notes, *trace.warnings()
+    posterior = Imported(problem.fixing(**fixed), notes, trace, settings, origin)
     doubts = problem.model.doubts(problem.data, posterior.parameter_draws())
-    return replace(posterior, warnings=(*posterior.warnings, *misfit, *doubts))
+    return replace(posterior, warnings=(*notes, *_misfit(problem, posterior), *doubts))
+
+
+def _misfit(problem: Problem, posterior: Posterior) -> list[str]:
+    """Of the model at its best, as for any fit, and of these draws, which may be of other data."""
+    at_draws = problem.model.misfit(problem.data, typical_values(posterior))
+    if not problem.unknown or problem.maximum.no_finite_mle:
+        return [*at_draws]
+    at_best = problem.model.misfit(problem.data, problem.with_effects(problem.maximum.values))
+    far = (
+        "These draws lie far from the values that the records favour. Check that they are of this "
+        "model and these records, in the same unit of time, and compare with the MLE."
+    )
+    check = PriorCheck(problem, posterior.parameter_draws(), [*each_draw(posterior, 200)])
+    return [*(at_best or at_draws), *([far] if check.holds_back else [])]
 
 
 def _by_chain(name: str, given: Any, allowed: Range, grouping: Grouping | None = None) -> Floats:

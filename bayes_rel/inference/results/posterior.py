@@ -19,6 +19,7 @@ from bayes_rel.errors import InputError, warn_caller
 from bayes_rel.inference.mcmc.sampling import sample
 from bayes_rel.inference.mcmc.settings import Sampling
 from bayes_rel.inference.mcmc.trace import Trace
+from bayes_rel.inference.mcmc.weights import WeightChecks
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit, as_group, each_draw
 from bayes_rel.inference.results.predictive import (
@@ -62,8 +63,21 @@ class Posterior(Fit):
 
     @property
     def divergences(self) -> int:
-        """The number of the sampler's divergent transitions."""
+        """The number of NUTS's divergent transitions. Under another sampler it checks nothing."""
         return self._trace.divergences
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The `sampler` that made the draws, and the checks of its own.
+
+        NUTS has `divergences`. Importance sampling has the `pareto_k` of its weights, and the
+        `effective_points` among the `points` of its independent `runs`. Draws that are "exact" or
+        "imported" have none.
+        """
+        trace = self._trace
+        if trace.sampler == "nuts":
+            return {"sampler": trace.sampler, "divergences": trace.divergences}
+        return {"sampler": trace.sampler, **(trace.weights._asdict() if trace.weights else {})}
 
     @property
     def seed(self) -> int | None:
@@ -85,14 +99,15 @@ class Posterior(Fit):
         from bayes_rel.inference._compat import inference_data
         from bayes_rel.inference.saving import by_chain
 
-        shape = (self._settings.chains, self._settings.draws, -1)
+        shape, order = (self._settings.chains, self._settings.draws, -1), self._trace.order
         pointwise = {
             "records": (
                 ("chain", "draw", "observation"),
-                self._pointwise(most_points, offset).reshape(shape),
+                self._pointwise(most_points, offset)[order].reshape(shape),
             )
         }
-        posterior = draws_group(self._problem, self.parameter_draws(), self._settings.chains)
+        draws = {name: values[order] for name, values in self.parameter_draws().items()}
+        posterior = draws_group(self._problem, draws, self._settings.chains)
         places = {key: posterior.coords[key] for key in ("chain", "draw")}
         groups = {"posterior": posterior, "log_likelihood": xarray.Dataset(pointwise, places)}
         statistics = self._trace.statistics
@@ -171,15 +186,11 @@ class Posterior(Fit):
 
     @cached_property
     def _diagnostics(self) -> dict[str, tuple[float, float]]:
-        found = dict(self._trace.diagnostics)
-        for name in self._problem.derived:
-            from bayes_rel.inference._compat import convergence
-
-            chains = np.minimum(self._reported[name], 1e150)
-            found[name] = convergence(chains) if np.ptp(chains) else (np.nan, np.nan)
-            if self._trace.is_weighted:
-                found[name] = found[name][0], self._effective_draws
-        return found
+        derived = {name: np.minimum(self._reported[name], 1e150) for name in self._problem.derived}
+        return {
+            **self._trace.diagnostics,
+            **{name: self._trace.convergence(chains) for name, chains in derived.items()},
+        }
 
     def summary(self, probability: float | None = None) -> pd.DataFrame:
         levels = tails(PROBABILITY if probability is None else probability)
@@ -198,7 +209,8 @@ class Posterior(Fit):
 
     def to_dict(self, probability: float | None = None) -> dict[str, Any]:
         return {
-            "divergences": self.divergences,
+            "divergences": self.divergences or self.diagnostics.get("divergences"),
+            "diagnostics": self.diagnostics,
             "parameters": self.summary(probability).to_dict(orient="index"),
         }
 
@@ -255,6 +267,7 @@ class Posterior(Fit):
 
     def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
         about = {"settings": asdict(self._settings), "diagnostics": self._trace.diagnostics}
+        about |= {"weights": self._trace.weights._asdict()} if self._trace.weights else {}
         arrays = {"posterior": self._trace.values, "sample_stats": self._trace.statistics}
         if self._problem.joint:
             arrays["prior"] = as_group(self._problem.joint.source)
@@ -293,7 +306,8 @@ class Posterior(Fit):
 
     def _footnotes(self) -> list[str]:
         texts = prior_texts(self._problem)
-        return [f"Priors: {'; '.join(texts.values())}", *super()._footnotes()]
+        weights = [self._trace.weights.in_words()] if self._trace.weights else []
+        return [*weights, f"Priors: {'; '.join(texts.values())}", *super()._footnotes()]
 
 
 def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
@@ -328,8 +342,8 @@ def refitted(posterior: Posterior, records: Records, seed: int | None) -> Poster
     return posterior._refitted(records, seed)
 
 
-def is_weighted(posterior: Posterior) -> bool:
-    return posterior._trace.is_weighted
+def weight_checks_of(posterior: Posterior) -> WeightChecks | None:
+    return posterior._trace.weights
 
 
 def sampling_of(posterior: Posterior) -> Sampling:

@@ -10,15 +10,19 @@ import pandas as pd
 from scipy import special
 
 from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Array, Numbers, Values, between_failures, distinct_draws
-from bayes_rel.band import band_of, band_series
+from bayes_rel.arrays import Array, Numbers, Point, Values, between_failures, distinct_draws
+from bayes_rel.band import Band, band_of, band_series
 from bayes_rel.charts import Chart, Series
 from bayes_rel.inference.results.checks import hazard_until_failure
+from bayes_rel.inference.results.confidence import confidence_series
+from bayes_rel.inference.results.estimate import Estimate, bounded
 from bayes_rel.inference.results.fit import Fit, problem_in
 from bayes_rel.models.lifetime.lives import Lives
 from bayes_rel.nonparametric.survival_curve import curve_of
 
 _DRAWS = 400
+# An estimate's bounds are sought at so many of a chart's ages.
+_BOUNDED_AGES = 12
 _MOST_ITEMS = 200_000
 _MOST_BINS = 100
 
@@ -85,12 +89,29 @@ def _typical_items(lives: Lives, p: Values) -> tuple[Numbers, Numbers]:
     return np.exp(factors[rows]), np.exp(speeds[rows]) if covariates.on_time else 1.0
 
 
+def _fraction_failed(
+    cumulative: CumulativeHazard, fit: Fit, lives: Lives, ages: Floats, probability: float
+) -> Band:
+    def failed(p: Point, picked: slice = slice(None)) -> Floats:
+        with_effects = problem_in(fit).with_effects(p)
+        return 1 - survival_of_table(cumulative, lives, ages[picked], with_effects)
+
+    draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
+    band = band_of("failed", ages, np.array([*map(failed, draws)]), probability)
+    if not isinstance(fit, Estimate):
+        return band
+    return bounded(fit, band, failed, most_times=_BOUNDED_AGES)
+
+
+def _fitted_series(fit: Fit, band: Band) -> tuple[Series, ...]:
+    return (confidence_series if isinstance(fit, Estimate) else band_series)(band, "The fit")
+
+
 def failure_share_chart(
     cumulative: CumulativeHazard, fit: Fit, lives: Lives, probability: float
 ) -> Chart:
     ages, seen = np.linspace(0, lives.times.longest, 150), curve_of(lives.records)
-    draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
-    curves = np.array([1 - survival_of_table(cumulative, lives, ages, p) for p in draws])
+    band = _fraction_failed(cumulative, fit, lives, ages, probability)
     seen = seen[:: -(-max(len(seen), 1) // 500)]
     if lives.within.any():
         estimate = Series(
@@ -102,7 +123,7 @@ def failure_share_chart(
         estimate = Series(
             "Kaplan–Meier", times, np.append(shares, shares[-1]), role="data", style="steps"
         )
-    series = (*band_series(band_of("failed", ages, curves, probability), "The fit"), estimate)
+    series = (*_fitted_series(fit, band), estimate)
     return Chart("The fit beside the data", "Age ({time})", "Fraction failed", series)
 
 
@@ -126,13 +147,13 @@ def probability_chart(
     times = seen["time"].to_numpy()[shown]
     ages = np.geomspace(times[0] / 1.3, times[-1] * 1.3, 60)
     ages = ages[ages > lives.records["entry"].min()]
-    draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
-    curves = np.array([on_paper(1 - survival_of_table(cumulative, lives, ages, p)) for p in draws])
+    band = _fraction_failed(cumulative, fit, lives, ages, probability)
     # Before a location nothing fails, and the paper has no place for that.
-    placed = (curves.min(axis=0) > on_paper(np.zeros(1))) | (ages > times[0])
-    ages, curves = ages[placed], curves[:, placed]
+    placed = (band.lower > 1e-12) | (ages > times[0])
+    median, lower, upper = (on_paper(x[placed]) for x in (band.median, band.lower, band.upper))
+    band = Band(ages[placed], median, lower, median, upper, 0 * median, probability)
     series = (
-        *band_series(band_of("failed", ages, curves, probability), "The fit"),
+        *_fitted_series(fit, band),
         Series("The data", times, on_paper(shares[shown]), role="data", style="points"),
     )
     title = f"{'Lognormal' if normal else 'Weibull'} probability plot"

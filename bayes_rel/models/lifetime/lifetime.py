@@ -47,7 +47,7 @@ from bayes_rel.inference.derived import Derived
 from bayes_rel.inference.maximum import Maximum
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.models.covariates import FARTHEST, Covariates
+from bayes_rel.models.covariates import FARTHEST, FARTHEST_JOINTLY, Covariates
 from bayes_rel.models.lifetime import life_checks, life_doubts
 from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lives import Lives
@@ -204,7 +204,12 @@ class Lifetime(LifeModel):
         else:
             farthest = 3 if self._second_population else FARTHEST
         found = Covariates.of(
-            records, self.covariates, self.groups, transforms=self.transforms, farthest=farthest
+            records,
+            self.covariates,
+            self.groups,
+            transforms=self.transforms,
+            farthest=farthest,
+            farthest_jointly=FARTHEST_JOINTLY[self.covariate_effect] if farthest else 0,
         )
         with located("use_level"):
             use_level = found.chosen(self.use_level) if self.use_level else None
@@ -236,7 +241,9 @@ class Lifetime(LifeModel):
 
     def _of_one_population(self, lives: Lives, groups: Sequence[str] = ()) -> float:
         """The highest log-likelihood without a weak fraction or a mixture."""
-        own = {*BASELINES[self.baseline].keys, *lives.covariates.terms}
+        of_covariates = (one.name for one in lives.covariates.parameters())
+        own = {*BASELINES[self.baseline].keys, *of_covariates}
+        own -= {one.sd for one in lives.covariates.groupings}
         fixed = {k: x for k, x in self.priors.items() if k in own and isinstance(x, float)}
         plain = replace(self, weak_fraction=False, mixture=1, groups=groups, priors=fixed)
         return plain.pose(lives.records).maximum.log_likelihood
@@ -338,7 +345,7 @@ class Lifetime(LifeModel):
         return found
 
     def doubts(self, data: Lives, p: ParameterDraws) -> list[str]:
-        found = life_doubts.on_endless_lives(self.derived(data), p)
+        found = life_doubts.on_endless_lives(self.derived(data), p) + data.covariates.doubts(p)
         if isinstance(self._baseline, Mixture):
             found += life_doubts.on_labels(self._baseline, p)
         return found

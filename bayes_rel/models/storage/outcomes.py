@@ -136,6 +136,7 @@ def _covariates(records: Records, columns: Sequence[str], groups: Sequence[str])
         found.terms | {key: Term("lot", lot, 1.0) for key, lot in keys.items()},
         found.levels | {"lot": levels},
         found.groupings,
+        centred=found.centred,
     )
 
 
