@@ -97,7 +97,7 @@ def test_the_engine_starts_from_a_units_state_today(name, options, truth):
     """From a unit's state, the log simulator and the engine agree, and so does the closed form."""
     log = make_model(name, options).simulate(units=2, horizon=3, seed=3, pm_every=1.3, **truth)
     fit, times = fixed_fit(name, options, truth, log), [0.15, 1.0]
-    system = br.System(br.Component("unit", fit, unit="U1", repair_time=0))
+    system = br.System(br.Component("unit", fit, unit="U1", repair_time=0, pm_every="never"))
     forecast = system.simulate(
         1.0, times=times, draws=1000, replications=30, seed=1, method="simulate"
     )

@@ -83,7 +83,7 @@ def test_an_update_continues_the_lives_that_it_names():
 
 def test_lives_that_may_be_split_are_refused_without_names():
     rows = pd.DataFrame({"entry": [0, 7, 0, 0], "time": [7, 9, 4, 6], "failed": [0, 0, 1, 1]})
-    with pytest.raises(br.InputError, match="parts of one life. Add a unit column"):
+    with pytest.raises(br.InputError, match=r"parts of one life. Add a unit column"):
         br.Lifetime().fit_mle(rows).predict(1)
 
 
