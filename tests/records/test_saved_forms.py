@@ -161,11 +161,12 @@ def test_names_in_old_encodings_come_out_right(name, encoding, tmp_path):
     )
 
 
-def test_a_stray_byte_does_not_split_a_unit_in_two(tmp_path):
-    content = "unit,time,event\nPompe é,1,pm\nPompe é,2,pm\n".encode() + "Pompe é,3,end\n".encode(
-        "cp1252"
-    )
-    assert read("events", tmp_path, content).units == ("Pompe é",)
+def test_a_guessed_encoding_is_noted_and_the_option_overrides_it(tmp_path):
+    text = "unit,time,event\nPompe à eau,1,end\n"
+    assert not any("encoding" in note for note in read("events", tmp_path, text).notes)
+    assert "Read as Windows-1252 text" in read("events", tmp_path, text.encode("cp1252")).notes[0]
+    polish = "unit,time,event\nŁódź,1,end\n".encode("cp1250")
+    assert read("events", tmp_path, polish, encoding="cp1250").units == ("Łódź",)
 
 
 @pytest.mark.parametrize(

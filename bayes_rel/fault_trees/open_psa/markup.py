@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,12 +11,14 @@ from xml.sax.handler import ContentHandler
 
 from bayes_rel.errors import InputError
 from bayes_rel.files import PathLike
-from bayes_rel.records.parsing.decoding import BYTE_ORDER_MARKS
 
 MOST_BYTES = 50_000_000
 MOST_NESTING = 100
 ROOT = "opsa-mef"
-_MARKS = BYTE_ORDER_MARKS | {b"<\0": "utf-16-le", b"\0<": "utf-16-be"}
+# XML says its own encoding. UTF-32 comes first, as its little-endian mark begins like UTF-16's.
+_MARKS = dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32")
+_MARKS |= dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16")
+_MARKS |= {codecs.BOM_UTF8: "utf-8-sig", b"<\0": "utf-16-le", b"\0<": "utf-16-be"}
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _OF_A_MODEL = re.compile(f"{ROOT}|model-data|define-.*")
 _REMARKS = ("label", "attributes")
