@@ -5,7 +5,8 @@ BIN = $(VENV)/bin
 TESTS ?= tests
 PEERS ?= .venv-peers
 OLDEST ?= .venv-oldest
-OLDEST_TESTS ?= tests/records/test_saved_forms.py tests/inference/test_saving.py \
+OLDEST_TESTS ?= tests/records/test_saved_forms.py tests/records/test_spreadsheets.py \
+	tests/inference/test_saving.py \
 	tests/released tests/system/test_known_values.py tests/trees/test_open_psa_files.py \
 	tests/study/test_commands.py tests/test_machines.py tests/test_cluster.py
 TRUCKS ?= ../shared/data/recurrent/dump_trucks.csv

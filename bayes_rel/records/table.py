@@ -16,7 +16,12 @@ from bayes_rel.errors import InputError, first_of_rows
 from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE, DOWNTIME
 from bayes_rel.records.parsing.opening import Opening, open_sheet, opening_of, with_covariates
 from bayes_rel.records.parsing.sheet import Sheet, Source
-from bayes_rel.records.parsing.units import SECONDS, unit_of_numbers, with_durations_counted
+from bayes_rel.records.parsing.units import (
+    SECONDS,
+    refuse_measures_as_names,
+    unit_of_numbers,
+    with_durations_counted,
+)
 from bayes_rel.records.parsing.unused import unused_notes
 
 TABLES: dict[str, type[Records]] = {}
@@ -178,6 +183,7 @@ def read_any(
         table = next((one for one in tables if one.fits_headers(headers)), nearest)
     known = columns_of([table])
     sheet = with_covariates(open_sheet(source, known, opening))
+    refuse_measures_as_names(sheet)
     own = {key: value for key, value in options.items() if key not in keywords(Opening)}
     records = _read(table, with_durations_counted(sheet, own.get("time_unit")), own)
     records._notes += tuple(unused_notes(sheet, known))

@@ -1,5 +1,6 @@
 """`bayes-rel check` leads from a raw export to a command that works."""
 
+import datetime
 import json
 import shlex
 import tomllib
@@ -10,6 +11,7 @@ import pytest
 
 from bayes_rel.cli import _table_of
 from bayes_rel.study.checking import writing
+from tests.records.test_misreads import book_of
 from tests.support import shared
 
 
@@ -41,6 +43,27 @@ def guided(command):
         return options_in(err), out
 
     return run
+
+
+def test_a_unit_of_measure_is_not_taken_for_the_asset(guided, tmp_path):
+    (tmp_path / "sap.csv").write_text(
+        "Order;Equipment;Began;Breakdown duration;Unit\n1;71;14.03.2021;1,5;H\n"
+        "2;72;15.04.2021;45;MIN\n3;71;16.05.2021;2;H\n"
+    )
+    options, out = guided("sap.csv")
+    assert options["columns"]["unit"] == "Equipment" and "2 units, 3 failures" in out
+    assert (options["columns"]["downtime"], options["downtime_unit"]) == (
+        "Breakdown duration",
+        "Unit",
+    )
+
+
+def test_two_times_of_day_on_one_date_are_an_outage(guided, tmp_path):
+    times = [datetime.time(8), datetime.datetime(1900, 1, 1)]
+    rows = [["a", datetime.date(2021, 3, 14), datetime.time(6), time] for time in times]
+    book_of([["unit", "Day", "From", "To"], *rows]).save(tmp_path / "shifts.xlsx")
+    columns = guided("shifts.xlsx")[0]["columns"]
+    assert columns == {"time": ["Day", "From"], "restored": ["Day", "To"]}
 
 
 def orders(count=60):

@@ -19,6 +19,8 @@ from bayes_rel.records.parsing.timing import Timing
 from bayes_rel.records.parsing.units import SECONDS, unit_of_numbers
 
 _EXCEL_DAYS_OF_OUR_TIME = (32_000, 55_000)
+# The years 1990 to 2049.
+_UNIX_SECONDS_OF_OUR_TIME = (6.3e8, 2.5e9)
 LIMITS = ("start", "since", "end")
 
 
@@ -109,6 +111,24 @@ def _dated_clock(sheet: Sheet, timing: Timing, others: Sequence[str]) -> Clock:
     return clock._replace(places={column: clock.places_of(one) for column, one in found.items()})
 
 
+def _dates_as_numbers(times: Floats) -> str:
+    """What to ask, if all these numbers could be dates as programs count them."""
+    earliest, latest = _EXCEL_DAYS_OF_OUR_TIME
+    if earliest < times.min() <= times.max() < latest:
+        return (
+            'look like Excel\'s day numbers. Set dates to "excel" if they are, or to "none" if not.'
+        )
+    for power, prefix in enumerate(("", "milli", "micro", "nano")):
+        first, last = times.min() / 1000**power, times.max() / 1000**power
+        if _UNIX_SECONDS_OF_OUR_TIME[0] < first <= last < _UNIX_SECONDS_OF_OUR_TIME[1]:
+            return (
+                f"look like Unix timestamps, in {prefix}seconds since 1970. Is the first of them "
+                f'{dates.as_date(first)} UTC? Write them as dates if so, or set dates to "none" if '
+                "not."
+            )
+    return ""
+
+
 def _numeric_clock(
     sheet: Sheet, timing: Timing, others: Sequence[str], *, has_starts: bool
 ) -> Clock:
@@ -119,11 +139,7 @@ def _numeric_clock(
                 'or, if the times are Excel\'s day numbers, set dates = "excel".'
             )
     times = sheet.numbers("time", NON_NEGATIVE) + 0.0
-    earliest, latest = _EXCEL_DAYS_OF_OUR_TIME
-    if timing.dates is None and earliest < times.min() <= times.max() < latest:
-        doubt = (
-            'look like Excel\'s day numbers. Set dates to "excel" if they are, or to "none" if not.'
-        )
+    if timing.dates is None and (doubt := _dates_as_numbers(times)):
         if has_starts:
             raise InputError(f"{sheet.source}: the times, start rows too, {doubt}")
         sheet.notes.append(f"The times are read as ages, but {doubt}")

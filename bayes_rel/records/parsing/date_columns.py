@@ -16,6 +16,8 @@ EARLIEST, LATEST = (np.datetime64(year, "s").astype(float) for year in ("1901", 
 _ZERO_DAYS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "datetime64[s]").astype(float)
 _OLDEST_PLANT = np.datetime64("1800", "s").astype(float)
 _COMPACT = re.compile(r"(19[5-9]|20\d)\d{5}(\d{4}|\d{6}|\.0+)?")
+_DAY_NUMBER = re.compile(r"\d{1,6}(?:[.,]\d*)?(?: \d\d?:.*)?")
+_FROM_1900_TO_1904 = 1462 * dates.DAY
 _YEAR = re.compile(r"(?:1[89]|20)\d\d|9999")
 _NO_DATE = re.compile(r"unknown|\?|nat|0[0./: -]*", re.IGNORECASE)
 # In these a year alone is a date, and plant may be older than `EARLIEST`.
@@ -32,6 +34,7 @@ def holds_dates(sheet: Sheet, column: str) -> bool:
         return True
     texts = pd.unique(sheet.cells[column].to_numpy(object))
     sample = [text for text in texts[:: max(len(texts) // 200, 1)] if not is_blank(text)]
+    sample = [text.removesuffix(dates.unknown_zone(text)).strip() for text in sample]
     if not sample:
         return False
     if column in _OF_ASSETS and np.mean([bool(_YEAR.fullmatch(text)) for text in sample]) > 0.5:
@@ -80,14 +83,7 @@ def _written(sheet: Sheet, column: str) -> np.ndarray:
 def _checked(sheet: Sheet, column: str, found: Moments, written: np.ndarray) -> Moments:
     sheet.refuse(
         written & np.isnan(found.local),
-        lambda row: (
-            f"{column} is {row[column]!r}, which is not a date like the others. Correct it"
-            + (
-                ', or set dates = "excel".'
-                if re.fullmatch(r"\d{5}([.,]\d+)?", row[column])
-                else "."
-            )
-        ),
+        lambda row: f"{column} is {row[column]!r}, {_why_no_date(row[column])}",
     )
     if column == "time":
         _question_half_converted(sheet, found.local, written)
@@ -95,6 +91,17 @@ def _checked(sheet: Sheet, column: str, found: Moments, written: np.ndarray) -> 
     is_early = found.local < (_OLDEST_PLANT if column in _OF_ASSETS else EARLIEST)
     stand_ins = is_early | np.isin(found.local, _ZERO_DAYS) | (found.local > LATEST)
     return found._replace(local=np.where(stand_ins, np.nan, found.local))
+
+
+def _why_no_date(text: str) -> str:
+    if zone := dates.unknown_zone(text):
+        return (
+            f"and the time zone {zone!r} is not known by one offset all over the world. Write the "
+            "offset, such as -06:00, or leave the zone out of all the times."
+        )
+    is_day_number = re.fullmatch(r"\d{5}([.,]\d+)?", text)
+    option = ', or set dates = "excel"' if is_day_number else ""
+    return f"which is not a date like the others. Correct it{option}."
 
 
 def _question_half_converted(sheet: Sheet, local: Floats, written: np.ndarray) -> None:
@@ -121,4 +128,19 @@ def _settled(sheet: Sheet, columns: Sequence[str], texts: list[str], order: str 
             f"or {dates.as_date(other.local[place])}. Set dates = "
             f'"{order}" or "{other_order}".',
         )
-    return moments
+    return _from_first_year(sheet, texts, moments) if order == "excel" else moments
+
+
+def _from_first_year(sheet: Sheet, texts: list[str], moments: Moments) -> Moments:
+    """Day numbers are read as from 1900, but a workbook may count them from 1904."""
+    is_number = np.array([bool(_DAY_NUMBER.fullmatch(text)) for text in texts])
+    if sheet.first_year == 1900 or not is_number.any():
+        return moments
+    if sheet.first_year is None:
+        sheet.notes.append(
+            "Day numbers are counted from 1900. If this workbook uses the 1904 date system, they "
+            "are four years early: format them as dates, or save it as .xlsx."
+        )
+        return moments
+    sheet.notes.append("Day numbers are counted from 1904, as in this workbook.")
+    return moments._replace(local=moments.local + is_number * _FROM_1900_TO_1904)

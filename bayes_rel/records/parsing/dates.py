@@ -40,7 +40,10 @@ _MONTHS = {
 }
 # Abbreviations that mean one offset all over the world.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "kst": 9, "jst": 9}
-_ZONES |= {"est": -5, "edt": -4, "mdt": -6, "pdt": -7}
+_ZONES |= {"est": -5, "edt": -4, "mdt": -6, "pdt": -7, "mez": 1, "mesz": 2, "aest": 10, "aedt": 11}
+_ZONE_NAME = re.compile(
+    r"(?<=:\d\d)(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?+ ?([(\[]?[a-z][a-z/_ ]*[)\]]?)$", re.I
+)
 _CLOCK = re.compile(
     r"(?:(?P<korean>오전|오후) ?)?(?P<hour>\d{1,2}):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d(?:[.,]\d+)?))?"
@@ -102,6 +105,12 @@ class Written:
         if spans.get("year-first", 0) > 2 * min(spans.values(), default=0):
             del kept["year-first"]
         return kept
+
+
+def unknown_zone(text: str) -> str:
+    """The name that ends this time, if it is of no zone with one offset all over the world."""
+    name = _ZONE_NAME.search(text)
+    return name[1] if name and name[1].casefold() not in _ZONES else ""
 
 
 def _with_colons(stamp: re.Match[str]) -> str:

@@ -7,9 +7,10 @@ from bayes_rel.arguments import NON_NEGATIVE, Floats, choice
 from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.records.parsing.clock import Clock
 from bayes_rel.records.parsing.columns import DATE, DOWNTIME
-from bayes_rel.records.parsing.sheet import BLANKS, Sheet
+from bayes_rel.records.parsing.dates import DAY
+from bayes_rel.records.parsing.sheet import BLANKS, Sheet, header_key
 from bayes_rel.records.parsing.timing import Timing
-from bayes_rel.records.parsing.units import SECONDS
+from bayes_rel.records.parsing.units import SECONDS, are_units_of_time
 
 _HOURS_AND_MINUTES = r"^(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$"
 
@@ -25,7 +26,7 @@ def with_downtime(frame: pd.DataFrame, sheet: Sheet, clock: Clock, timing: Timin
         lengths = _until_restored(sheet, clock, frame["event"])
         is_blank = np.isnan(lengths)
     elif "downtime" in sheet:
-        lengths = _lengths(sheet, clock, _unit(sheet, timing.downtime_unit))
+        lengths = _lengths(sheet, clock, _units(sheet, clock, timing.downtime_unit))
         is_blank = sheet.cells["downtime"].str.casefold().isin(BLANKS)
     else:
         return frame
@@ -35,6 +36,12 @@ def with_downtime(frame: pd.DataFrame, sheet: Sheet, clock: Clock, timing: Timin
 
 def _until_restored(sheet: Sheet, clock: Clock, event: pd.Series) -> Floats:
     lengths = clock.places["restored"] - clock.places["time"]
+    if sheet.shares_date and (overnight := lengths < 0).any():
+        lengths = lengths + DAY * overnight
+        sheet.notes.append(
+            f"Took {counted(overnight.sum(), 'outage')} to end on the next day, as the time of "
+            f"day is earlier than at the start: row {listing(sheet.cells.index[overnight], 5)}."
+        )
     sheet.refuse(
         lengths < 0,
         lambda row: (
@@ -48,6 +55,32 @@ def _until_restored(sheet: Sheet, clock: Clock, event: pd.Series) -> Floats:
             "each counts, with no downtime taken off."
         )
     return lengths
+
+
+def _units(sheet: Sheet, clock: Clock, given: str | None) -> pd.Series:
+    """Each row's unit of downtime, or "". `given` is a unit, or the header of a column of them."""
+    headers = {header_key(header): header for header in sheet.unused}
+    header = None if str(given).casefold() in SECONDS else headers.get(header_key(str(given)))
+    if given is None or header is None:
+        unit = _unit(sheet, given)
+        columns = (header for header, cells in sheet.unused.items() if are_units_of_time(cells))
+        if not unit and clock.dated and np.nan_to_num(sheet.reading("downtime").values).any():
+            for header in columns:
+                raise InputError(
+                    f"{sheet.source}: downtime has no unit, and {header!r} holds units of time. "
+                    f"Set downtime_unit to {header!r}, or to the unit of all the rows."
+                )
+        return pd.Series(unit or "", sheet.cells.index, dtype=object)
+    written = sheet.unused.pop(header).reindex(sheet.cells.index)
+    units = written.str.casefold()
+    sheet.refuse(
+        ~units.isin(SECONDS) & (np.nan_to_num(sheet.reading("downtime").values) > 0),
+        lambda row: (
+            f"{header} is {written[row.name]!r}, which is no unit of time. Write one such as min, "
+            "h or days."
+        ),
+    )
+    return units.where(units.isin(SECONDS), "")
 
 
 def _unit(sheet: Sheet, given: str | None) -> str | None:
@@ -64,9 +97,21 @@ def _unit(sheet: Sheet, given: str | None) -> str | None:
     return unit
 
 
-def _lengths(sheet: Sheet, clock: Clock, headed: str | None) -> Floats:
-    """Numbers are in the `headed` unit, or else in that of time. 30:15 is hours and minutes."""
-    typed = np.fmin(*(sheet.values("downtime", kind) for kind in ("duration", "time of day")))
+def _lengths(sheet: Sheet, clock: Clock, units: pd.Series) -> Floats:
+    """Numbers are in their row's unit, or else in that of time. 30:15 is hours and minutes."""
+    typed, unit_seconds = sheet.durations("downtime"), units.map(SECONDS).to_numpy(float)
+    named = listing(filter(None, units.unique()))
+    sheet.refuse(
+        typed < 0,
+        lambda row: f"downtime is negative, {row['downtime']}, but must be 0 or more. Correct it.",
+    )
+    sheet.refuse(
+        np.isnan(typed) & np.isfinite(sheet.values("downtime", "local")),
+        lambda row: (
+            f"downtime is a date, {row['downtime']}. Format a length of time as [h]:mm, or give "
+            "an outage's end as columns.restored."
+        ),
+    )
     cells = sheet.cells["downtime"].mask(typed >= 0, "")
     written = np.full(len(cells), np.nan)
     if ":" in "".join(cells.to_numpy(object)):
@@ -75,7 +120,7 @@ def _lengths(sheet: Sheet, clock: Clock, headed: str | None) -> Floats:
     timed = np.fmin(typed, written)
     plain = sheet.with_cells(cells.mask(np.isfinite(written), "").to_frame())
     numbers = plain.numbers("downtime", NON_NEGATIVE, blank=0.0)
-    if not headed and np.isnan(timed).all():
+    if not named and np.isnan(timed).all():
         if clock.dated and numbers.any():
             sheet.notes.append(
                 f"Downtime is read in {clock.unit}, as its header names no known unit. Set "
@@ -87,14 +132,14 @@ def _lengths(sheet: Sheet, clock: Clock, headed: str | None) -> Floats:
             f"{sheet.source}: downtime has a unit, but the times have none. Set time_unit."
         )
     sheet.refuse(
-        np.isfinite(written) & (SECONDS.get(headed or "", 3600) < 3600),
+        np.isfinite(written) & (unit_seconds < 3600),
         lambda row: (
             f"downtime is {row['downtime']}, which is read as hours and minutes, but its unit is "
-            f"{headed!r}. Write it as a number."
+            f"{units[row.name]!r}. Write it as a number."
         ),
     )
-    sheet.notes.append(f"Downtime is converted from {headed or 'hours and minutes'}.")
-    seconds = np.nan_to_num(timed) + numbers * SECONDS.get(headed or "", SECONDS[clock.unit])
+    sheet.notes.append(f"Downtime is converted from {named or 'hours and minutes'}.")
+    seconds = np.nan_to_num(timed) + numbers * np.nan_to_num(unit_seconds, nan=SECONDS[clock.unit])
     return seconds * clock.per_unit / SECONDS[clock.unit]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -26,17 +26,25 @@ _ROWS_SEARCHED_FOR_HEADER = 60
 # A number or a date, but for the name of its month.
 _VALUE = re.compile(r"\s*[-+]?\d[\d\s.,:/+TZ-]*(?:[A-Za-z]{2,9}[\d\s.,:/-]*)?")
 
+# Web applications export these under the name of a workbook.
+_MARKUP = re.compile(
+    r"\s*(?:<(?:[?!]|(?:html|head|meta|style|body|div|table|workbook)\b)|MIME-Version:)", re.I
+)
+
 
 class Grid(NamedTuple):
     """`cells` has the headers as its columns, and row numbers as a spreadsheet shows them.
 
-    `typed` has each column's values, if the source gives its cells types.
+    `typed` has each column's values, if the source gives its cells types. `merged` has, by column
+    and row, the top row of a merged cell's range. Day numbers count from `first_year`, if known.
     """
 
     cells: pd.DataFrame
     separator: str | None
     notes: list[str]
     typed: Sequence[pd.DataFrame] = ()
+    merged: Mapping[int, Mapping[int, int]] = {}
+    first_year: int | None = 1900
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
@@ -65,9 +73,14 @@ def file_grid(
         if encoding is not None or separator is not None:
             raise InputError("a workbook has no encoding or separator. Remove that option.")
         return _workbook_grid(content, recognised, sheet)
+    body, notes = decoded(content, encoding)
+    if _MARKUP.match(body):
+        raise InputError(
+            "this is a web page (HTML) or XML, whatever its name says, and no workbook or CSV "
+            "file. Open it in a spreadsheet program, and save it as .xlsx or CSV."
+        )
     if sheet is not None:
         raise InputError("this is a text file, which has no sheets. Remove sheet.")
-    body, notes = decoded(content, encoding)
     limits.check_size(body.count("\n"), 0)
     # Excel's own way to name the separator, on a first line that we keep as a blank row.
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', body, re.IGNORECASE):
@@ -212,7 +225,22 @@ def _workbook_grid(content: bytes, recognised: Recognised, wanted: Any) -> Grid:
     notes = [f"Read the sheet {name!r}."] if len(sheets) > 1 or hidden else []
     if hidden:
         notes.append(f"Passed over the hidden sheets: {listing(map(repr, hidden))}.")
-    if merged := sheet.fill_merged(place + 1):
+    notes += _notes_on_hidden_rows(sheet, place + 1)
+    merged, tops = sheet.fill_merged(place + 1)
+    if merged:
         notes.append(f"Read {counted(merged, 'merged cell')} as holding for the whole range.")
     grid = _below_header(sheet.rows, place, recognised, None, notes)
-    return _typed_grid(grid.cells, grid.notes)
+    return _typed_grid(grid.cells, grid.notes)._replace(merged=tops, first_year=sheet.first_year)
+
+
+def _notes_on_hidden_rows(sheet: workbooks.Worksheet, header_row: int) -> list[str]:
+    remedy = "To leave rows out, set where or delete them."
+    if sheet.hidden_rows is None:
+        return [f"The workbook has hidden or filtered rows, which count like any other. {remedy}"]
+    rows = [
+        row
+        for row in sheet.hidden_rows
+        if header_row < row <= len(sheet.rows) and any(cell != "" for cell in sheet.rows[row - 1])
+    ]
+    note = f"Read {counted(len(rows), 'hidden or filtered row')} like any other"
+    return [f"{note}: row {listing(rows, 5)}. {remedy}"] if rows else []

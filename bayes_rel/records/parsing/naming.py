@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_rel.arguments import known_keys, mapping, suggestion, texts
-from bayes_rel.errors import InputError, counted
+from bayes_rel.errors import InputError, counted, listing
 from bayes_rel.records.parsing.sheet import Sheet, header_key
+from bayes_rel.records.parsing.typed import cell_text
 from bayes_rel.records.parsing.units import TIMES, unit_in
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_EXPONENT = re.compile(r"^\d(?:[.,]\d+)?[Ee]\+\d\d$", re.MULTILINE)
 _NAMES, _DATES = ("unit", "system"), ("time", "restored", "installed", "removed")
 # Headers that say the opposite of the column that they are given for.
 _OPPOSITES = {
@@ -70,13 +74,18 @@ class Naming:
             if header and place not in taken and header_key(header) not in self.known:
                 places.setdefault(header, [place])
         places = dict(sorted(places.items(), key=lambda item: item[1]))
+        joined = {name: _joined(raw, name, found) for name, found in places.items()}
+        shares_date = "restored" in places and places["restored"][0] in places.get("time", ())
+        if shares_date:
+            is_open = raw.cells[places["restored"][-1]] == ""
+            joined["restored"] = joined["restored"].mask(is_open, "")
+        for name in (name for name in _NAMES if name in self.known and name in places):
+            for place in places[name]:
+                _question_rounded_names(raw, headers[place], raw.cells[place])
         sheet = replace(
             raw,
-            cells=pd.DataFrame(
-                {name: _joined(raw, name, found) for name, found in places.items()},
-                raw.cells.index,
-                dtype=object,
-            ),
+            cells=pd.DataFrame(joined, raw.cells.index, dtype=object),
+            shares_date=shares_date,
             typed={name: raw.typed[one[0]] for name, one in places.items() if len(one) == 1},
             headers={name: " and ".join(headers[i] for i in one) for name, one in places.items()},
             asked=frozenset(self.asked),
@@ -118,7 +127,12 @@ class Naming:
         return places
 
     def _may_be(self, name: str, header: str) -> bool:
-        other = self.standard(header)
+        other, key = self.standard(header), header_key(header)
+        # One date may serve the times of day at which an outage began and ended.
+        days = [self.asked.get(column, ())[:-1] for column in ("time", "restored")]
+        is_shared = all(key in map(header_key, headers) for headers in days)
+        if is_shared and {name, other} == {"time", "restored"}:
+            return True
         if name in self.asked and other not in (name, None):
             raise InputError(f"columns gives {header!r} as both {name} and {other}. Keep one.")
         return other == name
@@ -138,6 +152,22 @@ def _stem(header: str) -> str:
     return header_key(header).rpartition("_")[0] if unit_in(header) else ""
 
 
+def _question_rounded_names(raw: Sheet, header: str, names: pd.Series) -> None:
+    if rounded := _EXPONENT.findall("\n".join(names.unique())):
+        raw.notes.append(
+            f"Did a spreadsheet round the long numbers in {header!r}? Different names then become "
+            f"one, and count as one: {listing(rounded, 3)}. If so, export that column as text."
+        )
+
+
+def _clock_texts(raw: Sheet, place: int) -> pd.Series:
+    """A workbook gives 24:00 as a date."""
+    seconds, cells = raw.durations(place), raw.cells[place].copy()
+    is_dated = np.isfinite(seconds + raw.values(place, "local"))
+    cells[is_dated] = [cell_text(datetime.timedelta(seconds=time)) for time in seconds[is_dated]]
+    return cells
+
+
 def _joined(raw: Sheet, name: str, places: list[int]) -> pd.Series:
     """A name from its parts, or a date from its parts and its time of day."""
     first, *others = (raw.cells[place] for place in places)
@@ -145,7 +175,8 @@ def _joined(raw: Sheet, name: str, places: list[int]) -> pd.Series:
         return first
     if name in _DATES:
         days = first.str.replace(r"[T ]0?0:00(?::00(?:\.0+)?)?$", "", regex=True)
-        return days.str.cat(others, sep=" ").str.strip().where(first != "", "")
+        clocks = [*others[:-1], _clock_texts(raw, places[-1])]
+        return days.str.cat(clocks, sep=" ").str.strip().where(first != "", "")
     parts = raw.cells[places]
     for place in places:
         raw.refuse_errors(place, name)

@@ -65,9 +65,35 @@ def open_sheet(source: Source, known: Collection[str], options: Opening) -> Shee
     if cells.empty:
         raise InputError(f"{name}: there are no rows of data. Give a header row and rows below it.")
     typed = dict.fromkeys(cells, pd.DataFrame()) | dict(enumerate(grid.typed))
-    raw = Sheet(name, cells, notes, Style(grid.separator, options.decimal), typed=typed)
+    style = Style(grid.separator, options.decimal)
+    raw = Sheet(name, cells, notes, style, typed=typed, first_year=grid.first_year)
     raw, consumed = filtered(raw, headers, naming, options.where)
+    raw = _without_further_lines(raw, [naming.standard(header) for header in headers], grid.merged)
     return naming.applied(raw, headers, consumed)
+
+
+def _without_further_lines(
+    raw: Sheet, standard: Sequence[str | None], merged: Mapping[int, Mapping[int, int]]
+) -> Sheet:
+    """Rows under one merged unit and time, such as an order's parts, are one event.
+
+    A row stays if it says anything else in a standard column than the first of them does.
+    """
+    keys = [place for place, name in enumerate(standard) if name in ("unit", "time")]
+    if not {"unit", "time"} <= set(standard) or not set(keys) <= set(merged):
+        return raw
+    rows = raw.cells.index.to_series()
+    ranges = [rows.map(merged[place]).fillna(rows) for place in keys]
+    cells = raw.cells[[place for place, name in enumerate(standard) if name]]
+    adds_nothing = ((cells == "") | (cells == cells.groupby(ranges).transform("first"))).all(axis=1)
+    is_further = adds_nothing & (rows.groupby(ranges).cumcount() > 0)
+    if is_further.any():
+        raw.notes.append(
+            f"Passed over {counted(is_further.sum(), 'row')} under one merged unit and time, as "
+            f"further lines of one event: row {listing(rows[is_further], 5)}. If each is an event, "
+            "unmerge and fill those cells."
+        )
+    return raw.keeping(~is_further)
 
 
 def _grid(source: Source, naming: Naming, options: Opening) -> tuple[str, grids.Grid]:

@@ -14,6 +14,7 @@ from bayes_rel.arguments import NON_NEGATIVE, REAL, Floats, Range
 from bayes_rel.errors import InputError, counted, first_of_rows, listing
 from bayes_rel.files import PathLike
 from bayes_rel.records.parsing.numerals import Reading, Style, read_numbers
+from bayes_rel.records.parsing.typed import durations_of
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
@@ -45,6 +46,7 @@ class Sheet:
     header, and `typed` the values of the cells that came with a type. The user `asked` for some
     columns by name. `spare` ones are only carried along, for a model to take as covariates.
     `unused` gathers the cells of all that has no use, by header, as `notes` gathers notes.
+    A spreadsheet's day numbers count from `first_year`, which is None if it is not known.
     """
 
     source: str
@@ -57,6 +59,9 @@ class Sheet:
     asked: frozenset[str] = frozenset()
     spare: frozenset[str] = frozenset()
     unused: dict[str, pd.Series] = field(default_factory=dict)
+    first_year: int | None = 1900
+    # Whether `time` and `restored` are two times of day on one column's date.
+    shares_date: bool = False
 
     def __contains__(self, column: str) -> bool:
         return column in self.cells.columns and column not in self.spare
@@ -130,6 +135,11 @@ class Sheet:
             return np.full(len(self.cells), np.nan)
         found = self.typed[column][kind].reindex(self.cells.index).to_numpy()
         return np.where(self.cells[column] == "", np.nan, found)
+
+    def durations(self, column: Any) -> Floats:
+        """The seconds of the cells that are durations or times of day, and NaN for the others."""
+        kinds = (self.values(column, kind) for kind in ("duration", "time of day", "local"))
+        return durations_of(*kinds)
 
     def reading(self, column: Any) -> Reading:
         """The cells as numbers. Only those that are text are parsed, or tell the decimal mark."""

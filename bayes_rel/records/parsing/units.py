@@ -15,7 +15,7 @@ _UNITS = {
     "s sec secs second seconds 초": 1.0,
     "min mins minute minutes 분": 60.0,
     "h hr hrs hour hours std stunden 시간": 3600.0,
-    "d day days tage 일": DAY,
+    "d day days tag tage 일": DAY,
     "w wk week weeks 주": 7 * DAY,
     "mo month months 개월": 365.25 * DAY / 12,
     "a y yr yrs year years jahre 년": 365.25 * DAY,
@@ -26,6 +26,28 @@ TIMES = (*_AGES, "downtime")
 _SCALED = re.compile(r"ms|kh|khrs?|kilohours|.*\d.*\b(?:h|hrs?|hours|days|years)")
 # Outside brackets, only these words are surely units.
 _PLAINLY_UNITS = {"h", "hr", "hrs", "hours", "min", "minutes", "days", "weeks", "months", "years"}
+# Units of measure, which an export may give under the header Unit. Single letters name assets too.
+_MEASURES = {*SECONDS, "ea", "pc", "pcs", "st", "stk", "kg", "km", "m", "l", "cycles"}
+
+
+def are_measures(cells: pd.Series) -> bool:
+    """Whether a column holds units of measure, such as H and MIN."""
+    words = {word.casefold() for word in cells.unique()[: len(_MEASURES)]} - {""}
+    return words <= _MEASURES and any(len(word) > 1 or word == "h" for word in words)
+
+
+def are_units_of_time(cells: pd.Series) -> bool:
+    return are_measures(cells) and all(word.casefold() in {*SECONDS, ""} for word in cells.unique())
+
+
+def refuse_measures_as_names(sheet: Sheet) -> None:
+    if "unit" in sheet and "unit" not in sheet.asked and sheet.unused:
+        names = sheet.cells["unit"]
+        if are_measures(names):
+            raise InputError(
+                f"{sheet.source}: {sheet.headers['unit']!r} holds units of measure, such as "
+                f"{names.max()!r}, and no assets. Set columns.unit to the header of the assets."
+            )
 
 
 def unit_in(header: str) -> str | None:

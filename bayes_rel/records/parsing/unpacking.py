@@ -66,7 +66,8 @@ def read_parquet(content: bytes) -> pd.DataFrame:
     from pyarrow import BufferReader, parquet
 
     try:
-        file = parquet.ParquetFile(BufferReader(content))
+        # In nanoseconds, Spark's 9999-12-31 would wrap round to 1816.
+        file = parquet.ParquetFile(BufferReader(content), coerce_int96_timestamp_unit="us")
         about = file.metadata
         limits.check_size(about.num_rows, about.num_columns)
         stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))

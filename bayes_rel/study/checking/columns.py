@@ -66,7 +66,8 @@ class Column:
 
     @property
     def is_time_of_day(self) -> bool:
-        return len(self.counts) > 0 and all(map(_TIME_OF_DAY.fullmatch, self.counts.index[:200]))
+        texts = self._sample.cells[self.name][np.isnan(self._sample.durations(self.name))]
+        return len(self.counts) > 0 and all(map(_TIME_OF_DAY.fullmatch, texts))
 
     @property
     def may_name(self) -> bool:

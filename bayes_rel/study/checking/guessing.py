@@ -11,7 +11,7 @@ from bayes_rel.arguments import mapping
 from bayes_rel.errors import counted, listing
 from bayes_rel.records.parsing.dates import as_date
 from bayes_rel.records.parsing.sheet import Sheet
-from bayes_rel.records.parsing.units import SECONDS, unit_in
+from bayes_rel.records.parsing.units import SECONDS, are_measures, are_units_of_time, unit_in
 from bayes_rel.records.parsing.unused import is_flag
 from bayes_rel.records.parsing.vocabulary import usual_event
 from bayes_rel.records.tables.events import EVENTS
@@ -30,6 +30,8 @@ _ENDING = "end|fix|restor|return|complet|finish|repaired|resol|back|up$|복구|�
 _PAPERWORK = "estimat|plan|due|target|sched|expect|modif|updat|creat|enter|report|record|export"
 INSTALLED = "instal|commission|built|laid|in service|acqui|설치"
 REMOVED = "remov|retire|decom|dispos|scrap|abandon|폐기"
+_OUTAGE = "down|outage|duration|stoppage"
+_LENGTH = "downtime|duration"
 _EVENT = "type|event|kind|reason|activity|action|category|유형|구분"
 _NO_EVENT = f"{_UNIT}|status|fail|fault|break|cause|mode"
 _CHOICE = f"{_GROUP}|type|status|state|material|class|kind|category"
@@ -61,6 +63,8 @@ def guess_columns(sheet: Sheet, guess: Guess) -> None:
     every = columns_in(sheet, guess.options.get("dates"))
     own = {one.name: one for one in every if one.name in ("unit", "time", "event", "count")}
     taken = {*own, *sheet.asked, "downtime", "restored", "installed", "mode", "repair", "pm_type"}
+    if "unit" in own and "unit" not in sheet.asked and are_measures(own["unit"].cells):
+        del own["unit"]
     free = [one for one in every if one.name not in taken]
 
     time = own.get("time")
@@ -94,6 +98,8 @@ def guess_columns(sheet: Sheet, guess: Guess) -> None:
         _add_events(guess, event)
     if not {"downtime", "restored"} & {*sheet.cells, *sheet.asked}:
         _add_outages(guess, time, free, every)
+    elif "downtime" in sheet and "downtime" not in sheet.units:
+        _add_downtime_unit(guess, next(one for one in every if one.name == "downtime"), every)
     offer_choices(guess, "where", free)
 
 
@@ -114,7 +120,7 @@ def _time(columns: list[Column]) -> Column | None:
 
 
 def _add_time(guess: Guess, key: str, time: Column, every: list[Column]) -> None:
-    following = every[every.index(time) + 1 :][:1]
+    following = [one for one in every[every.index(time) + 1 :][:1] if not one.mentions(_LENGTH)]
     parts = [time, *(one for one in following if time.is_date and one.is_time_of_day)]
     headers = [one.header for one in parts]
     example = " ".join(one.cells[time.cells != ""].iloc[0] for one in parts)
@@ -129,7 +135,11 @@ def _unit(columns: list[Column]) -> Column | None:
     """A name that rows share, and the finest of those: an order's number is on one row only."""
     rows = len(columns[0].cells) if columns else 0
     return max(
-        (one for one in columns if one.may_name and not one.mentions(_NO_UNIT)),
+        (
+            one
+            for one in columns
+            if one.may_name and not one.mentions(_NO_UNIT) and not are_measures(one.cells)
+        ),
         key=lambda one: (
             len(one.counts) > 1 or rows < _FEW,
             one.mentions(_UNIT),
@@ -227,8 +237,16 @@ def _add_outages(guess: Guess, time: Column, free: list[Column], every: list[Col
     if ends:
         _add_time(guess, "restored", max(ends, key=lambda one: one.mentions(_ENDING)), every)
         return
+    clocks = every[every.index(time) + 1 :][:2]
+    has_two_clocks = time.is_date and sum(column.is_time_of_day for column in clocks) == 2
+    if has_two_clocks and clocks[1].mentions(f"{_ENDING}|to$|until|till|stop$|bis$|종료"):
+        reason = f"{time.header!r} and {clocks[1].header!r}, a second time of day."
+        guess.add("columns.restored", [time.header, clocks[1].header], reason)
+        return
     for one in free:
-        if one.mentions("down|outage|duration|stoppage") and (one.is_number or one.is_time_of_day):
+        if one.mentions(_OUTAGE) and (one.is_number or one.is_time_of_day):
+            if one.is_number and unit_in(one.header) not in SECONDS:
+                _add_downtime_unit(guess, one, every)
             if (
                 unit_in(one.header) in SECONDS
                 or one.is_time_of_day
@@ -240,6 +258,13 @@ def _add_outages(guess: Guess, time: Column, free: list[Column], every: list[Col
                     f"If {one.header!r} is the downtime, set columns.downtime and downtime_unit."
                 )
             return
+
+
+def _add_downtime_unit(guess: Guess, downtime: Column, every: list[Column]) -> None:
+    """A column of units that follows the numbers."""
+    for column in every[every.index(downtime) + 1 :][:1]:
+        if "downtime_unit" not in guess.options and are_units_of_time(column.cells):
+            guess.column("downtime_unit", column, f"which gives each row's: {column.commonest()}.")
 
 
 def offer_choices(guess: Guess, key: str, columns: list[Column]) -> None:
