@@ -137,6 +137,18 @@ class Covariates:
         groupings = pooling.groupings_of(records, cells)
         return cls(columns, means, terms, levels, groupings, centred=centred)
 
+    def within_range_for(self, lives: Floats) -> Covariates:
+        """Centred, if a rough regression of these lives on them could overflow at 0."""
+        numeric = tuple(k for k, x in self.columns.items() if not self.terms[k].level and np.ptp(x))
+        if self.centred or not numeric:
+            return self
+        design = np.column_stack([self.columns[key] / self.terms[key].spread for key in numeric])
+        means, logs = design.mean(axis=0), np.log(np.maximum(lives, 1e-12 * lives.max() or 1))
+        # What each row's log life adds to the fitted change from 0 to the means.
+        leverage = np.linalg.lstsq((design - means).T, means, rcond=1e-9)[0]
+        reach = abs(leverage @ logs) + 2 * np.linalg.norm(leverage) * logs.std()
+        return replace(self, centred=numeric) if reach > _LARGEST_LOG_FACTOR else self
+
     @property
     def reported(self) -> dict[str, float]:
         """The values at which B-lives are given."""

@@ -103,6 +103,16 @@ def test_profile_bounds_lie_where_the_likelihood_has_fallen_enough(priors):
         assert falls == pytest.approx([special.chdtri(1, 0.1) / 2] * 2, abs=1e-3)
 
 
+def test_a_steep_quadratic_on_time_does_not_overflow():
+    table = LIVES.assign(time=LIVES["time"] * np.exp(3 * LOAD**2))
+    model = br.Lifetime(covariate_effect="time", **BOTH)
+    near, far = (
+        model.fit_mle(table.assign(a=LOAD + shift, b=(LOAD + shift) ** 2)).intervals()
+        for shift in (0, 14)
+    )
+    assert far["coefficient_b"] == pytest.approx(near["coefficient_b"], rel=1e-5)
+
+
 def test_the_superalloy_gives_its_published_fit_and_a_posterior_around_it():
     table = pd.read_csv(shared("lifetime/superalloy.csv"))
     table = table.assign(a=np.log(table["pstress"]), b=np.log(table["pstress"]) ** 2)

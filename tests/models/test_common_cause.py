@@ -23,7 +23,7 @@ def test_the_alphas_have_their_dirichlet_posterior():
     assert list(summary.index) == ["alpha_1", "alpha_2", "alpha_3", "alpha_4"]
     error = np.sqrt(means * (1 - means) / 41 / summary["ess_bulk"])
     assert_within_error(summary["mean"], means, error)
-    assert posterior.diagnostics == {"sampler": "exact"}
+    assert posterior.divergences == 0
 
 
 def test_each_alpha_has_the_binomial_likelihood_ratio_interval():

@@ -211,6 +211,9 @@ class Lifetime(LifeModel):
             farthest=farthest,
             farthest_jointly=FARTHEST_JOINTLY[self.covariate_effect] if farthest else 0,
         )
+        if on_time:
+            upper = records["upper"]
+            found = found.within_range_for(np.where(np.isinf(upper), records["lower"], upper))
         with located("use_level"):
             use_level = found.chosen(self.use_level) if self.use_level else None
         return replace(found, on_time=on_time, use_level=use_level)
