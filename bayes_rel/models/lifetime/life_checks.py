@@ -150,8 +150,9 @@ def probability_chart(
     band = _fraction_failed(cumulative, fit, lives, ages, probability)
     # Before a location nothing fails, and the paper has no place for that.
     placed = (band.lower > 1e-12) | (ages > times[0])
-    median, lower, upper = (on_paper(x[placed]) for x in (band.median, band.lower, band.upper))
-    band = Band(ages[placed], median, lower, median, upper, 0 * median, probability)
+    line = on_paper(band.draws[:, placed]).mean(axis=0)
+    lower, upper = on_paper(band.lower[placed]), on_paper(band.upper[placed])
+    band = Band(ages[placed], line, lower, line, upper, 0 * line, probability)
     series = (
         *_fitted_series(fit, band),
         Series("The data", times, on_paper(shares[shown]), role="data", style="points"),
