@@ -41,6 +41,10 @@ _KEYS = (
 _MOST_BYTES = 20_000_000
 _MOST_GATES = 100_000
 _MOST_NESTING = 50
+_GUESSED_ENCODING = (
+    "The study file's encoding had to be guessed. If its names look wrong, save it as UTF-8 with a "
+    "byte-order mark."
+)
 _PATH = re.compile(
     r"""\b((?:data|posterior|register|tree|component_table)[ \t]*=[ \t]*")([^"\n]*)"""
 )
@@ -59,9 +63,8 @@ class Document:
         content = read_bytes(path, _MOST_BYTES)
         with located(path):
             try:
-                tables = tomllib.loads(
-                    _PATH.sub(_with_slashes, re.sub("\r\n?", "\n", decoded(content)[0]))
-                )
+                written, is_guessed = decoded(content)
+                tables = tomllib.loads(_PATH.sub(_with_slashes, re.sub("\r\n?", "\n", written)))
             except (ValueError, RecursionError) as error:
                 if isinstance(error, InputError):
                     raise InputError(
@@ -73,7 +76,8 @@ class Document:
             known_keys(tables, _KEYS)
             for key in {"title", "time_unit"} & set(tables):
                 text(key, tables[key])
-            return cls(Path(path), tables)._with_component_table()
+            notes = (_GUESSED_ENCODING,) if is_guessed else ()
+            return cls(Path(path), tables, notes=notes)._with_component_table()
 
     def _with_component_table(self) -> Document:
         if "component_table" not in self.tables:
@@ -85,7 +89,7 @@ class Document:
             raise InputError(f"{rows[name].place}: {name!r} is also in [components]. Keep one.")
         tables = self.tables | {"components": own | {name: row.table for name, row in rows.items()}}
         places = {name: row.place for name, row in rows.items()}
-        return Document(self.path, tables, places, tuple(notes))
+        return Document(self.path, tables, places, (*self.notes, *notes))
 
     def place_of(self, component: str) -> str:
         return self.places.get(component, f"components.{component}")

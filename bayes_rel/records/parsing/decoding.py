@@ -7,7 +7,8 @@ from bayes_rel.errors import InputError
 
 # Text in these cannot be told for certain, so a note names them.
 _GUESSED = {"cp1252": "Windows-1252", "cp949": "Korean (CP949)"}
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", *_GUESSED]
+# With ASCII among them, the library takes clean UTF-8 without weighing the others.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", *_GUESSED]
 _NO_TEXT = (
     "this is not a workbook, or text in a usual encoding. Save it as CSV in UTF-8 or as .xlsx, or "
     "set encoding."

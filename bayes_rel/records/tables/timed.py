@@ -52,7 +52,8 @@ def read_timed(
     time_unit : str, optional
         The unit that dates are counted in, by default days. Numbers are not converted.
     downtime_unit : str, optional
-        The unit of the downtime, such as "min", where its header does not say.
+        The unit of the downtime, such as "min", where its header does not say; or the header of
+        a column that gives each row's.
     start : date or float, optional
         When units without a start row began. By default, a dated log's first day.
     since : date or float, optional
