@@ -66,6 +66,7 @@ from bayes_rel.system.elements.imported import read_open_psa
 from bayes_rel.system.elements.load_sharing import LoadSharingGroup
 from bayes_rel.system.elements.network import Network
 from bayes_rel.system.elements.overhaul import Overhaul
+from bayes_rel.system.elements.priority_and import PriorityAnd
 from bayes_rel.system.elements.spare_pool import SparePool
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.elements.stored import StoredUnit
@@ -124,6 +125,7 @@ __all__ = [
     "Posterior",
     "Predicted",
     "Prediction",
+    "PriorityAnd",
     "Rate",
     "Repairability",
     "ReplaceAtNthFailure",

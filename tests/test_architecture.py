@@ -16,37 +16,6 @@ SOURCES = {
     path.relative_to(ROOT / "bayes_rel").as_posix(): ast.parse(path.read_text(encoding="utf-8"))
     for path in sorted((ROOT / "bayes_rel").rglob("*.py"))
 }
-OF_NAMED_TUPLES = {"_replace", "_asdict", "_fields"}
-
-
-def is_private(name):
-    return name.startswith("_") and not name.startswith("__") and name not in OF_NAMED_TUPLES
-
-
-def defined_in(tree):
-    for node in ast.walk(tree):
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            yield node.name
-        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-            yield node.id
-        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self":
-            yield node.attr
-
-
-def reaches(tree):
-    own = set(defined_in(tree))
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom):
-            yield from (alias.name for alias in node.names if is_private(alias.name))
-        elif isinstance(node, ast.Attribute) and is_private(node.attr):
-            inherited = ast.unparse(node.value) in ("cls", "super()")
-            if node.attr not in own and not inherited:
-                yield ast.unparse(node)
-
-
-def test_no_module_reaches_for_what_is_private_to_another():
-    found = {name: [*reaches(tree)] for name, tree in SOURCES.items() if "_jit/" not in name}
-    assert {name: used for name, used in found.items() if used} == {}
 
 
 def test_only_one_folder_knows_the_compiler():

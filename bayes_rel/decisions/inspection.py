@@ -15,7 +15,6 @@ from bayes_rel.decisions.policy import (
     Policy,
     check_costs,
     checked_times,
-    discounted_length,
     finite_options,
 )
 from bayes_rel.decisions.scores import NEVER, Scores
@@ -26,7 +25,8 @@ from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.component import check_given
 from bayes_rel.system.elements.parts import Store
-from bayes_rel.system.elements.stored import StoredUnit, store_of
+from bayes_rel.system.elements.stored import StoredUnit
+from bayes_rel.system.ledger import discounted_length
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MOST_TESTS = 10_000
@@ -121,7 +121,7 @@ class InspectionInterval(Policy):
         return f"test {self.storage.name} every {option:,.10g} {{time}}"
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
-        store = store_of(replace(self.storage, inspect_every=self.horizon), draws)
+        store = replace(self.storage, inspect_every=self.horizon)._drawn(draws)
         intervals = finite_options(options or self.options or equal_periods(self.horizon))
         paths = [self._sawtooth(store, every, draws.count) for every in (*intervals, self.horizon)]
         tests, repairs, broken, lowest = (np.hstack(one) for one in zip(*paths, strict=True))

@@ -11,11 +11,11 @@ import numpy as np
 from bayes_rel.arguments import Floats
 from bayes_rel.decisions.compounding import lasting_fraction, rate_exponent
 from bayes_rel.decisions.new_unit import NewUnit, column, scaled
-from bayes_rel.decisions.policy import discounted_length
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
+from bayes_rel.system.ledger import discounted_length
 
 BATCHES = 8
 # In each batch, where all draws are alike.

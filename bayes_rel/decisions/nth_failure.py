@@ -17,7 +17,6 @@ from bayes_rel.decisions.policy import (
     Policy,
     check_component,
     check_costs,
-    discounted_length,
     priced,
 )
 from bayes_rel.decisions.replacement import IMPERFECT
@@ -28,6 +27,7 @@ from bayes_rel.inference.results.fit import Fit
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.component import Component, check_uncertain
+from bayes_rel.system.ledger import discounted_length
 
 # So many failures are followed one by one, in closed form and otherwise. Later ones go by spans.
 _FAR = 3000

@@ -16,7 +16,6 @@ from bayes_rel.decisions.policy import (
     check_component,
     check_costs,
     checked_times,
-    discounted_length,
     finite_options,
     priced,
 )
@@ -24,6 +23,7 @@ from bayes_rel.decisions.scores import NEVER, Scores
 from bayes_rel.distributions import Uncertain
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.component import Component, check_given, pm_type_of
+from bayes_rel.system.ledger import discounted_length
 
 # By default, the horizon is cut into so many equal periods.
 _PERIODS = (50, 40, 32, 26, 22, 18, 15, 12, 10, 9, 8, 7, 6, 5, 4, 3, 2)

@@ -157,11 +157,6 @@ def priced(cost: Floats, count: Floats) -> Floats:
         return np.where(cost > 0, cost * count, 0)
 
 
-def discounted_length(times: Any, rate: float) -> Any:
-    """∫ exp(−rate·t) dt up to each time. A cost over this is its equal cost per unit of time."""
-    return -np.expm1(-rate * times) / rate if rate else times
-
-
 # What the rest of the package may ask of a policy, and users may not.
 
 

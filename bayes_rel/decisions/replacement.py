@@ -22,7 +22,6 @@ from bayes_rel.decisions.policy import (
     check_component,
     check_costs,
     checked_times,
-    discounted_length,
     finite_options,
     priced,
     round_times,
@@ -32,6 +31,7 @@ from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.component import Component, check_given
+from bayes_rel.system.ledger import discounted_length
 
 IMPERFECT = (
     "The component's repairs are not minimal, so their own effect is simulated in place of the "

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from itertools import compress, product
 from numbers import Real
 from typing import Any, NamedTuple
@@ -18,11 +19,12 @@ from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
 from bayes_rel.decisions.scores import NEVER, Scores, near_least, option_text
 from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, located
-from bayes_rel.noise import averaged
+from bayes_rel.noise import Estimates, averaged
 from bayes_rel.progress import log
 from bayes_rel.system.draws import Draws, common_streams, point_estimate_warnings
+from bayes_rel.system.ledger import DOWNTIME, FAILURES, has_costs
 from bayes_rel.system.plant import Plant
-from bayes_rel.system.production import has_costs, needs_histories
+from bayes_rel.system.production import check_settings
 from bayes_rel.system.results.forecast import (
     Forecast,
     draws_in,
@@ -41,12 +43,11 @@ _COST_GOES_WITH_COSTS = (
     'objective = "cost" goes with costs, failure_cost or downtime_cost, or with the system\'s own. '
     "Give both, or neither."
 )
-# What a cost is made of.
-_PRICED = ("expected_failures", "unavailability")
 
 
 def _objectives() -> dict[str, Quantity]:
-    return {one.objective.name: one for one in QUANTITIES.values() if one.objective}
+    named = {one.objective.name: one for one in QUANTITIES.values() if one.objective}
+    return named | {"cost": QUANTITIES["expected_cost"]}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +123,7 @@ class Sweep(Policy):
             one is not None for one in (self.costs, self.failure_cost, self.downtime_cost)
         )
         if self.objective is not None:
-            choice("objective", self.objective, [*_objectives(), "cost"])
+            choice("objective", self.objective, _objectives())
         if is_priced and self.objective not in (None, "cost"):
             raise InputError(_COST_GOES_WITH_COSTS)
         if not is_priced and self.objective in (None, "cost"):
@@ -181,7 +182,7 @@ class Sweep(Policy):
                 settings = self._settings(value)
                 trials.append((self.system(value), Draws(1, 0)))
                 Plant.of(*trials[-1])
-                needs_histories(trials[-1][0], settings)
+                check_settings(trials[-1][0], settings)
                 if self.objective == "lost_production" and settings.demand is None:
                     raise InputError("lost_production needs a demand. Give the simulation one.")
         return trials
@@ -200,10 +201,10 @@ class Sweep(Policy):
             log.info("Option %d of %d: %s", place + 1, len(systems), option_text(value))
             with located(f"at {value!r}"):
                 forecast = self._forecast(system, settings, streams)
-                found.append(self._result(forecast, place, Draws(count, seed)))
+                found.append(self._result(forecast, place))
             first = first or forecast
             if place < len(self.values) and (point := forecast.plug_in):
-                points.append(self._result(point, place, Draws(count, seed, plug_in=True)))
+                points.append(self._result(point, place))
         assert first is not None
         scores, draws = _scored(self._tried, found), draws_in(first)
         at_mle = _scored(list(self.values), points) if len(points) == len(self.values) else None
@@ -215,34 +216,36 @@ class Sweep(Policy):
     def _forecast(self, system: System, settings: Settings, streams: Mapping[str, str]) -> Forecast:
         """Only plain simulation gives every result, so `auto` falls back on it."""
         simulated = replace(settings, method="simulate") if settings.method == "auto" else settings
+        given = {FAILURES: self.failure_cost, DOWNTIME: self.downtime_cost}
+        prices = {account: price for account, price in given.items() if price is not None}
+        run = partial(forecast_of, system, streams=streams, further_prices=prices)
         if self.criterion == _WORST:
-            return forecast_of(system, simulated, streams=streams)
-        forecast = forecast_of(system, settings, streams=streams)
-        needed = _PRICED if self.objective == "cost" else (str(self.objective),)
-        is_given = all(final_estimates(forecast, _objectives()[name]) for name in needed)
-        if settings.method == "auto" and not is_given:
-            return forecast_of(system, simulated, streams=streams)
-        return forecast
+            return run(simulated)
+        forecast = run(settings)
+        is_wanting = settings.method == "auto" and self._mean(forecast) is None
+        return run(simulated) if is_wanting else forecast
+
+    def _mean(self, forecast: Forecast) -> Estimates | None:
+        if self.objective == "cost" and forecast._plant.ledger is None:
+            return Estimates.exact(np.zeros((1, 1)))
+        return final_estimates(forecast, _objectives()[str(self.objective)])
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
         return scores_in(self._decide(draws.count, draws.seed, 0.5))
 
-    def _result(self, forecast: Forecast, place: int, draws: Draws) -> _Result:
-        weights: dict[str, Any] = {str(self.objective): 1.0}
-        if self.objective == "cost":
-            weights = {
-                "expected_failures": self._cost(draws, "failure_cost"),
-                "unavailability": self._cost(draws, "downtime_cost") * forecast.horizon,
-                "cost": float(forecast.expected_cost is not None),
-            }
-        weights = {name: weight for name, weight in weights.items() if np.any(weight)}
-        own = np.full((1, 1), self.costs[place] if self.costs is not None else 0.0)
-        by_criterion = _in_the_worst_tenth if self.criterion == _WORST else _on_average
-        value, noise = by_criterion(forecast, weights)
+    def _result(self, forecast: Forecast, place: int) -> _Result:
+        is_worst = self.criterion == _WORST
+        objective = str(self.objective)
+        estimates = _in_the_worst_tenth(forecast, objective) if is_worst else self._mean(forecast)
+        if estimates is None:
+            raise InputError(
+                f'the method {forecast.method!r} gives no {objective}. Set method = "simulate".'
+            )
         notes = [
             text for text in forecast.warnings if text not in point_estimate_warnings(forecast.fits)
         ]
-        return _Result(own + value, noise, notes)
+        own_cost = 0.0 if self.costs is None else self.costs[place]
+        return _Result(own_cost + estimates.values, estimates.noise, notes)
 
 
 class _Result(NamedTuple):
@@ -270,20 +273,7 @@ def _listed(values: Any) -> list[Any]:
     return list(given)
 
 
-def _on_average(forecast: Forecast, weights: Mapping[str, Any]) -> tuple[Floats, Floats]:
-    value = error = np.zeros((1, 1))
-    for name, weight in weights.items():
-        quantity = QUANTITIES["expected_cost"] if name == "cost" else _objectives()[name]
-        if (estimates := final_estimates(forecast, quantity)) is None:
-            raise InputError(
-                f'the method {forecast.method!r} gives no {name}. Set method = "simulate".'
-            )
-        # Failures and downtime move together, so their errors are added in full.
-        value, error = value + weight * estimates.values, error + weight * np.sqrt(estimates.noise)
-    return value, error**2
-
-
-def _in_the_worst_tenth(forecast: Forecast, weights: Mapping[str, Any]) -> tuple[Floats, Floats]:
+def _in_the_worst_tenth(forecast: Forecast, objective: str) -> Estimates:
     """That mean is q + 10·E max(x − q, 0), with q the 90th percentile: each draw has its part."""
     if not (kept := single_histories(forecast)):
         raise InputError(
@@ -296,21 +286,12 @@ def _in_the_worst_tenth(forecast: Forecast, weights: Mapping[str, Any]) -> tuple
         "lost_production": kept["shortfall"] / demand / horizon,
         "cost": kept["cost"],
     }
-    futures = sum((weight * each[name] for name, weight in weights.items()), 0 * kept["cost"])
+    futures = each[objective]
     edge = np.quantile(futures, 0.9, method="inverted_cdf")
     parts = edge + 10 * np.maximum(futures - edge, 0)
-    parts = (
-        parts
-        if draws_in(forecast).sources or np.size(sum(weights.values())) > 1
-        else parts.reshape(1, -1)
-    )
-    found = averaged(
-        parts.sum(axis=1, keepdims=True),
-        (parts**2).sum(axis=1, keepdims=True),
-        parts.shape[1],
-        "amount",
-    )
-    return found.values, found.noise
+    parts = parts if draws_in(forecast).sources else parts.reshape(1, -1)
+    sums, squares = (powers.sum(axis=1, keepdims=True) for powers in (parts, parts**2))
+    return averaged(sums, squares, parts.shape[1], "amount")
 
 
 def _scored(options: list[Any], results: Sequence[_Result]) -> Scores:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,16 +32,19 @@ def at_least(least: int, inputs: Any, name: str | None = None) -> Formula:
     return Formula(tuple(inputs), least, len(inputs), name)
 
 
-def inputs_first(top: Any) -> Iterator[Any]:
-    """Every element at or under `top` once, each after all of its inputs."""
-    seen, path = {top}, [(top, iter(getattr(top, "inputs", ())))]
+def inputs_first(
+    *tops: Any, inputs: Callable[[Any], Iterable[Any]] = lambda node: getattr(node, "inputs", ())
+) -> Iterator[Any]:
+    """Every node at or under the tops once, each after all of its inputs."""
+    seen: set[Any] = set()
+    path: list[tuple[Any, Iterator[Any]]] = [(None, iter(tops))]
     while path:
-        following = next((one for one in path[-1][1] if one not in seen), None)
-        if following is None:
-            yield path.pop()[0]
-        else:
+        following = next((node for node in path[-1][1] if node not in seen), None)
+        if following is not None:
             seen.add(following)
-            path.append((following, iter(getattr(following, "inputs", ()))))
+            path.append((following, iter(inputs(following))))
+        elif (node := path.pop()[0]) is not None:
+            yield node
 
 
 def formulas(top: Formula) -> list[Formula]:

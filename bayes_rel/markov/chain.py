@@ -118,6 +118,26 @@ class Chain:
                     found.jump_count[:, column, run] = jumps @ (flows * spent[self.sources])
         return found
 
+    def discounted(
+        self, horizon: float, rate: float, states: Any, jumps: Any
+    ) -> tuple[Floats, Floats]:
+        """The time spent in the marked states, and the marked jumps, each weighed by exp(−rate·t).
+
+        That weight is the chance of not yet having left, at this rate, for one further state.
+        """
+        size = len(self.start)
+        leaking = Chain(
+            np.append(self.start, 0),
+            np.append(self.sources, np.arange(size)),
+            np.append(self.targets, np.full(size, size)),
+            np.append(self.kinds, np.full(size, len(self.rates))),
+            np.vstack([self.rates, np.full(self.draws, rate)]),
+        )
+        states = np.pad(np.asarray(states, float), ((0, 0), (0, 1)))
+        jumps = sparse.hstack([jumps, sparse.csr_array((jumps.shape[0], size))], "csr")
+        totals = leaking.transient(np.array([horizon]), states, jumps)
+        return totals.time_spent[:, 0], totals.jump_count[:, 0]
+
     def work_of_mean(self, ends: Any) -> float:
         size = int((~ends).sum())
         return math.inf if size > MOST_STATES_FOR_MEAN else self.draws * size**3 / 6

@@ -14,11 +14,8 @@ from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results, main_fits
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.report.wording import settings_in_words
-from bayes_rel.system.elements.gates import inputs_first
 from bayes_rel.system.elements.imported_event import ImportedEvent
-from bayes_rel.system.elements.load_sharing import LoadSharingGroup
-from bayes_rel.system.elements.standby import Standby
-from bayes_rel.system.elements.stored import StoredUnit
+from bayes_rel.system.elements.kinds import GROUPS
 from bayes_rel.system.results.block_diagram import system_chart
 from bayes_rel.system.results.forecast import Forecast, at_horizon, bands_in, settings_in
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity
@@ -88,12 +85,8 @@ def _sentence(quantity: Quantity, value: Value, time_unit: str) -> str:
 def tree_section(forecast: Forecast, results: Results) -> Section:
     system, fits = forecast.system, main_fits(results)
     listed: list[Any] = [*system.components[:_MOST_LISTED], *system.common_cause]
-    groups: list[Any] = [
-        one
-        for one in inputs_first(system.top)
-        if isinstance(one, Standby | LoadSharingGroup | StoredUnit)
-    ]
-    imported = _imported(forecast)
+    groups = [leaf for leaf in system._graph.leaves if leaf._section in GROUPS]
+    imported = system._graph.of_kind(ImportedEvent)
     planned = [system.overhaul] if system.overhaul else []
     everything = *listed, *groups, *system.pools, *planned
     settings = [[one.name, settings_in_words(one, fits)] for one in everything]
@@ -115,10 +108,6 @@ def tree_section(forecast: Forecast, results: Results) -> Section:
         figures=[figure(chart, "", is_large=chart.size[0] > 6)],
         folded=[Table("Every setting", ["", "As given"], settings, note)] if settings else [],
     )
-
-
-def _imported(forecast: Forecast) -> list[ImportedEvent]:
-    return [one for one in inputs_first(forecast.system.top) if isinstance(one, ImportedEvent)]
 
 
 def sources_section(results: Results) -> Section | None:
@@ -236,9 +225,12 @@ def system_assumptions(forecast: Forecast) -> list[str]:
     idle = "keep running" if settings.age_while_down else "idle, and neither age nor meet shocks"
     crews = counted(settings.crews, "repair crew") if settings.crews else "a crew for every repair"
     asked = settings_in_words(
-        settings, {}, [key for key in keywords(Settings) if key not in ("demand", *COSTS)]
+        settings,
+        {},
+        [key for key in keywords(Settings) if key not in ("demand", "discount_rate", *COSTS)],
     )
-    files = dict.fromkeys(file for one in _imported(forecast) for file in one.model.files.items())
+    events = forecast.system._graph.of_kind(ImportedEvent)
+    files = dict.fromkeys(file for event in events for file in event.model.files.items())
     return [
         f"Method: {forecast.method}; {work}; seed {forecast.seed}.",
         f"While the system is down, working components {idle}.",

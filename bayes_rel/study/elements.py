@@ -20,22 +20,13 @@ from bayes_rel.system.elements.component import Component
 from bayes_rel.system.elements.gates import Element
 from bayes_rel.system.elements.imported import read_open_psa, top_gate
 from bayes_rel.system.elements.imported_event import has_rates
-from bayes_rel.system.elements.load_sharing import LoadSharingGroup
-from bayes_rel.system.elements.network import IN, OUT, Network, blocks_of
+from bayes_rel.system.elements.kinds import COUNTED_GATES, GATES, GROUPS
+from bayes_rel.system.elements.network import IN, OUT, Network
 from bayes_rel.system.elements.overhaul import Overhaul
 from bayes_rel.system.elements.repairs import further_parameters
 from bayes_rel.system.elements.spare_pool import SparePool
-from bayes_rel.system.elements.standby import Standby
-from bayes_rel.system.elements.stored import StoredUnit
 from bayes_rel.system.system import System
 
-_GATES = {"or": gates.Or, "and": gates.And, "series": gates.series, "parallel": gates.parallel}
-_COUNTED_GATES = {"atleast": gates.AtLeast, "needed": gates.k_of_n}
-_GROUPS: dict[str, Any] = {
-    "standby": Standby,
-    "load_sharing": LoadSharingGroup,
-    "storage": StoredUnit,
-}
 _TIMES = (
     "life",
     "dormant_life",
@@ -65,7 +56,7 @@ class Elements:
             with located(f"spares.{name}"):
                 self._pools[name] = build(SparePool, self._resolved(table), name=name)
         self._add_components(document.named("components"))
-        for section, kind in _GROUPS.items():
+        for section, kind in GROUPS.items():
             for name, table in document.named(section).items():
                 with located(f"{section}.{name}"):
                     self._add(section, name, build(kind, self._resolved(table), name=name))
@@ -202,9 +193,9 @@ class Elements:
         if kind == "network":
             return Network(self._links(table[kind]), name)
         inputs = [own for one in table.get("of", table[kind]) for own in self._inputs(one)]
-        if kind in _GATES:
-            return _GATES[kind](*inputs, name=name)
-        return _COUNTED_GATES[kind](table[kind], *inputs, name=name)
+        if kind in GATES:
+            return GATES[kind](*inputs, name=name)
+        return COUNTED_GATES[kind](table[kind], *inputs, name=name)
 
     def _inputs(self, given: Any) -> Sequence[Element]:
         is_several = isinstance(given, str) and given in self.several
@@ -250,12 +241,7 @@ class Elements:
 
     def _loose(self) -> list[str]:
         """What no gate or group holds."""
-        held = {
-            one
-            for element in self.named.values()
-            if isinstance(element, gates.Gate | Standby)
-            for one in (element.units if isinstance(element, Standby) else blocks_of(element))
-        }
+        held = {child for element in self.named.values() for child in element._children}
         return [name for name, element in self.named.items() if element not in held]
 
     def notes(self, used_elsewhere: Collection[str]) -> list[str]:
@@ -263,7 +249,7 @@ class Elements:
             return self._notes
         patterns = {table.get("like") for table in self._document.named("components").values()}
         patterns |= {one.name for name in used_elsewhere for one in self.several.get(name, ())}
-        used = {*gates.inputs_first(self.system.top), *self.system.components}
+        used = {*self.system._graph.nodes, *self.system.components}
         unused = [
             name
             for name, one in self.named.items()
@@ -294,9 +280,9 @@ def _names_in(gate: Any) -> list[str]:
     example = 'Write it like { or = ["a", "b"] } or { atleast = 2, of = ["a", "b", "c"] }.'
     if not isinstance(gate, dict):
         raise InputError(f"{gate!r} is neither a name nor a gate. {example}")
-    known_keys(gate, [*_GATES, *_COUNTED_GATES, "network", "of"])
+    known_keys(gate, [*GATES, *COUNTED_GATES, "network", "of"])
     kinds = [key for key in gate if key != "of"]
-    if len(kinds) != 1 or ("of" in gate) != (kinds[0] in _COUNTED_GATES):
+    if len(kinds) != 1 or ("of" in gate) != (kinds[0] in COUNTED_GATES):
         raise InputError(f"a gate has exactly one kind. {example}")
     inputs = gate.get("of", gate[kinds[0]])
     if not isinstance(inputs, list):

@@ -25,7 +25,7 @@ from bayes_rel.study.output import Output
 from bayes_rel.study.predictions import PredictionPlan, prediction_plans, predictions_of
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.plant import Plant
-from bayes_rel.system.production import needs_histories
+from bayes_rel.system.production import check_settings
 from bayes_rel.system.results.forecast import forecast_of
 from bayes_rel.system.settings import Settings
 from bayes_rel.workers import connected
@@ -120,7 +120,7 @@ class Study:
                 with _by_rows(document):
                     Plant.of(outline.system, Draws(1, 0))
                 with located("simulation"):
-                    needs_histories(outline.system, settings)
+                    check_settings(outline.system, settings)
             policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
             for name, policy in policies.items():
                 with located(f"decisions.{name}"):

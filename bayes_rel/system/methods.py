@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rel.arguments import Floats
-from bayes_rel.errors import InputError, listing, located
+from bayes_rel.errors import listing, located
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.noise import Estimates
 from bayes_rel.progress import log
@@ -16,25 +16,20 @@ from bayes_rel.system.draws import point_estimate_warnings
 from bayes_rel.system.elements.parts import Part
 from bayes_rel.system.exact.choice import solve
 from bayes_rel.system.exact.effort import FULL, QUICK
+from bayes_rel.system.ledger import has_costs
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
-from bayes_rel.system.production import needs_histories
+from bayes_rel.system.production import check_settings
 from bayes_rel.system.settings import RARE_METHODS, Settings
+from bayes_rel.system.simulation import assembly, rare_events
 from bayes_rel.system.simulation import plain as simulation
-from bayes_rel.system.simulation import rare_events
 
 
 def evaluate(plant: Plant, settings: Settings) -> Outcome:
-    if needs_histories(plant.system, settings) and settings.method not in ("auto", "simulate"):
-        raise InputError(
-            f"method = {settings.method!r} gives no production, cost or outcomes. Remove method, "
-            "or else the demand, costs and targets."
-        )
-    if needs_histories(plant.system, settings):
-        outcome = simulation.simulate(plant, settings)
-    elif settings.method == "auto" and settings.replications is None:
+    check_settings(plant.system, settings)
+    if settings.method == "auto":
         outcome = _chosen(plant, settings)
-    elif settings.method in ("auto", "simulate"):
+    elif settings.method == "simulate":
         outcome = simulation.simulate(plant, settings)
     else:
         with located(f"method = {settings.method!r}"):
@@ -42,6 +37,8 @@ def evaluate(plant: Plant, settings: Settings) -> Outcome:
                 outcome = rare_events.estimate(plant, settings, settings.method)
             else:
                 outcome = solve(plant, settings, FULL)
+    if plant.ledger is not None:
+        outcome = replace(outcome, cost=plant.ledger.cost(outcome.amounts, outcome.cost_noise))
     notes = [
         f"{label} is a phase-type approximation, whose distribution function is off by up to "
         f"{one.error:.2g}. That error is not in the credible bands, and may be large beside a "
@@ -50,6 +47,13 @@ def evaluate(plant: Plant, settings: Settings) -> Outcome:
         if one.error
     ]
     notes += dict.fromkeys(plant.draws.warnings)
+    if outcome.cost is None and has_costs(plant.system, settings):
+        notes.append(
+            f"The method {outcome.method!r} could not count all that has a cost, so there is no "
+            "expected cost. Simulate the system for that."
+        )
+    if settings.discount_rate and plant.ledger is None:
+        notes.append("Nothing has a cost, so discount_rate has no effect.")
     if settings.draws == 1 and plant.draws.sources:
         notes.append(
             "One draw shows no uncertainty: the results hold for that draw alone. Raise draws."
@@ -97,14 +101,19 @@ def _is_led_by_few(values: Floats) -> bool:
 
 
 def _chosen(plant: Plant, settings: Settings) -> Outcome:
-    if plant.draws.phase_types:
+    """The first engine that takes the plant within its limits, and gives all that was asked."""
+    needs = plant.needs(settings)
+    if settings.replications is None and not assembly.REACH.covers(needs):
         with located("phase-type times need an exact engine"):
             return solve(plant, settings, FULL)
+    # Only plain simulation shows how far the cost of one future may lie from the mean.
+    if settings.replications is not None or has_costs(plant.system, settings):
+        return simulation.simulate(plant, settings)
     try:
         return solve(plant, settings, QUICK)
     except OutOfReachError as error:
         log.info("Not solved exactly: %s", error.cause)
-    if not settings.mttf:
+    if not settings.mttf and rare_events.REACH.covers(needs):
         plain = simulation.simulate(plant, settings, until_rare=True)
         if not plain.is_rare:
             return plain

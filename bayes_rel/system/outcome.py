@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from bayes_rel.arguments import Floats, Integers
 from bayes_rel.noise import Estimates
+from bayes_rel.system.ledger import Account
 
 # A curve of averages over steps, given the columns of the grid that end the steps.
 StepAverages: TypeAlias = Callable[[Integers], Estimates]
@@ -36,6 +37,10 @@ class Outcome:
     unavailability_between: Callable[[float, float], Estimates] | None = None
     # The fraction of the demand that is not delivered.
     shortfall: Estimates | None = None
+    # What it counted of the ledger's accounts over the horizon, with the noise of their priced sum
+    # if it simulated; and the `cost` that the ledger makes of them.
+    amounts: Mapping[Account, Estimates] = field(default_factory=dict)
+    cost_noise: Floats | None = None
     cost: Estimates | None = None
     # Single histories' failures, downtime, shortfall and cost, by draw and history.
     histories: Mapping[str, Floats] = field(default_factory=dict)

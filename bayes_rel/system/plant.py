@@ -27,31 +27,32 @@ from bayes_rel.system.elements.component import (
     pm_type_of,
     process_of,
 )
-from bayes_rel.system.elements.gates import Element, inputs_first, simplified
+from bayes_rel.system.elements.element import Element
+from bayes_rel.system.elements.graph import Graph
 from bayes_rel.system.elements.parts import (
     INSTANT,
     Block,
     Part,
     Sharing,
     Store,
-    Supply,
-    drawn_block,
-    section_of,
 )
 from bayes_rel.system.elements.spare_pool import SparePool
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.elements.structure import Structure
+from bayes_rel.system.features import Feature, Need
+from bayes_rel.system.ledger import Ledger
+from bayes_rel.system.settings import Settings
 
 _INHERITED = ("dormant_life", "test_every", "test_time", "test_failure_probability")
 
 
 @dataclass(eq=False)
 class Plant:
-    """`top` is the simplified tree; the tables say what each element of it is under each draw."""
+    """`graph` is simplified, and the tables say what each of its leaves is under each draw."""
 
     system: Structure
     draws: Draws
-    top: Element
+    graph: Graph
     parts: dict[Component, Part] = field(default_factory=dict)
     switching: dict[Standby, Numbers] = field(default_factory=dict)
     blocks: dict[Block, Sharing | Store] = field(default_factory=dict)
@@ -59,6 +60,11 @@ class Plant:
     overhaul_every: Numbers = math.inf
     overhaul_time: Law = INSTANT
     lead_times: dict[SparePool, Law] = field(default_factory=dict)
+    ledger: Ledger | None = None
+
+    @property
+    def top(self) -> Element:
+        return self.graph.outputs[self.system.top]
 
     @property
     def all_parts(self) -> list[Part]:
@@ -68,8 +74,10 @@ class Plant:
 
     @classmethod
     def of(cls, system: Structure, draws: Draws) -> Plant:
-        plant = cls(system, draws, simplified(system.top))
-        groups = [one for one in inputs_first(system.top) if isinstance(one, Standby)]
+        # Production must know if a gate is up, where counting its children cannot tell.
+        gates = (gate for gate in system._graph.gates if not gate._is_counted)
+        plant = cls(system, draws, Graph.of(system.top, *gates).simplified())
+        groups = system._graph.of_kind(Standby)
         group_of = {unit: group for group in groups for unit in group.units}
         expect_lives(system.components, draws)
         for component in system.components:
@@ -78,9 +86,9 @@ class Plant:
         for group in groups:
             label = f"{group.name}.switch_probability"
             plant.switching[group] = draws.number(group.switch_probability, SHARE, label)
-        for block in (one for one in inputs_first(system.top) if isinstance(one, Block)):
-            with _in(section_of(block), block):
-                plant.blocks[block] = drawn_block(block, draws)
+        for block in system._graph.of_kind(Block):
+            with _in(block._section, block):
+                plant.blocks[block] = block._drawn(draws)
         plant._add_shocks(system.common_cause)
         for pool in system.pools:
             with _in("spares", pool):
@@ -113,6 +121,7 @@ class Plant:
             )
         overhauled = self.system.overhaul and self.system.overhaul.scope != "none"
         routines = tuple(logged_routines(component, process, draws))
+        follows_its_log = bool(routines)
         has_interval = component.pm_every not in (None, NEVER)
         pm_every = drawn_number(component, draws, "pm_every") if has_interval else None
         # A sole routine of PM runs as `pm_every` does, so overhauls and replacements put it off.
@@ -144,17 +153,47 @@ class Plant:
             ),
             drawn_time(component, draws, "test_time"),
             1 - unbroken * (1 - (dormant or process).p_demand),
-            supply=self._supply(component),
+            delay=None if component.delay is None else drawn_time(component, draws, "delay"),
+            pool=component.spare,
             routines=routines,
+            follows_its_log=follows_its_log,
         )
 
-    def _supply(self, component: Component) -> Supply | None:
-        given = component.repair_cost, component.pm_cost, component.delay, component.spare
-        if all(one is None for one in given):
-            return None
-        costs = (drawn_number(component, self.draws, key) for key in ("repair_cost", "pm_cost"))
-        delay = None if component.delay is None else drawn_time(component, self.draws, "delay")
-        return Supply(next(costs), next(costs), delay, component.spare)
+    def needs(self, settings: Settings) -> list[Need]:
+        """All of it that some engine cannot take."""
+        overhaul, leaves = self.system.overhaul, set(self.graph.leaves)
+        repaired = sum(part.repair_time is not None for part in self.all_parts)
+        of_the_whole = {
+            Feature.OVERHAUL: overhaul,
+            Feature.SHUTDOWNS: overhaul and (overhaul.at or overhaul.calendar_every),
+            Feature.IDLING: repaired and not settings.age_while_down,
+            Feature.SHARED_CREWS: (settings.crews or repaired) < repaired,
+            Feature.DEMAND: settings.demand,
+            Feature.TARGETS: settings.targets,
+        }
+        needs = [Need(Feature.PHASE_TYPE, label) for label in self.draws.phase_types]
+        for cause, shocks in self.shocks.items():
+            needs.append(Need(Feature.COMMON_CAUSE, cause.name))
+            if shocks.model not in ("constant", "sized"):
+                needs.append(Need(Feature.CHANGING_SHOCKS, cause.name))
+        units = (unit for group in self.switching for unit in group.units)
+        needs += [Need(Feature.SHARED_UNIT, unit.name) for unit in units if unit in leaves]
+        needs += [Need(feature) for feature, has in of_the_whole.items() if has]
+        nodes = dict.fromkeys([*self.graph.nodes, *self.switching, *self.blocks, *self.parts])
+        return needs + [need for node in nodes for need in self.needs_of(node)]
+
+    def needs_of(self, node: Element) -> list[Need]:
+        needs = [Need(feature, node.name) for feature in node._features]
+        if isinstance(self.blocks.get(node), Store):  # type: ignore[call-overload]
+            needs.append(Need(Feature.STORED, node.name))
+        return needs + [need for part in self.parts_of(node) for need in part.needs]
+
+    def parts_of(self, node: Any) -> Sequence[Part]:
+        """Those of a leaf of the graph."""
+        if node in self.blocks:
+            return getattr(self.blocks[node], "parts", ())
+        members = node.units if node in self.switching else [node]
+        return [self.parts[member] for member in members if member in self.parts]
 
     def _add_shocks(self, groups: Sequence[CommonCause]) -> None:
         kept: dict[Component, Numbers] = {}

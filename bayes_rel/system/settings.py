@@ -58,6 +58,7 @@ class Settings:
     failure_cost: Uncertain | None = None
     downtime_cost: Uncertain | None = None
     lost_production_cost: Uncertain | None = None
+    discount_rate: float = 0.0
     targets: Any = None
 
     def __post_init__(self) -> None:
@@ -75,6 +76,7 @@ class Settings:
             draws=whole_number("draws", self.draws, most=1_000_000),
             seed=chosen_seed(self.seed),
             probability=number("probability", self.probability, OPEN_SHARE),
+            discount_rate=number("discount_rate", self.discount_rate, NON_NEGATIVE),
             age_while_down=flag("age_while_down", self.age_while_down),
             mttf=flag("mttf", self.mttf),
             mttf_horizons=number("mttf_horizons", self.mttf_horizons, Range(1)),

@@ -67,6 +67,7 @@ class System(Structure):
         failure_cost: Uncertain | None = None,
         downtime_cost: Uncertain | None = None,
         lost_production_cost: Uncertain | None = None,
+        discount_rate: float = Settings.discount_rate,
         targets: Mapping[str, float] | None = None,
         **unknown: object,
     ) -> Forecast:
@@ -109,6 +110,8 @@ class System(Structure):
             What the system is asked to deliver in a unit of time. Capacities need it.
         failure_cost, downtime_cost, lost_production_cost : float or Distribution, optional
             The cost of a system failure, of a unit of time down, and of a unit not delivered.
+        discount_rate : float, default 0
+            Continuous, for each unit of time: a cost at time t counts exp(−discount_rate·t) times.
         targets : mapping, optional
             The least "production", or the most "failures", "downtime" or "cost", over the horizon.
         **unknown
@@ -139,6 +142,7 @@ class System(Structure):
             failure_cost=failure_cost,
             downtime_cost=downtime_cost,
             lost_production_cost=lost_production_cost,
+            discount_rate=discount_rate,
             targets=targets,
         )
         forecast = forecast_of(self, settings)

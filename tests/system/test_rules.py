@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import bayes_rel as br
-from bayes_rel.system.elements.gates import simplified
+from bayes_rel.system.elements.graph import Graph
 from bayes_rel.system.simulation import blocks
 from tests.support import assert_holds_the_truth, assert_matches
 from tests.system.plants import clockwork, downtime, failures, rows, run, unit
@@ -103,7 +103,7 @@ def test_priority_decides_among_failures_found_at_one_instant():
 def test_a_component_that_the_tree_absorbs_still_takes_a_crew():
     a, b = clockwork("a", 10, repair_time=1), clockwork("b", 9, repair_time=5)
     top = br.Or(a, br.And(a, b))
-    assert simplified(top) is a
+    assert Graph.of(top).simplified().outputs[top] is a
     assert downtime(run(top, 20, 1, crews=1)) == approx(5)
 
 

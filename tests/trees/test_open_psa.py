@@ -249,7 +249,6 @@ def test_a_study_replaces_basic_events_by_its_components(tmp_path):
     [
         (PAIR, ("components.a", "components.aa"), "unknown basic event 'aa'. Did you mean 'a'"),
         (PAIR, ("[simulation]", '[gates]\ng = "a"\n[simulation]'), "only top"),
-        ([gate("top", "xor", "a", "b"), *PAIR[1:]], ("", ""), "'top' is not coherent"),
         ([*PAIR[:2], event("b", call("div", TIME, 1e4))], ("", ""), "Replace 'b' by a component"),
     ],
 )
@@ -259,3 +258,14 @@ def test_a_tree_that_a_study_cannot_use_is_refused(tmp_path, definitions, change
     (tmp_path / "study.toml").write_text(STUDY.replace(*change))
     with pytest.raises(br.InputError, match=words):
         br.run_study(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize(("kind", "chance"), [("xor", 0.26), ("nand", 0.98), ("nor", 0.72)])
+def test_a_system_takes_a_tree_with_negation(tmp_path, kind, chance):
+    events = [event("a", 0.1), event("b", 0.2)]
+    tree = br.read_open_psa(written(tmp_path, gate("top", kind, "a", "b"), *events))
+    system = br.System(tree.gate())
+    assert 1 - system.simulate(1, method="exact").availability[-1].mean == pytest.approx(chance)
+    simulated = system.simulate(1, draws=10, replications=1000, seed=1)
+    for result in (simulated.unreliability[-1], simulated.expected_failures[-1]):
+        assert_within_error(result.mean, chance, result.mc_error)

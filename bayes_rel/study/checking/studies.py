@@ -5,7 +5,6 @@ from bayes_rel.inference.results.priors import prior_texts
 from bayes_rel.study.checking.writing import toml
 from bayes_rel.study.decisions import subjects_of
 from bayes_rel.study.study import Study
-from bayes_rel.system.elements.gates import Gate, inputs_first
 
 
 def describe_study(study: Study) -> list[str]:
@@ -16,7 +15,7 @@ def describe_study(study: Study) -> list[str]:
         lines.append(f"  {repr(problem.records).splitlines()[0]}")
         lines += [f"  {text}" for text in (*prior_texts(problem).values(), *problem.notes)]
     if system := study.outline.system:
-        gates = [one for one in inputs_first(system.top) if isinstance(one, Gate)]
+        gates = system._graph.gates
         size = f"{counted(len(system.components), 'component')} and {counted(len(gates), 'gate')}"
         lines += ["", f"System of {size}, to a horizon of {study.settings.horizon:g}"]
         lines += [f"  {gate.name} = {gate!r}" for gate in reversed(gates) if gate.name]

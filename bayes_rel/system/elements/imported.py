@@ -24,7 +24,16 @@ from bayes_rel.fault_trees.open_psa.model import BasicEvent, Model
 from bayes_rel.fault_trees.open_psa.size import checked_nodes, with_remedies
 from bayes_rel.files import PathLike
 from bayes_rel.records.parsing.units import SECONDS, unit_named
-from bayes_rel.system.elements.gates import And, AtLeast, Element, Gate, Or, inputs_first
+from bayes_rel.system.elements.gates import (
+    And,
+    AtLeast,
+    Element,
+    Gate,
+    Not,
+    Or,
+    inputs_first,
+    told_apart,
+)
 from bayes_rel.system.elements.imported_event import ImportedEvent, hours_in
 
 MISSION_TIME = 8760.0
@@ -190,30 +199,22 @@ class FaultTree:
         true = sum(one is True for one in inputs)
         if true > gate.most or true + len(free) < gate.least:
             return False
-        if true + len(free) > gate.most:
-            name = next(
-                name
-                for name, outer in reversed(self._model.gates.items())
-                if gate is outer or _holds(outer, gate)
-            )
-            raise self._model.places[name].error(
-                f"the gate {name!r} is not coherent, and a system takes only and, or and atleast. "
-                "Rewrite it, or use `bayes-rel tree`."
-            )
-        if true >= gate.least:
-            return True
-        if gate.least - true in (1, len(free)):
-            return (Or if gate.least - true == 1 else And)(*free, name=gate.name)
-        distinct = [Or(one) if one in free[:i] else one for i, one in enumerate(free)]
-        return AtLeast(gate.least - true, *distinct, name=gate.name)
+        least, most = gate.least - true, gate.most - true
+        if most >= len(free):
+            return True if least <= 0 else _at_least(least, free, gate.name)
+        too_many = _at_least(most + 1, free)
+        if least <= 0:
+            return Not(too_many, gate.name)
+        return And(_at_least(least, free), Not(too_many), name=gate.name)
 
     def __repr__(self) -> str:
         return f"Fault tree {self.top!r} of {counted(len(self.events), 'basic event')}"
 
 
-def _holds(outer: Formula, gate: Formula) -> bool:
-    inner = [one for one in outer.inputs if isinstance(one, Formula) and not one.name]
-    return any(one is gate or _holds(one, gate) for one in inner)
+def _at_least(count: int, inputs: Sequence[Element], name: str | None = None) -> Gate:
+    if count in (1, len(inputs)):
+        return (Or if count == 1 else And)(*inputs, name=name)
+    return AtLeast(count, *told_apart(inputs), name=name)
 
 
 def top_gate(tree: FaultTree, replacements: Mapping[str, Element]) -> Gate:

@@ -17,6 +17,7 @@ from bayes_rel.processes.law import Law
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements import component
 from bayes_rel.system.elements.component import Time, check_given, check_uncertain
+from bayes_rel.system.elements.element import Symbol
 from bayes_rel.system.elements.parts import Block, Part, Sharing, renewing
 
 _NUMBERS = {"rate": POSITIVE, "power": REAL, "guarantee": NON_NEGATIVE}
@@ -71,6 +72,7 @@ class LoadSharingGroup(Block):
     capacity: float | None = None
 
     _section = "load_sharing"
+    _symbol = Symbol("group", "load sharing")
 
     def __post_init__(self) -> None:
         text("name", self.name)

@@ -8,7 +8,9 @@ from typing import Any
 
 from bayes_rel.arguments import set_fields
 from bayes_rel.errors import InputError, listing
-from bayes_rel.system.elements.gates import And, Element, Gate, Or, inputs_first
+from bayes_rel.fault_trees.logic import inputs_first
+from bayes_rel.system.elements.element import Arrangement, Element
+from bayes_rel.system.elements.gates import And, Gate, Or
 
 IN, OUT = "in", "out"
 
@@ -32,7 +34,9 @@ class Network(Gate):
     """
 
     _links: tuple[tuple[Any, Any], ...]
-    _blocks: tuple[Element, ...]
+    _delivers = "greatest flow"
+    _arrangement = Arrangement("network")
+    _is_counted = False
 
     def __init__(self, links: Sequence[Sequence[Element | str]], name: str | None = None) -> None:
         pairs = _checked(links)
@@ -59,19 +63,11 @@ class Network(Gate):
         used = set(inputs_first(ends))
         idle = [block for block in cut if block not in used]
         super().__init__(1, ends, *([And(ends, *idle)] if idle else []), name=name)
-        set_fields(self, _links=pairs, _blocks=tuple(cut), _as_blocks=True)
+        # Each block comes after those that lead to it.
+        set_fields(self, _links=pairs, _joined=tuple(cut), _as_blocks=True)
 
     def __repr__(self) -> str:
         return f"Network({', '.join(' → '.join(map(_label, pair)) for pair in self._links)})"
-
-
-def links_of(network: Network) -> tuple[tuple[Any, Any], ...]:
-    return network._links
-
-
-def blocks_of(gate: Gate) -> tuple[Element, ...]:
-    """What the user joined in a gate. A network's come each after those that lead to it."""
-    return gate._blocks if isinstance(gate, Network) else gate.inputs
 
 
 def _label(end: Any) -> str:

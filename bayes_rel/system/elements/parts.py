@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from bayes_rel.arrays import Numbers
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
@@ -15,6 +17,7 @@ from bayes_rel.processes.unit import FailureMode, Routine
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.gates import Element
 from bayes_rel.system.elements.spare_pool import SparePool
+from bayes_rel.system.features import Feature, Need
 
 INSTANT = Law("constant")
 
@@ -23,15 +26,6 @@ def renewing(law: Law, draws: int, factor: Numbers = 1.0) -> FailureProcess:
     """The process of a life that is given by hand: repair and PM both renew it."""
     mode = FailureMode(law, pm={"": RENEWAL}, factor=factor)
     return FailureProcess(draws, [mode], repair_fitted=False)
-
-
-class Supply(NamedTuple):
-    """What a part's work costs, and what its repairs wait for."""
-
-    repair_cost: Numbers
-    pm_cost: Numbers
-    delay: Law | None
-    pool: SparePool | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +47,26 @@ class Part:
     test_time: Law = INSTANT
     p_test: Numbers = 0.0
     grace: Numbers = 0.0
-    supply: Supply | None = None
+    delay: Law | None = None
+    pool: SparePool | None = None
     routines: Sequence[Routine] = ()
+    follows_its_log: bool = False
 
     @property
     def waits(self) -> bool:
         """Whether anything but a crew can hold up its repair."""
-        return bool(self.supply and (self.supply.delay or self.supply.pool))
+        return bool(self.delay or self.pool)
+
+    @property
+    def needs(self) -> list[Need]:
+        is_maintained = self.pm_every is not None or self.pm_after_failures or self.routines
+        features = {
+            Feature.LOGGED_PM if self.follows_its_log else Feature.PM: is_maintained,
+            Feature.WAITS: self.waits,
+            Feature.GUARANTEE: np.any(self.grace),
+            Feature.TESTS: self.test_every is not None,
+        }
+        return [Need(feature, self.name) for feature, has in features.items() if has]
 
 
 class Sharing(NamedTuple):
@@ -91,16 +98,5 @@ class Store(NamedTuple):
 class Block(Element):
     """An event of the tree that is one thing to the user: a load-sharing group or a stored unit."""
 
-    _section: str
-
     def _drawn(self, draws: Draws) -> Sharing | Store:
         raise NotImplementedError
-
-
-def drawn_block(block: Block, draws: Draws) -> Sharing | Store:
-    return block._drawn(draws)
-
-
-def section_of(block: Block) -> str:
-    """The section of a study file that declares such a block."""
-    return block._section

@@ -12,7 +12,8 @@ from bayes_rel.errors import InputError
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.system.elements import component
 from bayes_rel.system.elements.component import Component, Time, check_given, check_uncertain
-from bayes_rel.system.elements.gates import Element
+from bayes_rel.system.elements.element import Arrangement, Element, Symbol
+from bayes_rel.system.features import Feature
 
 _MODES = ("cold", "warm", "hot")
 _SELECTIONS = ("fcfs", "lcfs", "youngest", "listed")
@@ -61,6 +62,9 @@ class Standby(Element):
     test_failure_probability: Uncertain | None = None
     staggered: bool = False
 
+    _section = "standby"
+    _delivers = "running"
+
     def __post_init__(self) -> None:
         text("name", self.name)
         set_fields(self, units=members("units", self.units))
@@ -81,6 +85,22 @@ class Standby(Element):
                 )
             if self.mode != "warm" and dormant is not None:
                 raise InputError('dormant_life belongs to mode = "warm". Set mode, or remove it.')
+
+    @property
+    def _children(self) -> Sequence[Element]:
+        return self.units
+
+    @property
+    def _features(self) -> Sequence[Feature]:
+        return [Feature.YOUNGEST_SPARE] if self.select == "youngest" else []
+
+    @property
+    def _symbol(self) -> Symbol:
+        return Symbol("group", f"{self.mode} standby, {self.needed} of {len(self.units)} needed")
+
+    @property
+    def _arrangement(self) -> Arrangement:
+        return Arrangement("parallel", f"{self.needed} of {len(self.units)}, standby")
 
     def __repr__(self) -> str:
         return component.described(self)

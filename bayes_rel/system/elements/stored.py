@@ -19,6 +19,7 @@ from bayes_rel.processes.law import Law
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements import component
 from bayes_rel.system.elements.component import check_given, check_uncertain
+from bayes_rel.system.elements.element import Symbol
 from bayes_rel.system.elements.parts import Block, Store
 
 # A false alarm leads to a minimal repair of a sound unit, which changes nothing in a system.
@@ -76,6 +77,7 @@ class StoredUnit(Block):
     capacity: float | None = None
 
     _section = "storage"
+    _symbol = Symbol("group", "storage")
 
     def __post_init__(self) -> None:
         text("name", self.name)
@@ -156,7 +158,3 @@ class StoredUnit(Block):
 
     def __repr__(self) -> str:
         return component.described(self)
-
-
-def store_of(unit: StoredUnit, draws: Draws) -> Store:
-    return unit._drawn(draws)

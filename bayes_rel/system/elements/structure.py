@@ -11,7 +11,8 @@ from bayes_rel.arguments import set_fields
 from bayes_rel.errors import InputError
 from bayes_rel.system.elements.common_cause import CommonCause
 from bayes_rel.system.elements.component import Component
-from bayes_rel.system.elements.gates import Element, inputs_first
+from bayes_rel.system.elements.element import Element
+from bayes_rel.system.elements.graph import Graph
 from bayes_rel.system.elements.overhaul import Overhaul
 from bayes_rel.system.elements.spare_pool import SparePool
 from bayes_rel.system.elements.standby import Standby
@@ -41,14 +42,15 @@ class Structure:
         self._check_standby_units()
 
     @cached_property
+    def _graph(self) -> Graph:
+        return Graph.of(self.top)
+
+    @cached_property
     def components(self) -> tuple[Component, ...]:
         """Every component in the tree, its groups and its common causes."""
-        found: list[Component] = []
-        for element in inputs_first(self.top):
-            if isinstance(element, Component | Standby):
-                found += element.units if isinstance(element, Standby) else [element]
-        found += [member for cause in self.common_cause for member in cause.members]
-        return tuple(dict.fromkeys(found))
+        members = (member for cause in self.common_cause for member in cause.members)
+        nodes = (node for leaf in self._graph.leaves for node in (leaf, *leaf._children))
+        return tuple(dict.fromkeys(x for x in (*nodes, *members) if isinstance(x, Component)))
 
     @cached_property
     def pools(self) -> tuple[SparePool, ...]:
@@ -63,7 +65,7 @@ class Structure:
         owners: dict[str, object] = {}
         overhaul = [self.overhaul] if self.overhaul else []
         everything: list[Any] = [
-            *inputs_first(self.top),
+            *self._graph.nodes,
             *self.components,
             *self.common_cause,
             *overhaul,
@@ -77,7 +79,7 @@ class Structure:
 
     def _check_standby_units(self) -> None:
         owners: dict[Component, Standby] = {}
-        for group in (one for one in inputs_first(self.top) if isinstance(one, Standby)):
+        for group in self._graph.of_kind(Standby):
             for unit in group.units:
                 if owners.setdefault(unit, group) is not group:
                     raise InputError(

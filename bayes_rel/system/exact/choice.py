@@ -5,32 +5,36 @@ from __future__ import annotations
 from dataclasses import replace
 
 from bayes_rel.fault_trees.cut_sets import CutSets, cut_sets
+from bayes_rel.fault_trees.diagram import Diagram
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.system.exact.effort import FULL, QUICK, Effort
-from bayes_rel.system.exact.independent import Independent, diagram_of
+from bayes_rel.system.exact.independent import DIAGRAM, Independent
 from bayes_rel.system.exact.markov import by_chain
 from bayes_rel.system.exact.results import merged
+from bayes_rel.system.exact.rules import CHAIN
+from bayes_rel.system.features import Reach
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 
+EITHER = Reach("an exact engine", DIAGRAM.takes | CHAIN.takes)
+
 
 def solve(plant: Plant, settings: Settings, effort: Effort) -> Outcome:
     """The chain gives more than the diagram wherever events have chains of their own."""
-    if plant.system.overhaul is not None:
-        raise OutOfReachError("no exact engine takes an overhaul. Simulate the system.")
+    EITHER.check(plant.needs(settings))
     independent = None
     try:
         independent = Independent(plant, settings, effort)
     except OutOfReachError as error:
         obstacle = str(error)
-    if independent and not independent.has_chains and not independent.is_repaired:
+    if independent and not independent.has_chains and not independent.can_recover:
         return independent.outcome()
     try:
         outcome = by_chain(plant, settings, effort)
     except OutOfReachError as error:
         # Unasked, the diagram must not cost the user the reliability.
-        if independent and not (effort is QUICK and independent.is_repaired):
+        if independent and not (effort is QUICK and independent.can_recover):
             return independent.outcome()
         if independent or obstacle == str(error):
             raise
@@ -50,5 +54,5 @@ def cut_sets_of(plant: Plant, settings: Settings) -> CutSets | None:
         independent = Independent(plant, settings, effort)
         diagram, probabilities = independent.diagram, independent.at_horizon()
     except OutOfReachError:
-        diagram, probabilities = diagram_of(plant.top, effort.nodes), None
+        diagram, probabilities = Diagram(plant.graph.formula(plant.system.top), effort.nodes), None
     return cut_sets(diagram, probabilities, settings.probability, plant.draws.effective)

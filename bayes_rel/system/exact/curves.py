@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,14 +10,14 @@ import numpy as np
 
 from bayes_rel.arguments import Floats
 from bayes_rel.arrays import Numbers
-from bayes_rel.limits import OutOfReachError
 from bayes_rel.processes.unit import FailureMode
-from bayes_rel.system.elements.gates import Element, Gate, inputs_first
+from bayes_rel.system.elements.gates import Element
+from bayes_rel.system.elements.graph import Graph
 from bayes_rel.system.elements.parts import Part, Store
-from bayes_rel.system.elements.standby import Standby
-from bayes_rel.system.exact.phases import certain, check_unmaintained, not_exact
-from bayes_rel.system.exact.rules import Rules
+from bayes_rel.system.exact.phases import certain, not_exact
+from bayes_rel.system.exact.rules import CHAIN, Rules
 from bayes_rel.system.exact.states import explored
+from bayes_rel.system.ledger import REPAIR, Account
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 
@@ -29,7 +29,8 @@ _FORMULA_WORK = 150
 class Curve(NamedTuple):
     """For rising times, `at` gives the probabilities of down and of up, and the rate of failing.
 
-    Each has a row for each time, and a column for each draw or one for all.
+    Each has a row for each time, and a column for each draw or one for all. For a discount rate,
+    `repairs` gives those of each part by the horizon.
     """
 
     at: Callable[[Floats], Sequence[Floats]]
@@ -38,48 +39,36 @@ class Curve(NamedTuple):
     is_chain: bool = False
     is_steady: bool = False
     jumps_at: Any = ()
+    repairs: Callable[[float], Mapping[Account, Floats]] = lambda _: {}
 
 
 def curves_of(plant: Plant, settings: Settings, most_states: int) -> dict[Element, Curve]:
-    leaves = [one for one in inputs_first(plant.top) if not isinstance(one, Gate)]
-    _check_independent(plant, settings, leaves)
+    leaves = Graph.of(plant.top).leaves
     return {leaf: _curve(plant, settings, leaf, most_states) for leaf in leaves}
 
 
-def _check_independent(plant: Plant, settings: Settings, leaves: list[Element]) -> None:
-    for cause in plant.shocks:
-        raise not_exact(cause.name, "is a common cause")
-    for unit in {unit for group in plant.switching for unit in group.units}.intersection(leaves):
-        raise not_exact(unit.name, "is both in a standby group and under a gate")
-    repaired = sum(part.repair_time is not None for part in plant.all_parts)
-    if repaired and not settings.age_while_down:
-        raise OutOfReachError(
-            "repaired components are independent only with age_while_down = true."
-        )
-    if (settings.crews or repaired) < repaired:
-        raise OutOfReachError("components that share crews are not independent.")
-
-
 def _curve(plant: Plant, settings: Settings, leaf: Any, most_states: int) -> Curve:
-    drawn = plant.parts.get(leaf) or plant.blocks.get(leaf)
-    if isinstance(drawn, Store):
-        return _stored(leaf.name, drawn)
-    parts: Any = [drawn] if isinstance(drawn, Part) else drawn and drawn.parts
-    if isinstance(leaf, Standby):
-        parts = [plant.parts[unit] for unit in leaf.units]
-    elif len(parts) == 1 and (curve := _closed_form(leaf.name, parts[0], settings.horizon)):
+    if isinstance(store := plant.blocks.get(leaf), Store):
+        return _stored(leaf.name, store)
+    parts, horizon = plant.parts_of(leaf), settings.horizon
+    if len(parts) == 1 and not leaf._children and (curve := _closed_form(parts[0], horizon)):
         return curve
+    CHAIN.check(plant.needs_of(leaf))
     space = explored(Rules(plant, settings, alone=leaf), most_states, with_blame=False)
 
     def at(times: Floats) -> Sequence[Floats]:
         found = space.solved(times)
         return *np.minimum(found.probability[:2], 1), found.jump_rate[0]
 
-    return Curve(at, space.chain.work, any(part.repair_time for part in parts), is_chain=True)
+    def repairs(discount_rate: float) -> dict[Account, Floats]:
+        counts = space.counted(horizon, discount_rate).items()
+        return {account: count for account, count in counts if account.kind == REPAIR}
+
+    is_repaired = any(part.repair_time for part in parts)
+    return Curve(at, space.chain.work, is_repaired, is_chain=True, repairs=repairs)
 
 
-def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
-    check_unmaintained(part)
+def _closed_form(part: Part, horizon: float) -> Curve | None:
     if np.any(part.p_test) or not part.test_time.is_instant:
         return None
     if part.repair_time is None:
@@ -90,8 +79,8 @@ def _closed_form(name: str, part: Part, horizon: float) -> Curve | None:
         return None
     every, first = certain(part.test_every), certain(part.first_test)
     if np.ndim(every) or np.ndim(first) or horizon / every > _MOST_TESTS:
-        raise not_exact(name, f"has uncertain times of tests, or over {_MOST_TESTS:,} tests")
-    return _tested(certain(rate), np.arange(first, horizon + every, every))
+        raise not_exact(part.name, f"has uncertain times of tests, or over {_MOST_TESTS:,} tests")
+    return _tested(part.name, certain(rate), np.arange(first, horizon + every, every), horizon)
 
 
 def _stored(name: str, store: Store) -> Curve:
@@ -123,7 +112,7 @@ def _lasting(modes: Sequence[FailureMode], at_start: Numbers = 0.0) -> Curve:
     return Curve(at, _formula_work(at, len(modes)), is_steady=not modes)
 
 
-def _tested(rate: Numbers, tests: Floats) -> Curve:
+def _tested(name: str, rate: Numbers, tests: Floats, horizon: float) -> Curve:
     """A constant rate of hidden failures, each mended at once by the next test."""
 
     def at(times: Floats) -> Sequence[Floats]:
@@ -131,7 +120,12 @@ def _tested(rate: Numbers, tests: Floats) -> Curve:
         gained = rate * np.maximum(times - last, 0)[:, None]
         return -np.expm1(-gained), np.exp(-gained), rate * np.exp(-gained)
 
-    return Curve(at, _formula_work(at, 1), is_repaired=True, jumps_at=tests)
+    def repairs(discount_rate: float) -> dict[Account, Floats]:
+        done = tests[tests <= horizon * (1 + 1e-11)]
+        has_failed = -np.expm1(-rate * np.diff(done, prepend=0)[:, None])
+        return {Account(REPAIR, name): np.exp(-discount_rate * done) @ has_failed}
+
+    return Curve(at, _formula_work(at, 1), is_repaired=True, jumps_at=tests, repairs=repairs)
 
 
 def _formula_work(at: Any, terms: int) -> Callable[[Floats], float]:

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from bayes_rel.arguments import Floats
 from bayes_rel.fault_trees.diagram import Diagram
-from bayes_rel.fault_trees.logic import Formula, at_least
 from bayes_rel.limits import OutOfReachError
 from bayes_rel.markov.chain import check_work
 from bayes_rel.noise import Estimates
-from bayes_rel.system.elements.gates import Element, Gate, inputs_first
 from bayes_rel.system.exact.curves import curves_of
 from bayes_rel.system.exact.effort import QUICK, Effort
 from bayes_rel.system.exact.quadrature import integrals, points_needed
 from bayes_rel.system.exact.results import exactly, fractions, hazard_of, merged, probabilities
+from bayes_rel.system.features import Feature, Reach
+from bayes_rel.system.ledger import DOWNTIME, FAILURES, Account
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
@@ -25,27 +23,29 @@ _MOST_CELLS = 2**22
 # Going down a diagram as well as up costs this many steps a node.
 _BOTH_WAYS = 6
 
-
-def diagram_of(top: Element, most_nodes: int) -> Diagram:
-    done: dict[Element, Any] = {}
-    for one in inputs_first(top):
-        inputs = [done[inner] for inner in getattr(one, "inputs", ())]
-        done[one] = at_least(one.threshold, inputs, one.name) if isinstance(one, Gate) else one
-    root = done[top]
-    return Diagram(root if isinstance(root, Formula) else at_least(1, [root]), most_nodes)
+DIAGRAM = Reach(
+    "a decision diagram",
+    frozenset({Feature.PHASE_TYPE, Feature.TESTS, Feature.STORED, Feature.NEGATION}),
+)
 
 
 class Independent:
     """Tables here are indexed by event, time and draw."""
 
     def __init__(self, plant: Plant, settings: Settings, effort: Effort) -> None:
-        if plant.system.overhaul is not None:
-            raise OutOfReachError("an overhaul makes all components dependent.")
+        DIAGRAM.check(needs := plant.needs(settings))
         curves = curves_of(plant, settings, effort.states)
-        self._settings, self._effort = settings, effort
-        self.diagram = diagram_of(plant.top, effort.nodes)
+        self._settings, self._effort, self._ledger = settings, effort, plant.ledger
+        self.diagram = Diagram(plant.graph.formula(plant.system.top), effort.nodes)
         self._curves = [curves[event] for event in self.diagram.events]
-        self.is_repaired = any(curve.is_repaired for curve in self._curves)
+        self._is_coherent = all(need.feature is not Feature.NEGATION for need in needs)
+        is_repaired = any(curve.is_repaired for curve in self._curves)
+        # Then being down at a time is not the same as having failed by it.
+        self.can_recover = is_repaired or not self._is_coherent
+        # Components that the logic has absorbed are repaired all the same.
+        self._uncounted = {part.name for part in plant.all_parts if part.repair_time} - {
+            part.name for event in self.diagram.events for part in plant.parts_of(event)
+        }
         self.has_chains = any(curve.is_chain for curve in self._curves)
         self._is_steady = all(curve.is_steady for curve in self._curves)
         self._draws = max(curve.at(np.zeros(1))[0].size for curve in self._curves)
@@ -84,10 +84,10 @@ class Independent:
 
     def outcome(self) -> Outcome:
         settings, grid, horizon = self._settings, self._settings.grid, self._settings.horizon
-        if settings.mttf and self.is_repaired:
+        if settings.mttf and self.can_recover:
             raise OutOfReachError("a decision diagram gives no MTTF once components are repaired.")
         tests = [time for curve in self._curves for time in curve.jumps_at if time < horizon]
-        edges = np.unique([*grid, *tests]) if self.is_repaired else grid[-1:]
+        edges = np.unique([*grid, *tests]) if self.can_recover else grid[-1:]
         check_work(self._work(grid, 2) + self._work(points_needed(edges)), self._effort.work)
         down, (importance, warnings) = self._top(grid), self.importance()
 
@@ -95,7 +95,7 @@ class Independent:
         starts_down = self._top(np.zeros(1))
         affordable = self._work(points_needed(edges), _BOTH_WAYS) <= self._effort.work
         blames = not starts_down.any() and not self._is_steady
-        with_rates = affordable and (blames or self.is_repaired)
+        with_rates = affordable and self._is_coherent and (blames or self.can_recover)
         if with_rates:
             sums = integrals(self._rates, edges, leading=2)
             importance = merged(self._blame(sums[:, -1]) if blames else {}, importance)
@@ -103,10 +103,11 @@ class Independent:
             sums = integrals(lambda times: self._top(times)[None], edges)
         mean_down = probabilities(sums[0, -1] / horizon)
 
-        if self.is_repaired:
+        if self.can_recover:
             columns = np.searchsorted(edges, grid)
+            cause = "The components are repaired" if self._is_coherent else "The tree has negation"
             warnings.append(
-                "The components are repaired, and a decision diagram then gives availability but "
+                f"{cause}, and a decision diagram then gives availability but "
                 "not reliability. Simulate the system for that."
             )
             return Outcome(
@@ -117,6 +118,7 @@ class Independent:
                 importance=importance,
                 warnings=tuple(warnings),
                 unavailability_between=self._between,
+                amounts=self._amounts(edges, starts_down),
             )
         failed, hazard = probabilities(down), hazard_of(down, self._top(grid, working=True), grid)
         quick = not self.has_chains and 4 * self._work(points_needed(edges)) < QUICK.work / 4
@@ -133,7 +135,29 @@ class Independent:
             None,
             (*warnings,),
             unavailability_between=self._between,
+            amounts=self._amounts(edges, starts_down),
         )
+
+    def _amounts(self, edges: Floats, starts_down: Floats) -> dict[Account, Estimates]:
+        if self._ledger is None:
+            return {}
+        rate, prices = self._ledger.discount_rate, self._ledger.prices
+        check_work(self._work(points_needed(edges), _BOTH_WAYS), self._effort.work)
+        downtime, failures = integrals(
+            lambda times: self._rates(times)[:2] * np.exp(-rate * times)[:, None], edges, leading=2
+        )[:, -1]
+        counts = {account: np.zeros(1) for account in prices if account.component} | {
+            DOWNTIME: downtime
+        }
+        if self._is_coherent:
+            counts[FAILURES] = failures + starts_down[0]
+        for curve in self._curves:
+            counts |= curve.repairs(rate)
+        return {
+            account: exactly(count)
+            for account, count in counts.items()
+            if account.component not in self._uncounted
+        }
 
     def _between(self, start: float, end: float) -> Estimates:
         tests = [time for curve in self._curves for time in curve.jumps_at if time < end]
@@ -147,7 +171,7 @@ class Independent:
         critical = self.diagram.birnbaum(down.reshape(len(down), -1)).reshape(down.shape)
         top = self.diagram.probability(down.reshape(len(down), -1)).reshape(1, len(times), -1)
         parts = critical * failing
-        lasting = [] if self.is_repaired else [parts * (self._settings.horizon - times[:, None])]
+        lasting = [] if self.can_recover else [parts * (self._settings.horizon - times[:, None])]
         return np.concatenate([top, parts.sum(axis=0, keepdims=True), parts, *lasting])
 
     def _blame(self, sums: Floats) -> dict[str, dict[str, Estimates]]:

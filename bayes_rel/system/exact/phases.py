@@ -11,7 +11,6 @@ from bayes_rel.limits import OutOfReachError
 from bayes_rel.markov.phase_type import MOST_PHASES, transition_rates
 from bayes_rel.processes.law import Law, PhaseTypeLaw
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.system.elements.parts import Part
 
 END = -1
 
@@ -31,17 +30,6 @@ def certain(numbers: Any) -> Any:
     """One number in place of draws that are all alike."""
     alike = isinstance(numbers, np.ndarray) and (numbers == numbers.flat[0]).all()
     return numbers.flat[0].item() if alike else numbers
-
-
-def check_unmaintained(part: Part) -> None:
-    if part.pm_every is not None or part.pm_after_failures or part.routines:
-        if part.process.practice.routines:
-            raise not_exact(part.name, "has PM", 'Simulate the system, or set pm_every = "never".')
-        raise not_exact(part.name, "has PM")
-    if part.waits:
-        raise not_exact(part.name, "has a delay or a pool of spares")
-    if np.any(part.grace):
-        raise not_exact(part.name, "has a guarantee time")
 
 
 def life_phases(name: str, process: FailureProcess, is_repaired: bool) -> Phases:

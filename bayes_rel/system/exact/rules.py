@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_rel.arrays import Numbers
 from bayes_rel.system.elements.common_cause import Shocks
-from bayes_rel.system.elements.gates import Element, Gate, inputs_first
-from bayes_rel.system.elements.parts import Part, Sharing
+from bayes_rel.system.elements.gates import Element, RuleGate, inputs_first
+from bayes_rel.system.elements.graph import Graph
+from bayes_rel.system.elements.parts import Part
 from bayes_rel.system.elements.standby import Standby
 from bayes_rel.system.exact import phases
 from bayes_rel.system.exact.phases import END, certain, not_exact
+from bayes_rel.system.features import Feature, Reach
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 
@@ -24,21 +27,39 @@ RUNNING, WAITING, HIDDEN, QUEUED, IN_REPAIR, DEAD = range(6)
 _FRESH = -2
 _MOST_SHOCKED = 12
 
+CHAIN = Reach(
+    "a Markov chain",
+    frozenset(
+        {
+            Feature.PHASE_TYPE,
+            Feature.SHARED_UNIT,
+            Feature.COMMON_CAUSE,
+            Feature.ORDER,
+            Feature.NEGATION,
+            Feature.IDLING,
+            Feature.SHARED_CREWS,
+        }
+    ),
+)
+
 # A rate is a product of numbers, which are named by their place in `Rules.numbers`.
 Factors = tuple[int, ...]
 
 
 class State(NamedTuple):
-    """Each part's doing and phase; each group's spares in the order of call; the repair queue."""
+    """Each part's doing and phase; each group's spares in the order of call; the repair queue; and
+    what each gate with a rule remembers.
+    """
 
     doing: tuple[int, ...]
     phase: tuple[int, ...]
     spares: tuple[tuple[int, ...], ...]
     queue: tuple[int, ...] = ()
+    memories: tuple[Hashable, ...] = ()
 
     def setting(self, part: int, doing: int, phase: int | None = None) -> State:
         phases = self.phase if phase is None else _with(self.phase, part, phase)
-        return State(_with(self.doing, part, doing), phases, self.spares, self.queue)
+        return State(_with(self.doing, part, doing), phases, *self[2:])
 
 
 class _Group(NamedTuple):
@@ -62,17 +83,10 @@ class Rules:
         self._places: dict[Any, int] = {}
 
         def within(table: Any) -> Any:
-            owners = (
-                (alone, *getattr(alone, "units", ())) if isinstance(alone, Standby) else [alone]
-            )
+            owners = (alone, *alone._children) if alone else ()
             return {key: one for key, one in table.items() if not alone or key in owners}
 
         components, blocks = within(plant.parts), within(plant.blocks)
-        for block, drawn in blocks.items():
-            if not isinstance(drawn, Sharing):
-                raise not_exact(
-                    block.name, "is a stored unit or a fixed probability among dependent ones"
-                )
         self.parts: list[Part] = [*components.values()]
         self.parts += [part for sharing in blocks.values() for part in sharing.parts]
         place = {part: index for index, part in enumerate(self.parts)}
@@ -103,6 +117,9 @@ class Rules:
             for block, sharing in blocks.items()
         }
         self.elements = list(dict.fromkeys([*self.groups, *inputs_first(self.top)]))
+        self.gates = set(Graph.of(self.top).gates)
+        self._rule_gates = {gate: i for i, gate in enumerate(Graph.of(self.top).of_kind(RuleGate))}
+        self._down = cache(self._down_in)
         self.causes = [name for name, *_ in self._shocks]
 
     def _p_demand(self, unit: int) -> Numbers:
@@ -113,21 +130,13 @@ class Rules:
         self._repairs: list[Any] = []
         self._dormant: list[Numbers | None] = []
         for part in self.parts:
-            phases.check_unmaintained(part)
-            if part.test_every is not None:
-                raise not_exact(part.name, "has periodic tests")
             repair = part.repair_time
             self._lives.append(phases.life_phases(part.name, part.process, repair is not None))
             self._repairs.append(repair and phases.law_phases(part.name, "repair time", repair))
             self._dormant.append(part.dormant.constant_rate if part.dormant else None)
             if part.dormant and self._dormant[-1] is None:
                 raise not_exact(part.name, "has a dormant life that is not exponential")
-        for group, _ in self._groups:
-            if group.select == "youngest":
-                raise not_exact(group.name, "selects its youngest spare")
-        for name, members, shocks in self._shocks:
-            if shocks.model not in ("constant", "sized"):
-                raise not_exact(name, f"has {shocks.model} shocks")
+        for name, members, _ in self._shocks:
             if len(members) > _MOST_SHOCKED:
                 raise not_exact(name, f"has over {_MOST_SHOCKED} members")
 
@@ -140,33 +149,57 @@ class Rules:
         if self._places[key] >= 0:
             yield (self._places[key],)
 
-    def down(self, doing: tuple[int, ...]) -> set[Element]:
-        found: set[Element] = set()
-        for one in self.elements:
-            if isinstance(one, Gate):
-                is_down = sum(inner in found for inner in one.inputs) >= one.threshold
-            elif one in self.groups:
-                members, needed = self.groups[one]
+    def down(self, state: State) -> set[Element]:
+        return self._down(state.doing, state.memories)[0]
+
+    def _down_in(
+        self,
+        doing: tuple[int, ...],
+        memories: tuple[Hashable, ...],
+        before: frozenset[Element] | None = None,
+    ) -> tuple[set[Element], tuple[Hashable, ...]]:
+        """The nodes that are down. Given those that were `before` a jump, the gates remember it."""
+        down: set[Element] = set()
+        node: Any
+        for node in self.elements:
+            if node in self.groups:
+                members, needed = self.groups[node]
                 is_down = sum(doing[member] == RUNNING for member in members) < needed
+            elif node in self.gates:
+                now = tuple(inner in down for inner in node.inputs)
+                place = self._rule_gates.get(node)
+                if place is not None and before is not None:
+                    earlier = tuple(inner in before for inner in node.inputs)
+                    memories = _with(
+                        memories, place, node._remembered(memories[place], earlier, now)
+                    )
+                is_down = node._holds(now, place is not None and memories[place])
             else:
-                is_down = doing[self._index[one]] > WAITING
+                is_down = doing[self._index[node]] > WAITING
             if is_down:
-                found.add(one)
-        return found
+                down.add(node)
+        return down, memories
+
+    def _remembering(self, state: State, before: Iterable[Element]) -> State:
+        if not self._rule_gates:
+            return state
+        memories = self._down(state.doing, state.memories, frozenset(before))[1]
+        return state._replace(memories=memories)
 
     def starts(self) -> Iterator[tuple[Factors, State]]:
         count = len(self.parts)
         state = State((RUNNING,) * count, (_FRESH,) * count, ((),) * len(self._groups))
+        state = state._replace(memories=(False,) * len(self._rule_gates))
         for group, units in self._groups:
             for unit in units[group.needed :]:
                 state = self._waiting(state, unit)
-        return self._settled(state, ())
+        return self._settled(self._remembering(state, ()), ())
 
     def jumps(self, state: State, is_down: bool) -> Iterator[tuple[Factors, State, str]]:
         """Each jump's rate, where it leads, and the name of what caused it."""
         for rate, after, culprit in self._events(state, self.idles and is_down):
             for factors, end in self._settled(after, rate):
-                yield factors, end, culprit
+                yield factors, self._remembering(end, self.down(state)), culprit
 
     def _events(self, state: State, idle: bool) -> Iterator[tuple[Factors, State, str]]:
         for index, (doing, phase) in enumerate(zip(state.doing, state.phase, strict=True)):

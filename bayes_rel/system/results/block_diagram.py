@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayes_rel.charts import COLOURS, Chart, plain
 from bayes_rel.errors import counted
-from bayes_rel.system.elements.gates import AtLeast, Element, Gate, as_blocks
-from bayes_rel.system.elements.network import IN, OUT, Network, blocks_of, links_of
-from bayes_rel.system.elements.standby import Standby
-from bayes_rel.system.production import delivering
+from bayes_rel.system.elements.element import Arrangement, Element, Point
+from bayes_rel.system.elements.gates import Gate
+from bayes_rel.system.elements.graph import as_joined
+from bayes_rel.system.elements.network import IN, OUT, Network
 from bayes_rel.system.results.diagram import tree_chart
 
 if TYPE_CHECKING:
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 # Lengths are in rows. A box is so wide, with a lead on either side.
 _BOX, _LEAD, _ROW_INCHES, _LONGEST_NAME = 3.4, 0.3, 0.27, 14
 _WIDEST, _TALLEST, _MOST_BRANCHES = 5 * (_BOX + 2 * _LEAD) + 3, 36, 5
-
-Point = tuple[float, float]
 
 
 class _Piece(NamedTuple):
@@ -82,8 +80,8 @@ def _in_parallel(pieces: list[_Piece], remark: str) -> _Piece:
 def _as_network(network: Network, pieces: dict[Any, _Piece]) -> _Piece:
     """Each block stands one column after the last that leads to it."""
     column: dict[Any, int] = {IN: -1}
-    for block in blocks_of(network):
-        column[block] = 1 + max(column[start] for start, end in links_of(network) if end is block)
+    for block in network._children:
+        column[block] = 1 + max(column[start] for start, end in network._links if end is block)
     columns = [[b for b in pieces if column[b] == k] for k in range(max(column.values()) + 1)]
     x, places, gap = 1.0, {}, 0.7
     for blocks in columns:
@@ -97,7 +95,7 @@ def _as_network(network: Network, pieces: dict[Any, _Piece]) -> _Piece:
         max(sum(pieces[b].height + gap for b in c) for c in columns),
     )
     lines, lanes = [], count()
-    for start, end in links_of(network):
+    for start, end in network._links:
         (u, v), (s, t) = starts[start], ends[end]
         passed = [
             b
@@ -112,29 +110,24 @@ def _as_network(network: Network, pieces: dict[Any, _Piece]) -> _Piece:
 
 
 def _piece(element: Any, depth: int) -> _Piece:
-    inputs = blocks_of(element) if isinstance(element, Gate) else getattr(element, "units", ())
-    if not isinstance(element, Gate | Standby):
+    inputs, arrangement = element._children, element._arrangement
+    if arrangement is None:
         return _box(element.name)
     if depth == 0:
         return _box(element.name or counted(len(inputs), "block"), is_whole=False)
-    if isinstance(element, Network):
+    if arrangement.layout == "network":
         return _as_network(element, {one: _piece(one, depth - 1) for one in inputs})
     shown = inputs if len(inputs) <= _MOST_BRANCHES else inputs[: _MOST_BRANCHES - 2]
     pieces = [_piece(one, depth - 1) for one in shown]
     if len(shown) < len(inputs):
         pieces.append(_box(f"{len(inputs) - len(shown):,} more", is_whole=False))
-    if isinstance(element, Standby):
-        return _in_parallel(pieces, f"{element.needed} of {len(inputs)}, standby")
-    if isinstance(element, AtLeast):
-        return _in_parallel(pieces, f"{len(inputs) - element.threshold + 1} of {len(inputs)}")
-    return _in_series(pieces) if element.threshold == 1 else _in_parallel(pieces, "")
+    is_series = arrangement.layout == "series"
+    return _in_series(pieces) if is_series else _in_parallel(pieces, arrangement.remark)
 
 
 def _wrapped(top: Any, depth: int) -> _Piece:
     """A long series goes on in further rows, like a text."""
-    is_series = (
-        isinstance(top, Gate) and top.threshold == 1 and not isinstance(top, Network | AtLeast)
-    )
+    is_series = top._arrangement == Arrangement("series")
     rows: list[list[_Piece]] = [[]]
     for piece in (_piece(one, depth) for one in (top.inputs if is_series else [top])):
         if rows[-1] and sum(one.width for one in rows[-1]) + piece.width > _WIDEST:
@@ -155,8 +148,8 @@ def _wrapped(top: Any, depth: int) -> _Piece:
 
 
 def system_chart(top: Element) -> Chart:
-    gates = [one for one in delivering(top) if isinstance(one, Gate)]
-    if not any(map(as_blocks, gates)) or not all(as_blocks(g) or len(g.inputs) == 1 for g in gates):
+    gates = [node for node in as_joined(top) if isinstance(node, Gate)]
+    if not any(gate._as_blocks for gate in gates) or not all(gate._arrangement for gate in gates):
         return tree_chart(top)
     for depth in range(4, -1, -1):
         whole = _wrapped(top, depth)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayes_rel.charts import COLOURS, Chart, plain
 from bayes_rel.errors import counted
-from bayes_rel.system.elements.gates import Element
-from bayes_rel.system.elements.parts import Block, section_of
-from bayes_rel.system.elements.standby import Standby
+from bayes_rel.system.elements.element import Element, Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +46,7 @@ class _Row(NamedTuple):
     symbol: str
     name: str
     remark: str
+    lines: Sequence[Sequence[Point]] = ()
 
 
 def tree_chart(top: Element) -> Chart:
@@ -80,28 +79,16 @@ def tree_chart(top: Element) -> Chart:
 def _rows(
     element: Any, depth: int, deepest: int, widest: int, seen: set[Element]
 ) -> Iterator[_Row]:
-    inputs = element.units if isinstance(element, Standby) else getattr(element, "inputs", ())
-    if isinstance(element, Standby):
-        symbol, remark = (
-            "group",
-            f"{element.mode} standby, {element.needed} of {len(inputs)} needed",
-        )
-    elif inputs:
-        words = {
-            "or": "any of",
-            "and": "all of",
-            "atleast": f"at least {getattr(element, 'threshold', 0)} of",
-        }
-        symbol, remark = element.kind, words.get(element.kind, element.kind)
-    else:
-        section = section_of(element).replace("_", " ") if isinstance(element, Block) else ""
-        symbol, remark = ("event", "") if section in ("", "tree") else ("group", section)
+    symbol = element._symbol
+    # A network is drawn as the logic that it comes to.
+    inputs = element.inputs if element._delivers == "greatest flow" else element._children
+    remark = symbol.remark
     if inputs and element in seen:
         inputs, remark = (), "as above"
     elif inputs and depth == deepest:
         inputs, remark = (), f"{counted(len(inputs), 'input')} not drawn"
     seen.add(element)
-    yield _Row(depth, symbol, element.name or "", remark)
+    yield _Row(depth, symbol.shape, element.name or "", remark, symbol.lines)
     for one in inputs[:widest]:
         yield from _rows(one, depth + 1, deepest, widest, seen)
     if len(inputs) > widest:
@@ -113,7 +100,7 @@ def _draw(ax: Axes, rows: list[_Row]) -> None:
 
     parents: dict[int, int] = {}
     style: dict[str, Any] = {"edgecolor": COLOURS["posterior"], "facecolor": "#dce8f5", "zorder": 3}
-    for y, (depth, symbol, name, remark) in enumerate(rows):
+    for y, (depth, symbol, name, remark, lines) in enumerate(rows):
         x, parents[depth] = 1.1 * depth, y
         if depth:
             ax.plot(
@@ -127,10 +114,13 @@ def _draw(ax: Axes, rows: list[_Row]) -> None:
         elif symbol == "group":
             ax.add_patch(patches.Rectangle((x - 0.36, y - 0.3), 0.72, 0.6, **style))
         elif symbol != "more":
-            points, codes = _OUTLINES.get(symbol, _OUTLINES["or"])
+            points, codes = _OUTLINES[symbol]
             ax.add_patch(
                 patches.PathPatch(path.Path([(x + u, y + v) for u, v in points], codes), **style)
             )
+        for line in lines:
+            xs, ys = zip(*((x + u, y + v) for u, v in line), strict=True)
+            ax.plot(xs, ys, color=COLOURS["posterior"], linewidth=1, zorder=4)
         room = _LONGEST_LABEL - 3 * depth - len(remark)
         name = name if len(name) <= room else name[: max(room - 1, 8)] + "…"
         label = f"{name}: {remark}" if name and remark else name or remark

@@ -14,6 +14,7 @@ import pandas as pd
 from bayes_rel.arguments import Floats, choice
 from bayes_rel.band import STATISTICS, Band, Value, band_series, complement, without_width
 from bayes_rel.charts import Chart, Series
+from bayes_rel.distributions import Uncertain
 from bayes_rel.errors import InputError, NoMaximumError
 from bayes_rel.fault_trees.cut_sets import CutSets
 from bayes_rel.inference.results.fit import Fit
@@ -25,6 +26,7 @@ from bayes_rel.system import methods
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.elements.structure import Structure
 from bayes_rel.system.exact.choice import cut_sets_of
+from bayes_rel.system.ledger import Account, Ledger
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.results.outcomes import (
@@ -66,11 +68,37 @@ class Forecast(_Typed):
 
     A curve is a `Band` at `times`, and a number for the horizon is a `Value`. What the method
     cannot give is None.
+
+    Attributes
+    ----------
+    reliability, unreliability : Band or None
+        The probability of no system failure so far, and of at least one.
+    availability : Band or None
+        The probability of being up at each time.
+    hazard : Band or None
+        −R′/R, averaged over the step that ends at each time.
+    expected_failures : Band or None
+        The mean number of system failures so far.
+    mean_availability, production_availability : Value or None
+        The fraction of the horizon spent up, and the fraction of the demand that is delivered.
+    expected_cost : Value or None
+        The mean cost over the horizon, discounted at `discount_rate`.
+    mttf : Value or None
+        The mean time to the first system failure.
+    importance, band_sources, cut_sets
+        What takes the system down, and what makes the band wide.
+    outcomes, probability_of_missing
+        What one future may bring, and how that stands to the targets.
+    plug_in : Forecast or None
+        The same at the fits' MLEs.
+    system, fits, method, horizon, times, draws, replications, seed, warnings
+        What it rests on, how it was found, and what bears on it.
     """
 
     _plant: Plant
     _settings: Settings
     _outcome: Outcome
+    _further_prices: Mapping[Account, Uncertain] | None = None
 
     @property
     def system(self) -> Structure:
@@ -229,7 +257,9 @@ class Forecast(_Typed):
             self._settings, replications=self._settings.replications if rare else replications
         )
         try:
-            return forecast_of(self.system, settings, plug_in=True)
+            return forecast_of(
+                self.system, settings, plug_in=True, further_prices=self._further_prices
+            )
         except (NoMaximumError, InputError):
             return None
 
@@ -388,12 +418,14 @@ def forecast_of(
     *,
     plug_in: bool = False,
     streams: Mapping[str, str] | None = None,
+    further_prices: Mapping[Account, Uncertain] | None = None,
 ) -> Forecast:
     plant = Plant.of(system, Draws(settings.draws, settings.seed, plug_in=plug_in, streams=streams))
+    plant.ledger = Ledger.of(system, settings, plant.draws, further_prices or {})
     with connected(settings.scheduler) as client:
         outcome = methods.evaluate(plant, replace(settings, scheduler=client))
     # What a forecast computes later must not need the cluster.
-    return Forecast(plant, replace(settings, scheduler=None), outcome)
+    return Forecast(plant, replace(settings, scheduler=None), outcome, further_prices)
 
 
 def result_of(forecast: Forecast, quantity: Quantity) -> Band | Value | None:

@@ -11,7 +11,6 @@ import numpy as np
 
 from bayes_rel.arguments import NON_NEGATIVE, Floats
 from bayes_rel.distributions import Uncertain
-from bayes_rel.errors import InputError
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.hazard_table import tabulated
 from bayes_rel.processes.law import COMPILED, Law
@@ -19,13 +18,22 @@ from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.writing import write_effect, write_failure_mode, write_law
 from bayes_rel.system.draws import name_key
 from bayes_rel.system.elements.common_cause import CommonCause, Shocks
-from bayes_rel.system.elements.gates import Gate, inputs_first
-from bayes_rel.system.elements.network import Network
+from bayes_rel.system.elements.gates import RuleGate
 from bayes_rel.system.elements.parts import Part, Sharing, Store
 from bayes_rel.system.elements.standby import Standby
+from bayes_rel.system.features import Feature, Reach
+from bayes_rel.system.ledger import (
+    DOWNTIME,
+    FAILURES,
+    OVERHAULS,
+    PM,
+    REPAIR,
+    SHORTFALL,
+    Account,
+    Ledger,
+)
 from bayes_rel.system.plant import Plant
-from bayes_rel.system.production import delivering
-from bayes_rel.system.settings import COSTS, Settings
+from bayes_rel.system.settings import Settings
 from bayes_rel.system.simulation.engine import state
 from bayes_rel.system.simulation.flow_tables import write_flows
 from bayes_rel.system.simulation.image import ImageWriter, Row
@@ -44,19 +52,22 @@ _SELECTIONS = {
     "listed": state.LISTED,
 }
 
+REACH = Reach(
+    "simulation",
+    frozenset(Feature) - {Feature.PHASE_TYPE},
+    "Leave out method and replications, or give the distribution that it stands for.",
+)
+
 
 class Assembly:
     """`image` is the result. `names` has each node's name, or None.
 
+    `accounts` are the ledger's, in the order of their rows.
     `logic` has each node's inputs, after how many of them must be down to take it down.
     """
 
     def __init__(self, plant: Plant, settings: Settings, grid: Floats, journal: int = 0) -> None:
-        for label in plant.draws.phase_types:
-            raise InputError(
-                f"{label} is phase-type, which only the exact engine takes. Leave out method and "
-                "replications, or give the distribution that it stands for."
-            )
+        REACH.check(plant.needs(settings))
         self._writer = writer = ImageWriter(plant.draws.count)
         self.names: list[str | None] = []
         self.logic: list[tuple[int, list[int]]] = []
@@ -66,6 +77,7 @@ class Assembly:
         self._tables: dict[tuple[Any, ...], int] = {}
         self._timers: list[tuple[int, int, Row | None, str]] = []
 
+        self._add_accounts(plant.ledger or Ledger({}))
         # Units of a standby group start in the order of their rows, so those come first.
         listed = [plant.parts[unit] for group in plant.switching for unit in group.units]
         self._add_parts(list(dict.fromkeys([*listed, *plant.all_parts])))
@@ -81,11 +93,13 @@ class Assembly:
                 self._add_store(block, drawn)
         for cause, shocks in plant.shocks.items():
             self._add_shocks(cause, [plant.parts[member] for member in cause.members], shocks)
-        for gate in (one for one in inputs_first(plant.top) if isinstance(one, Gate)):
+        for gate in plant.graph.gates:
             self._add_node(gate, gate.name, gate.threshold, gate.inputs)
+        for gate in plant.graph.of_kind(RuleGate):
+            self._add_rule(gate)
         self.top = self._add_node("top", None, 1, [plant.top, *self._add_overhaul(plant)])
 
-        self._add_supplies(plant, settings)
+        self._add_supplies(plant)
         if settings.demand is not None:
             self._add_flows(plant, settings.demand)
         self._add_queues(limited_crews=settings.crews is not None)
@@ -119,6 +133,33 @@ class Assembly:
         for one in inputs:
             self._parents[self._nodes[one]].append(node)
         return node
+
+    def _add_rule(self, gate: RuleGate) -> None:
+        writer, table, node = self._writer, gate._transitions(), self._nodes[gate]
+        first = writer.counts["transitions"]
+        for row in table:
+            for to, is_down in row:
+                writer.add("transitions", to=first + to * len(row), is_down=is_down)
+        inputs = writer.extend("links", "index", [self._nodes[child] for child in gate.inputs])
+        writer.add("rules", node=node, inputs=inputs, transitions=first)
+        writer.row("nodes", node)["by_rule"] = 1
+
+    def _add_accounts(self, ledger: Ledger) -> None:
+        self.accounts = {
+            account: self._writer.add("accounts", weight=price).index
+            for account, price in ledger.prices.items()
+        }
+        self._writer.reserve("amounts", len(self.accounts))
+        self._writer.plant.update(
+            cost=ledger.fixed,
+            discount_rate=ledger.discount_rate,
+            failure_account=self._account(FAILURES),
+            downtime_account=self._account(DOWNTIME),
+            shortfall_account=self._account(SHORTFALL),
+        )
+
+    def _account(self, account: Account) -> int:
+        return self.accounts.get(account, state.NONE)
 
     def _write_law(self, law: Law, row: Row) -> None:
         write_law(law, row)
@@ -156,6 +197,8 @@ class Assembly:
                 modes=self._add_modes(process, part.pm_type),
                 dormant_modes=self._add_modes(part.dormant, None, dormant=True),
                 speed=1,
+                repair_account=self._account(Account(REPAIR, part.name)),
+                pm_account=self._account(Account(PM, part.name)),
                 hides_failures=part.test_every is not None,
                 ages_unseen=(part.dormant or process).dormant,
                 has_repair=part.repair_time is not None,
@@ -274,7 +317,7 @@ class Assembly:
             every=plant.overhaul_every,
             after_failures=overhaul.after_failures or 0,
             scope=state.SCOPES.index(overhaul.scope),
-            cost=_drawn(plant, overhaul.cost, "overhaul.cost"),
+            account=self._account(OVERHAULS),
             shutdowns=self._writer.extend("numbers", "value", overhaul.at or ()),
             shutdown_every=_drawn(plant, overhaul.calendar_every, "overhaul.calendar_every"),
         )
@@ -284,30 +327,26 @@ class Assembly:
         self._add_timer(state.SHUT_DOWN, row, "shutdown_slot")
         return [overhaul]
 
-    def _add_supplies(self, plant: Plant, settings: Settings) -> None:
-        writer, pools, holding = self._writer, {}, 0.0
-        supplied = {part: part.supply for part in self.parts if part.supply}
+    def _add_supplies(self, plant: Plant) -> None:
+        writer, pools = self._writer, {}
+        supplied = [part for part in self.parts if part.waits]
         for pool, lead_time in plant.lead_times.items():
             ends = dict.fromkeys(("first_in_line", "last_in_line"), state.NONE)
             row = writer.add("pools", stock=pool.stock, free_order=writer.counts["orders"], **ends)
             row["stream"]["state"], pools[pool] = name_key(f"spares.{pool.name}"), row.index
             self._write_law(lead_time, row["lead_time"])
-            for _ in range(pool.stock + sum(one.pool is pool for one in supplied.values())):
+            for _ in range(pool.stock + sum(part.pool is pool for part in supplied)):
                 order = writer.add("orders", pool=row.index, next_free=writer.counts["orders"] + 1)
                 self._add_timer(state.DELIVER, order, "slot")
-            holding += pool.stock * _drawn(plant, pool.holding_cost, f"{pool.name}.holding_cost")
-        for part, supply in supplied.items():
+        for part in supplied:
             row = writer.add(
                 "supplies",
-                pool=pools[supply.pool] if supply.pool else state.NONE,
-                is_delayed=supply.delay is not None,
-                **_fields(supply, "repair_cost", "pm_cost"),
+                pool=pools[part.pool] if part.pool else state.NONE,
+                is_delayed=part.delay is not None,
             )
             self.parts[part]["supply"] = row.index
-            if supply.delay:
-                self._write_law(supply.delay, row["delay"])
-        costs = {key: _drawn(plant, getattr(settings, key), key) for key in COSTS}
-        writer.plant.update(cost=holding * settings.horizon, **costs)
+            if part.delay:
+                self._write_law(part.delay, row["delay"])
 
     def _add_flows(self, plant: Plant, demand: float) -> None:
         touches: list[Sequence[Any] | None] = [None] * len(self.names)
@@ -327,13 +366,9 @@ class Assembly:
         for block, drawn in plant.blocks.items():
             for one in (block, *getattr(drawn, "parts", ())):
                 touches[self._nodes[one]] = [block]
-        # Simplifying rebuilds the gates, so a network needs a node of its own to say if it is up.
-        for network in (one for one in delivering(plant.system.top) if isinstance(one, Network)):
-            for gate in inputs_first(network):
-                if isinstance(gate, Gate) and gate not in self._nodes:
-                    self._add_node(gate, None, gate.threshold, gate.inputs)
+        nodes = self._nodes | {x: self._nodes[node] for x, node in plant.graph.outputs.items()}
         parts = {component: self.parts[part].index for component, part in plant.parts.items()}
-        write_flows(self._writer, plant.system.top, demand, self._nodes, parts, touches)
+        write_flows(self._writer, plant.system.top, demand, nodes, parts, touches)
 
     def _add_queues(self, *, limited_crews: bool) -> None:
         """Slots go in the order of their actions, which is then the order at one instant."""

@@ -5,12 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayes_rel.system.elements.gates import Element, Gate
-from bayes_rel.system.elements.network import IN, OUT, Network, blocks_of, links_of
-from bayes_rel.system.elements.standby import Standby
-from bayes_rel.system.production import adds_up, capacity_of, delivering
+from bayes_rel.system.elements.gates import Element
+from bayes_rel.system.elements.graph import as_joined
+from bayes_rel.system.elements.network import IN, OUT, Network
+from bayes_rel.system.production import capacity_of
 from bayes_rel.system.simulation.engine import state
 from bayes_rel.system.simulation.image import ImageWriter
+
+_RULES = {
+    "own": state.OWN,
+    "least": state.LEAST,
+    "sum": state.SUM,
+    "running": state.RUNNING_UNITS,
+    "greatest flow": state.GREATEST_FLOW,
+}
 
 
 def write_flows(
@@ -27,27 +35,24 @@ def write_flows(
     """
     places: dict[Any, int] = {}
     above: dict[int, list[int]] = {}
-    for one in delivering(top):
-        inputs: Sequence[Any] = ()
-        fields: dict[str, Any] = {"rule": state.OWN, "capacity": capacity_of(one)}
-        if isinstance(one, Standby):
-            inputs, fields = one.units, {"rule": state.RUNNING_UNITS}
-        elif isinstance(one, Network):
-            inputs, junctions = blocks_of(one), _write_network(writer, one, places, demand)
-            fields = {"rule": state.GREATEST_FLOW, "junctions": junctions}
-        elif isinstance(one, Gate):
-            inputs, rule = one.inputs, state.SUM if adds_up(one) else state.LEAST
-            fields = {"rule": rule, "needed": len(inputs) - one.threshold + 1}
-        is_counted = isinstance(one, Gate) and not isinstance(one, Network)
-        places[one] = writer.add(
+    node: Any
+    for node in as_joined(top):
+        children = node._children
+        fields: dict[str, Any] = {"rule": _RULES[node._delivers], "capacity": capacity_of(node)}
+        if fields["rule"] == state.GREATEST_FLOW:
+            fields["junctions"] = _write_network(writer, node, places, demand)
+        if getattr(node, "_is_counted", False):
+            fields |= {"node": state.NONE, "needed": len(children) - node.threshold + 1}
+        else:
+            fields["node"] = nodes[node]
+        places[node] = writer.add(
             "flows",
-            inputs=writer.extend("links", "index", [places[own] for own in inputs]),
-            node=state.NONE if is_counted else nodes[one],
-            part=parts.get(one, state.NONE),
+            inputs=writer.extend("links", "index", [places[child] for child in children]),
+            part=parts.get(node, state.NONE),
             **fields,
         ).index
-        for own in inputs:
-            above.setdefault(places[own], []).append(places[one])
+        for child in children:
+            above.setdefault(places[child], []).append(places[node])
 
     everything = writer.extend("links", "index", range(len(places)))
     for touched in touches:
@@ -66,11 +71,11 @@ def _write_network(
     writer: ImageWriter, network: Network, places: Mapping[Any, int], demand: float
 ) -> range:
     """Each block is an arc between two junctions of its own, and each arc has a reverse."""
-    blocks, first = blocks_of(network), writer.counts["junctions"]
+    blocks, first = network._children, writer.counts["junctions"]
     entry = {OUT: first + 1} | {block: first + 2 + 2 * i for i, block in enumerate(blocks)}
     leaving = {IN: first} | {block: entry[block] + 1 for block in blocks}
     forward = [(entry[block], leaving[block], places[block]) for block in blocks]
-    forward += [(leaving[start], entry[end], state.NONE) for start, end in links_of(network)]
+    forward += [(leaving[start], entry[end], state.NONE) for start, end in network._links]
     arcs = [
         arc
         for start, end, block in forward

@@ -15,7 +15,6 @@ from bayes_rel.noise import Estimates
 from bayes_rel.progress import progress
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
-from bayes_rel.system.production import has_costs
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.simulation.assembly import Assembly
 from bayes_rel.system.simulation.blocks import EventLimitError, run_blocks
@@ -69,7 +68,8 @@ def simulate(plant: Plant, settings: Settings, *, until_rare: bool = False) -> O
     return replace(
         _outcome(tally, assembly, settings),
         shortfall=None if settings.demand is None else tally.shortfall(settings.demand),
-        cost=tally.cost() if has_costs(plant.system, settings) else None,
+        amounts={account: tally.amount(row) for account, row in assembly.accounts.items()},
+        cost_noise=tally.cost().noise,
         histories=histories,
     )
 

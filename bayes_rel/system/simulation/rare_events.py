@@ -8,8 +8,7 @@ import numpy as np
 
 from bayes_rel.arguments import Integers
 from bayes_rel.errors import listing
-from bayes_rel.limits import OutOfReachError
-from bayes_rel.system.elements.parts import Store
+from bayes_rel.system.features import Feature, Reach
 from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
@@ -29,22 +28,30 @@ _ENTRIES = 0.1
 _PILOT_ENTRIES = 40
 _OFTEN_ENOUGH = 10
 
+REACH = Reach(
+    "a rare-event method",
+    frozenset(
+        {
+            Feature.PM,
+            Feature.LOGGED_PM,
+            Feature.TESTS,
+            Feature.GUARANTEE,
+            Feature.YOUNGEST_SPARE,
+            Feature.SHARED_UNIT,
+            Feature.COMMON_CAUSE,
+            Feature.CHANGING_SHOCKS,
+            Feature.ORDER,
+            Feature.OVERHAUL,
+            Feature.IDLING,
+            Feature.SHARED_CREWS,
+        }
+    ),
+    'Use method = "simulate" or "exact".',
+)
+
 
 def estimate(plant: Plant, settings: Settings, method: str) -> Outcome:
-    for block, drawn in plant.blocks.items():
-        if isinstance(drawn, Store):
-            raise OutOfReachError(
-                f"{block.name!r} is a stored unit or a fixed probability, whose failure "
-                f'{method} cannot hasten. Use method = "exact" or "simulate".'
-            )
-    overhaul = plant.system.overhaul
-    if any(part.waits for part in plant.parts.values()) or (
-        overhaul and (overhaul.at or overhaul.calendar_every)
-    ):
-        raise OutOfReachError(
-            f"{method} takes no delays, pools of spares or shutdowns by the calendar. "
-            'Use method = "simulate".'
-        )
+    REACH.check(plant.needs(settings))
     assembly = Assembly(plant, settings, settings.grid)
     factors = _tuned_factors(assembly, settings) if method == "splitting" else np.zeros(0, int)
     runs = Runs(assembly, settings, factors, settings.seed)

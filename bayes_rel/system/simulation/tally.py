@@ -80,6 +80,12 @@ class Tally:
     def cost(self) -> Estimates:
         return averaged(self.total("cost"), self.total("cost_squares"), self._count, "amount")
 
+    def amount(self, account: int) -> Estimates:
+        sums, squares = (
+            self._rows(self.sums["amounts"][key][:, [account]]) for key in ("sums", "squares")
+        )
+        return averaged(sums, squares, self._count, "amount")
+
     def mttf(self) -> Estimates:
         sums, squares = self.total("first_failure"), self.total("first_failure_squares")
         return averaged(sums, squares, self._count, "duration")

@@ -6,8 +6,9 @@ from bayes_rel._jit.compiling import compiled, inlined
 from bayes_rel.processes.kernels import laws
 from bayes_rel.processes.kernels.layout import Record
 from bayes_rel.system.simulation.engine import supplies
+from bayes_rel.system.simulation.engine.accounts import count_event
 from bayes_rel.system.simulation.engine.state import DEAD, IN_PM, IN_REPAIR, NONE, OUT, QUEUED
-from bayes_rel.system.simulation.engine.tables import part_at, supply_at
+from bayes_rel.system.simulation.engine.tables import part_at
 from bayes_rel.system.simulation.engine.timers import clear_timer, earliest, set_timer
 from bayes_rel.system.simulation.engine.tree import set_node
 
@@ -21,7 +22,9 @@ def request_repair(plant: Record, index: int) -> None:
     part = part_at(plant, index)
     if not part.has_repair:
         part.state = DEAD
-    elif part.supply == NONE or supplies.is_ready(plant, index):
+        return
+    count_event(plant, part.repair_account)
+    if part.supply == NONE or supplies.is_ready(plant, index):
         seek_crew(plant, index)
 
 
@@ -91,7 +94,6 @@ def begin_pm(plant: Record, index: int) -> None:
     """Take a stopped part out for PM."""
     part = part_at(plant, index)
     part.state = IN_PM
-    if part.supply != NONE:
-        plant.cost += supply_at(plant, part.supply).pm_cost
+    count_event(plant, part.pm_account)
     set_timer(plant, plant.calendar, index, plant.now + laws.draw(part.pm_time, part.stream))
     set_node(plant, part.node, OUT)

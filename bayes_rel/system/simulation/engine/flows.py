@@ -2,6 +2,7 @@
 
 from bayes_rel._jit.compiling import compiled, inlined
 from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.simulation.engine.accounts import count_time
 from bayes_rel.system.simulation.engine.state import (
     GREATEST_FLOW,
     LEAST,
@@ -27,6 +28,7 @@ from bayes_rel.system.simulation.engine.tables import (
 def book_production(plant: Record, culprit: int) -> None:
     """Book the time since the last event, and work out again the flows that this one can reach."""
     plant.shortfall += (plant.demand - plant.output) * (plant.now - plant.output_since)
+    count_time(plant, plant.shortfall_account, plant.output_since, plant.demand - plant.output)
     for row in rows(reach_at(plant, culprit)):
         _update(plant, flow_at(plant, link_at(plant, row).index))
     is_up = node_at(plant, plant.top).state == UP

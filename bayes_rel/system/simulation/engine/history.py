@@ -115,6 +115,11 @@ def begin(plant: Record, seed: np.uint64) -> None:
         seed_stream(store, seed)
         _open_event(plant, store.node)
         stores.put_in_store(plant, store)
+        if not plant.rules.count:
+            outages.book_top_event(plant)
+    # A rule must see at once all that is down from the start.
+    if plant.rules.count:
+        plant.culprit, plant.failing = plant.top, 1
         outages.book_top_event(plant)
 
 

@@ -2,6 +2,7 @@
 
 from bayes_rel._jit.compiling import compiled, inlined
 from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.simulation.engine.accounts import close_accounts, count_event, count_time
 from bayes_rel.system.simulation.engine.flows import book_production
 from bayes_rel.system.simulation.engine.overhauls import time_overhaul, uptime
 from bayes_rel.system.simulation.engine.state import FAILED, NONE, NOTED_FAILURE, UP
@@ -18,11 +19,14 @@ from bayes_rel.system.simulation.engine.tables import (
     step_at,
     totals_at,
 )
+from bayes_rel.system.simulation.engine.tree import apply_rules
 
 
 @inlined
 def book_top_event(plant: Record) -> None:
     """After an event has run its course, book any change of the top event or of production."""
+    if plant.rules.count:
+        apply_rules(plant)
     if node_at(plant, plant.top).state != plant.top_state:
         _book_change(plant)
     if plant.flows.count:
@@ -58,6 +62,7 @@ def _begin_outage(plant: Record, failure: bool) -> None:
     plant.down_since, plant.outage_counted = plant.now, failure
     if failure:
         plant.failures += 1
+        count_event(plant, plant.failure_account)
         plant.first_failure = min(plant.first_failure, plant.now)
         note(plant, plant.top, uptime(plant), NOTED_FAILURE, plant.culprit)
     if plant.closed:
@@ -77,6 +82,7 @@ def _begin_outage(plant: Record, failure: bool) -> None:
 def end_outage(plant: Record) -> None:
     began, duration = plant.down_since, plant.now - plant.down_since
     plant.downtime += duration
+    count_time(plant, plant.downtime_account, began, 1.0)
     plant.down_since = plant.now
     if plant.closed:
         return
@@ -126,8 +132,7 @@ def close_books(plant: Record) -> None:
     totals.downtime_squares += plant.downtime**2
     if plant.flows.count:
         book_production(plant, plant.culprit)
-    plant.cost += plant.failure_cost * plant.failures + plant.downtime_cost * plant.downtime
-    plant.cost += plant.lost_production_cost * plant.shortfall
+    close_accounts(plant)
     totals.shortfall += plant.shortfall
     totals.shortfall_squares += plant.shortfall**2
     totals.cost += plant.cost

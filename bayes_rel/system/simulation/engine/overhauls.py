@@ -6,6 +6,7 @@ from bayes_rel._jit.compiling import compiled
 from bayes_rel.processes.kernels import laws
 from bayes_rel.processes.kernels.layout import Record
 from bayes_rel.system.simulation.engine import crews, parts, service
+from bayes_rel.system.simulation.engine.accounts import count_event
 from bayes_rel.system.simulation.engine.state import (
     ALL_PARTS,
     FAILED,
@@ -73,7 +74,7 @@ def start_overhaul(plant: Record) -> None:
     set_timer(plant, plant.calendar, overhaul.finish_slot, plant.now + duration)
     note(plant, plant.top, uptime(plant), NOTED_PM, 0)
     set_node(plant, overhaul.node, OUT)
-    plant.cost += overhaul.cost
+    count_event(plant, overhaul.account)
     if overhaul.scope == NO_PARTS:
         return
 

@@ -91,16 +91,16 @@ PART = record(
     standby=int,
     sharing=int,
     supply=int,
+    repair_account=int,
+    pm_account=int,
 )
 
 # Planned work that is `due` when its part has operated so long. From row `effects` on there is one
 # for each failure mode; with NONE it is a replacement.
 ROUTINE = record(every=float, due=float, effects=int)
 
-# Only a part with a cost, a delay or a pool has one.
-SUPPLY = record(
-    repair_cost=float, pm_cost=float, is_delayed=int, delay=LAW, pool=int, next_in_line=int
-)
+# Only a part with a delay or a pool has one.
+SUPPLY = record(is_delayed=int, delay=LAW, pool=int, next_in_line=int)
 POOL = record(
     stream=STREAM, stock=int, lead_time=LAW, free_order=int, first_in_line=int, last_in_line=int
 )
@@ -123,10 +123,12 @@ JUNCTION = record(arcs=SPAN, reached_by=int, next=int)
 # An arc carries at most what its `block` delivers; without one, its `limit`.
 ARC = record(to=int, reverse=int, block=int, limit=float, room=float)
 
-# A gate is down when `needed` of its inputs are. `changed_at` and `blamed_at` number events.
+# Unless `by_rule`, a gate is down when `needed` of its inputs are.
+# `changed_at` and `blamed_at` number events.
 NODE = record(
     state=int,
     needed=int,
+    by_rule=int,
     down=int,
     failed=int,
     parents=SPAN,
@@ -136,6 +138,14 @@ NODE = record(
     blamed_failures=float,
     blamed_downtime=float,
 )
+
+# A gate with a rule of its own. From its row of `transitions`, each input i that is down moves
+# 2**i rows on, to the one that applies.
+RULE = record(node=int, inputs=SPAN, transitions=int)
+TRANSITION = record(to=int, is_down=int)
+
+# What a history has counted for the ledger, and the weight of that in the history's priced sum.
+ACCOUNT = record(amount=float, weight=float)
 
 STANDBY = record(
     stream=STREAM,
@@ -198,7 +208,7 @@ OVERHAUL = record(
     after_failures=int,
     time=LAW,
     scope=int,
-    cost=float,
+    account=int,
     shutdown_slot=int,
     shutdowns=SPAN,  # the dates still to come, among the numbers
     shutdown_every=float,
@@ -246,6 +256,8 @@ STATE_TABLES = {
     "routines": ROUTINE,
     "effects": EFFECT,
     "nodes": NODE,
+    "rules": RULE,
+    "accounts": ACCOUNT,
     "timers": TIMER,
     "standbys": STANDBY,
     "shock_sources": SHOCK_SOURCE,
@@ -261,6 +273,7 @@ FIXED_TABLES = {
     "parents": INDEX,
     "slots": SLOT,
     "sharings": SHARING,
+    "transitions": TRANSITION,
     "numbers": NUMBER,
     "grid": NUMBER,
     "changes": CHANGE,
@@ -274,7 +287,13 @@ FIXED_TABLES = {
 }
 # … and adds its results to these.
 # `spells` has the downtime within each step, for each of some batches of histories.
-TALLY_TABLES = {"totals": TOTALS, "steps": STEP, "blames": BLAME, "spells": NUMBER}
+TALLY_TABLES = {
+    "totals": TOTALS,
+    "steps": STEP,
+    "blames": BLAME,
+    "spells": NUMBER,
+    "amounts": MOMENTS,
+}
 TABLES: dict[str, np.dtype] = STATE_TABLES | FIXED_TABLES | TALLY_TABLES
 
 # The running clock `run` stands still while working parts idle, so run = now − idle. Ageing, PM
@@ -311,10 +330,11 @@ PLANT = record(
     output=float,
     output_since=float,
     shortfall=float,
-    cost=float,
-    failure_cost=float,
-    downtime_cost=float,
-    lost_production_cost=float,
+    cost=float,  # the priced sum, which starts at what is fixed
+    discount_rate=float,
+    failure_account=int,
+    downtime_account=int,
+    shortfall_account=int,
     first_spell=int,  # of this history's batch
     step=int,
     closed=int,

@@ -1,4 +1,4 @@
-"""What comes before a repair can ask for a crew: its cost, a delay, and a spare from a pool."""
+"""What comes before a repair can ask for a crew: a delay, and a spare from a pool."""
 
 from bayes_rel._jit.compiling import compiled
 from bayes_rel.processes.kernels import laws
@@ -10,10 +10,9 @@ from bayes_rel.system.simulation.engine.timers import clear_timer, set_timer
 
 @compiled
 def is_ready(plant: Record, index: int) -> bool:
-    """Book the repair of a part whose failure has come to light, and say if it can begin."""
+    """Whether the repair of a part whose failure has come to light can begin."""
     part = part_at(plant, index)
     supply = supply_at(plant, part.supply)
-    plant.cost += supply.repair_cost
     if not supply.is_delayed:
         return takes_spare(plant, index)
     part.state = DELAYED
