@@ -1,14 +1,7 @@
 """The public interface. Everything else in the package may change between releases."""
 
-from bayes_rel.band import Band, Value
-from bayes_rel.decisions.decision import Decision
-from bayes_rel.decisions.inspection import InspectionInterval
-from bayes_rel.decisions.nth_failure import ReplaceAtNthFailure
-from bayes_rel.decisions.pm_interval import PMInterval
-from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
-from bayes_rel.decisions.spares import Spares
-from bayes_rel.decisions.sweep import Sweep
-from bayes_rel.distributions import (
+from bayes_rel.core.band import Band, Value
+from bayes_rel.core.distributions import (
     Beta,
     Constant,
     ConstrainedNoninformative,
@@ -24,7 +17,14 @@ from bayes_rel.distributions import (
     Uniform,
     Weibull,
 )
-from bayes_rel.errors import BayesRelError, BayesRelWarning, InputError, NoMaximumError
+from bayes_rel.core.errors import BayesRelError, BayesRelWarning, InputError, NoMaximumError
+from bayes_rel.decisions.decision import Decision
+from bayes_rel.decisions.inspection import InspectionInterval
+from bayes_rel.decisions.nth_failure import ReplaceAtNthFailure
+from bayes_rel.decisions.pm_interval import PMInterval
+from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
+from bayes_rel.decisions.spares import Spares
+from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.inference.results.average import Average, average
 from bayes_rel.inference.results.comparison import compare
 from bayes_rel.inference.results.estimate import Estimate
@@ -45,31 +45,38 @@ from bayes_rel.models.recurrent.standby import StandbyFailure
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.models.registry import load
 from bayes_rel.models.storage.storage import Storage
-from bayes_rel.nonparametric.mean_cumulative import mean_cumulative_function
-from bayes_rel.nonparametric.survival_curve import survival_curve
+from bayes_rel.nonparametric.curves import mean_cumulative_function, survival_curve
 from bayes_rel.nonparametric.trend import trend_tests
 from bayes_rel.prediction.backtest import Backtest, backtest
 from bayes_rel.prediction.fleet import forecast_fleet
-from bayes_rel.records.tables.component_lives import ComponentLives, read_component_lives
-from bayes_rel.records.tables.counts import Counts, read_counts
-from bayes_rel.records.tables.events import Events, read_events
-from bayes_rel.records.tables.inspections import Inspections, read_inspections
-from bayes_rel.records.tables.lifetimes import Lifetimes, read_lifetimes
-from bayes_rel.records.tables.shocks import Shocks, read_shocks
-from bayes_rel.records.tables.tests import Tests, read_tests
+from bayes_rel.records.tables.counts import (
+    Counts,
+    Inspections,
+    Shocks,
+    read_counts,
+    read_inspections,
+    read_shocks,
+)
+from bayes_rel.records.tables.events import Events, Tests, read_events, read_tests
+from bayes_rel.records.tables.lifetimes import (
+    ComponentLives,
+    Lifetimes,
+    read_component_lives,
+    read_lifetimes,
+)
 from bayes_rel.report.page import write_report
 from bayes_rel.study.study import run_study
-from bayes_rel.system.elements.common_cause import CommonCause
-from bayes_rel.system.elements.component import Component
-from bayes_rel.system.elements.gates import And, AtLeast, Or, k_of_n, parallel, series
-from bayes_rel.system.elements.imported import read_open_psa
-from bayes_rel.system.elements.load_sharing import LoadSharingGroup
-from bayes_rel.system.elements.network import Network
-from bayes_rel.system.elements.overhaul import Overhaul
-from bayes_rel.system.elements.priority_and import PriorityAnd
-from bayes_rel.system.elements.spare_pool import SparePool
-from bayes_rel.system.elements.standby import Standby
-from bayes_rel.system.elements.stored import StoredUnit
+from bayes_rel.system.nodes.common_cause import CommonCause
+from bayes_rel.system.nodes.component import Component
+from bayes_rel.system.nodes.gates import And, AtLeast, Or, k_of_n, parallel, series
+from bayes_rel.system.nodes.imported import read_open_psa
+from bayes_rel.system.nodes.load_sharing import LoadSharingGroup
+from bayes_rel.system.nodes.network import Network
+from bayes_rel.system.nodes.overhaul import Overhaul
+from bayes_rel.system.nodes.parts import SparePool
+from bayes_rel.system.nodes.priority_and import PriorityAnd
+from bayes_rel.system.nodes.standby import Standby
+from bayes_rel.system.nodes.stored import StoredUnit
 from bayes_rel.system.results.forecast import Forecast
 from bayes_rel.system.system import System
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayes_rel.errors import BayesRelError, BayesRelWarning, InputError
+from bayes_rel.core.errors import BayesRelError, BayesRelWarning, InputError
 
 app = typer.Typer(
     help="Bayesian reliability of repairable plant: from failure logs to system forecasts.",
@@ -123,10 +123,10 @@ def forecast(
 
     results = forecast_file(file, _with_flags(assignments, model=model, seed=seed), horizon, output)
     (checked,) = results.predictions.values()
-    found = checked.to_dict()
-    _warn(found["warnings"])
+    summary = checked.to_dict()
+    _warn(summary["warnings"])
     if json:
-        print(to_json(found), end="")
+        print(to_json(summary), end="")
         return
     worst = checked.prediction.units[["mean", "lower", "upper", "failures_so_far"]][:5]
     print(*answer(results), "", "The worst units:", worst.round(2).to_string(), sep="\n")
@@ -164,11 +164,11 @@ def tree(
 ) -> None:
     """Solve an Open-PSA fault tree exactly: probability or frequency, cut sets and importance."""
     from bayes_rel.report.results import to_json
-    from bayes_rel.system.elements.imported import read_open_psa
+    from bayes_rel.system.nodes.imported import read_open_psa
 
-    found = read_open_psa(*files, top=top).analyse(time, most_nodes=most_nodes)
-    print(to_json(found.to_dict()) if json else f"{found!r}\n", end="")
-    _warn(list(found.warnings))
+    analysis = read_open_psa(*files, top=top).analyse(time, most_nodes=most_nodes)
+    print(to_json(analysis.to_dict()) if json else f"{analysis!r}\n", end="")
+    _warn(list(analysis.warnings))
 
 
 @app.command()
@@ -178,7 +178,7 @@ def models() -> None:
 
     for name, entry in MODELS.items():
         tables = " or ".join(
-            f"{one.table} ({', '.join(one.required)})" for one in entry.model.tables
+            f"{table.table} ({', '.join(table.required)})" for table in entry.model.tables
         )
         print(
             f"{name}: {entry.summary}\n    table: {tables}\n    options: {', '.join(entry.options)}"

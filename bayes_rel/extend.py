@@ -3,12 +3,12 @@
 docs/extending.md has a whole example of each.
 """
 
-from bayes_rel.arguments import Range
-from bayes_rel.charts import Chart, Series
+from bayes_rel.core.arguments import Range
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.parameters import Parameter, positive, share
 from bayes_rel.inference.model import Model
 from bayes_rel.models.registry import register_model, register_repair_effect
-from bayes_rel.parameters import Parameter, positive, share
-from bayes_rel.processes.baselines import Baseline
+from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.effects import RepairEffect
 from bayes_rel.processes.law import Law, register_baseline
 from bayes_rel.processes.process import FailureProcess

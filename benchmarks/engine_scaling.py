@@ -12,10 +12,10 @@ import numpy as np
 
 import bayes_rel as br
 from bayes_rel.system.draws import Draws
+from bayes_rel.system.engines.simulation.assembly import Assembly
+from bayes_rel.system.engines.simulation.blocks import Block, run_block
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
-from bayes_rel.system.simulation.assembly import Assembly
-from bayes_rel.system.simulation.blocks import Block, run_block
 
 SIZES = (10, 100, 1000)
 EVENTS = 3_000_000

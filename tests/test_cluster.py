@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import pytest
 
 import bayes_rel as br
-from bayes_rel import workers
+from bayes_rel.core import workers
 from tests.study.test_commands import STUDY
 from tests.support import SMALL_FLEET
 

@@ -13,9 +13,9 @@ import pytest
 from numba.core import caching
 
 import bayes_rel as br
-from bayes_rel import files
 from bayes_rel._jit import cache_files, cache_folders
 from bayes_rel._jit.compiling import standalone
+from bayes_rel.core import files
 from tests.study.test_commands import contents
 from tests.support import ROOT, SMALL_FLEET
 

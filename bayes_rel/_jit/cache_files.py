@@ -17,7 +17,7 @@ from typing import Any
 from numba.core import caching
 
 from bayes_rel._jit import cache_folders
-from bayes_rel.progress import log
+from bayes_rel.core.progress import log
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 

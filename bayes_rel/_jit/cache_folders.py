@@ -49,13 +49,13 @@ def _pytensor_folders() -> list[Path]:
     # Where a name has fields for PyTensor to fill in, the user has seen to the matter.
     folders = [Path(os.path.expanduser(name)) for name in named if "%(" not in name]  # noqa: PTH111
     # A run as another user may have left inner folders that this one cannot write to.
-    return [*folders, *(one for base in folders for one in _inner(base))]
+    return [*folders, *(inner for base in folders for inner in _inner(base))]
 
 
 def _inner(base: Path) -> list[Path]:
     python = f"-{sys.version.split()[0]}-"
     try:
-        return [one for one in base.iterdir() if python in one.name or one.name == "numba"]
+        return [child for child in base.iterdir() if python in child.name or child.name == "numba"]
     except OSError:
         return []
 
@@ -85,7 +85,9 @@ def is_temporary(folder: str | Path) -> bool:
 
 def _has_room(folder: Path) -> bool:
     """Whether the folder could be made and written to. Only a trial tells of a quota."""
-    nearest = next(one for one in (folder, *folder.absolute().parents) if os.path.lexists(one))
+    nearest = next(
+        ancestor for ancestor in (folder, *folder.absolute().parents) if os.path.lexists(ancestor)
+    )
     try:
         # On Windows, tempfile takes a refusal for a clash of names, and tries for hours.
         trial = nearest / f".{_PREFIX}{os.urandom(6).hex()}"

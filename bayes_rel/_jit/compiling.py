@@ -1,4 +1,8 @@
-"""How kernels are compiled: without allocation or reference counts, and cached on disk."""
+"""How kernels are compiled: without allocation or reference counts, and cached on disk.
+
+A plant is one block of memory, so that a history starts with a single copy and every function
+takes one pointer. These find the rows and numbers that lie at an offset from a record.
+"""
 
 import hashlib
 import inspect
@@ -8,9 +12,12 @@ from typing import Any, TypeVar
 
 import llvmlite.binding
 import numba
+import numpy as np
+from llvmlite import ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.extending import get_cython_function_address
+from numba.extending import get_cython_function_address, intrinsic
+from numpy.typing import NDArray
 from scipy.special import cython_special
 
 from bayes_rel._jit import cache_files
@@ -118,3 +125,65 @@ def scipy_special(name: str, arguments: int) -> Any:
     llvmlite.binding.add_symbol(f"bayes_rel_{name}", address)
     signature = numba.float64(*[numba.float64] * arguments, numba.intc)
     return numba.types.ExternalFunction(f"bayes_rel_{name}", signature)
+
+
+_WORD, _FLOATS = ir.IntType(64), numba.float64[::1]
+
+
+def _moved(builder: Any, record: Any, offset: Any) -> Any:
+    return builder.gep(builder.bitcast(record, ir.IntType(8).as_pointer()), [offset])
+
+
+def _word(builder: Any, record: Any, place: int) -> Any:
+    return builder.load(builder.bitcast(_moved(builder, record, _WORD(place)), _WORD.as_pointer()))
+
+
+def _array(context: Any, builder: Any, record: Any, offset: Any, count: Any) -> Any:
+    array = context.make_array(_FLOATS)(context, builder)
+    data = builder.bitcast(_moved(builder, record, offset), array.data.type)
+    context.populate_array(
+        array, data=data, shape=[count], strides=[_WORD(8)], itemsize=8, meminfo=None
+    )
+    return array._getvalue()
+
+
+def table_finder(row: np.dtype, start: int) -> Callable[[np.record, int], np.record]:
+    """Finds a row by its number, in the table whose offset a record holds at byte `start`."""
+    row_type = numba.from_dtype(row)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        record, index = arguments
+        offset = builder.add(_word(builder, record, start), builder.mul(index, _WORD(row.itemsize)))
+        return builder.bitcast(_moved(builder, record, offset), context.get_value_type(row_type))
+
+    @intrinsic
+    def row_at(typing_context: Any, record: Any, index: Any) -> Any:
+        return row_type(record, numba.int64), generate
+
+    return row_at
+
+
+@intrinsic
+def numbers_beyond(typing_context: Any, record: Any, offset: Any, count: Any) -> Any:
+    """numbers_beyond(record, offset, count) is the array of floats so many bytes beyond it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _array(context, builder, *arguments)
+
+    return _FLOATS(record, numba.int64, numba.int64), generate
+
+
+def arrays_finder(start: int, length: int) -> Callable[[np.record, int], NDArray[np.float64]]:
+    """As `table_finder`, for arrays of floats whose length the record holds at byte `length`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (record, index), count = arguments, _word(builder, arguments[0], length)
+        within = builder.mul(builder.mul(index, count), _WORD(8))
+        offset = builder.add(_word(builder, record, start), within)
+        return _array(context, builder, record, offset, count)
+
+    @intrinsic
+    def array_at(typing_context: Any, record: Any, index: Any) -> Any:
+        return _FLOATS(record, numba.int64), generate
+
+    return array_at

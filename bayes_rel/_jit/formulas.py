@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bayes_rel._jit.compiling import compiled, scipy_special
-from bayes_rel.arrays import Namespace
+from bayes_rel.core.arrays import Namespace
 
 
 def _operator(template: str) -> Callable[..., Source]:
@@ -57,7 +57,7 @@ _TEMPLATES = {
 }
 _NAMES = {"math": math, "inf": math.inf, "log_gammaincc": _log_gammaincc}
 _NAMES |= {name: scipy_special(name, count) for name, count in _SPECIAL.items()}
-_FUNCTIONS: dict[str, Any] = dict.fromkeys(one.name for one in dataclasses.fields(Namespace))
+_FUNCTIONS: dict[str, Any] = dict.fromkeys(field.name for field in dataclasses.fields(Namespace))
 _FUNCTIONS |= {name: _operator(text) for name, text in _TEMPLATES.items()}
 SOURCES = Namespace(**_FUNCTIONS)
 

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from bayes_rel.arguments import Floats
+from bayes_rel.core.arguments import Floats
 
 _DOUBLES, _WORDS = map(numba.types.CPointer, (numba.float64, numba.int64))
 # nutpie takes this status for a divergence, and carries on.
@@ -38,7 +38,9 @@ def nutpie_model(
     arrays = (np.zeros(size), *arguments)
     function(*arrays)
     types = tuple(map(numba.typeof, arrays))
-    compiled = next(one for one in function.overloads.values() if _flat(one.signature) == types)
+    compiled = next(
+        overload for overload in function.overloads.values() if _flat(overload.signature) == types
+    )
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     # The two counts, the density's address, and then its arguments as Numba lays arrays out.
     layouts = [(0, 0, a.size, a.itemsize, a.ctypes.data, *a.shape, *a.strides) for a in arrays]

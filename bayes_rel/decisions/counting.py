@@ -10,9 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Mask
-from bayes_rel.errors import InputError
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Mask
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.workers import Result, results_of
 from bayes_rel.processes.kernels.layout import TALLY, Table
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import (
@@ -26,7 +27,6 @@ from bayes_rel.processes.simulator import (
 from bayes_rel.processes.unit import Routine
 from bayes_rel.records.timeline import END, PM
 from bayes_rel.system.draws import Draws
-from bayes_rel.workers import Result, results_of
 
 _MOST_FAILURES = 1_000_000
 # A history with more failures than this is precise by itself, so fewer such are run.
@@ -82,15 +82,15 @@ class Counter:
             is_run = np.ones((len(draws), self._replications, 1), bool)
             is_endless = np.ones((len(draws), last), bool)
             for row, draw in enumerate(draws):
-                own, reached = until_explosion(partial(run, draw, schedule), times)
-                if own is not None and (kept := reached - (len(times) - last)) > 0:
-                    tallies[row, : len(own), :kept] = own[:, -kept:]
-                    is_run[row, len(own) :] = is_endless[row, :kept] = False
+                histories, reached = until_explosion(partial(run, draw, schedule), times)
+                if histories is not None and (kept := reached - (len(times) - last)) > 0:
+                    tallies[row, : len(histories), :kept] = histories[:, -kept:]
+                    is_run[row, len(histories) :] = is_endless[row, :kept] = False
             mean, noise = _controlled(tallies, is_run)
             return np.where(is_endless, np.inf, mean), noise
 
-        found = self._in_batches(batch, last)
-        mean, noise = (np.vstack(column) for column in zip(*found, strict=True))
+        batches = self._in_batches(batch, last)
+        mean, noise = (np.vstack(column) for column in zip(*batches, strict=True))
         mean = np.maximum(mean, 0)
         if self.is_certain:
             mean, noise = (

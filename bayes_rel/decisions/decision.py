@@ -1,4 +1,4 @@
-"""A decision: the best option over the posterior, and how sure that choice is."""
+"""A decision: the best option over the posterior, how sure that choice is, and its plots."""
 
 from __future__ import annotations
 
@@ -14,17 +14,80 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats
-from bayes_rel.band import STATISTICS, Band, Value, read_only, value_of, with_draws
-from bayes_rel.charts import Chart
-from bayes_rel.decisions.charts import charts_of
-from bayes_rel.decisions.scores import NEVER, Scores, near_least
+from bayes_rel.core.arguments import NEVER, Floats
+from bayes_rel.core.band import (
+    STATISTICS,
+    Band,
+    Value,
+    band_series,
+    read_only,
+    value_of,
+    with_draws,
+)
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.noise import Estimates
+from bayes_rel.decisions.scores import Scores, near_least, option_text
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.noise import Estimates
 from bayes_rel.system.draws import point_estimate_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# A released key of `Decision.charts`, so it keeps its wording.
+BEST_CHART = "Chance of being best"
+
+
+def charts_of(
+    scores: Scores,
+    at_mle: Scores | None,
+    band: Band,
+    probability_best: Floats,
+    labels: tuple[str, str],
+) -> dict[str, Chart]:
+    places, best = band.times, scores.best
+    labelled = not scores.open_ended and not np.array_equal(places, scores.options)
+    ticks = tuple(map(option_text, scores.options)) if labelled else ()
+    # Far from the optimum the objective dwarfs its shape there.
+    shown = np.ones(len(places), bool)
+    if labelled:
+        places = np.arange(len(places), dtype=float)
+    elif scores.open_ended:
+        close = np.isfinite(places) & (band.median <= 2.5 * band.median[np.isfinite(places)].min())
+        shown = close if close.sum() > 3 and scores.meets is None else np.isfinite(places)
+    near = replace(
+        band, times=places[shown], **{key: getattr(band, key)[shown] for key in STATISTICS}
+    )
+    series = list(band_series(near))
+    if at_mle is not None:
+        point = at_mle.values.mean(axis=0)
+        series.append(
+            Series("At the MLE", near.times, point[shown], role="estimate", style="dashed")
+        )
+    never = scores.options[-1] == NEVER and not labelled
+    if never and np.isfinite(band.mean[-1]):
+        series.append(
+            Series("Never", near.times[[0, -1]], band.mean[[-1, -1]], role="guide", style="dotted")
+        )
+    if best is not None and shown[best]:
+        series.append(
+            Series("Best", places[[best]], band.mean[[best]], role="data", style="points")
+        )
+    layout: dict[str, Any] = {
+        "x_ticks": ticks,
+        "log_x": not labelled
+        and isinstance(scores.options[0], float)
+        and near.times[-1] > 10 * near.times[0] > 0,
+    }
+    stems = Series("", near.times, probability_best[shown], style="stems")
+    caption = f'"Never" is best with probability {probability_best[-1]:.2f}.' if never else ""
+    x_label, y_label = labels
+    return {
+        "The options": Chart("The options", x_label, y_label, tuple(series), **layout),
+        BEST_CHART: Chart(
+            "Probability of being best", x_label, "Probability", (stems,), caption, **layout
+        ),
+    }
+
 
 NEARLY_BEST = 0.05
 
@@ -166,7 +229,7 @@ class Decision:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What bears on the choice."""
-        scores, found = self._scores, [*self._scores.notes, *point_estimate_warnings(self._fits)]
+        scores, texts = self._scores, [*self._scores.notes, *point_estimate_warnings(self._fits)]
         finite = [i for i, option in enumerate(self.options) if option != NEVER]
         # Where a requirement forces the shortest interval, a shorter one only costs more.
         forced = (
@@ -174,28 +237,28 @@ class Decision:
         )
         shorter_may_do = self.best != 1 and not forced
         if scores.best is None:
-            found.append("No option meets the requirement. Lower it, or give other options.")
+            texts.append("No option meets the requirement. Lower it, or give other options.")
         elif (
             scores.open_ended
             and len(finite) > 1
             and scores.best in (finite[-1], finite[0] if shorter_may_do else -1)
         ):
-            found.append(
+            texts.append(
                 "The best option is at the end of those tried, so one beyond may be better."
             )
         if self.saving and 0 < self.saving.mean < scores.one_action:
-            found.append(
+            texts.append(
                 "The saving is less than the cost of one action, so it may come from where the "
                 "horizon ends. Try a longer horizon."
             )
         if scores.best is not None and len(scores.values) > 1:
             noise = np.broadcast_to(scores.noise, scores.values.shape)[:, scores.best].mean()
             if noise > 0.25 * scores.values[:, scores.best].var() > 0:
-                found.append(
+                texts.append(
                     "Simulation noise blurs each option's probability of being best, and inflates "
                     "the value of information. Raise replications."
                 )
-        return tuple(found)
+        return tuple(texts)
 
     @property
     def _allowed_values(self) -> Floats:
@@ -298,17 +361,6 @@ class Decision:
     def _repr_html_(self) -> str:
         heading, *warnings = (f"<p>{html.escape(t)}</p>" for t in (self._heading(), *self.warnings))
         return heading + self._leading().to_html(index=False) + "".join(warnings)
-
-
-# What the rest of the package may ask of a decision, and users may not.
-
-
-def scores_in(decision: Decision) -> Scores:
-    return decision._scores
-
-
-def fits_in(decision: Decision) -> Mapping[str, Fit]:
-    return decision._fits
 
 
 def advice_for(decision: Decision, option: object) -> str:

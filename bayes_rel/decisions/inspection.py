@@ -8,25 +8,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import NON_NEGATIVE, OPEN_SHARE, POSITIVE, Floats, number, set_fields
+from bayes_rel.core.arguments import (
+    NEVER,
+    NON_NEGATIVE,
+    OPEN_SHARE,
+    POSITIVE,
+    Floats,
+    number,
+    set_fields,
+)
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.errors import InputError
 from bayes_rel.decisions.new_unit import NewUnit, column
 from bayes_rel.decisions.pm_interval import equal_periods
-from bayes_rel.decisions.policy import (
-    Policy,
-    check_costs,
-    checked_times,
-    finite_options,
-)
-from bayes_rel.decisions.scores import NEVER, Scores
-from bayes_rel.distributions import Uncertain
-from bayes_rel.errors import InputError
+from bayes_rel.decisions.policy import Policy, check_costs, checked_times, finite_options
+from bayes_rel.decisions.scores import Scores
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.component import check_given
-from bayes_rel.system.elements.parts import Store
-from bayes_rel.system.elements.stored import StoredUnit
 from bayes_rel.system.ledger import discounted_length
+from bayes_rel.system.nodes.component import check_given
+from bayes_rel.system.nodes.parts import Store
+from bayes_rel.system.nodes.stored import StoredUnit
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MOST_TESTS = 10_000
@@ -124,7 +127,9 @@ class InspectionInterval(Policy):
         store = replace(self.storage, inspect_every=self.horizon)._drawn(draws)
         intervals = finite_options(options or self.options or equal_periods(self.horizon))
         paths = [self._sawtooth(store, every, draws.count) for every in (*intervals, self.horizon)]
-        tests, repairs, broken, lowest = (np.hstack(one) for one in zip(*paths, strict=True))
+        tests, repairs, broken, lowest = (
+            np.hstack(column_of_paths) for column_of_paths in zip(*paths, strict=True)
+        )
         costs = (
             self._cost(draws, "inspection_cost") * tests
             + self._cost(draws, "repair_cost") * repairs
@@ -167,12 +172,12 @@ class InspectionInterval(Policy):
             if stop < self.horizon:
                 tested = age + 2 * half + column(store.age_per_test)
                 sound = working * surviving(tested) * (1 - column(store.p_test))
-                found = column(store.detection) * (working - sound) + column(
+                detected = column(store.detection) * (working - sound) + column(
                     store.later_detection
                 ) * (1 - working)
                 age, working, repairs = (
                     tested,
-                    sound + found,
-                    repairs + found * np.exp(-rate * stop),
+                    sound + detected,
+                    repairs + detected * np.exp(-rate * stop),
                 )
         return _Sawtooth(float(np.exp(-rate * starts[1:]).sum()), repairs, broken, lowest)

@@ -8,14 +8,52 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.decisions.compounding import lasting_fraction, rate_exponent
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.errors import InputError
 from bayes_rel.decisions.new_unit import NewUnit, column, scaled
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.ledger import discounted_length
+
+
+def lasting_fraction(mode: FailureMode) -> Floats:
+    """The fraction of all that has built up, however long ago, that a repair removes."""
+    effect = mode.repair
+    older = column(effect.older)
+    return np.where((older == 0) & (column(effect.recent) == 1), 1.0, older)
+
+
+def rate_exponent(mode: FailureMode) -> Floats:
+    """The a with which the rate at the n-th failure grows like n^a; NaN if nothing compounds.
+
+    It is infinite where the rate grows, or falls, faster than any power.
+    """
+    effect, growth = mode.repair, column(mode.law.limit[1])
+    lasting, log_factor = lasting_fraction(mode), np.log(column(effect.acceleration))
+    is_sped, is_harmed = log_factor != 0, (lasting < 0) & (growth != 0)
+    if np.any(is_sped & (lasting <= 0) & (growth <= -1)):
+        raise InputError(
+            "its repairs change the speed of ageing while its hazard dies away, and the long-run "
+            "rate of that is not known. Use pm-interval or a sweep, which have a horizon."
+        )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # Harm multiplies the age, or the intensity, by 1 − rho. Else H grows by about 1 a failure.
+        power = growth if effect.kind == "age" else 1.0
+        by_harm = np.where(is_harmed, power * np.log1p(-np.minimum(lasting, 0)), 0)
+        by_age = np.where(lasting == 0, 1 - 1 / (growth + 1), 0)
+    factors = {key: log_factor * (effect.speedup == key) for key in ("linear", "sqrt", "log")}
+    fastest = factors["linear"] + by_harm
+    fastest = np.where(fastest == 0, factors["sqrt"], fastest)
+    exponent = np.where(fastest == 0, factors["log"] + by_age, np.copysign(np.inf, fastest))
+    return np.where((is_sped | is_harmed) & (column(mode.factor) > 0), exponent, np.nan)
+
+
+def explodes(unit: NewUnit) -> Floats:
+    """Whether each draw's gaps between failures add up to a finite time."""
+    return np.any(np.broadcast_arrays(*(rate_exponent(m) > 1 for m in unit.process.wears)), axis=0)
+
 
 BATCHES = 8
 # In each batch, where all draws are alike.
@@ -66,16 +104,21 @@ class FarFailures(NamedTuple):
         """The limit of the failure rate, by batch: simulated where it settles, and else known."""
         modes, settles = unit.process.wears, settling(unit) > 0
         held = [(_strength(mode) > 0) & (column(mode.factor) > 0) for mode in modes]
-        known = sum(np.where(own, 0, _final_rate(m)) for m, own in zip(modes, held, strict=True))
-        found = np.where(settles, self._last_rates(), known)
+        known = sum(
+            np.where(is_held, 0, _final_rate(m)) for m, is_held in zip(modes, held, strict=True)
+        )
+        final = np.where(settles, self._last_rates(), known)
         is_mixed = ~settles & np.isfinite(known) & np.any(np.broadcast_arrays(*held), axis=0)
         if not is_mixed.any():
-            return found
+            return final
         # The modes that settle do so among failures at the others' final rate.
         others = FailureMode(Law("exponential", 1.0), factor=np.where(is_mixed, known, 0)[:, 0])
-        kept = [replace(m, factor=m.factor * own[:, 0]) for m, own in zip(modes, held, strict=True)]
+        kept = [
+            replace(m, factor=m.factor * is_held[:, 0])
+            for m, is_held in zip(modes, held, strict=True)
+        ]
         in_the_end = NewUnit(replace(unit.process, wears=[*kept, others]))
-        return np.where(is_mixed, self.of(in_the_end, draws, 1, is_mixed)._last_rates(), found)
+        return np.where(is_mixed, self.of(in_the_end, draws, 1, is_mixed)._last_rates(), final)
 
     def _last_rates(self) -> Floats:
         last = np.diff(self.times[..., -2:]).mean(axis=1)

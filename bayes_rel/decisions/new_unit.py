@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import ages_reaching
-from bayes_rel.errors import InputError
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import ages_reaching
+from bayes_rel.core.errors import InputError
 from bayes_rel.processes.effects import MINIMAL
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements import repairs
-from bayes_rel.system.elements.component import Component, process_of
+from bayes_rel.system.nodes import repairs
+from bayes_rel.system.nodes.component import Component, process_of
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _YOUNG = np.geomspace(1e-12, 1, 37)

@@ -9,25 +9,19 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import SHARE, Floats, set_fields, whole_number
-from bayes_rel.decisions.compounding import explodes
-from bayes_rel.decisions.long_run import BATCHES, FarFailures, mean_and_noise, settling
+from bayes_rel.core.arguments import NEVER, SHARE, Floats, set_fields, whole_number
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.errors import InputError
+from bayes_rel.decisions.long_run import BATCHES, FarFailures, explodes, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit, column
-from bayes_rel.decisions.policy import (
-    Policy,
-    check_component,
-    check_costs,
-    priced,
-)
+from bayes_rel.decisions.policy import Policy, check_component, check_costs, priced
 from bayes_rel.decisions.replacement import IMPERFECT
-from bayes_rel.decisions.scores import NEVER, Scores
-from bayes_rel.distributions import Uncertain
-from bayes_rel.errors import InputError
+from bayes_rel.decisions.scores import Scores
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.component import Component, check_uncertain
 from bayes_rel.system.ledger import discounted_length
+from bayes_rel.system.nodes.component import Component, check_uncertain
 
 # So many failures are followed one by one, in closed form and otherwise. Later ones go by spans.
 _FAR = 3000

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, number, set_fields, whole_number
+from bayes_rel.core.arguments import NEVER, POSITIVE, number, set_fields, whole_number
+from bayes_rel.core.distributions import Uncertain
 from bayes_rel.decisions.counting import Counter, explosion_notes, pm_times
 from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
 from bayes_rel.decisions.policy import (
@@ -19,11 +20,10 @@ from bayes_rel.decisions.policy import (
     finite_options,
     priced,
 )
-from bayes_rel.decisions.scores import NEVER, Scores
-from bayes_rel.distributions import Uncertain
+from bayes_rel.decisions.scores import Scores
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.component import Component, check_given, pm_type_of
 from bayes_rel.system.ledger import discounted_length
+from bayes_rel.system.nodes.component import Component, check_given, pm_type_of
 
 # By default, the horizon is cut into so many equal periods.
 _PERIODS = (50, 40, 32, 26, 22, 18, 15, 12, 10, 9, 8, 7, 6, 5, 4, 3, 2)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
+    NEVER,
     NON_NEGATIVE,
     OPEN_SHARE,
     POSITIVE,
@@ -21,12 +22,12 @@ from bayes_rel.arguments import (
     set_fields,
     whole_number,
 )
-from bayes_rel.band import PROBABILITY
+from bayes_rel.core.band import PROBABILITY
+from bayes_rel.core.errors import BayesRelError, InputError, warn_caller
 from bayes_rel.decisions.decision import Decision, PolicyWording
-from bayes_rel.decisions.scores import NEVER, Scores
-from bayes_rel.errors import BayesRelError, InputError, warn_caller
+from bayes_rel.decisions.scores import Scores
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.component import Component, check_uncertain, described
+from bayes_rel.system.nodes.component import Component, check_uncertain, described
 
 # Round numbers about 8% apart: an optimum is flat, and a plant wants an interval that it can say.
 _ROUND = (*range(10, 16), *range(16, 30, 2), 30, 33, 36, *range(40, 80, 5), 80, 90)
@@ -95,9 +96,9 @@ class Policy(PolicyWording):
             The option with the least posterior mean objective, and how sure that choice is.
         """
         given = {"draws": draws, "seed": seed, "probability": probability}
-        own = {key: self._defaults[key] if x is None else x for key, x in given.items()}
-        count = whole_number("draws", own["draws"], most=100_000)
-        decision = self._decide(count, chosen_seed(own["seed"]), own["probability"])
+        settings = {key: self._defaults[key] if x is None else x for key, x in given.items()}
+        count = whole_number("draws", settings["draws"], most=100_000)
+        decision = self._decide(count, chosen_seed(settings["seed"]), settings["probability"])
         warn_caller(decision.warnings)
         return decision
 
@@ -134,7 +135,7 @@ def check_component(policy: Any) -> None:
 
 def checked_times(key: str, given: Any) -> tuple[float, ...]:
     """A user's options, in order. "never" is weighed anyway, so it may be listed or not."""
-    finite = [one for one in np.ravel(np.array(given, object)) if one not in (NEVER, math.inf)]
+    finite = [time for time in np.ravel(np.array(given, object)) if time not in (NEVER, math.inf)]
     if len(finite) > MOST_OPTIONS:
         raise InputError(f"{key} may list {MOST_OPTIONS:,} at most. Thin them out.")
     return tuple(np.unique(numbers(key, finite, POSITIVE)).tolist())
@@ -155,15 +156,3 @@ def priced(cost: Floats, count: Floats) -> Floats:
     """What costs nothing does so however often it happens."""
     with np.errstate(invalid="ignore"):
         return np.where(cost > 0, cost * count, 0)
-
-
-# What the rest of the package may ask of a policy, and users may not.
-
-
-def check_policy(policy: Policy) -> None:
-    policy._check()
-
-
-def decision_of(policy: Policy, draws: int, seed: int, probability: float) -> Decision:
-    """As `Policy.decide`, but its warnings are only kept, not issued."""
-    return policy._decide(draws, seed, probability)

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, set_fields, whole_number
-from bayes_rel.decisions.compounding import explodes
+from bayes_rel.core.arguments import NEVER, Floats, set_fields, whole_number
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.errors import InputError
 from bayes_rel.decisions.counting import Counter, explosion_notes
-from bayes_rel.decisions.long_run import FarFailures, mean_and_noise, settling
+from bayes_rel.decisions.long_run import FarFailures, explodes, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit
 from bayes_rel.decisions.policy import (
     Policy,
@@ -26,12 +27,10 @@ from bayes_rel.decisions.policy import (
     priced,
     round_times,
 )
-from bayes_rel.decisions.scores import NEVER, Scores
-from bayes_rel.distributions import Uncertain
-from bayes_rel.errors import InputError
+from bayes_rel.decisions.scores import Scores
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.component import Component, check_given
 from bayes_rel.system.ledger import discounted_length
+from bayes_rel.system.nodes.component import Component, check_given
 
 IMPERFECT = (
     "The component's repairs are not minimal, so their own effect is simulated in place of the "
@@ -237,8 +236,8 @@ def _default_times(unit: NewUnit, least_cumulative: float, most_cumulative: floa
     if ceiling <= levels.max():
         levels = np.minimum(levels, ceiling * np.array([0.01, 0.5, 0.99]))
     low, middle, high = np.median(unit.ages_at(levels), axis=0)
-    # Imperfect repairs stretch the life, and a sharp one must still give some choice.
-    stretch = 1.0 if unit.is_minimal else 4.0
+    # Imperfect repairs risk interval the life, and a sharp one must still give some choice.
+    interval = 1.0 if unit.is_minimal else 4.0
     return round_times(
-        np.clip(low, middle / 1e3, middle / 3), np.clip(stretch * high, 1.5 * middle, 300 * middle)
+        np.clip(low, middle / 1e3, middle / 3), np.clip(interval * high, 1.5 * middle, 300 * middle)
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import NEVER, Floats
+from bayes_rel.core.arguments import NEVER, Floats
 
 TIE = 1e-9
 

@@ -9,25 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import OPEN_SHARE, POSITIVE, Floats, number, set_fields, whole_number
-from bayes_rel.band import PROBABILITY, tails
+from bayes_rel.core.arguments import OPEN_SHARE, POSITIVE, Floats, number, set_fields, whole_number
+from bayes_rel.core.band import PROBABILITY, tails
+from bayes_rel.core.distributions import Distribution, Uncertain
+from bayes_rel.core.errors import InputError
 from bayes_rel.decisions.counting import Counter
 from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
 from bayes_rel.decisions.policy import Policy, check_costs
 from bayes_rel.decisions.scores import Scores
-from bayes_rel.distributions import Distribution, Uncertain
-from bayes_rel.errors import InputError
 from bayes_rel.processes.simulator import planned_ahead
 from bayes_rel.processes.unit import Routine
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.component import (
+from bayes_rel.system.nodes.component import (
     Component,
     check_given,
     expect_lives,
     logged_routines,
     pm_type_of,
 )
-from bayes_rel.system.elements.standby import members
+from bayes_rel.system.nodes.standby import members
 
 _MOST_OPTIONS = 300
 _UNIT_HISTORIES = 10_000_000
@@ -154,7 +154,7 @@ class Spares(Policy):
     def _failure_counts(self, draws: Draws) -> Floats:
         """The fleet's failures, with a row for each draw and a column for each replication."""
         assert isinstance(self.components, tuple)
-        fleet = _named_apart(one for one in self.components for _ in range(self.units))
+        fleet = _named_apart(component for component in self.components for _ in range(self.units))
         replications = self.replications or int(
             np.clip(_UNIT_HISTORIES / draws.count / len(fleet), 20, 400)
         )
@@ -180,15 +180,15 @@ class Spares(Policy):
 
 def _named_apart(components: Iterable[Component]) -> list[Component]:
     """Random numbers go by name, and two logs may each have a unit 1."""
-    found: dict[str, Component] = {}
+    by_name: dict[str, Component] = {}
     numbers: defaultdict[str, int] = defaultdict(int)
-    for one in components:
-        name = one.name
-        while name in found:
-            numbers[one.name] += 1
-            name = f"{one.name} {numbers[one.name]}"
-        found[name] = replace(one, name=name)
-    return list(found.values())
+    for component in components:
+        name = component.name
+        while name in by_name:
+            numbers[component.name] += 1
+            name = f"{component.name} {numbers[component.name]}"
+        by_name[name] = replace(component, name=name)
+    return list(by_name.values())
 
 
 def _stocks(least: int, most: int) -> Sequence[int]:

@@ -13,25 +13,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, build, choice, mapping, numbers, set_fields, text
-from bayes_rel.decisions.decision import Decision, scores_in
+from bayes_rel.core.arguments import (
+    NEVER,
+    Floats,
+    build,
+    choice,
+    mapping,
+    numbers,
+    set_fields,
+    text,
+)
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.errors import InputError, located
+from bayes_rel.core.noise import Estimates, averaged
+from bayes_rel.core.progress import log
+from bayes_rel.decisions.decision import Decision
 from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
-from bayes_rel.decisions.scores import NEVER, Scores, near_least, option_text
-from bayes_rel.distributions import Uncertain
-from bayes_rel.errors import InputError, located
-from bayes_rel.noise import Estimates, averaged
-from bayes_rel.progress import log
+from bayes_rel.decisions.scores import Scores, near_least, option_text
 from bayes_rel.system.draws import Draws, common_streams, point_estimate_warnings
 from bayes_rel.system.ledger import DOWNTIME, FAILURES, has_costs
-from bayes_rel.system.plant import Plant
-from bayes_rel.system.production import check_settings
+from bayes_rel.system.plant import Plant, check_settings
 from bayes_rel.system.results.forecast import (
     Forecast,
-    draws_in,
     final_estimates,
     forecast_of,
-    settings_in,
-    single_histories,
 )
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity
 from bayes_rel.system.settings import Settings
@@ -46,7 +51,9 @@ _COST_GOES_WITH_COSTS = (
 
 
 def _objectives() -> dict[str, Quantity]:
-    named = {one.objective.name: one for one in QUANTITIES.values() if one.objective}
+    named = {
+        quantity.objective.name: quantity for quantity in QUANTITIES.values() if quantity.objective
+    }
     return named | {"cost": QUANTITIES["expected_cost"]}
 
 
@@ -120,7 +127,7 @@ class Sweep(Policy):
         if not callable(self.system):
             raise InputError("system must be a function that builds the system for a value.")
         is_priced = any(
-            one is not None for one in (self.costs, self.failure_cost, self.downtime_cost)
+            cost is not None for cost in (self.costs, self.failure_cost, self.downtime_cost)
         )
         if self.objective is not None:
             choice("objective", self.objective, _objectives())
@@ -145,7 +152,7 @@ class Sweep(Policy):
         if self.costs is not None and len(numbers("costs", self.costs)) != len(given):
             raise InputError(f"costs must list {len(given)} numbers, one for each value.")
         set_fields(self, values=tuple(given), objective=objective)
-        labels = dict(one.objective for one in QUANTITIES.values() if one.objective)
+        labels = dict(quantity.objective for quantity in QUANTITIES.values() if quantity.objective)
         label = labels.get(objective, _COST_LABEL)
         label += ", in the worst tenth of futures" if self.criterion == _WORST else ""
         set_fields(self, _option_label=text("key", self.key), _objective_label=label)
@@ -189,7 +196,7 @@ class Sweep(Policy):
 
     def _decide(self, count: int, seed: int, probability: float) -> Decision:
         systems, trials = zip(*self._trials(), strict=True)
-        found: list[_Result] = []
+        results: list[_Result] = []
         points, first = [], None
         for place, (value, system, streams) in enumerate(
             zip(self._tried, systems, common_streams(trials), strict=True)
@@ -201,12 +208,12 @@ class Sweep(Policy):
             log.info("Option %d of %d: %s", place + 1, len(systems), option_text(value))
             with located(f"at {value!r}"):
                 forecast = self._forecast(system, settings, streams)
-                found.append(self._result(forecast, place))
+                results.append(self._result(forecast, place))
             first = first or forecast
             if place < len(self.values) and (point := forecast.plug_in):
                 points.append(self._result(point, place))
         assert first is not None
-        scores, draws = _scored(self._tried, found), draws_in(first)
+        scores, draws = _scored(self._tried, results), first._plant.draws
         at_mle = _scored(list(self.values), points) if len(points) == len(self.values) else None
         as_now = None if self.current is None else scores.of([self.current])
         options = scores.of(list(self.values))
@@ -231,7 +238,7 @@ class Sweep(Policy):
         return final_estimates(forecast, _objectives()[str(self.objective)])
 
     def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
-        return scores_in(self._decide(draws.count, draws.seed, 0.5))
+        return self._decide(draws.count, draws.seed, 0.5)._scores
 
     def _result(self, forecast: Forecast, place: int) -> _Result:
         is_worst = self.criterion == _WORST
@@ -259,7 +266,7 @@ class _Result(NamedTuple):
 def _listed(values: Any) -> list[Any]:
     if isinstance(values, Mapping):
         with located("values"):
-            each = {text("each key", key): _listed(own) for key, own in values.items()}
+            each = {text("each key", key): _listed(listed) for key, listed in values.items()}
         if not each or math.prod(map(len, each.values())) > MOST_OPTIONS:
             raise InputError(
                 f"values must make from 2 to {MOST_OPTIONS:,} combinations. Thin them out."
@@ -275,11 +282,11 @@ def _listed(values: Any) -> list[Any]:
 
 def _in_the_worst_tenth(forecast: Forecast, objective: str) -> Estimates:
     """That mean is q + 10·E max(x − q, 0), with q the 90th percentile: each draw has its part."""
-    if not (kept := single_histories(forecast)):
+    if not (kept := forecast._outcome.histories):
         raise InputError(
             f'the method {forecast.method!r} gives no single futures. Set method = "simulate".'
         )
-    horizon, demand = forecast.horizon, settings_in(forecast).demand or 1.0
+    horizon, demand = forecast.horizon, forecast._settings.demand or 1.0
     each = {
         "expected_failures": kept["failures"],
         "unavailability": kept["downtime"] / horizon,
@@ -289,7 +296,7 @@ def _in_the_worst_tenth(forecast: Forecast, objective: str) -> Estimates:
     futures = each[objective]
     edge = np.quantile(futures, 0.9, method="inverted_cdf")
     parts = edge + 10 * np.maximum(futures - edge, 0)
-    parts = parts if draws_in(forecast).sources else parts.reshape(1, -1)
+    parts = parts if forecast._plant.draws.sources else parts.reshape(1, -1)
     sums, squares = (powers.sum(axis=1, keepdims=True) for powers in (parts, parts**2))
     return averaged(sums, squares, parts.shape[1], "amount")
 
@@ -299,19 +306,21 @@ def _scored(options: list[Any], results: Sequence[_Result]) -> Scores:
     table, count = np.hstack(np.broadcast_arrays(*values, *noises)), len(options)
     # Warnings that differ only in their figures are given once.
     notes: dict[str, str] = {}
-    for one, own in zip(options, warnings, strict=True):
-        for note in own:
-            notes.setdefault(re.sub(r"[\d.,]+", "", note), f"At {option_text(one)}: {note}")
+    for option, texts in zip(options, warnings, strict=True):
+        for note in texts:
+            notes.setdefault(re.sub(r"[\d.,]+", "", note), f"At {option_text(option)}: {note}")
     return Scores(options, table[:, :count], table[:, count:], notes=tuple(notes.values())[:3])
 
 
 def _edge_warnings(scores: Scores, key: str) -> list[str]:
     """For each setting whose best number is the least or the greatest tried. None lies below 0."""
-    settings = [one if isinstance(one, Mapping) else {key: one} for one in scores.options]
+    settings = [
+        option if isinstance(option, Mapping) else {key: option} for option in scores.options
+    ]
     is_best = near_least(scores.values.mean(axis=0, keepdims=True))[0]
     warnings = []
     for name in settings[0] if is_best.any() else ():
-        tried = [one[name] for one in settings]
+        tried = [setting[name] for setting in settings]
         amounts = {x for x in tried if isinstance(x, Real) and not isinstance(x, bool)}
         # Where several values do equally well, going further gains nothing.
         best, *others = compress(tried, is_best)
@@ -327,8 +336,8 @@ def _edge_warnings(scores: Scores, key: str) -> list[str]:
 
 
 def _keywords(sweep: Sweep, value: Any) -> dict[str, Any]:
-    own = sweep.simulation(value) if callable(sweep.simulation) else sweep.simulation
-    return mapping("simulation", own)
+    simulation = sweep.simulation(value) if callable(sweep.simulation) else sweep.simulation
+    return mapping("simulation", simulation)
 
 
 def on_scheduler(sweep: Sweep, client: Any) -> Sweep:

@@ -15,10 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Integers
-from bayes_rel.errors import BayesRelError
+from bayes_rel.core.arguments import Integers
+from bayes_rel.core.errors import BayesRelError, OutOfReachError
 from bayes_rel.fault_trees.logic import Formula, formulas, modules
-from bayes_rel.limits import OutOfReachError
 
 MOST_NODES = 16_000_000
 _TRIAL_NODES = 1_500_000
@@ -81,26 +80,28 @@ def build_in_good_order(top: Formula, most_nodes: int) -> Built:
 
 def _orders(top: Formula) -> Iterator[list[Module]]:
     gates, independent = formulas(top), modules(top)
-    uses = Counter(one for gate in gates for one in gate.inputs)
+    uses = Counter(child for gate in gates for child in gate.inputs)
     size: dict[Any, int] = {}
     for gate in gates:
-        size[gate] = 1 if gate in independent else sum(size.get(one, 1) for one in gate.inputs)
+        size[gate] = 1 if gate in independent else sum(size.get(child, 1) for child in gate.inputs)
     rank = {gate: place for place, gate in enumerate(gates)}
     events_under = cache(lambda: _events_under(gates))
     # The most shared inputs first, smaller or larger ones first among those; then as written; then
     # those with the most events first.
     for key in (
-        lambda one: (-uses[one], size.get(one, 1)),
-        lambda one: (-uses[one], -size.get(one, 1)),
-        lambda one: 0,
-        lambda one: -events_under().get(one, 1),
+        lambda node: (-uses[node], size.get(node, 1)),
+        lambda node: (-uses[node], -size.get(node, 1)),
+        lambda node: 0,
+        lambda node: -events_under().get(node, 1),
     ):
-        found = [Module(top, [], [])]
-        for module in found:
+        modules_in_order = [Module(top, [], [])]
+        for module in modules_in_order:
             _fill(module, independent, key)
             module.gates.sort(key=rank.__getitem__)
-            found += [Module(leaf, [], []) for leaf in module.leaves if leaf in independent]
-        yield found
+            modules_in_order += [
+                Module(leaf, [], []) for leaf in module.leaves if leaf in independent
+            ]
+        yield modules_in_order
 
 
 def _events_under(gates: list[Formula]) -> dict[Any, int]:
@@ -108,9 +109,9 @@ def _events_under(gates: list[Formula]) -> dict[Any, int]:
     bits: dict[Any, int] = {}
     places = count()
     for gate in gates:
-        for event in (one for one in gate.inputs if one not in bits):
+        for event in (child for child in gate.inputs if child not in bits):
             bits[event] = 1 << next(places)
-        bits[gate] = reduce(or_, (bits[one] for one in gate.inputs), 0)
+        bits[gate] = reduce(or_, (bits[child] for child in gate.inputs), 0)
     return {gate: bits[gate].bit_count() for gate in gates}
 
 
@@ -118,14 +119,14 @@ def _fill(module: Module, independent: set[Formula], key: Callable[[Any], Any]) 
     """Leaves go depth first, so that related events stay close."""
     seen, pending = set(), [module.top]
     while pending:
-        if (one := pending.pop()) in seen:
+        if (node := pending.pop()) in seen:
             continue
-        seen.add(one)
-        if one is module.top or (isinstance(one, Formula) and one not in independent):
-            module.gates.append(one)
-            pending += reversed(sorted(one.inputs, key=key))  # noqa: C413
+        seen.add(node)
+        if node is module.top or (isinstance(node, Formula) and node not in independent):
+            module.gates.append(node)
+            pending += reversed(sorted(node.inputs, key=key))  # noqa: C413
         else:
-            module.leaves.append(one)
+            module.leaves.append(node)
     if len(module.leaves) > MOST_VARIABLES:
         raise OutOfReachError(
             f"a part of the tree has {len(module.leaves):,} inputs that cannot be parted, and the "
@@ -164,35 +165,42 @@ def build(
     try:
         functions = {leaf: manager.var(index) for index, leaf in enumerate(leaves)}
         for module in reversed(parts):
-            own: dict[Any, Any] = {leaf: functions[leaf] for leaf in module.leaves}
-            last_use = {one: gate for gate in module.gates for one in gate.inputs}
+            built: dict[Any, Any] = {leaf: functions[leaf] for leaf in module.leaves}
+            last_use = {child: gate for gate in module.gates for child in gate.inputs}
             for gate in module.gates:
-                own[gate] = _applied(gate, [own[one] for one in gate.inputs], constants, checked)
-                for one in () if forced else {one for one in gate.inputs if last_use[one] is gate}:
-                    del own[one]
+                built[gate] = _applied(
+                    gate, [built[child] for child in gate.inputs], constants, checked
+                )
+                for finished in (
+                    () if forced else {child for child in gate.inputs if last_use[child] is gate}
+                ):
+                    del built[finished]
                 gates_done += 1
-            roots[module.top] = own[module.top]
+            roots[module.top] = built[module.top]
             # As a variable, a constant would spoil the cut sets, but its importance needs one.
-            if for_cut_sets and own[module.top] in constants:
-                functions[module.top] = own[module.top]
+            if for_cut_sets and built[module.top] in constants:
+                functions[module.top] = built[module.top]
             for gate in (gate for gate in module.gates if gate in forced):
                 variants[gate] = [
-                    _with(module, own, {gate: one}, constants, checked) for one in constants
+                    _with(module, built, {gate: constant}, constants, checked)
+                    for constant in constants
                 ]
     except (MemoryError, DDMemoryError):
         cause = f"the tree's decision diagram passed the limit of {most_nodes:,} nodes"
         raise FullError(f"{cause}. Simulate the system.", gates_done) from None
-    wanted = [roots[module.top] for module in parts] + [f for one in forced for f in variants[one]]
+    wanted = [roots[module.top] for module in parts] + [
+        f for event in forced for f in variants[event]
+    ]
     nodes, places = exported(manager, wanted)
     return Built(parts, nodes, places[: len(parts)], places[len(parts) :].reshape(-1, 2))
 
 
 def _with(
-    module: Module, own: dict[Any, Any], changed: dict[Any, Any], constants: Any, checked: Any
+    module: Module, built: dict[Any, Any], changed: dict[Any, Any], constants: Any, checked: Any
 ) -> Any:
     for gate in module.gates:
-        if any(one in changed for one in gate.inputs):
-            inputs = [changed.get(one, own[one]) for one in gate.inputs]
+        if any(child in changed for child in gate.inputs):
+            inputs = [changed.get(child, built[child]) for child in gate.inputs]
             changed[gate] = _applied(gate, inputs, constants, checked)
     return changed[module.top]
 
@@ -200,19 +208,19 @@ def _with(
 def _applied(gate: Formula, inputs: list[Any], constants: Any, checked: Any) -> Any:
     """The gate's function. Each step is `checked` against the limit of nodes."""
     # From the last variable up, each step adds nodes only on top of those that exist.
-    inputs.sort(key=lambda one: -(one.node_level() or 0))
+    inputs.sort(key=lambda function: -(function.node_level() or 0))
     if gate.kind != "count":
         result = inputs[0]
-        for one in inputs[1:]:
-            result = checked(result | one if gate.kind == "or" else result & one)
+        for child in inputs[1:]:
+            result = checked(result | child if gate.kind == "or" else result & child)
         return result
     false, true = constants
     highest = gate.least if gate.is_coherent else gate.most + 1
     reached = [true] + [false] * highest
-    for seen, one in enumerate(inputs, 1):
+    for seen, child in enumerate(inputs, 1):
         still_of_use = max(gate.least - (len(inputs) - seen), 1)
         for k in range(min(seen, highest), still_of_use - 1, -1):
-            reached[k] = checked(one.ite(reached[k - 1], reached[k]))
+            reached[k] = checked(child.ite(reached[k - 1], reached[k]))
     return reached[gate.least] if gate.is_coherent else reached[gate.least] & ~reached[highest]
 
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.band import Value, value_of
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.band import Value, value_of
 from bayes_rel.fault_trees.building import MOST_NODES, TRUE, FullError, Nodes, exported
 from bayes_rel.fault_trees.diagram import Diagram
 
@@ -60,9 +60,11 @@ def cut_sets(
     counts, least = [0, 1], [np.inf, 0.0]
     for variable, high, low in rows[2:]:
         module = inner[variable]
-        ways, own = (1, cost[variable]) if module is None else (counts[module], least[module])
+        ways, least_order = (
+            (1, cost[variable]) if module is None else (counts[module], least[module])
+        )
         counts.append(ways * counts[high] + counts[low])
-        least.append(min(own + least[high], least[low]))
+        least.append(min(least_order + least[high], least[low]))
 
     leading = []
     for variables in itertools.islice(_cheapest(rows, inner, cost, least, roots[0]), _LEADING):
@@ -71,7 +73,7 @@ def cut_sets(
             together = probabilities[[row_of[event] for event in events]].prod(axis=0)
             value = value_of(together, probability, effective_draws)
         leading.append(CutSet(tuple(sorted(event.name for event in events)), value))
-    leading.sort(key=lambda one: -one.probability.mean if one.probability else 0)
+    leading.sort(key=lambda cut_set: -cut_set.probability.mean if cut_set.probability else 0)
     return CutSets(counts[roots[0]], tuple(leading))
 
 
@@ -86,7 +88,7 @@ def _minimal(diagram: Diagram) -> tuple[Nodes, Any]:
     alone = [manager.singleton(variable) for variable in range(len(diagram.leaves))]
     families = [manager.empty(), manager.base()]
     try:
-        for variable, high, low in zip(*(one[2:].tolist() for one in diagram.nodes), strict=True):
+        for variable, high, low in zip(*(node[2:].tolist() for node in diagram.nodes), strict=True):
             new = families[low].imp_strict(families[high])
             families.append(alone[variable].make_node(new, families[low]))
     except DDMemoryError:

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.errors import counted, listing
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.errors import OutOfReachError, counted, listing
 from bayes_rel.fault_trees.building import MOST_NODES, TRUE, Built, build, build_in_good_order
 from bayes_rel.fault_trees.logic import Formula, formulas, gathered
-from bayes_rel.limits import OutOfReachError
 
 MEASURES = ("fussell_vesely", "birnbaum", "risk_achievement_worth", "risk_reduction_worth")
 _CASES_AT_ONCE = 32
@@ -37,7 +36,7 @@ class Diagram:
         self.most_nodes = most_nodes
         self.modules, self.nodes, self.roots, _ = self._built
         # A top that no event can change is not coherent either.
-        self.is_coherent = self.roots[0] > TRUE and all(one.is_coherent for one in formulas(top))
+        self.is_coherent = self.roots[0] > TRUE and all(gate.is_coherent for gate in formulas(top))
         self.size = len(self.nodes.high)
         self.leaves = [leaf for module in self.modules for leaf in module.leaves]
         self.events = [leaf for leaf in self.leaves if not isinstance(leaf, Formula)]
@@ -67,16 +66,16 @@ class Diagram:
             built = build(self.modules, (), self.most_nodes, for_cut_sets=False)
         tables = [self._measures(built, forced, run) for run in self._upward(built, probabilities)]
         rows = np.concatenate(tables, axis=2).swapaxes(0, 1)
-        found = {
-            one.name: dict(zip(MEASURES, row, strict=True))
-            for one, row in zip([*self.leaves, self.modules[0].top, *forced], rows, strict=True)
-            if one.name
+        measures = {
+            node.name: dict(zip(MEASURES, row, strict=True))
+            for node, row in zip([*self.leaves, self.modules[0].top, *forced], rows, strict=True)
+            if node.name
         }
         left_out = (
             f"The tree is too large to give the importance of {counted(len(shared), 'gate')} whose "
             f"events also lie elsewhere: {listing((gate.name for gate in shared), most=3)}."
         )
-        return found, [left_out] if len(forced) < len(shared) else []
+        return measures, [left_out] if len(forced) < len(shared) else []
 
     def _measures(self, built: Built, forced: dict[Formula, Formula], run: _Run) -> Floats:
         """For each measure, a row for each leaf, the top, and each forced gate."""
@@ -107,13 +106,13 @@ class Diagram:
         values = np.empty((0, 0))
         for first in range(0, probabilities.shape[1], width):
             cases = probabilities[:, first : first + width]
-            own = np.empty((len(self.leaves), cases.shape[1]))
-            own[self._is_event] = cases
+            of_leaves = np.empty((len(self.leaves), cases.shape[1]))
+            of_leaves[self._is_event] = cases
             if values.shape[1] != cases.shape[1]:
                 values = np.empty((len(high), cases.shape[1]))
                 values[0], values[1] = dual, not dual
-            sweeps.upward(starts, high, low, inner, own, values)
-            yield _Run(starts, own, values)
+            sweeps.upward(starts, high, low, inner, of_leaves, values)
+            yield _Run(starts, of_leaves, values)
 
     def _conditional(self, built: Built, run: _Run) -> Floats:
         """The top's probability given each leaf false and true, and their difference."""

@@ -48,7 +48,7 @@ def inputs_first(
 
 
 def formulas(top: Formula) -> list[Formula]:
-    return [one for one in inputs_first(top) if isinstance(one, Formula)]
+    return [node for node in inputs_first(top) if isinstance(node, Formula)]
 
 
 def modules(top: Formula) -> set[Formula]:
@@ -59,39 +59,39 @@ def modules(top: Formula) -> set[Formula]:
     path, date = [(top, iter(top.inputs))], 0
     while path:
         date += 1
-        one = next(path[-1][1], None)
-        if one is None:
+        node = next(path[-1][1], None)
+        if node is None:
             left[path.pop()[0]] = date
             continue
-        last[one] = date
-        if first.setdefault(one, date) == date and isinstance(one, Formula):
-            path.append((one, iter(one.inputs)))
-    found = set()
+        last[node] = date
+        if first.setdefault(node, date) == date and isinstance(node, Formula):
+            path.append((node, iter(node.inputs)))
+    independent = set()
     for gate, leaving in left.items():
-        earliest = min((first[one] for one in gate.inputs), default=leaving)
-        latest = max((last[one] for one in gate.inputs), default=0)
+        earliest = min((first[child] for child in gate.inputs), default=leaving)
+        latest = max((last[child] for child in gate.inputs), default=0)
         if earliest > first[gate] and latest < leaving:
-            found.add(gate)
+            independent.add(gate)
         first[gate], last[gate] = min(first[gate], earliest), max(last.get(gate, 0), latest)
-    return found
+    return independent
 
 
 def gathered(top: Formula) -> Formula:
     """The same logic, with each gate's independent inputs gathered into a module of their own."""
     gates, independent = formulas(top), modules(top)
-    uses = Counter(one for gate in gates for one in gate.inputs)
+    uses = Counter(child for gate in gates for child in gate.inputs)
     done: dict[Any, Formula] = {}
     for gate in gates:
-        own: list[Any] = []
+        unshared: list[Any] = []
         shared: list[Any] = []
-        for one in gate.inputs:
-            alone = uses[one] == 1 and (one in independent or not isinstance(one, Formula))
-            (own if alone else shared).append(done.get(one, one))
-        if gate.kind == "count" or len(own) < 2 or not shared:
-            inputs = tuple(done.get(one, one) for one in gate.inputs)
+        for child in gate.inputs:
+            alone = uses[child] == 1 and (child in independent or not isinstance(child, Formula))
+            (unshared if alone else shared).append(done.get(child, child))
+        if gate.kind == "count" or len(unshared) < 2 or not shared:
+            inputs = tuple(done.get(child, child) for child in gate.inputs)
             done[gate] = Formula(inputs, gate.least, gate.most, gate.name)
         else:
             either = gate.kind == "or"
-            shared.append(at_least(1 if either else len(own), own))
+            shared.append(at_least(1 if either else len(unshared), unshared))
             done[gate] = at_least(1 if either else len(shared), shared, gate.name)
     return done[top]

@@ -15,11 +15,11 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import NUMPY, Namespace, Numbers, ParameterDraws, Values
-from bayes_rel.distributions import LogNormal, Normal, Uniform
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import NUMPY, Namespace, Numbers, ParameterDraws, Values
+from bayes_rel.core.distributions import LogNormal, Normal, Uniform
+from bayes_rel.core.parameters import Parameter, Reparameterisation
 from bayes_rel.inference.likelihood import total_log_likelihood
-from bayes_rel.parameters import Anchor, Parameter
 
 _DEGREES_OF_FREEDOM, _MOST_COMPONENTS, _MOST_DRAWS = 30.0, 6, 4000
 # The separate priors are this many times as wide as the draws.
@@ -55,15 +55,15 @@ class EarlierLikelihood:
     unknown: tuple[str, ...]
 
     def log_density(self, xp: Namespace, p: Values) -> Numbers:
-        own = {**self.fixed, **{name: p[name] for name in self.unknown}}
-        return total_log_likelihood(xp, self.model[0], self.data, own)
+        values = {**self.fixed, **{name: p[name] for name in self.unknown}}
+        return total_log_likelihood(xp, self.model[0], self.data, values)
 
 
 @dataclass(frozen=True, eq=False)
-class EarlierAnchor(Anchor):
+class EarlierReparameterisation(Reparameterisation):
     """An anchor that keeps to the earlier records, and to the values that were fixed there."""
 
-    anchor: Anchor
+    anchor: Reparameterisation
     data: Any
     fixed: dict[str, float]
 
@@ -110,7 +110,7 @@ class _Score:
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class JointCorrection:
     """The draws' density over the separate priors'. `whitenings` has a matrix for each part."""
 
     scores: list[_Score]
@@ -119,7 +119,7 @@ class Mixture:
     whitenings: list[Floats]
 
     def log_density(self, xp: Namespace, p: Values) -> Numbers:
-        each = [one.of(xp, p) for one in self.scores]
+        each = [score.of(xp, p) for score in self.scores]
         z, power = xp.stack(each), (_DEGREES_OF_FREEDOM + len(each)) / 2
         distances = (
             ((whitening * (z - centre)).sum(axis=1) ** 2).sum()
@@ -129,14 +129,16 @@ class Mixture:
             height - power * xp.log1p(distance / _DEGREES_OF_FREEDOM)
             for height, distance in zip(self.log_heights, distances, strict=True)
         ]
-        separate = sum(one.log_separate(xp, x) for one, x in zip(self.scores, each, strict=True))
+        separate = sum(
+            score.log_separate(xp, x) for score, x in zip(self.scores, each, strict=True)
+        )
         return reduce(xp.logaddexp, parts) - separate
 
 
 def beyond_the_draws(joint: JointPrior, draws: ParameterDraws) -> list[str]:
     """Draws say little of a density far from themselves, so there the mixture is a guess."""
-    for mixture in (one for one in joint.factors if isinstance(one, Mixture)):
-        points = np.column_stack([one.of(NUMPY, draws) for one in mixture.scores])
+    for mixture in (factor for factor in joint.factors if isinstance(factor, JointCorrection)):
+        points = np.column_stack([score.of(NUMPY, draws) for score in mixture.scores])
         pairs = zip(mixture.centres, mixture.whitenings, strict=True)
         nearest = np.min([(((points - c) @ w.T) ** 2).sum(axis=1) for c, w in pairs], axis=0)
         if np.mean(nearest > special.chdtri(len(mixture.scores), 0.002)) > 0.2:
@@ -149,26 +151,28 @@ def beyond_the_draws(joint: JointPrior, draws: ParameterDraws) -> list[str]:
 
 def approximated(
     parameters: Sequence[Parameter], draws: ParameterDraws
-) -> tuple[dict[str, Parameter], Mixture]:
+) -> tuple[dict[str, Parameter], JointCorrection]:
     """The parameters with wide priors of their own, and the factor that makes those the draws'."""
     scores, separate = [], {}
-    for one in parameters:
-        lower, upper = one.range.lower, one.range.upper
+    for parameter in parameters:
+        lower, upper = parameter.range.lower, parameter.range.upper
         ends = 2 if math.isfinite(upper - lower) else int(lower >= 0)
-        plain = _Score(one.name, ends, *((float(lower), float(upper)) if ends == 2 else (0.0, 0.0)))
+        plain = _Score(
+            parameter.name, ends, *((float(lower), float(upper)) if ends == 2 else (0.0, 0.0))
+        )
         x: Any = plain.of(NUMPY, draws)
         scores.append(replace(plain, centre=float(x.mean()), spread=float(x.std())))
         wide: dict[str, Any] = {"mu": x.mean(), "sigma": _WIDENING * x.std()}
         prior = (
             Uniform(lower=lower, upper=upper) if ends == 2 else (Normal, LogNormal)[ends](**wide)
         )
-        start = float(np.median(draws[one.name]))
-        separate[one.name] = replace(one, prior=prior, anchor=None, starts=(start,))
-    points = np.column_stack([one.of(NUMPY, draws) for one in scores])
+        start = float(np.median(draws[parameter.name]))
+        separate[parameter.name] = replace(parameter, prior=prior, anchor=None, starts=(start,))
+    points = np.column_stack([score.of(NUMPY, draws) for score in scores])
     points = np.random.default_rng(0).permutation(points)[:_MOST_DRAWS]
     fits = (_by_em(points, parts) for parts in range(1, _MOST_COMPONENTS + 1))
     _, log_heights, centres, whitenings = max(fits, key=lambda fit: fit[0])
-    return separate, Mixture(scores, log_heights.tolist(), list(centres), list(whitenings))
+    return separate, JointCorrection(scores, log_heights.tolist(), list(centres), list(whitenings))
 
 
 def _by_em(points: Floats, parts: int) -> tuple[float, Floats, Floats, Floats]:
@@ -179,11 +183,11 @@ def _by_em(points: Floats, parts: int) -> tuple[float, Floats, Floats, Floats]:
     shares = 1.0 * (along.argsort().argsort() * parts // count == np.arange(parts)[:, None])
     weights = np.ones((parts, count))
     for _ in range(60):
-        own, totals = shares * weights + 1e-12, shares.sum(axis=1) + 1e-9
-        centres = own @ points / own.sum(axis=1, keepdims=True)
+        memberships, totals = shares * weights + 1e-12, shares.sum(axis=1) + 1e-9
+        centres = memberships @ points / memberships.sum(axis=1, keepdims=True)
         away = points - centres[:, None]
         # The weight of one draw goes to the whole, so that no part collapses onto a few.
-        scatter = (away * own[..., None]).transpose(0, 2, 1) @ away + whole
+        scatter = (away * memberships[..., None]).transpose(0, 2, 1) @ away + whole
         whitenings = np.linalg.inv(np.linalg.cholesky(scatter / (totals + 1)[:, None, None]))
         distances = ((away @ whitenings.transpose(0, 2, 1)) ** 2).sum(axis=2)
         log_heights = np.log(totals / count) + np.linalg.slogdet(whitenings)[1]

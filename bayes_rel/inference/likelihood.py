@@ -1,19 +1,110 @@
-"""What inference needs of a model, and the sum of its terms."""
+"""What inference needs of a model: its terms, derived quantities, design and maximum."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from bayes_rel.arrays import IMPOSSIBLE, Array, Namespace, Numbers, ParameterDraws, Point, Values
-from bayes_rel.distributions import Distribution, Uncertain
-from bayes_rel.groups import Grouping
-from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.design import Design
-from bayes_rel.inference.maximum import Maximum
-from bayes_rel.parameters import Parameter
+from bayes_rel.core.arguments import NON_NEGATIVE, Floats, Integers, Range
+from bayes_rel.core.arrays import (
+    IMPOSSIBLE,
+    Array,
+    Namespace,
+    Numbers,
+    ParameterDraws,
+    Point,
+    Values,
+)
+from bayes_rel.core.distributions import Distribution, Uncertain
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.groups import Grouping
+from bayes_rel.core.parameters import Parameter, Reparameterisation
+
+
+@dataclass(frozen=True)
+class Derived:
+    """`formula` takes every parameter's value, or arrays of draws. It is never negative.
+
+    A prior on it `sets` one parameter, through an anchor whose stand-in it is.
+    """
+
+    name: str
+    meaning: str
+    formula: Callable[[Values], Numbers]
+    range: Range = NON_NEGATIVE
+    leads: bool = False  # Whether it is listed before the parameters.
+    sets: tuple[str, Reparameterisation] | None = None
+    # Parameters whose low values can make it infinite, such as the fraction that ever fail.
+    endless_by: tuple[str, ...] = ()
+
+    def at(self, values: Values) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.formula(values))
+
+
+Replay = Callable[[ParameterDraws, np.random.Generator], Array]
+
+
+class Design(NamedTuple):
+    """`observed` holds one number for each unit, item or row, and `name` says what they are.
+
+    `replay` gives the same from simulated records, with a row for each draw. Observation
+    `owners[i]` has `weights[i]` times the log-likelihood term `terms[i]`. Where the observations
+    share something hidden, `reallocation` moves some among the terms, for cross-validation.
+    """
+
+    name: str
+    observed: Array
+    replay: Replay
+    owners: Integers
+    terms: Integers
+    weights: Numbers = 1.0
+    labels: Sequence[str] | None = None
+    reallocation: Callable[[Values], Floats] | None = None
+
+    @classmethod
+    def of_terms(cls, count: int, weights: Array | None, why: str) -> Design:
+        """Without a simulator: the log density still serves."""
+
+        def refuse(p: ParameterDraws, rng: np.random.Generator) -> Array:
+            raise InputError(f"these records cannot be replayed: {why}. Use plot_fit.")
+
+        each = np.arange(count)
+        return cls(
+            "records", np.zeros(count), refuse, each, each, 1 if weights is None else weights
+        )
+
+    def pointwise(self, terms: Floats, p: Values) -> Array:
+        terms = terms if self.reallocation is None else terms + self.reallocation(p)
+        return np.bincount(self.owners, self.weights * terms[self.terms], len(self.observed))
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """Each local maximum's values and log-likelihood, the highest first.
+
+    `no_finite_mle` says why no finite maximum exists, where none does. `trace` is the
+    log-likelihood at each step of EM, where EM found it. `held` parameters have a prior but no
+    estimate. If no maximum `is_sought`, the values only serve to start a sampler.
+    """
+
+    local_maxima: tuple[tuple[dict[str, float], float], ...]
+    no_finite_mle: str | None = None
+    notes: tuple[str, ...] = ()
+    trace: tuple[float, ...] = ()
+    held: Mapping[str, float] = field(default_factory=dict)
+    is_sought: bool = True
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.local_maxima[0][0]
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.local_maxima[0][1]
 
 
 class Likelihood(Protocol):

@@ -7,14 +7,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_rel.distributions import Distribution, anchored, from_table
-from bayes_rel.errors import located
-from bayes_rel.files import PathLike, read_bytes
-from bayes_rel.inference.coefficients import Centre
-from bayes_rel.inference.maximum import Maximum
-from bayes_rel.inference.mcmc.settings import Sampling
-from bayes_rel.inference.mcmc.trace import Trace
-from bayes_rel.inference.mcmc.weights import WeightChecks
+from bayes_rel.core.distributions import Distribution, anchored, from_table
+from bayes_rel.core.errors import located
+from bayes_rel.core.files import PathLike, read_bytes
+from bayes_rel.inference.coordinates import Centre
+from bayes_rel.inference.likelihood import Maximum
+from bayes_rel.inference.mcmc.trace import Sampling, Trace, WeightChecks
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem, with_anchor_of
 from bayes_rel.inference.results.average import assembled
@@ -89,6 +87,10 @@ def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
         for p in problem.parameters
     )
     choice: dict[str, Any] = {key: tuple(about[key]) for key in ("reasons", "candidates")}
-    uncentred = {one.name: one.starts[0] for one in problem.parameters if isinstance(one, Centre)}
+    uncentred = {
+        parameter.name: parameter.starts[0]
+        for parameter in problem.parameters
+        if isinstance(parameter, Centre)
+    }
     settled = {name: (uncentred | about["priors"])[name] for name in problem.settled}
     return replace(problem.fixing(**settled), parameters=tuple(parameters), **choice)

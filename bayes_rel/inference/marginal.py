@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Array, Values
-from bayes_rel.groups import Grouping
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Array, Values
+from bayes_rel.core.groups import Grouping
 
 _NODES, _WEIGHTS = special.roots_hermitenorm(13)
 # The change of log hazard over which slopes are measured.
@@ -37,9 +37,9 @@ class Marginal:
 
     def __init__(self, terms: Callable[[Values], Floats], groupings: Sequence[Grouping]) -> None:
         self._terms, self._groupings = terms, groupings
-        self._sizes = [len(one.names) for one in groupings]
+        self._sizes = [len(grouping.names) for grouping in groupings]
         self._firsts = np.cumsum([0, *self._sizes])
-        places = np.column_stack([one.index for one in groupings]) + self._firsts[:-1]
+        places = np.column_stack([grouping.index for grouping in groupings]) + self._firsts[:-1]
         # A cell's terms share all their groups.
         self._cells, cell = np.unique(places, axis=0, return_inverse=True)
         self._cell = cell.ravel()
@@ -47,7 +47,7 @@ class Marginal:
         self._latest = np.zeros(self._firsts[-1])
 
     def _sds(self, p: Values) -> Floats:
-        return np.repeat([p[one.sd] for one in self._groupings], self._sizes)
+        return np.repeat([p[grouping.sd] for grouping in self._groupings], self._sizes)
 
     def _by_cell(self, p: Values, effects: Floats) -> Array:
         pairs = zip(self._groupings, np.split(effects, self._firsts[1:-1]), strict=True)

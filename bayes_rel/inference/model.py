@@ -11,13 +11,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayes_rel.arguments import Range, build, chosen_seed, mapping, number, set_fields, text
-from bayes_rel.band import PROBABILITY
-from bayes_rel.distributions import Uncertain, from_pymc, uncertain_number
-from bayes_rel.errors import InputError, located, warn_caller
-from bayes_rel.groups import drawn_effects
-from bayes_rel.inference.coefficients import Centre
-from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.core.arguments import Range, build, chosen_seed, mapping, number, set_fields, text
+from bayes_rel.core.band import PROBABILITY
+from bayes_rel.core.distributions import Uncertain, from_pymc, uncertain_number
+from bayes_rel.core.errors import InputError, located, warn_caller
+from bayes_rel.core.groups import drawn_effects
+from bayes_rel.inference.coordinates import Centre
+from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import posterior_of
 from bayes_rel.inference.results.earlier import with_joint_prior
@@ -281,7 +281,9 @@ class Model(Statement[Data]):
     def __repr__(self) -> str:
         defaults = {option.name: option.default for option in dataclasses.fields(self)}
         shown = [f"{k}={v!r}" for k, v in self.options.items() if v not in (defaults[k], {})]
-        public = next(one for one in type(self).__mro__ if not one.__name__.startswith("_"))
+        public = next(
+            ancestor for ancestor in type(self).__mro__ if not ancestor.__name__.startswith("_")
+        )
         return f"{public.__name__}({', '.join(shown)})"
 
 
@@ -303,7 +305,7 @@ def truth_of(
     problem: Problem, given: Mapping[str, Any], seed: Any
 ) -> tuple[dict[str, float], np.random.Generator]:
     """The values to simulate with, and the stream. Groups' effects are drawn unless given."""
-    centres = [one.name for one in problem.parameters if isinstance(one, Centre)]
+    centres = [parameter.name for parameter in problem.parameters if isinstance(parameter, Centre)]
     if missing := [name for name in problem.settled if name not in (*given, *centres)]:
         raise InputError(f"no value is given for {', '.join(missing)}. Give each by name.")
     values, rng = values_of(problem, given), np.random.default_rng(chosen_seed(seed))

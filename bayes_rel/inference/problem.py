@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayes_rel.arguments import REAL, Floats, Range, known_keys, number
-from bayes_rel.arrays import NUMPY, Array, Point, Values
-from bayes_rel.distributions import (
+from bayes_rel.core.arguments import REAL, Floats, Range, known_keys, number
+from bayes_rel.core.arrays import NUMPY, Array, Point, Values
+from bayes_rel.core.distributions import (
     Distribution,
     Jeffreys,
     Uncertain,
@@ -22,18 +22,21 @@ from bayes_rel.distributions import (
     support,
     within,
 )
-from bayes_rel.errors import InputError, located, warn_caller
-from bayes_rel.groups import Grouping, effect_names
-from bayes_rel.inference.coefficients import Coefficient, decorrelated
-from bayes_rel.inference.coordinates import Axis
-from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.design import Design
+from bayes_rel.core.errors import InputError, located, warn_caller
+from bayes_rel.core.groups import Grouping, effect_names
+from bayes_rel.core.parameters import Parameter, Reparameterisation
+from bayes_rel.inference.coordinates import Axis, Coefficient, decorrelated
 from bayes_rel.inference.joint import JointPrior
-from bayes_rel.inference.likelihood import Likelihood, total_log_likelihood, weighted_terms
+from bayes_rel.inference.likelihood import (
+    Derived,
+    Design,
+    Likelihood,
+    Maximum,
+    total_log_likelihood,
+    weighted_terms,
+)
 from bayes_rel.inference.marginal import Marginal
-from bayes_rel.inference.maximum import Maximum
-from bayes_rel.parameters import Anchor, Parameter
-from bayes_rel.records.parsing.unused import notes_given_use
+from bayes_rel.records.parsing.vocabulary import notes_given_use
 from bayes_rel.records.table import Records
 
 _MOST_STARTS = 12
@@ -62,7 +65,7 @@ class Problem:
     reasons: tuple[str, ...] = ()
     candidates: tuple[Mapping[str, Any], ...] = ()
     # The problems whose posteriors are to be averaged in its place, by name.
-    rivals: Mapping[str, Problem] = field(default_factory=dict)
+    alternatives: Mapping[str, Problem] = field(default_factory=dict)
     joint: JointPrior | None = None
 
     @classmethod
@@ -71,13 +74,13 @@ class Problem:
         stated = decorrelated(model.parameters(data), _taken_as_given(model.priors))
         parameters = {parameter.name: parameter for parameter in stated}
         fixed = {
-            name: one.fixed_at
-            for name, one in parameters.items()
-            if one.fixed_at is not None and name not in model.priors
+            name: parameter.fixed_at
+            for name, parameter in parameters.items()
+            if parameter.fixed_at is not None and name not in model.priors
         }
         with located("priors"):
             if others := [name for name in model.priors if name not in parameters]:
-                derived = [one.name for one in model.derived(data)]
+                derived = [quantity.name for quantity in model.derived(data)]
                 known_keys(others, [*parameters, *derived], "parameter")
             for name, prior in ((k, x) for k, x in model.priors.items() if k in parameters):
                 if isinstance(prior, Distribution):
@@ -96,39 +99,46 @@ class Problem:
     @cached_property
     def restated(self) -> dict[str, Derived]:
         """Each parameter whose prior follows from that of a derived quantity."""
-        found: dict[str, Derived] = {}
-        own = {one.name for one in self.parameters}
-        for name in (name for name in self.model.priors if name not in own):
-            one = self.derived[name]
-            if one.sets is None or not isinstance(self.model.priors[name], Distribution):
-                how = "cannot be fixed" if one.sets else "can have no prior in this model"
+        by_parameter: dict[str, Derived] = {}
+        parameter_names = {parameter.name for parameter in self.parameters}
+        for name in (name for name in self.model.priors if name not in parameter_names):
+            quantity = self.derived[name]
+            if quantity.sets is None or not isinstance(self.model.priors[name], Distribution):
+                how = "cannot be fixed" if quantity.sets else "can have no prior in this model"
                 raise InputError(f"{name} follows from the parameters, and {how}. Use theirs.")
-            if one.sets[0] in (*self.model.priors, *found):
-                raise InputError(f"{name} and another prior both settle {one.sets[0]}. Keep one.")
-            found[one.sets[0]] = one
-        return found
+            if quantity.sets[0] in (*self.model.priors, *by_parameter):
+                raise InputError(
+                    f"{name} and another prior both settle {quantity.sets[0]}. Keep one."
+                )
+            by_parameter[quantity.sets[0]] = quantity
+        return by_parameter
 
     @cached_property
     def under_priors(self) -> Problem:
         """What samplers work on: the priors in force, and points of what those describe."""
 
-        def in_force(one: Parameter) -> Parameter:
-            if self.joint and one.name in self.joint.parameters:
-                earlier = self.joint.parameters[one.name]
-                both = earlier.range if earlier.anchor else _overlap(one.range, earlier.range)
+        def in_force(candidate: Parameter) -> Parameter:
+            if self.joint and candidate.name in self.joint.parameters:
+                earlier = self.joint.parameters[candidate.name]
+                both = earlier.range if earlier.anchor else _overlap(candidate.range, earlier.range)
                 return _with_prior(
-                    replace(one, range=both, anchor=earlier.anchor, starts=earlier.starts),
+                    replace(candidate, range=both, anchor=earlier.anchor, starts=earlier.starts),
                     earlier.prior,
                 )
-            if (quantity := self.restated.get(one.name)) and quantity.sets:
+            if (quantity := self.restated.get(candidate.name)) and quantity.sets:
                 start = float(quantity.at(self.values(self.starts()[0])))
                 starts = (start,) if start in quantity.range else ()
-                one = replace(one, range=quantity.range, starts=starts, anchor=quantity.sets[1])
-                return _with_prior(one, self.model.priors[quantity.name], quantity.name)
-            return _with_prior(one, self.model.priors.get(one.name, one.prior))
+                candidate = replace(
+                    candidate, range=quantity.range, starts=starts, anchor=quantity.sets[1]
+                )
+                return _with_prior(candidate, self.model.priors[quantity.name], quantity.name)
+            return _with_prior(candidate, self.model.priors.get(candidate.name, candidate.prior))
 
-        found = (one if one.name in self.fixed else in_force(one) for one in self.parameters)
-        return replace(self, parameters=tuple(found))
+        with_priors = (
+            parameter if parameter.name in self.fixed else in_force(parameter)
+            for parameter in self.parameters
+        )
+        return replace(self, parameters=tuple(with_priors))
 
     @property
     def sampled(self) -> tuple[Parameter, ...]:
@@ -139,7 +149,7 @@ class Problem:
         """What an earlier posterior adds to the separate priors."""
         with np.errstate(all="ignore"):
             factors = self.joint.factors if self.joint else ()
-            total = float(sum(one.log_density(NUMPY, values) for one in factors))
+            total = float(sum(factor.log_density(NUMPY, values) for factor in factors))
         return total if math.isfinite(total) else -math.inf
 
     @property
@@ -155,8 +165,8 @@ class Problem:
     @property
     def settled(self) -> dict[str, float]:
         """The values that were fixed by the data, and not by the user."""
-        own = (one.name for one in self.parameters if one.fixed_at is not None)
-        return {name: self.fixed[name] for name in own if name not in self.model.priors}
+        pinned = (parameter.name for parameter in self.parameters if parameter.fixed_at is not None)
+        return {name: self.fixed[name] for name in pinned if name not in self.model.priors}
 
     @cached_property
     def groupings(self) -> Sequence[Grouping]:
@@ -176,15 +186,15 @@ class Problem:
         """The values with each group's likeliest effect."""
         if not self.effects or self.effects[0] in values:
             return dict(values)
-        found = np.zeros((1, len(self.effects)))
+        zeros = np.zeros((1, len(self.effects)))
         if self.model.separates(self.data):
-            found = self.marginal.effects(values, found)
-        return {**values, **dict(zip(self.effects, found[0].tolist(), strict=True))}
+            zeros = self.marginal.effects(values, zeros)
+        return {**values, **dict(zip(self.effects, zeros[0].tolist(), strict=True))}
 
     @property
     def design(self) -> Design:
-        if found := self.model.design(self.data):
-            return found
+        if stated := self.model.design(self.data):
+            return stated
         start = self.with_effects(self.values(self.starts()[0]))
         with np.errstate(all="ignore"):
             count = len(self.model.log_terms(NUMPY, self.data, start))
@@ -193,28 +203,36 @@ class Problem:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        grouped = [name for one in self.groupings for name in one.columns]
-        own = notes_given_use(
+        grouped = [name for grouping in self.groupings for name in grouping.columns]
+        of_records = notes_given_use(
             self.records.notes, [*getattr(self.model, "covariates", ()), *grouped]
         )
-        return (*own, *self.reasons, *self.model.notes(self.data))
+        return (*of_records, *self.reasons, *self.model.notes(self.data))
 
     @property
     def derived(self) -> dict[str, Derived]:
-        return {one.name: one for one in self.model.derived(self.data)}
+        return {quantity.name: quantity for quantity in self.model.derived(self.data)}
 
     @property
     def meanings(self) -> dict[str, str]:
         """What each row of a summary is, in its order."""
         derived = self.derived.values()
-        rows: list[Any] = [*(one for one in derived if one.leads), *self.unknown, *derived]
+        rows: list[Any] = [
+            *(quantity for quantity in derived if quantity.leads),
+            *self.unknown,
+            *derived,
+        ]
         return {row.name: row.meaning for row in rows}
 
     @cached_property
-    def anchors(self) -> dict[str, Anchor]:
+    def anchors(self) -> dict[str, Reparameterisation]:
         """Those of the unknown parameters, in the order in which they apply."""
-        found = [(one.name, one.anchoring) for one in self.unknown if one.anchoring]
-        return dict(sorted(found, key=lambda pair: (pair[1].comes_last, pair[1].turn)))
+        stated = [
+            (parameter.name, parameter.anchoring)
+            for parameter in self.unknown
+            if parameter.anchoring
+        ]
+        return dict(sorted(stated, key=lambda pair: (pair[1].comes_last, pair[1].turn)))
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -226,13 +244,15 @@ class Problem:
 
     def for_search(self, *leading: str) -> Problem:
         """With stand-ins that suit a search in which `leading` are held, whatever the priors."""
-        if sum(isinstance(one, Coefficient) for one in self.parameters) < 2:
+        if sum(isinstance(parameter, Coefficient) for parameter in self.parameters) < 2:
             return self
         return replace(self, parameters=decorrelated(self.parameters, [*self.fixed, *leading]))
 
     def widened(self) -> Problem:
         """The same problem, with a search that goes three times as far."""
-        further = (replace(one, reach=min(3 * one.reach, 690)) for one in self.parameters)
+        further = (
+            replace(parameter, reach=min(3 * parameter.reach, 690)) for parameter in self.parameters
+        )
         return replace(self, parameters=tuple(further))
 
     def fixing(self, **values: float) -> Problem:
@@ -322,8 +342,8 @@ def with_anchor_of(parameter: Parameter, prior: Distribution) -> Parameter:
     )
 
 
-def _overlap(one: Range, other: Range) -> Range:
-    return Range(max(one.lower, other.lower), min(one.upper, other.upper), one.closed)
+def _overlap(first: Range, other: Range) -> Range:
+    return Range(max(first.lower, other.lower), min(first.upper, other.upper), first.closed)
 
 
 def _with_prior(parameter: Parameter, prior: Any, name: str = "") -> Parameter:
@@ -333,14 +353,14 @@ def _with_prior(parameter: Parameter, prior: Any, name: str = "") -> Parameter:
     prior = within(name, anchored(prior, None), parameter.range)
     if prior.is_uncertain:
         raise InputError(f"the prior of {name} must have plain numbers as parameters.")
-    own, both = parameter.range, _overlap(parameter.range, support(prior))
+    allowed, both = parameter.range, _overlap(parameter.range, support(prior))
     lower, upper = both.lower, both.upper
-    if both == own and prior == parameter.prior:
+    if both == allowed and prior == parameter.prior:
         return parameter
     low, high = prior.to_scipy().cdf([lower, upper])
     if not high - low > 1e-3:
         raise InputError(
-            f"{name} must be {own}, where {prior} has next to no weight. "
+            f"{name} must be {allowed}, where {prior} has next to no weight. "
             "Choose a prior that covers that range."
         )
     middle = float(prior.to_scipy().ppf((low + high) / 2))

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 import xarray
 
-from bayes_rel.arrays import Array
-from bayes_rel.distributions import to_table
-from bayes_rel.errors import BayesRelError, InputError
+from bayes_rel.core.arrays import Array
+from bayes_rel.core.distributions import to_table
+from bayes_rel.core.errors import BayesRelError, InputError
 from bayes_rel.inference.problem import Problem
-from bayes_rel.records.table import TABLES, Records, frame_of, source_rows, time_step
+from bayes_rel.records.table import TABLES, Records, frame_of, source_rows
 
 FORMAT = 2
 Groups = dict[str, xarray.Dataset]
@@ -33,7 +33,7 @@ def to_bytes(
     problem: Problem,
     options: Mapping[str, Any],
     warnings: Sequence[str],
-    own: Mapping[str, Any],
+    details: Mapping[str, Any],
     arrays: Mapping[str, Mapping[str, Array]],
 ) -> bytes:
     """`own` and `arrays` are what a posterior or an estimate adds to its problem."""
@@ -48,14 +48,14 @@ def to_bytes(
         "source": records.source,
         "notes": records.notes,
         "time_unit": records.time_unit,
-        "step": time_step(records),
+        "step": records._step,
         "warnings": warnings,
         "reasons": problem.reasons,
         "candidates": problem.candidates,
     }
     groups = {"records": _records_group(records)}
     groups |= {name: by_chain(group) for name, group in arrays.items()}
-    description = json.dumps(about | dict(own))
+    description = json.dumps(about | dict(details))
     attributes = {"format": FORMAT, "fit": description, "sha256": _checksum(description, groups)}
     buffer = io.BytesIO()
     tree = xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attributes)} | groups)

@@ -9,22 +9,20 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, build
-from bayes_rel.arrays import NUMPY, Array, Namespace, Numbers, ParameterDraws, Point, Values
-from bayes_rel.charts import Chart
-from bayes_rel.distributions import Distribution
-from bayes_rel.errors import InputError
-from bayes_rel.groups import Grouping
-from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.design import Design
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.core.arguments import Floats, build
+from bayes_rel.core.arrays import NUMPY, Array, Namespace, Numbers, ParameterDraws, Point, Values
+from bayes_rel.core.charts import Chart
+from bayes_rel.core.distributions import Distribution
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.groups import Grouping
+from bayes_rel.core.parameters import Parameter
+from bayes_rel.inference.likelihood import Derived, Design, Maximum
 from bayes_rel.inference.mle.search import search, search_with_groups
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import misfit_warnings
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.items import Item, Process
-from bayes_rel.inference.results.prediction import Future, Outlook
-from bayes_rel.parameters import Parameter
+from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples
 from bayes_rel.records.table import Records
 
 Data = TypeVar("Data")
@@ -91,9 +89,11 @@ class Statement(ABC, Generic[Data]):
 
     def processes(self, data: Data, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
         """`process` for several items. A model whose items share work may do them together."""
-        return [build(self.process, one.keywords, data=data, p=p, rng=one.rng) for one in items]
+        return [build(self.process, item.keywords, data=data, p=p, rng=item.rng) for item in items]
 
-    def future(self, data: Data, p: ParameterDraws, outlook: Outlook) -> Future:
+    def future(
+        self, data: Data, p: ParameterDraws, settings: ForecastSettings
+    ) -> PredictiveSamples:
         """One future of the units in service under each draw, for `predict`."""
         raise InputError(
             f"a {self.name} fit has no units in service whose failures could be counted. Use "

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.limits import OutOfReachError
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.errors import OutOfReachError
 
 # Work counts multiplications, so that one system gets one method on any machine.
 MOST_WORK = 2e11
@@ -97,7 +97,7 @@ class Chain:
         check_work(self.work(times), MOST_WORK)
         jumps = sparse.csr_array((0, len(self.kinds))) if jumps is None else jumps
         shapes = [(marks.shape[0], len(times), self.draws) for marks in (states, jumps)]
-        found = Transient(*(np.empty(shape) for shape in shapes for _ in range(2)))
+        totals = Transient(*(np.empty(shape) for shape in shapes for _ in range(2)))
         for run, speed in self._runs():
             rates = np.ascontiguousarray(self.rates[:, run])
             flows = rates[self.kinds]
@@ -111,12 +111,12 @@ class Chain:
                     weights, beyond = _poisson(speed * gap / pieces, self._depth)
                     now, probabilities = probabilities, np.zeros_like(probabilities)
                     uniformised(*moves, weights, beyond / speed, now, scratch, probabilities, spent)
-                found.probability[:, column, run] = states @ probabilities
-                found.time_spent[:, column, run] = states @ spent
+                totals.probability[:, column, run] = states @ probabilities
+                totals.time_spent[:, column, run] = states @ spent
                 if jumps.shape[0]:
-                    found.jump_rate[:, column, run] = jumps @ (flows * probabilities[self.sources])
-                    found.jump_count[:, column, run] = jumps @ (flows * spent[self.sources])
-        return found
+                    totals.jump_rate[:, column, run] = jumps @ (flows * probabilities[self.sources])
+                    totals.jump_count[:, column, run] = jumps @ (flows * spent[self.sources])
+        return totals
 
     def discounted(
         self, horizon: float, rate: float, states: Any, jumps: Any

@@ -13,17 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import REAL, Floats, choice, known_keys, mapping, number, suggestion
-from bayes_rel.arrays import Numbers, Values
-from bayes_rel.distributions import Normal
-from bayes_rel.errors import InputError
-from bayes_rel.groups import Grouping
-from bayes_rel.inference.coefficients import Centre, Coefficient
+from bayes_rel.core.arguments import REAL, Floats, choice, known_keys, mapping, number, suggestion
+from bayes_rel.core.arrays import Numbers, Values
+from bayes_rel.core.distributions import Normal
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.groups import Grouping
+from bayes_rel.core.parameters import Parameter, suffixes
+from bayes_rel.inference.coordinates import Centre, Coefficient
 from bayes_rel.models import pooling
 from bayes_rel.models.transforms import TRANSFORMS
-from bayes_rel.parameters import Parameter, suffixes
-from bayes_rel.processes.anchors import Level
-from bayes_rel.processes.baselines import Baseline
+from bayes_rel.processes.baseline import Baseline
+from bayes_rel.processes.reparameterisations import Level
 from bayes_rel.records.parsing.numerals import parse_numbers
 from bayes_rel.records.parsing.sheet import Sheet, header_key, notes_on_case
 from bayes_rel.records.table import Records, refuse_records, source_rows
@@ -131,7 +131,10 @@ class Covariates:
                 columns[f"coefficient_{suffix}_{ending}"] = (values == level).astype(float)
                 terms[f"coefficient_{suffix}_{ending}"] = Term(name, level, 1.0)
         means = {key: float(x.mean()) for key, x in columns.items()}
-        cells = {own: [_labels(records, name) for name in own] for own in pooling.nestings(groups)}
+        cells = {
+            nesting: [_labels(records, name) for name in nesting]
+            for nesting in pooling.nestings(groups)
+        }
         numeric = {k: x for k, x in columns.items() if terms[k].level is None and np.ptp(x)}
         centred = tuple(numeric) if _distance_from_zero(numeric) > farthest_jointly else ()
         groupings = pooling.groupings_of(records, cells)
@@ -161,11 +164,13 @@ class Covariates:
     @property
     def distinguishing(self) -> list[Any]:
         """Rows that agree in all of these have the same factor."""
-        return [*self.columns.values(), *(one.index for one in self.groupings)]
+        return [*self.columns.values(), *(grouping.index for grouping in self.groupings)]
 
     def at(self, rows: Any) -> Covariates:
         columns = {key: x[rows] for key, x in self.columns.items()}
-        return replace(self, columns=columns, groupings=[one.at(rows) for one in self.groupings])
+        return replace(
+            self, columns=columns, groupings=[grouping.at(rows) for grouping in self.groupings]
+        )
 
     def parameters(self) -> list[Parameter]:
         """A `Problem` makes the coefficients' priors conditional on each other."""
@@ -195,7 +200,7 @@ class Covariates:
             for key, term in self.terms.items()
             if key in self.centred
         ]
-        return [*coefficients, *centres, *(one.parameter for one in self.groupings)]
+        return [*coefficients, *centres, *(grouping.parameter for grouping in self.groupings)]
 
     def _prior_root(self) -> Floats:
         """R, where RᵀR/4 is the precision of the coefficients' default prior.
@@ -251,18 +256,18 @@ class Covariates:
         total = 0.0 if self.on_time else self._linear(p, x)
         if x is not None:
             return total
-        return total + sum(one.effects(p)[..., one.index] for one in self.groupings)
+        return total + sum(grouping.effects(p)[..., grouping.index] for grouping in self.groupings)
 
     def factor_of(self, p: Values, given: Any, row: int | None = None) -> Numbers:
         """One item's, from a user's values and, for the rest, a record's."""
         given = mapping("covariates", {} if given is None else given)
-        grouped = (name for one in self.groupings for name in one.columns)
+        grouped = (name for grouping in self.groupings for name in grouping.columns)
         known_keys(
             given,
             {*grouped, *self.levels, *(t.covariate for t in self.terms.values())},
             "covariate",
         )
-        effects = sum(pooling.effect_of(one, p, given, row) for one in self.groupings)
+        effects = sum(pooling.effect_of(grouping, p, given, row) for grouping in self.groupings)
         return np.exp(self.log_factor(p, self.chosen(given, row)) + effects)
 
     def chosen(self, given: Mapping[str, Any], row: int | None = None) -> dict[str, float]:
@@ -292,14 +297,14 @@ class Covariates:
         """
         return [
             replace(
-                one,
+                parameter,
                 anchor=replace(
                     level, has_covariates=bool(self.terms), suffix=suffix or level.suffix
                 ),
             )
-            if isinstance(level := one.anchor, Level)
-            else one
-            for one in parameters
+            if isinstance(level := parameter.anchor, Level)
+            else parameter
+            for parameter in parameters
         ]
 
     def doubts(self, p: Values) -> list[str]:
@@ -342,8 +347,10 @@ class Covariates:
             )
         for name, levels in self.levels.items():
             notes += notes_on_case(levels, f"levels of {name}")
-        for one in self.groupings:
-            notes += pooling.notes_on(one) + notes_on_case(one.labels, f"groups by {one.title}")
+        for grouping in self.groupings:
+            notes += pooling.notes_on(grouping) + notes_on_case(
+                grouping.labels, f"groups by {grouping.title}"
+            )
         return notes
 
 

@@ -11,8 +11,8 @@ from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.saving import Groups, saved_records
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.processes.anchors import Growth, Level
-from bayes_rel.records.parsing.steps import without_round_off
+from bayes_rel.processes.reparameterisations import Growth, Level
+from bayes_rel.records.parsing.clock import without_round_off
 
 # Where a unit has fewer failures than this by a typical age, the prior of format 1 misled.
 _HEAVY_CENSORING = 0.3
@@ -31,7 +31,7 @@ def migrated(
     faults = list(_faults_of_priors(problem, about, groups)) if "posterior" in about else []
     if isinstance(log := problem.data, Log):
         late = log.timeline.windows()[0].any()
-        if late and ((log.lanes.source < 0).any() or about["model"] == "repairability"):
+        if late and ((log.scenarios.source < 0).any() or about["model"] == "repairability"):
             faults.append("it takes late units to have had no repairs before their start")
         if late:
             options["before_start"] = "no-repairs"
@@ -55,16 +55,23 @@ def migrated(
 
 def _faults_of_priors(problem: Problem, about: Mapping[str, Any], groups: Groups) -> Iterator[str]:
     defaults = [
-        one for one in problem.unknown if one.name not in about["options"].get("priors", {})
+        parameter
+        for parameter in problem.unknown
+        if parameter.name not in about["options"].get("priors", {})
     ]
-    levels = [one.anchor.expected for one in defaults if isinstance(one.anchor, Level)]
+    levels = [
+        parameter.anchor.expected for parameter in defaults if isinstance(parameter.anchor, Level)
+    ]
     ages = about["options"].get("baseline") != "exponential"
     if levels and min(levels) < _HEAVY_CENSORING and ages:
         yield "its default prior is optimistic under such heavy censoring"
-    if any(isinstance(one.anchor, Growth) for one in defaults):
+    if any(isinstance(parameter.anchor, Growth) for parameter in defaults):
         yield "its log-linear hazard was not allowed to fall"
-    for one in defaults:
-        if one.name.startswith("rho") and np.quantile(groups["posterior"][one.name], 0.95) > 0.95:
-            yield f"its default prior keeps {one.name} away from 1"
+    for default in defaults:
+        if (
+            default.name.startswith("rho")
+            and np.quantile(groups["posterior"][default.name], 0.95) > 0.95
+        ):
+            yield f"its default prior keeps {default.name} away from 1"
     if min(about["options"].get("dirichlet") or [1]) < 0.1:
         yield "its small Dirichlet weights were poorly sampled"

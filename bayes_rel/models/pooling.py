@@ -11,38 +11,40 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_rel.arguments import Floats, texts
-from bayes_rel.arrays import Numbers, Values
-from bayes_rel.errors import InputError, warn_caller
-from bayes_rel.groups import Grouping, effect_names
-from bayes_rel.parameters import suffixes
+from bayes_rel.core.arguments import Floats, texts
+from bayes_rel.core.arrays import Numbers, Values
+from bayes_rel.core.errors import InputError, warn_caller
+from bayes_rel.core.groups import Grouping, effect_names
+from bayes_rel.core.parameters import suffixes
 from bayes_rel.records.table import Records, refuse_records
 
 _MOST_GROUPS = 500
 
 
 def checked_groups(groups: Any, covariates: Sequence[str]) -> tuple[str, ...]:
-    found = texts("groups", groups)
-    if both := {name for columns in nestings(found) for name in columns} & set(covariates):
+    names = texts("groups", groups)
+    if both := {name for columns in nestings(names) for name in columns} & set(covariates):
         raise InputError(f"{min(both)} is among both groups and covariates. Keep one.")
-    return found
+    return names
 
 
 def nestings(groups: Sequence[str]) -> list[tuple[str, ...]]:
     """ "site/line" stands for sites, and for lines within sites."""
-    parts = [tuple(name.strip() for name in one.split("/")) for one in groups]
-    return list(dict.fromkeys(own[:end] for own in parts for end in range(1, len(own) + 1)))
+    parts = [tuple(name.strip() for name in group.split("/")) for group in groups]
+    return list(dict.fromkeys(part[:end] for part in parts for end in range(1, len(part) + 1)))
 
 
 def groupings_of(
     records: Records, columns: Mapping[tuple[str, ...], Sequence[Any]]
 ) -> list[Grouping]:
     """From the cells of each nesting's columns."""
-    endings, found = suffixes("/".join(names) for names in columns).values(), []
+    endings, groupings = suffixes("/".join(names) for names in columns).values(), []
     for (names, cells), ending in zip(columns.items(), endings, strict=True):
         title = "/".join(names)
-        for name, own in zip(names, cells, strict=True):
-            refuse_records(records, own == "", f"{name} is empty. Fill it in, or remove the row.")
+        for name, column in zip(names, cells, strict=True):
+            refuse_records(
+                records, column == "", f"{name} is empty. Fill it in, or remove the row."
+            )
         index, keys = pd.MultiIndex.from_arrays(cells).factorize(sort=True)
         if "unit" in records.required:
             moves = index != pd.Series(index).groupby(records["unit"]).transform("first").to_numpy()
@@ -50,18 +52,25 @@ def groupings_of(
                 f"the unit's {title} changes. Give the unit a new name there, or use a covariate."
             )
             refuse_records(records, moves, cause)
-        own_names = (f"effect_{ending}_{one}" for one in suffixes(map("/".join, keys)).values())
-        failures = np.bincount(index, _failures(records)).astype(int).tolist()
-        found.append(Grouping(ending, names, tuple(keys), tuple(own_names), tuple(failures), index))
-    every = [*effect_names(found), *(one.vector for one in found)]
-    if len(effect_names(found)) > _MOST_GROUPS:
-        raise InputError(
-            f"{records.source}: there are {len(effect_names(found)):,} groups, and the limit is "
-            f"{_MOST_GROUPS}. Join some. Single units vary by frailty, or a rate's variation."
+        own_names = (
+            f"effect_{ending}_{label_ending}"
+            for label_ending in suffixes(map("/".join, keys)).values()
         )
-    if len(set(every)) < len(every) or any(len(one.names) < len(one.keys) for one in found):
+        failures = np.bincount(index, _failures(records)).astype(int).tolist()
+        groupings.append(
+            Grouping(ending, names, tuple(keys), tuple(own_names), tuple(failures), index)
+        )
+    every = [*effect_names(groupings), *(grouping.vector for grouping in groupings)]
+    if len(effect_names(groupings)) > _MOST_GROUPS:
+        raise InputError(
+            f"{records.source}: there are {len(effect_names(groupings)):,} groups, and the limit "
+            f"is {_MOST_GROUPS}. Join some. Single units vary by frailty, or a rate's variation."
+        )
+    if len(set(every)) < len(every) or any(
+        len(grouping.names) < len(grouping.keys) for grouping in groupings
+    ):
         raise InputError(f"{records.source}: two groups' effects would have one name. Rename one.")
-    return found
+    return groupings
 
 
 def _failures(records: Records) -> Floats:
@@ -80,8 +89,8 @@ def label_of(value: Any) -> str:
 
 def effect_of(grouping: Grouping, p: Values, given: Mapping[str, Any], row: int | None) -> Numbers:
     """That of the group which the user names, or else a record's. Any other group is new."""
-    own = ("",) * len(grouping.columns) if row is None else grouping.keys[grouping.index[row]]
-    pairs = zip(grouping.columns, own, strict=True)
+    labels = ("",) * len(grouping.columns) if row is None else grouping.keys[grouping.index[row]]
+    pairs = zip(grouping.columns, labels, strict=True)
     key = tuple(label_of(given.get(name, value)) for name, value in pairs)
     if key in grouping.keys:
         return p[grouping.names[grouping.keys.index(key)]]
@@ -95,11 +104,15 @@ def effect_of(grouping: Grouping, p: Values, given: Mapping[str, Any], row: int 
 
 def _question(grouping: Grouping, key: tuple[str, ...]) -> None:
     """A slip of the keys would otherwise pass for a new group."""
-    if len(key) > 1 and not key[0] and any(key[-1] == one[-1] for one in grouping.keys):
+    if len(key) > 1 and not key[0] and any(key[-1] == known_key[-1] for known_key in grouping.keys):
         raise InputError(
             f"{grouping.columns[-1]} lies within {grouping.columns[0]}. Give that too."
         )
-    known = {one[-1].casefold(): one[-1] for one in grouping.keys if one[:-1] == key[:-1]}
+    known = {
+        known_key[-1].casefold(): known_key[-1]
+        for known_key in grouping.keys
+        if known_key[:-1] == key[:-1]
+    }
     typed = key[-1].casefold()
     for near in difflib.get_close_matches(typed, known, n=1, cutoff=0.8):
         # The next in a numbered series is no slip.

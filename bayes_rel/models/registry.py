@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from bayes_rel.arguments import build, choice, keywords, text, whole_number
-from bayes_rel.errors import InputError
-from bayes_rel.files import PathLike
+from bayes_rel.core.arguments import build, choice, keywords, text, whole_number
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.files import PathLike
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.common_cause.common_cause import CommonCauseModel

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import mapping
-from bayes_rel.arrays import distinct_draws
-from bayes_rel.errors import InputError
+from bayes_rel.core.arguments import mapping
+from bayes_rel.core.arrays import distinct_draws
+from bayes_rel.core.errors import InputError
 from bayes_rel.inference.results.fit import Fit
 
 SOURCE = "simulated data"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, Range
-from bayes_rel.arrays import Numbers
+from bayes_rel.core.arguments import POSITIVE, Range
+from bayes_rel.core.arrays import Numbers
 
 # In electronvolts for each kelvin; exact in the SI.
 _BOLTZMANN = 1.380649e-23 / 1.602176634e-19

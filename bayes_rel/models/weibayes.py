@@ -12,9 +12,9 @@ from typing import NamedTuple
 import pandas as pd
 from scipy import special
 
-from bayes_rel.arrays import Point
-from bayes_rel.distributions import Uncertain
-from bayes_rel.parameters import TimeScale
+from bayes_rel.core.arrays import Point
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.parameters import TimeScale
 
 
 class Weibayes(NamedTuple):

@@ -1,10 +1,14 @@
-"""Model-free tests that help to choose a model: of trend, independence and a constant rate."""
+"""Tests of trend and of the gaps, and whether a fleet fails more often than it did."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_rel.arguments import Floats
+from bayes_rel.core.arguments import Floats
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.tables.events import Events, read_events
 from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, START, Timeline
@@ -61,8 +65,8 @@ def tests_of(timeline: Timeline) -> pd.DataFrame:
         spread = f"gaps are {'less' if z > 0 else 'more'} regular than at a constant rate"
         rows["Constant rate (Gini)"] = z, _two_sided(z), spread, "a constant rate is not ruled out"
     findings = {
-        name: (z, p, found if p < 0.05 else unfound)
-        for name, (z, p, found, unfound) in rows.items()
+        name: (z, p, if_significant if p < 0.05 else unfound)
+        for name, (z, p, if_significant, unfound) in rows.items()
     }
     table = pd.DataFrame.from_dict(
         findings, orient="index", columns=["statistic", "p_value", "finding"]
@@ -91,10 +95,10 @@ def _places_in_life(timeline: Timeline) -> tuple[Floats, Floats, float]:
     closing = np.where(timeline.event == REPLACE, life - 1, life)
     np.maximum.at(stop, closing, timeline.time)
     failures = timeline.rows(timeline.event == FAILURE)
-    own = life[timeline.event == FAILURE]
-    inside = failures.time < stop[own]
-    spans = (stop - start)[own][inside]
-    return (failures.time - start[own])[inside] / spans, spans, (stop - start).sum()
+    of_failures = life[timeline.event == FAILURE]
+    inside = failures.time < stop[of_failures]
+    spans = (stop - start)[of_failures][inside]
+    return (failures.time - start[of_failures])[inside] / spans, spans, (stop - start).sum()
 
 
 def _bias_from_new(watched: float, spans: Floats, variation: float) -> float:
@@ -127,7 +131,7 @@ def _gaps(timeline: Timeline) -> tuple[Floats, np.ndarray]:
 
 
 def _gaps_end_to_end(timeline: Timeline) -> Floats:
-    ends = timeline.stretches()
+    ends = timeline.risk_intervals()
     operated = np.cumsum(timeline.time[ends] - timeline.time[ends - 1])
     return np.diff(operated[timeline.event[ends] == FAILURE], prepend=0)
 
@@ -136,4 +140,46 @@ def _gini(gaps: Floats) -> float:
     count = len(gaps)
     return float(
         (np.sort(gaps) * (2 * np.arange(count) - count + 1)).sum() / ((count - 1) * gaps.sum())
+    )
+
+
+_PARTS = 8
+
+
+class Change(NamedTuple):
+    """The rate in the last `window` over that in the one before, with its log's standard error."""
+
+    window: float
+    ratio: float
+    error: float
+
+    def interval(self, probability: float) -> tuple[float, float]:
+        reach = np.exp(special.stdtrit(_PARTS - 1, (1 + probability) / 2) * self.error)
+        return self.ratio / reach, self.ratio * reach
+
+
+def time_watched(entries: Floats, exits: Floats, until: Floats) -> Floats:
+    """Summed over units, up to each of some dates."""
+    return np.array([(np.clip(date, entries, exits) - entries).sum() for date in until])
+
+
+def recent_change(entries: Floats, exits: Floats, failures: Floats, window: float) -> Change | None:
+    """Each part of a window is paired with its like in the other, which a season leaves alone.
+
+    Where the pairs scatter more than Poisson counts would, the error grows to match.
+    """
+    edges = exits.max() - np.linspace(2 * window, 0, 2 * _PARTS + 1)
+    counts = np.diff(np.searchsorted(np.sort(failures), edges, "right")).reshape(2, -1)
+    watched = np.diff(time_watched(entries, exits, edges)).reshape(2, -1)
+    if not counts.sum(axis=1).all() or not watched.all():
+        return None
+    earlier, later = counts.sum(axis=1) / watched.sum(axis=1)
+    share, both = (
+        later * watched[1] / (later * watched[1] + earlier * watched[0]),
+        counts.sum(axis=0),
+    )
+    scatter = (counts[1] - both * share) ** 2 / (np.maximum(both, 1) * share * (1 - share))
+    dispersion = max(scatter.sum() / (_PARTS - 1), 1)
+    return Change(
+        window, later / earlier, float(np.sqrt(dispersion * (1 / counts.sum(axis=1)).sum()))
     )

@@ -10,37 +10,36 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import POSITIVE, Floats, chosen_seed, number, numbers, whole_number
-from bayes_rel.band import PROBABILITY, tails
-from bayes_rel.charts import Chart, Series
-from bayes_rel.errors import BayesRelError, InputError, warn_caller
-from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.core.arguments import POSITIVE, Floats, chosen_seed, number, numbers, whole_number
+from bayes_rel.core.band import PROBABILITY, tails
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.errors import BayesRelError, InputError, warn_caller
+from bayes_rel.core.progress import log as logger
+from bayes_rel.core.workers import connected, one_by_one
+from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.model import Model, problem_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import Average, average_of, posterior_of
 from bayes_rel.inference.results.earlier import with_joint_prior
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
-from bayes_rel.inference.results.fit import Fit, prediction_of, problem_in
-from bayes_rel.inference.results.posterior import Posterior, has_priors
+from bayes_rel.inference.results.fit import Fit, prediction_of
+from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import (
     FEW_FAILURES,
     FUTURES,
-    Outlook,
+    ForecastSettings,
     Prediction,
     predicted,
 )
 from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, in_whole_days
 from bayes_rel.models.recurrent.service import entry_dates, in_service
-from bayes_rel.nonparametric.recent_change import time_watched
+from bayes_rel.nonparametric.trend import time_watched
 from bayes_rel.prediction.fleet import events_of
-from bayes_rel.progress import log as logger
-from bayes_rel.records.cutting import as_of
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.parsing.units import SECONDS
 from bayes_rel.records.table import Records, as_dates
 from bayes_rel.records.tables.events import Events
-from bayes_rel.records.timeline import FAILURE, Timeline
-from bayes_rel.workers import connected, one_by_one
+from bayes_rel.records.timeline import FAILURE, Timeline, as_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -150,22 +149,17 @@ class Backtest:
         )
 
 
-def overlaps(found: Backtest) -> bool:
-    """Whether some failures count in more than one of its forecasts."""
-    return found._overlaps
-
-
 def origin_text(origin: Any) -> str | float:
     return str(origin).removesuffix(" 00:00:00") if isinstance(origin, pd.Timestamp) else origin
 
 
-def backtest_chart(found: Backtest) -> Chart:
-    table = found.to_frame()
+def backtest_chart(backtest: Backtest) -> Chart:
+    table = backtest.to_frame()
     places = np.arange(len(table))
     wide = np.column_stack([places - 0.25, places + 0.25, places * np.nan]).ravel()
     lower, median, upper = (np.repeat(table[key], 3) for key in ("lower", "median", "upper"))
     series = (
-        Series(f"{100 * found.probability:g}% prediction interval", wide, lower, upper),
+        Series(f"{100 * backtest.probability:g}% prediction interval", wide, lower, upper),
         Series("Median", wide, median),
         Series(
             "A constant rate", places, table["constant_median"], role="estimate", style="crosses"
@@ -174,7 +168,7 @@ def backtest_chart(found: Backtest) -> Chart:
         Series("", [0], [0], role="guide"),
     )
     origins = map(origin_text, table["origin"])
-    names = [one[:10] if isinstance(one, str) else f"{one:,.5g}" for one in origins]
+    names = [origin[:10] if isinstance(origin, str) else f"{origin:,.5g}" for origin in origins]
     return Chart(
         "Back-test", "Forecast made at", "Failures", series, x_ticks=names, size=(8.0, 3.5)
     )
@@ -222,7 +216,7 @@ def backtest(
     log, settings = events_of(log, "backtest"), Sampling(seed=chosen_seed(seed))
     watch, horizon = _Watch(log), number("horizon", horizon, POSITIVE)
     with connected(scheduler) as client:
-        found = _backtest(
+        result = _backtest(
             lambda past: _fitted(problem_of(model, past), settings),
             watch,
             horizon,
@@ -231,8 +225,8 @@ def backtest(
             settings.seed,
             client,
         )
-    warn_caller(found.warnings)
-    return found
+    warn_caller(result.warnings)
+    return result
 
 
 def _fitted(problem: Problem, settings: Sampling) -> Fit:
@@ -243,19 +237,21 @@ def backtest_beside(prediction: Prediction, seed: int, client: Any = None) -> Ba
     """That of a prediction's own fit, with fewer draws, if its log is long enough."""
     fit, settings = prediction.fit, Sampling(chains=2, draws=400, seed=seed, sampler="importance")
     # Draws from elsewhere cannot be made again.
-    if not isinstance(fit.records, Events) or (isinstance(fit, Posterior) and not has_priors(fit)):
+    if not isinstance(fit.records, Events) or (isinstance(fit, Posterior) and not fit._has_priors):
         return None
     watch = _Watch(fit.records)
     if prediction.horizon > (watch.end - watch.start) / 2 or len(watch.failures) < FEW_FAILURES:
         return None
 
-    def refit(past: Records, one: Fit = fit) -> Fit:
-        if isinstance(one, Average):
-            return average_of({name: refit(past, own) for name, own in one.fits.items()})
-        joint = problem_in(one).joint
-        problem = with_joint_prior(problem_of(one.model, past), joint and joint.source)
+    def refit(past: Records, earlier: Fit = fit) -> Fit:
+        if isinstance(earlier, Average):
+            return average_of({name: refit(past, part) for name, part in earlier.fits.items()})
+        joint = earlier._problem.joint
+        problem = with_joint_prior(problem_of(earlier.model, past), joint and joint.source)
         return (
-            find_estimate(problem) if isinstance(one, Estimate) else posterior_of(problem, settings)
+            find_estimate(problem)
+            if isinstance(earlier, Estimate)
+            else posterior_of(problem, settings)
         )
 
     return _backtest(
@@ -293,8 +289,10 @@ class _Watch:
         if not self.dated:
             return np.sort(numbers("origins", given, POSITIVE))
         try:
-            if given and all(isinstance(one, str | datetime.date | np.datetime64) for one in given):
-                seconds = [pd.Timestamp(one).timestamp() for one in given]
+            if given and all(
+                isinstance(origin, str | datetime.date | np.datetime64) for origin in given
+            ):
+                seconds = [pd.Timestamp(origin).timestamp() for origin in given]
                 return np.sort(seconds) / SECONDS[self.log.time_unit or ""]
         except ValueError:
             pass
@@ -312,7 +310,9 @@ def _backtest(
 ) -> Backtest:
     def scored(origin: float) -> dict[str, Any] | BayesRelError:
         try:
-            return _scores(refit, watch, origin, Outlook.of(horizon, None, seed), probability)
+            return _scores(
+                refit, watch, origin, ForecastSettings.of(horizon, None, seed), probability
+            )
         except BayesRelError as refusal:
             return refusal
 
@@ -322,11 +322,11 @@ def _backtest(
     for origin in places:
         shown = pd.Index(as_dates(watch.log, np.array([origin])))[0]
         logger.info("Back-testing from %s", origin_text(shown))
-        if isinstance(found := next(results), BayesRelError):
-            refusals.append(found)
-            notes.append(f"The back-test leaves out the origin {origin_text(shown)}: {found}")
+        if isinstance(result := next(results), BayesRelError):
+            refusals.append(result)
+            notes.append(f"The back-test leaves out the origin {origin_text(shown)}: {result}")
         else:
-            rows.append({"origin": shown} | found)
+            rows.append({"origin": shown} | result)
     if not rows:
         raise refusals[0]
     unit, overlap = watch.log.time_unit or "", bool((np.diff(places) < 0.99 * horizon).any())
@@ -337,16 +337,16 @@ def _scores(
     refit: Callable[[Records], Fit],
     watch: _Watch,
     origin: float,
-    outlook: Outlook,
+    settings: ForecastSettings,
     probability: float,
 ) -> dict[str, Any]:
-    horizon, rng = outlook.horizon, outlook.rng
+    horizon, rng = settings.horizon, settings.rng
     kept = (watch.entries < origin) & (watch.exits >= origin + horizon * (1 - 1e-9))
     if not kept.any():
         raise InputError("no unit was watched from before that origin to its horizon. Move it.")
     ahead = (watch.failures >= origin) & (watch.failures < origin + horizon)
     actual = np.bincount(watch.failed[ahead], minlength=len(kept))[kept]
-    prediction = prediction_of(refit(as_of(watch.log, origin)), outlook, FUTURES, probability)
+    prediction = prediction_of(refit(as_of(watch.log, origin)), settings, FUTURES, probability)
     # The rate has Jeffreys's prior.
     watched = time_watched(watch.entries, watch.exits, np.array([origin]))
     rates = rng.gamma((watch.failures < origin).sum() + 0.5, 1 / watched, (FUTURES, 1))
@@ -356,11 +356,11 @@ def _scores(
         (_CONSTANT, rng.poisson(rates * horizon, (FUTURES, len(actual)))),
     ):
         total = predicted(draws.sum(axis=1), probability)
-        own = {key: getattr(total, key) for key in ("mean", "lower", "median", "upper")}
-        own["held"] = bool(total.lower <= actual.sum() <= total.upper)
-        own["error"] = float(crps(total.draws, actual.sum()))
-        own["unit_error"] = float(crps(draws, actual).mean())
-        row |= {prefix + key: value for key, value in own.items()}
+        statistics = {key: getattr(total, key) for key in ("mean", "lower", "median", "upper")}
+        statistics["held"] = bool(total.lower <= actual.sum() <= total.upper)
+        statistics["error"] = float(crps(total.draws, actual.sum()))
+        statistics["unit_error"] = float(crps(draws, actual).mean())
+        row |= {prefix + key: value for key, value in statistics.items()}
     return row
 
 

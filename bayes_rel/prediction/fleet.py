@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from bayes_rel.arguments import chosen_seed
-from bayes_rel.band import PROBABILITY, tails
-from bayes_rel.errors import InputError, warn_caller
-from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.core.arguments import chosen_seed
+from bayes_rel.core.band import PROBABILITY, tails
+from bayes_rel.core.errors import InputError, warn_caller
+from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.model import problem_of
 from bayes_rel.inference.results.fit import prediction_of
 from bayes_rel.inference.results.posterior import sample_posterior
-from bayes_rel.inference.results.prediction import FUTURES, Outlook, Prediction
-from bayes_rel.models.recurrent.fleet import FleetModel, suited
+from bayes_rel.inference.results.prediction import FUTURES, ForecastSettings, Prediction
+from bayes_rel.models.recurrent.fleet import FleetModel, model_for_horizon
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events, read_events
@@ -43,14 +43,14 @@ def forecast_fleet(
         Its `fit` is the posterior that it used.
     """
     seed = chosen_seed(seed)
-    outlook, log = Outlook.of(horizon, pm_every, seed), events_of(log, "forecast_fleet")
+    settings, log = ForecastSettings.of(horizon, pm_every, seed), events_of(log, "forecast_fleet")
     tails(probability)
-    problem = problem_of(suited(FleetModel(), log, outlook.horizon), log)
-    found = prediction_of(
-        sample_posterior(problem, Sampling(seed=seed)), outlook, FUTURES, probability
+    problem = problem_of(model_for_horizon(FleetModel(), log, settings.horizon), log)
+    prediction = prediction_of(
+        sample_posterior(problem, Sampling(seed=seed)), settings, FUTURES, probability
     )
-    warn_caller(found.warnings)
-    return found
+    warn_caller(prediction.warnings)
+    return prediction
 
 
 def events_of(log: Records | Source, caller: str) -> Records:

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import ClassVar, cast
 
-from bayes_rel.arguments import POSITIVE, REAL, Range
-from bayes_rel.arrays import TINY, Array, Namespace, Numbers, Values
-from bayes_rel.distributions import LogNormal, Normal
-from bayes_rel.parameters import Parameter, TimeScale
-from bayes_rel.processes.anchors import Level
+from bayes_rel.core.arguments import POSITIVE, REAL, Range
+from bayes_rel.core.arrays import TINY, Array, Namespace, Numbers, Values
+from bayes_rel.core.distributions import LogNormal, Normal
+from bayes_rel.core.parameters import Parameter, TimeScale
 from bayes_rel.processes.hazard import Hazard
+from bayes_rel.processes.reparameterisations import Level
 
 
 class Baseline(Hazard):
@@ -39,7 +39,7 @@ class Baseline(Hazard):
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
-        return tuple(one.name for one in self.parameters(TimeScale(1.0, 1.0)))
+        return tuple(parameter.name for parameter in self.parameters(TimeScale(1.0, 1.0)))
 
 
 class LevelledBaseline(Baseline):

@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import POSITIVE, REAL, Range
-from bayes_rel.arrays import (
+from bayes_rel.core.arguments import POSITIVE, REAL, Range
+from bayes_rel.core.arrays import (
     TINY,
     Array,
     Namespace,
@@ -19,12 +19,12 @@ from bayes_rel.arrays import (
     log_failure_probability,
     softplus,
 )
-from bayes_rel.distributions import LogNormal, Normal
-from bayes_rel.errors import InputError
-from bayes_rel.parameters import Parameter, TimeScale, jeffreys_rate, positive
-from bayes_rel.processes.anchors import Growth, Level
+from bayes_rel.core.distributions import LogNormal, Normal
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.parameters import Parameter, TimeScale, jeffreys_rate, positive
 from bayes_rel.processes.baseline import Baseline, LevelledBaseline, floored_log, shape_parameter
 from bayes_rel.processes.piecewise import PiecewiseBaseline
+from bayes_rel.processes.reparameterisations import Growth, Level
 from bayes_rel.processes.weibull import WEIBULL, BathtubBaseline, ThreeParameterWeibullBaseline
 
 __all__ = ["BASELINES", "Baseline", "never_falling"]
@@ -257,6 +257,6 @@ def never_falling(baseline: str, times: TimeScale, user: str) -> list[Parameter]
             "Choose another baseline."
         )
     return [
-        replace(one, range=ranges.get(one.name, one.range))
-        for one in BASELINES[baseline].parameters(times)
+        replace(parameter, range=ranges.get(parameter.name, parameter.range))
+        for parameter in BASELINES[baseline].parameters(times)
     ]

@@ -1,7 +1,7 @@
 """What a repair or a preventive maintenance (PM) action does. Each effect is defined only here.
 
-One rule covers them all. Age, or intensity, is gained in stretches between actions. An action
-removes one fraction of what is left from each of the last few stretches, and another fraction
+One rule covers them all. Age, or intensity, is gained in risk intervals between actions. An action
+removes one fraction of what is left from each of the last few risk intervals, and another fraction
 of all that is older. It may also change the speed at which the unit ages from then on. Minimal
 actions are passed over.
 """
@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, SHARE, Range, choice, whole_number
-from bayes_rel.arrays import Numbers, Values
-from bayes_rel.distributions import Beta, LogNormal, Normal
-from bayes_rel.errors import InputError
-from bayes_rel.parameters import Parameter, TimeScale, share
+from bayes_rel.core.arguments import POSITIVE, SHARE, Range, choice, whole_number
+from bayes_rel.core.arrays import Numbers, Values
+from bayes_rel.core.distributions import Beta, LogNormal, Normal
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.parameters import Parameter, TimeScale, share
 
 _LONGEST_FINITE_MEMORY = 30
 ACCELERATION = "acceleration"
@@ -64,10 +64,11 @@ class RepairEffect:
         Its unknowns. `{action}` in a meaning stands for the repair or the PM. For PM, their
         names end in `_pm`.
     memory : int or None, default 1
-        How many of the latest stretches count as recent. None leaves that to the model's option.
+        How many of the latest risk intervals count as recent. None leaves that to the model's
+        option.
     recent, older : callable, optional
         From the parameters by name, the fraction from 0 to 1 that is removed of each recent
-        stretch's gain, and of all older gains. Without one, nothing is removed there.
+        risk interval's gain, and of all older gains. Without one, nothing is removed there.
     speedup : {"linear", "sqrt", "log"}, optional
         For an effect on age: K actions multiply the speed of ageing by a further parameter,
         `acceleration`, to the power K, √K or log(1 + K).
@@ -86,31 +87,39 @@ class RepairEffect:
 
     @property
     def keys(self) -> tuple[str, ...]:
-        own = tuple(one.name for one in self.parameters)
-        return (*own, ACCELERATION) if self.speedup else own
+        names = tuple(parameter.name for parameter in self.parameters)
+        return (*names, ACCELERATION) if self.speedup else names
 
     @property
     def can_harm(self) -> bool:
         """Whether it may add to what a unit has gained."""
-        return any(one.name == "rho" and one.range.lower < 0 for one in self.parameters)
+        return any(
+            parameter.name == "rho" and parameter.range.lower < 0 for parameter in self.parameters
+        )
 
     @property
     def lags(self) -> int:
-        """How many stretches it treats one by one."""
+        """How many risk intervals it treats one by one."""
         return (self.memory or 1) if self.recent else 0
 
     def at(self, p: Values, ending: str = "") -> Effect:
         """The effect under these values, in which its parameters' names have this ending."""
-        own = {key: p[key + ending] for key in self.keys}
-        recent, older = (0.0 if one is None else one(own) for one in (self.recent, self.older))
-        acceleration = own.get(ACCELERATION, 1.0) if self.speedup else 1.0
+        values = {key: p[key + ending] for key in self.keys}
+        recent, older = (
+            0.0 if fraction is None else fraction(values) for fraction in (self.recent, self.older)
+        )
+        acceleration = values.get(ACCELERATION, 1.0) if self.speedup else 1.0
         return Effect(self.acts_on, self.lags, recent, older, self.speedup, acceleration)
 
     def parameters_for(self, action: str, times: TimeScale, ending: str = "") -> list[Parameter]:
         further = [_acceleration(self.speedup, times)] if self.speedup else []
         return [
-            replace(one, name=one.name + ending, meaning=one.meaning.replace("{action}", action))
-            for one in (*self.parameters, *further)
+            replace(
+                parameter,
+                name=parameter.name + ending,
+                meaning=parameter.meaning.replace("{action}", action),
+            )
+            for parameter in (*self.parameters, *further)
         ]
 
 
@@ -164,8 +173,10 @@ def effect_named(name: str, memory: float | None = None, *, harmful: bool = Fals
     effect = EFFECTS[name]
     if harmful:
         widened = [
-            _harmful(one) if (one.name, one.range) == ("rho", SHARE) else one
-            for one in effect.parameters
+            _harmful(parameter)
+            if (parameter.name, parameter.range) == ("rho", SHARE)
+            else parameter
+            for parameter in effect.parameters
         ]
         effect = replace(effect, parameters=tuple(widened))
     if effect.memory is not None:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values
+from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values
 
 # No age is sought beyond this many powers of e.
 _FARTHEST = 650.0
@@ -71,8 +71,8 @@ class Hazard(ABC):
         factor = np.asarray(factor)[..., None]
         if not (landmarks := self.landmarks(_PANELS / factor, by_draw)):
             return self.inverse(NUMPY, _LEVELS / factor, by_draw) @ _WEIGHTS
-        draws = np.broadcast_shapes(*(one.shape[:-1] for one in landmarks))
-        ages = [np.broadcast_to(one, (*draws, one.shape[-1])) for one in landmarks]
+        draws = np.broadcast_shapes(*(landmark.shape[:-1] for landmark in landmarks))
+        ages = [np.broadcast_to(landmark, (*draws, landmark.shape[-1])) for landmark in landmarks]
         edges = np.sort(np.log(np.concatenate(ages, axis=-1).clip(1e-280, 1e280)))
         halves = np.diff(edges)[..., None] / 2
         x = (edges[..., :-1, None] + halves * (1 + _NODES)).reshape(*draws, -1)

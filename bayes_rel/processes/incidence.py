@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, choice, known_keys, texts
-from bayes_rel.errors import InputError
+from bayes_rel.core.arguments import Floats, choice, known_keys, texts
+from bayes_rel.core.errors import InputError
 from bayes_rel.processes.process import FailureProcess
 
 # A span's error is far below its probability of failing times its ΔH, which is brought under this.
@@ -43,13 +43,13 @@ def cumulative_incidence(unit: FailureProcess, times: Floats, mode: str) -> Floa
 
     def cumulative_hazards(at: Floats) -> Floats:
         """That of all modes and that of this one, by time and draw."""
-        found = np.zeros((2, len(at), unit.draws))
+        totals = np.zeros((2, len(at), unit.draws))
         for name, wear in zip(unit.modes, unit.wears, strict=True):
             with np.errstate(over="ignore", invalid="ignore"):
-                found[: 2 if name == mode else 1] += np.minimum(
+                totals[: 2 if name == mode else 1] += np.minimum(
                     wear.cumulative_hazard(at), _CERTAIN
                 )
-        return found
+        return totals
 
     knots = np.union1d(0, times)
     hazards = cumulative_hazards(knots)

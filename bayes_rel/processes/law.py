@@ -3,24 +3,104 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
 
-from bayes_rel.arguments import choice, known_keys, text
-from bayes_rel.arrays import NUMPY, Array, Numbers, Values
-from bayes_rel.errors import InputError
-from bayes_rel.processes.baselines import BASELINES, Baseline
-from bayes_rel.processes.durations import DURATIONS
+from bayes_rel.core.arguments import choice, known_keys, text
+from bayes_rel.core.arrays import NUMPY, Array, Namespace, Numbers, Values
+from bayes_rel.core.errors import InputError
+from bayes_rel.processes.baseline import Baseline
+from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.hazard import Hazard
+
+
+class _Ending(Hazard):
+    """A life whose hazard grows without bound."""
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return 1.0, math.inf
+
+
+class _Constant(_Ending):
+    keys = ("value",)
+
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        return xp.where(t < p["value"], 0.0, math.inf)
+
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        return xp.where(t < p["value"], -math.inf, math.inf)
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
+        return xp.where(cumulative_hazard < 0, 0.0, p["value"])
+
+
+class _Uniform(_Ending):
+    keys = ("lower", "upper")
+
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        surviving = (p["upper"] - t) / (p["upper"] - p["lower"])
+        return -xp.log(xp.minimum(xp.maximum(surviving, 0.0), 1.0))
+
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        return xp.where(t < p["lower"], -math.inf, -xp.log(xp.maximum(p["upper"] - t, 0.0)))
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
+        return p["upper"] - (p["upper"] - p["lower"]) * xp.exp(-cumulative_hazard)
+
+
+class _Normal(_Ending):
+    """Cut off at 0."""
+
+    keys = ("mu", "sigma")
+
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        return xp.log_ndtr(p["mu"] / p["sigma"]) - xp.log_ndtr((p["mu"] - t) / p["sigma"])
+
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        z = (t - p["mu"]) / p["sigma"]
+        return -(z**2) / 2 - xp.log(p["sigma"] * math.sqrt(2 * math.pi)) - xp.log_ndtr(-z)
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
+        log_surviving = xp.log_ndtr(p["mu"] / p["sigma"]) - cumulative_hazard
+        return p["mu"] - p["sigma"] * xp.ndtri_exp(log_surviving)
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        return p["sigma"] ** -2, 1.0
+
+
+class _Beta(_Ending):
+    keys = ("alpha", "beta")
+
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        return -xp.log(xp.betainc(p["beta"], p["alpha"], xp.maximum(1 - t, 0.0)))
+
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        a, b = p["alpha"], p["beta"]
+        constant = xp.gammaln(a + b) - xp.gammaln(a) - xp.gammaln(b)
+        log_density = constant + (a - 1) * xp.log(t) + (b - 1) * xp.log1p(-t)
+        return xp.where(t < 1, log_density + self.cumulative_hazard(xp, t, p), math.inf)
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
+        return 1 - xp.betaincinv(p["beta"], p["alpha"], xp.exp(-cumulative_hazard))
+
+
+DURATIONS: dict[str, Hazard] = {
+    "constant": _Constant(),
+    "uniform": _Uniform(),
+    "normal": _Normal(),
+    "beta": _Beta(),
+}
+
 
 _BASELINES: Any = BASELINES
 FAMILIES: Mapping[str, Hazard] = ChainMap(_BASELINES, DURATIONS)
 # The simulator has the formulas of these compiled in. Any other reaches it as a table, since
 # every law's record has room for the most parameters that one of these has.
-COMPILED = (*DURATIONS, *(name for name, one in BASELINES.items() if len(one.keys) <= 3))
+COMPILED = (*DURATIONS, *(name for name, baseline in BASELINES.items() if len(baseline.keys) <= 3))
 
 
 def register_baseline(name: str, baseline: Baseline) -> None:
@@ -126,8 +206,9 @@ class Law:
         """Whether the hazard is known not to fall under any draw."""
         ranges = self.family.rises_within if isinstance(self.family, Baseline) else None
         return ranges is not None and all(
-            one.lower <= np.min(self.parameters[key]) and np.max(self.parameters[key]) <= one.upper
-            for key, one in ranges.items()
+            allowed.lower <= np.min(self.parameters[key])
+            and np.max(self.parameters[key]) <= allowed.upper
+            for key, allowed in ranges.items()
         )
 
     def __repr__(self) -> str:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import OPEN_SHARE
-from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values, log_sum, softplus
-from bayes_rel.distributions import Beta, LogNormal, Normal
-from bayes_rel.parameters import Anchor, Parameter, TimeScale, share
+from bayes_rel.core.arguments import OPEN_SHARE
+from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values, log_sum, softplus
+from bayes_rel.core.distributions import Beta, LogNormal, Normal
+from bayes_rel.core.parameters import Parameter, Reparameterisation, TimeScale, share
 from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES
 
@@ -23,11 +23,11 @@ _GONE = 1e200
 def _pooled(xp: Namespace, fraction: Numbers, first: Array, second: Numbers) -> tuple[Array, Array]:
     """From two parts' H: the whole's, and the log odds that a survivor is of the second."""
     first, second = xp.minimum(first, _GONE), xp.minimum(second, _GONE)
-    one = xp.log(xp.maximum(fraction, TINY)) - first
+    log_first = xp.log(xp.maximum(fraction, TINY)) - first
     other = xp.log(xp.maximum(1 - fraction, TINY)) - second
     failed = -fraction * xp.expm1(-first) - (1 - fraction) * xp.expm1(-second)
     early = -xp.log1p(-xp.minimum(failed, 0.5))
-    return xp.where(failed < 0.5, early, -log_sum(xp, one, other)), other - one
+    return xp.where(failed < 0.5, early, -log_sum(xp, log_first, other)), other - log_first
 
 
 class WeakFraction(Baseline):
@@ -44,10 +44,13 @@ class WeakFraction(Baseline):
             # The survivors may be sound, and then say nothing of how long the weak last.
             mean = float(np.mean(ages))
             times = times._replace(gap=mean, typical=mean, longest=ages[-1])
-        own = self.weak.parameters(times)
+        of_weak = self.weak.parameters(times)
         return [
             replace(fraction, prior=Beta(alpha=0.5, beta=1)),
-            *(replace(one, meaning=f"weak units: {one.meaning}") for one in own),
+            *(
+                replace(parameter, meaning=f"weak units: {parameter.meaning}")
+                for parameter in of_weak
+            ),
         ]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
@@ -59,10 +62,12 @@ class WeakFraction(Baseline):
 
     def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
         with np.errstate(all="ignore"):
-            own = -np.log1p(np.expm1(-cumulative_hazard) / p["fraction"])
-        own = np.where(p["fraction"] == 1, cumulative_hazard, own)
+            of_weak = -np.log1p(np.expm1(-cumulative_hazard) / p["fraction"])
+        of_weak = np.where(p["fraction"] == 1, cumulative_hazard, of_weak)
         return np.where(
-            own < np.inf, self.weak.inverse(xp, np.where(own < np.inf, own, 1), p), np.inf
+            of_weak < np.inf,
+            self.weak.inverse(xp, np.where(of_weak < np.inf, of_weak, 1), p),
+            np.inf,
         )
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
@@ -110,7 +115,7 @@ def part_of(p: Values, part: int) -> dict[str, Numbers]:
 
 
 @dataclass(frozen=True)
-class Ordered(Anchor):
+class Ordered(Reparameterisation):
     """The first part's stand-in is its typical life, at the covariates' means.
 
     The second's is the fraction by which it outlasts the first, so the two cannot change places.
@@ -138,8 +143,8 @@ class Ordered(Anchor):
     def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
         timing = TIMINGS[self.baseline]
         with np.errstate(all="ignore"):
-            own = part_of(p, self.part) | {timing.level: value}
-            x = timing.log_life(NUMPY, own) - self._origin(NUMPY, data, p)
+            values = part_of(p, self.part) | {timing.level: value}
+            x = timing.log_life(NUMPY, values) - self._origin(NUMPY, data, p)
             x = np.log(np.maximum(np.expm1(x), 1e-13)) if self.part == 2 else x
             return x if timing.level == "mu" else np.exp(x)
 
@@ -157,15 +162,23 @@ class Mixture(Baseline):
 
     def parameters(self, times: TimeScale) -> list[Parameter]:
         fraction = share("fraction", "the fraction of units in part 1, the shorter-lived")
-        found = [replace(fraction, range=OPEN_SHARE, reach=20)]
+        stated = [replace(fraction, range=OPEN_SHARE, reach=20)]
         life = float(np.quantile(times.failure_ages or [times.longest], 0.25))
         for part, typical in (1, life), (2, 3.0):
-            for one in self.each.parameters(times):
-                own = self._ordered(one, part, typical) if one.name == self.timing.level else one
-                found.append(
-                    replace(own, name=f"{one.name}_{part}", meaning=f"part {part}: {one.meaning}")
+            for parameter in self.each.parameters(times):
+                ordered = (
+                    self._ordered(parameter, part, typical)
+                    if parameter.name == self.timing.level
+                    else parameter
                 )
-        return found
+                stated.append(
+                    replace(
+                        ordered,
+                        name=f"{parameter.name}_{part}",
+                        meaning=f"part {part}: {parameter.meaning}",
+                    )
+                )
+        return stated
 
     def _ordered(self, level: Parameter, part: int, typical: float) -> Parameter:
         family, start = (Normal, math.log(typical)) if level.name == "mu" else (LogNormal, typical)

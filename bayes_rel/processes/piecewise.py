@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import REAL, Floats
-from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values
-from bayes_rel.distributions import Normal
-from bayes_rel.parameters import Parameter, TimeScale, positive
+from bayes_rel.core.arguments import REAL, Floats
+from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values
+from bayes_rel.core.distributions import Normal
+from bayes_rel.core.parameters import Parameter, TimeScale, positive
 from bayes_rel.processes.baseline import LevelledBaseline, floored_log, shape_parameter
 
 # The fractions of the failures that come before each knot but the last.
@@ -74,7 +74,7 @@ class PiecewiseBaseline(LevelledBaseline):
         rises = (shapes[k + 1] * (places[k + 1] - places[k]) for k in range(_BENDS))
         heights: list[Numbers] = list(accumulate(rises, initial=0.0))
         shift = xp.log(p["rate"]) + places[_MIDDLE] - heights[_MIDDLE]
-        return _Pieces(places, [shift + one for one in heights], shapes)
+        return _Pieces(places, [shift + height for height in heights], shapes)
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
         (places, heights, shapes), x = self._pieces(xp, p), floored_log(xp, t)
@@ -99,10 +99,13 @@ class PiecewiseBaseline(LevelledBaseline):
         for k in range(_BENDS):
             width, shape = places[k + 1] - places[k], _not_zero(xp, shapes[k + 1])
             level = xp.maximum(xp.exp(heights[k]), TINY)
-            own = level * _integral(xp, shape, width)
-            used = xp.minimum(xp.maximum(cumulative_hazard - whole, 0.0), own)
+            gained = level * _integral(xp, shape, width)
+            used = xp.minimum(xp.maximum(cumulative_hazard - whole, 0.0), gained)
             within = xp.log1p(xp.maximum(shape * used / level, -1 + 1e-16)) / shape
-            x, whole = x + xp.where(cumulative_hazard < whole + own, within, width), whole + own
+            x, whole = (
+                x + xp.where(cumulative_hazard < whole + gained, within, width),
+                whole + gained,
+            )
         left = xp.maximum(cumulative_hazard - whole, 0.0)
         return xp.exp(x) * (1 + left / xp.maximum(xp.exp(heights[-1]), TINY))
 
@@ -135,7 +138,7 @@ def _log_knots(times: TimeScale) -> Floats:
     if not times.failure_ages:
         return last + np.log([*_FRACTIONS, 1])
     gaps, ages = (
-        np.quantile(np.log(one), _FRACTIONS) for one in (times.failure_gaps, times.failure_ages)
+        np.quantile(np.log(ages), _FRACTIONS) for ages in (times.failure_gaps, times.failure_ages)
     )
     places = np.append(gaps + np.linspace(0.25, 0.5, _BENDS) * (ages - gaps), last)
     least = max(np.ptp(places) / _BENDS / 10, _CLOSEST) if np.ptp(places) else 0.3

@@ -1,16 +1,18 @@
-"""How one component fails from today on: the form in which every model reaches the engines."""
+"""Several models' processes as one, in which each draw follows one of them."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Numbers
-from bayes_rel.errors import InputError, warn_caller
-from bayes_rel.noise import Estimates, averaged
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Numbers
+from bayes_rel.core.errors import InputError, warn_caller
+from bayes_rel.core.noise import Estimates, averaged
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now, until_explosion
 from bayes_rel.processes.unit import FailureMode, Unit
@@ -114,9 +116,9 @@ class FailureProcess(Unit):
             endless[draw, order[reached:]] = True
             if counts is not None:
                 sums[draw, order], squares[draw, order] = counts.sum(0), (counts**2).sum(0)
-        found = averaged(sums, squares, _REPLICATIONS, "amount")
+        estimates = averaged(sums, squares, _REPLICATIONS, "amount")
         if not endless.any():
-            return found
+            return estimates
         warn_caller(
             [
                 f"From time {times[endless.any(axis=0)].min():.6g} on, some simulated units fail "
@@ -124,7 +126,29 @@ class FailureProcess(Unit):
                 "the mean is infinite. Go by the median, or by predict."
             ]
         )
-        return replace(found, values=np.where(endless, np.inf, found.values))
+        return replace(estimates, values=np.where(endless, np.inf, estimates.values))
 
     def _by_draw(self, curves: Numbers, times: Floats) -> Floats:
         return np.broadcast_to(curves, (len(times), self.draws)).T
+
+
+def blended(processes: Sequence[Any], chosen: Integers) -> FailureProcess:
+    """It has the failure modes of them all, each with a factor of 0 outside its own draws."""
+    first = processes[0]
+    for process in processes:
+        if getattr(type(process), "reliability", None) is not FailureProcess.reliability:
+            raise InputError("these models' curves cannot be averaged. Use each fit by itself.")
+    modes = [
+        replace(mode, factor=mode.factor * (chosen == place))
+        for place, process in enumerate(processes)
+        for mode in process.wears
+    ]
+    numbers = {
+        key: np.select(
+            [chosen == place for place in range(len(processes))],
+            [getattr(process, key) for process in processes],
+        )
+        for key in ("repairable", "decay", "p_demand", "failures")
+    }
+    names = tuple(name for process in processes for name in process.modes)
+    return replace(first, wears=modes, modes=names if len(names) == len(modes) else (), **numbers)

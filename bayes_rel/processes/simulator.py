@@ -8,15 +8,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import Numbers
-from bayes_rel.errors import InputError
-from bayes_rel.processes.hazard_table import tabulated
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Numbers
+from bayes_rel.core.errors import InputError
 from bayes_rel.processes.kernels import layout
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.law import COMPILED
 from bayes_rel.processes.unit import Routine, Unit
-from bayes_rel.processes.writing import write_effect, write_failure_mode
+from bayes_rel.processes.writing import tabulated, write_effect, write_failure_mode
 from bayes_rel.records.timeline import BIRTH, END, PM, REPLACE, Timeline
 
 MOST_FAILURES, MOST_PM_ACTIONS = 10_000_000, 100_000
@@ -115,7 +114,7 @@ class UnitSimulator:
         self._tables: list[Floats] = []
         self._modes = np.zeros((draws, len(modes)), layout.FAILURE_MODE)
         self._first = np.zeros((draws, len(modes)), layout.FAILURE_MODE)
-        self._recent = np.zeros((draws, len(modes), max(one.depth for one in modes)))
+        self._recent = np.zeros((draws, len(modes), max(mode.depth for mode in modes)))
         self._pm = np.zeros((draws, len(modes), len(process.pm_types)), layout.EFFECT)
         for place, mode in enumerate(modes):
             write_failure_mode(mode, self._first[:, place])
@@ -151,15 +150,15 @@ class UnitSimulator:
         arrays = (first, self._recent, self._pm, *self._tables)
         numbers = ("repairable", "decay", "p_demand", "first_failures")
         return not any(np.ptp(self._units[name]) for name in numbers) and all(
-            one.tobytes() == one[:1].tobytes() * len(one) for one in arrays
+            array.tobytes() == array[:1].tobytes() * len(array) for array in arrays
         )
 
     def failures(self, draw: int, schedule: Table, rng: np.random.Generator) -> Table:
         """One history's failures, in order. The array is reused by the next call."""
         self._set(draw, seed=rng.integers(2**63))
-        found, done = self._listed(range(draw, draw + 1), schedule, _NO_OUTAGES)
+        logged, done = self._listed(range(draw, draw + 1), schedule, _NO_OUTAGES)
         self._check(done, draw)
-        return found
+        return logged
 
     def futures(self, schedule: Table, outages: Outages, rng: np.random.Generator) -> Table:
         """The same for a history under each draw. Each is cut short at the most failures."""
@@ -206,7 +205,7 @@ class UnitSimulator:
             self._units[name][draw] = value
 
     def _run(
-        self, draws: range, schedule: Table, outages: Floats, found: Table, tallies: Table
+        self, draws: range, schedule: Table, outages: Floats, logged: Table, tallies: Table
     ) -> tuple[int, int]:
         from bayes_rel.processes.kernels.history import run_histories
 
@@ -223,7 +222,7 @@ class UnitSimulator:
             schedule,
             outages,
             self._most_failures,
-            found,
+            logged,
             tallies,
         )
 
@@ -240,5 +239,7 @@ class UnitSimulator:
 def _offsets(records: Table, table: Floats) -> Integers:
     """How many bytes beyond each draw's record its row of a table lies."""
     rows = np.arange(len(records))
-    at = [one.ctypes.data + rows * one.strides[0] * (len(one) > 1) for one in (records, table)]
+    at = [
+        array.ctypes.data + rows * array.strides[0] * (len(array) > 1) for array in (records, table)
+    ]
     return at[1] - at[0]

@@ -4,15 +4,47 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Numbers
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Numbers
 from bayes_rel.processes.effects import RENEWAL, Effect
-from bayes_rel.processes.fleet_factor import FleetFactor
 from bayes_rel.processes.law import Law
+
+
+@dataclass(frozen=True, eq=False)
+class FleetFactor:
+    """`factors` has a row for each draw, and holds from each of the `dates` to the next.
+
+    The first factor also holds before its date, and the last one for ever. After `settled`, the
+    dates lie far apart. In a fleet that is known `by_age` alone, they are ages.
+    """
+
+    dates: Floats
+    factors: Floats
+    settled: float
+    by_age: bool
+
+    def cells(self, dates: Floats) -> Integers:
+        return np.searchsorted(self.dates[1:], dates, "right")
+
+    def mean(self, start: float) -> Floats:
+        """Each draw's mean from a date on, as far as the dates lie close."""
+        weights = np.diff(
+            np.clip(
+                self.dates, min(start, self.settled / 2) if self.by_age else start, self.settled
+            )
+        )
+        return self.factors[:, :-1] @ weights / weights.sum()
+
+    @cached_property
+    def table(self) -> Floats:
+        """For compiled code, a row for each draw: the number of dates, the dates, the factors."""
+        shared = np.append(len(self.dates), self.dates)
+        return np.hstack([np.tile(shared, (len(self.factors), 1)), self.factors])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +79,7 @@ class FailureMode:
     after_perfect : bool or array, default True
         Whether the last repair was perfect.
     recent : sequence, optional
-        What is left of the gains in the latest stretches, the last first.
+        What is left of the gains in the latest risk intervals, the last first.
     fleet : FleetFactor, optional
         A further factor on the hazard, which changes with the date.
     date : float, default 0

@@ -8,20 +8,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_rel.arguments import NON_NEGATIVE, Range
-from bayes_rel.arrays import (
-    IMPOSSIBLE,
-    NUMPY,
-    Array,
-    Namespace,
-    Numbers,
-    Values,
-    log_sum,
-)
-from bayes_rel.distributions import Exponential, LogNormal, Uniform
-from bayes_rel.parameters import Parameter, TimeScale
-from bayes_rel.processes.anchors import Level
+from bayes_rel.core.arguments import NON_NEGATIVE, Range
+from bayes_rel.core.arrays import IMPOSSIBLE, NUMPY, Array, Namespace, Numbers, Values, log_sum
+from bayes_rel.core.distributions import Exponential, LogNormal, Uniform
+from bayes_rel.core.parameters import Parameter, TimeScale
 from bayes_rel.processes.baseline import Baseline, LevelledBaseline, floored_log, shape_parameter
+from bayes_rel.processes.reparameterisations import Level
 
 
 class WeibullBaseline(LevelledBaseline):
@@ -128,24 +120,24 @@ class BathtubBaseline(Baseline):
                 starts=(3.0, 8.0),
             ),
         }
-        found = []
+        stated = []
         for end, shape in shapes.items():
             meaning = f"the age by which 63% would fail, by {end} failures alone"
             scale = _BathtubPart(end).level(
                 f"scale_{end}", meaning, times._replace(gap=2 * times.gap)
             )
-            found += [replace(shape, name=f"shape_{end}"), scale]
-        return found
+            stated += [replace(shape, name=f"shape_{end}"), scale]
+        return stated
 
     def _parts(self, p: Values) -> list[Values]:
         return [{key: p[f"{key}_{end}"] for key in WEIBULL.keys} for end in ("early", "wear")]
 
     def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
-        early, wear = (WEIBULL.cumulative_hazard(xp, t, one) for one in self._parts(p))
+        early, wear = (WEIBULL.cumulative_hazard(xp, t, part) for part in self._parts(p))
         return early + wear
 
     def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
-        early, wear = (WEIBULL.log_hazard(xp, t, one) for one in self._parts(p))
+        early, wear = (WEIBULL.log_hazard(xp, t, part) for part in self._parts(p))
         return log_sum(xp, early, wear)
 
     def limit(self, p: Values) -> tuple[Numbers, Numbers]:
@@ -153,7 +145,7 @@ class BathtubBaseline(Baseline):
         return level, p["shape_wear"] - 1
 
     def landmarks(self, levels: Array, p: Values) -> list[Array]:
-        return [WEIBULL.inverse(NUMPY, levels, one) for one in self._parts(p)]
+        return [WEIBULL.inverse(NUMPY, levels, part) for part in self._parts(p)]
 
 
 class _BathtubPart(WeibullBaseline):

@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from bayes_rel.errors import InputError, listing
-from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE, DOWNTIME
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.records.parsing.sheet import AGE_UNKNOWN, DATE, DOWNTIME
 from bayes_rel.records.parsing.units import SECONDS
-from bayes_rel.records.table import Records, frame_of, time_step
+from bayes_rel.records.table import Records, frame_of
 
 _WHOLE = "Give only what is new, or fit the whole record afresh."
 
@@ -24,7 +24,9 @@ def is_repeat(old: Records, new: Records) -> bool:
 
 
 def likely_repeats(old: Records, new: Records) -> list[str]:
-    smaller, larger = sorted((_rows(frame_of(one)) for one in (old, new)), key=Counter.total)
+    smaller, larger = sorted(
+        (_rows(frame_of(records)) for records in (old, new)), key=Counter.total
+    )
     if not smaller or not smaller <= larger:
         return []
     return [
@@ -89,7 +91,7 @@ def joined(old: Records, new: Records) -> Records:
             frame["exposure"] = frame["group_size"].map(each.groupby(level=0).sum()).to_numpy()
     texts = [key for key in frame if not pd.api.types.is_numeric_dtype(frame[key])]
     frame[texts] = frame[texts].fillna("")
-    notes, step = tuple(dict.fromkeys([*old.notes, *new.notes])), min(map(time_step, (old, new)))
+    notes, step = tuple(dict.fromkeys([*old.notes, *new.notes])), min(old._step, new._step)
     source = f"{old.source} and {new.source}"
     return type(old)(frame, source, notes, old.time_unit or new.time_unit, step)
 
@@ -124,8 +126,8 @@ def _continued(
 
     unit, clock = later["unit"], later[axis].to_numpy()
     if axis == "time" and DOWNTIME in later:
-        own = later[DOWNTIME].fillna(0)
-        clock = clock + (own.groupby(unit.to_numpy()).cumsum() - own).to_numpy()
+        downtime = later[DOWNTIME].fillna(0)
+        clock = clock + (downtime.groupby(unit.to_numpy()).cumsum() - downtime).to_numpy()
     age, ended, back = (unit.map(x).to_numpy(float) for x in (age, ended, back))
     goes_on, starts = np.isfinite(age), (later["event"] == "start").to_numpy()
     # A day that ends at 23:59:59 joins the next.

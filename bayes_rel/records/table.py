@@ -11,18 +11,17 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, build, keywords, known_keys
-from bayes_rel.errors import InputError, first_of_rows
-from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE, DOWNTIME
+from bayes_rel.core.arguments import Floats, build, keywords, known_keys
+from bayes_rel.core.errors import InputError, first_of_rows
 from bayes_rel.records.parsing.opening import Opening, open_sheet, opening_of, with_covariates
-from bayes_rel.records.parsing.sheet import Sheet, Source
+from bayes_rel.records.parsing.sheet import AGE_UNKNOWN, DATE, DOWNTIME, Sheet, Source
 from bayes_rel.records.parsing.units import (
     SECONDS,
     refuse_measures_as_names,
     unit_of_numbers,
     with_durations_counted,
 )
-from bayes_rel.records.parsing.unused import unused_notes
+from bayes_rel.records.parsing.vocabulary import unused_notes
 
 TABLES: dict[str, type[Records]] = {}
 _UNSHOWN = (DATE, DOWNTIME, AGE_UNKNOWN)
@@ -164,8 +163,10 @@ class Records:
 
 def given_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """A reader's keywords that were given, with any unknown ones, which `read_any` refuses."""
-    own = (key for key in arguments if key not in ("cls", "source", "unknown"))
-    return {key: arguments[key] for key in own if arguments[key] is not None} | arguments["unknown"]
+    named = (key for key in arguments if key not in ("cls", "source", "unknown"))
+    return {key: arguments[key] for key in named if arguments[key] is not None} | arguments[
+        "unknown"
+    ]
 
 
 def read_any(
@@ -179,19 +180,19 @@ def read_any(
     if len(tables) > 1:
         sheet = open_sheet(source, columns_of(tables), opening)
         headers = {column for column in sheet.cells if column in sheet}
-        nearest = max(tables, key=lambda one: len(headers & set(one.required)))
-        table = next((one for one in tables if one.fits_headers(headers)), nearest)
+        nearest = max(tables, key=lambda candidate: len(headers & set(candidate.required)))
+        table = next((table for table in tables if table.fits_headers(headers)), nearest)
     known = columns_of([table])
     sheet = with_covariates(open_sheet(source, known, opening))
     refuse_measures_as_names(sheet)
-    own = {key: value for key, value in options.items() if key not in keywords(Opening)}
-    records = _read(table, with_durations_counted(sheet, own.get("time_unit")), own)
+    of_table = {key: value for key, value in options.items() if key not in keywords(Opening)}
+    records = _read(table, with_durations_counted(sheet, of_table.get("time_unit")), of_table)
     records._notes += tuple(unused_notes(sheet, known))
     return records
 
 
 def columns_of(tables: Sequence[type[Records]]) -> list[str]:
-    return list(dict.fromkeys(name for one in tables for name in one.required + one.optional))
+    return list(dict.fromkeys(name for table in tables for name in table.required + table.optional))
 
 
 def _read(table: type[Records], sheet: Sheet, options: Mapping[str, Any]) -> Records:
@@ -221,11 +222,6 @@ def subset(records: Records, rows: Any) -> Records:
     return type(records)(
         records._frame[rows], records.source, records.notes, records.time_unit, records._step
     )
-
-
-def time_step(records: Records) -> float:
-    """The precision of the file's times, or 0 if it is not known."""
-    return records._step
 
 
 def frame_of(records: Records) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""An event log as arrays: its rows, and the stretches of operation between them."""
+"""An event log as arrays, and as it stood at an earlier date."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, Integers, suggestion
-from bayes_rel.arrays import Mask
-from bayes_rel.errors import InputError
-from bayes_rel.parameters import TimeScale
-from bayes_rel.records.table import Records
+from bayes_rel.core.arguments import Floats, Integers, suggestion
+from bayes_rel.core.arrays import Mask
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.parameters import TimeScale
+from bayes_rel.records.parsing.sheet import DATE, DOWNTIME
+from bayes_rel.records.table import Records, frame_of
 
 BIRTH, START, FAILURE, PM, REPLACE, END, PASS = range(7)
 EVENT_CODES = {
@@ -91,9 +92,9 @@ class Timeline(NamedTuple):
         births = np.flatnonzero(self.event == BIRTH)
         unstarted = births[self.event[births + 1] != START]
         rows = np.insert(np.arange(len(self.time)), unstarted + 1, unstarted)
-        found = self.rows(rows)
-        found.event[np.flatnonzero(np.diff(rows, prepend=-1) == 0)] = START
-        return found._replace(time=np.where(found.event == BIRTH, 0, found.time + age))
+        older = self.rows(rows)
+        older.event[np.flatnonzero(np.diff(rows, prepend=-1) == 0)] = START
+        return older._replace(time=np.where(older.event == BIRTH, 0, older.time + age))
 
     def events_moved(self, by: float) -> Timeline:
         """Events so much later, but none before its unit's start, and no end before its events."""
@@ -103,9 +104,9 @@ class Timeline(NamedTuple):
     def closed(self) -> Timeline:
         """With one more row for each unit, at which nothing happens: today."""
         rows = np.insert(np.arange(len(self.time)), self.last_rows + 1, self.last_rows)
-        found = self.rows(rows)
-        found.event[found.last_rows] = END
-        return found
+        with_today = self.rows(rows)
+        with_today.event[with_today.last_rows] = END
+        return with_today
 
     def unit_indices(self, names: Sequence[object]) -> Integers:
         places = {name: place for place, name in enumerate(self.units if names else ())}
@@ -125,8 +126,8 @@ class Timeline(NamedTuple):
         """For each row, the last marked row at or before it. Births must be marked."""
         return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
 
-    def stretches(self) -> Integers:
-        """The rows that end a stretch of operation, which began at the row before."""
+    def risk_intervals(self) -> Integers:
+        """The rows that end a risk interval of operation, which began at the row before."""
         observed = ~self.marks(BIRTH, START)
         lasting = np.diff(self.time, prepend=0) > 0
         return np.flatnonzero(observed & (lasting | self.marks(FAILURE, PASS)))
@@ -153,3 +154,25 @@ class Timeline(NamedTuple):
             for events in ((BIRTH, REPLACE), (BIRTH, REPLACE, FAILURE, PM))
         )
         return TimeScale.of(leaving - entry, leaving, len(failures)).with_failures(ages, gaps=gaps)
+
+
+def as_of(records: Records, date: float) -> Records:
+    """The rows before a date, or an age, with an end row for each unit that ran on."""
+    frame = frame_of(records)
+    axis, unit = DATE if DATE in frame else "time", frame["unit"].to_numpy()
+    # PM before a start counts only once the unit's record has begun.
+    starts = frame[axis].where(frame["event"] == "start").groupby(unit).transform("max")
+    is_past = (np.fmax(frame[axis], starts) < date).to_numpy()
+    follows = np.append(False, unit[1:] == unit[:-1])
+    unstarted = ~follows & starts.isna().to_numpy()
+    closes = ~is_past & ((follows & np.roll(is_past, 1)) | unstarted)
+    reached = np.where(follows, np.roll(frame["time"], 1), 0)
+    # The unit may have been down at that date.
+    time = np.maximum(frame["time"] - (frame[axis] - date), reached)
+    blanks = {key: "" for key in ("mode", "repair", "pm_type") if key in frame}
+    ends = frame.assign(event="end", **blanks, **{axis: date} | {"time": time})
+    if DOWNTIME in frame:
+        ends[DOWNTIME] = 0.0
+    kept = pd.concat([frame[is_past], ends[closes]])
+    order = np.argsort(np.append(np.flatnonzero(is_past), np.flatnonzero(closes)))
+    return type(records)(kept.iloc[order], records.source, (), records.time_unit, records._step)

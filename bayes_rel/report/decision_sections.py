@@ -1,22 +1,19 @@
 """A decision in the report: what to do, how sure that is, and the point estimate's regret."""
 
-from bayes_rel.band import phrase, precision_of, shown
-from bayes_rel.charts import with_unit
-from bayes_rel.decisions.charts import BEST_CHART
+from bayes_rel.core.band import phrase, precision_of, shown
+from bayes_rel.core.charts import with_unit
+from bayes_rel.core.digits import MISSING, percent, rounded
 from bayes_rel.decisions.decision import (
+    BEST_CHART,
     NEARLY_BEST,
     Decision,
     advice_for,
-    fits_in,
     objective_label,
-    scores_in,
 )
 from bayes_rel.decisions.scores import option_text
-from bayes_rel.digits import MISSING, percent, rounded
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results, main_fits
-from bayes_rel.report.sections import Section, Table
-from bayes_rel.report.wording import settings_in_words
+from bayes_rel.report.sections import Section, Table, settings_in_words
 from bayes_rel.system.draws import point_estimate_warnings
 
 _MOST_ROWS = 150
@@ -47,7 +44,7 @@ def _against_present_practice(decision: Decision, time_unit: str) -> list[str]:
     if decision.current == decision.best:
         return ["That is present practice."]
     present = f"Present practice is to {_advice(decision, decision.current, time_unit)}"
-    if saving.mean <= 0 and scores_in(decision).meets is None:
+    if saving.mean <= 0 and decision._scores.meets is None:
         return [f"{present}, which does as well or better: keep it."]
     sentence = f"{present}, and the change saves {phrase(saving)}"
     if saving.upper > saving.lower:
@@ -114,7 +111,7 @@ def _policy(decision: Decision, results: Results) -> str:
 
 
 def _sureness(decision: Decision, unit: str) -> list[str]:
-    unsure = len(scores_in(decision).values) > 1 and not point_estimate_warnings(fits_in(decision))
+    unsure = len(decision._scores.values) > 1 and not point_estimate_warnings(decision._fits)
     if decision.best is None or not unsure:
         return []
     place, objective = decision.options.index(decision.best), _objective(decision, unit)

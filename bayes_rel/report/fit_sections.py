@@ -4,18 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_rel.digits import MISSING, rounded
-from bayes_rel.errors import counted
+from bayes_rel.core.digits import MISSING, rounded
+from bayes_rel.core.errors import counted
 from bayes_rel.inference.mcmc.trace import LEAST_ESS, MOST_R_HAT
 from bayes_rel.inference.results.average import Average, weights_in_words
 from bayes_rel.inference.results.checks import em_chart
-from bayes_rel.inference.results.fit import problem_in
 from bayes_rel.inference.results.posterior import (
     Posterior,
     diagnostics_of,
-    has_priors,
-    prior_check_of,
-    weight_checks_of,
 )
 from bayes_rel.inference.results.priors import SENSITIVE, prior_texts
 from bayes_rel.report.figures import figure
@@ -28,13 +24,13 @@ def fit_answer(name: str, fitted: Fitted, results: Results) -> str:
     if isinstance(fit, Average):
         return f"{name} ({fit.records.describe()}): an average of {weights_in_words(fit)}."
     centre = "median" if fitted.posterior else "estimate"
-    found = [
+    phrases = [
         f"{parameter} {_with_interval(row[centre], row['lower'], row['upper'])}"
         for parameter, row in table.iterrows()
     ]
     return (
-        f"{name} ({fit.model.name}; {fit.records.describe()}): {', '.join(found) or 'all fixed'}, "
-        f"with {100 * results.probability:g}% intervals."
+        f"{name} ({fit.model.name}; {fit.records.describe()}): "
+        f"{', '.join(phrases) or 'all fixed'}, with {100 * results.probability:g}% intervals."
     )
 
 
@@ -42,11 +38,14 @@ def fit_section(name: str, fitted: Fitted, results: Results) -> Section:
     fit, probability = fitted.main, results.probability
     if isinstance(fit, Average):
         (first, lead), *_ = fit.fits.items()
-        own = fit_section(name, replace(fitted, posterior=lead), results)
+        of_lead = fit_section(name, replace(fitted, posterior=lead), results)
         text = [f"An average of {weights_in_words(fit)}. What follows is of {first} alone."]
         table = Table.of("Every model's parameters", fit.summary(probability))
         return replace(
-            own, text=[*text, *own.text], warnings=fitted.warnings, folded=[table, *own.folded]
+            of_lead,
+            text=[*text, *of_lead.text],
+            warnings=fitted.warnings,
+            folded=[table, *of_lead.folded],
         )
     text = [f"The {fit.model.name} model, fitted to {fit.records.describe()}: {fit.model!r}."]
     if fitted.estimate:
@@ -70,8 +69,8 @@ def fit_section(name: str, fitted: Fitted, results: Results) -> Section:
 
 
 def parameter_table(fitted: Fitted, probability: float) -> Table:
-    percent, problem = f"{100 * probability:g}%", problem_in(fitted.main)
-    columns = {"Parameter": list(problem_in(fitted.main).meanings)}
+    percent, problem = f"{100 * probability:g}%", fitted.main._problem
+    columns = {"Parameter": list(fitted.main._problem.meanings)}
     for title, fit, centre in (
         ("Posterior median", fitted.posterior, "median"),
         ("MLE", fitted.estimate, "estimate"),
@@ -81,7 +80,7 @@ def parameter_table(fitted: Fitted, probability: float) -> Table:
             columns[f"{title} ({percent})"] = [
                 _with_interval(row[centre], row["lower"], row["upper"]) for _, row in rows
             ]
-    columns["Meaning"] = list(problem_in(fitted.main).meanings.values())
+    columns["Meaning"] = list(fitted.main._problem.meanings.values())
     fixed = ", ".join(f"{name} = {value:g}" for name, value in problem.fixed.items())
     rows = list(zip(*columns.values(), strict=True))
     return Table("", list(columns), rows, f"Fixed: {fixed}." if fixed else "")
@@ -94,7 +93,7 @@ def _with_interval(centre: float, lower: float, upper: float) -> str:
 
 
 def _checks_of_the_sampler(posterior: Posterior) -> list[str]:
-    sampler, weights = posterior.diagnostics["sampler"], weight_checks_of(posterior)
+    sampler, weights = posterior.diagnostics["sampler"], posterior._trace.weights
     if sampler == "exact":
         return ["The draws are exact and independent, so there is no sampler to check."]
     if sampler == "importance" and weights is None:
@@ -124,14 +123,14 @@ def _checks_of_the_sampler(posterior: Posterior) -> list[str]:
 
 
 def _checks(posterior: Posterior) -> list[str]:
-    if not has_priors(posterior):
+    if not posterior._has_priors:
         return _checks_of_the_sampler(posterior)
-    pull, priors = max(prior_check_of(posterior).pull.values()), prior_texts(problem_in(posterior))
+    pull, priors = max(posterior._prior_check.pull.values()), prior_texts(posterior._problem)
     return [
         "The small plots show each posterior in blue, its prior in grey and the MLE in orange.",
         *_checks_of_the_sampler(posterior),
         "The priors matter: they keep the posterior far from the values that the data favour."
-        if prior_check_of(posterior).holds_back
+        if posterior._prior_check.holds_back
         else f"The priors matter{'' if pull > SENSITIVE else ' little'}: doubling their weight "
         f"moves a probability by up to {pull:.2f}.",
         f"Priors: {'; '.join(priors.values())}.",

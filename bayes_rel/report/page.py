@@ -8,26 +8,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from bayes_rel.arguments import text
-from bayes_rel.band import PROBABILITY
-from bayes_rel.decisions.decision import Decision, fits_in
-from bayes_rel.errors import InputError
-from bayes_rel.files import PathLike, write_files
+from bayes_rel.core.arguments import text
+from bayes_rel.core.band import PROBABILITY
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.files import PathLike, write_files
+from bayes_rel.core.progress import progress
+from bayes_rel.decisions.decision import Decision
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Prediction
 from bayes_rel.prediction.backtest import backtest_beside
-from bayes_rel.progress import progress
-from bayes_rel.report import (
-    decision_sections,
-    fit_sections,
-    outcome_sections,
-    prediction_sections,
-    system_sections,
-)
+from bayes_rel.report import decision_sections, fit_sections, prediction_sections, system_sections
 from bayes_rel.report.results import Checked, Fitted, Results
 from bayes_rel.report.sections import Section, Table
-from bayes_rel.system.results.forecast import Forecast, settings_in
+from bayes_rel.report.system_sections import outcome_answer, outcomes_section
+from bayes_rel.system.results.forecast import Forecast
 
 Finding = Forecast | Fit | Decision | Prediction
 _LIBRARIES = ("bayes-rel", "pymc", "nutpie", "numba", "numpy", "scipy")
@@ -72,27 +67,30 @@ def _results_of(subject: object) -> Results:
     if isinstance(subject, Results):
         return subject
     items = subject if isinstance(subject, list | tuple | Mapping) else [subject]
-    given = list(items.items() if isinstance(items, Mapping) else (("", one) for one in items))
-    forecasts = [one for _, one in given if isinstance(one, Forecast)]
-    if not given or len(forecasts) > 1 or not all(isinstance(one, Finding) for _, one in given):
+    given = list(items.items() if isinstance(items, Mapping) else (("", item) for item in items))
+    forecasts = [item for _, item in given if isinstance(item, Forecast)]
+    if not given or len(forecasts) > 1 or not all(isinstance(item, Finding) for _, item in given):
         raise InputError(
             "a report is of fits, predictions, decisions and at most one forecast. Give those."
         )
     decisions = _by_name(
-        [(name or one.policy.name, one) for name, one in given if isinstance(one, Decision)]
+        [(name or item.policy.name, item) for name, item in given if isinstance(item, Decision)]
     )
-    fits = [(name or one.model.name, one) for name, one in given if isinstance(one, Fit)]
-    for used in (*(one.fits for one in forecasts), *(fits_in(one) for one in decisions.values())):
+    fits = [(name or item.model.name, item) for name, item in given if isinstance(item, Fit)]
+    for used in (
+        *(forecast.fits for forecast in forecasts),
+        *(decision._fits for decision in decisions.values()),
+    ):
         fits += used.items()
     predictions = _by_name(
-        [(name or "fleet", one) for name, one in given if isinstance(one, Prediction)]
+        [(name or "fleet", item) for name, item in given if isinstance(item, Prediction)]
     )
     # A fit that only a prediction brings is shown without an MLE, whose intervals are slow.
     asked = [fit for _, fit in fits]
-    fits += [(name, one.fit) for name, one in predictions.items()]
+    fits += [(name, prediction.fit) for name, prediction in predictions.items()]
     return Results(
         time_unit=next((fit.records.time_unit for _, fit in fits if fit.records.time_unit), ""),
-        probability=settings_in(forecasts[0]).probability if forecasts else PROBABILITY,
+        probability=forecasts[0]._settings.probability if forecasts else PROBABILITY,
         fits={
             name: Fitted(fit, None)
             if isinstance(fit, Posterior) and fit not in asked
@@ -100,7 +98,8 @@ def _results_of(subject: object) -> Results:
             for name, fit in _by_name(fits).items()
         },
         predictions={
-            name: Checked(one, backtest_beside(one, 0)) for name, one in predictions.items()
+            name: Checked(prediction, backtest_beside(prediction, 0))
+            for name, prediction in predictions.items()
         },
         forecast=forecasts[0] if forecasts else None,
         decisions=decisions,
@@ -110,9 +109,9 @@ def _results_of(subject: object) -> Results:
 def _by_name(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
     """Each thing once, under its first name, numbered if another has that name."""
     named: dict[str, Any] = {}
-    for name, one in pairs:
-        if not any(one is other for other in named.values()):
-            named[f"{name} ({len(named) + 1})" if name in named else str(name)] = one
+    for name, item in pairs:
+        if not any(item is other for other in named.values()):
+            named[f"{name} ({len(named) + 1})" if name in named else str(name)] = item
     return named
 
 
@@ -120,9 +119,9 @@ def answer(results: Results) -> list[str]:
     """The findings in plain sentences."""
     unit, forecast = results.time_unit, results.forecast
     sentences = [] if forecast is None else system_sections.system_answer(forecast, unit)
-    sentences += [] if forecast is None else outcome_sections.outcome_answer(forecast)
-    for name, one in results.predictions.items():
-        sentences += prediction_sections.prediction_answer(name, one, unit)
+    sentences += [] if forecast is None else outcome_answer(forecast)
+    for name, prediction in results.predictions.items():
+        sentences += prediction_sections.prediction_answer(name, prediction, unit)
     sentences += [
         decision_sections.decision_answer(*named, unit) for named in results.decisions.items()
     ]
@@ -137,7 +136,7 @@ def render(results: Results) -> str:
         sections += [
             system_sections.tree_section(forecast, results),
             system_sections.bands_section(forecast, results),
-            outcome_sections.outcomes_section(forecast, results.time_unit),
+            outcomes_section(forecast, results.time_unit),
             system_sections.sources_section(results),
             system_sections.importance_section(forecast),
         ]

@@ -1,9 +1,9 @@
 """A prediction in the report: the count ahead, the trend, the worst units and the back-test."""
 
-from bayes_rel.digits import exact, rounded
-from bayes_rel.errors import counted
-from bayes_rel.inference.results.prediction import Predicted, Prediction, fan_chart, record_of
-from bayes_rel.prediction.backtest import Backtest, backtest_chart, origin_text, overlaps
+from bayes_rel.core.digits import exact, rounded
+from bayes_rel.core.errors import counted
+from bayes_rel.inference.results.prediction import Predicted, Prediction, fan_chart
+from bayes_rel.prediction.backtest import Backtest, backtest_chart, origin_text
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Checked
 from bayes_rel.report.sections import Section, Table
@@ -11,11 +11,11 @@ from bayes_rel.report.sections import Section, Table
 _WORST = 10
 
 
-def _between(one: Predicted, unit: str = "") -> str:
-    precision = max((one.upper - one.lower) / 30, 0 if unit else 1)
+def _between(predicted: Predicted, unit: str = "") -> str:
+    precision = max((predicted.upper - predicted.lower) / 30, 0 if unit else 1)
     texts = (
         f"{x:,.0f}" if precision == 1 else rounded(x, precision)
-        for x in (one.median, one.lower, one.upper)
+        for x in (predicted.median, predicted.lower, predicted.upper)
     )
     return "{} {unit} ({} to {})".format(*texts, unit=unit or "failures")
 
@@ -33,11 +33,11 @@ def prediction_answer(name: str, checked: Checked, unit: str) -> list[str]:
         _trend(prediction, unit),
         _verdict(checked.backtest) if checked.backtest else "",
     ]
-    return [one for one in sentences if one]
+    return [sentence for sentence in sentences if sentence]
 
 
 def _trend(prediction: Prediction, unit: str) -> str:
-    record = record_of(prediction)
+    record = prediction._future.record
     if record is None or record.change is None:
         return ""
     change = record.change
@@ -52,14 +52,14 @@ def _trend(prediction: Prediction, unit: str) -> str:
     )
 
 
-def _verdict(found: Backtest) -> str:
-    table = found.to_frame()
+def _verdict(backtest: Backtest) -> str:
+    table = backtest.to_frame()
     return (
         f"Refitted at {counted(len(table), 'earlier time')}, the model's interval held what "
         f"followed {table['held'].sum()} of {len(table)} times, and a constant rate's "
-        f"{table['constant_held'].sum()}. Its error was {found.relative_error:.2f} times that "
+        f"{table['constant_held'].sum()}. Its error was {backtest.relative_error:.2f} times that "
         "rate's."
-    ) + " Those horizons overlap, so the trials are not independent." * overlaps(found)
+    ) + " Those horizons overlap, so the trials are not independent." * backtest._overlaps
 
 
 def prediction_section(name: str, checked: Checked, unit: str) -> Section:
@@ -81,8 +81,8 @@ def prediction_section(name: str, checked: Checked, unit: str) -> Section:
     interval = f"{100 * prediction.probability:g}% interval"
     header = ["Unit", "Expected failures", interval, "At least one", "Failures so far"]
     tables, figures = [Table("The worst units", header, worst)], [fan_chart(prediction)]
-    if found := checked.backtest:
-        figures.append(backtest_chart(found))
+    if backtest := checked.backtest:
+        figures.append(backtest_chart(backtest))
         rows = [
             [
                 one if isinstance(one := origin_text(row.origin), str) else rounded(one),
@@ -91,7 +91,7 @@ def prediction_section(name: str, checked: Checked, unit: str) -> Section:
                 "yes" if row.held else "no",
                 f"{row.constant_lower:,.0f} to {row.constant_upper:,.0f}",
             ]
-            for row in found.to_frame().itertuples()
+            for row in backtest.to_frame().itertuples()
         ]
         tables.append(
             Table(
@@ -109,7 +109,7 @@ def prediction_section(name: str, checked: Checked, unit: str) -> Section:
         text,
         checked.warnings,
         tables,
-        [figure(one, unit, is_large=True) for one in figures],
+        [figure(drawn, unit, is_large=True) for drawn in figures],
         folded=folded,
         figures_first=True,
     )

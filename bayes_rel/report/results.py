@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
-from bayes_rel.band import PROBABILITY, STATISTICS
+from bayes_rel.core.band import PROBABILITY, STATISTICS
+from bayes_rel.core.errors import NoMaximumError
 from bayes_rel.decisions.decision import Decision
-from bayes_rel.errors import NoMaximumError
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
-from bayes_rel.inference.results.fit import Fit, problem_in
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Prediction, own_warnings
 from bayes_rel.prediction.backtest import Backtest
@@ -59,7 +59,7 @@ class Fitted:
             return cls(None, fit)
         assert isinstance(fit, Posterior)
         try:
-            return cls(fit, find_estimate(problem_in(fit)))
+            return cls(fit, find_estimate(fit._problem))
         except NoMaximumError:  # The posterior's warnings say so.
             return cls(fit, None)
 
@@ -73,8 +73,8 @@ class Fitted:
     @property
     def warnings(self) -> list[str]:
         """The notes, and both fits' warnings."""
-        own = [text for fit in (self.posterior, self.estimate) if fit for text in fit.warnings]
-        return list(dict.fromkeys([*self.notes, *own]))
+        of_fits = [text for fit in (self.posterior, self.estimate) if fit for text in fit.warnings]
+        return list(dict.fromkeys([*self.notes, *of_fits]))
 
     def to_dict(self, probability: float = PROBABILITY) -> dict[str, Any]:
         """This fit's part of results.json.
@@ -92,11 +92,7 @@ class Fitted:
         return {
             "model": self.main.model.name,
             "warnings": self.warnings,
-            **(
-                {"candidates": candidates}
-                if (candidates := problem_in(self.main).candidates)
-                else {}
-            ),
+            **({"candidates": candidates} if (candidates := self.main._problem.candidates) else {}),
             "mle": self.estimate and self.estimate.to_dict(probability),
             "bayes": self.posterior and self.posterior.to_dict(probability),
         }
@@ -177,9 +173,9 @@ class Results:
             *self.decisions.items(),
             *self.fits.items(),
         ]
-        others = [f"{name}: {text}" for name, one in named for text in one.warnings]
-        own = [*self.notes, *(self.forecast.warnings if self.forecast else ())]
-        return [*dict.fromkeys(own), *others]
+        others = [f"{name}: {text}" for name, result in named for text in result.warnings]
+        of_system = [*self.notes, *(self.forecast.warnings if self.forecast else ())]
+        return [*dict.fromkeys(of_system), *others]
 
     @property
     def band_sources(self) -> dict[str, float]:
@@ -208,11 +204,15 @@ class Results:
                 "time_unit": self.time_unit,
                 "probability": self.probability,
                 "warnings": self.notes,
-                "fits": {name: one.to_dict(self.probability) for name, one in self.fits.items()},
+                "fits": {name: fit.to_dict(self.probability) for name, fit in self.fits.items()},
                 "system": self.forecast
                 and self.forecast.to_dict() | {"band_sources": self.band_sources},
-                "decisions": {name: one.to_dict() for name, one in self.decisions.items()},
-                "predictions": {name: one.to_dict() for name, one in self.predictions.items()},
+                "decisions": {
+                    name: decision.to_dict() for name, decision in self.decisions.items()
+                },
+                "predictions": {
+                    name: prediction.to_dict() for name, prediction in self.predictions.items()
+                },
             }
         )
 

@@ -1,15 +1,18 @@
-"""The pieces that the page is made of."""
+"""The pieces that the page is made of, and settings in words for a reader of no Python."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_rel.digits import rounded
+from bayes_rel.core.digits import rounded
+from bayes_rel.core.distributions import Constant, Distribution
+from bayes_rel.core.errors import listing
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.report.figures import Figure
 
 _MOST_ROWS = 200
@@ -54,3 +57,37 @@ class Section:
     points: Sequence[str] = ()
     folded: Sequence[Table] = ()
     figures_first: bool = False
+
+
+def settings_in_words(thing: Any, fits: Mapping[str, Fit], omitted: Collection[str] = ()) -> str:
+    """Those of a component, a group or a policy that differ from their defaults."""
+    given = (
+        (field.name, getattr(thing, field.name))
+        for field in fields(thing)
+        if field.name not in ("name", *omitted) and getattr(thing, field.name) != field.default
+    )
+    return "; ".join(f"{_key(key)}: {_value(value, fits)}" for key, value in given)
+
+
+def _key(key: str) -> str:
+    return " ".join("PM" if word == "pm" else word for word in key.split("_"))
+
+
+def _value(value: Any, fits: Mapping[str, Fit]) -> str:
+    match value:
+        case Fit():
+            name = next((name for name, fit in fits.items() if fit is value), None)
+            return f"from the fit {name}" if name else f"from a {value.model.name} fit"
+        case Constant() if not value.is_uncertain:
+            return _value(value.value, fits)
+        case Distribution() if value.parameters:
+            return f"{value.name} ({_value(value.parameters, fits)})"
+        case Mapping():
+            return ", ".join(f"{key} {_value(item, fits)}" for key, item in value.items())
+        case list() | tuple():
+            return listing([_value(item, fits) for item in value], 12)
+        case bool():
+            return "yes" if value else "no"
+        case float() | int():
+            return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+    return str(getattr(value, "name", value))

@@ -1,23 +1,28 @@
-"""A system in the report: the answer, the credible bands, and importance measures."""
+"""A system in the report: the answer, the credible bands, importance, and single futures."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_rel.arguments import keywords
-from bayes_rel.band import Value, phrase, shown
-from bayes_rel.charts import Chart, Series
-from bayes_rel.digits import MISSING, exact
-from bayes_rel.errors import counted, listing
+import numpy as np
+
+from bayes_rel.core.arguments import keywords
+from bayes_rel.core.band import Value, phrase, shown
+from bayes_rel.core.charts import Chart, Series, with_unit
+from bayes_rel.core.digits import MISSING, exact, percent, rounded
+from bayes_rel.core.errors import counted, listing
+from bayes_rel.inference.results.prediction import Predicted
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results, main_fits
-from bayes_rel.report.sections import Section, Table
-from bayes_rel.report.wording import settings_in_words
-from bayes_rel.system.elements.imported_event import ImportedEvent
-from bayes_rel.system.elements.kinds import GROUPS
+from bayes_rel.report.sections import Section, Table, settings_in_words
+from bayes_rel.system.nodes.imported import ImportedEvent
+from bayes_rel.system.nodes.kinds import GROUPS
 from bayes_rel.system.results.block_diagram import system_chart
-from bayes_rel.system.results.forecast import Forecast, at_horizon, bands_in, settings_in
+from bayes_rel.system.results.forecast import Forecast, at_horizon, bands_in
+from bayes_rel.system.results.outcomes import PERCENTILES
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity
 from bayes_rel.system.settings import COSTS, Settings
 
@@ -89,11 +94,11 @@ def tree_section(forecast: Forecast, results: Results) -> Section:
     imported = system._graph.of_kind(ImportedEvent)
     planned = [system.overhaul] if system.overhaul else []
     everything = *listed, *groups, *system.pools, *planned
-    settings = [[one.name, settings_in_words(one, fits)] for one in everything]
+    settings = [[thing.name, settings_in_words(thing, fits)] for thing in everything]
     chart = system_chart(system.top)
     causes = [
-        f"The common cause {one.name} strikes {listing(member.name for member in one.members)}."
-        for one in system.common_cause[:_LEADING_ROWS]
+        f"The common cause {cause.name} strikes {listing(member.name for member in cause.members)}."
+        for cause in system.common_cause[:_LEADING_ROWS]
     ]
     is_cut = len(system.components) > _MOST_LISTED
     note = f"The first {_MOST_LISTED:,} components." if is_cut else ""
@@ -185,7 +190,7 @@ def importance_section(forecast: Forecast) -> Section | None:
     }
     text, tables, folded = [], [], []
     for title, (measures, meaning) in _IMPORTANCE.items():
-        names = [name for name, own in known.items() if measures.keys() & own.keys()]
+        names = [name for name, values in known.items() if measures.keys() & values.keys()]
         given = [measure for measure in measures if any(measure in known[name] for name in names)]
         leading = [measure for measure in given if measure.endswith("_share")] or given[:1]
         names.sort(key=lambda n: -max(known[n][m].mean if m in known[n] else 0 for m in leading))
@@ -218,7 +223,7 @@ def _brief(value: Value | None) -> str:
 
 
 def system_assumptions(forecast: Forecast) -> list[str]:
-    settings = settings_in(forecast)
+    settings = forecast._settings
     work = f"{counted(forecast.draws, 'draw')}"
     if forecast.replications:
         work += f" with {forecast.replications:,} histories each"
@@ -238,3 +243,72 @@ def system_assumptions(forecast: Forecast) -> list[str]:
         *([f"Given {asked}."] if asked else []),
         *(f"The tree is read from {name}, whose SHA-256 is {digest}." for digest, name in files),
     ]
+
+
+_LABELS = {
+    "failures": "System failures",
+    "downtime": "Downtime ({time})",
+    "production": "Production",
+    "cost": "Cost",
+}
+
+
+def _shown(name: str, outcome: Predicted, value: float) -> str:
+    if name == "failures" and value.is_integer():
+        return f"{value:,.0f}"
+    return rounded(value, max((outcome.upper - outcome.lower) / 100, outcome.mc_error) or None)
+
+
+def outcome_answer(forecast: Forecast) -> list[str]:
+    sentences, targets = [], forecast._settings.targets
+    for name in ("production", "cost"):
+        if (outcome := forecast.outcomes.get(name)) is not None:
+            lower, upper = (_shown(name, outcome, end) for end in (outcome.lower, outcome.upper))
+            sentences.append(
+                f"The {name} that comes about will lie from {lower} to {upper} with probability "
+                f"{100 * outcome.probability:g}% (a prediction interval)."
+            )
+    for name, missing in forecast.probability_of_missing.items():
+        side = "falls short of" if name == "production" else "exceeds"
+        what = "the number of system failures" if name == "failures" else name
+        sentences.append(
+            f"The probability that {what} {side} its target of {exact(targets[name])} is "
+            f"{percent(missing)}."
+        )
+    return sentences
+
+
+def outcomes_section(forecast: Forecast, time_unit: str) -> Section | None:
+    if not forecast.outcomes:
+        return None
+    rows, charts, targets = [], [], forecast._settings.targets
+    for name, outcome in forecast.outcomes.items():
+        values = outcome.mean, *map(outcome.percentile, PERCENTILES), outcome.lower, outcome.upper
+        *texts, lower, upper = (_shown(name, outcome, value) for value in values)
+        rows.append([with_unit(_LABELS[name], time_unit), *texts, f"{lower} to {upper}"])
+        if outcome.upper > outcome.lower:
+            charts.append(_spread(name, outcome, targets.get(name)))
+    interval = f"{100 * forecast._settings.probability:g}% prediction interval"
+    header = ["", "Mean", *(f"P{level}" for level in PERCENTILES), interval]
+    note = "P10 is the value that the outcome stays at or below with probability 10%, and so on."
+    return Section(
+        "What one future may bring",
+        [
+            "These are outcomes, not means. A prediction interval holds both what is not known "
+            "about the plant and the luck of what follows, so it is wider than a credible "
+            "interval, and no amount of data would close it."
+        ],
+        tables=[Table(f"Over {exact(forecast.horizon)} {time_unit}".strip(), header, rows, note)],
+        figures=[figure(chart, time_unit) for chart in charts],
+    )
+
+
+def _spread(name: str, outcome: Predicted, target: float | None) -> Chart:
+    ordered = np.sort(outcome.draws)
+    values = np.unique(np.quantile(ordered, np.linspace(0.002, 0.998, 200), method="inverted_cdf"))
+    below = np.searchsorted(ordered, values, "right") / len(ordered)
+    series = [Series("Simulated futures", values, below, role="data", style="steps")]
+    if target is not None:
+        series.append(Series("Target", [target] * 2, [0, 1], role="estimate", style="dashed"))
+    title = with_unit(_LABELS[name], "")
+    return Chart(title, _LABELS[name], "Probability of this or less", tuple(series))

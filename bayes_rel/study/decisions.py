@@ -7,24 +7,23 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_rel.arguments import build, choice, keywords, known_keys, texts
+from bayes_rel.core.arguments import NEVER, build, choice, keywords, known_keys, texts
+from bayes_rel.core.errors import InputError, located
 from bayes_rel.decisions.inspection import InspectionInterval
 from bayes_rel.decisions.nth_failure import ReplaceAtNthFailure
 from bayes_rel.decisions.pm_interval import PMInterval
 from bayes_rel.decisions.policy import Policy
 from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
-from bayes_rel.decisions.scores import NEVER
 from bayes_rel.decisions.spares import Spares
 from bayes_rel.decisions.sweep import Sweep
-from bayes_rel.errors import InputError, located
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent.service import units_in_service
 from bayes_rel.study.document import Document
 from bayes_rel.study.elements import Elements
 from bayes_rel.study.fits import FitPlan
-from bayes_rel.system.elements.component import Component
-from bayes_rel.system.elements.overhaul import TRIGGERS
-from bayes_rel.system.elements.stored import StoredUnit
+from bayes_rel.system.nodes.component import Component
+from bayes_rel.system.nodes.overhaul import TRIGGERS
+from bayes_rel.system.nodes.stored import StoredUnit
 from bayes_rel.system.system import System
 
 POLICIES: dict[str, Any] = {
@@ -73,7 +72,9 @@ def _resolved(
     policy: Any, table: dict[str, Any], elements: Elements, fits: Mapping[str, Fit]
 ) -> dict[str, Any]:
     """The table with names replaced by the things named."""
-    stores = {name: one for name, one in elements.named.items() if isinstance(one, StoredUnit)}
+    stores = {
+        name: element for name, element in elements.named.items() if isinstance(element, StoredUnit)
+    }
     if policy is Spares:
         known_keys(table, [*keywords(Spares), "component", "fit", *["pm_every"] * ("fit" in table)])
         if len(fleets := {"component", "components", "fit"} & set(table)) != 1:
@@ -130,11 +131,11 @@ def _sweep(
         return changed
 
     def system(value: Any) -> System:
-        changed, own = changed_to(value), dict(fits)
+        changed, refitted = changed_to(value), dict(fits)
         for name in {path[1] for path in paths.values() if path[0] == "fits"}:
             with located(f"fits.{name}"):
-                own[name] = refit(FitPlan.read(changed.named("fits")[name], changed))
-        if (built := Elements(changed, own).system) is None:
+                refitted[name] = refit(FitPlan.read(changed.named("fits")[name], changed))
+        if (built := Elements(changed, refitted).system) is None:
             raise InputError("a sweep needs a system. Add [gates] and [simulation].")
         return built
 
@@ -160,10 +161,12 @@ def _path_to(key: str, tables: Mapping[str, Any]) -> list[str]:
     """A dotted key's steps. All but the last must exist, and a name may itself hold dots."""
     path: list[str] = []
     inner: Any = {
-        name: one for name, one in tables.items() if isinstance(one, dict) and name != "decisions"
+        name: table
+        for name, table in tables.items()
+        if isinstance(table, dict) and name != "decisions"
     }
     while "." in key or not path:
-        subtables = [name for name, one in inner.items() if isinstance(one, dict)]
+        subtables = [name for name, table in inner.items() if isinstance(table, dict)]
         step = max(
             (name for name in subtables if key.startswith(f"{name}.")), key=len, default=None
         )

@@ -1,4 +1,4 @@
-"""A study file as tables."""
+"""A study file as tables, with those of its spreadsheet of components."""
 
 from __future__ import annotations
 
@@ -7,15 +7,84 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from bayes_rel.arguments import known_keys, mapping, text
-from bayes_rel.errors import InputError, located
-from bayes_rel.files import PathLike, read_bytes
-from bayes_rel.records.parsing.decoding import decoded
+import numpy as np
+
+from bayes_rel.core.arguments import keywords, known_keys, mapping, text
+from bayes_rel.core.errors import InputError, located
+from bayes_rel.core.files import PathLike, read_bytes
+from bayes_rel.records.parsing.opening import Opening, open_sheet
+from bayes_rel.records.parsing.sheet import Sheet, header_key
 from bayes_rel.records.parsing.units import SECONDS, unit_named
+from bayes_rel.records.parsing.unpacking import decoded
 from bayes_rel.records.table import Records
-from bayes_rel.study.component_table import read_component_table
+from bayes_rel.system.nodes.component import Component
+
+COMPONENT_KEYS = ["fit", "like", "units", "group", *(k for k in keywords(Component) if k != "name")]
+_FOR_PEOPLE = {"description", "note", "notes", "remark", "remarks", "comment", "comments"}
+# The keys, or their last parts, whose values are names even where they look like numbers.
+_NAMES = {"fit", "like", "unit", "units", "spare", "repair", "pm", "pm_type", "group", "dist"}
+
+
+class Row(NamedTuple):
+    place: str
+    table: dict[str, Any]
+
+
+def read_component_table(path: Path) -> tuple[dict[str, Row], list[str]]:
+    """The rows by name, and notes on how the file was read."""
+    sheet = open_sheet(path, ["name"], Opening())
+    sheet.require("name")
+    names = sheet.names("name")
+    sheet.refuse(names.duplicated(), lambda row: f"{row['name']!r} is listed twice. Rename one.")
+    rows = {row: Row(f"{sheet.source}, row {row}", {}) for row in names.index}
+    for column in (column for column in sheet.cells.columns if column != "name"):
+        first, _, rest = str(column).partition(".")
+        if (first := header_key(first)) in _FOR_PEOPLE:
+            continue
+        with located(f"{sheet.source}, header"):
+            known_keys([first], COMPONENT_KEYS)
+        steps = [rest] if first == "covariates" else map(header_key, rest.split("."))
+        *outer, key = first, *filter(None, steps)
+        filled = sheet.keeping(sheet.cells[column] != "")
+        for row, value in _values(filled, column, outer, key).items():
+            inner = rows[row].table
+            for step in outer:
+                inner = inner.setdefault(step, {}) if isinstance(inner, dict) else inner
+            if not isinstance(inner, dict) or key in inner:
+                raise InputError(
+                    f"{rows[row].place}: two cells give {(*outer, key)[0]}. Empty one."
+                )
+            inner[key] = value
+    notes = [f"{path.name}: {note}" for note in sheet.notes]
+    return {names[row]: value for row, value in rows.items()}, notes
+
+
+def _values(sheet: Sheet, column: Any, outer: list[str], key: str) -> dict[int, Any]:
+    """By row. A cell that begins with a brace holds a table, as a study file writes it."""
+    cells = sheet.labels(column)
+    is_table = cells.str.startswith(("{", "["))
+    values: dict[int, Any] = {}
+    for row, cell in cells[is_table].items():
+        try:
+            values[row] = tomllib.loads(f"cell = {cell}")["cell"]
+        except ValueError:
+            raise InputError(
+                f"{sheet.source}, row {row}: {column} is no valid table. Write it like "
+                '{ dist = "weibull", shape = 2, scale = 9000 }.'
+            ) from None
+    plain = sheet.keeping(~is_table)
+    if key in _NAMES and outer[:1] != ["covariates"]:
+        return values | plain.cells[column].to_dict()
+    try:
+        numbers = plain.numbers(column) if len(plain.cells) else np.empty(0)
+    except InputError:
+        if outer[:1] != ["covariates"]:
+            raise
+        return values | plain.cells[column].to_dict()
+    return values | dict(zip(plain.cells.index, numbers.tolist(), strict=True))
+
 
 NAMED_SECTIONS = (
     "fits",
@@ -84,10 +153,12 @@ class Document:
             return self
         path = self.beside("component_table", self.tables["component_table"])
         rows, notes = read_component_table(path)
-        own = self.table("components")
-        for name in (name for name in rows if name in own):
+        written = self.table("components")
+        for name in (name for name in rows if name in written):
             raise InputError(f"{rows[name].place}: {name!r} is also in [components]. Keep one.")
-        tables = self.tables | {"components": own | {name: row.table for name, row in rows.items()}}
+        tables = self.tables | {
+            "components": written | {name: row.table for name, row in rows.items()}
+        }
         places = {name: row.place for name, row in rows.items()}
         return Document(self.path, tables, places, (*self.notes, *notes))
 
@@ -108,7 +179,7 @@ class Document:
     def named(self, section: str) -> dict[str, dict[str, Any]]:
         """Each [section.NAME] table."""
         return {
-            name: mapping(f"{section}.{name}", one) for name, one in self.table(section).items()
+            name: mapping(f"{section}.{name}", table) for name, table in self.table(section).items()
         }
 
     def beside(self, key: str, given: Any) -> Path:
@@ -126,7 +197,9 @@ def _check_size(tables: dict[str, Any]) -> None:
         raise InputError(f"gates: a study may have {_MOST_GATES:,} at most. Split the system.")
     level: list[Any] = [tables]
     for _ in range(_MOST_NESTING):
-        inner = (one.values() if isinstance(one, dict) else one for one in level)
+        inner = (
+            container.values() if isinstance(container, dict) else container for container in level
+        )
         level = [item for items in inner for item in items if isinstance(item, dict | list)]
     if level:
         raise InputError(
@@ -138,11 +211,11 @@ def time_unit_of(document: Document, fitted: Mapping[str, Records]) -> str:
     """The study's one unit of time. Fits that know their own must agree with it."""
     unit = document.time_unit
     for name, records in fitted.items():
-        own = records.time_unit
-        if own and unit and SECONDS[own] != SECONDS.get(unit_named(unit)):
+        its_unit = records.time_unit
+        if its_unit and unit and SECONDS[its_unit] != SECONDS.get(unit_named(unit)):
             raise InputError(
-                f"fits.{name}: it counts time in {own}, but the study in {unit}. Give the study "
-                "one time_unit, and fit every table in it."
+                f"fits.{name}: it counts time in {its_unit}, but the study in {unit}. Give the "
+                "study one time_unit, and fit every table in it."
             )
-        unit = unit or own or ""
+        unit = unit or its_unit or ""
     return unit

@@ -6,25 +6,23 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from bayes_rel.arguments import build, choice, known_keys, texts
-from bayes_rel.distributions import from_table
-from bayes_rel.errors import InputError, listing, located
+from bayes_rel.core.arguments import build, choice, known_keys, texts
+from bayes_rel.core.distributions import from_table
+from bayes_rel.core.errors import InputError, listing, located
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.records.parsing.units import SECONDS, unit_named
-from bayes_rel.study.component_table import COMPONENT_KEYS
-from bayes_rel.study.document import Document, time_unit_of
-from bayes_rel.system.elements import gates
-from bayes_rel.system.elements.common_cause import CommonCause
-from bayes_rel.system.elements.component import Component
-from bayes_rel.system.elements.gates import Element
-from bayes_rel.system.elements.imported import read_open_psa, top_gate
-from bayes_rel.system.elements.imported_event import has_rates
-from bayes_rel.system.elements.kinds import COUNTED_GATES, GATES, GROUPS
-from bayes_rel.system.elements.network import IN, OUT, Network
-from bayes_rel.system.elements.overhaul import Overhaul
-from bayes_rel.system.elements.repairs import further_parameters
-from bayes_rel.system.elements.spare_pool import SparePool
+from bayes_rel.study.document import COMPONENT_KEYS, Document, time_unit_of
+from bayes_rel.system.nodes import gates
+from bayes_rel.system.nodes.common_cause import CommonCause
+from bayes_rel.system.nodes.component import Component
+from bayes_rel.system.nodes.element import Element
+from bayes_rel.system.nodes.imported import has_rates, read_open_psa
+from bayes_rel.system.nodes.kinds import COUNTED_GATES, GATES, GROUPS
+from bayes_rel.system.nodes.network import IN, OUT, Network
+from bayes_rel.system.nodes.overhaul import Overhaul
+from bayes_rel.system.nodes.parts import SparePool
+from bayes_rel.system.nodes.repairs import further_parameters
 from bayes_rel.system.system import System
 
 _TIMES = (
@@ -85,15 +83,17 @@ class Elements:
                 patterns[name] = self._component(name, tables[name], patterns)
         for name, table in tables.items():
             with located(self._document.place_of(name)):
-                own = [patterns[name]]
+                members = [patterns[name]]
                 if "units" in table:
-                    own = own[0].for_each_unit(None if table["units"] == "all" else table["units"])
+                    members = members[0].for_each_unit(
+                        None if table["units"] == "all" else table["units"]
+                    )
                     self._claim("components", name)
-                    self.several[name] = own
+                    self.several[name] = members
                 for group in texts("group", table.get("group", [])):
                     self._claim("a component's group", group)
-                    self.several.setdefault(group, []).extend(own)
-                for component in own:
+                    self.several.setdefault(group, []).extend(members)
+                for component in members:
                     if self.components.setdefault(component.name, component) is not component:
                         raise InputError(
                             f"two components are named {component.name!r}. Rename one."
@@ -101,8 +101,10 @@ class Elements:
                     self._add("components", component.name, component)
 
     def components_named(self, names: Sequence[Any]) -> list[Component]:
-        known = {name: [one] for name, one in self.components.items()} | self.several
-        return [one for name in names for one in known[choice("component", name, known)]]
+        known = {name: [component] for name, component in self.components.items()} | self.several
+        return [
+            component for name in names for component in known[choice("component", name, known)]
+        ]
 
     def _fit(self, name: Any) -> Fit:
         return self._fits[choice("fit", name, self._fits)]
@@ -117,7 +119,9 @@ class Elements:
                 resolved[key] = self._fit(value["fit"])
             elif key in _TIMES and isinstance(value, dict) and value.get("dist") == PhaseType.name:
                 with located(key):
-                    resolved[key] = _phase_type({k: one for k, one in value.items() if k != "dist"})
+                    resolved[key] = _phase_type(
+                        {k: setting for k, setting in value.items() if k != "dist"}
+                    )
             elif key in ("units", "members") and isinstance(value, list):
                 with located(key):
                     resolved[key] = self.components_named(value)
@@ -149,7 +153,7 @@ class Elements:
             raise InputError(
                 'the file gives the gates, so [gates] may hold only top = "NAME". Remove the rest.'
             )
-        paths = [document.beside("tree", one) for one in texts("tree", document.tables["tree"])]
+        paths = [document.beside("tree", file) for file in texts("tree", document.tables["tree"])]
         unit = time_unit_of(document, {name: fit.records for name, fit in self._fits.items()})
         is_time = unit_named(unit) in SECONDS
         tree = read_open_psa(*paths, top=chosen.get("top"), time_unit=unit if is_time else None)
@@ -158,8 +162,8 @@ class Elements:
         for name in (name for name in self.named if name in loose - patterns):
             with located(f"{self._sections[name]}.{name}"):
                 choice("basic event", name, events)
-        self._top = top_gate(
-            tree, {name: one for name, one in self.named.items() if name in events}
+        self._top = tree._gate(
+            {name: element for name, element in self.named.items() if name in events}
         )
         self._notes += tree.warnings
         if not is_time and has_rates(self._top):
@@ -173,7 +177,9 @@ class Elements:
         for name, table in tables.items():
             with located(f"gates.{name}"):
                 inputs[name] = [
-                    one for one in _names_in(table) if one in tables and one not in self.named
+                    child
+                    for child in _names_in(table)
+                    if child in tables and child not in self.named
                 ]
         for name in _in_order("gates", inputs, "gate"):
             with located(f"gates.{name}"):
@@ -192,7 +198,7 @@ class Elements:
         kind = next(key for key in table if key != "of")
         if kind == "network":
             return Network(self._links(table[kind]), name)
-        inputs = [own for one in table.get("of", table[kind]) for own in self._inputs(one)]
+        inputs = [child for given in table.get("of", table[kind]) for child in self._inputs(given)]
         if kind in GATES:
             return GATES[kind](*inputs, name=name)
         return COUNTED_GATES[kind](table[kind], *inputs, name=name)
@@ -248,15 +254,17 @@ class Elements:
         if self.system is None:
             return self._notes
         patterns = {table.get("like") for table in self._document.named("components").values()}
-        patterns |= {one.name for name in used_elsewhere for one in self.several.get(name, ())}
+        patterns |= {
+            component.name for name in used_elsewhere for component in self.several.get(name, ())
+        }
         used = {*self.system._graph.nodes, *self.system.components}
         unused = [
             name
-            for name, one in self.named.items()
-            if one not in used and name not in {*patterns, *used_elsewhere}
+            for name, element in self.named.items()
+            if element not in used and name not in {*patterns, *used_elsewhere}
         ]
         unused += [
-            f"spares.{name}" for name, one in self._pools.items() if one not in self.system.pools
+            f"spares.{name}" for name, pool in self._pools.items() if pool not in self.system.pools
         ]
         if not unused:
             return self._notes
@@ -288,7 +296,7 @@ def _names_in(gate: Any) -> list[str]:
     if not isinstance(inputs, list):
         raise InputError(f"a gate's inputs are a list. {example}")
     if kinds[0] != "network":
-        return [name for one in inputs for name in _names_in(one)]
+        return [name for child in inputs for name in _names_in(child)]
     for link in inputs:
         if not isinstance(link, list) or [type(end) for end in link] != [str, str]:
             raise InputError(

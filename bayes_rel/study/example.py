@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from bayes_rel.errors import InputError
-from bayes_rel.files import check_folder, read_bytes, write_files
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.files import check_folder, read_bytes, write_files
 
 _FILES = Path(__file__).with_name("example_files")
 

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bayes_rel.arguments import build, choice, keywords, known_keys
-from bayes_rel.band import PROBABILITY
-from bayes_rel.errors import BayesRelError, InputError
-from bayes_rel.inference.maximum import Maximum
-from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.core.arguments import build, choice, keywords, known_keys
+from bayes_rel.core.band import PROBABILITY
+from bayes_rel.core.errors import BayesRelError, InputError
+from bayes_rel.inference.likelihood import Maximum
+from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.model import problem_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import posterior_of
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
-from bayes_rel.inference.results.fit import Fit, problem_in
-from bayes_rel.inference.results.posterior import Posterior, sampling_of
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.models.registry import MODELS, load, make_model
 from bayes_rel.records.parsing.register import register_table
 from bayes_rel.report.results import Fitted
@@ -58,20 +58,20 @@ class FitPlan:
             given = load(path := document.beside("posterior", table["posterior"]))
             if method == "bayes" and not isinstance(given, Posterior):
                 raise InputError("this saved fit is an MLE, and holds no posterior. Remove method.")
-            return cls(problem_in(given), method, Sampling(), given, path)
+            return cls(given._problem, method, Sampling(), given, path)
 
-        own = ("data", "posterior", "model", "method", *keywords(Sampling))
+        study_keys = ("data", "posterior", "model", "method", *keywords(Sampling))
         if "model" not in table:
             every = {
                 key
                 for name, entry in MODELS.items()
                 for key in (*entry.options, *reader_keys(name))
             }
-            known_keys(table, [*own, *sorted(every)])
+            known_keys(table, [*study_keys, *sorted(every)])
             raise InputError(f"the key 'model' is missing. Add one of: {', '.join(MODELS)}.")
         name = choice("model", table["model"], MODELS)
         options = [*MODELS[name].options, *MODELS[name].settled]
-        known_keys(table, [*own, *options, *reader_keys(name)])
+        known_keys(table, [*study_keys, *options, *reader_keys(name)])
         if "data" not in table:
             raise InputError("the key 'data' is missing. Add the path of the data file.")
 
@@ -117,7 +117,11 @@ class FitPlan:
         """The posterior in this file, if it is the one that this plan would sample."""
         with suppress(BayesRelError):
             saved = load(path)
-            if type(saved) is Posterior and not self.problem.rivals and self._is_met_by(saved):
+            if (
+                type(saved) is Posterior
+                and not self.problem.alternatives
+                and self._is_met_by(saved)
+            ):
                 return replace(saved, _problem=self.problem)
         return None
 
@@ -133,6 +137,4 @@ class FitPlan:
                 problem.priors,
             )
 
-        return (
-            marks(problem_in(saved)) == marks(self.problem) and sampling_of(saved) == self.sampling
-        )
+        return marks(saved._problem) == marks(self.problem) and saved._settings == self.sampling

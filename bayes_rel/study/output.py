@@ -11,15 +11,15 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
-from bayes_rel.errors import located
-from bayes_rel.files import PathLike, check_folder, write_files
+from bayes_rel.core.errors import located
+from bayes_rel.core.files import PathLike, check_folder, write_files
+from bayes_rel.core.progress import log
+from bayes_rel.core.workers import one_by_one
 from bayes_rel.inference.results.fit import saved_bytes
 from bayes_rel.inference.results.posterior import Posterior
-from bayes_rel.progress import log
 from bayes_rel.report.page import render
 from bayes_rel.report.results import Fitted, Results, to_json
 from bayes_rel.study.fits import FitPlan
-from bayes_rel.workers import one_by_one
 
 # Fits wait here until the whole run has succeeded, so that a run that is cut short loses none.
 _PENDING = ".unfinished"
@@ -41,7 +41,7 @@ class Output:
         posteriors = {
             name: self._reused(name, plan) for name, plan in plans.items() if plan.is_sampled
         }
-        calls = [(name, plans[name]) for name, found in posteriors.items() if found is None]
+        calls = [(name, plans[name]) for name, posterior in posteriors.items() if posterior is None]
         sampled = one_by_one(_sample, calls, client)
         for (name, _), posterior in zip(calls, sampled, strict=True):
             posteriors[name] = posterior

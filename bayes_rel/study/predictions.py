@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_rel.arguments import build, choice, flag
-from bayes_rel.errors import located
+from bayes_rel.core.arguments import build, choice, flag
+from bayes_rel.core.errors import located
+from bayes_rel.core.progress import log
 from bayes_rel.inference.results.fit import Fit, prediction_of
-from bayes_rel.inference.results.prediction import FUTURES, Outlook
+from bayes_rel.inference.results.prediction import FUTURES, ForecastSettings
 from bayes_rel.prediction.backtest import backtest_beside
-from bayes_rel.progress import log
 from bayes_rel.report.results import Checked
 from bayes_rel.study.document import Document
 
@@ -26,14 +26,16 @@ class PredictionPlan:
     def check(self, stand_ins: Mapping[str, Fit]) -> None:
         """Refuse what cannot be predicted, without the work of predicting it."""
         flag("backtest", self.backtest)
-        outlook = Outlook.of(self.horizon, self.pm_every, 0)
-        prediction_of(stand_ins[choice("fit", self.fit, stand_ins)], outlook, 10, 0.9)
+        settings = ForecastSettings.of(self.horizon, self.pm_every, 0)
+        prediction_of(stand_ins[choice("fit", self.fit, stand_ins)], settings, 10, 0.9)
 
     def run(self, fit: Fit, probability: float, seed: int, client: Any) -> Checked:
-        found = prediction_of(
-            fit, Outlook.of(self.horizon, self.pm_every, seed), FUTURES, probability
+        prediction = prediction_of(
+            fit, ForecastSettings.of(self.horizon, self.pm_every, seed), FUTURES, probability
         )
-        return Checked(found, backtest_beside(found, seed, client) if self.backtest else None)
+        return Checked(
+            prediction, backtest_beside(prediction, seed, client) if self.backtest else None
+        )
 
 
 def prediction_plans(document: Document, stand_ins: Mapping[str, Fit]) -> dict[str, PredictionPlan]:
@@ -52,9 +54,9 @@ def predictions_of(
     seed: int,
     client: Any = None,
 ) -> dict[str, Checked]:
-    found = {}
+    predictions = {}
     for name, plan in plans.items():
         log.info("Predicting %s", name)
         with located(f"predictions.{name}"):
-            found[name] = plan.run(fits[plan.fit], probability, seed, client)
-    return found
+            predictions[name] = plan.run(fits[plan.fit], probability, seed, client)
+    return predictions

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bayes_rel.arguments import build
-from bayes_rel.band import PROBABILITY
-from bayes_rel.decisions.policy import check_policy, decision_of
+from bayes_rel.core.arguments import build
+from bayes_rel.core.band import PROBABILITY
+from bayes_rel.core.errors import InputError, located, warn_caller
+from bayes_rel.core.files import PathLike
+from bayes_rel.core.progress import log
+from bayes_rel.core.workers import connected
 from bayes_rel.decisions.sweep import Sweep, on_scheduler
-from bayes_rel.errors import InputError, located, warn_caller
-from bayes_rel.files import PathLike
-from bayes_rel.models.recurrent.fleet import FleetModel, suited
-from bayes_rel.progress import log
+from bayes_rel.models.recurrent.fleet import FleetModel, model_for_horizon
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.study.decisions import policies_of, subjects_of
 from bayes_rel.study.document import Document, time_unit_of
@@ -24,11 +24,9 @@ from bayes_rel.study.fits import FitPlan
 from bayes_rel.study.output import Output
 from bayes_rel.study.predictions import PredictionPlan, prediction_plans, predictions_of
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.plant import Plant
-from bayes_rel.system.production import check_settings
+from bayes_rel.system.plant import Plant, check_settings
 from bayes_rel.system.results.forecast import forecast_of
 from bayes_rel.system.settings import Settings
-from bayes_rel.workers import connected
 
 
 def run_study(path: PathLike, output: PathLike | None = None, *, scheduler: Any = None) -> Results:
@@ -70,14 +68,16 @@ def forecast_file(
     file: Path, table: Mapping[str, Any], horizon: float, folder: Path | None
 ) -> Results:
     """The same, with a prediction. Keys of [predictions.NAME] may stand among the fit's."""
-    own = {key: table[key] for key in ("pm_every", "backtest") if key in table}
-    table = {"model": "fleet", "method": "bayes"} | {k: x for k, x in table.items() if k not in own}
+    of_prediction = {key: table[key] for key in ("pm_every", "backtest") if key in table}
+    table = {"model": "fleet", "method": "bayes"} | {
+        k: x for k, x in table.items() if k not in of_prediction
+    }
     plan = FitPlan.of_file(file, table)
-    asked = {file.stem: PredictionPlan(fit=file.stem, horizon=horizon, **own)}
+    asked = {file.stem: PredictionPlan(fit=file.stem, horizon=horizon, **of_prediction)}
     asked[file.stem].check({file.stem: plan.stand_in()})
     model, records = plan.problem.model, plan.problem.records
     if isinstance(model, FleetModel):
-        plan = replace(plan, problem=suited(model, records, horizon).pose(records))
+        plan = replace(plan, problem=model_for_horizon(model, records, horizon).pose(records))
     output = Output(folder)
     fits = output.fit({file.stem: plan})
     results = Results(
@@ -124,7 +124,7 @@ class Study:
             policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
             for name, policy in policies.items():
                 with located(f"decisions.{name}"):
-                    check_policy(policy)
+                    policy._check()
             if not (plans or outline.system or policies):
                 raise InputError(
                     "there is nothing to do. Add fits, decisions, or [gates] and [simulation]."
@@ -152,8 +152,8 @@ class Study:
             if isinstance(policy, Sweep):
                 policy = on_scheduler(policy, settings.scheduler)
             with located(f"decisions.{name}"):
-                decisions[name] = decision_of(
-                    policy, settings.draws, settings.seed, settings.probability
+                decisions[name] = policy._decide(
+                    settings.draws, settings.seed, settings.probability
                 )
         return Results(
             title=document.title,

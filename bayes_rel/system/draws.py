@@ -14,18 +14,20 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, Range
-from bayes_rel.arrays import Numbers
-from bayes_rel.distributions import Distribution, Exponential, Uncertain, parameter_ranges, support
-from bayes_rel.errors import BayesRelError, InputError, listing, warnings_kept
+from bayes_rel.core.arguments import Floats, Range
+from bayes_rel.core.arrays import Numbers
+from bayes_rel.core.distributions import (
+    Distribution,
+    Exponential,
+    Uncertain,
+    support,
+)
+from bayes_rel.core.errors import BayesRelError, InputError, counted, listing, warnings_kept
 from bayes_rel.inference.results.average import Average
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import (
     Fit,
-    effective_draws,
-    problem_in,
     processes_of,
-    provenance_of,
 )
 from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.posterior import Posterior
@@ -33,7 +35,49 @@ from bayes_rel.inference.results.runs import Provenance
 from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.processes.law import Law, PhaseTypeLaw
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.system.repair_times import lognormal_of, recorded_times
+from bayes_rel.records.parsing.sheet import DOWNTIME
+from bayes_rel.records.table import Records, unshown
+
+_EVENTS = {"repair_time": "failure", "pm_time": "pm"}
+_FEWEST = 3
+
+
+def recorded_times(records: Records, key: str) -> Floats:
+    if key not in _EVENTS:
+        raise InputError(f"a log gives repair_time and pm_time, not {key}. Use a lifetime fit.")
+    downtime = unshown(records, DOWNTIME)
+    lengths = np.empty(0) if downtime is None else downtime[records["event"] == _EVENTS[key]]
+    lengths = lengths[np.isfinite(lengths)]
+    if len(lengths) < _FEWEST or not lengths.any():
+        recorded = counted(int(np.sum(lengths > 0)), _EVENTS[key])
+        raise InputError(
+            f"{key}: {records.source} gives the downtime of {recorded}, and {_FEWEST} are needed. "
+            "Add a downtime column, or give a distribution."
+        )
+    return lengths
+
+
+def lognormal_of(times: Floats, count: int, rng: np.random.Generator | None) -> dict[str, Floats]:
+    """Lognormals with the mean and the variance of the times, under a Bayesian bootstrap.
+
+    Availability rests on the mean, which a lognormal fitted to the logarithms can miss by far.
+    The bootstrap is too sure of few times, so it is widened as Student's t widens a normal.
+    Without `rng` there is one lognormal, of the times as they are.
+    """
+    size, mean = len(times), times.mean()
+    means, squares = np.array([mean]), np.array([(times**2).mean()])
+    if rng is not None:
+        values, counts = np.unique(times, return_counts=True)
+        moments = np.array([values, values**2])
+        means, squares = np.transpose([moments @ rng.dirichlet(counts) for _ in range(count)])
+    means = np.maximum(means, 1e-9 * mean)
+    sigma = np.sqrt(np.log(np.maximum(squares / means**2, 1 + 1e-12)))
+    if rng is not None:
+        means = mean * (means / mean) ** np.sqrt((size + 1) / rng.chisquare(size - 1, count)).clip(
+            max=10
+        )
+    return {"mu": np.log(means) - sigma**2 / 2, "sigma": sigma}
+
 
 _MEAN_POINTS = 100_000
 
@@ -77,7 +121,7 @@ class Draws:
     @property
     def effective(self) -> float:
         """How many independent draws the posteriors hold."""
-        return min((effective_draws(fit) for fit in self.fits.values()), default=np.inf)
+        return min((fit._effective_draws for fit in self.fits.values()), default=np.inf)
 
     def rng(self, label: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, name_key(label)])
@@ -119,7 +163,7 @@ class Draws:
 
     def _parameters(self, value: Distribution, label: str) -> dict[str, Numbers]:
         return {
-            key: self.number(parameter, parameter_ranges(value)[key], f"{label}.{key}")
+            key: self.number(parameter, value._ranges[key], f"{label}.{key}")
             for key, parameter in value.parameters.items()
         }
 
@@ -146,7 +190,7 @@ class Draws:
                 raise InputError(
                     f"a {given.model.name} fit cannot serve as a duration. Use a lifetime fit."
                 )
-            if problem_in(given).groupings:
+            if given._problem.groupings:
                 raise InputError("a fit with groups cannot serve as a duration. Fit one without.")
             if isinstance(given, Average):
                 raise InputError("an average cannot serve as a duration. Use one of its fits.")
@@ -166,20 +210,20 @@ class Draws:
         if self._is_new(fit, label):
             used = fit
             if self.plug_in and isinstance(fit, Posterior):
-                used = find_estimate(problem_in(fit))
+                used = find_estimate(fit._problem)
             first = self._first_of_run(used, label)
             stream = self._stream(first, " fit")
             self._drawn[id(fit)] = fit, used.parameter_draws(self.count, stream)
             self.fits[label.removesuffix(".life")] = self._used[id(fit)] = used
             if isinstance(used, Posterior):
                 # Fits of one run are one source of doubt.
-                own = {f"{label} {key}": x for key, x in self._drawn[id(fit)][1].items()}
-                self.sources[first] = {**self.sources.get(first, {}), **own}
+                labelled = {f"{label} {key}": x for key, x in self._drawn[id(fit)][1].items()}
+                self.sources[first] = {**self.sources.get(first, {}), **labelled}
         return self._drawn[id(fit)][1]
 
     def _first_of_run(self, fit: Fit, label: str) -> str:
         """The first user of the draws that this fit's belong with, one by one."""
-        if (origin := provenance_of(fit)) is None:
+        if (origin := fit._provenance) is None:
             return label
         joint = [(other, user) for other, user in self._runs if other.marks & origin.marks]
         if unequal := [user for other, user in joint if other.size != origin.size]:
@@ -214,10 +258,13 @@ class Draws:
 
         def processes(items: Mapping[str, Mapping[str, Any]]) -> dict[tuple[int, str], Any]:
             shared = int(self._stream(self._users[id(fit)][0], " fleet").integers(2**63))
-            asked = [Item(self.rng(f"{name} state"), own, shared) for name, own in items.items()]
+            asked = [
+                Item(self.rng(f"{name} state"), keywords, shared)
+                for name, keywords in items.items()
+            ]
             with warnings_kept(self.warnings):
-                found = zip(items, processes_of(self._used[id(fit)], p, asked), strict=True)
-            return {(id(fit), name): one for name, one in found}
+                pairs = zip(items, processes_of(self._used[id(fit)], p, asked), strict=True)
+            return {(id(fit), name): process for name, process in pairs}
 
         if expected := self._expected.pop(id(fit), None):
             with suppress(BayesRelError):  # It is raised again for the item that it concerns.
@@ -232,7 +279,7 @@ def common_streams(trials: Sequence[Draws]) -> list[dict[str, str]]:
     A source is known again by being the same object, or else by any of its users.
     """
     known: dict[object, str] = {}
-    found = []
+    all_streams = []
     for place, trial in enumerate(trials):
         streams, taken = dict[str, str](), set[str]()
         for source, users in sorted(trial._users.items(), key=lambda item: item[0] not in known):
@@ -242,14 +289,14 @@ def common_streams(trials: Sequence[Draws]) -> list[dict[str, str]]:
             taken.add(stream)
             for key in (source, *users):
                 known.setdefault(key, stream)
-        found.append(streams)
-    return found
+        all_streams.append(streams)
+    return all_streams
 
 
 def point_estimate_warnings(fits: Mapping[str, Fit]) -> list[str]:
     """A result that rests on an MLE looks surer than it is."""
     users = [
-        user for user, fit in fits.items() if isinstance(fit, Estimate) and problem_in(fit).unknown
+        user for user, fit in fits.items() if isinstance(fit, Estimate) and fit._problem.unknown
     ]
     text = (
         f"The fit used by {listing(users)} is a point estimate, so the doubt about its parameters "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from bayes_rel.limits import OutOfReachError
+from bayes_rel.core.errors import OutOfReachError
 
 
 class Feature(Enum):

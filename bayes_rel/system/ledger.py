@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import NON_NEGATIVE, Floats
-from bayes_rel.arrays import Numbers
-from bayes_rel.distributions import Uncertain
-from bayes_rel.noise import Estimates
+from bayes_rel.core.arguments import NON_NEGATIVE, Floats
+from bayes_rel.core.arrays import Numbers
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.noise import Estimates
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.structure import Structure
+from bayes_rel.system.graph import Structure
 from bayes_rel.system.settings import Settings
 
 

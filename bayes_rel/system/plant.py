@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import NEVER, POSITIVE, SHARE
-from bayes_rel.arrays import Numbers
-from bayes_rel.errors import InputError, located
+from bayes_rel.core.arguments import NEVER, POSITIVE, SHARE
+from bayes_rel.core.arrays import Numbers
+from bayes_rel.core.errors import InputError, located
 from bayes_rel.processes.law import Law
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.common_cause import CommonCause, Shocks, shocks_of
-from bayes_rel.system.elements.component import (
+from bayes_rel.system.features import Feature, Need
+from bayes_rel.system.graph import Graph, Structure
+from bayes_rel.system.ledger import Ledger, has_costs
+from bayes_rel.system.nodes.common_cause import CommonCause, Shocks, shocks_of
+from bayes_rel.system.nodes.component import (
     Component,
     drawn_number,
     drawn_time,
@@ -27,21 +30,25 @@ from bayes_rel.system.elements.component import (
     pm_type_of,
     process_of,
 )
-from bayes_rel.system.elements.element import Element
-from bayes_rel.system.elements.graph import Graph
-from bayes_rel.system.elements.parts import (
-    INSTANT,
-    Block,
-    Part,
-    Sharing,
-    Store,
-)
-from bayes_rel.system.elements.spare_pool import SparePool
-from bayes_rel.system.elements.standby import Standby
-from bayes_rel.system.elements.structure import Structure
-from bayes_rel.system.features import Feature, Need
-from bayes_rel.system.ledger import Ledger
+from bayes_rel.system.nodes.element import Element
+from bayes_rel.system.nodes.parts import INSTANT, Block, Part, Sharing, SparePool, Store
+from bayes_rel.system.nodes.standby import Standby
 from bayes_rel.system.settings import Settings
+
+
+def capacity_of(element: Element) -> float:
+    capacity = getattr(element, "capacity", None)
+    return math.inf if capacity is None else capacity
+
+
+def check_settings(system: Structure, settings: Settings) -> None:
+    """Refuse what could have no effect on this system."""
+    if "cost" in settings.targets and not has_costs(system, settings):
+        raise InputError("targets.cost needs a cost. Give one, such as downtime_cost.")
+    nodes = (*system._graph.nodes, *system.components)
+    if settings.demand is None and any(capacity_of(node) < math.inf for node in nodes):
+        raise InputError("capacity has no effect without a demand. Give the simulation one.")
+
 
 _INHERITED = ("dormant_life", "test_every", "test_time", "test_failure_probability")
 
@@ -69,8 +76,8 @@ class Plant:
     @property
     def all_parts(self) -> list[Part]:
         """The components' parts, and then those of the load-sharing groups."""
-        groups = (one for one in self.blocks.values() if isinstance(one, Sharing))
-        return [*self.parts.values(), *(part for one in groups for part in one.parts)]
+        groups = (block for block in self.blocks.values() if isinstance(block, Sharing))
+        return [*self.parts.values(), *(part for group in groups for part in group.parts)]
 
     @classmethod
     def of(cls, system: Structure, draws: Draws) -> Plant:

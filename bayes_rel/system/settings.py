@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
     NON_NEGATIVE,
     OPEN_SHARE,
     POSITIVE,
@@ -23,10 +23,10 @@ from bayes_rel.arguments import (
     set_fields,
     whole_number,
 )
-from bayes_rel.band import PROBABILITY
-from bayes_rel.distributions import Uncertain, uncertain_number
-from bayes_rel.errors import InputError, located
-from bayes_rel.workers import checked_scheduler
+from bayes_rel.core.band import PROBABILITY
+from bayes_rel.core.distributions import Uncertain, uncertain_number
+from bayes_rel.core.errors import InputError, located
+from bayes_rel.core.workers import checked_scheduler
 
 RARE_METHODS = ("importance-sampling", "splitting")
 METHODS = ("auto", "simulate", "exact", *RARE_METHODS)

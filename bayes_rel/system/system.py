@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from bayes_rel.arguments import keywords, known_keys, whole_number
-from bayes_rel.distributions import Uncertain
-from bayes_rel.errors import warn_caller
+from bayes_rel.core.arguments import keywords, known_keys, whole_number
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.errors import warn_caller
 from bayes_rel.records.tables.events import Events
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.structure import Structure
+from bayes_rel.system.engines.simulation.plain import as_events, journal
+from bayes_rel.system.graph import Structure
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.results.block_diagram import system_chart
 from bayes_rel.system.results.forecast import Forecast, forecast_of
 from bayes_rel.system.settings import Settings
-from bayes_rel.system.simulation import histories
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -182,7 +182,7 @@ class System(Structure):
         Returns
         -------
         Events
-            The system's rows are its failures, with the culprit as `mode`, and its overhauls as
+            The system's rows are its failures, with the initiator as `mode`, and its overhauls as
             `pm`.
         """
         settings = Settings(
@@ -194,7 +194,7 @@ class System(Structure):
             event_limit=event_limit,
         )
         plant = Plant.of(self, Draws(settings.draws, settings.seed))
-        return histories.as_events(histories.journal(plant, settings, component))
+        return as_events(journal(plant, settings, component))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the block diagram if the system was given as one, and otherwise the fault tree.

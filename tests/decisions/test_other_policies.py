@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import bayes_rel as br
-from bayes_rel.noise import Estimates
-from bayes_rel.system.results.sobol import sobol_indices
+from bayes_rel.core.noise import Estimates
+from bayes_rel.system.results.outcomes import sobol_indices
 from tests.support import SMALL_FLEET, assert_share, assert_within_error
 
 LIFE = br.Weibull(shape=2.5, scale=1)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayes_rel as br
-from bayes_rel.noise import averaged
+from bayes_rel.core.noise import averaged
 from tests.models.cases import CASES, estimate_of
 from tests.support import assert_within_error
 

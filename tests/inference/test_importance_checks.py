@@ -10,8 +10,7 @@ import bayes_rel as br
 from bayes_rel.inference._compat import arviz
 from bayes_rel.inference.mcmc import importance, nuts
 from bayes_rel.inference.mcmc.sampling import sample
-from bayes_rel.inference.mcmc.settings import Sampling
-from bayes_rel.inference.mcmc.weights import WeightChecks, pareto_k
+from bayes_rel.inference.mcmc.trace import Sampling, WeightChecks, pareto_k
 from tests.support import FALSE_ALARM, ROOT, SMALL_FLEET, assert_within_error, shared
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_rel as br
-from bayes_rel.distributions import to_table
+from bayes_rel.core.distributions import to_table
 from bayes_rel.inference._compat import arviz
 from bayes_rel.inference.mcmc import graph, importance
 from tests.support import (
@@ -168,7 +168,7 @@ def test_two_modes_get_their_true_weights_and_the_user_is_told():
     """A made-up model whose likelihood has two peaks, with three quarters of the mass on one."""
     from dataclasses import dataclass
 
-    from bayes_rel.parameters import share
+    from bayes_rel.core.parameters import share
 
     @dataclass(frozen=True, kw_only=True, repr=False)
     class TwoPeaks(br.VirtualAge):

@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import bayes_rel as br
-from bayes_rel.arguments import SHARE
-from bayes_rel.distributions import from_table, to_table, within
+from bayes_rel.core.arguments import SHARE
+from bayes_rel.core.distributions import from_table, to_table, within
 from tests.support import (
     SMALL_FLEET,
     assert_posterior_matches,

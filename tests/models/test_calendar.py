@@ -7,7 +7,8 @@ from scipy import integrate, special, stats
 
 import bayes_rel as br
 from bayes_rel.inference.model import problem_of
-from bayes_rel.models.recurrent.calendar import factor, level_filter, periods, spreading
+from bayes_rel.models.recurrent.calendar import factor, level_filter, periods
+from bayes_rel.models.recurrent.calendar.spreading import gather, spread
 from calibration import fleets
 from tests.support import SMALL_FLEET, assert_within_error, log_of
 
@@ -180,9 +181,9 @@ def test_the_kernels_gradients_are_right():
 
     places = (*np.sort(rng.uniform(0, 12, (2, 30)), axis=0), np.zeros(12))
     masses, factors = rng.normal(size=60), rng.normal(size=12)
-    totals = spreading.spread(masses, *places)
+    totals = spread(masses, *places)
     assert totals.sum() == pytest.approx(masses[:30].sum())
-    assert factors @ totals == pytest.approx(masses @ spreading.gather(factors, *places))
+    assert factors @ totals == pytest.approx(masses @ gather(factors, *places))
 
 
 def test_its_terms_compare_with_a_plain_models(table):

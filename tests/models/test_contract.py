@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 
 import bayes_rel as br
-from bayes_rel.arrays import NUMPY
+from bayes_rel.core.arrays import NUMPY
 from bayes_rel.inference._compat import leave_one_out
 from bayes_rel.inference.coordinates import Axis
 from bayes_rel.inference.mcmc.graph import log_density

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import bayes_rel as br
-from bayes_rel.arrays import NUMPY
+from bayes_rel.core.arrays import NUMPY
 from bayes_rel.processes.baselines import BASELINES
 from tests.processes.test_definitions import LAWS
 from tests.support import shared

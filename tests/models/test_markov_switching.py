@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import bayes_rel as br
-from bayes_rel.inference.mle.em import Run
+from bayes_rel.inference.mle.search import Run
 from bayes_rel.inference.model import problem_of
 from tests.models import plain
 from tests.support import (

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import bayes_rel as br
-from bayes_rel.extend import RepairEffect, share
-from bayes_rel.processes.effects import EFFECTS
+from bayes_rel.core.parameters import share
+from bayes_rel.processes.effects import EFFECTS, RepairEffect
 from bayes_rel.records.table import subset
 from tests.records.test_span import dated
 from tests.support import assert_matches, assert_within_error, log_of, shared

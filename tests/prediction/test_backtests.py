@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import bayes_rel as br
-from bayes_rel.nonparametric.recent_change import recent_change
+from bayes_rel.nonparametric.trend import recent_change
 from bayes_rel.prediction.backtest import backtest_beside, crps
-from bayes_rel.records.cutting import as_of
-from bayes_rel.records.parsing.columns import DATE
+from bayes_rel.records.parsing.sheet import DATE
 from bayes_rel.records.table import unshown
+from bayes_rel.records.timeline import as_of
 from tests.support import assert_share, log_of
 
 START = pd.Timestamp("2021-01-01")

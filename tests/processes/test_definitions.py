@@ -6,11 +6,12 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import bayes_rel as br
-from bayes_rel.extend import Baseline, Law, positive, register_baseline
+from bayes_rel.core.parameters import positive
 from bayes_rel.models.registry import MODELS
+from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.effects import EFFECTS
-from bayes_rel.processes.law import FAMILIES
+from bayes_rel.processes.law import FAMILIES, Law, register_baseline
 from tests.support import ROOT, assert_within_error, log_of
 from tests.test_manual import blocks
 

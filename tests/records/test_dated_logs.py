@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_rel as br
-from bayes_rel.records.parsing.columns import DOWNTIME
+from bayes_rel.records.parsing.sheet import DOWNTIME
 from bayes_rel.records.table import unshown
 from tests.support import log_of
 

@@ -11,7 +11,7 @@ import pyarrow
 import pytest
 
 import bayes_rel as br
-from bayes_rel.records.parsing import limits
+from bayes_rel.records.parsing import opening, unpacking
 from bayes_rel.records.table import TABLES
 
 CLEAN = {
@@ -280,7 +280,8 @@ def test_unpacking_stops_at_the_limit_and_damage_is_refused(pack, tmp_path, monk
     content = pack(b"unit,time,event\n" + b"a" * 50_000)
     with pytest.raises(br.InputError, match="damaged"):
         read("events", tmp_path, content[:-20])
-    monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
+    for reader in (opening, unpacking):
+        monkeypatch.setattr(reader, "MOST_BYTES", 10_000)
     with pytest.raises(br.InputError, match="unpacks to more than the limit"):
         read("events", tmp_path, content)
 

@@ -11,7 +11,7 @@ from openpyxl.utils.datetime import MAC_EPOCH
 from pyarrow import parquet
 
 import bayes_rel as br
-from bayes_rel.records.parsing.columns import DOWNTIME
+from bayes_rel.records.parsing.sheet import DOWNTIME
 from bayes_rel.records.table import unshown
 from tests.records.test_exports import said
 from tests.records.test_misreads import book_of, saved

@@ -4,12 +4,12 @@ import typer.main
 
 import bayes_rel as br
 from bayes_rel import cli
-from bayes_rel.arguments import keywords
+from bayes_rel.core.arguments import keywords
 from bayes_rel.inference.saving import FORMAT
 from bayes_rel.models.registry import MODELS
 from bayes_rel.report.results import Fitted, Results
-from bayes_rel.study.component_table import COMPONENT_KEYS
 from bayes_rel.study.decisions import POLICIES
+from bayes_rel.study.document import COMPONENT_KEYS
 from bayes_rel.study.predictions import PredictionPlan
 from bayes_rel.study.study import Study
 from bayes_rel.system.settings import Settings

@@ -6,7 +6,7 @@ import pytest
 from matplotlib import pyplot
 
 import bayes_rel as br
-from bayes_rel.band import shown
+from bayes_rel.core.band import shown
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayes_rel as br
-from bayes_rel import files
+from bayes_rel.core import files
 from tests.support import ROOT, SMALL_FLEET, shared
 
 STUDY = """

@@ -6,8 +6,8 @@ import numpy as np
 
 import bayes_rel as br
 from bayes_rel.processes.law import Law
-from bayes_rel.system.elements.component import life_process
-from bayes_rel.system.elements.parts import Block, Part, Sharing, Store
+from bayes_rel.system.nodes.component import life_process
+from bayes_rel.system.nodes.parts import Block, Part, Sharing, Store
 from tests.support import assert_matches
 from tests.system.plants import run
 

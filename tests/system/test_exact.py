@@ -12,9 +12,9 @@ from scipy import special
 import bayes_rel as br
 from bayes_rel.markov.chain import Chain
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.exact.effort import FULL
-from bayes_rel.system.exact.independent import Independent
-from bayes_rel.system.exact.markov import by_chain
+from bayes_rel.system.engines.exact.independent import Independent
+from bayes_rel.system.engines.exact.markov import by_chain
+from bayes_rel.system.engines.exact.results import FULL
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
 from tests.support import assert_matches, assert_within_error

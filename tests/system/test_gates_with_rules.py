@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, linalg, stats
 
 import bayes_rel as br
-from bayes_rel.system.elements.gates import Not
+from bayes_rel.system.nodes.gates import Not
 from tests.support import assert_matches
 
 SIMULATED = {"method": "simulate", "draws": 20, "replications": 1000, "seed": 1}

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayes_rel as br
-from bayes_rel.system.repair_times import recorded_times
+from bayes_rel.system.draws import recorded_times
 from tests.support import FALSE_ALARM, assert_errors_are_right, assert_matches, assert_within_error
 from tests.system.plants import clockwork, downtime, run, unit
 
@@ -241,7 +241,10 @@ def test_a_logs_downtime_gives_repair_times_with_the_doubt_about_their_mean(fitt
         (lambda a, b: a.like("c", capacity=-1), "capacity must be a number of at least 0"),
         (lambda a, b: run(a.like("c", capacity=1), 1), "without a demand"),
         (lambda a, b: a.like("c", delay=1), "without repair_time"),
-        (lambda a, b: br.System(a).simulate(1, method="exact", demand=1), "has a demand to deliver"),
+        (
+            lambda a, b: br.System(a).simulate(1, method="exact", demand=1),
+            "has a demand to deliver",
+        ),
         (lambda a, b: run(a, 1, targets={"cost": 1}), "needs a cost"),
         (lambda a, b: run(a, 1, 9).interval_availability(0.111, 1), "the nearest is 0.12"),
         (lambda a, b: a.for_each_unit(), "needs a fit"),

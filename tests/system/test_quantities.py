@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 import bayes_rel as br
-from bayes_rel.arguments import keywords
+from bayes_rel.core.arguments import keywords
 from bayes_rel.system.results.quantities import QUANTITIES, Objective, Quantity
 from bayes_rel.system.settings import Settings
 

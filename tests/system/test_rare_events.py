@@ -10,10 +10,10 @@ from scipy import integrate, stats
 
 import bayes_rel as br
 from bayes_rel.system.draws import Draws
+from bayes_rel.system.engines.simulation.assembly import Assembly
+from bayes_rel.system.engines.simulation.rare_events import Runs
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import RARE_METHODS, Settings
-from bayes_rel.system.simulation.assembly import Assembly
-from bayes_rel.system.simulation.rare_runs import Runs
 from tests.support import assert_errors_are_right, assert_matches, assert_within_error, margin
 from tests.system.plants import clockwork, run, unit
 from tests.system.test_against_references import ageing_system, exponential_system, random_rules

@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 import bayes_rel as br
-from bayes_rel.system.elements.graph import Graph
-from bayes_rel.system.simulation import blocks
+from bayes_rel.system.engines.simulation import blocks
+from bayes_rel.system.graph import Graph
 from tests.support import assert_holds_the_truth, assert_matches
 from tests.system.plants import clockwork, downtime, failures, rows, run, unit
 

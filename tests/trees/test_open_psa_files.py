@@ -11,7 +11,7 @@ import re
 import pytest
 
 import bayes_rel as br
-from bayes_rel.fault_trees.open_psa import includes, markup, size
+from bayes_rel.formats.open_psa import analysis, markup
 from tests.trees.files import event, formula, gate, value, written
 
 TOP, DATA = gate("top", "and", "a", "b"), event("a", 0.1) + event("b", 0.2)
@@ -114,7 +114,7 @@ def test_a_bad_include_is_refused_at_its_place(tmp_path, line, words):
 
 @pytest.mark.parametrize(("copies", "words"), [(1, "nest over 100"), (2, "limit of 200 files")])
 def test_includes_cannot_multiply_without_end(tmp_path, monkeypatch, copies, words):
-    monkeypatch.setattr(includes, "MOST_INCLUDES", 200)
+    monkeypatch.setattr(markup, "MOST_INCLUDES", 200)
     last = 120 // copies
     for level in range(last + 1):
         put(tmp_path / f"{level}.xml", include(f"{level + 1}.xml") * copies * (level < last))
@@ -231,7 +231,7 @@ def test_more_nodes_than_memory_holds_are_neither_advised_nor_taken(tmp_path, mo
     tree = br.read_open_psa(
         written(tmp_path, gate("top", "atleast", *names, min=35), *map(event, names))
     )
-    monkeypatch.setattr(size, "_nodes_in_memory", lambda: 1000)
+    monkeypatch.setattr(analysis, "_nodes_in_memory", lambda: 1000)
     with pytest.raises(br.InputError, match="On a machine with more memory"):
         tree.analyse(most_nodes=1000)
     with pytest.raises(br.InputError, match="memory holds about 1,000"):

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import known_keys, number
-from bayes_rel.distributions import FromPyMC, support
-from bayes_rel.errors import InputError, listing
+from bayes_rel.core.arguments import known_keys, number
+from bayes_rel.core.distributions import FromPyMC, support
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.parameters import Parameter
 from bayes_rel.inference.likelihood import total_log_likelihood
-from bayes_rel.inference.mcmc.priors import unnamed
+from bayes_rel.inference.mcmc.graph import unnamed
 from bayes_rel.inference.mcmc.tensors import TENSORS, as_tensors, double_precision
 from bayes_rel.inference.problem import Problem
-from bayes_rel.parameters import Parameter
 
 # isort: split
 # After `tensors`, which imports ArviZ quietly.
@@ -29,9 +29,15 @@ def observe(problem: Problem, name: str, given: Mapping[str, Any]) -> Any:
         raise InputError("observe adds to a PyMC model. Call it within `with pm.Model():`.")
     if problem.candidates:
         raise InputError("auto stands for no one model. Name one.")
-    sds = {one.sd for one in problem.groupings}
-    ranges = {one.name: one.range for one in problem.parameters if one.name not in sds}
-    sizes = dict.fromkeys(ranges, 1) | {one.vector: len(one.names) for one in problem.groupings}
+    sds = {grouping.sd for grouping in problem.groupings}
+    ranges = {
+        parameter.name: parameter.range
+        for parameter in problem.parameters
+        if parameter.name not in sds
+    }
+    sizes = dict.fromkeys(ranges, 1) | {
+        grouping.vector: len(grouping.names) for grouping in problem.groupings
+    }
     known_keys(given, sizes, "parameter")
     values = {**problem.fixed, **given}
     if missing := [key for key in sizes if key not in values]:
@@ -51,11 +57,16 @@ def observe(problem: Problem, name: str, given: Mapping[str, Any]) -> Any:
             }
             data = as_tensors(problem.data, pt.constant)
             terms = problem.model.log_terms(TENSORS, data, p)[design.terms] * design.weights
-            found = pt.inc_subtensor(pt.zeros(len(design.observed))[design.owners], terms)
+            by_observation = pt.inc_subtensor(pt.zeros(len(design.observed))[design.owners], terms)
             # The density is that of the whole record, of which the value is only a summary.
-            found = pt.where(pt.isclose(value, design.observed, rtol=1e-5, atol=0), found, np.nan)
-            inside = [(p[key] >= one.lower) & (p[key] <= one.upper) for key, one in ranges.items()]
-            return pt.where(pt.all(pt.stack(inside)), found, -np.inf)
+            by_observation = pt.where(
+                pt.isclose(value, design.observed, rtol=1e-5, atol=0), by_observation, np.nan
+            )
+            inside = [
+                (p[key] >= allowed.lower) & (p[key] <= allowed.upper)
+                for key, allowed in ranges.items()
+            ]
+            return pt.where(pt.all(pt.stack(inside)), by_observation, -np.inf)
 
     def random(packed: Any, rng: Any = None, size: Any = None) -> Any:
         shape = tuple(size or design.observed.shape)
@@ -95,8 +106,12 @@ def pymc_model(problem: Problem) -> pm.Model:
     with double_precision(), pm.Model(model=None) as model:
         data, sampled = as_tensors(problem.data, pt.constant), problem.under_priors
         values = {name: pm.Data(name, np.float64(value)) for name, value in problem.fixed.items()}
-        values |= {one.name: _named(one.name, one) for one in sampled.unknown if not one.anchor}
-        parameters = {one.name: one for one in sampled.unknown}
+        values |= {
+            parameter.name: _named(parameter.name, parameter)
+            for parameter in sampled.unknown
+            if not parameter.anchor
+        }
+        parameters = {parameter.name: parameter for parameter in sampled.unknown}
         for name, plain in sampled.anchors.items():
             anchor, prior = as_tensors(plain, pt.constant), parameters[name].prior
             if line := anchor.line(TENSORS, data, values):
@@ -104,14 +119,16 @@ def pymc_model(problem: Problem) -> pm.Model:
                 family = pm.Normal if prior.name == "normal" else pm.LogNormal
                 values[name] = family(name, mu=line[0] + line[1] * mu, sigma=abs(line[1]) * sigma)
             else:
-                own = problem.restated[name].name if name in problem.restated else None
-                stand_in = _named(own or f"{name}_anchored", parameters[name])
+                restated = problem.restated[name].name if name in problem.restated else None
+                stand_in = _named(restated or f"{name}_anchored", parameters[name])
                 values[name] = pm.Deterministic(name, anchor.value(TENSORS, data, stand_in, values))
-        for one in problem.groupings:
-            model.add_coord(dimension := f"{one.suffix}_group", one.labels)
-            scores = pm.Normal(f"score_{one.suffix}", dims=dimension, shape=len(one.names))
-            effects = values.pop(one.sd) * scores
-            values[one.vector] = pm.Deterministic(one.vector, effects, dims=dimension)
+        for grouping in problem.groupings:
+            model.add_coord(dimension := f"{grouping.suffix}_group", grouping.labels)
+            scores = pm.Normal(
+                f"score_{grouping.suffix}", dims=dimension, shape=len(grouping.names)
+            )
+            effects = values.pop(grouping.sd) * scores
+            values[grouping.vector] = pm.Deterministic(grouping.vector, effects, dims=dimension)
         observe(problem, "records", values)
         pm.Deterministic("likelihood", total_log_likelihood(TENSORS, problem.model, data, values))
     return model

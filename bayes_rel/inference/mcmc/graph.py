@@ -5,28 +5,60 @@ from __future__ import annotations
 import dataclasses
 import threading
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-
-from bayes_rel._jit.pytensor_link import without_overhead
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Array
-from bayes_rel.inference.coordinates import Axis
-from bayes_rel.inference.likelihood import total_log_likelihood
-from bayes_rel.inference.mcmc.decoupling import Decoupling
-from bayes_rel.inference.mcmc.priors import log_prior
-from bayes_rel.inference.mcmc.tensors import TENSORS, as_tensors
-from bayes_rel.inference.problem import Problem
-
-# isort: split
-# After `tensors`, which imports ArviZ quietly.
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.replace import clone_replace, graph_replace
 from pytensor.graph.traversal import graph_inputs
+
+from bayes_rel._jit.pytensor_link import without_overhead
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Array
+from bayes_rel.core.distributions import Distribution, FromPyMC
+from bayes_rel.core.errors import InputError
+from bayes_rel.inference.coordinates import Axis
+from bayes_rel.inference.likelihood import total_log_likelihood
+from bayes_rel.inference.mcmc.non_centring import PartialNonCentring
+from bayes_rel.inference.mcmc.tensors import TENSORS, as_tensors
+from bayes_rel.inference.problem import Problem
+
+_FAMILIES: dict[str, Callable[..., Any]] = {
+    "weibull": lambda shape, scale: pm.Weibull.dist(alpha=shape, beta=scale),
+    "exponential": lambda mean=None, rate=None: pm.Exponential.dist(lam=rate, scale=mean),
+    "gamma": lambda shape, scale: pm.Gamma.dist(alpha=shape, beta=1 / scale),
+    "inverse-gamma": lambda shape, scale: pm.InverseGamma.dist(alpha=shape, beta=scale),
+    "lognormal": pm.LogNormal.dist,
+    "uniform": pm.Uniform.dist,
+    "beta": pm.Beta.dist,
+    "normal": pm.Normal.dist,
+    "half-normal": pm.HalfNormal.dist,
+}
+Wrap = Callable[[str, Any], Any]
+
+
+def unnamed(prior: Distribution, wrap: Wrap) -> Any:
+    """`wrap` makes a tensor of each of its parameters."""
+    if not isinstance(prior, FromPyMC):
+        return _FAMILIES[prior.name](**{key: wrap(key, x) for key, x in prior.parameters.items()})
+    if prior.variable is None:
+        raise InputError(
+            f"a saved fit cannot keep the code of {prior}. Make the model again with that prior, "
+            "and fit all the records."
+        )
+    return prior.variable
+
+
+def log_prior(prior: Distribution, value: Any, wrap: Wrap) -> Any:
+    """Up to a constant, for a value within its range."""
+    if prior.name == "log-uniform":
+        return -TENSORS.log(value)
+    return pm.logp(unnamed(prior, wrap), value)
+
 
 # The first two go by memory addresses, so each process would get a graph of its own: it would miss
 # the disk cache, and round differently under one seed. Without them, the third can loop for ever.
@@ -42,23 +74,23 @@ class LogDensity:
     """The log posterior as a graph of z, at the sampling coordinates centre + factor·z.
 
     `inputs` are z, centre and factor, and then one for each of the `numbers`: those of the
-    `decoupling`, of the data and of the priors. The groups' scores follow the parameters in z.
+    `non_centring`, of the data and of the priors. The groups' scores follow the parameters in z.
     """
 
     inputs: list[Any]
     graph: Any
     numbers: tuple[Array, ...]
-    decoupling: Decoupling
+    non_centring: PartialNonCentring
 
     @property
     def scores(self) -> int:
-        return sum(len(block.places) for block in self.decoupling.blocks)
+        return sum(len(block.places) for block in self.non_centring.blocks)
 
-    def decoupled(self, decoupling: Decoupling) -> LogDensity:
-        own: list[Array] = []
-        as_tensors(decoupling, lambda array: own.append(np.array(array, order="C")))
-        numbers = *own, *self.numbers[len(own) :]
-        return dataclasses.replace(self, numbers=numbers, decoupling=decoupling)
+    def non_centred(self, non_centring: PartialNonCentring) -> LogDensity:
+        effects: list[Array] = []
+        as_tensors(non_centring, lambda array: effects.append(np.array(array, order="C")))
+        numbers = *effects, *self.numbers[len(effects) :]
+        return dataclasses.replace(self, numbers=numbers, non_centring=non_centring)
 
     def compiled(self) -> Any:
         """A Numba function of the inputs, which gives the density and its gradient by z."""
@@ -78,7 +110,10 @@ class LogDensity:
                 *self.arguments(centre, factor),
             ]
             pairs = zip(self.inputs, values, strict=True)
-            given = {one: one.type.filter_variable(pt.as_tensor(value)) for one, value in pairs}
+            given = {
+                parameter: parameter.type.filter_variable(pt.as_tensor(value))
+                for parameter, value in pairs
+            }
             pm.Potential("density", graph_replace(self.graph, given, strict=False))
         return model
 
@@ -112,14 +147,20 @@ def _log_density(problem: Problem) -> LogDensity:
     def at(x: Any) -> dict[str, Any]:
         return {name: axis.sampled(TENSORS, x[i]) for i, (name, axis) in enumerate(axes.items())}
 
-    plain, density = Decoupling.plain(len(axes), [len(g.names) for g in problem.groupings]), 0.0
+    plain, density = (
+        PartialNonCentring.plain(len(axes), [len(g.names) for g in problem.groupings]),
+        0.0,
+    )
     if problem.groupings:
-        decoupling = as_tensors(plain, listed)
+        non_centring = as_tensors(plain, listed)
         before = values | {name: pair[0] for name, pair in at(x).items()}
-        x, effects, density = decoupling.applied(
+        x, effects, density = non_centring.applied(
             TENSORS, x, z, [before[g.sd] for g in problem.groupings]
         )
-        values |= {one.vector: own for one, own in zip(problem.groupings, effects, strict=True)}
+        values |= {
+            grouping.vector: its_effects
+            for grouping, its_effects in zip(problem.groupings, effects, strict=True)
+        }
     for parameter, (value, log_jacobian) in zip(sampled.unknown, at(x).values(), strict=True):
         values[parameter.name] = value
         density = density + log_prior(parameter.prior, value, shared) + log_jacobian
@@ -129,11 +170,13 @@ def _log_density(problem: Problem) -> LogDensity:
             TENSORS, data, values[name], values
         )
     density = density + total_log_likelihood(TENSORS, problem.model, data, values)
-    for one in problem.joint.factors if problem.joint else ():
-        density = density + as_tensors(one, pytensor.shared).log_density(TENSORS, values)
+    for correction in problem.joint.factors if problem.joint else ():
+        density = density + as_tensors(correction, pytensor.shared).log_density(TENSORS, values)
 
-    found = (v for v in graph_inputs([density]) if isinstance(v, pytensor.compile.SharedVariable))
-    variables = list(dict.fromkeys([*first, *found]))
+    constants = (
+        v for v in graph_inputs([density]) if isinstance(v, pytensor.compile.SharedVariable)
+    )
+    variables = list(dict.fromkeys([*first, *constants]))
     slots = [variable.type() for variable in variables]
     graph = clone_replace(density, dict(zip(variables, slots, strict=True)))
     numbers = tuple(np.array(variable.get_value(), order="C") for variable in variables)

@@ -18,17 +18,23 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Numbers, Point
-from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Numbers, Point
+from bayes_rel.core.parameters import Parameter
+from bayes_rel.core.progress import progress
+from bayes_rel.core.workers import results_of
 from bayes_rel.inference.mcmc.student import StudentMixture
-from bayes_rel.inference.mcmc.trace import ENOUGH_DRAWS, LEAST_ESS, Trace
-from bayes_rel.inference.mcmc.weights import MOST_PARETO_K, WeightChecks, pareto_k
+from bayes_rel.inference.mcmc.trace import (
+    ENOUGH_DRAWS,
+    LEAST_ESS,
+    MOST_PARETO_K,
+    Sampling,
+    Trace,
+    WeightChecks,
+    pareto_k,
+)
 from bayes_rel.inference.mle.newton import distinct, maximise
 from bayes_rel.inference.problem import Problem
-from bayes_rel.parameters import Parameter
-from bayes_rel.progress import progress
-from bayes_rel.workers import results_of
 
 _RUNS = 4
 # The points of one round, and the rounds of all runs together.
@@ -41,12 +47,12 @@ _FARTHEST = 8.0
 _ROWS_FOR_THREADS = 20_000
 
 
-class Mixture(StudentMixture):
+class Proposal(StudentMixture):
     """One round's proposal."""
 
     degrees_of_freedom = 9
 
-    def guarded(self, axes: Sequence[int]) -> Mixture:
+    def guarded(self, axes: Sequence[int]) -> Proposal:
         """With a copy of the first component for each of these axes, that follows the prior there.
 
         Next to 0 the likelihood is flat, and much of the mass can lie there, far from any mode.
@@ -61,15 +67,15 @@ class Mixture(StudentMixture):
             factor[:] = np.linalg.cholesky(spread)
         shares = np.append(self.shares, np.full(len(axes), 0.7 / len(axes)))
         stacked = np.vstack([self.centres, centres]), np.vstack([self.factors, factors])
-        return Mixture(shares / shares.sum(), *stacked)
+        return Proposal(shares / shares.sum(), *stacked)
 
-    def fitted(self, points: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
+    def fitted(self, points: Floats, weights: Floats, rng: np.random.Generator) -> Proposal:
         """By a few steps of EM. A component with few points borrows the covariance of all."""
         size, mixture = points.shape[1], self
         whole = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
         if missing := max(_COMPONENTS - len(self.shares), 0):
             added = points[rng.choice(len(points), missing, p=weights)]
-            mixture = Mixture(
+            mixture = Proposal(
                 np.append(self.shares, np.ones(missing)),
                 np.vstack([self.centres, (added + weights @ points) / 2]),
                 np.vstack([self.factors, [np.linalg.cholesky(whole)] * missing]),
@@ -77,16 +83,23 @@ class Mixture(StudentMixture):
         elif len(self.shares) > _COMPONENTS:
             kept = np.argsort(-special.softmax(self.log_densities(points), axis=0) @ weights)
             kept = kept[: max(_COMPONENTS, len(kept) - 2)]
-            mixture = Mixture(self.shares[kept], self.centres[kept], self.factors[kept])
+            mixture = Proposal(self.shares[kept], self.centres[kept], self.factors[kept])
         for _ in range(4):
-            own = weights * special.softmax(mixture.log_densities(points), axis=0) + 1e-9 * weights
-            shares = own.sum(axis=1)
-            centres, counts = own @ points / shares[:, None], shares**2 / (own**2).sum(axis=1)
+            memberships = (
+                weights * special.softmax(mixture.log_densities(points), axis=0) + 1e-9 * weights
+            )
+            shares = memberships.sum(axis=1)
+            centres, counts = (
+                memberships @ points / shares[:, None],
+                shares**2 / (memberships**2).sum(axis=1),
+            )
             away = points - centres[:, None]
-            spreads = (away * own[..., None]).transpose(0, 2, 1) @ away / shares[:, None, None]
+            spreads = (
+                (away * memberships[..., None]).transpose(0, 2, 1) @ away / shares[:, None, None]
+            )
             trust = (counts / (counts + 2 * size))[:, None, None]
             factors = np.linalg.cholesky(trust * spreads + (1 - trust) * whole)
-            mixture = Mixture((shares + 0.05) / (shares + 0.05).sum(), centres, factors)
+            mixture = Proposal((shares + 0.05) / (shares + 0.05).sum(), centres, factors)
         return mixture
 
 
@@ -135,7 +148,8 @@ class _Posterior:
     def values(self, z: Floats) -> dict[str, Floats]:
         with np.errstate(all="ignore"):
             point = {
-                name: one.values(z[..., i]) for i, (name, one) in enumerate(self._scales.items())
+                name: scale.values(z[..., i])
+                for i, (name, scale) in enumerate(self._scales.items())
             }
             values = self._problem.under_priors.values(point)
         return {name: values[name] for name in point}
@@ -153,40 +167,42 @@ class _Posterior:
         pairs = zip(self._scales.items(), z, strict=True)
         with np.errstate(all="ignore"):
             values = self._problem.under_priors.values(
-                {name: one.one_value(x) for (name, one), x in pairs}
+                {name: scale.one_value(x) for (name, scale), x in pairs}
             )
         return self._log_weight(values) - float(z @ z) / 2
 
     def _log_weight(self, values: Point) -> float:
         return self._problem.log_likelihood(values) + self._problem.log_joint_prior(values)
 
-    def around_the_modes(self) -> Mixture | None:
+    def around_the_modes(self) -> Proposal | None:
         problem, maximum = self._problem, self._problem.maximum
         starts = [problem.under_priors.point(values) for values, _ in maximum.local_maxima]
         if maximum.no_finite_mle:
-            starts = [{one.name: one.starts[0] for one in problem.sampled}]
-        scores = [[one.start(at[name]) for name, one in self._scales.items()] for at in starts]
+            starts = [{parameter.name: parameter.starts[0] for parameter in problem.sampled}]
+        scores = [[scale.start(at[name]) for name, scale in self._scales.items()] for at in starts]
         reach = np.full(len(self._scales), _FARTHEST)
         if not (
             modes := distinct(maximise(self._log_density, z, reach, 1e-2) for z in np.array(scores))
         ):
             return None
-        factors = np.array([one.factor(widest=1) for one in modes])
+        factors = np.array([mode.factor(widest=1) for mode in modes])
         shares = (
-            special.softmax(np.linalg.slogdet(factors)[1] + [one.value for one in modes]) + 0.01
+            special.softmax(np.linalg.slogdet(factors)[1] + [mode.value for mode in modes]) + 0.01
         )
-        found = Mixture(
-            shares / shares.sum(), np.array([one.position for one in modes]), 1.2 * factors
+        proposal = Proposal(
+            shares / shares.sum(), np.array([mode.position for mode in modes]), 1.2 * factors
         )
-        return found.guarded([i for i, one in enumerate(problem.sampled) if one.is_shrunk])
+        return proposal.guarded(
+            [i for i, parameter in enumerate(problem.sampled) if parameter.is_shrunk]
+        )
 
 
 class _Run:
     """One sequence of proposals, which adapts to its own points alone."""
 
-    def __init__(self, posterior: _Posterior, first: Mixture, rng: np.random.Generator) -> None:
+    def __init__(self, posterior: _Posterior, first: Proposal, rng: np.random.Generator) -> None:
         self._posterior, self._rng, self._latest = posterior, rng, first
-        self._proposals: list[Mixture] = []
+        self._proposals: list[Proposal] = []
         self.points = np.empty((0, first.centres.shape[1]))
         self._log_posterior, self._log_proposed = np.empty(0), np.empty(0)
 
@@ -203,7 +219,9 @@ class _Run:
         new = self._latest.drawn(_ROUND, self._rng)
         self._log_proposed = np.append(
             np.logaddexp(self._log_proposed, self._latest.log_density(self.points)),
-            np.logaddexp.reduce([one.log_density(new) for one in self._proposals], axis=0),
+            np.logaddexp.reduce(
+                [proposal.log_density(new) for proposal in self._proposals], axis=0
+            ),
         )
         self.points = np.vstack([self.points, new])
         self._log_posterior = np.append(self._log_posterior, self._posterior.log_densities(new))
@@ -232,7 +250,7 @@ def by_importance(problem: Problem, settings: Sampling, *, in_full: bool = False
     with progress("Sampling the posterior"):
         if (first := posterior.around_the_modes()) is None:
             return "it found no mode to start from"
-        runs = [_Run(posterior, first, own) for own in rng.spawn(_RUNS)]
+        runs = [_Run(posterior, first, stream) for stream in rng.spawn(_RUNS)]
         fault = "too few of its points count"
         for _ in range(rounds):
             # Every run has an equal part in the draws, so the poorest is the one to improve.

@@ -8,22 +8,103 @@ from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
+from scipy import special
 
-from bayes_rel.arguments import Floats, set_fields
-from bayes_rel.arrays import NUMPY, Numbers
-from bayes_rel.errors import BayesRelError
+from bayes_rel.core.arguments import Floats, set_fields
+from bayes_rel.core.arrays import NUMPY, Numbers
+from bayes_rel.core.errors import BayesRelError
+from bayes_rel.core.progress import progress
 from bayes_rel.inference._compat import convergence
 from bayes_rel.inference.coordinates import Axis
-from bayes_rel.inference.mcmc.decoupling import Decoupling
 from bayes_rel.inference.mcmc.graph import LogDensity, log_density
-from bayes_rel.inference.mcmc.modes import Modes
+from bayes_rel.inference.mcmc.non_centring import PartialNonCentring
 from bayes_rel.inference.mcmc.samplers import Chains, NativeSampler, PublicSampler
-from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.inference.mcmc.student import StudentMixture
 from bayes_rel.inference.mcmc.tensors import double_precision
-from bayes_rel.inference.mcmc.trace import ENOUGH_DRAWS, Trace
-from bayes_rel.inference.mle.newton import Objective
+from bayes_rel.inference.mcmc.trace import ENOUGH_DRAWS, Sampling, Trace
+from bayes_rel.inference.mle.newton import LocalMaximum, Objective, distinct, maximise
 from bayes_rel.inference.problem import Problem
-from bayes_rel.progress import progress
+
+# A mode with less of the mass than this is left out.
+_NEGLIGIBLE = 0.002
+_JUMPS = 25
+_SHALLOW = 1.0
+
+
+class Modes(StudentMixture):
+    """Each mode's place, scale factor and share of the mass, by Laplace's approximation."""
+
+    degrees_of_freedom = 5
+
+    @classmethod
+    def find(cls, problem: Problem, log_posterior: Objective) -> Modes:
+        """Maximise the posterior from the likelihood's maxima, and from the priors' own starts."""
+        axes = {parameter.name: Axis.of(parameter) for parameter in problem.sampled}
+        points = [problem.under_priors.point(values) for values, _ in problem.maximum.local_maxima]
+        points += [{p.name: p.starts[end] for p in problem.sampled} for end in (0, -1)]
+        starts = [
+            [axis.sampling_coordinate(at[name]) for name, axis in axes.items()] for at in points
+        ]
+        reach = np.full(len(axes), 60.0)
+        maxima = distinct(maximise(log_posterior, np.array(start), reach, 1e-7) for start in starts)
+        maxima = [
+            maximum
+            for i, maximum in enumerate(maxima)
+            if all(_are_apart(log_posterior, maximum, higher) for higher in maxima[:i])
+        ]
+        factors = np.array([_triangular(optimum.factor(widest=3)) for optimum in maxima])
+        shares = special.softmax(
+            np.linalg.slogdet(factors)[1] + [optimum.value for optimum in maxima]
+        )
+        order = [i for i in np.argsort(-shares) if shares[i] > _NEGLIGIBLE]
+        centres = np.array([maxima[i].position for i in order])
+        return cls(shares[order] / shares[order].sum(), centres, factors[order])
+
+    def start(self, rng: np.random.Generator) -> Floats:
+        """A place for one chain to start: near a mode, but not on it, so that R-hat can judge."""
+        mode = rng.choice(len(self.shares), p=self.shares)
+        return self.centres[mode] + self.factors[mode] @ rng.uniform(-1, 1, self.centres.shape[1])
+
+    def nearest(self, draws: Floats) -> Floats:
+        """The mode that each draw most likely belongs to."""
+        return np.argmax(self.log_densities(draws), axis=0)
+
+    def mixed(self, draws: Floats, log_posterior: Objective, rng: np.random.Generator) -> Floats:
+        """The draws after Metropolis–Hastings jumps between modes.
+
+        NUTS seldom crosses a deep valley, so its chains weigh modes by where they started. The
+        jumps keep the posterior as it is, and bring each mode to its true weight. Any further
+        columns, which are the groups' scores, stay as they are.
+        """
+        count, size = len(draws), self.centres.shape[1]
+        even = replace(self, shares=np.full(len(self.shares), 1 / len(self.shares)))
+
+        def log_weights(positions: Floats) -> Floats:
+            proposal = even.log_density(positions[:, :size])
+            return np.array([log_posterior(position) for position in positions]) - proposal
+
+        draws, weights = draws.copy(), log_weights(draws)
+        for _ in range(_JUMPS):
+            proposed = np.hstack([even.drawn(count, rng), draws[:, size:]])
+            proposed_weights = log_weights(proposed)
+            taken = -rng.exponential(size=count) < proposed_weights - weights
+            draws[taken], weights[taken] = proposed[taken], proposed_weights[taken]
+        return draws
+
+
+def _triangular(root: Floats) -> Floats:
+    """The same covariance, by its triangular root.
+
+    A share, which comes late and is often skewed, then has its own axis, and NUTS mixes better.
+    """
+    return np.linalg.qr(root.T)[1].T
+
+
+def _are_apart(log_posterior: Objective, lower: LocalMaximum, higher: LocalMaximum) -> bool:
+    """Whether a valley lies between them that NUTS would not cross by itself."""
+    between = np.linspace(lower.position, higher.position, 12)[1:-1]
+    return min(map(log_posterior, between)) < lower.value - _SHALLOW
+
 
 # After divergences, sampling is done again with these, smaller, steps.
 _CAUTIOUS_ACCEPTANCE = (0.97, 0.995)
@@ -60,7 +141,7 @@ def _converged(
     size = len(problem.sampled)
     with progress("Compiling the model and finding its modes"):
         if problem.groupings:
-            density = density.decoupled(_decoupling(problem, kind(density, size), density))
+            density = density.non_centred(_non_centring(problem, kind(density, size), density))
         sampler = kind(density, size)
 
         def log_posterior(x: Floats) -> float:
@@ -71,7 +152,7 @@ def _converged(
         modes = Modes.find(problem, log_posterior)
 
     def traced(chains: Chains) -> Trace:
-        return _traced(problem, density.decoupling, modes, chains, log_posterior, settings)
+        return _traced(problem, density.non_centring, modes, chains, log_posterior, settings)
 
     chains = _run_chains(sampler, modes, density.scores, settings)
     for acceptance in _CAUTIOUS_ACCEPTANCE:
@@ -85,21 +166,23 @@ def _converged(
     return trace
 
 
-def _decoupling(problem: Problem, plain: Sampler, density: LogDensity) -> Decoupling:
+def _non_centring(problem: Problem, plain: Sampler, density: LogDensity) -> PartialNonCentring:
     """Fitted near the marginal maximum, but with the groups left some room to differ."""
     sampled, maximum = problem.under_priors, problem.maximum
     point = sampled.starts()[0] if maximum.no_finite_mle else sampled.point(maximum.values)
-    sds = {one.sd for one in problem.groupings}
+    sds = {grouping.sd for grouping in problem.groupings}
     x = [
-        Axis.of(one).sampling_coordinate(
-            min(max(point[one.name], 0.3), 3) if one.name in sds else point[one.name]
+        Axis.of(parameter).sampling_coordinate(
+            min(max(point[parameter.name], 0.3), 3)
+            if parameter.name in sds
+            else point[parameter.name]
         )
-        for one in sampled.unknown
+        for parameter in sampled.unknown
     ]
     start, values = np.append(x, np.zeros(density.scores)), _point(problem, np.array(x))
-    held = [i for i, one in enumerate(sampled.unknown) if one.name in sds]
-    there = np.array([{**problem.fixed, **values}[one.sd] for one in problem.groupings])
-    return density.decoupling.fitted(plain.with_gradient, start, held, there)
+    held = [i for i, parameter in enumerate(sampled.unknown) if parameter.name in sds]
+    there = np.array([{**problem.fixed, **values}[grouping.sd] for grouping in problem.groupings])
+    return density.non_centring.fitted(plain.with_gradient, start, held, there)
 
 
 def _run_chains(
@@ -110,8 +193,8 @@ def _run_chains(
 
     def start(seed: int) -> Floats:
         rng = np.random.default_rng(seed)
-        own = np.linalg.solve(factor, modes.start(rng) - centre)
-        return np.append(own, rng.uniform(-1, 1, scores))
+        whitened = np.linalg.solve(factor, modes.start(rng) - centre)
+        return np.append(whitened, rng.uniform(-1, 1, scores))
 
     longer = copy.copy(settings)
     set_fields(longer, draws=settings.draws * thinning)  # Past the limit on a user's own draws.
@@ -126,7 +209,7 @@ def _run_chains(
 
 def _traced(
     problem: Problem,
-    decoupling: Decoupling,
+    non_centring: PartialNonCentring,
     modes: Modes,
     chains: Chains,
     log_posterior: Objective,
@@ -140,8 +223,12 @@ def _traced(
         notes = *notes, *_notes_on_modes(problem, modes, flat[:, :size])
     if problem.groupings:
         before: dict[str, Numbers] = {**problem.fixed, **_point(problem, flat)}
-        sds = np.column_stack([before[one.sd] + 0 * flat[:, 0] for one in problem.groupings])
-        rows = (decoupling.applied(NUMPY, z[:size], z, sd) for z, sd in zip(flat, sds, strict=True))
+        sds = np.column_stack(
+            [before[grouping.sd] + 0 * flat[:, 0] for grouping in problem.groupings]
+        )
+        rows = (
+            non_centring.applied(NUMPY, z[:size], z, sd) for z, sd in zip(flat, sds, strict=True)
+        )
         flat = np.array([np.concatenate([x, *effects]) for x, effects, _ in rows])
     draws = flat.reshape(draws.shape)
     values = _values(problem, draws)

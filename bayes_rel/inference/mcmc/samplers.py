@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Array
-from bayes_rel.errors import counted
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Array
+from bayes_rel.core.errors import counted
+from bayes_rel.core.progress import progress
 from bayes_rel.inference.mcmc.graph import LogDensity
-from bayes_rel.inference.mcmc.settings import Sampling
-from bayes_rel.progress import progress
+from bayes_rel.inference.mcmc.trace import Sampling
 
 # Each statistic by nutpie's name, which saved fits use, and by PyMC's.
 _STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")}
@@ -128,5 +128,9 @@ class PublicSampler:
         if draws.shape[:2] != (settings.chains, settings.draws):
             raise KeyboardInterrupt  # PyMC answers it by returning the chains cut short.
         return Chains(
-            draws, {name: np.asarray(statistics[own]) for name, own in _STATISTICS.items()}
+            draws,
+            {
+                name: np.asarray(statistics[nutpie_name])
+                for name, nutpie_name in _STATISTICS.items()
+            },
         )

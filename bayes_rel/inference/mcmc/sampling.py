@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_rel.errors import InputError
+from bayes_rel.core.errors import InputError
 from bayes_rel.inference.mcmc.importance import by_importance
-from bayes_rel.inference.mcmc.settings import Sampling
-from bayes_rel.inference.mcmc.trace import Trace
+from bayes_rel.inference.mcmc.trace import Sampling, Trace
 from bayes_rel.inference.problem import Problem
 
 # Up to here, importance sampling takes fewer evaluations than NUTS, and no compiling.
@@ -43,11 +42,13 @@ def _drawn(problem: Problem, settings: Sampling) -> Trace:
         if rest.unknown
         else Trace({}, {"diverging": np.zeros(shape, bool)}, {})
     )
-    point = {name: one.to_scipy().rvs(size=shape, random_state=rng) for name, one in exact.items()}
+    point = {
+        name: values.to_scipy().rvs(size=shape, random_state=rng) for name, values in exact.items()
+    }
     values = problem.values(point | rest.point(trace.values))
-    values = {one.name: values[one.name] for one in problem.sampled}
-    own = {n: trace.diagnostics.get(n) or trace.convergence(x) for n, x in values.items()}
-    return replace(trace, values=values, diagnostics=own)
+    values = {parameter.name: values[parameter.name] for parameter in problem.sampled}
+    diagnostics = {n: trace.diagnostics.get(n) or trace.convergence(x) for n, x in values.items()}
+    return replace(trace, values=values, diagnostics=diagnostics)
 
 
 def _sampled(problem: Problem, settings: Sampling) -> Trace:

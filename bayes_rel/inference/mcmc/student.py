@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
+from bayes_rel.core.arguments import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from pytensor.graph.basic import Apply
 from pytensor.tensor.variable import TensorVariable
 
 from bayes_rel._jit.pytensor_link import compile_as
-from bayes_rel.arrays import NUMPY, Array, Namespace
+from bayes_rel.core.arrays import NUMPY, Array, Namespace
 from bayes_rel.inference._compat import DifferentiableOp
 
 
@@ -178,5 +178,5 @@ TENSORS = Namespace(
     linear=lambda function, adjoint, *arrays: Paired(function, 1, adjoint)(*arrays),
     taped=lambda forward, backward, *arrays: Paired(forward, 2, backward)(*arrays)[0],
     concatenate=pt.concatenate,
-    stack=lambda numbers: pt.stack([_double(one) for one in numbers]),
+    stack=lambda numbers: pt.stack([_double(number) for number in numbers]),
 )

@@ -1,14 +1,101 @@
-"""The draws of one run of a sampler, and what its diagnostics mean in plain words."""
+"""One run of a sampler: its settings, its draws, and what its diagnostics mean in plain words."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special, stats
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.errors import counted, listing
-from bayes_rel.inference.mcmc.weights import WeightChecks
+from bayes_rel.core.arguments import (
+    OPEN_SHARE,
+    Floats,
+    Integers,
+    choice,
+    number,
+    set_fields,
+    whole_number,
+)
+from bayes_rel.core.errors import counted, listing
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """`draws` and `tune` count per chain. Without a `sampler`, the model chooses."""
+
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    target_accept: float = 0.9
+    seed: int | None = None
+    sampler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.sampler is not None:
+            choice("sampler", self.sampler, ("nuts", "importance", "auto"))
+        set_fields(
+            self,
+            draws=whole_number("draws", self.draws, least=10, most=10**6),
+            tune=whole_number("tune", self.tune, least=50, most=10**6),
+            chains=whole_number("chains", self.chains, most=64),
+            target_accept=number("target_accept", self.target_accept, OPEN_SHARE),
+            seed=None if self.seed is None else whole_number("seed", self.seed, least=0),
+        )
+
+
+# Above this, means of weighted points settle too slowly to be trusted (Vehtari et al. 2024).
+MOST_PARETO_K = 0.7
+# Runs that differ as they would less often than this have weights that overstate their size.
+_UNLIKELY = 0.01
+
+
+class WeightChecks(NamedTuple):
+    """Of so many `points`, proposed in independent `runs`, the `effective_points` count."""
+
+    runs: int
+    points: int
+    effective_points: float
+    pareto_k: float
+
+    def in_words(self) -> str:
+        return (
+            f"Importance sampling: {self.effective_points:,.0f} of {self.points:,} points count, "
+            f"in {self.runs} independent runs. The weights' Pareto k is {self.pareto_k:.2f}, and "
+            f"should be below {MOST_PARETO_K}."
+        )
+
+    def convergence(self, draws: Floats) -> tuple[float, float]:
+        """R-hat between the runs, and an ESS: by the weights, unless the runs belie that."""
+        flat = draws.ravel()
+        scores = np.array_split(special.ndtri(stats.rankdata(flat) / (flat.size + 1)), self.runs)
+        within = max(np.mean([run.var() for run in scores]), 1e-300)
+        between = float(np.var([run.mean() for run in scores], ddof=1) / within)
+        # Resampling adds its own noise to that of the weights.
+        repeats = np.unique(flat, return_counts=True)[1]
+        by_weights = min(self.effective_points, flat.size**2 / float(repeats @ repeats))
+        by_scatter, freedom = self.runs / max(between, 1e-300), self.runs - 1
+        is_chance = freedom * by_weights / by_scatter < special.chdtri(freedom, _UNLIKELY)
+        return float(np.sqrt(1 + between)), float(by_weights if is_chance else by_scatter)
+
+
+def pareto_k(weights: Floats) -> float:
+    """The shape of a generalised Pareto tail fitted to the largest weights.
+
+    It is the estimate of Zhang and Stephens (2009): a mean over a grid, by profile likelihood.
+    """
+    size = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
+    largest = np.sort(weights)[-size - 1 :]
+    excess = largest[1:] - largest[0]
+    if not (quartile := excess[size // 4]) > 0:
+        return np.inf if largest[-1] > 2 * largest[0] else 0.0
+    nodes = 30 + int(np.sqrt(size))
+    slopes = (np.sqrt(nodes / (np.arange(nodes) + 0.5)) - 1) / (3 * quartile) - 1 / excess[-1]
+    shapes = np.log1p(slopes[:, None] * excess).mean(axis=1)
+    slope = special.softmax(size * (np.log(slopes / shapes) - shapes)) @ slopes
+    return float(np.log1p(slope * excess).mean())
+
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -73,21 +160,21 @@ class Trace:
         return convergence(chains)
 
     def warnings(self) -> list[str]:
-        found = list(self.notes)
+        texts = list(self.notes)
         if self.divergences:
-            found.append(
+            texts.append(
                 f"The sampler had {counted(self.divergences, 'divergence')}, so it may have missed "
                 "part of the posterior. Give firmer priors, or fit a simpler model."
             )
         if unmixed := [name for name, (r_hat, _) in self.diagnostics.items() if r_hat > MOST_R_HAT]:
             compared = "independent runs" if self.is_weighted else "chains"
-            found.append(
+            texts.append(
                 f"The {compared} disagree about {listing(unmixed, 12)} (R-hat above {MOST_R_HAT}). "
                 "Raise draws before relying on the bands."
             )
         if few := [name for name, (_, ess) in self.diagnostics.items() if not ess >= LEAST_ESS]:
-            found.append(
+            texts.append(
                 f"There are fewer than {LEAST_ESS} effective draws of {listing(few, 12)}, so the "
                 "ends of intervals are rough. Raise draws."
             )
-        return found
+        return texts

@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Point
-from bayes_rel.errors import BayesRelError
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Point
+from bayes_rel.core.errors import BayesRelError
+from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.search import is_beyond_reach, maximise_from
 from bayes_rel.inference.problem import Problem
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
+from bayes_rel.core.arguments import Floats
 
 Objective = Callable[[Floats], float]
 
@@ -79,8 +79,8 @@ def _slopes(objective: Objective, x: Floats, level: float, widths: Floats) -> tu
     behind = np.array([objective(x - step) for step in steps]) - level
     # At the edge of the defined region, mirror the side that is defined.
     ahead, behind = (
-        np.where(np.isfinite(one), one, np.where(np.isfinite(other), -other, 0))
-        for one, other in ((ahead, behind), (behind, ahead))
+        np.where(np.isfinite(near), near, np.where(np.isfinite(other), -other, 0))
+        for near, other in ((ahead, behind), (behind, ahead))
     )
     return (ahead - behind) / (2 * widths), ahead + behind
 

@@ -1,26 +1,26 @@
-"""Profile-likelihood intervals."""
+"""Profile-likelihood intervals, and likelihood-ratio tests that are right on a boundary too."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import NUMPY
-from bayes_rel.errors import BayesRelError
+from bayes_rel.core.arguments import Floats, known_keys, number
+from bayes_rel.core.arrays import NUMPY
+from bayes_rel.core.errors import BayesRelError, InputError
+from bayes_rel.core.parameters import Parameter
 from bayes_rel.inference.coordinates import Axis
-from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.inference.likelihood import Derived, Maximum
 from bayes_rel.inference.mle.newton import maximise
-from bayes_rel.inference.mle.search import maximise_from
+from bayes_rel.inference.mle.search import maximise_from, search
 from bayes_rel.inference.problem import Problem
-from bayes_rel.parameters import Parameter
-from bayes_rel.processes.anchors import Growth
+from bayes_rel.processes.reparameterisations import Growth
 
 # A derived quantity that gets this many powers of e towards a bound is taken to reach it.
 _FARTHEST = 25.0
@@ -138,7 +138,9 @@ def derived_interval(
     maxima.sort(key=lambda values: float(quantity.at(values)))
     least, most, lower = (problem, maxima[0]), (problem, maxima[-1]), quantity.range.lower
     # No spring pulls a quantity to infinity or back, so the profiles that do are looked at first.
-    for parameter in (one for one in problem.unknown if one.name in quantity.endless_by):
+    for parameter in (
+        parameter for parameter in problem.unknown if parameter.name in quantity.endless_by
+    ):
         ends = profile_interval(problem, maximum, parameter, probability * (1 - 1e-4))
         for end in ends:
             held = problem.fixing(**{parameter.name: float(np.clip(end, 1e-12, 1e12))})
@@ -217,3 +219,34 @@ def _derived_end(
         inside, outside = outside, 2 * outside
     root = optimize.brentq(lambda pull: balance(pull)[0], inside, outside, rtol=1e-7)
     return balance(root)[1]
+
+
+class RatioTest(NamedTuple):
+    statistic: float
+    p_value: float
+
+
+def ratio_test(problem: Problem, maximum: Maximum, values: Mapping[str, float]) -> RatioTest:
+    """On a boundary the statistic follows an even mix of chi-squares with k − 1 and k degrees.
+
+    That is exact in large samples for one value on its boundary, and cautious for several.
+    """
+    ranges = {parameter.name: parameter.range for parameter in problem.unknown}
+    known_keys(values, ranges, "parameter")
+    if not values:
+        raise InputError("there is nothing to test. Give a parameter's value, such as rho=0.")
+    held = problem.fixing(
+        **{name: number(name, value, ranges[name]) for name, value in values.items()}
+    ).for_search()
+    restricted = search(held, [held.point(maximum.values), *held.starts()])
+    statistic = 2 * (maximum.log_likelihood - restricted.log_likelihood)
+    if statistic < 1e-7:
+        return RatioTest(0.0, 1.0)
+    tails = [
+        special.chdtrc(degrees, statistic) if degrees else 0.0
+        for degrees in (len(values), len(values) - 1)
+    ]
+    on_boundary = any(
+        value in (ranges[name].lower, ranges[name].upper) for name, value in values.items()
+    )
+    return RatioTest(statistic, float(sum(tails) / 2 if on_boundary else tails[0]))

@@ -1,19 +1,109 @@
-"""The search for a likelihood's global maximum, and the check that it has one."""
+"""The search for the global maximum, directly or by EM, and the check that there is one."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Point
-from bayes_rel.errors import InputError
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Point
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.parameters import Parameter
+from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.newton import LocalMaximum, distinct, maximise
 from bayes_rel.inference.problem import INSEPARABLE, Problem
-from bayes_rel.parameters import Parameter
+
+ALGORITHMS = ("em", "direct")
+_TRIAL_CYCLES = 4
+_MOST_CYCLES = 150
+_FINALISTS = 3
+
+
+class Expectation(NamedTuple):
+    """An E-step: the M-step's closed-form values, and what it maximises over the others."""
+
+    solved: Mapping[str, float]
+    objective: Callable[[Point], float]
+
+
+EStep = Callable[[Point], Expectation]
+
+
+class Run:
+    """EM from one start. `trace` holds the log-likelihood after each step, and never falls."""
+
+    def __init__(self, problem: Problem, expect: EStep, start: Point) -> None:
+        self._problem, self._expect = problem, expect
+        self.values = problem.values(start)
+        self.trace = [problem.log_likelihood(self.values)]
+
+    def step(self, values: Point) -> dict[str, float]:
+        """One plain EM step. One Newton step does for the M-step, as it only has to gain."""
+        solved, objective = self._expect(values)
+        rest = self._problem.fixing(
+            **{k: v for k, v in solved.items() if k not in self._problem.fixed}
+        )
+
+        def objective_at(x: np.ndarray) -> float:
+            with np.errstate(all="ignore"):
+                value = objective(rest.values_at(x))
+            return value if np.isfinite(value) else -np.inf
+
+        reach = np.array([axis.reach for axis in rest.axes])
+        return rest.values_at(
+            maximise(
+                objective_at, rest.coordinates(rest.point(values)), reach, most_steps=1
+            ).position
+        )
+
+    def carry_on(self, cycles: int) -> Run:
+        """Cycles of two steps and a leap along their path (SQUAREM), kept only if it gains."""
+        problem = self._problem
+        for _ in range(cycles if np.isfinite(self.trace[-1]) else 0):
+            before, path = self.trace[-1], [problem.coordinates(problem.point(self.values))]
+            for _ in range(2):
+                self._take(self.step(self.values))
+                path.append(problem.coordinates(problem.point(self.values)))
+            stride, bend = path[1] - path[0], path[2] - 2 * path[1] + path[0]
+            length = min(np.linalg.norm(stride) / max(float(np.linalg.norm(bend)), 1e-15), 200)
+            while length > 1.5:
+                leap = problem.values_at(path[0] + 2 * length * stride + length**2 * bend)
+                if np.isfinite(problem.log_likelihood(leap)) and self._take(self.step(leap)):
+                    break
+                length /= 4
+            if self.trace[-1] - before < 1e-8:
+                break
+        return self
+
+    def _take(self, values: dict[str, float]) -> bool:
+        log_likelihood = self._problem.log_likelihood(values)
+        if gains := log_likelihood >= self.trace[-1]:
+            self.values = values
+            self.trace.append(log_likelihood)
+        return gains
+
+
+def maximise_by_em(
+    problem: Problem, expect: EStep, starts: Sequence[Point], further: Sequence[Point] = ()
+) -> Maximum:
+    """Try EM from every start, and take the best few to the end.
+
+    Newton's method then checks where they stopped, and lands on a boundary that EM only nears.
+    It also tries any `further` starts.
+    """
+    runs = [Run(problem, expect, start).carry_on(_TRIAL_CYCLES) for start in starts]
+    runs.sort(key=lambda run: -run.trace[-1])
+    close = [run for run in runs[_FINALISTS:] if run.trace[-1] > runs[0].trace[-1] - 3]
+    finalists = [run.carry_on(_MOST_CYCLES) for run in runs[:_FINALISTS]]
+    best = max(finalists, key=lambda run: run.trace[-1])
+    maximum = search(
+        problem, [*(problem.point(run.values) for run in (*finalists, *close)), *further]
+    )
+    return replace(maximum, trace=tuple(map(float, best.trace)))
+
 
 # Log-likelihoods this close count as equal.
 _LEVEL = 1e-6
@@ -35,27 +125,28 @@ def search(problem: Problem, starts: Iterable[Point]) -> Maximum:
 
     How far a search goes is our own limit. One that ends on it goes on, before the data are blamed.
     """
-    found = _search(problem, starts)
-    if found.no_finite_mle and is_beyond_reach(problem, found.values, 0.9):
-        further = _search(problem.widened(), [problem.point(found.values)])
+    maximum = _search(problem, starts)
+    if maximum.no_finite_mle and is_beyond_reach(problem, maximum.values, 0.9):
+        further = _search(problem.widened(), [problem.point(maximum.values)])
         if not further.no_finite_mle and not is_beyond_reach(
             problem.widened(), further.values, 0.9
         ):
             return further
-    return found
+    return maximum
 
 
 def search_with_groups(problem: Problem, maximise: Callable[[Problem], Maximum]) -> Maximum:
     """The marginal likelihood's maximum, from where the model's own search ends without groups."""
-    sds = {one.sd: problem.fixed.get(one.sd, 0.5) for one in problem.groupings}
+    sds = {grouping.sd: problem.fixed.get(grouping.sd, 0.5) for grouping in problem.groupings}
     pooled = maximise(problem.fixing(**sds, **dict.fromkeys(problem.effects, 0.0)))
-    found = [
-        {one.name: at[one.name] for one in problem.parameters} for at, _ in pooled.local_maxima
+    points = [
+        {parameter.name: at[parameter.name] for parameter in problem.parameters}
+        for at, _ in pooled.local_maxima
     ]
     if not problem.model.separates(problem.data):
-        return Maximum(((found[0], pooled.log_likelihood),), INSEPARABLE, is_sought=False)
+        return Maximum(((points[0], pooled.log_likelihood),), INSEPARABLE, is_sought=False)
     problem = problem.fixing(**pooled.held)
-    starts = problem.starts()[:1] if pooled.no_finite_mle else map(problem.point, found[:3])
+    starts = problem.starts()[:1] if pooled.no_finite_mle else map(problem.point, points[:3])
     maximum = search(problem, starts)
     on_held = pooled.notes[-1:] if pooled.held else ()
     return replace(maximum, held=pooled.held, notes=(*maximum.notes, *on_held))
@@ -76,10 +167,10 @@ def _search(problem: Problem, starts: Iterable[Point]) -> Maximum:
             f"{problem.records.source}: these data are impossible under this model. "
             "Check the model's options and any fixed parameters."
         )
-    found = [_onto_bounds(problem, problem.values_at(p.position), p.value) for p in maxima]
-    unbounded = _why_no_finite_mle(problem, maxima[0], found[0][0])
-    notes = () if unbounded else _notes_on_bounds(problem, *found[0])
-    return Maximum(tuple(found), unbounded, notes)
+    candidates = [_onto_bounds(problem, problem.values_at(p.position), p.value) for p in maxima]
+    unbounded = _why_no_finite_mle(problem, maxima[0], candidates[0][0])
+    notes = () if unbounded else _notes_on_bounds(problem, *candidates[0])
+    return Maximum(tuple(candidates), unbounded, notes)
 
 
 def _bounds(problem: Problem) -> list[tuple[str, float]]:
@@ -139,7 +230,7 @@ def _why_no_finite_mle(problem: Problem, optimum: LocalMaximum, values: Point) -
 def _long_step(problem: Problem, parameter: Parameter) -> float:
     """In search coordinates. A coefficient's is longer where the others can make up for it."""
     alone = problem.for_search(parameter.name).parameters
-    return next(one.spread for one in alone if one.name == parameter.name) / parameter.spread
+    return next(place.spread for place in alone if place.name == parameter.name) / parameter.spread
 
 
 def _highest_near(problem: Problem, values: Point) -> float:
@@ -147,8 +238,10 @@ def _highest_near(problem: Problem, values: Point) -> float:
     ways = [problem]
     if is_beyond_reach(problem, values, 0.5):
         plain = (
-            replace(one, anchor=None) if one.anchoring and one.anchoring.comes_last else one
-            for one in problem.parameters
+            replace(parameter, anchor=None)
+            if parameter.anchoring and parameter.anchoring.comes_last
+            else parameter
+            for parameter in problem.parameters
         )
         ways.append(replace(problem, parameters=tuple(plain)))
     return max(maximise_from(way, way.point(values)).value for way in ways)

@@ -10,35 +10,29 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Array, ParameterDraws
-from bayes_rel.band import PROBABILITY
-from bayes_rel.charts import Chart
-from bayes_rel.errors import InputError, listing, warn_caller
-from bayes_rel.inference.mcmc.settings import Sampling
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Array, ParameterDraws
+from bayes_rel.core.band import PROBABILITY
+from bayes_rel.core.charts import Chart
+from bayes_rel.core.errors import InputError, listing, warn_caller
+from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.comparison import comparable
 from bayes_rel.inference.results.fit import (
     Fit,
     as_group,
-    effective_draws,
-    future_under,
     processes_of,
-    typical_values,
 )
 from bayes_rel.inference.results.items import Item, Process
 from bayes_rel.inference.results.posterior import (
     Posterior,
     cross_validated,
-    has_priors,
-    prior_check_of,
-    refitted,
     sample_posterior,
 )
-from bayes_rel.inference.results.prediction import Future, Outlook
+from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples
 from bayes_rel.inference.results.predictive import PREDICTIVE_DRAWS
 from bayes_rel.inference.results.priors import PriorCheck
-from bayes_rel.processes.blending import blended
+from bayes_rel.processes.process import blended
 from bayes_rel.records.table import Records
 
 if TYPE_CHECKING:
@@ -73,7 +67,7 @@ class Average(Posterior):
 
     @property
     def _has_priors(self) -> bool:  # type: ignore[override]
-        return has_priors(self._lead)
+        return self._lead._has_priors
 
     @property
     def divergences(self) -> int:
@@ -113,35 +107,41 @@ class Average(Posterior):
         count = self._settings.chains * self._settings.draws if count is None else count
         levels = (rng.permutation(count) + rng.uniform()) / count
         chosen = np.searchsorted(np.cumsum([*self.weights.values()])[:-1], levels)
-        own = [fit.parameter_draws(count, rng) for fit in self.fits.values()]
-        found = {"model": chosen.astype(float)}
-        for name in (name for name in own[0] if all(name in one for one in own)):
-            found[name] = np.array([one[name] for one in own])[chosen, np.arange(count)]
-        for member, draws in zip(self.fits, own, strict=True):
-            found |= {f"{member}: {name}": values for name, values in draws.items()}
-        return found
+        by_member = [fit.parameter_draws(count, rng) for fit in self.fits.values()]
+        mixed = {"model": chosen.astype(float)}
+        for name in (
+            name for name in by_member[0] if all(name in member_draws for member_draws in by_member)
+        ):
+            mixed[name] = np.array([member_draws[name] for member_draws in by_member])[
+                chosen, np.arange(count)
+            ]
+        for member, draws in zip(self.fits, by_member, strict=True):
+            mixed |= {f"{member}: {name}": values for name, values in draws.items()}
+        return mixed
 
     def _own(self, p: ParameterDraws, member: str, rows: Any = slice(None)) -> ParameterDraws:
         return {name: p[f"{member}: {name}"][rows] for name in self.fits[member].parameter_draws(1)}
 
     def _processes(self, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
         each = [processes_of(fit, self._own(p, name), items) for name, fit in self.fits.items()]
-        return [blended(own, p["model"].astype(int)) for own in zip(*each, strict=True)]
+        return [blended(members, p["model"].astype(int)) for members in zip(*each, strict=True)]
 
-    def _future(self, p: ParameterDraws, outlook: Outlook) -> Future:
+    def _future(self, p: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
         futures = [
-            future_under(fit, self._own(p, name, p["model"] == place), outlook)
+            fit._future(self._own(p, name, p["model"] == place), settings)
             for place, (name, fit) in enumerate(self.fits.items())
             if (p["model"] == place).any()
         ]
         first, order = futures[0], np.argsort(np.argsort(p["model"], kind="stable"))
-        futures = [one._replace(by_period=one.counted_between(first.edges)) for one in futures]
+        futures = [
+            future._replace(by_period=future.counted_between(first.edges)) for future in futures
+        ]
         joined: dict[str, Any] = {
-            key: np.concatenate([getattr(one, key) for one in futures])[order]
+            key: np.concatenate([getattr(future, key) for future in futures])[order]
             for key in ("failures", "by_period", "beyond", "downtime")
             if getattr(first, key) is not None
         }
-        notes = tuple(dict.fromkeys(note for one in futures for note in one.notes))
+        notes = tuple(dict.fromkeys(note for future in futures for note in future.notes))
         return first._replace(**joined, notes=notes)
 
     def details(self, probability: float = PROBABILITY) -> dict[str, pd.DataFrame]:
@@ -163,7 +163,7 @@ class Average(Posterior):
         raise InputError("an average has no chains of its own. Check each of its fits.")
 
     def _refitted(self, records: Records, seed: int | None) -> Posterior:
-        return average_of({name: refitted(fit, records, seed) for name, fit in self.fits.items()})
+        return average_of({name: fit._refitted(records, seed) for name, fit in self.fits.items()})
 
     def _leave_one_out(self, groups: int) -> tuple[Floats, Floats]:
         points, pareto = zip(*cross_validated([*self.fits.values()], groups), strict=True)
@@ -172,15 +172,15 @@ class Average(Posterior):
 
     @property
     def _prior_check(self) -> PriorCheck:  # type: ignore[override]
-        return prior_check_of(self._lead)
+        return self._lead._prior_check
 
     @property
     def _centre(self) -> dict[str, float]:  # type: ignore[override]
-        return typical_values(self._lead)
+        return self._lead._centre
 
     @property
     def _effective_draws(self) -> float:
-        return 1 / sum(self.weights[k] ** 2 / effective_draws(fit) for k, fit in self.fits.items())
+        return 1 / sum(self.weights[k] ** 2 / fit._effective_draws for k, fit in self.fits.items())
 
     def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
         """Each member is a saved fit of its own, held as bytes."""
@@ -220,9 +220,9 @@ def average(*fits: Posterior | Sequence[Posterior] | Mapping[str, Posterior]) ->
     ----------
     Yao, Vehtari, Simpson and Gelman (2018), who call these weights pseudo-BMA+.
     """
-    found = average_of(comparable("average", fits))
-    warn_caller(found.warnings)
-    return found
+    averaged = average_of(comparable("average", fits))
+    warn_caller(averaged.warnings)
+    return averaged
 
 
 def average_of(named: Mapping[str, Any]) -> Average:
@@ -232,7 +232,7 @@ def average_of(named: Mapping[str, Any]) -> Average:
         raise InputError("average takes posteriors, not estimates or averages. Give those of fit.")
     if (table := next(iter(named.values())).records.table) not in _TABLES:
         raise InputError(f"average takes fits of {listing(_TABLES)}, not of {table}. Use compare.")
-    points = np.array([own for own, _ in cross_validated([*named.values()])])
+    points = np.array([densities for densities, _ in cross_validated([*named.values()])])
     rng, size = np.random.default_rng(0), points.shape[1]
     totals = [size * points @ rng.dirichlet(np.ones(size)) for _ in range(_BOOTSTRAPS)]
     weights = dict(zip(named, special.softmax(totals, axis=1).mean(axis=0).tolist(), strict=True))
@@ -241,13 +241,13 @@ def average_of(named: Mapping[str, Any]) -> Average:
         for w in next(iter(named.values())).warnings
         if all(w in fit.warnings for fit in named.values())
     ]
-    own = [
+    of_members = [
         f"{name}: {text}"
         for name, fit in named.items()
         for text in fit.warnings
         if text not in shared and weights[name] > 0.05
     ]
-    return assembled(named, weights, (*shared, *own))
+    return assembled(named, weights, (*shared, *of_members))
 
 
 def assembled(
@@ -262,14 +262,14 @@ def assembled(
 
 
 def posterior_of(problem: Problem, settings: Sampling) -> Posterior:
-    """A problem with rivals is averaged with them. Many small fits are not worth compiling."""
-    if not problem.rivals:
+    """A problem is averaged with any alternatives. Many small fits are not worth compiling."""
+    if not problem.alternatives:
         return sample_posterior(problem, settings)
     settings = replace(settings, sampler="nuts" if settings.sampler == "nuts" else "importance")
     shared: dict[str, Any] = {"reasons": problem.reasons, "candidates": problem.candidates}
     return average_of(
         {
-            name: sample_posterior(replace(one, **shared), settings)
-            for name, one in problem.rivals.items()
+            name: sample_posterior(replace(alternative, **shared), settings)
+            for name, alternative in problem.alternatives.items()
         }
     )

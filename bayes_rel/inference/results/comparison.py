@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.errors import InputError, listing, warn_caller
+from bayes_rel.core.errors import InputError, listing, warn_caller
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.results.fit import Fit, problem_in
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior, cross_validated
 
 # An AIC within this of the best, or an ELPD within two standard errors or this, is a tie.
@@ -32,7 +32,7 @@ def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
         Best first. `close_to_best` marks those that the data cannot tell from the first.
     """
     named = comparable("compare", fits)
-    table = pd.DataFrame({name: criteria(problem_in(fit)) for name, fit in named.items()}).T
+    table = pd.DataFrame({name: criteria(fit._problem) for name, fit in named.items()}).T
     table["aic_difference"] = table["aic"] - table["aic"].min()
     posteriors = {name: fit for name, fit in named.items() if isinstance(fit, Posterior)}
     if len(posteriors) < len(named):
@@ -57,7 +57,7 @@ def comparable(caller: str, given: tuple[Any, ...]) -> dict[str, Fit]:
         raise InputError(f"{caller} needs at least two fits.")
     if len({fit.records.digest for fit in named.values()}) > 1:
         raise InputError("these fits are of different records, so their scores cannot be compared.")
-    covers = {fit.model.covers(problem_in(fit).data) for fit in named.values()}
+    covers = {fit.model.covers(fit._problem.data) for fit in named.values()}
     if len(covers) > 1:
         raise InputError(
             f"these likelihoods describe different things ({'; '.join(sorted(covers))}), so their "
@@ -81,17 +81,17 @@ def criteria(problem: Problem) -> dict[str, float]:
 
 def _cross_validated(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     points, pareto = {}, {}
-    for name, found in zip(posteriors, cross_validated([*posteriors.values()]), strict=True):
-        points[name], pareto[name] = found
+    for name, validated in zip(posteriors, cross_validated([*posteriors.values()]), strict=True):
+        points[name], pareto[name] = validated
     best = points[max(points, key=lambda name: points[name].sum())]
     rows = {
         name: {
-            "elpd_loo": own.sum(),
-            "elpd_difference": (best - own).sum(),
-            "difference_error": np.sqrt(len(own) * (best - own).var()),
+            "elpd_loo": densities.sum(),
+            "elpd_difference": (best - densities).sum(),
+            "difference_error": np.sqrt(len(densities) * (best - densities).var()),
             "unreliable_points": int((pareto[name] > _HIGH_PARETO_K).sum()),
         }
-        for name, own in points.items()
+        for name, densities in points.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd_difference")
 

@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.errors import InputError, listing, located
-from bayes_rel.inference.coefficients import Centre
-from bayes_rel.inference.joint import EarlierAnchor, EarlierLikelihood, JointPrior, approximated
+from bayes_rel.core.errors import InputError, listing, located
+from bayes_rel.core.parameters import Parameter
+from bayes_rel.inference.coordinates import Centre
+from bayes_rel.inference.joint import (
+    EarlierLikelihood,
+    EarlierReparameterisation,
+    JointPrior,
+    approximated,
+)
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import Average
-from bayes_rel.inference.results.fit import problem_in
-from bayes_rel.inference.results.posterior import Posterior, has_priors
-from bayes_rel.parameters import Parameter
+from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.records.joining import is_repeat, likely_repeats
 
 
@@ -24,36 +28,42 @@ def with_joint_prior(problem: Problem, source: Any) -> Problem:
         return problem
     with located("prior"):
         problem = _centred_alike(problem, source)
-        found = replace(problem, joint=_joint_prior(problem, source))
-        _ = found.under_priors
-    return found
+        updated = replace(problem, joint=_joint_prior(problem, source))
+        _ = updated.under_priors
+    return updated
 
 
 def _centred_alike(problem: Problem, source: object) -> Problem:
     """The baseline goes on describing the values of the covariates that it did there."""
-    earlier = problem_in(source).fixed if isinstance(source, Posterior) else {}
-    centres = (one.name for one in problem.parameters if isinstance(one, Centre))
+    earlier = source._problem.fixed if isinstance(source, Posterior) else {}
+    centres = (parameter.name for parameter in problem.parameters if isinstance(parameter, Centre))
     return problem.fixing(
         **{name: earlier[name] for name in centres if name in earlier and name in problem.settled}
     )
 
 
 def _joint_prior(problem: Problem, source: Any) -> JointPrior:
-    shared, earlier = _shared(problem, source), problem_in(source)
+    shared, earlier = _shared(problem, source), source._problem
     notes = [*_check_records(problem, source), *_held_values(problem, earlier)]
-    left = [one.name for one in earlier.unknown if one.name not in {p.name for p in shared}]
-    if left or not has_priors(source):
+    left = [
+        parameter.name
+        for parameter in earlier.unknown
+        if parameter.name not in {p.name for p in shared}
+    ]
+    if left or not source._has_priors:
         parameters, mixture = approximated(shared, source.parameter_draws())
         note = f"The earlier posterior's {listing(left)} are not estimated here, and were left out."
         return JointPrior(
             source, parameters, [mixture], (*notes, note) if left else tuple(notes), "nuts"
         )
-    fixed, unknown = dict(earlier.fixed), tuple(one.name for one in shared)
+    fixed, unknown = dict(earlier.fixed), tuple(parameter.name for parameter in shared)
     parameters = {
-        one.name: replace(
-            one, anchor=one.anchoring and EarlierAnchor(one.anchoring, earlier.data, fixed)
+        parameter.name: replace(
+            parameter,
+            anchor=parameter.anchoring
+            and EarlierReparameterisation(parameter.anchoring, earlier.data, fixed),
         )
-        for one in earlier.sampled
+        for parameter in earlier.sampled
     }
     likelihood = EarlierLikelihood((earlier.model,), earlier.data, fixed, unknown)
     factors = [likelihood, *(earlier.joint.factors if earlier.joint else ())]
@@ -67,11 +77,11 @@ def _shared(problem: Problem, source: Any) -> list[Parameter]:
         )
     if problem.candidates:
         raise InputError("auto has not chosen its parameters yet. Name a model.")
-    earlier = problem_in(source)
+    earlier = source._problem
     if earlier.groupings:
         raise InputError("it has groups. Add the new records to it with update, as a new group.")
-    theirs = {one.name: one for one in earlier.unknown}
-    shared = [one for one in problem.unknown if one.name in theirs]
+    theirs = {theirs.name: theirs for theirs in earlier.unknown}
+    shared = [ours for ours in problem.unknown if ours.name in theirs]
     if not shared:
         raise InputError(f"it is of {listing(theirs)}, and this model estimates none of those.")
     settled = {**problem.settled, **earlier.settled}
@@ -81,18 +91,27 @@ def _shared(problem: Problem, source: Any) -> list[Parameter]:
         values = ", ".join(f"{name} = {earlier.fixed[name]!r}" for name in moved)
         raise InputError(f"it holds for {values}. Fix the same in priors, or use update.")
     draws = source.parameter_draws()
-    for one in shared:
-        if (one.meaning, one.caution) != (theirs[one.name].meaning, theirs[one.name].caution):
+    for parameter in shared:
+        if (parameter.meaning, parameter.caution) != (
+            theirs[parameter.name].meaning,
+            theirs[parameter.name].caution,
+        ):
             raise InputError(
-                f"its {one.name} is another quantity than this model's. Use the same baseline, "
-                "repair and covariates."
+                f"its {parameter.name} is another quantity than this model's. Use the same "
+                "baseline, repair and covariates."
             )
-        if one.name in (*problem.model.priors, *problem.restated):
-            given = problem.restated[one.name].name if one.name in problem.restated else one.name
+        if parameter.name in (*problem.model.priors, *problem.restated):
+            given = (
+                problem.restated[parameter.name].name
+                if parameter.name in problem.restated
+                else parameter.name
+            )
             if problem.model.priors[given] != earlier.model.priors.get(given):
                 raise InputError(f"it settles {given}, and so does priors. Keep one.")
-        if not np.ptp(draws[one.name]):
-            raise InputError(f"its draws of {one.name} are all alike. Fix {one.name} in priors.")
+        if not np.ptp(draws[parameter.name]):
+            raise InputError(
+                f"its draws of {parameter.name} are all alike. Fix {parameter.name} in priors."
+            )
     return shared
 
 
@@ -103,20 +122,20 @@ def _check_records(problem: Problem, source: Posterior) -> list[str]:
     link: Any = source
     notes = []
     while link is not None:
-        if has_priors(link):
+        if link._has_priors:
             if is_repeat(link.records, problem.records):
                 raise InputError("it rests on these same records, which would count twice.")
             notes += likely_repeats(link.records, problem.records)
-        link = (joint := problem_in(link).joint) and joint.source
+        link = (joint := link._problem.joint) and joint.source
     return notes
 
 
 def _held_values(problem: Problem, earlier: Problem) -> list[str]:
     """What only one of the two fits varies, so that their parameters agree at one value of it."""
     held = [
-        f"{one.name} = {earlier.fixed[one.name]:g}"
-        for one in problem.unknown
-        if one.name in earlier.fixed
+        f"{parameter.name} = {earlier.fixed[parameter.name]:g}"
+        for parameter in problem.unknown
+        if parameter.name in earlier.fixed
     ]
     for this, other in (problem, earlier), (earlier, problem):
         for name in getattr(this.model, "covariates", ()):

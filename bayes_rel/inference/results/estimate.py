@@ -1,29 +1,79 @@
-"""The maximum-likelihood estimate."""
+"""The maximum-likelihood estimate, and its curves with their confidence bounds."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import astuple, dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import OPEN_SHARE, Floats, number
-from bayes_rel.arrays import Array, Point
-from bayes_rel.band import PROBABILITY, Band, without_width
-from bayes_rel.charts import Chart
-from bayes_rel.errors import InputError, NoMaximumError
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.core.arguments import OPEN_SHARE, Floats, number
+from bayes_rel.core.arrays import Array, Point
+from bayes_rel.core.band import PROBABILITY, Band, Value, with_draws, without_width
+from bayes_rel.core.charts import Chart, Series, Style
+from bayes_rel.core.errors import InputError, NoMaximumError
+from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.curve_bounds import Curve, curve_bounds
-from bayes_rel.inference.mle.profiles import derived_interval, profile_interval
-from bayes_rel.inference.mle.ratio_test import RatioTest, ratio_test
+from bayes_rel.inference.mle.profiles import (
+    RatioTest,
+    derived_interval,
+    profile_interval,
+    ratio_test,
+)
 from bayes_rel.inference.mle.search import is_beyond_reach
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import em_chart
-from bayes_rel.inference.results.confidence import ConfidenceBand
 from bayes_rel.inference.results.fit import BandAt, Fit
 from bayes_rel.inference.results.items import Process
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class ConfidenceValue(Value):
+    _interval: ClassVar[str] = "confidence interval"
+
+
+class ConfidenceBand(Band):
+    """`mean`, `median` and the one draw are the curve at the estimate."""
+
+    @classmethod
+    def around(cls, line: Band, lower: Floats, upper: Floats) -> ConfidenceBand:
+        mean, lower, upper = line.mean, np.minimum(lower, line.mean), np.maximum(upper, line.mean)
+        band = cls(line.times, mean, lower, mean, upper, line.mc_error, line.probability, line.name)
+        return with_draws(band, np.atleast_2d, mean)
+
+    @overload
+    def __getitem__(self, index: int) -> Value: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Band: ...
+
+    def __getitem__(self, index: int | slice) -> Value | Band:
+        if isinstance(index, slice):
+            return super().__getitem__(index)
+        value = super().__getitem__(index)
+        return with_draws(ConfidenceValue(*astuple(value)), np.asarray, value.draws)
+
+    def plot(self, ax: Axes | None = None, *, log: bool = False) -> Axes:
+        label = self.name.replace("_", " ").capitalize()
+        return Chart("", "Time", label, confidence_series(self, "MLE"), log_y=log).plot(ax)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("credible band", "confidence bounds", 1)
+
+
+def confidence_series(band: Band, label: str) -> tuple[Series, Series]:
+    bounds = f"{100 * band.probability:g}% confidence bounds"
+    style: Style = "line" if len(band.times) > 1 else "points"
+    return (
+        Series(bounds, band.times, band.lower, band.upper, role="estimate"),
+        Series(label, band.times, band.mean, role="estimate", style=style),
+    )
+
 
 # A plug-in prediction still averages over what is hidden, such as a unit's own frailty.
 _HIDDEN_STATE_DRAWS, _FEW_DRAWS = 4000, 2
@@ -54,7 +104,9 @@ class Estimate(Fit):
     def parameters(self) -> dict[str, float]:
         """Every parameter's value, fixed ones too, and the quantities derived from them."""
         values = self._maximum.values
-        return values | {name: float(one.at(values)) for name, one in self._problem.derived.items()}
+        return values | {
+            name: float(quantity.at(values)) for name, quantity in self._problem.derived.items()
+        }
 
     @property
     def log_likelihood(self) -> float:
@@ -119,7 +171,7 @@ class Estimate(Fit):
             problem = problem.widened()
         if name in problem.derived:
             return derived_interval(problem, self._maximum, problem.derived[name], level)
-        parameter = next(one for one in problem.unknown if one.name == name)
+        parameter = next(parameter for parameter in problem.unknown if parameter.name == name)
         return profile_interval(problem, self._maximum, parameter, level)
 
     def summary(self, probability: float | None = None) -> pd.DataFrame:
@@ -160,13 +212,13 @@ class Estimate(Fit):
         return curves * weights / weights.mean(axis=0)
 
     def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
-        found = self._maximum
+        best = self._maximum
         maximum: dict[str, Any] = {
-            "peaks": found.local_maxima,
+            "peaks": best.local_maxima,
             "runaway": None,
-            "notes": found.notes,
+            "notes": best.notes,
         }
-        maximum |= {"trace": found.trace, "held": dict(found.held)}
+        maximum |= {"trace": best.trace, "held": dict(best.held)}
         return {"estimate": {"maximum": maximum, "probability": self.probability}}, {}
 
     def _band(self, band_at: BandAt, times: Floats, *, has_bounds: bool) -> Band:
@@ -225,6 +277,8 @@ def find_estimate(problem: Problem, probability: float = PROBABILITY) -> Estimat
     doubts = problem.model.doubts(
         problem.data, {k: np.array([x]) for k, x in maximum.values.items()}
     )
-    cautions = dict.fromkeys(filter(None, (one.estimate_caution for one in problem.unknown)))
+    cautions = dict.fromkeys(
+        filter(None, (parameter.estimate_caution for parameter in problem.unknown))
+    )
     warnings = (*problem.notes, *maximum.notes, *misfit, *doubts, *cautions)
     return Estimate(problem.fixing(**maximum.held), warnings, maximum, probability)

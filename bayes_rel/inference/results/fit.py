@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
     NON_NEGATIVE,
     OPEN_SHARE,
     Floats,
@@ -22,24 +22,22 @@ from bayes_rel.arguments import (
     numbers,
     whole_number,
 )
-from bayes_rel.arrays import Array, ParameterDraws, one_by_one
-from bayes_rel.band import PROBABILITY, Band, band_of, tails
-from bayes_rel.charts import Chart
-from bayes_rel.errors import InputError, warn_caller
-from bayes_rel.files import PathLike, write_files
+from bayes_rel.core.arrays import Array, ParameterDraws, one_by_one
+from bayes_rel.core.band import PROBABILITY, Band, band_of, tails
+from bayes_rel.core.charts import Chart
+from bayes_rel.core.errors import InputError, warn_caller
+from bayes_rel.core.files import PathLike, write_files
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.results.checks import residual_chart
-from bayes_rel.inference.results.items import Item, Process, aged
+from bayes_rel.inference.results.checks import group_charts, group_tables, residual_chart
+from bayes_rel.inference.results.items import Item, Process, Stratified, aged
 from bayes_rel.inference.results.prediction import (
     FUTURES,
-    Future,
-    Outlook,
+    ForecastSettings,
     Prediction,
+    PredictiveSamples,
     own_warnings,
 )
 from bayes_rel.inference.results.runs import Provenance
-from bayes_rel.inference.results.side_by_side import group_charts, group_tables
-from bayes_rel.inference.results.strata import Stratified
 from bayes_rel.processes.incidence import by_mode, cumulative_incidence, without_modes
 from bayes_rel.records.table import Records
 
@@ -315,9 +313,11 @@ class Fit(ABC):
         -------
         Prediction
         """
-        found = prediction_of(self, Outlook.of(horizon, pm_every, seed), draws, probability)
-        warn_caller(own_warnings(found))
-        return found
+        prediction = prediction_of(
+            self, ForecastSettings.of(horizon, pm_every, seed), draws, probability
+        )
+        warn_caller(own_warnings(prediction))
+        return prediction
 
     def residuals(self) -> Floats:
         """Time-rescaled residuals, which are unit exponentials if the model is right.
@@ -326,10 +326,10 @@ class Fit(ABC):
         -------
         ndarray
         """
-        found = self.model.residuals(self._problem.data, self._centre)
-        if found is None:
+        values = self.model.residuals(self._problem.data, self._centre)
+        if values is None:
             raise InputError(f"{self.model.name} has no time-rescaled residuals. Use plot_fit.")
-        return found
+        return values
 
     def details(self, probability: float = PROBABILITY) -> dict[str, pd.DataFrame]:
         """The model's further tables of results, by title.
@@ -429,8 +429,8 @@ class Fit(ABC):
     def _processes(self, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
         return self.model.processes(self._problem.data, p, items)
 
-    def _future(self, p: ParameterDraws, outlook: Outlook) -> Future:
-        return self.model.future(self._problem.data, p, outlook)
+    def _future(self, p: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
+        return self.model.future(self._problem.data, p, settings)
 
     def _closed_form(
         self,
@@ -470,25 +470,6 @@ def _reliabilities(process: Process, times: Floats) -> Floats:
     return process.reliability(times)
 
 
-# What the rest of the package may ask of a fit, and users may not.
-
-
-def problem_in(fit: Fit) -> Problem:
-    return fit._problem
-
-
-def typical_values(fit: Fit) -> dict[str, float]:
-    return fit._centre
-
-
-def effective_draws(fit: Fit) -> float:
-    return fit._effective_draws
-
-
-def provenance_of(fit: Fit) -> Provenance | None:
-    return fit._provenance
-
-
 def each_draw(fit: Fit, count: int | None = None) -> Iterator[dict[str, float]]:
     return one_by_one(fit.parameter_draws(count))
 
@@ -496,21 +477,19 @@ def each_draw(fit: Fit, count: int | None = None) -> Iterator[dict[str, float]]:
 def processes_of(fit: Fit, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
     """How each item fails under these draws. A keyword that is None counts as not given."""
     given = [
-        one._replace(keywords={key: x for key, x in one.keywords.items() if x is not None})
-        for one in items
+        item._replace(keywords={key: x for key, x in item.keywords.items() if x is not None})
+        for item in items
     ]
     return fit._processes(p, given)
 
 
-def prediction_of(fit: Fit, outlook: Outlook, draws: int, probability: float) -> Prediction:
+def prediction_of(
+    fit: Fit, settings: ForecastSettings, draws: int, probability: float
+) -> Prediction:
     """As `Fit.predict`, but its warnings are only kept, not issued."""
     tails(probability)
-    p = fit.parameter_draws(whole_number("draws", draws, least=10, most=100_000), outlook.rng)
-    return Prediction(fit, outlook.horizon, probability, future_under(fit, p, outlook))
-
-
-def future_under(fit: Fit, p: ParameterDraws, outlook: Outlook) -> Future:
-    return fit._future(p, outlook)
+    p = fit.parameter_draws(whole_number("draws", draws, least=10, most=100_000), settings.rng)
+    return Prediction(fit, settings.horizon, probability, fit._future(p, settings))
 
 
 def saved_bytes(fit: Fit) -> bytes:

@@ -8,15 +8,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from bayes_rel.arguments import REAL, Floats, Range, known_keys, number, text
-from bayes_rel.arrays import Array
-from bayes_rel.distributions import Uncertain
-from bayes_rel.errors import InputError, listing
-from bayes_rel.groups import Grouping
-from bayes_rel.inference.mcmc.settings import Sampling
-from bayes_rel.inference.mcmc.trace import Trace
+from bayes_rel.core.arguments import REAL, Floats, Range, known_keys, number, text
+from bayes_rel.core.arrays import Array
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.groups import Grouping
+from bayes_rel.inference.mcmc.trace import Sampling, Trace
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.results.fit import Fit, each_draw, typical_values
+from bayes_rel.inference.results.fit import Fit, each_draw
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.priors import PriorCheck
 from bayes_rel.inference.results.runs import Provenance, Run
@@ -56,8 +55,8 @@ def imported(problem: Problem, given: Mapping[str, Any], run: str | None) -> Pos
 
     if problem.candidates:
         raise InputError("auto stands for no one model. Name the one that the draws are of.")
-    ranges = {one.name: one.range for one in problem.parameters}
-    vectors = {one.vector: one for one in problem.groupings}
+    ranges = {parameter.name: parameter.range for parameter in problem.parameters}
+    vectors = {grouping.vector: grouping for grouping in problem.groupings}
     known_keys(given, [*ranges, *vectors], "parameter")
     if missing := [name for name in (*ranges, *vectors) if name not in (*given, *problem.fixed)]:
         raise InputError(f"no draws are given for {listing(missing)}. Give each by name.")
@@ -98,7 +97,7 @@ def imported(problem: Problem, given: Mapping[str, Any], run: str | None) -> Pos
 
 def _misfit(problem: Problem, posterior: Posterior) -> list[str]:
     """Of the model at its best, as for any fit, and of these draws, which may be of other data."""
-    at_draws = problem.model.misfit(problem.data, typical_values(posterior))
+    at_draws = problem.model.misfit(problem.data, posterior._centre)
     if not problem.unknown or problem.maximum.no_finite_mle:
         return [*at_draws]
     at_best = problem.model.misfit(problem.data, problem.with_effects(problem.maximum.values))

@@ -6,10 +6,35 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy import special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.errors import InputError
-from bayes_rel.noise import Estimates
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.noise import Estimates
+
+
+class Stratified(np.random.Generator):
+    """The n values of one call fall one into each n-th of their distribution, in random order.
+
+    Each keeps its law, but a mean over them has far less noise than one of independent values.
+    """
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        super().__init__(rng.bit_generator)
+
+    def _shares(self, size: Any, *parameters: Any) -> Floats:
+        shape = np.broadcast(*parameters).shape if size is None else size
+        jitter = self.random(shape)
+        return (self.permutation(jitter.size).reshape(jitter.shape) + jitter) / jitter.size
+
+    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
+        return low + (high - low) * self._shares(size, low, high)
+
+    def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
+        return scale * special.gammaincinv(shape, self._shares(size, shape, scale))
+
+    def beta(self, a: Any, b: Any, size: Any = None) -> Any:
+        return special.betaincinv(a, b, self._shares(size, a, b))
 
 
 class Item(NamedTuple):
@@ -52,6 +77,6 @@ class _Survivor(NamedTuple):
         return self.process.hazard(self.age + times)
 
     def expected_failures(self, times: Floats, rng: np.random.Generator) -> Estimates:
-        found = self.process.expected_failures(self.age + np.append(0, times), rng)
-        later = found.at(slice(1, None))
-        return Estimates(later.values - found.values[:, :1], later.noise, later.kind)
+        counts = self.process.expected_failures(self.age + np.append(0, times), rng)
+        later = counts.at(slice(1, None))
+        return Estimates(later.values - counts.values[:, :1], later.noise, later.kind)

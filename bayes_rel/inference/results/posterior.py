@@ -10,16 +10,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, choice, flag
-from bayes_rel.arrays import Array, distinct_draws
-from bayes_rel.band import PROBABILITY, quantiles_of, tails
-from bayes_rel.charts import Chart
-from bayes_rel.distributions import Uncertain
-from bayes_rel.errors import InputError, warn_caller
+from bayes_rel.core.arguments import Floats, choice, flag
+from bayes_rel.core.arrays import Array, distinct_draws
+from bayes_rel.core.band import PROBABILITY, quantiles_of, tails
+from bayes_rel.core.charts import Chart
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.errors import InputError, warn_caller
 from bayes_rel.inference.mcmc.sampling import sample
-from bayes_rel.inference.mcmc.settings import Sampling
-from bayes_rel.inference.mcmc.trace import Trace
-from bayes_rel.inference.mcmc.weights import WeightChecks
+from bayes_rel.inference.mcmc.trace import Sampling, Trace
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit, as_group, each_draw
 from bayes_rel.inference.results.predictive import (
@@ -156,11 +154,11 @@ class Posterior(Fit):
         Posterior
         """
         new = records if isinstance(records, Records) else self.model.read(records)
-        found = self._refitted(joined(self.records, new), seed)
+        updated = self._refitted(joined(self.records, new), seed)
         doubts = *likely_repeats(self.records, new), *quiet_units(self.records, new)
-        found = replace(found, warnings=(*doubts, *found.warnings))
-        warn_caller(found.warnings)
-        return found
+        updated = replace(updated, warnings=(*doubts, *updated.warnings))
+        warn_caller(updated.warnings)
+        return updated
 
     def _refitted(self, records: Records, seed: int | None) -> Posterior:
         if not self._has_priors:
@@ -239,7 +237,9 @@ class Posterior(Fit):
 
     def charts(self, probability: float = PROBABILITY) -> dict[str, Chart]:
         priors = [
-            self._prior_check.chart(one.name) for one in self._problem.unknown if self._has_priors
+            self._prior_check.chart(parameter.name)
+            for parameter in self._problem.unknown
+            if self._has_priors
         ]
         return super().charts(probability) | {chart.title: chart for chart in priors}
 
@@ -325,34 +325,14 @@ def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
     return replace(posterior, warnings=(*posterior.warnings, *later, *doubts))
 
 
-def prior_check_of(posterior: Posterior) -> PriorCheck:
-    return posterior._prior_check
-
-
 def diagnostics_of(posterior: Posterior) -> list[tuple[float, float]]:
     """R-hat and ESS of all that was drawn or derived, the groups' effects too."""
     return list(posterior._diagnostics.values())
-
-
-def has_priors(posterior: Posterior) -> bool:
-    return posterior._has_priors
-
-
-def refitted(posterior: Posterior, records: Records, seed: int | None) -> Posterior:
-    return posterior._refitted(records, seed)
-
-
-def weight_checks_of(posterior: Posterior) -> WeightChecks | None:
-    return posterior._trace.weights
-
-
-def sampling_of(posterior: Posterior) -> Sampling:
-    return posterior._settings
 
 
 def cross_validated(
     posteriors: Sequence[Posterior], groups: int | None = None
 ) -> list[tuple[Floats, Floats]]:
     """Each one's LOO log densities and Pareto k, with observations pooled alike."""
-    groups = groups or min(one._most_points for one in posteriors)
-    return [one._leave_one_out(groups) for one in posteriors]
+    groups = groups or min(posterior._most_points for posterior in posteriors)
+    return [posterior._leave_one_out(groups) for posterior in posteriors]

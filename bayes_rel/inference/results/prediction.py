@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import POSITIVE, Floats, Range, chosen_seed, number
-from bayes_rel.arrays import Array
-from bayes_rel.band import Value, read_only, tails
-from bayes_rel.charts import Chart, Series
-from bayes_rel.errors import InputError, counted
-from bayes_rel.nonparametric.recent_change import Change
+from bayes_rel.core.arguments import POSITIVE, Floats, Range, chosen_seed, number
+from bayes_rel.core.arrays import Array
+from bayes_rel.core.band import Value, read_only, tails
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.errors import InputError, counted
+from bayes_rel.nonparametric.trend import Change
 from bayes_rel.records.table import as_dates
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ FEW_FAILURES, FUTURES = 10, 1000
 _BEYOND = 0.25
 
 
-class Outlook(NamedTuple):
+class ForecastSettings(NamedTuple):
     """What `predict` was asked. `pm_every` is None for each unit's own pace, and inf for never."""
 
     horizon: float
@@ -34,7 +34,7 @@ class Outlook(NamedTuple):
     rng: np.random.Generator
 
     @classmethod
-    def of(cls, horizon: Any, pm_every: Any = None, seed: Any = None) -> Outlook:
+    def of(cls, horizon: Any, pm_every: Any = None, seed: Any = None) -> ForecastSettings:
         if pm_every is not None:
             is_never = isinstance(pm_every, str | float) and pm_every in ("never", math.inf)
             pm_every = math.inf if is_never else number("pm_every", pm_every, POSITIVE)
@@ -57,7 +57,7 @@ class Record(NamedTuple):
     today: float | None
 
 
-class Future(NamedTuple):
+class PredictiveSamples(NamedTuple):
     """What a model simulates, with a row for each draw.
 
     `failures` and `downtime` have a column for each of the `units`. `by_period` has the fleet's
@@ -126,8 +126,8 @@ def _statistics(draws: Any, probability: float) -> dict[str, Any]:
 
 
 def predicted(draws: Any, probability: float) -> Predicted:
-    found = {key: float(x) for key, x in _statistics(draws, probability).items()}
-    return Predicted(**found, probability=probability, draws=read_only(draws))
+    statistics = {key: float(x) for key, x in _statistics(draws, probability).items()}
+    return Predicted(**statistics, probability=probability, draws=read_only(draws))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +149,7 @@ class Prediction:
     fit: Any
     horizon: float
     probability: float
-    _future: Future
+    _future: PredictiveSamples
 
     @cached_property
     def failures(self) -> Predicted:
@@ -221,33 +221,31 @@ class Prediction:
             f"{unit}".rstrip()
             + f", with {percent} prediction intervals"
         ]
-        for name, one in (("failures", self.failures), ("downtime", self.downtime)):
-            if one is not None:
-                lines.append(f"{name}: {one.median:,.5g} ({one.lower:,.5g} to {one.upper:,.5g})")
+        for name, value in (("failures", self.failures), ("downtime", self.downtime)):
+            if value is not None:
+                lines.append(
+                    f"{name}: {value.median:,.5g} ({value.lower:,.5g} to {value.upper:,.5g})"
+                )
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
 
 def own_warnings(prediction: Prediction) -> list[str]:
     future, fit = prediction._future, prediction.fit
-    found = list(future.notes)
+    warnings = list(future.notes)
     totals = future.failures.sum(axis=1)
     # By draw, so that a few runaway futures do not decide it.
     beyond = np.mean(future.beyond[totals > 0] / totals[totals > 0]) if totals.any() else 0
     if beyond > _BEYOND:
-        found.append(
+        warnings.append(
             f"About {beyond:.0%} of these failures come at ages beyond any in the data, so the "
             "forecast rests on the baseline's form. Compare other baselines, or average them."
         )
     if not hasattr(fit, "divergences"):
-        found.append(
+        warnings.append(
             "This rests on a point estimate, so the doubt about its parameters is left out and "
             "the intervals are too narrow. Use the posterior."
         )
-    return found
-
-
-def record_of(prediction: Prediction) -> Record | None:
-    return prediction._future.record
+    return warnings
 
 
 def few_failures(count: float) -> list[str]:

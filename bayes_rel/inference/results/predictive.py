@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, chosen_seed, whole_number
-from bayes_rel.arrays import NUMPY, Array, ParameterDraws, distinct_draws, draw_count
-from bayes_rel.distributions import Jeffreys
-from bayes_rel.errors import InputError
-from bayes_rel.inference.design import Design
+from bayes_rel.core.arguments import Floats, chosen_seed, whole_number
+from bayes_rel.core.arrays import NUMPY, Array, ParameterDraws, distinct_draws, draw_count
+from bayes_rel.core.distributions import Jeffreys
+from bayes_rel.core.errors import InputError
+from bayes_rel.inference.likelihood import Design
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.priors import prior_draws
 
@@ -20,7 +20,7 @@ _MOST_NUMBERS = 25_000_000
 
 def reported(problem: Problem, p: ParameterDraws, chains: int) -> dict[str, Floats]:
     """The parameters that were estimated and the derived quantities, by chain and draw."""
-    values = {**p, **{name: one.at(p) for name, one in problem.derived.items()}}
+    values = {**p, **{name: quantity.at(p) for name, quantity in problem.derived.items()}}
     return {name: values[name].reshape(chains, -1) for name in problem.meanings}
 
 
@@ -33,10 +33,12 @@ def draws_group(problem: Problem, p: ParameterDraws, chains: int) -> Any:
         name: (("chain", "draw"), np.array(x)) for name, x in reported(problem, p, chains).items()
     }
     group = xarray.Dataset(values, {"chain": np.arange(chains), "draw": np.arange(shape[1])})
-    for one in problem.groupings:
-        dimension = f"{one.suffix}_group" if one.suffix in group.variables else one.suffix
-        group[one.vector] = ("chain", "draw", dimension), one.stacked(p).reshape(shape)
-        group.coords[dimension] = one.labels
+    for grouping in problem.groupings:
+        dimension = (
+            f"{grouping.suffix}_group" if grouping.suffix in group.variables else grouping.suffix
+        )
+        group[grouping.vector] = ("chain", "draw", dimension), grouping.stacked(p).reshape(shape)
+        group.coords[dimension] = grouping.labels
     return group
 
 
@@ -48,8 +50,8 @@ def affordable(problem: Problem, draws: Any) -> int:
 def prior_predictive(problem: Problem, draws: Any, seed: Any) -> Any:
     from bayes_rel.inference._compat import inference_data
 
-    rates = (one for one in problem.sampled if one.prior == one.jeffreys)
-    if any(isinstance(problem.model.priors.get(one.name), Jeffreys) for one in rates):
+    rates = (parameter for parameter in problem.sampled if parameter.prior == parameter.jeffreys)
+    if any(isinstance(problem.model.priors.get(rate.name), Jeffreys) for rate in rates):
         raise InputError("Jeffreys's prior of a rate is improper, so it predicts nothing.")
     if not problem.unknown:
         raise InputError("every parameter is fixed, so there is no prior. Use simulate.")
@@ -79,7 +81,7 @@ def posterior_predictive(
         )
     draws, places = distinct_draws(p)
     with np.errstate(all="ignore"):
-        terms = (problem.model.log_terms(NUMPY, problem.data, one) for one in draws)
+        terms = (problem.model.log_terms(NUMPY, problem.data, draw) for draw in draws)
         pointwise = np.array([*map(design.pointwise, terms, draws)])[places]
     return inference_data(
         {
@@ -93,8 +95,8 @@ def posterior_predictive(
 
 def _replayed(design: Design, p: ParameterDraws, rng: np.random.Generator) -> Array:
     with np.errstate(all="ignore"):
-        found = design.replay(p, rng)
-    return np.asarray(found, design.observed.dtype).reshape(draw_count(p), -1)
+        replayed = design.replay(p, rng)
+    return np.asarray(replayed, design.observed.dtype).reshape(draw_count(p), -1)
 
 
 def _observations(design: Design, values: Array, chains: int | None = None) -> Any:

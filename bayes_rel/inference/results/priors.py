@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import POSITIVE, Floats
-from bayes_rel.arrays import ParameterDraws, Values, distinct_draws, draw_count
-from bayes_rel.charts import Chart, Series
-from bayes_rel.distributions import Jeffreys, support
-from bayes_rel.groups import drawn_effects
+from bayes_rel.core.arguments import POSITIVE, Floats
+from bayes_rel.core.arrays import ParameterDraws, Values, distinct_draws, draw_count
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.distributions import Jeffreys, support
+from bayes_rel.core.groups import drawn_effects
 from bayes_rel.inference.joint import beyond_the_draws
 from bayes_rel.inference.problem import Problem
 
@@ -53,8 +53,8 @@ class PriorCheck:
             if parameter.is_shrunk and parameter.name not in self.problem.model.priors:
                 continue
             values, lower = point[parameter.name], parameter.range.lower
-            own = parameter.prior.to_scipy().logpdf(values)
-            log_prior += np.nan_to_num(own, posinf=0, neginf=0)
+            log_density = parameter.prior.to_scipy().logpdf(values)
+            log_prior += np.nan_to_num(log_density, posinf=0, neginf=0)
             if np.isfinite(lower) and np.isinf(parameter.range.upper):
                 # On the log scale, so that the answer is the same for a scale and for its rate.
                 log_prior += np.log(np.maximum(values - lower, 1e-300))
@@ -69,13 +69,20 @@ class PriorCheck:
         problem, maximum = self.problem, self.problem.maximum
         if maximum.no_finite_mle:
             return False
-        draws = ({one.name: p[one.name] for one in problem.parameters} for p in self.some_draws)
+        draws = (
+            {parameter.name: p[parameter.name] for parameter in problem.parameters}
+            for p in self.some_draws
+        )
         fall = maximum.log_likelihood - max(map(problem.log_likelihood, draws))
         return 2 * fall > special.chdtri(len(problem.unknown), 0.01)
 
     def warnings(self) -> list[str]:
         anchors = self.problem.anchors.items()
-        doubts = [text for name, one in anchors for text in one.doubts(name, self.draws[name])]
+        doubts = [
+            text
+            for name, reparameterisation in anchors
+            for text in reparameterisation.doubts(name, self.draws[name])
+        ]
         if self.problem.joint:
             doubts += beyond_the_draws(self.problem.joint, self.draws)
         return [*self._of_the_priors(), *doubts]
@@ -162,9 +169,9 @@ def prior_draws(problem: Problem, count: int, rng: np.random.Generator) -> dict[
     if problem.joint:
         earlier = problem.joint.source.parameter_draws(count, rng)
         values |= {name: earlier[name] for name in problem.joint.parameters}
-    for one in problem.unknown:
-        least = 1e-300 if one.range == POSITIVE else -1e300
-        values[one.name] = np.clip(values[one.name], least, 1e300)
+    for unknown in problem.unknown:
+        least = 1e-300 if unknown.range == POSITIVE else -1e300
+        values[unknown.name] = np.clip(values[unknown.name], least, 1e300)
     return values | drawn_effects(problem.groupings, values, rng)
 
 

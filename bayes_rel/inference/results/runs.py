@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from bayes_rel.arguments import Floats
+from bayes_rel.core.arguments import Floats
 
 # The name of each run whose draws were imported, by the identity of its index of draws.
 _BY_INDEX: dict[int, str] = {}

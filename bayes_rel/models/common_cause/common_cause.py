@@ -24,7 +24,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
     POSITIVE,
     SHARE,
     Integers,
@@ -35,30 +35,27 @@ from bayes_rel.arguments import (
     set_fields,
     whole_number,
 )
-from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, Numbers, ParameterDraws, Values
-from bayes_rel.charts import Chart
-from bayes_rel.distributions import Distribution
-from bayes_rel.errors import InputError, counted
-from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.design import Design
-from bayes_rel.inference.maximum import Maximum
-from bayes_rel.inference.mle.em import Expectation, maximise_by_em
+from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace, Numbers, ParameterDraws, Values
+from bayes_rel.core.charts import Chart
+from bayes_rel.core.distributions import Distribution
+from bayes_rel.core.errors import InputError, counted
+from bayes_rel.core.parameters import Parameter, jeffreys_rate, positive, share
+from bayes_rel.inference.likelihood import Derived, Design, Maximum
+from bayes_rel.inference.mle.search import Expectation, maximise_by_em
 from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.models.common_cause import alphas
+from bayes_rel.models.common_cause import tally
 from bayes_rel.models.common_cause.multiplicity import (
     Multiplicity,
     mapped_down,
     normalised,
     sizes_of_seen_shocks,
 )
-from bayes_rel.models.common_cause.tally import Tally
-from bayes_rel.models.common_cause.tally_checks import fit_charts, shares_table
+from bayes_rel.models.common_cause.tally import Tally, fit_charts, shares_table
 from bayes_rel.models.simulated_tables import SOURCE
-from bayes_rel.parameters import Parameter, jeffreys_rate, positive, share
 from bayes_rel.records.table import Records
-from bayes_rel.records.tables.shocks import Shocks
+from bayes_rel.records.tables.counts import Shocks
 
 _KINDS = ("alpha-factor", "beta-factor", "mgl", "binomial", "beta-binomial")
 _LETTERS = ("beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa")
@@ -137,22 +134,22 @@ class CommonCauseModel(Model[Tally]):
         )
         p = share("p", "the probability that a shock fails a member", (0.3, 0.7))
         if self.kind == "alpha-factor":
-            own = alphas.parameters(data, self.dirichlet, self.priors)
+            of_shares = tally.parameters(data, self.dirichlet, self.priors)
         elif self.kind == "binomial":
-            own = [
+            of_shares = [
                 p,
                 independent,
                 share("lethal", "the lethal fraction of the shocks seen", (0.2,)),
             ]
         elif self.kind == "beta-binomial":
-            own = [
+            of_shares = [
                 p,
                 independent,
                 share("correlation", "between members' fates in a shock", (0.2,)),
             ]
         else:
             letters = _LETTERS[: data.size - 1 if self.kind == "mgl" else 1]
-            own = [
+            of_shares = [
                 share(letter, f"the probability that a failure of at least {k} is one of more")
                 for k, letter in enumerate(letters, 1)
             ]
@@ -161,14 +158,14 @@ class CommonCauseModel(Model[Tally]):
             watched = data.exposure[totals] @ data.members[totals] / data.size
             rate = float(max(data.events[totals].sum(), 1) / watched)
             events = positive("event_rate", "a group's events in a unit of time", rate)
-            own.append(replace(events, jeffreys=jeffreys_rate(rate)))
-        return own
+            of_shares.append(replace(events, jeffreys=jeffreys_rate(rate)))
+        return of_shares
 
     def _probabilities(self, xp: Namespace, data: Tally, p: Values) -> list[Numbers]:
         """P(1), …, P(m)."""
         m = data.size
         if self.kind == "alpha-factor":
-            names, last = alphas.order(m, self.priors)
+            names, last = tally.order(m, self.priors)
             every = {**p, last: 1 - sum(p[name] for name in names)}
             return [every[f"alpha_{k}"] for k in range(1, m + 1)]
         if self.kind == "beta-factor":
@@ -181,7 +178,9 @@ class CommonCauseModel(Model[Tally]):
                 [math.prod(letters[: k - 1]) * (1 - letters[k - 1]) / k for k in range(1, m + 1)]
             )
         shocks, lethal = 1 - p["independent"], p.get("lethal", 0.0)
-        probabilities = [shocks * (1 - lethal) * one for one in sizes_of_seen_shocks(m, p)]
+        probabilities = [
+            shocks * (1 - lethal) * probability for probability in sizes_of_seen_shocks(m, p)
+        ]
         probabilities[0], probabilities[-1] = (
             probabilities[0] + p["independent"],
             probabilities[-1] + shocks * lethal,
@@ -200,7 +199,7 @@ class CommonCauseModel(Model[Tally]):
             total = xp.where(data.failed > 0, total, of_total)
         if self.kind != "alpha-factor":
             return total
-        taken = sum(p[name] for name in alphas.order(data.size, self.priors)[0])
+        taken = sum(p[name] for name in tally.order(data.size, self.priors)[0])
         return total + xp.where(taken > 1 + 1e-12, -np.inf, 0.0)
 
     def _fractions(self, data: Tally, p: Values) -> tuple[Array, Array]:
@@ -220,7 +219,10 @@ class CommonCauseModel(Model[Tally]):
             return rng.poisson(np.minimum(expected, 1e15)[:, data.failed > 0])
         cells = map(data.cells_of, data.sizes)
         return np.hstack(
-            [rng.multinomial(round(data.events[own].sum()), fractions[:, own]) for own in cells]
+            [
+                rng.multinomial(round(data.events[counts].sum()), fractions[:, counts])
+                for counts in cells
+            ]
         )
 
     def _shown(self, data: Tally) -> Integers:
@@ -252,7 +254,7 @@ class CommonCauseModel(Model[Tally]):
     def conjugate(self, problem: Problem) -> dict[str, Distribution]:
         if self.kind != "alpha-factor" or len(problem.data.sizes) > 1:
             return {}
-        return alphas.posterior(problem, self.priors)
+        return tally.posterior(problem, self.priors)
 
     def maximise(self, problem: Problem) -> Maximum:
         if self.kind != "binomial" or len(problem.data.sizes) > 1:
@@ -265,12 +267,12 @@ class CommonCauseModel(Model[Tally]):
         per_chance = data.events[:m] / np.maximum(
             np.array(self._probabilities(NUMPY, data, p)), TINY
         )
-        own, shocks = per_chance[0] * p["independent"], 1 - p["independent"]
+        independent, shocks = per_chance[0] * p["independent"], 1 - p["independent"]
         lethal = per_chance[-1] * shocks * p["lethal"]
         seen = per_chance * shocks * (1 - p["lethal"]) * np.array(sizes_of_seen_shocks(m, p))
         with_unseen = seen.sum() / max(1 - (1 - p["p"]) ** m, 1e-12)
         solved = {
-            "independent": own / total,
+            "independent": independent / total,
             "lethal": lethal / max(lethal + seen.sum(), TINY),
             "p": min(seen @ np.arange(1, m + 1) / max(m * with_unseen, TINY), 1.0),
         }
@@ -285,18 +287,18 @@ class CommonCauseModel(Model[Tally]):
         return p["event_rate"] * sum(k * probability for k, probability in pairs) / data.size
 
     def derived(self, data: Tally) -> list[Derived]:
-        found = []
+        quantities = []
         if self.kind == "alpha-factor":
-            names, last = alphas.order(data.size, self.priors)
+            names, last = tally.order(data.size, self.priors)
 
             def rest(p: Values) -> Numbers:
                 return np.maximum(1 - sum(p[name] for name in names), 0)
 
-            found.append(Derived(last, alphas.meaning(last), rest, SHARE, leads=True))
+            quantities.append(Derived(last, tally.meaning(last), rest, SHARE, leads=True))
         if data.exposure is not None:
             meaning = "a member's failure rate from all causes"
-            found.append(Derived("rate", meaning, partial(self._member_rate, data)))
-        return found
+            quantities.append(Derived("rate", meaning, partial(self._member_rate, data)))
+        return quantities
 
     def process(self, data: Tally, p: ParameterDraws, rng: np.random.Generator) -> Multiplicity:
         def of(size: int) -> Multiplicity:
@@ -359,36 +361,40 @@ class CommonCauseModel(Model[Tally]):
         return "whether events failed several members" if data.is_partial else "the sizes of events"
 
     def notes(self, data: Tally) -> list[str]:
-        found = []
+        texts = []
         if len(data.sizes) > 1 and (self.kind != "beta-factor" or data.exposure is not None):
-            found.append(
+            texts.append(
                 f"The parameters describe groups of {data.size}. A smaller group is taken to fail "
                 "as so many of their members would."
             )
         if len(data.sizes) > 1 and data.exposure is not None and len(set(data.exposure)) == 1:
-            found.append(
+            texts.append(
                 "Every size has the same exposure. It counts as the time for which the groups of "
                 "each size were watched, and not as a total over the sizes."
             )
         if (data.events % 1).any():
-            found.append(
+            texts.append(
                 "Some counts are fractions. They weigh as so many events, so the intervals leave "
                 "out any doubt about the impact vectors themselves."
             )
         if data.is_partial:
-            found.append(
+            texts.append(
                 "Some events failed only part of the group. They count towards beta, but in a "
                 "system the beta-factor model fails the whole group."
             )
         shaping = {"p", "independent", "lethal", "correlation"}
-        free = [one.name for one in self.parameters(data) if one.name in shaping - set(self.priors)]
+        free = [
+            parameter.name
+            for parameter in self.parameters(data)
+            if parameter.name in shaping - set(self.priors)
+        ]
         if len(free) >= data.size:
-            found.append(
+            texts.append(
                 f"Groups of {data.size} give only {counted(data.size - 1, 'fraction')}, which "
                 f"cannot separate {', '.join(free)}. Fix one with priors; the fractions are "
                 "unaffected."
             )
-        return found
+        return texts
 
     def charts(self, fit: Fit, data: Tally, probability: float) -> list[Chart]:
         fractions, _ = self._fractions(data, fit.parameter_draws())
@@ -396,5 +402,5 @@ class CommonCauseModel(Model[Tally]):
         return fit_charts(data, self._shown(data), fractions, probability, is_pooled=pooled)
 
     def details(self, fit: Fit, data: Tally, probability: float) -> dict[str, pd.DataFrame]:
-        found = self.process(data, fit.parameter_draws(), np.random.default_rng(0))
-        return {"Shares of a member's failure rate": shares_table(found, probability)}
+        multiplicity = self.process(data, fit.parameter_draws(), np.random.default_rng(0))
+        return {"Shares of a member's failure rate": shares_table(multiplicity, probability)}

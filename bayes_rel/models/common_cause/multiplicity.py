@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Numbers, Values
-from bayes_rel.errors import InputError
-from bayes_rel.noise import Estimates
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Numbers, Values
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.noise import Estimates
 
 
 def mapped_down(larger: int, size: int) -> Floats:

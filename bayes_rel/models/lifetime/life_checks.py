@@ -1,24 +1,33 @@
-"""Checks of a model against a lifetimes table."""
+"""Checks of a model against a lifetimes table, and warnings where its numbers mislead."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Array, Numbers, Point, Values, between_failures, distinct_draws
-from bayes_rel.band import Band, band_of, band_series
-from bayes_rel.charts import Chart, Series
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import (
+    Array,
+    Numbers,
+    ParameterDraws,
+    Point,
+    Values,
+    between_failures,
+    distinct_draws,
+)
+from bayes_rel.core.band import Band, band_of, band_series
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.inference.likelihood import Derived
 from bayes_rel.inference.results.checks import hazard_until_failure
-from bayes_rel.inference.results.confidence import confidence_series
-from bayes_rel.inference.results.estimate import Estimate, bounded
-from bayes_rel.inference.results.fit import Fit, problem_in
+from bayes_rel.inference.results.estimate import Estimate, bounded, confidence_series
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.lifetime.lives import Lives
-from bayes_rel.nonparametric.survival_curve import curve_of
+from bayes_rel.nonparametric.curves import curve_of
+from bayes_rel.processes.mixtures import Mixture
 
 _DRAWS = 400
 # An estimate's bounds are sought at so many of a chart's ages.
@@ -93,7 +102,7 @@ def _fraction_failed(
     cumulative: CumulativeHazard, fit: Fit, lives: Lives, ages: Floats, probability: float
 ) -> Band:
     def failed(p: Point, picked: slice = slice(None)) -> Floats:
-        with_effects = problem_in(fit).with_effects(p)
+        with_effects = fit._problem.with_effects(p)
         return 1 - survival_of_table(cumulative, lives, ages[picked], with_effects)
 
     draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
@@ -166,7 +175,7 @@ def chi_square_tables(
     cumulative: CumulativeHazard, fit: Fit, lives: Lives
 ) -> dict[str, pd.DataFrame]:
     """Pearson's test at the MLE, where all items fall into bins that do not overlap."""
-    records, maximum = lives.records, problem_in(fit).maximum
+    records, maximum = lives.records, fit._problem.maximum
     if (
         lives.exact.any()
         or lives.entry is not None
@@ -180,7 +189,7 @@ def chi_square_tables(
     degrees = (
         len(edges)
         - 2
-        - (len(problem_in(fit).unknown) - len(set(maximum.held) - set(problem_in(fit).fixed)))
+        - (len(fit._problem.unknown) - len(set(maximum.held) - set(fit._problem.fixed)))
     )
     if (edges[bins + 1] != rows["upper"]).any() or degrees < 1 or len(edges) > _MOST_BINS:
         return {}
@@ -202,3 +211,60 @@ def chi_square_tables(
         "expected": expected,
     }
     return {"Chi-square test of fit": pd.DataFrame([test]), "Counts in bins": pd.DataFrame(counts)}
+
+
+# Gains in log-likelihood that chance gives about one time in twenty: by one parameter that has
+# one side to go to, and by a second population's three.
+_BY_CHANCE = {"weak_fraction": 1.35, "mixture": 5.0}
+
+
+def on_a_second_population(option: str, gain: float) -> list[str]:
+    """`gain` is the fit's log-likelihood less that of one population."""
+    if gain >= _BY_CHANCE[option]:
+        return []
+    return [
+        f"One population fits about as well (its log-likelihood is {max(gain, 0):.2f} lower), so "
+        "the data hardly settle fraction or the life of a part, and beyond the data the curves "
+        f"rest on the model. Compare with the fit without {option}."
+    ]
+
+
+def on_the_location(p: Point, first_failure: float) -> list[str]:
+    if p["shape"] > 1 + 1e-3 or p["location"] < 0.999 * first_failure:
+        return []
+    return [
+        f"The likelihood runs to a location at the first failure, {first_failure:g}, and a shape "
+        "of 1, the least that weibull3 allows: beyond that failure the hazard is constant or "
+        "falls. Such a location is too late, so promise no failure-free time by it. Compare "
+        "with the weibull or lognormal baseline."
+    ]
+
+
+def on_labels(mixture: Mixture, draws: ParameterDraws) -> list[str]:
+    swapped = float(np.mean(mixture.log_ratio(draws) < 0))
+    if swapped < 0.01:
+        return []
+    how = f"with probability {swapped:.0%}, so the labels switch" if swapped < 0.99 else "here"
+    return [
+        f"Part 1 outlasts part 2 {how}. Curves and B-lives are unaffected, but fraction and the "
+        "parts' parameters may not describe the part that you mean. Give priors that keep the two "
+        f"apart, or leave {mixture.timing.level}_2 to its default prior."
+    ]
+
+
+def on_endless_lives(quantities: Iterable[Derived], draws: ParameterDraws) -> list[str]:
+    endless = {
+        quantity.name: float(np.mean(np.isinf(quantity.at(draws)))) for quantity in quantities
+    }
+    texts = [
+        name + (f" (with probability {probability:.2g})" if probability < 1 else "")
+        for name, probability in endless.items()
+        if probability
+    ]
+    if not texts:
+        return []
+    return [
+        f"Under this fit some units never fail, or last so long that these are infinite: "
+        f"{', '.join(texts)}. Quote the reliability at an age, or an "
+        "earlier B-life."
+    ]

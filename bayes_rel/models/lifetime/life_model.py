@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
     POSITIVE,
     Floats,
     Integers,
@@ -25,7 +25,7 @@ from bayes_rel.arguments import (
     texts,
     whole_number,
 )
-from bayes_rel.arrays import (
+from bayes_rel.core.arrays import (
     NUMPY,
     Array,
     Namespace,
@@ -36,21 +36,22 @@ from bayes_rel.arrays import (
     distinct_draws,
     log_failure_probability,
 )
-from bayes_rel.charts import Chart
-from bayes_rel.errors import InputError
-from bayes_rel.groups import Grouping
-from bayes_rel.inference.design import Design
+from bayes_rel.core.charts import Chart
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.groups import Grouping
+from bayes_rel.core.parameters import Parameter, TimeScale
+from bayes_rel.inference.likelihood import Design
 from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.results.checks import misfit_warnings
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.items import Item
-from bayes_rel.inference.results.prediction import Future, Outlook, few_failures
+from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples, few_failures
 from bayes_rel.models.covariates import Covariates
-from bayes_rel.models.lifetime import life_checks, replay
-from bayes_rel.models.lifetime.lives import Lives
+from bayes_rel.models.lifetime import life_checks
+from bayes_rel.models.lifetime.lives import Lives, design_of
 from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
-from bayes_rel.parameters import Parameter, TimeScale
-from bayes_rel.processes.baselines import BASELINES, Baseline
+from bayes_rel.processes.baseline import Baseline
+from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records, source_rows
 from bayes_rel.records.tables.lifetimes import Lifetimes, survivors
@@ -125,8 +126,8 @@ class LifeModel(Model[Lives]):
         )
 
     def parameters(self, data: Lives) -> list[Parameter]:
-        own = data.covariates.anchored(self._life_parameters(data))
-        return own + data.covariates.parameters()
+        of_life = data.covariates.anchored(self._life_parameters(data))
+        return of_life + data.covariates.parameters()
 
     def groupings(self, data: Lives) -> list[Grouping]:
         return data.covariates.groupings
@@ -136,12 +137,12 @@ class LifeModel(Model[Lives]):
 
     def design(self, data: Lives) -> Design | None:
         def lives(rows: Integers, p: Values, rng: np.random.Generator) -> Floats:
-            own, entry = data.covariates.at(rows), data.records["entry"]
+            covariates, entry = data.covariates.at(rows), data.records["entry"]
             entered = self._at_ages(data, self._sped(NUMPY, entry, data.covariates, p), p)[rows]
-            levels = entered + rng.exponential(size=len(rows)) / np.exp(own.log_factor(p))
-            return self._age_at(data, levels, p) / np.exp(own.log_speed(p))
+            levels = entered + rng.exponential(size=len(rows)) / np.exp(covariates.log_factor(p))
+            return self._age_at(data, levels, p) / np.exp(covariates.log_speed(p))
 
-        return replay.design_of(data, lives)
+        return design_of(data, lives)
 
     def counts(self, data: Lives) -> Array:
         return data.count
@@ -187,9 +188,11 @@ class LifeModel(Model[Lives]):
         """Stated here, as a model of logs may inherit from this to take lifetimes too."""
         return Model.processes(self, data, p, items)
 
-    def future(self, data: Lives, p: ParameterDraws, outlook: Outlook) -> Future:
+    def future(
+        self, data: Lives, p: ParameterDraws, settings: ForecastSettings
+    ) -> PredictiveSamples:
         """How many of the survivors fail. None is replaced."""
-        records, edges = data.records, outlook.edges_without_pm()
+        records, edges = data.records, settings.edges_without_pm()
         running, notes = survivors(records)
         if not (rows := np.flatnonzero(running)).size:
             raise InputError("every item has failed, so none is left to fail. Use reliability.")
@@ -201,23 +204,23 @@ class LifeModel(Model[Lives]):
         )
         draws, places = distinct_draws(p)
         by_row, by_period, beyond = [], [], []
-        for one in (draws[place] for place in places):
+        for draw in (draws[place] for place in places):
             with np.errstate(all="ignore"):
-                sped = self._sped(NUMPY, all_ages, of_ages, one)
-                cumulative = self._cumulative_hazard(NUMPY, data, sped, one).reshape(ages.shape)
-                gained = np.exp(design.log_factor(one)) * (cumulative - cumulative[:, :1]).T
+                sped = self._sped(NUMPY, all_ages, of_ages, draw)
+                cumulative = self._cumulative_hazard(NUMPY, data, sped, draw).reshape(ages.shape)
+                gained = np.exp(design.log_factor(draw)) * (cumulative - cumulative[:, :1]).T
             failing = np.maximum.accumulate(np.nan_to_num(-np.expm1(-gained[1:]), nan=1.0))
             cells = np.diff(failing, axis=0, prepend=0, append=1).T.clip(0)
-            found = outlook.rng.multinomial(counts, cells)[:, :-1]
-            by_row.append(found.sum(axis=1, dtype=np.int32))
-            by_period.append(found.sum(axis=0))
-            beyond.append(found[is_beyond].sum())
+            failures = settings.rng.multinomial(counts, cells)[:, :-1]
+            by_row.append(failures.sum(axis=1, dtype=np.int32))
+            by_period.append(failures.sum(axis=0))
+            beyond.append(failures[is_beyond].sum())
         names = pd.Series([f"row {row}" for row in source_rows(records)[rows]])
         if "unit" in records.columns and len(set(records["unit"][rows])) == len(rows):
             names = pd.Series(records["unit"][rows]).astype(str)
         arrays = np.array(by_row), edges, np.array(by_period), np.array(beyond)
         notes += few_failures(data.failures)
-        return Future(tuple(names), 0 * counts, *arrays, notes=tuple(notes))
+        return PredictiveSamples(tuple(names), 0 * counts, *arrays, notes=tuple(notes))
 
     def simulate(
         self,

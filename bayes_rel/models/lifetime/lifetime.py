@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from types import MappingProxyType
@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
     Floats,
     Range,
     choice,
@@ -30,7 +30,7 @@ from bayes_rel.arguments import (
     set_fields,
     whole_number,
 )
-from bayes_rel.arrays import (
+from bayes_rel.core.arrays import (
     NUMPY,
     Array,
     Namespace,
@@ -40,30 +40,127 @@ from bayes_rel.arrays import (
     Values,
     draw_count,
 )
-from bayes_rel.charts import Chart
-from bayes_rel.distributions import LogUniform
-from bayes_rel.errors import InputError, listing, located
-from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.core.charts import Chart
+from bayes_rel.core.distributions import LogUniform
+from bayes_rel.core.errors import InputError, listing, located
+from bayes_rel.core.parameters import Parameter
+from bayes_rel.inference.likelihood import Derived, Maximum
+from bayes_rel.inference.mle.search import maximise_from, search
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.covariates import FARTHEST, FARTHEST_JOINTLY, Covariates
-from bayes_rel.models.lifetime import life_checks, life_doubts
+from bayes_rel.models.lifetime import life_checks
+from bayes_rel.models.lifetime.life_checks import (
+    on_a_second_population,
+    on_endless_lives,
+    on_labels,
+    on_the_location,
+)
 from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lives import Lives
-from bayes_rel.models.lifetime.two_parts import mixture_maximum
 from bayes_rel.models.pooling import checked_groups
 from bayes_rel.models.transforms import TRANSFORMS
 from bayes_rel.models.weibayes import Weibayes
-from bayes_rel.parameters import Parameter
-from bayes_rel.processes.baselines import BASELINES, Baseline
+from bayes_rel.processes.baseline import Baseline
+from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
-from bayes_rel.processes.life_anchors import life_anchor
-from bayes_rel.processes.mixtures import TIMINGS, Mixture, WeakFraction
+from bayes_rel.processes.life_reparameterisations import life_anchor
+from bayes_rel.processes.mixtures import TIMINGS, Mixture, WeakFraction, part_of
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.table import Records
+
+# The fractions of the failures that the searches begin by giving to part 1.
+_SPLITS = (0.1, 0.25, 0.5, 0.75, 0.9)
+_QUARTILES = -np.log([0.75, 0.25])
+# A part so many times narrower than the other, with fewer failure times, fits a chance cluster.
+_NARROW, _FEW_TIMES = 5.0, 5
+_VERY_NARROW, _FEW_IF_VERY_NARROW = 15.0, 10
+
+
+def mixture_maximum(problem: Problem, mixture: Mixture, single: Callable[[], float]) -> Maximum:
+    """The highest local maximum that is no spike. `single` gives one population's maximum.
+
+    A part that narrows onto one exact life raises the likelihood without bound, in any data.
+    """
+    ends = [_end_from(problem, mixture, start) for start in _starts(problem, mixture)]
+    ends.sort(key=lambda values: -problem.log_likelihood(values))
+    sound = [values for values in ends if not _is_spike(problem, mixture, values)]
+    if not sound:
+        why = "one part narrows onto a few failure times, so the data show no second population"
+        return Maximum(((ends[-1], problem.log_likelihood(ends[-1])),), why)
+    maximum = search(problem, map(problem.point, sound))
+    if not set(problem.fixed) & set(mixture.keys) and maximum.log_likelihood < single() + 1e-4:
+        why = "the two parts merge into one, so fraction can be anything; remove mixture"
+        return replace(maximum, no_finite_mle=why, notes=())
+    if (
+        maximum.no_finite_mle
+        and mixture.each.cumulative_hazard(
+            NUMPY, np.asarray(problem.data.times.longest), part_of(maximum.values, 2)
+        )
+        < 1e-4
+    ):
+        why = "no failure is of part 2, so its life can be anything; use weak_fraction"
+        return replace(maximum, no_finite_mle=why)
+    return maximum
+
+
+def _starts(problem: Problem, mixture: Mixture) -> Iterator[dict[str, float]]:
+    """Early failures against the rest; and one narrow part within a wide one."""
+    lives, plain = problem.data, problem.values(problem.starts()[0])
+    yield plain
+    if not (ages := lives.times.failure_ages):
+        return
+    failed, level = lives.failures / lives.count.sum(), mixture.timing.level
+    spread = max(float(np.std(np.log(ages))), 1e-3)
+
+    def start(fraction: float, typical: tuple[float, float], widths: tuple[float, float]) -> Point:
+        values: dict[str, float] = {"fraction": fraction}
+        for part, life, width in zip((1, 2), typical, widths, strict=True):
+            shape = width**-2 if mixture.baseline == "gamma" else 1.3 / width
+            spread = {"shape": shape, "sigma": width}
+            spread[level] = float(mixture.timing.level_at(NUMPY, math.log(life), spread))
+            values |= {f"{key}_{part}": spread[key] for key in mixture.each.keys}
+        return values
+
+    for split in _SPLITS:
+        early, late = np.quantile(ages, [0.6 * split, 0.4 + 0.6 * split])
+        late = max(late, 1.05 * early, (lives.times.typical or 0) * (failed < 0.5))
+        for widths in (spread, spread / 3), (spread / 3, spread):
+            yield {**plain, **start(split * failed, (early, late), widths), **problem.fixed}
+
+
+def _end_from(problem: Problem, mixture: Mixture, start: Point) -> dict[str, float]:
+    """A search that ends with the two lives equal wants them the other way round."""
+    values = problem.values_at(maximise_from(problem, problem.point(start), 1e-6).position)
+    if not abs(float(mixture.log_ratio(values))) < 1e-3 or set(problem.fixed) & set(mixture.keys):
+        return values
+    swapped = {
+        f"{k}_{3 - part}": values[f"{k}_{part}"] for k in mixture.each.keys for part in (1, 2)
+    }
+    point = problem.point(values | swapped | {"fraction": 1 - values["fraction"]})
+    if (later := f"{mixture.timing.level}_2") in problem.anchors:
+        point[later] = -3.0 if later == "mu_2" else 0.05
+    other = problem.values_at(maximise_from(problem, point, 1e-6).position)
+    return max(values, other, key=problem.log_likelihood)
+
+
+def _is_spike(problem: Problem, mixture: Mixture, values: Point) -> bool:
+    lives = problem.data
+    with np.errstate(all="ignore"):
+        parts = [part_of(values, part) for part in (1, 2)]
+        widths: Any = np.ptp(
+            np.log([mixture.each.inverse(NUMPY, _QUARTILES, part) for part in parts]), 1
+        )
+        if not (ratio := widths.max() / widths.min()) > _NARROW:
+            return False
+        ages = (lives.lower * np.exp(lives.covariates.log_speed(values)))[lives.exact > 0]
+        densities = [np.subtract(*mixture.each.at(NUMPY, ages, part)[::-1]) for part in parts]
+        odds = densities[0] - densities[1] + math.log(values["fraction"] / (1 - values["fraction"]))
+    is_narrow_first = odds > 0 if widths[0] < widths[1] else odds < 0
+    few = _FEW_IF_VERY_NARROW if ratio > _VERY_NARROW else _FEW_TIMES
+    return 0 < len(np.unique(np.log(ages[is_narrow_first]).round(6))) < few
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -125,7 +222,7 @@ class Lifetime(LifeModel):
         none = isinstance(self.b_lives, list | tuple) and not self.b_lives
         shares: Any = [] if none else numbers("b_lives", self.b_lives, Range(0, 100, closed=False))
         named = (re.fullmatch(r"b(\d\d?(?:_\d+)?)", key) for key in self.priors)
-        with_priors = {float(one[1].replace("_", ".")) for one in named if one} - {0.0}
+        with_priors = {float(name[1].replace("_", ".")) for name in named if name} - {0.0}
         set_fields(self, b_lives=tuple(sorted({*map(float, shares), *with_priors})))
         set_fields(self, groups=checked_groups(self.groups, self.covariates))
         self._check_population()
@@ -187,10 +284,10 @@ class Lifetime(LifeModel):
 
     @cached_property
     def _baseline(self) -> Baseline:
-        own = BASELINES[self.baseline]
+        baseline = BASELINES[self.baseline]
         if self.weak_fraction:
-            return WeakFraction(own)
-        return Mixture(self.baseline) if self.mixture == 2 else own
+            return WeakFraction(baseline)
+        return Mixture(self.baseline) if self.mixture == 2 else baseline
 
     def _law(self, p: Values) -> Law:
         name = f"{self.baseline} {self._second_population.replace('_', ' ')}".strip()
@@ -203,7 +300,7 @@ class Lifetime(LifeModel):
             farthest = FARTHEST if self.baseline in TIMINGS else 0
         else:
             farthest = 3 if self._second_population else FARTHEST
-        found = Covariates.of(
+        covariates = Covariates.of(
             records,
             self.covariates,
             self.groups,
@@ -213,18 +310,22 @@ class Lifetime(LifeModel):
         )
         if on_time:
             upper = records["upper"]
-            found = found.within_range_for(np.where(np.isinf(upper), records["lower"], upper))
+            covariates = covariates.within_range_for(
+                np.where(np.isinf(upper), records["lower"], upper)
+            )
         with located("use_level"):
-            use_level = found.chosen(self.use_level) if self.use_level else None
-        return replace(found, on_time=on_time, use_level=use_level)
+            use_level = covariates.chosen(self.use_level) if self.use_level else None
+        return replace(covariates, on_time=on_time, use_level=use_level)
 
     def _life_parameters(self, lives: Lives) -> list[Parameter]:
         # Lives, unlike counts, make Jeffreys's prior 1/rate. Without a failure that is no use.
         rate = 1 / lives.times.gap
         flat = LogUniform(lower=1e-12 * rate, upper=1e12 * rate) if lives.failures else None
         first = float(lives.records["upper"].min())
-        found = self._baseline.parameters(lives.times._replace(first_failure=first))
-        return [replace(one, jeffreys=one.jeffreys and flat) for one in found]
+        parameters = self._baseline.parameters(lives.times._replace(first_failure=first))
+        return [
+            replace(parameter, jeffreys=parameter.jeffreys and flat) for parameter in parameters
+        ]
 
     def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: Any, p: Values) -> Array:
         return self._baseline.cumulative_hazard(xp, ages, p)
@@ -244,10 +345,10 @@ class Lifetime(LifeModel):
 
     def _of_one_population(self, lives: Lives, groups: Sequence[str] = ()) -> float:
         """The highest log-likelihood without a weak fraction or a mixture."""
-        of_covariates = (one.name for one in lives.covariates.parameters())
-        own = {*BASELINES[self.baseline].keys, *of_covariates}
-        own -= {one.sd for one in lives.covariates.groupings}
-        fixed = {k: x for k, x in self.priors.items() if k in own and isinstance(x, float)}
+        of_covariates = (parameter.name for parameter in lives.covariates.parameters())
+        kept = {*BASELINES[self.baseline].keys, *of_covariates}
+        kept -= {grouping.sd for grouping in lives.covariates.groupings}
+        fixed = {k: x for k, x in self.priors.items() if k in kept and isinstance(x, float)}
         plain = replace(self, weak_fraction=False, mixture=1, groups=groups, priors=fixed)
         return plain.pose(lives.records).maximum.log_likelihood
 
@@ -319,7 +420,7 @@ class Lifetime(LifeModel):
 
         if self.baseline != "weibull" or self.groups or self._second_population:
             return None
-        names, failures = {one.name for one in self.parameters(lives)}, lives.failures
+        names, failures = {parameter.name for parameter in self.parameters(lives)}, lives.failures
         return Weibayes.of(self.priors, names, lives.times, total, failures)
 
     def notes(self, data: Lives) -> list[str]:
@@ -337,21 +438,23 @@ class Lifetime(LifeModel):
         return f"Try {'; or '.join(text for text, is_new in options.items() if is_new)}."
 
     def misfit(self, data: Lives, p: Point) -> list[str]:
-        found = super().misfit(data, p)
+        warnings = super().misfit(data, p)
         if self.baseline == "weibull3" and not isinstance(self.priors.get("location"), float):
-            found += life_doubts.on_the_location(p, float(data.records["upper"].min()))
+            warnings += on_the_location(p, float(data.records["upper"].min()))
         if self._second_population and not isinstance(self.priors.get("fraction"), float):
             problem = self.pose(data.records)
-            own = problem.log_likelihood({one.name: p[one.name] for one in problem.parameters})
-            gain = own - self._of_one_population(data, self.groups)
-            found += life_doubts.on_a_second_population(self._second_population, gain)
-        return found
+            log_likelihood = problem.log_likelihood(
+                {parameter.name: p[parameter.name] for parameter in problem.parameters}
+            )
+            gain = log_likelihood - self._of_one_population(data, self.groups)
+            warnings += on_a_second_population(self._second_population, gain)
+        return warnings
 
     def doubts(self, data: Lives, p: ParameterDraws) -> list[str]:
-        found = life_doubts.on_endless_lives(self.derived(data), p) + data.covariates.doubts(p)
+        texts = on_endless_lives(self.derived(data), p) + data.covariates.doubts(p)
         if isinstance(self._baseline, Mixture):
-            found += life_doubts.on_labels(self._baseline, p)
-        return found
+            texts += on_labels(self._baseline, p)
+        return texts
 
     def details(self, fit: Fit, data: Lives, probability: float) -> dict[str, pd.DataFrame]:
         bound = self._weibayes(data)

@@ -1,13 +1,18 @@
-"""A lifetimes table as the arrays that a likelihood needs."""
+"""A lifetimes table as the arrays of a likelihood, and simulated again as it was watched."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from bayes_rel.arguments import Floats
+import numpy as np
+
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Array, Mask, ParameterDraws, Values, one_by_one
+from bayes_rel.core.parameters import TimeScale
+from bayes_rel.inference.likelihood import Design
 from bayes_rel.models.covariates import Covariates
-from bayes_rel.parameters import TimeScale
 from bayes_rel.records.table import Records
 
 
@@ -36,3 +41,57 @@ class Lives:
 
     def with_history(self, history: Any) -> Lives:
         return replace(self, history=history)
+
+
+_MOST_ITEMS = 200_000
+
+# New lives of the items of some rows, under one draw.
+NewLives = Callable[[Integers, Values, np.random.Generator], Floats]
+
+
+def watched_until(ages: Floats, failed: Mask) -> Floats:
+    """When the watch on each item ended, or would have had it not failed.
+
+    A failed item's end is drawn, once and for all, from the Kaplan–Meier curve of the ends
+    beyond its life. That is Hjort's conditional bootstrap.
+    """
+    ends, counts = np.unique(ages[~failed], return_counts=True)
+    running = np.cumsum(counts[::-1])[::-1]
+    at_risk = running + failed.sum() - np.searchsorted(np.sort(ages[failed]), ends, "right")
+    with np.errstate(divide="ignore"):
+        cumulative = -np.cumsum(np.log1p(-counts / at_risk))
+    reached = np.append(0, cumulative)[np.searchsorted(ends, ages)]
+    later = reached + np.random.default_rng(0).exponential(size=len(ages))
+    drawn = np.append(ends, np.inf)[np.searchsorted(cumulative, later)]
+    return np.where(failed, np.maximum(drawn, ages), ages)
+
+
+def design_of(lives: Lives, new_lives: NewLives) -> Design:
+    """Each item's age when it failed or was last seen; or if all were seen once, whether failed."""
+    if lives.count.sum() > _MOST_ITEMS:
+        return Design.of_terms(
+            len(lives.count), lives.count, f"they hold over {_MOST_ITEMS:,} items"
+        )
+    rows = np.repeat(np.arange(len(lives.count)), lives.count.astype(int))
+    lower, upper, entry = (lives.records[key][rows] for key in ("lower", "upper", "entry"))
+    failed, within = np.isfinite(upper), lives.within[rows] > 0
+    last_seen = np.where(failed, upper, lower)
+    ends = watched_until(last_seen, failed)
+    # Where no life is exact, the survivors too were only inspected.
+    inspected = within if lives.exact.any() else np.full(len(rows), within.any())
+    looks = np.unique([0, *lower[inspected], *last_seen[inspected], np.inf])
+
+    def as_recorded(ages: Floats) -> Floats:
+        """A failure between two looks counts at the middle, or past the last as it is."""
+        place = np.searchsorted(looks, ages).clip(1, len(looks) - 1)
+        middles = (np.maximum(looks[place - 1], entry) + looks[place]) / 2
+        middles = np.where(within & (lower < ages) & (ages <= upper), (lower + upper) / 2, middles)
+        return np.where(ages > ends, ends, np.where(inspected & (middles < np.inf), middles, ages))
+
+    def anew(p: ParameterDraws, rng: np.random.Generator) -> Array:
+        return np.array([new_lives(rows, draw, rng) for draw in one_by_one(p)])
+
+    items = np.arange(len(rows))
+    if within.any() and (within == failed).all() and (lower == entry)[failed].all():
+        return Design("failed", 1 * failed, lambda p, rng: anew(p, rng) <= last_seen, items, rows)
+    return Design("age", as_recorded(upper), lambda p, rng: as_recorded(anew(p, rng)), items, rows)

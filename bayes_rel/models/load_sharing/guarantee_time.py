@@ -19,29 +19,21 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
-    NON_NEGATIVE,
-    POSITIVE,
-    Range,
-    chosen_seed,
-    known_keys,
-    number,
-)
-from bayes_rel.arrays import Array, Namespace, ParameterDraws, Values, draw_count, waning
-from bayes_rel.distributions import Distribution, Uniform
-from bayes_rel.errors import InputError
-from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.core.arguments import NON_NEGATIVE, POSITIVE, Range, chosen_seed, known_keys, number
+from bayes_rel.core.arrays import Array, Namespace, ParameterDraws, Values, draw_count, waning
+from bayes_rel.core.distributions import Distribution, Uniform
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.parameters import Parameter, positive
+from bayes_rel.inference.likelihood import Derived, Maximum
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.results.fit import Fit, problem_in
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lifetime import Lifetime
 from bayes_rel.models.lifetime.lives import Lives
 from bayes_rel.models.load_sharing.load_sharing import ESTIMATORS, VARIANTS, LoadSharing
 from bayes_rel.models.load_sharing.shared_load import SharedLoad
 from bayes_rel.models.simulated_tables import SOURCE
-from bayes_rel.parameters import Parameter, positive
 from bayes_rel.processes.law import Law
 from bayes_rel.records.table import Records, frame_of
 from bayes_rel.records.tables.lifetimes import Lifetimes
@@ -174,37 +166,37 @@ class _SystemLives(LoadSharing, LifeModel):  # type: ignore[misc]
         return Lifetimes(frame, SOURCE)
 
     def notes(self, data: Lives) -> list[str]:
-        found, thetas = [], self._thetas
+        texts, thetas = [], self._thetas
         if thetas != POSITIVE:
-            found.append(
+            texts.append(
                 "System lives cannot tell (rate, theta) from the mirror solution (theta·rate/2, "
                 f"4/theta), so theta is kept at or {'below' if thetas.upper == 2 else 'above'}"
                 " 2. Reliability and MTTF are the same for both."
             )
         if self.estimator != "mle":
             zero = ", and gives the first failure no likelihood" * (self.estimator != "modified")
-            found.append(
+            texts.append(
                 f"The {self.estimator} estimator does not maximise the likelihood{zero}, so it has "
                 "no intervals. It has no bearing on the posterior."
             )
-        return found
+        return texts
 
     def details(self, fit: Fit, data: Lives, probability: float) -> dict[str, pd.DataFrame]:
         tables, problem, p = (
             super().details(fit, data, probability),
-            problem_in(fit),
+            fit._problem,
             fit.parameter_draws(),
         )
         if (p["theta"] != 2).any():
             mirror = p | {"rate": p["theta"] * p["rate"] / 2, "theta": 4 / p["theta"]}
             tables["The mirror solution (medians)"] = pd.DataFrame(
                 {"solution": name}
-                | {key: np.median(x) for key, x in (one | {"mttf": _mttf(one)}).items()}
-                for name, one in (("fitted", p), ("mirror", mirror))
+                | {key: np.median(x) for key, x in (values | {"mttf": _mttf(values)}).items()}
+                for name, values in (("fitted", p), ("mirror", mirror))
             )
         if set(problem.fixed) == {"theta"} and data.exact.any() and not data.within.any():
-            found = [search(problem, problem.starts()).values]
-            found += [self._by_the_paper(problem, name) for name in ESTIMATORS[1:]]
+            maxima = [search(problem, problem.starts()).values]
+            maxima += [self._by_the_paper(problem, name) for name in ESTIMATORS[1:]]
             tables["Estimators side by side"] = pd.DataFrame(
                 {
                     "estimator": name,
@@ -212,7 +204,7 @@ class _SystemLives(LoadSharing, LifeModel):  # type: ignore[misc]
                     "mttf": _mttf(values),
                     "log_likelihood": problem.log_likelihood(values),
                 }
-                for name, values in zip(ESTIMATORS, found, strict=True)
+                for name, values in zip(ESTIMATORS, maxima, strict=True)
             )
         return tables
 

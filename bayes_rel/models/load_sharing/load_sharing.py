@@ -10,14 +10,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NoReturn
 
-from bayes_rel.arguments import choice, set_fields, texts, whole_number
-from bayes_rel.errors import InputError
+from bayes_rel.core.arguments import choice, set_fields, texts, whole_number
+from bayes_rel.core.errors import InputError
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records
-from bayes_rel.records.tables.component_lives import ComponentLives
-from bayes_rel.records.tables.lifetimes import Lifetimes
+from bayes_rel.records.tables.lifetimes import ComponentLives, Lifetimes
 
 ESTIMATORS = ("mle", "first-failure", "modified")
 MOST_UNITS = 1000

@@ -9,10 +9,10 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import NUMPY, TINY, Numbers, waning
-from bayes_rel.errors import InputError
-from bayes_rel.noise import Estimates
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import NUMPY, TINY, Numbers, waning
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.noise import Estimates
 from bayes_rel.processes.law import Law
 
 # Quasi-random points for a group without a closed form: in all, and at least for each draw.
@@ -63,7 +63,10 @@ class SharedLoad:
     def _of_a_pair(self, s: Floats) -> tuple[Floats, Floats]:
         """Both work, or one has failed. Terms are scaled by the slowest decay, for the far tail."""
         rates = [self.factor * law.parameters["rate"] for law in self.laws]
-        both, alone = sum(rates), [r * own[1] for r, own in zip(rates, self.speeds, strict=True)]
+        both, alone = (
+            sum(rates),
+            [r * its_speeds[1] for r, its_speeds in zip(rates, self.speeds, strict=True)],
+        )
         slowest = np.minimum(both, np.minimum(alone[0], alone[1]))
         survival, density = np.exp((slowest - both) * s), 0.0
         for first, left in zip(rates, alone[::-1], strict=True):

@@ -1,7 +1,7 @@
 """Load sharing from component lives.
 
 While j of n components are down, each survivor ages at speed_j, so that all share the age
-u = Σ speed_j·time (cumulative exposure). A stretch between failures contributes
+u = Σ speed_j·time (cumulative exposure). A risk interval between failures contributes
 −(n − j)·ΔH(u), and log(speed_j·h(u)) for the component whose failure ends it.
 
     stages   speed_j = theta_j
@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import POSITIVE, REAL, Floats, number
-from bayes_rel.arrays import (
+from bayes_rel.core.arguments import POSITIVE, REAL, Floats, number
+from bayes_rel.core.arrays import (
     NUMPY,
     Array,
     Namespace,
@@ -30,24 +30,24 @@ from bayes_rel.arrays import (
     draw_count,
     one_by_one,
 )
-from bayes_rel.band import band_of, band_series
-from bayes_rel.charts import Chart, Series
-from bayes_rel.distributions import Normal
-from bayes_rel.errors import InputError, listing
-from bayes_rel.inference.design import Design
+from bayes_rel.core.band import band_of, band_series
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.distributions import Normal
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.parameters import Parameter, TimeScale, positive, suffixes
+from bayes_rel.inference.likelihood import Design
 from bayes_rel.inference.model import problem_of, truth_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models import simulated_tables
 from bayes_rel.models.covariates import Covariates
-from bayes_rel.models.lifetime.replay import watched_until
+from bayes_rel.models.lifetime.lives import watched_until
 from bayes_rel.models.load_sharing.load_sharing import MOST_UNITS, VARIANTS, LoadSharing
 from bayes_rel.models.load_sharing.shared_load import SharedLoad, power_speeds
 from bayes_rel.models.simulated_tables import SOURCE
-from bayes_rel.parameters import Parameter, TimeScale, positive, suffixes
 from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.law import Law
 from bayes_rel.records.table import Records, refuse_records
-from bayes_rel.records.tables.component_lives import ComponentLives
+from bayes_rel.records.tables.lifetimes import ComponentLives
 
 # With more stages than this, the power rule is the default.
 _FEW_STAGES = 4
@@ -55,11 +55,12 @@ _MOST_STAGES = 12
 
 
 @dataclass(frozen=True, eq=False)
-class _Stretches:
-    """A stretch for each failure, and one for each system's survivors, in order of time.
+class _RiskIntervals:
+    """A risk interval for each failure, and one for each system's survivors, in order of time.
 
-    `continues` is 0 where a system starts. `marks` picks out the stretches of each later stage.
-    In Freund's model `working` and `failing` mark each component's stretches, by its suffix.
+    `continues` is 0 where a system starts. `marks` picks out the risk intervals of each later
+    stage. In Freund's model `working` and `failing` mark each component's risk intervals, by its
+    suffix.
     """
 
     units: int
@@ -103,7 +104,7 @@ class _Stages(LoadSharing):
         )
         return units
 
-    def prepare(self, records: Records) -> _Stretches:  # type: ignore[override]
+    def prepare(self, records: Records) -> _RiskIntervals:  # type: ignore[override]
         system, time, failed = (
             pd.factorize(records["system"])[0],
             records["time"],
@@ -130,7 +131,7 @@ class _Stages(LoadSharing):
         down, length = down[kept], (time - start)[kept]
         names = ["theta"] if stages == 2 else [f"theta_{j}" for j in range(1, stages)]
         ages = pd.Series(time).groupby(system).transform("max").to_numpy()[kept]
-        return _Stretches(
+        return _RiskIntervals(
             units,
             rule,
             TimeScale.of((units - down) * length, ages, failed[kept].sum()),
@@ -150,19 +151,19 @@ class _Stages(LoadSharing):
     ) -> tuple[dict[str, Floats], dict[str, Floats]]:
         return {}, {}
 
-    def parameters(self, data: _Stretches) -> list[Parameter]:  # type: ignore[override]
+    def parameters(self, data: _RiskIntervals) -> list[Parameter]:  # type: ignore[override]
         baseline = BASELINES[self._law]
-        own = data.covariates.anchored(baseline.parameters(data.times))
+        of_life = data.covariates.anchored(baseline.parameters(data.times))
         if data.rule == "power" and data.units > self.needed:
             meaning = "survivors age at their load to this power"
-            own.append(Parameter("power", meaning, REAL, Normal(mu=1, sigma=3), (1.0,)))
+            of_life.append(Parameter("power", meaning, REAL, Normal(mu=1, sigma=3), (1.0,)))
         for j, name in enumerate(data.marks, 1):
             meaning = f"how many times faster survivors age with {j} down"
-            own.append(positive(name, meaning, data.units / (data.units - j), 1.5, reach=15))
-        return own + data.covariates.parameters()
+            of_life.append(positive(name, meaning, data.units / (data.units - j), 1.5, reach=15))
+        return of_life + data.covariates.parameters()
 
-    def _rates(self, xp: Namespace, data: _Stretches, p: Values) -> tuple[Array, Array]:
-        """Each stretch's ΔH, and the log failure rate of the component that ends it."""
+    def _rates(self, xp: Namespace, data: _RiskIntervals, p: Values) -> tuple[Array, Array]:
+        """Each risk interval's ΔH, and the log failure rate of the component that ends it."""
         baseline, log_factor = BASELINES[self._law], data.covariates.log_factor(p)
         log_speed = p.get("power", 0.0) * data.log_load + sum(
             mark * xp.log(p[name]) for name, mark in data.marks.items()
@@ -173,23 +174,23 @@ class _Stages(LoadSharing):
         cumulative = data.at_risk * xp.exp(log_factor + 0.0 * late) * (late - early)
         return cumulative, baseline.log_hazard(xp, age, p) + log_speed + log_factor
 
-    def log_terms(self, xp: Namespace, data: _Stretches, p: Values) -> Array:  # type: ignore[override]
+    def log_terms(self, xp: Namespace, data: _RiskIntervals, p: Values) -> Array:  # type: ignore[override]
         cumulative, log_rate = self._rates(xp, data, p)
         return data.failed * log_rate - cumulative
 
-    def _speeds(self, data: _Stretches, p: Values) -> list[Numbers]:
+    def _speeds(self, data: _RiskIntervals, p: Values) -> list[Numbers]:
         if "power" in p:
             return power_speeds(data.units, data.units - self.needed + 1, p["power"])
         return [1.0, *(p[name] for name in data.marks)]
 
     def _members(
-        self, data: _Stretches, p: ParameterDraws
+        self, data: _RiskIntervals, p: ParameterDraws
     ) -> tuple[list[Law], list[list[Numbers]]]:
         return [Law.of_baseline(self._law, p)] * data.units, [self._speeds(data, p)] * data.units
 
     def process(  # type: ignore[override]
         self,
-        data: _Stretches,
+        data: _RiskIntervals,
         p: ParameterDraws,
         rng: np.random.Generator,
         covariates: Mapping[str, Any] | None = None,
@@ -217,7 +218,7 @@ class _Stages(LoadSharing):
         frame = frame.sort_values(["system", "time", "failed"], ascending=[True, True, False])
         return ComponentLives(frame, SOURCE)
 
-    def design(self, data: _Stretches) -> Design:
+    def design(self, data: _RiskIntervals) -> Design:
         """Each system's age when it failed, or when the watch on it ended."""
         system = np.cumsum(data.continues == 0) - 1
         last = np.flatnonzero(np.diff(system, append=-1))
@@ -230,32 +231,32 @@ class _Stages(LoadSharing):
             return np.sort(each)[:, stages - 1]
 
         def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
-            return np.minimum([lives(one, rng) for one in one_by_one(p)], ends)
+            return np.minimum([lives(draw, rng) for draw in one_by_one(p)], ends)
 
         return Design("age", ages, replay, system, np.arange(len(system)))
 
     def _labels(self, values: Mapping[str, Any]) -> list[str]:
         return [str(i + 1) for i in range(self.units or 2)]
 
-    def _lives(self, data: _Stretches, levels: Floats, p: Values) -> Floats:
+    def _lives(self, data: _RiskIntervals, levels: Floats, p: Values) -> Floats:
         """Each system's failure times, from a unit exponential for each component."""
         ages, speeds = Law.of_baseline(self._law, p).inverse(np.sort(levels)), self._speeds(data, p)
         speeds += speeds[-1:] * (data.units - len(speeds))
         return np.cumsum(np.diff(ages, prepend=0) / speeds, axis=1)
 
-    def covers(self, data: _Stretches) -> str:
+    def covers(self, data: _RiskIntervals) -> str:
         return "the components' failure times"
 
-    def notes(self, data: _Stretches) -> list[str]:
-        found = data.covariates.notes(BASELINES[self._law])
+    def notes(self, data: _RiskIntervals) -> list[str]:
+        texts = data.covariates.notes(BASELINES[self._law])
         if (data.length == 0).any():
-            found.append("Failures at one time count as one after another, with no time between.")
-        return found
+            texts.append("Failures at one time count as one after another, with no time between.")
+        return texts
 
-    def residuals(self, data: _Stretches, p: Values) -> Floats:
+    def residuals(self, data: _RiskIntervals, p: Values) -> Floats:
         return between_failures(self._rates(NUMPY, data, p)[0], data.failed > 0)
 
-    def charts(self, fit: Fit, data: _Stretches, probability: float) -> list[Chart]:
+    def charts(self, fit: Fit, data: _RiskIntervals, probability: float) -> list[Chart]:
         ends = data.start + data.length
         ages = np.unique([0, *np.quantile(ends, np.linspace(0, 1, 30))])
         by_age = [replace(data, length=np.clip(age - data.start, 0, data.length)) for age in ages]
@@ -299,31 +300,33 @@ class _Freund(_Stages):
         failing = {
             end: failed & (records["component"] == label) for label, end in suffixes(labels).items()
         }
-        working = {end: 1.0 - (second & np.roll(own, 1))[kept] for end, own in failing.items()}
-        return working, {end: 1.0 * own[kept] for end, own in failing.items()}
+        working = {end: 1.0 - (second & np.roll(rows, 1))[kept] for end, rows in failing.items()}
+        return working, {end: 1.0 * rows[kept] for end, rows in failing.items()}
 
-    def parameters(self, data: _Stretches) -> list[Parameter]:  # type: ignore[override]
-        own = []
+    def parameters(self, data: _RiskIntervals) -> list[Parameter]:  # type: ignore[override]
+        of_components = []
         for end in data.working:
             (rate,) = BASELINES["exponential"].parameters(data.times)
             rate = replace(
                 rate, name=f"rate_{end}", meaning=f"the failure rate of {end} while both work"
             )
-            own += data.covariates.anchored([rate], f"_{end}")
-            own.append(positive(f"theta_{end}", "the factor on it when alone", 2, 1.5, reach=15))
-        return own + data.covariates.parameters()
+            of_components += data.covariates.anchored([rate], f"_{end}")
+            of_components.append(
+                positive(f"theta_{end}", "the factor on it when alone", 2, 1.5, reach=15)
+            )
+        return of_components + data.covariates.parameters()
 
-    def _rates(self, xp: Namespace, data: _Stretches, p: Values) -> tuple[Array, Array]:
+    def _rates(self, xp: Namespace, data: _RiskIntervals, p: Values) -> tuple[Array, Array]:
         cumulative = log_rate = 0 * data.length
         for end, working in data.working.items():
-            own = xp.log(p[f"rate_{end}"]) + data.continues * xp.log(p[f"theta_{end}"])
-            own = own + data.covariates.log_factor(p)
-            cumulative = cumulative + working * xp.exp(own) * data.length
-            log_rate = log_rate + data.failing[end] * own
+            log_hazard = xp.log(p[f"rate_{end}"]) + data.continues * xp.log(p[f"theta_{end}"])
+            log_hazard = log_hazard + data.covariates.log_factor(p)
+            cumulative = cumulative + working * xp.exp(log_hazard) * data.length
+            log_rate = log_rate + data.failing[end] * log_hazard
         return cumulative, log_rate
 
     def _members(
-        self, data: _Stretches, p: ParameterDraws
+        self, data: _RiskIntervals, p: ParameterDraws
     ) -> tuple[list[Law], list[list[Numbers]]]:
         laws = [Law("exponential", p[f"rate_{end}"]) for end in data.working]
         return laws, [[1.0, p[f"theta_{end}"]] for end in data.working]
@@ -334,12 +337,12 @@ class _Freund(_Stages):
             raise InputError("give two components' rates by name, such as rate_a and rate_b.")
         return labels
 
-    def _lives(self, data: _Stretches, levels: Floats, p: Values) -> Floats:
+    def _lives(self, data: _RiskIntervals, levels: Floats, p: Values) -> Floats:
         ages = levels / [p[f"rate_{end}"] for end in data.working]
         first = ages.min(axis=1, keepdims=True)
         return first + (ages - first) / [p[f"theta_{end}"] for end in data.working]
 
-    def covers(self, data: _Stretches) -> str:
+    def covers(self, data: _RiskIntervals) -> str:
         return "the components' failure times, and which one failed"
 
 

@@ -17,7 +17,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
     NON_NEGATIVE,
     POSITIVE,
     SHARE,
@@ -29,7 +29,7 @@ from bayes_rel.arguments import (
     texts,
     whole_number,
 )
-from bayes_rel.arrays import (
+from bayes_rel.core.arrays import (
     NUMPY,
     TINY,
     Array,
@@ -39,23 +39,22 @@ from bayes_rel.arrays import (
     Values,
     draw_count,
 )
-from bayes_rel.band import band_of, band_series, tails
-from bayes_rel.charts import Chart, Series
-from bayes_rel.distributions import Beta, Distribution, Gamma
-from bayes_rel.errors import InputError
-from bayes_rel.groups import Grouping
-from bayes_rel.inference.derived import Derived
-from bayes_rel.inference.design import Design
+from bayes_rel.core.band import band_of, band_series, tails
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.distributions import Beta, Distribution, Gamma
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.groups import Grouping
+from bayes_rel.core.noise import Estimates
+from bayes_rel.core.parameters import Parameter, Reparameterisation, jeffreys_rate, positive, share
+from bayes_rel.inference.likelihood import Derived, Design
 from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.inference.results.prediction import Future, Outlook, few_failures
+from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples, few_failures
 from bayes_rel.models import simulated_tables
 from bayes_rel.models.pooling import checked_groups
 from bayes_rel.models.rate.totals import Totals, with_odds
 from bayes_rel.models.simulated_tables import SOURCE
-from bayes_rel.noise import Estimates
-from bayes_rel.parameters import Anchor, Parameter, jeffreys_rate, positive, share
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
@@ -73,7 +72,7 @@ def _at_means(xp: Namespace, data: Totals, p: Values) -> Numbers:
 
 
 @dataclass(frozen=True)
-class _Mean(Anchor):
+class _Mean(Reparameterisation):
     """The stand-in is the fleet's mean rate or probability, at the covariates' means."""
 
     def value(self, xp: Namespace, data: Totals, stand_in: Numbers, p: Values) -> Numbers:
@@ -206,7 +205,7 @@ class Rate(Model[Totals]):
             return constant + x * xp.log(p["rate"]) - p["rate"] * n
         shape, scale = p["shape"], p["scale"]
         if not data.has_one_cell_each:
-            seen, met = (xp.recurrence(data.continues, one) - one for one in (x, n))
+            seen, met = (xp.recurrence(data.continues, count) - count for count in (x, n))
             shape, scale = shape + seen, scale / (1 + scale * met)
         mixed = _log_rising(xp, shape, x) + x * xp.log(scale) - (shape + x) * xp.log1p(scale * n)
         return constant + mixed
@@ -260,10 +259,10 @@ class Rate(Model[Totals]):
         return "the counts of failures"
 
     def notes(self, data: Totals) -> list[str]:
-        found = data.covariates.notes(None)
+        cautions = data.covariates.notes(None)
         if self.variation and len(data.units) < 3:
-            found.append("So few units cannot show how units vary. Consider variation = false.")
-        return found
+            cautions.append("So few units cannot show how units vary. Consider variation = false.")
+        return cautions
 
     def process(
         self,
@@ -280,8 +279,10 @@ class Rate(Model[Totals]):
             place = data.units.index(choice("unit", unit, data.units))
             columns = {name: draws[:, None] for name, draws in p.items()}
             drawn, row = data.own(columns, rng, np.array([place]))[:, 0], data.latest[place]
-            given, own = (data.covariates.factor_of(p, x, row) for x in (covariates, None))
-            drawn = with_odds(drawn, given / own) if data.on_demand else drawn * given / own
+            given, recorded = (data.covariates.factor_of(p, x, row) for x in (covariates, None))
+            drawn = (
+                with_odds(drawn, given / recorded) if data.on_demand else drawn * given / recorded
+            )
         rate = np.maximum(0 * drawn if data.on_demand else drawn, TINY)
         return _ConstantRate(
             draw_count(p),
@@ -291,22 +292,29 @@ class Rate(Model[Totals]):
             repair_fitted=False,
         )
 
-    def future(self, data: Totals, p: ParameterDraws, outlook: Outlook) -> Future:
+    def future(
+        self, data: Totals, p: ParameterDraws, settings: ForecastSettings
+    ) -> PredictiveSamples:
         """Each unit has the horizon as its further exposure, or its further demands."""
-        edges, rng = outlook.edges_without_pm(), outlook.rng
+        edges, rng = settings.edges_without_pm(), settings.rng
         columns = {name: values[:, None] for name, values in p.items()}
-        own, seen = data.own(columns, rng, np.arange(len(data.units))), data.by_unit(data.failures)
+        rates, seen = (
+            data.own(columns, rng, np.arange(len(data.units))),
+            data.by_unit(data.failures),
+        )
         if data.on_demand:
-            if outlook.horizon % 1:
+            if settings.horizon % 1:
                 raise InputError("horizon counts each unit's demands here. Give a whole number.")
             edges = np.unique(edges.round())
-        failures, by_period = np.zeros(own.shape, np.int64), []
+        failures, by_period = np.zeros(rates.shape, np.int64), []
         for amount in np.diff(edges):
-            found = data.counted(own, amount, rng)
-            failures += found
-            by_period.append(found.sum(axis=1))
-        arrays = failures, edges, np.transpose(by_period), np.zeros(len(own))
-        return Future(data.units, seen, *arrays, notes=tuple(few_failures(data.failures.sum())))
+            counts = data.counted(rates, amount, rng)
+            failures += counts
+            by_period.append(counts.sum(axis=1))
+        arrays = failures, edges, np.transpose(by_period), np.zeros(len(rates))
+        return PredictiveSamples(
+            data.units, seen, *arrays, notes=tuple(few_failures(data.failures.sum()))
+        )
 
     def simulate(
         self,
@@ -380,9 +388,9 @@ class Rate(Model[Totals]):
             "demands" if data.on_demand else "exposure": n,
             "seen": x / n,
         }
-        own = {"mean": drawn.mean(axis=0), "lower": lower, "median": median, "upper": upper}
+        statistics = {"mean": drawn.mean(axis=0), "lower": lower, "median": median, "upper": upper}
         cut = f" (the worst {_MOST_LISTED})" if len(data.units) > _MOST_LISTED else ""
-        return {f"Each unit's own rate{cut}": pd.DataFrame(table | own)}
+        return {f"Each unit's own rate{cut}": pd.DataFrame(table | statistics)}
 
 
 class _ConstantRate(FailureProcess):

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import Array, Numbers, Values
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Array, Numbers, Values
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.records.table import Records
 
@@ -45,7 +45,9 @@ class Totals:
         rows, latest = np.unique(cell, return_index=True)[1], np.zeros(len(units), np.int64)
         latest[unit] = cell
         constant = failures * np.log(amount) - special.gammaln(failures + 1)
-        x, n, fixed = (np.bincount(cell, one).astype(float) for one in (failures, amount, constant))
+        x, n, fixed = (
+            np.bincount(cell, values).astype(float) for values in (failures, amount, constant)
+        )
         continues, is_plain = 1.0 * (np.diff(unit[rows], prepend=-1) == 0), len(x) == len(units)
         arrays = unit[rows], x, n, fixed, continues, latest
         return cls(tuple(units), *arrays, design.at(rows), on_demand, is_plain)

@@ -1,4 +1,4 @@
-"""A baseline under repairs and PM: the intensity of each stretch, and the state that is left."""
+"""A baseline under repairs and PM: the intensity of each interval, and the state that is left."""
 
 from __future__ import annotations
 
@@ -7,25 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arrays import (
-    NUMPY,
-    TINY,
-    Array,
-    Namespace,
-    Numbers,
-    Values,
-)
-from bayes_rel.models.recurrent.intensity import Intensity
-from bayes_rel.parameters import Parameter, TimeScale
-from bayes_rel.processes.actions import Actions
-from bayes_rel.processes.anchors import Level
-from bayes_rel.processes.baselines import BASELINES, Baseline, never_falling
+from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values
+from bayes_rel.core.parameters import Parameter, TimeScale
+from bayes_rel.models.recurrent.late_entry import Intensity
+from bayes_rel.processes.baseline import Baseline
+from bayes_rel.processes.baselines import BASELINES, never_falling
 from bayes_rel.processes.effects import RepairEffect
 from bayes_rel.processes.law import Law
-from bayes_rel.processes.maintenance import Maintenance
+from bayes_rel.processes.maintenance import Actions, Maintenance
+from bayes_rel.processes.reparameterisations import Level
 from bayes_rel.processes.unit import FailureMode
 
-# In a stretch shorter than this fraction of the age, a difference of two H's is lost in rounding.
+# In a risk interval shorter than this fraction of the age, a difference of two H's is lost in
+# rounding.
 _INSTANT = 1e-7
 
 
@@ -44,10 +38,13 @@ class Ageing(NamedTuple):
         """Failures `are_exact` if each is of this baseline, at just the age that was recorded."""
         times = self._seen_by_baseline(times, pm_types, are_exact)
         if self.on_intensity(pm_types):
-            own = never_falling(self.baseline, times, "ari")
+            of_baseline = never_falling(self.baseline, times, "ari")
         else:
-            own = [self._at_virtual_age(one) for one in BASELINES[self.baseline].parameters(times)]
-        return own + self.maintenance.parameters(times, pm_types)
+            of_baseline = [
+                self._at_virtual_age(parameter)
+                for parameter in BASELINES[self.baseline].parameters(times)
+            ]
+        return of_baseline + self.maintenance.parameters(times, pm_types)
 
     def _seen_by_baseline(
         self, times: TimeScale, pm_types: tuple[str, ...], are_exact: bool
@@ -62,19 +59,20 @@ class Ageing(NamedTuple):
         first = ages[0] if is_sure else np.inf
         return times._replace(failure_ages=ages, failure_gaps=ages, first_failure=first)
 
-    def _at_virtual_age(self, one: Parameter) -> Parameter:
-        if isinstance(one.anchor, Level) and self.maintenance.repair.acts_on == "age":
+    def _at_virtual_age(self, parameter: Parameter) -> Parameter:
+        if isinstance(parameter.anchor, Level) and self.maintenance.repair.acts_on == "age":
             return replace(
-                one, anchor=replace(one.anchor, repair=_harmless(self.maintenance.repair))
+                parameter,
+                anchor=replace(parameter.anchor, repair=_harmless(self.maintenance.repair)),
             )
-        return one
+        return parameter
 
     def intensity(self, xp: Namespace, actions: Actions, length: Array, p: Values) -> Intensity:
         baseline = BASELINES[self.baseline]
         if not actions.on_intensity:
             return self._on_age(xp, actions, length, p)
         unreduced, (left, _) = self._intensities_left(xp, actions, p)
-        plain = ageing_from(xp, baseline, p, actions.elapsed_at_stretches, length)
+        plain = ageing_from(xp, baseline, p, actions.elapsed_at_intervals, length)
         return reduced(xp, plain, (unreduced - left)[..., actions.last], length)
 
     def _on_age(self, xp: Namespace, actions: Actions, length: Array, p: Values) -> Intensity:
@@ -83,7 +81,7 @@ class Ageing(NamedTuple):
             log_speed = actions.log_speeds(xp, p)[..., actions.last]
             length = length * xp.exp(log_speed)
         log_rate, cumulative, _ = ageing_from(xp, BASELINES[self.baseline], p, age, length)
-        # Harm compounds, and can leave an age that dwarfs any stretch.
+        # Harm compounds, and can leave an age that dwarfs any risk interval.
         if any(effect.can_harm for effect, _ in actions.kinds):
             flat = xp.exp(xp.minimum(log_rate, 600.0)) * length
             cumulative = xp.where(length < _INSTANT * age, flat, cumulative)
@@ -101,22 +99,24 @@ class Ageing(NamedTuple):
         return FailureMode(Law.of_baseline(self.baseline, p), *self.maintenance.at(p, pm_types))
 
     def states(self, actions: Actions, p: Values) -> dict[str, Numbers]:
-        """The state at the start of each of the actions' stretches."""
-        last, elapsed = actions.last, actions.elapsed_at_stretches
+        """The state at the start of each of the actions' risk intervals."""
+        last, elapsed = actions.last, actions.elapsed_at_intervals
         if actions.on_intensity:
             unreduced, (left, recent) = self._intensities_left(NUMPY, actions, p)
-            found = {"age": elapsed, "relief": (unreduced - left)[..., last]}
+            state = {"age": elapsed, "relief": (unreduced - left)[..., last]}
         else:
             gained, since = actions.ageing(NUMPY, p)
             left, recent = actions.remaining(NUMPY, gained, p)
-            found = {"age": np.maximum(left[..., last], 0) + since}
-        found |= {"mark": left[..., last]}
-        found |= {f"recent {lag}": one[..., last] for lag, one in enumerate(recent)}
+            state = {"age": np.maximum(left[..., last], 0) + since}
+        state |= {"mark": left[..., last]}
+        state |= {f"recent {lag}": gain[..., last] for lag, gain in enumerate(recent)}
         if actions.powers:
             speed = np.exp(actions.log_speeds(NUMPY, p))[..., last]
-            found = {key: value / speed for key, value in found.items()} | {"severity": speed}
-            found |= {f"count {i}": one[..., last] for i, one in enumerate(actions.counts.values())}
-        return {"elapsed": elapsed, **found}
+            state = {key: value / speed for key, value in state.items()} | {"severity": speed}
+            state |= {
+                f"count {i}": count[..., last] for i, count in enumerate(actions.counts.values())
+            }
+        return {"elapsed": elapsed, **state}
 
 
 def _harmless(repair: RepairEffect) -> RepairEffect:
@@ -129,12 +129,12 @@ def _harmless(repair: RepairEffect) -> RepairEffect:
 def ageing_from(
     xp: Namespace, baseline: Baseline, p: Values, age: Array, length: Array
 ) -> Intensity:
-    """The intensity of stretches that start at `age`."""
+    """The intensity of risk intervals that start at `age`."""
     cumulative, log_rate = baseline.at(xp, age + length, p)
     return Intensity(log_rate, cumulative - baseline.cumulative_hazard(xp, age, p))
 
 
 def reduced(xp: Namespace, intensity: Intensity, reduction: Array, length: Array) -> Intensity:
-    """An intensity with a constant taken off the rate throughout each stretch."""
+    """An intensity with a constant taken off the rate throughout each risk interval."""
     rate = xp.maximum(xp.exp(intensity.log_rate) - reduction, TINY)
     return Intensity(xp.log(rate), intensity.cumulative_hazard - reduction * length)

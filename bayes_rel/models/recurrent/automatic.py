@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
-from bayes_rel.arguments import choice, flag, set_fields, texts
-from bayes_rel.errors import BayesRelError, InputError, listing
+from bayes_rel.core.arguments import choice, flag, set_fields, texts
+from bayes_rel.core.errors import BayesRelError, InputError, listing
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.comparison import CLOSE, criteria
@@ -20,7 +20,7 @@ from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events
 
-_IN_THE_RUNNING, _MOST_RIVALS = 7, 7
+_IN_THE_RUNNING, _MOST_ALTERNATIVES = 7, 7
 # Slow to fit, or with a maximum so irregular that AIC flatters it.
 _BY_REQUEST = ("weibull3", "bathtub", "piecewise")
 # Simplest first, which settles exact ties.
@@ -148,14 +148,17 @@ class AutoModel(Model[Any]):
         rows.sort(key=lambda row: (row["model"] not in problems, _rank(row["aic"])))
         best = problems[str(rows[0]["model"])]
         ranked = [str(row["model"]) for row in rows if row["model"] in problems]
-        rivals = self._rivals({name: problems[name] for name in ranked}) if self.average else {}
-        if len(rivals) < 2:
+        alternatives = (
+            self._alternatives({name: problems[name] for name in ranked}) if self.average else {}
+        )
+        if len(alternatives) < 2:
             return replace(best, reasons=tuple(_reasons(rows, best)), candidates=tuple(rows))
         reason = (
-            f"The posterior averages {listing(rivals, _MOST_RIVALS)}, which the data leave in the "
-            f"running (AIC within {_IN_THE_RUNNING:g}). An MLE is that of one model alone."
+            f"The posterior averages {listing(alternatives, _MOST_ALTERNATIVES)}, which the data "
+            f"leave in the running (AIC within {_IN_THE_RUNNING:g}). An MLE is that of one model "
+            "alone."
         )
-        return replace(best, reasons=(reason,), candidates=tuple(rows), rivals=rivals)
+        return replace(best, reasons=(reason,), candidates=tuple(rows), alternatives=alternatives)
 
     def _is_called_for(self, name: str, tried: Mapping[str, Problem]) -> bool:
         """Effects that compound forecast wildly, so by default they must be clearly the best.
@@ -174,26 +177,26 @@ class AutoModel(Model[Any]):
             return bar < min(map(_aic, tried.values())) and bar < _aic(
                 self._candidate(_COMPOUNDING[name], plain.records, frailty=True)
             )
-        except BayesRelError:  # The units' pasts are unknown, say.
+        except BayesRelError:  # The units' earlier histories are unknown, say.
             return False
 
-    def _rivals(self, ranked: Mapping[str, Problem]) -> dict[str, Problem]:
+    def _alternatives(self, ranked: Mapping[str, Problem]) -> dict[str, Problem]:
         """Each baseline's best comes first, since nested repairs tie, and forecast alike."""
-        found = dict(ranked)
+        candidates = dict(ranked)
         for name in [name for name in ranked if "baseline" not in _CANDIDATES[name][1]][:2]:
             for baseline in set(BASELINES) - {self.baseline, "exponential", *_BY_REQUEST}:
                 with suppress(BayesRelError):
                     problem = self._candidate(name, ranked[name].records, baseline=baseline)
-                    found.setdefault(f"{name} ({baseline})", problem)
-        aic = {name: _aic(problem) for name, problem in found.items()}
+                    candidates.setdefault(f"{name} ({baseline})", problem)
+        aic = {name: _aic(problem) for name, problem in candidates.items()}
         close = [
             name
             for name in sorted(sorted(aic), key=aic.__getitem__)
             if aic[name] <= min(aic.values()) + _IN_THE_RUNNING
         ]
-        baselines = [getattr(found[name].model, "baseline", "") for name in close]
+        baselines = [getattr(candidates[name].model, "baseline", "") for name in close]
         places = sorted(range(len(close)), key=lambda i: baselines[:i].count(baselines[i]))
-        return {close[i]: found[close[i]] for i in sorted(places[:_MOST_RIVALS])}
+        return {close[i]: candidates[close[i]] for i in sorted(places[:_MOST_ALTERNATIVES])}
 
     def _candidate(self, name: str, records: Records, **changes: Any) -> Problem:
         family, options = _CANDIDATES[name]
@@ -201,8 +204,10 @@ class AutoModel(Model[Any]):
         if "pm" not in records["event"]:
             options = {key: value for key, value in options.items() if key != "pm"}
         problem = family(**(self._shared | options)).pose(records)
-        own = {p.name: self.priors[p.name] for p in problem.parameters if p.name in self.priors}
-        return replace(problem.model, priors=own).pose(records) if own else problem
+        its_priors = {
+            p.name: self.priors[p.name] for p in problem.parameters if p.name in self.priors
+        }
+        return replace(problem.model, priors=its_priors).pose(records) if its_priors else problem
 
     def _undecided(self, *given: Any, **named: Any) -> NoReturn:
         """Refused: `auto` is no one model until it has data."""
@@ -232,8 +237,10 @@ def _reasons(rows: list[dict[str, Any]], best: Problem) -> list[str]:
         for row in tests.drop_duplicates("finding").itertuples()
         if row.p_value < 0.05 and row.finding != UNRELIABLE
     ]
-    found = "that " + "; ".join(findings) if findings else "nothing against a constant rate"
-    reasons = [f"{reason}. Model-free tests find {found}."]
+    findings_in_words = (
+        "that " + "; ".join(findings) if findings else "nothing against a constant rate"
+    )
+    reasons = [f"{reason}. Model-free tests find {findings_in_words}."]
     if close := [row["model"] for row in scored[1:] if row["aic"] - first["aic"] < CLOSE]:
         reasons.append(
             f"The data cannot tell {first['model']} from {listing(close, 12)} (AIC within "

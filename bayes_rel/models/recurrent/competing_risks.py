@@ -16,7 +16,7 @@ from typing import Any, ClassVar, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
     SHARE,
     Floats,
     Integers,
@@ -27,7 +27,7 @@ from bayes_rel.arguments import (
     set_fields,
     texts,
 )
-from bayes_rel.arrays import (
+from bayes_rel.core.arrays import (
     NUMPY,
     Array,
     Mask,
@@ -37,20 +37,19 @@ from bayes_rel.arrays import (
     Values,
     draw_count,
 )
-from bayes_rel.errors import InputError, listing
-from bayes_rel.inference.maximum import Maximum
-from bayes_rel.inference.mle.em import ALGORITHMS, Expectation, maximise_by_em
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.parameters import Parameter, suffixes
+from bayes_rel.inference.likelihood import Maximum
+from bayes_rel.inference.mle.search import ALGORITHMS, Expectation, maximise_by_em
 from bayes_rel.inference.problem import Problem
 from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lives import Lives
 from bayes_rel.models.recurrent.ageing import Ageing
 from bayes_rel.models.recurrent.event_model import EventModel
-from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.late_entry import Intensity
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.parameters import Parameter, suffixes
-from bayes_rel.processes.actions import Actions
 from bayes_rel.processes.law import Law
-from bayes_rel.processes.maintenance import EffectOptions, Maintenance
+from bayes_rel.processes.maintenance import Actions, EffectOptions, Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.table import Records, refuse_records, source_rows
@@ -150,7 +149,7 @@ class CompetingRisks(EffectOptions, EventModel):
         """By the name of the repair."""
         given = self.repair
         repairs = [given] if isinstance(given, str) else ["minimal", *given.values()]
-        return {one: Ageing(self.baseline, self._maintenance(one)) for one in repairs}
+        return {repair: Ageing(self.baseline, self._maintenance(repair)) for repair in repairs}
 
     def _ageing_of(self, mode: Mode) -> Ageing:
         given = self.repair
@@ -159,7 +158,7 @@ class CompetingRisks(EffectOptions, EventModel):
     def pose(self, records: Records) -> Problem:
         if not isinstance(records, Lifetimes):
             return Problem.of(CompetingRisks(**self.options), records)
-        given = [one.name for one in fields(EffectOptions) if getattr(self, one.name)]
+        given = [field.name for field in fields(EffectOptions) if getattr(self, field.name)]
         if given := [*self._log_options, *(["repair"] if self.repair != "minimal" else []), *given]:
             raise InputError(f"{listing(given)}: that belongs to event logs. Remove it.")
         return Problem.of(_OnLifetimes(**self.options), records)
@@ -192,17 +191,19 @@ class CompetingRisks(EffectOptions, EventModel):
         if isinstance(self.repair, Mapping):
             known_keys(self.repair, names, "mode in repair")
         endings = [f"_{ending}" for ending in suffixes(names).values()]
-        if any(one != other and one.endswith(other) for one in endings for other in endings):
+        if any(
+            ending != other and ending.endswith(other) for ending in endings for other in endings
+        ):
             raise InputError(f"{records.source}: one mode's name ends in another's. Rename one.")
-        own = [known & (labels == name).to_numpy() for name in names]
+        by_mode = [known & (labels == name).to_numpy() for name in names]
         return [
             Mode(name, ending, int((counts * marked).sum()), (marked | ~known).astype(float))
-            for name, ending, marked in zip(names, endings, own, strict=True)
+            for name, ending, marked in zip(names, endings, by_mode, strict=True)
         ]
 
     @property
     def _effects(self) -> list[Maintenance]:
-        return [one.maintenance for one in self._ageings.values()]
+        return [ageing.maintenance for ageing in self._ageings.values()]
 
     def _why_the_past_lasts(self, pm_types: tuple[str, ...], is_pm_known: bool) -> str | None:
         if self.own_mode_only:
@@ -227,16 +228,20 @@ class CompetingRisks(EffectOptions, EventModel):
 
     def _by_mode(self, data: Log | Lives, parameters_of: Any) -> list[Parameter]:
         """Each mode's parameters, with priors on the time scale of its own failures."""
-        recorded, found = sum(mode.failures for mode in data.history), []
+        recorded, parameters = sum(mode.failures for mode in data.history), []
         for mode in data.history:
             gap = data.times.gap * max(recorded, 1) / max(mode.failures, 1)
             times = data.times._replace(gap=gap, has_failures=mode.failures > 0)
-            own = [
-                replace(one, name=one.name + mode.suffix, meaning=f"{mode.name}: {one.meaning}")
-                for one in parameters_of(mode, times)
+            of_mode = [
+                replace(
+                    parameter,
+                    name=parameter.name + mode.suffix,
+                    meaning=f"{mode.name}: {parameter.meaning}",
+                )
+                for parameter in parameters_of(mode, times)
             ]
-            found += data.covariates.anchored(own, mode.suffix)
-        return found
+            parameters += data.covariates.anchored(of_mode, mode.suffix)
+        return parameters
 
     def _each_mode(
         self, xp: Namespace, modes: list[Mode], length: Array, p: Values
@@ -244,20 +249,22 @@ class CompetingRisks(EffectOptions, EventModel):
         return [self._ageing_of(m).intensity(xp, m.actions, length, m.own(p)) for m in modes]
 
     def _log_rates(self, data: Any, p: Values) -> list[Floats]:
-        now = data.stretches.aged(p)
-        return [one.log_rate for one in self._each_mode(NUMPY, now.history, now.length, p)]
+        now = data.risk_intervals.aged(p)
+        return [
+            intensity.log_rate for intensity in self._each_mode(NUMPY, now.history, now.length, p)
+        ]
 
     def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
         each = self._each_mode(xp, history, length, p)
         pairs = list(zip(history, each, strict=True))
         return Intensity(
-            _log_rate(xp, history, [one.log_rate for one in each]),
-            reduce(add, (one.cumulative_hazard for one in each)),
-            reduce(add, (mode.possible * one.cumulative_hazard for mode, one in pairs)),
+            _log_rate(xp, history, [intensity.log_rate for intensity in each]),
+            reduce(add, (intensity.cumulative_hazard for intensity in each)),
+            reduce(add, (mode.possible * intensity.cumulative_hazard for mode, intensity in pairs)),
         )
 
     def maximise(self, problem: Problem) -> Maximum:
-        # A mixture over pasts, or over levels, has no E-step by mode.
+        # A mixture over earlier histories, or over levels, has no E-step by mode.
         if (
             self.algorithm == "direct"
             or getattr(problem.data, "late", None)
@@ -284,7 +291,7 @@ class CompetingRisks(EffectOptions, EventModel):
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         modes = [self._ageing_of(m).new(m.own(p), log.timeline.pm_types) for m in log.history]
-        modes = [replace(one, own_repairs=self.own_mode_only) for one in modes]
+        modes = [replace(mode, own_repairs=self.own_mode_only) for mode in modes]
         return FailureProcess(draw_count(p), modes, modes=tuple(m.name for m in log.history))
 
     def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
@@ -326,10 +333,10 @@ class CompetingRisks(EffectOptions, EventModel):
         return type(records)(frame.set_axis(source_rows(records)), records.source)
 
     def _as_recorded(
-        self, failures: pd.DataFrame, found: Any, log: Log, rng: np.random.Generator
+        self, failures: pd.DataFrame, simulated: Any, log: Log, rng: np.random.Generator
     ) -> pd.DataFrame:
         return failures.assign(
-            mode=np.array([mode.name for mode in log.history], dtype=object)[found["mode"]]
+            mode=np.array([mode.name for mode in log.history], dtype=object)[simulated["mode"]]
         )
 
     def covers(self, data: Log) -> str:

@@ -15,8 +15,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, Floats, Integers, Range, choice, numbers, set_fields
-from bayes_rel.arrays import (
+from bayes_rel.core.arguments import POSITIVE, Floats, Integers, Range, choice, numbers, set_fields
+from bayes_rel.core.arrays import (
     NUMPY,
     Array,
     Namespace,
@@ -25,23 +25,22 @@ from bayes_rel.arrays import (
     Values,
     draw_count,
 )
-from bayes_rel.distributions import Distribution, LogNormal, Uncertain, uncertain_number
-from bayes_rel.errors import InputError, listing
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.core.distributions import Distribution, LogNormal, Uncertain, uncertain_number
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.noise import Estimates
+from bayes_rel.core.parameters import Parameter, TimeScale, share
+from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.problem import Problem
 from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lives import Lives
 from bayes_rel.models.recurrent.ageing import Ageing, ageing_from, reduced
 from bayes_rel.models.recurrent.event_model import EventModel
-from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.late_entry import Intensity
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.noise import Estimates
-from bayes_rel.parameters import Parameter, TimeScale, share
-from bayes_rel.processes.actions import Actions
 from bayes_rel.processes.baselines import never_falling
 from bayes_rel.processes.effects import EFFECTS, RHO, RepairEffect
-from bayes_rel.processes.maintenance import Maintenance
+from bayes_rel.processes.maintenance import Actions, Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.table import Records
@@ -198,7 +197,7 @@ class EnvironmentMaintenance(EventModel):
         return xp.recurrence(1 - rho, (rho - actions.renews) * excess)
 
     def _from(self, xp: Namespace, t: Array, length: Array, removed: Array, p: Values) -> Intensity:
-        """The intensity of stretches that start t after the unit was new."""
+        """The intensity of risk intervals that start t after the unit was new."""
         k, age = p["severity"], t - removed if self.effect == "age" else t
         log_rate, cumulative_hazard, _ = ageing_from(xp, self._baseline, p, k * age, k * length)
         severe = Intensity(log_rate + xp.log(k), cumulative_hazard)
@@ -206,7 +205,7 @@ class EnvironmentMaintenance(EventModel):
 
     def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
         removed = self._removed(xp, history, p)[..., history.last]
-        return self._from(xp, history.elapsed_at_stretches, length, removed, p)
+        return self._from(xp, history.elapsed_at_intervals, length, removed, p)
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         return FailureProcess(draw_count(p), [self._new_mode(p, log.timeline.pm_types)])
@@ -217,7 +216,7 @@ class EnvironmentMaintenance(EventModel):
 
     def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
         t, removed = (
-            history.elapsed_at_stretches,
+            history.elapsed_at_intervals,
             self._removed(NUMPY, history, p)[..., history.last],
         )
         if self.effect == "age":

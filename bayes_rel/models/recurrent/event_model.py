@@ -11,12 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
-    Floats,
-    Integers,
-    known_keys,
-)
-from bayes_rel.arrays import (
+from bayes_rel.core.arguments import Floats, Integers, known_keys
+from bayes_rel.core.arrays import (
     NUMPY,
     Array,
     Mask,
@@ -27,21 +23,21 @@ from bayes_rel.arrays import (
     draw_count,
     for_all_draws,
 )
-from bayes_rel.charts import Chart
-from bayes_rel.errors import InputError
-from bayes_rel.inference.design import Design
+from bayes_rel.core.charts import Chart
+from bayes_rel.core.errors import InputError
+from bayes_rel.inference.likelihood import Design
 from bayes_rel.inference.model import problem_of, truth_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.items import Item
-from bayes_rel.inference.results.prediction import Future, Outlook
+from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples
 from bayes_rel.models.recurrent import frailty, log_checks, simulated_logs, today
-from bayes_rel.models.recurrent.calendar.walks import fleet_factor, level_chart, past_levels
-from bayes_rel.models.recurrent.event_plot import event_chart
+from bayes_rel.models.recurrent.calendar.factor import fleet_factor, level_chart, past_levels
+from bayes_rel.models.recurrent.frailty import in_calendar, over_draws
 from bayes_rel.models.recurrent.future import future_of
-from bayes_rel.models.recurrent.in_calendar import in_calendar, over_draws
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.models.recurrent.log_likelihood import LogLikelihood
-from bayes_rel.models.recurrent.practice import practices
+from bayes_rel.models.recurrent.log_checks import event_chart
+from bayes_rel.models.recurrent.log_likelihood import RecurrentEventModel
+from bayes_rel.models.recurrent.service import practices
 from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.nonparametric import trend
@@ -57,14 +53,14 @@ _DRAWS_OF_THE_LEVEL = 400
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class EventModel(LogLikelihood):
+class EventModel(RecurrentEventModel):
     @abstractmethod
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         """How a new unit fails, before covariates and frailty."""
 
     @abstractmethod
     def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
-        """Each failure mode's state at the start of each of a history's stretches."""
+        """Each failure mode's state at the start of each of a history's risk intervals."""
 
     def process(
         self,
@@ -93,7 +89,7 @@ class EventModel(LogLikelihood):
         self, log: Log, p: ParameterDraws, items: Sequence[Item]
     ) -> Iterator[FailureProcess]:
         """The state today of the named units is found in one pass over their rows."""
-        timeline, design, new = log.timeline, log.fleet.design, self._new_unit(log, p)
+        timeline, design, new = log.timeline, log.metadata.design, self._new_unit(log, p)
         named = [i for i, item in enumerate(items) if item.keywords.get("unit") is not None]
         indices = timeline.unit_indices([items[i].keywords["unit"] for i in named])
         unit_of, last = dict(zip(named, indices, strict=True)), timeline.last_rows
@@ -104,20 +100,20 @@ class EventModel(LogLikelihood):
             )
             fleet = fleet_factor(log.calendar, p, filtered, np.random.default_rng(items[0].shared))
         for first in range(0, len(items), _UNITS_AT_ONCE):
-            batch, found = range(len(items))[first : first + _UNITS_AT_ONCE], {}
+            batch, today_of = range(len(items))[first : first + _UNITS_AT_ONCE], {}
             if some := [i for i in batch if i in unit_of]:
                 units, places = np.unique([unit_of[i] for i in some], return_inverse=True)
-                own = None if totals is None else totals[..., np.searchsorted(named, some)]
-                asked = Asked(places, [items[i].rng for i in some], own)
-                theirs = self._log(log.fleet, timeline.of_units(units))
-                found = dict(zip(some, self._today(theirs, p, asked, new), strict=True))
+                their_totals = None if totals is None else totals[..., np.searchsorted(named, some)]
+                asked = Asked(places, [items[i].rng for i in some], their_totals)
+                theirs = self._log(log.metadata, timeline.of_units(units))
+                today_of = dict(zip(some, self._today(theirs, p, asked, new), strict=True))
             for i in batch:
-                row = last[unit_of[i]] if i in found else None
+                row = last[unit_of[i]] if i in today_of else None
                 record = None if row is None else timeline.record[row]
                 given = items[i].keywords.get("covariates")
                 factor = design.factor_of(p, given, record)
-                process = found.get(i, new)
-                if self.frailty and i not in found:
+                process = today_of.get(i, new)
+                if self.frailty and i not in today_of:
                     process = today.in_modes(new, frailty.state(p, 0.0, 0.0, items[i].rng))
                 yield today.scaled(process, factor, fleet, today.date_of(log, row))
 
@@ -127,31 +123,31 @@ class EventModel(LogLikelihood):
         states = self._states(log, p, asked)
         if self.frailty and "factor" not in states[0]:
             frailties = self._frailties(log, p, asked)
-            states = [own | frailties for own in states]
-        return today.in_states(new, states, log.lanes, asked.units)
+            states = [state | frailties for state in states]
+        return today.in_states(new, states, log.scenarios, asked.units)
 
     def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
-        """Each failure mode's state today. A late unit's comes from one of its pasts, by lot."""
-        closed = log.lanes.timeline.closed()
-        now, size = self._stretches(log.fleet, closed, closed.last_rows), len(closed.time)
+        """Each failure mode's state today. A late unit's comes from an entry scenario, by lot."""
+        closed = log.scenarios.timeline.closed()
+        now, size = self._risk_intervals(log.metadata, closed, closed.last_rows), len(closed.time)
 
         def states(some: Values) -> dict[str, Numbers]:
             modes = enumerate(self._states_at(now.aged(some).history, some))
-            return {f"{mode} {key}": x for mode, own in modes for key, x in own.items()}
+            return {f"{mode} {key}": x for mode, state in modes for key, x in state.items()}
 
         def probabilities(some: Values) -> dict[str, Numbers]:
             assert log.late is not None
-            found = log.late.probabilities(NUMPY, self._intensity_in_lanes(NUMPY, log, some))
-            return {"": found.reshape(*found.shape[:-2], -1)}
+            weights = log.late.probabilities(NUMPY, self._scenario_intensity(NUMPY, log, some))
+            return {"": weights.reshape(*weights.shape[:-2], -1)}
 
-        lanes = np.tile(asked.units, (draw_count(p), 1))
+        scenarios = np.tile(asked.units, (draw_count(p), 1))
         if log.late is not None:
-            lanes = today.drawn_lanes(log, for_all_draws(probabilities, p, size)[""], asked)
-        found: dict[str, States] = {}
+            scenarios = today.drawn_scenarios(log, for_all_draws(probabilities, p, size)[""], asked)
+        by_mode: dict[str, States] = {}
         for name, values in for_all_draws(states, p, size).items():
             mode, _, key = name.partition(" ")
-            found.setdefault(mode, {})[key] = np.take_along_axis(values, lanes, axis=1)
-        return list(found.values())
+            by_mode.setdefault(mode, {})[key] = np.take_along_axis(values, scenarios, axis=1)
+        return list(by_mode.values())
 
     def _frailties(self, log: Log, p: ParameterDraws, asked: Asked) -> States:
         """Each unit's factor under each draw, given its own record."""
@@ -164,26 +160,28 @@ class EventModel(LogLikelihood):
             seen = np.broadcast_to(log.by_unit(log.failed)[asked.units], met.shape)
         else:
             seen, met = asked.totals.transpose(1, 0, 2)
-        each = [frailty.state(p, *own) for own in zip(seen.T, met.T, asked.rngs, strict=True)]
-        return {key: np.column_stack([one[key] for one in each]) for key in each[0]}
+        each = [
+            frailty.state(p, *of_unit) for of_unit in zip(seen.T, met.T, asked.rngs, strict=True)
+        ]
+        return {key: np.column_stack([state[key] for state in each]) for key in each[0]}
 
-    def future(self, data: Log, p: ParameterDraws, outlook: Outlook) -> Future:
+    def future(self, data: Log, p: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
         def processes(items: Sequence[Item]) -> Iterator[FailureProcess]:
             return self._each_process(data, p, items)
 
         oldest = np.inf if self.baseline == "exponential" else self._oldest(data, p)
-        return future_of(data, processes, self._planned(data), oldest, outlook)
+        return future_of(data, processes, self._planned(data), oldest, settings)
 
     def _oldest(self, log: Log, p: ParameterDraws) -> Floats:
         """The greatest virtual age in the log, under each draw."""
 
         def oldest(some: Values) -> dict[str, Numbers]:
-            now, count = log.stretches.aged(some), len(log.ends)
+            now, count = log.risk_intervals.aged(some), len(log.ends)
             states = self._states_at(now.history, some)
-            ages = (own.get("severity", 1) * (own["age"] + now.length) for own in states)
+            ages = (state.get("severity", 1) * (state["age"] + now.length) for state in states)
             return {"": reduce(np.maximum, ages)[..., :count].max(axis=-1, keepdims=True)}
 
-        return for_all_draws(oldest, p, len(log.lane_ends))[""][:, 0]
+        return for_all_draws(oldest, p, len(log.scenario_ends))[""][:, 0]
 
     def _planned(self, log: Log) -> Mask:
         """The rows of work that was no failure's doing."""
@@ -255,25 +253,25 @@ class EventModel(LogLikelihood):
         log, p = problem.data, {name: np.array([value]) for name, value in truth.items()}
         if np.any(p.get(frailty.FADING, 0)):
             raise InputError("simulated units keep their frailties. Set fading_rate to 0.")
-        found = next(self._replicates(log, p, rng, MOST_FAILURES))
-        if isinstance(found, TooManyFailuresError):
-            raise found
-        failures = simulated_logs.as_rows(found, log.fleet.records, self._schedule(log))
-        failures = self._as_recorded(failures, found, log, rng)
-        return simulated_logs.merged(log.fleet.records, failures, found["replaced"] > 0)
+        simulated = next(self._replicates(log, p, rng, MOST_FAILURES))
+        if isinstance(simulated, TooManyFailuresError):
+            raise simulated
+        failures = simulated_logs.as_rows(simulated, log.metadata.records, self._schedule(log))
+        failures = self._as_recorded(failures, simulated, log, rng)
+        return simulated_logs.merged(log.metadata.records, failures, simulated["replaced"] > 0)
 
     def _schedule(self, log: Log) -> Timeline:
         """The rows that a simulated copy of the log keeps as they are."""
-        lanes = log.lanes.timeline
-        imagined_failures = (log.lanes.source < 0) & (lanes.event == FAILURE)
-        return lanes.rows((lanes.unit < len(lanes.units)) & ~imagined_failures)
+        scenarios = log.scenarios.timeline
+        imagined_failures = (log.scenarios.source < 0) & (scenarios.event == FAILURE)
+        return scenarios.rows((scenarios.unit < len(scenarios.units)) & ~imagined_failures)
 
     def _quotas(self, log: Log) -> Integers:
         """A unit that was watched until its n-th failure is so again in a simulated copy."""
         return log.timeline.failure_quotas()
 
     def _as_recorded(
-        self, failures: pd.DataFrame, found: Any, log: Log, rng: np.random.Generator
+        self, failures: pd.DataFrame, simulated: Any, log: Log, rng: np.random.Generator
     ) -> pd.DataFrame:
         """Simulated failures with whatever else a log would record of them."""
         return failures
@@ -293,7 +291,7 @@ class EventModel(LogLikelihood):
             or not self._is_poisson
         ):
             return None
-        names = {one.name for one in self.parameters(log)}
+        names = {parameter.name for parameter in self.parameters(log)}
         return Weibayes.of(self.priors, names, log.times, total, log.failed.sum())
 
     _is_poisson: ClassVar[bool] = True
@@ -312,11 +310,11 @@ class EventModel(LogLikelihood):
         return log_checks.rescaled_gaps(self._predictive_cumulative_hazard(data, p), data)
 
     def _predictive_cumulative_hazard(self, log: Log, p: Values) -> Floats:
-        """Each stretch's cumulative hazard, given only what had been seen before it."""
-        found = self._full_intensity(NUMPY, log, p)
+        """Each risk interval's cumulative hazard, given only what had been seen before it."""
+        intensity = self._full_intensity(NUMPY, log, p)
         if log.calendar is not None:
-            return in_calendar(NUMPY, log, found, p).cumulative_hazard(log.calendar, p)
-        cumulative_hazard = found.cumulative_hazard
+            return in_calendar(NUMPY, log, intensity, p).cumulative_hazard(log.calendar, p)
+        cumulative_hazard = intensity.cumulative_hazard
         if self.frailty:
             return frailty.predictive_cumulative_hazard(
                 NUMPY, log, cumulative_hazard, p["frailty_variance"]

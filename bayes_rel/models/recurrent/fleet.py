@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rel.models.recurrent.calendar.periods import PERIODS, Periods, in_whole_days
-from bayes_rel.models.recurrent.log import Fleet, Log
+from bayes_rel.models.recurrent.log import Log, LogMetadata
 from bayes_rel.models.recurrent.log_likelihood import COARSE
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
-from bayes_rel.records.table import Records, time_step
+from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import FAILURE, Timeline
 
 _MOST_PERIODS, _FEW_TIES, _FEW_UNLISTED = 150, 0.02, 5
@@ -52,15 +52,15 @@ class FleetModel(VirtualAge):
     def name(self) -> str:
         return "fleet"
 
-    def _rounds_all(self, fleet: Fleet) -> bool:
+    def _rounds_all(self, metadata: LogMetadata) -> bool:
         """A few ties among fine times bias nothing, and intervals for all would triple the work."""
-        timeline = Timeline.of(fleet.records)
+        timeline = Timeline.of(metadata.records)
         gaps = np.diff(timeline.time)[timeline.event[1:] == FAILURE]
         is_fine = (
             np.sum(gaps == 0) <= _FEW_TIES * len(gaps)
-            and fleet.resolution < COARSE * fleet.times.gap
+            and metadata.resolution < COARSE * metadata.times.gap
         )
-        return super()._rounds_all(fleet) and (self.resolution is not None or not is_fine)
+        return super()._rounds_all(metadata) and (self.resolution is not None or not is_fine)
 
     def notes(self, data: Log) -> list[str]:
         notes = super().notes(data)
@@ -83,12 +83,12 @@ def unlisted_units(timeline: Timeline) -> float:
     return once * (once - 1) / (2 * (twice + 1)) if counts.all() and is_watched_on else 0.0
 
 
-def suited(model: FleetModel, records: Records, horizon: float) -> FleetModel:
+def model_for_horizon(model: FleetModel, records: Records, horizon: float) -> FleetModel:
     """A short horizon needs short periods, or the bursts that matter to it go unseen."""
     if model == FleetModel() and unlisted_units(Timeline.of(records)) >= _FEW_UNLISTED:
         model = replace(model, baseline="exponential", repair="minimal")
     if model.period is not None or not (model.drift or model.bursts):
         return model
     span = Periods.of(records, Timeline.of(records)).span
-    period = in_whole_days(records, max(horizon / 2, span / _MOST_PERIODS, time_step(records)))
+    period = in_whole_days(records, max(horizon / 2, span / _MOST_PERIODS, records._step))
     return replace(model, period=period) if period < span / PERIODS / 1.2 else model

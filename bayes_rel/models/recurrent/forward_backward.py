@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rel._jit.compiling import standalone
-from bayes_rel.arguments import Floats, Integers
+from bayes_rel.core.arguments import Floats, Integers
 
-# What ends a stretch.
+# What ends a risk interval.
 NO_FAILURE, UNRECORDED, PERFECT, MINIMAL = range(4)
 
 
 class Passes(NamedTuple):
-    """A *state* is a possible start of the unit's age, and a *pair* a stretch under one state.
+    """A *state* is a possible start of the unit's age, and a *pair* an interval under one state.
 
     `weights` is each pair's probability, and `moves` each life's expected counts of a perfect and a
     minimal repair after a perfect one, then the same after a minimal one. `perfect` is each
@@ -34,16 +34,17 @@ def forward_backward(
     log_moves: Floats,
     owners: Integers,
     first_states: Integers,
-    first_stretches: Integers,
+    first_intervals: Integers,
     pair_offsets: Integers,
     endings: Integers,
     openings: Integers,
 ) -> tuple[Floats, ...]:
     """The fields of `Passes`, from the logs of each pair's likelihood and of the four moves.
 
-    Life i has the states and stretches from entry i up to entry i + 1 of the two `first` arrays.
-    State j with stretch r is pair pair_offsets[j] + r. Only the gradient uses `owners`.
-    A life opens in `openings` states at once, of which the later half follow a perfect repair.
+    Life i has the states and risk intervals from entry i up to entry i + 1 of the two `first`
+    arrays. State j with risk interval r is pair pair_offsets[j] + r. Only the gradient uses
+    `owners`. A life opens in `openings` states at once, of which the later half follow a perfect
+    repair.
     """
     weights, before = np.zeros(len(terms)), np.empty(len(terms))
     moves = np.zeros(4 * (len(first_states) - 1))
@@ -52,10 +53,10 @@ def forward_backward(
     for life in range(len(life_totals)):
         oldest = first_states[life]
         newest, fresh = oldest + openings[life] - 1, oldest + openings[life] // 2
-        stretches = range(first_stretches[life], first_stretches[life + 1])
+        risk_intervals = range(first_intervals[life], first_intervals[life + 1])
 
         # Forward. paths[j] is the log probability of the data so far with j the latest start.
-        for r in stretches:
+        for r in risk_intervals:
             top = -np.inf
             for j in range(oldest, newest + 1):
                 before[pair_offsets[j] + r] = paths[j]
@@ -87,7 +88,7 @@ def forward_backward(
         # Backward. paths[j] is now the probability, given all data, that j is the latest start.
         for j in range(oldest, newest + 1):
             paths[j] = current[j] = np.exp(paths[j] - life_totals[life])
-        for r in range(first_stretches[life + 1] - 1, first_stretches[life] - 1, -1):
+        for r in range(first_intervals[life + 1] - 1, first_intervals[life] - 1, -1):
             failed, renewed = endings[r] != NO_FAILURE, 0.0
             if failed:
                 renewed, perfect[newest] = paths[newest] / perfect[newest], paths[newest]

@@ -1,21 +1,37 @@
 """Gamma frailty: each unit's hazard has its own factor, of mean 1 and variance v.
 
 After N failures in cumulative hazard S the factor is gamma with shape 1/v + N and rate 1/v + S, so
-it integrates out stretch by stretch. Where it fades, N and S are discounted by exp(−rate·time).
+it integrates out risk interval by risk interval. Where it fades, N and S are discounted by
+exp(−rate·time).
+
+The two cross, so that no closed form integrates both out. A frailty enters through its mean given
+the unit's past. That needs the hazard which the unit has met, and a first pass of the filter
+estimates the factor in it. Where either has no variance, this is the exact likelihood.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import NON_NEGATIVE, Floats
-from bayes_rel.arrays import Array, Namespace, Numbers, Values
-from bayes_rel.distributions import Exponential, Gamma
+from bayes_rel.core.arguments import NON_NEGATIVE, Floats, Integers
+from bayes_rel.core.arrays import (
+    NUMPY,
+    Array,
+    Namespace,
+    Numbers,
+    ParameterDraws,
+    Values,
+    distinct_draws,
+)
+from bayes_rel.core.distributions import Exponential, Gamma
+from bayes_rel.core.parameters import Parameter
+from bayes_rel.models.recurrent.calendar.factor import Calendar, Filtered
+from bayes_rel.models.recurrent.late_entry import Intensity
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.parameters import Parameter
 
 VARIANCE = Parameter(
     "frailty_variance",
@@ -38,13 +54,13 @@ def fading_parameter(span: float) -> Parameter:
 def so_far(
     xp: Namespace, log: Log, cumulative_hazard: Array, fading: Array | None = None
 ) -> tuple[Array, Array]:
-    """N and S at the end of each stretch. `fading` is the rate times each stretch's length."""
+    """N and S at the end of each interval. `fading` is the rate times each interval's length."""
     if fading is None:
         return xp.recurrence(log.continues, log.failed), xp.recurrence(
             log.continues, cumulative_hazard
         )
     kept = log.continues * xp.exp(-fading)
-    # Hazard that is met along a stretch has partly faded by its end.
+    # Hazard that is met along a risk interval has partly faded by its end.
     return xp.recurrence(kept, log.failed), xp.recurrence(
         kept, cumulative_hazard / (1 + fading / 2)
     )
@@ -57,11 +73,11 @@ def predictive_cumulative_hazard(
     variance: Numbers,
     fading: Array | None = None,
 ) -> tuple[Array, Array]:
-    """Each stretch's ΔH, and the log of the factor's mean at its end, given the past."""
+    """Each risk interval's ΔH, and the log of the factor's mean at its end, given the past."""
     v = xp.maximum(variance, LEAST_VARIANCE)
     failures, before = (
-        log.continues * xp.concatenate([one[:1], one[:-1]])
-        for one in so_far(xp, log, cumulative_hazard, fading)
+        log.continues * xp.concatenate([totals[:1], totals[:-1]])
+        for totals in so_far(xp, log, cumulative_hazard, fading)
     )
     rate = 1 + v * before
     averaged = (1 / v + failures) * xp.log1p(v * cumulative_hazard / rate)
@@ -103,3 +119,66 @@ def log_density(log_factors: Floats, variance: Numbers) -> Floats:
     precision = 1 / np.maximum(variance, 1e-8)
     constant = precision * (np.log(precision) - 1) - special.gammaln(precision)
     return constant + precision * (log_factors - np.expm1(log_factors))
+
+
+class InCalendar(NamedTuple):
+    """Each interval's intensity with frailty and its tilt, and the hazard `met` without frailty."""
+
+    own: Intensity
+    tilt: Array
+    met: Array
+    filtered: Filtered
+
+    def log_terms(self, xp: Namespace, calendar: Calendar, p: Values) -> Array:
+        """One for each risk interval. What the periods contribute is shared out evenly."""
+        periods = self.filtered.log_likelihood.sum()
+        periods = periods + (calendar.cell_failures * calendar.season(p)).sum()
+        return calendar.failed * self.own.log_rate + periods / calendar.failed.shape[0]
+
+    def cumulative_hazard(self, calendar: Calendar, p: Values) -> Floats:
+        """Each risk interval's, under the factor's estimate."""
+        mean, moment = calendar.gathered(NUMPY, self.filtered, p)
+        return mean * self.own.cumulative_hazard + moment * self.tilt
+
+    def reallocation(self, calendar: Calendar, p: Values) -> Floats:
+        """What makes each term the interval's own, under the factor's estimate. It sums to 0."""
+        cells = calendar.closing_cells
+        factors = calendar.season(p)[cells] + np.log(self.filtered.factor)[calendar.period[cells]]
+        terms = calendar.failed * factors - self.cumulative_hazard(calendar, p)
+        return terms - terms.mean()
+
+
+def _fading(calendar: Calendar, p: Values) -> Array | None:
+    return p[FADING] * calendar.lengths if FADING in p else None
+
+
+def over_draws(
+    log: Log, intensity: Callable[[Values], Intensity], p: ParameterDraws, units: Integers
+) -> tuple[Filtered, Floats]:
+    """Under each draw: the level's filter, and the N and S of these units' frailties today."""
+    assert log.calendar is not None
+    (draws, places), filters, records = distinct_draws(p), [], []
+    owners = log.timeline.unit[log.ends]
+    last = np.searchsorted(owners, units, "right") - 1
+    for draw in draws:
+        calendar_terms = in_calendar(NUMPY, log, intensity(draw), draw)
+        filters.append(calendar_terms.filtered)
+        totals = so_far(NUMPY, log, calendar_terms.met, _fading(log.calendar, draw))
+        records.append([total[last] * (owners[last] == units) for total in totals])
+    return Filtered(*np.array(filters)[places].transpose(1, 0, 2)), np.array(records)[places]
+
+
+def in_calendar(xp: Namespace, log: Log, intensity: Intensity, p: Values) -> InCalendar:
+    calendar, met = log.calendar, intensity.cumulative_hazard
+    assert calendar is not None
+    if VARIANCE.name in p:
+        factors = calendar.mean_factors(xp, calendar.filtered(xp, met, 0 * calendar.failed, p), p)
+        met = met * factors
+        averaged, log_frailty = predictive_cumulative_hazard(
+            xp, log, met, p[VARIANCE.name], _fading(calendar, p)
+        )
+        intensity = Intensity(intensity.log_rate + log_frailty, averaged / factors, intensity.own)
+    tilt = calendar.tilt(xp, intensity)
+    return InCalendar(
+        intensity, tilt, met, calendar.filtered(xp, intensity.cumulative_hazard, tilt, p)
+    )

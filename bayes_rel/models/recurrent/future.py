@@ -7,20 +7,24 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import Mask, Numbers
-from bayes_rel.errors import InputError, counted, listing
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Mask, Numbers
+from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.inference.results.items import Item
-from bayes_rel.inference.results.prediction import Future, Outlook, Record, few_failures
+from bayes_rel.inference.results.prediction import (
+    ForecastSettings,
+    PredictiveSamples,
+    Record,
+    few_failures,
+)
 from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, year_of
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.models.recurrent.practice import practices
-from bayes_rel.models.recurrent.service import entry_dates, in_service
-from bayes_rel.nonparametric.recent_change import recent_change
+from bayes_rel.models.recurrent.service import entry_dates, in_service, practices
+from bayes_rel.nonparametric.trend import recent_change
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import Outages, UnitSimulator, planned_ahead
 from bayes_rel.processes.unit import Routine
-from bayes_rel.records.parsing.columns import DOWNTIME
+from bayes_rel.records.parsing.sheet import DOWNTIME
 from bayes_rel.records.parsing.span import LATELY
 from bayes_rel.records.table import Records, unshown
 from bayes_rel.records.timeline import FAILURE, PM, Timeline
@@ -35,26 +39,26 @@ def future_of(
     processes: Callable[[Sequence[Item]], Iterator[FailureProcess]],
     planned: Mask,
     oldest: Numbers,
-    outlook: Outlook,
-) -> Future:
+    settings: ForecastSettings,
+) -> PredictiveSamples:
     """`planned` marks the rows of work that was no failure's doing.
 
     `oldest` is the greatest virtual age in the log, under each draw.
     """
-    timeline, records, (horizon, _, rng) = log.timeline, log.fleet.records, outlook
+    timeline, records, (horizon, _, rng) = log.timeline, log.metadata.records, settings
     periods = log.calendar.periods if log.calendar else Periods.of(records, timeline)
     dates = log.calendar.dates if log.calendar else dates_of(records, timeline)
     units = np.flatnonzero(in_service(records, timeline, dates, periods))
     lengths = _recorded_downtime(records, timeline, FAILURE)
     outages = Outages(lengths, periods.dated, int(rng.integers(2**62)))
-    routines, assumed = _routines(log, dates, planned, outlook.pm_every, periods)
+    routines, assumed = _routines(log, dates, planned, settings.pm_every, periods)
     stops = _recorded_downtime(records, timeline, PM)
     stop = stops.mean() if periods.dated and len(stops) else 0.0
     schedules = (planned_ahead(routines[unit], timeline.pm_types, horizon, stop) for unit in units)
     shared, seen = int(rng.integers(2**63)), log.by_unit(log.failed)
     items = [
-        Item(own, {"unit": timeline.units[unit]}, shared)
-        for unit, own in zip(units, rng.spawn(len(units)), strict=True)
+        Item(stream, {"unit": timeline.units[unit]}, shared)
+        for unit, stream in zip(units, rng.spawn(len(units)), strict=True)
     ]
     most = int(_RUNAWAY + _RUNAWAY_TIMES * seen.max() * horizon / periods.span)
     record = _record(records, timeline, dates, periods)
@@ -62,15 +66,15 @@ def future_of(
     count = min(max(round(horizon / shown), 1), _MOST_SHOWN)
     failures, downtime, by_period, beyond = [], [], 0, 0
     for item, process, schedule in zip(items, processes(items), schedules, strict=True):
-        found = UnitSimulator(process, most).futures(schedule, outages, item.rng)
-        draw, size = found["draw"], process.draws
+        simulated = UnitSimulator(process, most).futures(schedule, outages, item.rng)
+        draw, size = simulated["draw"], process.draws
         failures.append(np.bincount(draw, minlength=size).astype(np.int32))
         if len(lengths):
-            left = horizon - found["time"] if periods.dated else np.inf
-            downtime.append(np.bincount(draw, np.minimum(found["downtime"], left), size))
-        period = np.minimum(found["time"] * (count / horizon), count - 1).astype(int)
+            left = horizon - simulated["time"] if periods.dated else np.inf
+            downtime.append(np.bincount(draw, np.minimum(simulated["downtime"], left), size))
+        period = np.minimum(simulated["time"] * (count / horizon), count - 1).astype(int)
         by_period += np.bincount(draw * count + period, minlength=size * count)  # type: ignore[assignment]
-        is_beyond = found["age"] > np.broadcast_to(oldest, size)[draw]
+        is_beyond = simulated["age"] > np.broadcast_to(oldest, size)[draw]
         beyond += np.bincount(draw[is_beyond], minlength=size)  # type: ignore[assignment]
     notes = [*few_failures(seen.sum()), *_notes(log, periods, units, lengths, horizon), *assumed]
     if cut := int((np.max(failures, axis=0) >= most).sum()):
@@ -79,7 +83,7 @@ def future_of(
             f"without end, and its count is cut off at {most:,}. So the mean is only a lower "
             "bound, as is a median or an end of an interval that reaches that count."
         )
-    return Future(
+    return PredictiveSamples(
         tuple(timeline.units[unit] for unit in units),
         seen[units],
         np.array(failures).T,
@@ -95,9 +99,11 @@ def future_of(
 def _recorded_downtime(records: Records, timeline: Timeline, event: int) -> Floats:
     """That of the rows of one kind which give one, or none if all are 0."""
     downtime = unshown(records, DOWNTIME)
-    own = np.empty(0) if downtime is None else downtime[timeline.record[timeline.event == event]]
-    own = own[np.isfinite(own)]
-    return own if own.any() else np.empty(0)
+    lengths = (
+        np.empty(0) if downtime is None else downtime[timeline.record[timeline.event == event]]
+    )
+    lengths = lengths[np.isfinite(lengths)]
+    return lengths if lengths.any() else np.empty(0)
 
 
 def _routines(
@@ -121,8 +127,8 @@ def _routines(
         np.maximum.at(last, timeline.unit[is_pm], dates[is_pm])
         dues = np.maximum(last + pm_every - dates[timeline.last_rows], 0)
         routines = [
-            [*own, Routine(timeline.pm_types[0], pm_every, due)]
-            for own, due in zip(routines, dues, strict=True)
+            [*its_routines, Routine(timeline.pm_types[0], pm_every, due)]
+            for its_routines, due in zip(routines, dues, strict=True)
         ]
     return routines, []
 

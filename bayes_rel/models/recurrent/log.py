@@ -1,28 +1,32 @@
-"""An event log as the stretches of operation that a likelihood adds up."""
+"""An event log as the risk intervals that a likelihood adds up, and notes on its treatment."""
 
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import Array, Numbers, Values
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Array, Numbers, Values
+from bayes_rel.core.errors import counted
+from bayes_rel.core.parameters import TimeScale
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.recurrent.calendar.factor import Calendar
+from bayes_rel.models.recurrent.calendar.periods import year_of
+from bayes_rel.models.recurrent.history_before_entry import EntryAssumptions, EntryScenarios
 from bayes_rel.models.recurrent.late_entry import LateEntry
-from bayes_rel.models.recurrent.pasts import Imagining, Lanes
 from bayes_rel.models.recurrent.rounding import Rounding
-from bayes_rel.parameters import TimeScale
+from bayes_rel.processes.maintenance import Maintenance
 from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import END, Timeline
 
 AGE_AT_START = "age_at_start"
 
 
-class Fleet(NamedTuple):
+class LogMetadata(NamedTuple):
     """What the whole log settles, and what holds for any of its units.
 
     `resolution` is 0 where times count as exact. `design` has the covariates of every record.
@@ -34,7 +38,7 @@ class Fleet(NamedTuple):
     times: TimeScale
     resolution: float
     design: Covariates
-    imagining: Imagining | None
+    entry_assumptions: EntryAssumptions | None
     earlier_pm: Timeline
     assumed_age: float = 0.0
     is_estimated: bool = False
@@ -44,8 +48,8 @@ class Fleet(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stretches:
-    """What a model works on: each stretch's `length`, and a `history` of the model's own.
+class RiskIntervals:
+    """What a model works on: each risk interval's `length`, and a `history` of the model's own.
 
     `older` is how both change for each assumed age by which the units are older, if that is
     estimated.
@@ -56,33 +60,35 @@ class Stretches:
     older: Any = None
     assumed_age: float | None = None
 
-    def aged(self, p: Values) -> Stretches:
+    def aged(self, p: Values) -> RiskIntervals:
         if self.assumed_age is None:
             return self
         extra = p[AGE_AT_START] / self.assumed_age - 1
-        return Stretches(*_moved([self.length, self.history], self.older, extra))
+        return RiskIntervals(*_moved([self.length, self.history], self.older, extra))
 
 
-def differences(one: Any, other: Any) -> Any:
+def differences(first: Any, other: Any) -> Any:
     """Between the arrays of two like structures, with None wherever they are equal."""
-    if isinstance(one, np.ndarray):
-        return None if np.array_equal(one, other) else other - one
-    if isinstance(one, list):
-        return [differences(*pair) for pair in zip(one, other, strict=True)]
-    if dataclasses.is_dataclass(one):
-        names = [field.name for field in dataclasses.fields(one)]
-        return {name: differences(getattr(one, name), getattr(other, name)) for name in names}
+    if isinstance(first, np.ndarray):
+        return None if np.array_equal(first, other) else other - first
+    if isinstance(first, list):
+        return [differences(*pair) for pair in zip(first, other, strict=True)]
+    if dataclasses.is_dataclass(first):
+        names = [field.name for field in dataclasses.fields(first)]
+        return {name: differences(getattr(first, name), getattr(other, name)) for name in names}
     return None
 
 
-def _moved(one: Any, slopes: Any, extra: Numbers) -> Any:
+def _moved(structure: Any, slopes: Any, extra: Numbers) -> Any:
     if slopes is None:
-        return one
+        return structure
     if isinstance(slopes, list):
-        return [_moved(own, slope, extra) for own, slope in zip(one, slopes, strict=True)]
+        return [_moved(part, slope, extra) for part, slope in zip(structure, slopes, strict=True)]
     if isinstance(slopes, dict):
-        return replace(one, **{k: _moved(getattr(one, k), x, extra) for k, x in slopes.items()})
-    return one + extra * slopes
+        return replace(
+            structure, **{k: _moved(getattr(structure, k), x, extra) for k, x in slopes.items()}
+        )
+    return structure + extra * slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,19 +96,19 @@ class Log:
     """A log, or some of its units, ready for a likelihood.
 
     `ends`, `failed` and `continues`, which is 0 at each unit's first, have an entry for each
-    recorded stretch. `stretches`, `covariates` and `rounding` also have one for each further
-    stretch of the `lanes`, which end at `lane_ends`, and over which `late` averages.
-    Only the log of a whole fleet can have a `calendar`.
+    recorded risk interval. `risk_intervals`, `covariates` and `rounding` also have one for each
+    further risk interval of the `scenarios`, which end at `scenario_ends`, and over which `late`
+    averages. Only the log of a whole fleet can have a `calendar`.
     """
 
-    fleet: Fleet
+    metadata: LogMetadata
     timeline: Timeline
     ends: Integers
     failed: Floats
     continues: Floats
-    lanes: Lanes
-    lane_ends: Integers
-    stretches: Stretches
+    scenarios: EntryScenarios
+    scenario_ends: Integers
+    risk_intervals: RiskIntervals
     covariates: Covariates
     rounding: Rounding | None
     late: LateEntry | None
@@ -110,23 +116,98 @@ class Log:
 
     @property
     def times(self) -> TimeScale:
-        return self.fleet.times
+        return self.metadata.times
 
     @property
     def history(self) -> Any:
-        return self.stretches.history
+        return self.risk_intervals.history
 
     def with_history(self, history: Any) -> Log:
-        return replace(self, stretches=replace(self.stretches, history=history))
+        return replace(self, risk_intervals=replace(self.risk_intervals, history=history))
 
     def uncut(self, values: Floats) -> Floats:
-        """Values summed over the pieces of each stretch, where the calendar has cut those."""
+        """Values summed over the pieces of each risk interval, where the calendar has cut those."""
         is_first = (self.timeline.event[self.ends - 1] != END) | (self.continues == 0)
         return np.add.reduceat(values, np.flatnonzero(is_first))
 
     def by_unit(self, values: Array) -> Array:
-        """Each unit's sum of its stretches' values, along the last axis."""
+        """Each unit's sum of its risk intervals' values, along the last axis."""
         units = np.arange(len(self.timeline.units) + 1)
         edges = np.searchsorted(self.timeline.unit[self.ends], units)
         padded = np.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, 1)])
         return np.add.reduceat(padded, edges[:-1], axis=-1) * (np.diff(edges) > 0)
+
+
+# Units whose births lie within this fraction of the record are of one age.
+_ONE_AGE = 0.1
+
+
+def assumptions(log: Log, *, is_undirected: bool) -> Iterator[str]:
+    metadata, timeline = log.metadata, log.timeline
+    if log.rounding is not None:
+        tied = log.failed @ (np.diff(timeline.time)[log.ends - 1] == 0)
+        ties = (
+            f"Ties: {counted(tied, 'failure')} came no time after the event before. "
+            if tied
+            else ""
+        )
+        how = (
+            "Each time counts as an interval of the times' resolution"
+            if log.rounding.is_of_all
+            else "Each counts as a failure within the resolution of the times"
+        )
+        yield f"{ties}{how}, {metadata.resolution:.6g}; set resolution if that is wrong."
+        if log.rounding.is_of_all and is_undirected and not year_of(metadata.records):
+            yield (
+                'Times are taken as rounded to the nearest step. If they were rounded "up" or '
+                '"down" from an exact start, set rounding to that: it moves the estimates.'
+            )
+    if log.scenarios.starts.size or log.scenarios.is_paced:
+        paced = ", with PM at its recorded pace" if log.scenarios.is_paced else ""
+        yield (
+            f"What was done to a unit before its start is taken as unknown{paced}. If nothing "
+            'was, set before_start = "no-repairs".'
+        )
+    if known := len(np.unique(metadata.earlier_pm.unit)):
+        yield (
+            f"PM is recorded before the start of {counted(known, 'unit')}, and is taken to be all "
+            "that each had until then."
+        )
+    if metadata.is_estimated:
+        yield (
+            f"All units are taken to have had one age, {AGE_AT_START}, of which the data say "
+            "little. The baseline's parameters depend on it; give it a prior or a value."
+        )
+
+
+def entry_history_warnings(log: Log, maintenance: Iterable[Maintenance]) -> list[str]:
+    types = log.timeline.pm_types
+    if not log.scenarios.starts.size or not any(
+        policy.keeps_every_failure(types) for policy in maintenance
+    ):
+        return []
+    return [
+        "With this repair effect and PM, a late unit's age depends on the time of every unrecorded "
+        "failure. Only the last is averaged over, and the others are placed as in the log. Where "
+        "repairs and PM differ much in strength, that can bias the fit by a tenth or two, and a "
+        "unit's forecast bands are too narrow: 90% bands may hold only half the time. Compare "
+        "kijima2, or units followed from new."
+    ]
+
+
+def calendar_notes(log: Log, *, drift: bool, season: bool, ages: bool) -> list[str]:
+    """`ages` says whether the model's hazard can rise or fall for good with a unit's age."""
+    notes, calendar = [], log.calendar
+    if season and not (calendar and calendar.harmonics):
+        notes.append("No season is fitted: that takes two years of dated records.")
+    if drift and calendar and ages:
+        births = (calendar.dates - log.timeline.time)[log.ends[log.continues == 0]]
+        if np.ptp(np.quantile(births, [0.1, 0.9])) < _ONE_AGE * calendar.periods.span:
+            notes.append(
+                "The units are all of about one age, so drift and ageing can hardly be told apart: "
+                "the priors share any trend between them."
+                if calendar.periods.dated
+                else "The log has no dates, so its level drifts with age. The priors share any "
+                "trend between that and the baseline."
+            )
+    return notes

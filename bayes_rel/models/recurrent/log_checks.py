@@ -1,4 +1,4 @@
-"""Checks of a model against an event log."""
+"""Checks of a model against an event log, and the log itself as a picture."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import between_failures
-from bayes_rel.band import band_of
-from bayes_rel.charts import Chart, Series
-from bayes_rel.inference.mle.ratio_test import ratio_test
-from bayes_rel.inference.results.fit import Fit, problem_in
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import between_failures
+from bayes_rel.core.band import band_of
+from bayes_rel.core.charts import Chart, Role, Series, Style
+from bayes_rel.inference.mle.profiles import ratio_test
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.nonparametric.mean_cumulative import at_risk, estimate_of
+from bayes_rel.nonparametric.curves import at_risk, estimate_of
 from bayes_rel.processes.kernels.layout import Table
+from bayes_rel.records.timeline import FAILURE, PM, REPLACE, Timeline
 
 _REPLICATES = 400
 _GRID = 120
@@ -35,12 +36,17 @@ def rescaled_gaps(cumulative_hazard: Floats, log: Log) -> Floats:
 
 def repair_tests(fit: Fit) -> dict[str, pd.DataFrame]:
     """Likelihood-ratio tests that each action is minimal, perfect, or leaves the speed alone."""
-    maximum = problem_in(fit).maximum
-    problem = problem_in(fit).fixing(**maximum.held)
+    maximum = fit._problem.maximum
+    problem = fit._problem.fixing(**maximum.held)
     rows = [
-        (f"{one.name} = {value} ({word})", *ratio_test(problem, maximum, {one.name: value}))
-        for one in (() if maximum.no_finite_mle else problem.unknown)
-        for value, word in _HYPOTHESES.get("rho" if one.name == "p" else one.name.split("_")[0], ())
+        (
+            f"{parameter.name} = {value} ({word})",
+            *ratio_test(problem, maximum, {parameter.name: value}),
+        )
+        for parameter in (() if maximum.no_finite_mle else problem.unknown)
+        for value, word in _HYPOTHESES.get(
+            "rho" if parameter.name == "p" else parameter.name.split("_")[0], ()
+        )
     ]
     table = pd.DataFrame(rows, columns=["hypothesis", "statistic", "p_value"])
     return {"Tests of minimal and of perfect repair": table} if rows else {}
@@ -61,16 +67,18 @@ def mean_cumulative_chart(
     entry, leaving = log.timeline.windows()
     most = 100_000 + 20 * int(log.failed.sum())
     curves = np.full((_REPLICATES, _GRID), np.inf)
-    for curve, found in zip(
+    for curve, replicate in zip(
         curves, replicates(fit.parameter_draws(_REPLICATES), rng, most), strict=True
     ):
-        if isinstance(found, np.ndarray):
-            reached = np.bincount(found["unit"], minlength=len(quotas)) == quotas
+        if isinstance(replicate, np.ndarray):
+            reached = np.bincount(replicate["unit"], minlength=len(quotas)) == quotas
             latest = np.zeros(len(quotas))
-            latest[found["unit"]] = found["time"]
+            latest[replicate["unit"]] = replicate["time"]
             until = np.where(quotas == 0, leaving, np.where(reached, latest, grid[-1]))
-            rises = 1 / at_risk(entry, until, found["time"])
-            curve[:] = np.bincount(np.searchsorted(grid[:-1], found["time"]), rises, _GRID).cumsum()
+            rises = 1 / at_risk(entry, until, replicate["time"])
+            curve[:] = np.bincount(
+                np.searchsorted(grid[:-1], replicate["time"]), rises, _GRID
+            ).cumsum()
     band = band_of("failures", grid, curves, probability)
 
     times, mean, error = (
@@ -104,3 +112,40 @@ def mean_cumulative_chart(
         tuple(series),
         f"The log stays within the range of the simulated ones for {inside:.0%} of the time.",
     )
+
+
+_MOST_UNITS = 16
+_MOST_MARKS = 1500
+
+
+def event_chart(timeline: Timeline) -> Chart:
+    units = np.unique(np.linspace(0, len(timeline.units) - 1, _MOST_UNITS).round().astype(int))
+    rows = timeline.rows(np.isin(timeline.unit, units))
+    entry, leaving = timeline.windows()
+    gaps, places = np.full(len(units), np.nan), np.arange(len(units))
+    watched = np.column_stack([entry[units], leaving[units], gaps]).ravel()
+    series = [Series("", watched, np.repeat(places, 3), role="guide")]
+    step = -(-len(rows.time) // _MOST_MARKS)
+    marks: tuple[tuple[int, str, Role, Style], ...] = (
+        (PM, "PM", "posterior", "ticks"),
+        (REPLACE, "Replacement", "estimate", "ticks"),
+        (FAILURE, "Failure", "data", "crosses"),
+    )
+    for event, label, role, style in marks:
+        of_kind = rows.rows(np.flatnonzero(rows.event == event)[::step])
+        if len(of_kind.time):
+            series.append(
+                Series(
+                    label,
+                    of_kind.time,
+                    np.searchsorted(units, of_kind.unit),
+                    role=role,
+                    style=style,
+                )
+            )
+    caption = f"{len(units)} of the {len(timeline.units):,} units. " * (
+        len(units) < len(timeline.units)
+    )
+    caption += f"One event in {step} is marked." * (step > 1)
+    names = tuple(timeline.units[unit] for unit in units)
+    return Chart("The events", "Age ({time})", "", tuple(series), caption.strip(), y_ticks=names)

@@ -1,8 +1,8 @@
 """The likelihood that all models of event logs share.
 
-A model states each stretch's failure rate at its end, and the rate's integral ΔH. The stretch then
-contributes −ΔH, plus the log rate if it ends in a failure. Covariates, rounded times, late entry,
-frailty and the calendar are added to that here.
+A model states each risk interval's failure rate at its end, and the rate's integral ΔH. The risk
+interval then contributes −ΔH, plus the log rate if it ends in a failure. Covariates, rounded times,
+late entry, frailty and the calendar are added to that here.
 """
 
 from __future__ import annotations
@@ -10,42 +10,103 @@ from __future__ import annotations
 import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bayes_rel.arguments import POSITIVE, Floats, Integers, choice, flag, number, set_fields, texts
-from bayes_rel.arrays import NUMPY, Array, Namespace, Values
-from bayes_rel.errors import InputError
-from bayes_rel.groups import Grouping
-from bayes_rel.inference.maximum import Maximum
+from bayes_rel.core.arguments import (
+    POSITIVE,
+    Floats,
+    Integers,
+    choice,
+    flag,
+    number,
+    set_fields,
+    texts,
+)
+from bayes_rel.core.arrays import NUMPY, Array, Namespace, Values
+from bayes_rel.core.errors import BayesRelError, InputError
+from bayes_rel.core.groups import Grouping
+from bayes_rel.core.parameters import Parameter, TimeScale, positive
+from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.pooling import checked_groups
-from bayes_rel.models.recurrent import frailty, pasts, pilots
+from bayes_rel.models.recurrent import frailty
 from bayes_rel.models.recurrent.calendar.factor import BURST, DRIFT, Calendar, season_parameter
 from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, year_of
-from bayes_rel.models.recurrent.in_calendar import in_calendar
-from bayes_rel.models.recurrent.intensity import Intensity
-from bayes_rel.models.recurrent.late_entry import LateEntry
-from bayes_rel.models.recurrent.log import AGE_AT_START, Fleet, Log, Stretches, differences
-from bayes_rel.models.recurrent.log_notes import assumptions, calendar_notes, rough_pasts
-from bayes_rel.models.recurrent.pasts import Lanes
+from bayes_rel.models.recurrent.frailty import in_calendar
+from bayes_rel.models.recurrent.history_before_entry import (
+    BackwardRecurrenceTimes,
+    EntryAssumptions,
+    EntryScenarios,
+    entries,
+    entry_scenarios,
+    pm_paces,
+)
+from bayes_rel.models.recurrent.late_entry import Intensity, LateEntry
+from bayes_rel.models.recurrent.log import (
+    AGE_AT_START,
+    Log,
+    LogMetadata,
+    RiskIntervals,
+    assumptions,
+    calendar_notes,
+    differences,
+    entry_history_warnings,
+)
 from bayes_rel.models.recurrent.rounding import Rounding
-from bayes_rel.models.recurrent.tails import Tails
-from bayes_rel.parameters import Parameter, TimeScale, positive
-from bayes_rel.processes.actions import acting
-from bayes_rel.processes.baselines import BASELINES, Baseline
-from bayes_rel.processes.maintenance import Maintenance
-from bayes_rel.records.parsing.columns import AGE_UNKNOWN
-from bayes_rel.records.parsing.steps import coarsest_step
-from bayes_rel.records.table import Records, time_step, unshown
+from bayes_rel.processes.baseline import Baseline
+from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.processes.maintenance import Maintenance, acting
+from bayes_rel.records.parsing.clock import coarsest_step
+from bayes_rel.records.parsing.sheet import AGE_UNKNOWN
+from bayes_rel.records.table import Records, subset, unshown
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, START, Timeline
+
+_ROWS, _UNITS = 2000, 20
+# A local maximum this far below the pilot's best will not overtake it in the problem itself.
+_MARGIN = 20
+
+
+def _leading_maxima(pilot: Problem) -> list[dict[str, float]]:
+    if not pilot.unknown or pilot.maximum.no_finite_mle:
+        return []
+    least = pilot.maximum.log_likelihood - _MARGIN
+    return [
+        dict(values)
+        for values, log_likelihood in pilot.maximum.local_maxima
+        if log_likelihood > least
+    ]
+
+
+def from_a_sample(problem: Problem, pose: Callable[[Records], Problem]) -> list[dict[str, float]]:
+    """Of a large fleet's units."""
+    timeline = problem.data.timeline
+    thinning = min(len(timeline.time) // _ROWS, len(timeline.units) // _UNITS)
+    if thinning < 4:
+        return []
+    sampled = np.zeros(len(problem.records), dtype=bool)
+    sampled[timeline.record[timeline.unit % thinning == 0]] = True
+    with suppress(BayesRelError):  # The sample may lack a mode or a PM type, say.
+        pilot = pose(subset(problem.records, sampled))
+        if [p.name for p in pilot.unknown] == [p.name for p in problem.unknown]:
+            return [pilot.point(values) for values in _leading_maxima(pilot)]
+    return []
+
+
+def from_a_simpler(problem: Problem, simpler: Problem) -> list[dict[str, float]]:
+    """Of a model of the same records, with only some of the parameters."""
+    held = {p.name: problem.fixed[p.name] for p in simpler.unknown if p.name in problem.fixed}
+    start = problem.values(problem.starts()[0])
+    return [problem.point(start | values) for values in _leading_maxima(simpler.fixing(**held))]
+
 
 CALENDAR = ("drift", "season", "bursts", "fading")
 # Dates coarser than this fraction of the mean gap count as rounded even where none is tied.
@@ -59,7 +120,7 @@ _FAILURES_TO_FORGET = 5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class LogLikelihood(Model[Log]):
+class RecurrentEventModel(Model[Log]):
     """The options that every model of an event log takes."""
 
     baseline: str = "weibull"
@@ -110,7 +171,7 @@ class LogLikelihood(Model[Log]):
     @property
     def _log_options(self) -> list[str]:
         """Those that are set and that only an event log has a use for."""
-        plain = {one.name: one.default for one in dataclasses.fields(LogLikelihood)}
+        plain = {field.name: field.default for field in dataclasses.fields(RecurrentEventModel)}
         shared = ("priors", "baseline", "covariates", "groups")
         return [key for key in plain if key not in shared and getattr(self, key) != plain[key]]
 
@@ -123,25 +184,25 @@ class LogLikelihood(Model[Log]):
 
     @abstractmethod
     def _history(self, timeline: Timeline, ends: Integers, records: Records) -> Any:
-        """The model's own arrays, for the stretches that end at these rows."""
+        """The model's own arrays, for the risk intervals that end at these rows."""
 
     @abstractmethod
     def _own_parameters(self, log: Log) -> list[Parameter]: ...
 
     @abstractmethod
     def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
-        """Each stretch's intensity, before covariates and frailty."""
+        """Each risk interval's intensity, before covariates and frailty."""
 
     # From records to arrays.
 
     def prepare(self, records: Records) -> Log:
         timeline, earlier_pm = Timeline.of(records), Timeline.before_entry(records)
-        for one in self._effects:
-            one.check_types(timeline.pm_types, records.source)
+        for effect in self._effects:
+            effect.check_types(timeline.pm_types, records.source)
         if self.before_start == "unknown":
             self._check_past_fades(records, timeline, earlier_pm)
         periods, times = Periods.of(records, timeline, self.period, self.season), timeline.scale()
-        fleet = Fleet(
+        metadata = LogMetadata(
             records,
             times,
             self._resolution(records, timeline, times),
@@ -155,26 +216,28 @@ class LogLikelihood(Model[Log]):
                     f'{records.source}: rounding = "{self.rounding}" is for times counted from an '
                     "exact start, but these are dates. Remove it."
                 )
-            timeline = timeline.events_moved(steps * fleet.resolution)
+            timeline = timeline.events_moved(steps * metadata.resolution)
         if unshown(records, AGE_UNKNOWN) is not None and self.baseline != "exponential":
             settles = self.before_start == "unknown" and self._settles(timeline)
             age = _GAPS_TO_SETTLE * times.gap if settles else 2 * times.longest
-            fleet = fleet._replace(assumed_age=age, is_estimated=not settles)
+            metadata = metadata._replace(assumed_age=age, is_estimated=not settles)
         if self.before_start == "unknown":
-            fleet = fleet._replace(imagining=self._imagining(fleet.aged(timeline), times))
+            metadata = metadata._replace(
+                entry_assumptions=self._entry_assumptions(metadata.aged(timeline), times)
+            )
         if not (self.drift or self.bursts or self.fading or periods.year):
-            return self._log(fleet, timeline)
+            return self._log(metadata, timeline)
         timeline, dates = periods.cut(timeline, dates_of(records, timeline))
-        log = self._log(fleet, timeline)
+        log = self._log(metadata, timeline)
         lengths = np.diff(timeline.time)[log.ends - 1]
         return replace(log, calendar=Calendar.of(periods, dates, log.ends, lengths, log.failed))
 
     @property
     def _repairs_act(self) -> bool:
-        return any(one.repair.acts_on != "minimal" for one in self._effects)
+        return any(effect.repair.acts_on != "minimal" for effect in self._effects)
 
     def _resolution(self, records: Records, timeline: Timeline, times: TimeScale) -> float:
-        ends, step = timeline.stretches(), time_step(records)
+        ends, step = timeline.risk_intervals(), records._step
         tied = (timeline.event[ends] == FAILURE) & (np.diff(timeline.time)[ends - 1] == 0)
         if tied.any() or _TO_THE_MIDDLE[self.rounding]:
             return self.resolution or max(coarsest_step(timeline.time), step)
@@ -184,7 +247,7 @@ class LogLikelihood(Model[Log]):
 
     def _check_past_fades(self, records: Records, timeline: Timeline, earlier_pm: Timeline) -> None:
         """Pasts are imagined with a typical number of actions, which must matter little."""
-        late = timeline.unit[pasts.entries(timeline)]
+        late = timeline.unit[entries(timeline)]
         is_age_unknown = unshown(records, AGE_UNKNOWN) is not None
         if not (len(late) or is_age_unknown):
             return
@@ -197,40 +260,43 @@ class LogLikelihood(Model[Log]):
             )
 
     def _why_the_past_lasts(self, pm_types: tuple[str, ...], is_pm_known: bool) -> str | None:
-        for one in self._effects:
-            unseen = one.effects(() if is_pm_known else pm_types)
+        for action in self._effects:
+            unseen = action.effects(() if is_pm_known else pm_types)
             if any(effect.speedup for effect in unseen):
                 return "their speed of ageing depends on the number of earlier actions"
-            all_effects = one.effects(pm_types)
+            all_effects = action.effects(pm_types)
             reaches_back = any(effect.older or effect.lags > 1 for effect in all_effects)
             acts_unseen = any(effect.acts_on != "minimal" for effect in unseen)
             if reaches_back and acts_unseen and any(effect.can_harm for effect in all_effects):
                 return "the harm done to them compounds with the number of earlier actions"
         return None
 
-    def _imagining(self, timeline: Timeline, times: TimeScale) -> pasts.Imagining | None:
+    def _entry_assumptions(self, timeline: Timeline, times: TimeScale) -> EntryAssumptions | None:
         if self.baseline == "exponential" and not any(
-            "intensity" in effect.acts_on for one in self._effects for effect in one.effects()
+            "intensity" in effect.acts_on for action in self._effects for effect in action.effects()
         ):
             return None
         types = timeline.pm_types
-        acts = [any(one.of_type(k).acts_on != "minimal" for one in self._effects) for k in types]
-        paces = {kind: pace for kind, pace in pasts.pm_paces(timeline).items() if acts[kind]}
-        effects = [effect for one in self._effects for effect in one.effects(types)]
-        reach = max(math.inf if one.older else one.lags for one in effects)
+        acts = [
+            any(effect.of_type(k).acts_on != "minimal" for effect in self._effects) for k in types
+        ]
+        paces = {kind: pace for kind, pace in pm_paces(timeline).items() if acts[kind]}
+        effects = [effect for action in self._effects for effect in action.effects(types)]
+        reach = max(math.inf if effect.older else effect.lags for effect in effects)
         has_tails = False
-        if paces and any(one.keeps_every_failure(types) for one in self._effects):
+        if paces and any(effect.keeps_every_failure(types) for effect in self._effects):
             reach = math.inf
-            has_tails = all(one.lags <= 1 for one in effects) and not any(
-                one.repair.older or one.repair.acts_on == "renewal" for one in self._effects
+            has_tails = all(effect.lags <= 1 for effect in effects) and not any(
+                effect.repair.older or effect.repair.acts_on == "renewal"
+                for effect in self._effects
             )
-        return pasts.Imagining(
+        return EntryAssumptions(
             FAILURE if self._repairs_act else None,
             int(min(max(reach, 1), 1000)),
             _FAILURES_TO_FORGET if reach > 1 or any(acts) else 1,
             times.gap,
             paces,
-            Tails.of(timeline, paces, times.gap) if has_tails else None,
+            BackwardRecurrenceTimes.of(timeline, paces, times.gap) if has_tails else None,
         )
 
     def _settles(self, timeline: Timeline) -> bool:
@@ -238,57 +304,61 @@ class LogLikelihood(Model[Log]):
         return all(
             any(
                 effect.acts_on == "renewal" or (effect.acts_on == "age" and effect.older)
-                for effect in one.effects(timeline.pm_types)
+                for effect in action.effects(timeline.pm_types)
             )
-            and not any(e.speedup or e.can_harm for e in one.effects(timeline.pm_types))
-            for one in self._effects
+            and not any(e.speedup or e.can_harm for e in action.effects(timeline.pm_types))
+            for action in self._effects
         )
 
-    def _log(self, fleet: Fleet, timeline: Timeline) -> Log:
+    def _log(self, metadata: LogMetadata, timeline: Timeline) -> Log:
         """The log of all the fleet's units, or of some."""
-        recorded = timeline.stretches()
-        aged = fleet.aged(timeline)
-        lanes = pasts.lanes_of(aged, fleet.imagining, fleet.earlier_pm)
-        late, ends = None, np.flatnonzero(np.isin(lanes.source, aged.stretches()))
-        if lanes.starts.size:
-            late, ends = LateEntry.of(lanes, aged.stretches())
+        recorded = timeline.risk_intervals()
+        aged = metadata.aged(timeline)
+        scenarios = entry_scenarios(aged, metadata.entry_assumptions, metadata.earlier_pm)
+        late, ends = None, np.flatnonzero(np.isin(scenarios.source, aged.risk_intervals()))
+        if scenarios.starts.size:
+            late, ends = LateEntry.of(scenarios, aged.risk_intervals())
         return Log(
-            fleet,
+            metadata,
             timeline,
             recorded,
             1.0 * (timeline.event[recorded] == FAILURE),
             1.0 * (np.diff(timeline.unit[recorded], prepend=-1) == 0),
-            lanes,
+            scenarios,
             ends,
-            self._stretches(fleet, lanes.timeline, ends),
-            fleet.design.at(lanes.timeline.record[ends]),
-            self._rounding(lanes, ends, fleet),
+            self._risk_intervals(metadata, scenarios.timeline, ends),
+            metadata.design.at(scenarios.timeline.record[ends]),
+            self._rounding(scenarios, ends, metadata),
             late,
             None,
         )
 
-    def _stretches(self, fleet: Fleet, lanes: Timeline, ends: Integers) -> Stretches:
+    def _risk_intervals(
+        self, metadata: LogMetadata, scenarios: Timeline, ends: Integers
+    ) -> RiskIntervals:
         def arrays(time: Floats) -> list[Any]:
-            history = self._history(lanes._replace(time=time), ends, fleet.records)
+            history = self._history(scenarios._replace(time=time), ends, metadata.records)
             return [time[ends] - time[ends - 1], history]
 
-        length, history = found = arrays(lanes.time)
-        if not fleet.is_estimated:
-            return Stretches(length, history)
+        length, history = laid_out = arrays(scenarios.time)
+        if not metadata.is_estimated:
+            return RiskIntervals(length, history)
         # All arrays are linear in the times, so a past twice as long gives their slopes.
-        doubled = arrays(lanes.time + np.minimum(lanes.time, fleet.assumed_age))
-        return Stretches(length, history, differences(found, doubled), fleet.assumed_age)
+        doubled = arrays(scenarios.time + np.minimum(scenarios.time, metadata.assumed_age))
+        return RiskIntervals(length, history, differences(laid_out, doubled), metadata.assumed_age)
 
-    def _rounds_all(self, fleet: Fleet) -> bool:
+    def _rounds_all(self, metadata: LogMetadata) -> bool:
         return self.rounding != "ties" and self._repairs_act
 
-    def _rounding(self, lanes: Lanes, ends: Integers, fleet: Fleet) -> Rounding | None:
-        if not (step := fleet.resolution):
+    def _rounding(
+        self, scenarios: EntryScenarios, ends: Integers, metadata: LogMetadata
+    ) -> Rounding | None:
+        if not (step := metadata.resolution):
             return None
-        timeline = lanes.timeline
-        changes = np.any([acting(timeline, one) for one in self._effects], axis=0)
-        failed = (timeline.event[ends] == FAILURE) & (lanes.source[ends] >= 0)
-        if not self._rounds_all(fleet):
+        timeline = scenarios.timeline
+        changes = np.any([acting(timeline, effect) for effect in self._effects], axis=0)
+        failed = (timeline.event[ends] == FAILURE) & (scenarios.source[ends] >= 0)
+        if not self._rounds_all(metadata):
             gap = timeline.time[ends] - timeline.time[timeline.latest(changes)[ends - 1]]
             return Rounding.of_ties(failed & (gap == 0), step)
         since = timeline.latest(changes | timeline.marks(BIRTH, START, FAILURE, PM))[ends - 1]
@@ -297,68 +367,68 @@ class LogLikelihood(Model[Log]):
     # The likelihood.
 
     def parameters(self, data: Log) -> list[Parameter]:
-        found = data.covariates.anchored(self._own_parameters(data)) + data.covariates.parameters()
-        if data.fleet.is_estimated:
-            if any(one.fixed_at for one in found):
+        stated = data.covariates.anchored(self._own_parameters(data)) + data.covariates.parameters()
+        if data.metadata.is_estimated:
+            if any(parameter.fixed_at for parameter in stated):
                 raise InputError(
                     f"the {self.baseline} baseline places its knots by age, and these units' ages "
                     "are unknown. Give installed, or choose another baseline."
                 )
             meaning = "the units' age when their records began"
-            found.append(positive(AGE_AT_START, meaning, data.fleet.assumed_age, 1.5, reach=8))
+            stated.append(positive(AGE_AT_START, meaning, data.metadata.assumed_age, 1.5, reach=8))
         optional = (frailty.VARIANCE, self.frailty), (DRIFT, self.drift), (BURST, self.bursts)
-        found += [parameter for parameter, is_wanted in optional if is_wanted]
+        stated += [parameter for parameter, is_wanted in optional if is_wanted]
         if data.calendar is None:
-            return found
+            return stated
         if self.fading:
-            found.append(frailty.fading_parameter(data.calendar.periods.span))
-        return [*found, *map(season_parameter, data.calendar.harmonics)]
+            stated.append(frailty.fading_parameter(data.calendar.periods.span))
+        return [*stated, *map(season_parameter, data.calendar.harmonics)]
 
     def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
-        found = self._full_intensity(xp, data, p)
+        intensity = self._full_intensity(xp, data, p)
         if data.calendar is not None:
-            return in_calendar(xp, data, found, p).log_terms(xp, data.calendar, p)
+            return in_calendar(xp, data, intensity, p).log_terms(xp, data.calendar, p)
         if self.frailty:
-            return frailty.log_terms(xp, data, *found[:2], p["frailty_variance"])
-        return data.failed * found.log_rate - found.cumulative_hazard
+            return frailty.log_terms(xp, data, *intensity[:2], p["frailty_variance"])
+        return data.failed * intensity.log_rate - intensity.cumulative_hazard
 
     def _units_of_terms(self, log: Log) -> Integers:
         return log.timeline.unit[log.ends]
 
     def groupings(self, data: Log) -> list[Grouping]:
         records = data.timeline.record[data.timeline.last_rows][self._units_of_terms(data)]
-        return [one.at(records) for one in data.fleet.design.groupings]
+        return [grouping.at(records) for grouping in data.metadata.design.groupings]
 
     def separates(self, data: Log) -> bool:
         return data.calendar is None
 
     def _reallocation(self, log: Log, p: Values) -> Floats:
         assert log.calendar is not None
-        found = in_calendar(NUMPY, log, self._full_intensity(NUMPY, log, p), p)
-        return found.reallocation(log.calendar, p)
+        in_cells = in_calendar(NUMPY, log, self._full_intensity(NUMPY, log, p), p)
+        return in_cells.reallocation(log.calendar, p)
 
     def pointwise(self, data: Log, p: Values) -> Floats:
         if data.calendar is None:
             return super().pointwise(data, p)
         return data.uncut(self.log_terms(NUMPY, data, p) + self._reallocation(data, p))
 
-    def _intensity_in_lanes(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        stretches = log.stretches.aged(p)
+    def _scenario_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        risk_intervals = log.risk_intervals.aged(p)
 
         def up_to(length: Array) -> Intensity:
-            found = self._intensity(xp, stretches.history, length, p)
-            return found.with_covariates(xp, log.covariates, p)
+            intensity = self._intensity(xp, risk_intervals.history, length, p)
+            return intensity.with_covariates(xp, log.covariates, p)
 
         if log.rounding is None:
-            return up_to(stretches.length)
+            return up_to(risk_intervals.length)
         return log.rounding.joined(
-            xp, [up_to(stretches.length + one) for one in log.rounding.shifts]
+            xp, [up_to(risk_intervals.length + shift) for shift in log.rounding.shifts]
         )
 
     def _full_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        """That of each recorded stretch, before frailty."""
-        found = self._intensity_in_lanes(xp, log, p)
-        return found if log.late is None else log.late.averaged(xp, found)
+        """That of each recorded risk interval, before frailty."""
+        intensity = self._scenario_intensity(xp, log, p)
+        return intensity if log.late is None else log.late.averaged(xp, intensity)
 
     def maximise(self, problem: Problem) -> Maximum:
         return search(problem, self._starts_for(problem))
@@ -368,30 +438,30 @@ class LogLikelihood(Model[Log]):
         if len(starts) == 1:
             return starts
         if problem.data.calendar is None:
-            return pilots.from_a_sample(problem, self.pose) or starts
+            return from_a_sample(problem, self.pose) or starts
         off: dict[str, Any] = dict.fromkeys(CALENDAR, False) | {"period": None, "priors": {}}
-        return pilots.from_a_simpler(problem, replace(self, **off).pose(problem.records)) or starts
+        return from_a_simpler(problem, replace(self, **off).pose(problem.records)) or starts
 
     def notes(self, data: Log) -> list[str]:
         notes = data.covariates.notes(self._baseline)
         notes = [*notes, *assumptions(data, is_undirected=self.rounding == "all")]
-        notes += rough_pasts(data, self._effects)
+        notes += entry_history_warnings(data, self._effects)
         ages = self.baseline != "exponential" and not self._settles(data.timeline)
         return notes + calendar_notes(data, drift=self.drift, season=self.season, ages=ages)
 
     def covers(self, data: Log) -> str:
-        step = data.fleet.resolution
+        step = data.metadata.resolution
         return super().covers(data) + (f", to within {step:.6g}" if step else "")
 
     def to_common_measure(self, data: Log) -> Floats:
         """A probability of the recorded times, over the resolution for each failure."""
-        # By stretch: a model may have laid the log's own out anew.
-        rounding = self._rounding(data.lanes, data.lane_ends, data.fleet)
+        # By risk interval: a model may have laid the log's own out anew.
+        rounding = self._rounding(data.scenarios, data.scenario_ends, data.metadata)
         if rounding is not None and rounding.is_of_all:
             return data.uncut(np.zeros(len(data.ends)))
         tied = (data.failed > 0) & (np.diff(data.timeline.time)[data.ends - 1] == 0)
         within = 0 * tied if rounding is None else rounding.rounded[: len(tied)]
         # By their densities, k failures at one time count once in each of their k! orders.
         place = NUMPY.recurrence(data.continues * tied, data.failed)
-        scales = np.where(within > 0, data.fleet.resolution, np.where(tied, place, 1))
+        scales = np.where(within > 0, data.metadata.resolution, np.where(tied, place, 1))
         return data.uncut(-np.log(scales))

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, Integers, choice, flag
-from bayes_rel.arrays import (
+from bayes_rel.core.arguments import Floats, Integers, choice, flag
+from bayes_rel.core.arrays import (
     NUMPY,
     TINY,
     Array,
@@ -28,28 +28,31 @@ from bayes_rel.arrays import (
     Values,
     draw_count,
 )
-from bayes_rel.errors import InputError, listing
-from bayes_rel.inference.maximum import Maximum
-from bayes_rel.inference.mle.em import ALGORITHMS, Expectation, maximise_by_em
-from bayes_rel.inference.mle.search import search
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.parameters import Parameter, TimeScale, share
+from bayes_rel.inference.likelihood import Maximum
+from bayes_rel.inference.mle.search import ALGORITHMS, Expectation, maximise_by_em, search
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent import frailty
 from bayes_rel.models.recurrent.ageing import Ageing, ageing_from
 from bayes_rel.models.recurrent.event_model import EventModel
-from bayes_rel.models.recurrent.hidden_states import HiddenStates
-from bayes_rel.models.recurrent.intensity import Intensity
-from bayes_rel.models.recurrent.lattice import Lattice
-from bayes_rel.models.recurrent.log import Fleet, Log, Stretches
-from bayes_rel.models.recurrent.mixture import Inferred, Mixture
-from bayes_rel.models.recurrent.pairs import Pairs, opening_weights
-from bayes_rel.models.recurrent.pasts import Imagining
+from bayes_rel.models.recurrent.hidden_repairs import (
+    FrailtyLattice,
+    HiddenStates,
+    Inferred,
+    Lattice,
+    Pairs,
+    opening_weights,
+)
+from bayes_rel.models.recurrent.history_before_entry import EntryAssumptions
+from bayes_rel.models.recurrent.late_entry import Intensity
+from bayes_rel.models.recurrent.log import Log, LogMetadata, RiskIntervals
 from bayes_rel.models.recurrent.today import Asked, States
-from bayes_rel.parameters import Parameter, TimeScale, share
 from bayes_rel.processes.effects import EFFECTS, SWITCHING
 from bayes_rel.processes.maintenance import Maintenance
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.records.parsing.columns import AGE_UNKNOWN
+from bayes_rel.records.parsing.sheet import AGE_UNKNOWN
 from bayes_rel.records.table import Records, unshown
 from bayes_rel.records.timeline import REPLACE, Timeline
 
@@ -134,9 +137,9 @@ class MarkovSwitchingRepair(EventModel):
     def _effects(self) -> list[Maintenance]:
         return [Maintenance(EFFECTS["renewal"], EFFECTS[self.pm])]
 
-    def _imagining(self, timeline: Timeline, times: TimeScale) -> Imagining | None:
-        """A lane begins at a perfect repair, and lasts, as it is not known when the next came."""
-        how = super()._imagining(timeline, times)
+    def _entry_assumptions(self, timeline: Timeline, times: TimeScale) -> EntryAssumptions | None:
+        """A scenario begins at a perfect repair, and lasts, as the next one's time is unknown."""
+        how = super()._entry_assumptions(timeline, times)
         return how and how._replace(event=REPLACE, earlier=0, lasting=math.inf)
 
     def prepare(self, records: Records) -> Log:
@@ -150,16 +153,18 @@ class MarkovSwitchingRepair(EventModel):
     def _history(self, timeline: Timeline, ends: Integers, records: Records) -> None:
         """It needs the whole log, and so is made in `_log`."""
 
-    def _log(self, fleet: Fleet, timeline: Timeline) -> Log:
-        log = super()._log(fleet, timeline)
+    def _log(self, metadata: LogMetadata, timeline: Timeline) -> Log:
+        log = super()._log(metadata, timeline)
         lattice = Lattice.of(log, self._ageing.maintenance)
-        count, each = len(lattice.stretch), np.append(lattice.stretch, lattice.before)
+        count, each = len(lattice.interval), np.append(lattice.interval, lattice.before)
         opens, weight = np.zeros(count), np.zeros(count, np.int64)
         opens[lattice.opening], weight[lattice.opening.ravel()] = 1, np.arange(lattice.opening.size)
         pairs = Pairs(
             lattice,
-            Mixture.of(lattice, log.lanes.timeline, fleet.records.source, frailty=self.frailty),
-            log.failed[lattice.stretch],
+            FrailtyLattice.of(
+                lattice, log.scenarios.timeline, metadata.records.source, frailty=self.frailty
+            ),
+            log.failed[lattice.interval],
             np.arange(count),
             log.late and replace(log.late, imagined=np.arange(count, len(each))),
             opens,
@@ -167,7 +172,7 @@ class MarkovSwitchingRepair(EventModel):
         )
         return replace(
             log,
-            stretches=Stretches(log.stretches.length[each], pairs),
+            risk_intervals=RiskIntervals(log.risk_intervals.length[each], pairs),
             covariates=log.covariates.at(each),
             rounding=log.rounding and log.rounding.at(each),
             late=None,
@@ -186,16 +191,16 @@ class MarkovSwitchingRepair(EventModel):
         return self._baseline.parameters(log.times) + probabilities + pm
 
     def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
-        """Each pair's intensity: a stretch's, had the age started afresh at a given repair."""
-        found = ageing_from(xp, self._baseline, p, history.lattice.actions.ages(xp, p), length)
+        """Each pair's intensity: an interval's, had the age started afresh at a given repair."""
+        intensity = ageing_from(xp, self._baseline, p, history.lattice.actions.ages(xp, p), length)
         # A steep hazard overflows on hopeless paths, which must not spoil the sum over all.
-        most, cumulative = np.float64(1e200), found.cumulative_hazard
-        return found._replace(cumulative_hazard=xp.where(cumulative < most, cumulative, most))
+        most, cumulative = np.float64(1e200), intensity.cumulative_hazard
+        return intensity._replace(cumulative_hazard=xp.where(cumulative < most, cumulative, most))
 
-    def _of_pairs(self, pairs: Pairs, found: Intensity) -> tuple[Array, Array]:
+    def _of_pairs(self, pairs: Pairs, intensity: Intensity) -> tuple[Array, Array]:
         if pairs.late is None:
-            return found.log_rate, found.cumulative_hazard
-        return found.log_rate[pairs.pairs], found.cumulative_hazard[pairs.pairs]
+            return intensity.log_rate, intensity.cumulative_hazard
+        return intensity.log_rate[pairs.pairs], intensity.cumulative_hazard[pairs.pairs]
 
     def _lattice_terms(
         self, xp: Namespace, log: Log, p: Values
@@ -204,14 +209,18 @@ class MarkovSwitchingRepair(EventModel):
 
         Last comes the part of the terms that is the weight of a late unit's opening state.
         """
-        pairs, found = log.history, self._full_intensity(xp, log, p)
+        pairs, intensity = log.history, self._full_intensity(xp, log, p)
         logs, log_weights = pairs.mixture.rule(xp, p.get("frailty_variance"))
-        log_rate, cumulative = self._of_pairs(pairs, found)
+        log_rate, cumulative = self._of_pairs(pairs, intensity)
         perfect = [p[name] for name in self._probabilities]
-        moves = [xp.log(xp.maximum(one, TINY)) for own in perfect for one in (own, 1 - own)]
+        moves = [
+            xp.log(xp.maximum(either, TINY))
+            for probability in perfect
+            for either in (probability, 1 - probability)
+        ]
         factors, opening = xp.exp(logs)[:, None], cast(Numbers, 0.0)
         if pairs.late is not None:
-            opening = opening_weights(xp, pairs, found.cumulative_hazard, factors, *perfect)
+            opening = opening_weights(xp, pairs, intensity.cumulative_hazard, factors, *perfect)
         if self.frailty:
             log_rate, cumulative = log_rate + logs[:, None], factors * cumulative
         terms = pairs.failed * log_rate - cumulative + opening
@@ -249,7 +258,9 @@ class MarkovSwitchingRepair(EventModel):
             for pair in ((0.02, 0.98), (0.98, 0.02))
         ]
         further = [
-            starts[0] | one for one in corners if self.dependent and set(one) <= set(starts[0])
+            starts[0] | corner
+            for corner in corners
+            if self.dependent and set(corner) <= set(starts[0])
         ]
         return maximise_by_em(
             problem, lambda p: self._expectation(problem.data, p), starts, further
@@ -257,41 +268,42 @@ class MarkovSwitchingRepair(EventModel):
 
     def _expectation(self, log: Log, p: Point) -> Expectation:
         """Each probability becomes expected perfect repairs over expected repairs."""
-        found = self._inferred(log, p)
+        inferred = self._inferred(log, p)
         counts = {name: np.zeros(2) for name in self._probabilities}
-        for name, moves in zip(self._probabilities, found.moves.reshape(2, 2), strict=True):
+        for name, moves in zip(self._probabilities, inferred.moves.reshape(2, 2), strict=True):
             counts[name] += moves
         solved = {name: n[0] / n.sum() if n.sum() > 0 else p[name] for name, n in counts.items()}
-        failures = log.history.failed * found.weights.sum(axis=0)
-        exposed = np.exp(found.log_factors) @ found.weights
+        failures = log.history.failed * inferred.weights.sum(axis=0)
+        exposed = np.exp(inferred.log_factors) @ inferred.weights
 
         def objective(q: Point) -> float:
             log_rate, cumulative_hazard, _ = self._full_intensity(NUMPY, log, q)
-            own = float((failures * log_rate - exposed * cumulative_hazard).sum())
+            of_failures = float((failures * log_rate - exposed * cumulative_hazard).sum())
             if not self.frailty:
-                return own
-            return own + found.nodes.sum(axis=1) @ frailty.log_density(
-                found.log_factors, q["frailty_variance"]
+                return of_failures
+            return of_failures + inferred.nodes.sum(axis=1) @ frailty.log_density(
+                inferred.log_factors, q["frailty_variance"]
             )
 
         return Expectation(solved, objective)
 
     def pointwise(self, data: Log, p: Values) -> Floats:
-        """Each stretch's log-likelihood given those before it."""
-        found, units = self._inferred(data, p), data.timeline.unit[data.ends]
-        so_far = data.history.lattice.by_stretch(found.before)
+        """Each risk interval's log-likelihood given those before it."""
+        inferred, units = self._inferred(data, p), data.timeline.unit[data.ends]
+        so_far = data.history.lattice.by_interval(inferred.before)
         return (
-            np.where(np.roll(data.continues, -1), np.roll(so_far, -1), found.totals[units]) - so_far
+            np.where(np.roll(data.continues, -1), np.roll(so_far, -1), inferred.totals[units])
+            - so_far
         )
 
     def _predictive_cumulative_hazard(self, log: Log, p: Values) -> Floats:
-        lattice, found = log.history.lattice, self._inferred(log, p)
+        lattice, inferred = log.history.lattice, self._inferred(log, p)
         cumulative_hazard = (
-            np.exp(found.log_factors)[:, None]
+            np.exp(inferred.log_factors)[:, None]
             * self._of_pairs(log.history, self._full_intensity(NUMPY, log, p))[1]
         )
-        return lattice.by_stretch(found.before) - lattice.by_stretch(
-            found.before - cumulative_hazard
+        return lattice.by_interval(inferred.before) - lattice.by_interval(
+            inferred.before - cumulative_hazard
         )
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
@@ -311,7 +323,7 @@ class MarkovSwitchingRepair(EventModel):
 
     def _oldest(self, log: Log, p: ParameterDraws) -> Floats:
         """Any unit may have had no perfect repair."""
-        return np.full(draw_count(p), log.times.longest + log.fleet.assumed_age)
+        return np.full(draw_count(p), log.times.longest + log.metadata.assumed_age)
 
     def _hidden(self, log: Log) -> HiddenStates:
         return HiddenStates(log, self._ageing, partial(self._inferred, log))

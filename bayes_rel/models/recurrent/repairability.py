@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import TINY, Array, Mask, Namespace, ParameterDraws, Values
-from bayes_rel.models.recurrent.log import AGE_AT_START, Fleet, Log
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import TINY, Array, Mask, Namespace, ParameterDraws, Values
+from bayes_rel.core.parameters import Parameter, share
+from bayes_rel.models.recurrent.log import AGE_AT_START, Log, LogMetadata
 from bayes_rel.models.recurrent.today import Asked
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
-from bayes_rel.parameters import Parameter, share
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.records.parsing.columns import AGE_UNKNOWN
+from bayes_rel.records.parsing.sheet import AGE_UNKNOWN
 from bayes_rel.records.table import unshown
 from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, Timeline
 
@@ -29,7 +29,7 @@ _MOST_EARLIER = 200
 
 @dataclass(frozen=True, eq=False)
 class Verdicts(Log):
-    """For each stretch's failure: the failures `earlier` in its life, and what was done.
+    """For each risk interval's failure: the failures `earlier` in its life, and what was done.
 
     In a life whose beginning is `uncounted`, it is not known how many came earlier. What was
     done there is left out.
@@ -80,18 +80,18 @@ class Repairability(VirtualAge):
     def name(self) -> str:
         return "repairability"
 
-    def _log(self, fleet: Fleet, timeline: Timeline) -> Verdicts:
-        log, failed = super()._log(fleet, timeline), timeline.event == FAILURE
+    def _log(self, metadata: LogMetadata, timeline: Timeline) -> Verdicts:
+        log, failed = super()._log(metadata, timeline), timeline.event == FAILURE
         so_far, new = np.cumsum(failed), timeline.latest(timeline.marks(BIRTH, REPLACE))
         scrapped = np.zeros(len(failed), dtype=bool)
         scrapped[_forced_replacements(timeline)[0]] = True
-        late = (timeline.windows()[0] > 0) | (unshown(fleet.records, AGE_UNKNOWN) is not None)
+        late = (timeline.windows()[0] > 0) | (unshown(metadata.records, AGE_UNKNOWN) is not None)
         uncounted = (
             late[timeline.unit] & (timeline.event[new] == BIRTH) & (self.before_start == "unknown")
         )
         earlier, repaired = np.maximum(so_far - 1 - so_far[new], 0), failed & ~scrapped
         earlier, repaired, scrapped = (
-            1.0 * (one * ~uncounted)[log.ends] for one in (earlier, repaired, scrapped)
+            1.0 * (counts * ~uncounted)[log.ends] for counts in (earlier, repaired, scrapped)
         )
         return Verdicts(
             **vars(log),
@@ -124,23 +124,23 @@ class Repairability(VirtualAge):
         self, log: Any, p: ParameterDraws, asked: Asked, new: FailureProcess
     ) -> list[FailureProcess]:
         """A late unit's unrecorded failures are drawn, given that it has outlived them all."""
-        found, j = super()._today(log, p, asked, new), np.arange(_MOST_EARLIER)[:, None]
+        processes, j = super()._today(log, p, asked, new), np.arange(_MOST_EARLIER)[:, None]
         ages = log.timeline.windows()[0]
         for i in np.flatnonzero(log.uncounted[asked.units]).tolist():
-            age = ages[asked.units[i]] + p.get(AGE_AT_START, log.fleet.assumed_age)
+            age = ages[asked.units[i]] + p.get(AGE_AT_START, log.metadata.assumed_age)
             # Only under minimal repair is their mean the cumulative hazard.
             expected = (
                 age / log.times.gap
                 if self._repairs_act
-                else found[i].wears[0].factor * new.wears[0].law.cumulative_hazard(age)
+                else processes[i].wears[0].factor * new.wears[0].law.cumulative_hazard(age)
             )
-            n = j + found[i].failures
+            n = j + processes[i].failures
             logs = n * np.log(p["repairable"] + TINY) + n * (n - 1) / 2 * np.log(p["decay"] + TINY)
             logs = logs + special.xlogy(j, expected) - special.gammaln(j + 1)
             below = special.softmax(logs, axis=0).cumsum(axis=0)[:-1]
             earlier = (below < asked.rngs[i].uniform(size=new.draws)).sum(axis=0)
-            found[i] = replace(found[i], failures=found[i].failures + earlier)
-        return found
+            processes[i] = replace(processes[i], failures=processes[i].failures + earlier)
+        return processes
 
     def _schedule(self, log: Log) -> Timeline:
         timeline = super()._schedule(log)

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import TINY, Array, Mask, Namespace, log_failure_probability
-from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import TINY, Array, Mask, Namespace, log_failure_probability
+from bayes_rel.models.recurrent.late_entry import Intensity
 
 _PHASES = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
 # Past so many steps, the density is the interval's probability to within about 1e-5.
@@ -25,10 +25,10 @@ _SMALL = TINY**0.25
 
 @dataclass(frozen=True, eq=False)
 class Rounding:
-    """`shifts` move each stretch's end to the two ends of each interval, where it is `rounded`.
+    """`shifts` move each interval's end to the two ends of each interval, where it is `rounded`.
 
-    A lone shift is to the far end, of an interval that begins with its stretch. `rows` are the
-    rounded stretches, and `place` is each stretch's among them.
+    A lone shift is to the far end, of an interval that begins with its risk interval. `rows` are
+    the rounded risk intervals, and `place` is each risk interval's among them.
     """
 
     rounded: Array
@@ -62,7 +62,7 @@ class Rounding:
 
     def at(self, rows: Integers) -> Rounding | None:
         return Rounding.of(
-            self.rounded[rows] > 0, [one[rows] for one in self.shifts], self.log_step
+            self.rounded[rows] > 0, [shift[rows] for shift in self.shifts], self.log_step
         )
 
     def joined(self, xp: Namespace, shifted: Sequence[Intensity]) -> Intensity:
@@ -72,7 +72,7 @@ class Rounding:
         also answers rightly, to first order, to a factor on the hazard, such as a frailty.
         """
         logs, waits = [], []
-        ends = [one.at(self.rows) for one in shifted]
+        ends = [intensity.at(self.rows) for intensity in shifted]
         if len(ends) == 1:
             none = np.float64(0)
             ends.insert(0, Intensity(none, none, none))  # type: ignore[arg-type]

@@ -1,14 +1,18 @@
-"""Which of a log's units are in service today, and since when."""
+"""Which of a log's units are in service today, and the planned work that goes on for each."""
+
+from __future__ import annotations
 
 import numpy as np
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Mask
-from bayes_rel.errors import InputError, listing
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Mask
+from bayes_rel.core.digits import rounded
+from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of
+from bayes_rel.processes.unit import Practice, Routine
 from bayes_rel.records.parsing.span import LATELY
 from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import BIRTH, END, Timeline
+from bayes_rel.records.timeline import BIRTH, END, PM, REPLACE, Timeline
 
 # A unit whose record ended only lately is still in service, unless this fraction of such units end
 # today: then the ends are exact, as a register's are.
@@ -43,3 +47,72 @@ def units_in_service(records: Records) -> list[str]:
 
 def entry_dates(timeline: Timeline, dates: Floats, periods: Periods) -> Floats:
     return dates[timeline.event == BIRTH] if periods.dated else timeline.windows()[0]
+
+
+# A unit that has gone this many of the fleet's intervals without an action does not share in it.
+_EXEMPT_AFTER = 2
+
+
+def practices(timeline: Timeline, clock: Floats, entries: Floats, planned: Mask) -> list[Practice]:
+    """Each unit's routines: one for each type of PM, and one for planned replacements.
+
+    `clock` has each row's date or age, and `entries` that at which each unit's record began.
+    `planned` marks the rows of work that was no failure's doing.
+    """
+    today, kinds = clock[timeline.last_rows], dict[str | None, Mask]()
+    for place, name in enumerate(timeline.pm_types):
+        kinds[name] = (timeline.event == PM) & (timeline.pm_type == place)
+    kinds[None] = timeline.event == REPLACE
+    routines: list[list[Routine]] = [[] for _ in timeline.units]
+    words = []
+    for kind, rows in kinds.items():
+        owners, done = timeline.unit[rows & planned], clock[rows & planned]
+        every, last, is_young = _intervals(owners, done, entries, today, once=kind is not None)
+        for unit in np.flatnonzero(every > 0):
+            due = max(last[unit] + every[unit] - today[unit], 0)
+            routines[unit].append(Routine(kind, float(every[unit]), float(due)))
+        if (every > 0).any():
+            words.append(_in_words(kind, every, is_young))
+    note = (
+        f"Planned work goes on as in the log: {'; '.join(words)}. Set pm_every to another interval "
+        'or to "never" if it will not.'
+    )
+    return [Practice(tuple(of_unit), note if words else "") for of_unit in routines]
+
+
+def _intervals(
+    owners: Integers, done: Floats, entries: Floats, today: Floats, *, once: bool
+) -> tuple[Floats, Floats, Mask]:
+    """Each unit's interval or NaN, its last action or entry, and whether it takes the fleet's.
+
+    `once` says whether a single action shows a routine.
+    """
+    count = np.bincount(owners, minlength=len(entries))
+    first, last = today.copy(), entries.copy()
+    np.minimum.at(first, owners, done)
+    np.maximum.at(last, owners, done)
+    # With fewer than two actions, the longest wait is the least that the interval can be.
+    wait = np.maximum(first - entries, today - last)
+    paced = np.maximum((last - first) / np.maximum(count - 1, 1), (today - entries) / (count + 1))
+    is_shown = count >= (1 if once else 2)
+    every = np.where(is_shown, np.where(count > 1, paced, wait), np.nan)
+    if not is_shown.any():
+        return every, last, is_shown
+    is_sure = count >= min(count.max(), 2)
+    fleet = np.median(every[is_sure])
+    is_young = ~is_sure & (wait < _EXEMPT_AFTER * fleet)
+    # Work that most of the older units go without is not the fleet's practice.
+    is_young &= is_shown.sum() >= (~is_shown & ~is_young).sum()
+    every[is_young] = np.maximum(fleet, wait * (count > 0))[is_young]
+    return every, last, is_young
+
+
+def _in_words(kind: str | None, every: Floats, is_young: Mask) -> str:
+    name = "replacement" if kind is None else f"PM {kind!r}" if kind else "PM"
+    least, most = (rounded(x, x / 100) for x in (np.nanmin(every), np.nanmax(every)))
+    text = f"{name} every {least}" + ("" if most == least else f" to {most}, by unit")
+    if young := is_young.sum():
+        text += f", with the fleet's interval for {counted(young, 'unit')} too young to show one"
+    if exempt := int(np.sum(~(every > 0))):
+        text += f", but not for {counted(exempt, 'unit')} that went without"
+    return text

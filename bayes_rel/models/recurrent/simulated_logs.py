@@ -8,23 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
-    POSITIVE,
-    Integers,
-    number,
-    numbers,
-    whole_number,
-)
-from bayes_rel.arrays import Mask, ParameterDraws
-from bayes_rel.errors import InputError, warn_caller
+from bayes_rel.core.arguments import POSITIVE, Integers, number, numbers, whole_number
+from bayes_rel.core.arrays import Mask, ParameterDraws
+from bayes_rel.core.errors import InputError, warn_caller
 from bayes_rel.models.recurrent import frailty, today
-from bayes_rel.models.recurrent.calendar.walks import fleet_factor
+from bayes_rel.models.recurrent.calendar.factor import fleet_factor
 from bayes_rel.models.recurrent.log import AGE_AT_START, Log
 from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import TooManyFailuresError, UnitSimulator, schedule_of
-from bayes_rel.records.parsing.columns import DATE
+from bayes_rel.records.parsing.sheet import DATE
 from bayes_rel.records.table import Records, unshown
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.timeline import END, START, Timeline
@@ -70,36 +64,36 @@ def replicates(
     most_failures: int,
 ) -> Iterator[Table | TooManyFailuresError]:
     """For each draw, the failures of new units on a timeline's schedule, unless they ran away."""
-    schedule, dates = schedule_of(timeline), unshown(log.fleet.records, DATE)
+    schedule, dates = schedule_of(timeline), unshown(log.metadata.records, DATE)
     if log.calendar is not None:
         new = today.scaled(new, 1.0, fleet_factor(log.calendar, p, None, rng), 0.0)
     # A row's date lies so far ahead of its recorded age, which is the assumed one behind ours.
-    ahead = 0.0 if dates is None else (dates - log.fleet.records["time"])[timeline.record]
+    ahead = 0.0 if dates is None else (dates - log.metadata.records["time"])[timeline.record]
     simulator = UnitSimulator(new, most_failures)
     schedule["quota"] = quotas[timeline.unit]
-    schedule["time"][timeline.last_rows[quotas > 0]] = log.times.longest + log.fleet.assumed_age
-    design, times = log.fleet.design.at(timeline.record), schedule["time"].copy()
+    schedule["time"][timeline.last_rows[quotas > 0]] = log.times.longest + log.metadata.assumed_age
+    design, times = log.metadata.design.at(timeline.record), schedule["time"].copy()
     starts = np.zeros(len(timeline.units), int)
     starts[timeline.unit[timeline.event == START]] = np.flatnonzero(timeline.event == START)
     can_fail = np.arange(len(schedule)) > starts[timeline.unit]
-    if log.fleet.imagining:
+    if log.metadata.entry_assumptions:
         # A unit fails and is repaired before its start too, unseen.
         schedule["unrecorded"], can_fail = ~can_fail, np.ones(len(schedule), bool)
-        schedule["event"][timeline.event == START] = END if log.lanes.starts.size else START
+        schedule["event"][timeline.event == START] = END if log.scenarios.starts.size else START
     for draw in range(new.draws):
         values = {name: column[draw] for name, column in p.items()}
         variance = np.full(len(timeline.units), values.get("frailty_variance", 0.0))
         own_factors = frailty.draw(variance, 0, 0, rng)[timeline.unit]
         schedule["factor"] = np.where(can_fail, own_factors * np.exp(design.log_factor(values)), 0)
-        assumed = log.fleet.assumed_age
+        assumed = log.metadata.assumed_age
         age = values.get(AGE_AT_START, assumed)
         schedule["shift"] = ahead - age
-        if log.fleet.is_estimated:
+        if log.metadata.is_estimated:
             schedule["time"] = times + (age / assumed - 1) * np.minimum(times, assumed)
         try:
-            found = simulator.failures(draw, schedule, rng)
-            found["time"] -= age
-            yield found
+            simulated = simulator.failures(draw, schedule, rng)
+            simulated["time"] -= age
+            yield simulated
         except TooManyFailuresError as runaway:
             yield runaway
 
@@ -109,8 +103,10 @@ def failures_by_unit(
 ) -> Integers:
     """A row for each log. One that ran away has its limit shared out among the units."""
     rows = [
-        np.bincount(found["unit"], minlength=units) if isinstance(found, np.ndarray) else None
-        for found in logs
+        np.bincount(simulated["unit"], minlength=units)
+        if isinstance(simulated, np.ndarray)
+        else None
+        for simulated in logs
     ]
     if any(row is None for row in rows):
         warn_caller(
@@ -119,10 +115,10 @@ def failures_by_unit(
     return np.array([np.full(units, most_failures // units) if x is None else x for x in rows])
 
 
-def as_rows(found: Table, planned: Records, schedule: Timeline) -> pd.DataFrame:
+def as_rows(simulated: Table, planned: Records, schedule: Timeline) -> pd.DataFrame:
     """Each failure copies the planned row that follows it, for the unit's name and covariates."""
-    following = planned.to_frame().iloc[schedule.record[found["step"]]]
-    failures = following.assign(time=found["time"], event="failure")
+    following = planned.to_frame().iloc[schedule.record[simulated["step"]]]
+    failures = following.assign(time=simulated["time"], event="failure")
     return failures.assign(pm_type="") if "pm_type" in failures else failures
 
 

@@ -13,8 +13,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import SHARE, Floats, Integers
-from bayes_rel.arrays import (
+from bayes_rel.core.arguments import SHARE, Floats, Integers
+from bayes_rel.core.arrays import (
     NUMPY,
     TINY,
     Array,
@@ -24,21 +24,21 @@ from bayes_rel.arrays import (
     between_failures,
     log_failure_probability,
 )
-from bayes_rel.distributions import Beta
-from bayes_rel.errors import InputError, listing
+from bayes_rel.core.distributions import Beta
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.parameters import Parameter, TimeScale
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.results.checks import hazard_until_failure
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.inference.results.prediction import Future, Outlook
+from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples
 from bayes_rel.models.recurrent import log_checks, simulated_logs
-from bayes_rel.models.recurrent.intensity import Intensity
-from bayes_rel.models.recurrent.log import Fleet, Log
+from bayes_rel.models.recurrent.late_entry import Intensity
+from bayes_rel.models.recurrent.log import Log, LogMetadata
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
-from bayes_rel.parameters import Parameter, TimeScale
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records
-from bayes_rel.records.tables.tests import Tests
+from bayes_rel.records.tables.events import Tests
 from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, REPLACE, START, Timeline
 
 _P_DEMAND = Parameter(
@@ -52,7 +52,7 @@ _P_DEMAND = Parameter(
 
 @dataclass(frozen=True, eq=False)
 class Tested(Log):
-    """`untested` is 1 for a stretch that follows no test; `tests` are those ending in one."""
+    """`untested` is 1 for a risk interval that follows no test; `tests` are those ending in one."""
 
     untested: Floats
     tests: Integers
@@ -118,8 +118,8 @@ class StandbyFailure(VirtualAge):
         """Its failures are known only within intervals anyway."""
         return 0.0
 
-    def _log(self, fleet: Fleet, timeline: Timeline) -> Tested:
-        log = super()._log(fleet, timeline)
+    def _log(self, metadata: LogMetadata, timeline: Timeline) -> Tested:
+        log = super()._log(metadata, timeline)
         known_sound = np.cumsum(timeline.marks(BIRTH, START, REPLACE, PASS, FAILURE))[log.ends - 1]
         untested = 1.0 * (np.diff(known_sound, prepend=-1) == 0)
         tests = np.flatnonzero(timeline.marks(PASS, FAILURE)[log.ends])
@@ -130,13 +130,15 @@ class StandbyFailure(VirtualAge):
         share = float(np.clip(log.failed[log.tests].mean(), 0.02, 0.9))
         late = {"shape": 6.0, "scale": log.times.longest, "p_demand": share}
         return [
-            replace(one, starts=(*one.starts, late[one.name])) if one.name in late else one
-            for one in (*super()._own_parameters(log), _P_DEMAND)
+            replace(parameter, starts=(*parameter.starts, late[parameter.name]))
+            if parameter.name in late
+            else parameter
+            for parameter in (*super()._own_parameters(log), _P_DEMAND)
         ]
 
-    def _intensity_in_lanes(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        """A failed test weighs a unit's pasts by the probability of failing within its stretch."""
-        cumulative = super()._intensity_in_lanes(xp, log, p).cumulative_hazard
+    def _scenario_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+        """A failed test weighs each entry scenario by its probability of failing since the last."""
+        cumulative = super()._scenario_intensity(xp, log, p).cumulative_hazard
         breaking = cumulative - xp.log(xp.maximum(1 - p["p_demand"], TINY))
         return Intensity(log_failure_probability(xp, breaking + 1e-100) + cumulative, cumulative)
 
@@ -156,8 +158,8 @@ class StandbyFailure(VirtualAge):
             - (1 - failed) * cumulative_hazard
         )
 
-    def future(self, data: Log, p: ParameterDraws, outlook: Outlook) -> Future:
-        return Model.future(self, data, p, outlook)
+    def future(self, data: Log, p: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
+        return Model.future(self, data, p, settings)
 
     def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
         return replace(super()._new_unit(log, p), p_demand=p["p_demand"], dormant=True)

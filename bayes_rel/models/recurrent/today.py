@@ -8,13 +8,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.arrays import Array, Numbers
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Array, Numbers
+from bayes_rel.models.recurrent.history_before_entry import EntryScenarios
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.models.recurrent.pasts import Lanes
-from bayes_rel.processes.fleet_factor import FleetFactor
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.processes.unit import FailureMode
+from bayes_rel.processes.unit import FailureMode, FleetFactor
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE
 
 # Fields of a `FailureMode`, each with a row for each draw and a column for each unit asked for.
@@ -37,42 +36,42 @@ class Asked(NamedTuple):
         return np.column_stack([rng.uniform(size=draws) for rng in self.rngs])
 
 
-def drawn_lanes(log: Log, probabilities: Floats, asked: Asked) -> Integers:
-    """A lane for each draw and unit: one by lot where the past still tells, else the main one."""
-    lanes, (count, late) = log.lanes, log.lanes.starts.shape
-    own_last = lanes.source[lanes.timeline.last_rows]
+def drawn_scenarios(log: Log, probabilities: Floats, asked: Asked) -> Integers:
+    """A scenario for each draw and unit: by lot where the past still tells, else the main."""
+    scenarios, (count, late) = log.scenarios, log.scenarios.starts.shape
+    own_last = scenarios.source[scenarios.timeline.last_rows]
     first = len(log.timeline.units)
-    reaches_today = own_last[first : first + late] == own_last[lanes.late]
-    place = np.minimum(np.searchsorted(lanes.late, asked.units), late - 1)
+    reaches_today = own_last[first : first + late] == own_last[scenarios.late]
+    place = np.minimum(np.searchsorted(scenarios.late, asked.units), late - 1)
     below = probabilities.reshape(-1, count, late)[:, :-1, place].cumsum(axis=1)
     node = (below < asked.levels(len(below))[:, None]).sum(axis=1)
-    by_lot = (lanes.late[place] == asked.units) & reaches_today[place]
+    by_lot = (scenarios.late[place] == asked.units) & reaches_today[place]
     return np.where(by_lot, first + node * late + place, asked.units)
 
 
 def in_states(
-    new: FailureProcess, states: Sequence[States], lanes: Lanes, units: Integers
+    new: FailureProcess, states: Sequence[States], scenarios: EntryScenarios, units: Integers
 ) -> list[FailureProcess]:
     """A new unit's process, moved on to each of these units' states."""
-    timeline = lanes.timeline
+    timeline = scenarios.timeline
     last = timeline.last_rows[units]
     replaced = timeline.latest(timeline.marks(BIRTH, REPLACE))[last]
     maintained = timeline.latest(timeline.marks(BIRTH, REPLACE, PM))[last]
-    failures = np.cumsum((timeline.event == FAILURE) & (lanes.source >= 0))
+    failures = np.cumsum((timeline.event == FAILURE) & (scenarios.source >= 0))
 
-    def moved(mode: FailureMode, own: States, column: int) -> FailureMode:
-        found = {name: values[:, column] for name, values in own.items()}
+    def moved(mode: FailureMode, state: States, column: int) -> FailureMode:
+        of_unit = {name: values[:, column] for name, values in state.items()}
         recent, counts = (
-            [found.pop(name) for name in own if name.startswith(stem)]
+            [of_unit.pop(name) for name in state if name.startswith(stem)]
             for stem in ("recent", "count")
         )
-        fields: dict[str, Any] = found | {"recent": recent}
+        fields: dict[str, Any] = of_unit | {"recent": recent}
         return replace(mode.with_counts(counts), **fields)
 
     return [
         replace(
             new,
-            wears=[moved(m, own, i) for m, own in zip(new.wears, states, strict=True)],
+            wears=[moved(m, state, i) for m, state in zip(new.wears, states, strict=True)],
             since_pm=float(timeline.time[last[i]] - timeline.time[maintained[i]]),
             failures=int(failures[last[i]] - failures[replaced[i]]),
             failures_since_pm=int(failures[last[i]] - failures[maintained[i]]),

@@ -1,6 +1,6 @@
 """Imperfect repair and preventive maintenance by virtual age.
 
-A stretch of length x that starts at virtual age v contributes −(H(v + x) − H(v)), plus
+A risk interval of length x that starts at virtual age v contributes −(H(v + x) − H(v)), plus
 log h(v + x) if it ends in a failure. With x the time since the last action that had an effect,
 the age after an action is
 
@@ -11,7 +11,7 @@ the age after an action is
     ara       t − rho·Σ_{j<memory} (1 − rho)^j·T_{n−j}
 
 `ari` takes the same sum off the intensity instead: h(t) − rho·Σ (1 − rho)^j·h(T_{n−j}).
-Where the age grows at a speed A, a stretch adds A·x to it, and the failure rate is A·h.
+Where the age grows at a speed A, a risk interval adds A·x to it, and the failure rate is A·h.
 """
 
 from __future__ import annotations
@@ -20,16 +20,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from bayes_rel.arguments import Integers
-from bayes_rel.arrays import Array, Namespace, Numbers, ParameterDraws, Values, draw_count
+from bayes_rel.core.arguments import Integers
+from bayes_rel.core.arrays import Array, Namespace, Numbers, ParameterDraws, Values, draw_count
+from bayes_rel.core.parameters import Parameter
 from bayes_rel.models.recurrent.ageing import Ageing
 from bayes_rel.models.recurrent.event_model import EventModel
-from bayes_rel.models.recurrent.intensity import Intensity
+from bayes_rel.models.recurrent.late_entry import Intensity
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.nonparametric import trend
-from bayes_rel.parameters import Parameter
-from bayes_rel.processes.actions import Actions
-from bayes_rel.processes.maintenance import EffectOptions, Maintenance
+from bayes_rel.processes.maintenance import Actions, EffectOptions, Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import Timeline
@@ -39,7 +38,7 @@ from bayes_rel.records.timeline import Timeline
 class VirtualAge(EffectOptions, EventModel):
     """Imperfect repair and preventive maintenance (PM): the generalised renewal process.
 
-    A stretch of length x that starts at virtual age v contributes −(H(v + x) − H(v)) to the
+    A risk interval of length x that starts at virtual age v contributes −(H(v + x) − H(v)) to the
     log-likelihood, plus log h(v + x) if it ends in a failure. An action then leaves the age
     v + x (minimal), 0 (renewal), v + (1 − rho)·x (kijima1) or (1 − rho)·(v + x) (kijima2).
 
@@ -52,7 +51,7 @@ class VirtualAge(EffectOptions, EventModel):
         The effect of PM, or of each PM type. By default that of an imperfect repair with a rho,
         and otherwise kijima1.
     memory : int or inf, default 1
-        For ara and ari: how many stretches an action reaches back.
+        For ara and ari: how many risk intervals an action reaches back.
     pm_memory : int, inf or mapping, optional
         The same for PM, or for each PM type. By default, `memory`.
     speedup : {"linear", "sqrt", "log"}, optional
@@ -127,7 +126,7 @@ class VirtualAge(EffectOptions, EventModel):
         return Actions.of(timeline, ends, self._ageing.maintenance)
 
     def _own_parameters(self, log: Log) -> list[Parameter]:
-        is_vague = log.fleet.resolution or log.fleet.assumed_age or self._finds_failures_later
+        is_vague = log.metadata.resolution or log.metadata.assumed_age or self._finds_failures_later
         return self._ageing.parameters(log.times, log.timeline.pm_types, are_exact=not is_vague)
 
     def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:

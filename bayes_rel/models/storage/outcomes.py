@@ -1,21 +1,25 @@
-"""An inspections table as the arrays that the likelihood of storage needs."""
+"""An inspections table as the arrays that the likelihood of storage needs, and its checks."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from bayes_rel.arguments import (
-    Floats,
-    Integers,
-)
-from bayes_rel.errors import InputError
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Array, Values
+from bayes_rel.core.band import band_of, band_series
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.parameters import TimeScale, suffixes
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models import simulated_tables
 from bayes_rel.models.covariates import Covariates, Term
 from bayes_rel.models.storage import stock
-from bayes_rel.parameters import TimeScale, suffixes
+from bayes_rel.models.storage.stock import Stock
 from bayes_rel.records.table import Records, refuse_records
 
 _MOST_LOTS = 30
@@ -118,9 +122,9 @@ def outcomes_of(
 def _covariates(records: Records, columns: Sequence[str], groups: Sequence[str]) -> Covariates:
     """Lots are names, even where they look like numbers."""
     others = [name for name in columns if name != "lot"]
-    found = Covariates.of(records, others, groups)
+    covariates = Covariates.of(records, others, groups)
     if "lot" not in columns:
-        return found
+        return covariates
     if "lot" not in records.columns:
         raise InputError(f"{records.source}: there is no column 'lot'. Add it.")
     lots = records["lot"]
@@ -131,12 +135,12 @@ def _covariates(records: Records, columns: Sequence[str], groups: Sequence[str])
     keys = {f"coefficient_lot_{end}": lot for lot, end in suffixes(levels[1:]).items()}
     marks = {key: (lots == lot).astype(float) for key, lot in keys.items()}
     return Covariates(
-        found.columns | marks,
-        found.means | {key: float(column.mean()) for key, column in marks.items()},
-        found.terms | {key: Term("lot", lot, 1.0) for key, lot in keys.items()},
-        found.levels | {"lot": levels},
-        found.groupings,
-        centred=found.centred,
+        covariates.columns | marks,
+        covariates.means | {key: float(column.mean()) for key, column in marks.items()},
+        covariates.terms | {key: Term("lot", lot, 1.0) for key, lot in keys.items()},
+        covariates.levels | {"lot": levels},
+        covariates.groupings,
+        centred=covariates.centred,
     )
 
 
@@ -165,3 +169,72 @@ def _history(
     own_covariates = covariates.at(np.repeat(examples, lengths))
     history = StoredStretches(step(place - 1), step(place), own_cycles, own_covariates)
     return history, 1.0 * (place > 0), firsts[cohort] + len(cycles) - 1 + done
+
+
+def charts(
+    unit: Stock, failing: Callable[[Values], Array], fit: Fit, data: Outcomes, probability: float
+) -> list[Chart]:
+    """`failing` gives the probability that each term's test reports a failure."""
+    draws = simulated_tables.some_draws(fit, len(data.row))
+    fails = np.array([failing(p) for p in draws])
+    charts: list[Chart] = []
+    for kind, rows in (("firing", data.periodic == 0), ("periodic", data.periodic == 1)):
+        if rows.any():
+            title = "The periodic tests beside the fit" if charts else "The fit beside the data"
+            series = _shares_by_age(data, rows, fails, probability)
+            charts.append(Chart(title, "Age ({time})", f"Fraction failing a {kind} test", series))
+    ages = stock.sawtooth_ages(data.times.longest, unit.inspect_every)
+    series = band_series(band_of("works", ages, unit.reliability(ages), probability), "The fit")
+    if unit.inspect_every:
+        rough = unit.martinez(ages).mean(axis=0)
+        series += (Series("Martinez's approximation", ages, rough, role="guide", style="dashed"),)
+    caption = "At the covariates' means." if data.covariates.terms else ""
+    caption += " In a typical group." if data.covariates.groupings else ""
+    return [
+        *charts,
+        Chart("Reliability in storage", "Age ({time})", "Probability of working", series, caption),
+    ]
+
+
+def details(unit: Stock, data: Outcomes, probability: float) -> dict[str, pd.DataFrame]:
+    if unit.inspect_every is None:
+        return {}
+    tests = int(np.clip(round(data.times.longest / unit.inspect_every), 1, 50))
+    return {"Before and after each test": teeth(unit, tests, probability)}
+
+
+def teeth(unit: Stock, tests: int, probability: float | None) -> pd.DataFrame:
+    ages: Floats = (unit.inspect_every or 0.0) * np.arange(1, tests + 1, dtype=np.float64)
+    table = {"test": np.arange(1, tests + 1), "time": ages}
+    for side in ("before", "after"):
+        at = replace(unit, before_test=side == "before")
+        band = band_of(side, ages, at.reliability(ages), probability or 0.5)
+        table[side] = band.mean
+        if probability is not None:
+            table |= {f"{side}_lower": band.lower, f"{side}_upper": band.upper}
+        table[f"martinez_{side}"] = at.martinez(ages).mean(axis=0)
+    return pd.DataFrame(table)
+
+
+def _shares_by_age(
+    data: Outcomes, rows: Any, fails: Floats, probability: float
+) -> tuple[Series, ...]:
+    """Shares failed, seen and predicted, with the rows pooled into at most 30 ages."""
+    time, count = data.records["time"][data.row][rows], data.count[rows]
+    ages, group = np.unique(time, return_inverse=True)
+    group = group * min(len(ages), 30) // len(ages)
+    tested = np.bincount(group, count)
+
+    def pooled(values: Floats) -> Floats:
+        return np.bincount(group, count * values) / tested
+
+    probabilities = np.clip(
+        np.resize([pooled(fail[rows]) for fail in fails], (1000, len(tested))), 0, 1
+    )
+    counts = np.random.default_rng(0).binomial(tested.astype(int), probabilities)
+    band = replace(
+        band_of("failed", pooled(time), counts / tested, probability),
+        mean=probabilities.mean(axis=0),
+    )
+    seen = Series("Seen", pooled(time), pooled(data.failed[rows]), role="data", style="points")
+    return (*band_series(band, "Tests predicted by the fit"), seen)

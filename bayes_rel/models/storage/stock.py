@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
     NON_NEGATIVE,
     SHARE,
     Floats,
@@ -29,9 +29,9 @@ from bayes_rel.arguments import (
     text,
     whole_number,
 )
-from bayes_rel.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values
-from bayes_rel.errors import InputError, located
-from bayes_rel.noise import Estimates
+from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values
+from bayes_rel.core.errors import InputError, located
+from bayes_rel.core.noise import Estimates
 from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.law import FAMILIES
 

@@ -17,7 +17,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import (
+from bayes_rel.core.arguments import (
     POSITIVE,
     SHARE,
     choice,
@@ -29,7 +29,7 @@ from bayes_rel.arguments import (
     texts,
     whole_number,
 )
-from bayes_rel.arrays import (
+from bayes_rel.core.arrays import (
     NUMPY,
     TINY,
     Array,
@@ -39,23 +39,23 @@ from bayes_rel.arrays import (
     draw_count,
     one_by_one,
 )
-from bayes_rel.charts import Chart
-from bayes_rel.distributions import Distribution, Uncertain, uncertain_number, within
-from bayes_rel.errors import InputError
-from bayes_rel.groups import Grouping
-from bayes_rel.inference.design import Design
+from bayes_rel.core.charts import Chart
+from bayes_rel.core.distributions import Distribution, Uncertain, uncertain_number, within
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.groups import Grouping
+from bayes_rel.core.parameters import Parameter, TimeScale, share
+from bayes_rel.inference.likelihood import Design
 from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models import simulated_tables
 from bayes_rel.models.pooling import checked_groups
 from bayes_rel.models.simulated_tables import SOURCE
-from bayes_rel.models.storage import stock, storage_checks
+from bayes_rel.models.storage import outcomes, stock
 from bayes_rel.models.storage.outcomes import Outcomes, Plan, StoredStretches, outcomes_of
 from bayes_rel.models.storage.stock import PERFECT_TESTS, TEST_NUMBERS, Step, Stock
-from bayes_rel.parameters import Parameter, TimeScale, share
 from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.records.table import Records, frame_of
-from bayes_rel.records.tables.inspections import Inspections
+from bayes_rel.records.tables.counts import Inspections
 
 # A prior on detection with a wider standard deviation than this tells too little.
 _VAGUE = 0.2
@@ -149,7 +149,9 @@ class Storage(Model[Outcomes]):
             raise InputError(
                 f"{given[0]} has no effect without inspect_every. Add that, or remove it."
             )
-        if ("p_cycle" in priors) != bool(self.cycles or any(one["cycles"] for one in self.phases)):
+        if ("p_cycle" in priors) != bool(
+            self.cycles or any(phase["cycles"] for phase in self.phases)
+        ):
             raise InputError("cycles and p_cycle go together. Give both, or neither.")
         stock.check_exposures(self.baseline, bool(self.phases) or "test_exposure" in priors)
 
@@ -176,12 +178,14 @@ class Storage(Model[Outcomes]):
         life = data.covariates.anchored(baseline.parameters(data.times))
         return [*life, *self._test_parameters(), *data.covariates.parameters()]
 
-    def _cumulative_hazard(self, xp: Namespace, stretches: StoredStretches, p: Values) -> Array:
-        start, end = Step(*stretches.start), Step(*stretches.end)
+    def _cumulative_hazard(
+        self, xp: Namespace, risk_intervals: StoredStretches, p: Values
+    ) -> Array:
+        start, end = Step(*risk_intervals.start), Step(*risk_intervals.end)
         cumulative = stock.hazard_between(xp, self.baseline, start, end, p)
-        if not stretches.covariates.is_used:
+        if not risk_intervals.covariates.is_used:
             return cumulative
-        return cumulative * xp.exp(stretches.covariates.log_factor(p))
+        return cumulative * xp.exp(risk_intervals.covariates.log_factor(p))
 
     def _probabilities(self, xp: Namespace, data: Outcomes, p: Values) -> tuple[Array, Array]:
         """The probability that each term's test reports a failure, and the log of a pass's."""
@@ -189,13 +193,13 @@ class Storage(Model[Outcomes]):
         cumulative = self._cumulative_hazard(xp, data.since, p)
         if data.history is None:
             return -xp.expm1(-cumulative), -cumulative
-        found, later, alarm = p["detection"], p["later_detection"], p["false_alarm"]
+        detected, later, alarm = p["detection"], p["later_detection"], p["false_alarm"]
         earlier = self._cumulative_hazard(xp, data.history, p)
-        new = (1 - found) * stock.breaking(xp, earlier, data.history.cycles, p)
+        new = (1 - detected) * stock.breaking(xp, earlier, data.history.cycles, p)
         missed = xp.recurrence(data.continues * (1 - later - new), new)[data.last]
         broken = stock.breaking(xp, cumulative, data.since.cycles, p)
         fired = missed + (1 - missed) * broken
-        reported = missed * later + (1 - missed) * (broken * found + (1 - broken) * alarm)
+        reported = missed * later + (1 - missed) * (broken * detected + (1 - broken) * alarm)
         log_works = xp.log(xp.maximum(1 - missed, TINY)) - cumulative
         log_passes = xp.log(xp.maximum(1 - reported, TINY))
         return (
@@ -215,7 +219,9 @@ class Storage(Model[Outcomes]):
 
         def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
             fails = np.zeros((draw_count(p), len(tested)))
-            fails[:, data.row] = [self._probabilities(NUMPY, data, one)[0] for one in one_by_one(p)]
+            fails[:, data.row] = [
+                self._probabilities(NUMPY, data, draw)[0] for draw in one_by_one(p)
+            ]
             return rng.binomial(tested, fails.clip(0, 1))
 
         return Design("failed", failed, replay, data.row, np.arange(len(data.row)), data.count)
@@ -273,13 +279,13 @@ class Storage(Model[Outcomes]):
         if self.inspect_every is None:
             raise InputError("there is no sawtooth without inspect_every. Add it.")
         wanted = [*BASELINES[self.baseline].parameters(TimeScale(1, 1)), *self._test_parameters()]
-        known_keys(parameters, [one.name for one in wanted], "parameter")
+        known_keys(parameters, [time.name for time in wanted], "parameter")
         values = {**self.priors, **parameters}
         p = {
-            one.name: np.array([number(one.name, values.get(one.name), one.range)])
-            for one in wanted
+            time.name: np.array([number(time.name, values.get(time.name), time.range)])
+            for time in wanted
         }
-        return storage_checks.teeth(
+        return outcomes.teeth(
             self._stock(p), whole_number("tests", tests, most=stock.MOST_TESTS), None
         )
 
@@ -331,7 +337,7 @@ class Storage(Model[Outcomes]):
         return "the outcomes of tests"
 
     def notes(self, data: Outcomes) -> list[str]:
-        found, records = data.covariates.notes(BASELINES[self.baseline]), data.records
+        cautions, records = data.covariates.notes(BASELINES[self.baseline]), data.records
         prior = self.priors.get("detection")
         vague = prior is None or (
             isinstance(prior, Distribution)
@@ -339,32 +345,32 @@ class Storage(Model[Outcomes]):
         )
         if data.history is not None and vague and np.ptp(data.periodic) == 0:
             have, lack = ("Periodic", "firing") if data.periodic[0] else ("Firing", "periodic")
-            found.append(
+            cautions.append(
                 f"{have} tests alone hardly separate detection from the failure rate, so detection "
                 f"is not identified. Add {lack} tests, or give it a value or an informative prior."
             )
         start, end = data.since.start[0], data.since.end[0]
         if ((start > 0) & (end - start <= 1e-9 * end)).any():
-            found.append(
+            cautions.append(
                 "Units fired at the age of a periodic test are taken to have just had that test. "
                 "If they had not, give a slightly earlier time."
             )
         if (
             "lot" in records.columns
             and "lot" not in self.covariates
-            and not any("lot" in one.columns for one in data.covariates.groupings)
+            and not any("lot" in grouping.columns for grouping in data.covariates.groupings)
             and len(set(records["lot"])) > 1
         ):
-            found.append(
+            cautions.append(
                 'All lots are pooled. To let them differ, add "lot" to groups or to covariates.'
             )
-        return found
+        return cautions
 
     def charts(self, fit: Fit, data: Outcomes, probability: float) -> list[Chart]:
         def failing(p: Values) -> Array:
             return self._probabilities(NUMPY, data, p)[0]
 
-        return storage_checks.charts(self._typical(fit, data), failing, fit, data, probability)
+        return outcomes.charts(self._typical(fit, data), failing, fit, data, probability)
 
     def _typical(self, fit: Fit, data: Outcomes) -> Stock:
         p = fit.parameter_draws(1000)
@@ -372,4 +378,4 @@ class Storage(Model[Outcomes]):
         return replace(self._stock(p), factor=factor)
 
     def details(self, fit: Fit, data: Outcomes, probability: float) -> dict[str, pd.DataFrame]:
-        return storage_checks.details(self._typical(fit, data), data, probability)
+        return outcomes.details(self._typical(fit, data), data, probability)

@@ -2,8 +2,7 @@
 
 import math
 
-from bayes_rel._jit.compiling import compiled, inlined
-from bayes_rel._jit.memory import numbers_beyond
+from bayes_rel._jit.compiling import compiled, inlined, numbers_beyond
 from bayes_rel.processes.effects import MOST_LOG_SPEED
 from bayes_rel.processes.kernels import laws, streams
 from bayes_rel.processes.kernels.layout import (
@@ -169,7 +168,7 @@ def _walk(mode: Record, now: float, gain: float, duration: float) -> tuple[float
     while above - cell > 1:
         middle = (cell + above) // 2
         cell, above = (middle, above) if table[middle] <= date else (cell, middle)
-    so_far, own, scaled = _cumulative_hazard(mode, 0.0), 0.0, 0.0
+    so_far, unscaled, scaled = _cumulative_hazard(mode, 0.0), 0.0, 0.0
     while True:
         factor = mode.factor * table[count + cell]
         end = table[cell + 1] if cell + 1 < count else math.inf
@@ -178,11 +177,11 @@ def _walk(mode: Record, now: float, gain: float, duration: float) -> tuple[float
             factor *= mode.faded + (1 - mode.faded) * math.exp(-mode.fading * midway)
         until = min(end - date, duration)
         then = _own_gain(mode, until, so_far) if until < math.inf else math.inf
-        if not scaled + factor * (then - own) < gain:
-            return own + (gain - scaled) / factor, gain
-        own, scaled, cell = then, scaled + factor * (then - own), cell + 1
+        if not scaled + factor * (then - unscaled) < gain:
+            return unscaled + (gain - scaled) / factor, gain
+        unscaled, scaled, cell = then, scaled + factor * (then - unscaled), cell + 1
         if until == duration:
-            return own + (gain - scaled) / factor, scaled
+            return unscaled + (gain - scaled) / factor, scaled
 
 
 @compiled

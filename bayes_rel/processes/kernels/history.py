@@ -28,7 +28,7 @@ def run_histories(
     schedule: Table,
     outages: Table,
     most_failures: int,
-    found: Table,
+    logged_failures: Table,
     tallies: Table,
 ) -> tuple[int, int]:
     """For some draws, follow the schedule once for each row of `tallies`, or to enough failures.
@@ -71,8 +71,8 @@ def run_histories(
                     if step.unrecorded:
                         limit -= 1
                         continue
-                    if count < len(found):
-                        logged = found[count]
+                    if count < len(logged_failures):
+                        logged = logged_failures[count]
                         logged.draw, logged.unit, logged.step = draw, step.unit, position
                         logged.time, logged.age, logged.downtime = unit.now, age, downtime
                         logged.mode, logged.perfect = unit.cause, modes[0].after_perfect
@@ -123,11 +123,11 @@ def _run_to_failure(unit: Record, modes: Table, step: Record, is_tallied: bool) 
         return False
     wait = math.inf
     for mode in range(0 if step.event == START else len(modes)):
-        own = failure_modes.time_to_failure(
+        its_wait = failure_modes.time_to_failure(
             modes[mode], unit.stream, unit.now + step.shift, step.time + step.shift
         )
-        if own < wait:
-            wait, unit.cause = own, mode
+        if its_wait < wait:
+            wait, unit.cause = its_wait, mode
     fails = unit.now + wait <= step.time
     shows = fails and not unit.dormant
     duration = wait if shows else step.time - unit.now

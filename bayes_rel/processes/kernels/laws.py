@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from bayes_rel._jit.compiling import compiled, inlined
+from bayes_rel._jit.compiling import compiled, inlined, numbers_beyond
 from bayes_rel._jit.formulas import SOURCES, Source, by_kind
-from bayes_rel._jit.memory import numbers_beyond
 from bayes_rel.processes.hazard import has_closed_inverse
 from bayes_rel.processes.kernels import streams
 from bayes_rel.processes.kernels.layout import (

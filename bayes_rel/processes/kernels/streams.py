@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayes_rel._jit.compiling import compiled, inlined
-from bayes_rel.arguments import Floats
+from bayes_rel.core.arguments import Floats
 from bayes_rel.processes.kernels.layout import Record
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)

@@ -1,22 +1,84 @@
-"""A log's times, of numbers or of dates, as places on one axis."""
+"""A log's times, of numbers or of dates, as places on one axis, with its options and its step."""
 
 from __future__ import annotations
 
 import datetime
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import NON_NEGATIVE, Floats, choice, number
-from bayes_rel.errors import InputError
+from bayes_rel.core.arguments import NON_NEGATIVE, Floats, choice, number
+from bayes_rel.core.errors import InputError
 from bayes_rel.records.parsing import dates
-from bayes_rel.records.parsing.date_columns import EARLIEST, LATEST, holds_dates, read_dates
-from bayes_rel.records.parsing.dates import Moments
+from bayes_rel.records.parsing.dates import DAY, EARLIEST, LATEST, Moments, holds_dates, read_dates
 from bayes_rel.records.parsing.sheet import Sheet
-from bayes_rel.records.parsing.timing import Timing
 from bayes_rel.records.parsing.units import SECONDS, unit_of_numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    events: Mapping[str, str | Sequence[str]] | None = None
+    dates: str | None = None
+    time_unit: str | None = None
+    downtime_unit: str | None = None
+    start: Any = None
+    since: Any = None
+    end: Any = None
+    installed: Any = None
+    register: Any = None
+    gaps: bool = False
+    merge_within: float | None = None
+
+    @property
+    def is_age_unknown(self) -> bool:
+        return isinstance(self.installed, str) and self.installed.strip().casefold() == "unknown"
+
+
+_FINEST_GRID = 10**7
+# Sums of a few hundred gaps can be off by so much. No clock is that fine.
+_ROUND_OFF = 1e-13
+
+
+def coarsest_step(times: Floats) -> float:
+    """The longest step that divides all the times, down to a ten-millionth of the largest."""
+    fractions, steps = np.unique(times) / times.max(), 1
+    while steps <= _FINEST_GRID:
+        off_grid = np.abs(fractions * steps - np.round(fractions * steps)) > 4e-15 * steps
+        if not off_grid.any():
+            return float(times.max() / steps)
+        denominator = Fraction(fractions[off_grid][0]).limit_denominator(_FINEST_GRID).denominator
+        if steps % denominator == 0:
+            break
+        steps = math.lcm(steps, denominator)
+    return float(times.max() / _FINEST_GRID)
+
+
+def step_of_dates(seconds: Floats) -> float:
+    """A day, or the longest part of one that the times of day need: a minute, say."""
+    milliseconds = np.round(1000 * (seconds - seconds[:1])).astype(np.int64)
+    return float(np.gcd.reduce(milliseconds, initial=int(1000 * DAY)) / 1000)
+
+
+def without_round_off(times: Floats) -> Floats:
+    """Times that differ only in their last few binary digits, made one: the simplest of them."""
+    different, places = np.unique(times, return_inverse=True)
+    with np.errstate(invalid="ignore"):
+        apart = ~(np.diff(different, prepend=-np.inf) <= _ROUND_OFF * np.abs(different))
+    apart |= np.isinf(different)
+    if apart.all():
+        return times
+    group = np.cumsum(apart) - 1
+    digits = np.zeros(len(group))
+    crowded = np.flatnonzero(np.bincount(group)[group] > 1)
+    digits[crowded] = [len(repr(float(time))) for time in different[crowded]]
+    order = np.lexsort((digits, group))
+    return different[order[apart]][group][places.reshape(np.shape(times))]
+
 
 _EXCEL_DAYS_OF_OUR_TIME = (32_000, 55_000)
 # The years 1990 to 2049.
@@ -89,8 +151,8 @@ def read_clock(sheet: Sheet, timing: Timing, others: Sequence[str], *, has_start
 
 def _dated_clock(sheet: Sheet, timing: Timing, others: Sequence[str]) -> Clock:
     unit = choice("time_unit", str(timing.time_unit or "days").casefold(), SECONDS)
-    found = read_dates(sheet, ["time", *others], timing.dates)
-    local, offset = found["time"]
+    by_column = read_dates(sheet, ["time", *others], timing.dates)
+    local, offset = by_column["time"]
     sheet.refuse(
         (local < EARLIEST) | ((local > LATEST) & (timing.end is None)),
         lambda row: (
@@ -99,16 +161,18 @@ def _dated_clock(sheet: Sheet, timing: Timing, others: Sequence[str]) -> Clock:
         ),
     )
     is_zoned = np.isfinite(offset[0])
-    for own in (found[column] for column in ("time", "restored") if column in found):
+    for moments in (by_column[column] for column in ("time", "restored") if column in by_column):
         sheet.refuse(
-            np.isfinite(own.local) & (np.isfinite(own.offset) != is_zoned),
+            np.isfinite(moments.local) & (np.isfinite(moments.offset) != is_zoned),
             "some times have a time zone and some have none. Give it in all, or in none.",
         )
     first = sheet.cells["time"].iloc[0]
     how = "" if re.match(r"\d{4}-", first) else f", such as {first!r} for {dates.as_date(local[0])}"
     sheet.notes.append(f"Times are dates{how}. They are counted in {unit}.")
-    clock = Clock({}, unit, per_unit=SECONDS[unit], written=found["time"])
-    return clock._replace(places={column: clock.places_of(one) for column, one in found.items()})
+    clock = Clock({}, unit, per_unit=SECONDS[unit], written=by_column["time"])
+    return clock._replace(
+        places={column: clock.places_of(written) for column, written in by_column.items()}
+    )
 
 
 def _dates_as_numbers(times: Floats) -> str:

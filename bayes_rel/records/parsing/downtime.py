@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import NON_NEGATIVE, Floats, choice
-from bayes_rel.errors import InputError, counted, listing
-from bayes_rel.records.parsing.clock import Clock
-from bayes_rel.records.parsing.columns import DATE, DOWNTIME
+from bayes_rel.core.arguments import NON_NEGATIVE, Floats, choice
+from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.records.parsing.clock import Clock, Timing
 from bayes_rel.records.parsing.dates import DAY
-from bayes_rel.records.parsing.sheet import BLANKS, Sheet, header_key
-from bayes_rel.records.parsing.timing import Timing
+from bayes_rel.records.parsing.sheet import BLANKS, DATE, DOWNTIME, Sheet, header_key
 from bayes_rel.records.parsing.units import SECONDS, are_units_of_time
 
 _HOURS_AND_MINUTES = r"^(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$"

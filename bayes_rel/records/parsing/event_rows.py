@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.errors import counted, listing
-from bayes_rel.records.parsing import limits
-from bayes_rel.records.parsing.columns import DOWNTIME
-from bayes_rel.records.parsing.sheet import Sheet
+from bayes_rel.core.errors import counted, listing
+from bayes_rel.records.parsing.sheet import DOWNTIME, MOST_ROWS, Sheet
 
 # How many failures a row stands for, until `repeated` makes a row of each.
 COUNT = " count"
@@ -68,7 +66,7 @@ def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd
             f"{why}.{lost}"
         )
     changed = {"downtime": back_at - times, COUNT: counts}
-    return frame.assign(**{key: one for key, one in changed.items() if key in frame})[kept]
+    return frame.assign(**{key: values for key, values in changed.items() if key in frame})[kept]
 
 
 def read_counts(sheet: Sheet, event: pd.Series) -> Any:
@@ -86,8 +84,8 @@ def read_counts(sheet: Sheet, event: pd.Series) -> Any:
         ),
     )
     sheet.refuse(
-        np.cumsum(counts * is_failure) > limits.MOST_ROWS,
-        f'the counts add up to more than {limits.MOST_ROWS:,} failures. Set columns.count = "" '
+        np.cumsum(counts * is_failure) > MOST_ROWS,
+        f'the counts add up to more than {MOST_ROWS:,} failures. Set columns.count = "" '
         "if they count something else.",
     )
     if (counts[is_failure] != 1).any():

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import choice
-from bayes_rel.errors import InputError, counted, listing
-from bayes_rel.records.parsing import limits, unpacking, workbooks
-from bayes_rel.records.parsing.decoding import decoded
-from bayes_rel.records.parsing.typed import cell_text, texts_and_values
+from bayes_rel.core.arguments import choice
+from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.records.parsing import unpacking, workbooks
+from bayes_rel.records.parsing.numerals import cell_text, texts_and_values
+from bayes_rel.records.parsing.sheet import check_size
+from bayes_rel.records.parsing.unpacking import decoded
 
 # How many of the headers that a table looks for a row holds.
 Recognised = Callable[[Sequence[str]], int]
@@ -48,7 +49,7 @@ class Grid(NamedTuple):
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
-    limits.check_size(*frame.shape)
+    check_size(*frame.shape)
     if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
     return _typed_grid(frame.set_axis(range(1, len(frame) + 1)), [])
@@ -56,9 +57,11 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
 
 def _typed_grid(frame: pd.DataFrame, notes: list[str]) -> Grid:
     columns = [texts_and_values(frame.iloc[:, i]) for i in range(frame.shape[1])]
-    cells = pd.DataFrame({i: one[0] for i, one in enumerate(columns)}, frame.index, dtype=object)
+    cells = pd.DataFrame(
+        {i: column[0] for i, column in enumerate(columns)}, frame.index, dtype=object
+    )
     headers = [str(header) for header in frame.columns]
-    return Grid(cells.set_axis(headers, axis=1), None, notes, [one[1] for one in columns])
+    return Grid(cells.set_axis(headers, axis=1), None, notes, [column[1] for column in columns])
 
 
 def file_grid(
@@ -81,7 +84,7 @@ def file_grid(
         )
     if sheet is not None:
         raise InputError("this is a text file, which has no sheets. Remove sheet.")
-    limits.check_size(body.count("\n"), 0)
+    check_size(body.count("\n"), 0)
     # Excel's own way to name the separator, on a first line that we keep as a blank row.
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', body, re.IGNORECASE):
         body, separator = body[declared.end() :], separator or declared[1]
@@ -96,14 +99,17 @@ def file_grid(
 
 
 def _separator_of(body: str, recognised: Recognised) -> str:
-    scores = {one: _header_of(_first_rows(body, one), recognised)[1] for one in SEPARATORS}
+    scores = {
+        separator: _header_of(_first_rows(body, separator), recognised)[1]
+        for separator in SEPARATORS
+    }
     # Spaces split any free text, so they count only where they give the headers themselves.
     if scores[" "][0] < 2:
         del scores[" "]
     # A title of one word is the header of a table that nothing splits.
     if any(width > 2 for _, width in scores.values()):
-        scores = {one: score for one, score in scores.items() if score != (1, 1)}
-    return max(scores, key=lambda one: scores[one])
+        scores = {separator: score for separator, score in scores.items() if score != (1, 1)}
+    return max(scores, key=lambda candidate: scores[candidate])
 
 
 def _reader(body: str, separator: str, *, strict: bool = False) -> Any:
@@ -161,16 +167,20 @@ def _header_of(
         return 0, (0, 0)
     widths = [sum(map(bool, row)) for row in texts]
     usual = int(np.median([width for width in widths if width] or [0]))
-    found, is_below_words = [], False
+    candidates, is_below_words = [], False
     for row, width in zip(texts, widths, strict=True):
         count, has_values = recognised(row), any(map(_VALUE.fullmatch, row))
         # A title, or a row of data, may well hold a word such as System or Repair.
         is_title = count == 1 and 2 * width <= usual and usual > 2
         is_data = count < 3 and has_values and is_below_words
-        found.append(0 if is_title or is_data else count)
+        candidates.append(0 if is_title or is_data else count)
         is_below_words |= width >= usual and not has_values
-    most = max(found)
-    place = next(i for i, one in enumerate(found) if one == most and (most or widths[i] >= usual))
+    most = max(candidates)
+    place = next(
+        i
+        for i, candidate in enumerate(candidates)
+        if candidate == most and (most or widths[i] >= usual)
+    )
     return place, (most, usual)
 
 
@@ -185,7 +195,7 @@ def _below_header(
         return Grid(pd.DataFrame(), separator, notes)
     *above, header = (list(map(cell_text, row)) for row in rows[: place + 1])
     body = list(rows[place + 1 :])
-    limits.check_size(len(body), len(header))
+    check_size(len(body), len(header))
     for position in [i for i, row in enumerate(body) if len(row) != len(header)]:
         row = body[position]
         if (
@@ -210,8 +220,8 @@ def _below_header(
 def _workbook_grid(content: bytes, recognised: Recognised, wanted: Any) -> Grid:
     sheets, hidden = workbooks.read_workbook(content, wanted)
     headers = {name: _header_of(sheet.rows, recognised) for name, sheet in sheets.items()}
-    best = max((found for _, (found, _) in headers.values()), default=0)
-    fitting = [name for name, (_, (found, width)) in headers.items() if found == best and width]
+    best = max((matches for _, (matches, _) in headers.values()), default=0)
+    fitting = [name for name, (_, (matches, width)) in headers.items() if matches == best and width]
     if len(fitting) > 1:
         raise InputError(
             f"the sheets {listing(map(repr, fitting))} could each be meant. Set sheet to one."

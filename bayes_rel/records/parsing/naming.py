@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import known_keys, mapping, suggestion, texts
-from bayes_rel.errors import InputError, counted, listing
+from bayes_rel.core.arguments import known_keys, mapping, suggestion, texts
+from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.records.parsing.numerals import cell_text
 from bayes_rel.records.parsing.sheet import Sheet, header_key
-from bayes_rel.records.parsing.typed import cell_text
 from bayes_rel.records.parsing.units import TIMES, unit_in
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
@@ -55,8 +55,10 @@ class Naming:
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        own = {key: key for key in self.known if key not in self.asked}
-        return own | {header_key(one): key for key, given in self.asked.items() for one in given}
+        unasked = {key: key for key in self.known if key not in self.asked}
+        return unasked | {
+            header_key(header): key for key, given in self.asked.items() for header in given
+        }
 
     def standard(self, header: str) -> str | None:
         """A header's standard name. A unit after it, as in 'Time (h)', is passed over."""
@@ -68,13 +70,13 @@ class Naming:
     def applied(self, raw: Sheet, headers: list[str], consumed: Collection[int]) -> Sheet:
         """`raw` has its columns by position. Those `consumed` have served their purpose."""
         places = self._places(raw, headers)
-        taken = {place for found in places.values() for place in found}
+        taken = {place for columns in places.values() for place in columns}
         for place, header in enumerate(headers):
             # A column that has a standard name, but was passed over for another, must not hide it.
             if header and place not in taken and header_key(header) not in self.known:
                 places.setdefault(header, [place])
         places = dict(sorted(places.items(), key=lambda item: item[1]))
-        joined = {name: _joined(raw, name, found) for name, found in places.items()}
+        joined = {name: _joined(raw, name, columns) for name, columns in places.items()}
         shares_date = "restored" in places and places["restored"][0] in places.get("time", ())
         if shares_date:
             is_open = raw.cells[places["restored"][-1]] == ""
@@ -86,14 +88,16 @@ class Naming:
             raw,
             cells=pd.DataFrame(joined, raw.cells.index, dtype=object),
             shares_date=shares_date,
-            typed={name: raw.typed[one[0]] for name, one in places.items() if len(one) == 1},
-            headers={name: " and ".join(headers[i] for i in one) for name, one in places.items()},
+            typed={name: raw.typed[place[0]] for name, place in places.items() if len(place) == 1},
+            headers={
+                name: " and ".join(headers[i] for i in place) for name, place in places.items()
+            },
             asked=frozenset(self.asked),
             spare=frozenset(name for name in places if name not in self.known),
             units={
                 name: unit
-                for name, found in places.items()
-                if name in self.known and (unit := unit_in(headers[found[0]]))
+                for name, columns in places.items()
+                if name in self.known and (unit := unit_in(headers[columns[0]]))
             },
         )
         for place, header in enumerate(headers):
@@ -109,7 +113,7 @@ class Naming:
         """The positions of the standard columns that the file has."""
         places = {}
         for name in self.known:
-            found = []
+            matched = []
             for wanted in self.asked.get(name, [name]):
                 alike = [i for i in matching(wanted, headers) if self._may_be(name, headers[i])]
                 if any(not raw.cells[i].equals(raw.cells[alike[0]]) for i in alike[1:]):
@@ -121,9 +125,9 @@ class Naming:
                         f"{raw.source}: there is no column {wanted!r}, which columns.{name} asks "
                         f"for. {suggestion(wanted, filter(None, headers))}"
                     )
-                found += alike[:1]
-            if found:
-                places[name] = found
+                matched += alike[:1]
+            if matched:
+                places[name] = matched
         return places
 
     def _may_be(self, name: str, header: str) -> bool:

@@ -10,14 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_rel.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.records.parsing import span
-from bayes_rel.records.parsing.clock import Clock
-from bayes_rel.records.parsing.columns import AGE_UNKNOWN, DATE
+from bayes_rel.records.parsing.clock import Clock, Timing
 from bayes_rel.records.parsing.dates import DAY, as_date
 from bayes_rel.records.parsing.event_rows import added, refuse_rows
-from bayes_rel.records.parsing.sheet import Sheet
-from bayes_rel.records.parsing.timing import Timing
+from bayes_rel.records.parsing.sheet import AGE_UNKNOWN, DATE, Sheet
 
 
 def log_dates(sheet: Sheet, names: pd.Series, clock: Clock) -> pd.DataFrame:
@@ -88,13 +86,16 @@ def in_service(
     """The rows between each unit's installation and its removal; and the units again."""
     if units[["installed", "removed"]].isna().all(axis=None):
         return frame, units
-    time, own = frame["time"].to_numpy(), units.index.get_indexer(frame["unit"])
+    time, owners = frame["time"].to_numpy(), units.index.get_indexer(frame["unit"])
     installed, removed = (units[key].to_numpy(copy=True) for key in ("installed", "removed"))
     if clock.dated:
         # A removal is often dated by the day of the failure that led to it.
-        that_day = (time > removed[own]) & (time < removed[own] + DAY)
-        np.maximum.at(removed, own[that_day], time[that_day])
-    is_early, is_late = (time < installed[own]) & (frame["event"] != "start"), time > removed[own]
+        that_day = (time > removed[owners]) & (time < removed[owners] + DAY)
+        np.maximum.at(removed, owners[that_day], time[that_day])
+    is_early, is_late = (
+        (time < installed[owners]) & (frame["event"] != "start"),
+        time > removed[owners],
+    )
     for when, rows in (
         ("before their unit was installed", is_early),
         ("after their unit was removed", is_late & (frame["event"] != "end")),

@@ -2,26 +2,100 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import choice, keywords
-from bayes_rel.errors import InputError, counted, listing
-from bayes_rel.files import read_bytes
-from bayes_rel.records.parsing import grids, limits
-from bayes_rel.records.parsing.filtering import filtered
-from bayes_rel.records.parsing.naming import Naming
-from bayes_rel.records.parsing.numerals import Style
-from bayes_rel.records.parsing.sheet import BLANKS, Sheet, Source
-from bayes_rel.records.parsing.typed import texts_and_values
+from bayes_rel.core.arguments import choice, keywords, mapping, suggestion
+from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.files import read_bytes
+from bayes_rel.records.parsing import grids
+from bayes_rel.records.parsing.naming import Naming, matching
+from bayes_rel.records.parsing.numerals import Style, cell_text, texts_and_values
+from bayes_rel.records.parsing.sheet import BLANKS, MOST_BYTES, MOST_COLUMNS, Sheet, Source
+
+_MOST_JUDGED = 100_000
+
+
+def filtered(raw: Sheet, headers: list[str], naming: Naming, where: Any) -> tuple[Sheet, list[int]]:
+    """The rows to keep, and the positions of the columns that chose them."""
+    kept, places = np.ones(len(raw.cells), dtype=bool), []
+    conditions = []
+    for header, given in mapping("where", {} if where is None else where).items():
+        values = list(given) if isinstance(given, list | tuple | set | range) else [given]
+        places.append(place := _place(raw, headers, naming, str(header)))
+        if not values:
+            raise InputError(f"where.{header} is an empty list. Give the values to keep.")
+        raw.refuse_errors(place, str(header))
+        matches = [_rows_with(raw, place, f"where.{header}", value) for value in values]
+        absent = [value for value, rows in zip(values, matches, strict=True) if not rows.any()]
+        if absent:
+            present = [*filter(None, raw.cells[place].value_counts().index[:200])]
+            remedy = suggestion(absent[0], present) if present else "That column is empty."
+            text = f"row has {absent[0]!r} in {headers[place]!r}. {remedy}"
+            if len(absent) == len(values):
+                raise InputError(f"{raw.source}: no {text}")
+            raw.notes.append(f"No {text}")
+        is_met = np.any(matches, axis=0)
+        kept &= is_met
+        others = _others(raw.cells[place][~is_met], values)
+        conditions.append(f"{headers[place]} is {listing(map(repr, values))}{others}")
+    if not kept.any():
+        raise InputError(f"{raw.source}: no row meets all of where. Loosen it.")
+    if conditions:
+        raw.notes.append(
+            f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, where {'; '.join(conditions)}."
+        )
+    return raw.keeping(kept) if conditions else raw, places
+
+
+def _others(cells: pd.Series, values: list[Any]) -> str:
+    """The values that are left out, led by any that may be a wanted one misspelt."""
+    counts, wanted = cells.value_counts()[:_MOST_JUDGED], [_plain(str(value)) for value in values]
+    words = sorted(
+        counts.index, key=lambda word: not any(typed in _plain(word) for typed in wanted)
+    )
+    shown = listing((f"{word[:40]!r} ({counts[word]:,})" for word in words), 4)
+    return f" and not {shown}" if shown else ""
+
+
+def _place(raw: Sheet, headers: list[str], naming: Naming, wanted: str) -> int:
+    places = matching(wanted, headers) or [
+        i for i, header in enumerate(headers) if naming.standard(header) == wanted
+    ]
+    if not places:
+        raise InputError(
+            f"{raw.source}: there is no column {wanted!r}, which where asks for. "
+            f"{suggestion(wanted, filter(None, headers))}"
+        )
+    if any(not raw.cells[i].equals(raw.cells[places[0]]) for i in places[1:]):
+        raise InputError(f"{raw.source}: two columns could be {wanted!r}. Rename or remove one.")
+    return places[0]
+
+
+def _rows_with(raw: Sheet, place: int, key: str, value: Any) -> Any:
+    """A number matches by its value, and anything else by its text, in any letter case."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return raw.reading(place).values == float(value)
+    if not isinstance(value, str | bool | np.bool_ | datetime.date):
+        raise InputError(f"{key} must be text, a number or a list of those, not {value!r}.")
+    places, texts = pd.factorize(raw.cells[place].to_numpy(object))
+    wanted = _plain(cell_text(value))
+    return np.array([_plain(text) == wanted for text in texts])[places]
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().removesuffix("T00:00:00").casefold()
+
 
 _TOTAL = re.compile(
     r"(?:(?:grand|sub|sous)[ -]?)?total(?:s|e|es)?(?: .*|:.*)?|.* total|"
@@ -61,7 +135,7 @@ def open_sheet(source: Source, known: Collection[str], options: Opening) -> Shee
     )
     headers = _tidied(pd.Series(grid.cells.columns, dtype=object)).tolist()
     notes = list(grid.notes)
-    cells = _data_rows(cells, headers, [bool(naming.standard(one)) for one in headers], notes)
+    cells = _data_rows(cells, headers, [bool(naming.standard(header)) for header in headers], notes)
     if cells.empty:
         raise InputError(f"{name}: there are no rows of data. Give a header row and rows below it.")
     typed = dict.fromkeys(cells, pd.DataFrame()) | dict(enumerate(grid.typed))
@@ -98,7 +172,7 @@ def _without_further_lines(
 
 def _grid(source: Source, naming: Naming, options: Opening) -> tuple[str, grids.Grid]:
     def recognised(row: Sequence[str]) -> int:
-        cells = (cell for cell in row[: limits.MOST_COLUMNS] if len(cell) < 200)
+        cells = (cell for cell in row[:MOST_COLUMNS] if len(cell) < 200)
         return len({naming.standard(_tidy(cell)) for cell in cells} - {None})
 
     if isinstance(source, pd.DataFrame):
@@ -107,7 +181,7 @@ def _grid(source: Source, naming: Naming, options: Opening) -> tuple[str, grids.
         return "the DataFrame", grids.frame_grid(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"the data must be a path or a DataFrame, not {type(source).__name__}.")
-    content = read_bytes(source, limits.MOST_BYTES)
+    content = read_bytes(source, MOST_BYTES)
     try:
         return str(Path(source)), grids.file_grid(
             content, recognised, options.sheet, options.encoding, options.separator
@@ -182,7 +256,8 @@ def _data_rows(
 def with_covariates(sheet: Sheet) -> Sheet:
     """With numbers written plainly in the spare columns, which a model may take as covariates."""
     cells = {
-        key: _plainly(sheet, key) if key in sheet.spare else one for key, one in sheet.cells.items()
+        key: _plainly(sheet, key) if key in sheet.spare else cell
+        for key, cell in sheet.cells.items()
     }
     return sheet.with_cells(pd.DataFrame(cells, dtype=object))
 

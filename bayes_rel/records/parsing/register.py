@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import NON_NEGATIVE, Floats, choice, keywords, known_keys
-from bayes_rel.errors import InputError, counted, listing, located
+from bayes_rel.core.arguments import NON_NEGATIVE, Floats, choice, keywords, known_keys
+from bayes_rel.core.errors import InputError, counted, listing, located
 from bayes_rel.records.parsing import dates
-from bayes_rel.records.parsing.clock import Clock
-from bayes_rel.records.parsing.date_columns import holds_dates, read_dates
+from bayes_rel.records.parsing.clock import Clock, Timing
+from bayes_rel.records.parsing.dates import holds_dates, read_dates
 from bayes_rel.records.parsing.opening import Opening, open_sheet, opening_of, with_covariates
 from bayes_rel.records.parsing.sheet import Sheet, header_key
-from bayes_rel.records.parsing.timing import Timing
 
 COLUMNS = ("unit", "installed", "removed")
 _DAY_NUMBERS_FROM = 10_000
@@ -64,7 +63,7 @@ def listed_rows(log: Sheet, register: Sheet) -> Sheet:
             f"Left out {counted((~is_listed).sum(), 'row')} on {counted(len(others), 'unit')} that "
             f"the register does not give: {listing(map(repr, others), 5)}."
         )
-        loosely = [one.str.casefold().str.lstrip("0") for one in (others, listed)]
+        loosely = [names.str.casefold().str.lstrip("0") for names in (others, listed)]
         if len(alike := others[loosely[0].isin(loosely[1])]):
             log.notes.append(
                 f"Are {listing(map(repr, alike), 5)} in the register? It has names that differ "
@@ -100,8 +99,8 @@ def register_dates(log: Sheet, register: Sheet, clock: Clock, timing: Timing) ->
         register = with_usable_times(register, timing, dated=clock.dated)
         columns = [column for column in places if column in register]
         if columns and clock.dated:
-            found = read_dates(register, columns, order)
-            places |= {column: clock.places_of(one) for column, one in found.items()}
+            by_column = read_dates(register, columns, order)
+            places |= {column: clock.places_of(moments) for column, moments in by_column.items()}
         elif columns:
             places["removed"] = register.numbers("removed", NON_NEGATIVE, blank=np.nan)
         register.refuse(
@@ -128,5 +127,5 @@ def with_register_columns(
     if hidden := [name for name in frame if name in log.spare and header_key(name) in columns]:
         log.notes.append(f"Both files have {listing(map(repr, hidden))}. The register's is kept.")
     rows = pd.Index(register.cells["unit"]).get_indexer(frame["unit"])
-    own = register.cells[list(columns.values())].iloc[rows].set_axis(frame.index)
-    return pd.concat([frame.drop(columns=hidden), own], axis=1)
+    covariates = register.cells[list(columns.values())].iloc[rows].set_axis(frame.index)
+    return pd.concat([frame.drop(columns=hidden), covariates], axis=1)

@@ -10,11 +10,33 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import NON_NEGATIVE, REAL, Floats, Range
-from bayes_rel.errors import InputError, counted, first_of_rows, listing
-from bayes_rel.files import PathLike
-from bayes_rel.records.parsing.numerals import Reading, Style, read_numbers
-from bayes_rel.records.parsing.typed import durations_of
+from bayes_rel.core.arguments import NON_NEGATIVE, REAL, Floats, Range
+from bayes_rel.core.errors import InputError, counted, first_of_rows, listing
+from bayes_rel.core.files import PathLike
+from bayes_rel.records.parsing.numerals import Reading, Style, durations_of, read_numbers
+
+DATE, DOWNTIME, AGE_UNKNOWN = " date", " downtime", " age unknown"
+
+
+MOST_BYTES = 500_000_000
+MOST_UNPACKED_BYTES = 2_000_000_000
+MOST_ROWS = 5_000_000
+MOST_COLUMNS = 2000
+MOST_EVENTS_OF_A_UNIT = 1_000_000
+
+
+def check_size(rows: int, columns: int) -> None:
+    if rows > MOST_ROWS or columns > MOST_COLUMNS:
+        raise InputError(
+            f"a table may have {MOST_ROWS:,} rows and {MOST_COLUMNS:,} columns at "
+            "most. Split this one."
+        )
+
+
+def check_unpacked(size: int, most: int) -> None:
+    if size > most:
+        raise InputError(f"it unpacks to more than the limit of {most:,} bytes. Split it.")
+
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
@@ -91,7 +113,7 @@ class Sheet:
     def require(self, *columns: str) -> None:
         for column in columns:
             if column not in self:
-                present = listing((repr(one[:40]) for one in self.headers.values()), most=20)
+                present = listing((repr(header[:40]) for header in self.headers.values()), most=20)
                 raise InputError(
                     f"{self.source}: the column {column!r} is missing; the file has {present}. "
                     f'Rename one, or name it with columns = {{ {column} = "its header" }}.'
@@ -133,8 +155,8 @@ class Sheet:
         """Those of the cells that have this type, and NaN for the others. See typed.py."""
         if column not in self.typed or kind not in self.typed[column]:
             return np.full(len(self.cells), np.nan)
-        found = self.typed[column][kind].reindex(self.cells.index).to_numpy()
-        return np.where(self.cells[column] == "", np.nan, found)
+        kept = self.typed[column][kind].reindex(self.cells.index).to_numpy()
+        return np.where(self.cells[column] == "", np.nan, kept)
 
     def durations(self, column: Any) -> Floats:
         """The seconds of the cells that are durations or times of day, and NaN for the others."""
@@ -145,9 +167,9 @@ class Sheet:
         """The cells as numbers. Only those that are text are parsed, or tell the decimal mark."""
         values = self.values(column, "number")
         is_text = np.isnan(values)
-        found = read_numbers(self.cells[column][is_text], self.style)
-        values[is_text] = found.values
-        return found._replace(values=values)
+        parsed = read_numbers(self.cells[column][is_text], self.style)
+        values[is_text] = parsed.values
+        return parsed._replace(values=values)
 
     def numbers(self, column: str, allowed: Range = REAL, blank: float | None = None) -> Floats:
         """The column as numbers. Empty cells become `blank`, or are refused without it."""
@@ -198,12 +220,12 @@ class Sheet:
         """Which rows are failures, by the column `failed` or its reverse, `censored`."""
         column = "failed" if "failed" in self else "censored"
         meanings = {k: x for k, x in flag_meanings(self.cells[column].unique()).items() if x}
-        found = self.words(column, meanings, "Write 1 or 0, or yes or no.")
+        flags = self.words(column, meanings, "Write 1 or 0, or yes or no.")
         other, its_headers = _OTHER_FLAG[column]
         # Words such as "suspended" mean the same under any header.
-        if re.match(its_headers, header_key(self.headers[column])) and {"yes", "no"} & set(found):
+        if re.match(its_headers, header_key(self.headers[column])) and {"yes", "no"} & set(flags):
             self.question_header(column, f"If 1 means {other}, give it as columns.{other}.")
-        return found.isin(["failed", "yes" if column == "failed" else "no"]).to_numpy()
+        return flags.isin(["failed", "yes" if column == "failed" else "no"]).to_numpy()
 
     def words(self, column: str, meanings: Mapping[str, str], remedy: str) -> pd.Series:
         """Translate a column of words, in any letter case. Unknown ones are listed and refused."""
@@ -213,10 +235,10 @@ class Sheet:
             {word: known.get(word.casefold()) for word in cells.unique()}
         ).astype(object)
         unknown = cells[translated.isna()].value_counts()
-        found = listing(
+        unknown_words = listing(
             (f"{str(word)[:40]!r} ({counted(n, 'row')})" for word, n in unknown.items()), 20
         )
-        self.refuse(translated.isna(), f"unknown {column} {found}. {remedy}")
+        self.refuse(translated.isna(), f"unknown {column} {unknown_words}. {remedy}")
         return translated
 
 

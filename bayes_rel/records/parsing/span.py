@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats
-from bayes_rel.arrays import Mask
-from bayes_rel.errors import counted, listing
+from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Mask
+from bayes_rel.core.errors import counted, listing
 from bayes_rel.records.parsing.clock import Clock
 from bayes_rel.records.parsing.dates import DAY, as_date
 from bayes_rel.records.parsing.sheet import Sheet
@@ -162,12 +162,12 @@ def with_silences(
 
     That is acted on where its start, or its end, is one of those `guessed`, and not its own.
     """
-    own = {
+    stated = {
         event: frame[frame["event"] == event].set_index("unit")["time"].reindex(units.index)
         for event in _LIMITS
     }
-    begins = np.fmax(own["start"].fillna(clock.start), np.fmax(clock.since, units["installed"]))
-    ends = np.fmin(own["end"], np.fmin(clock.end, units["removed"]))
+    begins = np.fmax(stated["start"].fillna(clock.start), np.fmax(clock.since, units["installed"]))
+    ends = np.fmin(stated["end"], np.fmin(clock.end, units["removed"]))
     rows = frame[~frame["event"].isin(_LIMITS)].drop_duplicates(["unit", "time"])
     times, owners = rows["time"].to_numpy(), units.index.get_indexer(rows["unit"])
     begins, ends = begins.to_numpy(), ends.to_numpy()
@@ -181,8 +181,8 @@ def with_silences(
         return listing((f"{unit} ({as_date(date)[:10]})" for unit, date in pairs), 5)
 
     is_late, is_gone = np.isfinite(entered), np.isfinite(left)
-    enters = is_late & (own["start"].isna() & units["installed"].isna()).to_numpy()
-    leaves = is_gone & (own["end"].isna() & units["removed"].isna()).to_numpy()
+    enters = is_late & (stated["start"].isna() & units["installed"].isna()).to_numpy()
+    leaves = is_gone & (stated["end"].isna() & units["removed"].isna()).to_numpy()
     enters, leaves = enters & ("start" in guessed), leaves & ("end" in guessed)
     for dates, chosen, note in (
         (entered, enters, _ENTERS),

@@ -8,16 +8,28 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import NON_NEGATIVE, flag, known_keys, mapping, number, text
-from bayes_rel.errors import InputError, counted, listing
-from bayes_rel.records.parsing import event_rows, limits, observation, register
-from bayes_rel.records.parsing.clock import LIMITS, Clock, is_dated, read_clock
-from bayes_rel.records.parsing.columns import DOWNTIME
+from bayes_rel.core.arguments import NON_NEGATIVE, flag, known_keys, mapping, number, text
+from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.records.parsing import event_rows, observation, register
+from bayes_rel.records.parsing.clock import (
+    LIMITS,
+    Clock,
+    Timing,
+    coarsest_step,
+    is_dated,
+    read_clock,
+    step_of_dates,
+    without_round_off,
+)
 from bayes_rel.records.parsing.downtime import with_downtime, without_downtime
 from bayes_rel.records.parsing.event_rows import COUNT, refuse_rows
-from bayes_rel.records.parsing.sheet import Sheet, flag_meanings, header_key
-from bayes_rel.records.parsing.steps import coarsest_step, step_of_dates, without_round_off
-from bayes_rel.records.parsing.timing import Timing
+from bayes_rel.records.parsing.sheet import (
+    DOWNTIME,
+    MOST_EVENTS_OF_A_UNIT,
+    Sheet,
+    flag_meanings,
+    header_key,
+)
 
 
 class TimedRows(NamedTuple):
@@ -159,8 +171,10 @@ def _events(sheet: Sheet, order: Sequence[str], timing: Timing) -> pd.Series:
     for event, spellings in words.items():
         spellings = spellings if isinstance(spellings, list | tuple) else [spellings]
         for word in (
-            str(one) if isinstance(one, int) or one == "" else text(f"events.{event}", one)
-            for one in spellings
+            str(spelling)
+            if isinstance(spelling, int) or spelling == ""
+            else text(f"events.{event}", spelling)
+            for spelling in spellings
         ):
             if given.setdefault(word.strip().casefold(), event) != event:
                 raise InputError(f"events gives {word!r} two meanings. Keep one.")
@@ -174,9 +188,9 @@ def _events(sheet: Sheet, order: Sequence[str], timing: Timing) -> pd.Series:
         raise InputError(f"{sheet.source}: every row is ignored. Check the events option.")
     if ignored.any():
         counts = sheet.cells["event"][ignored].value_counts()
-        found = listing(f"{word!r} ({n:,})" for word, n in counts.items())
+        ignored_words = listing(f"{word!r} ({n:,})" for word, n in counts.items())
         sheet.notes.append(
-            f"Left out {counted(ignored.sum(), 'row')} that events says to ignore: {found}."
+            f"Left out {counted(ignored.sum(), 'row')} that events says to ignore: {ignored_words}."
         )
     return event
 
@@ -221,7 +235,6 @@ def _check_own_limits(sheet: Sheet, frame: pd.DataFrame, clock: Clock) -> None:
     refuse_rows(
         sheet,
         frame,
-        events.groupby(frame["unit"]).cumsum() > limits.MOST_EVENTS_OF_A_UNIT,
-        f"unit {{unit!r}} has more than {limits.MOST_EVENTS_OF_A_UNIT:,} events. Check the unit "
-        "column.",
+        events.groupby(frame["unit"]).cumsum() > MOST_EVENTS_OF_A_UNIT,
+        f"unit {{unit!r}} has more than {MOST_EVENTS_OF_A_UNIT:,} events. Check the unit column.",
     )

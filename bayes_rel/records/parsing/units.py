@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.errors import InputError
+from bayes_rel.core.errors import InputError
 from bayes_rel.records.parsing.dates import DAY
 from bayes_rel.records.parsing.sheet import Sheet
 
@@ -57,10 +57,10 @@ def unit_in(header: str) -> str | None:
     """
     before, *brackets = re.split(r"[(\[]", re.sub("(?<!h:)mm:ss", "min", header.casefold()))
     words, units = (" ".join(brackets), SECONDS) if brackets else (before, _PLAINLY_UNITS)
-    found = [word for word in re.split(r"[\W_]+", words) if word in units]
+    named = [word for word in re.split(r"[\W_]+", words) if word in units]
     # '1000 h' and 'days + hours' are no such unit.
-    if len(found) == 1 and not re.search(r"\d", words):
-        return found[0]
+    if len(named) == 1 and not re.search(r"\d", words):
+        return named[0]
     return words.strip(")] ") if brackets else None
 
 
@@ -72,20 +72,20 @@ def unit_named(time_unit: Any) -> str:
 def with_durations_counted(sheet: Sheet, time_unit: Any) -> Sheet:
     """Ages that came as durations become numbers, in the table's unit of time or else in days."""
     named = [*(sheet.units.get(key) for key in _AGES), unit_named(time_unit)]
-    unit = next((one for one in named if one in SECONDS), None)
-    found = {key: sheet.values(key, "duration") for key in _AGES if key in sheet}
-    timed = [key for key, seconds in found.items() if np.isfinite(seconds).any()]
+    unit = next((unit for unit in named if unit in SECONDS), None)
+    durations = {key: sheet.values(key, "duration") for key in _AGES if key in sheet}
+    timed = [key for key, seconds in durations.items() if np.isfinite(seconds).any()]
     if not timed:
         return sheet
-    numbers = {key: sheet.reading(key).values for key in found}
-    if unit is None and any(np.nan_to_num(one, posinf=0).any() for one in numbers.values()):
+    numbers = {key: sheet.reading(key).values for key in durations}
+    if unit is None and any(np.nan_to_num(number, posinf=0).any() for number in numbers.values()):
         raise InputError(
             f"{sheet.source}: {timed[0]} holds durations, but other times are numbers of no known "
             "unit. Set time_unit."
         )
     unit, typed = unit or "days", dict(sheet.typed)
     for key in timed:
-        counted = np.fmin(found[key] / SECONDS[unit], numbers[key])
+        counted = np.fmin(durations[key] / SECONDS[unit], numbers[key])
         typed[key] = pd.DataFrame({"number": counted}, sheet.cells.index)
     sheet.notes.append(f"Times are durations. They are counted in {unit}.")
     return replace(sheet, typed=typed, units={**dict.fromkeys(timed, unit), **sheet.units})

@@ -1,15 +1,56 @@
-"""Compressed files and Parquet, known by their first bytes."""
+"""A file's bytes: compressed, Parquet, or text in whichever usual encoding it was saved."""
 
 import io
 import re
 import zipfile
 from typing import Any
 
+import charset_normalizer
 import pandas as pd
 
-from bayes_rel.errors import InputError, listing
-from bayes_rel.files import decompressing
-from bayes_rel.records.parsing import limits
+from bayes_rel.core.arguments import text
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.files import decompressing
+from bayes_rel.records.parsing.sheet import (
+    MOST_BYTES,
+    MOST_UNPACKED_BYTES,
+    check_size,
+    check_unpacked,
+)
+
+# Text in these cannot be told for certain, so a note names them.
+_GUESSED = {"cp1252": "Windows-1252", "cp949": "Korean (CP949)"}
+# With ASCII among them, the library takes clean UTF-8 without weighing the others.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", *_GUESSED]
+_NO_TEXT = (
+    "this is not a workbook, or text in a usual encoding. Save it as CSV in UTF-8 or as .xlsx, or "
+    "set encoding."
+)
+
+
+def decoded(content: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding had to be guessed."""
+    guess = None
+    if encoding is None:
+        # A table of codes may look like noise, and a study's `encoding` is not its own.
+        match = charset_normalizer.from_bytes(
+            content, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False
+        ).best()
+        if match is None:
+            raise InputError(_NO_TEXT)
+        encoding, guess = match.encoding, _GUESSED.get(match.encoding)
+    try:
+        result = content.decode(text("encoding", encoding)).replace("\ufeff", "")
+    except (LookupError, UnicodeError) as error:
+        cause = "its text is not" if isinstance(error, UnicodeError) else "there is no encoding"
+        raise InputError(f"{cause} {encoding}. Save it as UTF-8, or set encoding.") from None
+    # DOS programs end a file with Ctrl-Z, and some exports pad it with zeros.
+    result = result.rstrip("\x00\x1a")
+    if "\x00" in result:
+        raise InputError(_NO_TEXT)
+    note = f"Read as {guess} text. If names look wrong, set encoding."
+    return result, [note] if guess else []
+
 
 _CHUNK = 1 << 22
 # The parts that make a zip archive a workbook: Excel's, or OpenDocument's.
@@ -26,8 +67,8 @@ def unpacked(content: bytes) -> bytes:
             while chunk := stream.read(_CHUNK):
                 whole.write(chunk)
                 lines += chunk.count(b"\n")
-                limits.check_size(lines, 0)
-                limits.check_unpacked(whole.tell(), limits.MOST_BYTES)
+                check_size(lines, 0)
+                check_unpacked(whole.tell(), MOST_BYTES)
         return whole.getvalue()
     except InputError:
         raise
@@ -54,7 +95,7 @@ def _stream(content: bytes) -> Any:
             f"this archive holds {listing(map(repr, names)) or 'nothing'}. Unpack it, and give "
             "one file."
         )
-    limits.check_unpacked(archive.getinfo(names[0]).file_size, limits.MOST_BYTES)
+    check_unpacked(archive.getinfo(names[0]).file_size, MOST_BYTES)
     return archive.open(names[0])
 
 
@@ -69,11 +110,11 @@ def read_parquet(content: bytes) -> pd.DataFrame:
         # In nanoseconds, Spark's 9999-12-31 would wrap round to 1816.
         file = parquet.ParquetFile(BufferReader(content), coerce_int96_timestamp_unit="us")
         about = file.metadata
-        limits.check_size(about.num_rows, about.num_columns)
+        check_size(about.num_rows, about.num_columns)
         stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
         # Repeated values take next to no room in the file, but 8 bytes each in memory.
         size = max(stored, 8 * about.num_rows * about.num_columns)
-        limits.check_unpacked(size, limits.MOST_UNPACKED_BYTES)
+        check_unpacked(size, MOST_UNPACKED_BYTES)
         # As floats, long serial numbers would lose their last digits.
         return file.read().to_pandas(integer_object_nulls=True)
     except InputError:

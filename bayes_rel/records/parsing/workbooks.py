@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from defusedxml import ElementTree
 
-from bayes_rel.arguments import choice, whole_number
-from bayes_rel.errors import InputError
-from bayes_rel.records.parsing import limits
+from bayes_rel.core.arguments import choice, whole_number
+from bayes_rel.core.errors import InputError
+from bayes_rel.records.parsing.sheet import MOST_UNPACKED_BYTES, check_size, check_unpacked
 
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ERROR = re.compile(rb"""\st\s*=\s*["']e["']""")
@@ -52,7 +52,7 @@ class Worksheet(NamedTuple):
 
         Returns how many ranges, and by column and row number the top row of each cell's range.
         """
-        own = [any(cell != "" for cell in row) for row in self.rows] if self.merged else []
+        has_content = [any(cell != "" for cell in row) for row in self.rows] if self.merged else []
         count, tops = 0, dict[int, dict[int, int]]()
         for (top, left), (bottom, right) in self.merged:
             if not first_row <= top < len(self.rows) or left >= len(self.rows[top]):
@@ -65,7 +65,7 @@ class Worksheet(NamedTuple):
             count += 1
             for place in range(top, min(bottom + 1, len(self.rows))):
                 # A row with nothing of its own is only the lower part of a tall one.
-                if own[place]:
+                if has_content[place]:
                     row = self.rows[place]
                     row[left : right + 1] = [value] * len(row[left : right + 1])
                     for column in range(left, min(right + 1, len(row))):
@@ -89,10 +89,10 @@ def read_workbook(content: bytes, wanted: Any) -> tuple[dict[str, Worksheet], li
             names = [names[whole_number("sheet", wanted, most=len(names)) - 1]]
         else:
             about = book.sheets_metadata
-            hidden = [one.name for one in about if one.visible != SheetVisibleEnum.Visible]
+            hidden = [sheet.name for sheet in about if sheet.visible != SheetVisibleEnum.Visible]
         sheets = {name: book.get_sheet_by_name(name) for name in names if name not in hidden}
         for sheet in sheets.values():
-            limits.check_size(sheet.total_height, sheet.total_width)
+            check_size(sheet.total_height, sheet.total_width)
         return {name: _worksheet(sheet, parts) for name, sheet in sheets.items()}, hidden
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
@@ -105,7 +105,7 @@ def read_workbook(content: bytes, wanted: Any) -> tuple[dict[str, Worksheet], li
 def _parts(content: bytes) -> dict[str, bytes]:
     with zipfile.ZipFile(io.BytesIO(content)) as book:
         size = sum(part.file_size for part in book.infolist())
-        limits.check_unpacked(size, limits.MOST_UNPACKED_BYTES)
+        check_unpacked(size, MOST_UNPACKED_BYTES)
         return {name: book.read(name) for name in book.namelist()}
 
 

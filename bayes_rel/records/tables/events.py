@@ -1,19 +1,145 @@
-"""The events table: what happened to each unit, and when."""
+"""The tables of timed rows: events, and the tests of dormant units."""
 
-from typing import ClassVar, Self
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from bayes_rel.errors import counted, listing
-from bayes_rel.records.parsing.columns import DATE
-from bayes_rel.records.parsing.sheet import Sheet, notes_on_case
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.errors import counted, listing
+from bayes_rel.records.parsing.clock import Timing
+from bayes_rel.records.parsing.sheet import DATE, Sheet, Source, notes_on_case
 from bayes_rel.records.parsing.timed_rows import read_timeline
-from bayes_rel.records.parsing.timing import Timing
 from bayes_rel.records.parsing.units import SECONDS
-from bayes_rel.records.recording_gaps import Months, recording_gaps
-from bayes_rel.records.table import Records, columns_of
-from bayes_rel.records.tables.timed import read_timed
+from bayes_rel.records.table import Records, columns_of, given_options, read_any
+
+# Months without a failure are pointed out where the months around them promise at least so many.
+_EXPECTED, _MONTHS_AROUND = 10, 12
+
+
+class Months(NamedTuple):
+    """Each month's failures, and the fraction of it that the record `covers`.
+
+    `first` is the first one's number from January 1970.
+    """
+
+    failures: Integers
+    covers: Floats
+    first: int
+
+    @classmethod
+    def of(cls, moments: NDArray[np.datetime64], events: NDArray[np.object_]) -> Self:
+        # A record that ends at the first instant of a month holds nothing of that month.
+        moments = np.maximum(moments - (events == "end").astype("m8[s]"), moments.min())
+        months = moments.astype("datetime64[M]")
+        edges = np.arange(months.min(), months.max() + 2).astype("datetime64[s]")
+        covers = np.diff(np.clip(edges, moments.min(), moments.max())) / np.diff(edges)
+        places = (months - months.min()).astype(int)[events == "failure"]
+        return cls(np.bincount(places, minlength=len(covers)), covers, months.min().astype(int))
+
+
+def recording_gaps(by_month: Months) -> Iterator[str]:
+    counts, covers, first = by_month
+    edges = np.flatnonzero(np.diff(counts == 0, prepend=False, append=False))
+    for begin, end in edges.reshape(-1, 2):
+        sides = (counts[max(begin - _MONTHS_AROUND, 0) : begin], counts[end : end + _MONTHS_AROUND])
+        months = np.arange(len(counts))
+        in_season = np.isin(months % 12, months[begin:end] % 12) & (
+            (months < begin) | (months >= end)
+        )
+        # The lowest, so that neither a peak, a quiet season nor a growing fleet raises an alarm.
+        rates = [side.mean() for side in (*sides, counts[in_season]) if len(side)]
+        expected = covers[begin:end].sum() * min(rates, default=0)
+        if expected >= _EXPECTED:
+            since, until = (np.datetime64(int(first + i), "M") for i in (begin, end - 1))
+            when = f"in {since}" if since == until else f"from {since} to {until}"
+            yield (
+                f"No failure {when}, where the months around suggest {expected:,.0f}. If none was "
+                "recorded then, the rate comes out too low: leave that time out with since or end."
+            )
+
+
+Timed = TypeVar("Timed", bound=Records)
+
+
+def read_timed(
+    cls: type[Timed],
+    source: Source,
+    *,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, Any] | None = None,
+    events: Mapping[str, str | Sequence[str]] | None = None,
+    dates: str | None = None,
+    time_unit: str | None = None,
+    downtime_unit: str | None = None,
+    start: date | str | float | None = None,
+    since: date | str | float | None = None,
+    end: date | str | float | None = None,
+    installed: date | str | None = None,
+    register: Mapping[str, Any] | Source | None = None,
+    gaps: bool = False,
+    merge_within: float | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    **unknown: object,
+) -> Timed:
+    """Read rows of `unit, time, event` from a CSV, TSV, Excel or Parquet file, or a DataFrame.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        The log. Its times are each unit's ages, or dates. In a log of events without an event
+        column, every row is a failure.
+    columns : mapping, optional
+        The file's header for a standard column, as in ``{"unit": "Asset"}``. A list joins a name,
+        or a date and a time of day, and "" says that the file has no such column.
+    where : mapping, optional
+        Keeps only the rows with these values, as in ``{"Status": ["Done", "Closed"]}``.
+    events : mapping, optional
+        The file's words for each event, or for "ignore", as in ``{"failure": ["PM01"]}``.
+    dates : {"day-first", "month-first", "year-first", "excel", "none"}, optional
+        Needed only where the dates do not show it.
+    time_unit : str, optional
+        The unit that dates are counted in, by default days. Numbers are not converted.
+    downtime_unit : str, optional
+        The unit of the downtime, such as "min", where its header does not say; or the header of
+        a column that gives each row's.
+    start : date or float, optional
+        When units without a start row began. By default, a dated log's first day.
+    since : date or float, optional
+        Uses the record from then on. Units that began earlier enter late.
+    end : date or float, optional
+        Closes every unit's record, and drops later rows. By default, a dated log's last row.
+    installed : date or "unknown", optional
+        When the units were new, which makes their start a late entry. "unknown" says that they
+        were already in service at an unknown age. Without it, dated units are new at their start.
+    register : mapping, path or DataFrame, optional
+        The asset list, which gives the units, failed or not, and their covariates. Its keys are
+        `data`, `columns` (for unit, installed and removed), `where`, `dates`, and those on the
+        file's form.
+    gaps : bool, default False
+        Whether each time is that since the unit's row before.
+    merge_within : float, optional
+        Folds an event into the last one of its unit and kind, if that is at most so long before.
+    sheet : str or int, optional
+        A workbook's sheet, by name or from 1.
+    encoding, separator, decimal : str, optional
+        Needed only where the file does not show them.
+    **unknown
+        Refused, with the nearest known keyword.
+
+    Returns
+    -------
+    Events or Tests
+        The validated table. Its `notes` say how it was understood.
+    """
+    return cast(Timed, read_any([cls], source, given_options(locals())))
+
 
 # Rows of one unit at one time apply in this order.
 EVENTS = ("start", "failure", "pm", "replace", "end")
@@ -105,3 +231,47 @@ def _observation_notes(frame: pd.DataFrame) -> list[str]:
             "are several work orders for one failure, set merge_within."
         )
     return notes
+
+
+# Rows of one unit at one time apply in this order: a pass beside a failure is the retest.
+_EVENTS = ("start", "failure", "pass", "pm", "replace", "end")
+
+
+class Tests(Records):
+    """Tests that dormant units passed or failed, and their PM, in time order.
+
+    Parameters
+    ----------
+    frame, source, notes, time_unit, step
+        Set by `read_tests`, which is the way to make one.
+    """
+
+    __test__ = False  # Not a class of pytest's.
+    table = "tests"
+    required = ("unit", "time", "event")
+    optional = ("pm_type", "downtime", "installed")
+    options: ClassVar = Timing
+    read = classmethod(read_timed)  # type: ignore[assignment, var-annotated]
+
+    @classmethod
+    def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
+        frame, source, time_unit, _ = read_timeline(sheet, _EVENTS, columns_of([cls]), timing)
+        return cls(frame, source, tuple(sheet.notes), time_unit)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """The units' names."""
+        return tuple(self._frame["unit"].unique())
+
+    def describe(self) -> str:
+        failures, passes = ((self["event"] == word).sum() for word in ("failure", "pass"))
+        return ", ".join(
+            [
+                counted(len(self.units), "unit"),
+                counted(failures + passes, "test"),
+                counted(failures, "failure"),
+            ]
+        )
+
+
+read_tests = Tests.read

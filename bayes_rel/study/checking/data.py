@@ -1,5 +1,6 @@
 """How a data file was understood, or how it could be, ending with the command to run next."""
 
+import calendar
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -7,30 +8,48 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.arguments import keywords, mapping
-from bayes_rel.errors import InputError
+from bayes_rel.core.arguments import keywords, mapping
+from bayes_rel.core.errors import InputError
 from bayes_rel.models.registry import MODELS
-from bayes_rel.records.parsing.columns import DATE
-from bayes_rel.records.parsing.date_columns import holds_dates
-from bayes_rel.records.parsing.dates import DAY
+from bayes_rel.records.parsing.clock import Timing
+from bayes_rel.records.parsing.dates import DAY, holds_dates
 from bayes_rel.records.parsing.opening import open_sheet, opening_of
-from bayes_rel.records.parsing.sheet import Sheet
-from bayes_rel.records.parsing.timing import Timing
+from bayes_rel.records.parsing.sheet import DATE, Sheet
 from bayes_rel.records.parsing.units import SECONDS
-from bayes_rel.records.table import TABLES, Records, columns_of, frame_of, read_any, unshown
-from bayes_rel.records.tables.component_lives import ComponentLives
-from bayes_rel.records.tables.counts import Counts
-from bayes_rel.records.tables.events import Events, repeated_failures
-from bayes_rel.records.tables.inspections import Inspections
-from bayes_rel.records.tables.lifetimes import Lifetimes
-from bayes_rel.records.tables.shocks import Shocks
-from bayes_rel.records.tables.tests import Tests
-from bayes_rel.study.checking.guessing import Guess, guess_columns
-from bayes_rel.study.checking.months import failures_by_month
+from bayes_rel.records.table import (
+    TABLES,
+    Records,
+    as_dates,
+    columns_of,
+    frame_of,
+    read_any,
+    unshown,
+)
+from bayes_rel.records.tables.counts import Counts, Inspections, Shocks
+from bayes_rel.records.tables.events import Events, Months, Tests, repeated_failures
+from bayes_rel.records.tables.lifetimes import ComponentLives, Lifetimes
+from bayes_rel.study.checking.guessing import Guess, guess_columns, guess_window
 from bayes_rel.study.checking.registers import guess_register, is_register, neighbours
-from bayes_rel.study.checking.window import guess_window
 from bayes_rel.study.checking.writing import command, toml, toml_key
 from bayes_rel.study.fits import FitPlan
+
+
+def failures_by_month(records: Records) -> list[str]:
+    dates = unshown(records, DATE)
+    if dates is None:
+        return []
+    counts, _, first = Months.of(as_dates(records, dates), records["event"])
+    cells = [""] * (first % 12) + [str(count or ".") for count in counts]
+    width = max(4, len(str(counts.max())) + 1)
+    rows = [("", list(calendar.month_abbr[1:]))]
+    rows += [
+        (str(1970 + first // 12 + i // 12), cells[i : i + 12]) for i in range(0, len(cells), 12)
+    ]
+    return [
+        "Failures by month:",
+        *(f"{year:4}{''.join(cell.rjust(width) for cell in row)}" for year, row in rows),
+    ]
+
 
 # For a block to start from: the plainest model of each table.
 _FIRST_MODELS = {"events": "kijima1", "lifetimes": "lifetime"}
@@ -101,7 +120,9 @@ def _table_of(sheet: Sheet, options: Mapping[str, Any]) -> type[Records]:
         else {"failures", "exposure", "demands"},
     }
     fitting = [table for table in signs if table.fits_headers(headers)]
-    return [*fitting, *(table for table, own in signs.items() if own & headers), Events][0]
+    return [*fitting, *(table for table, telltale in signs.items() if telltale & headers), Events][
+        0
+    ]
 
 
 def _with_a_way_on(
@@ -111,11 +132,11 @@ def _with_a_way_on(
     opening = str(refusal)
     if is_register(sheet):
         opening = f"{path}: this looks like an asset register, which goes with a log of failures."
-        if not (found := _log_beside(path, options)):
+        if not (beside := _log_beside(path, options)):
             return InputError(
                 f"{opening} Check the log, with --set register.data={path.as_posix()}"
             )
-        path, guess = found
+        path, guess = beside
     elif _table_of(sheet, options) in (Events, Tests, Lifetimes):
         guess = Guess(dict(options))
         with suppress(InputError):
@@ -180,15 +201,19 @@ def _window_in_words(guess: Guess, records: Records) -> list[str]:
 
 
 def _model_for(records: Records, options: Mapping[str, Any]) -> str:
-    suited = (name for name, entry in MODELS.items() if type(records) in entry.model.tables)
-    return options.get("model") or _FIRST_MODELS.get(records.table) or next(suited)
+    model_for_horizon = (
+        name for name, entry in MODELS.items() if type(records) in entry.model.tables
+    )
+    return options.get("model") or _FIRST_MODELS.get(records.table) or next(model_for_horizon)
 
 
 def _block(path: Path, options: Mapping[str, Any], guess: Guess, records: Records) -> list[str]:
     block = {"data": path.as_posix(), "model": _model_for(records, options), **options}
     lines = [f"[fits.{toml_key(path.name.partition('.')[0] or path.stem)}]"]
     lines += [f"{key} = {toml(value)}" for key, value in block.items()]
-    lines += [f"# {key} = {toml(one)}" for key, one in guess.options.items() if key not in options]
+    lines += [
+        f"# {key} = {toml(option)}" for key, option in guess.options.items() if key not in options
+    ]
     if isinstance(records, Events) and repeated_failures(frame_of(records)):
         lines.append("# merge_within = 0    # counts a unit's failures at one time as one")
     return lines
@@ -217,5 +242,12 @@ def _horizon(records: Records) -> str:
         fifth = records["time"].max() / 5 or 1
         return f"{float(f'{fifth:.1g}'):g}"
     day = DAY / SECONDS[records.time_unit or ""]
-    days = next((one for one in _HORIZONS_IN_DAYS if 3 * one * day <= np.ptp(dates)), 1)
+    days = next(
+        (
+            horizons_in_day
+            for horizons_in_day in _HORIZONS_IN_DAYS
+            if 3 * horizons_in_day * day <= np.ptp(dates)
+        ),
+        1,
+    )
     return f"{days * day:.3g}" if days * day < 100 else f"{days * day:.0f}"

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from bayes_rel.errors import InputError, counted
+from bayes_rel.core.errors import InputError, counted
 from bayes_rel.records.parsing.opening import open_sheet, opening_of
 from bayes_rel.records.parsing.register import COLUMNS, register_table
 from bayes_rel.records.parsing.sheet import Sheet
 from bayes_rel.records.parsing.vocabulary import mentions
-from bayes_rel.study.checking.columns import columns_in
-from bayes_rel.study.checking.guessing import INSTALLED, REMOVED, Guess, offer_choices
+from bayes_rel.study.checking.guessing import INSTALLED, REMOVED, Guess, columns_in, offer_choices
 
 _TABLES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet"}
 _REGISTER = "regist|asset|inventory|equipment|master|대장"
@@ -20,12 +19,12 @@ _MOST_NEIGHBOURS, _MOST_BYTES = 10, 50_000_000
 def is_register(sheet: Sheet) -> bool:
     """Whether it has a row for each name, and no dates but those of installation and removal."""
     columns = columns_in(sheet, None)
-    dated = [one for one in columns if one.is_date]
+    dated = [column for column in columns if column.is_date]
     return (
         not {"time", "lower"} & set(sheet.cells)
         and bool(dated)
-        and all(one.mentions(f"{INSTALLED}|{REMOVED}") for one in dated)
-        and any(one.may_name and len(one.counts) == len(sheet.cells) for one in columns)
+        and all(column.mentions(f"{INSTALLED}|{REMOVED}") for column in dated)
+        and any(column.may_name and len(column.counts) == len(sheet.cells) for column in columns)
     )
 
 
@@ -33,15 +32,15 @@ def neighbours(path: Path) -> Iterator[Path]:
     """Other tables in the file's folder, those first whose names begin most alike."""
     with suppress(OSError):
         others = [
-            one
-            for one in sorted(path.parent.iterdir())
-            if _TABLES & set(map(str.lower, one.suffixes)) and one.name != path.name
+            file
+            for file in sorted(path.parent.iterdir())
+            if _TABLES & set(map(str.lower, file.suffixes)) and file.name != path.name
         ]
-        others.sort(key=lambda one: one.name[:4] != path.name[:4])
+        others.sort(key=lambda file: file.name[:4] != path.name[:4])
         yield from (
-            one
-            for one in others[:_MOST_NEIGHBOURS]
-            if one.is_file() and one.stat().st_size < _MOST_BYTES
+            other
+            for other in others[:_MOST_NEIGHBOURS]
+            if other.is_file() and other.stat().st_size < _MOST_BYTES
         )
 
 
@@ -66,12 +65,13 @@ def _add_columns(log: Sheet, guess: Guess, *, unasked: bool = False) -> bool:
     sheet = open_sheet(table["data"], COLUMNS, opening_of(table))
     columns, names = columns_in(sheet, table.get("dates")), log.cells["unit"].drop_duplicates()
     listing = [
-        one
-        for one in columns
-        if one.name == "unit" or ("unit" not in sheet.asked and len(one.counts) == len(one.cells))
+        column
+        for column in columns
+        if column.name == "unit"
+        or ("unit" not in sheet.asked and len(column.counts) == len(column.cells))
     ]
-    shared = {one: names.isin(one.counts.index).sum() for one in listing}
-    unit = max(shared, key=lambda one: shared[one], default=None)
+    shared = {named: names.isin(named.counts.index).sum() for named in listing}
+    unit = max(shared, key=lambda named: shared[named], default=None)
     if unit is None or not shared[unit]:
         return False
     if unasked and (shared[unit] < len(names) / 2 or len(unit.counts) < len(unit.cells)):
@@ -80,9 +80,11 @@ def _add_columns(log: Sheet, guess: Guess, *, unasked: bool = False) -> bool:
         reason = f"which has {shared[unit]:,} of the log's {counted(len(names), 'name')}."
         guess.column("register.columns.unit", unit, reason)
     for key, words in (("installed", INSTALLED), ("removed", REMOVED)):
-        found = [one for one in columns if one.name in sheet.spare and one.mentions(words)]
+        candidates = [
+            column for column in columns if column.name in sheet.spare and column.mentions(words)
+        ]
         if key not in sheet and key not in sheet.asked:
-            for one in [one for one in found if one.is_date][:1]:
-                guess.column(f"register.columns.{key}", one, "by its header.")
+            for candidate in [option for option in candidates if option.is_date][:1]:
+                guess.column(f"register.columns.{key}", candidate, "by its header.")
     offer_choices(guess, "register.where", columns)
     return True

@@ -1,6 +1,6 @@
 """How a study file was understood."""
 
-from bayes_rel.errors import counted
+from bayes_rel.core.errors import counted
 from bayes_rel.inference.results.priors import prior_texts
 from bayes_rel.study.checking.writing import toml
 from bayes_rel.study.decisions import subjects_of
@@ -19,7 +19,7 @@ def describe_study(study: Study) -> list[str]:
         size = f"{counted(len(system.components), 'component')} and {counted(len(gates), 'gate')}"
         lines += ["", f"System of {size}, to a horizon of {study.settings.horizon:g}"]
         lines += [f"  {gate.name} = {gate!r}" for gate in reversed(gates) if gate.name]
-        lines += [f"  {one!r}" for one in (*system.components, *system.common_cause)]
+        lines += [f"  {part!r}" for part in (*system.components, *system.common_cause)]
         lines += [f"  {note}" for note in study.outline.notes(subjects_of(study.document))]
     for kind in ("prediction", "decision"):
         for name, table in study.document.named(f"{kind}s").items():

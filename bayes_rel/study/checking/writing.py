@@ -19,7 +19,9 @@ def toml_key(key: str) -> str:
 
 def toml(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{toml_key(key)} = {toml(one)}' for key, one in value.items())} }}"
+        return (
+            f"{{ {', '.join(f'{toml_key(key)} = {toml(item)}' for key, item in value.items())} }}"
+        )
     if isinstance(value, list):
         return f"[{', '.join(map(toml, value))}]"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
@@ -28,7 +30,7 @@ def toml(value: Any) -> str:
 def command(verb: str, path: Path, options: Mapping[str, Any], *flags: str) -> str:
     """A line to paste into this machine's shell."""
     file = f"./{path}" if str(path).startswith("-") else str(path)
-    settings = [word for one in _assignments(options) for word in ("--set", one)]
+    settings = [word for assignment in _assignments(options) for word in ("--set", assignment)]
     words = ["bayes-rel", verb, file, *settings, *flags]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 

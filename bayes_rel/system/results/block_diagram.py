@@ -5,13 +5,13 @@ from __future__ import annotations
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bayes_rel.charts import COLOURS, Chart, plain
-from bayes_rel.errors import counted
-from bayes_rel.system.elements.element import Arrangement, Element, Point
-from bayes_rel.system.elements.gates import Gate
-from bayes_rel.system.elements.graph import as_joined
-from bayes_rel.system.elements.network import IN, OUT, Network
-from bayes_rel.system.results.diagram import tree_chart
+from bayes_rel.core.charts import COLOURS, Chart, plain
+from bayes_rel.core.errors import counted
+from bayes_rel.system.graph import as_joined
+from bayes_rel.system.nodes.element import Arrangement, Element, Point
+from bayes_rel.system.nodes.gates import Gate
+from bayes_rel.system.nodes.network import IN, OUT, Network
+from bayes_rel.system.results.tree_diagram import tree_chart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,9 +37,9 @@ class _Piece(NamedTuple):
 
 
 def _joined(width: float, height: float, pieces: list[_Piece], lines: list[list[Point]]) -> _Piece:
-    boxes = [box for one in pieces for box in one.boxes]
-    lines = [*lines, *(line for one in pieces for line in one.lines)]
-    return _Piece(width, height, boxes, lines, any(one.is_cut for one in pieces))
+    boxes = [box for piece in pieces for box in piece.boxes]
+    lines = [*lines, *(line for piece in pieces for line in piece.lines)]
+    return _Piece(width, height, boxes, lines, any(piece.is_cut for piece in pieces))
 
 
 def _box(label: str, *, is_whole: bool = True) -> _Piece:
@@ -51,23 +51,26 @@ def _box(label: str, *, is_whole: bool = True) -> _Piece:
 
 def _in_series(pieces: list[_Piece]) -> _Piece:
     x, placed = 0.0, []
-    for one in pieces:
-        placed.append(one.moved(x, 0))
-        x += one.width
-    return _joined(x, max(one.height for one in pieces), placed, [])
+    for piece in pieces:
+        placed.append(piece.moved(x, 0))
+        x += piece.width
+    return _joined(x, max(piece.height for piece in pieces), placed, [])
 
 
 def _in_parallel(pieces: list[_Piece], remark: str) -> _Piece:
     """The remark stands above, with as much room left below."""
-    width, height = max(one.width for one in pieces) + 2 * _LEAD, sum(one.height for one in pieces)
+    width, height = (
+        max(piece.width for piece in pieces) + 2 * _LEAD,
+        sum(piece.height for piece in pieces),
+    )
     top, placed, lines = (
         -height / 2,
         [],
         [[(0.0, 0.0), (_LEAD, 0.0)], [(width - _LEAD, 0.0), (width, 0.0)]],
     )
-    for one in pieces:
-        x, y, top = (width - one.width) / 2, top + one.height / 2, top + one.height
-        placed.append(one.moved(x, y))
+    for piece in pieces:
+        x, y, top = (width - piece.width) / 2, top + piece.height / 2, top + piece.height
+        placed.append(piece.moved(x, y))
         lines += [
             [(_LEAD, 0), (_LEAD, y), (x, y)],
             [(width - x, y), (width - _LEAD, y), (width - _LEAD, 0)],
@@ -85,16 +88,19 @@ def _as_network(network: Network, pieces: dict[Any, _Piece]) -> _Piece:
     columns = [[b for b in pieces if column[b] == k] for k in range(max(column.values()) + 1)]
     x, places, gap = 1.0, {}, 0.7
     for blocks in columns:
-        y = -sum(pieces[one].height + gap for one in blocks) / 2
-        for one in blocks:
-            places[one], y = (x, y + (pieces[one].height + gap) / 2), y + pieces[one].height + gap
-        x += max(pieces[one].width for one in blocks) + 1
+        y = -sum(pieces[block].height + gap for block in blocks) / 2
+        for member in blocks:
+            places[member], y = (
+                (x, y + (pieces[member].height + gap) / 2),
+                y + pieces[member].height + gap,
+            )
+        x += max(pieces[block].width for block in blocks) + 1
     starts = {IN: (0.0, 0.0)} | {b: (u + pieces[b].width, v) for b, (u, v) in places.items()}
     ends, height = (
         {OUT: (x, 0.0)} | places,
         max(sum(pieces[b].height + gap for b in c) for c in columns),
     )
-    lines, lanes = [], count()
+    lines, scenarios = [], count()
     for start, end in network._links:
         (u, v), (s, t) = starts[start], ends[end]
         passed = [
@@ -103,10 +109,10 @@ def _as_network(network: Network, pieces: dict[Any, _Piece]) -> _Piece:
             if u < p < s and abs(q - v) < pieces[b].height / 2 + 0.1
         ]
         # A link keeps its own height until its last gap, unless a block is in the way.
-        level = height / 2 + 0.3 * next(lanes) if passed else v
+        level = height / 2 + 0.3 * next(scenarios) if passed else v
         lines.append([(u, v), *([(u + 1, level)] if passed else []), (s - 1, level), (s, t)])
-    placed = [pieces[one].moved(*place) for one, place in places.items()]
-    return _joined(x, height + 0.6 * next(lanes), placed, lines)
+    placed = [pieces[block].moved(*place) for block, place in places.items()]
+    return _joined(x, height + 0.6 * next(scenarios), placed, lines)
 
 
 def _piece(element: Any, depth: int) -> _Piece:
@@ -116,9 +122,9 @@ def _piece(element: Any, depth: int) -> _Piece:
     if depth == 0:
         return _box(element.name or counted(len(inputs), "block"), is_whole=False)
     if arrangement.layout == "network":
-        return _as_network(element, {one: _piece(one, depth - 1) for one in inputs})
+        return _as_network(element, {child: _piece(child, depth - 1) for child in inputs})
     shown = inputs if len(inputs) <= _MOST_BRANCHES else inputs[: _MOST_BRANCHES - 2]
-    pieces = [_piece(one, depth - 1) for one in shown]
+    pieces = [_piece(child, depth - 1) for child in shown]
     if len(shown) < len(inputs):
         pieces.append(_box(f"{len(inputs) - len(shown):,} more", is_whole=False))
     is_series = arrangement.layout == "series"
@@ -129,22 +135,22 @@ def _wrapped(top: Any, depth: int) -> _Piece:
     """A long series goes on in further rows, like a text."""
     is_series = top._arrangement == Arrangement("series")
     rows: list[list[_Piece]] = [[]]
-    for piece in (_piece(one, depth) for one in (top.inputs if is_series else [top])):
-        if rows[-1] and sum(one.width for one in rows[-1]) + piece.width > _WIDEST:
+    for piece in (_piece(child, depth) for child in (top.inputs if is_series else [top])):
+        if rows[-1] and sum(earlier.width for earlier in rows[-1]) + piece.width > _WIDEST:
             rows.append([])
         rows[-1].append(piece)
     placed: list[_Piece] = []
     y, lines, end = 0.0, [], None
     for row in map(_in_series, rows):
         if y > _TALLEST and depth == 0:
-            row = _box(f"{sum(len(one) for one in rows[len(placed) :]):,} more", is_whole=False)
+            row = _box(f"{sum(len(row) for row in rows[len(placed) :]):,} more", is_whole=False)
         placed.append(row.moved(0, y + row.height / 2))
         if end is not None:
             lines.append([end, (end[0], y - 0.3), (0, y - 0.3), (0, y + row.height / 2)])
         end, is_last, y = (row.width, y + row.height / 2), y > _TALLEST, y + row.height + 0.6
         if is_last:
             break
-    return _joined(max(one.width for one in placed), y - 0.6, placed, lines)
+    return _joined(max(piece.width for piece in placed), y - 0.6, placed, lines)
 
 
 def system_chart(top: Element) -> Chart:

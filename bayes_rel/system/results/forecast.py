@@ -11,23 +11,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.arguments import Floats, choice
-from bayes_rel.band import STATISTICS, Band, Value, band_series, complement, without_width
-from bayes_rel.charts import Chart, Series
-from bayes_rel.distributions import Uncertain
-from bayes_rel.errors import InputError, NoMaximumError
+from bayes_rel.core.arguments import Floats, choice
+from bayes_rel.core.band import STATISTICS, Band, Value, band_series, complement, without_width
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.errors import InputError, NoMaximumError, OutOfReachError
+from bayes_rel.core.noise import Estimates
+from bayes_rel.core.workers import connected
 from bayes_rel.fault_trees.cut_sets import CutSets
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Predicted
-from bayes_rel.limits import OutOfReachError
-from bayes_rel.noise import Estimates
-from bayes_rel.system import methods
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.elements.structure import Structure
-from bayes_rel.system.exact.choice import cut_sets_of
+from bayes_rel.system.engines.choice import evaluate
+from bayes_rel.system.engines.exact.choice import cut_sets_of
+from bayes_rel.system.engines.outcome import Outcome
+from bayes_rel.system.graph import Structure
 from bayes_rel.system.ledger import Account, Ledger
-from bayes_rel.system.outcome import Outcome
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.results.outcomes import (
     PERCENTILES,
@@ -35,11 +35,10 @@ from bayes_rel.system.results.outcomes import (
     on_the_grid,
     outcomes_of,
     probability_of_missing,
+    sobol_indices,
 )
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity, curves
-from bayes_rel.system.results.sobol import sobol_indices
 from bayes_rel.system.settings import OUTCOMES, Settings
-from bayes_rel.workers import connected
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -151,10 +150,10 @@ class Forecast(_Typed):
         probability, effective = self._settings.probability, self._plant.draws.effective
         return {
             name: {
-                key: one.band(key, np.zeros(1), probability, effective)[0]
-                for key, one in own.items()
+                key: estimates.band(key, np.zeros(1), probability, effective)[0]
+                for key, estimates in measures.items()
             }
-            for name, own in self._outcome.importance.items()
+            for name, measures in self._outcome.importance.items()
         }
 
     @cached_property
@@ -366,7 +365,7 @@ class Forecast(_Typed):
         dict
             The settings, warnings, results, importance measures and cut sets.
         """
-        results = {name: result_of(self, one) for name, one in QUANTITIES.items()}
+        results = {name: result_of(self, quantity) for name, quantity in QUANTITIES.items()}
         outcomes = self.outcomes
         return {
             **{
@@ -376,13 +375,16 @@ class Forecast(_Typed):
             "probability": self._settings.probability,
             "warnings": list(self.warnings),
             "times": self.times.tolist(),
-            **{name: None if one is None else one.to_dict() for name, one in results.items()},
+            **{
+                name: None if result is None else result.to_dict()
+                for name, result in results.items()
+            },
             "outcomes": {
                 name: outcomes[name].to_dict() if name in outcomes else None for name in OUTCOMES
             },
             "percentiles": {
-                name: {f"P{percent}": one.percentile(percent) for percent in PERCENTILES}
-                for name, one in outcomes.items()
+                name: {f"P{percent}": outcome.percentile(percent) for percent in PERCENTILES}
+                for name, outcome in outcomes.items()
             },
             "targets": {
                 name: {"target": self._settings.targets[name], "probability_of_missing": missing}
@@ -409,9 +411,6 @@ class Forecast(_Typed):
         return heading + self.summary().to_html() + "".join(warnings)
 
 
-# What the rest of the package may ask of a forecast, and users may not.
-
-
 def forecast_of(
     system: Structure,
     settings: Settings,
@@ -423,7 +422,7 @@ def forecast_of(
     plant = Plant.of(system, Draws(settings.draws, settings.seed, plug_in=plug_in, streams=streams))
     plant.ledger = Ledger.of(system, settings, plant.draws, further_prices or {})
     with connected(settings.scheduler) as client:
-        outcome = methods.evaluate(plant, replace(settings, scheduler=client))
+        outcome = evaluate(plant, replace(settings, scheduler=client))
     # What a forecast computes later must not need the cluster.
     return Forecast(plant, replace(settings, scheduler=None), outcome, further_prices)
 
@@ -441,31 +440,23 @@ def result_of(forecast: Forecast, quantity: Quantity) -> Band | Value | None:
 
 def bands_in(forecast: Forecast) -> dict[str, Band]:
     """The curves that the method gave."""
-    results = {name: result_of(forecast, one) for name, one in curves().items()}
+    results = {name: result_of(forecast, quantity) for name, quantity in curves().items()}
     return {name: band for name, band in results.items() if isinstance(band, Band)}
 
 
 def at_horizon(forecast: Forecast) -> dict[str, Value]:
     """The rows of the summary."""
-    values = {name: forecast._at_horizon(one) for name, one in QUANTITIES.items() if one.in_summary}
+    values = {
+        name: forecast._at_horizon(quantity)
+        for name, quantity in QUANTITIES.items()
+        if quantity.in_summary
+    }
     return {name: value for name, value in values.items() if value is not None}
 
 
 def final_estimates(forecast: Forecast, quantity: Quantity) -> Estimates | None:
     """Each draw's estimate of the quantity's source at the horizon."""
     return quantity.estimates(forecast._outcome, np.array([len(forecast._settings.grid) - 1]))
-
-
-def single_histories(forecast: Forecast) -> Mapping[str, Floats]:
-    return forecast._outcome.histories
-
-
-def settings_in(forecast: Forecast) -> Settings:
-    return forecast._settings
-
-
-def draws_in(forecast: Forecast) -> Draws:
-    return forecast._plant.draws
 
 
 for _quantity in QUANTITIES.values():

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
-from bayes_rel.arguments import Integers
-from bayes_rel.noise import Estimates
-from bayes_rel.system.outcome import Outcome, StepAverages
+from bayes_rel.core.arguments import Integers
+from bayes_rel.core.noise import Estimates
+from bayes_rel.system.engines.outcome import Outcome, StepAverages
 
 
 class Objective(NamedTuple):
@@ -55,12 +55,12 @@ class Quantity:
 
     def estimates(self, outcome: Outcome, columns: Integers) -> Estimates | None:
         """Its source: a curve's at these columns of the grid, or a value's one column."""
-        found = self.source(outcome)
-        if callable(found):
-            return found(columns).steadied()
-        if found is None or not self.is_curve:
-            return found
-        return found.steadied().at(columns)
+        source = self.source(outcome)
+        if callable(source):
+            return source(columns).steadied()
+        if source is None or not self.is_curve:
+            return source
+        return source.steadied().at(columns)
 
 
 _DECLARED = (
@@ -149,4 +149,4 @@ QUANTITIES = {quantity.name: quantity for quantity in _DECLARED}
 
 
 def curves() -> dict[str, Quantity]:
-    return {name: one for name, one in QUANTITIES.items() if one.is_curve}
+    return {name: declared for name, declared in QUANTITIES.items() if declared.is_curve}

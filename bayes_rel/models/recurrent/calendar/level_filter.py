@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from bayes_rel._jit.compiling import standalone
-from bayes_rel.arguments import Floats
+from bayes_rel.core.arguments import Floats
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
 # Each node, and then the log of its weight in an integral against the normal density's constant.
@@ -51,7 +51,7 @@ def forward(
     count, order = len(failures), len(rule) // 2
     step_kinds, burst_kinds = len(steps) // 2, len(bursts) // 2
     first, step, kept, burst = given[count], given[count + 1], given[count + 2], given[count + 3]
-    found = np.empty((4, count))
+    outputs = np.empty((4, count))
     tape = np.empty((count, step_kinds * burst_kinds * order, 9))
     mean = variance = 0.0
     for period in range(count):
@@ -82,29 +82,29 @@ def forward(
                     damped, left = math.log1p(v * y), 1 / (1 + v * y)
                     factor, pull = rate * (1 + v * n) * left, offset / prior
                     by_v = constant_slope + (damped / v - y * left) / v - n * y * left
-                    own = nodes[node]
-                    own[0] = shared + rule[order + i] + n * level - (n + 1 / v) * damped
-                    own[0] -= offset * pull / 2
-                    own[1], own[2] = level, factor
+                    weight = nodes[node]
+                    weight[0] = shared + rule[order + i] + n * level - (n + 1 / v) * damped
+                    weight[0] -= offset * pull / 2
+                    weight[1], weight[2] = level, factor
                     # The node's scores, by the level's prior and by the burst's variance, …
-                    own[3], own[4], own[5] = pull, (pull**2 - 1 / prior) / 2, step_size
-                    own[6] = burst_size * by_v
+                    weight[3], weight[4], weight[5] = pull, (pull**2 - 1 / prior) / 2, step_size
+                    weight[6] = burst_size * by_v
                     # … and the slopes of its factor.
-                    own[7] = -factor * v * rate * left
-                    own[8] = burst_size * rate * (n - y) * left**2
+                    weight[7] = -factor * v * rate * left
+                    weight[8] = burst_size * rate * (n - y) * left**2
                     node += 1
         top, total, mean, factor, variance = nodes[:, 0].max(), 0.0, 0.0, 0.0, 0.0
-        for own in nodes:
-            own[0] = math.exp(own[0] - top)
-            total += own[0]
-        for own in nodes:
-            own[0] /= total
-            mean, factor = mean + own[0] * own[1], factor + own[0] * own[2]
-        for own in nodes:
-            variance += own[0] * (own[1] - mean) ** 2
-        found[0, period], found[1, period] = top + math.log(total), factor
-        found[2, period], found[3, period] = mean, variance
-    return found.ravel(), tape.ravel()
+        for weight in nodes:
+            weight[0] = math.exp(weight[0] - top)
+            total += weight[0]
+        for weight in nodes:
+            weight[0] /= total
+            mean, factor = mean + weight[0] * weight[1], factor + weight[0] * weight[2]
+        for weight in nodes:
+            variance += weight[0] * (weight[1] - mean) ** 2
+        outputs[0, period], outputs[1, period] = top + math.log(total), factor
+        outputs[2, period], outputs[3, period] = mean, variance
+    return outputs.ravel(), tape.ravel()
 
 
 @standalone
@@ -119,14 +119,14 @@ def backward(upstream: Floats, given: Floats, outputs: Floats, flat_tape: Floats
         by_mean += upstream[2 * count + period]
         by_variance += upstream[3 * count + period]
         by_centre = by_spread = 0.0
-        for own in tape[period]:
-            away = own[1] - mean
+        for entry in tape[period]:
+            away = entry[1] - mean
             moved = by_mean * away + by_variance * (away**2 - variance)
-            moved = own[0] * (upstream[period] + moved + by_factor * (own[2] - factor))
-            by_centre, by_spread = by_centre + moved * own[3], by_spread + moved * own[4]
-            slopes[period] += own[0] * by_factor * own[7] - moved * own[2]
-            slopes[count + 1] += moved * own[4] * own[5]
-            slopes[count + 3] += own[0] * by_factor * own[8] + moved * own[6]
+            moved = entry[0] * (upstream[period] + moved + by_factor * (entry[2] - factor))
+            by_centre, by_spread = by_centre + moved * entry[3], by_spread + moved * entry[4]
+            slopes[period] += entry[0] * by_factor * entry[7] - moved * entry[2]
+            slopes[count + 1] += moved * entry[4] * entry[5]
+            slopes[count + 3] += entry[0] * by_factor * entry[8] + moved * entry[6]
         if period:
             slopes[count + 2] += by_centre * outputs[2 * count + period - 1]
             slopes[count + 2] += by_spread * 2 * kept * outputs[3 * count + period - 1]

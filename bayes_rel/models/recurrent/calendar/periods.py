@@ -1,4 +1,8 @@
-"""A record's periods, and its stretches cut where periods meet."""
+"""A record's periods, and its risk intervals cut where periods meet.
+
+Stretch i runs from starts[i] to ends[i], counted in cells. A fraction u of the way along, it has
+gained mass·u + tilt·(u² − u). The two functions are each other's adjoint.
+"""
 
 from __future__ import annotations
 
@@ -7,20 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.arguments import Floats, Integers
-from bayes_rel.errors import InputError
-from bayes_rel.records.parsing.columns import DATE
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.errors import InputError
 from bayes_rel.records.parsing.dates import DAY
+from bayes_rel.records.parsing.sheet import DATE
 from bayes_rel.records.parsing.units import SECONDS
-from bayes_rel.records.table import Records, time_step, unshown
+from bayes_rel.records.table import Records, unshown
 from bayes_rel.records.timeline import END, Timeline
 
 # Much shorter periods let a burst that outlasts a few of them pass for drift.
 PERIODS, MOST_PERIODS = 24, 500
 _CELLS_IN_A_YEAR, _HARMONICS = 16, 2
 _YEAR = 365.2425 * DAY
-# Where cuts at every edge would add more stretches than this, each is three times as far along as
-# the last. The golden ratio staggers the units' cuts, so that their errors do not add up.
+# Where cuts at every edge would add more risk intervals than this, each is three times as far along
+# as the last. The golden ratio staggers the units' cuts, so that their errors do not add up.
 _FEW_CUTS, _GROWTH, _STAGGER = 1500, 3.0, (5**0.5 - 1) / 2
 
 
@@ -60,7 +64,7 @@ class Periods(NamedTuple):
     def of(
         cls, records: Records, timeline: Timeline, length: float | None = None, season: bool = False
     ) -> Periods:
-        dates, ends = dates_of(records, timeline), timeline.stretches()
+        dates, ends = dates_of(records, timeline), timeline.risk_intervals()
         end, dated = float(dates.max()), unshown(records, DATE) is not None
         if not timeline.scale().gap > 0:
             raise InputError(
@@ -68,17 +72,17 @@ class Periods(NamedTuple):
             )
         span = end - float((dates[ends] - np.diff(timeline.time)[ends - 1]).min())
         if length is None:
-            length = min(in_whole_days(records, max(span / PERIODS, time_step(records))), span)
+            length = min(in_whole_days(records, max(span / PERIODS, records._step)), span)
         elif not 2 <= span / length <= MOST_PERIODS:
             raise InputError(
                 f"period must lie between {span / MOST_PERIODS:.3g} and {span / 2:.3g}, as the "
                 f"record covers {span:.6g}. Correct it, or leave it out."
             )
-        found = cls(end, span, length, math.ceil(span / length - 1e-9), dated)
+        periods = cls(end, span, length, math.ceil(span / length - 1e-9), dated)
         year = year_of(records)
         if not (season and dated and span >= 1.998 * year):
-            return found
-        return found._replace(year=year, cells=math.ceil(_CELLS_IN_A_YEAR * length / year))
+            return periods
+        return periods._replace(year=year, cells=math.ceil(_CELLS_IN_A_YEAR * length / year))
 
     @property
     def edges(self) -> Floats:
@@ -109,8 +113,8 @@ class Periods(NamedTuple):
         }
 
     def cut(self, timeline: Timeline, dates: Floats) -> tuple[Timeline, Floats]:
-        """With rows at which nothing happens, so that each stretch's hazard is nearly straight."""
-        ends = timeline.stretches()
+        """With rows at which nothing happens, so that each interval's hazard is nearly straight."""
+        ends = timeline.risk_intervals()
         starts = dates[ends] - np.diff(timeline.time)[ends - 1]
         first = np.floor(self.places(starts) / self.cells) + 1
         within = np.maximum(np.ceil(self.places(dates[ends]) / self.cells) - first, 0).astype(int)
@@ -122,8 +126,8 @@ class Periods(NamedTuple):
         rows, which = np.nonzero(offsets < within[long, None])
         cuts = self.edges[(first[long[rows]] + offsets[rows, which]).astype(int)]
         closing = ends[long[rows]]
-        found = timeline.rows(np.insert(np.arange(len(dates)), closing, closing))
+        with_cuts = timeline.rows(np.insert(np.arange(len(dates)), closing, closing))
         added = closing + np.arange(len(closing))
-        found.event[added] = END
-        found.time[added] -= dates[closing] - cuts
-        return found, np.insert(dates, closing, cuts)
+        with_cuts.event[added] = END
+        with_cuts.time[added] -= dates[closing] - cuts
+        return with_cuts, np.insert(dates, closing, cuts)

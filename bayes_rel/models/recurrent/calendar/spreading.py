@@ -1,6 +1,6 @@
-"""Between stretches and the cells of the calendar, in time that grows with their sum.
+"""Between risk intervals and the cells of the calendar, in time that grows with their sum.
 
-Stretch i runs from starts[i] to ends[i], counted in cells. A fraction u of the way along, it has
+Interval i runs from starts[i] to ends[i], counted in cells. A fraction u of the way along, it has
 gained mass·u + tilt·(u² − u). The two functions are each other's adjoint.
 """
 
@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from bayes_rel._jit.compiling import standalone
-from bayes_rel.arguments import Floats
+from bayes_rel.core.arguments import Floats
 
 
 @standalone
 def spread(given: Floats, starts: Floats, ends: Floats, cells: Floats) -> Floats:
-    """Each cell's total. `given` has each stretch's mass, and then each one's tilt."""
+    """Each cell's total. `given` has each risk interval's mass, and then each one's tilt."""
     count, size = len(starts), len(cells)
     totals, levels, slopes = np.zeros(size), np.zeros(size), np.zeros(size)
     for i in range(count):
@@ -39,21 +39,21 @@ def spread(given: Floats, starts: Floats, ends: Floats, cells: Floats) -> Floats
 
 @standalone
 def gather(factors: Floats, starts: Floats, ends: Floats, cells: Floats) -> Floats:
-    """Each stretch's mean of the cells' factors, and then what a unit of tilt adds to each."""
-    count, found = len(starts), np.zeros(2 * len(starts))
+    """Each interval's mean of the cells' factors, and then what a unit of tilt adds to each."""
+    count, gathered = len(starts), np.zeros(2 * len(starts))
     sums, moments = np.cumsum(factors), np.cumsum(factors * np.arange(len(cells)))
     for i in range(count):
         start = starts[i]
         first, last = int(start), max(math.ceil(ends[i]) - 1, 0)
         if last <= first:
-            found[i] = factors[last]
+            gathered[i] = factors[last]
             continue
         pace = 1 / (ends[i] - start)
         head, tail = (first + 1 - start) * pace, (ends[i] - last) * pace
-        found[i] = head * factors[first] + tail * factors[last]
-        found[count + i] = tail * (1 - tail) * factors[last] - head * (1 - head) * factors[first]
+        gathered[i] = head * factors[first] + tail * factors[last]
+        gathered[count + i] = tail * (1 - tail) * factors[last] - head * (1 - head) * factors[first]
         if last > first + 1:
             total, moment = sums[last - 1] - sums[first], moments[last - 1] - moments[first]
-            found[i] += total * pace
-            found[count + i] += 2 * pace**2 * (moment + (0.5 - start) * total) - total * pace
-    return found
+            gathered[i] += total * pace
+            gathered[count + i] += 2 * pace**2 * (moment + (0.5 - start) * total) - total * pace
+    return gathered

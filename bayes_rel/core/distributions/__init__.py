@@ -1,0 +1,57 @@
+"""Lives, durations, priors and uncertain parameters: one vocabulary for all four."""
+
+from bayes_rel.core.distributions.distribution import (
+    Constant,
+    Distribution,
+    Uncertain,
+    anchor_numbers,
+    anchored,
+    duration,
+    from_table,
+    support,
+    to_table,
+    uncertain_number,
+    within,
+)
+from bayes_rel.core.distributions.families import (
+    Beta,
+    Exponential,
+    Gamma,
+    HalfNormal,
+    InverseGamma,
+    LogNormal,
+    LogUniform,
+    Normal,
+    Uniform,
+    Weibull,
+)
+from bayes_rel.core.distributions.from_pymc import FromPyMC, from_pymc
+from bayes_rel.core.distributions.noninformative import ConstrainedNoninformative, Jeffreys
+
+__all__ = [
+    "Beta",
+    "Constant",
+    "ConstrainedNoninformative",
+    "Distribution",
+    "Exponential",
+    "FromPyMC",
+    "Gamma",
+    "HalfNormal",
+    "InverseGamma",
+    "Jeffreys",
+    "LogNormal",
+    "LogUniform",
+    "Normal",
+    "Uncertain",
+    "Uniform",
+    "Weibull",
+    "anchor_numbers",
+    "anchored",
+    "duration",
+    "from_pymc",
+    "from_table",
+    "support",
+    "to_table",
+    "uncertain_number",
+    "within",
+]

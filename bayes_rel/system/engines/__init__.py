@@ -1,0 +1,1 @@
+"""The engines that evaluate a plant, and the choice among them."""

@@ -1,0 +1,165 @@
+"""Work on parts: delays, spares from a pool, and the queue for crews, which planned work skips."""
+
+import math
+
+from bayes_rel._jit.compiling import compiled, inlined
+from bayes_rel.processes.kernels import laws
+from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.engines.simulation.kernel.state import (
+    AWAITING_SPARE,
+    DEAD,
+    DELAYED,
+    IN_PM,
+    IN_REPAIR,
+    NONE,
+    OUT,
+    QUEUED,
+)
+from bayes_rel.system.engines.simulation.kernel.tables import (
+    clear_timer,
+    count_event,
+    earliest,
+    order_at,
+    part_at,
+    pool_at,
+    set_timer,
+    supply_at,
+)
+from bayes_rel.system.engines.simulation.kernel.tree import set_node
+
+
+@compiled
+def is_ready(plant: Record, index: int) -> bool:
+    """Whether the repair of a part whose failure has come to light can begin."""
+    part = part_at(plant, index)
+    supply = supply_at(plant, part.supply)
+    if not supply.is_delayed:
+        return takes_spare(plant, index)
+    part.state = DELAYED
+    set_timer(plant, plant.calendar, index, plant.now + laws.draw(supply.delay, part.stream))
+    return False
+
+
+@compiled
+def takes_spare(plant: Record, index: int) -> bool:
+    """Order a spare, and take one if there is any. Otherwise the part joins the line."""
+    part = part_at(plant, index)
+    supply = supply_at(plant, part.supply)
+    if supply.pool == NONE:
+        return True
+    pool = pool_at(plant, supply.pool)
+    order = order_at(plant, pool.free_order)
+    pool.free_order = order.next_free
+    set_timer(plant, plant.calendar, order.slot, plant.now + laws.draw(pool.lead_time, pool.stream))
+    if pool.stock:
+        pool.stock -= 1
+        return True
+    part.state, supply.next_in_line = AWAITING_SPARE, NONE
+    if pool.first_in_line == NONE:
+        pool.first_in_line = index
+    else:
+        supply_at(plant, part_at(plant, pool.last_in_line).supply).next_in_line = index
+    pool.last_in_line = index
+    return False
+
+
+@compiled
+def deliver(plant: Record, row: int) -> int:
+    """An order arrives. Give the part that has waited longest for it, or NONE."""
+    order = order_at(plant, row)
+    pool = pool_at(plant, order.pool)
+    clear_timer(plant, plant.calendar, order.slot)
+    order.next_free, pool.free_order = pool.free_order, row
+    index = pool.first_in_line
+    if index == NONE:
+        pool.stock += 1
+    else:
+        pool.first_in_line = supply_at(plant, part_at(plant, index).supply).next_in_line
+    return index
+
+
+# More than any history's tickets, so that rank always counts before arrival.
+_RANK_STRIDE = 2.0**36
+
+
+@compiled
+def request_repair(plant: Record, index: int) -> None:
+    """A part's failure has come to light."""
+    part = part_at(plant, index)
+    if not part.has_repair:
+        part.state = DEAD
+        return
+    count_event(plant, part.repair_account)
+    if part.supply == NONE or is_ready(plant, index):
+        seek_crew(plant, index)
+
+
+@inlined
+def seek_crew(plant: Record, index: int) -> None:
+    if plant.crew_slot == NONE:
+        _begin_repair(plant, index)
+    else:
+        _join_queue(plant, index)
+
+
+@compiled
+def end_delay(plant: Record, index: int) -> None:
+    if takes_spare(plant, index):
+        seek_crew(plant, index)
+
+
+@compiled
+def receive_spare(plant: Record, order: int) -> None:
+    index = deliver(plant, order)
+    if index != NONE:
+        seek_crew(plant, index)
+
+
+@compiled
+def _join_queue(plant: Record, index: int) -> None:
+    part = part_at(plant, index)
+    part.state = QUEUED
+    plant.tickets += 1
+    set_timer(plant, plant.repairs, index, part.rank * _RANK_STRIDE + plant.tickets)
+    _call_crews(plant)
+
+
+@inlined
+def release_crew(plant: Record) -> None:
+    if plant.crew_slot != NONE:
+        plant.free_crews += 1
+        _call_crews(plant)
+
+
+@compiled
+def _call_crews(plant: Record) -> None:
+    """Crews set out last in an instant, so that rank decides among failures found together."""
+    if plant.free_crews and earliest(plant, plant.repairs).time < math.inf:
+        set_timer(plant, plant.calendar, plant.crew_slot, plant.now)
+
+
+@compiled
+def send_crews(plant: Record) -> None:
+    clear_timer(plant, plant.calendar, plant.crew_slot)
+    while plant.free_crews and earliest(plant, plant.repairs).time < math.inf:
+        index = earliest(plant, plant.repairs).slot
+        clear_timer(plant, plant.repairs, index)
+        plant.free_crews -= 1
+        _begin_repair(plant, index)
+
+
+@inlined
+def _begin_repair(plant: Record, index: int) -> None:
+    part = part_at(plant, index)
+    part.state = IN_REPAIR
+    set_timer(plant, plant.calendar, index, plant.now + laws.draw(part.repair_time, part.stream))
+
+
+@compiled
+def begin_pm(plant: Record, index: int) -> None:
+    """Take a stopped part out for PM."""
+    part = part_at(plant, index)
+    part.state = IN_PM
+    count_event(plant, part.pm_account)
+    set_timer(plant, plant.calendar, index, plant.now + laws.draw(part.pm_time, part.stream))
+    set_node(plant, part.node, OUT)

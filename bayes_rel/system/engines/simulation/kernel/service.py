@@ -1,0 +1,170 @@
+"""Parts leaving service and coming back: failure, repair, PM and tests."""
+
+from bayes_rel._jit.compiling import compiled, inlined
+from bayes_rel.processes.kernels import laws
+from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.engines.simulation.kernel import crews, parts
+from bayes_rel.system.engines.simulation.kernel.groups import (
+    is_short,
+    receive,
+    refill,
+    share_load,
+    start_spare,
+)
+from bayes_rel.system.engines.simulation.kernel.state import (
+    DELAYED,
+    HIDDEN,
+    HOT,
+    IN_PM,
+    IN_REPAIR,
+    IN_TEST,
+    NONE,
+    NOTED_PASS,
+    OUT,
+    RUNNING,
+    UP,
+    WAITING,
+)
+from bayes_rel.system.engines.simulation.kernel.tables import (
+    clear_timer,
+    note,
+    part_at,
+    rounded,
+    set_timer,
+    sharing_at,
+    standby_at,
+)
+from bayes_rel.system.engines.simulation.kernel.tree import set_node
+
+
+@inlined
+def fail(plant: Record, index: int) -> None:
+    strike(plant, index)
+    regroup(plant, part_at(plant, index))
+
+
+@compiled
+def strike(plant: Record, index: int) -> None:
+    """Fail a working part, and send it to repair if that shows. Its group must `regroup` next."""
+    part = part_at(plant, index)
+    shows = not part.hides_failures
+    if part.standby != NONE:
+        shows = part.state == RUNNING or (shows and standby_at(plant, part.standby).mode == HOT)
+    parts.stop(plant, index)
+    parts.break_down(plant, index)
+    if shows:
+        crews.request_repair(plant, index)
+
+
+@inlined
+def regroup(plant: Record, part: Record) -> None:
+    """Let a part's standby or load-sharing group answer a change in it."""
+    if part.standby != NONE:
+        refill(plant, standby_at(plant, part.standby))
+    if part.sharing != NONE:
+        share_load(plant, sharing_at(plant, part.sharing))
+
+
+@inlined
+def put_back(plant: Record, index: int) -> None:
+    """Put a sound, stopped part into service. Its group must `regroup` next."""
+    part = part_at(plant, index)
+    if part.standby == NONE:
+        parts.start(plant, index, RUNNING)
+    else:
+        receive(plant, standby_at(plant, part.standby), index)
+    set_node(plant, part.node, UP)
+
+
+@inlined
+def finish_work(plant: Record, index: int) -> None:
+    part = part_at(plant, index)
+    clear_timer(plant, plant.calendar, index)
+    if part.state == IN_REPAIR:
+        parts.repair(plant, part)
+        crews.release_crew(plant)
+    elif part.state == IN_PM and part.routines.count:
+        parts.finish_routine(plant, part)
+    elif part.state == IN_PM:
+        parts.maintain(plant, part)
+    elif part.state == DELAYED:
+        crews.end_delay(plant, index)
+        return
+
+    if part.broken_in_test:
+        _find_failure(plant, index)
+    elif 0 < part.pm_after_failures <= part.failures_since_pm or part.pm_waits:
+        _follow_with_pm(plant, index)
+    else:
+        put_back(plant, index)
+    regroup(plant, part)
+
+
+@compiled
+def _follow_with_pm(plant: Record, index: int) -> None:
+    """PM that is due follows a repair at once, unless a standby group needs the unit to run."""
+    part = part_at(plant, index)
+    part.pm_waits = part.standby != NONE and is_short(plant, standby_at(plant, part.standby))
+    if part.pm_waits:
+        put_back(plant, index)
+    else:
+        crews.begin_pm(plant, index)
+
+
+@compiled
+def start_pm(plant: Record, index: int) -> None:
+    part = part_at(plant, index)
+    if part.standby != NONE and part.state == RUNNING:
+        part.pm_waits = not start_spare(plant, standby_at(plant, part.standby))
+    if part.pm_waits:
+        clear_timer(plant, plant.running, part.pm_slot)
+    else:
+        parts.stop(plant, index)
+        crews.begin_pm(plant, index)
+    regroup(plant, part)
+
+
+# What a test will show when it ends.
+_PASSES, _BREAKS, _HAD_FAILED = range(3)
+
+
+@compiled
+def start_test(plant: Record, index: int) -> None:
+    """Test a part, unless it is being worked on or is the running unit of a standby group."""
+    part = part_at(plant, index)
+    part.tests_begun += 1
+    following = rounded(part.first_test + part.tests_begun * part.test_every)
+    set_timer(plant, plant.calendar, part.test_slot, max(following, plant.now))
+    in_service = WAITING if part.standby != NONE else RUNNING
+    if part.state != in_service and part.state != HIDDEN:
+        return
+
+    duration = laws.draw(part.test_time, part.stream)
+    part.broken_in_test = _HAD_FAILED
+    if part.state == in_service:
+        parts.stop(plant, index)
+        breaks, worn_out = parts.happens(part.p_test, part), False
+        if part.standby != NONE:
+            # A spare is tested by running it.
+            life = parts.time_to_failure(plant, part, part.modes)
+            parts.age(plant, part, part.modes, min(life, duration))
+            worn_out = life < duration
+        part.cause = part.cause if worn_out else NONE
+        part.broken_in_test = _BREAKS if breaks or worn_out else _PASSES
+        if part.broken_in_test == _PASSES:
+            note(plant, part.node, part.operated, NOTED_PASS, 0)
+        set_node(plant, part.node, OUT)
+    else:
+        parts.uncover(plant, part)
+    part.state = IN_TEST
+    set_timer(plant, plant.calendar, index, plant.now + duration)
+    regroup(plant, part)
+
+
+@compiled
+def _find_failure(plant: Record, index: int) -> None:
+    part = part_at(plant, index)
+    if part.broken_in_test == _BREAKS:
+        parts.break_down(plant, index)
+    part.broken_in_test = _PASSES
+    crews.request_repair(plant, index)

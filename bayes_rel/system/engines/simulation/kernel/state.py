@@ -1,0 +1,379 @@
+"""The kernel's records. A plant is one block: a PLANT record, then each of its tables.
+
+Copying the block's start copies a history's whole state, and compiled functions need only the
+one pointer. Importing this does not load Numba.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Array
+from bayes_rel.processes.kernels.layout import EFFECT, FAILURE_MODE, LAW, STREAM, record
+
+NONE = -1
+
+# What a node of the tree is. A node is OUT when planned work has a share in its being down.
+UP, OUT, FAILED = range(3)
+
+# What a part is doing. From HIDDEN on, it has failed.
+RUNNING, WAITING, IN_PM, IN_TEST, IN_OVERHAUL, HIDDEN, QUEUED, IN_REPAIR, DEAD = range(9)
+DELAYED, AWAITING_SPARE = range(9, 11)
+
+# What a timer does. Events at one instant happen in this order.
+FAIL, SHOCK, START_PM, START_OVERHAUL = range(4)
+FINISH_WORK, FINISH_OVERHAUL, DELIVER, SHUT_DOWN = range(4, 8)
+SPOIL, START_TEST, INSPECT, SEND_CREWS = range(8, 12)
+
+# What an element delivers while it is up.
+OWN, LEAST, SUM, RUNNING_UNITS, GREATEST_FLOW = range(5)
+
+# Which parts an overhaul takes.
+SCOPES = ("all", "failed", "none")
+ALL_PARTS, FAILED_PARTS, NO_PARTS = range(3)
+
+# What is kept of single histories, in this order.
+OUTCOMES = ("failures", "downtime", "shortfall", "cost")
+
+# How a spare waits, and which spare is called.
+COLD, WARM, HOT = range(3)
+FCFS, LCFS, YOUNGEST, LISTED = range(4)
+SHOCK_MODELS = ("constant", "accumulating", "worsening", "age-exponential", "age-rational", "sized")
+CONSTANT_PROBABILITY, ACCUMULATING, WORSENING, AGE_EXPONENTIAL, AGE_RATIONAL, SIZED = range(6)
+
+# What a stored unit is: a FRESH failure has not yet met a test.
+SOUND, FRESH, MISSED = range(3)
+
+JOURNAL_EVENTS = ("failure", "pm", "replace", "end", "pass")
+NOTED_FAILURE, NOTED_PM, NOTED_REPLACE, NOTED_END, NOTED_PASS = range(5)
+
+# Rows `first` up to `first + count` of another table.
+SPAN = record(first=int, count=int)
+
+# Part i owns slot i of the running, calendar and repair queues.
+PART = record(
+    stream=STREAM,
+    state=int,
+    node=int,
+    modes=SPAN,
+    dormant_modes=SPAN,
+    active_modes=SPAN,  # whichever of the two is ageing now
+    since=float,  # the running clock when that began; the calendar when it failed
+    operated=float,
+    speed=float,  # of ageing, which shared load raises
+    grace=float,  # running time left before ageing begins
+    cause=int,  # the failure mode that will strike next, or NONE if something else breaks it
+    failures=int,  # since replacement
+    failures_since_pm=int,
+    all_failures=int,
+    since_pm=float,
+    pm_waits=int,
+    broken_in_test=int,
+    ticket=int,  # its place in the order of becoming a spare
+    tests_begun=int,
+    hides_failures=int,
+    ages_unseen=int,
+    has_repair=int,
+    repair_time=LAW,
+    rank=int,
+    replace_at_failure=int,
+    repairable=float,
+    decay=float,
+    pm_slot=int,
+    pm_every=float,
+    routines=SPAN,  # in place of `pm_every`
+    next_routine=int,
+    pm_after_failures=int,
+    pm_time=LAW,
+    test_slot=int,
+    first_test=float,
+    test_every=float,
+    test_time=LAW,
+    p_test=float,
+    p_demand=float,
+    standby=int,
+    sharing=int,
+    supply=int,
+    repair_account=int,
+    pm_account=int,
+)
+
+# Planned work that is `due` when its part has operated so long. From row `effects` on there is one
+# for each failure mode; with NONE it is a replacement.
+ROUTINE = record(every=float, due=float, effects=int)
+
+# Only a part with a delay or a pool has one.
+SUPPLY = record(is_delayed=int, delay=LAW, pool=int, next_in_line=int)
+POOL = record(
+    stream=STREAM, stock=int, lead_time=LAW, free_order=int, first_in_line=int, last_in_line=int
+)
+# A pool has an order for each spare and each user, and those that are not on their way are chained.
+ORDER = record(pool=int, slot=int, next_free=int)
+
+# An element is up as its `node` is; without one, while `needed` of its inputs are. The top is last.
+FLOW = record(
+    rule=int,
+    node=int,
+    part=int,
+    needed=int,
+    inputs=SPAN,
+    junctions=SPAN,
+    capacity=float,
+    is_up=int,
+    value=float,
+)
+JUNCTION = record(arcs=SPAN, reached_by=int, next=int)
+# An arc carries at most what its `block` delivers; without one, its `limit`.
+ARC = record(to=int, reverse=int, block=int, limit=float, room=float)
+
+# Unless `by_rule`, a gate is down when `needed` of its inputs are.
+# `changed_at` and `blamed_at` number events.
+NODE = record(
+    state=int,
+    needed=int,
+    by_rule=int,
+    down=int,
+    failed=int,
+    parents=SPAN,
+    changed_at=int,
+    blamed_at=int,
+    events=int,
+    blamed_failures=float,
+    blamed_downtime=float,
+)
+
+# A gate with a rule of its own. From its row of `transitions`, each input i that is down moves
+# 2**i rows on, to the one that applies.
+RULE = record(node=int, inputs=SPAN, transitions=int)
+TRANSITION = record(to=int, is_down=int)
+
+# What a history has counted for the ledger, and the weight of that in the history's priced sum.
+ACCOUNT = record(amount=float, weight=float)
+
+STANDBY = record(
+    stream=STREAM,
+    node=int,
+    members=SPAN,
+    needed=int,
+    mode=int,
+    select=int,
+    revert=int,
+    switch_probability=float,
+)
+
+# `speeds` has a row for each member, and in it a number for each count of members down.
+SHARING = record(members=SPAN, speeds=int)
+
+# `sizes` holds the cumulative probabilities that a SIZED shock strikes 1, 2, … members.
+SHOCK_SOURCE = record(
+    stream=STREAM,
+    node=int,
+    slot=int,
+    members=SPAN,
+    model=int,
+    rate=float,
+    lethal_rate=float,
+    p=float,
+    a=float,
+    b=float,
+    sizes=int,
+    shocks=int,
+)
+
+# `shocks` were met since the part's `all_failures` was `counted_from`.
+MEMBER = record(part=int, shocks=int, counted_from=int, struck_in=int)
+
+# A stored unit's cumulative hazard is its law's at `age`, times `factor`.
+STORE = record(
+    stream=STREAM,
+    node=int,
+    state=int,
+    spoil_slot=int,
+    inspection_slot=int,
+    law=LAW,
+    factor=float,
+    age=float,
+    age_per_test=float,
+    inspections=int,
+    inspect_every=float,
+    detection=float,
+    later_detection=float,
+    p_test=float,
+    p_missed_at_start=float,
+)
+
+OVERHAUL = record(
+    stream=STREAM,
+    node=int,
+    start_slot=int,
+    finish_slot=int,
+    every=float,
+    after_failures=int,
+    time=LAW,
+    scope=int,
+    account=int,
+    shutdown_slot=int,
+    shutdowns=SPAN,  # the dates still to come, among the numbers
+    shutdown_every=float,
+    shutdowns_begun=int,
+    uptime_then=float,
+    failures_then=int,
+    under_way=int,
+)
+
+TIMER = record(time=float, slot=int)
+SLOT = record(action=int, subject=int)
+INDEX = record(index=int)
+NUMBER = record(value=float)
+CHANGE = record(node=int, before=int, after=int)
+
+# Timers form a tournament tree from row `first` + 1; their SLOT rows start at `slots`.
+QUEUE = record(first=int, leaves=int, slots=int)
+
+# Sums over a draw's histories. A STEP's are changes since the grid time before it.
+TOTALS = record(
+    events=float,
+    events_past_horizon=float,
+    downtime=float,
+    downtime_squares=float,
+    shortfall=float,
+    shortfall_squares=float,
+    cost=float,
+    cost_squares=float,
+    first_failure=float,
+    first_failure_squares=float,
+    cut_short=float,
+    never_failing=float,
+)
+STEP = record(first_failures=float, down=float, failures=float, failure_squares=float)
+# A node's part in each history, its square, and its product with the whole system's.
+MOMENTS = record(sums=float, squares=float, products=float)
+BLAME = record(failures=MOMENTS, downtime=MOMENTS)
+ENTRY = record(node=int, time=float, event=int, detail=int)
+
+# Each history starts afresh with these, …
+STATE_TABLES = {
+    "parts": PART,
+    "modes": FAILURE_MODE,
+    "recent": NUMBER,
+    "routines": ROUTINE,
+    "effects": EFFECT,
+    "nodes": NODE,
+    "rules": RULE,
+    "accounts": ACCOUNT,
+    "timers": TIMER,
+    "standbys": STANDBY,
+    "shock_sources": SHOCK_SOURCE,
+    "members": MEMBER,
+    "stores": STORE,
+    "supplies": SUPPLY,
+    "pools": POOL,
+    "orders": ORDER,
+    "blamed": INDEX,
+}
+# … only reads these, or scribbles in them, …
+FIXED_TABLES = {
+    "parents": INDEX,
+    "slots": SLOT,
+    "sharings": SHARING,
+    "transitions": TRANSITION,
+    "numbers": NUMBER,
+    "grid": NUMBER,
+    "changes": CHANGE,
+    "changed": INDEX,
+    "journal": ENTRY,
+    "flows": FLOW,
+    "links": INDEX,
+    "reaches": SPAN,  # for each node, the links to the flows that its events can change
+    "junctions": JUNCTION,
+    "arcs": ARC,
+}
+# … and adds its results to these.
+# `spells` has the downtime within each step, for each of some batches of histories.
+TALLY_TABLES = {
+    "totals": TOTALS,
+    "steps": STEP,
+    "blames": BLAME,
+    "spells": NUMBER,
+    "amounts": MOMENTS,
+}
+TABLES: dict[str, np.dtype] = STATE_TABLES | FIXED_TABLES | TALLY_TABLES
+
+# The running clock `run` stands still while working parts idle, so run = now − idle. Ageing, PM
+# and shocks are timed on it, and stopping them all costs nothing.
+PLANT = record(
+    now=float,
+    run=float,
+    idle=float,
+    idling=int,
+    age_while_down=int,
+    horizon=float,
+    mttf_limit=float,
+    events=int,
+    event_limit=int,
+    running=QUEUE,
+    calendar=QUEUE,
+    repairs=QUEUE,
+    free_crews=int,
+    crew_slot=int,  # NONE if crews are not limited
+    tickets=int,
+    depth=int,  # recent gains for each failure mode
+    top=int,
+    top_state=int,
+    failing=int,  # whether anything failed in this event
+    initiator=int,  # the node of the thing that this event is about
+    changed_count=int,
+    blamed_count=int,
+    outage_counted=int,
+    down_since=float,
+    downtime=float,
+    failures=int,
+    first_failure=float,
+    demand=float,
+    output=float,
+    output_since=float,
+    shortfall=float,
+    cost=float,  # the priced sum, which starts at what is fixed
+    discount_rate=float,
+    failure_account=int,
+    downtime_account=int,
+    shortfall_account=int,
+    first_spell=int,  # of this history's batch
+    step=int,
+    closed=int,
+    journal_count=int,
+    stream=STREAM,  # These three serve the search for rare failures.
+    tilted=int,
+    weight=float,
+    overhaul=OVERHAUL,
+    **dict.fromkeys(TABLES, SPAN),  # `first` counts bytes here
+)
+
+
+class Room(NamedTuple):
+    """What a block of histories works with. Importance sampling has no `factors`."""
+
+    factors: Integers
+    weights: Floats
+    needed: Integers  # Node n counts this many of inputs[firsts[n]:firsts[n + 1]].
+    firsts: Integers
+    inputs: Integers
+    progress: Integers
+    waiting: Integers
+    born: Integers
+    saved: Array
+    gains: Floats
+    scores: Floats
+    first_rises: Floats
+
+
+class Scores(NamedTuple):
+    """Sums over each draw's histories: by time, and for splitting by level."""
+
+    steps: Floats
+    sums: Floats
+    squares: Floats
+    step_squares: Floats
+    entries: Floats
+    rises: Floats

@@ -1,0 +1,68 @@
+"""The fault tree. A change updates only the gates above it."""
+
+from bayes_rel._jit.compiling import compiled, inlined
+from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.engines.simulation.kernel.state import FAILED, OUT, UP
+from bayes_rel.system.engines.simulation.kernel.tables import (
+    change_at,
+    changed_at,
+    link_at,
+    node_at,
+    parent_at,
+    rows,
+    rule_at,
+    transition_at,
+)
+
+
+@compiled
+def set_node(plant: Record, index: int, state: int) -> None:
+    if node_at(plant, index).state == state:
+        return
+    _turn(plant, index, state, 0)
+    pending = 1
+    while pending:
+        pending -= 1
+        change = change_at(plant, pending)
+        more_down = int(change.after != UP) - int(change.before != UP)
+        more_failed = int(change.after == FAILED) - int(change.before == FAILED)
+        for link in rows(node_at(plant, change.node).parents):
+            parent = parent_at(plant, link).index
+            gate = node_at(plant, parent)
+            gate.down += more_down
+            gate.failed += more_failed
+            new = FAILED if gate.failed >= gate.needed else OUT if gate.down >= gate.needed else UP
+            if new != gate.state and not gate.by_rule:
+                _turn(plant, parent, new, pending)
+                pending += 1
+
+
+@compiled
+def apply_rules(plant: Record) -> None:
+    """Once an event has run its course, so that all that it took down went down together."""
+    for row in range(plant.rules.count):
+        rule, column = rule_at(plant, row), 0
+        for place in range(rule.inputs.count):
+            node = node_at(plant, link_at(plant, rule.inputs.first + place).index)
+            column += int(node.state != UP) << place
+        transition, gate = (
+            transition_at(plant, rule.transitions + column),
+            node_at(plant, rule.node),
+        )
+        rule.transitions = transition.to
+        new = UP if not transition.is_down else FAILED if gate.failed == gate.down else OUT
+        # Under negation a repair, too, can fail the system.
+        plant.failing |= new == FAILED and gate.state != FAILED
+        set_node(plant, rule.node, new)
+
+
+@inlined
+def _turn(plant: Record, index: int, state: int, place: int) -> None:
+    """Change a node, queue the change for its parents, and remember it in case of an outage."""
+    node, change = node_at(plant, index), change_at(plant, place)
+    change.node, change.before, change.after = index, node.state, state
+    if state > node.state and node.changed_at != plant.events:
+        node.changed_at = plant.events
+        changed_at(plant, plant.changed_count).index = index
+        plant.changed_count += 1
+    node.state = state

@@ -1,0 +1,419 @@
+"""A component: how it fails, and how it is repaired, maintained and tested."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import wraps
+from typing import Any, TypeVar
+
+from bayes_rel.core.arguments import (
+    NEVER,
+    NON_NEGATIVE,
+    POSITIVE,
+    SHARE,
+    Range,
+    number,
+    set_fields,
+    text,
+    texts,
+    whole_number,
+)
+from bayes_rel.core.arrays import Numbers
+from bayes_rel.core.distributions import (
+    Constant,
+    Distribution,
+    Uncertain,
+    duration,
+    uncertain_number,
+)
+from bayes_rel.core.errors import InputError, listing
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models.recurrent.service import units_in_service
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import Routine
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.nodes import repairs
+from bayes_rel.system.nodes.element import Element
+from bayes_rel.system.nodes.parts import SparePool, renewing
+
+# The numbers that may be uncertain, and so are drawn once for each posterior draw.
+NUMBERS = {
+    "age": NON_NEGATIVE,
+    "rho": SHARE,
+    "acceleration": POSITIVE,
+    "p": SHARE,
+    "p_after_perfect": SHARE,
+    "p_after_minimal": SHARE,
+    "repairable": SHARE,
+    "decay": SHARE,
+    "rho_pm": SHARE,
+    "acceleration_pm": POSITIVE,
+    "severity": Range(1),
+    "pm_every": POSITIVE,
+    "test_every": POSITIVE,
+    "first_test": NON_NEGATIVE,
+    "test_failure_probability": SHARE,
+    "repair_cost": NON_NEGATIVE,
+    "pm_cost": NON_NEGATIVE,
+}
+Time = Distribution | Fit | float
+Class = TypeVar("Class", bound=type)
+
+
+def _taking_effect_parameters(cls: Class) -> Class:
+    """Effects are registered after the class is made, so their parameters cannot be fields."""
+    initialise = cls.__init__  # type: ignore[misc]
+
+    @wraps(initialise)
+    def gathering(self: object, *arguments: object, **settings: Any) -> None:
+        keys = [key for key in repairs.further_parameters() if key in settings]
+        if further := {key: settings.pop(key) for key in keys}:
+            settings["effect_parameters"] = {**(settings.get("effect_parameters") or {}), **further}
+        initialise(self, *arguments, **settings)
+
+    cls.__init__ = gathering  # type: ignore[misc]
+    return cls
+
+
+@_taking_effect_parameters
+@dataclass(frozen=True, eq=False, repr=False)
+class Component(Element):
+    """One component: how it fails, and how it is repaired, maintained and tested.
+
+    Components that use one fit, or one distribution object for an uncertain number, share its
+    draws. docs/systems.md gives the rules.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results. No two things in a system may have the same.
+    life : Distribution or Fit
+        A fit, or the distribution of a new component's life.
+    unit : str, optional
+        Start from this unit of the fit, as its record leaves it. By default it starts new.
+    covariates : mapping, optional
+        Its values of the fit's covariates.
+    age : float or Distribution, optional
+        Start as if it had run this long with no work done. Not with `unit`.
+    dormant_life : Distribution or Fit, optional
+        Its life as a warm spare.
+    repair_time : float, Distribution or Fit, optional
+        How long corrective maintenance takes. Without it, it is never repaired.
+    repair : str, optional
+        What a repair does, where no fit says: "renewal" (the default), "minimal", "kijima1",
+        "kijima2", "ara", "ari", "geometric", "as-good-as-previous", "brown-proschan" or
+        "markov-switching".
+    rho : float or Distribution, optional
+        The restoration factor of "kijima1", "kijima2", "ara" or "ari". Alone, it means "kijima1".
+    acceleration, acceleration_pm : float or Distribution, optional
+        The factor by which a "geometric" repair, or PM, multiplies the speed of ageing.
+    memory : float, optional
+        How many past intervals "ara" or "ari" acts on.
+    p : float or Distribution, optional
+        The probability that a "brown-proschan" repair is perfect.
+    p_after_perfect, p_after_minimal : float or Distribution, optional
+        The probability that a "markov-switching" repair is perfect, by what the last one was.
+    repairable, decay : float or Distribution, optional
+        The j-th failure is repairable with probability repairable·decay^(j − 1).
+    replace_at_failure : int, optional
+        Replace it at every n-th failure.
+    priority : float, optional
+        Its place in the queue for crews, lowest first. Without it, last.
+    pm_every : float, Distribution or "never", optional
+        The operating time between preventive maintenance (PM) actions. Without it and
+        `pm_after_failures`, a `unit` goes on with the PM and planned replacements of its log.
+    pm_after_failures : int, optional
+        Do PM straight after the repair of so many failures.
+    pm_time : float, Distribution or Fit, optional
+        How long PM takes; 0 by default.
+    pm : str, optional
+        What PM does: "eem-age", "eem-intensity", or as `repair` but for the last two. By default
+        it has its fitted effect, or renews a `life` given by hand.
+    rho_pm : float or Distribution, optional
+        The restoration factor of PM. Alone, it means "kijima1".
+    pm_type : str, optional
+        Which of the fit's PM types it gets.
+    severity : float or Distribution, optional
+        The severity of the environment, at least 1, for "eem-age" and "eem-intensity".
+    test_every : float or Distribution, optional
+        The interval of proof tests. With it, failures stay hidden until a test.
+    first_test : float or Distribution, optional
+        The time of the first test; by default `test_every`.
+    test_time : float, Distribution or Fit, optional
+        How long a test keeps it out; 0 by default.
+    test_failure_probability : float or Distribution, optional
+        The probability that a test breaks it.
+    capacity : float, optional
+        What it delivers while it is up. By default, without limit.
+    spare : SparePool, optional
+        Each repair takes a spare from it.
+    delay : float, Distribution or Fit, optional
+        The logistic delay that passes before each repair can begin.
+    repair_cost, pm_cost : float or Distribution, optional
+        The cost of each repair, with its spare, and of each PM action.
+    effect_parameters : mapping, optional
+        The further parameters of a registered `repair` or `pm`, whose names end in `_pm` for PM.
+        Each may also be given as a keyword of its own.
+
+    Examples
+    --------
+    >>> import bayes_rel as br
+    >>> pump = br.Component("pump", br.Weibull(shape=2, scale=8000), rho=0.6, repair_time=48)
+    >>> pump.like("spare", repair_time=24).rho
+    0.6
+    """
+
+    name: str
+    life: Distribution | Fit
+    _: KW_ONLY
+    unit: str | None = None
+    covariates: Mapping[str, Any] | None = None
+    age: Uncertain | None = None
+    dormant_life: Distribution | Fit | None = None
+
+    repair_time: Time | None = None
+    repair: str | None = None
+    rho: Uncertain | None = None
+    acceleration: Uncertain | None = None
+    memory: float | None = None
+    p: Uncertain | None = None
+    p_after_perfect: Uncertain | None = None
+    p_after_minimal: Uncertain | None = None
+    repairable: Uncertain | None = None
+    decay: Uncertain | None = None
+    replace_at_failure: int | None = None
+    priority: float | None = None
+
+    pm_every: Uncertain | str | None = None
+    pm_after_failures: int | None = None
+    pm_time: Time | None = None
+    pm: str | None = None
+    rho_pm: Uncertain | None = None
+    acceleration_pm: Uncertain | None = None
+    pm_type: str | None = None
+    severity: Uncertain | None = None
+
+    test_every: Uncertain | None = None
+    first_test: Uncertain | None = None
+    test_time: Time | None = None
+    test_failure_probability: Uncertain | None = None
+
+    capacity: float | None = None
+    spare: SparePool | None = None
+    delay: Time | None = None
+    repair_cost: Uncertain | None = None
+    pm_cost: Uncertain | None = None
+    effect_parameters: Mapping[str, Uncertain] | None = None
+
+    def __post_init__(self) -> None:
+        text("name", self.name)
+        set_fields(self, life=checked_life("life", self.life))
+        check_given(self, checked_life, "dormant_life")
+        check_given(self, checked_time, "repair_time", "pm_time", "test_time", "delay")
+        check_given(self, checked_capacity, "capacity")
+        if not isinstance(self.spare, SparePool | None):
+            raise InputError(f"spare must be a SparePool, not {self.spare!r}.")
+        is_never = isinstance(self.pm_every, str) and self.pm_every == NEVER
+        check_uncertain(self, {k: x for k, x in NUMBERS.items() if k != "pm_every" or not is_never})
+        check_given(self, repairs.checked_parameters, "effect_parameters")
+        check_given(self, whole_number, "replace_at_failure", "pm_after_failures")
+        check_given(self, number, "priority")
+        check_given(self, text, "repair", "pm", "pm_type")
+        set_fields(self, memory=repairs.checked_memory(self))
+        for key in ("unit", "covariates", "pm_type"):
+            if getattr(self, key) is not None and not isinstance(self.life, Fit):
+                raise InputError(f"{key} needs a fit. Give a fit instead of a life, or remove it.")
+        if self.unit is not None and self.age is not None:
+            raise InputError("unit and age both say where the component starts. Keep one.")
+        needs(self, "repair_time", "replace_at_failure", "pm_after_failures", "repairable", "decay")
+        needs(self, "repair_time", "spare", "delay", "repair_cost")
+
+    def like(self, name: str, **changes: Any) -> Component:
+        """Another of this type, with the same draws and all settings but `unit` and `age`.
+
+        Parameters
+        ----------
+        name : str
+            The new component's name.
+        **changes
+            Any arguments of `Component`, in place of this one's. A new `repair` or `pm` drops the
+            numbers that it has no use for, and a new `life` that takes no covariates drops those.
+            Other `covariates` are added to this one's.
+
+        Returns
+        -------
+        Component
+            The new component.
+        """
+        fresh: dict[str, Any] = {"name": name, "unit": None, "age": None}
+        unused = repairs.unused_by(changes)
+        fresh |= dict.fromkeys(key for key in unused if key in NUMBERS)
+        kept = {key: x for key, x in (self.effect_parameters or {}).items() if key not in unused}
+        fresh["effect_parameters"] = kept or None
+        if "life" in changes:
+            fresh["covariates"] = self.covariates if _has_covariates(changes["life"]) else None
+        elif isinstance(changes.get("covariates"), Mapping):
+            changes["covariates"] = {**(self.covariates or {}), **changes["covariates"]}
+        return replace(self, **(fresh | changes))
+
+    def for_each_unit(self, units: Sequence[str] | None = None) -> list[Component]:
+        """One like this for each unit of its fit, as its record leaves it, named "name.unit".
+
+        Parameters
+        ----------
+        units : sequence of str, optional
+            By default, all that are in service.
+
+        Returns
+        -------
+        list of Component
+        """
+        if not isinstance(self.life, Fit) or "unit" not in self.life.records.required:
+            raise InputError("units needs a fit of a log, of tests or of counts. Remove it.")
+        if self.unit is not None or self.age is not None:
+            raise InputError("units says where each one starts. Remove unit and age.")
+        names = units_in_service(self.life.records) if units is None else texts("units", units)
+        return [self.like(f"{self.name}.{unit}", unit=unit) for unit in dict.fromkeys(names)]
+
+    def __repr__(self) -> str:
+        return described(self)
+
+
+def _has_covariates(life: Any) -> bool:
+    keys = ("covariates", "groups")
+    return isinstance(life, Fit) and any(getattr(life.model, key, ()) for key in keys)
+
+
+def described(element: Any) -> str:
+    """A dataclass's settings that differ from their defaults, with fits named, not printed."""
+
+    def shown(value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(shown, value))}]"
+        if isinstance(value, Fit):
+            return f"<{value.model.name} fit>"
+        return value.name if isinstance(value, Element | SparePool) else repr(value)
+
+    given = [(field.name, getattr(element, field.name), field.default) for field in fields(element)]
+    settings = [f"{key}={shown(value)}" for key, value, default in given if value != default]
+    return f"{type(element).__name__}({', '.join(settings)})"
+
+
+def check_given(element: Any, check: Any, *keys: str) -> None:
+    """Check and store each of these settings that is given."""
+    for key in keys:
+        if getattr(element, key) is not None:
+            set_fields(element, **{key: check(key, getattr(element, key))})
+
+
+def check_uncertain(element: Any, ranges: Mapping[str, Range]) -> None:
+    """Likewise for settings that are numbers or distributions, each with its range."""
+    check_given(element, lambda key, value: uncertain_number(key, value, ranges[key]), *ranges)
+
+
+def needs(element: Any, required: str, *keys: str) -> None:
+    """Refuse a setting that could do nothing without another."""
+    for key in keys:
+        if getattr(element, key) not in (None, False) and getattr(element, required) is None:
+            raise InputError(f"{key} has no effect without {required}. Add that, or remove it.")
+
+
+def checked_capacity(key: str, value: Any) -> float:
+    return number(key, value, NON_NEGATIVE)
+
+
+def checked_time(key: str, value: Any) -> Distribution | Fit:
+    return value if isinstance(value, Fit) else duration(key, value)
+
+
+def checked_life(key: str, value: Any) -> Distribution | Fit:
+    life = checked_time(key, value)
+    if life == Constant(0):
+        raise InputError(f"{key} must be above 0.")
+    return life
+
+
+def drawn_number(component: Component, draws: Draws, key: str, default: Numbers = 0.0) -> Numbers:
+    value = repairs.given(component, key)
+    if value is None:
+        return default
+    allowed = NUMBERS.get(key) or repairs.further_parameters()[key]
+    return draws.number(value, allowed, f"{component.name}.{key}")
+
+
+def drawn_time(component: Any, draws: Draws, key: str) -> Law:
+    value = getattr(component, key)
+    return Law("constant") if value is None else draws.law(value, f"{component.name}.{key}", key)
+
+
+def life_process(life: Distribution | Fit, draws: Draws, label: str, **item: Any) -> FailureProcess:
+    """A fitted process, or one that repair and PM renew."""
+    if isinstance(life, Distribution):
+        return renewing(draws.law(life, label), draws.count)
+    process = draws.process(life, label, **item)
+    if not isinstance(process, FailureProcess):
+        raise InputError(
+            f"a {life.model.name} fit does not describe one component's life. Use it in the "
+            "group that it describes."
+        )
+    return process
+
+
+def expect_lives(components: Iterable[Component], draws: Draws) -> None:
+    """Let the components of one fit find their states today together."""
+    for component in components:
+        if isinstance(component.life, Fit):
+            draws.expect(
+                component.life,
+                f"{component.name}.life",
+                unit=component.unit,
+                covariates=component.covariates,
+            )
+
+
+def process_of(component: Component, draws: Draws) -> FailureProcess:
+    """How the component fails from time 0, under each draw."""
+    item = {"unit": component.unit, "covariates": component.covariates}
+    process = life_process(component.life, draws, f"{component.name}.life", **item)
+    process = repairs.with_effects(
+        component, process, lambda key: drawn_number(component, draws, key)
+    )
+    if component.age is not None:
+        process = process.aged(drawn_number(component, draws, "age"))
+    return replace(
+        process,
+        repairable=drawn_number(component, draws, "repairable", process.repairable),
+        decay=drawn_number(component, draws, "decay", process.decay),
+    )
+
+
+def logged_routines(
+    component: Component, process: FailureProcess, draws: Draws
+) -> Iterator[Routine]:
+    """The planned work of its unit's log, unless the user has said what is done instead."""
+    if component.pm_every is not None or component.pm_after_failures:
+        return
+    # Work that costs nothing and changes nothing would only shut out the exact engines.
+    if process.constant_rate is not None and component.pm_time is component.pm_cost is None:
+        return
+    if process.practice.note:
+        draws.warnings.append(process.practice.note)
+    for routine in process.practice.routines:
+        # An effect that is given by hand stands for every type.
+        is_fitted = routine.pm_type is None or routine.pm_type in process.pm_types
+        yield routine if is_fitted else routine._replace(pm_type=process.pm_types[0])
+
+
+def pm_type_of(component: Component, process: FailureProcess) -> str:
+    """Which of the process's PM effects the component's PM has."""
+    types = process.pm_types
+    if not types:
+        raise InputError(
+            "it has preventive maintenance (PM) or an overhaul, but the data of its fit had no PM, "
+            'so the effect is unknown. Give rho_pm, or pm = "renewal".'
+        )
+    if component.pm_type in types or (component.pm_type is None and len(types) == 1):
+        return component.pm_type or types[0]
+    raise InputError(f"its fit has the PM types {listing(map(repr, types))}. Set pm_type to one.")

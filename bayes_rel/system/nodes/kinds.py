@@ -1,0 +1,25 @@
+"""The kinds of node that a study file can state, by their keys."""
+
+from collections.abc import Callable
+
+from bayes_rel.system.nodes.element import Element
+from bayes_rel.system.nodes.gates import And, AtLeast, Gate, Or, k_of_n, parallel, series
+from bayes_rel.system.nodes.load_sharing import LoadSharingGroup
+from bayes_rel.system.nodes.priority_and import PriorityAnd
+from bayes_rel.system.nodes.standby import Standby
+from bayes_rel.system.nodes.stored import StoredUnit
+
+# Written as { KEY = [inputs] }, …
+GATES: dict[str, Callable[..., Gate]] = {
+    "or": Or,
+    "and": And,
+    "series": series,
+    "parallel": parallel,
+    "pand": PriorityAnd,
+}
+# … as { KEY = count, of = [inputs] }, …
+COUNTED_GATES: dict[str, Callable[..., Gate]] = {"atleast": AtLeast, "needed": k_of_n}
+# … or as tables [KEY.NAME].
+GROUPS: dict[str, type[Element]] = {
+    kind._section: kind for kind in (Standby, LoadSharingGroup, StoredUnit)
+}

@@ -1,0 +1,139 @@
+"""What components and blocks are under each draw, in the form that the engines take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rel.core.arguments import NON_NEGATIVE, set_fields, text, whole_number
+from bayes_rel.core.arrays import Numbers
+from bayes_rel.core.distributions import Distribution, Uncertain, duration, uncertain_number
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.processes.effects import RENEWAL
+from bayes_rel.processes.law import Law
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.processes.unit import FailureMode, Routine
+from bayes_rel.system.draws import Draws
+from bayes_rel.system.features import Feature, Need
+from bayes_rel.system.nodes.element import Element
+
+_MOST_STOCK = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class SparePool:
+    """Shared spares. Each repair takes one and orders one, and waits if none is left.
+
+    Parameters
+    ----------
+    name : str
+        Its name. No two pools in a system may have the same.
+    stock : int
+        The spares on the shelf at the start.
+    lead_time : float, Distribution or Fit
+        How long an order takes to come.
+    holding_cost : float or Distribution, optional
+        The cost of each spare of the `stock` in a unit of time, on the shelf or on order.
+    """
+
+    name: str
+    _: KW_ONLY
+    stock: int
+    lead_time: Distribution | Fit | float
+    holding_cost: Uncertain | None = None
+
+    def __post_init__(self) -> None:
+        text("name", self.name)
+        set_fields(self, stock=whole_number("stock", self.stock, least=0, most=_MOST_STOCK))
+        if not isinstance(self.lead_time, Fit):
+            set_fields(self, lead_time=duration("lead_time", self.lead_time))
+        if self.holding_cost is not None:
+            cost = uncertain_number("holding_cost", self.holding_cost, NON_NEGATIVE)
+            set_fields(self, holding_cost=cost)
+
+
+INSTANT = Law("constant")
+
+
+def renewing(law: Law, draws: int, factor: Numbers = 1.0) -> FailureProcess:
+    """The process of a life that is given by hand: repair and PM both renew it."""
+    mode = FailureMode(law, pm={"": RENEWAL}, factor=factor)
+    return FailureProcess(draws, [mode], repair_fitted=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A component under each draw. Without a `repair_time` it is never repaired."""
+
+    name: str
+    process: FailureProcess
+    dormant: FailureProcess | None = None
+    repair_time: Law | None = None
+    replace_at_failure: int = 0
+    priority: float = math.inf
+    pm_type: str | None = None
+    pm_every: Numbers | None = None
+    pm_after_failures: int = 0
+    pm_time: Law = INSTANT
+    test_every: Numbers | None = None
+    first_test: Numbers = 0.0
+    test_time: Law = INSTANT
+    p_test: Numbers = 0.0
+    grace: Numbers = 0.0
+    delay: Law | None = None
+    pool: SparePool | None = None
+    routines: Sequence[Routine] = ()
+    follows_its_log: bool = False
+
+    @property
+    def waits(self) -> bool:
+        """Whether anything but a crew can hold up its repair."""
+        return bool(self.delay or self.pool)
+
+    @property
+    def needs(self) -> list[Need]:
+        is_maintained = self.pm_every is not None or self.pm_after_failures or self.routines
+        features = {
+            Feature.LOGGED_PM if self.follows_its_log else Feature.PM: is_maintained,
+            Feature.WAITS: self.waits,
+            Feature.GUARANTEE: np.any(self.grace),
+            Feature.TESTS: self.test_every is not None,
+        }
+        return [Need(feature, self.name) for feature, has in features.items() if has]
+
+
+class Sharing(NamedTuple):
+    """Parts under one load. Part i ages at speeds[i][j] while j of them are down."""
+
+    parts: Sequence[Part]
+    needed: int
+    speeds: Sequence[Sequence[Numbers]]
+
+
+class Store(NamedTuple):
+    """A stored one-shot unit. Its age grows with time, and at each test.
+
+    A test breaks it with probability `p_test`, and finds a failure with probability `detection` the
+    first time and `later_detection` after that. A found unit is minimally repaired at once.
+    """
+
+    law: Law
+    factor: Numbers = 1.0
+    age: Numbers = 0.0
+    age_per_test: Numbers = 0.0
+    inspect_every: Numbers = math.inf
+    detection: Numbers = 1.0
+    later_detection: Numbers = 0.0
+    p_test: Numbers = 0.0
+    p_missed_at_start: Numbers = 0.0
+
+
+class Block(Element):
+    """An event of the tree that is one thing to the user: a load-sharing group or a stored unit."""
+
+    def _drawn(self, draws: Draws) -> Sharing | Store:
+        raise NotImplementedError
