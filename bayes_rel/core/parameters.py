@@ -77,7 +77,7 @@ class Reparameterisation(ABC):
     whose floats become tensors under PyMC.
     """
 
-    # Whether it needs the values of other anchored parameters, and so comes after them.
+    # Whether it needs the values of other reparameterised ones, and so comes after them.
     comes_last: ClassVar[bool] = False
 
     @property
@@ -174,7 +174,7 @@ class Parameter:
     estimate_caution: str = ""
 
     @property
-    def anchoring(self) -> Reparameterisation | None:
+    def reparameterisation(self) -> Reparameterisation | None:
         return Multiple(self.anchor) if callable(self.anchor) else self.anchor
 
 

@@ -61,26 +61,26 @@ class EarlierLikelihood:
 
 @dataclass(frozen=True, eq=False)
 class EarlierReparameterisation(Reparameterisation):
-    """An anchor that keeps to the earlier records, and to the values that were fixed there."""
+    """The earlier fit's, evaluated on its records and with the values that it fixed."""
 
-    anchor: Reparameterisation
+    earlier: Reparameterisation
     data: Any
     fixed: dict[str, float]
 
     def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
-        return self.anchor.value(xp, self.data, stand_in, {**p, **self.fixed})
+        return self.earlier.value(xp, self.data, stand_in, {**p, **self.fixed})
 
     def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
-        return self.anchor.stand_in(self.data, value, {**p, **self.fixed})
+        return self.earlier.stand_in(self.data, value, {**p, **self.fixed})
 
     @property
     def comes_last(self) -> bool:  # type: ignore[override]
-        return self.anchor.comes_last
+        return self.earlier.comes_last
 
     @property
     def turn(self) -> float:
         """A coefficient of the new model alone may need the earlier ones, never the reverse."""
-        return self.anchor.turn - _AHEAD
+        return self.earlier.turn - _AHEAD
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ from bayes_rel.core.parameters import Parameter, Reparameterisation
 class Derived:
     """`formula` takes every parameter's value, or arrays of draws. It is never negative.
 
-    A prior on it `sets` one parameter, through an anchor whose stand-in it is.
+    A prior on it `sets` one parameter, through a reparameterisation whose stand-in it is.
     """
 
     name: str
@@ -108,9 +108,9 @@ class Maximum:
 
 
 class Likelihood(Protocol):
-    """`statement.Statement` explains each member."""
+    """The part of `model.Model` that a `Problem` calls. That class explains each member."""
 
-    anchored_as: ClassVar[str]
+    stand_in_words: ClassVar[str]
 
     @property
     def sampler(self) -> str: ...

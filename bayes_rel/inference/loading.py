@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_rel.core.distributions import Distribution, anchored, from_table
+from bayes_rel.core.distributions import Distribution, from_table, marked_stand_in
 from bayes_rel.core.errors import located
 from bayes_rel.core.files import PathLike, read_bytes
 from bayes_rel.inference.coordinates import Centre
 from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mcmc.trace import Sampling, Trace, WeightChecks
 from bayes_rel.inference.model import Model
-from bayes_rel.inference.problem import Problem, with_anchor_of
+from bayes_rel.inference.problem import Problem, reparameterised_for
 from bayes_rel.inference.results.average import assembled
 from bayes_rel.inference.results.earlier import with_joint_prior
 from bayes_rel.inference.results.estimate import Estimate
@@ -81,7 +81,7 @@ def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
     """The priors that made the fit, whatever this release's defaults are."""
     saved = {name: from_table(name, prior) for name, prior in about["priors"].items()}
     parameters = (
-        replace(with_anchor_of(p, saved[p.name]), prior=anchored(saved[p.name], None))
+        replace(reparameterised_for(p, saved[p.name]), prior=marked_stand_in(saved[p.name], None))
         if isinstance(saved.get(p.name), Distribution) and p.name not in problem.model.priors
         else p
         for p in problem.parameters

@@ -17,8 +17,8 @@ from bayes_rel.core.distributions import (
     Distribution,
     Jeffreys,
     Uncertain,
-    anchor_numbers,
-    anchored,
+    marked_stand_in,
+    stand_in_numbers,
     support,
     within,
 )
@@ -52,8 +52,9 @@ Number = TypeVar("Number", float, Array)
 class Problem:
     """What inference works on. `unknown` parameters carry their default priors and full ranges.
 
-    A *point* gives the unknown parameters before their anchors; `values` completes it. The groups'
-    effects are no parameters: samplers draw them, and a search integrates them out.
+    A *point* gives each unknown parameter, or its stand-in if it is reparameterised; `values` turns
+    it into every parameter's own value. The groups' effects are no parameters: samplers draw them,
+    and a search integrates them out.
     """
 
     model: Likelihood
@@ -84,7 +85,7 @@ class Problem:
                 known_keys(others, [*parameters, *derived], "parameter")
             for name, prior in ((k, x) for k, x in model.priors.items() if k in parameters):
                 if isinstance(prior, Distribution):
-                    parameters[name] = with_anchor_of(parameters[name], prior)
+                    parameters[name] = reparameterised_for(parameters[name], prior)
                 else:
                     fixed[name] = number(name, prior, parameters[name].range)
             problem = cls(model, records, data, tuple(parameters.values()), fixed)
@@ -156,7 +157,9 @@ class Problem:
     def priors(self) -> dict[str, Uncertain]:
         """A default prior of a stand-in is marked, so that it means the same if passed back."""
         defaults = {
-            p.name: anchored(p.prior, p.anchoring.numbers if p.anchoring else None)
+            p.name: marked_stand_in(
+                p.prior, p.reparameterisation.numbers if p.reparameterisation else None
+            )
             for p in self.parameters
             if p.name not in (*self.restated, *(self.joint.parameters if self.joint else ()))
         }
@@ -225,12 +228,12 @@ class Problem:
         return {row.name: row.meaning for row in rows}
 
     @cached_property
-    def anchors(self) -> dict[str, Reparameterisation]:
+    def reparameterisations(self) -> dict[str, Reparameterisation]:
         """Those of the unknown parameters, in the order in which they apply."""
         stated = [
-            (parameter.name, parameter.anchoring)
+            (parameter.name, parameter.reparameterisation)
             for parameter in self.unknown
-            if parameter.anchoring
+            if parameter.reparameterisation
         ]
         return dict(sorted(stated, key=lambda pair: (pair[1].comes_last, pair[1].turn)))
 
@@ -261,15 +264,15 @@ class Problem:
     def values(self, point: Mapping[str, Number]) -> dict[str, Number]:
         """Every parameter's value at a point."""
         values: dict[str, Any] = {**self.fixed, **point}
-        for name, anchor in self.anchors.items():
-            values[name] = anchor.value(NUMPY, self.data, point[name], values)
+        for name, reparameterisation in self.reparameterisations.items():
+            values[name] = reparameterisation.value(NUMPY, self.data, point[name], values)
         return {parameter.name: values[parameter.name] for parameter in self.parameters} | values
 
     def point(self, values: Mapping[str, Number]) -> dict[str, Number]:
         """The inverse of `values`."""
         point: dict[str, Any] = {p.name: values[p.name] for p in self.unknown}
-        for name, anchor in self.anchors.items():
-            point[name] = anchor.stand_in(self.data, values[name], values)
+        for name, reparameterisation in self.reparameterisations.items():
+            point[name] = reparameterisation.stand_in(self.data, values[name], values)
         return point
 
     def checked(self, given: Mapping[str, Any]) -> dict[str, float]:
@@ -322,23 +325,26 @@ class Problem:
 def _taken_as_given(priors: Mapping[str, Uncertain]) -> list[str]:
     """What the user's priors settle or refer to, with each after all that its own refers to."""
     needs = {
-        name: [*(anchor_numbers(prior) or ())] if isinstance(prior, Distribution) else []
+        name: [*(stand_in_numbers(prior) or ())] if isinstance(prior, Distribution) else []
         for name, prior in priors.items()
     }
     names = [*needs, *(name for needed in needs.values() for name in needed)]
     return sorted(names, key=lambda name: len(needs.get(name, ())))
 
 
-def with_anchor_of(parameter: Parameter, prior: Distribution) -> Parameter:
+def reparameterised_for(parameter: Parameter, prior: Distribution) -> Parameter:
     """A prior describes the parameter itself, unless it is marked as that of a stand-in."""
-    numbers, anchor = anchor_numbers(prior), parameter.anchoring
-    if numbers and not anchor:
+    numbers, reparameterisation = stand_in_numbers(prior), parameter.reparameterisation
+    if numbers and not reparameterisation:
         raise InputError(
             f"the prior of {parameter.name} is a default of another model, and describes a "
             "stand-in that this one does not have. Give a prior of your own."
         )
     return replace(
-        parameter, anchor=None if numbers is None or not anchor else anchor.restated(numbers)
+        parameter,
+        anchor=None
+        if numbers is None or not reparameterisation
+        else reparameterisation.restated(numbers),
     )
 
 
@@ -350,7 +356,7 @@ def _with_prior(parameter: Parameter, prior: Any, name: str = "") -> Parameter:
     name = name or parameter.name
     if isinstance(prior, Jeffreys) and name == parameter.name:
         prior = parameter.jeffreys or prior
-    prior = within(name, anchored(prior, None), parameter.range)
+    prior = within(name, marked_stand_in(prior, None), parameter.range)
     if prior.is_uncertain:
         raise InputError(f"the prior of {name} must have plain numbers as parameters.")
     allowed, both = parameter.range, _overlap(parameter.range, support(prior))

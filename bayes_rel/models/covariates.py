@@ -289,7 +289,7 @@ class Covariates:
                 design[key] = float(choice(name, given[name], self.levels[name]) == level)
         return design
 
-    def anchored(self, parameters: list[Parameter], suffix: str = "") -> list[Parameter]:
+    def at_means(self, parameters: list[Parameter], suffix: str = "") -> list[Parameter]:
         """Move the default prior of the hazard's level to the covariates' means.
 
         Zero may lie far from the data, as it does for a temperature in kelvin. The model's data

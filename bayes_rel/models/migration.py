@@ -40,7 +40,7 @@ def migrated(
             options["rounding"] = "ties"
     if "time" in records.columns and (without_round_off(records["time"]) != records["time"]).any():
         faults.append("some of its times differ only by round-off, and are not taken as ties")
-    # Default priors then held at the covariates' means, and had no other anchor.
+    # Default priors then held at the covariates' means, and had no other stand-in.
     priors: dict[str, Any] = {
         name: prior | {"anchored": {}} if isinstance(prior, dict) and name not in given else prior
         for name, prior in about["priors"].items()

@@ -38,8 +38,8 @@ class Distribution:
 
     name: ClassVar[str]
     _ranges: ClassVar[dict[str, Range]]
-    # A default prior may describe a stand-in for its parameter. It then keeps its anchor's numbers.
-    _anchored: tuple[tuple[str, float], ...] | None = field(default=None, init=False)
+    # A default prior may describe a stand-in for its parameter. These numbers then define that.
+    _stand_in: tuple[tuple[str, float], ...] | None = field(default=None, init=False)
 
     # The values that `from_quantiles` can be given, and how many it needs.
     _reach: ClassVar[Range] = POSITIVE
@@ -136,7 +136,7 @@ class Distribution:
             f"{key}={value!r}" if isinstance(value, Distribution) else f"{key}={value:.6g}"
             for key, value in self.parameters.items()
         )
-        mark = "" if self._anchored is None else ", anchored"
+        mark = "" if self._stand_in is None else ", anchored"
         return f"{type(self).__name__}({', '.join(shown)}{mark})"
 
 
@@ -166,15 +166,15 @@ class Constant(Distribution):
         return stats.rv_discrete(values=([0], [1.0]))(loc=values["value"])
 
 
-def anchored(prior: Distribution, numbers: Mapping[str, float] | None) -> Distribution:
+def marked_stand_in(prior: Distribution, numbers: Mapping[str, float] | None) -> Distribution:
     """The same prior, marked as that of a stand-in; or with None, unmarked."""
     marked = copy.copy(prior)
-    set_fields(marked, _anchored=None if numbers is None else tuple(sorted(numbers.items())))
+    set_fields(marked, _stand_in=None if numbers is None else tuple(sorted(numbers.items())))
     return marked
 
 
-def anchor_numbers(prior: Distribution) -> dict[str, float] | None:
-    return None if prior._anchored is None else dict(prior._anchored)
+def stand_in_numbers(prior: Distribution) -> dict[str, float] | None:
+    return None if prior._stand_in is None else dict(prior._stand_in)
 
 
 def support(value: Uncertain) -> Range:
@@ -240,7 +240,7 @@ def from_table(name: str, value: Any) -> Any:
         if "anchored" not in table:
             return build(family, table)
         given = mapping("anchored", table.pop("anchored"))
-        return anchored(build(family, table), {k: number(k, x) for k, x in given.items()})
+        return marked_stand_in(build(family, table), {k: number(k, x) for k, x in given.items()})
 
 
 def _by_probability(table: Any) -> dict[Any, Any]:
@@ -257,7 +257,7 @@ def _by_probability(table: Any) -> dict[Any, Any]:
 def to_table(value: Any) -> Any:
     """The inverse of `from_table`, through lists and tables, ready for JSON."""
     if isinstance(value, Distribution):
-        mark = {} if (numbers := anchor_numbers(value)) is None else {"anchored": numbers}
+        mark = {} if (numbers := stand_in_numbers(value)) is None else {"anchored": numbers}
         return {"dist": value.name} | to_table(value.parameters) | mark
     if isinstance(value, Mapping):
         return {key: to_table(item) for key, item in value.items()}

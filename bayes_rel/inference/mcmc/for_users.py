@@ -112,16 +112,18 @@ def pymc_model(problem: Problem) -> pm.Model:
             if not parameter.anchor
         }
         parameters = {parameter.name: parameter for parameter in sampled.unknown}
-        for name, plain in sampled.anchors.items():
-            anchor, prior = as_tensors(plain, pt.constant), parameters[name].prior
-            if line := anchor.line(TENSORS, data, values):
+        for name, plain in sampled.reparameterisations.items():
+            reparameterisation, prior = as_tensors(plain, pt.constant), parameters[name].prior
+            if line := reparameterisation.line(TENSORS, data, values):
                 mu, sigma = (np.asarray(prior.parameters[key], float) for key in ("mu", "sigma"))
                 family = pm.Normal if prior.name == "normal" else pm.LogNormal
                 values[name] = family(name, mu=line[0] + line[1] * mu, sigma=abs(line[1]) * sigma)
             else:
                 restated = problem.restated[name].name if name in problem.restated else None
                 stand_in = _named(restated or f"{name}_anchored", parameters[name])
-                values[name] = pm.Deterministic(name, anchor.value(TENSORS, data, stand_in, values))
+                values[name] = pm.Deterministic(
+                    name, reparameterisation.value(TENSORS, data, stand_in, values)
+                )
         for grouping in problem.groupings:
             model.add_coord(dimension := f"{grouping.suffix}_group", grouping.labels)
             scores = pm.Normal(

@@ -165,8 +165,8 @@ def _log_density(problem: Problem) -> LogDensity:
         values[parameter.name] = value
         density = density + log_prior(parameter.prior, value, shared) + log_jacobian
     data = as_tensors(problem.data, pytensor.shared)
-    for name, anchor in sampled.anchors.items():
-        values[name] = as_tensors(anchor, pytensor.shared).value(
+    for name, reparameterisation in sampled.reparameterisations.items():
+        values[name] = as_tensors(reparameterisation, pytensor.shared).value(
             TENSORS, data, values[name], values
         )
     density = density + total_log_likelihood(TENSORS, problem.model, data, values)

@@ -48,22 +48,22 @@ def profile_interval(
 
 
 def _through_infinity(
-    problem: Problem, maximum: Maximum, parameter: Parameter, anchor: Growth, floor: float
+    problem: Problem, maximum: Maximum, parameter: Parameter, growth: Growth, floor: float
 ) -> tuple[float, float]:
     """An e-folding time is profiled along its stand-in. If that reaches 0, it can be anything."""
     best = maximum.values
     at = problem.point(best)[parameter.name]
     low, high = (
-        _end(problem, parameter, best, [best], floor, bound, at, partial(_grown, anchor))
+        _end(problem, parameter, best, [best], floor, bound, at, partial(_grown, growth))
         for bound in (parameter.range.lower, parameter.range.upper)
     )
     if low < 0 < high:
         return -math.inf, math.inf
-    return _grown(anchor, high), _grown(anchor, low) if low else math.inf
+    return _grown(growth, high), _grown(growth, low) if low else math.inf
 
 
-def _grown(anchor: Growth, stand_in: float) -> float:
-    return float(anchor.value(NUMPY, None, stand_in, {}))
+def _grown(growth: Growth, stand_in: float) -> float:
+    return float(growth.value(NUMPY, None, stand_in, {}))
 
 
 def _end(

@@ -239,7 +239,7 @@ def _highest_near(problem: Problem, values: Point) -> float:
     if is_beyond_reach(problem, values, 0.5):
         plain = (
             replace(parameter, anchor=None)
-            if parameter.anchoring and parameter.anchoring.comes_last
+            if parameter.reparameterisation and parameter.reparameterisation.comes_last
             else parameter
             for parameter in problem.parameters
         )

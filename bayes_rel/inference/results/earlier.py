@@ -60,8 +60,8 @@ def _joint_prior(problem: Problem, source: Any) -> JointPrior:
     parameters = {
         parameter.name: replace(
             parameter,
-            anchor=parameter.anchoring
-            and EarlierReparameterisation(parameter.anchoring, earlier.data, fixed),
+            anchor=parameter.reparameterisation
+            and EarlierReparameterisation(parameter.reparameterisation, earlier.data, fixed),
         )
         for parameter in earlier.sampled
     }

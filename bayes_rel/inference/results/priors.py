@@ -77,10 +77,10 @@ class PriorCheck:
         return 2 * fall > special.chdtri(len(problem.unknown), 0.01)
 
     def warnings(self) -> list[str]:
-        anchors = self.problem.anchors.items()
+        reparameterisations = self.problem.reparameterisations.items()
         doubts = [
             text
-            for name, reparameterisation in anchors
+            for name, reparameterisation in reparameterisations
             for text in reparameterisation.doubts(name, self.draws[name])
         ]
         if self.problem.joint:
@@ -176,7 +176,7 @@ def prior_draws(problem: Problem, count: int, rng: np.random.Generator) -> dict[
 
 
 def prior_texts(problem: Problem) -> dict[str, str]:
-    """Each prior in words, with any cut or anchor that bears on it."""
+    """Each prior in words, with any truncation or stand-in that bears on it."""
     texts = {name: f"{name} = {value:g} (fixed)" for name, value in problem.fixed.items()}
     for parameter in problem.sampled:
         name, allowed, full = parameter.name, parameter.range, support(parameter.prior)
@@ -189,7 +189,7 @@ def prior_texts(problem: Problem) -> dict[str, str]:
             name = problem.restated[name].name
         elif isinstance(problem.model.priors.get(name), Jeffreys):
             text = "Jeffreys's prior"
-        elif anchor := parameter.anchoring:
-            text += f" {anchor.describe() or problem.model.anchored_as}"
+        elif reparameterisation := parameter.reparameterisation:
+            text += f" {reparameterisation.describe() or problem.model.stand_in_words}"
         texts[parameter.name] = f"{name} ~ {text}"
     return {parameter.name: texts[parameter.name] for parameter in problem.parameters}

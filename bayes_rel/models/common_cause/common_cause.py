@@ -100,7 +100,7 @@ class CommonCauseModel(Model[Tally]):
     dirichlet: Sequence[float] | None = None
 
     tables: ClassVar[tuple[type[Records], ...]] = (Shocks,)
-    anchored_as: ClassVar[str] = "as a fraction of what earlier alphas leave (a Dirichlet prior)"
+    stand_in_words: ClassVar[str] = "as a fraction of what earlier alphas leave (a Dirichlet prior)"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -126,7 +126,7 @@ class LifeModel(Model[Lives]):
         )
 
     def parameters(self, data: Lives) -> list[Parameter]:
-        of_life = data.covariates.anchored(self._life_parameters(data))
+        of_life = data.covariates.at_means(self._life_parameters(data))
         return of_life + data.covariates.parameters()
 
     def groupings(self, data: Lives) -> list[Grouping]:

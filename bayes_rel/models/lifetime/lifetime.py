@@ -140,7 +140,7 @@ def _end_from(problem: Problem, mixture: Mixture, start: Point) -> dict[str, flo
         f"{k}_{3 - part}": values[f"{k}_{part}"] for k in mixture.each.keys for part in (1, 2)
     }
     point = problem.point(values | swapped | {"fraction": 1 - values["fraction"]})
-    if (later := f"{mixture.timing.level}_2") in problem.anchors:
+    if (later := f"{mixture.timing.level}_2") in problem.reparameterisations:
         point[later] = -3.0 if later == "mu_2" else 0.05
     other = problem.values_at(maximise_from(problem, point, 1e-6).position)
     return max(values, other, key=problem.log_likelihood)

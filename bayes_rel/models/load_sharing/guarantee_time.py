@@ -51,7 +51,7 @@ def _stages(xp: Namespace, ages: Array, p: Values) -> tuple[Array, Array, Array]
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class _SystemLives(LoadSharing, LifeModel):  # type: ignore[misc]
-    anchored_as: ClassVar[str] = "for 1/(mttf − guarantee)"
+    stand_in_words: ClassVar[str] = "for 1/(mttf − guarantee)"
 
     prepare, log_terms = LifeModel.prepare, LifeModel.log_terms  # type: ignore[assignment]
 

@@ -153,7 +153,7 @@ class _Stages(LoadSharing):
 
     def parameters(self, data: _RiskIntervals) -> list[Parameter]:  # type: ignore[override]
         baseline = BASELINES[self._law]
-        of_life = data.covariates.anchored(baseline.parameters(data.times))
+        of_life = data.covariates.at_means(baseline.parameters(data.times))
         if data.rule == "power" and data.units > self.needed:
             meaning = "survivors age at their load to this power"
             of_life.append(Parameter("power", meaning, REAL, Normal(mu=1, sigma=3), (1.0,)))
@@ -310,7 +310,7 @@ class _Freund(_Stages):
             rate = replace(
                 rate, name=f"rate_{end}", meaning=f"the failure rate of {end} while both work"
             )
-            of_components += data.covariates.anchored([rate], f"_{end}")
+            of_components += data.covariates.at_means([rate], f"_{end}")
             of_components.append(
                 positive(f"theta_{end}", "the factor on it when alone", 2, 1.5, reach=15)
             )

@@ -144,7 +144,7 @@ class Rate(Model[Totals]):
     groups: Sequence[str] = ()
 
     tables: ClassVar[tuple[type[Records], ...]] = (Counts,)
-    anchored_as: ClassVar[str] = "for the fleet's mean rate, or its odds against failure"
+    stand_in_words: ClassVar[str] = "for the fleet's mean rate, or its odds against failure"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -171,13 +171,15 @@ class Rate(Model[Totals]):
 
     def _of_the_fleet(self, data: Totals) -> list[Parameter]:
         pooled = (data.failures.sum() + 0.5) / (data.amount.sum() + data.on_demand)
-        anchor = _Mean() if self.covariates else None
+        reparameterisation = _Mean() if self.covariates else None
         if not self.variation and data.on_demand:
             probability = share("p", "the probability that a demand fails", (pooled,))
-            return [replace(probability, prior=Beta(alpha=0.5, beta=0.5), anchor=anchor)]
+            return [
+                replace(probability, prior=Beta(alpha=0.5, beta=0.5), anchor=reparameterisation)
+            ]
         if not self.variation:
             rate = positive("rate", "failures in a unit of exposure", pooled)
-            return [replace(rate, anchor=anchor, jeffreys=jeffreys_rate(pooled))]
+            return [replace(rate, anchor=reparameterisation, jeffreys=jeffreys_rate(pooled))]
         meaning = "the larger it is, the more alike the units are"
         first = positive("alpha" if data.on_demand else "shape", meaning, 1.5, 1.5, reach=12)
         if data.on_demand:

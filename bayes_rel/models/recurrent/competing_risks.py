@@ -240,7 +240,7 @@ class CompetingRisks(EffectOptions, EventModel):
                 )
                 for parameter in parameters_of(mode, times)
             ]
-            parameters += data.covariates.anchored(of_mode, mode.suffix)
+            parameters += data.covariates.at_means(of_mode, mode.suffix)
         return parameters
 
     def _each_mode(

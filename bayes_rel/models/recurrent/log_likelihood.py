@@ -367,7 +367,7 @@ class RecurrentEventModel(Model[Log]):
     # The likelihood.
 
     def parameters(self, data: Log) -> list[Parameter]:
-        stated = data.covariates.anchored(self._own_parameters(data)) + data.covariates.parameters()
+        stated = data.covariates.at_means(self._own_parameters(data)) + data.covariates.parameters()
         if data.metadata.is_estimated:
             if any(parameter.fixed_at for parameter in stated):
                 raise InputError(

@@ -175,7 +175,7 @@ class Storage(Model[Outcomes]):
 
     def parameters(self, data: Outcomes) -> list[Parameter]:
         baseline = BASELINES[self.baseline]
-        life = data.covariates.anchored(baseline.parameters(data.times))
+        life = data.covariates.at_means(baseline.parameters(data.times))
         return [*life, *self._test_parameters(), *data.covariates.parameters()]
 
     def _cumulative_hazard(
