@@ -75,7 +75,7 @@ class FailureProcess(Unit):
         """
 
         def moved(mode: FailureMode) -> FailureMode:
-            if mode.fleet is None or not mode.fleet.by_age:
+            if mode.fleet is None or mode._on_calendar:
                 return replace(mode, age=age, elapsed=age)
             if np.ndim(age):
                 raise InputError(

@@ -4,47 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arguments import Floats
 from bayes_rel.core.arrays import Numbers
 from bayes_rel.processes.effects import RENEWAL, Effect
 from bayes_rel.processes.law import Law
-
-
-@dataclass(frozen=True, eq=False)
-class FleetFactor:
-    """`factors` has a row for each draw, and holds from each of the `dates` to the next.
-
-    The first factor also holds before its date, and the last one for ever. After `settled`, the
-    dates lie far apart. In a fleet that is known `by_age` alone, they are ages.
-    """
-
-    dates: Floats
-    factors: Floats
-    settled: float
-    by_age: bool
-
-    def cells(self, dates: Floats) -> Integers:
-        return np.searchsorted(self.dates[1:], dates, "right")
-
-    def mean(self, start: float) -> Floats:
-        """Each draw's mean from a date on, as far as the dates lie close."""
-        weights = np.diff(
-            np.clip(
-                self.dates, min(start, self.settled / 2) if self.by_age else start, self.settled
-            )
-        )
-        return self.factors[:, :-1] @ weights / weights.sum()
-
-    @cached_property
-    def table(self) -> Floats:
-        """For compiled code, a row for each draw: the number of dates, the dates, the factors."""
-        shared = np.append(len(self.dates), self.dates)
-        return np.hstack([np.tile(shared, (len(self.factors), 1)), self.factors])
+from bayes_rel.processes.multiplier import Multiplier
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +48,12 @@ class FailureMode:
         Whether the last repair was perfect.
     recent : sequence, optional
         What is left of the gains in the latest risk intervals, the last first.
-    fleet : FleetFactor, optional
-        A further factor on the hazard, which changes with the date.
+    fleet : Multiplier, optional
+        The path in time of a further factor on the hazard.
     date : float, default 0
-        Today, among that factor's dates.
+        Today, on that path's clock.
     faded, fading : float or array, default 1 and 0
-        Over those dates, `factor` tends to `faded` times itself, at the rate `fading`.
+        On that clock, `factor` tends to `faded` times itself, at the rate `fading`.
     own_repairs : bool, default False
         Whether only the repair of a failure by this mode acts on it.
     """
@@ -103,7 +71,7 @@ class FailureMode:
     mark: Numbers = 0.0
     after_perfect: Numbers = True
     recent: Sequence[Numbers] = ()
-    fleet: FleetFactor | None = None
+    fleet: Multiplier | None = None
     date: float = 0.0
     faded: Numbers = 1.0
     fading: Numbers = 0.0
@@ -116,6 +84,11 @@ class FailureMode:
     @property
     def changes_speed(self) -> bool:
         return any(effect.speedup for effect in self.effects)
+
+    @property
+    def _on_calendar(self) -> bool:
+        """Whether its hazard moves on while it stands still."""
+        return self.fleet is not None and self.fleet.clock == "calendar"
 
     @property
     def can_explode(self) -> bool:
@@ -153,7 +126,7 @@ class FailureMode:
         """One row a time, and one column a draw."""
         if self.fleet is None:
             return self._gained(times)
-        changes = self.fleet.dates - self.date
+        changes = self.fleet.times - self.date
         knots = np.union1d(np.append(0, times), changes[(changes > 0) & (changes < times.max())])
         with np.errstate(invalid="ignore"):
             gains = np.nan_to_num(np.diff(self._gained(knots), axis=0), nan=np.inf, posinf=np.inf)
@@ -175,8 +148,8 @@ class FailureMode:
         if self.fleet is None:
             return 1.0
         cells, starts = (
-            self.fleet.cells(self.date + times),
-            np.maximum(self.fleet.dates - self.date, 0),
+            self.fleet.steps_at(self.date + times),
+            np.maximum(self.fleet.times - self.date, 0),
         )
         middles = np.append((starts[1:] + starts[:-1]) / 2, 1e200)[cells, None]
         fading = self.faded + (1 - self.faded) * np.exp(-self.fading * middles)

@@ -92,5 +92,6 @@ def write_failure_mode(mode: FailureMode, record: Any) -> None:
     """All but its PM effects and its recent gains, which are kept apart."""
     write_law(mode.law, record["law"])
     write_effect(mode.repair, record["repair"])
+    record["on_calendar"] = mode._on_calendar
     for name in layout.FAILURE_MODE_NUMBERS:
         record[name] = mode.relief if name == "reduction" else getattr(mode, name)

@@ -12,8 +12,9 @@ from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import Array, Numbers
 from bayes_rel.models.recurrent.history_before_entry import EntryScenarios
 from bayes_rel.models.recurrent.log import Log
+from bayes_rel.processes.multiplier import Multiplier
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.processes.unit import FailureMode, FleetFactor
+from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE
 
 # Fields of a `FailureMode`, each with a row for each draw and a column for each unit asked for.
@@ -92,7 +93,7 @@ def in_modes(process: FailureProcess, fields: dict[str, Any]) -> FailureProcess:
 
 
 def scaled(
-    process: FailureProcess, factor: Numbers, fleet: FleetFactor | None, date: float
+    process: FailureProcess, factor: Numbers, fleet: Multiplier | None, date: float
 ) -> FailureProcess:
     modes = [replace(m, factor=m.factor * factor, fleet=fleet, date=date) for m in process.wears]
     return replace(process, wears=modes)

@@ -155,7 +155,7 @@ def _own_gain(mode: Record, duration: float, so_far: float) -> float:
 
 @compiled
 def _walk(mode: Record, now: float, gain: float, duration: float) -> tuple[float, float]:
-    """Follow the fleet's factor until the cumulative hazard has grown by `gain`, or for so long.
+    """Follow its multiplier's path until the cumulative hazard has grown by `gain`, or for so long.
 
     Gives the growth without any factor that makes up `gain`, were the last factor to hold on, and
     the growth with them all by the end of the walk.

@@ -64,8 +64,10 @@ FAILURE_MODE_NUMBERS = {
     "changes_speed": int,
     "own_repairs": int,
 }
-# Unless `fleet` is 0, a row of a `FleetFactor.table` lies so many bytes beyond the record.
-FAILURE_MODE = record(law=LAW, repair=EFFECT, pm=EFFECT, fleet=int, **FAILURE_MODE_NUMBERS)
+# Unless `fleet` is 0, a row of a `Multiplier.table` lies so many bytes beyond the record.
+FAILURE_MODE = record(
+    law=LAW, repair=EFFECT, pm=EFFECT, fleet=int, on_calendar=int, **FAILURE_MODE_NUMBERS
+)
 
 # A birth's `quota`, unless it is 0, ends the unit's record at that many failures. Up to a step,
 # the date is `shift` ahead of the time. After it, the unit stands still for its `downtime`.

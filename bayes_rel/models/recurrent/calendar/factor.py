@@ -29,7 +29,7 @@ from bayes_rel.core.distributions import Gamma, Normal
 from bayes_rel.core.parameters import Parameter, Reparameterisation
 from bayes_rel.models.recurrent.calendar.periods import Periods
 from bayes_rel.models.recurrent.late_entry import Intensity
-from bayes_rel.processes.unit import FleetFactor
+from bayes_rel.processes.multiplier import Multiplier
 from bayes_rel.records.table import Records, as_dates
 
 
@@ -272,7 +272,7 @@ def _past_bursts(
 
 def fleet_factor(
     calendar: Calendar, p: ParameterDraws, filtered: Filtered | None, rng: np.random.Generator
-) -> FleetFactor:
+) -> Multiplier:
     """A path for each draw, given the log by `filtered`, or without that from the prior."""
     periods, count = calendar.periods, calendar.periods.number
     lengths = np.append(np.ones(count), _FAR_LENGTHS)
@@ -294,8 +294,11 @@ def fleet_factor(
     near = np.repeat(factors[:, : 2 * count], periods.cells, axis=1) * season
     far = factors[:, 2 * count :] * season.mean(axis=1, keepdims=True)
     dates = np.append(edges, edges[-1] + periods.length * _FAR_LENGTHS[:-1].cumsum())
-    return FleetFactor(
-        dates, np.maximum(np.hstack([near, far]), _LEAST_FACTOR), edges[-1], not periods.dated
+    return Multiplier(
+        dates,
+        np.maximum(np.hstack([near, far]), _LEAST_FACTOR),
+        edges[-1],
+        "calendar" if periods.dated else "age",
     )
 
 

@@ -186,7 +186,9 @@ class Assembly:
         self._depth = max(
             (mode.depth for process in processes for mode in process.wears), default=0
         )
-        self._writer.plant["depth"] = self._depth
+        modes = (mode for process in processes for mode in process.wears)
+        follows_calendar = any(mode._on_calendar for mode in modes)
+        self._writer.plant.update(depth=self._depth, follows_calendar=follows_calendar)
         ranks = {
             level: rank for rank, level in enumerate(sorted({part.priority for part in parts}))
         }

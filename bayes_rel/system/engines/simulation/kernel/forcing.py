@@ -47,21 +47,12 @@ def reseed(plant: Record, seed: np.uint64) -> None:
     history.seed_stream(plant, seed)
 
 
-@inlined
-def _book_ageing(plant: Record, part: Record) -> None:
-    parts.age(plant, part, part.active_modes, plant.run - part.since)
-    part.since = plant.run
-
-
 @compiled
 def redraw(plant: Record) -> None:
     """Time each source's next failure anew, given its age, so that copies part ways."""
     for index in range(plant.parts.count):
-        part = part_at(plant, index)
-        if _is_source(plant, part):
-            _book_ageing(plant, part)
-            life = part.grace + parts.time_to_failure(plant, part, part.active_modes) / part.speed
-            set_timer(plant, plant.running, index, plant.run + life)
+        if _is_source(plant, part_at(plant, index)):
+            parts.retime_failure(plant, index)
     for index in range(plant.shock_sources.count):
         shocks.await_shock(plant, shock_source_at(plant, index))
 
@@ -93,7 +84,7 @@ def open_window(plant: Record) -> float:
     for index in range(plant.parts.count):
         part = part_at(plant, index)
         if _is_source(plant, part):
-            _book_ageing(plant, part)
+            parts.book_ageing(plant, part)
             clear_timer(plant, plant.running, index)
     for index in range(plant.shock_sources.count):
         clear_timer(plant, plant.running, shock_source_at(plant, index).slot)
@@ -112,7 +103,7 @@ def cumulative_hazards(plant: Record, span: float, gains: Table) -> float:
         part = part_at(plant, index)
         if span > part.grace and _is_source(plant, part):
             for row in rows(part.active_modes):
-                gains[row] = _gain(plant, row, (span - part.grace) * part.speed)
+                gains[row] = _gain(plant, part, row, (span - part.grace) * part.speed)
                 total += gains[row]
     for index in range(plant.shock_sources.count):
         source = shock_source_at(plant, index)
@@ -122,9 +113,10 @@ def cumulative_hazards(plant: Record, span: float, gains: Table) -> float:
 
 
 @inlined
-def _gain(plant: Record, row: int, span: float) -> float:
+def _gain(plant: Record, part: Record, row: int, span: float) -> float:
     # Past this a failure is as good as certain, and infinities would not subtract.
-    return min(failure_modes.gained(mode_at(plant, row), span, plant.run), 700.0)
+    mode = mode_at(plant, row)
+    return min(failure_modes.gained(mode, span, parts.clock(plant, part, mode)), 700.0)
 
 
 @compiled
@@ -147,8 +139,9 @@ def force(plant: Record, window: float, gains: Table) -> None:
     for index in range(plant.parts.count):
         part = part_at(plant, index)
         if 0 <= chosen - part.active_modes.first < part.active_modes.count:
+            mode = mode_at(plant, chosen)
             life = failure_modes.inverse_cumulative_hazard(
-                mode_at(plant, chosen), cumulative, plant.run, math.inf
+                mode, cumulative, parts.clock(plant, part, mode), math.inf
             )
             slot, wait = index, part.grace + life / part.speed
             part.cause = chosen - part.modes.first

@@ -3,6 +3,7 @@
 from bayes_rel._jit.compiling import compiled, inlined
 from bayes_rel.processes.kernels.layout import Record
 from bayes_rel.system.engines.simulation.kernel.overhauls import time_overhaul, uptime
+from bayes_rel.system.engines.simulation.kernel.parts import catch_up_with_the_calendar
 from bayes_rel.system.engines.simulation.kernel.state import (
     FAILED,
     GREATEST_FLOW,
@@ -131,6 +132,8 @@ def _book_change(plant: Record) -> None:
     failure = plant.failing and (before == UP or (after == FAILED and not plant.outage_counted))
     if before != UP and (after == UP or failure):
         end_outage(plant)
+    if plant.follows_calendar and plant.idling and after == UP:
+        catch_up_with_the_calendar(plant)
     plant.top_state = after
     plant.idling = after != UP and not plant.age_while_down
     if before == UP or failure:

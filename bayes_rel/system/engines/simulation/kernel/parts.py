@@ -57,10 +57,41 @@ def _next_routine(plant: Record, part: Record) -> float:
 
 
 @inlined
+def clock(plant: Record, part: Record, mode: Record) -> float:
+    """The time now on the clock of a mode's multiplier."""
+    return plant.now if mode.on_calendar else part.operated
+
+
+@inlined
+def book_ageing(plant: Record, part: Record) -> None:
+    age(plant, part, part.active_modes, plant.run - part.since)
+    part.since = plant.run
+
+
+@compiled
+def retime_failure(plant: Record, index: int) -> None:
+    """Draw a working part's next failure anew, given its age."""
+    part = part_at(plant, index)
+    book_ageing(plant, part)
+    life = part.grace + time_to_failure(plant, part, part.active_modes) / part.speed
+    set_timer(plant, plant.running, index, plant.run + life)
+
+
+@compiled
+def catch_up_with_the_calendar(plant: Record) -> None:
+    """Failures were timed before the plant stood idle, and multipliers have moved on since."""
+    for index in range(plant.parts.count):
+        modes = part_at(plant, index).active_modes
+        if modes.count and mode_at(plant, modes.first).on_calendar:
+            retime_failure(plant, index)
+
+
+@inlined
 def time_to_failure(plant: Record, part: Record, modes: Record) -> float:
     soonest, until = math.inf, max(plant.horizon, plant.mttf_limit)
     for row in rows(modes):
-        wait = failure_modes.time_to_failure(mode_at(plant, row), part.stream, plant.run, until)
+        mode = mode_at(plant, row)
+        wait = failure_modes.time_to_failure(mode, part.stream, clock(plant, part, mode), until)
         if wait < soonest:
             soonest, part.cause = wait, row - part.modes.first
     return soonest

@@ -308,6 +308,7 @@ PLANT = record(
     idle=float,
     idling=int,
     age_while_down=int,
+    follows_calendar=int,  # whether any multiplier does
     horizon=float,
     mttf_limit=float,
     events=int,
