@@ -43,6 +43,8 @@ _COMPONENTS = 3
 # A proposal is fitted to weights that are flattened until so many points count, for each parameter.
 _POINTS_TO_FIT = 8
 _FARTHEST = 8.0
+# An R-hat that more points will not mend.
+_APART = 1.1
 # From here on, NumPy leaves the interpreter free for most of an evaluation.
 _ROWS_FOR_THREADS = 20_000
 
@@ -51,6 +53,14 @@ class Proposal(StudentMixture):
     """One round's proposal."""
 
     degrees_of_freedom = 9
+
+    @classmethod
+    def pooled(cls, proposals: Sequence[Proposal]) -> Proposal:
+        return cls(
+            np.concatenate([proposal.shares for proposal in proposals]) / len(proposals),
+            np.vstack([proposal.centres for proposal in proposals]),
+            np.vstack([proposal.factors for proposal in proposals]),
+        )
 
     def guarded(self, axes: Sequence[int]) -> Proposal:
         """With a copy of the first component for each of these axes, that follows the prior there.
@@ -201,7 +211,7 @@ class _Run:
     """One sequence of proposals, which adapts to its own points alone."""
 
     def __init__(self, posterior: _Posterior, first: Proposal, rng: np.random.Generator) -> None:
-        self._posterior, self._rng, self._latest = posterior, rng, first
+        self._posterior, self._rng, self.latest = posterior, rng, first
         self._proposals: list[Proposal] = []
         self.points = np.empty((0, first.centres.shape[1]))
         self._log_posterior, self._log_proposed = np.empty(0), np.empty(0)
@@ -214,11 +224,11 @@ class _Run:
         if _points_that_count(self.log_weights):
             least = min(_POINTS_TO_FIT * self.points.shape[1], len(self.points) / 4)
             flat = _flattened(self.log_weights, least)
-            self._latest = self._latest.fitted(self.points, flat, self._rng)
-        self._proposals.append(self._latest)
-        new = self._latest.drawn(_ROUND, self._rng)
+            self.latest = self.latest.fitted(self.points, flat, self._rng)
+        self._proposals.append(self.latest)
+        new = self.latest.drawn(_ROUND, self._rng)
         self._log_proposed = np.append(
-            np.logaddexp(self._log_proposed, self._latest.log_density(self.points)),
+            np.logaddexp(self._log_proposed, self.latest.log_density(self.points)),
             np.logaddexp.reduce(
                 [proposal.log_density(new) for proposal in self._proposals], axis=0
             ),
@@ -250,16 +260,24 @@ def by_importance(problem: Problem, settings: Sampling, *, in_full: bool = False
     with progress("Sampling the posterior"):
         if (first := posterior.around_the_modes()) is None:
             return "it found no mode to start from"
-        runs = [_Run(posterior, first, stream) for stream in rng.spawn(_RUNS)]
         fault = "too few of its points count"
-        for _ in range(rounds):
-            # Every run has an equal part in the draws, so the poorest is the one to improve.
-            min(runs, key=lambda run: _points_that_count(run.log_weights)).add_round()
-            if _pooled_size(runs) < wanted:
-                continue
-            trace = _trace_of(runs, posterior, settings)
-            if not (fault := _fault_of(trace, is_small)):
-                return trace
+        for is_last_try in (False, True):
+            runs = [_Run(posterior, first, stream) for stream in rng.spawn(_RUNS)]
+            for _ in range(rounds):
+                # Every run has an equal part in the draws, so the poorest is the one to improve.
+                min(runs, key=lambda run: _points_that_count(run.log_weights)).add_round()
+                if (size := _pooled_size(runs)) < wanted:
+                    continue
+                trace = _trace_of(runs, posterior, settings)
+                if not (fault := _fault_of(trace, is_small)):
+                    return trace
+                r_hat = max(r_hat for r_hat, _ in trace.diagnostics.values())
+                if size > 2 * wanted and r_hat > _APART and not is_last_try:
+                    break
+            else:
+                break
+            # The runs have settled on different modes. New ones start from all that were found.
+            first = Proposal.pooled([run.latest for run in runs])
     return fault
 
 
