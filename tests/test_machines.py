@@ -80,6 +80,68 @@ def test_with_no_folder_for_a_cache_functions_still_compile(kernel, tmp_path, mo
     assert "Compiled code cannot be kept" in caplog.text
 
 
+USERS_PROGRAM = """
+import numba
+from numba.core import caching, dispatcher
+
+def machinery():
+    return caching.IndexDataCacheFile, dispatcher.FunctionCache, dict(vars(caching.Cache))
+
+stock = machinery()
+import bayes_rel as br
+from bayes_rel._jit.cache_files import checked_in_libraries
+
+log = br.VirtualAge().simulate(units=5, horizon=4, seed=1, shape=2, scale=1, rho=0.5)
+br.VirtualAge(repair="minimal").fit(log, draws=50, tune=50, chains=1, seed=1, sampler="nuts")
+assert machinery() == stock
+assert not [kind for kind in caching.CacheImpl._locator_classes if "bayes_rel" in kind.__module__]
+
+@numba.njit(cache=True)
+def afterwards(x):
+    return 2 * x
+
+with checked_in_libraries():  # As on another thread, during a fit.
+    @numba.njit(cache=True)
+    def meanwhile(x):
+        return 3 * x
+
+assert (afterwards(1), meanwhile(1)) == (2, 3)
+assert type(afterwards._cache) is type(meanwhile._cache) is caching.FunctionCache
+"""
+
+
+def test_a_users_own_functions_keep_the_stock_cache(tmp_path):
+    (tmp_path / "program.py").write_text(USERS_PROGRAM)
+    environment = {key: text for key, text in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    run = subprocess.run(
+        [sys.executable, tmp_path / "program.py"],
+        env=environment | {"PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stderr
+    # Only the stock cache keeps an index.
+    assert len(list(tmp_path.glob("__pycache__/*.nbi"))) == 2
+
+
+@pytest.mark.slow
+def test_a_fit_survives_damage_to_the_caches_of_pytensor_and_arviz(tmp_path):
+    SMALL_FLEET.to_csv(tmp_path / "log.csv", index=False)
+    cache = tmp_path / "cache"
+    folders = {"NUMBA_CACHE_DIR": str(cache), "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
+    arguments = ["fit", tmp_path / "log.csv", "--model", "minimal", "--json"]
+
+    def fitted():
+        command = [sys.executable, "-m", "bayes_rel", *arguments, "--set", "sampler=nuts"]
+        return subprocess.check_output(command, env=os.environ | folders, cwd=ROOT)
+
+    first, kept = fitted(), list(cache.rglob("*.nb[ci]"))
+    assert any(path.parent.name == "numba" for path in kept)
+    for path in kept:
+        path.write_bytes(path.read_bytes()[:100])
+    assert fitted() == first
+
+
 @pytest.mark.parametrize(
     ("flags", "settings", "room", "is_moved"),
     [

@@ -20,11 +20,9 @@ from numba.extending import get_cython_function_address, intrinsic
 from numpy.typing import NDArray
 from scipy.special import cython_special
 
-from bayes_rel._jit import cache_files
+from bayes_rel._jit.cache_files import CheckedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-cache_files.make_safe()
 
 
 class _Unloaded:
@@ -106,7 +104,9 @@ def standalone(function: Function) -> Function:
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    return numba.njit(nogil=True, cache=True, **options)(function)
+    dispatcher = numba.njit(nogil=True, **options)(function)
+    dispatcher._cache = CheckedCache(function)  # In place of the one that cache=True would set.
+    return dispatcher
 
 
 def scipy_special(name: str, arguments: int) -> Any:

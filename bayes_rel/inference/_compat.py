@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_rel._jit import cache_files, cache_folders
+from bayes_rel._jit.cache_files import checked_in_libraries
+from bayes_rel._jit.cache_folders import provided_for_arviz
+from bayes_rel.core.arguments import Floats
 
-with warnings.catch_warnings(), cache_folders.provided_for_arviz():
-    cache_files.make_safe()
+with warnings.catch_warnings(), provided_for_arviz(), checked_in_libraries():
     # ArviZ 0.23 announces its successor on import.
     warnings.simplefilter("ignore", FutureWarning)
     import arviz
@@ -23,7 +24,8 @@ def inference_data(groups: Mapping[str, xarray.Dataset]) -> Any:
     return xarray.DataTree.from_dict(dict(groups))
 
 
-def convergence(chains: Any) -> tuple[float, float]:
+@checked_in_libraries()
+def convergence(chains: Floats) -> tuple[float, float]:
     """Rank-normalised R-hat and bulk effective sample size of draws shaped (chain, draw)."""
     draws = xarray.Dataset({"x": (("chain", "draw"), chains)})
     ess = float(arviz.ess(draws, method="bulk")["x"])
@@ -34,7 +36,8 @@ def convergence(chains: Any) -> tuple[float, float]:
     return float(arviz.rhat(draws)["x"]), ess
 
 
-def leave_one_out(idata: Any) -> tuple[Any, Any]:
+@checked_in_libraries()
+def leave_one_out(idata: Any) -> tuple[Floats, Floats]:
     """Each observation's PSIS-LOO log predictive density, and its Pareto k."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The caller reports high values of k in its own words.

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
+from bayes_rel._jit.cache_files import checked_in_libraries
 from bayes_rel.core.arguments import Floats, set_fields
 from bayes_rel.core.arrays import NUMPY, Numbers
 from bayes_rel.core.errors import BayesRelError
@@ -116,7 +117,7 @@ Sampler: TypeAlias = NativeSampler | PublicSampler
 
 
 def by_nuts(problem: Problem, settings: Sampling) -> Trace:
-    with double_precision():
+    with double_precision(), checked_in_libraries():
         return _by_either_sampler(problem, settings)
 
 
