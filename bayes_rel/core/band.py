@@ -15,6 +15,7 @@ from bayes_rel.core.arguments import OPEN_SHARE, Floats, number, set_fields
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.digits import IN_ASCII, rounded
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.printing import Printable, Printout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,7 @@ _ROUNDING = 1e-8
 class _Drawn:
     """Draws are worked out when they are first asked for, as simulated ones take some work."""
 
-    _source: ClassVar[Any] = None
+    _source: ClassVar[partial[Floats] | None] = None
 
     @cached_property
     def draws(self) -> Floats:
@@ -126,7 +127,7 @@ class Value(_Drawn):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Band(_Drawn):
+class Band(_Drawn, Printable):
     """A curve with its credible band: an interval at each time.
 
     `band[i]` is the `Value` at the i-th time, and a slice is a band. NaN marks what is undefined.
@@ -155,6 +156,8 @@ class Band(_Drawn):
     mc_error: Floats
     probability: float = PROBABILITY
     name: str = "value"
+
+    _interval: ClassVar[str] = "credible band"
 
     def __post_init__(self) -> None:
         set_fields(self, **{key: read_only(getattr(self, key)) for key in ("times", *STATISTICS)})
@@ -211,12 +214,9 @@ class Band(_Drawn):
         label = self.name.replace("_", " ").capitalize()
         return Chart("", "Time", label, band_series(self), log_y=log).plot(ax)
 
-    def __repr__(self) -> str:
-        table = self.to_frame().to_string(index=False, max_rows=20)
-        return f"{self.name}, {100 * self.probability:g}% credible band\n{table}"
-
-    def _repr_html_(self) -> str:
-        return self.to_frame().to_html(index=False, max_rows=20)
+    def _printout(self) -> Printout:
+        heading = f"{self.name}, {100 * self.probability:g}% {self._interval}"
+        return Printout(heading, self.to_frame(), has_index=False, most_rows=20)
 
 
 def _column(band: Band, index: int | slice) -> Floats:

@@ -19,7 +19,6 @@ from bayes_rel.inference.results.average import assembled
 from bayes_rel.inference.results.earlier import with_joint_prior
 from bayes_rel.inference.results.estimate import Estimate
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.inference.results.imported import Imported
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.runs import Run
 from bayes_rel.inference.saving import Groups, opened, saved_records
@@ -73,7 +72,7 @@ def _fit(model: Model[Any], about: Mapping[str, Any], groups: Groups, prior: Any
     settings = Sampling(**about["posterior"]["settings"])
     if "imported" in about:
         problem, run = problem.fixing(**about["imported"]["fixed"]), about["imported"].get("run")
-        return Imported(problem, warnings, trace, settings, Run(*run) if run else Run())
+        return Posterior(problem, warnings, trace, settings, Run(*run) if run else Run())
     return Posterior(with_joint_prior(problem, prior), warnings, trace, settings)
 
 

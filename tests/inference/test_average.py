@@ -21,6 +21,18 @@ def mixed():
     )
 
 
+def test_it_counts_as_a_posterior_and_has_all_that_one_offers(mixed):
+    assert isinstance(mixed, br.Posterior) and issubclass(br.Average, br.Posterior)
+    assert {name for name in dir(br.Posterior) if name[0] != "_"} <= set(dir(br.Average))
+    lead = next(iter(mixed.fits.values()))
+    assert (mixed.priors, mixed.seed, mixed.diagnostics) == (lead.priors, 1, lead.diagnostics)
+    assert mixed.plot_prior("scale" if "scale" in lead.priors else "mu").lines
+    for refused in (lambda: mixed.idata, mixed.sample_predictive):
+        with pytest.raises(br.InputError, match="no chains of its own"):
+            refused()
+    assert set(br.compare({"all": mixed, "one": lead}).index) == {"all", "one"}
+
+
 def assert_is_the_mixture(mixed, value_of):
     own = [value_of(fit) for fit in mixed.fits.values()]
     weights, found = np.array([*mixed.weights.values()]), value_of(mixed)

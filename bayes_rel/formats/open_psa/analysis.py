@@ -16,6 +16,7 @@ import pandas as pd
 from bayes_rel.core.arguments import Floats, whole_number
 from bayes_rel.core.band import Value, value_of
 from bayes_rel.core.errors import InputError, OutOfReachError, listing
+from bayes_rel.core.printing import Printable, Printout
 from bayes_rel.fault_trees.building import MOST_NODES, FullError
 from bayes_rel.fault_trees.cut_sets import CutSet, CutSets, cut_sets
 from bayes_rel.fault_trees.diagram import MEASURES, Diagram
@@ -140,7 +141,7 @@ def frequency_unit_of(diagram: Diagram) -> str | None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TreeAnalysis:
+class TreeAnalysis(Printable):
     """A tree's results at `time`. Each is worked out when it is first asked for.
 
     With a `frequency_unit`, such as "per year", the top event has a frequency and no probability.
@@ -253,7 +254,7 @@ class TreeAnalysis:
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
+    def _printout(self) -> Printout:
         summary, top = self.to_dict(), self._top_value
         measure = "frequency" if self.frequency else "probability"
         unit = f" {self.frequency_unit}" if self.frequency else ""
@@ -271,10 +272,10 @@ class TreeAnalysis:
             ]
         events = {event.name for event in self._diagram.events}
         shown = [name for name in summary["importance"] if name in events][:_SHOWN]
-        if shown:
-            table = pd.DataFrame({name: summary["importance"][name] for name in shown}).T
-            lines += ["Leading events:", table.to_string(float_format="{:.4g}".format)]
-        return "\n".join(lines)
+        if not shown:
+            return Printout("\n".join(lines))
+        table = pd.DataFrame({name: summary["importance"][name] for name in shown}).T
+        return Printout("\n".join([*lines, "Leading events:"]), table, digits=4)
 
 
 def _or_zero(number: float) -> float:

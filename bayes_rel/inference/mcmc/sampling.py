@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -51,21 +52,34 @@ def _drawn(problem: Problem, settings: Sampling) -> Trace:
     return replace(trace, values=values, diagnostics=diagnostics)
 
 
+def for_alternatives(settings: Sampling) -> Sampling:
+    """The many small fits of `auto`'s average are not worth compiling, unless NUTS is named."""
+    return settings if settings.sampler == "nuts" else replace(settings, sampler="importance")
+
+
+def first_choice(problem: Problem, asked: str | None) -> Literal["nuts", "importance", "quick"]:
+    """The rule that picks a sampler. NUTS takes over from either of the others if it fails.
+
+    "quick" is importance sampling that must do as well as NUTS would, and gives way in silence.
+    Studies and commands ask for "auto" by default, and Python for None. Both defaults are released.
+    """
+    if problem.groupings or asked == "nuts":
+        return "nuts"
+    if "importance" in (asked, problem.model.sampler, problem.joint and problem.joint.sampler):
+        return "importance"
+    return "quick" if asked == "auto" and len(problem.sampled) <= _FEW_PARAMETERS else "nuts"
+
+
 def _sampled(problem: Problem, settings: Sampling) -> Trace:
-    defaults = problem.model.sampler, problem.joint and problem.joint.sampler
-    is_named = settings.sampler not in (None, "auto")
-    by_weights = "importance" in ([settings.sampler] if is_named else defaults)
-    is_quick = settings.sampler == "auto" and len(problem.sampled) <= _FEW_PARAMETERS
-    notes = []
-    if problem.groupings:
-        if settings.sampler == "importance":
-            notes.append("Importance sampling takes no groups, so NUTS was used.")
-    elif by_weights or is_quick:
-        outcome = by_importance(problem, settings, in_full=not by_weights)
+    choice, notes = first_choice(problem, settings.sampler), []
+    if choice != "nuts":
+        outcome = by_importance(problem, settings, in_full=choice == "quick")
         if isinstance(outcome, Trace):
             return outcome
-        if by_weights:
+        if choice == "importance":
             notes.append(f"Importance sampling failed its checks ({outcome}), so NUTS was used.")
+    elif settings.sampler == "importance":
+        notes.append("Importance sampling takes no groups, so NUTS was used.")
     from bayes_rel.inference.mcmc.nuts import by_nuts
 
     trace = by_nuts(problem, settings)

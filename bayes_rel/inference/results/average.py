@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayes_rel.core.arguments import Floats
-from bayes_rel.core.arrays import Array, ParameterDraws
+from bayes_rel.core.arrays import Array, Mask, ParameterDraws, draw_count
 from bayes_rel.core.band import PROBABILITY
 from bayes_rel.core.charts import Chart
+from bayes_rel.core.distributions import Uncertain
 from bayes_rel.core.errors import InputError, listing, warn_caller
+from bayes_rel.inference.mcmc.sampling import for_alternatives
 from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.comparison import comparable
@@ -28,11 +30,12 @@ from bayes_rel.inference.results.posterior import (
     Posterior,
     cross_validated,
     sample_posterior,
+    updated_with,
 )
 from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples
 from bayes_rel.inference.results.predictive import PREDICTIVE_DRAWS
-from bayes_rel.inference.results.priors import PriorCheck
 from bayes_rel.processes.process import blended
+from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records
 
 if TYPE_CHECKING:
@@ -42,11 +45,13 @@ _BOOTSTRAPS = 1000
 _TABLES = ("events", "lifetimes", "counts")
 
 
+@Posterior.register
 @dataclass(frozen=True, eq=False, repr=False)
-class Average(Posterior):
+class Average(Fit):
     """A mixture of posteriors, as `average` returns it. Each draw comes from one of them.
 
-    Its `model`, its priors and its checks are those of the fit with the most weight.
+    It counts as a `Posterior`, but has no chains of its own. Its `model`, its priors and its
+    checks are those of the fit with the most weight.
 
     Attributes
     ----------
@@ -66,8 +71,27 @@ class Average(Posterior):
         return next(iter(self.fits.values()))
 
     @property
-    def _has_priors(self) -> bool:  # type: ignore[override]
+    def _has_priors(self) -> bool:
         return self._lead._has_priors
+
+    @property
+    def _most_points(self) -> int:
+        return self._lead._most_points
+
+    @property
+    def priors(self) -> dict[str, Uncertain]:
+        """Those of the heaviest member."""
+        return self._lead.priors
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """Those of the heaviest member."""
+        return self._lead.diagnostics
+
+    @property
+    def seed(self) -> int | None:
+        """That of the heaviest member."""
+        return self._lead.seed
 
     @property
     def divergences(self) -> int:
@@ -82,10 +106,16 @@ class Average(Posterior):
         return self._by_member([fit.summary(probability) for fit in self.fits.values()])
 
     def prior_sensitivity(self) -> pd.DataFrame:
+        """Each member's `Posterior.prior_sensitivity`, in one table."""
         return self._by_member([fit.prior_sensitivity() for fit in self.fits.values()])
 
     def to_dict(self, probability: float | None = None) -> dict[str, Any]:
-        return super().to_dict(probability) | {"weights": dict(self.weights)}
+        return {
+            "divergences": self.divergences or self.diagnostics.get("divergences"),
+            "diagnostics": self.diagnostics,
+            "parameters": self.summary(probability).to_dict(orient="index"),
+            "weights": dict(self.weights),
+        }
 
     def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
         """`model` is each draw's member, by place, and "member: name" that member's own draws.
@@ -104,7 +134,7 @@ class Average(Posterior):
         dict of str to ndarray
         """
         rng = np.random.default_rng(seed)
-        count = self._settings.chains * self._settings.draws if count is None else count
+        count = draw_count(self._lead.parameter_draws()) if count is None else count
         levels = (rng.permutation(count) + rng.uniform()) / count
         chosen = np.searchsorted(np.cumsum([*self.weights.values()])[:-1], levels)
         by_member = [fit.parameter_draws(count, rng) for fit in self.fits.values()]
@@ -119,16 +149,20 @@ class Average(Posterior):
             mixed |= {f"{member}: {name}": values for name, values in draws.items()}
         return mixed
 
-    def _own(self, p: ParameterDraws, member: str, rows: Any = slice(None)) -> ParameterDraws:
+    def _of_member(
+        self, p: ParameterDraws, member: str, rows: Mask | slice = slice(None)
+    ) -> ParameterDraws:
         return {name: p[f"{member}: {name}"][rows] for name in self.fits[member].parameter_draws(1)}
 
     def _processes(self, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
-        each = [processes_of(fit, self._own(p, name), items) for name, fit in self.fits.items()]
+        each = [
+            processes_of(fit, self._of_member(p, name), items) for name, fit in self.fits.items()
+        ]
         return [blended(members, p["model"].astype(int)) for members in zip(*each, strict=True)]
 
     def _future(self, p: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
         futures = [
-            fit._future(self._own(p, name, p["model"] == place), settings)
+            fit._future(self._of_member(p, name, p["model"] == place), settings)
             for place, (name, fit) in enumerate(self.fits.items())
             if (p["model"] == place).any()
         ]
@@ -154,15 +188,44 @@ class Average(Posterior):
     def plot_fit(self, ax: Axes | None = None, *, probability: float = PROBABILITY) -> Axes:
         return self._lead.plot_fit(ax, probability=probability)
 
-    def _as_idata(self, most_points: int, offset: Any = 0.0) -> NoReturn:
+    def plot_prior(self, parameter: str, ax: Axes | None = None) -> Axes:
+        """Draw the heaviest member's posterior of a parameter over its prior.
+
+        Parameters
+        ----------
+        parameter, ax
+            As in `Posterior.plot_prior`.
+        """
+        return self._lead.plot_prior(parameter, ax)
+
+    @property
+    def idata(self) -> NoReturn:
+        """Refused, with the advice to take it from one of `fits`."""
         raise InputError("an average has no chains of its own. Take idata from one of its fits.")
 
     def sample_predictive(
         self, *, draws: int = PREDICTIVE_DRAWS, seed: int | None = None, break_ties: bool = False
     ) -> NoReturn:
+        """Refused, with the advice to check each of `fits`.
+
+        Parameters
+        ----------
+        draws, seed, break_ties
+            As in `Posterior.sample_predictive`.
+        """
         raise InputError("an average has no chains of its own. Check each of its fits.")
 
-    def _refitted(self, records: Records, seed: int | None) -> Posterior:
+    def update(self, records: Records | Source, *, seed: int | None = None) -> Posterior:
+        """Update every member, and weigh them afresh.
+
+        Parameters
+        ----------
+        records, seed
+            As in `Posterior.update`.
+        """
+        return updated_with(cast(Posterior, self), records, seed)
+
+    def _refitted(self, records: Records, seed: int | None) -> Average:
         return average_of({name: fit._refitted(records, seed) for name, fit in self.fits.items()})
 
     def _leave_one_out(self, groups: int) -> tuple[Floats, Floats]:
@@ -171,11 +234,7 @@ class Average(Posterior):
         return special.logsumexp(points, axis=0, b=weights), np.max(pareto, axis=0)
 
     @property
-    def _prior_check(self) -> PriorCheck:  # type: ignore[override]
-        return self._lead._prior_check
-
-    @property
-    def _centre(self) -> dict[str, float]:  # type: ignore[override]
+    def _centre(self) -> dict[str, float]:
         return self._lead._centre
 
     @property
@@ -191,9 +250,6 @@ class Average(Posterior):
 
     def _heading(self) -> str:
         return f"Average of {weights_in_words(self)}, on {self.records.describe()}"
-
-    def _footnotes(self) -> list[str]:
-        return Fit._footnotes(self)
 
 
 def weights_in_words(fit: Average) -> str:
@@ -254,22 +310,21 @@ def assembled(
     fits: Mapping[str, Posterior], weights: Mapping[str, float], warnings: tuple[str, ...]
 ) -> Average:
     names = sorted(weights, key=lambda name: -weights[name])
-    lead = {key: getattr(fits[names[0]], key) for key in ("_problem", "_trace", "_settings")}
     members = {name: fits[name] for name in names}
     return Average(
-        **lead, warnings=warnings, fits=members, weights={name: weights[name] for name in names}
+        fits[names[0]]._problem, warnings, members, {name: weights[name] for name in names}
     )
 
 
 def posterior_of(problem: Problem, settings: Sampling) -> Posterior:
-    """A problem is averaged with any alternatives. Many small fits are not worth compiling."""
+    """Sample a problem, or average its alternatives if it has any."""
     if not problem.alternatives:
         return sample_posterior(problem, settings)
-    settings = replace(settings, sampler="nuts" if settings.sampler == "nuts" else "importance")
-    shared: dict[str, Any] = {"reasons": problem.reasons, "candidates": problem.candidates}
-    return average_of(
-        {
-            name: sample_posterior(replace(alternative, **shared), settings)
-            for name, alternative in problem.alternatives.items()
-        }
-    )
+    members = {
+        name: sample_posterior(
+            replace(alternative, reasons=problem.reasons, candidates=problem.candidates),
+            for_alternatives(settings),
+        )
+        for name, alternative in problem.alternatives.items()
+    }
+    return cast(Posterior, average_of(members))  # Type checkers do not see `register`.

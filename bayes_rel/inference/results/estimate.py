@@ -40,6 +40,8 @@ class ConfidenceValue(Value):
 class ConfidenceBand(Band):
     """`mean`, `median` and the one draw are the curve at the estimate."""
 
+    _interval: ClassVar[str] = "confidence bounds"
+
     @classmethod
     def around(cls, line: Band, lower: Floats, upper: Floats) -> ConfidenceBand:
         mean, lower, upper = line.mean, np.minimum(lower, line.mean), np.maximum(upper, line.mean)
@@ -61,9 +63,6 @@ class ConfidenceBand(Band):
     def plot(self, ax: Axes | None = None, *, log: bool = False) -> Axes:
         label = self.name.replace("_", " ").capitalize()
         return Chart("", "Time", label, confidence_series(self, "MLE"), log_y=log).plot(ax)
-
-    def __repr__(self) -> str:
-        return super().__repr__().replace("credible band", "confidence bounds", 1)
 
 
 def confidence_series(band: Band, label: str) -> tuple[Series, Series]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -27,6 +26,7 @@ from bayes_rel.core.band import PROBABILITY, Band, band_of, tails
 from bayes_rel.core.charts import Chart
 from bayes_rel.core.errors import InputError, warn_caller
 from bayes_rel.core.files import PathLike, write_files
+from bayes_rel.core.printing import Printable, Printout
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.checks import group_charts, group_tables, residual_chart
 from bayes_rel.inference.results.items import Item, Process, Stratified, aged
@@ -59,7 +59,7 @@ BandAt = Callable[["Fit", Floats], Band]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(ABC):
+class Fit(ABC, Printable):
     """A model fitted to records.
 
     Predictions take keywords that say which item is meant, such as `unit` or `covariates`.
@@ -452,18 +452,8 @@ class Fit(ABC):
     def _hazards(self, process: Process, times: Floats) -> Floats:
         return process.hazard(times)
 
-    def _footnotes(self) -> list[str]:
-        return [f"Warning: {warning}" for warning in self.warnings]
-
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.5g}".format)
-        return "\n".join([self._heading(), table, *self._footnotes()])
-
-    def _repr_html_(self) -> str:
-        heading, *notes = (
-            f"<p>{html.escape(t)}</p>" for t in (self._heading(), *self._footnotes())
-        )
-        return heading + self.summary().to_html(float_format="{:.5g}".format) + "".join(notes)
+    def _printout(self) -> Printout:
+        return Printout(self._heading(), self.summary(), warnings=self.warnings, digits=5)
 
 
 def _reliabilities(process: Process, times: Floats) -> Floats:

@@ -3,51 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bayes_rel.core.arguments import REAL, Floats, Range, known_keys, number, text
-from bayes_rel.core.arrays import Array
-from bayes_rel.core.distributions import Uncertain
 from bayes_rel.core.errors import InputError, listing
 from bayes_rel.core.groups import Grouping
 from bayes_rel.inference.mcmc.trace import Sampling, Trace
 from bayes_rel.inference.problem import Problem
-from bayes_rel.inference.results.fit import Fit, each_draw
+from bayes_rel.inference.results.fit import each_draw
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.priors import PriorCheck
-from bayes_rel.inference.results.runs import Provenance, Run
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Imported(Posterior):
-    """Its priors, and any other records behind it, are not known."""
-
-    _run: Run
-
-    _has_priors = False
-
-    @property
-    def priors(self) -> dict[str, Uncertain]:
-        """The values that were fixed."""
-        return dict(self._problem.fixed)
-
-    @property
-    def _prior_check(self) -> NoReturn:  # type: ignore[override]
-        raise InputError("these draws were made elsewhere, so their priors are not known here.")
-
-    @property
-    def _provenance(self) -> Provenance:
-        return Provenance.of(self._run, self._trace.values)
-
-    def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
-        about, arrays = super()._saved()
-        return about | {"imported": {"fixed": dict(self._problem.fixed), "run": self._run}}, arrays
-
-    def _footnotes(self) -> list[str]:
-        return ["The draws were made elsewhere.", *Fit._footnotes(self)]
+from bayes_rel.inference.results.runs import Run
 
 
 def imported(problem: Problem, given: Mapping[str, Any], run: str | None) -> Posterior:
@@ -90,7 +59,7 @@ def imported(problem: Problem, given: Mapping[str, Any], run: str | None) -> Pos
     varying = (x for name, x in given.items() if name not in fixed)
     origin = Run.of(varying, chains) if run is None else Run(text("run", run), is_stated=True)
     notes = *problem.notes, *trace.warnings()
-    posterior = Imported(problem.fixing(**fixed), notes, trace, settings, origin)
+    posterior = Posterior(problem.fixing(**fixed), notes, trace, settings, origin)
     doubts = problem.model.doubts(problem.data, posterior.parameter_draws())
     return replace(posterior, warnings=(*notes, *_misfit(problem, posterior), *doubts))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from bayes_rel.core.band import PROBABILITY, quantiles_of, tails
 from bayes_rel.core.charts import Chart
 from bayes_rel.core.distributions import Uncertain
 from bayes_rel.core.errors import InputError, warn_caller
+from bayes_rel.core.printing import Printout
 from bayes_rel.inference.mcmc.sampling import sample
 from bayes_rel.inference.mcmc.trace import Sampling, Trace
 from bayes_rel.inference.problem import Problem
@@ -28,6 +29,7 @@ from bayes_rel.inference.results.predictive import (
     reported,
 )
 from bayes_rel.inference.results.priors import PriorCheck, power_sensitivity, prior_texts
+from bayes_rel.inference.results.runs import Provenance, Run
 from bayes_rel.records.joining import joined, likely_repeats, quiet_units
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records
@@ -51,13 +53,22 @@ class Posterior(Fit):
 
     _trace: Trace
     _settings: Sampling
+    # Where the draws come from, if they were made elsewhere. Their priors are then not known.
+    _imported_from: Run | None = None
 
-    _has_priors: ClassVar[bool] = True
+    @property
+    def _has_priors(self) -> bool:
+        return self._imported_from is None
+
+    @property
+    def _provenance(self) -> Provenance | None:
+        run = self._imported_from
+        return None if run is None else Provenance.of(run, self._trace.values)
 
     @property
     def priors(self) -> dict[str, Uncertain]:
-        """The priors in force, defaults included."""
-        return self._problem.priors
+        """The priors in force, defaults included. Of imported draws, only the fixed values."""
+        return self._problem.priors if self._has_priors else dict(self._problem.fixed)
 
     @property
     def divergences(self) -> int:
@@ -153,12 +164,7 @@ class Posterior(Fit):
         -------
         Posterior
         """
-        new = records if isinstance(records, Records) else self.model.read(records)
-        updated = self._refitted(joined(self.records, new), seed)
-        doubts = *likely_repeats(self.records, new), *quiet_units(self.records, new)
-        updated = replace(updated, warnings=(*doubts, *updated.warnings))
-        warn_caller(updated.warnings)
-        return updated
+        return updated_with(self, records, seed)
 
     def _refitted(self, records: Records, seed: int | None) -> Posterior:
         if not self._has_priors:
@@ -263,6 +269,8 @@ class Posterior(Fit):
 
     @cached_property
     def _prior_check(self) -> PriorCheck:
+        if not self._has_priors:
+            raise InputError("these draws were made elsewhere, so their priors are not known here.")
         return PriorCheck(self._problem, self.parameter_draws(), list(each_draw(self, 20)))
 
     def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
@@ -271,7 +279,10 @@ class Posterior(Fit):
         arrays = {"posterior": self._trace.values, "sample_stats": self._trace.statistics}
         if self._problem.joint:
             arrays["prior"] = as_group(self._problem.joint.source)
-        return {"posterior": about}, {name: group for name, group in arrays.items() if group}
+        described: dict[str, object] = {"posterior": about}
+        if not self._has_priors:
+            described["imported"] = {"fixed": dict(self._problem.fixed), "run": self._imported_from}
+        return described, {name: group for name, group in arrays.items() if group}
 
     def _pointwise(self, most_points: int, offset: Any) -> Floats:
         data = self._problem.data
@@ -304,10 +315,13 @@ class Posterior(Fit):
             f"{self._settings.chains} × {self._settings.draws} draws; {PROBABILITY:.0%} intervals"
         )
 
-    def _footnotes(self) -> list[str]:
-        texts = prior_texts(self._problem)
-        weights = [self._trace.weights.in_words()] if self._trace.weights else []
-        return [*weights, f"Priors: {'; '.join(texts.values())}", *super()._footnotes()]
+    def _printout(self) -> Printout:
+        notes = [self._trace.weights.in_words()] if self._trace.weights else []
+        if self._has_priors:
+            notes.append(f"Priors: {'; '.join(prior_texts(self._problem).values())}")
+        else:
+            notes.append("The draws were made elsewhere.")
+        return super()._printout()._replace(notes=notes)
 
 
 def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
@@ -323,6 +337,17 @@ def sample_posterior(problem: Problem, settings: Sampling) -> Posterior:
     later = *posterior._prior_check.warnings(), *problem.model.misfit(problem.data, best)
     doubts = problem.model.doubts(problem.data, posterior.parameter_draws())
     return replace(posterior, warnings=(*posterior.warnings, *later, *doubts))
+
+
+def updated_with(posterior: Posterior, records: Records | Source, seed: int | None) -> Posterior:
+    """Fit again, to the old records and the new together, and warn if they seem to overlap."""
+    old = posterior.records
+    new = records if isinstance(records, Records) else posterior.model.read(records)
+    updated = posterior._refitted(joined(old, new), seed)
+    doubts = *likely_repeats(old, new), *quiet_units(old, new)
+    updated = replace(updated, warnings=(*doubts, *updated.warnings))
+    warn_caller(updated.warnings)
+    return updated
 
 
 def diagnostics_of(posterior: Posterior) -> list[tuple[float, float]]:

@@ -15,6 +15,7 @@ from bayes_rel.core.arrays import Array
 from bayes_rel.core.band import Value, read_only, tails
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.errors import InputError, counted
+from bayes_rel.core.printing import Printable, Printout
 from bayes_rel.nonparametric.trend import Change
 from bayes_rel.records.table import as_dates
 
@@ -131,7 +132,7 @@ def predicted(draws: Any, probability: float) -> Predicted:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction:
+class Prediction(Printable):
     """Failures and downtime to come, as `predict` and `forecast_fleet` return them.
 
     Its intervals hold both the doubt about the model and the luck of what follows.
@@ -214,7 +215,7 @@ class Prediction:
         """
         return fan_chart(self).plot(ax, time_unit=self.fit.records.time_unit or "")
 
-    def __repr__(self) -> str:
+    def _printout(self) -> Printout:
         unit, percent = self.fit.records.time_unit or "", f"{100 * self.probability:g}%"
         lines = [
             f"Prediction for {counted(len(self._future.units), 'unit')} over {self.horizon:g} "
@@ -226,7 +227,7 @@ class Prediction:
                 lines.append(
                     f"{name}: {value.median:,.5g} ({value.lower:,.5g} to {value.upper:,.5g})"
                 )
-        return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
+        return Printout("\n".join(lines), warnings=self.warnings)
 
 
 def own_warnings(prediction: Prediction) -> list[str]:

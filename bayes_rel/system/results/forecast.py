@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -17,6 +16,7 @@ from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.distributions import Uncertain
 from bayes_rel.core.errors import InputError, NoMaximumError, OutOfReachError
 from bayes_rel.core.noise import Estimates
+from bayes_rel.core.printing import Printable, Printout
 from bayes_rel.core.workers import connected
 from bayes_rel.fault_trees.cut_sets import CutSets
 from bayes_rel.inference.results.fit import Fit
@@ -62,7 +62,7 @@ class _Typed:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast(_Typed):
+class Forecast(_Typed, Printable):
     """A system's results, as `System.simulate` returns them.
 
     A curve is a `Band` at `times`, and a number for the horizon is a `Value`. What the method
@@ -397,18 +397,10 @@ class Forecast(_Typed):
             "cut_sets": self.cut_sets and self.cut_sets.to_dict(),
         }
 
-    def _lines(self) -> list[str]:
+    def _printout(self) -> Printout:
         percent = 100 * self._settings.probability
         heading = f"Forecast at {self.horizon:g} by {self.method}; {percent:g}% credible intervals"
-        return [heading, *(f"Warning: {warning}" for warning in self.warnings)]
-
-    def __repr__(self) -> str:
-        heading, *warnings = self._lines()
-        return "\n".join([heading, self.summary().to_string(), *warnings])
-
-    def _repr_html_(self) -> str:
-        heading, *warnings = (f"<p>{html.escape(line)}</p>" for line in self._lines())
-        return heading + self.summary().to_html() + "".join(warnings)
+        return Printout(heading, self.summary(), warnings=self.warnings)
 
 
 def forecast_of(
