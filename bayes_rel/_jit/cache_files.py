@@ -2,7 +2,7 @@
 
 The stock cache raises on a damaged file, a full disk or no writable folder, and runs damaged
 machine code unchecked. It writes an index before the code, so a failed write can leave the index
-pointing at older code. It fails all five such cases in tests/test_machines.py.
+pointing at older code. It fails four of the five such tests in tests/test_machines.py.
 
 Ours serves the package's kernels, and what PyTensor and ArviZ compile while they work for us.
 Every other function in the process keeps the stock cache.

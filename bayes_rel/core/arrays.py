@@ -21,6 +21,8 @@ Values: TypeAlias = Mapping[str, Numbers]
 # One value of each parameter, and each one's value under each draw.
 Point: TypeAlias = Mapping[str, float]
 ParameterDraws: TypeAlias = Mapping[str, Array]
+# A Numba function of vectors, which gives one vector or a tuple of them.
+KernelFunction: TypeAlias = Callable[..., Array]
 
 # Stands in for zero under a logarithm, so that values and gradients stay finite.
 TINY = 1e-300
@@ -39,7 +41,12 @@ def _recurrence(factor: Array, term: Array) -> Array:
 
 
 def _summed_out(
-    kernel: Any, outputs: int, owners: Array, terms: Array, shared: list[Array], *structure: Array
+    kernel: KernelFunction,
+    outputs: int,
+    owners: Array,
+    terms: Array,
+    shared: list[Array],
+    *structure: Array,
 ) -> Array:
     """The first of a Numba kernel's `outputs` vectors: some separate log-likelihoods.
 
@@ -49,12 +56,16 @@ def _summed_out(
     return kernel(terms, np.array(shared, dtype=float), owners, *structure)[0]
 
 
-def _linear(function: Any, adjoint: Any, given: Array, *constants: Array) -> Array:
+def _linear(
+    function: KernelFunction, adjoint: KernelFunction, given: Array, *constants: Array
+) -> Array:
     """A Numba kernel that is linear in the vector `given`, so that its adjoint is its gradient."""
     return function(given, *constants)
 
 
-def _taped(forward: Any, backward: Any, given: Array, *constants: Array) -> Array:
+def _taped(
+    forward: KernelFunction, backward: KernelFunction, given: Array, *constants: Array
+) -> Array:
     """The first of a kernel's two vectors. backward(upstream, given, *both) is its gradient."""
     return forward(given, *constants)[0]
 
@@ -139,38 +150,42 @@ def log_sum(xp: Namespace, x: Array, y: Array) -> Array:
     return xp.where(x < y, y + softplus(xp, x - y), x + softplus(xp, y - x))
 
 
-def draw_count(p: ParameterDraws) -> int:
-    return len(next(iter(p.values())))
+def draw_count(parameters: ParameterDraws) -> int:
+    return len(next(iter(parameters.values())))
 
 
-def one_by_one(p: ParameterDraws) -> Iterator[dict[str, float]]:
-    for values in zip(*p.values(), strict=True):
-        yield dict(zip(p, values, strict=True))
+def one_by_one(parameters: ParameterDraws) -> Iterator[dict[str, float]]:
+    for values in zip(*parameters.values(), strict=True):
+        yield dict(zip(parameters, values, strict=True))
 
 
-def _distinct(p: ParameterDraws) -> tuple[Array, Array]:
-    different, places = np.unique(np.column_stack(list(p.values())), axis=0, return_inverse=True)
+def _distinct(parameters: ParameterDraws) -> tuple[Array, Array]:
+    different, places = np.unique(
+        np.column_stack(list(parameters.values())), axis=0, return_inverse=True
+    )
     return different, places.ravel()
 
 
-def distinct_draws(p: ParameterDraws) -> tuple[list[dict[str, float]], Array]:
+def distinct_draws(parameters: ParameterDraws) -> tuple[list[dict[str, float]], Array]:
     """The different draws one by one, and each draw's place among them. An MLE has only one."""
-    different, places = _distinct(p)
-    return [dict(zip(p, row, strict=True)) for row in different], places
+    different, places = _distinct(parameters)
+    return [dict(zip(parameters, row, strict=True)) for row in different], places
 
 
 def for_all_draws(
-    function: Callable[[ParameterDraws], Mapping[str, Numbers]], p: ParameterDraws, size: int
+    function: Callable[[ParameterDraws], Mapping[str, Numbers]],
+    parameters: ParameterDraws,
+    size: int,
 ) -> dict[str, Array]:
     """A function's arrays with a row for each draw, made from a few draws at a time.
 
     It gets each parameter as a column, and works on about `size` numbers for each draw.
     """
-    different, places = _distinct(p)
+    different, places = _distinct(parameters)
     pieces = min(1 + len(different) * size // _MOST_AT_ONCE, len(different))
     batches: dict[str, list[Array]] = {}
     for some in np.array_split(different, pieces):
-        for name, rows in function(dict(zip(p, some.T[..., None], strict=True))).items():
+        for name, rows in function(dict(zip(parameters, some.T[..., None], strict=True))).items():
             batches.setdefault(name, []).append(rows + np.zeros((len(some), 1)))
     return {name: np.concatenate(rows)[places] for name, rows in batches.items()}
 

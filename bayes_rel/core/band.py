@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_rel.core.arguments import OPEN_SHARE, Floats, number, set_fields
+from bayes_rel.core.arrays import Array
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.digits import IN_ASCII, rounded
 from bayes_rel.core.errors import InputError
@@ -71,7 +73,7 @@ class _Drawn:
         """
         return self._fraction(self.draws < number("value", value))
 
-    def _fraction(self, marked: Any) -> Any:
+    def _fraction(self, marked: Array) -> Any:
         marked = np.where(np.isnan(self.draws), np.nan, marked)
         return marked.mean(axis=0) if marked.ndim > 1 else float(marked.mean())
 
@@ -79,7 +81,7 @@ class _Drawn:
 Drawn = TypeVar("Drawn", bound=_Drawn)
 
 
-def with_draws(result: Drawn, function: Callable[..., Floats], *arguments: Any) -> Drawn:
+def with_draws(result: Drawn, function: Callable[..., Floats], *arguments: object) -> Drawn:
     set_fields(result, _source=partial(function, *arguments))
     return result
 
@@ -227,7 +229,7 @@ def _one_minus(band: Band) -> Floats:
     return 1 - band.draws
 
 
-def read_only(values: Any) -> Floats:
+def read_only(values: ArrayLike) -> Floats:
     array = np.array(values, dtype=float)
     array.flags.writeable = False
     return array

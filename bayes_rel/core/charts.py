@@ -11,6 +11,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Blue is always the posterior, orange the point estimate, black the data and grey a reference.
 COLOURS = {"posterior": "#1f5fa8", "estimate": "#d55e00", "data": "#222222", "guide": "#8a8f98"}
@@ -190,14 +191,14 @@ def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_TICK_LABEL else name[: _LONGEST_TICK_LABEL - 1] + "…"
 
 
-def _label_dates(axis: Any) -> None:
+def _label_dates(axis: Axis) -> None:
     from matplotlib import dates
 
     axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=8))
     axis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
-def _label_plainly(axis: Any) -> None:
+def _label_plainly(axis: Axis) -> None:
     """A short logarithmic axis is labelled at 1, 2 and 5, and no label is set as mathematics."""
     from matplotlib import ticker
 

@@ -51,17 +51,21 @@ class Grouping:
         meaning = f"the standard deviation of the log hazard from one {self.title} to another"
         return Parameter(self.sd, meaning, NON_NEGATIVE, HalfNormal(sigma=1), (0.5,), reach=6)
 
-    def at(self, rows: Any) -> Grouping:
+    def at(self, rows: Array | slice) -> Grouping:
         return replace(self, index=self.index[rows])
 
-    def effects(self, p: Values) -> Array:
-        """Along the last axis, for values that are numbers, or columns of draws."""
-        values: Any = p[self.vector] if self.vector in p else np.hstack([p[n] for n in self.names])
+    def effects(self, parameters: Values) -> Array:
+        """The groups' effects: (group) from numbers, or (draw, group) from columns of draws."""
+        values: Any = (
+            parameters[self.vector]
+            if self.vector in parameters
+            else np.hstack([parameters[n] for n in self.names])
+        )
         return values
 
-    def stacked(self, p: Values) -> Array:
-        """Along a new last axis, whatever the shape of the draws."""
-        return np.stack([p[name] for name in self.names], axis=-1)
+    def stacked(self, parameters: Values) -> Array:
+        """The groups' effects along a new last axis: (...) each, to (..., group)."""
+        return np.stack([parameters[name] for name in self.names], axis=-1)
 
 
 def effect_names(groupings: Sequence[Grouping]) -> list[str]:
@@ -69,9 +73,11 @@ def effect_names(groupings: Sequence[Grouping]) -> list[str]:
 
 
 def drawn_effects(
-    groupings: Sequence[Grouping], p: Values, rng: np.random.Generator
+    groupings: Sequence[Grouping], parameters: Values, rng: np.random.Generator
 ) -> dict[str, Any]:
-    """From their population, whatever the records say."""
+    """Each group's effect, drawn from Normal(0, sd) without regard to the records."""
     return {
-        name: rng.normal(0, p[grouping.sd]) for grouping in groupings for name in grouping.names
+        name: rng.normal(0, parameters[grouping.sd])
+        for grouping in groupings
+        for name in grouping.names
     }

@@ -7,13 +7,15 @@ variance, whichever explains the estimates better. A few EM steps then let the e
 it. With little noise this is the plain quantile; with much, it keeps the right variance and range.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Array
 from bayes_rel.core.band import Band, tails, with_draws
 
 _EM_STEPS = 8
@@ -43,7 +45,7 @@ class Estimates:
     def exact(cls, values: Floats) -> "Estimates":
         return cls(values, np.zeros_like(values), "amount")
 
-    def at(self, columns: Any) -> "Estimates":
+    def at(self, columns: Array | Sequence[int] | slice) -> "Estimates":
         borrowed = None if self.borrowed is None else self.borrowed[columns]
         values, noise = self.values[:, columns], self.noise[:, columns]
         return replace(self, values=values, noise=noise, borrowed=borrowed)

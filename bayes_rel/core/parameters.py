@@ -71,10 +71,12 @@ def _quantiles(times: Floats, counts: Floats | None) -> tuple[float, ...]:
 
 
 class Reparameterisation(ABC):
-    """A parameter's default prior and starts describe a stand-in, about which the data speak.
+    """A parameter as a function of a *stand-in* and of other parameters.
 
-    The parameter follows from its stand-in and from other parameters. Subclasses are dataclasses,
-    whose floats become tensors under PyMC.
+    The stand-in is a quantity that the data pin down by itself, such as the cumulative hazard at a
+    typical age in place of a scale. The default prior and the starts describe it, and searches and
+    samplers move it. `value` gives the parameter, and `stand_in` is the inverse. Subclasses are
+    dataclasses, whose floats become tensors under PyMC.
     """
 
     # Whether it needs the values of other reparameterised ones, and so comes after them.
@@ -82,14 +84,14 @@ class Reparameterisation(ABC):
 
     @property
     def turn(self) -> float:
-        """Among the rest, it comes after those with a lower one."""
+        """Its place in the order of application, lowest first, within `comes_last` or not."""
         return math.inf
 
     @abstractmethod
-    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers: ...
+    def value(self, xp: Namespace, data: Any, stand_in: Numbers, parameters: Values) -> Numbers: ...
 
     @abstractmethod
-    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers: ...
+    def stand_in(self, data: Any, value: Numbers, parameters: Values) -> Numbers: ...
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -103,7 +105,7 @@ class Reparameterisation(ABC):
         """What the stand-in is, in words that follow the prior. None leaves that to the model."""
         return None
 
-    def line(self, xp: Namespace, data: Any, p: Values) -> tuple[Numbers, Numbers] | None:
+    def line(self, xp: Namespace, data: Any, parameters: Values) -> tuple[Numbers, Numbers] | None:
         """Offset and slope, if a normal or lognormal stand-in leaves the parameter so too."""
         return None
 
@@ -118,11 +120,11 @@ class Multiple(Reparameterisation):
 
     factor: Callable[[Namespace, Any, Values], Numbers]
 
-    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
-        return stand_in * self.factor(xp, data, p)
+    def value(self, xp: Namespace, data: Any, stand_in: Numbers, parameters: Values) -> Numbers:
+        return stand_in * self.factor(xp, data, parameters)
 
-    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
-        return value / self.factor(NUMPY, data, p)
+    def stand_in(self, data: Any, value: Numbers, parameters: Values) -> Numbers:
+        return value / self.factor(NUMPY, data, parameters)
 
 
 @dataclass(frozen=True)

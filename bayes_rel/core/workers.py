@@ -9,9 +9,12 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from importlib.metadata import version
 from itertools import starmap
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayes_rel.core.errors import BayesRelError, InputError
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 Result = TypeVar("Result")
 
@@ -35,7 +38,7 @@ def checked_scheduler(scheduler: Any) -> Any:
 
 
 @contextmanager
-def connected(scheduler: Any) -> Iterator[Any]:
+def connected(scheduler: Any) -> Iterator[Client | None]:
     """A Dask client for an address, closed afterwards. A client, or None, is passed on as it is."""
     if not isinstance(checked_scheduler(scheduler), str):
         yield scheduler
@@ -63,9 +66,9 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 def results_of(
     function: Callable[..., Result],
-    calls: Sequence[tuple[Any, ...]],
+    calls: Sequence[tuple[object, ...]],
     *,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     stop: Callable[[], None] = lambda: None,
 ) -> Generator[Result, None, None]:
@@ -91,14 +94,14 @@ def results_of(
 
 
 def one_by_one(
-    function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], client: Any
+    function: Callable[..., Result], calls: Sequence[tuple[object, ...]], client: Client | None
 ) -> Iterator[Result]:
     """The same for work such as fits, which has no use for threads but can go to a cluster."""
     return starmap(function, calls) if client is None else _from_cluster(function, calls, client)
 
 
 def _from_cluster(
-    function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], client: Any
+    function: Callable[..., Result], calls: Sequence[tuple[object, ...]], client: Client
 ) -> Iterator[Result]:
     from concurrent.futures import CancelledError
 
@@ -131,7 +134,7 @@ def _from_cluster(
 
 
 @contextmanager
-def _while_open(client: Any) -> Iterator[None]:
+def _while_open(client: Client) -> Iterator[None]:
     """Dask reports a closed client through errors of many types, some of them bare."""
     try:
         yield
@@ -161,7 +164,7 @@ def _runner() -> Callable[[str, bytes], Any]:
     return run
 
 
-def _awaited(future: Any, client: Any) -> Any:
+def _awaited(future: Future, client: Client) -> Any:
     staffed = time.monotonic()
     while True:
         try:

@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, reduce
 from itertools import count
 from operator import or_
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayes_rel.core.arguments import Integers
 from bayes_rel.core.errors import BayesRelError, OutOfReachError
 from bayes_rel.fault_trees.logic import Formula, formulas, modules
+
+if TYPE_CHECKING:
+    from oxidd.bdd import BDDFunction
 
 MOST_NODES = 16_000_000
 _TRIAL_NODES = 1_500_000
@@ -81,7 +84,7 @@ def build_in_good_order(top: Formula, most_nodes: int) -> Built:
 def _orders(top: Formula) -> Iterator[list[Module]]:
     gates, independent = formulas(top), modules(top)
     uses = Counter(child for gate in gates for child in gate.inputs)
-    size: dict[Any, int] = {}
+    size: dict[Hashable, int] = {}
     for gate in gates:
         size[gate] = 1 if gate in independent else sum(size.get(child, 1) for child in gate.inputs)
     rank = {gate: place for place, gate in enumerate(gates)}
@@ -104,9 +107,9 @@ def _orders(top: Formula) -> Iterator[list[Module]]:
         yield modules_in_order
 
 
-def _events_under(gates: list[Formula]) -> dict[Any, int]:
+def _events_under(gates: list[Formula]) -> dict[Hashable, int]:
     """How many different events each gate has below it. Sets are kept as bits."""
-    bits: dict[Any, int] = {}
+    bits: dict[Hashable, int] = {}
     places = count()
     for gate in gates:
         for event in (child for child in gate.inputs if child not in bits):
@@ -115,8 +118,8 @@ def _events_under(gates: list[Formula]) -> dict[Any, int]:
     return {gate: bits[gate].bit_count() for gate in gates}
 
 
-def _fill(module: Module, independent: set[Formula], key: Callable[[Any], Any]) -> None:
-    """Leaves go depth first, so that related events stay close."""
+def _fill(module: Module, independent: set[Formula], key: Callable[[Hashable], Any]) -> None:
+    """List a module's gates and leaves, depth first so that related events stay close."""
     seen, pending = set(), [module.top]
     while pending:
         if (node := pending.pop()) in seen:
@@ -152,7 +155,7 @@ def build(
     # A trial is ended, not swept: it is to be brief.
     sweep_at = most_nodes // 2 if most_nodes > _TRIAL_NODES else math.inf
 
-    def checked(function: Any) -> Any:
+    def checked(function: BDDFunction) -> BDDFunction:
         nonlocal sweeps, sweep_at
         if manager.approx_num_inner_nodes() > most_nodes or manager.gc_count() > sweeps:
             raise MemoryError
@@ -165,7 +168,7 @@ def build(
     try:
         functions = {leaf: manager.var(index) for index, leaf in enumerate(leaves)}
         for module in reversed(parts):
-            built: dict[Any, Any] = {leaf: functions[leaf] for leaf in module.leaves}
+            built: dict[Hashable, BDDFunction] = {leaf: functions[leaf] for leaf in module.leaves}
             last_use = {child: gate for gate in module.gates for child in gate.inputs}
             for gate in module.gates:
                 built[gate] = _applied(
@@ -196,8 +199,12 @@ def build(
 
 
 def _with(
-    module: Module, built: dict[Any, Any], changed: dict[Any, Any], constants: Any, checked: Any
-) -> Any:
+    module: Module,
+    built: dict[Hashable, BDDFunction],
+    changed: dict[Hashable, BDDFunction],
+    constants: Sequence[BDDFunction],
+    checked: Callable[[BDDFunction], BDDFunction],
+) -> BDDFunction:
     for gate in module.gates:
         if any(child in changed for child in gate.inputs):
             inputs = [changed.get(child, built[child]) for child in gate.inputs]
@@ -205,7 +212,12 @@ def _with(
     return changed[module.top]
 
 
-def _applied(gate: Formula, inputs: list[Any], constants: Any, checked: Any) -> Any:
+def _applied(
+    gate: Formula,
+    inputs: list[BDDFunction],
+    constants: Sequence[BDDFunction],
+    checked: Callable[[BDDFunction], BDDFunction],
+) -> BDDFunction:
     """The gate's function. Each step is `checked` against the limit of nodes."""
     # From the last variable up, each step adds nodes only on top of those that exist.
     inputs.sort(key=lambda function: -(function.node_level() or 0))

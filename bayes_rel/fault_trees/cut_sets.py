@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.band import Value, value_of
 from bayes_rel.fault_trees.building import MOST_NODES, TRUE, FullError, Nodes, exported
 from bayes_rel.fault_trees.diagram import Diagram
@@ -77,7 +78,7 @@ def cut_sets(
     return CutSets(counts[roots[0]], tuple(leading))
 
 
-def _minimal(diagram: Diagram) -> tuple[Nodes, Any]:
+def _minimal(diagram: Diagram) -> tuple[Nodes, Integers]:
     """In a coherent tree, a node's sets are those without its event, and the new ones with it."""
     from oxidd.util import DDMemoryError
     from oxidd.zbdd import ZBDDManager
@@ -96,10 +97,23 @@ def _minimal(diagram: Diagram) -> tuple[Nodes, Any]:
     return exported(manager, [families[root] for root in diagram.roots])
 
 
-def _cheapest(rows: Any, inner: Any, cost: Any, least: Any, root: int) -> Any:
-    """Sets in order of cost. Each is the cheapest way on from a turning that was passed over."""
+def _cheapest(
+    rows: Sequence[tuple[int, ...]],
+    inner: Sequence[int | None],
+    cost: Sequence[float],
+    least: Sequence[float],
+    root: int,
+) -> Iterator[tuple[int, ...]]:
+    """The cut sets' variables, likeliest first. A cost is minus the log of a probability.
+
+    `rows` are the diagram's (variable, high, low), and `least` the cost of each row's cheapest set.
+    A variable has a `cost`, or else stands for a module whose root is in `inner`. Each set takes
+    the cheapest branch not yet taken, and then the cheaper branch at every node.
+    """
     order = itertools.count()
-    turnings: list[Any] = [(least[root], 0, (), (root,))]
+    turnings: list[tuple[float, int, tuple[int, ...], tuple[int, ...]]] = [
+        (least[root], 0, (), (root,))
+    ]
     while turnings:
         total, _, chosen, pending = heapq.heappop(turnings)
         while pending:

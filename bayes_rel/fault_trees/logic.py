@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +28,7 @@ class Formula:
         return "count"
 
 
-def at_least(least: int, inputs: Any, name: str | None = None) -> Formula:
+def at_least(least: int, inputs: Sequence[Hashable], name: str | None = None) -> Formula:
     return Formula(tuple(inputs), least, len(inputs), name)
 
 
@@ -36,7 +36,7 @@ def inputs_first(
     *tops: Any, inputs: Callable[[Any], Iterable[Any]] = lambda node: getattr(node, "inputs", ())
 ) -> Iterator[Any]:
     """Every node at or under the tops once, each after all of its inputs."""
-    seen: set[Any] = set()
+    seen: set[Hashable] = set()
     path: list[tuple[Any, Iterator[Any]]] = [(None, iter(tops))]
     while path:
         following = next((node for node in path[-1][1] if node not in seen), None)
@@ -53,8 +53,8 @@ def formulas(top: Formula) -> list[Formula]:
 
 def modules(top: Formula) -> set[Formula]:
     """Gates that share nothing below them with the rest, by Dutuit and Rauzy's visiting dates."""
-    first: dict[Any, int] = {top: 0}
-    last: dict[Any, int] = {}
+    first: dict[Hashable, int] = {top: 0}
+    last: dict[Hashable, int] = {}
     left: dict[Formula, int] = {}
     path, date = [(top, iter(top.inputs))], 0
     while path:
@@ -80,10 +80,10 @@ def gathered(top: Formula) -> Formula:
     """The same logic, with each gate's independent inputs gathered into a module of their own."""
     gates, independent = formulas(top), modules(top)
     uses = Counter(child for gate in gates for child in gate.inputs)
-    done: dict[Any, Formula] = {}
+    done: dict[Hashable, Formula] = {}
     for gate in gates:
-        unshared: list[Any] = []
-        shared: list[Any] = []
+        unshared: list[Hashable] = []
+        shared: list[Hashable] = []
         for child in gate.inputs:
             alone = uses[child] == 1 and (child in independent or not isinstance(child, Formula))
             (unshared if alone else shared).append(done.get(child, child))

@@ -15,6 +15,7 @@ with warnings.catch_warnings(), provided_for_arviz(), checked_in_libraries():
 
 import xarray
 from pytensor.graph.op import Op
+from pytensor.tensor.variable import TensorVariable
 
 
 def inference_data(groups: Mapping[str, xarray.Dataset]) -> Any:
@@ -49,10 +50,17 @@ def leave_one_out(idata: Any) -> tuple[Floats, Floats]:
 class DifferentiableOp(Op):
     """An Op that states the gradient of its first output once, whatever PyTensor calls it."""
 
-    def gradients(self, inputs: list[Any], output: Any, upstream: Any) -> list[Any]:
+    def gradients(
+        self, inputs: list[TensorVariable], output: TensorVariable, upstream: TensorVariable
+    ) -> list[TensorVariable]:
         raise NotImplementedError
 
-    def _pull_back(self, inputs: list[Any], outputs: list[Any], upstream: list[Any]) -> list[Any]:
+    def _pull_back(
+        self,
+        inputs: list[TensorVariable],
+        outputs: list[TensorVariable],
+        upstream: list[TensorVariable],
+    ) -> list[TensorVariable]:
         return self.gradients(inputs, outputs[0], upstream[0])
 
     if hasattr(Op, "pullback"):

@@ -1,11 +1,12 @@
 """Unbounded, unit-free coordinates for parameters and for the coefficients of covariates.
 
-Sampling risk intervals each bound to infinity. Searching folds the axis back at a bound that the
+A sampler's axis stretches each bound to infinity. Searching folds the axis back at a bound that the
 parameter may reach, which turns a maximum on the boundary into an ordinary smooth one.
 
-Their joint default prior is normal with the precision RᵀR/4, where R has a column for each. With R
-the centred design, it says the same of the hazard however the covariates are shifted, scaled or
-mixed. The same stand-ins serve a search, which would otherwise run along a narrow ridge.
+The coefficients' joint default prior is normal with the precision RᵀR/4, where R is the centred
+design matrix. So it says the same of the hazard however the covariates are shifted, scaled or
+mixed. `decorrelated` states it through independent stand-ins, by Gram–Schmidt. Those also serve a
+search, which would otherwise run along a narrow ridge.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,11 @@ from bayes_rel.core.parameters import Parameter, Reparameterisation
 
 
 class Axis(NamedTuple):
-    """value = origin + unit·f(coordinate), with f set by which ends are bounded."""
+    """value = origin + unit·f(x), with f set by the number of finite `bounds`.
+
+    For 0, 1 and 2 bounds, f is x, exp(x) and the logistic function. A search on a `folded` axis,
+    whose bounds can be attained, uses sinh²(x/2) and sin²(x/2). It keeps x within ±`reach`.
+    """
 
     bounds: int
     origin: float
@@ -102,7 +107,7 @@ _COLLINEAR = 1e-9
 
 @dataclass(frozen=True)
 class Coefficient(Parameter):
-    """`column` is its own of R."""
+    """A covariate's coefficient, with its `column` of the centred design matrix R."""
 
     column: tuple[float, ...] = ()
 
@@ -123,20 +128,20 @@ class GivenEarlier(Reparameterisation):
     def turn(self) -> float:
         return len(self.earlier)
 
-    def _expected(self, xp: Namespace, p: Values) -> Numbers:
-        values = [p[name] for name in self.earlier]
+    def _expected(self, xp: Namespace, parameters: Values) -> Numbers:
+        values = [parameters[name] for name in self.earlier]
         if xp is NUMPY:  # They may be a mix of numbers and arrays of draws.
             return sum(slope * value for slope, value in zip(self.slopes, values, strict=True))
         return (xp.stack(values) * self.slopes).sum()
 
-    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
-        return stand_in + self._expected(xp, p)
+    def value(self, xp: Namespace, data: object, stand_in: Numbers, parameters: Values) -> Numbers:
+        return stand_in + self._expected(xp, parameters)
 
-    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
-        return value - self._expected(NUMPY, p)
+    def stand_in(self, data: object, value: Numbers, parameters: Values) -> Numbers:
+        return value - self._expected(NUMPY, parameters)
 
-    def line(self, xp: Namespace, data: Any, p: Values) -> tuple[Numbers, Numbers]:
-        return self._expected(xp, p), 1.0
+    def line(self, xp: Namespace, data: object, parameters: Values) -> tuple[Numbers, Numbers]:
+        return self._expected(xp, parameters), 1.0
 
     @property
     def numbers(self) -> dict[str, float]:

@@ -24,19 +24,22 @@ from bayes_rel.inference.likelihood import total_log_likelihood
 _DEGREES_OF_FREEDOM, _MOST_COMPONENTS, _MOST_DRAWS = 30.0, 6, 4000
 # The separate priors are this many times as wide as the draws.
 _WIDENING = 3.0
-# More turns than a model has coefficients.
+# Subtracted from a `turn`, it puts the earlier fit's coefficients before all of the new one's.
 _AHEAD = 1e6
 
 
 class Factor(Protocol):
-    """A dataclass, whose floats and arrays become tensors under PyMC."""
+    """A further term of the log prior: a dataclass, whose numbers become tensors under PyMC."""
 
-    def log_density(self, xp: Namespace, p: Values) -> Numbers: ...
+    def log_density(self, xp: Namespace, parameters: Values) -> Numbers: ...
 
 
 @dataclass(frozen=True, eq=False)
 class JointPrior:
-    """`source` is the earlier posterior, and `parameters` those that it speaks for."""
+    """An earlier posterior, `source`, as the separate priors of `parameters` times `factors`.
+
+    `sampler` is the one that the factors call for by default.
+    """
 
     source: Any
     parameters: Mapping[str, Parameter]
@@ -47,15 +50,18 @@ class JointPrior:
 
 @dataclass(frozen=True, eq=False)
 class EarlierLikelihood:
-    """`model` is held in a tuple, which keeps its options from becoming tensors."""
+    """The earlier records' likelihood, as a factor of the prior.
+
+    `model` is held in a tuple, which keeps its options from becoming tensors.
+    """
 
     model: tuple[Any]
     data: Any
     fixed: dict[str, float]
     unknown: tuple[str, ...]
 
-    def log_density(self, xp: Namespace, p: Values) -> Numbers:
-        values = {**self.fixed, **{name: p[name] for name in self.unknown}}
+    def log_density(self, xp: Namespace, parameters: Values) -> Numbers:
+        values = {**self.fixed, **{name: parameters[name] for name in self.unknown}}
         return total_log_likelihood(xp, self.model[0], self.data, values)
 
 
@@ -67,11 +73,11 @@ class EarlierReparameterisation(Reparameterisation):
     data: Any
     fixed: dict[str, float]
 
-    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
-        return self.earlier.value(xp, self.data, stand_in, {**p, **self.fixed})
+    def value(self, xp: Namespace, data: object, stand_in: Numbers, parameters: Values) -> Numbers:
+        return self.earlier.value(xp, self.data, stand_in, {**parameters, **self.fixed})
 
-    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
-        return self.earlier.stand_in(self.data, value, {**p, **self.fixed})
+    def stand_in(self, data: object, value: Numbers, parameters: Values) -> Numbers:
+        return self.earlier.stand_in(self.data, value, {**parameters, **self.fixed})
 
     @property
     def comes_last(self) -> bool:  # type: ignore[override]
@@ -94,8 +100,8 @@ class _Score:
     centre: float = 0.0
     spread: float = 1.0
 
-    def of(self, xp: Namespace, p: Values) -> Numbers:
-        x = p[self.name]
+    def of(self, xp: Namespace, parameters: Values) -> Numbers:
+        x = parameters[self.name]
         if self.ends:
             above = xp.log(xp.maximum(self.upper - x, 1e-300)) if self.ends == 2 else 0.0
             x = xp.log(xp.maximum(x - (self.lower if self.ends == 2 else 0.0), 1e-300)) - above
@@ -118,8 +124,8 @@ class JointCorrection:
     centres: list[Floats]
     whitenings: list[Floats]
 
-    def log_density(self, xp: Namespace, p: Values) -> Numbers:
-        each = [score.of(xp, p) for score in self.scores]
+    def log_density(self, xp: Namespace, parameters: Values) -> Numbers:
+        each = [score.of(xp, parameters) for score in self.scores]
         z, power = xp.stack(each), (_DEGREES_OF_FREEDOM + len(each)) / 2
         distances = (
             ((whitening * (z - centre)).sum(axis=1) ** 2).sum()
@@ -176,7 +182,11 @@ def approximated(
 
 
 def _by_em(points: Floats, parts: int) -> tuple[float, Floats, Floats, Floats]:
-    """Its score by Schwarz's criterion comes first. The parts start as slices of the cloud."""
+    """Fit a mixture of Student t densities by EM, from slices along the points' longest axis.
+
+    It gives the fit's score by Schwarz's criterion, and then each part's log height, centre and
+    whitening matrix. `points` is shaped (draw, parameter).
+    """
     count, size = points.shape
     whole = np.atleast_2d(np.cov(points.T)) + 1e-9 * np.eye(size)
     along = points @ np.linalg.eigh(whole)[1][:, -1]

@@ -26,8 +26,9 @@ from bayes_rel.core.parameters import Parameter, Reparameterisation
 
 @dataclass(frozen=True)
 class Derived:
-    """`formula` takes every parameter's value, or arrays of draws. It is never negative.
+    """A quantity that follows from the parameters and is reported beside them, such as a mean life.
 
+    `formula` takes every parameter's value, or arrays of draws. It is never negative.
     A prior on it `sets` one parameter, through a reparameterisation whose stand-in it is.
     """
 
@@ -49,11 +50,12 @@ Replay = Callable[[ParameterDraws, np.random.Generator], Array]
 
 
 class Design(NamedTuple):
-    """`observed` holds one number for each unit, item or row, and `name` says what they are.
+    """The records as observations that can be simulated again, for predictive checks.
 
-    `replay` gives the same from simulated records, with a row for each draw. Observation
-    `owners[i]` has `weights[i]` times the log-likelihood term `terms[i]`. Where the observations
-    share something hidden, `reallocation` moves some among the terms, for cross-validation.
+    `observed` holds one number for each unit, item or row, and `name` says what they are. `replay`
+    simulates them, shaped (draw, observation). Observation `owners[i]` has `weights[i]` times the
+    log-likelihood term `terms[i]`. Where the observations share something hidden, `reallocation`
+    moves log-likelihood among the terms, for cross-validation.
     """
 
     name: str
@@ -67,9 +69,9 @@ class Design(NamedTuple):
 
     @classmethod
     def of_terms(cls, count: int, weights: Array | None, why: str) -> Design:
-        """Without a simulator: the log density still serves."""
+        """For a model with no simulator: each term is an observation, and `replay` refuses."""
 
-        def refuse(p: ParameterDraws, rng: np.random.Generator) -> Array:
+        def refuse(parameters: ParameterDraws, rng: np.random.Generator) -> Array:
             raise InputError(f"these records cannot be replayed: {why}. Use plot_fit.")
 
         each = np.arange(count)
@@ -77,14 +79,14 @@ class Design(NamedTuple):
             "records", np.zeros(count), refuse, each, each, 1 if weights is None else weights
         )
 
-    def pointwise(self, terms: Floats, p: Values) -> Array:
-        terms = terms if self.reallocation is None else terms + self.reallocation(p)
+    def pointwise(self, terms: Floats, parameters: Values) -> Array:
+        terms = terms if self.reallocation is None else terms + self.reallocation(parameters)
         return np.bincount(self.owners, self.weights * terms[self.terms], len(self.observed))
 
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """Each local maximum's values and log-likelihood, the highest first.
+    """What a search found: each local maximum's values and log-likelihood, the highest first.
 
     `no_finite_mle` says why no finite maximum exists, where none does. `trace` is the
     log-likelihood at each step of EM, where EM found it. `held` parameters have a prior but no

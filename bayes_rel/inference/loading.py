@@ -80,10 +80,14 @@ def _with_saved_priors(problem: Problem, about: Mapping[str, Any]) -> Problem:
     """The priors that made the fit, whatever this release's defaults are."""
     saved = {name: from_table(name, prior) for name, prior in about["priors"].items()}
     parameters = (
-        replace(reparameterised_for(p, saved[p.name]), prior=marked_stand_in(saved[p.name], None))
-        if isinstance(saved.get(p.name), Distribution) and p.name not in problem.model.priors
-        else p
-        for p in problem.parameters
+        replace(
+            reparameterised_for(parameter, saved[parameter.name]),
+            prior=marked_stand_in(saved[parameter.name], None),
+        )
+        if isinstance(saved.get(parameter.name), Distribution)
+        and parameter.name not in problem.model.priors
+        else parameter
+        for parameter in problem.parameters
     )
     choice: dict[str, Any] = {key: tuple(about[key]) for key in ("reasons", "candidates")}
     uncentred = {

@@ -33,25 +33,30 @@ class Mode(NamedTuple):
 
 
 class Marginal:
-    """`terms` gives log-likelihood terms, and each grouping's `index` has an entry for each."""
+    """log ∫ exp(Σ terms) over effects that are normal about 0, with their groupings' `sd`.
+
+    `terms` gives the log-likelihood's terms, and each grouping's `index` the group of each term.
+    A *score* is an effect over its sd, and a *cell* a set of terms that share all their groups.
+    """
 
     def __init__(self, terms: Callable[[Values], Floats], groupings: Sequence[Grouping]) -> None:
         self._terms, self._groupings = terms, groupings
         self._sizes = [len(grouping.names) for grouping in groupings]
         self._firsts = np.cumsum([0, *self._sizes])
         places = np.column_stack([grouping.index for grouping in groupings]) + self._firsts[:-1]
-        # A cell's terms share all their groups.
         self._cells, cell = np.unique(places, axis=0, return_inverse=True)
         self._cell = cell.ravel()
         # A search asks for values close to the last, so their mode is the place to start.
         self._latest = np.zeros(self._firsts[-1])
 
-    def _sds(self, p: Values) -> Floats:
-        return np.repeat([p[grouping.sd] for grouping in self._groupings], self._sizes)
+    def _sds(self, parameters: Values) -> Floats:
+        return np.repeat([parameters[grouping.sd] for grouping in self._groupings], self._sizes)
 
-    def _by_cell(self, p: Values, effects: Floats) -> Array:
+    def _by_cell(self, parameters: Values, effects: Floats) -> Array:
         pairs = zip(self._groupings, np.split(effects, self._firsts[1:-1]), strict=True)
-        return np.bincount(self._cell, self._terms({**p, **{g.vector: x for g, x in pairs}}))
+        return np.bincount(
+            self._cell, self._terms({**parameters, **{g.vector: x for g, x in pairs}})
+        )
 
     def _by_group(self, values: Floats) -> Array:
         return np.bincount(
@@ -59,6 +64,7 @@ class Marginal:
         )
 
     def _root(self, bends: Floats, sds: Floats) -> Array:
+        """The Cholesky factor of the scores' precision. `bends` are minus each cell's curvature."""
         if len(self._sizes) == 1:
             return np.sqrt(1 + sds**2 * self._by_group(bends))
         information = np.zeros((len(sds), len(sds)))
@@ -66,12 +72,14 @@ class Marginal:
         np.add.at(information, pairs, bends[:, None, None])
         return np.linalg.cholesky(np.eye(len(sds)) + sds * information * sds[:, None])
 
-    def _mode(self, p: Values, scores: Floats) -> Mode | None:
+    def _mode(self, parameters: Values, scores: Floats) -> Mode | None:
         """By Newton's method. Moving the first grouping's effects moves every cell's hazard."""
-        sds, shift = self._sds(p), _STEP * (np.arange(len(scores)) < self._sizes[0])
+        sds, shift = self._sds(parameters), _STEP * (np.arange(len(scores)) < self._sizes[0])
         tolerance = 1e-3 if len(self._sizes) == 1 else 1e-8
         for _ in range(100):
-            below, level, above = (self._by_cell(p, sds * scores + k * shift) for k in (-1, 0, 1))
+            below, level, above = (
+                self._by_cell(parameters, sds * scores + k * shift) for k in (-1, 0, 1)
+            )
             # These divisors make the differences exact for a term in exp(effect).
             bends = np.maximum((2 * level - above - below) / (2 * np.cosh(_STEP) - 2), 0)
             slopes = (above - below) / (2 * _STEP) + bends * (np.sinh(_STEP) / _STEP - 1)
@@ -86,29 +94,29 @@ class Marginal:
             scores = scores + step / np.maximum(lengths if root.ndim == 1 else lengths.max(), 1)
         return None
 
-    def mode(self, p: Values) -> Mode | None:
-        sds = self._sds(p)
+    def mode(self, parameters: Values) -> Mode | None:
+        sds = self._sds(parameters)
         with np.errstate(all="ignore"):
             start = np.clip(np.nan_to_num(self._latest / sds, posinf=0, neginf=0), -4, 4)
-            return self._mode(p, start) or self._mode(p, 0 * start)
+            return self._mode(parameters, start) or self._mode(parameters, 0 * start)
 
-    def log_likelihood(self, p: Values) -> float:
-        if (mode := self.mode(p)) is None:
+    def log_likelihood(self, parameters: Values) -> float:
+        if (mode := self.mode(parameters)) is None:
             return -np.inf
         laplace = -np.log(_diagonal(mode.root)).sum()
         if mode.root.ndim > 1:
             return mode.log_density + laplace
-        scores, sds = mode.scores + _NODES[:, None] / mode.root, self._sds(p)
-        heights = np.array([self._by_group(self._by_cell(p, sds * z)) for z in scores])
+        scores, sds = mode.scores + _NODES[:, None] / mode.root, self._sds(parameters)
+        heights = np.array([self._by_group(self._by_cell(parameters, sds * z)) for z in scores])
         heights = np.where(np.isnan(heights), -np.inf, heights) - scores**2 / 2
         heights += (np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2)[:, None]
         return float(np.logaddexp.reduce(heights, axis=0).sum() + laplace)
 
-    def effects(self, p: Values, noise: Floats) -> Floats:
-        """Their normal approximation, at a row of standard normal `noise` for each draw."""
-        sds = self._sds(p)
+    def effects(self, parameters: Values, noise: Floats) -> Floats:
+        """Draws of the effects' normal approximation, from standard `noise`: (draw, effect)."""
+        sds = self._sds(parameters)
         self._latest = 0 * sds  # So that they do not depend on what was asked before.
-        mode = self.mode(p) or Mode(0 * sds, 1 + 0 * sds, 0.0)
+        mode = self.mode(parameters) or Mode(0 * sds, 1 + 0 * sds, 0.0)
         if mode.root.ndim == 1:
             return sds * (mode.scores + noise / mode.root)
         return sds * (mode.scores + linalg.solve_triangular(mode.root.T, noise.T).T)

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -47,6 +47,10 @@ from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveS
 from bayes_rel.inference.results.predictive import PREDICTIVE_DRAWS, prior_predictive
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records, read_any
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from pytensor.tensor.variable import TensorVariable
 
 # What a model's `prepare` makes of the records, and its other hooks receive.
 Data = TypeVar("Data")
@@ -376,7 +380,7 @@ class Model(ABC, Generic[Data]):
         """
         return problem_of(self, records).priors
 
-    def to_pymc(self, records: Records | Source) -> Any:
+    def to_pymc(self, records: Records | Source) -> pm.Model:
         """The `pymc.Model` that `fit` samples.
 
         Parameters
@@ -392,7 +396,7 @@ class Model(ABC, Generic[Data]):
 
         return pymc_model(problem_of(self, records))
 
-    def observe(self, name: str, records: Records | Source, /, **parameters: Any) -> Any:
+    def observe(self, name: str, records: Records | Source, /, **parameters: Any) -> TensorVariable:
         """Add the records to the PyMC model in whose `with` block this is called.
 
         Parameters
@@ -501,7 +505,7 @@ def values_of(problem: Problem, given: Mapping[str, Any]) -> dict[str, float]:
 
 
 def truth_of(
-    problem: Problem, given: Mapping[str, Any], seed: Any
+    problem: Problem, given: Mapping[str, Any], seed: int | None
 ) -> tuple[dict[str, float], np.random.Generator]:
     """The values to simulate with, and the stream. Groups' effects are drawn unless given."""
     centres = [parameter.name for parameter in problem.parameters if isinstance(parameter, Centre)]

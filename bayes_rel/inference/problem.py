@@ -95,7 +95,7 @@ class Problem:
 
     @cached_property
     def unknown(self) -> tuple[Parameter, ...]:
-        return tuple(p for p in self.parameters if p.name not in self.fixed)
+        return tuple(parameter for parameter in self.parameters if parameter.name not in self.fixed)
 
     @cached_property
     def restated(self) -> dict[str, Derived]:
@@ -157,11 +157,13 @@ class Problem:
     def priors(self) -> dict[str, Uncertain]:
         """A default prior of a stand-in is marked, so that it means the same if passed back."""
         defaults = {
-            p.name: marked_stand_in(
-                p.prior, p.reparameterisation.numbers if p.reparameterisation else None
+            parameter.name: marked_stand_in(
+                parameter.prior,
+                parameter.reparameterisation.numbers if parameter.reparameterisation else None,
             )
-            for p in self.parameters
-            if p.name not in (*self.restated, *(self.joint.parameters if self.joint else ()))
+            for parameter in self.parameters
+            if parameter.name
+            not in (*self.restated, *(self.joint.parameters if self.joint else ()))
         }
         return defaults | self.settled | dict(self.model.priors)
 
@@ -220,7 +222,7 @@ class Problem:
     def meanings(self) -> dict[str, str]:
         """What each row of a summary is, in its order."""
         derived = self.derived.values()
-        rows: list[Any] = [
+        rows: list[Parameter | Derived] = [
             *(quantity for quantity in derived if quantity.leads),
             *self.unknown,
             *derived,
@@ -229,7 +231,7 @@ class Problem:
 
     @cached_property
     def reparameterisations(self) -> dict[str, Reparameterisation]:
-        """Those of the unknown parameters, in the order in which they apply."""
+        """The unknown parameters' reparameterisations, in the order in which they apply."""
         stated = [
             (parameter.name, parameter.reparameterisation)
             for parameter in self.unknown
@@ -270,7 +272,9 @@ class Problem:
 
     def point(self, values: Mapping[str, Number]) -> dict[str, Number]:
         """The inverse of `values`."""
-        point: dict[str, Any] = {p.name: values[p.name] for p in self.unknown}
+        point: dict[str, Any] = {
+            parameter.name: values[parameter.name] for parameter in self.unknown
+        }
         for name, reparameterisation in self.reparameterisations.items():
             point[name] = reparameterisation.stand_in(self.data, values[name], values)
         return point
@@ -315,11 +319,15 @@ class Problem:
         """Every parameter's value at search coordinates."""
         triples = zip(self.unknown, self.axes, x, strict=True)
         with np.errstate(all="ignore"):
-            return self.values({p.name: axis.searched(at) for p, axis, at in triples})
+            return self.values(
+                {parameter.name: axis.searched(at) for parameter, axis, at in triples}
+            )
 
     def coordinates(self, point: Point) -> Floats:
         pairs = zip(self.unknown, self.axes, strict=True)
-        return np.array([axis.search_coordinate(point[p.name]) for p, axis in pairs])
+        return np.array(
+            [axis.search_coordinate(point[parameter.name]) for parameter, axis in pairs]
+        )
 
 
 def _taken_as_given(priors: Mapping[str, Uncertain]) -> list[str]:

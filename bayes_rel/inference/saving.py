@@ -23,7 +23,7 @@ FORMAT = 2
 Groups = dict[str, xarray.Dataset]
 
 
-def by_chain(arrays: Mapping[str, Any]) -> xarray.Dataset:
+def by_chain(arrays: Mapping[str, Array]) -> xarray.Dataset:
     chains, draws = next(iter(arrays.values())).shape
     variables = {name: (("chain", "draw"), np.array(array)) for name, array in arrays.items()}
     return xarray.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws)})
@@ -93,7 +93,7 @@ def _records_group(records: Records) -> xarray.Dataset:
     return group
 
 
-def _as_bytes(text: str) -> Any:
+def _as_bytes(text: str) -> Array:
     return np.frombuffer(text.encode(), dtype=np.uint8)
 
 

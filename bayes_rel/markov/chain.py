@@ -6,12 +6,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arrays import Array, Mask, Numbers
 from bayes_rel.core.errors import OutOfReachError
 
 # Work counts multiplications, so that one system gets one method on any machine.
@@ -22,7 +23,7 @@ _MOST_STEPS_AT_ONCE = 50_000
 
 
 class Transient(NamedTuple):
-    """Each is indexed by row of the marks, time and draw."""
+    """Sums over sets of states, and over sets of jumps, each shaped (set, time, draw)."""
 
     probability: Floats
     time_spent: Floats
@@ -32,7 +33,10 @@ class Transient(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Jump j has the rates `rates[kinds[j]]`, one a draw. `start` holds the first probabilities."""
+    """A continuous-time chain whose states have the probabilities `start` at time 0.
+
+    Jump j leads from `sources[j]` to `targets[j]` at `rates[kinds[j]]`; `rates` is (kind, draw).
+    """
 
     start: Floats
     sources: Integers
@@ -44,7 +48,7 @@ class Chain:
     def draws(self) -> int:
         return self.rates.shape[1]
 
-    def stopped_in(self, states: Any) -> Chain:
+    def stopped_in(self, states: Mask) -> Chain:
         """The chain that never leaves these states."""
         kept = ~states[self.sources]
         return replace(
@@ -52,7 +56,7 @@ class Chain:
         )
 
     @cached_property
-    def _leaving(self) -> Any:
+    def _leaving(self) -> sparse.csr_array:
         """How many jumps of each kind leave each state."""
         shape = len(self.start), len(self.rates)
         return sparse.csr_array((np.ones(len(self.kinds)), (self.sources, self.kinds)), shape)
@@ -90,8 +94,13 @@ class Chain:
             for run, speed in self._runs()
         )
 
-    def transient(self, times: Floats, states: Any, jumps: Any = None) -> Transient:
-        """Sums over the states, and over the jumps, that each row marks. `times` must rise."""
+    def transient(
+        self, times: Floats, states: Array, jumps: sparse.csr_array | None = None
+    ) -> Transient:
+        """Solve at rising `times`. `states` is (set, state) and `jumps` (set, jump), as weights.
+
+        With Λ the fastest rate of leaving, p(t) = Σₙ Poisson(n; Λt) · p(0)(I + Q/Λ)ⁿ.
+        """
         from bayes_rel.markov.steps import uniformised
 
         check_work(self.work(times), MOST_WORK)
@@ -119,7 +128,7 @@ class Chain:
         return totals
 
     def discounted(
-        self, horizon: float, rate: float, states: Any, jumps: Any
+        self, horizon: float, rate: float, states: Array, jumps: sparse.csr_array
     ) -> tuple[Floats, Floats]:
         """The time spent in the marked states, and the marked jumps, each weighed by exp(−rate·t).
 
@@ -138,11 +147,11 @@ class Chain:
         totals = leaking.transient(np.array([horizon]), states, jumps)
         return totals.time_spent[:, 0], totals.jump_count[:, 0]
 
-    def work_of_mean(self, ends: Any) -> float:
+    def work_of_mean(self, ends: Mask) -> float:
         size = int((~ends).sum())
         return math.inf if size > MOST_STATES_FOR_MEAN else self.draws * size**3 / 6
 
-    def mean_time_to(self, ends: Any) -> Floats:
+    def mean_time_to(self, ends: Mask) -> Floats:
         """Each draw's mean time to reach one of these states: infinite if it may never."""
         from bayes_rel.markov.steps import mean_time
 
@@ -165,7 +174,7 @@ def check_work(work: float, most: float) -> None:
         )
 
 
-def _steps(mean: Any, depth: int) -> Any:
+def _steps(mean: Numbers, depth: int) -> Array:
     """Enough for the Poisson tail to be lost in rounding, even for the farthest state."""
     return mean + 10 * np.sqrt(mean) + 16 + depth
 

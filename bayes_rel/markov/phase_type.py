@@ -8,9 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg, optimize, special
 
 from bayes_rel.core.arguments import (
@@ -23,9 +25,13 @@ from bayes_rel.core.arguments import (
     set_fields,
     whole_number,
 )
+from bayes_rel.core.arrays import Array
 from bayes_rel.core.distributions import Distribution, Exponential, Gamma, LogNormal, Weibull
 from bayes_rel.core.errors import InputError
 from bayes_rel.markov.chain import Chain
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 _LEVELS = special.ndtr(np.linspace(-3.7, 3.7, 60))
 # The fastest phase is at most e to this times as fast as the slowest, to keep solving quick.
@@ -49,12 +55,12 @@ def _survival(generator: Floats, times: Floats) -> Floats:
     return moved.sum(axis=2)
 
 
-def fitted_phases(frozen: Any, phases: int) -> tuple[Floats, Floats]:
+def fitted_phases(frozen: rv_frozen, phases: int) -> tuple[Floats, Floats]:
     """Initial probabilities and a generator, with the mean of `frozen` and nearly its curve."""
     mean = float(frozen.mean())
     times = frozen.ppf(_LEVELS) / mean
 
-    def fit(point: Any) -> tuple[float, Floats, Floats]:
+    def fit(point: Floats | tuple[float, float]) -> tuple[float, Floats, Floats]:
         rates = np.exp(np.linspace(0, min(abs(point[1]), _WIDEST), phases))
         rates *= (1 / rates).sum() / np.exp(np.clip(point[0], -1, 10))
         generator, means = line_of(rates), np.cumsum(1 / rates[::-1])[::-1]
@@ -274,7 +280,7 @@ class PhaseType(Distribution):
         chain, ended = self._chain()
         return float(chain.mean_time_to(ended)[0])
 
-    def cdf(self, times: Any) -> Floats:
+    def cdf(self, times: ArrayLike) -> Floats:
         """The distribution function.
 
         Parameters
@@ -289,7 +295,7 @@ class PhaseType(Distribution):
         """
         return self._solved(times)[0]
 
-    def survival(self, times: Any) -> Floats:
+    def survival(self, times: ArrayLike) -> Floats:
         """The survival function.
 
         Parameters
@@ -314,14 +320,14 @@ class PhaseType(Distribution):
         # A row that adds up to 0 but for rounding has no exit.
         return np.where(np.abs(exits) > 1e-14 * np.abs(np.diag(self.generator)), exits, 0)
 
-    def _chain(self) -> tuple[Chain, Any]:
+    def _chain(self) -> tuple[Chain, Array]:
         table = np.column_stack([self._moves, self._exits])
         sources, targets = map(np.ascontiguousarray, np.nonzero(table))
         rates, kinds = table[sources, targets][:, None], np.arange(len(sources))
         ended = np.arange(len(table) + 1) == len(table)
         return Chain(np.append(self.initial, 0), sources, targets, kinds, rates), ended
 
-    def _solved(self, times: Any) -> Floats:
+    def _solved(self, times: ArrayLike) -> Floats:
         longest = np.linalg.solve(self.generator, -np.ones(len(self.initial))).max()
         # Survival at least halves in twice the longest mean, so by then it has underflowed.
         rising, places = np.unique(
@@ -331,7 +337,7 @@ class PhaseType(Distribution):
         solution = chain.transient(rising, np.array([ended, ~ended], float))
         return np.minimum(solution.probability[:, places, 0], 1)
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         raise InputError(
             "a phase-type distribution serves only as a life or a repair time. Choose another."
         )
@@ -354,7 +360,7 @@ def _fractions(key: str, given: Any) -> Floats:
     return fractions / fractions.sum()
 
 
-def _checked(other: Any) -> PhaseType:
+def _checked(other: object) -> PhaseType:
     if not isinstance(other, PhaseType):
         raise InputError(f"{other!r} is not phase-type. Use PhaseType.approximating on it first.")
     return other

@@ -6,27 +6,66 @@ Covariates `on_time` multiply life instead, so that age passes at the speed exp(
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import REAL, Floats, choice, known_keys, mapping, number, suggestion
-from bayes_rel.core.arrays import Numbers, Values
+from bayes_rel.core.arguments import (
+    POSITIVE,
+    REAL,
+    Floats,
+    Range,
+    choice,
+    known_keys,
+    mapping,
+    number,
+    suggestion,
+)
+from bayes_rel.core.arrays import Array, Numbers, Values
 from bayes_rel.core.distributions import Normal
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.groups import Grouping
 from bayes_rel.core.parameters import Parameter, suffixes
 from bayes_rel.inference.coordinates import Centre, Coefficient
 from bayes_rel.models import pooling
-from bayes_rel.models.transforms import TRANSFORMS
 from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.reparameterisations import Level
 from bayes_rel.records.parsing.numerals import parse_numbers
 from bayes_rel.records.parsing.sheet import Sheet, header_key, notes_on_case
 from bayes_rel.records.table import Records, refuse_records, source_rows
+
+# In electronvolts for each kelvin; exact in the SI.
+_BOLTZMANN = 1.380649e-23 / 1.602176634e-19
+_FREEZING = 273.15
+_ENERGY = "the activation energy in eV, for {}"
+
+
+class Transform(NamedTuple):
+    """A law of acceleration, as the change of a stress's scale that makes log life linear in it.
+
+    `range` is that of the stress, and `meaning` describes the coefficient.
+    """
+
+    function: Callable[[Numbers], Numbers]
+    range: Range
+    meaning: str
+
+
+TRANSFORMS = {
+    "arrhenius": Transform(lambda kelvin: 1 / (_BOLTZMANN * kelvin), POSITIVE, _ENERGY),
+    "arrhenius-celsius": Transform(
+        lambda celsius: 1 / (_BOLTZMANN * (celsius + _FREEZING)),
+        Range(-_FREEZING, closed=False),
+        _ENERGY,
+    ),
+    "inverse-power": Transform(
+        lambda stress: -np.log(stress), POSITIVE, "the power of {} with which life falls"
+    ),
+}
+
 
 _MOST_LEVELS = 30
 # Few tests are run below so many kelvin, and few above so many degrees Celsius.
@@ -166,7 +205,7 @@ class Covariates:
         """Rows that agree in all of these have the same factor."""
         return [*self.columns.values(), *(grouping.index for grouping in self.groupings)]
 
-    def at(self, rows: Any) -> Covariates:
+    def at(self, rows: Array | slice) -> Covariates:
         columns = {key: x[rows] for key, x in self.columns.items()}
         return replace(
             self, columns=columns, groupings=[grouping.at(rows) for grouping in self.groupings]
@@ -241,24 +280,26 @@ class Covariates:
         change = "higher by 1" if level is None else f"{level}, not {self.levels[name][0]}"
         return f"the logarithm of the {ratio} for {name} {change}"
 
-    def _linear(self, p: Values, x: Values | None) -> Numbers:
+    def _linear(self, parameters: Values, x: Values | None) -> Numbers:
         design = dict(self.columns if x is None else x)
-        for key in (key for key in self.centred if _centre_of(key) in p):
-            design[key] = design[key] - (p[_centre_of(key)] - self.terms[key].offset)
-        return sum(p[key] * column for key, column in design.items())
+        for key in (key for key in self.centred if _centre_of(key) in parameters):
+            design[key] = design[key] - (parameters[_centre_of(key)] - self.terms[key].offset)
+        return sum(parameters[key] * column for key, column in design.items())
 
-    def log_speed(self, p: Values, x: Values | None = None) -> Numbers:
+    def log_speed(self, parameters: Values, x: Values | None = None) -> Numbers:
         """How fast each record's items age; or one with the covariates `x`."""
-        return -self._linear(p, x) if self.on_time else 0.0
+        return -self._linear(parameters, x) if self.on_time else 0.0
 
-    def log_factor(self, p: Values, x: Values | None = None) -> Numbers:
+    def log_factor(self, parameters: Values, x: Values | None = None) -> Numbers:
         """That of each record; or of a typical group's item with the covariates `x`."""
-        total = 0.0 if self.on_time else self._linear(p, x)
+        total = 0.0 if self.on_time else self._linear(parameters, x)
         if x is not None:
             return total
-        return total + sum(grouping.effects(p)[..., grouping.index] for grouping in self.groupings)
+        return total + sum(
+            grouping.effects(parameters)[..., grouping.index] for grouping in self.groupings
+        )
 
-    def factor_of(self, p: Values, given: Any, row: int | None = None) -> Numbers:
+    def factor_of(self, parameters: Values, given: Any, row: int | None = None) -> Numbers:
         """One item's, from a user's values and, for the rest, a record's."""
         given = mapping("covariates", {} if given is None else given)
         grouped = (name for grouping in self.groupings for name in grouping.columns)
@@ -267,8 +308,10 @@ class Covariates:
             {*grouped, *self.levels, *(t.covariate for t in self.terms.values())},
             "covariate",
         )
-        effects = sum(pooling.effect_of(grouping, p, given, row) for grouping in self.groupings)
-        return np.exp(self.log_factor(p, self.chosen(given, row)) + effects)
+        effects = sum(
+            pooling.effect_of(grouping, parameters, given, row) for grouping in self.groupings
+        )
+        return np.exp(self.log_factor(parameters, self.chosen(given, row)) + effects)
 
     def chosen(self, given: Mapping[str, Any], row: int | None = None) -> dict[str, float]:
         """What each coefficient multiplies, for a user's values."""
@@ -307,9 +350,9 @@ class Covariates:
             for parameter in parameters
         ]
 
-    def doubts(self, p: Values) -> list[str]:
+    def doubts(self, parameters: Values) -> list[str]:
         """Past exp(709) the factor overflows, which cuts off the posterior or a profile."""
-        if np.max(np.abs(self._linear(p, self.means))) < _LARGEST_LOG_FACTOR:
+        if np.max(np.abs(self._linear(parameters, self.means))) < _LARGEST_LOG_FACTOR:
             return []
         return [
             "The covariates' effects are so great between 0 and the data that numbers may "
@@ -368,7 +411,7 @@ def _distance_from_zero(columns: Mapping[str, Floats]) -> float:
     return float(np.linalg.norm(np.linalg.lstsq(root.T, means, rcond=1e-9)[0]))
 
 
-def _check_stresses(records: Records, name: str, values: Any, transform: str) -> None:
+def _check_stresses(records: Records, name: str, values: Array, transform: str) -> None:
     if values.dtype == object:
         raise InputError(f"{records.source}: {transform} needs numbers, and {name} holds texts.")
     allowed = TRANSFORMS[transform].range
@@ -394,12 +437,12 @@ def _cells(records: Records, name: str, what: str) -> pd.Series:
     return cells.mask(cells == "").groupby(units).ffill().groupby(units).bfill().fillna("")
 
 
-def _labels(records: Records, name: str) -> Any:
+def _labels(records: Records, name: str) -> Array:
     codes, values = pd.factorize(_cells(records, name, "group"))
     return np.array([*map(pooling.label_of, values), ""], dtype=object)[codes]
 
 
-def _column(records: Records, name: str) -> Any:
+def _column(records: Records, name: str) -> Array:
     cells = _cells(records, name, "covariate")
     if pd.api.types.is_numeric_dtype(cells):
         return cells.to_numpy(float)

@@ -87,19 +87,23 @@ def label_of(value: Any) -> str:
     return str(int(value) if is_whole else value).strip()
 
 
-def effect_of(grouping: Grouping, p: Values, given: Mapping[str, Any], row: int | None) -> Numbers:
+def effect_of(
+    grouping: Grouping, parameters: Values, given: Mapping[str, Any], row: int | None
+) -> Numbers:
     """That of the group which the user names, or else a record's. Any other group is new."""
     labels = ("",) * len(grouping.columns) if row is None else grouping.keys[grouping.index[row]]
     pairs = zip(grouping.columns, labels, strict=True)
     key = tuple(label_of(given.get(name, value)) for name, value in pairs)
     if key in grouping.keys:
-        return p[grouping.names[grouping.keys.index(key)]]
+        return parameters[grouping.names[grouping.keys.index(key)]]
     _question(grouping, key)
     # Seeded by its name and by the draws, so that items in one new group share their effect.
-    draws = b"".join(np.asarray(p[name]).tobytes() for name in (grouping.sd, grouping.names[0]))
+    draws = b"".join(
+        np.asarray(parameters[name]).tobytes() for name in (grouping.sd, grouping.names[0])
+    )
     digest = hashlib.sha256(repr((grouping.columns, key)).encode() + draws).digest()
-    rng, count = np.random.default_rng(list(digest)), np.size(p[grouping.sd])
-    return p[grouping.sd] * special.ndtri((rng.permutation(count) + 0.5) / count)
+    rng, count = np.random.default_rng(list(digest)), np.size(parameters[grouping.sd])
+    return parameters[grouping.sd] * special.ndtri((rng.permutation(count) + 0.5) / count)
 
 
 def _question(grouping: Grouping, key: tuple[str, ...]) -> None:

@@ -1,5 +1,6 @@
 """What the models' simulators and checks share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from bayes_rel.inference.results.fit import Fit
 SOURCE = "simulated data"
 
 
-def for_each_unit(rows: pd.DataFrame, units: int, covariates: Any) -> pd.DataFrame:
+def for_each_unit(
+    rows: pd.DataFrame, units: int, covariates: Mapping[str, Any] | None
+) -> pd.DataFrame:
     """The same rows for units named in order, with their covariates, numbered as in a file."""
     unit = np.repeat(np.arange(units), len(rows))
     frame = rows.iloc[np.tile(np.arange(len(rows)), units)].reset_index(drop=True)

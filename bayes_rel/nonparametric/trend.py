@@ -65,8 +65,8 @@ def tests_of(timeline: Timeline) -> pd.DataFrame:
         spread = f"gaps are {'less' if z > 0 else 'more'} regular than at a constant rate"
         rows["Constant rate (Gini)"] = z, _two_sided(z), spread, "a constant rate is not ruled out"
     findings = {
-        name: (z, p, if_significant if p < 0.05 else unfound)
-        for name, (z, p, if_significant, unfound) in rows.items()
+        name: (z, parameter, if_significant if parameter < 0.05 else unfound)
+        for name, (z, parameter, if_significant, unfound) in rows.items()
     }
     table = pd.DataFrame.from_dict(
         findings, orient="index", columns=["statistic", "p_value", "finding"]

@@ -242,7 +242,7 @@ def strict(value: Any) -> Any:
     return value
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     return json.dumps(strict(value), indent=1, allow_nan=False) + "\n"
 
 

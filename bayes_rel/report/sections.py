@@ -37,7 +37,7 @@ class Table(NamedTuple):
         return cls(title, header, rows, cut)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Integral):
@@ -73,7 +73,7 @@ def _key(key: str) -> str:
     return " ".join("PM" if word == "pm" else word for word in key.split("_"))
 
 
-def _value(value: Any, fits: Mapping[str, Fit]) -> str:
+def _value(value: object, fits: Mapping[str, Fit]) -> str:
     match value:
         case Fit():
             name = next((name for name, fit in fits.items() if fit is value), None)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_rel as br
 from bayes_rel._jit import native_sampling
-from bayes_rel.inference.mcmc.samplers import NativeSampler
+from bayes_rel.inference.mcmc.nuts import NativeSampler
 from tests.support import SMALL_FLEET, assert_within_error
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self, TypeAlias
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -21,7 +22,11 @@ from bayes_rel.core.arguments import (
     number,
     set_fields,
 )
+from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.errors import InputError, counted, located
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 # An uncertain number is cut to its range. Losing more than this share suggests a mistake.
 _MOST_OUTSIDE_RANGE = 0.1
@@ -96,7 +101,7 @@ class Distribution:
         return cls(**{key: float(x) for key, x in cls._through(levels, values).items()})
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> Mapping[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> Mapping[str, Numbers]:
         raise NotImplementedError
 
     @property
@@ -109,7 +114,7 @@ class Distribution:
         """Whether any parameter is itself a distribution."""
         return any(isinstance(value, Distribution) for value in self.parameters.values())
 
-    def to_scipy(self, **values: Any) -> Any:
+    def to_scipy(self, **values: Numbers) -> rv_frozen:
         """The same distribution in SciPy.
 
         Parameters
@@ -123,12 +128,12 @@ class Distribution:
         """
         from scipy import stats
 
-        values = self.parameters | values
-        if any(isinstance(value, Distribution) for value in values.values()):
+        given: dict[str, Any] = self.parameters | values
+        if any(isinstance(value, Distribution) for value in given.values()):
             raise InputError(f"{self} has uncertain parameters. Give numbers for them.")
-        return self._scipy(stats, **values)
+        return self._scipy(stats, **given)
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -162,7 +167,7 @@ class Constant(Distribution):
     def _support(self) -> Range:
         return support(self.value)
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.rv_discrete(values=([0], [1.0]))(loc=values["value"])
 
 

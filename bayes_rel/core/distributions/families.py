@@ -5,14 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from scipy import special
 
 from bayes_rel.core.arguments import OPEN_SHARE, POSITIVE, REAL, Floats, Range, number, set_fields
+from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.distributions.distribution import Distribution, Uncertain, support
 from bayes_rel.core.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 # An error factor is the 95th percentile over the median.
 _ERROR_FACTOR_SCORE = float(special.ndtri(0.95))
@@ -35,7 +40,7 @@ def _root(gap: Callable[[float], float], least: float, most: float = 25.0) -> fl
         raise InputError("no such distribution has these quantiles. Try another family.") from None
 
 
-def _one_of(family: str, **given: Any) -> str:
+def _one_of(family: str, **given: object) -> str:
     """The one that is given, among several ways to state a parameter."""
     stated = [key for key, value in given.items() if value is not None]
     if len(stated) != 1:
@@ -58,11 +63,11 @@ class Weibull(Distribution):
     name = "weibull"
     _ranges: ClassVar = {"shape": POSITIVE, "scale": POSITIVE}
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.weibull_min(values["shape"], scale=values["scale"])
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         log_scale, slope = _line(np.log(-np.log1p(-levels)), np.log(values))
         return {"shape": 1 / slope, "scale": np.exp(log_scale)}
 
@@ -87,11 +92,11 @@ class Exponential(Distribution):
     def _given(self) -> list[str]:
         return [_one_of("an exponential", mean=self.mean, rate=self.rate)]
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.expon(scale=values["mean"] if "mean" in values else 1 / values["rate"])
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         return {"mean": values[0] / -np.log1p(-levels[0])}
 
 
@@ -120,11 +125,11 @@ class Gamma(Distribution):
         set_fields(self, shape=shape, scale=scale)
         self.__post_init__()
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.gamma(values["shape"], scale=values["scale"])
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         def gap(shape: float) -> float:
             scale = values[1] / max(special.gammaincinv(shape, levels[1]), 1e-300)
             return special.gammainc(shape, values[0] / scale) - levels[0]
@@ -172,11 +177,11 @@ class LogNormal(Distribution):
         set_fields(self, mu=mu, sigma=sigma)
         self.__post_init__()
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.lognorm(values["sigma"], scale=np.exp(values["mu"]))
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         return Normal._through(levels, np.log(values))
 
 
@@ -205,11 +210,11 @@ class Uniform(Distribution):
         if support(self.lower).upper >= support(self.upper).lower:
             raise InputError(f"lower must be below upper in {self}.")
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.uniform(values["lower"], values["upper"] - values["lower"])
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         lower, width = _line(levels, values)
         return {"lower": lower, "upper": lower + width}
 
@@ -230,11 +235,11 @@ class Beta(Distribution):
     _ranges: ClassVar = {"alpha": POSITIVE, "beta": POSITIVE}
     _reach = OPEN_SHARE
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.beta(values["alpha"], values["beta"])
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         def beta(alpha: float) -> float:
             return _root(lambda b: special.betainc(alpha, b, values[1]) - levels[1], -40, 60)
 
@@ -258,11 +263,11 @@ class Normal(Distribution):
     _ranges: ClassVar = {"mu": REAL, "sigma": POSITIVE}
     _reach = REAL
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.norm(values["mu"], values["sigma"])
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         return dict(zip(("mu", "sigma"), _line(special.ndtri(levels), values), strict=True))
 
 
@@ -281,11 +286,11 @@ class InverseGamma(Distribution):
     name = "inverse-gamma"
     _ranges: ClassVar = {"shape": POSITIVE, "scale": POSITIVE}
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.invgamma(values["shape"], scale=values["scale"])
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         inverse = Gamma._through(1 - levels[::-1], 1 / values[::-1])
         return {"shape": inverse["shape"], "scale": 1 / inverse["scale"]}
 
@@ -304,11 +309,11 @@ class LogUniform(Uniform):
     _ranges: ClassVar = {"lower": POSITIVE, "upper": POSITIVE}
     _reach = POSITIVE
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.loguniform(values["lower"], values["upper"])
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         return {key: np.exp(x) for key, x in super()._through(levels, np.log(values)).items()}
 
 
@@ -327,9 +332,9 @@ class HalfNormal(Distribution):
     _ranges: ClassVar = {"sigma": POSITIVE}
     _freedom = 1
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return stats.halfnorm(scale=values["sigma"])
 
     @classmethod
-    def _through(cls, levels: Floats, values: Floats) -> dict[str, Any]:
+    def _through(cls, levels: Floats, values: Floats) -> dict[str, Numbers]:
         return {"sigma": values[0] / special.ndtri((1 + levels[0]) / 2)}

@@ -6,13 +6,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from bayes_rel.core.arguments import REAL, Range, numbers, set_fields
 from bayes_rel.core.distributions.distribution import Distribution
 from bayes_rel.core.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 # Cells are narrow in the body and widen outwards, to ten thousand quartile ranges.
 _OFFSETS = np.sinh(np.linspace(-10, 10, 6001))
@@ -57,7 +61,7 @@ class FromPyMC(Distribution):
 
         return stats.rv_histogram((self.masses, self.edges), density=False)
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         return self._histogram
 
     def __repr__(self) -> str:

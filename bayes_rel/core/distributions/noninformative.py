@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import TYPE_CHECKING, ClassVar
 
 from scipy import special
 
@@ -13,6 +14,9 @@ from bayes_rel.core.distributions.distribution import Distribution
 from bayes_rel.core.distributions.families import Beta, Gamma
 from bayes_rel.core.errors import InputError
 
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
 # Below this mean the variance loses its digits, and alpha is within 2e-5 of its limit.
 _RARE = 1e-5
 
@@ -20,7 +24,7 @@ _RARE = 1e-5
 class _Formless(Distribution):
     _freedom = 0
 
-    def _scipy(self, stats: Any, **values: Any) -> Any:
+    def _scipy(self, stats: ModuleType, **values: float) -> rv_frozen:
         raise InputError(
             f"{self} has one form for a rate and another for a probability. Give it as a prior."
         )

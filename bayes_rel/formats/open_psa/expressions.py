@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from bayes_rel.core.arguments import suggestion
+from bayes_rel.core.arrays import Array, Mask, Numbers
 from bayes_rel.fault_trees.logic import inputs_first
 from bayes_rel.formats.open_psa.markup import Tag
 
@@ -42,12 +43,12 @@ class Expression:
         return any(node.kind == TIME for node in inputs_first(self))
 
 
-def _glm(on_demand: Any, rate: Any, repair_rate: Any, t: Any) -> Any:
+def _glm(on_demand: Array, rate: Array, repair_rate: Array, t: Array) -> Array:
     total = rate + repair_rate
     return on_demand * np.exp(-total * t) + rate * t * special.exprel(-total * t)
 
 
-def _periodic_test(*arguments: Any) -> Any:
+def _periodic_test(*arguments: Array) -> Array:
     """Hidden failures, which are repaired at once or at a rate when a test finds them."""
     rate, *repair, period, first, t = arguments
     tests = np.maximum(np.ceil((t - first) / period), 0)
@@ -55,11 +56,11 @@ def _periodic_test(*arguments: Any) -> Any:
     if not repair:
         return -np.expm1(-rate * since)
 
-    def working_again(span: Any) -> Any:
+    def working_again(span: Array) -> Array:
         slower, gap = np.minimum(rate, repair[0]), np.abs(rate - repair[0])
         return repair[0] * span * np.exp(-slower * span) * special.exprel(-gap * span)
 
-    def down_after(span: Any, down: Any) -> Any:
+    def down_after(span: Array, down: Numbers) -> Array:
         return (1 - down) * -np.expm1(-rate * span) + down * (1 - working_again(span))
 
     # From one test to the next, the probability of being down is a linear map.
@@ -70,11 +71,11 @@ def _periodic_test(*arguments: Any) -> Any:
     return down_after(since, np.where(tests > 0, at_test, 0))
 
 
-def _chained(operation: Any) -> Callable[..., Any]:
+def _chained(operation: np.ufunc) -> Callable[..., Array]:
     return lambda *values: reduce(operation, values)
 
 
-def _switch(*values: Any) -> Any:
+def _switch(*values: Array) -> Array:
     *cases, result = values
     for condition, value in reversed(list(zip(cases[::2], cases[1::2], strict=True))):
         result = np.where(condition, value, result)
@@ -87,16 +88,21 @@ _UNARY |= {"neg": np.negative, "acos": np.acos, "asin": np.asin, "atan": np.atan
 _UNARY |= {"not": np.logical_not}
 _BINARY = {"pow": np.power, "mod": np.fmod, "eq": np.equal, "df": np.not_equal, "lt": np.less}
 _BINARY |= {"gt": np.greater, "leq": np.less_equal, "geq": np.greater_equal}
-_CHAINED: dict[str, Any] = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide}
+_CHAINED: dict[str, np.ufunc] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+}
 _CHAINED |= {"min": np.minimum, "max": np.maximum, "and": np.logical_and, "or": np.logical_or}
-_BUILT_IN: dict[str, tuple[Any, tuple[int, ...]]] = {
+_BUILT_IN: dict[str, tuple[Callable[..., Numbers], tuple[int, ...]]] = {
     "exponential": (lambda rate, t: -np.expm1(-rate * t), (2,)),
     "GLM": (_glm, (4,)),
     "Weibull": (lambda a, b, t0, t: -np.expm1(-((np.maximum(t - t0, 0) / a) ** b)), (4,)),
     "periodic-test": (_periodic_test, (4, 5)),
 }
 # Each operation, and how many arguments it takes: any number where none is listed.
-_OPERATIONS: dict[str, tuple[Any, tuple[int, ...]]] = {
+_OPERATIONS: dict[str, tuple[Callable[..., Numbers], tuple[int, ...]]] = {
     **{name: (function, (1,)) for name, function in _UNARY.items()},
     **{name: (function, (2,)) for name, function in _BINARY.items()},
     **{name: (_chained(function), ()) for name, function in _CHAINED.items()},
@@ -107,16 +113,19 @@ _OPERATIONS: dict[str, tuple[Any, tuple[int, ...]]] = {
 }
 
 
-# A deviate gives whether its arguments are valid, its mean, and its quantile function.
-def _uniform(low: Any, high: Any) -> Any:
+# Whether its arguments are valid, its mean, and its quantile function.
+_Deviate: TypeAlias = tuple[Mask, Array, Callable[[Array], Array]]
+
+
+def _uniform(low: Array, high: Array) -> _Deviate:
     return low <= high, (low + high) / 2, lambda u: low + (high - low) * u
 
 
-def _normal(mean: Any, sigma: Any) -> Any:
+def _normal(mean: Array, sigma: Array) -> _Deviate:
     return sigma >= 0, mean, lambda u: mean + sigma * special.ndtri(u)
 
 
-def _lognormal(*arguments: Any) -> Any:
+def _lognormal(*arguments: Array) -> _Deviate:
     if len(arguments) == 2:
         mu, sigma = arguments
     else:
@@ -127,21 +136,21 @@ def _lognormal(*arguments: Any) -> Any:
     return valid, np.exp(mu + sigma**2 / 2), lambda u: np.exp(mu + sigma * special.ndtri(u))
 
 
-def _gamma(shape: Any, scale: Any) -> Any:
+def _gamma(shape: Array, scale: Array) -> _Deviate:
     return (shape > 0) & (scale > 0), shape * scale, lambda u: scale * special.gammaincinv(shape, u)
 
 
-def _beta(a: Any, b: Any) -> Any:
+def _beta(a: Array, b: Array) -> _Deviate:
     return (a > 0) & (b > 0), a / (a + b), lambda u: special.betaincinv(a, b, u)
 
 
-def _histogram(*arguments: Any) -> Any:
+def _histogram(*arguments: Array) -> _Deviate:
     table = np.array(np.broadcast_arrays(*map(np.atleast_1d, arguments)))
     edges, weights = np.vstack([table[:1], table[1::2]]), table[2::2]
     fractions, widths = weights / weights.sum(axis=0), np.diff(edges, axis=0)
     before = fractions.cumsum(axis=0) - fractions
 
-    def quantile(u: Any) -> Any:
+    def quantile(u: Array) -> Array:
         filled = np.where(fractions > 0, np.clip((u - before) / fractions, 0, 1), u > before)
         return edges[0] + (filled * widths).sum(axis=0)
 
@@ -152,7 +161,7 @@ def _histogram(*arguments: Any) -> Any:
     )
 
 
-_DEVIATES: dict[str, tuple[Any, tuple[int, ...]]] = {
+_DEVIATES: dict[str, tuple[Callable[..., _Deviate], tuple[int, ...]]] = {
     "uniform-deviate": (_uniform, (2,)),
     "normal-deviate": (_normal, (2,)),
     "lognormal-deviate": (_lognormal, (2, 3)),

@@ -13,6 +13,7 @@ from typing import Any
 from urllib.parse import unquote
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
+from xml.sax.xmlreader import AttributesImpl
 
 from bayes_rel.core.errors import InputError, located
 from bayes_rel.core.files import PathLike, read_bytes, unpacked
@@ -75,7 +76,7 @@ class _Collector(ContentHandler):
     def place(self) -> str:
         return f"{self._path}, line {self._parser.getLineNumber() + self._skipped_lines}"
 
-    def startElement(self, name: str, attrs: Any) -> None:
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:
         attributes = {key: value.strip() for key, value in attrs.items()}
         tag = Tag(name.rpartition(":")[2], attributes, self.place)
         is_root = len(self.open) == 1

@@ -7,8 +7,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from pytensor.tensor.variable import TensorVariable
 
 from bayes_rel.core.arguments import known_keys, number
+from bayes_rel.core.arrays import Array
 from bayes_rel.core.distributions import FromPyMC, support
 from bayes_rel.core.errors import InputError, listing
 from bayes_rel.core.parameters import Parameter
@@ -24,7 +26,7 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
 
-def observe(problem: Problem, name: str, given: Mapping[str, Any]) -> Any:
+def observe(problem: Problem, name: str, given: Mapping[str, Any]) -> TensorVariable:
     if pm.Model.get_context(error_if_none=False) is None:
         raise InputError("observe adds to a PyMC model. Call it within `with pm.Model():`.")
     if problem.candidates:
@@ -48,7 +50,7 @@ def observe(problem: Problem, name: str, given: Mapping[str, Any]) -> Any:
     design, firsts = problem.design, dict(zip(sizes, np.cumsum([0, *sizes.values()]), strict=False))
     flat = [*ranges, *problem.effects]
 
-    def logp(value: Any, packed: Any) -> Any:
+    def logp(value: TensorVariable, packed: TensorVariable) -> TensorVariable:
         with double_precision():
             row = packed.ravel()
             p = {
@@ -68,7 +70,7 @@ def observe(problem: Problem, name: str, given: Mapping[str, Any]) -> Any:
             ]
             return pt.where(pt.all(pt.stack(inside)), by_observation, -np.inf)
 
-    def random(packed: Any, rng: Any = None, size: Any = None) -> Any:
+    def random(packed: Array, rng: Any = None, size: Any = None) -> Array:
         shape = tuple(size or design.observed.shape)
         rows = np.broadcast_to(packed, (*shape, len(flat)))[..., 0, :].reshape(-1, len(flat))
         p = {key: np.array(column, float) for key, column in zip(flat, rows.T, strict=True)}
@@ -89,7 +91,7 @@ def observe(problem: Problem, name: str, given: Mapping[str, Any]) -> Any:
     )
 
 
-def _vector(name: str, value: Any, size: int) -> Any:
+def _vector(name: str, value: Any, size: int) -> TensorVariable:
     try:
         tensor = pt.as_tensor_variable(value).astype("float64")
     except (TypeError, ValueError, NotImplementedError):
@@ -136,13 +138,13 @@ def pymc_model(problem: Problem) -> pm.Model:
     return model
 
 
-def _named(name: str, parameter: Parameter) -> Any:
+def _named(name: str, parameter: Parameter) -> TensorVariable:
     prior, allowed = parameter.prior, parameter.range
     if prior.name == "log-uniform":
         logs = np.log([allowed.lower, allowed.upper])
         return pm.Deterministic(name, pt.exp(pm.Uniform(f"log_{name}", *logs)))
 
-    def data(key: str, value: Any) -> Any:
+    def data(key: str, value: Any) -> TensorVariable:
         return pm.Data(f"prior_{name}_{key}", np.float64(value))
 
     variable, reach = unnamed(prior, data), support(prior)

@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.replace import clone_replace, graph_replace
 from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor.variable import TensorVariable
 
 from bayes_rel._jit.pytensor_link import without_overhead
 from bayes_rel.core.arguments import Floats
@@ -27,7 +28,7 @@ from bayes_rel.inference.mcmc.non_centring import PartialNonCentring
 from bayes_rel.inference.mcmc.tensors import TENSORS, as_tensors
 from bayes_rel.inference.problem import Problem
 
-_FAMILIES: dict[str, Callable[..., Any]] = {
+_FAMILIES: dict[str, Callable[..., TensorVariable]] = {
     "weibull": lambda shape, scale: pm.Weibull.dist(alpha=shape, beta=scale),
     "exponential": lambda mean=None, rate=None: pm.Exponential.dist(lam=rate, scale=mean),
     "gamma": lambda shape, scale: pm.Gamma.dist(alpha=shape, beta=1 / scale),
@@ -38,11 +39,13 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
     "normal": pm.Normal.dist,
     "half-normal": pm.HalfNormal.dist,
 }
-Wrap = Callable[[str, Any], Any]
+Wrap = Callable[[str, Any], TensorVariable]
+# From the inputs of a `LogDensity` to its value and its gradient.
+CompiledDensity = Callable[..., tuple[Floats, Floats]]
 
 
-def unnamed(prior: Distribution, wrap: Wrap) -> Any:
-    """`wrap` makes a tensor of each of its parameters."""
+def unnamed(prior: Distribution, wrap: Wrap) -> TensorVariable:
+    """A prior as a PyMC distribution outside any model. `wrap` makes its numbers tensors."""
     if not isinstance(prior, FromPyMC):
         return _FAMILIES[prior.name](**{key: wrap(key, x) for key, x in prior.parameters.items()})
     if prior.variable is None:
@@ -53,8 +56,8 @@ def unnamed(prior: Distribution, wrap: Wrap) -> Any:
     return prior.variable
 
 
-def log_prior(prior: Distribution, value: Any, wrap: Wrap) -> Any:
-    """Up to a constant, for a value within its range."""
+def log_prior(prior: Distribution, value: TensorVariable, wrap: Wrap) -> TensorVariable:
+    """The prior's log density up to a constant, at a value within its range."""
     if prior.name == "log-uniform":
         return -TENSORS.log(value)
     return pm.logp(unnamed(prior, wrap), value)
@@ -66,7 +69,7 @@ _UNWANTED_REWRITES = ("inplace", "ShapeOpt", "fuse_indexed_into_elemwise")
 
 _BUILDING = threading.Lock()
 # Every number is an input of the graph, so a fit to other data finds its function here.
-_COMPILED: list[tuple[list[Any], Any, Any]] = []
+_COMPILED: list[tuple[list[TensorVariable], TensorVariable, CompiledDensity]] = []
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -77,8 +80,8 @@ class LogDensity:
     `non_centring`, of the data and of the priors. The groups' scores follow the parameters in z.
     """
 
-    inputs: list[Any]
-    graph: Any
+    inputs: list[TensorVariable]
+    graph: TensorVariable
     numbers: tuple[Array, ...]
     non_centring: PartialNonCentring
 
@@ -92,7 +95,7 @@ class LogDensity:
         numbers = *effects, *self.numbers[len(effects) :]
         return dataclasses.replace(self, numbers=numbers, non_centring=non_centring)
 
-    def compiled(self) -> Any:
+    def compiled(self) -> CompiledDensity:
         """A Numba function of the inputs, which gives the density and its gradient by z."""
         with _BUILDING:
             return _compiled(self.inputs, self.graph)
@@ -125,15 +128,15 @@ def log_density(problem: Problem) -> LogDensity:
 
 
 def _log_density(problem: Problem) -> LogDensity:
-    def shared(key: str, number: Any) -> Any:
+    def shared(key: str, number: float) -> TensorVariable:
         return pytensor.shared(np.float64(number))
 
-    def listed(array: Array) -> Any:
+    def listed(array: Array) -> TensorVariable:
         first.append(pytensor.shared(array))
         return first[-1]
 
-    first: list[Any] = []
-    density: Any
+    first: list[TensorVariable] = []
+    density: TensorVariable
     z, centre, factor = pt.dvector("z"), pt.dvector("centre"), pt.dmatrix("factor")
     x, sampled = centre + (factor * z).sum(axis=1), problem.under_priors
     axes = {}
@@ -144,7 +147,7 @@ def _log_density(problem: Problem) -> LogDensity:
         )
     values = {name: shared(name, value) for name, value in problem.fixed.items()}
 
-    def at(x: Any) -> dict[str, Any]:
+    def at(x: TensorVariable) -> dict[str, TensorVariable]:
         return {name: axis.sampled(TENSORS, x[i]) for i, (name, axis) in enumerate(axes.items())}
 
     plain, density = (
@@ -183,7 +186,7 @@ def _log_density(problem: Problem) -> LogDensity:
     return LogDensity([z, centre, factor, *slots], graph, numbers, plain)
 
 
-def _compiled(inputs: list[Any], density: Any) -> Any:
+def _compiled(inputs: list[TensorVariable], density: TensorVariable) -> CompiledDensity:
     for known_inputs, known_density, function in _COMPILED:
         same_inputs = [v.type for v in inputs] == [v.type for v in known_inputs]
         if same_inputs and equal_computations([density], [known_density], inputs, known_inputs):

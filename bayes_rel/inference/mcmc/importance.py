@@ -50,7 +50,7 @@ _ROWS_FOR_THREADS = 20_000
 
 
 class Proposal(StudentMixture):
-    """One round's proposal."""
+    """The density from which one round draws its points, over the priors' normal scores."""
 
     degrees_of_freedom = 9
 
@@ -132,16 +132,18 @@ class _Scores:
         return np.where(np.less(scores, 0), lower, upper)
 
     def start(self, value: float) -> float:
-        """A value on a bound starts a little way inside."""
+        """The score of a value. One on a bound becomes ±1, so that a search can leave it."""
         score = special.ndtri(np.clip((self._prior.cdf(value) - self._below) / self._within, 0, 1))
         return float(score if abs(score) < _FARTHEST else np.copysign(1, score))
 
 
 def _effective(weights: Floats) -> float:
+    """Kish's effective sample size, 1/Σw², of weights that add up to 1."""
     return float(1 / (weights @ weights))
 
 
 def _flattened(log_weights: Floats, least: float) -> Floats:
+    """The weights, raised to a power low enough for an effective sample size of `least`."""
     for power in 0.8 ** np.arange(60):
         if _effective(weights := special.softmax(power * log_weights)) >= least:
             break
@@ -149,7 +151,7 @@ def _flattened(log_weights: Floats, least: float) -> Floats:
 
 
 class _Posterior:
-    """A problem's posterior over normal scores."""
+    """A problem's posterior in z = Φ⁻¹(prior's CDF), in which every prior is standard normal."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -62,7 +61,7 @@ class PartialNonCentring:
 
     def applied(
         self, xp: Namespace, x: Array, z: Array, sds: Sequence[Numbers]
-    ) -> tuple[Array, list[Array], Any]:
+    ) -> tuple[Array, list[Array], Numbers]:
         """The parameters' coordinates, the effects, and their log prior with the log Jacobian."""
         effects: list[Array] = []
         log_density, x = 0.0, x + self.shift

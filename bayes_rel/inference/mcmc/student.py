@@ -12,7 +12,10 @@ from bayes_rel.core.arguments import Floats
 
 @dataclass(frozen=True, eq=False)
 class StudentMixture:
-    """Each component has a share, a centre and a square root of its scale matrix."""
+    """Each component has a share, a centre and a square root of its scale matrix.
+
+    They are shaped (component), (component, parameter) and (component, parameter, parameter).
+    """
 
     shares: Floats
     centres: Floats
@@ -27,7 +30,7 @@ class StudentMixture:
         return self.centres[part] + np.einsum("nij,nj->ni", self.factors[part], noise)
 
     def log_densities(self, points: Floats) -> Floats:
-        """Each component's, times its share, up to one constant."""
+        """log(share × density) up to a constant: (point, parameter) to (component, point)."""
         offsets = np.linalg.inv(self.factors) @ (points - self.centres[:, None]).transpose(0, 2, 1)
         distances = np.log1p((offsets**2).sum(axis=1) / self.degrees_of_freedom)
         heights = np.log(self.shares) - np.linalg.slogdet(self.factors)[1]

@@ -14,12 +14,12 @@ from pytensor.graph.basic import Apply
 from pytensor.tensor.variable import TensorVariable
 
 from bayes_rel._jit.pytensor_link import compile_as
-from bayes_rel.core.arrays import NUMPY, Array, Namespace
+from bayes_rel.core.arrays import NUMPY, Array, KernelFunction, Namespace
 from bayes_rel.inference._compat import DifferentiableOp
 
 
-def double_precision() -> AbstractContextManager[Any]:
-    """Likelihoods need it, whatever `floatX` the user works in."""
+def double_precision() -> AbstractContextManager[None]:
+    """A context in which PyTensor works in float64, as likelihoods need, whatever `floatX` is."""
     if pytensor.config.floatX == "float64":
         return nullcontext()
     return pytensor.config.change_flags(floatX="float64")
@@ -112,7 +112,7 @@ class SummedOut(Kernel):
 
 
 def _summed_out(
-    kernel: Any,
+    kernel: KernelFunction,
     outputs: int,
     owners: TensorVariable,
     terms: TensorVariable,
@@ -127,7 +127,7 @@ class Paired(Kernel):
 
     __props__ = ("function", "outputs", "adjoint")  # type: ignore[assignment]
 
-    def __init__(self, function: Any, outputs: int, adjoint: Any) -> None:
+    def __init__(self, function: KernelFunction, outputs: int, adjoint: KernelFunction) -> None:
         super().__init__(function, outputs)
         self.adjoint = adjoint
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -18,6 +18,7 @@ from bayes_rel.core.arguments import (
     set_fields,
     whole_number,
 )
+from bayes_rel.core.arrays import Array
 from bayes_rel.core.errors import counted, listing
 
 
@@ -111,7 +112,7 @@ class Trace:
     """
 
     values: Mapping[str, Floats]
-    statistics: Mapping[str, Any]
+    statistics: Mapping[str, Array]
     diagnostics: Mapping[str, tuple[float, float]]
     notes: tuple[str, ...] = ()
     weights: WeightChecks | None = None

@@ -65,7 +65,9 @@ def distinct(
 ) -> list[LocalMaximum]:
     """The different maxima among several searches, highest first."""
     kept: list[LocalMaximum] = []
-    for optimum in sorted((p for p in maxima if np.isfinite(p.value)), key=lambda p: -p.value):
+    for optimum in sorted(
+        (optimum for optimum in maxima if np.isfinite(optimum.value)), key=lambda p: -p.value
+    ):
         here = place(optimum.position)
         if not any(np.allclose(here, place(other.position), atol=0.02) for other in kept):
             kept.append(optimum)

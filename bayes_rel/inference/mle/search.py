@@ -167,7 +167,10 @@ def _search(problem: Problem, starts: Iterable[Point]) -> Maximum:
             f"{problem.records.source}: these data are impossible under this model. "
             "Check the model's options and any fixed parameters."
         )
-    candidates = [_onto_bounds(problem, problem.values_at(p.position), p.value) for p in maxima]
+    candidates = [
+        _onto_bounds(problem, problem.values_at(optimum.position), optimum.value)
+        for optimum in maxima
+    ]
     unbounded = _why_no_finite_mle(problem, maxima[0], candidates[0][0])
     notes = () if unbounded else _notes_on_bounds(problem, *candidates[0])
     return Maximum(tuple(candidates), unbounded, notes)
@@ -186,7 +189,10 @@ def _onto_bounds(
     problem: Problem, values: Point, log_likelihood: float
 ) -> tuple[dict[str, float], float]:
     """A search only nears a bound. Land on it where that is no worse."""
-    units = {p.name: abs(axis.unit) for p, axis in zip(problem.unknown, problem.axes, strict=True)}
+    units = {
+        parameter.name: abs(axis.unit)
+        for parameter, axis in zip(problem.unknown, problem.axes, strict=True)
+    }
     best = {name: float(value) for name, value in values.items()}
     for name, bound in _bounds(problem):
         if abs(best[name] - bound) < 1e-5 * units[name]:

@@ -117,7 +117,9 @@ class Average(Fit):
             "weights": dict(self.weights),
         }
 
-    def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
+    def parameter_draws(
+        self, count: int | None = None, seed: int | np.random.Generator = 0
+    ) -> dict[str, Floats]:
         """`model` is each draw's member, by place, and "member: name" that member's own draws.
 
         A parameter that all members have also stands under its bare name.
@@ -150,23 +152,29 @@ class Average(Fit):
         return mixed
 
     def _of_member(
-        self, p: ParameterDraws, member: str, rows: Mask | slice = slice(None)
+        self, parameters: ParameterDraws, member: str, rows: Mask | slice = slice(None)
     ) -> ParameterDraws:
-        return {name: p[f"{member}: {name}"][rows] for name in self.fits[member].parameter_draws(1)}
+        return {
+            name: parameters[f"{member}: {name}"][rows]
+            for name in self.fits[member].parameter_draws(1)
+        }
 
-    def _processes(self, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
+    def _processes(self, parameters: ParameterDraws, items: Sequence[Item]) -> list[Process]:
         each = [
-            processes_of(fit, self._of_member(p, name), items) for name, fit in self.fits.items()
+            processes_of(fit, self._of_member(parameters, name), items)
+            for name, fit in self.fits.items()
         ]
-        return [blended(members, p["model"].astype(int)) for members in zip(*each, strict=True)]
+        return [
+            blended(members, parameters["model"].astype(int)) for members in zip(*each, strict=True)
+        ]
 
-    def _future(self, p: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
+    def _future(self, parameters: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
         futures = [
-            fit._future(self._of_member(p, name, p["model"] == place), settings)
+            fit._future(self._of_member(parameters, name, parameters["model"] == place), settings)
             for place, (name, fit) in enumerate(self.fits.items())
-            if (p["model"] == place).any()
+            if (parameters["model"] == place).any()
         ]
-        first, order = futures[0], np.argsort(np.argsort(p["model"], kind="stable"))
+        first, order = futures[0], np.argsort(np.argsort(parameters["model"], kind="stable"))
         futures = [
             future._replace(by_period=future.counted_between(first.edges)) for future in futures
         ]

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayes_rel.core.arguments import Floats
-from bayes_rel.core.arrays import Array, ParameterDraws
+from bayes_rel.core.arrays import Array, Mask, ParameterDraws
 from bayes_rel.core.band import tails
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.groups import Grouping
@@ -86,7 +85,9 @@ def em_chart(trace: tuple[float, ...]) -> Chart:
     return Chart("EM's progress", "Step", "Log-likelihood", (steps,), caption)
 
 
-def hazard_until_failure(cumulative: Floats, failed: Any, rng: np.random.Generator) -> Floats:
+def hazard_until_failure(
+    cumulative: Floats, failed: Mask | bool, rng: np.random.Generator
+) -> Floats:
     """A random place for a failure that is only known to lie within a cumulative hazard."""
     return np.where(
         failed, -np.log1p(rng.uniform(size=len(cumulative)) * np.expm1(-cumulative)), cumulative
@@ -96,9 +97,9 @@ def hazard_until_failure(cumulative: Floats, failed: Any, rng: np.random.Generat
 _NEW, _MOST_DRAWN = "(a new one)", 40
 
 
-def _table(grouping: Grouping, p: ParameterDraws, probability: float) -> pd.DataFrame:
+def _table(grouping: Grouping, parameters: ParameterDraws, probability: float) -> pd.DataFrame:
     """Each group's factor on the hazard, the worst first, and last that of a group not yet seen."""
-    effects, sd = grouping.stacked(p), p[grouping.sd]
+    effects, sd = grouping.stacked(parameters), parameters[grouping.sd]
     new = np.random.default_rng(0).normal(0, sd[: len(sd) // 2])
     # Mirrored, so that its median is 1 as it should be.
     effects = np.column_stack([effects, np.resize([*new, *-new], len(sd))])

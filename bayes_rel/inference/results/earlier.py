@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,32 +22,36 @@ from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.records.joining import is_repeat, likely_repeats
 
 
-def with_joint_prior(problem: Problem, source: Any) -> Problem:
+def with_joint_prior(problem: Problem, source: object) -> Problem:
     if source is None:
         return problem
     with located("prior"):
+        if not isinstance(source, Posterior) or isinstance(source, Average):
+            raise InputError(
+                "it must be one model's Posterior. Distributions go in the model's priors."
+            )
         problem = _centred_alike(problem, source)
         updated = replace(problem, joint=_joint_prior(problem, source))
         _ = updated.under_priors
     return updated
 
 
-def _centred_alike(problem: Problem, source: object) -> Problem:
+def _centred_alike(problem: Problem, source: Posterior) -> Problem:
     """The baseline goes on describing the values of the covariates that it did there."""
-    earlier = source._problem.fixed if isinstance(source, Posterior) else {}
+    earlier = source._problem.fixed
     centres = (parameter.name for parameter in problem.parameters if isinstance(parameter, Centre))
     return problem.fixing(
         **{name: earlier[name] for name in centres if name in earlier and name in problem.settled}
     )
 
 
-def _joint_prior(problem: Problem, source: Any) -> JointPrior:
+def _joint_prior(problem: Problem, source: Posterior) -> JointPrior:
     shared, earlier = _shared(problem, source), source._problem
     notes = [*_check_records(problem, source), *_held_values(problem, earlier)]
     left = [
         parameter.name
         for parameter in earlier.unknown
-        if parameter.name not in {p.name for p in shared}
+        if parameter.name not in {parameter.name for parameter in shared}
     ]
     if left or not source._has_priors:
         parameters, mixture = approximated(shared, source.parameter_draws())
@@ -70,11 +73,7 @@ def _joint_prior(problem: Problem, source: Any) -> JointPrior:
     return JointPrior(source, parameters, factors, tuple(notes), earlier.model.sampler)
 
 
-def _shared(problem: Problem, source: Any) -> list[Parameter]:
-    if not isinstance(source, Posterior) or isinstance(source, Average):
-        raise InputError(
-            "it must be one model's Posterior. Distributions go in the model's priors."
-        )
+def _shared(problem: Problem, source: Posterior) -> list[Parameter]:
     if problem.candidates:
         raise InputError("auto has not chosen its parameters yet. Name a model.")
     earlier = source._problem
@@ -119,14 +118,14 @@ def _check_records(problem: Problem, source: Posterior) -> list[str]:
     units = source.records.time_unit, problem.records.time_unit
     if all(units) and units[0] != units[1]:
         raise InputError(f"it is in {units[0]}, and these records in {units[1]}. Use one unit.")
-    link: Any = source
+    link: Posterior | None = source
     notes = []
     while link is not None:
         if link._has_priors:
             if is_repeat(link.records, problem.records):
                 raise InputError("it rests on these same records, which would count twice.")
             notes += likely_repeats(link.records, problem.records)
-        link = (joint := link._problem.joint) and joint.source
+        link = link._problem.joint.source if link._problem.joint else None
     return notes
 
 

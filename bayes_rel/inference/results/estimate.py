@@ -188,7 +188,9 @@ class Estimate(Fit):
             "parameters": self.summary(probability).to_dict(orient="index"),
         }
 
-    def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
+    def parameter_draws(
+        self, count: int | None = None, seed: int | np.random.Generator = 0
+    ) -> dict[str, Floats]:
         size = self._draws if count is None else count
         problem, values = self._problem, self._maximum.values
         draws = {name: np.full(size, value) for name, value in values.items()}

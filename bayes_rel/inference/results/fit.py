@@ -107,7 +107,9 @@ class Fit(ABC, Printable):
         """
 
     @abstractmethod
-    def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
+    def parameter_draws(
+        self, count: int | None = None, seed: int | np.random.Generator = 0
+    ) -> dict[str, Floats]:
         """`count` values of every parameter, fixed ones too. A draw's values stay together.
 
         Parameters
@@ -133,7 +135,7 @@ class Fit(ABC, Printable):
 
     @property
     def _provenance(self) -> Provenance | None:
-        """Of draws that may belong with another fit's, one by one."""
+        """Which run imported draws are of, so that a system can pair them with another fit's."""
         return None
 
     @abstractmethod
@@ -414,23 +416,25 @@ class Fit(ABC, Printable):
     def _saved(self) -> tuple[dict[str, Any], dict[str, Mapping[str, Array]]]:
         """Its own part of a saved fit's description, and its arrays by chain and draw."""
 
-    def _process(self, p: dict[str, Floats], rng: np.random.Generator, item: Any) -> Process:
+    def _process(
+        self, parameters: dict[str, Floats], rng: np.random.Generator, item: Any
+    ) -> Process:
         shared = int(rng.spawn(1)[0].integers(2**63))
         # A model from outside the package may give age a meaning of its own.
         age = None if "age" in keywords(self.model.process) else item.pop("age")
         if age is not None and item["unit"] is not None:
             raise InputError("unit and age both say where the item starts. Keep one.")
         removed = item.pop("without", None)
-        process = processes_of(self, p, [Item(Stratified(rng), item, shared)])[0]
+        process = processes_of(self, parameters, [Item(Stratified(rng), item, shared)])[0]
         if removed is not None:
             process = without_modes(by_mode(process, "without"), removed)
         return process if age is None else aged(process, number("age", age, NON_NEGATIVE))
 
-    def _processes(self, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
-        return self.model.processes(self._problem.data, p, items)
+    def _processes(self, parameters: ParameterDraws, items: Sequence[Item]) -> list[Process]:
+        return self.model.processes(self._problem.data, parameters, items)
 
-    def _future(self, p: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
-        return self.model.future(self._problem.data, p, settings)
+    def _future(self, parameters: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
+        return self.model.future(self._problem.data, parameters, settings)
 
     def _closed_form(
         self,
@@ -464,13 +468,13 @@ def each_draw(fit: Fit, count: int | None = None) -> Iterator[dict[str, float]]:
     return one_by_one(fit.parameter_draws(count))
 
 
-def processes_of(fit: Fit, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
+def processes_of(fit: Fit, parameters: ParameterDraws, items: Sequence[Item]) -> list[Process]:
     """How each item fails under these draws. A keyword that is None counts as not given."""
     given = [
         item._replace(keywords={key: x for key, x in item.keywords.items() if x is not None})
         for item in items
     ]
-    return fit._processes(p, given)
+    return fit._processes(parameters, given)
 
 
 def prediction_of(

@@ -59,7 +59,7 @@ class Process(Protocol):
 
 
 def aged(process: Any, age: float) -> Process:
-    """A process says how it does so itself, if it has a state to move on."""
+    """The process given survival to `age`: R(age + t)/R(age), unless it has its own `aged`."""
     return process.aged(age) if hasattr(process, "aged") else _Survivor(process, age)
 
 

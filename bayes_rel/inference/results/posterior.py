@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import Floats, choice, flag
-from bayes_rel.core.arrays import Array, distinct_draws
+from bayes_rel.core.arrays import Array, Numbers, distinct_draws
 from bayes_rel.core.band import PROBABILITY, quantiles_of, tails
 from bayes_rel.core.charts import Chart
 from bayes_rel.core.distributions import Uncertain
@@ -102,7 +102,7 @@ class Posterior(Fit):
     def _most_points(self) -> int:
         return max(_MOST_POINTWISE // (self._settings.chains * self._settings.draws), 20)
 
-    def _as_idata(self, most_points: int, offset: Any = 0.0) -> Any:
+    def _as_idata(self, most_points: int, offset: Numbers = 0.0) -> Any:
         import xarray
 
         from bayes_rel.inference._compat import inference_data
@@ -218,7 +218,9 @@ class Posterior(Fit):
             "parameters": self.summary(probability).to_dict(orient="index"),
         }
 
-    def parameter_draws(self, count: int | None = None, seed: Any = 0) -> dict[str, Floats]:
+    def parameter_draws(
+        self, count: int | None = None, seed: int | np.random.Generator = 0
+    ) -> dict[str, Floats]:
         size = self._settings.chains * self._settings.draws
         picked = np.arange(size)
         if count is not None:
@@ -234,7 +236,7 @@ class Posterior(Fit):
         DataFrame
             A row for each parameter, and the columns `prior` and `likelihood`.
         """
-        likelihood = np.array([self._problem.log_likelihood(p) for p in each_draw(self)])
+        likelihood = np.array([self._problem.log_likelihood(draw) for draw in each_draw(self)])
         rows = {
             name: (pull, power_sensitivity(self._trace.values[name].ravel(), likelihood))
             for name, pull in self._prior_check.pull.items()
@@ -264,7 +266,7 @@ class Posterior(Fit):
         matplotlib.axes.Axes
         """
         return self._prior_check.chart(
-            choice("parameter", parameter, [p.name for p in self._problem.unknown])
+            choice("parameter", parameter, [parameter.name for parameter in self._problem.unknown])
         ).plot(ax)
 
     @cached_property
@@ -284,7 +286,7 @@ class Posterior(Fit):
             described["imported"] = {"fixed": dict(self._problem.fixed), "run": self._imported_from}
         return described, {name: group for name, group in arrays.items() if group}
 
-    def _pointwise(self, most_points: int, offset: Any) -> Floats:
+    def _pointwise(self, most_points: int, offset: Numbers) -> Floats:
         data = self._problem.data
         counts = self.model.counts(data)
         (draws, places), rows = distinct_draws(self.parameter_draws()), []

@@ -114,7 +114,7 @@ class Predicted(Value):
         return float(np.quantile(self.draws, level, method="inverted_cdf"))
 
 
-def _statistics(draws: Any, probability: float) -> dict[str, Any]:
+def _statistics(draws: Array, probability: float) -> dict[str, Any]:
     lower, median, upper = np.quantile(draws, tails(probability), axis=0, method="inverted_cdf")
     error = draws.std(axis=0) / np.sqrt(len(draws))
     return {
@@ -126,7 +126,7 @@ def _statistics(draws: Any, probability: float) -> dict[str, Any]:
     }
 
 
-def predicted(draws: Any, probability: float) -> Predicted:
+def predicted(draws: Array, probability: float) -> Predicted:
     statistics = {key: float(x) for key, x in _statistics(draws, probability).items()}
     return Predicted(**statistics, probability=probability, draws=read_only(draws))
 
@@ -265,7 +265,7 @@ def fan_chart(prediction: Prediction) -> Chart:
         whole = record.edges[-1] - record.edges[-2]
     today = record and record.today
 
-    def steps(edges: Floats, counts: Floats) -> tuple[Any, Floats]:
+    def steps(edges: Floats, counts: Floats) -> tuple[Array, Floats]:
         times = np.repeat(edges, 2)[1:-1]
         axis = times if today is None else as_dates(prediction.fit.records, today + times)
         return axis, np.repeat(counts * whole / np.diff(edges), 2)

@@ -26,7 +26,10 @@ SENSITIVE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class PriorCheck:
-    """`draws` are all of the posterior's, and `some_draws` a few of them one by one."""
+    """Measures, charts and warnings of the priors' influence on one posterior.
+
+    `draws` are all of the posterior's, and `some_draws` a few of them one by one.
+    """
 
     problem: Problem
     draws: ParameterDraws
@@ -70,8 +73,8 @@ class PriorCheck:
         if maximum.no_finite_mle:
             return False
         draws = (
-            {parameter.name: p[parameter.name] for parameter in problem.parameters}
-            for p in self.some_draws
+            {parameter.name: draw[parameter.name] for parameter in problem.parameters}
+            for draw in self.some_draws
         )
         fall = maximum.log_likelihood - max(map(problem.log_likelihood, draws))
         return 2 * fall > special.chdtri(len(problem.unknown), 0.01)

@@ -14,7 +14,7 @@ _BY_INDEX: dict[int, str] = {}
 
 
 class Run(NamedTuple):
-    """`name` is the user's own if `is_stated`, and else that of its ArviZ data, if any."""
+    """A run of a sampler elsewhere. `name` is the user's if `is_stated`, or else a digest."""
 
     name: str | None = None
     is_stated: bool = False

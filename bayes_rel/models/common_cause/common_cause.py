@@ -162,7 +162,7 @@ class CommonCauseModel(Model[Tally]):
         return of_shares
 
     def _probabilities(self, xp: Namespace, data: Tally, p: Values) -> list[Numbers]:
-        """P(1), …, P(m)."""
+        """The probability that an event fails k members of the largest group, for k = 1 to m."""
         m = data.size
         if self.kind == "alpha-factor":
             names, last = tally.order(m, self.priors)

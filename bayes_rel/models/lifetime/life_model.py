@@ -76,7 +76,7 @@ class LifeModel(Model[Lives]):
         return BASELINES[self.baseline]
 
     def _ages(self, ages: Floats) -> Any:
-        """Ages with whatever the two functions below need to know of them."""
+        """Ages in the form that `_cumulative_hazard` and `_log_hazard` take."""
         return ages
 
     def _sped(self, xp: Namespace, ages: Any, covariates: Covariates, p: Values) -> Any:
@@ -87,7 +87,7 @@ class LifeModel(Model[Lives]):
         return Covariates.of(records, self.covariates, getattr(self, "groups", ()))
 
     def _life_history(self, records: Records) -> Any:
-        """The model's own arrays."""
+        """Any further arrays that a subclass needs of the records, kept as `Lives.history`."""
         return None
 
     @abstractmethod

@@ -48,7 +48,7 @@ from bayes_rel.inference.likelihood import Derived, Maximum
 from bayes_rel.inference.mle.search import maximise_from, search
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.models.covariates import FARTHEST, FARTHEST_JOINTLY, Covariates
+from bayes_rel.models.covariates import FARTHEST, FARTHEST_JOINTLY, TRANSFORMS, Covariates
 from bayes_rel.models.lifetime import life_checks
 from bayes_rel.models.lifetime.life_checks import (
     on_a_second_population,
@@ -59,7 +59,6 @@ from bayes_rel.models.lifetime.life_checks import (
 from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lives import Lives
 from bayes_rel.models.pooling import checked_groups
-from bayes_rel.models.transforms import TRANSFORMS
 from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES

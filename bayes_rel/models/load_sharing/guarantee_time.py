@@ -44,7 +44,10 @@ def _mttf(p: Values) -> Array:
 
 
 def _stages(xp: Namespace, ages: Array, p: Values) -> tuple[Array, Array, Array]:
-    """s, a and w((b − a)·s)."""
+    """The age s past the guarantee, the slower stage's rate a, and waning((b − a)·s).
+
+    The two stages have the rates 2·rate and theta·rate, of which b is the faster.
+    """
     s, slower = xp.maximum(ages - p["guarantee"], 0.0), xp.minimum(p["theta"], 2.0)
     return s, p["rate"] * slower, waning(xp, p["rate"] * (2 + p["theta"] - 2 * slower) * s)
 
@@ -153,7 +156,12 @@ class _SystemLives(LoadSharing, LifeModel):  # type: ignore[misc]
     _new_item = process  # type: ignore[assignment]
 
     def _simulated(
-        self, systems: int, horizon: Any, seed: Any, covariates: Any, given: Mapping[str, Any]
+        self,
+        systems: int,
+        horizon: Any,
+        seed: int | None,
+        covariates: Mapping[str, Any] | None,
+        given: Mapping[str, Any],
     ) -> Records:
         ranges = {"guarantee": NON_NEGATIVE, "rate": POSITIVE, "theta": POSITIVE}
         known_keys([*given, "covariates"] if covariates else given, ranges, "parameter")

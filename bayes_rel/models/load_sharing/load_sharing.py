@@ -159,7 +159,12 @@ class LoadSharing(Model[Any]):
         )
 
     def _simulated(
-        self, systems: int, horizon: Any, seed: Any, covariates: Any, values: Mapping[str, Any]
+        self,
+        systems: int,
+        horizon: Any,
+        seed: int | None,
+        covariates: Mapping[str, Any] | None,
+        values: Mapping[str, Any],
     ) -> Records:
         self._of_a_variant()
 

@@ -147,7 +147,7 @@ class _Stages(LoadSharing):
         )
 
     def _components(
-        self, records: Records, kept: Any
+        self, records: Records, kept: Array
     ) -> tuple[dict[str, Floats], dict[str, Floats]]:
         return {}, {}
 
@@ -199,7 +199,12 @@ class _Stages(LoadSharing):
         return SharedLoad(draw_count(p), *self._members(data, p), self.needed, factor=factor)
 
     def _simulated(
-        self, systems: int, horizon: Any, seed: Any, covariates: Any, values: Mapping[str, Any]
+        self,
+        systems: int,
+        horizon: Any,
+        seed: int | None,
+        covariates: Mapping[str, Any] | None,
+        values: Mapping[str, Any],
     ) -> Records:
         labels = self._labels(values)
         rows = pd.DataFrame({"component": labels, "time": 1.0, "failed": 0.0})
@@ -282,7 +287,7 @@ class _Freund(_Stages):
         return "exponential"
 
     def _components(
-        self, records: Records, kept: Any
+        self, records: Records, kept: Array
     ) -> tuple[dict[str, Floats], dict[str, Floats]]:
         labels = sorted(set(records["component"])) if "component" in records.columns else []
         if len(labels) != 2:

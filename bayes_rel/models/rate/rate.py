@@ -192,7 +192,7 @@ class Rate(Model[Totals]):
         return [first, replace(scale, anchor=_Mean())]
 
     def log_terms(self, xp: Namespace, data: Totals, p: Values) -> Array:
-        """Each cell's, given the earlier cells of its unit."""
+        """The log probability of each cell's failures, given the earlier cells of its unit."""
         x, n, log_factor = data.failures, data.amount, data.covariates.log_factor(p)
         factor = xp.exp(log_factor) if data.covariates.is_used else 1.0
         if not self.variation and data.on_demand:
@@ -213,7 +213,7 @@ class Rate(Model[Totals]):
         return constant + mixed
 
     def pointwise(self, data: Totals, p: Values) -> Floats:
-        """By unit, since the cells differ with the covariates."""
+        """The terms summed by unit, as models with other covariates have other cells."""
         return data.by_unit(self.log_terms(NUMPY, data, p))
 
     def groupings(self, data: Totals) -> list[Grouping]:
@@ -223,7 +223,9 @@ class Rate(Model[Totals]):
         """Each unit's failures, with its own rate drawn afresh."""
 
         def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
-            rates = data.anew({name: draws[:, None] for name, draws in p.items()}, rng)
+            rates = data.rates_of_new_units(
+                {name: draws[:, None] for name, draws in p.items()}, rng
+            )
             return data.by_unit(data.counted(rates, data.amount, rng))
 
         seen, cells = data.by_unit(data.failures).astype(np.int64), np.arange(len(data.unit))
@@ -280,7 +282,10 @@ class Rate(Model[Totals]):
         else:
             place = data.units.index(choice("unit", unit, data.units))
             columns = {name: draws[:, None] for name, draws in p.items()}
-            drawn, row = data.own(columns, rng, np.array([place]))[:, 0], data.latest[place]
+            drawn, row = (
+                data.todays_rates(columns, rng, np.array([place]))[:, 0],
+                data.latest[place],
+            )
             given, recorded = (data.covariates.factor_of(p, x, row) for x in (covariates, None))
             drawn = (
                 with_odds(drawn, given / recorded) if data.on_demand else drawn * given / recorded
@@ -301,7 +306,7 @@ class Rate(Model[Totals]):
         edges, rng = settings.edges_without_pm(), settings.rng
         columns = {name: values[:, None] for name, values in p.items()}
         rates, seen = (
-            data.own(columns, rng, np.arange(len(data.units))),
+            data.todays_rates(columns, rng, np.arange(len(data.units))),
             data.by_unit(data.failures),
         )
         if data.on_demand:
@@ -357,7 +362,7 @@ class Rate(Model[Totals]):
         frame = frame_of(Counts.read(frame.assign(**{over: np.resize(amount, units)})))
         problem = problem_of(self, Counts(frame, SOURCE))
         p, rng = truth_of(problem, parameters, seed)
-        rates = problem.data.anew(p, rng)
+        rates = problem.data.rates_of_new_units(p, rng)
         failures = problem.data.counted(rates, problem.data.amount, rng)
         return Counts(frame.assign(failures=1.0 * failures), SOURCE)
 
@@ -382,7 +387,7 @@ class Rate(Model[Totals]):
         worst = np.argsort(-x / n, kind="stable")[:_MOST_LISTED]
         x, n = x[worst], n[worst]
         p = {name: draws[:, None] for name, draws in fit.parameter_draws(4000).items()}
-        drawn = data.own(p, np.random.default_rng(0), worst)
+        drawn = data.todays_rates(p, np.random.default_rng(0), worst)
         lower, median, upper = np.quantile(drawn, tails(probability), axis=0)
         table = {
             "unit": np.array(data.units, dtype=object)[worst],

@@ -79,7 +79,7 @@ class Totals:
             np.asarray(with_odds(p["p"], factor) if self.on_demand else factor * p["rate"]) + 0 * x
         )
 
-    def own(self, p: Values, rng: np.random.Generator, units: Integers) -> Array:
+    def todays_rates(self, p: Values, rng: np.random.Generator, units: Integers) -> Array:
         """These units' rates or probabilities today, for draws in columns."""
         rows = np.flatnonzero(np.isin(self.unit, units))
         factors = np.exp(self.covariates.at(rows).log_factor(p)) * np.ones(len(rows))
@@ -89,7 +89,7 @@ class Totals:
         today = factors[..., np.searchsorted(rows, self.latest[units])]
         return self.drawn(p, rng, today, self.by_unit(self.failures)[units], n)
 
-    def anew(self, p: Values, rng: np.random.Generator) -> Array:
+    def rates_of_new_units(self, p: Values, rng: np.random.Generator) -> Array:
         """Each cell's rate or probability, were the units new ones from the fleet."""
         factors = self.factors(p)
         if self.on_demand or "shape" not in p:

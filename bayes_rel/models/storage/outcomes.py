@@ -217,7 +217,7 @@ def teeth(unit: Stock, tests: int, probability: float | None) -> pd.DataFrame:
 
 
 def _shares_by_age(
-    data: Outcomes, rows: Any, fails: Floats, probability: float
+    data: Outcomes, rows: Array, fails: Floats, probability: float
 ) -> tuple[Series, ...]:
     """Shares failed, seen and predicted, with the rows pooled into at most 30 ages."""
     time, count = data.records["time"][data.row][rows], data.count[rows]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -80,9 +81,9 @@ def _in_parallel(pieces: list[_Piece], remark: str) -> _Piece:
     return _joined(width, height + 1.4 * bool(remark), placed, lines)
 
 
-def _as_network(network: Network, pieces: dict[Any, _Piece]) -> _Piece:
+def _as_network(network: Network, pieces: dict[Hashable, _Piece]) -> _Piece:
     """Each block stands one column after the last that leads to it."""
-    column: dict[Any, int] = {IN: -1}
+    column: dict[Hashable, int] = {IN: -1}
     for block in network._children:
         column[block] = 1 + max(column[start] for start, end in network._links if end is block)
     columns = [[b for b in pieces if column[b] == k] for k in range(max(column.values()) + 1)]
@@ -105,8 +106,8 @@ def _as_network(network: Network, pieces: dict[Any, _Piece]) -> _Piece:
         (u, v), (s, t) = starts[start], ends[end]
         passed = [
             b
-            for b, (p, q) in places.items()
-            if u < p < s and abs(q - v) < pieces[b].height / 2 + 0.1
+            for b, (parameter, q) in places.items()
+            if u < parameter < s and abs(q - v) < pieces[b].height / 2 + 0.1
         ]
         # A link keeps its own height until its last gap, unless a block is in the way.
         level = height / 2 + 0.3 * next(scenarios) if passed else v

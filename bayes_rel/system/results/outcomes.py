@@ -73,7 +73,7 @@ def failing_after(outcome: Outcome, settings: Settings, given: float, time: floa
     failed = outcome.unreliability
     assert failed is not None
     later, earlier = (
-        failed.at([np.searchsorted(settings.grid, moment)]) for moment in (time, given)
+        failed.at([int(np.searchsorted(settings.grid, moment))]) for moment in (time, given)
     )
     if not given:
         return later
