@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import POSITIVE, Floats, chosen_seed, number, numbers, whole_number
+from bayes_rel.core.arrays import Array
 from bayes_rel.core.band import PROBABILITY, tails
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.errors import BayesRelError, InputError, warn_caller
@@ -272,7 +273,7 @@ class _Watch:
         self.start = periods.end - periods.span
         self.end = np.quantile(running, 0.1 if self.dated else 0.5, method="lower")
 
-    def origins(self, given: Any, horizon: float) -> Iterable[float]:
+    def origins(self, given: object, horizon: float) -> Iterable[float]:
         if isinstance(given, Iterable) and not isinstance(given, str):
             return self._placed(list(given))
         count, last = whole_number("origins", given, most=100), self.end - horizon
@@ -364,7 +365,7 @@ def _scores(
     return row
 
 
-def crps(draws: Any, actual: Any) -> Any:
+def crps(draws: Array, actual: Array | float) -> Floats:
     """E|X − actual| − E|X − X′|/2, with the draws along the first axis."""
     count = len(draws)
     ranks = (2 * np.arange(count) + 1 - count) / count**2

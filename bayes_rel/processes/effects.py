@@ -186,7 +186,7 @@ def effect_named(name: str, memory: float | None = None, *, harmful: bool = Fals
     return replace(effect, memory=int(memory or 1))
 
 
-def sped_up(effect: RepairEffect, key: str, speedup: Any) -> RepairEffect:
+def sped_up(effect: RepairEffect, key: str, speedup: str | None) -> RepairEffect:
     """The effect joined to a change of speed. `key` is the option that asks for it."""
     if speedup is None:
         return effect

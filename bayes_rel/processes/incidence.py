@@ -7,7 +7,6 @@ by their cumulative hazards, so the modes' curves add up to 1 − R exactly.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ _MOST_ROUNDS = 40
 _CERTAIN = 1e150
 
 
-def by_mode(process: Any, asked: str) -> FailureProcess:
+def by_mode(process: object, asked: str) -> FailureProcess:
     if not (isinstance(process, FailureProcess) and process.modes):
         raise InputError(
             f"{asked} needs failure modes, and this fit has none. Use competing-risks."
@@ -30,7 +29,7 @@ def by_mode(process: Any, asked: str) -> FailureProcess:
     return process
 
 
-def without_modes(unit: FailureProcess, names: Any) -> FailureProcess:
+def without_modes(unit: FailureProcess, names: object) -> FailureProcess:
     removed = texts("without", [names] if isinstance(names, str) else names)
     known_keys(removed, unit.modes, "mode in without")
     pairs = zip(unit.modes, unit.wears, strict=True)

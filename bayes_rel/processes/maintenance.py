@@ -289,5 +289,5 @@ class EffectOptions:
         return maintenance
 
 
-def _own(option: Any, pm_type: str | None) -> Any:
+def _own(option: object, pm_type: str | None) -> Any:
     return option.get(pm_type) if isinstance(option, Mapping) else option

@@ -11,7 +11,8 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import Floats, build, keywords, known_keys
+from bayes_rel.core.arguments import Floats, Integers, build, keywords, known_keys
+from bayes_rel.core.arrays import Array, Mask
 from bayes_rel.core.errors import InputError, first_of_rows
 from bayes_rel.records.parsing.opening import Opening, open_sheet, opening_of, with_covariates
 from bayes_rel.records.parsing.sheet import AGE_UNKNOWN, DATE, DOWNTIME, Sheet, Source
@@ -207,18 +208,18 @@ def _read(table: type[Records], sheet: Sheet, options: Mapping[str, Any]) -> Rec
     return records
 
 
-def source_rows(records: Records) -> Any:
+def source_rows(records: Records) -> Integers:
     """The row of the file that each record came from."""
     return records._frame.index.to_numpy()
 
 
-def refuse_records(records: Records, bad: Any, cause: str) -> None:
+def refuse_records(records: Records, bad: Mask | pd.Series, cause: str) -> None:
     """Refuse records that a model's options rule out, at the first such row of the file."""
     if len(rows := np.unique(source_rows(records)[bad])):
         raise InputError(f"{first_of_rows(records.source, rows[0], len(rows))}: {cause}")
 
 
-def subset(records: Records, rows: Any) -> Records:
+def subset(records: Records, rows: Mask | Integers) -> Records:
     return type(records)(
         records._frame[rows], records.source, records.notes, records.time_unit, records._step
     )
@@ -234,7 +235,7 @@ def unshown(records: Records, column: str) -> Floats | None:
     return records[column] if column in records._frame else None
 
 
-def as_dates(records: Records, dates: Floats) -> Any:
+def as_dates(records: Records, dates: Floats) -> Array:
     """Values of the `DATE` column as NumPy's dates. In a log without one they stay as they are."""
     if DATE not in records._frame:
         return dates

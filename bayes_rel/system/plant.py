@@ -195,7 +195,7 @@ class Plant:
             needs.append(Need(Feature.STORED, node.name))
         return needs + [need for part in self.parts_of(node) for need in part.needs]
 
-    def parts_of(self, node: Any) -> Sequence[Part]:
+    def parts_of(self, node: Element) -> Sequence[Part]:
         """Those of a leaf of the graph."""
         if node in self.blocks:
             return getattr(self.blocks[node], "parts", ())

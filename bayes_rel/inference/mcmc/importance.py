@@ -264,7 +264,9 @@ def by_importance(problem: Problem, settings: Sampling, *, in_full: bool = False
             return "it found no mode to start from"
         fault = "too few of its points count"
         for is_last_try in (False, True):
-            runs = [_Run(posterior, first, stream) for stream in rng.spawn(2 if is_small else _RUNS)]
+            runs = [
+                _Run(posterior, first, stream) for stream in rng.spawn(2 if is_small else _RUNS)
+            ]
             for _ in range(rounds):
                 # Every run has an equal part in the draws, so the poorest is the one to improve.
                 min(runs, key=lambda run: _points_that_count(run.log_weights)).add_round()

@@ -203,7 +203,7 @@ class EnvironmentMaintenance(EventModel):
         severe = Intensity(log_rate + xp.log(k), cumulative_hazard)
         return severe if self.effect == "age" else reduced(xp, severe, removed, length)
 
-    def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
+    def _intensity(self, xp: Namespace, history: Actions, length: Array, p: Values) -> Intensity:
         removed = self._removed(xp, history, p)[..., history.last]
         return self._from(xp, history.elapsed_at_intervals, length, removed, p)
 
@@ -214,7 +214,7 @@ class EnvironmentMaintenance(EventModel):
         new = Ageing(self.baseline, self._maintenance).new(p, pm_types)
         return replace(new, severity=p["severity"])
 
-    def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
+    def _states_at(self, history: Actions, p: Values) -> list[dict[str, Numbers]]:
         t, removed = (
             history.elapsed_at_intervals,
             self._removed(NUMPY, history, p)[..., history.last],

@@ -42,6 +42,7 @@ from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.nonparametric import trend
 from bayes_rel.processes.kernels.layout import Table
+from bayes_rel.processes.maintenance import Actions
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import MOST_FAILURES, TooManyFailuresError
 from bayes_rel.records.table import Records
@@ -59,7 +60,7 @@ class EventModel(RecurrentEventModel):
         """How a new unit fails, before covariates and frailty."""
 
     @abstractmethod
-    def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
+    def _states_at(self, history: Actions, p: Values) -> list[dict[str, Numbers]]:
         """Each failure mode's state at the start of each of a history's risk intervals."""
 
     def process(
@@ -271,7 +272,7 @@ class EventModel(RecurrentEventModel):
         return log.timeline.failure_quotas()
 
     def _as_recorded(
-        self, failures: pd.DataFrame, simulated: Any, log: Log, rng: np.random.Generator
+        self, failures: pd.DataFrame, simulated: Table, log: Log, rng: np.random.Generator
     ) -> pd.DataFrame:
         """Simulated failures with whatever else a log would record of them."""
         return failures

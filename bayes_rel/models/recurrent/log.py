@@ -19,7 +19,7 @@ from bayes_rel.models.recurrent.calendar.periods import year_of
 from bayes_rel.models.recurrent.history_before_entry import EntryAssumptions, EntryScenarios
 from bayes_rel.models.recurrent.late_entry import LateEntry
 from bayes_rel.models.recurrent.rounding import Rounding
-from bayes_rel.processes.maintenance import Maintenance
+from bayes_rel.processes.maintenance import Actions, Maintenance
 from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import END, Timeline
 
@@ -122,7 +122,7 @@ class Log:
     def history(self) -> Any:
         return self.risk_intervals.history
 
-    def with_history(self, history: Any) -> Log:
+    def with_history(self, history: Actions) -> Log:
         return replace(self, risk_intervals=replace(self.risk_intervals, history=history))
 
     def uncut(self, values: Floats) -> Floats:

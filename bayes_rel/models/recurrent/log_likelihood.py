@@ -63,7 +63,7 @@ from bayes_rel.models.recurrent.log import (
 from bayes_rel.models.recurrent.rounding import Rounding
 from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES
-from bayes_rel.processes.maintenance import Maintenance, acting
+from bayes_rel.processes.maintenance import Actions, Maintenance, acting
 from bayes_rel.records.parsing.clock import coarsest_step
 from bayes_rel.records.parsing.sheet import AGE_UNKNOWN
 from bayes_rel.records.table import Records, subset, unshown
@@ -190,7 +190,7 @@ class RecurrentEventModel(Model[Log]):
     def _own_parameters(self, log: Log) -> list[Parameter]: ...
 
     @abstractmethod
-    def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
+    def _intensity(self, xp: Namespace, history: Actions, length: Array, p: Values) -> Intensity:
         """Each risk interval's intensity, before covariates and frailty."""
 
     # From records to arrays.

@@ -50,7 +50,7 @@ from bayes_rel.models.recurrent.late_entry import Intensity
 from bayes_rel.models.recurrent.log import Log, LogMetadata, RiskIntervals
 from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.processes.effects import EFFECTS, SWITCHING
-from bayes_rel.processes.maintenance import Maintenance
+from bayes_rel.processes.maintenance import Actions, Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.parsing.sheet import AGE_UNKNOWN
 from bayes_rel.records.table import Records, unshown
@@ -315,7 +315,7 @@ class MarkovSwitchingRepair(EventModel):
         )
         return FailureProcess(draw_count(p), [mode])
 
-    def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
+    def _states_at(self, history: Actions, p: Values) -> list[dict[str, Numbers]]:
         return [self._ageing.states(history, p)]
 
     def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import POSITIVE, Integers, number, numbers, whole_number
+from bayes_rel.core.arguments import POSITIVE, Floats, Integers, number, numbers, whole_number
 from bayes_rel.core.arrays import Mask, ParameterDraws
 from bayes_rel.core.errors import InputError, warn_caller
 from bayes_rel.models.recurrent import frailty, today
@@ -26,7 +26,9 @@ from bayes_rel.records.timeline import END, START, Timeline
 _MOST_PLANNED_ROWS = 10_000_000
 
 
-def planned_log(units: Any, horizon: Any, pm_every: Any, pm_times: Any, covariates: Any) -> Events:
+def planned_log(
+    units: int, horizon: float, pm_every: Any, pm_times: Any, covariates: Any
+) -> Events:
     """The rows that are known beforehand: each unit's PM actions and its end."""
     units = whole_number("units", units, most=_MOST_PLANNED_ROWS)
     horizon = number("horizon", horizon, POSITIVE)
@@ -41,14 +43,14 @@ def planned_log(units: Any, horizon: Any, pm_every: Any, pm_times: Any, covariat
     return Events(for_each_unit(one_unit, units, covariates), SOURCE)
 
 
-def every_until(name: str, every: Any, horizon: float, units: int) -> Any:
+def every_until(name: str, every: Any, horizon: float, units: int) -> Floats:
     count = horizon / number(name, every, POSITIVE)
     if count * units > _MOST_PLANNED_ROWS:
         raise InputError(f"{name} gives more than {_MOST_PLANNED_ROWS:,} rows. Lengthen it.")
     return every * np.arange(1.0, int(count + 1e-9) + 1)
 
 
-def _by_type(given: Any) -> list[tuple[str, Any]]:
+def _by_type(given: object) -> list[tuple[str, Any]]:
     if given is None:
         return []
     return list(given.items()) if isinstance(given, Mapping) else [("", given)]

@@ -115,7 +115,7 @@ class Clock(NamedTuple):
         nearest = order[np.searchsorted((local[order][1:] + local[order][:-1]) / 2, moments.local)]
         return moments.local - np.where(np.isnan(moments.offset), offset[nearest], moments.offset)
 
-    def place_of(self, key: str, given: Any) -> float:
+    def place_of(self, key: str, given: object) -> float:
         """That of an option's value."""
         if given is None:
             return np.nan
@@ -130,7 +130,7 @@ class Clock(NamedTuple):
         return float(self.places_of(moments)[0])
 
 
-def is_dated(sheet: Sheet, column: str, order: Any) -> bool:
+def is_dated(sheet: Sheet, column: str, order: str | None) -> bool:
     if order is None:
         return holds_dates(sheet, column)
     return choice("dates", order, dates.ORDERS) != "none"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rel.core.arrays import Array, Mask
 from bayes_rel.core.errors import counted, listing
 from bayes_rel.records.parsing.sheet import DOWNTIME, MOST_ROWS, Sheet
 
@@ -18,7 +19,7 @@ def in_order(frame: pd.DataFrame, order: Sequence[str]) -> pd.DataFrame:
     return frame.iloc[np.lexsort((rank, frame["time"], pd.factorize(frame["unit"], sort=True)[0]))]
 
 
-def refuse_rows(sheet: Sheet, frame: pd.DataFrame, bad: Any, message: str) -> None:
+def refuse_rows(sheet: Sheet, frame: pd.DataFrame, bad: Mask | pd.Series, message: str) -> None:
     """Refuse by the file's own row and words: `message` may name {unit}, {time} and {event}."""
     sheet.refuse(
         sheet.cells.index.isin(frame.index[np.asarray(bad)]),
@@ -69,7 +70,7 @@ def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd
     return frame.assign(**{key: values for key, values in changed.items() if key in frame})[kept]
 
 
-def read_counts(sheet: Sheet, event: pd.Series) -> Any:
+def read_counts(sheet: Sheet, event: pd.Series) -> Array:
     """The failures of each row. Other events happen once, whatever their count."""
     is_failure = (event == "failure").to_numpy()
     cells = sheet.cells["count"]

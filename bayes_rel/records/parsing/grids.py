@@ -65,7 +65,11 @@ def _typed_grid(frame: pd.DataFrame, notes: list[str]) -> Grid:
 
 
 def file_grid(
-    content: bytes, recognised: Recognised, sheet: Any, encoding: Any, separator: Any
+    content: bytes,
+    recognised: Recognised,
+    sheet: str | int | None,
+    encoding: str | None,
+    separator: str | None,
 ) -> Grid:
     content = unpacking.unpacked(content)
     if unpacking.is_parquet(content):
@@ -217,7 +221,7 @@ def _below_header(
     return Grid(cells.set_axis(header, axis=1), separator, notes)
 
 
-def _workbook_grid(content: bytes, recognised: Recognised, wanted: Any) -> Grid:
+def _workbook_grid(content: bytes, recognised: Recognised, wanted: str | int | None) -> Grid:
     sheets, hidden = workbooks.read_workbook(content, wanted)
     headers = {name: _header_of(sheet.rows, recognised) for name, sheet in sheets.items()}
     best = max((matches for _, (matches, _) in headers.values()), default=0)

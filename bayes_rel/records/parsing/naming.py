@@ -7,7 +7,6 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +38,7 @@ class Naming:
     asked: dict[str, tuple[str, ...]]
 
     @classmethod
-    def of(cls, columns: Any, known: Collection[str]) -> Naming:
+    def of(cls, columns: object, known: Collection[str]) -> Naming:
         asked = {
             key: () if isinstance(given, str) and not given else texts(f"columns.{key}", given)
             for key, given in mapping("columns", columns or {}).items()

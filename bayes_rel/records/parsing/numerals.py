@@ -177,7 +177,7 @@ def _values(cell: Any) -> dict[str, float]:
     return {"number": float(cell)} if is_number else {}
 
 
-def cell_text(cell: Any) -> str:
+def cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(float(cell))
     if isinstance(cell, datetime.date):

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import choice, keywords, mapping, suggestion
+from bayes_rel.core.arrays import Array, Mask
 from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.core.files import read_bytes
 from bayes_rel.records.parsing import grids
@@ -26,7 +27,9 @@ from bayes_rel.records.parsing.sheet import BLANKS, MOST_BYTES, MOST_COLUMNS, Sh
 _MOST_JUDGED = 100_000
 
 
-def filtered(raw: Sheet, headers: list[str], naming: Naming, where: Any) -> tuple[Sheet, list[int]]:
+def filtered(
+    raw: Sheet, headers: list[str], naming: Naming, where: Mapping[str, object] | None
+) -> tuple[Sheet, list[int]]:
     """The rows to keep, and the positions of the columns that chose them."""
     kept, places = np.ones(len(raw.cells), dtype=bool), []
     conditions = []
@@ -82,7 +85,7 @@ def _place(raw: Sheet, headers: list[str], naming: Naming, wanted: str) -> int:
     return places[0]
 
 
-def _rows_with(raw: Sheet, place: int, key: str, value: Any) -> Any:
+def _rows_with(raw: Sheet, place: int, key: str, value: object) -> Mask:
     """A number matches by its value, and anything else by its text, in any letter case."""
     if isinstance(value, Real) and not isinstance(value, bool):
         return raw.reading(place).values == float(value)
@@ -201,7 +204,7 @@ def _tidy(cell: str) -> str:
     return cell[2:-1] if re.fullmatch('="[^"]*"', cell) else cell
 
 
-def _tidied(column: pd.Series) -> Any:
+def _tidied(column: pd.Series) -> Array:
     """The cells without stray spaces, and with like ones sharing their memory."""
     places, cells = pd.factorize(column.to_numpy(object))
     joined = "\n".join(cells)

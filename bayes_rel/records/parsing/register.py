@@ -20,7 +20,7 @@ COLUMNS = ("unit", "installed", "removed")
 _DAY_NUMBERS_FROM = 10_000
 
 
-def register_table(given: Any) -> dict[str, Any]:
+def register_table(given: object) -> dict[str, Any]:
     """The option as a table. A path or a DataFrame alone stands for its `data`."""
     table = dict(given) if isinstance(given, Mapping) else {"data": given}
     known_keys(table, ["data", "dates", *keywords(Opening)], "key of register")
@@ -31,7 +31,7 @@ def register_table(given: Any) -> dict[str, Any]:
     return table
 
 
-def open_register(given: Any) -> Sheet:
+def open_register(given: object) -> Sheet:
     table = register_table(given)
     with located("register"):
         sheet = with_covariates(open_sheet(table["data"], COLUMNS, opening_of(table)))

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import NON_NEGATIVE, REAL, Floats, Range
+from bayes_rel.core.arguments import NON_NEGATIVE, REAL, Floats, Integers, Range
+from bayes_rel.core.arrays import Mask
 from bayes_rel.core.errors import InputError, counted, first_of_rows, listing
 from bayes_rel.core.files import PathLike
 from bayes_rel.records.parsing.numerals import Reading, Style, durations_of, read_numbers
@@ -122,10 +123,10 @@ class Sheet:
     def with_cells(self, cells: pd.DataFrame) -> Sheet:
         return replace(self, cells=cells)
 
-    def keeping(self, rows: Any) -> Sheet:
+    def keeping(self, rows: Mask | Integers) -> Sheet:
         return self.with_cells(self.cells[np.asarray(rows)])
 
-    def refuse(self, bad: Any, message: str | Callable[[pd.Series], str]) -> None:
+    def refuse(self, bad: Mask | pd.Series, message: str | Callable[[pd.Series], str]) -> None:
         """Refuse the sheet at the first row marked bad, if there is one."""
         rows = np.flatnonzero(np.asarray(bad))
         if len(rows):
@@ -142,7 +143,7 @@ class Sheet:
         self.refuse_errors(column, column)
         return self.cells[column]
 
-    def refuse_errors(self, column: Any, name: str) -> None:
+    def refuse_errors(self, column: Hashable, name: str) -> None:
         """A spreadsheet's error would otherwise pass for a name."""
         cells = self.cells[column]
         errors = [cell for cell in cells.unique() if cell[:1] == "#" and _ERROR.fullmatch(cell)]
@@ -151,19 +152,19 @@ class Sheet:
             lambda row: f"{name} is {row[column]!r}, a spreadsheet's error. Correct it.",
         )
 
-    def values(self, column: Any, kind: str) -> Floats:
+    def values(self, column: Hashable, kind: str) -> Floats:
         """Those of the cells that have this type, and NaN for the others. See typed.py."""
         if column not in self.typed or kind not in self.typed[column]:
             return np.full(len(self.cells), np.nan)
         kept = self.typed[column][kind].reindex(self.cells.index).to_numpy()
         return np.where(self.cells[column] == "", np.nan, kept)
 
-    def durations(self, column: Any) -> Floats:
+    def durations(self, column: Hashable) -> Floats:
         """The seconds of the cells that are durations or times of day, and NaN for the others."""
         kinds = (self.values(column, kind) for kind in ("duration", "time of day", "local"))
         return durations_of(*kinds)
 
-    def reading(self, column: Any) -> Reading:
+    def reading(self, column: Hashable) -> Reading:
         """The cells as numbers. Only those that are text are parsed, or tell the decimal mark."""
         values = self.values(column, "number")
         is_text = np.isnan(values)
@@ -216,7 +217,7 @@ class Sheet:
         )
         return values
 
-    def failed(self) -> Any:
+    def failed(self) -> Mask:
         """Which rows are failures, by the column `failed` or its reverse, `censored`."""
         column = "failed" if "failed" in self else "censored"
         meanings = {k: x for k, x in flag_meanings(self.cells[column].unique()).items() if x}

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,12 +63,12 @@ def unit_in(header: str) -> str | None:
     return words.strip(")] ") if brackets else None
 
 
-def unit_named(time_unit: Any) -> str:
+def unit_named(time_unit: object) -> str:
     """A user's `time_unit`, such as 'operating hours', as a key of `SECONDS` if it is one."""
     return unit_in(f"({time_unit})") or ""
 
 
-def with_durations_counted(sheet: Sheet, time_unit: Any) -> Sheet:
+def with_durations_counted(sheet: Sheet, time_unit: object) -> Sheet:
     """Ages that came as durations become numbers, in the table's unit of time or else in days."""
     named = [*(sheet.units.get(key) for key in _AGES), unit_named(time_unit)]
     unit = next((unit for unit in named if unit in SECONDS), None)
@@ -91,7 +90,7 @@ def with_durations_counted(sheet: Sheet, time_unit: Any) -> Sheet:
     return replace(sheet, typed=typed, units={**dict.fromkeys(timed, unit), **sheet.units})
 
 
-def unit_of_numbers(sheet: Sheet, time_unit: Any) -> str | None:
+def unit_of_numbers(sheet: Sheet, time_unit: object) -> str | None:
     """The unit of a table's times, if a header or `time_unit` says. All that do must agree."""
     said = [(f"{key} is headed", sheet.units[key]) for key in _AGES if key in sheet.units]
     others = [f"{who} {unit!r}" for who, unit in said if unit not in SECONDS]

@@ -73,7 +73,9 @@ class Worksheet(NamedTuple):
         return count, tops
 
 
-def read_workbook(content: bytes, wanted: Any) -> tuple[dict[str, Worksheet], list[str]]:
+def read_workbook(
+    content: bytes, wanted: str | int | None
+) -> tuple[dict[str, Worksheet], list[str]]:
     """The visible sheets, or only the `wanted` one; and the hidden ones that were passed over."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -133,7 +135,7 @@ def _worksheet(sheet: Any, parts: Mapping[str, bytes]) -> Worksheet:
     return Worksheet(rows, merged, hidden, first_year)
 
 
-def _as_duration(cell: Any) -> Any:
+def _as_duration(cell: object) -> object:
     """Calamine leaves an OpenDocument time of a day or more, or a negative one, as ISO text."""
     if not (isinstance(cell, str) and (written := _ODS_DURATION.fullmatch(cell))):
         return cell

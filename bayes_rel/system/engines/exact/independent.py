@@ -54,7 +54,7 @@ class Curve(NamedTuple):
     is_repaired: bool = False
     is_chain: bool = False
     is_steady: bool = False
-    jumps_at: Any = ()
+    jumps_at: Floats | Sequence[float] = ()
     repairs: Callable[[float], Mapping[Account, Floats]] = lambda _: {}
 
 
@@ -144,7 +144,9 @@ def _tested(name: str, rate: Numbers, tests: Floats, horizon: float) -> Curve:
     return Curve(at, _formula_work(at, 1), is_repaired=True, jumps_at=tests, repairs=repairs)
 
 
-def _formula_work(at: Any, terms: int) -> Callable[[Floats], float]:
+def _formula_work(
+    at: Callable[[Floats], Sequence[Floats]], terms: int
+) -> Callable[[Floats], float]:
     draws = at(np.ones(1))[0].size
     return lambda times: _FORMULA_WORK * terms * draws * len(times)
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arrays import Mask
 from bayes_rel.core.errors import OutOfReachError
 from bayes_rel.core.noise import Estimates
 from bayes_rel.markov.chain import MOST_STATES_FOR_MEAN, Chain, Transient, check_work
@@ -40,13 +41,13 @@ class StateSpace:
     """
 
     chain: Chain
-    down: Any
+    down: Mask
     names: list[str]
-    blamed: Any
+    blamed: sparse.csr_array
     parts: list[str]
     repairs: Callable[[], Any]
 
-    def solved(self, times: Any) -> Transient:
+    def solved(self, times: Floats) -> Transient:
         """The rows of states are down, up and each name; those of jumps, failures and each name."""
         chain = self.chain
         failing = sparse.diags_array((~self.down[chain.sources]).astype(float))
@@ -108,7 +109,7 @@ def explored(rules: Rules, most_states: int, *, with_blame: bool = True) -> Stat
     ]
     marks = np.ones(len(cells)), np.array(cells, int).reshape(-1, 2).T
 
-    def repairs() -> Any:
+    def repairs() -> sparse.csr_array:
         is_sent = np.isin([state.doing for state, _ in states], (QUEUED, IN_REPAIR))
         return sparse.csr_array((is_sent[targets] & ~is_sent[sources]).T.astype(float))
 

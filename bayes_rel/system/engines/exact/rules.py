@@ -404,5 +404,5 @@ def _hits(shocks: Shocks, count: int, exposed: int, members: int) -> Numbers:
     return shocks.rate * probability + shocks.lethal_rate * (count == exposed)
 
 
-def _with(values: tuple[Any, ...], place: int, value: Any) -> tuple[Any, ...]:
+def _with(values: tuple[Any, ...], place: int, value: object) -> tuple[Any, ...]:
     return (*values[:place], value, *values[place + 1 :])

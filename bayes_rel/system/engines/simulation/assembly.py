@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_rel.core.arguments import NON_NEGATIVE, Floats
+from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.distributions import Uncertain
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import COMPILED, Law
@@ -32,7 +33,7 @@ from bayes_rel.system.ledger import (
 )
 from bayes_rel.system.nodes.common_cause import CommonCause, Shocks
 from bayes_rel.system.nodes.gates import RuleGate
-from bayes_rel.system.nodes.parts import Part, Sharing, Store
+from bayes_rel.system.nodes.parts import Block, Part, Sharing, Store
 from bayes_rel.system.nodes.standby import Standby
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
@@ -122,7 +123,7 @@ class Assembly:
         self.image = writer.finished()
 
     def _add_node(
-        self, key: Any, name: str | None, needed: int = 0, inputs: Sequence[Any] = ()
+        self, key: Hashable, name: str | None, needed: int = 0, inputs: Sequence[Any] = ()
     ) -> int:
         node = self._nodes[key] = self._writer.add("nodes", needed=needed).index
         self.names.append(name)
@@ -265,7 +266,7 @@ class Assembly:
         rows = [self.parts[part].update(**membership).index for part in parts]
         return self._writer.extend("members", "part", rows)
 
-    def _add_standby(self, group: Standby, parts: list[Part], switch_probability: Any) -> None:
+    def _add_standby(self, group: Standby, parts: list[Part], switch_probability: Numbers) -> None:
         row = self._writer.add(
             "standbys",
             node=self._add_node(group, group.name, _SET_BY_ITS_GROUP),
@@ -294,7 +295,7 @@ class Assembly:
             self.parts[part]["speed"] = speeds_by_stage[0]
         self._add_node(block, block.name, count - sharing.needed + 1, sharing.parts)
 
-    def _add_store(self, block: Any, store: Store) -> None:
+    def _add_store(self, block: Block, store: Store) -> None:
         numbers = {key: value for key, value in store._asdict().items() if key != "law"}
         row = self._writer.add("stores", node=self._add_node(block, block.name), **numbers)
         self._write_law(store.law, row["law"])
@@ -402,9 +403,9 @@ class Assembly:
             writer.add("timers", time=math.inf, slot=max(place - leaves, 0))
 
 
-def _drawn(plant: Plant, value: Uncertain | None, label: str) -> Any:
+def _drawn(plant: Plant, value: Uncertain | None, label: str) -> Numbers:
     return plant.draws.number(value or 0.0, NON_NEGATIVE, label)
 
 
-def _fields(source: Any, *names: str) -> dict[str, Any]:
+def _fields(source: object, *names: str) -> dict[str, Any]:
     return {name: getattr(source, name) for name in names}

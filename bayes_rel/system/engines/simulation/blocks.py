@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.workers import results_of
+from bayes_rel.processes.kernels.layout import Record
 from bayes_rel.system.engines.simulation.image import Image
 from bayes_rel.system.engines.simulation.kernel.state import OUTCOMES
 from bayes_rel.system.settings import Settings
@@ -37,7 +38,9 @@ def blocks_of(draws: int, histories: range) -> Iterator[Block]:
             yield Block(range(draws)[first : first + rows], histories[start : start + step])
 
 
-def run_kernel(kernel: Any, image: Image, seed: int, block: Block, *more: Any) -> Any:
+def run_kernel(
+    kernel: Callable[..., int], image: Image, seed: int, block: Block, *more: Any
+) -> Record:
     """Run a block's histories, and give the engine's tables after the last."""
     from bayes_rel.system.engines.simulation.kernel.history import EVENT_LIMIT_REACHED
 
@@ -62,7 +65,7 @@ def run_kernel(kernel: Any, image: Image, seed: int, block: Block, *more: Any) -
 
 
 def run_block(
-    image: Image, seed: int, block: Block, signals: Any, kept: int = 0
+    image: Image, seed: int, block: Block, signals: Integers, kept: int = 0
 ) -> tuple[Floats, Any, Floats]:
     """Each of the block's draws' tallies, the engine's tables after its last history, and the
     outcomes of those of its histories that are among each draw's first `kept`.
@@ -123,7 +126,7 @@ def run_blocks(
 
 
 def _results(
-    seed: int, kept: int, image: Image, block: Block, signals: Any
+    seed: int, kept: int, image: Image, block: Block, signals: Integers
 ) -> tuple[Floats, Floats]:
     tallies, _, outcomes = run_block(image, seed, block, signals, kept)
     return tallies, outcomes

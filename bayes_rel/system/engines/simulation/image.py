@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.core.arguments import Integers
+from bayes_rel.core.arrays import Array
 from bayes_rel.system.engines.simulation.kernel import state
 from bayes_rel.system.graph import as_joined
 from bayes_rel.system.nodes.element import Element
@@ -23,9 +24,9 @@ class Image:
     """`values` has a row for each draw, to be written over the `varying` words of `words`."""
 
     layout: np.dtype
-    words: Any
+    words: Array
     varying: Integers
-    values: Any
+    values: Array
     first_draw: int = 0
 
     def of_draws(self, draws: range) -> Image:
@@ -47,7 +48,7 @@ class Row:
         dtype, offset = self._dtype.fields[name][:2]  # type: ignore[index]
         return Row(self.index, dtype, self._cells, self._start + offset // _WORD)
 
-    def __setitem__(self, name: str, value: Any) -> None:
+    def __setitem__(self, name: str, value: object) -> None:
         field = self[name]
         self._cells[field._start] = np.ravel(np.asarray(value, field._dtype)).view(np.uint64)
 

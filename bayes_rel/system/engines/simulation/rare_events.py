@@ -6,7 +6,6 @@ import copy
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from bayes_rel.system.settings import Settings
 
 
 def _run(
-    room: Room, one_draw: Scores, seed: int, image: Image, block: Block, signals: Any
+    room: Room, one_draw: Scores, seed: int, image: Image, block: Block, signals: Integers
 ) -> tuple[Scores, Floats]:
     from bayes_rel.system.engines.simulation.kernel import rare
 

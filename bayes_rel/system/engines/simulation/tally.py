@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.noise import Estimates, averaged
+from bayes_rel.processes.kernels.layout import Table
 
 # A band needs all but this fraction of the draws: with survivors for hazard, with outages for
 # importance.
@@ -25,7 +25,7 @@ def batches_for(draws: int) -> int:
 class Tally:
     """Sums over `histories` for each draw. If nothing is uncertain, the draws are pooled."""
 
-    sums: Any
+    sums: Table
     histories: int
     pooled: bool
     grid: Floats
@@ -110,7 +110,7 @@ class Tally:
             "downtime_share": self._ratio(blames["downtime"][:, node], blames["downtime"][:, top]),
         }
 
-    def _ratio(self, part: Any, whole: Any) -> Estimates:
+    def _ratio(self, part: Table, whole: Table) -> Estimates:
         """Each draw's fraction; or, where draws have too few outages, that of all together."""
         moments = [part["sums"], part["squares"], part["products"], whole["sums"], whole["squares"]]
         if self.pooled:
