@@ -5,7 +5,24 @@ import pytest
 from scipy import optimize, stats
 
 import bayes_rel as br
+from tests.models.cases import model_of, records_of
 from tests.support import SMALL_FLEET, log_of, shared
+
+
+def test_a_profile_leaves_the_boundary_on_which_the_estimate_lies():
+    model, log = model_of("ari"), records_of("ari")
+    estimate = model.fit_mle(log)
+    assert estimate.parameters["rho"] == 0
+    upper = estimate.intervals()["shape"][1]
+    best = optimize.minimize(
+        lambda x: -model.log_likelihood(log, shape=upper, scale=x[0], rho=x[1]),
+        [1.3, 0.2],
+        method="Nelder-Mead",
+        bounds=[(0.5, 3), (0, 0.4)],
+    )
+    assert best.x[1] > 0.1
+    fall = estimate.log_likelihood + best.fun
+    assert 2 * fall == pytest.approx(stats.chi2(1).ppf(0.9), abs=1e-4)
 
 
 def test_the_power_law_mle_has_its_closed_form():

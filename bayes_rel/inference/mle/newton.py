@@ -1,4 +1,10 @@
-"""Newton's method for the few parameters of a reliability model."""
+"""Newton's method for the few parameters of a reliability model, by finite differences.
+
+SciPy's optimisers find the same maxima, but not the same profile intervals. A search that starts on
+a boundary has no slope there (see `coordinates`), and only the curvature shows the way off it. In
+benchmarks/optimisers.py, SLSQP leaves an interval too short in 4 of 21 models, by up to 14%, and
+L-BFGS-B in 5, by up to 18%. The samplers need the curvature at each mode as well.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
