@@ -4,30 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import (
-    NEVER,
-    NON_NEGATIVE,
-    OPEN_SHARE,
-    POSITIVE,
-    Floats,
-    number,
-    set_fields,
-)
-from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.arguments import NEVER, Floats
+from bayes_rel.core.distributions.rules import Cost
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import Named, NonNegative, OpenShare, Positive
 from bayes_rel.decisions.new_unit import NewUnit, column
 from bayes_rel.decisions.pm_interval import equal_periods
-from bayes_rel.decisions.policy import Policy, check_costs, checked_times, finite_options
+from bayes_rel.decisions.policy import Intervals, Policy, finite_options
 from bayes_rel.decisions.scores import Scores
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.ledger import discounted_length
-from bayes_rel.system.nodes.component import check_given
 from bayes_rel.system.nodes.parts import Store
 from bayes_rel.system.nodes.stored import StoredUnit
 
@@ -86,37 +78,28 @@ class InspectionInterval(Policy):
     5.0
     """
 
-    storage: StoredUnit
+    storage: Annotated[StoredUnit, Named("storage")]
     _: KW_ONLY
-    horizon: float
-    inspection_cost: Uncertain = 1.0
-    failure_cost: Uncertain | None = None
-    repair_cost: Uncertain = 0.0
-    required_reliability: float | None = None
-    assurance: float = 0.9
-    options: Sequence[float] | None = None
-    discount_rate: float = 0.0
+    horizon: Positive
+    inspection_cost: Cost = 1.0
+    failure_cost: Cost | None = None
+    repair_cost: Cost = 0.0
+    required_reliability: OpenShare | None = None
+    assurance: OpenShare = 0.9
+    options: Intervals | None = None
+    discount_rate: NonNegative = 0.0
 
     name = "inspection-interval"
     _option_label = "Time between tests ({time})"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.storage, StoredUnit):
             raise InputError(f"storage must be a stored unit, not {self.storage!r}.")
         if self.failure_cost is None and self.required_reliability is None:
             raise InputError(
                 "nothing speaks for testing. Give failure_cost or required_reliability."
             )
-        check_costs(self, "inspection_cost", "failure_cost", "repair_cost")
-        check_given(
-            self,
-            lambda key, value: number(key, value, OPEN_SHARE),
-            "required_reliability",
-            "assurance",
-        )
-        check_given(self, checked_times, "options")
-        set_fields(self, horizon=number("horizon", self.horizon, POSITIVE))
-        set_fields(self, discount_rate=number("discount_rate", self.discount_rate, NON_NEGATIVE))
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:

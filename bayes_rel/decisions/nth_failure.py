@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import special
 
-from bayes_rel.core.arguments import NEVER, SHARE, Floats, set_fields, whole_number
-from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.arguments import NEVER, SHARE, Floats, whole_number
+from bayes_rel.core.distributions.rules import Cost, UncertainShare
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import NonNegative, Whole
 from bayes_rel.decisions.long_run import BATCHES, FarFailures, explodes, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit, column
-from bayes_rel.decisions.policy import Policy, check_component, check_costs, priced
+from bayes_rel.decisions.policy import Policy, Subject, priced
 from bayes_rel.decisions.replacement import IMPERFECT
 from bayes_rel.decisions.scores import Scores
-from bayes_rel.inference.results.fit import Fit
 from bayes_rel.processes.simulator import UnitSimulator, schedule_from_now
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.ledger import discounted_length
-from bayes_rel.system.nodes.component import Component, check_uncertain
+from bayes_rel.system.nodes.fields import NamedFit
 
 # So many failures are followed one by one, in closed form and otherwise. Later ones go by spans.
 _FAR = 3000
@@ -73,28 +73,22 @@ class ReplaceAtNthFailure(Policy):
     4
     """
 
-    component: Component
+    component: Subject
     _: KW_ONLY
-    replacement_cost: Uncertain
-    repair_cost: Uncertain
-    repairable: Uncertain | None = None
-    decay: Uncertain | None = None
-    fit: Fit | None = None
-    most_failures: int = 50
-    discount_rate: float = 0.0
-    replications: int = 200
+    replacement_cost: Cost
+    repair_cost: Cost
+    repairable: UncertainShare | None = None
+    decay: UncertainShare | None = None
+    fit: NamedFit | None = None
+    most_failures: Annotated[int, Whole(most=1000)] = 50
+    discount_rate: NonNegative = 0.0
+    replications: Annotated[int, Whole(BATCHES)] = 200
 
     name = "replace-at-nth-failure"
     _option_label = "Replace at failure number"
 
     def __post_init__(self) -> None:
-        check_component(self)
-        check_costs(self, "replacement_cost", "repair_cost")
-        check_uncertain(self, {"repairable": SHARE, "decay": SHARE})
-        set_fields(self, most_failures=whole_number("most_failures", self.most_failures, most=1000))
-        set_fields(
-            self, replications=whole_number("replications", self.replications, least=BATCHES)
-        )
+        super().__post_init__()
         if (
             self.fit is not None
             and getattr(getattr(self.fit, "model", None), "name", "") != "repairability"

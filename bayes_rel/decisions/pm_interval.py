@@ -8,22 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.core.arguments import NEVER, POSITIVE, number, set_fields, whole_number
-from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.arguments import NEVER
+from bayes_rel.core.distributions.rules import Cost
+from bayes_rel.core.rules import NonNegative, Positive
 from bayes_rel.decisions.counting import Counter, explosion_notes, pm_times
 from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
 from bayes_rel.decisions.policy import (
+    Intervals,
     Policy,
-    check_component,
-    check_costs,
-    checked_times,
+    Replications,
+    Subject,
     finite_options,
     priced,
 )
 from bayes_rel.decisions.scores import Scores
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.ledger import discounted_length
-from bayes_rel.system.nodes.component import Component, check_given, pm_type_of
+from bayes_rel.system.nodes.component import pm_type_of
 
 # By default, the horizon is cut into so many equal periods.
 _PERIODS = (50, 40, 32, 26, 22, 18, 15, 12, 10, 9, 8, 7, 6, 5, 4, 3, 2)
@@ -65,24 +66,17 @@ class PMInterval(Policy):
     500.0
     """
 
-    component: Component
+    component: Subject
     _: KW_ONLY
-    horizon: float
-    pm_cost: Uncertain
-    repair_cost: Uncertain
-    options: Sequence[float] | None = None
-    discount_rate: float = 0.0
-    replications: int = 100
+    horizon: Positive
+    pm_cost: Cost
+    repair_cost: Cost
+    options: Intervals | None = None
+    discount_rate: NonNegative = 0.0
+    replications: Replications = 100
 
     name = "pm-interval"
     _option_label = "Time between PM actions ({time})"
-
-    def __post_init__(self) -> None:
-        check_component(self)
-        check_costs(self, "pm_cost", "repair_cost")
-        check_given(self, checked_times, "options")
-        set_fields(self, horizon=number("horizon", self.horizon, POSITIVE))
-        set_fields(self, replications=whole_number("replications", self.replications, least=8))
 
     @property
     def _present(self) -> Any:

@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
@@ -19,15 +19,15 @@ from bayes_rel.core.arguments import (
     chosen_seed,
     number,
     numbers,
-    set_fields,
     whole_number,
 )
 from bayes_rel.core.band import PROBABILITY
 from bayes_rel.core.errors import BayesRelError, InputError, warn_caller
+from bayes_rel.core.rules import Custom, Named, Number, OrWord, Whole, check_fields, one_or_list
 from bayes_rel.decisions.decision import Decision, PolicyWording
 from bayes_rel.decisions.scores import Scores
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.nodes.component import Component, check_uncertain, described
+from bayes_rel.system.nodes.component import Component, described
 
 # Round numbers about 8% apart: an optimum is flat, and a plant wants an interval that it can say.
 _ROUND = (*range(10, 16), *range(16, 30, 2), 30, 33, 36, *range(40, 80, 5), 80, 90)
@@ -40,6 +40,9 @@ class Policy(PolicyWording):
 
     _: KW_ONLY
     current: Any = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
     @property
     def _present(self) -> Any:
@@ -123,22 +126,24 @@ class Policy(PolicyWording):
         return described(self)
 
 
-def check_costs(policy: Policy, *keys: str) -> None:
-    check_uncertain(policy, dict.fromkeys(keys, NON_NEGATIVE))
+def _checked_component(key: str, given: Any) -> Component:
+    if not isinstance(given, Component):
+        raise InputError(f"{key} must be a component, not {given!r}.")
+    return given
 
 
-def check_component(policy: Any) -> None:
-    if not isinstance(policy.component, Component):
-        raise InputError(f"component must be a component, not {policy.component!r}.")
-    set_fields(policy, discount_rate=number("discount_rate", policy.discount_rate, NON_NEGATIVE))
-
-
-def checked_times(key: str, given: Any) -> tuple[float, ...]:
+def _checked_times(key: str, given: Any) -> tuple[float, ...]:
     """A user's options, in order. "never" is weighed anyway, so it may be listed or not."""
     finite = [time for time in np.ravel(np.array(given, object)) if time not in (NEVER, math.inf)]
     if len(finite) > MOST_OPTIONS:
         raise InputError(f"{key} may list {MOST_OPTIONS:,} at most. Thin them out.")
     return tuple(np.unique(numbers(key, finite, POSITIVE)).tolist())
+
+
+_INTERVALS = Custom(_checked_times, one_or_list(OrWord(Number(POSITIVE), NEVER).schema()))
+Intervals: TypeAlias = Annotated[Sequence[float], _INTERVALS]
+Subject: TypeAlias = Annotated[Component, Named("component", _checked_component)]
+Replications: TypeAlias = Annotated[int, Whole(8)]
 
 
 def round_times(lowest: float, highest: float) -> list[float]:

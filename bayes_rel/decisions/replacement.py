@@ -12,17 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.core.arguments import NEVER, Floats, set_fields, whole_number
-from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.arguments import NEVER, Floats
+from bayes_rel.core.distributions.rules import Cost
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import NonNegative
 from bayes_rel.decisions.counting import Counter, explosion_notes
 from bayes_rel.decisions.long_run import FarFailures, explodes, mean_and_noise, settling
 from bayes_rel.decisions.new_unit import NewUnit
 from bayes_rel.decisions.policy import (
+    Intervals,
     Policy,
-    check_component,
-    check_costs,
-    checked_times,
+    Replications,
+    Subject,
     finite_options,
     priced,
     round_times,
@@ -30,7 +31,6 @@ from bayes_rel.decisions.policy import (
 from bayes_rel.decisions.scores import Scores
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.ledger import discounted_length
-from bayes_rel.system.nodes.component import Component, check_given
 
 IMPERFECT = (
     "The component's repairs are not minimal, so their own effect is simulated in place of the "
@@ -72,20 +72,15 @@ class AgeReplacement(Policy):
     500.0
     """
 
-    component: Component
+    component: Subject
     _: KW_ONLY
-    replacement_cost: Uncertain
-    failure_cost: Uncertain
-    options: Sequence[float] | None = None
-    discount_rate: float = 0.0
+    replacement_cost: Cost
+    failure_cost: Cost
+    options: Intervals | None = None
+    discount_rate: NonNegative = 0.0
 
     name = "age-replacement"
     _option_label = "Age at replacement ({time})"
-
-    def __post_init__(self) -> None:
-        check_component(self)
-        check_costs(self, "replacement_cost", "failure_cost")
-        check_given(self, checked_times, "options")
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:
@@ -147,22 +142,16 @@ class PeriodicReplacement(Policy):
     2000.0
     """
 
-    component: Component
+    component: Subject
     _: KW_ONLY
-    replacement_cost: Uncertain
-    repair_cost: Uncertain
-    options: Sequence[float] | None = None
-    discount_rate: float = 0.0
-    replications: int = 200
+    replacement_cost: Cost
+    repair_cost: Cost
+    options: Intervals | None = None
+    discount_rate: NonNegative = 0.0
+    replications: Replications = 200
 
     name = "periodic-replacement"
     _option_label = "Time between replacements ({time})"
-
-    def __post_init__(self) -> None:
-        check_component(self)
-        check_costs(self, "replacement_cost", "repair_cost")
-        check_given(self, checked_times, "options")
-        set_fields(self, replications=whole_number("replications", self.replications, least=8))
 
     def _advice(self, option: Any) -> str:
         if option == NEVER:

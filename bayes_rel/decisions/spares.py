@@ -5,28 +5,24 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from bayes_rel.core.arguments import OPEN_SHARE, POSITIVE, Floats, number, set_fields, whole_number
+from bayes_rel.core.arguments import Floats, set_fields, whole_number
 from bayes_rel.core.band import PROBABILITY, tails
-from bayes_rel.core.distributions import Distribution, Uncertain
+from bayes_rel.core.distributions import Distribution
+from bayes_rel.core.distributions.rules import Cost
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import OpenShare, Positive, Whole
 from bayes_rel.decisions.counting import Counter
 from bayes_rel.decisions.new_unit import refuse_actions_by_count, running_process
-from bayes_rel.decisions.policy import Policy, check_costs
+from bayes_rel.decisions.policy import Policy, Replications
 from bayes_rel.decisions.scores import Scores
 from bayes_rel.processes.simulator import planned_ahead
 from bayes_rel.processes.unit import Routine
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.nodes.component import (
-    Component,
-    check_given,
-    expect_lives,
-    logged_routines,
-    pm_type_of,
-)
+from bayes_rel.system.nodes.component import Component, expect_lives, logged_routines, pm_type_of
 from bayes_rel.system.nodes.standby import members
 
 _MOST_OPTIONS = 300
@@ -79,33 +75,24 @@ class Spares(Policy):
 
     components: Sequence[Component] | Component
     _: KW_ONLY
-    horizon: float
-    units: int = 1
-    spare_cost: Uncertain = 1.0
-    shortage_cost: Uncertain | None = None
-    service_level: float | None = None
-    coverage: float = PROBABILITY
-    replications: int | None = None
+    horizon: Positive
+    units: Annotated[int, Whole(most=2000)] = 1
+    spare_cost: Cost = 1.0
+    shortage_cost: Cost | None = None
+    service_level: OpenShare | None = None
+    coverage: OpenShare = PROBABILITY
+    replications: Replications | None = None
 
     name = "spares"
     _option_label = "Spares in stock"
     _objective_label = "Cost over the horizon"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         given = [self.components] if isinstance(self.components, Component) else self.components
         set_fields(self, components=members("components", given))
         if self.shortage_cost is None and self.service_level is None:
             raise InputError("nothing speaks for a spare. Give shortage_cost or service_level.")
-        check_costs(self, "spare_cost", "shortage_cost")
-        check_given(
-            self, lambda key, value: number(key, value, OPEN_SHARE), "service_level", "coverage"
-        )
-        check_given(self, lambda key, value: whole_number(key, value, least=8), "replications")
-        set_fields(
-            self,
-            horizon=number("horizon", self.horizon, POSITIVE),
-            units=whole_number("units", self.units, most=2000),
-        )
 
     @property
     def _present(self) -> Any:

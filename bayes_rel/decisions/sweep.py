@@ -9,35 +9,23 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from itertools import compress, product
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import (
-    NEVER,
-    Floats,
-    build,
-    choice,
-    mapping,
-    numbers,
-    set_fields,
-    text,
-)
-from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.arguments import NEVER, NON_NEGATIVE, Floats, build, mapping, set_fields, text
+from bayes_rel.core.distributions.rules import Cost
 from bayes_rel.core.errors import InputError, located
 from bayes_rel.core.noise import Estimates, averaged
 from bayes_rel.core.progress import log
+from bayes_rel.core.rules import Choice, NumberList, Text
 from bayes_rel.decisions.decision import Decision
-from bayes_rel.decisions.policy import MOST_OPTIONS, Policy, check_costs
+from bayes_rel.decisions.policy import MOST_OPTIONS, Policy
 from bayes_rel.decisions.scores import Scores, near_least, option_text
 from bayes_rel.system.draws import Draws, common_streams, point_estimate_warnings
 from bayes_rel.system.ledger import DOWNTIME, FAILURES, has_costs
 from bayes_rel.system.plant import Plant, check_settings
-from bayes_rel.system.results.forecast import (
-    Forecast,
-    final_estimates,
-    forecast_of,
-)
+from bayes_rel.system.results.forecast import Forecast, final_estimates, forecast_of
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.system import System
@@ -107,16 +95,17 @@ class Sweep(Policy):
     values: Sequence[Any] | Mapping[str, Sequence[Any]]
     _: KW_ONLY
     simulation: Mapping[str, Any] | Callable[[Any], Mapping[str, Any]]
-    objective: str | None = None
-    costs: Sequence[float] | None = None
-    failure_cost: Uncertain | None = None
-    downtime_cost: Uncertain | None = None
-    key: str = "the setting"
-    criterion: str = "mean"
+    objective: Annotated[str, Choice(_objectives)] | None = None
+    costs: Annotated[Sequence[float], NumberList(NON_NEGATIVE)] | None = None
+    failure_cost: Cost | None = None
+    downtime_cost: Cost | None = None
+    key: Text = "the setting"
+    criterion: Annotated[str, Choice(("mean", _WORST))] = "mean"
 
     name = "sweep"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         given = _listed(self.values)
         if isinstance(self.values, Mapping):
             set_fields(self, key=", ".join(self.values))
@@ -129,8 +118,6 @@ class Sweep(Policy):
         is_priced = any(
             cost is not None for cost in (self.costs, self.failure_cost, self.downtime_cost)
         )
-        if self.objective is not None:
-            choice("objective", self.objective, _objectives())
         if is_priced and self.objective not in (None, "cost"):
             raise InputError(_COST_GOES_WITH_COSTS)
         if not is_priced and self.objective in (None, "cost"):
@@ -139,23 +126,19 @@ class Sweep(Policy):
             if self.objective and not is_priced:
                 raise InputError(_COST_GOES_WITH_COSTS)
         objective = self.objective or ("cost" if is_priced else "unreliability")
-        if (
-            choice("criterion", self.criterion, ("mean", _WORST)) == _WORST
-            and objective == "unreliability"
-        ):
+        if self.criterion == _WORST and objective == "unreliability":
             raise InputError(
                 f"a future fails or does not, so it has no {_WORST}. Choose another objective."
             )
         if self.costs is not None and self.current is not None and self.current not in given:
             raise InputError("current is not among values, so its own cost is not known. Add it.")
-        check_costs(self, "failure_cost", "downtime_cost")
-        if self.costs is not None and len(numbers("costs", self.costs)) != len(given):
+        if self.costs is not None and len(self.costs) != len(given):
             raise InputError(f"costs must list {len(given)} numbers, one for each value.")
         set_fields(self, values=tuple(given), objective=objective)
         labels = dict(quantity.objective for quantity in QUANTITIES.values() if quantity.objective)
         label = labels.get(objective, _COST_LABEL)
         label += ", in the worst tenth of futures" if self.criterion == _WORST else ""
-        set_fields(self, _option_label=text("key", self.key), _objective_label=label)
+        set_fields(self, _option_label=self.key, _objective_label=label)
 
     def _advice(self, option: Any) -> str:
         steps = option.items() if isinstance(option, Mapping) else [(self.key, option)]

@@ -21,6 +21,7 @@ from bayes_rel.core.arrays import Numbers, Values
 from bayes_rel.core.distributions import Beta, LogNormal, Normal
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.parameters import Parameter, TimeScale, share
+from bayes_rel.core.rules import Custom
 
 _LONGEST_FINITE_MEMORY = 30
 ACCELERATION = "acceleration"
@@ -216,6 +217,10 @@ def checked_memory(key: str, memory: Any) -> float | None:
     if memory is None or memory in (math.inf, "inf"):
         return memory and math.inf
     return whole_number(f"{key} (unless it is inf)", memory, most=_LONGEST_FINITE_MEMORY)
+
+
+_FINITE_MEMORY = {"type": "number", "minimum": 1}
+MEMORY = Custom(checked_memory, {"anyOf": [_FINITE_MEMORY, {"const": "inf"}]})
 
 
 def check_takes_memory(key: str, *names: str) -> None:

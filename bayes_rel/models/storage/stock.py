@@ -32,6 +32,7 @@ from bayes_rel.core.arguments import (
 from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace, Numbers, Values
 from bayes_rel.core.errors import InputError, located
 from bayes_rel.core.noise import Estimates
+from bayes_rel.core.rules import FLAG, TEXT, Rule, Schema, Whole
 from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.law import FAMILIES
 
@@ -53,6 +54,32 @@ class Step(NamedTuple):
     stored: Numbers
     exposure: Numbers
     tests: Numbers
+
+
+@dataclass(frozen=True)
+class Phases(Rule):
+    """The phases before storage, as tables. `amount` is the rule of a rate and of a duration."""
+
+    amount: Rule
+
+    def check(self, key: str, value: Any) -> tuple[dict[str, Any], ...]:
+        return checked_phases(value, lambda name, given, _: self.amount.check(name, given))
+
+    def schema(self) -> Schema:
+        rules = {
+            "rate": self.amount,
+            "duration": self.amount,
+            "test": FLAG,
+            "cycles": Whole(0),
+            "name": TEXT,
+        }
+        phase = {
+            "type": "object",
+            "properties": {key: rule.schema() for key, rule in rules.items()},
+            "required": ["rate", "duration"],
+            "additionalProperties": False,
+        }
+        return {"type": "array", "items": phase}
 
 
 def checked_phases(given: Any, check: Callable[..., Any]) -> tuple[dict[str, Any], ...]:

@@ -4,29 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import NON_NEGATIVE, SHARE, Floats, choice, flag, set_fields, text
+from bayes_rel.core.arguments import SHARE, Floats, set_fields
 from bayes_rel.core.arrays import Numbers
-from bayes_rel.core.distributions import Distribution, Uncertain, uncertain_number
+from bayes_rel.core.distributions import Distribution, Uncertain
+from bayes_rel.core.distributions.rules import Drawn, UncertainNonNegative, UncertainShare
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import Choice, Each, Flag, Text, check_fields, range_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.common_cause.multiplicity import Multiplicity
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.nodes.component import Component, check_given, check_uncertain, described
-from bayes_rel.system.nodes.standby import members
+from bayes_rel.system.nodes.component import described
+from bayes_rel.system.nodes.fields import NamedFit
+from bayes_rel.system.nodes.standby import Members
 
-_NUMBERS = {
-    "shock_rate": NON_NEGATIVE,
-    "lethal_rate": NON_NEGATIVE,
-    "p": SHARE,
-    "a": NON_NEGATIVE,
-    "b": NON_NEGATIVE,
-    "beta": SHARE,
-}
 _NEEDS = {
     "constant": ("shock_rate", "p"),
     "accumulating": ("shock_rate", "p"),
@@ -81,31 +76,28 @@ class CommonCause:
         Whether the alpha factors are for staggered testing.
     """
 
-    name: str
-    members: Sequence[Component]
+    name: Text
+    members: Members
     _: KW_ONLY
-    model: str | None = None
-    fit: Fit | None = None
-    shock_rate: Uncertain | None = None
-    lethal_rate: Uncertain | None = None
-    p: Uncertain | None = None
-    a: Uncertain | None = None
-    b: Uncertain | None = None
-    beta: Uncertain | None = None
-    alphas: Sequence[Uncertain] | None = None
-    letters: Sequence[Uncertain] | None = None
-    staggered: bool = False
+    model: Annotated[str, Choice(_NEEDS)] | None = None
+    fit: NamedFit | None = None
+    shock_rate: UncertainNonNegative | None = None
+    lethal_rate: UncertainNonNegative | None = None
+    p: UncertainShare | None = None
+    a: UncertainNonNegative | None = None
+    b: UncertainNonNegative | None = None
+    beta: UncertainShare | None = None
+    alphas: Annotated[Sequence[Uncertain], Each(Drawn(SHARE))] | None = None
+    letters: Annotated[Sequence[Uncertain], Each(Drawn(SHARE))] | None = None
+    staggered: Flag = False
 
     def __post_init__(self) -> None:
-        text("name", self.name)
-        set_fields(self, members=members("members", self.members))
-        check_uncertain(self, _NUMBERS)
-        check_given(self, self._fractions, "alphas", "letters")
-        check_given(self, flag, "staggered")
+        check_fields(self)
+        self._check_fractions()
         if self.fit is not None and (self.model is not None or not isinstance(self.fit, Fit)):
             raise InputError("fit must be a common-cause fit, and stands in place of model.")
         if self.fit is None:
-            set_fields(self, model=choice("model", self.model or "constant", _NEEDS))
+            set_fields(self, model=self.model or "constant")
         needed, what = _NEEDS.get(self.model or "", ()), f"the {self.model or 'fitted'} model"
         if self.shock_rate is None and self.lethal_rate is not None and "shock_rate" in needed:
             needed = ()
@@ -119,15 +111,14 @@ class CommonCause:
         if self._is_parametric and len(self.members) < 2:
             raise InputError(f"{what} needs at least two members. Add one.")
 
-    def _fractions(self, key: str, given: Any) -> tuple[Uncertain, ...]:
-        count = len(self.members) - (key == "letters")
-        if not isinstance(given, list | tuple) or len(given) != count:
-            raise InputError(f"{key} must list {count} numbers for {len(self.members)} members.")
-        fractions = tuple(uncertain_number(f"each of {key}", value, SHARE) for value in given)
-        known = [fraction for fraction in fractions if not isinstance(fraction, Distribution)]
-        if key == "alphas" and len(known) == count and abs(sum(known) - 1) > 0.005:
+    def _check_fractions(self) -> None:
+        size = len(self.members)
+        for key, count in (("alphas", size), ("letters", size - 1)):
+            if getattr(self, key) is not None and len(getattr(self, key)) != count:
+                raise InputError(f"{key} must list {count} numbers for {size} members.")
+        known = [alpha for alpha in self.alphas or () if not isinstance(alpha, Distribution)]
+        if len(known) == size and abs(sum(known) - 1) > 0.005:
             raise InputError(f"alphas add up to {sum(known):g}, and must add up to 1.")
-        return fractions
 
     @property
     def _is_parametric(self) -> bool:
@@ -156,7 +147,9 @@ class Shocks(NamedTuple):
 
 def shocks_of(group: CommonCause, draws: Draws, processes: Sequence[FailureProcess]) -> Shocks:
     def number(key: str) -> Numbers:
-        return draws.number(getattr(group, key) or 0.0, _NUMBERS[key], f"{group.name}.{key}")
+        return draws.number(
+            getattr(group, key) or 0.0, range_of(CommonCause, key), f"{group.name}.{key}"
+        )
 
     if not group._is_parametric:
         rate, lethal_rate, p, a, b = map(number, ("shock_rate", "lethal_rate", "p", "a", "b"))

@@ -5,60 +5,42 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from bayes_rel.core.arguments import (
-    NEVER,
-    NON_NEGATIVE,
-    POSITIVE,
-    SHARE,
-    Range,
-    number,
-    set_fields,
-    text,
-    texts,
-    whole_number,
-)
+from bayes_rel.core.arguments import NEVER, POSITIVE, REAL, Range, texts
 from bayes_rel.core.arrays import Numbers
-from bayes_rel.core.distributions import (
-    Constant,
-    Distribution,
-    Uncertain,
-    duration,
-    uncertain_number,
+from bayes_rel.core.distributions import Distribution, Uncertain
+from bayes_rel.core.distributions.rules import (
+    Cost,
+    Drawn,
+    UncertainNonNegative,
+    UncertainPositive,
+    UncertainShare,
 )
 from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.rules import (
+    Choice,
+    Count,
+    Named,
+    NonNegative,
+    OrWord,
+    Text,
+    check_fields,
+    keys_of,
+    range_of,
+)
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent.service import units_in_service
+from bayes_rel.processes.effects import MEMORY
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import Routine
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.nodes import repairs
 from bayes_rel.system.nodes.element import Element
+from bayes_rel.system.nodes.fields import Life, Time
 from bayes_rel.system.nodes.parts import SparePool, renewing
 
-# The numbers that may be uncertain, and so are drawn once for each posterior draw.
-NUMBERS = {
-    "age": NON_NEGATIVE,
-    "rho": SHARE,
-    "acceleration": POSITIVE,
-    "p": SHARE,
-    "p_after_perfect": SHARE,
-    "p_after_minimal": SHARE,
-    "repairable": SHARE,
-    "decay": SHARE,
-    "rho_pm": SHARE,
-    "acceleration_pm": POSITIVE,
-    "severity": Range(1),
-    "pm_every": POSITIVE,
-    "test_every": POSITIVE,
-    "first_test": NON_NEGATIVE,
-    "test_failure_probability": SHARE,
-    "repair_cost": NON_NEGATIVE,
-    "pm_cost": NON_NEGATIVE,
-}
-Time = Distribution | Fit | float
 Class = TypeVar("Class", bound=type)
 
 
@@ -75,6 +57,12 @@ def _taking_effect_parameters(cls: Class) -> Class:
 
     cls.__init__ = gathering  # type: ignore[misc]
     return cls
+
+
+def _checked_pool(key: str, value: Any) -> SparePool:
+    if not isinstance(value, SparePool):
+        raise InputError(f"{key} must be a SparePool, not {value!r}.")
+    return value
 
 
 @_taking_effect_parameters
@@ -165,63 +153,51 @@ class Component(Element):
     0.6
     """
 
-    name: str
-    life: Distribution | Fit
+    name: Text
+    life: Life
     _: KW_ONLY
     unit: str | None = None
     covariates: Mapping[str, Any] | None = None
-    age: Uncertain | None = None
-    dormant_life: Distribution | Fit | None = None
+    age: UncertainNonNegative | None = None
+    dormant_life: Life | None = None
 
     repair_time: Time | None = None
-    repair: str | None = None
-    rho: Uncertain | None = None
-    acceleration: Uncertain | None = None
-    memory: float | None = None
-    p: Uncertain | None = None
-    p_after_perfect: Uncertain | None = None
-    p_after_minimal: Uncertain | None = None
-    repairable: Uncertain | None = None
-    decay: Uncertain | None = None
-    replace_at_failure: int | None = None
-    priority: float | None = None
+    repair: Annotated[str, Choice(repairs.repair_names)] | None = None
+    rho: UncertainShare | None = None
+    acceleration: UncertainPositive | None = None
+    memory: Annotated[float, MEMORY] | None = None
+    p: UncertainShare | None = None
+    p_after_perfect: UncertainShare | None = None
+    p_after_minimal: UncertainShare | None = None
+    repairable: UncertainShare | None = None
+    decay: UncertainShare | None = None
+    replace_at_failure: Count | None = None
+    priority: Annotated[float, REAL] | None = None
 
-    pm_every: Uncertain | str | None = None
-    pm_after_failures: int | None = None
+    pm_every: Annotated[Uncertain | str, OrWord(Drawn(POSITIVE), NEVER)] | None = None
+    pm_after_failures: Count | None = None
     pm_time: Time | None = None
-    pm: str | None = None
-    rho_pm: Uncertain | None = None
-    acceleration_pm: Uncertain | None = None
-    pm_type: str | None = None
-    severity: Uncertain | None = None
+    pm: Annotated[str, Choice(repairs.pm_names)] | None = None
+    rho_pm: UncertainShare | None = None
+    acceleration_pm: UncertainPositive | None = None
+    pm_type: Text | None = None
+    severity: Annotated[Uncertain, Drawn(Range(1))] | None = None
 
-    test_every: Uncertain | None = None
-    first_test: Uncertain | None = None
+    test_every: UncertainPositive | None = None
+    first_test: UncertainNonNegative | None = None
     test_time: Time | None = None
-    test_failure_probability: Uncertain | None = None
+    test_failure_probability: UncertainShare | None = None
 
-    capacity: float | None = None
-    spare: SparePool | None = None
+    capacity: NonNegative | None = None
+    spare: Annotated[SparePool, Named("pool", _checked_pool)] | None = None
     delay: Time | None = None
-    repair_cost: Uncertain | None = None
-    pm_cost: Uncertain | None = None
-    effect_parameters: Mapping[str, Uncertain] | None = None
+    repair_cost: Cost | None = None
+    pm_cost: Cost | None = None
+    effect_parameters: Annotated[Mapping[str, Uncertain], repairs.PARAMETERS] | None = None
 
     def __post_init__(self) -> None:
-        text("name", self.name)
-        set_fields(self, life=checked_life("life", self.life))
-        check_given(self, checked_life, "dormant_life")
-        check_given(self, checked_time, "repair_time", "pm_time", "test_time", "delay")
-        check_given(self, checked_capacity, "capacity")
-        if not isinstance(self.spare, SparePool | None):
-            raise InputError(f"spare must be a SparePool, not {self.spare!r}.")
-        is_never = isinstance(self.pm_every, str) and self.pm_every == NEVER
-        check_uncertain(self, {k: x for k, x in NUMBERS.items() if k != "pm_every" or not is_never})
-        check_given(self, repairs.checked_parameters, "effect_parameters")
-        check_given(self, whole_number, "replace_at_failure", "pm_after_failures")
-        check_given(self, number, "priority")
-        check_given(self, text, "repair", "pm", "pm_type")
-        set_fields(self, memory=repairs.checked_memory(self))
+        check_fields(self)
+        repairs.check_effects(self)
         for key in ("unit", "covariates", "pm_type"):
             if getattr(self, key) is not None and not isinstance(self.life, Fit):
                 raise InputError(f"{key} needs a fit. Give a fit instead of a life, or remove it.")
@@ -249,7 +225,7 @@ class Component(Element):
         """
         fresh: dict[str, Any] = {"name": name, "unit": None, "age": None}
         unused = repairs.unused_by(changes)
-        fresh |= dict.fromkeys(key for key in unused if key in NUMBERS)
+        fresh |= dict.fromkeys(key for key in unused if key in keys_of(Component))
         kept = {key: x for key, x in (self.effect_parameters or {}).items() if key not in unused}
         fresh["effect_parameters"] = kept or None
         if "life" in changes:
@@ -301,18 +277,6 @@ def described(element: Any) -> str:
     return f"{type(element).__name__}({', '.join(settings)})"
 
 
-def check_given(element: Any, check: Any, *keys: str) -> None:
-    """Check and store each of these settings that is given."""
-    for key in keys:
-        if getattr(element, key) is not None:
-            set_fields(element, **{key: check(key, getattr(element, key))})
-
-
-def check_uncertain(element: Any, ranges: Mapping[str, Range]) -> None:
-    """Likewise for settings that are numbers or distributions, each with its range."""
-    check_given(element, lambda key, value: uncertain_number(key, value, ranges[key]), *ranges)
-
-
 def needs(element: Any, required: str, *keys: str) -> None:
     """Refuse a setting that could do nothing without another."""
     for key in keys:
@@ -320,26 +284,13 @@ def needs(element: Any, required: str, *keys: str) -> None:
             raise InputError(f"{key} has no effect without {required}. Add that, or remove it.")
 
 
-def checked_capacity(key: str, value: Any) -> float:
-    return number(key, value, NON_NEGATIVE)
-
-
-def checked_time(key: str, value: Any) -> Distribution | Fit:
-    return value if isinstance(value, Fit) else duration(key, value)
-
-
-def checked_life(key: str, value: Any) -> Distribution | Fit:
-    life = checked_time(key, value)
-    if life == Constant(0):
-        raise InputError(f"{key} must be above 0.")
-    return life
-
-
 def drawn_number(component: Component, draws: Draws, key: str, default: Numbers = 0.0) -> Numbers:
     value = repairs.given(component, key)
     if value is None:
         return default
-    allowed = NUMBERS.get(key) or repairs.further_parameters()[key]
+    allowed = (
+        range_of(Component, key) if hasattr(component, key) else repairs.further_parameters()[key]
+    )
     return draws.number(value, allowed, f"{component.name}.{key}")
 
 

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
-from bayes_rel.core.arguments import NON_NEGATIVE, POSITIVE, REAL, set_fields, text, whole_number
+from bayes_rel.core.arguments import POSITIVE, REAL, set_fields, whole_number
 from bayes_rel.core.arrays import Numbers
-from bayes_rel.core.distributions import Distribution, Uncertain, uncertain_number
+from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.distributions.rules import Drawn, UncertainNonNegative, UncertainPositive
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import Count, Each, NonNegative, Text, Whole, check_fields, range_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.load_sharing.load_sharing import MOST_UNITS, LoadSharing
 from bayes_rel.models.load_sharing.shared_load import SharedLoad, power_speeds
 from bayes_rel.processes.law import Law
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.nodes import component
-from bayes_rel.system.nodes.component import Time, check_given, check_uncertain
 from bayes_rel.system.nodes.element import Symbol
+from bayes_rel.system.nodes.fields import Life, NamedFit, Time
 from bayes_rel.system.nodes.parts import Block, Part, Sharing, renewing
-
-_NUMBERS = {"rate": POSITIVE, "power": REAL, "guarantee": NON_NEGATIVE}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,33 +57,28 @@ class LoadSharingGroup(Block):
         What it delivers while it is up. By default, without limit.
     """
 
-    name: str
+    name: Text
     _: KW_ONLY
-    units: int | None = None
-    needed: int | None = None
-    fit: Fit | None = None
+    units: Annotated[int, Whole(2, MOST_UNITS)] | None = None
+    needed: Count | None = None
+    fit: NamedFit | None = None
     covariates: Mapping[str, Any] | None = None
-    rate: Uncertain | None = None
-    life: Distribution | Fit | None = None
-    theta: Uncertain | Sequence[Uncertain] | None = None
-    power: Uncertain | None = None
-    guarantee: Uncertain | None = None
+    rate: UncertainPositive | None = None
+    life: Life | None = None
+    theta: Annotated[Uncertain | Sequence[Uncertain], Each(Drawn(POSITIVE))] | None = None
+    power: Annotated[Uncertain, Drawn(REAL)] | None = None
+    guarantee: UncertainNonNegative | None = None
     repair_time: Time | None = None
-    capacity: float | None = None
+    capacity: NonNegative | None = None
 
     _section = "load_sharing"
     _symbol = Symbol("group", "load sharing")
 
     def __post_init__(self) -> None:
-        text("name", self.name)
-        check_given(self, lambda key, value: whole_number(key, value, 2, MOST_UNITS), "units")
-        check_given(self, whole_number, "needed")
-        check_uncertain(self, _NUMBERS)
-        check_given(self, component.checked_life, "life")
-        check_given(self, component.checked_capacity, "capacity")
-        check_given(self, component.checked_time, "repair_time")
+        check_fields(self)
         component.needs(self, "fit", "covariates")
-        given = [key for key in (*_NUMBERS, "life", "theta") if getattr(self, key) is not None]
+        by_hand = "rate", "power", "guarantee", "life", "theta"
+        given = [key for key in by_hand if getattr(self, key) is not None]
         if self.fit is not None:
             if not (isinstance(self.fit, Fit) and isinstance(self.fit.model, LoadSharing)):
                 raise InputError("fit must be a load-sharing fit. Give one, or rate and theta.")
@@ -97,15 +92,11 @@ class LoadSharingGroup(Block):
                 )
         units = self.units or 2
         set_fields(self, units=units, needed=whole_number("needed", self.needed or 1, most=units))
-        if self.theta is not None:
-            listed = self.theta if isinstance(self.theta, list | tuple) else [self.theta]
-            if len(listed) != (stages := units - (self.needed or 1)):
-                raise InputError(
-                    f"theta needs a factor for each failure that the group survives, which is "
-                    f"{stages}, and has {len(listed)}. List them, or give power."
-                )
-            set_fields(
-                self, theta=tuple(uncertain_number("theta", theta, POSITIVE) for theta in listed)
+        stages = units - (self.needed or 1)
+        if isinstance(self.theta, tuple) and len(self.theta) != stages:
+            raise InputError(
+                f"theta needs a factor for each failure that the group survives, which is "
+                f"{stages}, and has {len(self.theta)}. List them, or give power."
             )
 
     def _drawn(self, draws: Draws) -> Sharing:
@@ -135,7 +126,8 @@ class LoadSharingGroup(Block):
 
     def _given(self, draws: Draws) -> SharedLoad:
         def number(key: str) -> Numbers:
-            return draws.number(getattr(self, key) or 0.0, _NUMBERS[key], f"{self.name}.{key}")
+            allowed = range_of(LoadSharingGroup, key)
+            return draws.number(getattr(self, key) or 0.0, allowed, f"{self.name}.{key}")
 
         units, label = self.units or 2, f"{self.name}.life"
         law = (

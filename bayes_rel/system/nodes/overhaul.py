@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
-from bayes_rel.core.arguments import NON_NEGATIVE, POSITIVE, choice, numbers, whole_number
-from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.arguments import NON_NEGATIVE, set_fields
+from bayes_rel.core.distributions.rules import Cost, UncertainPositive
 from bayes_rel.core.errors import InputError
-from bayes_rel.system.nodes.component import (
-    Time,
-    check_given,
-    check_uncertain,
-    checked_time,
-    described,
-)
+from bayes_rel.core.rules import Choice, Count, NumberList, check_fields
+from bayes_rel.system.nodes.component import described
+from bayes_rel.system.nodes.fields import Time
 
 TRIGGERS = ("every", "after_failures", "at", "calendar_every")
 
@@ -42,28 +39,25 @@ class Overhaul:
         The cost of each, with all the work that it takes over.
     """
 
-    every: Uncertain | None = None
-    after_failures: int | None = None
+    every: UncertainPositive | None = None
+    after_failures: Count | None = None
     time: Time | None = None
-    scope: str = "all"
-    at: Sequence[float] | None = None
-    calendar_every: Uncertain | None = None
-    cost: Uncertain | None = None
+    scope: Annotated[str, Choice(("all", "failed", "none"))] = "all"
+    at: Annotated[Sequence[float], NumberList(NON_NEGATIVE)] | None = None
+    calendar_every: UncertainPositive | None = None
+    cost: Cost | None = None
 
     name = "overhaul"
 
     def __post_init__(self) -> None:
+        check_fields(self)
         if all(getattr(self, key) is None for key in TRIGGERS):
             raise InputError(
                 "an overhaul needs every or after_failures, or at or calendar_every. Add one."
             )
         if self.at is not None and self.calendar_every is not None:
             raise InputError("at and calendar_every both plan the shutdowns. Keep one.")
-        check_uncertain(self, {"every": POSITIVE, "calendar_every": POSITIVE, "cost": NON_NEGATIVE})
-        check_given(self, lambda key, x: tuple(sorted(set(numbers(key, x).tolist()))), "at")
-        check_given(self, whole_number, "after_failures")
-        check_given(self, checked_time, "time")
-        choice("scope", self.scope, ("all", "failed", "none"))
+        set_fields(self, at=self.at and tuple(sorted(set(self.at))))
 
     def __repr__(self) -> str:
         return described(self)

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import NON_NEGATIVE, set_fields, text, whole_number
 from bayes_rel.core.arrays import Numbers
-from bayes_rel.core.distributions import Distribution, Uncertain, duration, uncertain_number
-from bayes_rel.inference.results.fit import Fit
+from bayes_rel.core.distributions.rules import Cost
+from bayes_rel.core.rules import Text, Whole, check_fields
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
@@ -20,8 +19,7 @@ from bayes_rel.processes.unit import FailureMode, Routine
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.features import Feature, Need
 from bayes_rel.system.nodes.element import Element
-
-_MOST_STOCK = 10_000
+from bayes_rel.system.nodes.fields import Time
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +38,14 @@ class SparePool:
         The cost of each spare of the `stock` in a unit of time, on the shelf or on order.
     """
 
-    name: str
+    name: Text
     _: KW_ONLY
-    stock: int
-    lead_time: Distribution | Fit | float
-    holding_cost: Uncertain | None = None
+    stock: Annotated[int, Whole(0, 10_000)]
+    lead_time: Time
+    holding_cost: Cost | None = None
 
     def __post_init__(self) -> None:
-        text("name", self.name)
-        set_fields(self, stock=whole_number("stock", self.stock, least=0, most=_MOST_STOCK))
-        if not isinstance(self.lead_time, Fit):
-            set_fields(self, lead_time=duration("lead_time", self.lead_time))
-        if self.holding_cost is not None:
-            cost = uncertain_number("holding_cost", self.holding_cost, NON_NEGATIVE)
-            set_fields(self, holding_cost=cost)
+        check_fields(self)
 
 
 INSTANT = Law("constant")

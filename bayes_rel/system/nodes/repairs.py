@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_rel.core.arguments import Range, choice, known_keys, mapping
+from bayes_rel.core.arguments import Range, known_keys, mapping
 from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.distributions import Uncertain, uncertain_number
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import Custom
 from bayes_rel.processes import effects
 from bayes_rel.processes.effects import EFFECTS, SWITCHING, Effect
 from bayes_rel.processes.process import FailureProcess
@@ -27,6 +28,14 @@ def _keys(action: str) -> dict[str, tuple[str, ...]]:
     return keys | (dict.fromkeys(_ENVIRONMENT, ("rho_pm", "severity")) if ending else _SWITCHING)
 
 
+def repair_names() -> list[str]:
+    return [*EFFECTS, *_SWITCHING]
+
+
+def pm_names() -> list[str]:
+    return [*EFFECTS, *_ENVIRONMENT]
+
+
 def further_parameters() -> dict[str, Range]:
     """Those of registered effects for which `Component` has no field, with their ranges."""
     return {
@@ -38,10 +47,13 @@ def further_parameters() -> dict[str, Range]:
     }
 
 
-def checked_parameters(key: str, values: Any) -> dict[str, Uncertain]:
+def _checked_parameters(key: str, values: Any) -> dict[str, Uncertain]:
     ranges = further_parameters()
     known_keys(mapping(key, values), ranges, f"key of {key}")
     return {name: uncertain_number(name, value, ranges[name]) for name, value in values.items()}
+
+
+PARAMETERS = Custom(_checked_parameters, {"type": "object"})
 
 
 def given(component: Any, key: str) -> Any:
@@ -66,11 +78,11 @@ def unused_by(changes: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def checked_memory(component: Any) -> float | None:
+def check_effects(component: Any) -> None:
     """Refuse effects that lack a number, and numbers that no effect uses."""
     repair, pm = names(component)
     for key, name, needs in (("repair", repair, _keys("repair")), ("pm", pm, _keys("pm"))):
-        needed = () if name is None else needs[choice(key, name, needs)]
+        needed = () if name is None else needs[name]
         for number in dict.fromkeys(number for keys in needs.values() for number in keys):
             if number in needed and given(component, number) is None:
                 raise InputError(f"{key} = {name!r} needs {number}. Add it.")
@@ -81,7 +93,6 @@ def checked_memory(component: Any) -> float | None:
     effects.check_mix(*(EFFECTS[name] for name in plain))
     if component.memory is not None:
         effects.check_takes_memory("memory", *plain)
-    return effects.checked_memory("memory", component.memory)
 
 
 def with_effects(

@@ -4,19 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Annotated, Any, TypeAlias
 
-from bayes_rel.core.arguments import SHARE, choice, flag, set_fields, text, whole_number
-from bayes_rel.core.distributions import Distribution, Uncertain
+from bayes_rel.core.arguments import whole_number
+from bayes_rel.core.distributions.rules import UncertainPositive, UncertainShare
 from bayes_rel.core.errors import InputError
-from bayes_rel.inference.results.fit import Fit
+from bayes_rel.core.rules import Choice, Count, Flag, Named, Text, check_fields
 from bayes_rel.system.features import Feature
 from bayes_rel.system.nodes import component
-from bayes_rel.system.nodes.component import Component, Time, check_given, check_uncertain
+from bayes_rel.system.nodes.component import Component
 from bayes_rel.system.nodes.element import Arrangement, Element, Symbol
+from bayes_rel.system.nodes.fields import Life, Time
 
-_MODES = ("cold", "warm", "hot")
-_SELECTIONS = ("fcfs", "lcfs", "youngest", "listed")
+
+def members(key: str, given: Any) -> tuple[Component, ...]:
+    if not isinstance(given, list | tuple) or not all(
+        isinstance(unit, Component) for unit in given
+    ):
+        raise InputError(f"{key} must be a list of components, not {given!r}.")
+    if len(set(given)) < len(given):
+        raise InputError(f"{key} lists a component twice. List each once.")
+    if not given:
+        raise InputError(f"{key} is empty. List at least one component.")
+    return tuple(given)
+
+
+Members: TypeAlias = Annotated[Sequence[Component], Named("component", members, is_list=True)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,34 +61,26 @@ class Standby(Element):
         Whether the units' tests are spread evenly over `test_every`.
     """
 
-    name: str
-    units: Sequence[Component]
+    name: Text
+    units: Members
     _: KW_ONLY
-    mode: str = "cold"
-    needed: int = 1
-    switch_probability: Uncertain = 1.0
-    select: str = "fcfs"
-    revert: bool = False
-    dormant_life: Distribution | Fit | None = None
-    test_every: Uncertain | None = None
+    mode: Annotated[str, Choice(("cold", "warm", "hot"))] = "cold"
+    needed: Count = 1
+    switch_probability: UncertainShare = 1.0
+    select: Annotated[str, Choice(("fcfs", "lcfs", "youngest", "listed"))] = "fcfs"
+    revert: Flag = False
+    dormant_life: Life | None = None
+    test_every: UncertainPositive | None = None
     test_time: Time | None = None
-    test_failure_probability: Uncertain | None = None
-    staggered: bool = False
+    test_failure_probability: UncertainShare | None = None
+    staggered: Flag = False
 
     _section = "standby"
     _delivers = "running"
 
     def __post_init__(self) -> None:
-        text("name", self.name)
-        set_fields(self, units=members("units", self.units))
-        choice("mode", self.mode, _MODES)
-        choice("select", self.select, _SELECTIONS)
-        set_fields(self, needed=whole_number("needed", self.needed, most=len(self.units)))
-        check_given(self, flag, "revert", "staggered")
-        check_given(self, component.checked_life, "dormant_life")
-        check_given(self, component.checked_time, "test_time")
-        keys = "switch_probability", "test_every", "test_failure_probability"
-        check_uncertain(self, {key: component.NUMBERS.get(key, SHARE) for key in keys})
+        check_fields(self)
+        whole_number("needed", self.needed, most=len(self.units))
         component.needs(self, "test_every", "staggered")
         for unit in self.units:
             dormant = unit.dormant_life or self.dormant_life
@@ -104,15 +109,3 @@ class Standby(Element):
 
     def __repr__(self) -> str:
         return component.described(self)
-
-
-def members(key: str, given: Any) -> tuple[Component, ...]:
-    if not isinstance(given, list | tuple) or not all(
-        isinstance(unit, Component) for unit in given
-    ):
-        raise InputError(f"{key} must be a list of components, not {given!r}.")
-    if len(set(given)) < len(given):
-        raise InputError(f"{key} lists a component twice. List each once.")
-    if not given:
-        raise InputError(f"{key} is empty. List at least one component.")
-    return tuple(given)

@@ -5,12 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
-from bayes_rel.core.arguments import NON_NEGATIVE, POSITIVE, text, whole_number
+from bayes_rel.core.arguments import NON_NEGATIVE
 from bayes_rel.core.arrays import Numbers
-from bayes_rel.core.distributions import Distribution, Uncertain, uncertain_number
+from bayes_rel.core.distributions.rules import (
+    Drawn,
+    UncertainNonNegative,
+    UncertainPositive,
+    UncertainShare,
+)
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import NonNegative, Text, Whole, check_fields, range_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.storage import stock
 from bayes_rel.models.storage.stock import PERFECT_TESTS, TEST_NUMBERS, Step, Stock
@@ -18,13 +24,12 @@ from bayes_rel.models.storage.storage import Storage
 from bayes_rel.processes.law import Law
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.nodes import component
-from bayes_rel.system.nodes.component import check_given, check_uncertain
 from bayes_rel.system.nodes.element import Symbol
+from bayes_rel.system.nodes.fields import Life, NamedFit
 from bayes_rel.system.nodes.parts import Block, Store
 
 # A false alarm leads to a minimal repair of a sound unit, which changes nothing in a system.
-_TESTS = {key: allowed for key, (allowed, _, _) in TEST_NUMBERS.items() if key != "false_alarm"}
-_NUMBERS = {**_TESTS, "inspect_every": POSITIVE}
+_TESTS = [key for key in TEST_NUMBERS if key != "false_alarm"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,35 +67,30 @@ class StoredUnit(Block):
         What it delivers while it is up. By default, without limit.
     """
 
-    name: str
+    name: Text
     _: KW_ONLY
-    fit: Fit | None = None
+    fit: NamedFit | None = None
     covariates: Mapping[str, Any] | None = None
-    life: Distribution | Fit | None = None
-    inspect_every: Uncertain | None = None
-    detection: Uncertain | None = None
-    later_detection: Uncertain | None = None
-    test_exposure: Uncertain | None = None
-    cycles: int | None = None
-    p_cycle: Uncertain | None = None
-    phases: Sequence[Mapping[str, Any]] | None = None
-    capacity: float | None = None
+    life: Life | None = None
+    inspect_every: UncertainPositive | None = None
+    detection: UncertainShare | None = None
+    later_detection: UncertainShare | None = None
+    test_exposure: UncertainNonNegative | None = None
+    cycles: Annotated[int, Whole(0)] | None = None
+    p_cycle: UncertainShare | None = None
+    phases: Annotated[Sequence[Mapping[str, Any]], stock.Phases(Drawn(NON_NEGATIVE))] | None = None
+    capacity: NonNegative | None = None
 
     _section = "storage"
     _symbol = Symbol("group", "storage")
 
     def __post_init__(self) -> None:
-        text("name", self.name)
+        check_fields(self)
         if (self.fit is None) == (self.life is None):
             raise InputError("a stored unit needs fit or life. Give exactly one.")
         model = self.fit.model if isinstance(self.fit, Fit) else None
         if self.fit is not None and not isinstance(model, Storage):
             raise InputError("fit must be a storage fit. Give one, or give a lifetime fit as life.")
-        check_given(self, component.checked_life, "life")
-        check_given(self, component.checked_capacity, "capacity")
-        check_uncertain(self, _NUMBERS)
-        check_given(self, lambda key, value: whole_number(key, value, least=0), "cycles")
-        check_given(self, lambda _, value: stock.checked_phases(value, uncertain_number), "phases")
         component.needs(self, "fit", "covariates")
         self._check_tests(model if isinstance(model, Storage) else Storage())
 
@@ -116,7 +116,7 @@ class StoredUnit(Block):
 
     def _drawn(self, draws: Draws) -> Store:
         def number(key: str) -> Numbers:
-            return draws.number(getattr(self, key), _NUMBERS[key], f"{self.name}.{key}")
+            return draws.number(getattr(self, key), range_of(StoredUnit, key), f"{self.name}.{key}")
 
         law, unit = self._life(draws)
         p = {**unit.p, **{key: number(key) for key in _TESTS if getattr(self, key) is not None}}
