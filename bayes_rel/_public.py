@@ -65,7 +65,7 @@ from bayes_rel.records.tables.lifetimes import (
     read_lifetimes,
 )
 from bayes_rel.report.page import write_report
-from bayes_rel.study.study import run_study
+from bayes_rel.study.running import run_study
 from bayes_rel.system.nodes.common_cause import CommonCause
 from bayes_rel.system.nodes.component import Component
 from bayes_rel.system.nodes.gates import And, AtLeast, Or, k_of_n, parallel, series

@@ -136,22 +136,42 @@ def forecast(
 
 @app.command()
 def check(
-    file: Annotated[Path, typer.Argument(metavar="FILE")], assignments: Assignments = None
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    assignments: Assignments = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print only a study's errors, as JSON.")
+    ] = False,
 ) -> None:
     """Show how a data or study file was understood, and what to run next. Fits nothing."""
     from bayes_rel.models.registry import load
+    from bayes_rel.report.results import to_json
     from bayes_rel.study.checking.data import describe_data
-    from bayes_rel.study.checking.studies import describe_study
+    from bayes_rel.study.checking.studies import describe_study, errors_in
     from bayes_rel.study.study import Study
 
+    if json and file.suffix.lower() != ".toml":
+        raise InputError("--json is for study files. Remove it, or check a STUDY.toml.")
     if file.suffix.lower() == ".nc" and not assignments:
         print(load(file))
     elif file.suffix.lower() != ".toml":
         print("\n".join(describe_data(file, _table_of(assignments))))
     elif assignments:
         raise InputError("--set is for data files. Put the key in the study file instead.")
+    elif json:
+        errors = errors_in(file)
+        print(to_json({"errors": errors}), end="")
+        raise typer.Exit(2 if errors else 0)
     else:
         print("\n".join(describe_study(Study.read(file))))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a study file."""
+    from bayes_rel.report.results import to_json
+    from bayes_rel.spec.schema import study_schema
+
+    print(to_json(study_schema()), end="")
 
 
 @app.command()

@@ -4,59 +4,57 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
 from typing import Any
 
-from bayes_rel.core.arguments import NEVER, build, choice, keywords, known_keys, texts
+from bayes_rel.core.arguments import NEVER, build, texts
 from bayes_rel.core.errors import InputError, located
-from bayes_rel.decisions.inspection import InspectionInterval
-from bayes_rel.decisions.nth_failure import ReplaceAtNthFailure
-from bayes_rel.decisions.pm_interval import PMInterval
+from bayes_rel.core.rules import keys_of
 from bayes_rel.decisions.policy import Policy
-from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
 from bayes_rel.decisions.spares import Spares
 from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent.service import units_in_service
+from bayes_rel.spec.keys import POLICIES, kind_of
+from bayes_rel.spec.mistakes import FollowsError
+from bayes_rel.spec.references import as_names, path_to
 from bayes_rel.study.document import Document
 from bayes_rel.study.elements import Elements
-from bayes_rel.study.fits import FitPlan
+from bayes_rel.study.fits import FitPlan, plan_of
 from bayes_rel.system.nodes.component import Component
 from bayes_rel.system.nodes.overhaul import TRIGGERS
-from bayes_rel.system.nodes.stored import StoredUnit
 from bayes_rel.system.system import System
-
-POLICIES: dict[str, Any] = {
-    policy.name: policy
-    for policy in (
-        ReplaceAtNthFailure,
-        AgeReplacement,
-        PeriodicReplacement,
-        PMInterval,
-        InspectionInterval,
-        Spares,
-        Sweep,
-    )
-}
 
 
 def policies_of(
     document: Document, elements: Elements, fits: Mapping[str, Fit], refit: Callable[[FitPlan], Fit]
 ) -> dict[str, Policy]:
-    """`refit` makes the fit that a sweep over a fit's key asks for."""
-    policies: dict[str, Policy] = {}
-    for name, table in document.named("decisions").items():
-        with located(f"decisions.{name}"):
-            if "policy" not in table:
-                raise InputError(f"the key 'policy' is missing. Add one of: {', '.join(POLICIES)}.")
-            policy = POLICIES[choice("policy", table.pop("policy"), POLICIES)]
-            if policy is Sweep:
-                policies[name] = _sweep(table, document, fits, refit)
-                continue
-            if "horizon" in keywords(policy) and "horizon" in document.table("simulation"):
-                table.setdefault("horizon", document.table("simulation")["horizon"])
-            policies[name] = build(policy, _resolved(policy, table, elements, fits))
-    return policies
+    """Those that can be made. `refit` makes the fit that a sweep over a fit's key asks for."""
+    mistakes = document.mistakes
+
+    def policy_of(name: str, given: Mapping[str, Any]) -> Policy:
+        table = {key: value for key, value in given.items() if key != "policy"}
+        policy = POLICIES.get(kind_of("decisions", given) or "")
+        keys = as_names(table.get("key")) if policy is Sweep and not mistakes.doubtful else []
+        paths = {key: path_to(key, document.tables) for key in keys}
+        if policy is None or mistakes.touch("decisions", name):
+            raise FollowsError
+        if policy is Sweep:
+            if any(mistake.path[0] not in ("decisions", "predictions") for mistake in mistakes):
+                raise FollowsError
+            return _sweep(table, paths, document, fits, refit)
+        if "horizon" in keys_of(policy) and "horizon" not in table:
+            if mistakes.touch("simulation", "horizon") or (
+                "simulation" not in document.tables and mistakes.touch("simulation")
+            ):
+                raise FollowsError
+            table |= {key: x for key, x in document.table("simulation").items() if key == "horizon"}
+        return build(policy, _resolved(policy, table, elements))
+
+    made = {
+        name: mistakes.attempt(("decisions", name), table, policy_of, name, table)
+        for name, table in document.named("decisions").items()
+    }
+    return {name: policy for name, policy in made.items() if policy is not None}
 
 
 def subjects_of(document: Document) -> set[str]:
@@ -68,28 +66,20 @@ def subjects_of(document: Document) -> set[str]:
     return {name for names in named for name in texts("component", names)}
 
 
-def _resolved(
-    policy: Any, table: dict[str, Any], elements: Elements, fits: Mapping[str, Fit]
-) -> dict[str, Any]:
+def _resolved(policy: Any, table: dict[str, Any], elements: Elements) -> dict[str, Any]:
     """The table with names replaced by the things named."""
-    stores = {
-        name: element for name, element in elements.named.items() if isinstance(element, StoredUnit)
-    }
-    if policy is Spares:
-        known_keys(table, [*keywords(Spares), "component", "fit", *["pm_every"] * ("fit" in table)])
-        if len(fleets := {"component", "components", "fit"} & set(table)) != 1:
-            raise InputError("spares needs one of component, components and fit. Give exactly one.")
-        key = fleets.pop()
-        names = texts(key, table.pop(key))
-        if key == "fit":
-            pm_every = table.pop("pm_every", None)
-            each = (_fleet(fits[choice("fit", name, fits)], pm_every) for name in names)
-            return table | {"components": [unit for fleet in each for unit in fleet]}
-        return table | {"components": elements.components_named(names)}
-    for key, named in (("component", elements.components), ("storage", stores), ("fit", fits)):
-        if key in table and key in keywords(policy):
-            table[key] = named[choice(key, table[key], named)]
-    return table
+    if policy is not Spares:
+        return elements.resolved(policy, table)
+    if len(fleets := {"component", "components", "fit"} & set(table)) != 1:
+        raise InputError("spares needs one of component, components and fit. Give exactly one.")
+    key = fleets.pop()
+    names, pm_every = texts(key, table.pop(key)), table.pop("pm_every", None)
+    if key == "fit":
+        units = [unit for name in names for unit in _fleet(elements.fit(name), pm_every)]
+        return table | {"components": units}
+    if pm_every is not None:
+        raise InputError("pm_every has no effect without fit. Give it to the components instead.")
+    return table | {"components": elements.sound(elements.components_named(names))}
 
 
 def _fleet(fit: Fit, pm_every: float | str | None) -> list[Component]:
@@ -102,13 +92,11 @@ def _fleet(fit: Fit, pm_every: float | str | None) -> list[Component]:
 
 def _sweep(
     table: dict[str, Any],
+    paths: Mapping[str, list[str]],
     document: Document,
     fits: Mapping[str, Fit],
     refit: Callable[[FitPlan], Fit],
 ) -> Sweep:
-    if "key" not in table:
-        raise InputError("the key 'key' is missing. Add one, such as \"components.pump.pm_every\".")
-    paths = {key: _path_to(key, document.tables) for key in texts("key", table["key"])}
     is_single = isinstance(table["key"], str)
     if not is_single:
         table = table | {
@@ -124,23 +112,34 @@ def _sweep(
         )
         table = table | ({"current": current} if None not in present.values() and is_priced else {})
 
-    def changed_to(value: Any) -> Document:
-        changed = document
+    def changed_to(value: Any) -> dict[str, Any]:
+        changed = document.tables
         for key, path in paths.items():
             changed = _with(changed, path, value if is_single else value[key])
         return changed
 
     def system(value: Any) -> System:
-        changed, refitted = changed_to(value), dict(fits)
-        for name in {path[1] for path in paths.values() if path[0] == "fits"}:
+        changed, refitted = document.with_tables(changed_to(value)), dict(fits)
+        plans = {
+            name: plan_of(changed, name)
+            for name in {path[1] for path in paths.values() if path[0] == "fits"}
+        }
+        changed.mistakes.refuse()
+        for name, plan in plans.items():
+            assert plan is not None
             with located(f"fits.{name}"):
-                refitted[name] = refit(FitPlan.read(changed.named("fits")[name], changed))
-        if (built := Elements(changed, refitted).system) is None:
+                refitted[name] = refit(plan)
+        built = Elements(changed, refitted).system
+        changed.mistakes.refuse()
+        if built is None:
             raise InputError("a sweep needs a system. Add [gates] and [simulation].")
         return built
 
     return build(
-        Sweep, table, system=system, simulation=lambda value: changed_to(value).table("simulation")
+        Sweep,
+        table,
+        system=system,
+        simulation=lambda value: changed_to(value).get("simulation", {}),
     )
 
 
@@ -157,32 +156,9 @@ def _value_at(tables: Any, path: list[str]) -> Any:
     return tables.get(path[-1])
 
 
-def _path_to(key: str, tables: Mapping[str, Any]) -> list[str]:
-    """A dotted key's steps. All but the last must exist, and a name may itself hold dots."""
-    path: list[str] = []
-    inner: Any = {
-        name: table
-        for name, table in tables.items()
-        if isinstance(table, dict) and name != "decisions"
-    }
-    while "." in key or not path:
-        subtables = [name for name, table in inner.items() if isinstance(table, dict)]
-        step = max(
-            (name for name in subtables if key.startswith(f"{name}.")), key=len, default=None
-        )
-        with located("key"):
-            path.append(step or choice("table", key.split(".")[0], subtables))
-        if step is None:
-            raise InputError(f"key names the whole of [{key}]. Name one of its keys.")
-        inner, key = inner[step], key[len(step) + 1 :]
-    if path == ["simulation"] and key in ("draws", "seed"):
-        raise InputError(f"a sweep keeps {key} the same for every value. Choose another key.")
-    return [*path, key]
-
-
-def _with(document: Document, path: list[str], value: Any) -> Document:
+def _with(study: dict[str, Any], path: list[str], value: Any) -> dict[str, Any]:
     """The study with one key changed. "never" takes the key away."""
-    tables = inner = copy.deepcopy(document.tables)
+    tables = inner = copy.deepcopy(study)
     for step in path[:-1]:
         inner = inner[step]
     if value != NEVER or (path[0], path[-1]) == ("components", "pm_every"):
@@ -195,4 +171,4 @@ def _with(document: Document, path: list[str], value: Any) -> Document:
         inner.pop(path[-1], None)
     if value == NEVER and path[-1] == "test_every":
         inner["test_time"] = None
-    return replace(document, tables=tables)
+    return tables

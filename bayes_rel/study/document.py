@@ -1,27 +1,27 @@
-"""A study file as tables, with those of its spreadsheet of components."""
+"""A study as tables, with those of its spreadsheet of components, and the mistakes in them."""
 
 from __future__ import annotations
 
-import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import keywords, known_keys, mapping, text
+from bayes_rel.core.arguments import known_keys, text
 from bayes_rel.core.errors import InputError, located
-from bayes_rel.core.files import PathLike, read_bytes
 from bayes_rel.records.parsing.opening import Opening, open_sheet
 from bayes_rel.records.parsing.sheet import Sheet, header_key
 from bayes_rel.records.parsing.units import SECONDS, unit_named
-from bayes_rel.records.parsing.unpacking import decoded
 from bayes_rel.records.table import Records
-from bayes_rel.system.nodes.component import Component
+from bayes_rel.spec.file import StudyFile
+from bayes_rel.spec.keys import keys_in
+from bayes_rel.spec.mistakes import Mistakes
+from bayes_rel.spec.references import References, as_table, tables_in
+from bayes_rel.spec.structure import check_structure
 
-COMPONENT_KEYS = ["fit", "like", "units", "group", *(k for k in keywords(Component) if k != "name")]
 _FOR_PEOPLE = {"description", "note", "notes", "remark", "remarks", "comment", "comments"}
 # The keys, or their last parts, whose values are names even where they look like numbers.
 _NAMES = {"fit", "like", "unit", "units", "spare", "repair", "pm", "pm_type", "group", "dist"}
@@ -32,7 +32,7 @@ class Row(NamedTuple):
     table: dict[str, Any]
 
 
-def read_component_table(path: Path) -> tuple[dict[str, Row], list[str]]:
+def read_component_table(path: Path, mistakes: Mistakes) -> tuple[dict[str, Row], list[str]]:
     """The rows by name, and notes on how the file was read."""
     sheet = open_sheet(path, ["name"], Opening())
     sheet.require("name")
@@ -40,25 +40,33 @@ def read_component_table(path: Path) -> tuple[dict[str, Row], list[str]]:
     sheet.refuse(names.duplicated(), lambda row: f"{row['name']!r} is listed twice. Rename one.")
     rows = {row: Row(f"{sheet.source}, row {row}", {}) for row in names.index}
     for column in (column for column in sheet.cells.columns if column != "name"):
-        first, _, rest = str(column).partition(".")
-        if (first := header_key(first)) in _FOR_PEOPLE:
-            continue
-        with located(f"{sheet.source}, header"):
-            known_keys([first], COMPONENT_KEYS)
-        steps = [rest] if first == "covariates" else map(header_key, rest.split("."))
-        *outer, key = first, *filter(None, steps)
         filled = sheet.keeping(sheet.cells[column] != "")
-        for row, value in _values(filled, column, outer, key).items():
-            inner = rows[row].table
-            for step in outer:
-                inner = inner.setdefault(step, {}) if isinstance(inner, dict) else inner
-            if not isinstance(inner, dict) or key in inner:
-                raise InputError(
-                    f"{rows[row].place}: two cells give {(*outer, key)[0]}. Empty one."
-                )
-            inner[key] = value
+        try:
+            _add_column(filled, column, rows)
+        except InputError as error:
+            mistakes.add(("component_table",), str(error))
+            mistakes.doubtful.update(filled.cells[column])
+            for row in filled.cells.index:
+                mistakes.distrust(("components", names[row]))
     notes = [f"{path.name}: {note}" for note in sheet.notes]
     return {names[row]: value for row, value in rows.items()}, notes
+
+
+def _add_column(filled: Sheet, column: Any, rows: Mapping[int, Row]) -> None:
+    first, _, rest = str(column).partition(".")
+    if (first := header_key(first)) in _FOR_PEOPLE:
+        return
+    with located(f"{filled.source}, header"):
+        known_keys([first], keys_in("components"))
+    steps = [rest] if first == "covariates" else map(header_key, rest.split("."))
+    *outer, key = first, *filter(None, steps)
+    for row, value in _values(filled, column, outer, key).items():
+        inner = rows[row].table
+        for step in outer:
+            inner = inner.setdefault(step, {}) if isinstance(inner, dict) else inner
+        if not isinstance(inner, dict) or key in inner:
+            raise InputError(f"{rows[row].place}: two cells give {first}. Empty one.")
+        inner[key] = value
 
 
 def _values(sheet: Sheet, column: Any, outer: list[str], key: str) -> dict[int, Any]:
@@ -86,84 +94,69 @@ def _values(sheet: Sheet, column: Any, outer: list[str], key: str) -> dict[int, 
     return values | dict(zip(plain.cells.index, numbers.tolist(), strict=True))
 
 
-NAMED_SECTIONS = (
-    "fits",
-    "components",
-    "standby",
-    "load_sharing",
-    "storage",
-    "common_cause",
-    "spares",
-    "decisions",
-    "predictions",
-)
-_KEYS = (
-    "title",
-    "time_unit",
-    "tree",
-    "component_table",
-    *NAMED_SECTIONS,
-    "overhaul",
-    "gates",
-    "simulation",
-)
-_MOST_BYTES = 20_000_000
-_MOST_GATES = 100_000
-_MOST_NESTING = 50
 _GUESSED_ENCODING = (
     "The study file's encoding had to be guessed. If its names look wrong, save it as UTF-8 with a "
     "byte-order mark."
-)
-_PATH = re.compile(
-    r"""\b((?:data|posterior|register|tree|component_table)[ \t]*=[ \t]*")([^"\n]*)"""
 )
 
 
 @dataclass(frozen=True)
 class Document:
+    """Its structure and its references are checked. What is built from it adds to `mistakes`."""
+
     path: Path
     tables: dict[str, Any]
-    # The file and row of each component that came from a table.
-    places: Mapping[str, str] = field(default_factory=dict)
+    mistakes: Mistakes
+    references: References
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def read(cls, path: PathLike) -> Document:
-        content = read_bytes(path, _MOST_BYTES)
-        with located(path):
-            try:
-                written, is_guessed = decoded(content)
-                tables = tomllib.loads(_PATH.sub(_with_slashes, re.sub("\r\n?", "\n", written)))
-            except (ValueError, RecursionError) as error:
-                if isinstance(error, InputError):
-                    raise InputError(
-                        "this is not a study file. Save it as text, in UTF-8."
-                    ) from None
-                cause = "it nests too deeply" if isinstance(error, RecursionError) else error
-                raise InputError(f"this is not valid TOML: {cause}. Correct that.") from None
-            _check_size(tables)
-            known_keys(tables, _KEYS)
-            for key in {"title", "time_unit"} & set(tables):
-                text(key, tables[key])
-            notes = (_GUESSED_ENCODING,) if is_guessed else ()
-            return cls(Path(path), tables, notes=notes)._with_component_table()
+    def of(cls, path: Path, file: StudyFile) -> Document:
+        """`path` is where the file is, or will be, kept."""
+        mistakes, notes = Mistakes(), [_GUESSED_ENCODING] * file.is_encoding_guessed
+        tables = dict(mistakes.attempt((), None, lambda: file.tables) or {})
+        mistakes.refuse(path)
+        written, given = tables.get("components", {}), tables.get("component_table")
+        if isinstance(given, str) and given.strip() and isinstance(written, dict):
+            sheet = _beside(path, "component_table", given)
+            read = mistakes.attempt(
+                ("component_table",), None, read_component_table, sheet, mistakes
+            )
+            rows, of_sheet = read or ({}, [])
+            for name in (name for name in rows if name in written):
+                mistakes.add(
+                    ("component_table",),
+                    f"{rows[name].place}: {name!r} is also in [components]. Keep one.",
+                )
+            rows = {name: row for name, row in rows.items() if name not in written}
+            tables["components"] = written | {name: row.table for name, row in rows.items()}
+            mistakes.rows = {("components", name): row.place for name, row in rows.items()}
+            notes += of_sheet
+        check_structure(tables, mistakes)
+        return cls(path, tables, mistakes, References(tables, mistakes), tuple(notes))
 
-    def _with_component_table(self) -> Document:
-        if "component_table" not in self.tables:
-            return self
-        path = self.beside("component_table", self.tables["component_table"])
-        rows, notes = read_component_table(path)
-        written = self.table("components")
-        for name in (name for name in rows if name in written):
-            raise InputError(f"{rows[name].place}: {name!r} is also in [components]. Keep one.")
-        tables = self.tables | {
-            "components": written | {name: row.table for name, row in rows.items()}
-        }
-        places = {name: row.place for name, row in rows.items()}
-        return Document(self.path, tables, places, (*self.notes, *notes))
+    def with_tables(self, tables: dict[str, Any]) -> Document:
+        """The study with its plant or its fits changed. Those are checked afresh."""
+        mistakes = self.mistakes.afresh()
+        plant = {key: x for key, x in tables.items() if key not in ("decisions", "predictions")}
+        check_structure(plant, mistakes)
+        return Document(self.path, tables, mistakes, References(plant, mistakes), self.notes)
 
-    def place_of(self, component: str) -> str:
-        return self.places.get(component, f"components.{component}")
+    def add_placed(self, refusal: str) -> None:
+        """A system's refusal, which begins with the place of its element: "standby.pair: …"."""
+        path = self.path_of(place := refusal.partition(": ")[0])
+        if path is None:
+            self.mistakes.add(("gates",), refusal, "")
+        else:
+            table = self.table(path[0])[path[1]]
+            self.mistakes.add_in(path, table, refusal.removeprefix(f"{place}: "), place)
+
+    def path_of(self, place: str) -> tuple[str, str] | None:
+        """A name may hold dots, and a unit or a key may follow it."""
+        section, _, name = place.partition(".")
+        while name and name not in self.table(section):
+            name = name.rpartition(".")[0]
+        return (section, name) if name else None
 
     @property
     def title(self) -> str:
@@ -171,40 +164,22 @@ class Document:
 
     @property
     def time_unit(self) -> str:
-        return self.tables.get("time_unit", "")
+        return "" if self.mistakes.touch("time_unit") else self.tables.get("time_unit", "")
 
     def table(self, key: str) -> dict[str, Any]:
-        return mapping(key, self.tables.get(key, {}))
+        return as_table(self.tables.get(key))
 
     def named(self, section: str) -> dict[str, dict[str, Any]]:
         """Each [section.NAME] table."""
-        return {
-            name: mapping(f"{section}.{name}", table) for name, table in self.table(section).items()
-        }
+        return tables_in(self.tables, section)
 
     def beside(self, key: str, given: Any) -> Path:
-        """A path that the study gives, which is relative to the study."""
-        return self.path.parent / text(key, given).replace("\\", "/")
+        return _beside(self.path, key, given)
 
 
-def _with_slashes(path: re.Match[str]) -> str:
-    """TOML would read the backslash of a Windows path as an escape: logs\\tanks holds a tab."""
-    return path[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", path[2])
-
-
-def _check_size(tables: dict[str, Any]) -> None:
-    if isinstance(gates := tables.get("gates"), dict) and len(gates) > _MOST_GATES:
-        raise InputError(f"gates: a study may have {_MOST_GATES:,} at most. Split the system.")
-    level: list[Any] = [tables]
-    for _ in range(_MOST_NESTING):
-        inner = (
-            container.values() if isinstance(container, dict) else container for container in level
-        )
-        level = [item for items in inner for item in items if isinstance(item, dict | list)]
-    if level:
-        raise InputError(
-            f"tables and lists nest more than {_MOST_NESTING} deep. Name the inner gates."
-        )
+def _beside(study: Path, key: str, given: Any) -> Path:
+    """A path that the study gives, which is relative to the study."""
+    return study.parent / text(key, given).replace("\\", "/")
 
 
 def time_unit_of(document: Document, fitted: Mapping[str, Records]) -> str:
@@ -213,9 +188,10 @@ def time_unit_of(document: Document, fitted: Mapping[str, Records]) -> str:
     for name, records in fitted.items():
         its_unit = records.time_unit
         if its_unit and unit and SECONDS[its_unit] != SECONDS.get(unit_named(unit)):
-            raise InputError(
-                f"fits.{name}: it counts time in {its_unit}, but the study in {unit}. Give the "
-                "study one time_unit, and fit every table in it."
+            document.mistakes.add(
+                ("fits", name),
+                f"it counts time in {its_unit}, but the study in {unit}. Give the study one "
+                "time_unit, and fit every table in it.",
             )
         unit = unit or its_unit or ""
     return unit

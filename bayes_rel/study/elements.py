@@ -3,145 +3,211 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import Any, TypeVar
 
-from bayes_rel.core.arguments import build, choice, known_keys, texts
-from bayes_rel.core.distributions import from_table
+from bayes_rel.core.arguments import choice, texts
+from bayes_rel.core.distributions import Exponential
 from bayes_rel.core.errors import InputError, listing, located
+from bayes_rel.core.rules import Named, keys_of
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.records.parsing.units import SECONDS, unit_named
-from bayes_rel.study.document import COMPONENT_KEYS, Document, time_unit_of
+from bayes_rel.spec.mistakes import FollowsError, KeyPath
+from bayes_rel.spec.references import as_names
+from bayes_rel.study.document import Document, time_unit_of
 from bayes_rel.system.nodes import gates
 from bayes_rel.system.nodes.common_cause import CommonCause
 from bayes_rel.system.nodes.component import Component
 from bayes_rel.system.nodes.element import Element
+from bayes_rel.system.nodes.fields import Duration
 from bayes_rel.system.nodes.imported import has_rates, read_open_psa
 from bayes_rel.system.nodes.kinds import COUNTED_GATES, GATES, GROUPS
 from bayes_rel.system.nodes.network import IN, OUT, Network
 from bayes_rel.system.nodes.overhaul import Overhaul
 from bayes_rel.system.nodes.parts import SparePool
-from bayes_rel.system.nodes.repairs import further_parameters
 from bayes_rel.system.system import System
 
-_TIMES = (
-    "life",
-    "dormant_life",
-    "repair_time",
-    "pm_time",
-    "test_time",
-    "time",
-    "delay",
-    "lead_time",
-)
+Made = TypeVar("Made")
 
 
 class Elements:
-    """Builds everything that a study names, given its fits."""
+    """Builds everything that a study names, given its fits, and adds to the document's mistakes.
+
+    What cannot be built gets a placeholder, so that the gates and groups over it are still checked.
+    `system` is then None.
+    """
 
     def __init__(self, document: Document, fits: Mapping[str, Fit]) -> None:
-        self._document, self._fits = document, fits
+        self._document, self._fits, self._mistakes = document, fits, document.mistakes
         self._notes = list(document.notes)
         self.components: dict[str, Component] = {}
         self.named: dict[str, Element] = {}
         self._sections: dict[str, str] = {}
-
+        # The placeholders, and the groups that hold any.
+        self.unsound: set[Element] = set()
         # A name that stands for several components: a fit's units, or a `group`.
         self.several: dict[str, list[Component]] = {}
+        # Those of these names whose members are not all known.
+        self._uncounted: set[str] = set()
+
         self._pools: dict[str, SparePool] = {}
-        for name, table in document.named("spares").items():
-            with located(f"spares.{name}"):
-                self._pools[name] = build(SparePool, self._resolved(table), name=name)
+        self._pools |= self._each("spares", SparePool)
         self._add_components(document.named("components"))
         for section, kind in GROUPS.items():
-            for name, table in document.named(section).items():
-                with located(f"{section}.{name}"):
-                    self._add(section, name, build(kind, self._resolved(table), name=name))
+            groups = self._each(section, kind)
+            for name in document.named(section):
+                self._add_or_hold_place(section, name, groups.get(name))
         self._top: Element | None = None
         if "tree" in document.tables:
-            with located("tree"):
-                self._add_tree()
-        else:
-            self._add_gates(document.table("gates"))
+            self._attempt(("tree",), None, self._add_tree)
+        gates = document.table("gates")
+        for name in document.references.gates:
+            gate = self._attempt(("gates", name), gates[name], self._gate, gates[name], name)
+            self._add_or_hold_place("gates", name, gate)
+        self.causes = list(self._each("common_cause", CommonCause).values())
+        self.overhaul = None
+        if "overhaul" in document.tables:
+            table = document.table("overhaul")
+            self.overhaul = self._attempt(("overhaul",), table, self._built, Overhaul, table, {})
         self.system = self._system()
+
+    def _attempt(
+        self, path: KeyPath, table: Any, make: Callable[..., Made], *arguments: Any
+    ) -> Made | None:
+        if self._mistakes.touch(*path):
+            return None
+        return self._mistakes.attempt(path, table, make, *arguments)
+
+    def _each(self, section: str, kind: type[Made]) -> dict[str, Made]:
+        made = {
+            name: self._attempt((section, name), table, self._built, kind, table, {"name": name})
+            for name, table in self._document.named(section).items()
+        }
+        return {name: thing for name, thing in made.items() if thing is not None}
+
+    def _built(self, kind: type[Made], table: Mapping[str, Any], given: Mapping[str, str]) -> Made:
+        try:
+            return kind(**self.resolved(kind, table), **given)
+        except InputError as error:
+            # A placeholder lacks whatever a group may ask of its members.
+            if any(repr(element.name) in str(error) for element in self.unsound):
+                raise FollowsError from None
+            raise
+
+    def _add_or_hold_place(self, section: str, name: str, element: Element | None) -> None:
+        if element is None:
+            element = Component(name.strip() or "?", Exponential(mean=1))
+            self.unsound.add(element)
+            if section == "components":
+                self.components.setdefault(name, element)
+        elif self.unsound and not self.unsound.isdisjoint(element._children):
+            self.unsound.add(element)
+        self._mistakes.attempt((section, name), None, self._claim, section, name)
+        self.named.setdefault(name, element)
 
     def _claim(self, section: str, name: str) -> None:
         if (other := self._sections.setdefault(name, section)) != section:
             where = f"as {other}" if " " in other else f"in [{other}]"
             raise InputError(f"the name {name!r} is also used {where}. Rename one.")
 
-    def _add(self, section: str, name: str, element: Element) -> None:
-        self._claim(section, name)
-        self.named[name] = element
-
     def _add_components(self, tables: Mapping[str, Mapping[str, Any]]) -> None:
-        likes = {name: [table["like"]] if "like" in table else [] for name, table in tables.items()}
-        patterns: dict[str, Component] = {}
-        for name in _in_order("components", likes, "component", self._document.place_of):
-            with located(self._document.place_of(name)):
-                patterns[name] = self._component(name, tables[name], patterns)
+        patterns: dict[str, Component | None] = {}
+        for name in self._document.references.components:
+            table = tables[name]
+            patterns[name] = self._attempt(
+                ("components", name), table, self._component, name, table, patterns
+            )
         for name, table in tables.items():
-            with located(self._document.place_of(name)):
-                members = [patterns[name]]
-                if "units" in table:
-                    members = members[0].for_each_unit(
-                        None if table["units"] == "all" else table["units"]
-                    )
-                    self._claim("components", name)
-                    self.several[name] = members
-                for group in texts("group", table.get("group", [])):
-                    self._claim("a component's group", group)
-                    self.several.setdefault(group, []).extend(members)
-                for component in members:
-                    if self.components.setdefault(component.name, component) is not component:
-                        raise InputError(
-                            f"two components are named {component.name!r}. Rename one."
-                        )
-                    self._add("components", component.name, component)
+            if self._attempt(("components", name), table, self._add_members, patterns[name], table):
+                continue
+            self._uncounted.update(as_names(table.get("group")))
+            if "units" in table or self._mistakes.touch("components", name, "units"):
+                self._uncounted.add(name)
+            self._add_or_hold_place("components", name, None)
 
-    def components_named(self, names: Sequence[Any]) -> list[Component]:
-        known = {name: [component] for name, component in self.components.items()} | self.several
-        return [
-            component for name in names for component in known[choice("component", name, known)]
-        ]
+    def _add_members(self, pattern: Component, table: Mapping[str, Any]) -> list[Component]:
+        members = [pattern]
+        if "units" in table:
+            members = pattern.for_each_unit(None if table["units"] == "all" else table["units"])
+            self._claim("components", pattern.name)
+            self.several[pattern.name] = members
+        for group in as_names(table.get("group")):
+            self._claim("a component's group", group)
+            self.several.setdefault(group, []).extend(members)
+        for component in members:
+            if self.components.setdefault(component.name, component) is not component:
+                raise InputError(f"two components are named {component.name!r}. Rename one.")
+            self._claim("components", component.name)
+            self.named[component.name] = component
+        return [pattern]
 
-    def _fit(self, name: Any) -> Fit:
-        return self._fits[choice("fit", name, self._fits)]
+    def _look_up(self, noun: str, name: str, known: Mapping[str, Made]) -> Made:
+        """The references are checked already, but for the units that a fit turns out to have."""
+        if name in self._uncounted or (name in self._mistakes.doubtful and name not in known):
+            raise FollowsError
+        if (
+            name not in known
+            and self._mistakes
+            and not any(name == whole or name.startswith(f"{whole}.") for whole in self.several)
+        ):
+            raise FollowsError
+        return known[choice(noun, name, known)]
 
-    def _resolved(self, table: Mapping[str, Any]) -> dict[str, Any]:
-        """The table with the names of fits and components replaced by the things named."""
-        resolved = dict(table)
+    def _several(self, name: Any) -> list[Component] | None:
+        if isinstance(name, str) and name in self.several:
+            if name in self._mistakes.doubtful:
+                raise FollowsError
+            return self._look_up("component", name, self.several)
+        return None
+
+    def components_named(self, names: Sequence[str]) -> list[Component]:
+        each = (
+            several
+            if (several := self._several(name)) is not None
+            else [self._look_up("component", name, self.components)]
+            for name in names
+        )
+        return [component for members in each for component in members]
+
+    def fit(self, name: str) -> Fit:
+        return self._look_up("fit", name, self._fits)
+
+    def sound(self, elements: list[Made]) -> list[Made]:
+        if not self.unsound.isdisjoint(elements):
+            raise FollowsError
+        return elements
+
+    def resolved(self, kind: type, table: Mapping[str, Any]) -> dict[str, Any]:
+        """The table with each name replaced by the thing that it names."""
+        keys, resolved = keys_of(kind), dict(table)
         for key, value in table.items():
-            if key == "fit":
-                resolved[key] = self._fit(value)
-            elif key in _TIMES and isinstance(value, dict) and set(value) == {"fit"}:
-                resolved[key] = self._fit(value["fit"])
-            elif key in _TIMES and isinstance(value, dict) and value.get("dist") == PhaseType.name:
-                with located(key):
-                    resolved[key] = _phase_type(
-                        {k: setting for k, setting in value.items() if k != "dist"}
-                    )
-            elif key in ("units", "members") and isinstance(value, list):
-                with located(key):
-                    resolved[key] = self.components_named(value)
-            elif key == "spare" and value is not None:
-                if not self._pools:
-                    raise InputError(f"there is no pool {value!r}. Add [spares.{value}].")
-                resolved[key] = self._pools[choice("pool", value, self._pools)]
+            match keys[key].rule if key in keys else None, value:
+                case Duration(), {"fit": name}:
+                    resolved[key] = self.fit(name)
+                case Named(is_list=True), list():
+                    with located(key):
+                        resolved[key] = self.components_named(value)
+                case Named(noun=noun), str():
+                    known: Any = {
+                        "fit": self._fits,
+                        "pool": self._pools,
+                        "component": self.components,
+                    }.get(noun, self.named)
+                    (resolved[key],) = self.sound([self._look_up(noun, value, known)])
         return resolved
 
     def _component(
-        self, name: str, table: Mapping[str, Any], patterns: Mapping[str, Component]
+        self, name: str, table: Mapping[str, Any], patterns: Mapping[str, Component | None]
     ) -> Component:
-        known_keys(table, [*COMPONENT_KEYS, *further_parameters()])
-        settings = self._resolved({k: x for k, x in table.items() if k not in ("units", "group")})
-        if "fit" in settings and "life" in settings:
+        if "fit" in table and "life" in table:
             raise InputError("fit and life both say how the component fails. Keep one.")
-        if "fit" in settings:
-            settings["life"] = settings.pop("fit")
-        if "like" in settings:
-            return patterns[settings.pop("like")].like(name, **settings)
+        of_python = {k: x for k, x in table.items() if k not in ("fit", "like", "units", "group")}
+        settings = self.resolved(Component, of_python)
+        if "fit" in table:
+            settings["life"] = self.fit(table["fit"])
+        if "like" in table:
+            if (pattern := patterns.get(table["like"])) is None:
+                raise FollowsError
+            return pattern.like(name, **settings)
         if "life" not in settings:
             raise InputError("nothing says how the component fails. Add fit, life or like.")
         return Component(name, **settings)
@@ -157,11 +223,13 @@ class Elements:
         unit = time_unit_of(document, {name: fit.records for name, fit in self._fits.items()})
         is_time = unit_named(unit) in SECONDS
         tree = read_open_psa(*paths, top=chosen.get("top"), time_unit=unit if is_time else None)
-        events, loose = set(tree.events), set(self._loose())
-        patterns = {table.get("like") for table in document.named("components").values()}
-        for name in (name for name in self.named if name in loose - patterns):
-            with located(f"{self._sections[name]}.{name}"):
-                choice("basic event", name, events)
+        events, loose = set(tree.events), set(self.loose())
+        patterns = self.patterns | self._uncounted
+        # The units of a group that could not be built only seem to be loose.
+        if not any(map(self._mistakes.touch, GROUPS)) and not self._mistakes.doubtful:
+            for name in (name for name in self.named if name in loose and name not in patterns):
+                path = (self._sections[name], name)
+                self._mistakes.attempt(path, None, choice, "basic event", name, events)
         self._top = tree._gate(
             {name: element for name, element in self.named.items() if name in events}
         )
@@ -172,19 +240,6 @@ class Elements:
                 'If they are not, give the study a time_unit, such as "days".'
             )
 
-    def _add_gates(self, tables: Mapping[str, Any]) -> None:
-        inputs = {}
-        for name, table in tables.items():
-            with located(f"gates.{name}"):
-                inputs[name] = [
-                    child
-                    for child in _names_in(table)
-                    if child in tables and child not in self.named
-                ]
-        for name in _in_order("gates", inputs, "gate"):
-            with located(f"gates.{name}"):
-                self._add("gates", name, self._gate(tables[name], name))
-
     def _gate(self, table: Any, name: str | None = None) -> Element:
         """A gate's table, in which an input is a name or another table."""
         if isinstance(table, str):
@@ -193,7 +248,7 @@ class Elements:
                     f"{table!r} stands for several components, so it needs a gate around it, such "
                     f'as {{ parallel = ["{table}"] }}.'
                 )
-            element = self.named[choice("input", table, self.named)]
+            element = self._look_up("input", table, self.named)
             return element if name is None else gates.Or(element, name=name)
         kind = next(key for key in table if key != "of")
         if kind == "network":
@@ -204,8 +259,8 @@ class Elements:
         return COUNTED_GATES[kind](table[kind], *inputs, name=name)
 
     def _inputs(self, given: Any) -> Sequence[Element]:
-        is_several = isinstance(given, str) and given in self.several
-        return self.several[given] if is_several else [self._gate(given)]
+        several = self._several(given)
+        return [self._gate(given)] if several is None else several
 
     def _links(self, pairs: list[list[str]]) -> list[tuple[Any, Any]]:
         """A name of several components stands for each of them, side by side."""
@@ -216,36 +271,67 @@ class Elements:
         }
         return [(start, end) for a, b in pairs for start in ends[a] for end in ends[b]]
 
-    def _system(self) -> System | None:
-        document, causes, overhaul = self._document, [], None
-        for name, table in document.named("common_cause").items():
-            with located(f"common_cause.{name}"):
-                causes.append(build(CommonCause, self._resolved(table), name=name))
-        if "overhaul" in document.tables:
-            with located("overhaul"):
-                overhaul = build(Overhaul, self._resolved(document.table("overhaul")))
-        if self._top is not None:
-            return System(self._top, common_cause=causes, overhaul=overhaul)
-        # A study of one component, or of one group, needs no gates.
-        loose = self._loose()
-        wanted = (
+    @property
+    def wants_system(self) -> bool:
+        """A study of one component, or of one group, needs no gates."""
+        document = self._document
+        if (
             document.table("gates")
-            or ("horizon" in document.table("simulation") and len(loose) == 1)
-            or (loose and "simulation" in document.tables and not document.table("decisions"))
-            or causes
-            or overhaul
+            or document.named("common_cause")
+            or document.tables.keys() & {"tree", "overhaul"}
+        ):
+            return True
+        if "simulation" not in document.tables or not (loose := self.loose()):
+            return False
+        if self._mistakes.touch("decisions") and not document.table("decisions"):
+            return False
+        return not document.table("decisions") or (
+            "horizon" in document.table("simulation") and len(loose) == 1
         )
-        if not wanted:
-            return None
-        if "top" not in self.named and (len(loose) != 1 or document.table("gates")):
-            raise InputError(
-                "gates: there is no gate named top, the event that the system is down. Add one, "
-                'such as top = { or = ["a", "b"] }.'
-            )
-        top = self.named["top" if "top" in self.named else loose[0]]
-        return System(top, common_cause=causes, overhaul=overhaul)
 
-    def _loose(self) -> list[str]:
+    def _system(self) -> System | None:
+        mistakes, has_gates = self._mistakes, bool(self._document.table("gates"))
+        plant = (
+            "tree",
+            "component_table",
+            "components",
+            *GROUPS,
+            "gates",
+            "common_cause",
+            "overhaul",
+        )
+        is_sound = not any(map(mistakes.touch, plant)) and not mistakes.doubtful
+        if not self.wants_system:
+            return None
+        top = self._top or self.named.get("top")
+        if top is None and not has_gates and len(loose := self.loose()) == 1:
+            top = self.named[loose[0]]
+        if (
+            top is None
+            and (is_sound or has_gates)
+            and not mistakes.touch("tree")
+            and "top" not in mistakes.doubtful
+        ):
+            mistakes.add(
+                ("gates",),
+                "there is no gate named top, the event that the system is down. Add one, such as "
+                'top = { or = ["a", "b"] }.',
+            )
+        if top is None or not is_sound:
+            return None
+        try:
+            return System(top, common_cause=self.causes, overhaul=self.overhaul)
+        except InputError as error:
+            self._document.add_placed(str(error))
+            return None
+
+    @property
+    def patterns(self) -> set[str]:
+        """The components that others are like."""
+        tables = self._document.named("components").values()
+        return {name for table in tables for name in as_names(table.get("like"))}
+
+    def loose(self) -> list[str]:
         """What no gate or group holds."""
         held = {child for element in self.named.values() for child in element._children}
         return [name for name, element in self.named.items() if element not in held]
@@ -253,8 +339,7 @@ class Elements:
     def notes(self, used_elsewhere: Collection[str]) -> list[str]:
         if self.system is None:
             return self._notes
-        patterns = {table.get("like") for table in self._document.named("components").values()}
-        patterns |= {
+        patterns = self.patterns | {
             component.name for name in used_elsewhere for component in self.several.get(name, ())
         }
         used = {*self.system._graph.nodes, *self.system.components}
@@ -272,49 +357,3 @@ class Elements:
             *self._notes,
             f"Not under the top gate, and so no part of the system: {listing(unused)}.",
         ]
-
-
-def _phase_type(table: dict[str, Any]) -> PhaseType:
-    if "approximating" in table:
-        life = from_table("approximating", table.pop("approximating"))
-        return build(PhaseType.approximating, table, life=life)
-    return build(PhaseType, table)
-
-
-def _names_in(gate: Any) -> list[str]:
-    """Check a gate's form, and list the names that it refers to."""
-    if isinstance(gate, str):
-        return [gate]
-    example = 'Write it like { or = ["a", "b"] } or { atleast = 2, of = ["a", "b", "c"] }.'
-    if not isinstance(gate, dict):
-        raise InputError(f"{gate!r} is neither a name nor a gate. {example}")
-    known_keys(gate, [*GATES, *COUNTED_GATES, "network", "of"])
-    kinds = [key for key in gate if key != "of"]
-    if len(kinds) != 1 or ("of" in gate) != (kinds[0] in COUNTED_GATES):
-        raise InputError(f"a gate has exactly one kind. {example}")
-    inputs = gate.get("of", gate[kinds[0]])
-    if not isinstance(inputs, list):
-        raise InputError(f"a gate's inputs are a list. {example}")
-    if kinds[0] != "network":
-        return [name for child in inputs for name in _names_in(child)]
-    for link in inputs:
-        if not isinstance(link, list) or [type(end) for end in link] != [str, str]:
-            raise InputError(
-                f'the link {link!r} is not a pair of names. Write it like ["in", "a"].'
-            )
-    return [name for link in inputs for name in link if name not in (IN, OUT)]
-
-
-def _in_order(
-    section: str, needs: Mapping[str, Any], what: str, place_of: Callable[[str], str] | None = None
-) -> list[str]:
-    """The names, each after those that it refers to."""
-    for name, others in needs.items():
-        with located(place_of(name) if place_of else f"{section}.{name}"):
-            for other in texts("like", others):
-                choice(what, other, needs)
-    try:
-        return list(TopologicalSorter(needs).static_order())
-    except CycleError as error:
-        circle = " → ".join(reversed(error.args[1]))
-        raise InputError(f"{section}: there is a cycle, {circle}. Break it.") from None

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bayes_rel.core.arguments import build, choice, keywords, known_keys
 from bayes_rel.core.band import PROBABILITY
 from bayes_rel.core.errors import BayesRelError, InputError
+from bayes_rel.core.files import read_bytes
+from bayes_rel.core.rules import keys_of
 from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.model import problem_of
@@ -19,17 +20,16 @@ from bayes_rel.inference.results.average import posterior_of
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.models.covariates import _cells
 from bayes_rel.models.registry import MODELS, load, make_model
 from bayes_rel.records.parsing.register import register_table
+from bayes_rel.records.table import Records, read_any
 from bayes_rel.report.results import Fitted
+from bayes_rel.spec.file import StudyFile
+from bayes_rel.spec.keys import SAMPLING_DEFAULTS, SAVED, kind_of, model_keys, reader_keys
+from bayes_rel.spec.mistakes import KeyPath, Mistakes
+from bayes_rel.spec.references import as_names
 from bayes_rel.study.document import Document
-
-METHODS = ("both", "bayes", "mle")
-
-
-def reader_keys(model: str) -> list[str]:
-    tables = MODELS[model].model.tables
-    return list(dict.fromkeys(key for table in tables for key in table.option_names()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,50 +45,12 @@ class FitPlan:
     @classmethod
     def of_file(cls, file: Path, table: Mapping[str, Any]) -> FitPlan:
         """Of a command, which has no study."""
-        return cls.read({**table, "data": str(file)}, Document(Path("study.toml"), {}))
-
-    @classmethod
-    def read(cls, table: Mapping[str, Any], document: Document) -> FitPlan:
-        method = choice("method", table.get("method", "both"), METHODS)
-        if "posterior" in table:
-            if others := set(table) - {"posterior", "method"}:
-                raise InputError(
-                    f"a saved fit takes no {min(others)!r}. Remove that, or posterior."
-                )
-            given = load(path := document.beside("posterior", table["posterior"]))
-            if method == "bayes" and not isinstance(given, Posterior):
-                raise InputError("this saved fit is an MLE, and holds no posterior. Remove method.")
-            return cls(given._problem, method, Sampling(), given, path)
-
-        study_keys = ("data", "posterior", "model", "method", *keywords(Sampling))
-        if "model" not in table:
-            every = {
-                key
-                for name, entry in MODELS.items()
-                for key in (*entry.options, *reader_keys(name))
-            }
-            known_keys(table, [*study_keys, *sorted(every)])
-            raise InputError(f"the key 'model' is missing. Add one of: {', '.join(MODELS)}.")
-        name = choice("model", table["model"], MODELS)
-        options = [*MODELS[name].options, *MODELS[name].settled]
-        known_keys(table, [*study_keys, *options, *reader_keys(name)])
-        if "data" not in table:
-            raise InputError("the key 'data' is missing. Add the path of the data file.")
-
-        def picked(keys: Any) -> dict[str, Any]:
-            return {key: table[key] for key in keys if key in table}
-
-        model = make_model(name, picked(options))
-        # A fixed default seed lets a later run reuse the fit.
-        sampling = build(Sampling, {"seed": 0, "sampler": "auto"} | picked(keywords(Sampling)))
-        reading = picked(reader_keys(name))
-        if document.time_unit:
-            reading.setdefault("time_unit", document.time_unit)
-        if "register" in reading:
-            assets = register_table(reading["register"])
-            reading["register"] = assets | {"data": document.beside("register", assets["data"])}
-        records = model.read(document.beside("data", table["data"]), **reading)
-        return cls(problem_of(model, records), method, sampling)
+        document = Document.of(Path("study.toml"), StudyFile())
+        document = document.with_tables({"fits": {"": {**table, "data": str(file)}}})
+        plan = plan_of(document, "")
+        document.mistakes.refuse(is_placed=False)
+        assert plan is not None
+        return plan
 
     def stand_in(self) -> Fit:
         """A fit at the starting values, on which the rest of a study is checked before any work."""
@@ -138,3 +100,70 @@ class FitPlan:
             )
 
         return marks(saved._problem) == marks(self.problem) and saved._settings == self.sampling
+
+
+def plan_of(document: Document, name: str) -> FitPlan | None:
+    """None if a mistake leaves no fit to build on. Whatever else can be checked still is."""
+    path, table, mistakes = ("fits", name), document.named("fits")[name], document.mistakes
+
+    def are_sound(keys: Iterable[str]) -> bool:
+        return not any(mistakes.touch(*path, key) for key in keys)
+
+    def picked(keys: Iterable[str]) -> dict[str, Any]:
+        return {key: table[key] for key in keys if key in table and are_sound([key])}
+
+    kind, method = kind_of("fits", table), picked(["method"]).get("method", "both")
+    source = "posterior" if kind == SAVED else "data"
+    if not picked([source]):
+        return None
+    file = document.beside(source, table[source])
+    if kind == SAVED:
+        return mistakes.attempt((*path, source), None, _saved_plan, file, method)
+    if kind is None or not are_sound(reader_keys(kind)) or not file.exists():
+        mistakes.attempt((*path, source), None, read_bytes, file)
+        return None
+
+    reading: dict[str, Any] = {"time_unit": document.time_unit} if document.time_unit else {}
+    reading |= picked(reader_keys(kind))
+    options = picked(model_keys(kind))
+    model = (
+        mistakes.attempt(path, table, make_model, kind, options)
+        if are_sound(model_keys(kind))
+        else None
+    )
+    read = (
+        model.read
+        if model
+        else lambda file, **given: read_any(MODELS[kind].model.tables, file, given)
+    )
+    try:
+        if "register" in reading:
+            assets = register_table(reading["register"])
+            reading["register"] = assets | {"data": document.beside("register", assets["data"])}
+        records = read(file, **reading)
+    except BayesRelError as error:
+        mistakes.add_in(path, picked(reader_keys(kind)), str(error), otherwise="data")
+        return None
+    if model is None:
+        _check_columns(options, records, path, mistakes)
+        return None
+    problem = mistakes.attempt(path, table, problem_of, model, records)
+    sampling = Sampling(**SAMPLING_DEFAULTS | picked(keys_of(Sampling)))
+    return None if problem is None else FitPlan(problem, method, sampling)
+
+
+def _saved_plan(file: Path, method: str) -> FitPlan:
+    given = load(file)
+    if method == "bayes" and not isinstance(given, Posterior):
+        raise InputError("this saved fit is an MLE, and holds no posterior. Remove method.")
+    return FitPlan(given._problem, method, Sampling(), given, file)
+
+
+def _check_columns(
+    options: Mapping[str, Any], records: Records, path: KeyPath, mistakes: Mistakes
+) -> None:
+    """Those that a model names, when it cannot be made to look for them itself."""
+    for key, noun in (("covariates", "covariate"), ("groups", "group")):
+        for given in as_names(options.get(key)):
+            for name in given.split("/") if key == "groups" else [given]:
+                mistakes.attempt((*path, key), None, _cells, records, name.strip(), noun)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_rel.core.arguments import build, choice, flag
+from bayes_rel.core.arguments import flag
 from bayes_rel.core.errors import located
 from bayes_rel.core.progress import log
 from bayes_rel.inference.results.fit import Fit, prediction_of
@@ -23,11 +23,10 @@ class PredictionPlan:
     pm_every: float | str | None = None
     backtest: bool = True
 
-    def check(self, stand_ins: Mapping[str, Fit]) -> None:
+    def check(self, stand_in: Fit) -> None:
         """Refuse what cannot be predicted, without the work of predicting it."""
         flag("backtest", self.backtest)
-        settings = ForecastSettings.of(self.horizon, self.pm_every, 0)
-        prediction_of(stand_ins[choice("fit", self.fit, stand_ins)], settings, 10, 0.9)
+        prediction_of(stand_in, ForecastSettings.of(self.horizon, self.pm_every, 0), 10, 0.9)
 
     def run(self, fit: Fit, probability: float, seed: int, client: Any) -> Checked:
         prediction = prediction_of(
@@ -41,9 +40,9 @@ class PredictionPlan:
 def prediction_plans(document: Document, stand_ins: Mapping[str, Fit]) -> dict[str, PredictionPlan]:
     plans = {}
     for name, table in document.named("predictions").items():
-        with located(f"predictions.{name}"):
-            plans[name] = build(PredictionPlan, table)
-            plans[name].check(stand_ins)
+        if not document.mistakes.touch("predictions", name) and table["fit"] in stand_ins:
+            plan = plans[name] = PredictionPlan(**table)
+            document.mistakes.attempt(("predictions", name), table, plan.check, stand_ins[plan.fit])
     return plans
 
 

@@ -2,53 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bayes_rel.core.arguments import build
 from bayes_rel.core.band import PROBABILITY
-from bayes_rel.core.errors import InputError, located, warn_caller
+from bayes_rel.core.errors import BayesRelError, InputError, located
 from bayes_rel.core.files import PathLike
 from bayes_rel.core.progress import log
+from bayes_rel.core.rules import keys_of
 from bayes_rel.core.workers import connected
+from bayes_rel.decisions.policy import Policy
 from bayes_rel.decisions.sweep import Sweep, on_scheduler
 from bayes_rel.models.recurrent.fleet import FleetModel, model_for_horizon
 from bayes_rel.report.results import Fitted, Results
+from bayes_rel.spec.file import StudyFile
+from bayes_rel.spec.keys import SIMULATION_DEFAULTS
+from bayes_rel.spec.mistakes import FollowsError, Mistake, Mistakes, StudyError
+from bayes_rel.spec.structure import missing
 from bayes_rel.study.decisions import policies_of, subjects_of
 from bayes_rel.study.document import Document, time_unit_of
 from bayes_rel.study.elements import Elements
-from bayes_rel.study.fits import FitPlan
+from bayes_rel.study.fits import FitPlan, plan_of
 from bayes_rel.study.output import Output
+from bayes_rel.study.plant import check_plant
 from bayes_rel.study.predictions import PredictionPlan, prediction_plans, predictions_of
-from bayes_rel.system.draws import Draws
-from bayes_rel.system.plant import Plant, check_settings
+from bayes_rel.system.plant import check_settings
 from bayes_rel.system.results.forecast import forecast_of
 from bayes_rel.system.settings import Settings
-
-
-def run_study(path: PathLike, output: PathLike | None = None, *, scheduler: Any = None) -> Results:
-    """Run a study file: its fits, its system and its decisions.
-
-    Parameters
-    ----------
-    path : str or path
-        The study's TOML file.
-    output : str or path, optional
-        A folder to write the report, results and fits to.
-    scheduler : str or dask.distributed.Client, optional
-        A Dask cluster, in place of the study's own.
-
-    Returns
-    -------
-    Results
-        All that the study found. Its warnings are also issued as `BayesRelWarning`.
-    """
-    results = Study.read(path).run(output, scheduler)
-    warn_caller(results.warnings)
-    return results
 
 
 def fit_file(file: Path, table: Mapping[str, Any], folder: Path | None) -> Results:
@@ -74,7 +56,7 @@ def forecast_file(
     }
     plan = FitPlan.of_file(file, table)
     asked = {file.stem: PredictionPlan(fit=file.stem, horizon=horizon, **of_prediction)}
-    asked[file.stem].check({file.stem: plan.stand_in()})
+    asked[file.stem].check(plan.stand_in())
     model, records = plan.problem.model, plan.problem.records
     if isinstance(model, FleetModel):
         plan = replace(plan, problem=model_for_horizon(model, records, horizon).pose(records))
@@ -104,32 +86,39 @@ class Study:
 
     @classmethod
     def read(cls, path: PathLike) -> Study:
-        document, plans = Document.read(path), {}
-        with located(path):
-            for name, table in document.named("fits").items():
-                with located(f"fits.{name}"):
-                    plans[name] = FitPlan.read(table, document)
-            _time_unit(document, plans)
-            stand_ins = {name: plan.stand_in() for name, plan in plans.items()}
-            outline = Elements(document, stand_ins)
-            with located("simulation"):
-                # Without a system, the horizon has no use but the other settings still do.
-                defaults = {"seed": 0} | ({} if outline.system else {"horizon": 1e100})
-                settings = build(Settings, defaults | document.table("simulation"))
-            if outline.system:
-                with _by_rows(document):
-                    Plant.of(outline.system, Draws(1, 0))
-                with located("simulation"):
-                    check_settings(outline.system, settings)
-            policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
-            for name, policy in policies.items():
-                with located(f"decisions.{name}"):
-                    policy._check()
-            if not (plans or outline.system or policies):
-                raise InputError(
-                    "there is nothing to do. Add fits, decisions, or [gates] and [simulation]."
-                )
-            return cls(document, plans, outline, settings, prediction_plans(document, stand_ins))
+        try:
+            file = StudyFile.read(path)
+        except InputError as error:
+            raise StudyError(str(error), [Mistake((), str(error))]) from None
+        return cls.of(Path(path), file)
+
+    @classmethod
+    def of(cls, path: Path, file: StudyFile) -> Study:
+        """A file that need not be saved at `path` yet. A `StudyError` lists all its mistakes."""
+        document = Document.of(path, file)
+        mistakes = document.mistakes
+        plans = {name: plan for name in document.named("fits") if (plan := plan_of(document, name))}
+        _time_unit(document, plans)
+        made = {
+            name: mistakes.attempt(("fits", name), None, plan.stand_in)
+            for name, plan in plans.items()
+        }
+        stand_ins = {name: fit for name, fit in made.items() if fit is not None}
+        outline = Elements(document, stand_ins)
+        check_plant(document, outline)
+        simulation = document.table("simulation")
+        settings = mistakes.attempt(("simulation",), simulation, _settings, document, outline)
+        policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
+        for name, policy in policies.items():
+            mistakes.attempt(("decisions", name), None, _check_policy, policy, mistakes)
+        predictions = prediction_plans(document, stand_ins)
+        if not (mistakes or plans or outline.system or policies):
+            mistakes.add(
+                (), "there is nothing to do. Add fits, decisions, or [gates] and [simulation]."
+            )
+        mistakes.refuse(path)
+        assert settings is not None
+        return cls(document, plans, outline, settings, predictions)
 
     def run(self, folder: PathLike | None = None, scheduler: Any = None) -> Results:
         output = Output(folder)
@@ -141,13 +130,15 @@ class Study:
         return results
 
     def _results(self, fits: Mapping[str, Fitted], settings: Settings) -> Results:
-        document = self.document
+        # A refusal of this run is no mistake of the study that was checked.
+        document = replace(self.document, mistakes=self.document.mistakes.afresh())
         used = {name: fitted.main for name, fitted in fits.items()}
         elements, decisions = Elements(document, used), {}
+        document.mistakes.refuse()
         forecast = forecast_of(elements.system, settings) if elements.system else None
-        for name, policy in policies_of(
-            document, elements, used, lambda plan: plan.run().main
-        ).items():
+        policies = policies_of(document, elements, used, lambda plan: plan.run().main)
+        document.mistakes.refuse()
+        for name, policy in policies.items():
             log.info("Deciding %s", name)
             if isinstance(policy, Sweep):
                 policy = on_scheduler(policy, settings.scheduler)
@@ -170,15 +161,31 @@ class Study:
         )
 
 
-@contextmanager
-def _by_rows(document: Document) -> Iterator[None]:
-    """A system names a component by its key, and the user must be sent to its row."""
+def _settings(document: Document, outline: Elements) -> Settings:
+    table, mistakes = document.table("simulation"), document.mistakes
+    is_given = "horizon" in table or mistakes.touch("simulation", "horizon")
+    if not is_given and outline.wants_system and (table or not mistakes.touch("simulation")):
+        mistakes.add(("simulation", "horizon"), str(missing(keys_of(Settings)["horizon"])))
+    if mistakes.touch("simulation"):
+        raise FollowsError
+    # Without a system, the horizon has no use but the other settings still do.
+    settings = Settings(**{"horizon": 1e100} | SIMULATION_DEFAULTS | table)
+    if outline.system:
+        check_settings(outline.system, settings)
+    return settings
+
+
+def _check_policy(policy: Policy, mistakes: Mistakes) -> None:
     try:
-        yield
-    except InputError as error:
-        for name, place in document.places.items():
-            if str(error).startswith((f"components.{name}: ", f"components.{name}.")):
-                raise InputError(f"{place}: {str(error).partition(': ')[2]}") from None
+        policy._check()
+    except BayesRelError as error:
+        # A component that a system cannot take fails a policy in the same words.
+        if any(
+            str(error).endswith(mistake.message)
+            for mistake in mistakes
+            if mistake.path[0] != "decisions"
+        ):
+            raise FollowsError from None
         raise
 
 

@@ -2,17 +2,19 @@
 
 import typer.main
 
-import bayes_rel as br
 from bayes_rel import cli
-from bayes_rel.core.arguments import keywords
 from bayes_rel.inference.saving import FORMAT
 from bayes_rel.models.registry import MODELS
 from bayes_rel.report.results import Fitted, Results
-from bayes_rel.study.decisions import POLICIES
-from bayes_rel.study.document import COMPONENT_KEYS
-from bayes_rel.study.predictions import PredictionPlan
+from bayes_rel.spec.keys import (
+    KIND_KEYS,
+    NAMED_SECTIONS,
+    POLICIES,
+    SINGLE_SECTIONS,
+    keys_in,
+    reader_keys,
+)
 from bayes_rel.study.study import Study
-from bayes_rel.system.settings import Settings
 
 SAVED_FORMAT = FORMAT
 # Public functions return these, though their names are not public.
@@ -21,22 +23,11 @@ RETURNED = {"(Results)": Results, "(Fitted)": Fitted}
 
 def study_keys():
     """The keys of each table of a study."""
-    keys = {"[simulation]": list(keywords(Settings)), "[components]": list(COMPONENT_KEYS)}
+    plain = [section for section in (*NAMED_SECTIONS, *SINGLE_SECTIONS) if section not in KIND_KEYS]
+    keys = {f"[{section}]": list(keys_in(section)) for section in plain}
     for name, entry in MODELS.items():
-        readers = (key for table in entry.model.tables for key in table.option_names())
-        keys[f"[fits] {name}"] = sorted({*entry.options, *readers})
-    classes = {
-        "[standby]": br.Standby,
-        "[load_sharing]": br.LoadSharingGroup,
-        "[storage]": br.StoredUnit,
-        "[common_cause]": br.CommonCause,
-        "[spares]": br.SparePool,
-        "[overhaul]": br.Overhaul,
-        "[predictions]": PredictionPlan,
-    } | {f"[decisions] {name}": policy for name, policy in POLICIES.items()}
-    for table, kind in classes.items():
-        keys[table] = [key for key in keywords(kind) if key not in ("name", "system", "simulation")]
-    return keys
+        keys[f"[fits] {name}"] = sorted({*entry.options, *reader_keys(name)})
+    return keys | {f"[decisions] {name}": list(keys_in("decisions", name)) for name in POLICIES}
 
 
 def command_flags():

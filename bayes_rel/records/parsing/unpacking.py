@@ -19,26 +19,30 @@ from bayes_rel.records.parsing.sheet import (
 )
 
 # Text in these cannot be told for certain, so a note names them.
-_GUESSED = {"cp1252": "Windows-1252", "cp949": "Korean (CP949)"}
+GUESSED = {"cp1252": "Windows-1252", "cp949": "Korean (CP949)"}
 # With ASCII among them, the library takes clean UTF-8 without weighing the others.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", *_GUESSED]
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", *GUESSED]
 _NO_TEXT = (
     "this is not a workbook, or text in a usual encoding. Save it as CSV in UTF-8 or as .xlsx, or "
     "set encoding."
 )
 
 
+def encoding_of(content: bytes) -> str:
+    # A table of codes may look like noise, and a study's `encoding` is not its own.
+    match = charset_normalizer.from_bytes(
+        content, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False
+    ).best()
+    if match is None:
+        raise InputError(_NO_TEXT)
+    return match.encoding
+
+
 def decoded(content: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be guessed."""
     guess = None
     if encoding is None:
-        # A table of codes may look like noise, and a study's `encoding` is not its own.
-        match = charset_normalizer.from_bytes(
-            content, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False
-        ).best()
-        if match is None:
-            raise InputError(_NO_TEXT)
-        encoding, guess = match.encoding, _GUESSED.get(match.encoding)
+        guess = GUESSED.get(encoding := encoding_of(content))
     try:
         result = content.decode(text("encoding", encoding)).replace("\ufeff", "")
     except (LookupError, UnicodeError) as error:

@@ -1,10 +1,22 @@
 """How a study file was understood."""
 
+from pathlib import Path
+from typing import Any
+
 from bayes_rel.core.errors import counted
 from bayes_rel.inference.results.priors import prior_texts
+from bayes_rel.spec.mistakes import StudyError
 from bayes_rel.study.checking.writing import toml
 from bayes_rel.study.decisions import subjects_of
 from bayes_rel.study.study import Study
+
+
+def errors_in(path: Path) -> list[dict[str, Any]]:
+    try:
+        Study.read(path)
+    except StudyError as error:
+        return [{"path": [*mistake.path], "message": mistake.message} for mistake in error.mistakes]
+    return []
 
 
 def describe_study(study: Study) -> list[str]:

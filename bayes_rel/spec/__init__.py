@@ -1,0 +1,1 @@
+"""A study as plain data: its keys, its checks, its schema and its file."""

@@ -1,0 +1,193 @@
+"""The names by which a study's tables refer to one another: each is defined, and none circles."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from bayes_rel.core.arguments import choice, suggestion
+from bayes_rel.core.errors import InputError, located
+from bayes_rel.core.rules import Each, Named, Rule
+from bayes_rel.spec.gates import names_in
+from bayes_rel.spec.keys import NAMED_SECTIONS, SINGLE_SECTIONS, keys_in, kind_of
+from bayes_rel.spec.mistakes import KeyPath, Mistakes
+from bayes_rel.system.nodes.fields import Duration
+from bayes_rel.system.nodes.kinds import GROUPS
+
+# The sections that define each kind of name.
+_SECTIONS = {
+    "fit": ("fits",),
+    "pool": ("spares",),
+    "storage": ("storage",),
+    "component": ("components",),
+    "input": ("components", *GROUPS, "gates"),
+}
+# Finding the nearest name is slow. Beyond so many comparisons, messages go without.
+_MOST_COMPARISONS = 300_000
+
+
+def tables_in(tables: Mapping[str, Any], section: str) -> dict[str, dict[str, Any]]:
+    """Each [section.NAME]. What is no table, and so is a mistake already, is an empty one."""
+    return {name: as_table(table) for name, table in as_table(tables.get(section)).items()}
+
+
+def as_table(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def as_names(value: Any) -> list[str]:
+    return [
+        name for name in (value if isinstance(value, list) else [value]) if isinstance(name, str)
+    ]
+
+
+class References:
+    """`components` and `gates` list their names, each after those that it refers to."""
+
+    def __init__(self, tables: Mapping[str, Any], mistakes: Mistakes) -> None:
+        self._tables, self._mistakes, self._comparisons = tables, mistakes, 0
+        components = tables_in(tables, "components")
+        self._fleets = tuple(
+            f"{name}."
+            for name in components
+            if mistakes.touch("components", name, "units") or "units" in components[name]
+        )
+        groups = [name for table in components.values() for name in as_names(table.get("group"))]
+        self._known = {
+            noun: dict.fromkeys(
+                name for section in sections for name in as_table(tables.get(section))
+            )
+            | dict.fromkeys(groups if "components" in sections else ())
+            for noun, sections in _SECTIONS.items()
+        }
+        self._check_tables()
+        self.components = self._components_in_order(components)
+        # Every name that a gate has among its inputs.
+        self.inputs: set[str] = set()
+        self.gates = [] if "tree" in tables or mistakes.touch("tree") else self._gates_in_order()
+
+    def _check_tables(self) -> None:
+        keys_of = cache(keys_in)
+        tables: dict[KeyPath, dict[str, Any]] = {
+            (section, name): table
+            for section in NAMED_SECTIONS
+            for name, table in tables_in(self._tables, section).items()
+        }
+        tables |= {(section,): as_table(self._tables.get(section)) for section in SINGLE_SECTIONS}
+        for path, table in tables.items():
+            keys = keys_of(section := str(path[0]), kind_of(section, table))
+            for key in (key for key in table if key in keys):
+                for inner, noun, name in _names(keys[key].rule, table[key], (*path, key)):
+                    self._require(
+                        inner,
+                        noun,
+                        name,
+                        self._known[noun],
+                        f"{key}: " * isinstance(inner[-1], int),
+                    )
+
+    def _require(
+        self, path: KeyPath, noun: str, name: str, known: Collection[str], prefix: str = ""
+    ) -> None:
+        # Which units a fit has, only its data can tell.
+        if name in known or (
+            noun in ("component", "input") and path[-1] != "like" and name.startswith(self._fleets)
+        ):
+            return
+        if (
+            name in self._mistakes.doubtful
+            or any(map(self._is_unread, _SECTIONS[noun]))
+            or self._mistakes.touch(*path)
+        ):
+            self._mistakes.distrust(path)
+        elif noun == "pool" and not known:
+            self._mistakes.add(path, f"there is no pool {name!r}. Add [spares.{name}].")
+        else:
+            self._comparisons += len(known)
+            is_quick = self._comparisons <= _MOST_COMPARISONS
+            remedy = suggestion(name, known) if is_quick else "Correct it, or define it."
+            self._mistakes.add(path, f"{prefix}unknown {noun} {name!r}. {remedy}")
+
+    def _is_unread(self, section: str) -> bool:
+        """Whether a section may define names that are not known."""
+        is_lost = self._mistakes.touch("component_table") and not self._mistakes.rows
+        return (is_lost and section == "components") or not isinstance(
+            self._tables.get(section, {}), dict
+        )
+
+    def _components_in_order(self, components: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        likes = {name: as_names(table.get("like")) for name, table in components.items()}
+        for name, patterns in likes.items():
+            for pattern in patterns:
+                self._require(("components", name, "like"), "component", pattern, likes)
+        return self._in_order("components", likes)
+
+    def _gates_in_order(self) -> list[str]:
+        gates, known = as_table(self._tables.get("gates")), self._known["input"]
+        # A gate that takes another thing's name is refused for that, and makes no cycle.
+        taken = {
+            name
+            for section in ("components", *GROUPS)
+            for name in as_table(self._tables.get(section))
+        }
+        inputs: dict[str, list[str]] = {name: [] for name in gates}
+        for gate, table in gates.items():
+            for path, name in names_in(table, ("gates", gate), lambda *_: None):
+                self.inputs.add(name)
+                if name not in known:
+                    self._require(path, "input", name, known)
+                elif name not in taken:
+                    inputs[gate].append(name)
+        return self._in_order("gates", inputs)
+
+    def _in_order(self, section: str, needs: dict[str, list[str]]) -> list[str]:
+        while True:
+            try:
+                return [name for name in TopologicalSorter(needs).static_order() if name in needs]
+            except CycleError as error:
+                circle = error.args[1][::-1]
+            self._mistakes.add(
+                (section, circle[0]), f"there is a cycle, {' → '.join(circle)}. Break it.", section
+            )
+            for name in circle:
+                self._mistakes.distrust((section, name))
+                needs[name] = []
+
+
+def _names(rule: Rule | None, value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str, str]]:
+    """Each name in a value: its path, what it should name, and itself."""
+    match rule, value:
+        case Each(rule=inner), _:
+            yield from _names(inner, value, path)
+        case Named(noun=noun), str():
+            yield path, noun, value
+        case Named(), list():
+            for position, item in enumerate(value):
+                yield from _names(rule, item, (*path, position))
+        case Duration(), {"fit": str(name)}:
+            yield (*path, "fit"), "fit", name
+
+
+def path_to(key: str, tables: Mapping[str, Any]) -> list[str]:
+    """The steps of a sweep's dotted key. All but the last must exist, and a name may hold dots."""
+    path: list[str] = []
+    inner: Any = {
+        name: table
+        for name, table in tables.items()
+        if isinstance(table, dict) and name != "decisions"
+    }
+    while "." in key or not path:
+        subtables = [name for name, table in inner.items() if isinstance(table, dict)]
+        step = max(
+            (name for name in subtables if key.startswith(f"{name}.")), key=len, default=None
+        )
+        with located("key"):
+            path.append(step or choice("table", key.split(".")[0], subtables))
+        if step is None:
+            raise InputError(f"key names the whole of [{key}]. Name one of its keys.")
+        inner, key = inner[step], key[len(step) + 1 :]
+    if path == ["simulation"] and key in ("draws", "seed"):
+        raise InputError(f"a sweep keeps {key} the same for every value. Choose another key.")
+    return [*path, key]
