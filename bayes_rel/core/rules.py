@@ -10,8 +10,8 @@ from __future__ import annotations
 import inspect
 import math
 import sys
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import MISSING, dataclass, fields
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import MISSING, Field, dataclass, fields
 from functools import cache
 from typing import Annotated, Any, TypeAlias, get_args
 
@@ -23,6 +23,7 @@ from bayes_rel.core.arguments import (
     Range,
     choice,
     flag,
+    keywords,
     mapping,
     number,
     numbers,
@@ -191,6 +192,7 @@ TEXTS = Custom(texts, one_or_list(TEXT.takes))
 
 Text: TypeAlias = Annotated[str, TEXT]
 Flag: TypeAlias = Annotated[bool, FLAG]
+Texts: TypeAlias = Annotated[Sequence[str], TEXTS]
 Count: TypeAlias = Annotated[int, Whole()]
 Positive: TypeAlias = Annotated[float, POSITIVE]
 NonNegative: TypeAlias = Annotated[float, NON_NEGATIVE]
@@ -215,29 +217,34 @@ class Key:
 @cache
 def keys_of(cls: type) -> Mapping[str, Key]:
     """A class's fields, or the arguments of a constructor that was written by hand."""
-    stated: dict[str, tuple[Any, type]] = {}
-    for base in reversed(cls.__mro__):
-        stated |= {name: (hint, base) for name, hint in inspect.get_annotations(base).items()}
     maker = next(base for base in cls.__mro__ if "__init__" in vars(base))
     if getattr(vars(maker).get("__dataclass_params__"), "init", False):
-        defaults = {
-            field.name: field.default
-            if field.default_factory is MISSING
-            else field.default_factory()
-            for field in fields(maker)
-            if field.init
-        }
-    else:
-        defaults = {}
-        for name, argument in inspect.signature(cls).parameters.items():
-            if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
-                defaults[name] = MISSING if argument.default is argument.empty else argument.default
-                stated.setdefault(name, (argument.annotation, maker))
-    hints = {name: _evaluated(*stated[name]) for name in defaults}
+        return {field.name: _key_of(cls, field) for field in fields(maker) if field.init}
+    arguments = inspect.signature(cls).parameters
     return {
-        name: Key(name, _rule_in(hint), default=defaults[name], hint=hint)
-        for name, hint in hints.items()
+        name: _key(
+            cls,
+            name,
+            MISSING if is_required else arguments[name].default,
+            _evaluated(arguments[name].annotation, maker),
+        )
+        for name, is_required in keywords(cls).items()
     }
+
+
+def _key_of(cls: type, field: Field[Any]) -> Key:
+    factory = field.default_factory
+    return _key(cls, field.name, field.default if factory is MISSING else factory())
+
+
+def _key(cls: type, name: str, default: Any, hint: Any = Any) -> Key:
+    """A subclass that only changes a field's default keeps its base's rule."""
+    stated = ((inspect.get_annotations(base), base) for base in cls.__mro__)
+    hints = [
+        *(_evaluated(of_base[name], base) for of_base, base in stated if name in of_base),
+        hint,
+    ]
+    return Key(name, next(filter(None, map(_rule_in, hints)), None), default=default, hint=hints[0])
 
 
 def _evaluated(hint: Any, owner: type) -> Any:
@@ -259,9 +266,15 @@ def _rule_in(hint: Any) -> Rule | None:
 
 def check_fields(frozen: Any) -> None:
     """Hold each field to its rule, and store its checked form. None is a field left out."""
-    for name, key in keys_of(frozen.__class__).items():
-        if key.rule and ((value := getattr(frozen, name)) is not None or key.default is not None):
-            set_fields(frozen, **{name: key.rule.check(name, value)})
+    for name, rule, is_optional in _ruled_fields(frozen.__class__):
+        if (value := getattr(frozen, name)) is not None or not is_optional:
+            set_fields(frozen, **{name: rule.check(name, value)})
+
+
+@cache
+def _ruled_fields(cls: type) -> list[tuple[str, Rule, bool]]:
+    keys = (_key_of(cls, field) for field in fields(cls) if field.init)
+    return [(key.name, key.rule, key.default is None) for key in keys if key.rule]
 
 
 def range_of(cls: type, name: str) -> Range:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from bayes_rel.core.arguments import build
 from bayes_rel.core.band import PROBABILITY
 from bayes_rel.core.errors import BayesRelError, InputError, located
 from bayes_rel.core.files import PathLike
@@ -169,7 +170,7 @@ def _settings(document: Document, outline: Elements) -> Settings:
     if mistakes.touch("simulation"):
         raise FollowsError
     # Without a system, the horizon has no use but the other settings still do.
-    settings = Settings(**{"horizon": 1e100} | SIMULATION_DEFAULTS | table)
+    settings = build(Settings, {"horizon": 1e100, **SIMULATION_DEFAULTS, **table})
     if outline.system:
         check_settings(outline.system, settings)
     return settings
