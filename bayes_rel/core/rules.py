@@ -159,7 +159,10 @@ class ByName(Rule):
             return self.rule.check(key, value)
         table = mapping(key, value)
         with located(key):
-            return {name: self.rule.check(name, item) for name, item in table.items()}
+            return {
+                name: None if item is None and self.or_one else self.rule.check(name, item)
+                for name, item in table.items()
+            }
 
     def schema(self) -> Schema:
         table = {"type": "object", "additionalProperties": self.rule.schema()}

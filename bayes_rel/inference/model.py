@@ -8,28 +8,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import (
-    Floats,
-    Range,
-    build,
-    chosen_seed,
-    mapping,
-    number,
-    set_fields,
-    text,
-)
+from bayes_rel.core.arguments import Floats, build, chosen_seed, number, set_fields, text
 from bayes_rel.core.arrays import NUMPY, Array, Namespace, Numbers, ParameterDraws, Point, Values
 from bayes_rel.core.band import PROBABILITY
 from bayes_rel.core.charts import Chart
-from bayes_rel.core.distributions import Distribution, Uncertain, from_pymc, uncertain_number
-from bayes_rel.core.errors import InputError, located, warn_caller
+from bayes_rel.core.distributions import Distribution, Uncertain, from_pymc
+from bayes_rel.core.distributions.rules import Drawn
+from bayes_rel.core.errors import InputError, warn_caller
 from bayes_rel.core.groups import Grouping, drawn_effects
 from bayes_rel.core.parameters import Parameter
+from bayes_rel.core.rules import ByName, check_fields
 from bayes_rel.inference.coordinates import Centre
 from bayes_rel.inference.likelihood import Derived, Design, Maximum
 from bayes_rel.inference.mcmc.trace import Sampling
@@ -56,6 +49,11 @@ if TYPE_CHECKING:
 Data = TypeVar("Data")
 
 
+class _Prior(Drawn):
+    def check(self, key: str, value: Any) -> Uncertain:
+        return super().check(key, from_pymc(key, value))
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model(ABC, Generic[Data]):
     """A statistical model. Its options are its fields; it holds no data and no results.
@@ -66,20 +64,17 @@ class Model(ABC, Generic[Data]):
         Distributions in place of default priors, by parameter. A bare number fixes one.
     """
 
-    priors: Mapping[str, Uncertain] = field(default_factory=dict, hash=False)
+    priors: Annotated[Mapping[str, Uncertain], ByName(_Prior())] = field(
+        default_factory=dict, hash=False
+    )
 
     tables: ClassVar[tuple[type[Records], ...]]
     # Ends the words for the default prior of a parameter whose reparameterisation has none.
     stand_in_words: ClassVar[str] = "at the covariates' means"
 
     def __post_init__(self) -> None:
-        given = mapping("priors", self.priors)
-        with located("priors"):
-            priors = {
-                name: uncertain_number(name, from_pymc(name, prior), Range())
-                for name, prior in given.items()
-            }
-        set_fields(self, priors=MappingProxyType(priors))
+        check_fields(self)
+        set_fields(self, priors=MappingProxyType(self.priors))
 
     # What a model must state.
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_rel.core.arguments import Floats, texts
+from bayes_rel.core.arguments import Floats
 from bayes_rel.core.arrays import Numbers, Values
 from bayes_rel.core.errors import InputError, warn_caller
 from bayes_rel.core.groups import Grouping, effect_names
@@ -21,11 +21,9 @@ from bayes_rel.records.table import Records, refuse_records
 _MOST_GROUPS = 500
 
 
-def checked_groups(groups: Any, covariates: Sequence[str]) -> tuple[str, ...]:
-    names = texts("groups", groups)
-    if both := {name for columns in nestings(names) for name in columns} & set(covariates):
+def check_groups(groups: Sequence[str], covariates: Sequence[str]) -> None:
+    if both := {name for columns in nestings(groups) for name in columns} & set(covariates):
         raise InputError(f"{min(both)} is among both groups and covariates. Keep one.")
-    return names
 
 
 def nestings(groups: Sequence[str]) -> list[tuple[str, ...]]:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from bayes_rel.core.arguments import build, choice, keywords, text, whole_number
+from bayes_rel.core.arguments import build, choice, text, whole_number
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.files import PathLike
+from bayes_rel.core.rules import keys_of
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.common_cause.common_cause import CommonCauseModel
@@ -34,7 +35,7 @@ class Entry(NamedTuple):
 
     @property
     def options(self) -> list[str]:
-        return [name for name in keywords(self.model) if name not in self.settled]
+        return [name for name in keys_of(self.model) if name not in self.settled]
 
 
 MODELS: dict[str, Entry] = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import ClassVar
+from typing import Annotated, ClassVar, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -22,6 +22,7 @@ from bayes_rel.core.arrays import (
 from bayes_rel.core.distributions import LogNormal, Normal
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.parameters import Parameter, TimeScale, jeffreys_rate, positive
+from bayes_rel.core.rules import Choice
 from bayes_rel.processes.baseline import Baseline, LevelledBaseline, floored_log, shape_parameter
 from bayes_rel.processes.piecewise import PiecewiseBaseline
 from bayes_rel.processes.reparameterisations import Growth, Level
@@ -260,3 +261,6 @@ def never_falling(baseline: str, times: TimeScale, user: str) -> list[Parameter]
         replace(parameter, range=ranges.get(parameter.name, parameter.range))
         for parameter in BASELINES[baseline].parameters(times)
     ]
+
+
+BaselineName: TypeAlias = Annotated[str, Choice(BASELINES)]

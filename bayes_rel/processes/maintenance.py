@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from bayes_rel.core.arguments import Floats, Integers, choice, flag, set_fields
+from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import NUMPY, Array, Mask, Namespace, Values
 from bayes_rel.core.errors import InputError, listing
 from bayes_rel.core.parameters import Parameter, TimeScale, suffixes
+from bayes_rel.core.rules import ByName, Choice, Flag
 from bayes_rel.processes import effects
 from bayes_rel.processes.effects import (
     ACCELERATION,
@@ -215,29 +216,29 @@ class Maintenance(NamedTuple):
         return self.repair.at(p), {kind: self.of_type(kind).at(p, end) for kind, end in endings}
 
 
+# Each is one value for all, or one for each PM type or failure mode.
+EffectNames: TypeAlias = Annotated[str | Mapping[str, str], ByName(Choice(EFFECTS), or_one=True)]
+_MEMORIES = ByName(effects.MEMORY, or_one=True)
+_SPEEDUPS = ByName(Choice(effects.SPEEDUPS), or_one=True)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class EffectOptions:
     """The options that go with a model's `repair`. `VirtualAge` explains them."""
 
-    pm: str | Mapping[str, str] | None = field(default=None, hash=False)
-    memory: float | None = None
-    pm_memory: float | Mapping[str, float] | None = field(default=None, hash=False)
-    speedup: str | None = None
-    pm_speedup: str | Mapping[str, str] | None = field(default=None, hash=False)
-    harmful: bool = False
+    pm: EffectNames | None = field(default=None, hash=False)
+    memory: Annotated[float, effects.MEMORY] | None = None
+    pm_memory: Annotated[float | Mapping[str, float], _MEMORIES] | None = field(
+        default=None, hash=False
+    )
+    speedup: Annotated[str, Choice(effects.SPEEDUPS)] | None = None
+    pm_speedup: Annotated[str | Mapping[str, str], _SPEEDUPS] | None = field(
+        default=None, hash=False
+    )
+    harmful: Flag = False
 
-    def _check_effects(self, repairs: Iterable[Any]) -> None:
+    def _check_effects(self, repairs: Sequence[str]) -> None:
         """Refuse an option that none of these repairs, nor their PM, has a use for."""
-        memories = self.pm_memory
-        set_fields(
-            self,
-            harmful=flag("harmful", self.harmful),
-            memory=effects.checked_memory("memory", self.memory),
-            pm_memory={k: effects.checked_memory(f"pm_memory.{k}", x) for k, x in memories.items()}
-            if isinstance(memories, Mapping)
-            else effects.checked_memory("pm_memory", memories),
-        )
-        repairs = [choice("repair", repair, EFFECTS) for repair in repairs]
         all_effects = [
             effect for repair in repairs for effect in self._maintenance(repair).effects()
         ]
@@ -269,7 +270,7 @@ class EffectOptions:
 
     def _pm_of(self, repair: str, pm_type: str | None) -> str:
         given = _own(self.pm, pm_type)
-        return effects.default_pm(repair) if given is None else choice("pm", given, EFFECTS)
+        return effects.default_pm(repair) if given is None else given
 
     def _maintenance(self, repair: str) -> Maintenance:
         def planned(pm_type: str | None) -> RepairEffect:

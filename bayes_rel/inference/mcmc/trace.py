@@ -4,46 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
-from bayes_rel.core.arguments import (
-    OPEN_SHARE,
-    Floats,
-    Integers,
-    choice,
-    number,
-    set_fields,
-    whole_number,
-)
+from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import Array
 from bayes_rel.core.errors import counted, listing
+from bayes_rel.core.rules import Choice, OpenShare, Whole, check_fields
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
     """`draws` and `tune` count per chain. Without a `sampler`, the model chooses."""
 
-    draws: int = 1000
-    tune: int = 500
-    chains: int = 4
-    target_accept: float = 0.9
-    seed: int | None = None
-    sampler: str | None = None
+    draws: Annotated[int, Whole(10, 10**6)] = 1000
+    tune: Annotated[int, Whole(50, 10**6)] = 500
+    chains: Annotated[int, Whole(most=64)] = 4
+    target_accept: OpenShare = 0.9
+    seed: Annotated[int, Whole(0)] | None = None
+    sampler: Annotated[str, Choice(("nuts", "importance", "auto"))] | None = None
 
     def __post_init__(self) -> None:
-        if self.sampler is not None:
-            choice("sampler", self.sampler, ("nuts", "importance", "auto"))
-        set_fields(
-            self,
-            draws=whole_number("draws", self.draws, least=10, most=10**6),
-            tune=whole_number("tune", self.tune, least=50, most=10**6),
-            chains=whole_number("chains", self.chains, most=64),
-            target_accept=number("target_accept", self.target_accept, OPEN_SHARE),
-            seed=None if self.seed is None else whole_number("seed", self.seed, least=0),
-        )
+        check_fields(self)
 
 
 # Above this, means of weighted points settle too slowly to be trusted (Vehtari et al. 2024).

@@ -19,27 +19,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import (
-    POSITIVE,
-    SHARE,
-    Integers,
-    choice,
-    flag,
-    number,
-    numbers,
-    set_fields,
-    whole_number,
-)
+from bayes_rel.core.arguments import POSITIVE, SHARE, Integers, number, whole_number
 from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace, Numbers, ParameterDraws, Values
 from bayes_rel.core.charts import Chart
 from bayes_rel.core.distributions import Distribution
 from bayes_rel.core.errors import InputError, counted
 from bayes_rel.core.parameters import Parameter, jeffreys_rate, positive, share
+from bayes_rel.core.rules import Choice, Flag, NumberList
 from bayes_rel.inference.likelihood import Derived, Design, Maximum
 from bayes_rel.inference.mle.search import Expectation, maximise_by_em
 from bayes_rel.inference.model import Model, problem_of, truth_of
@@ -95,21 +86,15 @@ class CommonCauseModel(Model[Tally]):
     ['alpha_1', 'alpha_2']
     """
 
-    kind: str = "alpha-factor"
-    staggered: bool = False
-    dirichlet: Sequence[float] | None = None
+    kind: Annotated[str, Choice(_KINDS)] = "alpha-factor"
+    staggered: Flag = False
+    dirichlet: Annotated[Sequence[float], NumberList(POSITIVE)] | None = None
 
     tables: ClassVar[tuple[type[Records], ...]] = (Shocks,)
     stand_in_words: ClassVar[str] = "as a fraction of what earlier alphas leave (a Dirichlet prior)"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        choice("kind", self.kind, _KINDS)
-        set_fields(self, staggered=flag("staggered", self.staggered))
-        if self.dirichlet is not None:
-            set_fields(
-                self, dirichlet=tuple(numbers("dirichlet", self.dirichlet, POSITIVE).tolist())
-            )
         if self.kind != "alpha-factor" and (self.staggered or self.dirichlet):
             raise InputError(
                 'staggered and dirichlet belong to kind = "alpha-factor". Remove them.'

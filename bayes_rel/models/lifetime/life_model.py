@@ -15,16 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import (
-    POSITIVE,
-    Floats,
-    Integers,
-    choice,
-    number,
-    set_fields,
-    texts,
-    whole_number,
-)
+from bayes_rel.core.arguments import POSITIVE, Floats, Integers, number, whole_number
 from bayes_rel.core.arrays import (
     NUMPY,
     Array,
@@ -40,6 +31,7 @@ from bayes_rel.core.charts import Chart
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.groups import Grouping
 from bayes_rel.core.parameters import Parameter, TimeScale
+from bayes_rel.core.rules import Texts
 from bayes_rel.inference.likelihood import Design
 from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.results.checks import misfit_warnings
@@ -51,7 +43,7 @@ from bayes_rel.models.lifetime import life_checks
 from bayes_rel.models.lifetime.lives import Lives, design_of
 from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
 from bayes_rel.processes.baseline import Baseline
-from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.processes.baselines import BASELINES, BaselineName
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records, source_rows
 from bayes_rel.records.tables.lifetimes import Lifetimes, survivors
@@ -61,15 +53,10 @@ from bayes_rel.records.tables.lifetimes import Lifetimes, survivors
 class LifeModel(Model[Lives]):
     """The options that every model of lifetimes takes."""
 
-    baseline: str = "weibull"
-    covariates: Sequence[str] = ()
+    baseline: BaselineName = "weibull"
+    covariates: Texts = ()
 
     tables: ClassVar[tuple[type[Records], ...]] = (Lifetimes,)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        choice("baseline", self.baseline, BASELINES)
-        set_fields(self, covariates=texts("covariates", self.covariates))
 
     @property
     def _baseline(self) -> Baseline:

@@ -13,23 +13,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import (
-    Floats,
-    Range,
-    choice,
-    flag,
-    known_keys,
-    mapping,
-    number,
-    numbers,
-    set_fields,
-    whole_number,
-)
+from bayes_rel.core.arguments import Floats, Range, known_keys, number, set_fields
 from bayes_rel.core.arrays import (
     NUMPY,
     Array,
@@ -44,6 +33,7 @@ from bayes_rel.core.charts import Chart
 from bayes_rel.core.distributions import LogUniform
 from bayes_rel.core.errors import InputError, listing, located
 from bayes_rel.core.parameters import Parameter
+from bayes_rel.core.rules import ByName, Choice, Custom, Flag, NumberList, Texts, Whole
 from bayes_rel.inference.likelihood import Derived, Maximum
 from bayes_rel.inference.mle.search import maximise_from, search
 from bayes_rel.inference.problem import Problem
@@ -58,7 +48,7 @@ from bayes_rel.models.lifetime.life_checks import (
 )
 from bayes_rel.models.lifetime.life_model import LifeModel
 from bayes_rel.models.lifetime.lives import Lives
-from bayes_rel.models.pooling import checked_groups
+from bayes_rel.models.pooling import check_groups
 from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES
@@ -162,6 +152,17 @@ def _is_spike(problem: Problem, mixture: Mixture, values: Point) -> bool:
     return 0 < len(np.unique(np.log(ages[is_narrow_first]).round(6))) < few
 
 
+_LEVEL = Custom(
+    lambda key, level: level if isinstance(level, str) else number(key, level),
+    {"type": ["string", "number"]},
+)
+
+
+class _Percentages(NumberList):
+    def check(self, key: str, value: Any) -> tuple[float, ...]:
+        return () if isinstance(value, list | tuple) and not value else super().check(key, value)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Lifetime(LifeModel):
     """Times to first failure, censored or truncated in any way: R(t) = exp(−H(t)·exp(x·b)).
@@ -208,28 +209,28 @@ class Lifetime(LifeModel):
     ['shape', 'scale', 'b10', 'mttf']
     """
 
-    groups: Sequence[str] = ()
-    b_lives: Sequence[float] = (10.0,)
-    weak_fraction: bool = False
-    mixture: int = 1
-    covariate_effect: str = "hazard"
-    transforms: Mapping[str, str] = field(default_factory=dict, hash=False)
-    use_level: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    groups: Texts = ()
+    b_lives: Annotated[Sequence[float], _Percentages(Range(0, 100, closed=False))] = (10.0,)
+    weak_fraction: Flag = False
+    mixture: Annotated[int, Whole(most=2)] = 1
+    covariate_effect: Annotated[str, Choice(("hazard", "time"))] = "hazard"
+    transforms: Annotated[Mapping[str, str], ByName(Choice(TRANSFORMS))] = field(
+        default_factory=dict, hash=False
+    )
+    use_level: Annotated[Mapping[str, Any], ByName(_LEVEL)] = field(
+        default_factory=dict, hash=False
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        none = isinstance(self.b_lives, list | tuple) and not self.b_lives
-        shares: Any = [] if none else numbers("b_lives", self.b_lives, Range(0, 100, closed=False))
         named = (re.fullmatch(r"b(\d\d?(?:_\d+)?)", key) for key in self.priors)
         with_priors = {float(name[1].replace("_", ".")) for name in named if name} - {0.0}
-        set_fields(self, b_lives=tuple(sorted({*map(float, shares), *with_priors})))
-        set_fields(self, groups=checked_groups(self.groups, self.covariates))
+        set_fields(self, b_lives=tuple(sorted({*self.b_lives, *with_priors})))
+        check_groups(self.groups, self.covariates)
         self._check_population()
         self._check_acceleration()
 
     def _check_population(self) -> None:
-        set_fields(self, weak_fraction=flag("weak_fraction", self.weak_fraction))
-        set_fields(self, mixture=whole_number("mixture", self.mixture, most=2))
         if self.mixture == 2 and self.weak_fraction:
             raise InputError("weak_fraction is a mixture whose second part never fails. Keep one.")
         if self.mixture == 2 and self.baseline not in TIMINGS:
@@ -239,8 +240,8 @@ class Lifetime(LifeModel):
             )
 
     def _check_acceleration(self) -> None:
-        on_time = choice("covariate_effect", self.covariate_effect, ("hazard", "time")) == "time"
-        transforms, use_level = (mapping(k, getattr(self, k)) for k in ("transforms", "use_level"))
+        on_time = self.covariate_effect == "time"
+        transforms, use_level = self.transforms, self.use_level
         if not self.covariates and (on_time or transforms or use_level):
             raise InputError(
                 "covariate_effect, transforms and use_level concern covariates. Name them in "
@@ -255,14 +256,12 @@ class Lifetime(LifeModel):
             )
         with located("transforms"):
             known_keys(transforms, self.covariates, "covariate")
-            transforms = {k: choice(k, x, TRANSFORMS) for k, x in transforms.items()}
         with located("use_level"):
             known_keys(use_level, self.covariates, "covariate")
             if use_level and (missing := [k for k in self.covariates if k not in use_level]):
                 raise InputError(
                     f"no value is given for {listing(missing)}. Give each covariate's."
                 )
-            use_level = {k: x if isinstance(x, str) else number(k, x) for k, x in use_level.items()}
         set_fields(
             self, transforms=MappingProxyType(transforms), use_level=MappingProxyType(use_level)
         )

@@ -6,12 +6,13 @@ guarantee_time.py, and component lives to stage_lives.py.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NoReturn
+from typing import Annotated, Any, ClassVar, NoReturn
 
-from bayes_rel.core.arguments import choice, set_fields, texts, whole_number
+from bayes_rel.core.arguments import whole_number
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import Choice, Count, Texts, Whole
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.records.parsing.sheet import Source
@@ -65,29 +66,18 @@ class LoadSharing(Model[Any]):
     ['rate', 'theta']
     """
 
-    units: int | None = None
-    needed: int = 1
-    rule: str | None = None
-    baseline: str | None = None
-    covariates: Sequence[str] = ()
-    estimator: str = "mle"
+    units: Annotated[int, Whole(2, MOST_UNITS)] | None = None
+    needed: Count = 1
+    rule: Annotated[str, Choice(_RULES)] | None = None
+    baseline: Annotated[str, Choice(("weibull", "exponential"))] | None = None
+    covariates: Texts = ()
+    estimator: Annotated[str, Choice(ESTIMATORS)] = "mle"
 
     tables: ClassVar[tuple[type[Records], ...]] = (ComponentLives, Lifetimes)
 
     def __post_init__(self) -> None:
         Model.__post_init__(self)
-        choice("estimator", self.estimator, ESTIMATORS)
-        if self.units is not None:
-            set_fields(self, units=whole_number("units", self.units, least=2, most=MOST_UNITS))
-        set_fields(
-            self,
-            needed=whole_number("needed", self.needed, most=self.units or MOST_UNITS),
-            covariates=texts("covariates", self.covariates),
-        )
-        if self.rule is not None:
-            choice("rule", self.rule, _RULES)
-        if self.baseline is not None:
-            choice("baseline", self.baseline, ("weibull", "exponential"))
+        whole_number("needed", self.needed, most=self.units or MOST_UNITS)
         if self.rule == "freund" and not self._is_exponential_pair:
             raise InputError(
                 "Freund's model is of two exponential components, of which one is needed. Remove "

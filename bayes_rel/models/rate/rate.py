@@ -10,7 +10,7 @@ the rate, or the odds of failing.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -23,10 +23,7 @@ from bayes_rel.core.arguments import (
     SHARE,
     Floats,
     choice,
-    flag,
     numbers,
-    set_fields,
-    texts,
     whole_number,
 )
 from bayes_rel.core.arrays import (
@@ -46,13 +43,14 @@ from bayes_rel.core.errors import InputError
 from bayes_rel.core.groups import Grouping
 from bayes_rel.core.noise import Estimates
 from bayes_rel.core.parameters import Parameter, Reparameterisation, jeffreys_rate, positive, share
+from bayes_rel.core.rules import Flag, Texts
 from bayes_rel.inference.likelihood import Derived, Design
 from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples, few_failures
 from bayes_rel.models import simulated_tables
-from bayes_rel.models.pooling import checked_groups
+from bayes_rel.models.pooling import check_groups
 from bayes_rel.models.rate.totals import Totals, with_odds
 from bayes_rel.models.simulated_tables import SOURCE
 from bayes_rel.processes.effects import RENEWAL
@@ -139,18 +137,16 @@ class Rate(Model[Totals]):
     ['shape', 'scale', 'mean']
     """
 
-    variation: bool = True
-    covariates: Sequence[str] = ()
-    groups: Sequence[str] = ()
+    variation: Flag = True
+    covariates: Texts = ()
+    groups: Texts = ()
 
     tables: ClassVar[tuple[type[Records], ...]] = (Counts,)
     stand_in_words: ClassVar[str] = "for the fleet's mean rate, or its odds against failure"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        set_fields(self, variation=flag("variation", self.variation))
-        set_fields(self, covariates=texts("covariates", self.covariates))
-        set_fields(self, groups=checked_groups(self.groups, self.covariates))
+        check_groups(self.groups, self.covariates)
 
     @property
     def name(self) -> str:

@@ -6,17 +6,20 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
-from bayes_rel.core.arguments import choice, flag, set_fields, texts
+from bayes_rel.core.arguments import choice
 from bayes_rel.core.errors import BayesRelError, InputError, listing
+from bayes_rel.core.rules import Choice, Each, Flag, Positive, Texts
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.comparison import CLOSE, criteria
+from bayes_rel.models.recurrent.log_likelihood import BeforeStart, RoundingName
 from bayes_rel.models.recurrent.markov_switching import MarkovSwitchingRepair
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.nonparametric.trend import UNRELIABLE, tests_of
-from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.processes.baselines import BASELINES, BaselineName
+from bayes_rel.processes.maintenance import EffectNames
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events
 
@@ -74,35 +77,31 @@ class AutoModel(Model[Any]):
     'renewal'
     """
 
-    candidates: Sequence[str] = tuple(_CANDIDATES)
-    baseline: str = "weibull"
-    pm: str | None = None
-    covariates: Sequence[str] = ()
-    groups: Sequence[str] = ()
-    frailty: bool = False
-    resolution: float | None = None
-    rounding: str = "all"
-    before_start: str = "unknown"
-    drift: bool = False
-    season: bool = False
-    bursts: bool = False
-    fading: bool = False
-    period: float | None = None
-    average: bool = False
+    candidates: Annotated[Sequence[str], Each(Choice(_CANDIDATES, "candidate"))] = tuple(
+        _CANDIDATES
+    )
+    baseline: BaselineName = "weibull"
+    pm: EffectNames | None = None
+    covariates: Texts = ()
+    groups: Texts = ()
+    frailty: Flag = False
+    resolution: Positive | None = None
+    rounding: RoundingName = "all"
+    before_start: BeforeStart = "unknown"
+    drift: Flag = False
+    season: Flag = False
+    bursts: Flag = False
+    fading: Flag = False
+    period: Positive | None = None
+    average: Flag = False
 
     tables = (Events,)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        names = [
-            choice("candidate", name, _CANDIDATES) for name in texts("candidates", self.candidates)
-        ]
-        choice("baseline", self.baseline, BASELINES)
-        set_fields(self, average=flag("average", self.average))
-        if not names:
+        if not self.candidates:
             raise InputError("candidates is empty. List at least one, or remove it.")
-        plain = VirtualAge(**self._shared)
-        set_fields(self, candidates=tuple(names), covariates=plain.covariates, groups=plain.groups)
+        VirtualAge(**self._shared)  # It refuses options that do not go together.
 
     @property
     def name(self) -> str:

@@ -11,22 +11,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, reduce
 from operator import add
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Annotated, Any, ClassVar, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import (
-    SHARE,
-    Floats,
-    Integers,
-    choice,
-    flag,
-    known_keys,
-    number,
-    set_fields,
-    texts,
-)
+from bayes_rel.core.arguments import SHARE, Floats, Integers, known_keys, number
 from bayes_rel.core.arrays import (
     NUMPY,
     Array,
@@ -39,6 +29,7 @@ from bayes_rel.core.arrays import (
 )
 from bayes_rel.core.errors import InputError, listing
 from bayes_rel.core.parameters import Parameter, suffixes
+from bayes_rel.core.rules import Choice, Flag, Texts
 from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.search import ALGORITHMS, Expectation, maximise_by_em
 from bayes_rel.inference.problem import Problem
@@ -49,7 +40,7 @@ from bayes_rel.models.recurrent.event_model import EventModel
 from bayes_rel.models.recurrent.late_entry import Intensity
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.processes.law import Law
-from bayes_rel.processes.maintenance import Actions, EffectOptions, Maintenance
+from bayes_rel.processes.maintenance import Actions, EffectNames, EffectOptions, Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.table import Records, refuse_records, source_rows
@@ -120,19 +111,16 @@ class CompetingRisks(EffectOptions, EventModel):
     ['rate_seal', 'rate_shaft']
     """
 
-    repair: str | Mapping[str, str] = "minimal"
-    own_mode_only: bool = False
-    modes: Sequence[str] = ()
-    algorithm: str = "em"
+    repair: EffectNames = "minimal"
+    own_mode_only: Flag = False
+    modes: Texts = ()
+    algorithm: Annotated[str, Choice(ALGORITHMS)] = "em"
 
     tables: ClassVar[tuple[type[Records], ...]] = (Events, Lifetimes)
     _is_poisson = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        set_fields(self, modes=texts("modes", self.modes))
-        choice("algorithm", self.algorithm, ALGORITHMS)
-        set_fields(self, own_mode_only=flag("own_mode_only", self.own_mode_only))
         repairs = [*self.repair.values()] if isinstance(self.repair, Mapping) else [self.repair]
         self._check_effects(repairs or ["minimal"])
         if self.own_mode_only and not self._repairs_act:

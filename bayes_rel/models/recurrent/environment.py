@@ -11,11 +11,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from bayes_rel.core.arguments import POSITIVE, Floats, Integers, Range, choice, numbers, set_fields
+from bayes_rel.core.arguments import POSITIVE, Floats, Integers, Range, set_fields
 from bayes_rel.core.arrays import (
     NUMPY,
     Array,
@@ -26,9 +26,11 @@ from bayes_rel.core.arrays import (
     draw_count,
 )
 from bayes_rel.core.distributions import Distribution, LogNormal, Uncertain, uncertain_number
+from bayes_rel.core.distributions.rules import Drawn
 from bayes_rel.core.errors import InputError, listing
 from bayes_rel.core.noise import Estimates
 from bayes_rel.core.parameters import Parameter, TimeScale, share
+from bayes_rel.core.rules import Choice, NumberList
 from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.problem import Problem
@@ -86,15 +88,14 @@ class EnvironmentMaintenance(EventModel):
     ['shape', 'scale', 'rho']
     """
 
-    effect: str = "age"
-    severity: Uncertain | None = None
-    maintenance_times: Sequence[float] | None = None
+    effect: Annotated[str, Choice(("age", "intensity"))] = "age"
+    severity: Annotated[Uncertain, Drawn(_SEVERITY)] | None = None
+    maintenance_times: Annotated[Sequence[float], NumberList(POSITIVE)] | None = None
 
     tables: ClassVar[tuple[type[Records], ...]] = (Events, Lifetimes)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        choice("effect", self.effect, ("age", "intensity"))
         given = self.priors.get("severity") if self.severity is None else self.severity
         if given is None:
             raise InputError(
@@ -106,8 +107,7 @@ class EnvironmentMaintenance(EventModel):
             raise InputError("severity and priors.severity differ. Keep one.")
         set_fields(self, priors=type(self.priors)({**self.priors, "severity": self.severity}))  # type: ignore[call-arg]
         if self.maintenance_times is not None:
-            times = np.unique(numbers("maintenance_times", self.maintenance_times, POSITIVE))
-            set_fields(self, maintenance_times=tuple(times.tolist()))
+            set_fields(self, maintenance_times=tuple(sorted(set(self.maintenance_times))))
 
     @property
     def name(self) -> str:

@@ -10,33 +10,25 @@ from __future__ import annotations
 import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from bayes_rel.core.arguments import (
-    POSITIVE,
-    Floats,
-    Integers,
-    choice,
-    flag,
-    number,
-    set_fields,
-    texts,
-)
+from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import NUMPY, Array, Namespace, Values
 from bayes_rel.core.errors import BayesRelError, InputError
 from bayes_rel.core.groups import Grouping
 from bayes_rel.core.parameters import Parameter, TimeScale, positive
+from bayes_rel.core.rules import Choice, Flag, Positive, Texts
 from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
 from bayes_rel.models.covariates import Covariates
-from bayes_rel.models.pooling import checked_groups
+from bayes_rel.models.pooling import check_groups
 from bayes_rel.models.recurrent import frailty
 from bayes_rel.models.recurrent.calendar.factor import BURST, DRIFT, Calendar, season_parameter
 from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, year_of
@@ -62,7 +54,7 @@ from bayes_rel.models.recurrent.log import (
 )
 from bayes_rel.models.recurrent.rounding import Rounding
 from bayes_rel.processes.baseline import Baseline
-from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.processes.baselines import BASELINES, BaselineName
 from bayes_rel.processes.maintenance import Actions, Maintenance, acting
 from bayes_rel.records.parsing.clock import coarsest_step
 from bayes_rel.records.parsing.sheet import AGE_UNKNOWN
@@ -119,36 +111,32 @@ _GAPS_TO_SETTLE = 30
 _FAILURES_TO_FORGET = 5
 
 
+RoundingName: TypeAlias = Annotated[str, Choice(_TO_THE_MIDDLE)]
+BeforeStart: TypeAlias = Annotated[str, Choice(("unknown", "no-repairs"))]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RecurrentEventModel(Model[Log]):
     """The options that every model of an event log takes."""
 
-    baseline: str = "weibull"
-    covariates: Sequence[str] = ()
-    groups: Sequence[str] = ()
-    frailty: bool = False
-    resolution: float | None = None
-    rounding: str = "all"
-    before_start: str = "unknown"
-    drift: bool = False
-    season: bool = False
-    bursts: bool = False
-    fading: bool = False
-    period: float | None = None
+    baseline: BaselineName = "weibull"
+    covariates: Texts = ()
+    groups: Texts = ()
+    frailty: Flag = False
+    resolution: Positive | None = None
+    rounding: RoundingName = "all"
+    before_start: BeforeStart = "unknown"
+    drift: Flag = False
+    season: Flag = False
+    bursts: Flag = False
+    fading: Flag = False
+    period: Positive | None = None
 
     tables: ClassVar[tuple[type[Records], ...]] = (Events,)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        choice("baseline", self.baseline, BASELINES)
-        choice("rounding", self.rounding, _TO_THE_MIDDLE)
-        choice("before_start", self.before_start, ("unknown", "no-repairs"))
-        set_fields(self, covariates=texts("covariates", self.covariates))
-        set_fields(self, groups=checked_groups(self.groups, self.covariates))
-        set_fields(self, **{key: flag(key, getattr(self, key)) for key in ("frailty", *CALENDAR)})
-        for key in ("resolution", "period"):
-            if getattr(self, key) is not None:
-                set_fields(self, **{key: number(key, getattr(self, key), POSITIVE)})
+        check_groups(self.groups, self.covariates)
         if self.fading and not self.frailty:
             raise InputError(
                 "fading has no effect without frailty. Add that, or set fading to false."

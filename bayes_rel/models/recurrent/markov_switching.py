@@ -11,12 +11,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Annotated, Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import Floats, Integers, choice, flag
+from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import (
     NUMPY,
     TINY,
@@ -30,6 +30,7 @@ from bayes_rel.core.arrays import (
 )
 from bayes_rel.core.errors import InputError, listing
 from bayes_rel.core.parameters import Parameter, TimeScale, share
+from bayes_rel.core.rules import Choice, Flag
 from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.search import ALGORITHMS, Expectation, maximise_by_em, search
 from bayes_rel.inference.problem import Problem
@@ -101,17 +102,14 @@ class MarkovSwitchingRepair(EventModel):
     ['shape', 'scale', 'p']
     """
 
-    dependent: bool = True
-    pm: str = "kijima1"
-    algorithm: str = "em"
+    dependent: Flag = True
+    pm: Annotated[str, Choice(_PM_EFFECTS)] = "kijima1"
+    algorithm: Annotated[str, Choice(ALGORITHMS)] = "em"
 
     _is_poisson = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        flag("dependent", self.dependent)
-        choice("pm", self.pm, _PM_EFFECTS)
-        choice("algorithm", self.algorithm, ALGORITHMS)
         if self._calendar_options:
             raise InputError(
                 f"{listing(self._calendar_options)}: hidden repairs cannot be summed out together "

@@ -18,16 +18,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 from bayes_rel.core.arguments import Integers
 from bayes_rel.core.arrays import Array, Namespace, Numbers, ParameterDraws, Values, draw_count
 from bayes_rel.core.parameters import Parameter
+from bayes_rel.core.rules import Choice
 from bayes_rel.models.recurrent.ageing import Ageing
 from bayes_rel.models.recurrent.event_model import EventModel
 from bayes_rel.models.recurrent.late_entry import Intensity
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.nonparametric import trend
+from bayes_rel.processes.effects import EFFECTS
 from bayes_rel.processes.maintenance import Actions, EffectOptions, Maintenance
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records
@@ -102,7 +104,7 @@ class VirtualAge(EffectOptions, EventModel):
     ['shape', 'scale', 'rho']
     """
 
-    repair: str = "kijima1"
+    repair: Annotated[str, Choice(EFFECTS)] = "kijima1"
 
     _finds_failures_later = False
 

@@ -63,7 +63,7 @@ class Phases(Rule):
     amount: Rule
 
     def check(self, key: str, value: Any) -> tuple[dict[str, Any], ...]:
-        return checked_phases(value, lambda name, given, _: self.amount.check(name, given))
+        return _checked_phases(value, self.amount)
 
     def schema(self) -> Schema:
         rules = {
@@ -82,8 +82,7 @@ class Phases(Rule):
         return {"type": "array", "items": phase}
 
 
-def checked_phases(given: Any, check: Callable[..., Any]) -> tuple[dict[str, Any], ...]:
-    """The phases before storage as tables. `check` takes a number's name, value and range."""
+def _checked_phases(given: Any, amount: Rule) -> tuple[dict[str, Any], ...]:
 
     def phase(
         rate: Any, duration: Any, test: bool = False, cycles: int = 0, name: str = "phase"
@@ -92,8 +91,8 @@ def checked_phases(given: Any, check: Callable[..., Any]) -> tuple[dict[str, Any
             raise InputError("cycles belong to a test. Add test = true, or remove them.")
         return {
             "name": text("name", name),
-            "rate": check("rate", rate, NON_NEGATIVE),
-            "duration": check("duration", duration, NON_NEGATIVE),
+            "rate": amount.check("rate", rate),
+            "duration": amount.check("duration", duration),
             "test": flag("test", test),
             "cycles": int(cycles),
         }

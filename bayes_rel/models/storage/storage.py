@@ -12,15 +12,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import (
+    NON_NEGATIVE,
     POSITIVE,
     SHARE,
-    choice,
     flag,
     known_keys,
     number,
@@ -40,20 +40,22 @@ from bayes_rel.core.arrays import (
     one_by_one,
 )
 from bayes_rel.core.charts import Chart
-from bayes_rel.core.distributions import Distribution, Uncertain, uncertain_number, within
+from bayes_rel.core.distributions import Distribution, within
+from bayes_rel.core.distributions.rules import UncertainNonNegative, UncertainShare
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.groups import Grouping
 from bayes_rel.core.parameters import Parameter, TimeScale, share
+from bayes_rel.core.rules import Number, Positive, Texts, Whole
 from bayes_rel.inference.likelihood import Design
 from bayes_rel.inference.model import Model, problem_of, truth_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models import simulated_tables
-from bayes_rel.models.pooling import checked_groups
+from bayes_rel.models.pooling import check_groups
 from bayes_rel.models.simulated_tables import SOURCE
 from bayes_rel.models.storage import outcomes, stock
 from bayes_rel.models.storage.outcomes import Outcomes, Plan, StoredStretches, outcomes_of
 from bayes_rel.models.storage.stock import PERFECT_TESTS, TEST_NUMBERS, Step, Stock
-from bayes_rel.processes.baselines import BASELINES
+from bayes_rel.processes.baselines import BASELINES, BaselineName
 from bayes_rel.records.table import Records, frame_of
 from bayes_rel.records.tables.counts import Inspections
 
@@ -107,40 +109,30 @@ class Storage(Model[Outcomes]):
     ['shape', 'scale']
     """
 
-    baseline: str = "weibull"
-    covariates: Sequence[str] = ()
-    groups: Sequence[str] = ()
-    inspect_every: float | None = None
-    phases: Sequence[Mapping[str, Any]] = field(default=(), hash=False)
-    cycles: int = 0
-    detection: Uncertain | None = None
-    later_detection: Uncertain | None = None
-    false_alarm: Uncertain | None = None
-    p_cycle: Uncertain | None = None
-    test_exposure: Uncertain | None = None
+    baseline: BaselineName = "weibull"
+    covariates: Texts = ()
+    groups: Texts = ()
+    inspect_every: Positive | None = None
+    phases: Annotated[Sequence[Mapping[str, Any]], stock.Phases(Number(NON_NEGATIVE))] = field(
+        default=(), hash=False
+    )
+    cycles: Annotated[int, Whole(0)] = 0
+    detection: UncertainShare | None = None
+    later_detection: UncertainShare | None = None
+    false_alarm: UncertainShare | None = None
+    p_cycle: UncertainShare | None = None
+    test_exposure: UncertainNonNegative | None = None
 
     tables: ClassVar[tuple[type[Records], ...]] = (Inspections,)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        choice("baseline", self.baseline, BASELINES)
         priors = dict(self.priors)
-        for key, (allowed, _, _) in TEST_NUMBERS.items():
-            if getattr(self, key) is not None:
-                value = uncertain_number(key, getattr(self, key), allowed)
-                if priors.setdefault(key, value) != value:
-                    raise InputError(f"{key} and priors.{key} differ. Keep one.")
-                set_fields(self, **{key: value})
-        set_fields(
-            self,
-            priors=MappingProxyType(priors),
-            covariates=texts("covariates", self.covariates),
-            groups=checked_groups(self.groups, texts("covariates", self.covariates)),
-            phases=stock.checked_phases(self.phases, number),
-            cycles=whole_number("cycles", self.cycles, least=0),
-        )
-        if self.inspect_every is not None:
-            set_fields(self, inspect_every=number("inspect_every", self.inspect_every, POSITIVE))
+        for key in TEST_NUMBERS:
+            if (value := getattr(self, key)) is not None and priors.setdefault(key, value) != value:
+                raise InputError(f"{key} and priors.{key} differ. Keep one.")
+        set_fields(self, priors=MappingProxyType(priors))
+        check_groups(self.groups, self.covariates)
         periodic_only = ["false_alarm", "test_exposure"] if self.phases else list(TEST_NUMBERS)
         given = [key for key in periodic_only if key in priors] + (
             ["cycles"] if self.cycles else []
