@@ -13,7 +13,7 @@ from dataclasses import MISSING, replace
 from functools import cache
 from typing import Any, TypeAlias
 
-from bayes_rel.core.arguments import NEVER, POSITIVE, text, texts
+from bayes_rel.core.arguments import NEVER, NON_NEGATIVE, POSITIVE, text, texts
 from bayes_rel.core.distributions.distribution import DISTRIBUTIONS
 from bayes_rel.core.distributions.rules import DISTRIBUTION, Drawn
 from bayes_rel.core.rules import (
@@ -42,6 +42,7 @@ from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.models.registry import MODELS
 from bayes_rel.records.parsing.clock import Timing
+from bayes_rel.records.parsing.dates import ORDERS
 from bayes_rel.records.parsing.opening import Opening
 from bayes_rel.records.tables.events import read_timed
 from bayes_rel.system.nodes.common_cause import CommonCause
@@ -81,6 +82,7 @@ NAMED_SECTIONS = (
 SINGLE_SECTIONS = ("overhaul", "simulation")
 # The sections whose tables are of several kinds, each with the key that says which.
 KIND_KEYS = {"fits": "model", "decisions": "policy"}
+FAMILIES: dict[str, Any] = {**DISTRIBUTIONS, PhaseType.name: PhaseType}
 SAVED = "a saved fit"
 # A fixed seed lets a later run reuse a fit, and gives the same results again.
 SAMPLING_DEFAULTS: dict[str, Any] = {"seed": 0, "sampler": "auto"}
@@ -175,6 +177,8 @@ _COMPONENT_KEYS = _by_name(
     ),
     Key("group", TEXTS, "A name, or several, that stands for all the components that give it."),
 )
+# The readers check these only as they read, and a file may be missing as well.
+_OF_READERS = {"dates": Choice(ORDERS), "gaps": FLAG, "merge_within": Number(NON_NEGATIVE)}
 _OF_SPARES = _by_name(
     Key("component", Each(Named("component")), "The same as `components`."),
     Key("components", Each(Named("component")), "The fleet, with each one's repair effect and PM."),
@@ -193,7 +197,9 @@ _OF_SWEEPS = _by_name(
 
 
 def sampling_keys() -> Keys:
-    return _with_defaults(_described(Sampling, Model.fit), SAMPLING_DEFAULTS)
+    keys = _with_defaults(_described(Sampling, Model.fit), SAMPLING_DEFAULTS)
+    words = 'NUTS, or adaptive importance sampling. With "auto", whichever suits the model.'
+    return keys | {"sampler": replace(keys["sampler"], description=words)}
 
 
 def model_keys(name: str) -> Keys:
@@ -209,7 +215,8 @@ def model_keys(name: str) -> Keys:
 def reader_keys(name: str) -> Keys:
     known = {**_described(Opening, read_timed), **_described(Timing, read_timed)}
     names = (key for table in MODELS[name].model.tables for key in table.option_names())
-    return {key: known.get(key) or Key(key) for key in names}
+    keys = (known.get(name) or Key(name) for name in names)
+    return {key.name: replace(key, rule=key.rule or _OF_READERS.get(key.name)) for key in keys}
 
 
 def _fit_keys(model: str | None) -> Keys:
@@ -242,7 +249,7 @@ def _component_keys() -> Keys:
         Key(name, Drawn(allowed), "A parameter of the effect that `repair` or `pm` names.")
         for name, allowed in further_parameters().items()
     )
-    return _COMPONENT_KEYS | _by_name(*of_effects) | keys
+    return _COMPONENT_KEYS | keys | _by_name(*of_effects)
 
 
 def kind_of(section: str, table: Mapping[str, Any]) -> str | None:
@@ -278,9 +285,9 @@ def keys_in(section: str, kind: str | None = None) -> Keys:
 @cache
 def distribution_keys(name: str) -> Keys:
     """None is required, as quantiles may stand in for the parameters."""
-    family: Any = DISTRIBUTIONS[name]
+    family = FAMILIES[name]
     ranges, numbers = family._ranges, {"type": "object"}
-    keys = _by_name(Key("dist", Choice(DISTRIBUTIONS), "The family.", MISSING))
+    keys = _by_name(Key("dist", Choice(FAMILIES), "The family.", MISSING))
     for key in _described(family).values():
         rule = Drawn(ranges[key.name]) if key.name in ranges else None
         keys[key.name] = replace(key, rule=rule, default=None)

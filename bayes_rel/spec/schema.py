@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from typing import Any, get_args, get_origin
 
 from bayes_rel.core.distributions import to_table
-from bayes_rel.core.distributions.distribution import DISTRIBUTIONS
 from bayes_rel.core.rules import Key, Named, Schema
 from bayes_rel.models.registry import MODELS
 from bayes_rel.spec.gates import GATE, gate_forms
 from bayes_rel.spec.keys import (
+    FAMILIES,
     KIND_KEYS,
     NAMED_SECTIONS,
     SAVED,
@@ -37,7 +37,7 @@ def study_schema() -> Schema:
     sections = {name: _named(_section(name)) for name in NAMED_SECTIONS}
     sections |= {name: _section(name) for name in SINGLE_SECTIONS} | {"gates": _named(GATE)}
     gates = [_closed(form, [*form]) | {"title": kind} for kind, form in gate_forms().items()]
-    families = [_of_kind(distribution_keys(name), "dist", name) for name in DISTRIBUTIONS]
+    families = [_of_kind(distribution_keys(name), "dist", name) for name in FAMILIES]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "A bayes-rel study",
@@ -64,7 +64,7 @@ def _closed(properties: Schema, required: list[str]) -> Schema:
 
 def _table(keys: Keys) -> Schema:
     required = [name for name, key in keys.items() if key.is_required]
-    return _closed({name: _value(key) for name, key in keys.items()}, required)
+    return _closed({name: schema_of_key(key) for name, key in keys.items()}, required)
 
 
 def _of_kind(keys: Keys, kind_key: str, kind: str) -> Schema:
@@ -87,7 +87,7 @@ def _section(section: str) -> Schema:
     return {"anyOf": kinds}
 
 
-def _value(key: Key) -> Schema:
+def schema_of_key(key: Key) -> Schema:
     schema = dict(key.rule.schema() if key.rule else _of_hint(key.hint))
     if key.description:
         schema["description"] = key.description

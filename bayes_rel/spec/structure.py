@@ -22,12 +22,12 @@ from pydantic import (
 )
 
 from bayes_rel.core.arguments import mapping, suggestion, text
-from bayes_rel.core.distributions.distribution import DISTRIBUTIONS
 from bayes_rel.core.distributions.rules import Drawn
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.rules import ByName, Choice, Custom, Each, Key, Named, OrWord, Rule
 from bayes_rel.spec.gates import names_in
 from bayes_rel.spec.keys import (
+    FAMILIES,
     NAMED_SECTIONS,
     SAVED,
     SINGLE_SECTIONS,
@@ -131,7 +131,7 @@ def _stated(rule: Rule | None, key: str, value: Any) -> Any:
             text(key, value)
         case Duration(), {"fit": name} if len(value) == 1:
             text(f"{key}.fit", name)
-        case Drawn(), {"dist": str(family)} if family in DISTRIBUTIONS:
+        case Drawn(), {"dist": str(family)} if family in FAMILIES:
             _distribution_spec(family).model_validate(value)
             rule.check(key, value)
         case (OrWord(rule=inner) | Each(rule=inner), dict()) | (Each(rule=inner), str()):

@@ -119,7 +119,8 @@ def plan_of(document: Document, name: str) -> FitPlan | None:
     file = document.beside(source, table[source])
     if kind == SAVED:
         return mistakes.attempt((*path, source), None, _saved_plan, file, method)
-    if kind is None or not are_sound(reader_keys(kind)) or not file.exists():
+    # Nearness in time merges rows that are read already, so the columns can still be looked for.
+    if kind is None or not are_sound({*reader_keys(kind)} - {"merge_within"}) or not file.exists():
         mistakes.attempt((*path, source), None, read_bytes, file)
         return None
 

@@ -86,8 +86,8 @@ class System(Structure):
         replications : int, optional
             Histories for each draw. By default, as many as the bands need.
         method : str, default "auto"
-            Or "simulate", "exact", "importance-sampling" or "splitting". A method asked for by name
-            is used or refused.
+            The engine: "auto", "simulate", "exact", "importance-sampling" or "splitting". One that
+            is asked for by name is used or refused.
         seed : int, optional
             Makes the result repeatable. By default, a fresh one.
         probability : float, default 0.9

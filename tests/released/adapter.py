@@ -15,6 +15,7 @@ from bayes_rel.spec.keys import (
     reader_keys,
 )
 from bayes_rel.study.study import Study
+from bayes_rel.system.nodes.repairs import further_parameters
 
 SAVED_FORMAT = FORMAT
 # Public functions return these, though their names are not public.
@@ -25,6 +26,8 @@ def study_keys():
     """The keys of each table of a study."""
     plain = [section for section in (*NAMED_SECTIONS, *SINGLE_SECTIONS) if section not in KIND_KEYS]
     keys = {f"[{section}]": list(keys_in(section)) for section in plain}
+    # Other tests register effects.
+    keys["[components]"] = [key for key in keys["[components]"] if key not in further_parameters()]
     for name, entry in MODELS.items():
         keys[f"[fits] {name}"] = sorted({*entry.options, *reader_keys(name)})
     return keys | {f"[decisions] {name}": list(keys_in("decisions", name)) for name in POLICIES}

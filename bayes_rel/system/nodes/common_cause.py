@@ -56,7 +56,7 @@ class CommonCause:
     members : sequence of Component
         Those that it strikes. Groups may overlap.
     model : str, optional
-        One of the models above; "constant" by default.
+        A shock model or a parametric one; "constant" by default.
     fit : Fit, optional
         A common-cause fit, in place of `model`.
     shock_rate : float or Distribution, optional
