@@ -47,7 +47,8 @@ def _in_words(schema):
     if schema.get("type") == "array":
         return "list of names" if "x-names" in schema["items"] else "list of tables"
     if "minimum" in schema and "maximum" in schema:
-        return f"{_TYPES.get(schema['type'], 'number')} from {schema['minimum']:,} to {schema['maximum']:,}"
+        kind = _TYPES.get(schema["type"], "number")
+        return f"{kind} from {schema['minimum']:,} to {schema['maximum']:,}"
     ends = [f"{sign} {schema[end]:,}" for end, sign in _ENDS.items() if end in schema]
     return f"{_TYPES.get(schema.get('type'), schema.get('type', ''))} {' and '.join(ends)}".strip()
 
