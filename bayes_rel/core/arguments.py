@@ -5,6 +5,7 @@ import inspect
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeVar
 
@@ -64,7 +65,7 @@ def number(name: str, value: Any, allowed: Range = REAL) -> float:
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: float = 2**62) -> int:
-    exact = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    exact = isinstance(value, (int, Integral)) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not exact or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     if value > most:
@@ -132,13 +133,20 @@ def known_keys(table: Iterable[str], known: Collection[str], what: str = "key") 
         choice(what, key, known)
 
 
-def keywords(function: Callable[..., Any]) -> dict[str, bool]:
+def keywords(function: Callable[..., Any]) -> Mapping[str, bool]:
     """A function's named arguments, each with whether it is required."""
+    return _of_class(function) if isinstance(function, type) else _in_signature(function)
+
+
+def _in_signature(function: Callable[..., Any]) -> dict[str, bool]:
     return {
         name: argument.default is argument.empty
         for name, argument in inspect.signature(function).parameters.items()
         if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
     }
+
+
+_of_class = cache(_in_signature)
 
 
 def build(function: Callable[..., Built], table: Mapping[str, Any], /, **given: Any) -> Built:

@@ -23,7 +23,9 @@ def names_in(gate: Any, path: KeyPath, refuse: Refuse) -> Iterator[tuple[KeyPath
     elif key := _key_of_inputs(gate, path, refuse):
         for position, given in enumerate(gate[key]):
             inner = (*path, key, position)
-            if key != "network":
+            if key != "network" and isinstance(given, str):
+                yield inner, given
+            elif key != "network":
                 yield from names_in(given, inner, refuse)
             elif isinstance(given, list) and [type(end) for end in given] == [str, str]:
                 yield from (
@@ -40,6 +42,10 @@ def _key_of_inputs(gate: Any, path: KeyPath, refuse: Refuse) -> str | None:
     if not isinstance(gate, dict):
         refuse(path, f"{gate!r} is neither a name nor a gate. {_EXAMPLE}")
         return None
+    for kind, inputs in gate.items():
+        # The usual form, first: a study may have 100,000 gates.
+        if len(gate) == 1 and kind in GATES and isinstance(inputs, list):
+            return kind
     known = [*GATES, *COUNTED_GATES, "network", "of"]
     if unknown := [key for key in gate if key not in known]:
         for key in unknown:

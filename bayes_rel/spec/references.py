@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from bayes_rel.core.arguments import choice, suggestion
@@ -48,6 +47,7 @@ class References:
 
     def __init__(self, tables: Mapping[str, Any], mistakes: Mistakes) -> None:
         self._tables, self._mistakes, self._comparisons = tables, mistakes, 0
+        self._circling: set[tuple[str, str]] = set()
         components = tables_in(tables, "components")
         self._fleets = tuple(
             f"{name}."
@@ -142,18 +142,32 @@ class References:
                     inputs[gate].append(name)
         return self._in_order("gates", inputs)
 
-    def _in_order(self, section: str, needs: dict[str, list[str]]) -> list[str]:
-        while True:
-            try:
-                return [name for name in TopologicalSorter(needs).static_order() if name in needs]
-            except CycleError as error:
-                circle = error.args[1][::-1]
+    def _in_order(self, section: str, needs: Mapping[str, list[str]]) -> list[str]:
+        """Depth first. Unlike graphlib, this goes on past a cycle, and so finds them all."""
+        done: dict[str, None] = {}
+        for first in needs:
+            trail = {} if first in done else {first: iter(needs[first])}
+            while trail:
+                for name in next(reversed(trail.values())):
+                    if name in trail:
+                        self._refuse_cycle(section, [*trail][[*trail].index(name) :])
+                    elif name in needs and name not in done:
+                        trail[name] = iter(needs[name])
+                        break
+                else:
+                    done[trail.popitem()[0]] = None
+        return [*done]
+
+    def _refuse_cycle(self, section: str, circle: list[str]) -> None:
+        """Cycles that share a member may well be one mistake."""
+        if self._circling.isdisjoint((section, name) for name in circle):
+            shown = " → ".join([*circle, circle[0]])
             self._mistakes.add(
-                (section, circle[0]), f"there is a cycle, {' → '.join(circle)}. Break it.", section
+                (section, circle[0]), f"there is a cycle, {shown}. Break it.", section
             )
-            for name in circle:
-                self._mistakes.distrust((section, name))
-                needs[name] = []
+        for name in circle:
+            self._circling.add((section, name))
+            self._mistakes.distrust((section, name))
 
 
 def _names(rule: Rule | None, value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str, str]]:

@@ -101,7 +101,8 @@ class Elements:
                 self.components.setdefault(name, element)
         elif self.unsound and not self.unsound.isdisjoint(element._children):
             self.unsound.add(element)
-        self._mistakes.attempt((section, name), None, self._claim, section, name)
+        if self._sections.setdefault(name, section) != section:
+            self._mistakes.attempt((section, name), None, self._claim, section, name)
         self.named.setdefault(name, element)
 
     def _claim(self, section: str, name: str) -> None:
@@ -142,13 +143,12 @@ class Elements:
 
     def _look_up(self, noun: str, name: str, known: Mapping[str, Made]) -> Made:
         """The references are checked already, but for the units that a fit turns out to have."""
-        if name in self._uncounted or (name in self._mistakes.doubtful and name not in known):
+        if name in self._uncounted:
             raise FollowsError
-        if (
-            name not in known
-            and self._mistakes
-            and not any(name == whole or name.startswith(f"{whole}.") for whole in self.several)
-        ):
+        if name in known:
+            return known[name]
+        is_unit = any(f"{name}.".startswith(f"{whole}.") for whole in self.several)
+        if name in self._mistakes.doubtful or (self._mistakes and not is_unit):
             raise FollowsError
         return known[choice(noun, name, known)]
 
