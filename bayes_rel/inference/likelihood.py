@@ -1,10 +1,10 @@
-"""What inference needs of a model: its terms, derived quantities, design and maximum."""
+"""A model's total log-likelihood, and what it hands to inference beside that."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,13 +15,13 @@ from bayes_rel.core.arrays import (
     Namespace,
     Numbers,
     ParameterDraws,
-    Point,
     Values,
 )
-from bayes_rel.core.distributions import Distribution, Uncertain
 from bayes_rel.core.errors import InputError
-from bayes_rel.core.groups import Grouping
-from bayes_rel.core.parameters import Parameter, Reparameterisation
+from bayes_rel.core.parameters import Reparameterisation
+
+if TYPE_CHECKING:
+    from bayes_rel.inference.model import Model
 
 
 @dataclass(frozen=True)
@@ -109,56 +109,11 @@ class Maximum:
         return self.local_maxima[0][1]
 
 
-class Likelihood(Protocol):
-    """The part of `model.Model` that a `Problem` calls. That class explains each member."""
-
-    stand_in_words: ClassVar[str]
-
-    @property
-    def sampler(self) -> str: ...
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def priors(self) -> Mapping[str, Uncertain]: ...
-
-    def prepare(self, records: Any) -> Any: ...
-
-    def parameters(self, data: Any) -> Sequence[Parameter]: ...
-
-    def derived(self, data: Any) -> Sequence[Derived]: ...
-
-    def log_terms(self, xp: Namespace, data: Any, p: Values) -> Array: ...
-
-    def counts(self, data: Any) -> Array | None: ...
-
-    def groupings(self, data: Any) -> Sequence[Grouping]: ...
-
-    def separates(self, data: Any) -> bool: ...
-
-    def design(self, data: Any) -> Design | None: ...
-
-    def find_maximum(self, problem: Any) -> Maximum: ...
-
-    def notes(self, data: Any) -> Sequence[str]: ...
-
-    def conjugate(self, problem: Any) -> Mapping[str, Distribution]: ...
-
-    def misfit(self, data: Any, p: Point) -> Sequence[str]: ...
-
-    def doubts(self, data: Any, p: ParameterDraws) -> Sequence[str]: ...
-
-    def covers(self, data: Any) -> str: ...
-
-    def to_common_measure(self, data: Any) -> Numbers: ...
-
-
-def weighted_terms(xp: Namespace, model: Likelihood, data: Any, values: Values) -> Array:
+def weighted_terms(xp: Namespace, model: Model[Any], data: Any, values: Values) -> Array:
     terms, counts = model.log_terms(xp, data, values), model.counts(data)
     return terms if counts is None else counts * terms
 
 
-def total_log_likelihood(xp: Namespace, model: Likelihood, data: Any, values: Values) -> Array:
+def total_log_likelihood(xp: Namespace, model: Model[Any], data: Any, values: Values) -> Array:
     total = weighted_terms(xp, model, data, values).sum()
     return xp.where(total < np.float64(1e-6 * IMPOSSIBLE), -np.inf, total)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -30,7 +30,6 @@ from bayes_rel.inference.joint import JointPrior
 from bayes_rel.inference.likelihood import (
     Derived,
     Design,
-    Likelihood,
     Maximum,
     total_log_likelihood,
     weighted_terms,
@@ -38,6 +37,9 @@ from bayes_rel.inference.likelihood import (
 from bayes_rel.inference.marginal import Marginal
 from bayes_rel.records.parsing.vocabulary import notes_given_use
 from bayes_rel.records.table import Records
+
+if TYPE_CHECKING:
+    from bayes_rel.inference.model import Model
 
 _MOST_STARTS = 12
 INSEPARABLE = (
@@ -57,7 +59,7 @@ class Problem:
     and a search integrates them out.
     """
 
-    model: Likelihood
+    model: Model[Any]
     records: Records
     data: Any
     parameters: tuple[Parameter, ...]
@@ -70,7 +72,7 @@ class Problem:
     joint: JointPrior | None = None
 
     @classmethod
-    def of(cls, model: Likelihood, records: Records) -> Problem:
+    def of(cls, model: Model[Any], records: Records) -> Problem:
         data = model.prepare(records)
         stated = decorrelated(model.parameters(data), _taken_as_given(model.priors))
         parameters = {parameter.name: parameter for parameter in stated}
