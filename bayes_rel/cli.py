@@ -94,12 +94,7 @@ def fit(
         print(to_json(fitted.to_dict()), end="")
         return
     for result in filter(None, (fitted.posterior, fitted.estimate)):
-        print(
-            "\n".join(
-                line for line in repr(result).splitlines() if not line.startswith("Warning:")
-            ),
-            end="\n\n",
-        )
+        print(result._printout()._replace(warnings=()).text(), end="\n\n")
     if output is not None:
         print(f"Report: {output / 'report.html'}")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -26,6 +25,7 @@ from bayes_rel.core.band import (
 )
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.noise import Estimates
+from bayes_rel.core.printing import Printable, Printout
 from bayes_rel.decisions.scores import Scores, near_least, option_text
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.system.draws import point_estimate_warnings
@@ -106,7 +106,7 @@ class PolicyWording(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Decision:
+class Decision(Printable):
     """A policy's options, weighed over the posterior, as `decide` returns them.
 
     `objective` and `probability_best` run parallel to `options`.
@@ -354,13 +354,8 @@ class Decision:
         first = max((self._scores.best or 0) - 5, 0)
         return self.to_frame()[first : first + 11]
 
-    def __repr__(self) -> str:
-        warnings = (f"Warning: {text}" for text in self.warnings)
-        return "\n".join([self._heading(), self._leading().to_string(index=False), *warnings])
-
-    def _repr_html_(self) -> str:
-        heading, *warnings = (f"<p>{html.escape(t)}</p>" for t in (self._heading(), *self.warnings))
-        return heading + self._leading().to_html(index=False) + "".join(warnings)
+    def _printout(self) -> Printout:
+        return Printout(self._heading(), self._leading(), warnings=self.warnings, has_index=False)
 
 
 def advice_for(decision: Decision, option: object) -> str:

@@ -15,6 +15,7 @@ from bayes_rel.core.arrays import Array
 from bayes_rel.core.band import PROBABILITY, tails
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.errors import BayesRelError, InputError, warn_caller
+from bayes_rel.core.printing import Printable, Printout
 from bayes_rel.core.progress import log as logger
 from bayes_rel.core.workers import connected, one_by_one
 from bayes_rel.inference.mcmc.trace import Sampling
@@ -52,7 +53,7 @@ _CONSTANT = "constant_"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Printable):
     """Forecasts from earlier dates beside what followed, as `backtest` returns them.
 
     Attributes
@@ -137,7 +138,7 @@ class Backtest:
         """
         return backtest_chart(self).plot(ax, time_unit=self.time_unit)
 
-    def __repr__(self) -> str:
+    def _printout(self) -> Printout:
         shown = self._table[
             ["origin", "actual", "lower", "median", "upper", "held", "constant_held"]
         ]
@@ -145,9 +146,7 @@ class Backtest:
             f"Back-test over {self.horizon:g} {self.time_unit}".rstrip()
             + f": {self.coverage:.0%} held, at {self.relative_error:.2f} of a constant rate's error"
         )
-        return "\n".join(
-            [heading, shown.to_string(index=False), *(f"Warning: {w}" for w in self.warnings)]
-        )
+        return Printout(heading, shown, warnings=self.warnings, has_index=False)
 
 
 def origin_text(origin: Any) -> str | float:
