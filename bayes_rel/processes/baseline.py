@@ -68,13 +68,13 @@ class LevelledBaseline(Baseline):
         # Without a failure only the prior limits how good the units are. It then leans as
         # Jeffreys's does, or every bound would be optimistic.
         log_gap = math.log(times.gap) - (0 if times.has_failures else sigma**2 / 2)
-        anchor = Level(self, age, age / times.gap, name == "rate", name == "mu")
+        stand_in = Level(self, age, age / times.gap, name == "rate", name == "mu")
         if name == "mu":
             normal, start = Normal(mu=log_gap, sigma=sigma), math.log(times.gap)
-            return Parameter(name, meaning, REAL, normal, (start,), 1, _REACH_OF_A_LIFE, anchor)
+            return Parameter(name, meaning, REAL, normal, (start,), 1, _REACH_OF_A_LIFE, stand_in)
         power = -1 if name == "rate" else 1
         prior, start = LogNormal(mu=power * log_gap, sigma=sigma), times.gap**power
-        return Parameter(name, meaning, POSITIVE, prior, (start,), 1, _REACH_OF_A_LIFE, anchor)
+        return Parameter(name, meaning, POSITIVE, prior, (start,), 1, _REACH_OF_A_LIFE, stand_in)
 
 
 # With a steep shape, H at the typical age can be astronomical either way.

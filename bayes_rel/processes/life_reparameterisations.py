@@ -83,7 +83,7 @@ class _Life(Reparameterisation):
             return self.baseline.inverse(NUMPY, np.asarray(self.reached[0] / factor), p) / speed
 
 
-def life_anchor(
+def life_reparameterisation(
     baseline: Baseline, reached: float | None, *, has_factor: bool
 ) -> tuple[str, Reparameterisation] | None:
     """The parameter that such a life sets, and how; None where that has no closed form."""

@@ -182,8 +182,10 @@ class Mixture(Baseline):
 
     def _ordered(self, level: Parameter, part: int, typical: float) -> Parameter:
         family, start = (Normal, math.log(typical)) if level.name == "mu" else (LogNormal, typical)
-        prior, anchor = family(mu=math.log(typical), sigma=2), Ordered(self.baseline, part)
-        return replace(level, prior=prior, starts=(start,), reach=25, anchor=anchor, jeffreys=None)
+        prior, stand_in = family(mu=math.log(typical), sigma=2), Ordered(self.baseline, part)
+        return replace(
+            level, prior=prior, starts=(start,), reach=25, anchor=stand_in, jeffreys=None
+        )
 
     def log_ratio(self, p: Values) -> Numbers:
         """Of the second part's typical life to the first's."""

@@ -306,7 +306,7 @@ def test_check_leads_from_a_raw_export_to_a_study_that_runs(command, tmp_path):
     (tmp_path / "study.toml").write_text(f"{block}draws = 300\nchains = 2\n{system}")
     assert command("run", tmp_path / "study.toml", "-o", tmp_path / "out")[0] == 0
     page = (tmp_path / "out" / "report.html").read_text()
-    assert "within 30 days" in page and "Merged" in page and "only starts its clock" in page
+    assert "within 30 days" in page and "Merged" in page and "taken to begin with" in page
 
 
 def test_logs_in_two_time_units_are_refused(command, study):

@@ -146,28 +146,33 @@ class CommonCauseModel(Model[Tally]):
             of_shares.append(replace(events, jeffreys=jeffreys_rate(rate)))
         return of_shares
 
-    def _probabilities(self, xp: Namespace, data: Tally, p: Values) -> list[Numbers]:
+    def _probabilities(self, xp: Namespace, data: Tally, parameters: Values) -> list[Numbers]:
         """The probability that an event fails k members of the largest group, for k = 1 to m."""
         m = data.size
         if self.kind == "alpha-factor":
             names, last = tally.order(m, self.priors)
-            every = {**p, last: 1 - sum(p[name] for name in names)}
+            every = {**parameters, last: 1 - sum(parameters[name] for name in names)}
             return [every[f"alpha_{k}"] for k in range(1, m + 1)]
         if self.kind == "beta-factor":
             return normalised(
-                [1 - p["beta"], *[0 * p["beta"]] * (m - 2), p["beta"] / data.multiple]
+                [
+                    1 - parameters["beta"],
+                    *[0 * parameters["beta"]] * (m - 2),
+                    parameters["beta"] / data.multiple,
+                ]
             )
         if self.kind == "mgl":
-            letters = [*(p[letter] for letter in _LETTERS[: m - 1]), 0.0]
+            letters = [*(parameters[letter] for letter in _LETTERS[: m - 1]), 0.0]
             return normalised(
                 [math.prod(letters[: k - 1]) * (1 - letters[k - 1]) / k for k in range(1, m + 1)]
             )
-        shocks, lethal = 1 - p["independent"], p.get("lethal", 0.0)
+        shocks, lethal = 1 - parameters["independent"], parameters.get("lethal", 0.0)
         probabilities = [
-            shocks * (1 - lethal) * probability for probability in sizes_of_seen_shocks(m, p)
+            shocks * (1 - lethal) * probability
+            for probability in sizes_of_seen_shocks(m, parameters)
         ]
         probabilities[0], probabilities[-1] = (
-            probabilities[0] + p["independent"],
+            probabilities[0] + parameters["independent"],
             probabilities[-1] + shocks * lethal,
         )
         return probabilities
@@ -175,32 +180,34 @@ class CommonCauseModel(Model[Tally]):
     def counts(self, data: Tally) -> Array:
         return data.count
 
-    def log_terms(self, xp: Namespace, data: Tally, p: Values) -> Array:
-        within, seen = data.rates(self._probabilities(xp, data, p))
+    def log_terms(self, xp: Namespace, data: Tally, parameters: Values) -> Array:
+        within, seen = data.rates(self._probabilities(xp, data, parameters))
         total = xp.log(xp.maximum(within / seen, TINY))
         if data.exposure is not None:
-            expected = p["event_rate"] * data.exposure * seen
+            expected = parameters["event_rate"] * data.exposure * seen
             of_total = data.events * xp.log(expected) - expected - data.log_factorials
             total = xp.where(data.failed > 0, total, of_total)
         if self.kind != "alpha-factor":
             return total
-        taken = sum(p[name] for name in tally.order(data.size, self.priors)[0])
+        taken = sum(parameters[name] for name in tally.order(data.size, self.priors)[0])
         return total + xp.where(taken > 1 + 1e-12, -np.inf, 0.0)
 
-    def _fractions(self, data: Tally, p: Values) -> tuple[Array, Array]:
+    def _fractions(self, data: Tally, parameters: Values) -> tuple[Array, Array]:
         """Each cell's fraction of its size's events, and those for each of the largest's.
 
         There is a row for each draw.
         """
-        probabilities = np.maximum(np.column_stack(self._probabilities(NUMPY, data, p)), 0)
+        probabilities = np.maximum(np.column_stack(self._probabilities(NUMPY, data, parameters)), 0)
         within, seen = data.rates(list(probabilities.T[..., None]))
         return within / seen, seen
 
-    def _drawn(self, data: Tally, p: Values, rng: np.random.Generator) -> Array:
+    def _drawn(self, data: Tally, parameters: Values, rng: np.random.Generator) -> Array:
         """Each cell's events: so many in all as were seen, or as the exposure brings."""
-        fractions, seen = self._fractions(data, p)
+        fractions, seen = self._fractions(data, parameters)
         if data.exposure is not None:
-            expected = np.reshape(p["event_rate"], (-1, 1)) * data.exposure * seen * fractions
+            expected = (
+                np.reshape(parameters["event_rate"], (-1, 1)) * data.exposure * seen * fractions
+            )
             return rng.poisson(np.minimum(expected, 1e15)[:, data.failed > 0])
         cells = map(data.cells_of, data.sizes)
         return np.hstack(
@@ -231,8 +238,8 @@ class CommonCauseModel(Model[Tally]):
             weights = np.append(weights, 1 / np.bincount(members)[members])
         observed = seen if (seen % 1).any() else seen.astype(np.int64)
 
-        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
-            return self._drawn(data, p, rng)[:, kept].astype(observed.dtype)
+        def replay(parameters: ParameterDraws, rng: np.random.Generator) -> Array:
+            return self._drawn(data, parameters, rng)[:, kept].astype(observed.dtype)
 
         return Design("events", observed, replay, owners, terms, weights, labels)
 
@@ -246,16 +253,24 @@ class CommonCauseModel(Model[Tally]):
             return super().maximise(problem)
         return maximise_by_em(problem, partial(self._expect, problem.data), problem.starts())
 
-    def _expect(self, data: Tally, p: Values) -> Expectation:
+    def _expect(self, data: Tally, parameters: Values) -> Expectation:
         """Share out the events among the three causes, and count in the shocks that went unseen."""
         m, total = data.size, data.events[: data.size].sum()
         per_chance = data.events[:m] / np.maximum(
-            np.array(self._probabilities(NUMPY, data, p)), TINY
+            np.array(self._probabilities(NUMPY, data, parameters)), TINY
         )
-        independent, shocks = per_chance[0] * p["independent"], 1 - p["independent"]
-        lethal = per_chance[-1] * shocks * p["lethal"]
-        seen = per_chance * shocks * (1 - p["lethal"]) * np.array(sizes_of_seen_shocks(m, p))
-        with_unseen = seen.sum() / max(1 - (1 - p["p"]) ** m, 1e-12)
+        independent, shocks = (
+            per_chance[0] * parameters["independent"],
+            1 - parameters["independent"],
+        )
+        lethal = per_chance[-1] * shocks * parameters["lethal"]
+        seen = (
+            per_chance
+            * shocks
+            * (1 - parameters["lethal"])
+            * np.array(sizes_of_seen_shocks(m, parameters))
+        )
+        with_unseen = seen.sum() / max(1 - (1 - parameters["p"]) ** m, 1e-12)
         solved = {
             "independent": independent / total,
             "lethal": lethal / max(lethal + seen.sum(), TINY),
@@ -264,20 +279,24 @@ class CommonCauseModel(Model[Tally]):
         rate = {} if data.exposure is None else {"event_rate": total / data.exposure[0]}
         return Expectation(solved | rate, lambda p: 0.0)
 
-    def _member_rate(self, data: Tally, p: Values) -> Numbers:
+    def _member_rate(self, data: Tally, parameters: Values) -> Numbers:
         largest = data.multiple if self.kind == "beta-factor" else data.size
         pairs = zip(
-            [*range(1, data.size), largest], self._probabilities(NUMPY, data, p), strict=True
+            [*range(1, data.size), largest],
+            self._probabilities(NUMPY, data, parameters),
+            strict=True,
         )
-        return p["event_rate"] * sum(k * probability for k, probability in pairs) / data.size
+        return (
+            parameters["event_rate"] * sum(k * probability for k, probability in pairs) / data.size
+        )
 
     def derived(self, data: Tally) -> list[Derived]:
         quantities = []
         if self.kind == "alpha-factor":
             names, last = tally.order(data.size, self.priors)
 
-            def rest(p: Values) -> Numbers:
-                return np.maximum(1 - sum(p[name] for name in names), 0)
+            def rest(parameters: Values) -> Numbers:
+                return np.maximum(1 - sum(parameters[name] for name in names), 0)
 
             quantities.append(Derived(last, tally.meaning(last), rest, SHARE, leads=True))
         if data.exposure is not None:
@@ -285,18 +304,20 @@ class CommonCauseModel(Model[Tally]):
             quantities.append(Derived("rate", meaning, partial(self._member_rate, data)))
         return quantities
 
-    def process(self, data: Tally, p: ParameterDraws, rng: np.random.Generator) -> Multiplicity:
+    def process(
+        self, data: Tally, parameters: ParameterDraws, rng: np.random.Generator
+    ) -> Multiplicity:
         def of(size: int) -> Multiplicity:
             if self.kind == "beta-factor":
-                letters = [p["beta"], *[np.ones_like(p["beta"])] * (size - 2)]
+                letters = [parameters["beta"], *[np.ones_like(parameters["beta"])] * (size - 2)]
                 return Multiplicity.from_letters(np.column_stack(letters))
             return Multiplicity.from_alphas(
                 largest @ mapped_down(data.size, size), staggered=self.staggered
             )
 
-        largest = np.maximum(np.column_stack(self._probabilities(NUMPY, data, p)), 0)
+        largest = np.maximum(np.column_stack(self._probabilities(NUMPY, data, parameters)), 0)
         smaller = {m: of(m).shares for m in range(2, data.size) if len(data.sizes) > 1}
-        rate = None if data.exposure is None else self._member_rate(data, p)
+        rate = None if data.exposure is None else self._member_rate(data, parameters)
         return replace(of(data.size), rate=rate, smaller=smaller)
 
     def simulate(

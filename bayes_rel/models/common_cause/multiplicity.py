@@ -68,10 +68,10 @@ def normalised(weights: list[Numbers]) -> list[Numbers]:
     return [weight / total for weight in weights]
 
 
-def sizes_of_seen_shocks(m: int, p: Values) -> list[Numbers]:
+def sizes_of_seen_shocks(m: int, parameters: Values) -> list[Numbers]:
     """The beta–binomial law without k = 0, with the factor that vanishes at p = 0 cancelled."""
-    rho = p.get("correlation", 0.0)
-    fails, holds = p["p"] * (1 - rho), (1 - p["p"]) * (1 - rho)
+    rho = parameters.get("correlation", 0.0)
+    fails, holds = parameters["p"] * (1 - rho), (1 - parameters["p"]) * (1 - rho)
     return normalised(
         [
             float(math.comb(m, k))

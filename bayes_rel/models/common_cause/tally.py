@@ -167,8 +167,8 @@ def meaning(name: str) -> str:
     return f"the fraction of events that fail {counted(int(name.removeprefix('alpha_')), 'member')}"
 
 
-def _left_by(earlier: list[str], xp: Namespace, data: Tally, p: Values) -> Numbers:
-    return xp.maximum(1 - sum(p[name] for name in earlier), TINY) if earlier else 1.0
+def _left_by(earlier: list[str], xp: Namespace, data: Tally, parameters: Values) -> Numbers:
+    return xp.maximum(1 - sum(parameters[name] for name in earlier), TINY) if earlier else 1.0
 
 
 def fit_charts(

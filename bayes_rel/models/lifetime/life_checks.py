@@ -52,7 +52,7 @@ def residuals(lives: Lives, survived: Floats, uncertain: Floats | None) -> Float
     return between_failures(gained, (lives.exact + lives.within)[items] > 0)
 
 
-def places_by_age(cumulative: CumulativeHazard, lives: Lives, p: Values) -> Floats | None:
+def places_by_age(cumulative: CumulativeHazard, lives: Lives, parameters: Values) -> Floats | None:
     """For each failure, the fraction of all expected failures that were expected by its age.
 
     They are uniform if the model is right. Residuals lose sight of age where nearly all items
@@ -60,9 +60,11 @@ def places_by_age(cumulative: CumulativeHazard, lives: Lives, p: Values) -> Floa
     """
     if not 0 < lives.failures <= _MOST_ITEMS or lives.within.any():
         return None
-    speeds = np.exp(lives.covariates.log_speed(p))
-    entered, left = (cumulative(lives.records[key] * speeds, p) for key in ("entry", "lower"))
-    weights = lives.count * np.exp(lives.covariates.log_factor(p))
+    speeds = np.exp(lives.covariates.log_speed(parameters))
+    entered, left = (
+        cumulative(lives.records[key] * speeds, parameters) for key in ("entry", "lower")
+    )
+    weights = lives.count * np.exp(lives.covariates.log_factor(parameters))
     levels, changes = np.concatenate([entered, left]), np.concatenate([weights, -weights])
     order = np.argsort(levels, kind="stable")
     expected = np.cumsum([0, *np.cumsum(changes[order])[:-1] * np.diff(levels[order])])
@@ -71,26 +73,26 @@ def places_by_age(cumulative: CumulativeHazard, lives: Lives, p: Values) -> Floa
 
 
 def survival_of_table(
-    cumulative: CumulativeHazard, lives: Lives, ages: Floats, p: Values
+    cumulative: CumulativeHazard, lives: Lives, ages: Floats, parameters: Values
 ) -> Floats:
     """The fraction of the table's items that survive each age, from its earliest entry."""
     ages, (factors, speeds) = (
         np.append(ages, lives.records["entry"].min()),
-        _typical_items(lives, p),
+        _typical_items(lives, parameters),
     )
     with np.errstate(over="ignore", invalid="ignore"):
-        gained = cumulative(speeds * ages, p)
+        gained = cumulative(speeds * ages, parameters)
         gained = np.maximum(gained[..., :-1] - gained[..., -1:], 0)
     return np.atleast_2d(np.exp(-factors * gained)).mean(axis=0)
 
 
-def _typical_items(lives: Lives, p: Values) -> tuple[Numbers, Numbers]:
+def _typical_items(lives: Lives, parameters: Values) -> tuple[Numbers, Numbers]:
     """Factors and speeds that stand for all the table's items, as columns."""
     covariates = lives.covariates
     if not covariates.is_used:
         return 1.0, 1.0
     factors, speeds = (
-        log(p) + 0 * lives.count for log in (covariates.log_factor, covariates.log_speed)
+        log(parameters) + 0 * lives.count for log in (covariates.log_factor, covariates.log_speed)
     )
     order = np.lexsort([factors, speeds])
     wanted = lives.count.sum() * (np.arange(200) + 0.5) / 200
@@ -101,8 +103,8 @@ def _typical_items(lives: Lives, p: Values) -> tuple[Numbers, Numbers]:
 def _fraction_failed(
     cumulative: CumulativeHazard, fit: Fit, lives: Lives, ages: Floats, probability: float
 ) -> Band:
-    def failed(p: Point, picked: slice = slice(None)) -> Floats:
-        with_effects = fit._problem.with_effects(p)
+    def failed(parameters: Point, picked: slice = slice(None)) -> Floats:
+        with_effects = fit._problem.with_effects(parameters)
         return 1 - survival_of_table(cumulative, lives, ages[picked], with_effects)
 
     draws, _ = distinct_draws(fit.parameter_draws(_DRAWS))
@@ -229,8 +231,8 @@ def on_a_second_population(option: str, gain: float) -> list[str]:
     ]
 
 
-def on_the_location(p: Point, first_failure: float) -> list[str]:
-    if p["shape"] > 1 + 1e-3 or p["location"] < 0.999 * first_failure:
+def on_the_location(parameters: Point, first_failure: float) -> list[str]:
+    if parameters["shape"] > 1 + 1e-3 or parameters["location"] < 0.999 * first_failure:
         return []
     return [
         f"The likelihood runs to a location at the first failure, {first_failure:g}, and a shape "

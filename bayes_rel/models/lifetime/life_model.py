@@ -66,9 +66,9 @@ class LifeModel(Model[Lives]):
         """Ages in the form that `_cumulative_hazard` and `_log_hazard` take."""
         return ages
 
-    def _sped(self, xp: Namespace, ages: Any, covariates: Covariates, p: Values) -> Any:
+    def _sped(self, xp: Namespace, ages: Any, covariates: Covariates, parameters: Values) -> Any:
         """The baseline's ages, for items with these covariates along the last axis."""
-        return ages * xp.exp(covariates.log_speed(p)) if covariates.on_time else ages
+        return ages * xp.exp(covariates.log_speed(parameters)) if covariates.on_time else ages
 
     def _covariates(self, records: Records) -> Covariates:
         return Covariates.of(records, self.covariates, getattr(self, "groups", ()))
@@ -81,14 +81,16 @@ class LifeModel(Model[Lives]):
     def _life_parameters(self, lives: Lives) -> list[Parameter]: ...
 
     @abstractmethod
-    def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: Any, p: Values) -> Array: ...
+    def _cumulative_hazard(
+        self, xp: Namespace, lives: Lives, ages: Any, parameters: Values
+    ) -> Array: ...
 
     @abstractmethod
-    def _log_hazard(self, xp: Namespace, lives: Lives, p: Values) -> Array:
+    def _log_hazard(self, xp: Namespace, lives: Lives, parameters: Values) -> Array:
         """The log failure rate at each row's `lower`."""
 
     @abstractmethod
-    def _new_item(self, lives: Lives, p: ParameterDraws) -> FailureProcess: ...
+    def _new_item(self, lives: Lives, parameters: ParameterDraws) -> FailureProcess: ...
 
     def prepare(self, records: Records) -> Lives:
         lower, upper, entry, count = (records[key] for key in ("lower", "upper", "entry", "count"))
@@ -123,32 +125,44 @@ class LifeModel(Model[Lives]):
         return True
 
     def design(self, data: Lives) -> Design | None:
-        def lives(rows: Integers, p: Values, rng: np.random.Generator) -> Floats:
+        def lives(rows: Integers, parameters: Values, rng: np.random.Generator) -> Floats:
             covariates, entry = data.covariates.at(rows), data.records["entry"]
-            entered = self._at_ages(data, self._sped(NUMPY, entry, data.covariates, p), p)[rows]
-            levels = entered + rng.exponential(size=len(rows)) / np.exp(covariates.log_factor(p))
-            return self._age_at(data, levels, p) / np.exp(covariates.log_speed(p))
+            entered = self._at_ages(
+                data, self._sped(NUMPY, entry, data.covariates, parameters), parameters
+            )[rows]
+            levels = entered + rng.exponential(size=len(rows)) / np.exp(
+                covariates.log_factor(parameters)
+            )
+            return self._age_at(data, levels, parameters) / np.exp(covariates.log_speed(parameters))
 
         return design_of(data, lives)
 
     def counts(self, data: Lives) -> Array:
         return data.count
 
-    def log_terms(self, xp: Namespace, data: Lives, p: Values) -> Array:
-        survived, uncertain = self._hazards_met(xp, data, p)
+    def log_terms(self, xp: Namespace, data: Lives, parameters: Values) -> Array:
+        survived, uncertain = self._hazards_met(xp, data, parameters)
         terms = (
-            data.exact * (self._log_hazard(xp, data, p) + data.covariates.log_factor(p)) - survived
+            data.exact
+            * (self._log_hazard(xp, data, parameters) + data.covariates.log_factor(parameters))
+            - survived
         )
         if uncertain is None:
             return terms
         return terms + data.within * log_failure_probability(xp, uncertain + (1 - data.within))
 
-    def _hazards_met(self, xp: Namespace, lives: Lives, p: Values) -> tuple[Array, Array | None]:
+    def _hazards_met(
+        self, xp: Namespace, lives: Lives, parameters: Values
+    ) -> tuple[Array, Array | None]:
         """The ΔH that each row's items survived, and that within which they failed."""
-        factor = xp.exp(lives.covariates.log_factor(p)) if lives.covariates.is_used else 1.0
+        factor = (
+            xp.exp(lives.covariates.log_factor(parameters)) if lives.covariates.is_used else 1.0
+        )
 
         def up_to(ages: Any) -> Array:
-            return self._cumulative_hazard(xp, lives, self._sped(xp, ages, lives.covariates, p), p)
+            return self._cumulative_hazard(
+                xp, lives, self._sped(xp, ages, lives.covariates, parameters), parameters
+            )
 
         lower, entry = up_to(lives.lower), 0.0 if lives.entry is None else up_to(lives.entry)
         if lives.upper is None:
@@ -159,24 +173,26 @@ class LifeModel(Model[Lives]):
     def process(
         self,
         data: Lives,
-        p: ParameterDraws,
+        parameters: ParameterDraws,
         rng: np.random.Generator,
         covariates: Mapping[str, Any] | None = None,
     ) -> FailureProcess:
-        factor = data.covariates.factor_of(p, covariates)
-        process = self._new_item(data, p)
+        factor = data.covariates.factor_of(parameters, covariates)
+        process = self._new_item(data, parameters)
         scaled: dict[str, Any] = {"factor": factor}
         if data.covariates.on_time:
             chosen = data.covariates.chosen(covariates or {})
-            scaled["severity"] = np.exp(data.covariates.log_speed(p, chosen))
+            scaled["severity"] = np.exp(data.covariates.log_speed(parameters, chosen))
         return replace(process, wears=[replace(wear, **scaled) for wear in process.wears])
 
-    def processes(self, data: Lives, p: ParameterDraws, items: Sequence[Item]) -> list[Any]:
+    def processes(
+        self, data: Lives, parameters: ParameterDraws, items: Sequence[Item]
+    ) -> list[Any]:
         """Stated here, as a model of logs may inherit from this to take lifetimes too."""
-        return Model.processes(self, data, p, items)
+        return Model.processes(self, data, parameters, items)
 
     def future(
-        self, data: Lives, p: ParameterDraws, settings: ForecastSettings
+        self, data: Lives, parameters: ParameterDraws, settings: ForecastSettings
     ) -> PredictiveSamples:
         """How many of the survivors fail. None is replaced."""
         records, edges = data.records, settings.edges_without_pm()
@@ -189,7 +205,7 @@ class LifeModel(Model[Lives]):
         is_beyond = (ages[:, 1:] + ages[:, :-1] > 2 * data.times.longest) & (
             self.baseline != "exponential"
         )
-        draws, places = distinct_draws(p)
+        draws, places = distinct_draws(parameters)
         by_row, by_period, beyond = [], [], []
         for draw in (draws[place] for place in places):
             with np.errstate(all="ignore"):
@@ -252,14 +268,14 @@ class LifeModel(Model[Lives]):
         )
         return Lifetimes(self._with_causes(frame, problem.data, p, rng), SOURCE)
 
-    def _at_ages(self, lives: Lives, ages: Floats, p: Values) -> Array:
-        return self._cumulative_hazard(NUMPY, lives, self._ages(ages), p)
+    def _at_ages(self, lives: Lives, ages: Floats, parameters: Values) -> Array:
+        return self._cumulative_hazard(NUMPY, lives, self._ages(ages), parameters)
 
-    def _age_at(self, lives: Lives, levels: Floats, p: Values) -> Floats:
-        return ages_reaching(lambda ages: self._at_ages(lives, ages, p), levels)
+    def _age_at(self, lives: Lives, levels: Floats, parameters: Values) -> Floats:
+        return ages_reaching(lambda ages: self._at_ages(lives, ages, parameters), levels)
 
     def _with_causes(
-        self, frame: pd.DataFrame, lives: Lives, p: Values, rng: np.random.Generator
+        self, frame: pd.DataFrame, lives: Lives, parameters: Values, rng: np.random.Generator
     ) -> pd.DataFrame:
         return frame
 
@@ -274,16 +290,16 @@ class LifeModel(Model[Lives]):
     def to_common_measure(self, data: Lives) -> float:
         return 0.0
 
-    def pointwise(self, data: Lives, p: Values) -> Floats:
-        return Model.pointwise(self, data, p)
+    def pointwise(self, data: Lives, parameters: Values) -> Floats:
+        return Model.pointwise(self, data, parameters)
 
-    def residuals(self, data: Lives, p: Values) -> Floats:
-        return life_checks.residuals(data, *self._hazards_met(NUMPY, data, p))
+    def residuals(self, data: Lives, parameters: Values) -> Floats:
+        return life_checks.residuals(data, *self._hazards_met(NUMPY, data, parameters))
 
-    def misfit(self, data: Lives, p: Point) -> list[str]:
+    def misfit(self, data: Lives, parameters: Point) -> list[str]:
         with np.errstate(all="ignore"):
-            places = life_checks.places_by_age(partial(self._at_ages, data), data, p)
-            return misfit_warnings(self.residuals(data, p), places, self._remedy)
+            places = life_checks.places_by_age(partial(self._at_ages, data), data, parameters)
+            return misfit_warnings(self.residuals(data, parameters), places, self._remedy)
 
     @property
     def _remedy(self) -> str:

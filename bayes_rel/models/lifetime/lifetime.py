@@ -54,7 +54,7 @@ from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
-from bayes_rel.processes.life_reparameterisations import life_anchor
+from bayes_rel.processes.life_reparameterisations import life_reparameterisation
 from bayes_rel.processes.mixtures import TIMINGS, Mixture, WeakFraction, part_of
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
@@ -287,9 +287,9 @@ class Lifetime(LifeModel):
             return WeakFraction(baseline)
         return Mixture(self.baseline) if self.mixture == 2 else baseline
 
-    def _law(self, p: Values) -> Law:
+    def _law(self, parameters: Values) -> Law:
         name = f"{self.baseline} {self._second_population.replace('_', ' ')}".strip()
-        return Law.of_family(name, self._baseline, p)
+        return Law.of_family(name, self._baseline, parameters)
 
     def _covariates(self, records: Records) -> Covariates:
         on_time = self.covariate_effect == "time"
@@ -325,15 +325,19 @@ class Lifetime(LifeModel):
             replace(parameter, jeffreys=parameter.jeffreys and flat) for parameter in parameters
         ]
 
-    def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: Any, p: Values) -> Array:
-        return self._baseline.cumulative_hazard(xp, ages, p)
+    def _cumulative_hazard(
+        self, xp: Namespace, lives: Lives, ages: Any, parameters: Values
+    ) -> Array:
+        return self._baseline.cumulative_hazard(xp, ages, parameters)
 
-    def _log_hazard(self, xp: Namespace, lives: Lives, p: Values) -> Array:
-        ages = self._sped(xp, lives.lower, lives.covariates, p)
-        return self._baseline.log_hazard(xp, ages, p) + lives.covariates.log_speed(p)
+    def _log_hazard(self, xp: Namespace, lives: Lives, parameters: Values) -> Array:
+        ages = self._sped(xp, lives.lower, lives.covariates, parameters)
+        return self._baseline.log_hazard(xp, ages, parameters) + lives.covariates.log_speed(
+            parameters
+        )
 
-    def _age_at(self, lives: Lives, levels: Floats, p: Values) -> Floats:
-        return self._law(p).inverse(levels)
+    def _age_at(self, lives: Lives, levels: Floats, parameters: Values) -> Floats:
+        return self._law(parameters).inverse(levels)
 
     def maximise(self, problem: Problem) -> Maximum:
         if not isinstance(self._baseline, Mixture):
@@ -351,17 +355,19 @@ class Lifetime(LifeModel):
         return plain.pose(lives.records).maximum.log_likelihood
 
     def derived(self, data: Lives) -> list[Derived]:
-        def factor(p: Values) -> Numbers:
-            return np.exp(data.covariates.log_factor(p, data.covariates.reported))
+        def factor(parameters: Values) -> Numbers:
+            return np.exp(data.covariates.log_factor(parameters, data.covariates.reported))
 
-        def speed(p: Values) -> Numbers:
-            return np.exp(data.covariates.log_speed(p, data.covariates.reported))
+        def speed(parameters: Values) -> Numbers:
+            return np.exp(data.covariates.log_speed(parameters, data.covariates.reported))
 
-        def b_life(percent: float, p: Values) -> Array:
-            return self._law(p).inverse(-math.log1p(-percent / 100) / factor(p)) / speed(p)
+        def b_life(percent: float, parameters: Values) -> Array:
+            return self._law(parameters).inverse(
+                -math.log1p(-percent / 100) / factor(parameters)
+            ) / speed(parameters)
 
-        def mttf(p: Values) -> Array:
-            return self._baseline.mean(factor(p), p) / speed(p)
+        def mttf(parameters: Values) -> Array:
+            return self._baseline.mean(factor(parameters), parameters) / speed(parameters)
 
         stated = [
             f"{k} = {x if isinstance(x, str) else format(x, 'g')}"
@@ -370,7 +376,7 @@ class Lifetime(LifeModel):
         where = ", at " + (", ".join(stated) or "the covariates' means") if self.covariates else ""
         where += ", in a typical group" if self.groups else ""
         has_factor = bool(self.covariates) and not data.covariates.on_time
-        sets = partial(life_anchor, self._baseline, has_factor=has_factor)
+        sets = partial(life_reparameterisation, self._baseline, has_factor=has_factor)
         endless: tuple[str, ...] = ("fraction",) if self.weak_fraction else ()
         lives = [
             Derived(
@@ -387,14 +393,14 @@ class Lifetime(LifeModel):
         mean = Derived("mttf", f"the mean life{where}", mttf, sets=sets(None), endless_by=endless)
         return [*lives, mean]
 
-    def _new_item(self, lives: Lives, p: ParameterDraws) -> FailureProcess:
-        wear = FailureMode(self._law(p), pm={"": RENEWAL})
-        return FailureProcess(draw_count(p), [wear], repair_fitted=False)
+    def _new_item(self, lives: Lives, parameters: ParameterDraws) -> FailureProcess:
+        wear = FailureMode(self._law(parameters), pm={"": RENEWAL})
+        return FailureProcess(draw_count(parameters), [wear], repair_fitted=False)
 
     def process(
         self,
         data: Lives,
-        p: ParameterDraws,
+        parameters: ParameterDraws,
         rng: np.random.Generator,
         covariates: Mapping[str, Any] | None = None,
     ) -> FailureProcess:
@@ -404,7 +410,7 @@ class Lifetime(LifeModel):
                 f"values, as in covariates = {{ {self.covariates[0]} = ... }}. A duration such as "
                 "repair_time needs a fit without covariates."
             )
-        return super().process(data, p, rng, covariates)
+        return super().process(data, parameters, rng, covariates)
 
     def charts(self, fit: Fit, data: Lives, probability: float) -> list[Chart]:
         on_paper = life_checks.probability_chart(
@@ -413,8 +419,8 @@ class Lifetime(LifeModel):
         return [*super().charts(fit, data, probability), *on_paper]
 
     def _weibayes(self, lives: Lives) -> Weibayes | None:
-        def total(p: Point) -> float:
-            return float(lives.count @ self._hazards_met(NUMPY, lives, p)[0])
+        def total(parameters: Point) -> float:
+            return float(lives.count @ self._hazards_met(NUMPY, lives, parameters)[0])
 
         if self.baseline != "weibull" or self.groups or self._second_population:
             return None
@@ -435,23 +441,25 @@ class Lifetime(LifeModel):
         }
         return f"Try {'; or '.join(text for text, is_new in options.items() if is_new)}."
 
-    def misfit(self, data: Lives, p: Point) -> list[str]:
-        warnings = super().misfit(data, p)
+    def misfit(self, data: Lives, parameters: Point) -> list[str]:
+        warnings = super().misfit(data, parameters)
         if self.baseline == "weibull3" and not isinstance(self.priors.get("location"), float):
-            warnings += on_the_location(p, float(data.records["upper"].min()))
+            warnings += on_the_location(parameters, float(data.records["upper"].min()))
         if self._second_population and not isinstance(self.priors.get("fraction"), float):
             problem = self.pose(data.records)
             log_likelihood = problem.log_likelihood(
-                {parameter.name: p[parameter.name] for parameter in problem.parameters}
+                {parameter.name: parameters[parameter.name] for parameter in problem.parameters}
             )
             gain = log_likelihood - self._of_one_population(data, self.groups)
             warnings += on_a_second_population(self._second_population, gain)
         return warnings
 
-    def doubts(self, data: Lives, p: ParameterDraws) -> list[str]:
-        texts = on_endless_lives(self.derived(data), p) + data.covariates.doubts(p)
+    def doubts(self, data: Lives, parameters: ParameterDraws) -> list[str]:
+        texts = on_endless_lives(self.derived(data), parameters) + data.covariates.doubts(
+            parameters
+        )
         if isinstance(self._baseline, Mixture):
-            texts += on_labels(self._baseline, p)
+            texts += on_labels(self._baseline, parameters)
         return texts
 
     def details(self, fit: Fit, data: Lives, probability: float) -> dict[str, pd.DataFrame]:

@@ -88,8 +88,8 @@ def design_of(lives: Lives, new_lives: NewLives) -> Design:
         middles = np.where(within & (lower < ages) & (ages <= upper), (lower + upper) / 2, middles)
         return np.where(ages > ends, ends, np.where(inspected & (middles < np.inf), middles, ages))
 
-    def anew(p: ParameterDraws, rng: np.random.Generator) -> Array:
-        return np.array([new_lives(rows, draw, rng) for draw in one_by_one(p)])
+    def anew(parameters: ParameterDraws, rng: np.random.Generator) -> Array:
+        return np.array([new_lives(rows, draw, rng) for draw in one_by_one(parameters)])
 
     items = np.arange(len(rows))
     if within.any() and (within == failed).all() and (lower == entry)[failed].all():

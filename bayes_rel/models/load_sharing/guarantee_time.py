@@ -39,17 +39,26 @@ from bayes_rel.records.table import Records, frame_of
 from bayes_rel.records.tables.lifetimes import Lifetimes
 
 
-def _mttf(p: Values) -> Array:
-    return p["guarantee"] + (1 / 2 + np.divide(1, p["theta"])) / p["rate"]
+def _mttf(parameters: Values) -> Array:
+    return (
+        parameters["guarantee"] + (1 / 2 + np.divide(1, parameters["theta"])) / parameters["rate"]
+    )
 
 
-def _stages(xp: Namespace, ages: Array, p: Values) -> tuple[Array, Array, Array]:
+def _stages(xp: Namespace, ages: Array, parameters: Values) -> tuple[Array, Array, Array]:
     """The age s past the guarantee, the slower stage's rate a, and waning((b − a)·s).
 
     The two stages have the rates 2·rate and theta·rate, of which b is the faster.
     """
-    s, slower = xp.maximum(ages - p["guarantee"], 0.0), xp.minimum(p["theta"], 2.0)
-    return s, p["rate"] * slower, waning(xp, p["rate"] * (2 + p["theta"] - 2 * slower) * s)
+    s, slower = (
+        xp.maximum(ages - parameters["guarantee"], 0.0),
+        xp.minimum(parameters["theta"], 2.0),
+    )
+    return (
+        s,
+        parameters["rate"] * slower,
+        waning(xp, parameters["rate"] * (2 + parameters["theta"] - 2 * slower) * s),
+    )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -108,14 +117,16 @@ class _SystemLives(LoadSharing, LifeModel):  # type: ignore[misc]
     def parameters(self, data: Lives) -> list[Parameter]:  # type: ignore[override]
         return self._life_parameters(data)
 
-    def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: Any, p: Values) -> Array:
-        s, a, w = _stages(xp, ages, p)
+    def _cumulative_hazard(
+        self, xp: Namespace, lives: Lives, ages: Any, parameters: Values
+    ) -> Array:
+        s, a, w = _stages(xp, ages, parameters)
         return a * s - xp.log1p(a * s * w)
 
-    def _log_hazard(self, xp: Namespace, lives: Lives, p: Values) -> Array:
-        s, a, w = _stages(xp, lives.lower, p)
+    def _log_hazard(self, xp: Namespace, lives: Lives, parameters: Values) -> Array:
+        s, a, w = _stages(xp, lives.lower, parameters)
         # Rows without an exact failure may have s = 0, and make no use of this term.
-        density = 2 * p["theta"] * p["rate"] ** 2 * (s + (1 - lives.exact)) * w
+        density = 2 * parameters["theta"] * parameters["rate"] ** 2 * (s + (1 - lives.exact)) * w
         return xp.log(density) - xp.log1p(a * s * w)
 
     def derived(self, data: Lives) -> list[Derived]:
@@ -149,9 +160,17 @@ class _SystemLives(LoadSharing, LifeModel):  # type: ignore[misc]
             return values
         return given(max(first - 1 / (2 * lives.count.sum() * values["rate"]), 0.0))
 
-    def process(self, data: Lives, p: ParameterDraws, rng: np.random.Generator) -> SharedLoad:  # type: ignore[override]
-        laws = [Law("exponential", p["rate"])] * 2
-        return SharedLoad(draw_count(p), laws, [(1.0, p["theta"])] * 2, 1, p["guarantee"])
+    def process(  # type: ignore[override]
+        self, data: Lives, parameters: ParameterDraws, rng: np.random.Generator
+    ) -> SharedLoad:
+        laws = [Law("exponential", parameters["rate"])] * 2
+        return SharedLoad(
+            draw_count(parameters),
+            laws,
+            [(1.0, parameters["theta"])] * 2,
+            1,
+            parameters["guarantee"],
+        )
 
     _new_item = process  # type: ignore[assignment]
 

@@ -162,41 +162,47 @@ class _Stages(LoadSharing):
             of_life.append(positive(name, meaning, data.units / (data.units - j), 1.5, reach=15))
         return of_life + data.covariates.parameters()
 
-    def _rates(self, xp: Namespace, data: _RiskIntervals, p: Values) -> tuple[Array, Array]:
+    def _rates(
+        self, xp: Namespace, data: _RiskIntervals, parameters: Values
+    ) -> tuple[Array, Array]:
         """Each risk interval's ΔH, and the log failure rate of the component that ends it."""
-        baseline, log_factor = BASELINES[self._law], data.covariates.log_factor(p)
-        log_speed = p.get("power", 0.0) * data.log_load + sum(
-            mark * xp.log(p[name]) for name, mark in data.marks.items()
+        baseline, log_factor = BASELINES[self._law], data.covariates.log_factor(parameters)
+        log_speed = parameters.get("power", 0.0) * data.log_load + sum(
+            mark * xp.log(parameters[name]) for name, mark in data.marks.items()
         )
         gained = xp.exp(log_speed) * data.length
         age = xp.recurrence(data.continues, gained)
-        late, early = (baseline.cumulative_hazard(xp, u, p) for u in (age, age - gained))
+        late, early = (baseline.cumulative_hazard(xp, u, parameters) for u in (age, age - gained))
         cumulative = data.at_risk * xp.exp(log_factor + 0.0 * late) * (late - early)
-        return cumulative, baseline.log_hazard(xp, age, p) + log_speed + log_factor
+        return cumulative, baseline.log_hazard(xp, age, parameters) + log_speed + log_factor
 
-    def log_terms(self, xp: Namespace, data: _RiskIntervals, p: Values) -> Array:  # type: ignore[override]
-        cumulative, log_rate = self._rates(xp, data, p)
+    def log_terms(self, xp: Namespace, data: _RiskIntervals, parameters: Values) -> Array:  # type: ignore[override]
+        cumulative, log_rate = self._rates(xp, data, parameters)
         return data.failed * log_rate - cumulative
 
-    def _speeds(self, data: _RiskIntervals, p: Values) -> list[Numbers]:
-        if "power" in p:
-            return power_speeds(data.units, data.units - self.needed + 1, p["power"])
-        return [1.0, *(p[name] for name in data.marks)]
+    def _speeds(self, data: _RiskIntervals, parameters: Values) -> list[Numbers]:
+        if "power" in parameters:
+            return power_speeds(data.units, data.units - self.needed + 1, parameters["power"])
+        return [1.0, *(parameters[name] for name in data.marks)]
 
     def _members(
-        self, data: _RiskIntervals, p: ParameterDraws
+        self, data: _RiskIntervals, parameters: ParameterDraws
     ) -> tuple[list[Law], list[list[Numbers]]]:
-        return [Law.of_baseline(self._law, p)] * data.units, [self._speeds(data, p)] * data.units
+        return [Law.of_baseline(self._law, parameters)] * data.units, [
+            self._speeds(data, parameters)
+        ] * data.units
 
     def process(  # type: ignore[override]
         self,
         data: _RiskIntervals,
-        p: ParameterDraws,
+        parameters: ParameterDraws,
         rng: np.random.Generator,
         covariates: Mapping[str, Any] | None = None,
     ) -> SharedLoad:
-        factor = data.covariates.factor_of(p, covariates)
-        return SharedLoad(draw_count(p), *self._members(data, p), self.needed, factor=factor)
+        factor = data.covariates.factor_of(parameters, covariates)
+        return SharedLoad(
+            draw_count(parameters), *self._members(data, parameters), self.needed, factor=factor
+        )
 
     def _simulated(
         self,
@@ -230,22 +236,27 @@ class _Stages(LoadSharing):
         ages, stages = (data.start + data.length)[last], data.units - self.needed + 1
         ends = watched_until(ages, np.bincount(system, data.failed) == stages)
 
-        def lives(p: Values, rng: np.random.Generator) -> Floats:
-            factors = np.exp(np.reshape(data.covariates.at(last).log_factor(p), (-1, 1)))
-            each = self._lives(data, rng.exponential(size=(len(last), data.units)) / factors, p)
+        def lives(parameters: Values, rng: np.random.Generator) -> Floats:
+            factors = np.exp(np.reshape(data.covariates.at(last).log_factor(parameters), (-1, 1)))
+            each = self._lives(
+                data, rng.exponential(size=(len(last), data.units)) / factors, parameters
+            )
             return np.sort(each)[:, stages - 1]
 
-        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
-            return np.minimum([lives(draw, rng) for draw in one_by_one(p)], ends)
+        def replay(parameters: ParameterDraws, rng: np.random.Generator) -> Array:
+            return np.minimum([lives(draw, rng) for draw in one_by_one(parameters)], ends)
 
         return Design("age", ages, replay, system, np.arange(len(system)))
 
     def _labels(self, values: Mapping[str, Any]) -> list[str]:
         return [str(i + 1) for i in range(self.units or 2)]
 
-    def _lives(self, data: _RiskIntervals, levels: Floats, p: Values) -> Floats:
+    def _lives(self, data: _RiskIntervals, levels: Floats, parameters: Values) -> Floats:
         """Each system's failure times, from a unit exponential for each component."""
-        ages, speeds = Law.of_baseline(self._law, p).inverse(np.sort(levels)), self._speeds(data, p)
+        ages, speeds = (
+            Law.of_baseline(self._law, parameters).inverse(np.sort(levels)),
+            self._speeds(data, parameters),
+        )
         speeds += speeds[-1:] * (data.units - len(speeds))
         return np.cumsum(np.diff(ages, prepend=0) / speeds, axis=1)
 
@@ -258,8 +269,8 @@ class _Stages(LoadSharing):
             texts.append("Failures at one time count as one after another, with no time between.")
         return texts
 
-    def residuals(self, data: _RiskIntervals, p: Values) -> Floats:
-        return between_failures(self._rates(NUMPY, data, p)[0], data.failed > 0)
+    def residuals(self, data: _RiskIntervals, parameters: Values) -> Floats:
+        return between_failures(self._rates(NUMPY, data, parameters)[0], data.failed > 0)
 
     def charts(self, fit: Fit, data: _RiskIntervals, probability: float) -> list[Chart]:
         ends = data.start + data.length
@@ -321,20 +332,24 @@ class _Freund(_Stages):
             )
         return of_components + data.covariates.parameters()
 
-    def _rates(self, xp: Namespace, data: _RiskIntervals, p: Values) -> tuple[Array, Array]:
+    def _rates(
+        self, xp: Namespace, data: _RiskIntervals, parameters: Values
+    ) -> tuple[Array, Array]:
         cumulative = log_rate = 0 * data.length
         for end, working in data.working.items():
-            log_hazard = xp.log(p[f"rate_{end}"]) + data.continues * xp.log(p[f"theta_{end}"])
-            log_hazard = log_hazard + data.covariates.log_factor(p)
+            log_hazard = xp.log(parameters[f"rate_{end}"]) + data.continues * xp.log(
+                parameters[f"theta_{end}"]
+            )
+            log_hazard = log_hazard + data.covariates.log_factor(parameters)
             cumulative = cumulative + working * xp.exp(log_hazard) * data.length
             log_rate = log_rate + data.failing[end] * log_hazard
         return cumulative, log_rate
 
     def _members(
-        self, data: _RiskIntervals, p: ParameterDraws
+        self, data: _RiskIntervals, parameters: ParameterDraws
     ) -> tuple[list[Law], list[list[Numbers]]]:
-        laws = [Law("exponential", p[f"rate_{end}"]) for end in data.working]
-        return laws, [[1.0, p[f"theta_{end}"]] for end in data.working]
+        laws = [Law("exponential", parameters[f"rate_{end}"]) for end in data.working]
+        return laws, [[1.0, parameters[f"theta_{end}"]] for end in data.working]
 
     def _labels(self, values: Mapping[str, Any]) -> list[str]:
         labels = sorted(key[5:] for key in {**self.priors, **values} if key.startswith("rate_"))
@@ -342,10 +357,10 @@ class _Freund(_Stages):
             raise InputError("give two components' rates by name, such as rate_a and rate_b.")
         return labels
 
-    def _lives(self, data: _RiskIntervals, levels: Floats, p: Values) -> Floats:
-        ages = levels / [p[f"rate_{end}"] for end in data.working]
+    def _lives(self, data: _RiskIntervals, levels: Floats, parameters: Values) -> Floats:
+        ages = levels / [parameters[f"rate_{end}"] for end in data.working]
         first = ages.min(axis=1, keepdims=True)
-        return first + (ages - first) / [p[f"theta_{end}"] for end in data.working]
+        return first + (ages - first) / [parameters[f"theta_{end}"] for end in data.working]
 
     def covers(self, data: _RiskIntervals) -> str:
         return "the components' failure times, and which one failed"

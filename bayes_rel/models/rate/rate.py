@@ -63,29 +63,35 @@ from bayes_rel.records.tables.counts import Counts
 _MOST_LISTED = 200
 
 
-def _at_means(xp: Namespace, data: Totals, p: Values) -> Numbers:
+def _at_means(xp: Namespace, data: Totals, parameters: Values) -> Numbers:
     """The factor at the covariates' means, where the data speak."""
     covariates = data.covariates
-    return xp.exp(covariates.log_factor(p, covariates.means)) if covariates.columns else 1.0
+    return (
+        xp.exp(covariates.log_factor(parameters, covariates.means)) if covariates.columns else 1.0
+    )
 
 
 @dataclass(frozen=True)
 class _Mean(Reparameterisation):
     """The stand-in is the fleet's mean rate or probability, at the covariates' means."""
 
-    def value(self, xp: Namespace, data: Totals, stand_in: Numbers, p: Values) -> Numbers:
-        factor = _at_means(xp, data, p)
+    def value(self, xp: Namespace, data: Totals, stand_in: Numbers, parameters: Values) -> Numbers:
+        factor = _at_means(xp, data, parameters)
         if not data.on_demand:
-            return stand_in / factor / p.get("shape", 1.0)
-        if "alpha" in p:
-            return p["alpha"] * factor * (1 - stand_in) / stand_in
+            return stand_in / factor / parameters.get("shape", 1.0)
+        if "alpha" in parameters:
+            return parameters["alpha"] * factor * (1 - stand_in) / stand_in
         return with_odds(stand_in, 1 / factor)
 
-    def stand_in(self, data: Totals, value: Numbers, p: Values) -> Numbers:
-        factor = _at_means(NUMPY, data, p)
+    def stand_in(self, data: Totals, value: Numbers, parameters: Values) -> Numbers:
+        factor = _at_means(NUMPY, data, parameters)
         if not data.on_demand:
-            return value * factor * p.get("shape", 1.0)
-        return 1 / (1 + value / factor / p["alpha"]) if "alpha" in p else with_odds(value, factor)
+            return value * factor * parameters.get("shape", 1.0)
+        return (
+            1 / (1 + value / factor / parameters["alpha"])
+            if "alpha" in parameters
+            else with_odds(value, factor)
+        )
 
 
 def _log_rising(xp: Namespace, a: Numbers, n: Numbers) -> Array:
@@ -187,30 +193,30 @@ class Rate(Model[Totals]):
         scale = positive("scale", "the fleet's mean rate over shape", pooled)
         return [first, replace(scale, anchor=_Mean())]
 
-    def log_terms(self, xp: Namespace, data: Totals, p: Values) -> Array:
+    def log_terms(self, xp: Namespace, data: Totals, parameters: Values) -> Array:
         """The log probability of each cell's failures, given the earlier cells of its unit."""
-        x, n, log_factor = data.failures, data.amount, data.covariates.log_factor(p)
+        x, n, log_factor = data.failures, data.amount, data.covariates.log_factor(parameters)
         factor = xp.exp(log_factor) if data.covariates.is_used else 1.0
         if not self.variation and data.on_demand:
-            probability = with_odds(p["p"], factor)
+            probability = with_odds(parameters["p"], factor)
             failing, passing = (xp.log(xp.maximum(c, TINY)) for c in (probability, 1 - probability))
             return x * failing + (n - x) * passing
         if data.on_demand:
-            a, b = p["alpha"], p["beta"] / factor
+            a, b = parameters["alpha"], parameters["beta"] / factor
             return _log_rising(xp, a, x) + _log_rising(xp, b, n - x) - _log_rising(xp, a + b, n)
         n, constant = n * factor, data.constant + x * log_factor
         if not self.variation:
-            return constant + x * xp.log(p["rate"]) - p["rate"] * n
-        shape, scale = p["shape"], p["scale"]
+            return constant + x * xp.log(parameters["rate"]) - parameters["rate"] * n
+        shape, scale = parameters["shape"], parameters["scale"]
         if not data.has_one_cell_each:
             seen, met = (xp.recurrence(data.continues, count) - count for count in (x, n))
             shape, scale = shape + seen, scale / (1 + scale * met)
         mixed = _log_rising(xp, shape, x) + x * xp.log(scale) - (shape + x) * xp.log1p(scale * n)
         return constant + mixed
 
-    def pointwise(self, data: Totals, p: Values) -> Floats:
+    def pointwise(self, data: Totals, parameters: Values) -> Floats:
         """The terms summed by unit, as models with other covariates have other cells."""
-        return data.by_unit(self.log_terms(NUMPY, data, p))
+        return data.by_unit(self.log_terms(NUMPY, data, parameters))
 
     def groupings(self, data: Totals) -> list[Grouping]:
         return data.covariates.groupings
@@ -218,9 +224,9 @@ class Rate(Model[Totals]):
     def design(self, data: Totals) -> Design:
         """Each unit's failures, with its own rate drawn afresh."""
 
-        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
+        def replay(parameters: ParameterDraws, rng: np.random.Generator) -> Array:
             rates = data.rates_of_new_units(
-                {name: draws[:, None] for name, draws in p.items()}, rng
+                {name: draws[:, None] for name, draws in parameters.items()}, rng
             )
             return data.by_unit(data.counted(rates, data.amount, rng))
 
@@ -247,8 +253,8 @@ class Rate(Model[Totals]):
         where = ", at the covariates' means" if self.covariates else ""
         where += ", in a typical group" if self.groups else ""
 
-        def mean(p: Values) -> Numbers:
-            return _Mean().stand_in(data, p[key], p)
+        def mean(parameters: Values) -> Numbers:
+            return _Mean().stand_in(data, parameters[key], parameters)
 
         allowed = SHARE if data.on_demand else NON_NEGATIVE
         return [
@@ -267,28 +273,30 @@ class Rate(Model[Totals]):
     def process(
         self,
         data: Totals,
-        p: ParameterDraws,
+        parameters: ParameterDraws,
         rng: np.random.Generator,
         unit: str | None = None,
         covariates: Mapping[str, Any] | None = None,
     ) -> FailureProcess:
         drawn: Numbers
         if unit is None:
-            drawn = data.drawn(p, rng, data.covariates.factor_of(p, covariates))
+            drawn = data.drawn(parameters, rng, data.covariates.factor_of(parameters, covariates))
         else:
             place = data.units.index(choice("unit", unit, data.units))
-            columns = {name: draws[:, None] for name, draws in p.items()}
+            columns = {name: draws[:, None] for name, draws in parameters.items()}
             drawn, row = (
                 data.todays_rates(columns, rng, np.array([place]))[:, 0],
                 data.latest[place],
             )
-            given, recorded = (data.covariates.factor_of(p, x, row) for x in (covariates, None))
+            given, recorded = (
+                data.covariates.factor_of(parameters, x, row) for x in (covariates, None)
+            )
             drawn = (
                 with_odds(drawn, given / recorded) if data.on_demand else drawn * given / recorded
             )
         rate = np.maximum(0 * drawn if data.on_demand else drawn, TINY)
         return _ConstantRate(
-            draw_count(p),
+            draw_count(parameters),
             [FailureMode(Law("exponential", rate), pm={"": RENEWAL})],
             p_demand=drawn if data.on_demand else 0.0,
             dormant=data.on_demand,
@@ -296,11 +304,11 @@ class Rate(Model[Totals]):
         )
 
     def future(
-        self, data: Totals, p: ParameterDraws, settings: ForecastSettings
+        self, data: Totals, parameters: ParameterDraws, settings: ForecastSettings
     ) -> PredictiveSamples:
         """Each unit has the horizon as its further exposure, or its further demands."""
         edges, rng = settings.edges_without_pm(), settings.rng
-        columns = {name: values[:, None] for name, values in p.items()}
+        columns = {name: values[:, None] for name, values in parameters.items()}
         rates, seen = (
             data.todays_rates(columns, rng, np.arange(len(data.units))),
             data.by_unit(data.failures),

@@ -56,12 +56,12 @@ class Totals:
         """Each unit's sum of its cells' values, along the last axis."""
         return np.add.reduceat(values, np.flatnonzero(self.continues == 0), axis=-1)
 
-    def factors(self, p: Values) -> Array:
-        return np.exp(self.covariates.log_factor(p)) * np.ones(len(self.unit))
+    def factors(self, parameters: Values) -> Array:
+        return np.exp(self.covariates.log_factor(parameters)) * np.ones(len(self.unit))
 
     def drawn(
         self,
-        p: Values,
+        parameters: Values,
         rng: np.random.Generator,
         factor: Numbers,
         x: Numbers = 0.0,
@@ -71,30 +71,37 @@ class Totals:
 
         An exposure n is weighted by the factors that applied to it.
         """
-        if "alpha" in p:
-            return rng.beta(p["alpha"] + x, p["beta"] / factor + n - x)
-        if "shape" in p:
-            return factor * rng.gamma(p["shape"] + x, p["scale"] / (1 + p["scale"] * n))
+        if "alpha" in parameters:
+            return rng.beta(parameters["alpha"] + x, parameters["beta"] / factor + n - x)
+        if "shape" in parameters:
+            return factor * rng.gamma(
+                parameters["shape"] + x, parameters["scale"] / (1 + parameters["scale"] * n)
+            )
         return (
-            np.asarray(with_odds(p["p"], factor) if self.on_demand else factor * p["rate"]) + 0 * x
+            np.asarray(
+                with_odds(parameters["p"], factor)
+                if self.on_demand
+                else factor * parameters["rate"]
+            )
+            + 0 * x
         )
 
-    def todays_rates(self, p: Values, rng: np.random.Generator, units: Integers) -> Array:
+    def todays_rates(self, parameters: Values, rng: np.random.Generator, units: Integers) -> Array:
         """These units' rates or probabilities today, for draws in columns."""
         rows = np.flatnonzero(np.isin(self.unit, units))
-        factors = np.exp(self.covariates.at(rows).log_factor(p)) * np.ones(len(rows))
+        factors = np.exp(self.covariates.at(rows).log_factor(parameters)) * np.ones(len(rows))
         amounts = self.amount[rows] * (1 if self.on_demand else factors)
         firsts, place = np.flatnonzero(self.continues[rows] == 0), np.argsort(np.argsort(units))
         n = np.add.reduceat(amounts, firsts, axis=-1)[..., place]
         today = factors[..., np.searchsorted(rows, self.latest[units])]
-        return self.drawn(p, rng, today, self.by_unit(self.failures)[units], n)
+        return self.drawn(parameters, rng, today, self.by_unit(self.failures)[units], n)
 
-    def rates_of_new_units(self, p: Values, rng: np.random.Generator) -> Array:
+    def rates_of_new_units(self, parameters: Values, rng: np.random.Generator) -> Array:
         """Each cell's rate or probability, were the units new ones from the fleet."""
-        factors = self.factors(p)
-        if self.on_demand or "shape" not in p:
-            return self.drawn(p, rng, factors, 0 * self.failures)
-        return self.drawn(p, rng, 1.0, np.zeros(len(self.units)))[..., self.unit] * factors
+        factors = self.factors(parameters)
+        if self.on_demand or "shape" not in parameters:
+            return self.drawn(parameters, rng, factors, 0 * self.failures)
+        return self.drawn(parameters, rng, 1.0, np.zeros(len(self.units)))[..., self.unit] * factors
 
     def counted(self, rates: Array, amounts: Numbers, rng: np.random.Generator) -> Array:
         if self.on_demand:

@@ -67,20 +67,24 @@ class Ageing(NamedTuple):
             )
         return parameter
 
-    def intensity(self, xp: Namespace, actions: Actions, length: Array, p: Values) -> Intensity:
+    def intensity(
+        self, xp: Namespace, actions: Actions, length: Array, parameters: Values
+    ) -> Intensity:
         baseline = BASELINES[self.baseline]
         if not actions.on_intensity:
-            return self._on_age(xp, actions, length, p)
-        unreduced, (left, _) = self._intensities_left(xp, actions, p)
-        plain = ageing_from(xp, baseline, p, actions.elapsed_at_intervals, length)
+            return self._on_age(xp, actions, length, parameters)
+        unreduced, (left, _) = self._intensities_left(xp, actions, parameters)
+        plain = ageing_from(xp, baseline, parameters, actions.elapsed_at_intervals, length)
         return reduced(xp, plain, (unreduced - left)[..., actions.last], length)
 
-    def _on_age(self, xp: Namespace, actions: Actions, length: Array, p: Values) -> Intensity:
-        age, log_speed = actions.ages(xp, p), None
+    def _on_age(
+        self, xp: Namespace, actions: Actions, length: Array, parameters: Values
+    ) -> Intensity:
+        age, log_speed = actions.ages(xp, parameters), None
         if actions.powers:
-            log_speed = actions.log_speeds(xp, p)[..., actions.last]
+            log_speed = actions.log_speeds(xp, parameters)[..., actions.last]
             length = length * xp.exp(log_speed)
-        log_rate, cumulative, _ = ageing_from(xp, BASELINES[self.baseline], p, age, length)
+        log_rate, cumulative, _ = ageing_from(xp, BASELINES[self.baseline], parameters, age, length)
         # Harm compounds, and can leave an age that dwarfs any risk interval.
         if any(effect.can_harm for effect, _ in actions.kinds):
             flat = xp.exp(xp.minimum(log_rate, 600.0)) * length
@@ -88,30 +92,32 @@ class Ageing(NamedTuple):
         return Intensity(log_rate if log_speed is None else log_rate + log_speed, cumulative)
 
     def _intensities_left(
-        self, xp: Namespace, actions: Actions, p: Values
+        self, xp: Namespace, actions: Actions, parameters: Values
     ) -> tuple[Array, tuple[Array, list[Array]]]:
         """The baseline's intensity after each action, and what the actions have left of it."""
-        before = BASELINES[self.baseline].hazard(xp, actions.elapsed, p)
+        before = BASELINES[self.baseline].hazard(xp, actions.elapsed, parameters)
         after = before * (1 - actions.renews)
-        return after, actions.remaining(xp, before - after[..., actions.previous], p)
+        return after, actions.remaining(xp, before - after[..., actions.previous], parameters)
 
-    def new(self, p: Values, pm_types: tuple[str, ...]) -> FailureMode:
-        return FailureMode(Law.of_baseline(self.baseline, p), *self.maintenance.at(p, pm_types))
+    def new(self, parameters: Values, pm_types: tuple[str, ...]) -> FailureMode:
+        return FailureMode(
+            Law.of_baseline(self.baseline, parameters), *self.maintenance.at(parameters, pm_types)
+        )
 
-    def states(self, actions: Actions, p: Values) -> dict[str, Numbers]:
+    def states(self, actions: Actions, parameters: Values) -> dict[str, Numbers]:
         """The state at the start of each of the actions' risk intervals."""
         last, elapsed = actions.last, actions.elapsed_at_intervals
         if actions.on_intensity:
-            unreduced, (left, recent) = self._intensities_left(NUMPY, actions, p)
+            unreduced, (left, recent) = self._intensities_left(NUMPY, actions, parameters)
             state = {"age": elapsed, "relief": (unreduced - left)[..., last]}
         else:
-            gained, since = actions.ageing(NUMPY, p)
-            left, recent = actions.remaining(NUMPY, gained, p)
+            gained, since = actions.ageing(NUMPY, parameters)
+            left, recent = actions.remaining(NUMPY, gained, parameters)
             state = {"age": np.maximum(left[..., last], 0) + since}
         state |= {"mark": left[..., last]}
         state |= {f"recent {lag}": gain[..., last] for lag, gain in enumerate(recent)}
         if actions.powers:
-            speed = np.exp(actions.log_speeds(NUMPY, p))[..., last]
+            speed = np.exp(actions.log_speeds(NUMPY, parameters))[..., last]
             state = {key: value / speed for key, value in state.items()} | {"severity": speed}
             state |= {
                 f"count {i}": count[..., last] for i, count in enumerate(actions.counts.values())
@@ -127,11 +133,11 @@ def _harmless(repair: RepairEffect) -> RepairEffect:
 
 
 def ageing_from(
-    xp: Namespace, baseline: Baseline, p: Values, age: Array, length: Array
+    xp: Namespace, baseline: Baseline, parameters: Values, age: Array, length: Array
 ) -> Intensity:
     """The intensity of risk intervals that start at `age`."""
-    cumulative, log_rate = baseline.at(xp, age + length, p)
-    return Intensity(log_rate, cumulative - baseline.cumulative_hazard(xp, age, p))
+    cumulative, log_rate = baseline.at(xp, age + length, parameters)
+    return Intensity(log_rate, cumulative - baseline.cumulative_hazard(xp, age, parameters))
 
 
 def reduced(xp: Namespace, intensity: Intensity, reduction: Array, length: Array) -> Intensity:

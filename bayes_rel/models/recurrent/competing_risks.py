@@ -232,18 +232,23 @@ class CompetingRisks(EffectOptions, EventModel):
         return parameters
 
     def _each_mode(
-        self, xp: Namespace, modes: list[Mode], length: Array, p: Values
+        self, xp: Namespace, modes: list[Mode], length: Array, parameters: Values
     ) -> list[Intensity]:
-        return [self._ageing_of(m).intensity(xp, m.actions, length, m.own(p)) for m in modes]
-
-    def _log_rates(self, data: Any, p: Values) -> list[Floats]:
-        now = data.risk_intervals.aged(p)
         return [
-            intensity.log_rate for intensity in self._each_mode(NUMPY, now.history, now.length, p)
+            self._ageing_of(m).intensity(xp, m.actions, length, m.own(parameters)) for m in modes
         ]
 
-    def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
-        each = self._each_mode(xp, history, length, p)
+    def _log_rates(self, data: Any, parameters: Values) -> list[Floats]:
+        now = data.risk_intervals.aged(parameters)
+        return [
+            intensity.log_rate
+            for intensity in self._each_mode(NUMPY, now.history, now.length, parameters)
+        ]
+
+    def _intensity(
+        self, xp: Namespace, history: Any, length: Array, parameters: Values
+    ) -> Intensity:
+        each = self._each_mode(xp, history, length, parameters)
         pairs = list(zip(history, each, strict=True))
         return Intensity(
             _log_rate(xp, history, [intensity.log_rate for intensity in each]),
@@ -263,11 +268,11 @@ class CompetingRisks(EffectOptions, EventModel):
             problem, lambda p: self._expectation(problem, p), self._starts_for(problem)
         )
 
-    def _expectation(self, problem: Problem, p: Values) -> Expectation:
+    def _expectation(self, problem: Problem, parameters: Values) -> Expectation:
         """An unrecorded failure is shared among the modes in proportion to their rates."""
         modes = problem.data.history
         with np.errstate(all="ignore"):
-            log_rates = self._log_rates(problem.data, p)
+            log_rates = self._log_rates(problem.data, parameters)
             total = _log_rate(NUMPY, modes, log_rates)
             shared = [
                 replace(mode, weight=np.where(mode.possible > 0, np.exp(log_rate - total), 0))
@@ -277,13 +282,17 @@ class CompetingRisks(EffectOptions, EventModel):
             {}, replace(problem, data=problem.data.with_history(shared)).log_likelihood
         )
 
-    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
-        modes = [self._ageing_of(m).new(m.own(p), log.timeline.pm_types) for m in log.history]
+    def _new_unit(self, log: Log, parameters: ParameterDraws) -> FailureProcess:
+        modes = [
+            self._ageing_of(m).new(m.own(parameters), log.timeline.pm_types) for m in log.history
+        ]
         modes = [replace(mode, own_repairs=self.own_mode_only) for mode in modes]
-        return FailureProcess(draw_count(p), modes, modes=tuple(m.name for m in log.history))
+        return FailureProcess(
+            draw_count(parameters), modes, modes=tuple(m.name for m in log.history)
+        )
 
-    def _states_at(self, history: Any, p: Values) -> list[dict[str, Numbers]]:
-        return [self._ageing_of(m).states(m.actions, m.own(p)) for m in history]
+    def _states_at(self, history: Any, parameters: Values) -> list[dict[str, Numbers]]:
+        return [self._ageing_of(m).states(m.actions, m.own(parameters)) for m in history]
 
     def simulate(  # type: ignore[override]
         self, *, unrecorded: float = 0.0, lifetimes: bool = False, **settings: Any
@@ -364,26 +373,39 @@ class _OnLifetimes(LifeModel, CompetingRisks):  # type: ignore[misc]
     def _life_parameters(self, lives: Lives) -> list[Parameter]:
         return self._by_mode(lives, lambda mode, times: self._baseline.parameters(times))
 
-    def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: Any, p: Values) -> Array:
+    def _cumulative_hazard(
+        self, xp: Namespace, lives: Lives, ages: Any, parameters: Values
+    ) -> Array:
         return reduce(
-            add, (self._baseline.cumulative_hazard(xp, ages, mode.own(p)) for mode in lives.history)
+            add,
+            (
+                self._baseline.cumulative_hazard(xp, ages, mode.own(parameters))
+                for mode in lives.history
+            ),
         )
 
-    def _log_rates(self, data: Any, p: Values, xp: Namespace = NUMPY) -> list[Floats]:
-        return [self._baseline.log_hazard(xp, data.lower, mode.own(p)) for mode in data.history]
+    def _log_rates(self, data: Any, parameters: Values, xp: Namespace = NUMPY) -> list[Floats]:
+        return [
+            self._baseline.log_hazard(xp, data.lower, mode.own(parameters)) for mode in data.history
+        ]
 
-    def _log_hazard(self, xp: Namespace, lives: Lives, p: Values) -> Array:
-        return _log_rate(xp, lives.history, self._log_rates(lives, p, xp))
+    def _log_hazard(self, xp: Namespace, lives: Lives, parameters: Values) -> Array:
+        return _log_rate(xp, lives.history, self._log_rates(lives, parameters, xp))
 
-    def _new_item(self, lives: Lives, p: ParameterDraws) -> FailureProcess:
-        wears = [FailureMode(Law.of_baseline(self.baseline, mode.own(p))) for mode in lives.history]
+    def _new_item(self, lives: Lives, parameters: ParameterDraws) -> FailureProcess:
+        wears = [
+            FailureMode(Law.of_baseline(self.baseline, mode.own(parameters)))
+            for mode in lives.history
+        ]
         names = tuple(mode.name for mode in lives.history)
-        return FailureProcess(draw_count(p), wears, repair_fitted=False, modes=names)
+        return FailureProcess(draw_count(parameters), wears, repair_fitted=False, modes=names)
 
     def _with_causes(
-        self, frame: pd.DataFrame, lives: Lives, p: Values, rng: np.random.Generator
+        self, frame: pd.DataFrame, lives: Lives, parameters: Values, rng: np.random.Generator
     ) -> pd.DataFrame:
-        log_rates = np.array(self._log_rates(replace(lives, lower=frame["lower"].to_numpy()), p))
+        log_rates = np.array(
+            self._log_rates(replace(lives, lower=frame["lower"].to_numpy()), parameters)
+        )
         causes = np.argmax(log_rates + rng.gumbel(size=log_rates.shape), axis=0)
         names = np.array([mode.name for mode in lives.history], dtype=object)
         return frame.assign(mode=np.where(np.isfinite(frame["upper"]), names[causes], ""))

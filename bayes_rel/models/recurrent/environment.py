@@ -187,37 +187,47 @@ class EnvironmentMaintenance(EventModel):
         )
         return [*baseline, *self._maintenance.parameters(times, pm_types), severity]
 
-    def _removed(self, xp: Namespace, actions: Actions, p: Values) -> Array:
+    def _removed(self, xp: Namespace, actions: Actions, parameters: Values) -> Array:
         """d, after each action."""
-        k, t, rho = p["severity"], actions.elapsed, actions.fractions(p)[1]
+        k, t, rho = parameters["severity"], actions.elapsed, actions.fractions(parameters)[1]
         if self.effect == "age":
             excess = t * (k - 1) / k
         else:
-            excess = k * self._baseline.hazard(xp, k * t, p) - self._baseline.hazard(xp, t, p)
+            excess = k * self._baseline.hazard(xp, k * t, parameters) - self._baseline.hazard(
+                xp, t, parameters
+            )
         return xp.recurrence(1 - rho, (rho - actions.renews) * excess)
 
-    def _from(self, xp: Namespace, t: Array, length: Array, removed: Array, p: Values) -> Intensity:
+    def _from(
+        self, xp: Namespace, t: Array, length: Array, removed: Array, parameters: Values
+    ) -> Intensity:
         """The intensity of risk intervals that start t after the unit was new."""
-        k, age = p["severity"], t - removed if self.effect == "age" else t
-        log_rate, cumulative_hazard, _ = ageing_from(xp, self._baseline, p, k * age, k * length)
+        k, age = parameters["severity"], t - removed if self.effect == "age" else t
+        log_rate, cumulative_hazard, _ = ageing_from(
+            xp, self._baseline, parameters, k * age, k * length
+        )
         severe = Intensity(log_rate + xp.log(k), cumulative_hazard)
         return severe if self.effect == "age" else reduced(xp, severe, removed, length)
 
-    def _intensity(self, xp: Namespace, history: Actions, length: Array, p: Values) -> Intensity:
-        removed = self._removed(xp, history, p)[..., history.last]
-        return self._from(xp, history.elapsed_at_intervals, length, removed, p)
+    def _intensity(
+        self, xp: Namespace, history: Actions, length: Array, parameters: Values
+    ) -> Intensity:
+        removed = self._removed(xp, history, parameters)[..., history.last]
+        return self._from(xp, history.elapsed_at_intervals, length, removed, parameters)
 
-    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
-        return FailureProcess(draw_count(p), [self._new_mode(p, log.timeline.pm_types)])
+    def _new_unit(self, log: Log, parameters: ParameterDraws) -> FailureProcess:
+        return FailureProcess(
+            draw_count(parameters), [self._new_mode(parameters, log.timeline.pm_types)]
+        )
 
-    def _new_mode(self, p: ParameterDraws, pm_types: tuple[str, ...]) -> FailureMode:
-        new = Ageing(self.baseline, self._maintenance).new(p, pm_types)
-        return replace(new, severity=p["severity"])
+    def _new_mode(self, parameters: ParameterDraws, pm_types: tuple[str, ...]) -> FailureMode:
+        new = Ageing(self.baseline, self._maintenance).new(parameters, pm_types)
+        return replace(new, severity=parameters["severity"])
 
-    def _states_at(self, history: Actions, p: Values) -> list[dict[str, Numbers]]:
+    def _states_at(self, history: Actions, parameters: Values) -> list[dict[str, Numbers]]:
         t, removed = (
             history.elapsed_at_intervals,
-            self._removed(NUMPY, history, p)[..., history.last],
+            self._removed(NUMPY, history, parameters)[..., history.last],
         )
         if self.effect == "age":
             return [{"elapsed": t, "age": t - removed}]
@@ -282,28 +292,32 @@ class _OnLifetimes(LifeModel, EnvironmentMaintenance):  # type: ignore[misc]
     def _life_parameters(self, lives: Lives) -> list[Parameter]:
         return self._parameters_for(lives.times, ("",))
 
-    def _in_period(self, xp: Namespace, lives: Lives, ages: _Ages, p: Values) -> Intensity:
+    def _in_period(self, xp: Namespace, lives: Lives, ages: _Ages, parameters: Values) -> Intensity:
         """The intensity at ages, with all the cumulative hazard since new."""
         periods = lives.history
-        starts, removed = periods.actions.elapsed, self._removed(xp, periods.actions, p)
-        whole = self._from(xp, starts, periods.length, removed, p).cumulative_hazard
+        starts, removed = periods.actions.elapsed, self._removed(xp, periods.actions, parameters)
+        whole = self._from(xp, starts, periods.length, removed, parameters).cumulative_hazard
         earlier = xp.recurrence(
             periods.restarts, periods.restarts * whole[..., periods.actions.previous]
         )
-        part = self._from(xp, starts[ages.period], ages.since, removed[..., ages.period], p)
+        part = self._from(
+            xp, starts[ages.period], ages.since, removed[..., ages.period], parameters
+        )
         return Intensity(part.log_rate, earlier[..., ages.period] + part.cumulative_hazard)
 
-    def _cumulative_hazard(self, xp: Namespace, lives: Lives, ages: _Ages, p: Values) -> Array:
-        return self._in_period(xp, lives, ages, p).cumulative_hazard
+    def _cumulative_hazard(
+        self, xp: Namespace, lives: Lives, ages: _Ages, parameters: Values
+    ) -> Array:
+        return self._in_period(xp, lives, ages, parameters).cumulative_hazard
 
-    def _log_hazard(self, xp: Namespace, lives: Lives, p: Values) -> Array:
-        return self._in_period(xp, lives, lives.lower, p).log_rate
+    def _log_hazard(self, xp: Namespace, lives: Lives, parameters: Values) -> Array:
+        return self._in_period(xp, lives, lives.lower, parameters).log_rate
 
-    def _new_item(self, lives: Lives, p: ParameterDraws) -> FailureProcess:
-        by_draw = {name: x[:, None] for name, x in p.items()}
+    def _new_item(self, lives: Lives, parameters: ParameterDraws) -> FailureProcess:
+        by_draw = {name: x[:, None] for name, x in parameters.items()}
         return _OnSchedule(
-            draw_count(p),
-            [self._new_mode(p, ("",))],
+            draw_count(parameters),
+            [self._new_mode(parameters, ("",))],
             at=lambda times: self._in_period(NUMPY, lives, self._ages(times), by_draw),
         )
 

@@ -56,27 +56,29 @@ _DRAWS_OF_THE_LEVEL = 400
 @dataclass(frozen=True, kw_only=True, repr=False)
 class EventModel(RecurrentEventModel):
     @abstractmethod
-    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
+    def _new_unit(self, log: Log, parameters: ParameterDraws) -> FailureProcess:
         """How a new unit fails, before covariates and frailty."""
 
     @abstractmethod
-    def _states_at(self, history: Actions, p: Values) -> list[dict[str, Numbers]]:
+    def _states_at(self, history: Actions, parameters: Values) -> list[dict[str, Numbers]]:
         """Each failure mode's state at the start of each of a history's risk intervals."""
 
     def process(
         self,
         data: Log,
-        p: ParameterDraws,
+        parameters: ParameterDraws,
         rng: np.random.Generator,
         unit: str | None = None,
         covariates: Mapping[str, Any] | None = None,
     ) -> FailureProcess:
-        return self.processes(data, p, [Item(rng, {"unit": unit, "covariates": covariates})])[0]
+        return self.processes(
+            data, parameters, [Item(rng, {"unit": unit, "covariates": covariates})]
+        )[0]
 
-    def processes(self, data: Log, p: ParameterDraws, items: Sequence[Item]) -> list[Any]:
+    def processes(self, data: Log, parameters: ParameterDraws, items: Sequence[Item]) -> list[Any]:
         for item in items:
             known_keys(item.keywords, ("unit", "covariates"))
-        processes = list(self._each_process(data, p, items))
+        processes = list(self._each_process(data, parameters, items))
         named = [i for i, item in enumerate(items) if item.keywords.get("unit") is not None]
         if named and (planned := self._planned(data)).any():
             timeline = data.timeline
@@ -87,19 +89,21 @@ class EventModel(RecurrentEventModel):
         return processes
 
     def _each_process(
-        self, log: Log, p: ParameterDraws, items: Sequence[Item]
+        self, log: Log, parameters: ParameterDraws, items: Sequence[Item]
     ) -> Iterator[FailureProcess]:
         """The state today of the named units is found in one pass over their rows."""
-        timeline, design, new = log.timeline, log.metadata.design, self._new_unit(log, p)
+        timeline, design, new = log.timeline, log.metadata.design, self._new_unit(log, parameters)
         named = [i for i, item in enumerate(items) if item.keywords.get("unit") is not None]
         indices = timeline.unit_indices([items[i].keywords["unit"] for i in named])
         unit_of, last = dict(zip(named, indices, strict=True)), timeline.last_rows
         fleet, totals = None, None
         if log.calendar is not None:
             filtered, totals = over_draws(
-                log, partial(self._full_intensity, NUMPY, log), p, indices
+                log, partial(self._full_intensity, NUMPY, log), parameters, indices
             )
-            fleet = fleet_factor(log.calendar, p, filtered, np.random.default_rng(items[0].shared))
+            fleet = fleet_factor(
+                log.calendar, parameters, filtered, np.random.default_rng(items[0].shared)
+            )
         for first in range(0, len(items), _UNITS_AT_ONCE):
             batch, today_of = range(len(items))[first : first + _UNITS_AT_ONCE], {}
             if some := [i for i in batch if i in unit_of]:
@@ -107,27 +111,27 @@ class EventModel(RecurrentEventModel):
                 their_totals = None if totals is None else totals[..., np.searchsorted(named, some)]
                 asked = Asked(places, [items[i].rng for i in some], their_totals)
                 theirs = self._log(log.metadata, timeline.of_units(units))
-                today_of = dict(zip(some, self._today(theirs, p, asked, new), strict=True))
+                today_of = dict(zip(some, self._today(theirs, parameters, asked, new), strict=True))
             for i in batch:
                 row = last[unit_of[i]] if i in today_of else None
                 record = None if row is None else timeline.record[row]
                 given = items[i].keywords.get("covariates")
-                factor = design.factor_of(p, given, record)
+                factor = design.factor_of(parameters, given, record)
                 process = today_of.get(i, new)
                 if self.frailty and i not in today_of:
-                    process = today.in_modes(new, frailty.state(p, 0.0, 0.0, items[i].rng))
+                    process = today.in_modes(new, frailty.state(parameters, 0.0, 0.0, items[i].rng))
                 yield today.scaled(process, factor, fleet, today.date_of(log, row))
 
     def _today(
-        self, log: Log, p: ParameterDraws, asked: Asked, new: FailureProcess
+        self, log: Log, parameters: ParameterDraws, asked: Asked, new: FailureProcess
     ) -> list[FailureProcess]:
-        states = self._states(log, p, asked)
+        states = self._states(log, parameters, asked)
         if self.frailty and "factor" not in states[0]:
-            frailties = self._frailties(log, p, asked)
+            frailties = self._frailties(log, parameters, asked)
             states = [state | frailties for state in states]
         return today.in_states(new, states, log.scenarios, asked.units)
 
-    def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
+    def _states(self, log: Log, parameters: ParameterDraws, asked: Asked) -> list[States]:
         """Each failure mode's state today. A late unit's comes from an entry scenario, by lot."""
         closed = log.scenarios.timeline.closed()
         now, size = self._risk_intervals(log.metadata, closed, closed.last_rows), len(closed.time)
@@ -141,39 +145,44 @@ class EventModel(RecurrentEventModel):
             weights = log.late.probabilities(NUMPY, self._scenario_intensity(NUMPY, log, some))
             return {"": weights.reshape(*weights.shape[:-2], -1)}
 
-        scenarios = np.tile(asked.units, (draw_count(p), 1))
+        scenarios = np.tile(asked.units, (draw_count(parameters), 1))
         if log.late is not None:
-            scenarios = today.drawn_scenarios(log, for_all_draws(probabilities, p, size)[""], asked)
+            scenarios = today.drawn_scenarios(
+                log, for_all_draws(probabilities, parameters, size)[""], asked
+            )
         by_mode: dict[str, States] = {}
-        for name, values in for_all_draws(states, p, size).items():
+        for name, values in for_all_draws(states, parameters, size).items():
             mode, _, key = name.partition(" ")
             by_mode.setdefault(mode, {})[key] = np.take_along_axis(values, scenarios, axis=1)
         return list(by_mode.values())
 
-    def _frailties(self, log: Log, p: ParameterDraws, asked: Asked) -> States:
+    def _frailties(self, log: Log, parameters: ParameterDraws, asked: Asked) -> States:
         """Each unit's factor under each draw, given its own record."""
 
         def totals(some: Values) -> dict[str, Array]:
             return {"": log.by_unit(self._full_intensity(NUMPY, log, some).cumulative_hazard)}
 
         if asked.totals is None:
-            met = for_all_draws(totals, p, len(log.ends))[""][:, asked.units]
+            met = for_all_draws(totals, parameters, len(log.ends))[""][:, asked.units]
             seen = np.broadcast_to(log.by_unit(log.failed)[asked.units], met.shape)
         else:
             seen, met = asked.totals.transpose(1, 0, 2)
         each = [
-            frailty.state(p, *of_unit) for of_unit in zip(seen.T, met.T, asked.rngs, strict=True)
+            frailty.state(parameters, *of_unit)
+            for of_unit in zip(seen.T, met.T, asked.rngs, strict=True)
         ]
         return {key: np.column_stack([state[key] for state in each]) for key in each[0]}
 
-    def future(self, data: Log, p: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
+    def future(
+        self, data: Log, parameters: ParameterDraws, settings: ForecastSettings
+    ) -> PredictiveSamples:
         def processes(items: Sequence[Item]) -> Iterator[FailureProcess]:
-            return self._each_process(data, p, items)
+            return self._each_process(data, parameters, items)
 
-        oldest = np.inf if self.baseline == "exponential" else self._oldest(data, p)
+        oldest = np.inf if self.baseline == "exponential" else self._oldest(data, parameters)
         return future_of(data, processes, self._planned(data), oldest, settings)
 
-    def _oldest(self, log: Log, p: ParameterDraws) -> Floats:
+    def _oldest(self, log: Log, parameters: ParameterDraws) -> Floats:
         """The greatest virtual age in the log, under each draw."""
 
         def oldest(some: Values) -> dict[str, Numbers]:
@@ -182,7 +191,7 @@ class EventModel(RecurrentEventModel):
             ages = (state.get("severity", 1) * (state["age"] + now.length) for state in states)
             return {"": reduce(np.maximum, ages)[..., :count].max(axis=-1, keepdims=True)}
 
-        return for_all_draws(oldest, p, len(log.scenario_ends))[""][:, 0]
+        return for_all_draws(oldest, parameters, len(log.scenario_ends))[""][:, 0]
 
     def _planned(self, log: Log) -> Mask:
         """The rows of work that was no failure's doing."""
@@ -230,9 +239,9 @@ class EventModel(RecurrentEventModel):
         units, schedule = data.timeline.units, self._schedule(data)
         most = 10_000 + 100 * (len(units) + int(data.failed.sum()))
 
-        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
-            new, quotas = self._new_unit(data, p), np.zeros(len(units), int)
-            logs = simulated_logs.replicates(new, data, schedule, quotas, p, rng, most)
+        def replay(parameters: ParameterDraws, rng: np.random.Generator) -> Array:
+            new, quotas = self._new_unit(data, parameters), np.zeros(len(units), int)
+            logs = simulated_logs.replicates(new, data, schedule, quotas, parameters, rng, most)
             return simulated_logs.failures_by_unit(logs, len(units), most)
 
         owners, seen = self._units_of_terms(data), data.by_unit(data.failed).astype(np.int64)
@@ -240,10 +249,14 @@ class EventModel(RecurrentEventModel):
         return Design("failures", seen, replay, owners, np.arange(len(owners)), 1.0, units, shared)
 
     def _replicates(
-        self, log: Log, p: ParameterDraws, rng: np.random.Generator, most_failures: int
+        self, log: Log, parameters: ParameterDraws, rng: np.random.Generator, most_failures: int
     ) -> Iterator[Table | TooManyFailuresError]:
-        new, schedule, quotas = self._new_unit(log, p), self._schedule(log), self._quotas(log)
-        return simulated_logs.replicates(new, log, schedule, quotas, p, rng, most_failures)
+        new, schedule, quotas = (
+            self._new_unit(log, parameters),
+            self._schedule(log),
+            self._quotas(log),
+        )
+        return simulated_logs.replicates(new, log, schedule, quotas, parameters, rng, most_failures)
 
     def _with_failures(
         self, planned: Records, given: Mapping[str, float], seed: int | None
@@ -278,8 +291,8 @@ class EventModel(RecurrentEventModel):
         return failures
 
     def _weibayes(self, log: Log) -> Weibayes | None:
-        def total(p: Point) -> float:
-            return float(self._full_intensity(NUMPY, log, p).cumulative_hazard.sum())
+        def total(parameters: Point) -> float:
+            return float(self._full_intensity(NUMPY, log, parameters).cumulative_hazard.sum())
 
         # Only then is the cumulative hazard in proportion to a power of the scale.
         if (
@@ -307,18 +320,20 @@ class EventModel(RecurrentEventModel):
             tables |= bound.tables(probability)
         return tables | log_checks.repair_tests(fit)
 
-    def residuals(self, data: Log, p: Values) -> Floats:
-        return log_checks.rescaled_gaps(self._predictive_cumulative_hazard(data, p), data)
+    def residuals(self, data: Log, parameters: Values) -> Floats:
+        return log_checks.rescaled_gaps(self._predictive_cumulative_hazard(data, parameters), data)
 
-    def _predictive_cumulative_hazard(self, log: Log, p: Values) -> Floats:
+    def _predictive_cumulative_hazard(self, log: Log, parameters: Values) -> Floats:
         """Each risk interval's cumulative hazard, given only what had been seen before it."""
-        intensity = self._full_intensity(NUMPY, log, p)
+        intensity = self._full_intensity(NUMPY, log, parameters)
         if log.calendar is not None:
-            return in_calendar(NUMPY, log, intensity, p).cumulative_hazard(log.calendar, p)
+            return in_calendar(NUMPY, log, intensity, parameters).cumulative_hazard(
+                log.calendar, parameters
+            )
         cumulative_hazard = intensity.cumulative_hazard
         if self.frailty:
             return frailty.predictive_cumulative_hazard(
-                NUMPY, log, cumulative_hazard, p["frailty_variance"]
+                NUMPY, log, cumulative_hazard, parameters["frailty_variance"]
             )[0]
         return cumulative_hazard
 

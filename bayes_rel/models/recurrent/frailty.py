@@ -101,17 +101,23 @@ def draw(
     )
 
 
-def state(p: Values, failures: Numbers, met: Numbers, rng: np.random.Generator) -> dict[str, Any]:
+def state(
+    parameters: Values, failures: Numbers, met: Numbers, rng: np.random.Generator
+) -> dict[str, Any]:
     """The fields of a `FailureMode` that a unit's record settles.
 
     A fading factor gives way to a fresh one, at the rate at which its mean would return to 1.
     """
-    variance = p[VARIANCE.name]
+    variance = parameters[VARIANCE.name]
     factor = draw(variance, failures, met, rng)
-    if FADING not in p:
+    if FADING not in parameters:
         return {"factor": factor}
     factor, fresh = np.maximum(factor, 1e-12), draw(variance, 0, 0, rng)
-    return {"factor": factor, "faded": fresh / factor, "fading": p[FADING] / (1 + variance * met)}
+    return {
+        "factor": factor,
+        "faded": fresh / factor,
+        "fading": parameters[FADING] / (1 + variance * met),
+    }
 
 
 def log_density(log_factors: Floats, variance: Numbers) -> Floats:
@@ -129,35 +135,38 @@ class InCalendar(NamedTuple):
     met: Array
     filtered: Filtered
 
-    def log_terms(self, xp: Namespace, calendar: Calendar, p: Values) -> Array:
+    def log_terms(self, xp: Namespace, calendar: Calendar, parameters: Values) -> Array:
         """One for each risk interval. What the periods contribute is shared out evenly."""
         periods = self.filtered.log_likelihood.sum()
-        periods = periods + (calendar.cell_failures * calendar.season(p)).sum()
+        periods = periods + (calendar.cell_failures * calendar.season(parameters)).sum()
         return calendar.failed * self.own.log_rate + periods / calendar.failed.shape[0]
 
-    def cumulative_hazard(self, calendar: Calendar, p: Values) -> Floats:
+    def cumulative_hazard(self, calendar: Calendar, parameters: Values) -> Floats:
         """Each risk interval's, under the factor's estimate."""
-        mean, moment = calendar.gathered(NUMPY, self.filtered, p)
+        mean, moment = calendar.gathered(NUMPY, self.filtered, parameters)
         return mean * self.own.cumulative_hazard + moment * self.tilt
 
-    def reallocation(self, calendar: Calendar, p: Values) -> Floats:
+    def reallocation(self, calendar: Calendar, parameters: Values) -> Floats:
         """What makes each term the interval's own, under the factor's estimate. It sums to 0."""
         cells = calendar.closing_cells
-        factors = calendar.season(p)[cells] + np.log(self.filtered.factor)[calendar.period[cells]]
-        terms = calendar.failed * factors - self.cumulative_hazard(calendar, p)
+        factors = (
+            calendar.season(parameters)[cells]
+            + np.log(self.filtered.factor)[calendar.period[cells]]
+        )
+        terms = calendar.failed * factors - self.cumulative_hazard(calendar, parameters)
         return terms - terms.mean()
 
 
-def _fading(calendar: Calendar, p: Values) -> Array | None:
-    return p[FADING] * calendar.lengths if FADING in p else None
+def _fading(calendar: Calendar, parameters: Values) -> Array | None:
+    return parameters[FADING] * calendar.lengths if FADING in parameters else None
 
 
 def over_draws(
-    log: Log, intensity: Callable[[Values], Intensity], p: ParameterDraws, units: Integers
+    log: Log, intensity: Callable[[Values], Intensity], parameters: ParameterDraws, units: Integers
 ) -> tuple[Filtered, Floats]:
     """Under each draw: the level's filter, and the N and S of these units' frailties today."""
     assert log.calendar is not None
-    (draws, places), filters, records = distinct_draws(p), [], []
+    (draws, places), filters, records = distinct_draws(parameters), [], []
     owners = log.timeline.unit[log.ends]
     last = np.searchsorted(owners, units, "right") - 1
     for draw in draws:
@@ -168,17 +177,19 @@ def over_draws(
     return Filtered(*np.array(filters)[places].transpose(1, 0, 2)), np.array(records)[places]
 
 
-def in_calendar(xp: Namespace, log: Log, intensity: Intensity, p: Values) -> InCalendar:
+def in_calendar(xp: Namespace, log: Log, intensity: Intensity, parameters: Values) -> InCalendar:
     calendar, met = log.calendar, intensity.cumulative_hazard
     assert calendar is not None
-    if VARIANCE.name in p:
-        factors = calendar.mean_factors(xp, calendar.filtered(xp, met, 0 * calendar.failed, p), p)
+    if VARIANCE.name in parameters:
+        factors = calendar.mean_factors(
+            xp, calendar.filtered(xp, met, 0 * calendar.failed, parameters), parameters
+        )
         met = met * factors
         averaged, log_frailty = predictive_cumulative_hazard(
-            xp, log, met, p[VARIANCE.name], _fading(calendar, p)
+            xp, log, met, parameters[VARIANCE.name], _fading(calendar, parameters)
         )
         intensity = Intensity(intensity.log_rate + log_frailty, averaged / factors, intensity.own)
     tilt = calendar.tilt(xp, intensity)
     return InCalendar(
-        intensity, tilt, met, calendar.filtered(xp, intensity.cumulative_hazard, tilt, p)
+        intensity, tilt, met, calendar.filtered(xp, intensity.cumulative_hazard, tilt, parameters)
     )

@@ -337,9 +337,9 @@ class HiddenStates:
         unfailed = self._past - self._oldest == openings
         self._fresh = np.where(unfailed, self._oldest + openings // 2, self._past - 1)
 
-    def drawn_today(self, p: ParameterDraws, asked: Asked) -> States:
+    def drawn_today(self, parameters: ParameterDraws, asked: Asked) -> States:
         """The last perfect repair and the frailty bear on each other, so are drawn together."""
-        (draws, places), levels = distinct_draws(p), asked.levels(draw_count(p))
+        (draws, places), levels = distinct_draws(parameters), asked.levels(draw_count(parameters))
         oldest, past = self._oldest[asked.units], self._past[asked.units]
         today = {key: np.empty(levels.shape) for key in ("age", "elapsed", "mark", "factor")}
         newest = np.empty(levels.shape, bool)
@@ -357,9 +357,9 @@ class HiddenStates:
             )
         return today | {"after_perfect": newest}
 
-    def _smoothed(self, p: ParameterDraws) -> tuple[Floats, Floats]:
+    def _smoothed(self, parameters: ParameterDraws) -> tuple[Floats, Floats]:
         """Each state's probability of having been a start, and in each draw of being the last."""
-        draws, places = distinct_draws(p)
+        draws, places = distinct_draws(parameters)
         kept = [
             (inferred.perfect.sum(axis=0), inferred.current.sum(axis=0))
             for inferred in map(self._infer, draws)

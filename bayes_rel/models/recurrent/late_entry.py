@@ -34,10 +34,10 @@ class Intensity(NamedTuple):
         unit_part = None if self.own is None else self.own[..., rows]
         return Intensity(self.log_rate[..., rows], self.cumulative_hazard[..., rows], unit_part)
 
-    def with_covariates(self, xp: Namespace, design: Covariates, p: Values) -> Intensity:
+    def with_covariates(self, xp: Namespace, design: Covariates, parameters: Values) -> Intensity:
         if not design.is_used:
             return self
-        log_factor = design.log_factor(p)
+        log_factor = design.log_factor(parameters)
         factor = xp.exp(log_factor)
         unit_part = None if self.own is None else self.own * factor
         return Intensity(self.log_rate + log_factor, self.cumulative_hazard * factor, unit_part)

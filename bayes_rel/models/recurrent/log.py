@@ -60,10 +60,10 @@ class RiskIntervals:
     older: Any = None
     assumed_age: float | None = None
 
-    def aged(self, p: Values) -> RiskIntervals:
+    def aged(self, parameters: Values) -> RiskIntervals:
         if self.assumed_age is None:
             return self
-        extra = p[AGE_AT_START] / self.assumed_age - 1
+        extra = parameters[AGE_AT_START] / self.assumed_age - 1
         return RiskIntervals(*_moved([self.length, self.history], self.older, extra))
 
 

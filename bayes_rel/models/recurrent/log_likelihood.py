@@ -178,7 +178,9 @@ class RecurrentEventModel(Model[Log]):
     def _own_parameters(self, log: Log) -> list[Parameter]: ...
 
     @abstractmethod
-    def _intensity(self, xp: Namespace, history: Actions, length: Array, p: Values) -> Intensity:
+    def _intensity(
+        self, xp: Namespace, history: Actions, length: Array, parameters: Values
+    ) -> Intensity:
         """Each risk interval's intensity, before covariates and frailty."""
 
     # From records to arrays.
@@ -372,12 +374,14 @@ class RecurrentEventModel(Model[Log]):
             stated.append(frailty.fading_parameter(data.calendar.periods.span))
         return [*stated, *map(season_parameter, data.calendar.harmonics)]
 
-    def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
-        intensity = self._full_intensity(xp, data, p)
+    def log_terms(self, xp: Namespace, data: Log, parameters: Values) -> Array:
+        intensity = self._full_intensity(xp, data, parameters)
         if data.calendar is not None:
-            return in_calendar(xp, data, intensity, p).log_terms(xp, data.calendar, p)
+            return in_calendar(xp, data, intensity, parameters).log_terms(
+                xp, data.calendar, parameters
+            )
         if self.frailty:
-            return frailty.log_terms(xp, data, *intensity[:2], p["frailty_variance"])
+            return frailty.log_terms(xp, data, *intensity[:2], parameters["frailty_variance"])
         return data.failed * intensity.log_rate - intensity.cumulative_hazard
 
     def _units_of_terms(self, log: Log) -> Integers:
@@ -390,22 +394,24 @@ class RecurrentEventModel(Model[Log]):
     def separates(self, data: Log) -> bool:
         return data.calendar is None
 
-    def _reallocation(self, log: Log, p: Values) -> Floats:
+    def _reallocation(self, log: Log, parameters: Values) -> Floats:
         assert log.calendar is not None
-        in_cells = in_calendar(NUMPY, log, self._full_intensity(NUMPY, log, p), p)
-        return in_cells.reallocation(log.calendar, p)
+        in_cells = in_calendar(NUMPY, log, self._full_intensity(NUMPY, log, parameters), parameters)
+        return in_cells.reallocation(log.calendar, parameters)
 
-    def pointwise(self, data: Log, p: Values) -> Floats:
+    def pointwise(self, data: Log, parameters: Values) -> Floats:
         if data.calendar is None:
-            return super().pointwise(data, p)
-        return data.uncut(self.log_terms(NUMPY, data, p) + self._reallocation(data, p))
+            return super().pointwise(data, parameters)
+        return data.uncut(
+            self.log_terms(NUMPY, data, parameters) + self._reallocation(data, parameters)
+        )
 
-    def _scenario_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
-        risk_intervals = log.risk_intervals.aged(p)
+    def _scenario_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
+        risk_intervals = log.risk_intervals.aged(parameters)
 
         def up_to(length: Array) -> Intensity:
-            intensity = self._intensity(xp, risk_intervals.history, length, p)
-            return intensity.with_covariates(xp, log.covariates, p)
+            intensity = self._intensity(xp, risk_intervals.history, length, parameters)
+            return intensity.with_covariates(xp, log.covariates, parameters)
 
         if log.rounding is None:
             return up_to(risk_intervals.length)
@@ -413,9 +419,9 @@ class RecurrentEventModel(Model[Log]):
             xp, [up_to(risk_intervals.length + shift) for shift in log.rounding.shifts]
         )
 
-    def _full_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+    def _full_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
         """That of each recorded risk interval, before frailty."""
-        intensity = self._scenario_intensity(xp, log, p)
+        intensity = self._scenario_intensity(xp, log, parameters)
         return intensity if log.late is None else log.late.averaged(xp, intensity)
 
     def maximise(self, problem: Problem) -> Maximum:

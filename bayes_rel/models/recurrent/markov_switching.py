@@ -188,9 +188,13 @@ class MarkovSwitchingRepair(EventModel):
         pm = self._ageing.maintenance.parameters(log.times, log.timeline.pm_types)
         return self._baseline.parameters(log.times) + probabilities + pm
 
-    def _intensity(self, xp: Namespace, history: Any, length: Array, p: Values) -> Intensity:
+    def _intensity(
+        self, xp: Namespace, history: Any, length: Array, parameters: Values
+    ) -> Intensity:
         """Each pair's intensity: an interval's, had the age started afresh at a given repair."""
-        intensity = ageing_from(xp, self._baseline, p, history.lattice.actions.ages(xp, p), length)
+        intensity = ageing_from(
+            xp, self._baseline, parameters, history.lattice.actions.ages(xp, parameters), length
+        )
         # A steep hazard overflows on hopeless paths, which must not spoil the sum over all.
         most, cumulative = np.float64(1e200), intensity.cumulative_hazard
         return intensity._replace(cumulative_hazard=xp.where(cumulative < most, cumulative, most))
@@ -201,16 +205,16 @@ class MarkovSwitchingRepair(EventModel):
         return intensity.log_rate[pairs.pairs], intensity.cumulative_hazard[pairs.pairs]
 
     def _lattice_terms(
-        self, xp: Namespace, log: Log, p: Values
+        self, xp: Namespace, log: Log, parameters: Values
     ) -> tuple[Array, Array, Array, list[Array], Numbers]:
         """The frailty's nodes and weights, each pair's term at each node, and the four moves.
 
         Last comes the part of the terms that is the weight of a late unit's opening state.
         """
-        pairs, intensity = log.history, self._full_intensity(xp, log, p)
-        logs, log_weights = pairs.mixture.rule(xp, p.get("frailty_variance"))
+        pairs, intensity = log.history, self._full_intensity(xp, log, parameters)
+        logs, log_weights = pairs.mixture.rule(xp, parameters.get("frailty_variance"))
         log_rate, cumulative = self._of_pairs(pairs, intensity)
-        perfect = [p[name] for name in self._probabilities]
+        perfect = [parameters[name] for name in self._probabilities]
         moves = [
             xp.log(xp.maximum(either, TINY))
             for probability in perfect
@@ -224,12 +228,12 @@ class MarkovSwitchingRepair(EventModel):
         terms = pairs.failed * log_rate - cumulative + opening
         return logs, log_weights, terms.ravel(), moves, opening
 
-    def log_terms(self, xp: Namespace, data: Log, p: Values) -> Array:
+    def log_terms(self, xp: Namespace, data: Log, parameters: Values) -> Array:
         from bayes_rel.models.recurrent.forward_backward import Passes, forward_backward
 
         mixture, (_, log_weights, terms, moves, _) = (
             data.history.mixture,
-            self._lattice_terms(xp, data, p),
+            self._lattice_terms(xp, data, parameters),
         )
         lives = xp.summed_out(
             forward_backward, len(Passes._fields), mixture.owners, terms, moves, *mixture.structure
@@ -239,10 +243,10 @@ class MarkovSwitchingRepair(EventModel):
     def _units_of_terms(self, log: Log) -> Integers:
         return np.arange(len(log.timeline.units))
 
-    def _inferred(self, log: Log, p: Values) -> Inferred:
+    def _inferred(self, log: Log, parameters: Values) -> Inferred:
         with np.errstate(all="ignore"):
             return log.history.mixture.inferred(
-                *map(np.asarray, self._lattice_terms(NUMPY, log, p))
+                *map(np.asarray, self._lattice_terms(NUMPY, log, parameters))
             )
 
     def maximise(self, problem: Problem) -> Maximum:
@@ -264,13 +268,15 @@ class MarkovSwitchingRepair(EventModel):
             problem, lambda p: self._expectation(problem.data, p), starts, further
         )
 
-    def _expectation(self, log: Log, p: Point) -> Expectation:
+    def _expectation(self, log: Log, parameters: Point) -> Expectation:
         """Each probability becomes expected perfect repairs over expected repairs."""
-        inferred = self._inferred(log, p)
+        inferred = self._inferred(log, parameters)
         counts = {name: np.zeros(2) for name in self._probabilities}
         for name, moves in zip(self._probabilities, inferred.moves.reshape(2, 2), strict=True):
             counts[name] += moves
-        solved = {name: n[0] / n.sum() if n.sum() > 0 else p[name] for name, n in counts.items()}
+        solved = {
+            name: n[0] / n.sum() if n.sum() > 0 else parameters[name] for name, n in counts.items()
+        }
         failures = log.history.failed * inferred.weights.sum(axis=0)
         exposed = np.exp(inferred.log_factors) @ inferred.weights
 
@@ -285,43 +291,43 @@ class MarkovSwitchingRepair(EventModel):
 
         return Expectation(solved, objective)
 
-    def pointwise(self, data: Log, p: Values) -> Floats:
+    def pointwise(self, data: Log, parameters: Values) -> Floats:
         """Each risk interval's log-likelihood given those before it."""
-        inferred, units = self._inferred(data, p), data.timeline.unit[data.ends]
+        inferred, units = self._inferred(data, parameters), data.timeline.unit[data.ends]
         so_far = data.history.lattice.by_interval(inferred.before)
         return (
             np.where(np.roll(data.continues, -1), np.roll(so_far, -1), inferred.totals[units])
             - so_far
         )
 
-    def _predictive_cumulative_hazard(self, log: Log, p: Values) -> Floats:
-        lattice, inferred = log.history.lattice, self._inferred(log, p)
+    def _predictive_cumulative_hazard(self, log: Log, parameters: Values) -> Floats:
+        lattice, inferred = log.history.lattice, self._inferred(log, parameters)
         cumulative_hazard = (
             np.exp(inferred.log_factors)[:, None]
-            * self._of_pairs(log.history, self._full_intensity(NUMPY, log, p))[1]
+            * self._of_pairs(log.history, self._full_intensity(NUMPY, log, parameters))[1]
         )
         return lattice.by_interval(inferred.before) - lattice.by_interval(
             inferred.before - cumulative_hazard
         )
 
-    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
+    def _new_unit(self, log: Log, parameters: ParameterDraws) -> FailureProcess:
         mode = replace(
-            self._ageing.new(p, log.timeline.pm_types),
+            self._ageing.new(parameters, log.timeline.pm_types),
             repair=SWITCHING,
-            p_after_perfect=p[self._probabilities.after_perfect],
-            p_after_minimal=p[self._probabilities.after_minimal],
+            p_after_perfect=parameters[self._probabilities.after_perfect],
+            p_after_minimal=parameters[self._probabilities.after_minimal],
         )
-        return FailureProcess(draw_count(p), [mode])
+        return FailureProcess(draw_count(parameters), [mode])
 
-    def _states_at(self, history: Actions, p: Values) -> list[dict[str, Numbers]]:
-        return [self._ageing.states(history, p)]
+    def _states_at(self, history: Actions, parameters: Values) -> list[dict[str, Numbers]]:
+        return [self._ageing.states(history, parameters)]
 
-    def _states(self, log: Log, p: ParameterDraws, asked: Asked) -> list[States]:
-        return [self._hidden(log).drawn_today(p, asked)]
+    def _states(self, log: Log, parameters: ParameterDraws, asked: Asked) -> list[States]:
+        return [self._hidden(log).drawn_today(parameters, asked)]
 
-    def _oldest(self, log: Log, p: ParameterDraws) -> Floats:
+    def _oldest(self, log: Log, parameters: ParameterDraws) -> Floats:
         """Any unit may have had no perfect repair."""
-        return np.full(draw_count(p), log.times.longest + log.metadata.assumed_age)
+        return np.full(draw_count(parameters), log.times.longest + log.metadata.assumed_age)
 
     def _hidden(self, log: Log) -> HiddenStates:
         return HiddenStates(log, self._ageing, partial(self._inferred, log))

@@ -110,24 +110,33 @@ class Repairability(VirtualAge):
             share("decay", "the factor by which that probability falls with each failure", (0.8,)),
         ]
 
-    def log_terms(self, xp: Namespace, data: Any, p: Values) -> Array:
-        first, decay = (xp.log(xp.maximum(p[name], TINY)) for name in ("repairable", "decay"))
+    def log_terms(self, xp: Namespace, data: Any, parameters: Values) -> Array:
+        first, decay = (
+            xp.log(xp.maximum(parameters[name], TINY)) for name in ("repairable", "decay")
+        )
         log_repairable = first + data.earlier * decay
         log_irreparable = xp.log(xp.maximum(-xp.expm1(log_repairable), TINY))
         outcome = data.repaired * log_repairable + data.scrapped * log_irreparable
-        return super().log_terms(xp, data, p) + outcome
+        return super().log_terms(xp, data, parameters) + outcome
 
-    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
-        return replace(super()._new_unit(log, p), repairable=p["repairable"], decay=p["decay"])
+    def _new_unit(self, log: Log, parameters: ParameterDraws) -> FailureProcess:
+        return replace(
+            super()._new_unit(log, parameters),
+            repairable=parameters["repairable"],
+            decay=parameters["decay"],
+        )
 
     def _today(
-        self, log: Any, p: ParameterDraws, asked: Asked, new: FailureProcess
+        self, log: Any, parameters: ParameterDraws, asked: Asked, new: FailureProcess
     ) -> list[FailureProcess]:
         """A late unit's unrecorded failures are drawn, given that it has outlived them all."""
-        processes, j = super()._today(log, p, asked, new), np.arange(_MOST_EARLIER)[:, None]
+        processes, j = (
+            super()._today(log, parameters, asked, new),
+            np.arange(_MOST_EARLIER)[:, None],
+        )
         ages = log.timeline.windows()[0]
         for i in np.flatnonzero(log.uncounted[asked.units]).tolist():
-            age = ages[asked.units[i]] + p.get(AGE_AT_START, log.metadata.assumed_age)
+            age = ages[asked.units[i]] + parameters.get(AGE_AT_START, log.metadata.assumed_age)
             # Only under minimal repair is their mean the cumulative hazard.
             expected = (
                 age / log.times.gap
@@ -135,7 +144,9 @@ class Repairability(VirtualAge):
                 else processes[i].wears[0].factor * new.wears[0].law.cumulative_hazard(age)
             )
             n = j + processes[i].failures
-            logs = n * np.log(p["repairable"] + TINY) + n * (n - 1) / 2 * np.log(p["decay"] + TINY)
+            logs = n * np.log(parameters["repairable"] + TINY) + n * (n - 1) / 2 * np.log(
+                parameters["decay"] + TINY
+            )
             logs = logs + special.xlogy(j, expected) - special.gammaln(j + 1)
             below = special.softmax(logs, axis=0).cumsum(axis=0)[:-1]
             earlier = (below < asked.rngs[i].uniform(size=new.draws)).sum(axis=0)

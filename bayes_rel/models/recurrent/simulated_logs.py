@@ -61,14 +61,14 @@ def replicates(
     log: Log,
     timeline: Timeline,
     quotas: Integers,
-    p: ParameterDraws,
+    parameters: ParameterDraws,
     rng: np.random.Generator,
     most_failures: int,
 ) -> Iterator[Table | TooManyFailuresError]:
     """For each draw, the failures of new units on a timeline's schedule, unless they ran away."""
     schedule, dates = schedule_of(timeline), unshown(log.metadata.records, DATE)
     if log.calendar is not None:
-        new = today.scaled(new, 1.0, fleet_factor(log.calendar, p, None, rng), 0.0)
+        new = today.scaled(new, 1.0, fleet_factor(log.calendar, parameters, None, rng), 0.0)
     # A row's date lies so far ahead of its recorded age, which is the assumed one behind ours.
     ahead = 0.0 if dates is None else (dates - log.metadata.records["time"])[timeline.record]
     simulator = UnitSimulator(new, most_failures)
@@ -83,7 +83,7 @@ def replicates(
         schedule["unrecorded"], can_fail = ~can_fail, np.ones(len(schedule), bool)
         schedule["event"][timeline.event == START] = END if log.scenarios.starts.size else START
     for draw in range(new.draws):
-        values = {name: column[draw] for name, column in p.items()}
+        values = {name: column[draw] for name, column in parameters.items()}
         variance = np.full(len(timeline.units), values.get("frailty_variance", 0.0))
         own_factors = frailty.draw(variance, 0, 0, rng)[timeline.unit]
         schedule["factor"] = np.where(can_fail, own_factors * np.exp(design.log_factor(values)), 0)

@@ -136,21 +136,21 @@ class StandbyFailure(VirtualAge):
             for parameter in (*super()._own_parameters(log), _P_DEMAND)
         ]
 
-    def _scenario_intensity(self, xp: Namespace, log: Log, p: Values) -> Intensity:
+    def _scenario_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
         """A failed test weighs each entry scenario by its probability of failing since the last."""
-        cumulative = super()._scenario_intensity(xp, log, p).cumulative_hazard
-        breaking = cumulative - xp.log(xp.maximum(1 - p["p_demand"], TINY))
+        cumulative = super()._scenario_intensity(xp, log, parameters).cumulative_hazard
+        breaking = cumulative - xp.log(xp.maximum(1 - parameters["p_demand"], TINY))
         return Intensity(log_failure_probability(xp, breaking + 1e-100) + cumulative, cumulative)
 
-    def _hazard_of_tests(self, xp: Namespace, log: Any, p: Values) -> Array:
+    def _hazard_of_tests(self, xp: Namespace, log: Any, parameters: Values) -> Array:
         """−log of each test's probability to pass."""
-        cumulative_hazard = self._full_intensity(xp, log, p).cumulative_hazard
+        cumulative_hazard = self._full_intensity(xp, log, parameters).cumulative_hazard
         gained = xp.recurrence(log.untested, cumulative_hazard)[log.tests]
-        return gained - xp.log(xp.maximum(1 - p["p_demand"], TINY))
+        return gained - xp.log(xp.maximum(1 - parameters["p_demand"], TINY))
 
-    def log_terms(self, xp: Namespace, data: Any, p: Values) -> Array:
+    def log_terms(self, xp: Namespace, data: Any, parameters: Values) -> Array:
         cumulative_hazard, failed = (
-            self._hazard_of_tests(xp, data, p),
+            self._hazard_of_tests(xp, data, parameters),
             data.failed[data.tests],
         )
         return (
@@ -158,11 +158,15 @@ class StandbyFailure(VirtualAge):
             - (1 - failed) * cumulative_hazard
         )
 
-    def future(self, data: Log, p: ParameterDraws, settings: ForecastSettings) -> PredictiveSamples:
-        return Model.future(self, data, p, settings)
+    def future(
+        self, data: Log, parameters: ParameterDraws, settings: ForecastSettings
+    ) -> PredictiveSamples:
+        return Model.future(self, data, parameters, settings)
 
-    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
-        return replace(super()._new_unit(log, p), p_demand=p["p_demand"], dormant=True)
+    def _new_unit(self, log: Log, parameters: ParameterDraws) -> FailureProcess:
+        return replace(
+            super()._new_unit(log, parameters), p_demand=parameters["p_demand"], dormant=True
+        )
 
     def simulate(  # type: ignore[override]
         self,
@@ -224,9 +228,11 @@ class StandbyFailure(VirtualAge):
     def to_common_measure(self, data: Log) -> Any:
         return 0.0
 
-    def residuals(self, data: Any, p: Values) -> Floats:
+    def residuals(self, data: Any, parameters: Values) -> Floats:
         failed, rng = data.failed[data.tests] > 0, np.random.default_rng(0)
-        cumulative_hazard = hazard_until_failure(self._hazard_of_tests(NUMPY, data, p), failed, rng)
+        cumulative_hazard = hazard_until_failure(
+            self._hazard_of_tests(NUMPY, data, parameters), failed, rng
+        )
         return between_failures(cumulative_hazard, failed)
 
     def details(self, fit: Fit, data: Log, probability: float) -> dict[str, pd.DataFrame]:

@@ -131,14 +131,18 @@ class VirtualAge(EffectOptions, EventModel):
         is_vague = log.metadata.resolution or log.metadata.assumed_age or self._finds_failures_later
         return self._ageing.parameters(log.times, log.timeline.pm_types, are_exact=not is_vague)
 
-    def _intensity(self, xp: Namespace, history: Actions, length: Array, p: Values) -> Intensity:
-        return self._ageing.intensity(xp, history, length, p)
+    def _intensity(
+        self, xp: Namespace, history: Actions, length: Array, parameters: Values
+    ) -> Intensity:
+        return self._ageing.intensity(xp, history, length, parameters)
 
-    def _new_unit(self, log: Log, p: ParameterDraws) -> FailureProcess:
-        return FailureProcess(draw_count(p), [self._ageing.new(p, log.timeline.pm_types)])
+    def _new_unit(self, log: Log, parameters: ParameterDraws) -> FailureProcess:
+        return FailureProcess(
+            draw_count(parameters), [self._ageing.new(parameters, log.timeline.pm_types)]
+        )
 
-    def _states_at(self, history: Actions, p: Values) -> list[dict[str, Numbers]]:
-        return [self._ageing.states(history, p)]
+    def _states_at(self, history: Actions, parameters: Values) -> list[dict[str, Numbers]]:
+        return [self._ageing.states(history, parameters)]
 
     def notes(self, data: Log) -> list[str]:
         notes = super().notes(data)

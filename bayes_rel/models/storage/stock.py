@@ -119,8 +119,8 @@ def acceptance_tests(phases: Sequence[Mapping[str, Any]]) -> list[tuple[Array, i
     return tests
 
 
-def _power_law(baseline: str, p: Values) -> tuple[Numbers, Numbers] | None:
-    return BASELINES[baseline].power_law(p) if baseline in BASELINES else None
+def _power_law(baseline: str, parameters: Values) -> tuple[Numbers, Numbers] | None:
+    return BASELINES[baseline].power_law(parameters) if baseline in BASELINES else None
 
 
 def check_exposures(baseline: str, has_exposures: bool) -> None:
@@ -146,27 +146,35 @@ def tests_by(times: Floats, every: float | None, *, before_test: bool = False) -
     return np.maximum(done, 0).astype(np.int64)
 
 
-def age_of(baseline: str, step: Step, p: Values) -> Array:
+def age_of(baseline: str, step: Step, parameters: Values) -> Array:
     """The age in storage that equals all the exposure so far."""
-    if not (power_law := _power_law(baseline, p)):
+    if not (power_law := _power_law(baseline, parameters)):
         return cast(Array, step.stored)
     return cast(
-        Array, step.stored + power_law[1] * (step.exposure + step.tests * p["test_exposure"])
+        Array,
+        step.stored + power_law[1] * (step.exposure + step.tests * parameters["test_exposure"]),
     )
 
 
-def hazard_between(xp: Namespace, baseline: str, start: Step, end: Step, p: Values) -> Array:
+def hazard_between(
+    xp: Namespace, baseline: str, start: Step, end: Step, parameters: Values
+) -> Array:
     """ΔH from one point of a unit's life to a later one."""
     early, late = (
-        xp.minimum(FAMILIES[baseline].cumulative_hazard(xp, age_of(baseline, step, p), p), cap)
+        xp.minimum(
+            FAMILIES[baseline].cumulative_hazard(
+                xp, age_of(baseline, step, parameters), parameters
+            ),
+            cap,
+        )
         for step, cap in ((start, 1e200), (end, 2e200))
     )
     return xp.maximum(late - early, 0.0)
 
 
-def breaking(xp: Namespace, cumulative: Array, cycles: Numbers, p: Values) -> Array:
+def breaking(xp: Namespace, cumulative: Array, cycles: Numbers, parameters: Values) -> Array:
     """1 − s: the probability of failing under a cumulative hazard, or in a test's power cycles."""
-    return -xp.expm1(cycles * xp.log(xp.maximum(1 - p["p_cycle"], TINY)) - cumulative)
+    return -xp.expm1(cycles * xp.log(xp.maximum(1 - parameters["p_cycle"], TINY)) - cumulative)
 
 
 class _AfterTest(NamedTuple):

@@ -171,25 +171,31 @@ class Storage(Model[Outcomes]):
         return [*life, *self._test_parameters(), *data.covariates.parameters()]
 
     def _cumulative_hazard(
-        self, xp: Namespace, risk_intervals: StoredStretches, p: Values
+        self, xp: Namespace, risk_intervals: StoredStretches, parameters: Values
     ) -> Array:
         start, end = Step(*risk_intervals.start), Step(*risk_intervals.end)
-        cumulative = stock.hazard_between(xp, self.baseline, start, end, p)
+        cumulative = stock.hazard_between(xp, self.baseline, start, end, parameters)
         if not risk_intervals.covariates.is_used:
             return cumulative
-        return cumulative * xp.exp(risk_intervals.covariates.log_factor(p))
+        return cumulative * xp.exp(risk_intervals.covariates.log_factor(parameters))
 
-    def _probabilities(self, xp: Namespace, data: Outcomes, p: Values) -> tuple[Array, Array]:
+    def _probabilities(
+        self, xp: Namespace, data: Outcomes, parameters: Values
+    ) -> tuple[Array, Array]:
         """The probability that each term's test reports a failure, and the log of a pass's."""
-        p = PERFECT_TESTS | dict(p)
-        cumulative = self._cumulative_hazard(xp, data.since, p)
+        parameters = PERFECT_TESTS | dict(parameters)
+        cumulative = self._cumulative_hazard(xp, data.since, parameters)
         if data.history is None:
             return -xp.expm1(-cumulative), -cumulative
-        detected, later, alarm = p["detection"], p["later_detection"], p["false_alarm"]
-        earlier = self._cumulative_hazard(xp, data.history, p)
-        new = (1 - detected) * stock.breaking(xp, earlier, data.history.cycles, p)
+        detected, later, alarm = (
+            parameters["detection"],
+            parameters["later_detection"],
+            parameters["false_alarm"],
+        )
+        earlier = self._cumulative_hazard(xp, data.history, parameters)
+        new = (1 - detected) * stock.breaking(xp, earlier, data.history.cycles, parameters)
         missed = xp.recurrence(data.continues * (1 - later - new), new)[data.last]
-        broken = stock.breaking(xp, cumulative, data.since.cycles, p)
+        broken = stock.breaking(xp, cumulative, data.since.cycles, parameters)
         fired = missed + (1 - missed) * broken
         reported = missed * later + (1 - missed) * (broken * detected + (1 - broken) * alarm)
         log_works = xp.log(xp.maximum(1 - missed, TINY)) - cumulative
@@ -209,47 +215,53 @@ class Storage(Model[Outcomes]):
         """The units that failed each row's test."""
         tested, failed = (data.records[key].astype(np.int64) for key in ("tested", "failed"))
 
-        def replay(p: ParameterDraws, rng: np.random.Generator) -> Array:
-            fails = np.zeros((draw_count(p), len(tested)))
+        def replay(parameters: ParameterDraws, rng: np.random.Generator) -> Array:
+            fails = np.zeros((draw_count(parameters), len(tested)))
             fails[:, data.row] = [
-                self._probabilities(NUMPY, data, draw)[0] for draw in one_by_one(p)
+                self._probabilities(NUMPY, data, draw)[0] for draw in one_by_one(parameters)
             ]
             return rng.binomial(tested, fails.clip(0, 1))
 
         return Design("failed", failed, replay, data.row, np.arange(len(data.row)), data.count)
 
-    def log_terms(self, xp: Namespace, data: Outcomes, p: Values) -> Array:
-        fails, log_passes = self._probabilities(xp, data, p)
+    def log_terms(self, xp: Namespace, data: Outcomes, parameters: Values) -> Array:
+        fails, log_passes = self._probabilities(xp, data, parameters)
         return data.failed * xp.log(xp.maximum(fails, TINY)) + (1 - data.failed) * log_passes
 
     def process(
         self,
         data: Outcomes,
-        p: ParameterDraws,
+        parameters: ParameterDraws,
         rng: np.random.Generator,
         covariates: Mapping[str, Any] | None = None,
         inspect_every: float | None = None,
         before_test: bool = False,
     ) -> Stock:
-        if inspect_every is not None and "detection" not in p:
+        if inspect_every is not None and "detection" not in parameters:
             raise InputError(
                 "this fit is of untested stock, so it knows no detection. Use it in a StoredUnit, "
                 "and give detection there."
             )
         every = self.inspect_every
         return replace(
-            self._stock(p),
-            factor=data.covariates.factor_of(p, covariates),
+            self._stock(parameters),
+            factor=data.covariates.factor_of(parameters, covariates),
             inspect_every=every
             if inspect_every is None
             else number("inspect_every", inspect_every, POSITIVE),
             before_test=flag("before_test", before_test),
         )
 
-    def _stock(self, p: ParameterDraws) -> Stock:
-        numbers = PERFECT_TESTS | dict(p)
+    def _stock(self, parameters: ParameterDraws) -> Stock:
+        numbers = PERFECT_TESTS | dict(parameters)
         return Stock(
-            draw_count(p), self.baseline, numbers, 1.0, self.inspect_every, self.cycles, self.phases
+            draw_count(parameters),
+            self.baseline,
+            numbers,
+            1.0,
+            self.inspect_every,
+            self.cycles,
+            self.phases,
         )
 
     def sawtooth(self, tests: int, **parameters: float) -> pd.DataFrame:
@@ -359,8 +371,8 @@ class Storage(Model[Outcomes]):
         return cautions
 
     def charts(self, fit: Fit, data: Outcomes, probability: float) -> list[Chart]:
-        def failing(p: Values) -> Array:
-            return self._probabilities(NUMPY, data, p)[0]
+        def failing(parameters: Values) -> Array:
+            return self._probabilities(NUMPY, data, parameters)[0]
 
         return outcomes.charts(self._typical(fit, data), failing, fit, data, probability)
 

@@ -69,10 +69,10 @@ class Shrunk(Reparameterisation):
 
     size: float
 
-    def value(self, xp: Namespace, data: Any, stand_in: Numbers, p: Values) -> Numbers:
+    def value(self, xp: Namespace, data: Any, stand_in: Numbers, parameters: Values) -> Numbers:
         return self.size * (xp.exp(stand_in) - xp.exp(-stand_in)) / 2
 
-    def stand_in(self, data: Any, value: Numbers, p: Values) -> Numbers:
+    def stand_in(self, data: Any, value: Numbers, parameters: Values) -> Numbers:
         return np.arcsinh(value / self.size)
 
     def describe(self) -> str:
@@ -82,8 +82,8 @@ class Shrunk(Reparameterisation):
 def season_parameter(name: str) -> Parameter:
     _, wave, k = name.split("_")
     meaning = f"the season: the coefficient of {wave}({k}·2π·years) in the log hazard"
-    prior, anchor = Normal(mu=0, sigma=2.7), Shrunk(0.004 / int(k))
-    return Parameter(name, meaning, REAL, prior, (0.0,), reach=10, anchor=anchor, is_shrunk=True)
+    prior, stand_in = Normal(mu=0, sigma=2.7), Shrunk(0.004 / int(k))
+    return Parameter(name, meaning, REAL, prior, (0.0,), reach=10, anchor=stand_in, is_shrunk=True)
 
 
 class Filtered(NamedTuple):
@@ -142,10 +142,11 @@ class Calendar:
     def closing_cells(self) -> Integers:
         return _cells(self.ends)
 
-    def season(self, p: Values) -> Array:
+    def season(self, parameters: Values) -> Array:
         """Its logarithm in each cell."""
         return sum(
-            (p[name] * wave for name, wave in self.harmonics.items()), 0 * self.cell_failures
+            (parameters[name] * wave for name, wave in self.harmonics.items()),
+            0 * self.cell_failures,
         )
 
     def tilt(self, xp: Namespace, intensity: Intensity) -> Array:
@@ -157,15 +158,17 @@ class Calendar:
         # The rate of one mode says nothing of the shape of the whole hazard.
         return tilt if intensity.own is None else tilt * (1 - self.failed)
 
-    def filtered(self, xp: Namespace, cumulative_hazard: Array, tilt: Array, p: Values) -> Filtered:
+    def filtered(
+        self, xp: Namespace, cumulative_hazard: Array, tilt: Array, parameters: Values
+    ) -> Filtered:
         from bayes_rel.models.recurrent.calendar import level_filter
         from bayes_rel.models.recurrent.calendar.spreading import gather, spread
 
         given = xp.concatenate([cumulative_hazard, tilt])
         by_cell = xp.linear(spread, gather, given, *self._places)
-        by_cell = by_cell * xp.exp(self.season(p))
+        by_cell = by_cell * xp.exp(self.season(parameters))
         expected = xp.maximum(by_cell.reshape((self.failures.shape[0], -1)).sum(axis=1), 0.0)
-        drift, burst = p.get(DRIFT.name, 0.0), p.get(BURST.name, 0.0)
+        drift, burst = parameters.get(DRIFT.name, 0.0), parameters.get(BURST.name, 0.0)
         sizes = xp.stack([drift, drift * (1 - self.kept**2), self.kept, burst])
         results = xp.taped(
             level_filter.forward,
@@ -178,15 +181,15 @@ class Calendar:
         ).reshape((4, -1))
         return Filtered(expected, *(results[row] for row in range(4)))
 
-    def mean_factors(self, xp: Namespace, filtered: Filtered, p: Values) -> Array:
+    def mean_factors(self, xp: Namespace, filtered: Filtered, parameters: Values) -> Array:
         """The factor's estimate, averaged over each risk interval."""
-        return xp.maximum(self.gathered(xp, filtered, p)[0], TINY**0.25)
+        return xp.maximum(self.gathered(xp, filtered, parameters)[0], TINY**0.25)
 
-    def gathered(self, xp: Namespace, filtered: Filtered, p: Values) -> Array:
+    def gathered(self, xp: Namespace, filtered: Filtered, parameters: Values) -> Array:
         """What a unit of each risk interval's cumulative hazard, and of its tilt, becomes."""
         from bayes_rel.models.recurrent.calendar.spreading import gather, spread
 
-        factors = filtered.factor[self.period] * xp.exp(self.season(p))
+        factors = filtered.factor[self.period] * xp.exp(self.season(parameters))
         return xp.linear(gather, spread, factors, *self._places).reshape((2, -1))
 
     @property
@@ -209,9 +212,9 @@ def _sizes(kinds: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> F
     return rng.choice(kinds[2:], shape, p=kinds[:2])
 
 
-def _variances(p: ParameterDraws) -> tuple[Floats, Floats]:
-    none = np.zeros(draw_count(p))
-    return p.get(DRIFT.name, none)[:, None], p.get(BURST.name, none)[:, None]
+def _variances(parameters: ParameterDraws) -> tuple[Floats, Floats]:
+    none = np.zeros(draw_count(parameters))
+    return parameters.get(DRIFT.name, none)[:, None], parameters.get(BURST.name, none)[:, None]
 
 
 def _bursts(
@@ -223,14 +226,14 @@ def _bursts(
 
 def _walked(
     calendar: Calendar,
-    p: ParameterDraws,
+    parameters: ParameterDraws,
     level: Floats,
     ceiling: Numbers,
     lengths: Floats,
     rng: np.random.Generator,
 ) -> Floats:
     """The level times the burst, in periods of these lengths that follow one of this level."""
-    (drift, burst), shape = _variances(p), (len(level), len(lengths))
+    (drift, burst), shape = _variances(parameters), (len(level), len(lengths))
     kept, levels = calendar.kept**lengths, np.empty(shape)
     steps = np.sqrt(drift * (1 - kept**2) * _sizes(STEPS, shape, rng)) * rng.normal(size=shape)
     for period in range(len(lengths)):
@@ -240,11 +243,11 @@ def _walked(
 
 
 def past_levels(
-    calendar: Calendar, p: ParameterDraws, filtered: Filtered, rng: np.random.Generator
+    calendar: Calendar, parameters: ParameterDraws, filtered: Filtered, rng: np.random.Generator
 ) -> Floats:
     """The log level in each period given the whole record, drawn from the last one backwards."""
     kept, mean, variance = calendar.kept, filtered.level, filtered.variance
-    steps = _variances(p)[0] * (1 - kept**2) * STEPS[2:] + 1e-14
+    steps = _variances(parameters)[0] * (1 - kept**2) * STEPS[2:] + 1e-14
     noise, levels = rng.normal(size=mean.shape), np.empty(mean.shape)
     levels[:, -1] = mean[:, -1] + np.sqrt(variance[:, -1]) * noise[:, -1]
     for k in range(mean.shape[1] - 2, -1, -1):
@@ -258,11 +261,11 @@ def past_levels(
 
 
 def _past_bursts(
-    calendar: Calendar, p: ParameterDraws, expected: Floats, rng: np.random.Generator
+    calendar: Calendar, parameters: ParameterDraws, expected: Floats, rng: np.random.Generator
 ) -> Floats:
     from scipy import stats
 
-    variances = np.maximum(_variances(p)[1] * BURSTS[2:, None, None], 1e-9)
+    variances = np.maximum(_variances(parameters)[1] * BURSTS[2:, None, None], 1e-9)
     logs = stats.nbinom.logpmf(
         calendar.failures, 1 / variances, 1 / (1 + variances * (expected + 1e-6))
     )
@@ -271,23 +274,32 @@ def _past_bursts(
 
 
 def fleet_factor(
-    calendar: Calendar, p: ParameterDraws, filtered: Filtered | None, rng: np.random.Generator
+    calendar: Calendar,
+    parameters: ParameterDraws,
+    filtered: Filtered | None,
+    rng: np.random.Generator,
 ) -> Multiplier:
     """A path for each draw, given the log by `filtered`, or without that from the prior."""
     periods, count = calendar.periods, calendar.periods.number
     lengths = np.append(np.ones(count), _FAR_LENGTHS)
     if filtered is None:
-        first = np.sqrt(_variances(p)[0][:, 0]) * rng.normal(size=draw_count(p))
-        factors = _walked(calendar, p, first, np.inf, np.append(np.ones(count), lengths), rng)
+        first = np.sqrt(_variances(parameters)[0][:, 0]) * rng.normal(size=draw_count(parameters))
+        factors = _walked(
+            calendar, parameters, first, np.inf, np.append(np.ones(count), lengths), rng
+        )
     else:
-        levels = past_levels(calendar, p, filtered, rng)
-        past = np.exp(levels) * _past_bursts(calendar, p, np.exp(levels) * filtered.expected, rng)
+        levels = past_levels(calendar, parameters, filtered, rng)
+        past = np.exp(levels) * _past_bursts(
+            calendar, parameters, np.exp(levels) * filtered.expected, rng
+        )
         ceiling = levels.max(axis=1) + np.log(_MOST_RISE)
-        factors = np.hstack([past, _walked(calendar, p, levels[:, -1], ceiling, lengths, rng)])
+        factors = np.hstack(
+            [past, _walked(calendar, parameters, levels[:, -1], ceiling, lengths, rng)]
+        )
     edges = periods.cell_edges(-count, count)
     season = np.exp(
         sum(
-            (p[name][:, None] * wave for name, wave in periods.harmonics(edges).items()),
+            (parameters[name][:, None] * wave for name, wave in periods.harmonics(edges).items()),
             np.zeros((1, len(edges) - 1)),
         )
     )
