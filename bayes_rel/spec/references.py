@@ -107,7 +107,10 @@ class References:
         else:
             self._comparisons += len(known)
             is_quick = self._comparisons <= _MOST_COMPARISONS
-            remedy = suggestion(name, known) if is_quick else "Correct it, or define it."
+            # Nothing may be its own input, or be like itself.
+            own = path[1] if noun == "input" or path[-1] == "like" else None
+            others = (other for other in known if other != own)
+            remedy = suggestion(name, others) if is_quick else "Correct it, or define it."
             self._mistakes.add(path, f"{prefix}unknown {noun} {name!r}. {remedy}")
 
     def _is_unread(self, section: str) -> bool:
@@ -137,7 +140,10 @@ class References:
             for path, name in names_in(table, ("gates", gate), lambda *_: None):
                 self.inputs.add(name)
                 if name not in known:
-                    self._require(path, "input", name, known)
+                    # A network names a block in each of its links.
+                    if name not in inputs[gate]:
+                        self._require(path, "input", name, known)
+                    inputs[gate].append(name)
                 elif name not in taken:
                     inputs[gate].append(name)
         return self._in_order("gates", inputs)

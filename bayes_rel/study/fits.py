@@ -112,6 +112,10 @@ def plan_of(document: Document, name: str) -> FitPlan | None:
     def picked(keys: Iterable[str]) -> dict[str, Any]:
         return {key: table[key] for key in keys if key in table and are_sound([key])}
 
+    def register() -> dict[str, Any]:
+        assets = register_table(table["register"])
+        return assets | {"data": document.beside("register", assets["data"])}
+
     kind, method = kind_of("fits", table), picked(["method"]).get("method", "both")
     source = "posterior" if kind == SAVED else "data"
     if not picked([source]):
@@ -122,6 +126,8 @@ def plan_of(document: Document, name: str) -> FitPlan | None:
     # Nearness in time merges rows that are read already, so the columns can still be looked for.
     if kind is None or not are_sound({*reader_keys(kind)} - {"merge_within"}) or not file.exists():
         mistakes.attempt((*path, source), None, read_bytes, file)
+        if "register" in table:
+            mistakes.attempt((*path, "register"), None, lambda: read_bytes(register()["data"]))
         return None
 
     reading: dict[str, Any] = {"time_unit": document.time_unit} if document.time_unit else {}
@@ -139,8 +145,7 @@ def plan_of(document: Document, name: str) -> FitPlan | None:
     )
     try:
         if "register" in reading:
-            assets = register_table(reading["register"])
-            reading["register"] = assets | {"data": document.beside("register", assets["data"])}
+            reading["register"] = register()
         records = read(file, **reading)
     except BayesRelError as error:
         mistakes.add_in(path, picked(reader_keys(kind)), str(error), otherwise="data")

@@ -105,6 +105,12 @@ ALONE = {
     "own likeness": ('like = "a"', 'like = "b"', "components.b", "cycle"),
     "cycle": ('of = ["fans"]', 'of = ["fans", "top"]', "gates.top", "cycle"),
     "gate": ("atleast = 2", "atlest = 2", "gates.air.atlest", "'atleast'?"),
+    "link": (
+        'atleast = 2, of = ["fans"]',
+        'network = [["in", "airs"], ["airs", "out"]]',
+        "gates.air.network.0.1",
+        "Did you mean 'pair'",
+    ),
     "vote": ("atleast = 2", "atleast = 9", "gates.air.atleast", "Lower it"),
     "no top": ("top = {", "tip = {", "gates", "no gate named top"),
     "drawn": ('spare = "seals"', "pm_every = 9", "components.a", "preventive maintenance"),
@@ -182,6 +188,13 @@ def test_all_at_once_from_each_way_in(study_with, command):
 def test_data_is_checked_whatever_else_is_wrong(study_with, errors_in, names):
     three = [(MISTAKES | ALONE)[name] for name in names]
     assert_just(errors_in(study_with(*three)), three)
+
+
+def test_a_fit_s_two_files_and_its_reader_s_keys_are_checked_apart(study_with, errors_in):
+    keys = 'register = "assets.csv"\nmerge_within = -1'
+    errors = errors_in(study_with(MISTAKES["file"], ("draws = 200", keys)))
+    expected = [("fits.pumps.register", "no such file"), ("fits.pumps.merge_within", "at least 0")]
+    assert_just(errors, [MISTAKES["file"], *expected])
 
 
 def test_rows_of_a_spreadsheet_each_have_their_mistakes(tmp_path, errors_in):
