@@ -13,7 +13,7 @@ from dataclasses import MISSING, replace
 from functools import cache
 from typing import Any, TypeAlias
 
-from bayes_rel.core.arguments import NEVER, NON_NEGATIVE, POSITIVE, text, texts
+from bayes_rel.core.arguments import NEVER, POSITIVE, text, texts
 from bayes_rel.core.distributions.distribution import DISTRIBUTIONS
 from bayes_rel.core.distributions.rules import DISTRIBUTION, Drawn
 from bayes_rel.core.rules import (
@@ -42,7 +42,6 @@ from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.models.registry import MODELS
 from bayes_rel.records.parsing.clock import Timing
-from bayes_rel.records.parsing.dates import ORDERS
 from bayes_rel.records.parsing.opening import Opening
 from bayes_rel.records.tables.events import read_timed
 from bayes_rel.system.nodes.common_cause import CommonCause
@@ -177,8 +176,6 @@ _COMPONENT_KEYS = _by_name(
     ),
     Key("group", TEXTS, "A name, or several, that stands for all the components that give it."),
 )
-# The readers check these only as they read, and a file may be missing as well.
-_OF_READERS = {"dates": Choice(ORDERS), "gaps": FLAG, "merge_within": Number(NON_NEGATIVE)}
 _OF_SPARES = _by_name(
     Key("component", Each(Named("component")), "The same as `components`."),
     Key("components", Each(Named("component")), "The fleet, with each one's repair effect and PM."),
@@ -215,8 +212,7 @@ def model_keys(name: str) -> Keys:
 def reader_keys(name: str) -> Keys:
     known = {**_described(Opening, read_timed), **_described(Timing, read_timed)}
     names = (key for table in MODELS[name].model.tables for key in table.option_names())
-    keys = (known.get(name) or Key(name) for name in names)
-    return {key.name: replace(key, rule=key.rule or _OF_READERS.get(key.name)) for key in keys}
+    return {name: known.get(name) or Key(name) for name in names}
 
 
 def _fit_keys(model: str | None) -> Keys:

@@ -8,14 +8,23 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from bayes_rel.core.arguments import NON_NEGATIVE, Floats, choice, number
 from bayes_rel.core.errors import InputError
+from bayes_rel.core.rules import Choice, Flag, NonNegative
 from bayes_rel.records.parsing import dates
-from bayes_rel.records.parsing.dates import DAY, EARLIEST, LATEST, Moments, holds_dates, read_dates
+from bayes_rel.records.parsing.dates import (
+    DAY,
+    EARLIEST,
+    LATEST,
+    ORDERS,
+    Moments,
+    holds_dates,
+    read_dates,
+)
 from bayes_rel.records.parsing.sheet import Sheet
 from bayes_rel.records.parsing.units import SECONDS, unit_of_numbers
 
@@ -23,7 +32,7 @@ from bayes_rel.records.parsing.units import SECONDS, unit_of_numbers
 @dataclass(frozen=True, kw_only=True)
 class Timing:
     events: Mapping[str, str | Sequence[str]] | None = None
-    dates: str | None = None
+    dates: Annotated[str, Choice(ORDERS)] | None = None
     time_unit: str | None = None
     downtime_unit: str | None = None
     start: Any = None
@@ -31,8 +40,8 @@ class Timing:
     end: Any = None
     installed: Any = None
     register: Any = None
-    gaps: bool = False
-    merge_within: float | None = None
+    gaps: Flag = False
+    merge_within: NonNegative | None = None
 
     @property
     def is_age_unknown(self) -> bool:
@@ -133,7 +142,7 @@ class Clock(NamedTuple):
 def is_dated(sheet: Sheet, column: str, order: str | None) -> bool:
     if order is None:
         return holds_dates(sheet, column)
-    return choice("dates", order, dates.ORDERS) != "none"
+    return choice("dates", order, ORDERS) != "none"
 
 
 def read_clock(sheet: Sheet, timing: Timing, others: Sequence[str], *, has_starts: bool) -> Clock:
