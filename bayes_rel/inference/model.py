@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, TypeVar
 
@@ -137,7 +138,7 @@ class Model(ABC, Generic[Data]):
 
     def processes(self, data: Data, p: ParameterDraws, items: Sequence[Item]) -> list[Process]:
         """`process` for several items. A model whose items share work may do them together."""
-        return [build(self.process, item.keywords, data=data, p=p, rng=item.rng) for item in items]
+        return [build(partial(self.process, data, p, item.rng), item.keywords) for item in items]
 
     def future(
         self, data: Data, p: ParameterDraws, settings: ForecastSettings
