@@ -45,8 +45,10 @@ def test_a_run_that_misses_part_of_the_posterior_hands_over_to_nuts(
 
     def half_blind(run, count):
         runs.append(run)
-        points = resampled(run, 2 * count if run is runs[0] else count)
-        return points[np.argsort(points[:, 0])[:count]] if run is runs[0] else points
+        # The first of the four, also after a fresh start.
+        is_blind = len(runs) % 4 == 1
+        points = resampled(run, 2 * count if is_blind else count)
+        return points[np.argsort(points[:, 0])[:count]] if is_blind else points
 
     monkeypatch.setattr(importance._Run, "resampled", half_blind)
     monkeypatch.setattr(importance, "_MOST_ROUNDS", 12)

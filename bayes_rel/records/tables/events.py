@@ -35,7 +35,9 @@ class Months(NamedTuple):
         # A record that ends at the first instant of a month holds nothing of that month.
         moments = np.maximum(moments - (events == "end").astype("m8[s]"), moments.min())
         months = moments.astype("datetime64[M]")
-        edges = np.arange(months.min(), months.max() + 2).astype("datetime64[s]")
+        edges = np.arange(
+            months.min(), months.max() + np.timedelta64(2, "M"), np.timedelta64(1, "M")
+        ).astype("datetime64[s]")
         covers = np.diff(np.clip(edges, moments.min(), moments.max())) / np.diff(edges)
         places = (months - months.min()).astype(int)[events == "failure"]
         return cls(np.bincount(places, minlength=len(covers)), covers, months.min().astype(int))
