@@ -170,7 +170,7 @@ class Sweep(Policy):
         for value in self._tried:
             with located(f"at {value!r}"):
                 settings = self._settings(value)
-                trials.append((self.system(value), Draws(1, 0)))
+                trials.append((self.system(value), Draws(1, 0, conditions=settings.conditions)))
                 Plant.of(*trials[-1])
                 check_settings(trials[-1][0], settings)
                 if self.objective == "lost_production" and settings.demand is None:

@@ -49,7 +49,7 @@ def restore(
 
 
 def _fit(model: Model[Any], about: Mapping[str, Any], groups: Groups, prior: Any) -> Fit:
-    problem = _with_saved_priors(model.pose(saved_records(about, groups["records"])), about)
+    problem = _with_saved_priors(model.pose(saved_records(about, groups)), about)
     warnings = tuple(about["warnings"])
     if "estimate" in about:
         saved = about["estimate"]["maximum"]

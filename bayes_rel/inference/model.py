@@ -40,7 +40,7 @@ from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples
 from bayes_rel.inference.results.predictive import PREDICTIVE_DRAWS, prior_predictive
 from bayes_rel.records.parsing.sheet import Source
-from bayes_rel.records.table import Records, read_any
+from bayes_rel.records.table import Records, as_covariates_need, read_any
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -157,6 +157,9 @@ class Model(ABC, Generic[Data]):
     def sampler(self) -> str:
         """The one that `fit` uses unless it is told otherwise."""
         return "nuts"
+
+    def _sampler_for(self, data: Data) -> str:
+        return self.sampler
 
     @property
     def maximises(self) -> bool:
@@ -517,4 +520,4 @@ def problem_of(model: Model[Any], records: Records | Source) -> Problem:
     if not isinstance(records, model.tables):
         wanted = " or ".join(kind.table for kind in model.tables)
         raise InputError(f"{model.name} takes a table of {wanted}, not of {records.table}.")
-    return model.pose(records)
+    return model.pose(as_covariates_need(records, getattr(model, "covariates", ())))

@@ -17,9 +17,12 @@ from bayes_rel.core.arrays import Array
 from bayes_rel.core.distributions import to_table
 from bayes_rel.core.errors import BayesRelError, InputError
 from bayes_rel.inference.problem import Problem
-from bayes_rel.records.table import TABLES, Records, frame_of, source_rows
+from bayes_rel.records.context import Context
+from bayes_rel.records.table import TABLES, Records, frame_of
+from bayes_rel.records.timeline import Timeline
 
-FORMAT = 2
+# Format 3 is for logs that a reader of format 2 would take for plain ones, and misread.
+FORMAT, _PLAIN_FORMAT = 3, 2
 Groups = dict[str, xarray.Dataset]
 
 
@@ -53,10 +56,25 @@ def to_bytes(
         "reasons": problem.reasons,
         "candidates": problem.candidates,
     }
-    groups = {"records": _records_group(records)}
+    groups, context = {"records": _table_group(frame_of(records))}, records._context
+    if context.stated:
+        about["context"] = context.stated
+    if context.conditions is not None:
+        about["conditions"], groups["conditions"] = (
+            [*context.conditions],
+            _table_group(context.conditions),
+        )
+    is_plain = "event" not in records.required or (
+        Timeline.of(records).is_plain and "reading" not in records["event"]
+    )
+    is_plain = is_plain and not (context.stated or "conditions" in about)
     groups |= {name: by_chain(group) for name, group in arrays.items()}
     description = json.dumps(about | dict(details))
-    attributes = {"format": FORMAT, "fit": description, "sha256": _checksum(description, groups)}
+    attributes = {
+        "format": _PLAIN_FORMAT if is_plain else FORMAT,
+        "fit": description,
+        "sha256": _checksum(description, groups),
+    }
     buffer = io.BytesIO()
     tree = xarray.DataTree.from_dict({"/": xarray.Dataset(attrs=attributes)} | groups)
     tree.to_netcdf(buffer, engine="h5netcdf")
@@ -81,10 +99,13 @@ def opened(content: bytes) -> tuple[dict[str, Any], Groups]:
     raise InputError("this is not a saved fit, or it is damaged. Fit the model again.")
 
 
-def _records_group(records: Records) -> xarray.Dataset:
+def _table_group(frame: pd.DataFrame) -> xarray.Dataset:
     # Columns go by position, because a user's header may be no valid netCDF name.
-    columns = {f"column_{i}": records[name] for i, name in enumerate(frame_of(records))}
-    group = xarray.Dataset({"source_row": ("row", source_rows(records).astype(np.int64))})
+    columns = {
+        f"column_{i}": np.array(cells, None if pd.api.types.is_numeric_dtype(cells) else object)
+        for i, (_, cells) in enumerate(frame.items())
+    }
+    group = xarray.Dataset({"source_row": ("row", frame.index.to_numpy(np.int64))})
     for name, values in columns.items():
         if values.dtype == object:
             values, words = pd.factorize(values)
@@ -97,16 +118,23 @@ def _as_bytes(text: str) -> Array:
     return np.frombuffer(text.encode(), dtype=np.uint8)
 
 
-def saved_records(about: Mapping[str, Any], group: xarray.Dataset) -> Records:
+def _saved_table(names: Sequence[str], group: xarray.Dataset) -> pd.DataFrame:
     columns = {}
-    for i, name in enumerate(about["columns"]):
+    for i, name in enumerate(names):
         columns[name] = group[f"column_{i}"].to_numpy()
         if f"column_{i}_words" in group:
             words = json.loads(group[f"column_{i}_words"].to_numpy().tobytes())
             columns[name] = np.array(words, dtype=object)[columns[name]]
-    frame = pd.DataFrame(columns, index=group["source_row"].to_numpy())
-    table, notes = TABLES[about["table"]], tuple(about["notes"])
-    return table(frame, about["source"], notes, about["time_unit"], about.get("step", 0.0))
+    return pd.DataFrame(columns, index=group["source_row"].to_numpy())
+
+
+def saved_records(about: Mapping[str, Any], groups: Groups) -> Records:
+    frame, notes = _saved_table(about["columns"], groups["records"]), tuple(about["notes"])
+    records = TABLES[about["table"]](
+        frame, about["source"], notes, about["time_unit"], about.get("step", 0.0)
+    )
+    met = _saved_table(about["conditions"], groups["conditions"]) if "conditions" in about else None
+    return records._with(frame, Context(**about.get("context", {}), conditions=met))
 
 
 def _checksum(description: str, groups: Groups) -> str:

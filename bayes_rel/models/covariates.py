@@ -76,6 +76,9 @@ FARTHEST = 50
 # they are a number and its square. A factor on time overflows later, as it has no shape in it.
 FARTHEST_JOINTLY = {"hazard": 200.0, "time": 1000.0}
 _LARGEST_LOG_FACTOR = 550
+# The key of an exposure's logarithm among an item's values. It has no coefficient.
+EXPOSURE = " exposure"
+_LEAST_EXPOSURE = 1e-100
 
 
 class Term(NamedTuple):
@@ -127,7 +130,8 @@ class Term(NamedTuple):
 class Covariates:
     """The design, by coefficient name. A text covariate's first level is its reference.
 
-    The coefficients in `centred` are measured from the value of a fixed parameter each.
+    The coefficients in `centred` are measured from the value of a fixed parameter each. Those
+    `of_series` belong to a log's conditions, and their columns here hold only their means.
     """
 
     columns: dict[str, Floats]
@@ -138,6 +142,8 @@ class Covariates:
     on_time: bool = False
     use_level: dict[str, float] | None = None
     centred: tuple[str, ...] = ()
+    of_series: tuple[str, ...] = ()
+    log_exposure: Floats | None = None
 
     @classmethod
     def of(
@@ -155,8 +161,13 @@ class Covariates:
         A column more than `farthest` standard deviations from 0 is measured from its middle. If
         the numeric columns are still over `farthest_jointly` from 0, all are centred.
         """
-        columns, terms, levels = {}, {}, {}
+        columns, terms, levels, of_series = {}, {}, {}, []
         for name, suffix in suffixes(names).items():
+            if (values := _series(records, name)) is not None:
+                of_series.append(key := f"coefficient_{suffix}")
+                terms[key] = Term.numeric(name, values, None, farthest)
+                columns[key] = np.full(len(records), np.mean(terms[key].of(values)))
+                continue
             values = _column(records, name)
             if transform := (transforms or {}).get(name):
                 _check_stresses(records, name, values, transform)
@@ -177,7 +188,19 @@ class Covariates:
         numeric = {k: x for k, x in columns.items() if terms[k].level is None and np.ptp(x)}
         centred = tuple(numeric) if _distance_from_zero(numeric) > farthest_jointly else ()
         groupings = pooling.groupings_of(records, cells)
-        return cls(columns, means, terms, levels, groupings, centred=centred)
+        return cls(
+            columns, means, terms, levels, groupings, centred=centred, of_series=tuple(of_series)
+        )
+
+    def varying(self, records: Records) -> dict[str, Floats]:
+        """What each of the coefficients `of_series` multiplies, by row of the conditions."""
+        terms = {key: self.terms[key] for key in self.of_series}
+        return {k: np.asarray(t.of(_series(records, t.covariate))) for k, t in terms.items()}
+
+    def with_exposure(self, exposure: Floats, mean: float) -> Covariates:
+        """With a factor on each record's hazard. Default priors describe its `mean`."""
+        logs = np.log(np.maximum(exposure, _LEAST_EXPOSURE))
+        return replace(self, log_exposure=logs, means=self.means | {EXPOSURE: math.log(mean)})
 
     def within_range_for(self, lives: Floats) -> Covariates:
         """Centred, if a rough regression of these lives on them could overflow at 0."""
@@ -198,18 +221,19 @@ class Covariates:
 
     @property
     def is_used(self) -> bool:
-        return bool(self.columns or self.groupings)
+        return bool(self.columns or self.groupings) or self.log_exposure is not None
 
     @property
     def distinguishing(self) -> list[Any]:
         """Rows that agree in all of these have the same factor."""
-        return [*self.columns.values(), *(grouping.index for grouping in self.groupings)]
+        exposure = [] if self.log_exposure is None else [self.log_exposure]
+        return [*self.columns.values(), *exposure, *(group.index for group in self.groupings)]
 
     def at(self, rows: Array | slice) -> Covariates:
         columns = {key: x[rows] for key, x in self.columns.items()}
-        return replace(
-            self, columns=columns, groupings=[grouping.at(rows) for grouping in self.groupings]
-        )
+        groupings = [grouping.at(rows) for grouping in self.groupings]
+        exposure = None if self.log_exposure is None else self.log_exposure[rows]
+        return replace(self, columns=columns, groupings=groupings, log_exposure=exposure)
 
     def parameters(self) -> list[Parameter]:
         """A `Problem` makes the coefficients' priors conditional on each other."""
@@ -282,6 +306,7 @@ class Covariates:
 
     def _linear(self, parameters: Values, x: Values | None) -> Numbers:
         design = dict(self.columns if x is None else x)
+        design.pop(EXPOSURE, None)
         for key in (key for key in self.centred if _centre_of(key) in parameters):
             design[key] = design[key] - (parameters[_centre_of(key)] - self.terms[key].offset)
         return sum(parameters[key] * column for key, column in design.items())
@@ -294,13 +319,20 @@ class Covariates:
         """That of each record; or of a typical group's item with the covariates `x`."""
         total = 0.0 if self.on_time else self._linear(parameters, x)
         if x is not None:
-            return total
+            return total + x[EXPOSURE] if EXPOSURE in x else total
+        if self.log_exposure is not None:
+            total = total + self.log_exposure
         return total + sum(
             grouping.effects(parameters)[..., grouping.index] for grouping in self.groupings
         )
 
-    def factor_of(self, parameters: Values, given: Any, row: int | None = None) -> Numbers:
-        """One item's, from a user's values and, for the rest, a record's."""
+    def factor_of(
+        self, parameters: Values, given: Any, row: int | None = None, apart: Sequence[str] = ()
+    ) -> Numbers:
+        """One item's, from a user's values and, for the rest, a record's; without any exposure.
+
+        The keys `apart` are at their means, as a path will stand for them.
+        """
         given = mapping("covariates", {} if given is None else given)
         grouped = (name for grouping in self.groupings for name in grouping.columns)
         known_keys(
@@ -311,13 +343,18 @@ class Covariates:
         effects = sum(
             pooling.effect_of(grouping, parameters, given, row) for grouping in self.groupings
         )
-        return np.exp(self.log_factor(parameters, self.chosen(given, row)) + effects)
+        return np.exp(self.log_factor(parameters, self.chosen(given, row, apart)) + effects)
 
-    def chosen(self, given: Mapping[str, Any], row: int | None = None) -> dict[str, float]:
+    def chosen(
+        self, given: Mapping[str, Any], row: int | None = None, apart: Sequence[str] = ()
+    ) -> dict[str, float]:
         """What each coefficient multiplies, for a user's values."""
         design = {}
         for key, term in self.terms.items():
             name, level = term.covariate, term.level
+            if key in apart or (key in self.of_series and name not in given):
+                design[key] = self.means[key]
+                continue
             if name not in given and row is None:
                 raise InputError(
                     f"this fit has the covariate {name!r}. Give its value, as in "
@@ -342,7 +379,7 @@ class Covariates:
             replace(
                 parameter,
                 anchor=replace(
-                    level, has_covariates=bool(self.terms), suffix=suffix or level.suffix
+                    level, has_covariates=bool(self.means), suffix=suffix or level.suffix
                 ),
             )
             if isinstance(level := parameter.anchor, Level)
@@ -380,7 +417,9 @@ class Covariates:
                 f"The baseline describes {', '.join(far)} = 0, far from the data, and this "
                 "baseline changes form under a factor. Subtract a typical value from the column."
             )
-        design = [x / self.terms[key].spread for key, x in self.columns.items()]
+        design = [
+            x / self.terms[k].spread for k, x in self.columns.items() if k not in self.of_series
+        ]
         if design and np.linalg.matrix_rank(np.atleast_2d(np.cov(design, bias=True)), 1e-10) < len(
             design
         ):
@@ -422,11 +461,25 @@ def _check_stresses(records: Records, name: str, values: Array, transform: str) 
     )
 
 
+def _series(records: Records, name: str) -> Floats | None:
+    """A column of the conditions that a log met, if they have one of this name."""
+    table = records._context.conditions
+    headers = [header for header in series_names(records) if header_key(header) == header_key(name)]
+    return table[headers[0]].to_numpy(float) if headers and table is not None else None
+
+
+def series_names(records: Records) -> list[str]:
+    table = records._context.conditions
+    headers = () if table is None else table.select_dtypes("number")
+    return [header for header in headers if not header.startswith(" ")]
+
+
 def _cells(records: Records, name: str, what: str) -> pd.Series:
     headers = {header_key(column): column for column in records.columns}
     taken = set(records.required) - ({"unit"} if what == "group" else set())
     if header_key(name) not in headers or header_key(name) in taken:
         spare = [column for column in records.columns if column not in records.required]
+        spare += series_names(records) if what == "covariate" else []
         raise InputError(
             f"{records.source}: there is no {what} column {name!r}. {suggestion(name, spare)}"
         )

@@ -26,7 +26,7 @@ def migrated(
     if about["format"] > 1:
         return about
     options = dict(about["options"])
-    given, records = options.get("priors", {}), saved_records(about, groups["records"])
+    given, records = options.get("priors", {}), saved_records(about, groups)
     problem = make_model(about["model"], options).pose(records)
     faults = list(_faults_of_priors(problem, about, groups)) if "posterior" in about else []
     if isinstance(log := problem.data, Log):

@@ -1,20 +1,25 @@
 """Curves without a model: the mean cumulative function, Kaplan–Meier and Turnbull."""
 
+from __future__ import annotations
+
+from typing import Literal, NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import Floats
+from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events, read_events
 from bayes_rel.records.tables.lifetimes import Lifetimes, read_lifetimes
-from bayes_rel.records.timeline import FAILURE, Timeline
+from bayes_rel.records.timeline import FAILURE, Timeline, at_risk_of
 
 
 def mean_cumulative_function(log: Events | Source) -> pd.DataFrame:
     """The mean number of failures of a unit by each failure time, with its standard error.
 
-    The error is Lawless and Nadeau's, which assumes nothing about the repairs.
+    The error is Lawless and Nadeau's, which assumes nothing about the repairs; for counts among a
+    number at risk, it is Poisson's. Counts within intervals give a row for each interval's end.
 
     Parameters
     ----------
@@ -30,41 +35,81 @@ def mean_cumulative_function(log: Events | Source) -> pd.DataFrame:
     return estimate_of(timeline)
 
 
-def at_risk(entry: Floats, leaving: Floats, times: Floats) -> Floats:
-    entry, leaving = np.sort(entry), np.sort(leaving)
-    return 1.0 * (np.searchsorted(entry, times, "right") - np.searchsorted(leaving, times, "left"))
+class Windows(NamedTuple):
+    """The ages between which each `unit` was watched, with the `number` that it then stood for."""
+
+    unit: Integers
+    entry: Floats
+    leaving: Floats
+    number: Floats
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> Windows:
+        rows, numbers = np.flatnonzero(timeline.watched()), at_risk_of(timeline.records)
+        number = np.ones(len(rows)) if numbers is None else numbers[timeline.record[rows]]
+        opens = (np.diff(rows, prepend=-2) > 1) | (np.diff(number, prepend=-1) != 0)
+        first, last = rows[opens], rows[np.roll(opens, -1)]
+        return cls(
+            timeline.unit[first], timeline.time[first - 1], timeline.time[last], number[opens]
+        )
+
+    def at_risk(self, times: Floats) -> Floats:
+        def so_far(edges: Floats, side: Literal["left", "right"]) -> Floats:
+            order = np.argsort(edges)
+            return np.cumsum([0, *self.number[order]])[np.searchsorted(edges[order], times, side)]
+
+        return so_far(self.entry, "right") - so_far(self.leaving, "left")
 
 
 def estimate_of(timeline: Timeline) -> pd.DataFrame:
-    failures = timeline.rows(timeline.event == FAILURE)
+    spread, windows = timeline.with_counts_spread(), Windows.of(timeline)
+    failures = spread.rows(spread.event == FAILURE)
     times, step = np.unique(failures.time, return_inverse=True)
-    entry, leaving = timeline.windows()
-    watched = at_risk(entry, leaving, times)
+    watched = windows.at_risk(times)
     rises = np.bincount(step, minlength=len(times)) / watched
-
-    # The variance is Σ over units of (own − expected)², where `own` adds up the unit's failures
-    # over the number at risk, and `expected` adds up `rises` likewise while the unit is watched.
-    # Expanding the square gives sums that change only at failures, entries and exits.
-    expected = np.concatenate([[0], np.cumsum(rises / watched)])
-    first, past = np.searchsorted(times, entry, "left"), np.searchsorted(times, leaving, "right")
-    jumps = 1 / watched[step]
-    own_after = pd.Series(jumps).groupby(failures.unit).cumsum().to_numpy()
-    level_after = own_after + expected[first][failures.unit]
-    final = np.bincount(failures.unit, jumps, len(entry)) + expected[first]
-
-    def running(places: np.ndarray, changes: Floats) -> np.ndarray:
-        return np.cumsum(np.bincount(places, changes, len(times) + 1))[:-1]
-
-    def over_watched(power: int) -> Floats:
-        changes = level_after**power - (level_after - jumps) ** power
-        entered, left = running(first, expected[first] ** power), running(past, final**power)
-        return entered + running(step, changes) - left
-
-    now = expected[1:]
-    variance = over_watched(2) - 2 * now * over_watched(1) + watched * now**2
-    variance += running(past, (final - expected[past]) ** 2)
+    if at_risk_of(timeline.records) is None:
+        variance = _robust_variance(windows, failures.unit, step, times, watched)
+    else:
+        variance = np.cumsum(rises / watched)
     errors = np.sqrt(np.maximum(variance, 0))
-    return pd.DataFrame({"time": times, "mean": np.cumsum(rises), "standard_error": errors})
+    table = pd.DataFrame({"time": times, "mean": np.cumsum(rises), "standard_error": errors})
+    if not timeline.is_counted:
+        return table
+    ends = np.unique(timeline.time[timeline.event == FAILURE])
+    return table.iloc[np.searchsorted(times, ends) - 1].assign(time=ends).reset_index(drop=True)
+
+
+def _robust_variance(
+    windows: Windows, owners: Integers, step: Integers, times: Floats, watched: Floats
+) -> Floats:
+    """Σ over units of (own − expected)², at each of the `times` that `step` gives to the failures.
+
+    `own` adds up a unit's failures over the number at risk, and `expected` the curve's rises
+    likewise while the unit is watched. So their difference is level − is_watched·(all rises so
+    far), and each sum in its square changes only at a failure, an entry or an exit.
+    """
+    rises = np.bincount(step, minlength=len(times)) / watched**2
+    expected = np.append(0, np.cumsum(rises))
+    first = np.searchsorted(times, windows.entry, "left")
+    past = np.searchsorted(times, windows.leaving, "right")
+    changes = pd.DataFrame(
+        {
+            "unit": np.concatenate([windows.unit, windows.unit, owners]),
+            "step": np.concatenate([first, past, step]),
+            "level": np.concatenate([expected[first], -expected[past], 1 / watched[step]]),
+            "watched": np.repeat([1, -1, 0], [len(first), len(past), len(step)]),
+        }
+    ).sort_values(["unit", "step"])
+    jumps = changes[["level", "watched"]]
+    after = jumps.groupby(changes["unit"]).cumsum()
+
+    def total(of_level: int, of_watched: int) -> Floats:
+        new, old = (
+            x["level"] ** of_level * x["watched"] ** of_watched for x in (after, after - jumps)
+        )
+        return np.cumsum(np.bincount(changes["step"], new - old, len(times) + 1))[:-1]
+
+    return total(2, 0) - 2 * expected[1:] * total(1, 1) + expected[1:] ** 2 * total(0, 2)
 
 
 _MOST_STEPS = 3000

@@ -11,7 +11,7 @@ from scipy import special
 from bayes_rel.core.arguments import Floats
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.tables.events import Events, read_events
-from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, START, Timeline
+from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, START, Spans, Timeline
 
 _LEAST_GAPS = 4
 # In standard errors. A test at 5% then rejects a true hypothesis in 8% of logs.
@@ -22,8 +22,9 @@ UNRELIABLE = "unreliable: each unit has too few failures"
 def trend_tests(log: Events | Source) -> pd.DataFrame:
     """Each test's statistic, two-sided p-value and finding at the 5% level.
 
-    A replacement starts a new life, and PM is passed over. Tests that the log is too short for
-    are left out.
+    A replacement starts a new life, and PM is passed over. Time counts by its exposure, and not at
+    all while a unit was not watched. Tests that the log is too short for are left out, and so are
+    those of the gaps where failures were only counted.
 
     Parameters
     ----------
@@ -39,6 +40,7 @@ def trend_tests(log: Events | Source) -> pd.DataFrame:
 
 
 def tests_of(timeline: Timeline) -> pd.DataFrame:
+    is_counted, timeline = timeline.is_counted, _in_exposed_time(timeline.with_counts_spread())
     shares, spans, watched = _places_in_life(timeline)
     gaps, follows = _gaps(timeline)
     rows = {}
@@ -64,6 +66,7 @@ def tests_of(timeline: Timeline) -> pd.DataFrame:
         z = (_gini(rescaled) - 0.5) * np.sqrt(12 * (len(rescaled) - 1))
         spread = f"gaps are {'less' if z > 0 else 'more'} regular than at a constant rate"
         rows["Constant rate (Gini)"] = z, _two_sided(z), spread, "a constant rate is not ruled out"
+    rows = {name: row for name, row in rows.items() if name == "Laplace" or not is_counted}
     findings = {
         name: (z, parameter, if_significant if parameter < 0.05 else unfound)
         for name, (z, parameter, if_significant, unfound) in rows.items()
@@ -72,6 +75,15 @@ def tests_of(timeline: Timeline) -> pd.DataFrame:
         findings, orient="index", columns=["statistic", "p_value", "finding"]
     )
     return table.rename_axis("test")
+
+
+def _in_exposed_time(timeline: Timeline) -> Timeline:
+    """On this clock a constant rate gives evenly spread failures."""
+    if timeline.is_plain:
+        return timeline
+    gained = np.diff(timeline.time, prepend=0) * timeline.watched() * timeline.factors
+    exposed = pd.Series(gained).groupby(timeline.unit).cumsum().to_numpy()
+    return timeline._replace(time=exposed)
 
 
 def is_improving(timeline: Timeline) -> bool:
@@ -158,19 +170,14 @@ class Change(NamedTuple):
         return self.ratio / reach, self.ratio * reach
 
 
-def time_watched(entries: Floats, exits: Floats, until: Floats) -> Floats:
-    """Summed over units, up to each of some dates."""
-    return np.array([(np.clip(date, entries, exits) - entries).sum() for date in until])
-
-
-def recent_change(entries: Floats, exits: Floats, failures: Floats, window: float) -> Change | None:
+def recent_change(spans: Spans, failures: Floats, window: float) -> Change | None:
     """Each part of a window is paired with its like in the other, which a season leaves alone.
 
     Where the pairs scatter more than Poisson counts would, the error grows to match.
     """
-    edges = exits.max() - np.linspace(2 * window, 0, 2 * _PARTS + 1)
+    edges = spans.until.max() - np.linspace(2 * window, 0, 2 * _PARTS + 1)
     counts = np.diff(np.searchsorted(np.sort(failures), edges, "right")).reshape(2, -1)
-    watched = np.diff(time_watched(entries, exits, edges)).reshape(2, -1)
+    watched = np.diff(spans.total(edges)).reshape(2, -1)
     if not counts.sum(axis=1).all() or not watched.all():
         return None
     earlier, later = counts.sum(axis=1) / watched.sum(axis=1)

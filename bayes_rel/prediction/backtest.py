@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -33,10 +33,10 @@ from bayes_rel.inference.results.prediction import (
     Prediction,
     predicted,
 )
-from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, in_whole_days
-from bayes_rel.models.recurrent.service import entry_dates, in_service
-from bayes_rel.nonparametric.trend import time_watched
+from bayes_rel.models.recurrent.calendar.periods import Periods, in_whole_days
+from bayes_rel.models.recurrent.service import in_service
 from bayes_rel.prediction.fleet import events_of
+from bayes_rel.records.parsing import conditions as given_conditions
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.parsing.units import SECONDS
 from bayes_rel.records.table import Records, as_dates
@@ -180,6 +180,7 @@ def backtest(
     horizon: float,
     *,
     origins: int | Sequence[Any] = ORIGINS,
+    conditions: Mapping[str, Any] | Source | None = None,
     probability: float = PROBABILITY,
     seed: int | None = None,
     scheduler: Any = None,
@@ -199,6 +200,9 @@ def backtest(
     origins : int or sequence, default 6
         The dates or ages to forecast from, or how many. They then lie a horizon apart, back from
         the end; or closer, if less than 30% of the record would be left to learn from.
+    conditions : DataFrame, path or mapping, optional
+        Dated conditions, such as the weather that came, to give each forecast as in `predict`.
+        Without them, each knows only the years before its origin.
     probability : float, default 0.9
         That of the prediction intervals.
     seed : int, optional
@@ -215,6 +219,9 @@ def backtest(
     tails(probability)
     log, settings = events_of(log, "backtest"), Sampling(seed=chosen_seed(seed))
     watch, horizon = _Watch(log), number("horizon", horizon, POSITIVE)
+    series = None if conditions is None else given_conditions.Series.read(conditions)
+    if series is not None and series.moments is None:
+        raise InputError("conditions: a back-test needs them by date. Give dates, or remove them.")
     with connected(scheduler) as client:
         result = _backtest(
             lambda past: _fitted(problem_of(model, past), settings),
@@ -224,6 +231,7 @@ def backtest(
             probability,
             settings.seed,
             client,
+            series,
         )
     warn_caller(result.warnings)
     return result
@@ -238,6 +246,8 @@ def backtest_beside(prediction: Prediction, seed: int, client: Any = None) -> Ba
     fit, settings = prediction.fit, Sampling(chains=2, draws=400, seed=seed, sampler="importance")
     # Draws from elsewhere cannot be made again.
     if not isinstance(fit.records, Events) or (isinstance(fit, Posterior) and not fit._has_priors):
+        return None
+    if fit.records._context.is_counted:
         return None
     watch = _Watch(fit.records)
     if prediction.horizon > (watch.end - watch.start) / 2 or len(watch.failures) < FEW_FAILURES:
@@ -264,11 +274,17 @@ class _Watch:
 
     def __init__(self, log: Records) -> None:
         timeline = Timeline.of(log)
-        periods, dates = Periods.of(log, timeline), dates_of(log, timeline)
+        if timeline.is_counted:
+            raise InputError(
+                f"{log.source}: a back-test needs the time of each failure, and these are counted "
+                "within intervals. Fit the earlier rows with end, and use predict."
+            )
+        periods, dates, self.spans = Periods.of(log, timeline), timeline.dates, timeline.spans()
         self.log, self.dated, self.names = log, periods.dated, np.array(timeline.units, object)
-        self.entries, self.exits = entry_dates(timeline, dates, periods), dates[timeline.last_rows]
+        self.entries = np.full(len(self.names), np.inf)
+        np.minimum.at(self.entries, self.spans.unit, self.spans.since)
         self.failures, self.failed = (x[timeline.event == FAILURE] for x in (dates, timeline.unit))
-        running = self.exits[in_service(log, timeline, dates, periods)]
+        running = dates[timeline.last_rows][in_service(log, timeline, periods)]
         self.start = periods.end - periods.span
         self.end = np.quantile(running, 0.1 if self.dated else 0.5, method="lower")
 
@@ -307,12 +323,12 @@ def _backtest(
     probability: float,
     seed: int | None,
     client: Any,
+    conditions: object = None,
 ) -> Backtest:
     def scored(origin: float) -> dict[str, Any] | BayesRelError:
         try:
-            return _scores(
-                refit, watch, origin, ForecastSettings.of(horizon, None, seed), probability
-            )
+            settings = ForecastSettings.of(horizon, None, seed, conditions=conditions)
+            return _scores(refit, watch, origin, settings, probability)
         except BayesRelError as refusal:
             return refusal
 
@@ -341,14 +357,14 @@ def _scores(
     probability: float,
 ) -> dict[str, Any]:
     horizon, rng = settings.horizon, settings.rng
-    kept = (watch.entries < origin) & (watch.exits >= origin + horizon * (1 - 1e-9))
+    kept = (watch.entries < origin) & watch.spans.cover(origin, origin + horizon, len(watch.names))
     if not kept.any():
         raise InputError("no unit was watched from before that origin to its horizon. Move it.")
     ahead = (watch.failures >= origin) & (watch.failures < origin + horizon)
     actual = np.bincount(watch.failed[ahead], minlength=len(kept))[kept]
     prediction = prediction_of(refit(as_of(watch.log, origin)), settings, FUTURES, probability)
     # The rate has Jeffreys's prior.
-    watched = time_watched(watch.entries, watch.exits, np.array([origin]))
+    watched = watch.spans._replace(use=np.ones(len(watch.spans.use))).total(np.array([origin]))
     rates = rng.gamma((watch.failures < origin).sum() + 0.5, 1 / watched, (FUTURES, 1))
     row: dict[str, Any] = {"units": len(actual), "actual": int(actual.sum())}
     for prefix, draws in (

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 from bayes_rel.core.arguments import chosen_seed
 from bayes_rel.core.band import PROBABILITY, tails
 from bayes_rel.core.errors import InputError, warn_caller
@@ -21,12 +24,16 @@ def forecast_fleet(
     horizon: float,
     *,
     pm_every: float | str | None = None,
+    conditions: Mapping[str, Any] | Source | None = None,
+    age_limit: float | None = None,
+    new_units: int | Mapping[Any, int] | None = None,
     probability: float = PROBABILITY,
     seed: int | None = None,
 ) -> Prediction:
     """The failures and downtime that a fleet will have, from its log alone.
 
-    It fits `FleetModel`, with periods to suit the horizon, and predicts.
+    It fits `FleetModel`, with periods to suit the horizon and any conditions of the log as
+    covariates, and predicts.
 
     Parameters
     ----------
@@ -34,7 +41,7 @@ def forecast_fleet(
         The fleet's log, with dates if it has them.
     horizon : float
         How far ahead, in the log's unit of time.
-    pm_every, probability, seed
+    pm_every, conditions, age_limit, new_units, probability, seed
         As in `Posterior.predict`.
 
     Returns
@@ -43,7 +50,10 @@ def forecast_fleet(
         Its `fit` is the posterior that it used.
     """
     seed = chosen_seed(seed)
-    settings, log = ForecastSettings.of(horizon, pm_every, seed), events_of(log, "forecast_fleet")
+    settings = ForecastSettings.of(
+        horizon, pm_every, seed, conditions=conditions, age_limit=age_limit, new_units=new_units
+    )
+    log = events_of(log, "forecast_fleet")
     tails(probability)
     problem = problem_of(model_for_horizon(FleetModel(), log, settings.horizon), log)
     prediction = prediction_of(

@@ -88,6 +88,39 @@ class _Beta(_Ending):
         return 1 - xp.betaincinv(p["beta"], p["alpha"], xp.exp(-cumulative_hazard))
 
 
+class _Faster(Hazard):
+    """Another family, whose age passes at a `pace`."""
+
+    def __init__(self, family: Hazard) -> None:
+        self._family = family
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return (*self._family.keys, _PACE)
+
+    def cumulative_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        return self._family.cumulative_hazard(xp, p[_PACE] * t, p)
+
+    def log_hazard(self, xp: Namespace, t: Array, p: Values) -> Array:
+        return self._family.log_hazard(xp, p[_PACE] * t, p) + xp.log(p[_PACE])
+
+    def inverse(self, xp: Namespace, cumulative_hazard: Array, p: Values) -> Array:
+        return self._family.inverse(xp, cumulative_hazard, p) / p[_PACE]
+
+    def landmarks(self, levels: Array, p: Values) -> list[Array]:
+        return [ages / p[_PACE] for ages in self._family.landmarks(levels, p)]
+
+    def limit(self, p: Values) -> tuple[Numbers, Numbers]:
+        level, power = self._family.limit(p)
+        return level * p[_PACE] ** np.where(np.isfinite(power), power + 1, 0), power
+
+
+_PACE = "pace of ageing"
+# The power of time in each parameter of the compiled families, but for a lognormal's and a beta's.
+_DIMENSIONS = {"shape": 0, "rate": -1} | dict.fromkeys(
+    ("scale", "location", "value", "lower", "upper", "mu", "sigma"), 1
+)
+
 DURATIONS: dict[str, Hazard] = {
     "constant": _Constant(),
     "uniform": _Uniform(),
@@ -163,6 +196,18 @@ class Law:
         other.parameters = {key: function(value) for key, value in self.parameters.items()}
         return other
 
+    def faster(self, pace: float) -> Law:
+        """The life of something whose age passes at this pace: H(pace·t)."""
+        p = self.parameters
+        if self.name == "lognormal":
+            return Law(self.name, mu=p["mu"] - math.log(pace), sigma=p["sigma"])
+        if self.name in COMPILED and set(p) <= set(_DIMENSIONS):
+            scaled = {key: x / pace ** _DIMENSIONS[key] for key, x in p.items()}
+            return Law.of_baseline(self.name, scaled)
+        if isinstance(self.family, _Faster):
+            return Law.of_family(self.name, self.family, p | {_PACE: p[_PACE] * pace})
+        return Law.of_family(f"{self.name} at a pace", _Faster(self.family), p | {_PACE: pace})
+
     def cumulative_hazard(self, t: Numbers) -> Array:
         return self.family.cumulative_hazard(NUMPY, np.asarray(t), self.parameters)
 
@@ -226,3 +271,6 @@ class PhaseTypeLaw(Law):
     @property
     def never_falls(self) -> bool:
         return False
+
+    def faster(self, pace: float) -> Law:
+        raise InputError("a phase-type life takes no duty. Scale its rates instead.")

@@ -47,7 +47,31 @@ class FailureProcess(Unit):
         Its failures since it was replaced, and since its last preventive maintenance.
     practice : Practice, optional
         The planned work that its log shows, which goes on unless the user says otherwise.
+    use : Use, optional
+        How the clock of its fit, such as a meter, runs beside its own.
     """
+
+    def _at_pace(self, pace: float) -> FailureProcess:
+        """The same, with the clock of its fit running at this pace."""
+        if pace == self.use.pace:
+            return self
+        modes = [mode.faster(pace / self.use.pace) for mode in self.wears]
+        return replace(self, wears=modes, use=self.use._replace(pace=pace))
+
+    def _on_own_clock(self) -> FailureProcess:
+        """With time counted as its fit counts age. Dates go by at the unit's pace of use."""
+        if (pace := self.use.pace) == 1:
+            return self
+        modes = [
+            replace(
+                mode,
+                fleet=mode.fleet and mode.fleet.moved(stretch=pace),
+                date=mode.date * pace,
+                fading=mode.fading / pace,
+            )
+            for mode in self._at_pace(1.0).wears
+        ]
+        return replace(self, wears=modes, use=self.use._replace(pace=1.0))
 
     @property
     def constant_rate(self) -> Numbers | None:
@@ -77,6 +101,10 @@ class FailureProcess(Unit):
         def moved(mode: FailureMode) -> FailureMode:
             if mode.fleet is None or mode._on_calendar:
                 return replace(mode, age=age, elapsed=age)
+            if mode.fleet.is_from_today:
+                raise InputError(
+                    "its fit drifts with age, so it takes age or conditions, not both."
+                )
             if np.ndim(age):
                 raise InputError(
                     "its fit drifts with age, so age cannot be uncertain. Give a number."

@@ -117,6 +117,19 @@ class FailureMode:
             recent=(),
         )
 
+    def faster(self, pace: float) -> FailureMode:
+        """The same, with its age passing at this pace. Its multiplier keeps its own clock."""
+        marks = pace if any(effect.kind == "intensity" for effect in self.effects) else 1 / pace
+        return replace(
+            self,
+            law=self.law.faster(pace),
+            age=self.age / pace,
+            elapsed=self.elapsed / pace,
+            relief=self.relief * pace,
+            mark=self.mark * marks,
+            recent=[gain * marks for gain in self.recent],
+        )
+
     @property
     def depth(self) -> int:
         """How many earlier gains its effects need one by one."""
@@ -175,6 +188,21 @@ class Practice(NamedTuple):
     note: str = ""
 
 
+class Use(NamedTuple):
+    """How a fit's own clock runs, for one unit, in a unit of the time that its process counts.
+
+    It runs at the `pace`, ran at the `usual` one while its planned work was set, and would run at
+    `running` if the unit never stood by, where that is known. A `calendar` clock counts standing by
+    as running. One that `is_metered` may count distance or cycles.
+    """
+
+    pace: float = 1.0
+    usual: float = 1.0
+    running: float | None = 1.0
+    calendar: bool = False
+    is_metered: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Unit:
     """What the simulators need of a component. `process.FailureProcess` explains the fields."""
@@ -191,6 +219,7 @@ class Unit:
     failures: Numbers = 0
     failures_since_pm: int = 0
     practice: Practice = field(default_factory=Practice)
+    use: Use = field(default_factory=Use)
 
     @property
     def pm_types(self) -> tuple[str, ...]:

@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_rel.core.errors import InputError, listing
-from bayes_rel.records.parsing.sheet import AGE_UNKNOWN, DATE, DOWNTIME
+from bayes_rel.records.context import Context
+from bayes_rel.records.parsing.conditions import JOINS
+from bayes_rel.records.parsing.sheet import AGE_UNKNOWN, DATE, DOWNTIME, ELAPSED
 from bayes_rel.records.parsing.units import SECONDS
 from bayes_rel.records.table import Records, frame_of
+from bayes_rel.records.timeline import at_risk_of
 
+_USED = " used"
 _WHOLE = "Give only what is new, or fit the whole record afresh."
+
+
+def clock_of(records: Records) -> str:
+    """What a rate of failures is a rate in."""
+    context = records._context
+    return ("a meter" if context.meter else "time") + " and exposure" * bool(context.exposure)
 
 
 def is_repeat(old: Records, new: Records) -> bool:
@@ -46,7 +57,8 @@ def quiet_units(old: Records, new: Records) -> list[str]:
     earlier, later = frame_of(old), frame_of(new)
     if "event" not in old.required:
         return []
-    running, known = earlier[earlier["event"] == "end"], later["unit"].isin(earlier["unit"])
+    last = earlier.drop_duplicates("unit", keep="last")
+    running, known = last[last["event"] == "end"], later["unit"].isin(earlier["unit"])
     if DATE in earlier:
         if later[DATE].max() <= earlier[DATE].max():
             return []
@@ -74,13 +86,21 @@ def joined(old: Records, new: Records) -> Records:
             "Read it with the same time_unit."
         )
     earlier, later = frame_of(old), frame_of(new)
-    for column, what in (DATE, "dates"), ("exposure", "an exposure"), (AGE_UNKNOWN, "unknown ages"):
+    for column, what in (
+        (DATE, "dates"),
+        ("exposure", "an exposure"),
+        (AGE_UNKNOWN, "unknown ages"),
+        (ELAPSED, "a meter or a duty"),
+    ):
         if (column in earlier) != (column in later):
             raise InputError(
                 f"{new.source}: only one of the two tables has {what}. Make them alike."
             )
+    context = _joined_context(old, new)
     if "event" in old.required:
-        frame = _continued(earlier, later, new.source, 1 / SECONDS.get(old.time_unit or "", 1))
+        frame = _continued(
+            earlier, later, new.source, 1 / SECONDS.get(old.time_unit or "", 1), context
+        )
     else:
         _refuse_repeats(earlier, later, new.source)
         frame = pd.concat([earlier, later])
@@ -93,7 +113,33 @@ def joined(old: Records, new: Records) -> Records:
     frame[texts] = frame[texts].fillna("")
     notes, step = tuple(dict.fromkeys([*old.notes, *new.notes])), min(old._step, new._step)
     source = f"{old.source} and {new.source}"
-    return type(old)(frame, source, notes, old.time_unit or new.time_unit, step)
+    return type(old)(frame, source, notes, old.time_unit or new.time_unit, step)._with(
+        frame, context
+    )
+
+
+def _joined_context(old: Records, new: Records) -> Context:
+    first, other = old._context, new._context
+    for what, has in (
+        ("counts within intervals", lambda x: x._context.is_counted),
+        ("numbers at risk", lambda x: at_risk_of(x) is not None),
+        ("a meter", lambda x: bool(x._context.meter)),
+        ("an exposure", lambda x: bool(x._context.exposure)),
+        (
+            "these conditions",
+            lambda x: x._context.conditions is not None and {*x._context.conditions},
+        ),
+    ):
+        if has(old) != has(new):
+            raise InputError(
+                f"{new.source}: only one of the two tables has {what}. Make them alike."
+            )
+    conditions = first.conditions
+    if conditions is not None:
+        keys = [key for key in (*JOINS, DATE) if key in conditions]
+        conditions = pd.concat([conditions, other.conditions]).drop_duplicates(keys, keep="last")
+        conditions = conditions.sort_values(keys).reset_index(drop=True)
+    return replace(first, is_metered=first.is_metered and other.is_metered, conditions=conditions)
 
 
 def _refuse_repeats(earlier: pd.DataFrame, later: pd.DataFrame, source: str) -> None:
@@ -111,9 +157,15 @@ def _refuse_repeats(earlier: pd.DataFrame, later: pd.DataFrame, source: str) -> 
 
 
 def _continued(
-    earlier: pd.DataFrame, later: pd.DataFrame, source: str, second: float
+    earlier: pd.DataFrame, later: pd.DataFrame, source: str, second: float, context: Context
 ) -> pd.DataFrame:
     """A unit in both logs goes on from where its earlier record ended."""
+    if ELAPSED in earlier:
+        return _continued_in_use(earlier, later, source, second, context)
+    is_limit = later["event"].isin(["start", "end"])
+    resumes = (later["event"] == "start") & (
+        is_limit.groupby(later["unit"].to_numpy()).cumsum() > 1
+    )
     lost = earlier[DOWNTIME].fillna(0) if DOWNTIME in earlier else 0 * earlier["time"]
     by_unit, axis = earlier["unit"].to_numpy(), DATE if DATE in earlier else "time"
     age = earlier["time"].groupby(by_unit).max()
@@ -129,7 +181,7 @@ def _continued(
         downtime = later[DOWNTIME].fillna(0)
         clock = clock + (downtime.groupby(unit.to_numpy()).cumsum() - downtime).to_numpy()
     age, ended, back = (unit.map(x).to_numpy(float) for x in (age, ended, back))
-    goes_on, starts = np.isfinite(age), (later["event"] == "start").to_numpy()
+    goes_on, starts = np.isfinite(age), ((later["event"] == "start") & ~resumes).to_numpy()
     # A day that ends at 23:59:59 joins the next.
     slack, keys = 1e-9 * np.abs(ended) + 1.5 * second * (axis == DATE), ["unit", "event"]
     is_final = is_last & (earlier["event"] != "end").to_numpy()
@@ -142,7 +194,7 @@ def _continued(
         (
             starts & (clock > back + slack),
             "starts after its earlier record ended, and what happened between is not known. Read "
-            "the new records with start at that end.",
+            "the new records with start at that end, and any time without a record as unwatched.",
         ),
     ):
         if bad.any():
@@ -152,6 +204,34 @@ def _continued(
     first = pd.Series(later["time"].to_numpy() - clock).groupby(unit.to_numpy()).transform("first")
     time = age + np.maximum(later["time"].to_numpy() - first.to_numpy() - back, 0)
     later = later.assign(time=np.where(goes_on, time, later["time"]))[~(goes_on & starts)]
-    earlier = earlier[~((earlier["event"] == "end") & earlier["unit"].isin(later["unit"]))]
+    is_closed = (earlier["event"] == "end") & ~earlier["unit"].duplicated(keep="last")
+    is_closed &= earlier["unit"].isin(later["unit"])
+    # An end row may hold the values of the last interval, or bound a count.
+    if context.stated or _USED in earlier:
+        earlier = earlier.assign(event=earlier["event"].mask(is_closed, "reading"))
+    else:
+        earlier = earlier[~is_closed]
     frame = pd.concat([earlier, later])
     return frame.iloc[np.argsort(pd.factorize(frame["unit"], sort=True)[0], kind="stable")]
+
+
+def _continued_in_use(
+    earlier: pd.DataFrame, later: pd.DataFrame, source: str, second: float, context: Context
+) -> pd.DataFrame:
+    """They join on the file's clock. A meter's age is its reading, and a duty's goes on growing."""
+    goes_on = later["unit"].isin(earlier["unit"])
+    by_unit = later["time"].groupby(later["unit"].to_numpy())
+    starts = (later["event"] == "start") & ~later["unit"].duplicated()
+    began = by_unit.transform("first") * starts.groupby(later["unit"].to_numpy()).transform("first")
+    reached = later["unit"].map(earlier.groupby("unit")["time"].max()).fillna(0)
+    ages = (
+        np.maximum(later["time"], reached)
+        if context.meter
+        else later["time"] + goes_on * (reached - began)
+    )
+    first, other = (
+        frame.assign(**{_USED: np.asarray(used), "time": frame[ELAPSED]}).drop(columns=ELAPSED)
+        for frame, used in ((earlier, earlier["time"]), (later, ages))
+    )
+    frame = _continued(first, other, source, second, context)
+    return frame.assign(**{ELAPSED: frame["time"], "time": frame[_USED]}).drop(columns=_USED)

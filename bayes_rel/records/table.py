@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
@@ -14,18 +15,28 @@ import pandas as pd
 from bayes_rel.core.arguments import Floats, Integers, build, keywords, known_keys
 from bayes_rel.core.arrays import Array, Mask
 from bayes_rel.core.errors import InputError, first_of_rows
+from bayes_rel.records.context import Context
 from bayes_rel.records.parsing.opening import Opening, open_sheet, opening_of, with_covariates
-from bayes_rel.records.parsing.sheet import AGE_UNKNOWN, DATE, DOWNTIME, Sheet, Source
+from bayes_rel.records.parsing.sheet import (
+    AGE_UNKNOWN,
+    DATE,
+    DOWNTIME,
+    ELAPSED,
+    Sheet,
+    Source,
+    header_key,
+)
 from bayes_rel.records.parsing.units import (
     SECONDS,
     refuse_measures_as_names,
     unit_of_numbers,
     with_durations_counted,
 )
+from bayes_rel.records.parsing.use import DUTY_NOTE
 from bayes_rel.records.parsing.vocabulary import unused_notes
 
 TABLES: dict[str, type[Records]] = {}
-_UNSHOWN = (DATE, DOWNTIME, AGE_UNKNOWN)
+_UNSHOWN = (DATE, DOWNTIME, AGE_UNKNOWN, ELAPSED)
 
 
 class Records:
@@ -35,6 +46,9 @@ class Records:
     required: ClassVar[tuple[str, ...]]
     optional: ClassVar[tuple[str, ...]] = ()
     options: ClassVar[Any] = None
+    # Columns that a header alone does not make standard.
+    _by_request: ClassVar[tuple[str, ...]] = ()
+    _context = Context()
 
     def __init_subclass__(cls) -> None:
         TABLES[cls.table] = cls
@@ -55,6 +69,17 @@ class Records:
     def of(cls, sheet: Sheet, *options: Any) -> Self:
         """Validate a sheet. A table with `options` of its own is given those too."""
         raise NotImplementedError
+
+    @classmethod
+    def _claimed(cls, sheet: Sheet, options: Mapping[str, Any]) -> Sheet:
+        """With those of the columns `_by_request` that the rest of the file speaks for."""
+        return sheet
+
+    def _with(self, frame: pd.DataFrame, context: Context | None = None) -> Self:
+        """The same table with other rows."""
+        other = type(self)(frame, self.source, self.notes, self.time_unit, self._step)
+        other._context = context or self._context
+        return other
 
     @classmethod
     def read(
@@ -141,6 +166,10 @@ class Records:
                 content.update(json.dumps(values.tolist()).encode())
             else:
                 content.update(values.astype("<f8").tobytes())
+        content.update(b"counted" * self._context.is_counted)
+        if (conditions := self._context.conditions) is not None:
+            content.update(pd.util.hash_pandas_object(conditions).to_numpy().tobytes())
+            content.update(json.dumps([*conditions]).encode())
         return content.hexdigest()
 
     def to_frame(self) -> pd.DataFrame:
@@ -179,16 +208,19 @@ def read_any(
     )
     opening, table = opening_of(options), tables[0]
     if len(tables) > 1:
-        sheet = open_sheet(source, columns_of(tables), opening)
+        known = columns_of(tables)
+        by_request = [key for table in tables for key in table._by_request if key not in known]
+        sheet = open_sheet(source, known, opening, by_request)
         headers = {column for column in sheet.cells if column in sheet}
         nearest = max(tables, key=lambda candidate: len(headers & set(candidate.required)))
         table = next((table for table in tables if table.fits_headers(headers)), nearest)
     known = columns_of([table])
-    sheet = with_covariates(open_sheet(source, known, opening))
-    refuse_measures_as_names(sheet)
     of_table = {key: value for key, value in options.items() if key not in keywords(Opening)}
+    sheet = open_sheet(source, known, opening, table._by_request)
+    sheet = with_covariates(table._claimed(sheet, of_table))
+    refuse_measures_as_names(sheet)
     records = _read(table, with_durations_counted(sheet, of_table.get("time_unit")), of_table)
-    records._notes += tuple(unused_notes(sheet, known))
+    records._notes += tuple(unused_notes(sheet, [*known, *table._by_request]))
     return records
 
 
@@ -220,9 +252,17 @@ def refuse_records(records: Records, bad: Mask | pd.Series, cause: str) -> None:
 
 
 def subset(records: Records, rows: Mask | Integers) -> Records:
-    return type(records)(
-        records._frame[rows], records.source, records.notes, records.time_unit, records._step
-    )
+    return records._with(records._frame[rows])
+
+
+def as_covariates_need(records: Records, covariates: Sequence[str]) -> Records:
+    """A register's column `duty` that a model takes as a covariate does not also set the clock."""
+    if not (records._context.is_duty_implied and "duty" in map(header_key, covariates)):
+        return records
+    frame = records._frame.assign(time=records[ELAPSED]).drop(columns=ELAPSED)
+    plain = records._with(frame, replace(records._context, is_duty_implied=False))
+    plain._notes = tuple(note for note in records.notes if not note.startswith(DUTY_NOTE))
+    return plain
 
 
 def frame_of(records: Records) -> pd.DataFrame:

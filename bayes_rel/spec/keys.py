@@ -51,7 +51,7 @@ from bayes_rel.system.nodes.kinds import GROUPS
 from bayes_rel.system.nodes.overhaul import Overhaul
 from bayes_rel.system.nodes.parts import SparePool
 from bayes_rel.system.nodes.repairs import further_parameters
-from bayes_rel.system.settings import Settings
+from bayes_rel.system.settings import CONDITIONS, Settings
 from bayes_rel.system.system import System
 
 Keys: TypeAlias = Mapping[str, Key]
@@ -132,6 +132,12 @@ TOP_KEYS = _by_name(
     Key("time_unit", TEXT, 'The unit of every time in the study, such as "h" or "days".'),
     Key("tree", TEXTS, "Open-PSA files that give the gates, relative to the study."),
     Key("component_table", TEXT, "A spreadsheet with a component in each row."),
+    Key(
+        "conditions",
+        CONDITIONS,
+        "The path ahead of covariates and exposure, for the system and each prediction that has a "
+        "use for it: a file, or a table with `data` and `columns`.",
+    ),
 )
 _METHOD = Key(
     "method",
@@ -156,6 +162,13 @@ _PREDICTION_KEYS = _by_name(
             lambda key, x: x if x == float("inf") else _PM_EVERY.check(key, x), _PM_EVERY.schema()
         ),
         "One interval of PM for all units. By default, each keeps its own pace.",
+    ),
+    Key("conditions", CONDITIONS, "Its own path ahead, in place of the study's."),
+    Key("age_limit", Number(POSITIVE), "Counts only the failures before a unit reaches this age."),
+    Key(
+        "new_units",
+        _unchecked({"type": ["integer", "object"]}),
+        "Units still to be put in service: so many now, or a table of them by date or time ahead.",
     ),
     Key("backtest", FLAG, "Whether to back-test the forecast, which takes six more fits.", True),
 )

@@ -20,6 +20,7 @@ from bayes_rel.spec.references import as_names, path_to
 from bayes_rel.study.document import Document
 from bayes_rel.study.elements import Elements
 from bayes_rel.study.fits import FitPlan, plan_of
+from bayes_rel.study.plant import lives_of
 from bayes_rel.system.nodes.component import Component
 from bayes_rel.system.nodes.overhaul import TRIGGERS
 from bayes_rel.system.system import System
@@ -135,11 +136,17 @@ def _sweep(
             raise InputError("a sweep needs a system. Add [gates] and [simulation].")
         return built
 
+    def simulation(value: Any) -> dict[str, Any]:
+        given = changed_to(value).get("simulation", {})
+        if "conditions" not in {*given, *document.tables}:
+            return dict(given)
+        return document.with_conditions(given, lives_of(system(value)))
+
     return build(
         Sweep,
         table,
         system=system,
-        simulation=lambda value: changed_to(value).get("simulation", {}),
+        simulation=simulation,
     )
 
 

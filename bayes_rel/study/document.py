@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,10 @@ import numpy as np
 
 from bayes_rel.core.arguments import known_keys, text
 from bayes_rel.core.errors import InputError, located
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.records.parsing.conditions import Series
 from bayes_rel.records.parsing.opening import Opening, open_sheet
+from bayes_rel.records.parsing.register import file_table
 from bayes_rel.records.parsing.sheet import Sheet, header_key
 from bayes_rel.records.parsing.units import SECONDS, unit_named
 from bayes_rel.records.table import Records
@@ -21,6 +24,7 @@ from bayes_rel.spec.keys import keys_in
 from bayes_rel.spec.mistakes import Mistakes
 from bayes_rel.spec.references import References, as_table, tables_in
 from bayes_rel.spec.structure import check_structure
+from bayes_rel.system.draws import Draws
 
 _FOR_PEOPLE = {"description", "note", "notes", "remark", "remarks", "comment", "comments"}
 # The keys, or their last parts, whose values are names even where they look like numbers.
@@ -172,6 +176,19 @@ class Document:
     def named(self, section: str) -> dict[str, dict[str, Any]]:
         """Each [section.NAME] table."""
         return tables_in(self.tables, section)
+
+    def further_file(self, key: str, given: Any) -> dict[str, Any]:
+        """An option such as `register`, with its path taken as relative to the study."""
+        table = file_table(key, given)
+        return table | {"data": self.beside(key, table["data"])}
+
+    def with_conditions(self, table: Mapping[str, Any], fits: Iterable[Fit]) -> dict[str, Any]:
+        """A table with its own path ahead, or else the study's if one of these fits needs it."""
+        if (given := table.get("conditions", self.tables.get("conditions"))) is None:
+            return dict(table)
+        series = Series.read(self.further_file("conditions", given))
+        is_wanted = "conditions" in table or any(map(Draws(1, 0, conditions=series).planned, fits))
+        return {**table, "conditions": series} if is_wanted else dict(table)
 
     def beside(self, key: str, given: Any) -> Path:
         return _beside(self.path, key, given)

@@ -20,9 +20,9 @@ from bayes_rel.inference.results.average import posterior_of
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
-from bayes_rel.models.covariates import _cells
+from bayes_rel.models.covariates import _cells, series_names
 from bayes_rel.models.registry import MODELS, load, make_model
-from bayes_rel.records.parsing.register import register_table
+from bayes_rel.records.parsing.sheet import header_key
 from bayes_rel.records.table import Records, read_any
 from bayes_rel.report.results import Fitted
 from bayes_rel.spec.file import StudyFile
@@ -93,8 +93,9 @@ class FitPlan:
                 problem.model,
                 problem.records.digest,
                 problem.records.time_unit,
-                # Of the models, only the calendar's reads dates, and the digest leaves them out.
-                getattr(problem.data, "calendar", None) and problem.data.calendar.dates.tobytes(),
+                # Only a calendar and conditions read dates, and the digest leaves them out.
+                any(getattr(problem.data, key, None) for key in ("calendar", "conditions"))
+                and problem.data.timeline.dates.tobytes(),
                 problem.notes,
                 problem.priors,
             )
@@ -112,9 +113,9 @@ def plan_of(document: Document, name: str) -> FitPlan | None:
     def picked(keys: Iterable[str]) -> dict[str, Any]:
         return {key: table[key] for key in keys if key in table and are_sound([key])}
 
-    def register() -> dict[str, Any]:
-        assets = register_table(table["register"])
-        return assets | {"data": document.beside("register", assets["data"])}
+    def further_files() -> dict[str, Any]:
+        keys = (key for key in ("register", "conditions") if key in table)
+        return {key: document.further_file(key, table[key]) for key in keys}
 
     kind, method = kind_of("fits", table), picked(["method"]).get("method", "both")
     source = "posterior" if kind == SAVED else "data"
@@ -126,8 +127,10 @@ def plan_of(document: Document, name: str) -> FitPlan | None:
     # Nearness in time merges rows that are read already, so the columns can still be looked for.
     if kind is None or not are_sound({*reader_keys(kind)} - {"merge_within"}) or not file.exists():
         mistakes.attempt((*path, source), None, read_bytes, file)
-        if "register" in table:
-            mistakes.attempt((*path, "register"), None, lambda: read_bytes(register()["data"]))
+        for key in {"register", "conditions"} & {*table}:
+            further = mistakes.attempt((*path, key), None, document.further_file, key, table[key])
+            if further:
+                mistakes.attempt((*path, key), None, read_bytes, further["data"])
         return None
 
     reading: dict[str, Any] = {"time_unit": document.time_unit} if document.time_unit else {}
@@ -144,9 +147,7 @@ def plan_of(document: Document, name: str) -> FitPlan | None:
         else lambda file, **given: read_any(MODELS[kind].model.tables, file, given)
     )
     try:
-        if "register" in reading:
-            reading["register"] = register()
-        records = read(file, **reading)
+        records = read(file, **reading | further_files())
     except BayesRelError as error:
         mistakes.add_in(path, picked(reader_keys(kind)), str(error), otherwise="data")
         return None
@@ -172,4 +173,8 @@ def _check_columns(
     for key, noun in (("covariates", "covariate"), ("groups", "group")):
         for given in as_names(options.get(key)):
             for name in given.split("/") if key == "groups" else [given]:
+                if key == "covariates" and header_key(name) in map(
+                    header_key, series_names(records)
+                ):
+                    continue
                 mistakes.attempt((*path, key), None, _cells, records, name.strip(), noun)

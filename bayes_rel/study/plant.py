@@ -1,9 +1,12 @@
 """What only drawing a study's plant can show, such as PM whose effect no fit knows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 from bayes_rel.core.errors import BayesRelError
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.records.parsing.conditions import Series
 from bayes_rel.spec.mistakes import FollowsError
 from bayes_rel.spec.references import as_names
 from bayes_rel.study.document import Document
@@ -19,12 +22,22 @@ from bayes_rel.system.plant import Plant
 from bayes_rel.system.system import System
 
 
-def check_plant(document: Document, elements: Elements) -> None:
+def lives_of(system: System | None) -> list[Fit]:
+    lives = (component.life for component in system.components) if system else ()
+    return [life for life in lives if isinstance(life, Fit)]
+
+
+def check_plant(document: Document, elements: Elements, conditions: Series | None) -> None:
     """Drawing stops at its first refusal. So if the whole fails, each piece is drawn by itself."""
-    of_whole = _refusal(elements.system) if elements.system else None
+    refusal_of = partial(_refusal, conditions=conditions)
+    of_whole = refusal_of(elements.system) if elements.system else None
     if (elements.system and not of_whole) or not (document.mistakes or of_whole):
         return
-    refusals = [*_of_units(document, elements), *_of_pieces(document, elements), of_whole]
+    refusals = [
+        *_of_units(document, elements),
+        *_of_pieces(document, elements, refusal_of),
+        of_whole,
+    ]
     said: dict[tuple[str, str], str] = {}
     for refusal in filter(None, refusals):
         place, _, message = refusal.partition(": ")
@@ -37,14 +50,17 @@ def check_plant(document: Document, elements: Elements) -> None:
 
 
 def _refusal(
-    top: Element | System, cause: CommonCause | None = None, overhaul: Overhaul | None = None
+    top: Element | System,
+    cause: CommonCause | None = None,
+    overhaul: Overhaul | None = None,
+    conditions: Series | None = None,
 ) -> str | None:
     try:
         causes = [cause] if cause else []
         system = (
             top if isinstance(top, System) else System(top, common_cause=causes, overhaul=overhaul)
         )
-        Plant.of(system, Draws(1, 0))
+        Plant.of(system, Draws(1, 0, conditions=conditions))
     except BayesRelError as error:
         return str(error)
     return None
@@ -77,7 +93,9 @@ def _of_units(document: Document, elements: Elements) -> Iterator[str]:
                     yield refusal
 
 
-def _of_pieces(document: Document, elements: Elements) -> Iterator[str | None]:
+def _of_pieces(
+    document: Document, elements: Elements, refusal_of: Callable[..., str | None]
+) -> Iterator[str | None]:
     """The components and groups that the gates take, and the common causes among them."""
     if not elements.wants_system:
         return
@@ -92,7 +110,7 @@ def _of_pieces(document: Document, elements: Elements) -> Iterator[str | None]:
     ]
     holders = {member: piece for piece in pieces for member in (piece, *piece._children)}
     for piece in dict.fromkeys(holders.values()):
-        yield _refusal(piece, overhaul=elements.overhaul)
+        yield refusal_of(piece, overhaul=elements.overhaul)
     for cause in elements.causes:
         if all(member in holders for member in cause.members):
-            yield _refusal(Or(*(holders[member] for member in cause.members)), cause)
+            yield refusal_of(Or(*(holders[member] for member in cause.members)), cause)

@@ -22,16 +22,21 @@ class PredictionPlan:
     horizon: float
     pm_every: float | str | None = None
     backtest: bool = True
+    conditions: Any = None
+    age_limit: float | None = None
+    new_units: Any = None
+
+    def _settings(self, seed: int) -> ForecastSettings:
+        further = {key: getattr(self, key) for key in ("conditions", "age_limit", "new_units")}
+        return ForecastSettings.of(self.horizon, self.pm_every, seed, **further)
 
     def check(self, stand_in: Fit) -> None:
         """Refuse what cannot be predicted, without the work of predicting it."""
         flag("backtest", self.backtest)
-        prediction_of(stand_in, ForecastSettings.of(self.horizon, self.pm_every, 0), 10, 0.9)
+        prediction_of(stand_in, self._settings(0), 10, 0.9)
 
     def run(self, fit: Fit, probability: float, seed: int, client: Any) -> Checked:
-        prediction = prediction_of(
-            fit, ForecastSettings.of(self.horizon, self.pm_every, seed), FUTURES, probability
-        )
+        prediction = prediction_of(fit, self._settings(seed), FUTURES, probability)
         return Checked(
             prediction, backtest_beside(prediction, seed, client) if self.backtest else None
         )
@@ -41,8 +46,12 @@ def prediction_plans(document: Document, stand_ins: Mapping[str, Fit]) -> dict[s
     plans = {}
     for name, table in document.named("predictions").items():
         if not document.mistakes.touch("predictions", name) and table["fit"] in stand_ins:
-            plan = plans[name] = PredictionPlan(**table)
-            document.mistakes.attempt(("predictions", name), table, plan.check, stand_ins[plan.fit])
+            path, fit = ("predictions", name), stand_ins[table["fit"]]
+            if given := document.mistakes.attempt(
+                path, table, document.with_conditions, table, [fit]
+            ):
+                plans[name] = PredictionPlan(**given)
+                document.mistakes.attempt(path, table, plans[name].check, fit)
     return plans
 
 

@@ -27,7 +27,7 @@ from bayes_rel.study.document import Document, time_unit_of
 from bayes_rel.study.elements import Elements
 from bayes_rel.study.fits import FitPlan, plan_of
 from bayes_rel.study.output import Output
-from bayes_rel.study.plant import check_plant
+from bayes_rel.study.plant import check_plant, lives_of
 from bayes_rel.study.predictions import PredictionPlan, prediction_plans, predictions_of
 from bayes_rel.system.plant import check_settings
 from bayes_rel.system.results.forecast import forecast_of
@@ -51,16 +51,20 @@ def forecast_file(
     file: Path, table: Mapping[str, Any], horizon: float, folder: Path | None
 ) -> Results:
     """The same, with a prediction. Keys of [predictions.NAME] may stand among the fit's."""
-    of_prediction = {key: table[key] for key in ("pm_every", "backtest") if key in table}
+    keys = ("pm_every", "backtest", "age_limit", "new_units")
+    of_prediction = {key: table[key] for key in keys if key in table}
     table = {"model": "fleet", "method": "bayes"} | {
         k: x for k, x in table.items() if k not in of_prediction
     }
+    # The key `conditions` is the reader's here, so the path ahead has a name of its own.
+    if (ahead := table.pop("conditions_ahead", None)) is not None:
+        of_prediction["conditions"] = ahead
     plan = FitPlan.of_file(file, table)
     asked = {file.stem: PredictionPlan(fit=file.stem, horizon=horizon, **of_prediction)}
-    asked[file.stem].check(plan.stand_in())
     model, records = plan.problem.model, plan.problem.records
     if isinstance(model, FleetModel):
         plan = replace(plan, problem=model_for_horizon(model, records, horizon).pose(records))
+    asked[file.stem].check(plan.stand_in())
     output = Output(folder)
     fits = output.fit({file.stem: plan})
     results = Results(
@@ -106,9 +110,9 @@ class Study:
         }
         stand_ins = {name: fit for name, fit in made.items() if fit is not None}
         outline = Elements(document, stand_ins)
-        check_plant(document, outline)
         simulation = document.table("simulation")
         settings = mistakes.attempt(("simulation",), simulation, _settings, document, outline)
+        check_plant(document, outline, settings and settings.conditions)
         policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
         for name, policy in policies.items():
             mistakes.attempt(("decisions", name), None, _check_policy, policy, mistakes)
@@ -170,6 +174,7 @@ def _settings(document: Document, outline: Elements) -> Settings:
     if mistakes.touch("simulation"):
         raise FollowsError
     # Without a system, the horizon has no use but the other settings still do.
+    table = document.with_conditions(table, lives_of(outline.system))
     settings = build(Settings, {"horizon": 1e100, **SIMULATION_DEFAULTS, **table})
     if outline.system:
         check_settings(outline.system, settings)

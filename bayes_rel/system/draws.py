@@ -33,8 +33,10 @@ from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.runs import Provenance
 from bayes_rel.markov.phase_type import PhaseType
+from bayes_rel.models.recurrent.conditions_ahead import columns_for
 from bayes_rel.processes.law import Law, PhaseTypeLaw
 from bayes_rel.processes.process import FailureProcess
+from bayes_rel.records.parsing.conditions import Series
 from bayes_rel.records.parsing.sheet import DOWNTIME
 from bayes_rel.records.table import Records, unshown
 
@@ -90,7 +92,8 @@ def name_key(name: str) -> int:
 class Draws:
     """With `plug_in`, posteriors give way to their MLEs and uncertain numbers to their means.
 
-    `streams` gives first users' labels other streams than their own.
+    `streams` gives first users' labels other streams than their own. `conditions` is the path
+    ahead for the fits that depend on it.
     """
 
     def __init__(
@@ -100,7 +103,9 @@ class Draws:
         *,
         plug_in: bool = False,
         streams: Mapping[str, str] | None = None,
+        conditions: Series | None = None,
     ) -> None:
+        self._conditions = conditions
         self.count, self.seed, self.plug_in = count, seed, plug_in
         self.fits: dict[str, Fit] = {}
         # What was drawn for each fit or number, by its first user's label.
@@ -248,6 +253,12 @@ class Draws:
         self._runs.append((origin, first))
         return first
 
+    def planned(self, fit: Fit) -> dict[str, str]:
+        """What the conditions give of all that a fit depends on."""
+        if self._conditions is None:
+            return {}
+        return columns_for(self._conditions, fit.records, getattr(fit.model, "covariates", ()))
+
     def expect(self, fit: Fit, label: str, **item: Any) -> None:
         """Say that `process` will be asked for this item, so that a fit's items share one pass."""
         self._expected[id(fit)][label] = item
@@ -258,8 +269,9 @@ class Draws:
 
         def processes(items: Mapping[str, Mapping[str, Any]]) -> dict[tuple[int, str], Any]:
             shared = int(self._stream(self._users[id(fit)][0], " fleet").integers(2**63))
+            ahead = {"conditions": self._conditions} if self.planned(fit) else {}
             asked = [
-                Item(self.rng(f"{name} state"), keywords, shared)
+                Item(self.rng(f"{name} state"), {**keywords, **ahead}, shared)
                 for name, keywords in items.items()
             ]
             with warnings_kept(self.warnings):

@@ -13,6 +13,7 @@ import numpy as np
 from bayes_rel.core.arguments import NEVER, POSITIVE, SHARE
 from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.errors import InputError, located
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.processes.law import Law
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.features import Feature, Need
@@ -46,6 +47,13 @@ def check_settings(system: Structure, settings: Settings) -> None:
     if "cost" in settings.targets and not has_costs(system, settings):
         raise InputError("targets.cost needs a cost. Give one, such as downtime_cost.")
     nodes = (*system._graph.nodes, *system.components)
+    if settings.conditions is not None:
+        draws = Draws(1, 0, conditions=settings.conditions)
+        if not any(isinstance(c.life, Fit) and draws.planned(c.life) for c in system.components):
+            raise InputError(
+                f"conditions: {settings.conditions} gives nothing that a component's fit depends "
+                "on. Name its columns as the covariates are named, or remove it."
+            )
     if settings.demand is None and any(capacity_of(node) < math.inf for node in nodes):
         raise InputError("capacity has no effect without a demand. Give the simulation one.")
 
@@ -118,7 +126,9 @@ class Plant:
             component = replace(component, **{key: getattr(group, key) for key in inherited})
         needs(component, "test_every", "test_time", "first_test", "test_failure_probability")
 
-        process, dormant = process_of(component, draws), None
+        has_spares = group is not None and group.mode != "hot" and group.needed < len(group.units)
+        process = process_of(component, draws, group.name if group and has_spares else None)
+        dormant = None
         if component.dormant_life is not None:
             dormant = life_process(component.dormant_life, draws, f"{component.name}.dormant_life")
         if process.dormant and (group is not None or component.test_every is None):

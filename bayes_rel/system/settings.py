@@ -34,6 +34,7 @@ from bayes_rel.core.rules import (
     check_fields,
 )
 from bayes_rel.core.workers import checked_scheduler
+from bayes_rel.records.parsing.conditions import Series
 
 RARE_METHODS = ("importance-sampling", "splitting")
 METHODS = ("auto", "simulate", "exact", *RARE_METHODS)
@@ -42,6 +43,9 @@ OUTCOMES = ("failures", "downtime", "production", "cost")
 _GRID_STEPS = 50
 _MOST_TIMES = 10_000
 _SCHEDULER = Custom(lambda _, given: checked_scheduler(given), {"type": "string"})
+
+
+CONDITIONS = Custom(lambda _, given: given, {"type": ["string", "object"]})
 
 
 def _checked_targets(key: str, given: Any) -> dict[str, float]:
@@ -78,6 +82,7 @@ class Settings:
     lost_production_cost: Cost | None = None
     discount_rate: NonNegative = 0.0
     targets: Annotated[Any, _TARGETS] = None
+    conditions: Annotated[Any, CONDITIONS] = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -87,6 +92,8 @@ class Settings:
         if (np.diff(times) <= 0).any() or len(times) > _MOST_TIMES:
             raise InputError(f"times must rise, with no repeats, and be {_MOST_TIMES:,} at most.")
         set_fields(self, times=times, seed=chosen_seed(self.seed), targets=self.targets or {})
+        if self.conditions is not None:
+            set_fields(self, conditions=Series.read(self.conditions))
         if self.demand is None and (
             self.lost_production_cost is not None or "production" in self.targets
         ):

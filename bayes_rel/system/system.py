@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_rel.core.arguments import keywords, known_keys, whole_number
 from bayes_rel.core.distributions import Uncertain
 from bayes_rel.core.errors import warn_caller
+from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.tables.events import Events
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.engines.simulation.plain import as_events, journal
@@ -69,6 +70,7 @@ class System(Structure):
         lost_production_cost: Uncertain | None = None,
         discount_rate: float = Settings.discount_rate,
         targets: Mapping[str, float] | None = None,
+        conditions: Mapping[str, Any] | Source | None = None,
         **unknown: object,
     ) -> Forecast:
         """Forecast reliability, availability, hazard and expected failures, with credible bands.
@@ -114,6 +116,8 @@ class System(Structure):
             Continuous, for each unit of time: a cost at time t counts exp(−discount_rate·t) times.
         targets : mapping, optional
             The least "production", or the most "failures", "downtime" or "cost", over the horizon.
+        conditions : DataFrame, path or mapping, optional
+            The path ahead of covariates and exposure, as in `predict`, for the fits that have them.
         **unknown
             Any other keyword is refused with an `InputError` that suggests the nearest.
 
@@ -144,6 +148,7 @@ class System(Structure):
             lost_production_cost=lost_production_cost,
             discount_rate=discount_rate,
             targets=targets,
+            conditions=conditions,
         )
         forecast = forecast_of(self, settings)
         warn_caller(forecast.warnings)

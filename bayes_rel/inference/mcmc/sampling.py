@@ -65,7 +65,8 @@ def first_choice(problem: Problem, asked: str | None) -> Literal["nuts", "import
     """
     if problem.groupings or asked == "nuts":
         return "nuts"
-    if "importance" in (asked, problem.model.sampler, problem.joint and problem.joint.sampler):
+    own = problem.model._sampler_for(problem.data)
+    if "importance" in (asked, own, problem.joint and problem.joint.sampler):
         return "importance"
     return "quick" if asked == "auto" and len(problem.sampled) <= _FEW_PARAMETERS else "nuts"
 

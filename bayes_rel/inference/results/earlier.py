@@ -19,7 +19,7 @@ from bayes_rel.inference.joint import (
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import Average
 from bayes_rel.inference.results.posterior import Posterior
-from bayes_rel.records.joining import is_repeat, likely_repeats
+from bayes_rel.records.joining import clock_of, is_repeat, likely_repeats
 
 
 def with_joint_prior(problem: Problem, source: object) -> Problem:
@@ -118,6 +118,11 @@ def _check_records(problem: Problem, source: Posterior) -> list[str]:
     units = source.records.time_unit, problem.records.time_unit
     if all(units) and units[0] != units[1]:
         raise InputError(f"it is in {units[0]}, and these records in {units[1]}. Use one unit.")
+    if clock_of(source.records) != clock_of(problem.records):
+        raise InputError(
+            f"it counts {clock_of(source.records)}, and these records {clock_of(problem.records)}. "
+            "Read them alike."
+        )
     link: Posterior | None = source
     notes = []
     while link is not None:

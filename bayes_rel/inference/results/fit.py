@@ -39,6 +39,8 @@ from bayes_rel.inference.results.prediction import (
 )
 from bayes_rel.inference.results.runs import Provenance
 from bayes_rel.processes.incidence import by_mode, cumulative_incidence, without_modes
+from bayes_rel.processes.process import FailureProcess
+from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records
 
 if TYPE_CHECKING:
@@ -176,7 +178,8 @@ class Fit(ABC, Printable):
         seed : int, default 0
             For what is hidden about the item, such as its frailty.
         **item
-            Any further keywords of the model, such as a stored unit's `inspect_every`.
+            Any further keywords of the model, such as a stored unit's `inspect_every`, or the
+            `conditions` ahead for a log, as in `predict`.
 
         Returns
         -------
@@ -291,6 +294,9 @@ class Fit(ABC, Printable):
         horizon: float,
         *,
         pm_every: float | str | None = None,
+        conditions: Mapping[str, Any] | Source | None = None,
+        age_limit: float | None = None,
+        new_units: int | Mapping[Any, int] | None = None,
         draws: int = FUTURES,
         probability: float = PROBABILITY,
         seed: int | None = None,
@@ -304,6 +310,13 @@ class Fit(ABC, Printable):
             counts it is each unit's exposure or demands.
         pm_every : float or "never", optional
             The time between preventive maintenance actions. By default, each unit's own pace.
+        conditions : DataFrame, path or mapping, optional
+            The path ahead of any covariates, and of the exposure: rows with a `time`, as a date or
+            from today, and perhaps a `unit` or a `site`. Without it, past years are resampled.
+        age_limit : float, optional
+            Counts only the failures that come before a unit reaches this age, as under a warranty.
+        new_units : int or mapping, optional
+            Units still to be put in service: so many now, or so many at each date or time ahead.
         draws : int, default 1000
             The number of futures to simulate.
         probability : float, default 0.9
@@ -315,9 +328,10 @@ class Fit(ABC, Printable):
         -------
         Prediction
         """
-        prediction = prediction_of(
-            self, ForecastSettings.of(horizon, pm_every, seed), draws, probability
+        settings = ForecastSettings.of(
+            horizon, pm_every, seed, conditions=conditions, age_limit=age_limit, new_units=new_units
         )
+        prediction = prediction_of(self, settings, draws, probability)
         warn_caller(own_warnings(prediction))
         return prediction
 
@@ -426,6 +440,8 @@ class Fit(ABC, Printable):
             raise InputError("unit and age both say where the item starts. Keep one.")
         removed = item.pop("without", None)
         process = processes_of(self, parameters, [Item(Stratified(rng), item, shared)])[0]
+        if isinstance(process, FailureProcess):
+            process = process._on_own_clock()
         if removed is not None:
             process = without_modes(by_mode(process, "without"), removed)
         return process if age is None else aged(process, number("age", age, NON_NEGATIVE))

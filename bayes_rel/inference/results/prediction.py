@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import datetime
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -10,14 +13,26 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import POSITIVE, Floats, Range, chosen_seed, number
+from bayes_rel.core.arguments import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Floats,
+    Range,
+    chosen_seed,
+    number,
+    whole_number,
+)
 from bayes_rel.core.arrays import Array
 from bayes_rel.core.band import Value, read_only, tails
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.errors import InputError, counted
 from bayes_rel.core.printing import Printable, Printout
 from bayes_rel.nonparametric.trend import Change
-from bayes_rel.records.table import as_dates
+from bayes_rel.records.parsing import conditions as given_conditions
+from bayes_rel.records.parsing.dates import DAY
+from bayes_rel.records.parsing.sheet import DATE
+from bayes_rel.records.parsing.units import SECONDS
+from bayes_rel.records.table import Records, as_dates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,25 +43,78 @@ _BEYOND = 0.25
 
 
 class ForecastSettings(NamedTuple):
-    """What `predict` was asked. `pm_every` is None for each unit's own pace, and inf for never."""
+    """What `predict` was asked. `pm_every` is None for each unit's own pace, and inf for never.
+
+    The rest are as `Fit.predict` takes them, but that `age_limit` is inf where there is none.
+    """
 
     horizon: float
     pm_every: float | None
     rng: np.random.Generator
+    conditions: Any = None
+    age_limit: float = math.inf
+    new_units: Any = None
 
     @classmethod
-    def of(cls, horizon: Any, pm_every: Any = None, seed: Any = None) -> ForecastSettings:
+    def of(
+        cls,
+        horizon: Any,
+        pm_every: Any = None,
+        seed: Any = None,
+        *,
+        conditions: Any = None,
+        age_limit: Any = None,
+        new_units: Any = None,
+    ) -> ForecastSettings:
         if pm_every is not None:
             is_never = isinstance(pm_every, str | float) and pm_every in ("never", math.inf)
             pm_every = math.inf if is_never else number("pm_every", pm_every, POSITIVE)
         rng = np.random.default_rng(chosen_seed(seed))
-        return cls(number("horizon", horizon, POSITIVE), pm_every, rng)
+        series = None if conditions is None else given_conditions.Series.read(conditions)
+        limit = math.inf if age_limit is None else number("age_limit", age_limit, POSITIVE)
+        return cls(number("horizon", horizon, POSITIVE), pm_every, rng, series, limit, new_units)
+
+    def cohorts(self, records: Records, today: float = 0.0) -> list[tuple[str, float, int]]:
+        """The new units within the horizon: a name, the time from today, and how many."""
+        given = {} if self.new_units is None else self.new_units
+        cohorts = []
+        for key, count in (given if isinstance(given, Mapping) else {0: given}).items():
+            count, time = (
+                whole_number("new_units", count, 0, 10**7),
+                _from_today(key, records, today),
+            )
+            if count and time < self.horizon:
+                name = str(key).removesuffix(" 00:00:00")
+                cohorts.append((f"{count:,} new at {name}", time, count))
+        return cohorts
+
+    def refuse(self, *keys: str, why: str) -> None:
+        """Those of these settings that were given."""
+        plain = ForecastSettings(self.horizon, None, self.rng)
+        for key in keys:
+            if getattr(self, key) is not getattr(plain, key):
+                raise InputError(f"{key} belongs to fits of {why}. Remove it.")
 
     def edges_without_pm(self) -> Floats:
         """Periods to count in, for a table that knows no maintenance."""
-        if self.pm_every is not None:
-            raise InputError("pm_every belongs to fits of event logs. Remove it.")
+        self.refuse("pm_every", "conditions", why="event logs")
         return np.linspace(0, self.horizon, 13)
+
+
+def _from_today(key: object, records: Records, today: float) -> float:
+    """A key of `new_units`. In a study, a number is text too."""
+    with suppress(ValueError):
+        if not isinstance(key, datetime.date | np.datetime64):
+            return number("a time in new_units", float(key), NON_NEGATIVE)  # type: ignore[arg-type]
+    with suppress(ValueError):
+        if DATE in records._frame:
+            date = pd.Timestamp(key).timestamp() / SECONDS[records.time_unit or ""]  # type: ignore[arg-type]
+            if date >= today - DAY / SECONDS[records.time_unit or ""]:
+                return max(date - today, 0)
+    raise InputError(
+        f"new_units has the time {key!r}. Give a time from today, or for a dated log a date after "
+        "its end, as in {30: 100} or {'2025-03-01': 100}."
+    )
 
 
 class Record(NamedTuple):

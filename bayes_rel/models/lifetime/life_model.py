@@ -195,6 +195,7 @@ class LifeModel(Model[Lives]):
         self, data: Lives, parameters: ParameterDraws, settings: ForecastSettings
     ) -> PredictiveSamples:
         """How many of the survivors fail. None is replaced."""
+        settings.refuse("age_limit", "new_units", why="event logs")
         records, edges = data.records, settings.edges_without_pm()
         running, notes = survivors(records)
         if not (rows := np.flatnonzero(running)).size:

@@ -307,6 +307,7 @@ class Rate(Model[Totals]):
         self, data: Totals, parameters: ParameterDraws, settings: ForecastSettings
     ) -> PredictiveSamples:
         """Each unit has the horizon as its further exposure, or its further demands."""
+        settings.refuse("age_limit", "new_units", why="event logs and lifetimes")
         edges, rng = settings.edges_without_pm(), settings.rng
         columns = {name: values[:, None] for name, values in parameters.items()}
         rates, seen = (

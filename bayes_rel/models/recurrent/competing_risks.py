@@ -256,11 +256,24 @@ class CompetingRisks(EffectOptions, EventModel):
             reduce(add, (mode.possible * intensity.cumulative_hazard for mode, intensity in pairs)),
         )
 
+    def _scenario_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
+        """Of a count, each mode's failures take that mode's own cumulative hazard."""
+        if log.panel is None:
+            return super()._scenario_intensity(xp, log, parameters)
+        now = log.risk_intervals.aged(parameters)
+        each = [
+            self._as_observed(xp, log, lambda _, own=own: own, now.length, parameters)  # type: ignore[misc]
+            for own in self._each_mode(xp, now.history, now.length, parameters)
+        ]
+        log_rate = _log_rate(xp, now.history, [intensity.log_rate for intensity in each])
+        return Intensity(log_rate, reduce(add, (intensity.cumulative_hazard for intensity in each)))
+
     def maximise(self, problem: Problem) -> Maximum:
         # A mixture over earlier histories, or over levels, has no E-step by mode.
         if (
             self.algorithm == "direct"
             or getattr(problem.data, "late", None)
+            or getattr(problem.data, "panel", None)
             or self._calendar_options
         ):
             return super().maximise(problem)
@@ -327,7 +340,7 @@ class CompetingRisks(EffectOptions, EventModel):
         frame.loc[
             rng.uniform(size=len(frame)) < number("unrecorded", unrecorded, SHARE), "mode"
         ] = ""
-        return type(records)(frame.set_axis(source_rows(records)), records.source)
+        return records._with(frame.set_axis(source_rows(records)))
 
     def _as_recorded(
         self, failures: pd.DataFrame, simulated: Any, log: Log, rng: np.random.Generator

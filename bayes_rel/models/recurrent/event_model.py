@@ -24,20 +24,22 @@ from bayes_rel.core.arrays import (
     for_all_draws,
 )
 from bayes_rel.core.charts import Chart
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.distributions import Distribution
+from bayes_rel.core.errors import InputError, warn_caller
 from bayes_rel.inference.likelihood import Design
 from bayes_rel.inference.model import problem_of, truth_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples
-from bayes_rel.models.recurrent import frailty, log_checks, simulated_logs, today
+from bayes_rel.models.recurrent import frailty, log_checks, panel, simulated_logs, today
 from bayes_rel.models.recurrent.calendar.factor import fleet_factor, level_chart, past_levels
-from bayes_rel.models.recurrent.frailty import in_calendar, over_draws
+from bayes_rel.models.recurrent.frailty import over_draws
 from bayes_rel.models.recurrent.future import future_of
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.log_checks import event_chart
 from bayes_rel.models.recurrent.log_likelihood import RecurrentEventModel
-from bayes_rel.models.recurrent.service import practices
+from bayes_rel.models.recurrent.service import practices, watched_clock
+from bayes_rel.models.recurrent.surroundings import Surroundings
 from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.nonparametric import trend
@@ -70,32 +72,42 @@ class EventModel(RecurrentEventModel):
         rng: np.random.Generator,
         unit: str | None = None,
         covariates: Mapping[str, Any] | None = None,
+        conditions: Any = None,
     ) -> FailureProcess:
-        return self.processes(
-            data, parameters, [Item(rng, {"unit": unit, "covariates": covariates})]
-        )[0]
+        keywords = {"unit": unit, "covariates": covariates, "conditions": conditions}
+        return self.processes(data, parameters, [Item(rng, keywords)])[0]
 
     def processes(self, data: Log, parameters: ParameterDraws, items: Sequence[Item]) -> list[Any]:
         for item in items:
-            known_keys(item.keywords, ("unit", "covariates"))
-        processes = list(self._each_process(data, parameters, items))
+            known_keys(item.keywords, ("unit", "covariates", "conditions"))
+        notes: list[str] = []
+        processes = list(self._each_process(data, parameters, items, notes))
+        warn_caller(notes)
         named = [i for i, item in enumerate(items) if item.keywords.get("unit") is not None]
         if named and (planned := self._planned(data)).any():
             timeline = data.timeline
-            shown = practices(timeline, timeline.time, timeline.windows()[0], planned)
+            shown = practices(timeline, *watched_clock(timeline, by_date=False), planned)
             units = timeline.unit_indices([items[i].keywords["unit"] for i in named])
             for i, unit in zip(named, units, strict=True):
                 processes[i] = replace(processes[i], practice=shown[unit])
         return processes
 
     def _each_process(
-        self, log: Log, parameters: ParameterDraws, items: Sequence[Item]
+        self,
+        log: Log,
+        parameters: ParameterDraws,
+        items: Sequence[Item],
+        notes: list[str],
+        horizon: float = np.inf,
     ) -> Iterator[FailureProcess]:
-        """The state today of the named units is found in one pass over their rows."""
-        timeline, design, new = log.timeline, log.metadata.design, self._new_unit(log, parameters)
+        """The state today of the named units is found in one pass over their rows.
+
+        A new item may be `like` a unit, by its place. What was assumed is added to `notes`.
+        """
+        timeline, new = log.timeline, self._new_unit(log, parameters)
         named = [i for i, item in enumerate(items) if item.keywords.get("unit") is not None]
         indices = timeline.unit_indices([items[i].keywords["unit"] for i in named])
-        unit_of, last = dict(zip(named, indices, strict=True)), timeline.last_rows
+        unit_of = dict(zip(named, indices, strict=True))
         fleet, totals = None, None
         if log.calendar is not None:
             filtered, totals = over_draws(
@@ -104,6 +116,7 @@ class EventModel(RecurrentEventModel):
             fleet = fleet_factor(
                 log.calendar, parameters, filtered, np.random.default_rng(items[0].shared)
             )
+        surroundings = Surroundings(log, parameters, fleet, items[0].shared, horizon)
         for first in range(0, len(items), _UNITS_AT_ONCE):
             batch, today_of = range(len(items))[first : first + _UNITS_AT_ONCE], {}
             if some := [i for i in batch if i in unit_of]:
@@ -113,14 +126,15 @@ class EventModel(RecurrentEventModel):
                 theirs = self._log(log.metadata, timeline.of_units(units))
                 today_of = dict(zip(some, self._today(theirs, parameters, asked, new), strict=True))
             for i in batch:
-                row = last[unit_of[i]] if i in today_of else None
-                record = None if row is None else timeline.record[row]
-                given = items[i].keywords.get("covariates")
-                factor = design.factor_of(parameters, given, record)
                 process = today_of.get(i, new)
                 if self.frailty and i not in today_of:
                     process = today.in_modes(new, frailty.state(parameters, 0.0, 0.0, items[i].rng))
-                yield today.scaled(process, factor, fleet, today.date_of(log, row))
+                unit = unit_of.get(i, items[i].keywords.get("like"))
+                process = surroundings.around(
+                    process, items[i].keywords, unit, is_new=i not in unit_of
+                )
+                notes += [note for note in surroundings.notes if note not in notes]
+                yield process
 
     def _today(
         self, log: Log, parameters: ParameterDraws, asked: Asked, new: FailureProcess
@@ -176,11 +190,14 @@ class EventModel(RecurrentEventModel):
     def future(
         self, data: Log, parameters: ParameterDraws, settings: ForecastSettings
     ) -> PredictiveSamples:
-        def processes(items: Sequence[Item]) -> Iterator[FailureProcess]:
-            return self._each_process(data, parameters, items)
+        def processes(items: Sequence[Item], notes: list[str]) -> Iterator[FailureProcess]:
+            return self._each_process(data, parameters, items, notes, settings.horizon)
 
         oldest = np.inf if self.baseline == "exponential" else self._oldest(data, parameters)
-        return future_of(data, processes, self._planned(data), oldest, settings)
+        is_poisson = not (self._repairs_act or self.frailty or self._scraps_units)
+        return future_of(
+            data, processes, self._planned(data), oldest, settings, is_poisson=is_poisson
+        )
 
     def _oldest(self, log: Log, parameters: ParameterDraws) -> Floats:
         """The greatest virtual age in the log, under each draw."""
@@ -309,6 +326,7 @@ class EventModel(RecurrentEventModel):
         return Weibayes.of(self.priors, names, log.times, total, log.failed.sum())
 
     _is_poisson: ClassVar[bool] = True
+    _scraps_units: ClassVar[bool] = False
 
     def notes(self, data: Log) -> list[str]:
         bound = self._weibayes(data)
@@ -318,19 +336,44 @@ class EventModel(RecurrentEventModel):
         tables = {"Tests of trend and of the gaps": trend.tests_of(data.timeline).reset_index()}
         if bound := self._weibayes(data):
             tables |= bound.tables(probability)
+        if data.panel is not None:
+            columns = ["statistic", "degrees_of_freedom", "p_value"]
+            tables["Pearson's test of the counts"] = pd.DataFrame(
+                [self._pearson(data, fit._centre)], columns=columns
+            )
         return tables | log_checks.repair_tests(fit)
 
-    def residuals(self, data: Log, parameters: Values) -> Floats:
+    def misfit(self, data: Log, parameters: Point) -> Sequence[str]:
+        if data.panel is None:
+            return super().misfit(data, parameters)
+        return panel.misfit_warnings(*self._pearson(data, parameters))
+
+    def _pearson(self, log: Log, parameters: Point) -> tuple[float, int, float]:
+        """With frailty, each unit's counts are set against its own factor, which costs a degree."""
+        assert log.panel is not None
+        met = self._full_intensity(NUMPY, log, parameters).cumulative_hazard
+        fitted = sum(
+            isinstance(self.priors.get(name, ""), str | Distribution) for name in parameters
+        )
+        if variance := parameters.get(frailty.VARIANCE.name, 0):
+            seen, expected = log.by_unit(log.failed), log.by_unit(met)
+            met = (
+                met * ((1 + variance * seen) / (1 + variance * expected))[self._units_of_terms(log)]
+            )
+            fitted += int(np.sum(variance * expected / (1 + variance * expected)))
+        return panel.pearson(log.panel.by_count(log.failed), log.panel.by_count(met), fitted)
+
+    def residuals(self, data: Log, parameters: Values) -> Floats | None:
+        if data.panel is not None:
+            return None
         return log_checks.rescaled_gaps(self._predictive_cumulative_hazard(data, parameters), data)
 
     def _predictive_cumulative_hazard(self, log: Log, parameters: Values) -> Floats:
         """Each risk interval's cumulative hazard, given only what had been seen before it."""
-        intensity = self._full_intensity(NUMPY, log, parameters)
         if log.calendar is not None:
-            return in_calendar(NUMPY, log, intensity, parameters).cumulative_hazard(
-                log.calendar, parameters
-            )
-        cumulative_hazard = intensity.cumulative_hazard
+            in_cells = self._in_calendar(NUMPY, log, parameters)
+            return in_cells.cumulative_hazard(log.calendar, parameters)
+        cumulative_hazard = self._full_intensity(NUMPY, log, parameters).cumulative_hazard
         if self.frailty:
             return frailty.predictive_cumulative_hazard(
                 NUMPY, log, cumulative_hazard, parameters["frailty_variance"]

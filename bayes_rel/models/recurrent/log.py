@@ -16,12 +16,14 @@ from bayes_rel.core.parameters import TimeScale
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.recurrent.calendar.factor import Calendar
 from bayes_rel.models.recurrent.calendar.periods import year_of
+from bayes_rel.models.recurrent.conditions import Conditions, Spells
 from bayes_rel.models.recurrent.history_before_entry import EntryAssumptions, EntryScenarios
 from bayes_rel.models.recurrent.late_entry import LateEntry
+from bayes_rel.models.recurrent.panel import Panel
 from bayes_rel.models.recurrent.rounding import Rounding
 from bayes_rel.processes.maintenance import Actions, Maintenance
 from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import END, Timeline
+from bayes_rel.records.timeline import END, READING, Timeline
 
 AGE_AT_START = "age_at_start"
 
@@ -31,7 +33,8 @@ class LogMetadata(NamedTuple):
 
     `resolution` is 0 where times count as exact. `design` has the covariates of every record.
     Units of unknown age are laid out at the `assumed_age`, which `is_estimated` or stands for a
-    steady state. `earlier_pm` is what was recorded before the units' starts.
+    steady state. `earlier_pm` is what was recorded before the units' starts, and `spells` are the
+    conditions that the model takes as covariates.
     """
 
     records: Records
@@ -42,6 +45,14 @@ class LogMetadata(NamedTuple):
     earlier_pm: Timeline
     assumed_age: float = 0.0
     is_estimated: bool = False
+    spells: Spells | None = None
+
+    def conditions(self, scenarios: Timeline, ends: Integers) -> Conditions | None:
+        """Those met in the intervals that end at these rows of an `aged` timeline."""
+        as_recorded = scenarios._replace(
+            time=scenarios.time - self.assumed_age, records=self.records
+        )
+        return self.spells and self.spells.met(as_recorded, ends)
 
     def aged(self, timeline: Timeline) -> Timeline:
         return timeline.older_by(self.assumed_age) if self.assumed_age else timeline
@@ -96,9 +107,10 @@ class Log:
     """A log, or some of its units, ready for a likelihood.
 
     `ends`, `failed` and `continues`, which is 0 at each unit's first, have an entry for each
-    recorded risk interval. `risk_intervals`, `covariates` and `rounding` also have one for each
-    further risk interval of the `scenarios`, which end at `scenario_ends`, and over which `late`
-    averages. Only the log of a whole fleet can have a `calendar`.
+    recorded risk interval. `risk_intervals`, `covariates`, `conditions` and `rounding` also have
+    one for each further risk interval of the `scenarios`, which end at `scenario_ends`, and over
+    which `late` averages. Only the log of a whole fleet can have a `calendar`, and only one of
+    counts has a `panel`.
     """
 
     metadata: LogMetadata
@@ -113,6 +125,8 @@ class Log:
     rounding: Rounding | None
     late: LateEntry | None
     calendar: Calendar | None
+    conditions: Conditions | None
+    panel: Panel | None
 
     @property
     def times(self) -> TimeScale:
@@ -126,8 +140,10 @@ class Log:
         return replace(self, risk_intervals=replace(self.risk_intervals, history=history))
 
     def uncut(self, values: Floats) -> Floats:
-        """Values summed over the pieces of each risk interval, where the calendar has cut those."""
-        is_first = (self.timeline.event[self.ends - 1] != END) | (self.continues == 0)
+        """Values summed over the pieces of each risk interval, or over each count."""
+        if self.panel is not None:
+            return self.panel.by_count(values)
+        is_first = ~self.timeline.marks(END, READING)[self.ends - 1] | (self.continues == 0)
         return np.add.reduceat(values, np.flatnonzero(is_first))
 
     def by_unit(self, values: Array) -> Array:
@@ -201,7 +217,9 @@ def calendar_notes(log: Log, *, drift: bool, season: bool, ages: bool) -> list[s
     if season and not (calendar and calendar.harmonics):
         notes.append("No season is fitted: that takes two years of dated records.")
     if drift and calendar and ages:
-        births = (calendar.dates - log.timeline.time)[log.ends[log.continues == 0]]
+        births = (calendar.dates - log.timeline.time / log.timeline.paces)[
+            log.ends[log.continues == 0]
+        ]
         if np.ptp(np.quantile(births, [0.1, 0.9])) < _ONE_AGE * calendar.periods.span:
             notes.append(
                 "The units are all of about one age, so drift and ageing can hardly be told apart: "

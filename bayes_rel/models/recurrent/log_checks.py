@@ -14,7 +14,7 @@ from bayes_rel.core.charts import Chart, Role, Series, Style
 from bayes_rel.inference.mle.profiles import ratio_test
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.nonparametric.curves import at_risk, estimate_of
+from bayes_rel.nonparametric.curves import Windows, estimate_of
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.records.timeline import FAILURE, PM, REPLACE, Timeline
 
@@ -24,6 +24,12 @@ _HYPOTHESES = {
     "rho": ((0, "minimal"), (1, "perfect")),
     "acceleration": ((1, "no change of speed"),),
 }
+
+
+def age_label(timeline: Timeline) -> str:
+    if timeline.records is not None and (meter := timeline.records._context.meter):
+        return f"Age by {meter}"
+    return "Running time ({time})" if timeline.has_pace else "Age ({time})"
 
 
 def rescaled_gaps(cumulative_hazard: Floats, log: Log) -> Floats:
@@ -64,7 +70,9 @@ def mean_cumulative_chart(
 
     rng, seen = np.random.default_rng(0), estimate_of(log.timeline)
     grid = np.linspace(0, log.times.longest, _GRID)
-    entry, leaving = log.timeline.windows()
+    windows = Windows.of(log.timeline)
+    is_last = np.diff(windows.unit, append=-1) != 0
+    is_open = is_last & (quotas[windows.unit] > 0)
     most = 100_000 + 20 * int(log.failed.sum())
     curves = np.full((_REPLICATES, _GRID), np.inf)
     for curve, replicate in zip(
@@ -74,8 +82,14 @@ def mean_cumulative_chart(
             reached = np.bincount(replicate["unit"], minlength=len(quotas)) == quotas
             latest = np.zeros(len(quotas))
             latest[replicate["unit"]] = replicate["time"]
-            until = np.where(quotas == 0, leaving, np.where(reached, latest, grid[-1]))
-            rises = 1 / at_risk(entry, until, replicate["time"])
+            until = np.where(reached, latest, grid[-1])[windows.unit]
+            until = np.where(
+                is_open | (quotas[windows.unit] > 0) & (until < windows.leaving),
+                until,
+                windows.leaving,
+            )
+            until = np.maximum(until, windows.entry)
+            rises = 1 / np.maximum(windows._replace(leaving=until).at_risk(replicate["time"]), 1)
             curve[:] = np.bincount(
                 np.searchsorted(grid[:-1], replicate["time"]), rises, _GRID
             ).cumsum()
@@ -107,7 +121,7 @@ def mean_cumulative_chart(
         ]
     return Chart(
         "The log beside simulated ones",
-        "Age ({time})",
+        age_label(log.timeline),
         "Mean failures of a unit",
         tuple(series),
         f"The log stays within the range of the simulated ones for {inside:.0%} of the time.",
@@ -121,9 +135,9 @@ _MOST_MARKS = 1500
 def event_chart(timeline: Timeline) -> Chart:
     units = np.unique(np.linspace(0, len(timeline.units) - 1, _MOST_UNITS).round().astype(int))
     rows = timeline.rows(np.isin(timeline.unit, units))
-    entry, leaving = timeline.windows()
-    gaps, places = np.full(len(units), np.nan), np.arange(len(units))
-    watched = np.column_stack([entry[units], leaving[units], gaps]).ravel()
+    windows = Windows.of(timeline.of_units(units))
+    watched = np.column_stack([windows.entry, windows.leaving, np.nan * windows.entry]).ravel()
+    places = windows.unit
     series = [Series("", watched, np.repeat(places, 3), role="guide")]
     step = -(-len(rows.time) // _MOST_MARKS)
     marks: tuple[tuple[int, str, Role, Style], ...] = (
@@ -146,6 +160,9 @@ def event_chart(timeline: Timeline) -> Chart:
     caption = f"{len(units)} of the {len(timeline.units):,} units. " * (
         len(units) < len(timeline.units)
     )
+    caption += "Each count is marked at the end of its interval. " * timeline.is_counted
     caption += f"One event in {step} is marked." * (step > 1)
     names = tuple(timeline.units[unit] for unit in units)
-    return Chart("The events", "Age ({time})", "", tuple(series), caption.strip(), y_ticks=names)
+    return Chart(
+        "The events", age_label(timeline), "", tuple(series), caption.strip(), y_ticks=names
+    )

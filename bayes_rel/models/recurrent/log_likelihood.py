@@ -1,8 +1,8 @@
 """The likelihood that all models of event logs share.
 
 A model states each risk interval's failure rate at its end, and the rate's integral ΔH. The risk
-interval then contributes −ΔH, plus the log rate if it ends in a failure. Covariates, rounded times,
-late entry, frailty and the calendar are added to that here.
+interval then contributes −ΔH, plus the log rate if it ends in a failure. Covariates, exposure,
+rounded times, conditions, counts, late entry, frailty and the calendar are added to that here.
 """
 
 from __future__ import annotations
@@ -18,8 +18,8 @@ from typing import Annotated, Any, ClassVar, TypeAlias
 import numpy as np
 
 from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.arrays import NUMPY, Array, Namespace, Values
-from bayes_rel.core.errors import BayesRelError, InputError
+from bayes_rel.core.arrays import NUMPY, Array, Mask, Namespace, Values
+from bayes_rel.core.errors import BayesRelError, InputError, listing
 from bayes_rel.core.groups import Grouping
 from bayes_rel.core.parameters import Parameter, TimeScale, positive
 from bayes_rel.core.rules import Choice, Flag, Positive, Texts
@@ -27,12 +27,13 @@ from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.search import search
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
-from bayes_rel.models.covariates import Covariates
+from bayes_rel.models.covariates import Covariates, series_names
 from bayes_rel.models.pooling import check_groups
 from bayes_rel.models.recurrent import frailty
 from bayes_rel.models.recurrent.calendar.factor import BURST, DRIFT, Calendar, season_parameter
-from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of, year_of
-from bayes_rel.models.recurrent.frailty import in_calendar
+from bayes_rel.models.recurrent.calendar.periods import Periods, year_of
+from bayes_rel.models.recurrent.conditions import Spells
+from bayes_rel.models.recurrent.frailty import InCalendar, in_calendar
 from bayes_rel.models.recurrent.history_before_entry import (
     BackwardRecurrenceTimes,
     EntryAssumptions,
@@ -52,6 +53,7 @@ from bayes_rel.models.recurrent.log import (
     differences,
     entry_history_warnings,
 )
+from bayes_rel.models.recurrent.panel import Panel
 from bayes_rel.models.recurrent.rounding import Rounding
 from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES, BaselineName
@@ -60,7 +62,16 @@ from bayes_rel.records.parsing.clock import coarsest_step
 from bayes_rel.records.parsing.sheet import AGE_UNKNOWN
 from bayes_rel.records.table import Records, subset, unshown
 from bayes_rel.records.tables.events import Events
-from bayes_rel.records.timeline import BIRTH, FAILURE, PM, START, Timeline
+from bayes_rel.records.timeline import (
+    BIRTH,
+    FAILURE,
+    PM,
+    READING,
+    RESUME,
+    START,
+    Timeline,
+    factors_of,
+)
 
 _ROWS, _UNITS = 2000, 20
 # A local maximum this far below the pilot's best will not overtake it in the problem itself.
@@ -148,6 +159,10 @@ class RecurrentEventModel(Model[Log]):
     def sampler(self) -> str:
         return "importance" if self._calendar_options and not self.groups else "nuts"
 
+    def _sampler_for(self, data: Log) -> str:
+        """Conditions make each evaluation dear, and importance sampling takes the fewest."""
+        return "importance" if getattr(data, "conditions", None) else self.sampler
+
     @property
     def _calendar_options(self) -> list[str]:
         return [key for key in CALENDAR if getattr(self, key)]
@@ -187,6 +202,12 @@ class RecurrentEventModel(Model[Log]):
 
     def prepare(self, records: Records) -> Log:
         timeline, earlier_pm = Timeline.of(records), Timeline.before_entry(records)
+        if timeline.is_counted and (cause := self._why_no_counts()):
+            raise InputError(
+                f"{records.source}: its failures are counted within intervals, but {cause}."
+            )
+        design = self._design(records, timeline)
+        timeline = timeline.without_idle_readings(design.distinguishing)
         for effect in self._effects:
             effect.check_types(timeline.pm_types, records.source)
         if self.before_start == "unknown":
@@ -196,7 +217,7 @@ class RecurrentEventModel(Model[Log]):
             records,
             times,
             self._resolution(records, timeline, times),
-            Covariates.of(records, self.covariates, self.groups),
+            design,
             None,
             earlier_pm,
         )
@@ -215,22 +236,75 @@ class RecurrentEventModel(Model[Log]):
             metadata = metadata._replace(
                 entry_assumptions=self._entry_assumptions(metadata.aged(timeline), times)
             )
-        if not (self.drift or self.bursts or self.fading or periods.year):
-            return self._log(metadata, timeline)
-        timeline, dates = periods.cut(timeline, dates_of(records, timeline))
+        has_calendar = self.drift or self.bursts or self.fading or periods.year
+        if has_calendar:
+            timeline = periods.cut(timeline)
+        if design.of_series:
+            spells = Spells.of(timeline, records, design)
+            timeline = spells.cut(timeline, self._acting(timeline))
+            if periods.year:
+                edges = periods.cell_edges(-periods.number, 0)
+                spells = spells.with_season(edges, periods.harmonics)
+            metadata = metadata._replace(spells=spells)
         log = self._log(metadata, timeline)
-        lengths = np.diff(timeline.time)[log.ends - 1]
-        return replace(log, calendar=Calendar.of(periods, dates, log.ends, lengths, log.failed))
+        if not has_calendar:
+            return log
+        lengths = timeline.durations(log.ends)
+        calendar = Calendar.of(periods, timeline.dates, log.ends, lengths, log.failed)
+        if design.of_series:  # The spells carry the season.
+            calendar = replace(
+                calendar, harmonics={k: 0 * x for k, x in calendar.harmonics.items()}
+            )
+        return replace(log, calendar=calendar)
+
+    def _design(self, records: Records, timeline: Timeline) -> Covariates:
+        """Time that was not watched has its unit's mean exposure."""
+        design = Covariates.of(records, self.covariates, self.groups)
+        if (factors := factors_of(records)) is None:
+            return design
+        watched = timeline.watched()
+        lengths = np.diff(timeline.time, prepend=0) * watched
+        used, aged = (np.bincount(timeline.unit, x) for x in (lengths * timeline.factors, lengths))
+        if not used.any():
+            raise InputError(f"{records.source}: no unit had any exposure. Check that column.")
+        mean = used.sum() / aged.sum()
+        unseen = ~watched & (timeline.event != BIRTH)
+        by_unit = np.where(used > 0, used / np.where(used > 0, aged, 1), mean)
+        factors[timeline.record[unseen]] = by_unit[timeline.unit[unseen]]
+        return design.with_exposure(factors, mean)
+
+    def _why_no_counts(self) -> str | None:
+        if self._repairs_act:
+            return (
+                f"under {self.name} the time of each failure bears on the next. Use the model "
+                "minimal, or give each failure's time"
+            )
+        timed = [*self._calendar_options, *{"resolution", "rounding"} & {*self._log_options}]
+        return f"{listing(timed)} would need the time of each. Remove that" if timed else None
+
+    def _acting(self, timeline: Timeline) -> Mask:
+        return np.any([acting(timeline, effect) for effect in self._effects], axis=0)
 
     @property
     def _repairs_act(self) -> bool:
         return any(effect.repair.acts_on != "minimal" for effect in self._effects)
 
     def _resolution(self, records: Records, timeline: Timeline, times: TimeScale) -> float:
+        if timeline.is_counted:
+            return 0.0
         ends, step = timeline.risk_intervals(), records._step
+        recorded = timeline.event != READING
+        if timeline.has_pace:
+            # A step of the file's clock brings so much use, unless the meter itself was read.
+            pace = np.diff(timeline.time)[ends - 1].sum() / timeline.durations(ends).sum()
+            step *= 0 if records._context.is_metered else pace
+            recorded = timeline.marks(FAILURE) if step or records._context.is_metered else recorded
         tied = (timeline.event[ends] == FAILURE) & (np.diff(timeline.time)[ends - 1] == 0)
         if tied.any() or _TO_THE_MIDDLE[self.rounding]:
-            return self.resolution or max(coarsest_step(timeline.time), step)
+            ages = timeline.time[recorded]
+            return self.resolution or max(
+                coarsest_step(ages if ages.any() else timeline.time), step
+            )
         if self.rounding == "ties":
             return 0.0
         return self.resolution or (step if step > COARSE * times.gap else 0.0)
@@ -321,6 +395,8 @@ class RecurrentEventModel(Model[Log]):
             self._rounding(scenarios, ends, metadata),
             late,
             None,
+            metadata.conditions(scenarios.timeline, ends),
+            Panel.of(timeline, recorded) if timeline.is_counted else None,
         )
 
     def _risk_intervals(
@@ -346,12 +422,14 @@ class RecurrentEventModel(Model[Log]):
         if not (step := metadata.resolution):
             return None
         timeline = scenarios.timeline
-        changes = np.any([acting(timeline, effect) for effect in self._effects], axis=0)
+        changes = self._acting(timeline)
         failed = (timeline.event[ends] == FAILURE) & (scenarios.source[ends] >= 0)
         if not self._rounds_all(metadata):
             gap = timeline.time[ends] - timeline.time[timeline.latest(changes)[ends - 1]]
             return Rounding.of_ties(failed & (gap == 0), step)
-        since = timeline.latest(changes | timeline.marks(BIRTH, START, FAILURE, PM))[ends - 1]
+        since = timeline.latest(changes | timeline.marks(BIRTH, START, RESUME, FAILURE, PM))[
+            ends - 1
+        ]
         return Rounding.of_all(failed, timeline.time[ends] - timeline.time[since], step)
 
     # The likelihood.
@@ -375,11 +453,9 @@ class RecurrentEventModel(Model[Log]):
         return [*stated, *map(season_parameter, data.calendar.harmonics)]
 
     def log_terms(self, xp: Namespace, data: Log, parameters: Values) -> Array:
-        intensity = self._full_intensity(xp, data, parameters)
         if data.calendar is not None:
-            return in_calendar(xp, data, intensity, parameters).log_terms(
-                xp, data.calendar, parameters
-            )
+            return self._in_calendar(xp, data, parameters).log_terms(xp, data.calendar, parameters)
+        intensity = self._full_intensity(xp, data, parameters)
         if self.frailty:
             return frailty.log_terms(xp, data, *intensity[:2], parameters["frailty_variance"])
         return data.failed * intensity.log_rate - intensity.cumulative_hazard
@@ -394,30 +470,42 @@ class RecurrentEventModel(Model[Log]):
     def separates(self, data: Log) -> bool:
         return data.calendar is None
 
+    def _in_calendar(self, xp: Namespace, log: Log, parameters: Values) -> InCalendar:
+        return in_calendar(xp, log, self._full_intensity(xp, log, parameters), parameters)
+
     def _reallocation(self, log: Log, parameters: Values) -> Floats:
         assert log.calendar is not None
-        in_cells = in_calendar(NUMPY, log, self._full_intensity(NUMPY, log, parameters), parameters)
-        return in_cells.reallocation(log.calendar, parameters)
+        return self._in_calendar(NUMPY, log, parameters).reallocation(log.calendar, parameters)
 
     def pointwise(self, data: Log, parameters: Values) -> Floats:
-        if data.calendar is None:
-            return super().pointwise(data, parameters)
-        return data.uncut(
-            self.log_terms(NUMPY, data, parameters) + self._reallocation(data, parameters)
-        )
+        shared = 0.0 if data.calendar is None else self._reallocation(data, parameters)
+        return data.uncut(self.log_terms(NUMPY, data, parameters) + shared)
 
     def _scenario_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
         risk_intervals = log.risk_intervals.aged(parameters)
 
         def up_to(length: Array) -> Intensity:
-            intensity = self._intensity(xp, risk_intervals.history, length, parameters)
-            return intensity.with_covariates(xp, log.covariates, parameters)
+            return self._intensity(xp, risk_intervals.history, length, parameters)
 
-        if log.rounding is None:
-            return up_to(risk_intervals.length)
-        return log.rounding.joined(
-            xp, [up_to(risk_intervals.length + shift) for shift in log.rounding.shifts]
-        )
+        return self._as_observed(xp, log, up_to, risk_intervals.length, parameters)
+
+    def _as_observed(
+        self,
+        xp: Namespace,
+        log: Log,
+        up_to: Callable[[Array], Intensity],
+        length: Array,
+        parameters: Values,
+    ) -> Intensity:
+        """A model's own intensity of intervals `up_to` a length, with all that the log adds."""
+        shifted = [length] if log.rounding is None else [length + x for x in log.rounding.shifts]
+        each = [up_to(x).with_covariates(xp, log.covariates, parameters) for x in shifted]
+        intensity = each[0] if log.rounding is None else log.rounding.joined(xp, each)
+        if log.conditions is not None:
+            intensity = log.conditions.applied(xp, intensity, parameters)
+        if log.panel is None:
+            return intensity
+        return intensity._replace(log_rate=log.panel.log_rates(xp, intensity.cumulative_hazard))
 
     def _full_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
         """That of each recorded risk interval, before frailty."""
@@ -439,19 +527,26 @@ class RecurrentEventModel(Model[Log]):
     def notes(self, data: Log) -> list[str]:
         notes = data.covariates.notes(self._baseline)
         notes = [*notes, *assumptions(data, is_undirected=self.rounding == "all")]
+        if (offered := series_names(data.metadata.records)) and data.conditions is None:
+            notes.append(
+                f"The conditions have no effect on this fit. Name {listing(offered)}, or some of "
+                "those, among its covariates."
+            )
         notes += entry_history_warnings(data, self._effects)
         ages = self.baseline != "exponential" and not self._settles(data.timeline)
         return notes + calendar_notes(data, drift=self.drift, season=self.season, ages=ages)
 
     def covers(self, data: Log) -> str:
-        step = data.metadata.resolution
-        return super().covers(data) + (f", to within {step:.6g}" if step else "")
+        if data.panel is not None:
+            return "the counts of failures"
+        step, clock = data.metadata.resolution, ", in use" * data.timeline.has_pace
+        return super().covers(data) + clock + (f", to within {step:.6g}" if step else "")
 
     def to_common_measure(self, data: Log) -> Floats:
         """A probability of the recorded times, over the resolution for each failure."""
         # By risk interval: a model may have laid the log's own out anew.
         rounding = self._rounding(data.scenarios, data.scenario_ends, data.metadata)
-        if rounding is not None and rounding.is_of_all:
+        if data.panel is not None or (rounding is not None and rounding.is_of_all):
             return data.uncut(np.zeros(len(data.ends)))
         tied = (data.failed > 0) & (np.diff(data.timeline.time)[data.ends - 1] == 0)
         within = 0 * tied if rounding is None else rounding.rounded[: len(tied)]

@@ -172,6 +172,7 @@ class MarkovSwitchingRepair(EventModel):
             log,
             risk_intervals=RiskIntervals(log.risk_intervals.length[each], pairs),
             covariates=log.covariates.at(each),
+            conditions=log.conditions and log.conditions.at(each),
             rounding=log.rounding and log.rounding.at(each),
             late=None,
         )
@@ -295,10 +296,8 @@ class MarkovSwitchingRepair(EventModel):
         """Each risk interval's log-likelihood given those before it."""
         inferred, units = self._inferred(data, parameters), data.timeline.unit[data.ends]
         so_far = data.history.lattice.by_interval(inferred.before)
-        return (
-            np.where(np.roll(data.continues, -1), np.roll(so_far, -1), inferred.totals[units])
-            - so_far
-        )
+        later = np.where(np.roll(data.continues, -1), np.roll(so_far, -1), inferred.totals[units])
+        return data.uncut(later - so_far)
 
     def _predictive_cumulative_hazard(self, log: Log, parameters: Values) -> Floats:
         lattice, inferred = log.history.lattice, self._inferred(log, parameters)

@@ -76,9 +76,14 @@ class Repairability(VirtualAge):
 
     repair: str = "minimal"
 
+    _scraps_units = True
+
     @property
     def name(self) -> str:
         return "repairability"
+
+    def _why_no_counts(self) -> str | None:
+        return "repairability needs each failure's own outcome. Use the model minimal"
 
     def _log(self, metadata: LogMetadata, timeline: Timeline) -> Verdicts:
         log, failed = super()._log(metadata, timeline), timeline.event == FAILURE

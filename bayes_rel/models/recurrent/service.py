@@ -5,23 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.arrays import Mask
+from bayes_rel.core.arrays import NUMPY, Mask
 from bayes_rel.core.digits import rounded
 from bayes_rel.core.errors import InputError, counted, listing
-from bayes_rel.models.recurrent.calendar.periods import Periods, dates_of
+from bayes_rel.models.recurrent.calendar.periods import Periods
 from bayes_rel.processes.unit import Practice, Routine
 from bayes_rel.records.parsing.span import LATELY
 from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import BIRTH, END, PM, REPLACE, Timeline
+from bayes_rel.records.timeline import BIRTH, END, PM, REPLACE, START, Timeline
 
 # A unit whose record ended only lately is still in service, unless this fraction of such units end
 # today: then the ends are exact, as a register's are.
 _NEARLY_ALL = 0.9
 
 
-def in_service(records: Records, timeline: Timeline, dates: Floats, periods: Periods) -> Mask:
+def in_service(records: Records, timeline: Timeline, periods: Periods) -> Mask:
     last = timeline.last_rows
-    ended, before = timeline.event[last] == END, periods.end - dates[last]
+    ended, before = timeline.event[last] == END, periods.end - timeline.dates[last]
     unended = ~ended & (before > LATELY * periods.span)
     if periods.dated and records.table == "events" and unended.any():
         raise InputError(
@@ -41,12 +41,21 @@ def units_in_service(records: Records) -> list[str]:
     if "event" not in records.required:
         return list(dict.fromkeys(records["unit"]))
     timeline = Timeline.of(records)
-    kept = in_service(records, timeline, dates_of(records, timeline), Periods.of(records, timeline))
+    kept = in_service(records, timeline, Periods.of(records, timeline))
     return [unit for unit, stays in zip(timeline.units, kept, strict=True) if stays]
 
 
-def entry_dates(timeline: Timeline, dates: Floats, periods: Periods) -> Floats:
-    return dates[timeline.event == BIRTH] if periods.dated else timeline.windows()[0]
+def watched_clock(timeline: Timeline, *, by_date: bool) -> tuple[Floats, Floats]:
+    """For each row, and for each unit's entry: a time that stands still while nobody watches.
+
+    It is the date, or the operating time on the file's clock.
+    """
+    clock = timeline.dates if by_date else timeline.elapsed
+    unseen = np.diff(clock, prepend=0) * ~(timeline.watched() | timeline.marks(BIRTH, START))
+    clock = clock - NUMPY.recurrence(1.0 * (timeline.event != BIRTH), unseen)
+    entries = clock[timeline.event == BIRTH]
+    entries[timeline.unit[timeline.event == START]] = clock[timeline.event == START]
+    return clock, entries
 
 
 # A unit that has gone this many of the fleet's intervals without an action does not share in it.

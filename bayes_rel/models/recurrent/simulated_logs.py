@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import POSITIVE, Floats, Integers, number, numbers, whole_number
-from bayes_rel.core.arrays import Mask, ParameterDraws
+from bayes_rel.core.arrays import NUMPY, Mask, ParameterDraws
 from bayes_rel.core.errors import InputError, warn_caller
 from bayes_rel.models.recurrent import frailty, today
 from bayes_rel.models.recurrent.calendar.factor import fleet_factor
@@ -18,8 +18,7 @@ from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import TooManyFailuresError, UnitSimulator, schedule_of
-from bayes_rel.records.parsing.sheet import DATE
-from bayes_rel.records.table import Records, unshown
+from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.timeline import END, START, Timeline
 
@@ -66,11 +65,21 @@ def replicates(
     most_failures: int,
 ) -> Iterator[Table | TooManyFailuresError]:
     """For each draw, the failures of new units on a timeline's schedule, unless they ran away."""
-    schedule, dates = schedule_of(timeline), unshown(log.metadata.records, DATE)
+    schedule, metadata, fleet = schedule_of(timeline), log.metadata, None
+    as_recorded = timeline._replace(
+        time=timeline.time - metadata.assumed_age, records=metadata.records
+    )
+    dates, rows = as_recorded.dates, np.arange(len(schedule))
     if log.calendar is not None:
-        new = today.scaled(new, 1.0, fleet_factor(log.calendar, parameters, None, rng), 0.0)
+        fleet = fleet_factor(log.calendar, parameters, None, rng)
+    # Where age has a pace of its own the simulator has no dates, and each step takes its middle's.
+    if fleet is not None and not as_recorded.has_pace:
+        new, fleet = today.in_modes(new, {"fleet": fleet}), None
+    cells = None if fleet is None else fleet.steps_at(dates - as_recorded.durations(rows) / 2)
+    spells = metadata.spells and metadata.spells.only(metadata.design.of_series)
+    conditions = spells and spells.met(as_recorded, rows)
     # A row's date lies so far ahead of its recorded age, which is the assumed one behind ours.
-    ahead = 0.0 if dates is None else (dates - log.metadata.records["time"])[timeline.record]
+    ahead = dates - as_recorded.time
     simulator = UnitSimulator(new, most_failures)
     schedule["quota"] = quotas[timeline.unit]
     schedule["time"][timeline.last_rows[quotas > 0]] = log.times.longest + log.metadata.assumed_age
@@ -78,8 +87,9 @@ def replicates(
     starts = np.zeros(len(timeline.units), int)
     starts[timeline.unit[timeline.event == START]] = np.flatnonzero(timeline.event == START)
     can_fail = np.arange(len(schedule)) > starts[timeline.unit]
+    can_fail &= timeline.watched()
     if log.metadata.entry_assumptions:
-        # A unit fails and is repaired before its start too, unseen.
+        # A unit fails and is repaired while nobody watches too.
         schedule["unrecorded"], can_fail = ~can_fail, np.ones(len(schedule), bool)
         schedule["event"][timeline.event == START] = END if log.scenarios.starts.size else START
     for draw in range(new.draws):
@@ -87,6 +97,10 @@ def replicates(
         variance = np.full(len(timeline.units), values.get("frailty_variance", 0.0))
         own_factors = frailty.draw(variance, 0, 0, rng)[timeline.unit]
         schedule["factor"] = np.where(can_fail, own_factors * np.exp(design.log_factor(values)), 0)
+        if conditions is not None:
+            schedule["factor"] *= conditions.mean_factors(NUMPY, values)
+        if fleet is not None:
+            schedule["factor"] *= fleet.factors[draw, cells]
         assumed = log.metadata.assumed_age
         age = values.get(AGE_AT_START, assumed)
         schedule["shift"] = ahead - age

@@ -39,8 +39,10 @@ from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Tests
-from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, REPLACE, START, Timeline
+from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, REPLACE, RESUME, START, Timeline
 
+# After these a unit is known, or taken, to work.
+_SOUND = (BIRTH, START, RESUME, REPLACE, PASS, FAILURE)
 _P_DEMAND = Parameter(
     "p_demand",
     "the probability that a test or a demand itself breaks the unit",
@@ -120,7 +122,7 @@ class StandbyFailure(VirtualAge):
 
     def _log(self, metadata: LogMetadata, timeline: Timeline) -> Tested:
         log = super()._log(metadata, timeline)
-        known_sound = np.cumsum(timeline.marks(BIRTH, START, REPLACE, PASS, FAILURE))[log.ends - 1]
+        known_sound = np.cumsum(timeline.marks(*_SOUND))[log.ends - 1]
         untested = 1.0 * (np.diff(known_sound, prepend=-1) == 0)
         tests = np.flatnonzero(timeline.marks(PASS, FAILURE)[log.ends])
         return Tested(**vars(log), untested=untested, tests=tests)
@@ -215,6 +217,9 @@ class StandbyFailure(VirtualAge):
         frame = self._with_failures(Tests(frame, SOURCE), parameters, seed).to_frame()
         frame = frame[frame["event"].shift() != "failure"]  # A failure stands in place of its pass.
         return Tests(frame.set_axis(range(1, len(frame) + 1)), SOURCE)
+
+    def pointwise(self, data: Log, parameters: Values) -> Floats:
+        return self.log_terms(NUMPY, data, parameters)
 
     def _units_of_terms(self, log: Any) -> Integers:
         return super()._units_of_terms(log)[log.tests]

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.arrays import Array, Numbers
+from bayes_rel.core.arrays import Array
 from bayes_rel.models.recurrent.history_before_entry import EntryScenarios
 from bayes_rel.models.recurrent.log import Log
-from bayes_rel.processes.multiplier import Multiplier
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE
@@ -81,19 +80,5 @@ def in_states(
     ]
 
 
-def date_of(log: Log, last_row: int | None) -> float:
-    """Where a unit stands in the calendar. In a log without dates, that is its age."""
-    if log.calendar is not None and log.calendar.periods.dated:
-        return log.calendar.periods.end
-    return 0.0 if log.calendar is None or last_row is None else log.timeline.time[last_row]
-
-
 def in_modes(process: FailureProcess, fields: dict[str, Any]) -> FailureProcess:
     return replace(process, wears=[replace(mode, **fields) for mode in process.wears])
-
-
-def scaled(
-    process: FailureProcess, factor: Numbers, fleet: Multiplier | None, date: float
-) -> FailureProcess:
-    modes = [replace(m, factor=m.factor * factor, fleet=fleet, date=date) for m in process.wears]
-    return replace(process, wears=modes)

@@ -42,6 +42,10 @@ class Timing:
     register: Any = None
     gaps: Flag = False
     merge_within: NonNegative | None = None
+    unwatched: Any = None
+    counted: Annotated[str, Choice(("at", "within"))] = "at"
+    duty: Any = None
+    conditions: Any = None
 
     @property
     def is_age_unknown(self) -> bool:

@@ -186,7 +186,7 @@ def without_downtime(
             f"{counted(joins.sum(), 'failure')} began while the unit was down, and each joins that "
             "outage in place of counting by itself."
         )
-    if actions := (waits & (event != "start")).sum():
+    if actions := (waits & np.isin(event, ["pass", "pm", "replace"])).sum():
         notes.append(
             f"{counted(actions, 'action')} of maintenance fell within an outage, and each is "
             "taken to happen at its end."

@@ -1,6 +1,5 @@
 """Rows of events in their order: adding to them, folding them, and refusing them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,13 @@ from bayes_rel.records.parsing.sheet import DOWNTIME, MOST_ROWS, Sheet
 COUNT = " count"
 
 
-def in_order(frame: pd.DataFrame, order: Sequence[str]) -> pd.DataFrame:
-    rank = pd.Categorical(frame["event"], order).codes
+# Rows of one unit at one time apply in this order: a pass beside a failure is the retest. A pause
+# and a resume row bound a gap in the record, and are an end and a start in the finished table.
+_ORDER = ("start", "resume", "failure", "pass", "pm", "replace", "reading", "pause", "end")
+
+
+def in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    rank = pd.Categorical(frame["event"], _ORDER).codes
     return frame.iloc[np.lexsort((rank, frame["time"], pd.factorize(frame["unit"], sort=True)[0]))]
 
 
@@ -23,20 +27,19 @@ def refuse_rows(sheet: Sheet, frame: pd.DataFrame, bad: Mask | pd.Series, messag
     """Refuse by the file's own row and words: `message` may name {unit}, {time} and {event}."""
     sheet.refuse(
         sheet.cells.index.isin(frame.index[np.asarray(bad)]),
-        lambda row: message.format(**{"event": "failure", **row}),
+        lambda row: message.format(**{"event": "failure", "unit": "1", **row}),
     )
 
 
-def added(
-    frame: pd.DataFrame, units: pd.DataFrame, times: Any, event: str, order: Sequence[str]
-) -> pd.DataFrame:
+def added(frame: pd.DataFrame, units: pd.DataFrame, times: Any, event: str) -> pd.DataFrame:
     """The frame with one more row for each of these units, under the number of its first row."""
     if units.empty:
         return frame
     rows = pd.DataFrame({"unit": units.index, "time": times, "event": event}, units.index)
-    numeric = ("downtime", DOWNTIME, COUNT)
-    blanks = {key: 0.0 if key in numeric else "" for key in frame if key not in rows}
-    return in_order(pd.concat([frame, rows.assign(**blanks).set_axis(units["row"].array)]), order)
+    numeric = frame.select_dtypes("number")
+    blanks = {key: np.nan if key in numeric else "" for key in frame if key not in rows}
+    blanks |= {key: 0.0 for key in ("downtime", DOWNTIME, COUNT) if key in frame}
+    return in_order(pd.concat([frame, rows.assign(**blanks).set_axis(units["row"].array)]))
 
 
 def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd.DataFrame:
@@ -49,7 +52,8 @@ def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd
     modes = frame["mode"].to_numpy() if "mode" in frame else np.full(len(frame), "")
     counts = frame[COUNT].to_numpy(copy=True) if COUNT in frame else np.ones(len(frame))
     kept, latest, other_modes = np.ones(len(frame), dtype=bool), dict[int, int](), 0
-    for row, kind in enumerate(kinds.tolist()):
+    is_event = ~frame["event"].isin(["start", "reading", "end"]).to_numpy()
+    for row, kind in zip(np.flatnonzero(is_event).tolist(), kinds[is_event].tolist(), strict=True):
         into = latest.get(kind)
         if into is None or times[row] - times[into] > within + 1e-12 * abs(times[row]):
             latest[kind] = row
@@ -70,8 +74,11 @@ def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd
     return frame.assign(**{key: values for key, values in changed.items() if key in frame})[kept]
 
 
-def read_counts(sheet: Sheet, event: pd.Series) -> Array:
-    """The failures of each row. Other events happen once, whatever their count."""
+def read_counts(sheet: Sheet, event: pd.Series, *, is_said: bool) -> Array:
+    """The failures of each row. Other events happen once, whatever their count.
+
+    It `is_said` in a note, unless the table is plainly one of counts.
+    """
     is_failure = (event == "failure").to_numpy()
     cells = sheet.cells["count"]
     counts = sheet.with_cells(cells.mask(~is_failure & (cells == ""), "0").to_frame()).counts(
@@ -89,7 +96,7 @@ def read_counts(sheet: Sheet, event: pd.Series) -> Array:
         f'the counts add up to more than {MOST_ROWS:,} failures. Set columns.count = "" '
         "if they count something else.",
     )
-    if (counts[is_failure] != 1).any():
+    if is_said and (counts[is_failure] != 1).any():
         sheet.notes.append(
             f"By {sheet.headers['count']!r}, {counted(is_failure.sum(), 'row')} of failures stand "
             f"for {counted(counts[is_failure].sum(), 'failure')}."

@@ -19,7 +19,7 @@ from bayes_rel.records.parsing.units import TIMES, unit_in
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _EXPONENT = re.compile(r"^\d(?:[.,]\d+)?[Ee]\+\d\d$", re.MULTILINE)
-_NAMES, _DATES = ("unit", "system"), ("time", "restored", "installed", "removed")
+_NAMES, _DATES = ("unit", "system"), ("time", "entry", "restored", "installed", "removed")
 # Headers that say the opposite of the column that they are given for.
 _OPPOSITES = {
     "lower": "upper",
@@ -38,19 +38,20 @@ class Naming:
     asked: dict[str, tuple[str, ...]]
 
     @classmethod
-    def of(cls, columns: object, known: Collection[str]) -> Naming:
+    def of(cls, columns: object, known: Collection[str], by_request: Collection[str]) -> Naming:
+        """Those `by_request` are standard only if the user asks for them."""
         asked = {
             key: () if isinstance(given, str) and not given else texts(f"columns.{key}", given)
             for key, given in mapping("columns", columns or {}).items()
         }
-        known_keys(asked, known, "key of columns")
+        known_keys(asked, [*known, *by_request], "key of columns")
         for key, headers in asked.items():
             if len(headers) > 1 and key not in (*_NAMES, *_DATES):
                 raise InputError(
                     f"columns.{key} is a list, but only a name or a date can be in several "
                     "columns. Give one header."
                 )
-        return cls(known, asked)
+        return cls([*known, *(key for key in by_request if asked.get(key))], asked)
 
     @cached_property
     def _names(self) -> dict[str, str]:

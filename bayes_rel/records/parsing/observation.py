@@ -5,8 +5,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -108,9 +106,7 @@ def in_service(
     return frame[~(is_early | is_late)], units.assign(removed=removed)
 
 
-def started(
-    sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clock, order: Sequence[str]
-) -> pd.DataFrame:
+def started(sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clock) -> pd.DataFrame:
     """Give units without a start row the fit's start; else dated ones their first row as one."""
     unstarted = ~frame["unit"].isin(frame["unit"][frame["event"] == "start"])
     firsts = unstarted & ~frame["unit"].duplicated()
@@ -141,12 +137,10 @@ def started(
     # A unit without rows was watched too, if it is known until when.
     is_silent = ~units.index.isin(frame["unit"]) & (begins < np.fmin(units["removed"], clock.end))
     watched = begins.notna() & (units.index.isin(frame["unit"][firsts]) | is_silent)
-    return added(frame, units[watched], begins[watched], "start", order)
+    return added(frame, units[watched], begins[watched], "start")
 
 
-def ended(
-    sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clock, order: Sequence[str]
-) -> pd.DataFrame:
+def ended(sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clock) -> pd.DataFrame:
     """Close each unit at the fit's end or at its removal, whichever comes first."""
     ends = np.fmin(units["removed"], clock.end)
     if ends.notna().any():
@@ -156,7 +150,7 @@ def ended(
         done = np.where(later, frame["event"] == "start", frame["event"] == "end")
         running = ends.notna() & units.index.isin(frame["unit"])
         running &= ~units.index.isin(frame["unit"][done])
-        frame = added(frame[~later], units[running], ends[running], "end", order)
+        frame = added(frame[~later], units[running], ends[running], "end")
     if frame.empty:
         raise InputError(
             f"{sheet.source}: no unit is observed before end. Check end, and the start rows."
@@ -164,9 +158,7 @@ def ended(
     return frame
 
 
-def restarted(
-    sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clock, order: Sequence[str]
-) -> pd.DataFrame:
+def restarted(sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clock) -> pd.DataFrame:
     """A second start row at `since`. What lies before it still tells the unit's age then."""
     if np.isnan(clock.since):
         return frame
@@ -181,7 +173,7 @@ def restarted(
         sheet.notes.append(f"Left out {counted(count, 'row')} of units not seen after since.")
     in_time = frame["unit"][(frame["event"] == "start") & (frame["time"] >= clock.since)]
     late = units.index.isin(frame["unit"]) & ~units.index.isin(in_time)
-    return added(frame, units[late], clock.since, "start", order)
+    return added(frame, units[late], clock.since, "start")
 
 
 def from_last_start(sheet: Sheet, frame: pd.DataFrame, timing: Timing) -> pd.DataFrame:
@@ -189,11 +181,12 @@ def from_last_start(sheet: Sheet, frame: pd.DataFrame, timing: Timing) -> pd.Dat
     unit, is_start = pd.factorize(frame["unit"])[0], (frame["event"] == "start").to_numpy()
     starts = pd.Series(is_start).groupby(unit)
     is_kept = (starts.cumsum() == starts.transform("sum")).to_numpy()
-    if count := (~is_kept & ~is_start).sum():
+    if count := (~is_kept & ~frame["event"].isin(["start", "pause", "resume"])).sum():
         sheet.notes.append(f"Left out {counted(count, 'row')} before since.")
     renews = ~is_kept & (frame["event"] == "replace") & (not timing.is_age_unknown)
-    born = (frame["time"] * renews).groupby(unit).transform("max")
-    frame = frame.assign(time=frame["time"] - born)
+    for age in ("time", "meter") if "meter" in sheet else ("time",):
+        born = (frame[age] * renews).groupby(unit).transform("max")
+        frame = frame.assign(**{age: frame[age] - born})
     for name in sheet.spare & set(frame):
         cells = frame[name]
         latest = cells.mask(cells == "").groupby(unit).ffill()

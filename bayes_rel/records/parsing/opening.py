@@ -125,9 +125,11 @@ def opening_of(options: Mapping[str, Any]) -> Opening:
     return Opening(**{key: options[key] for key in keywords(Opening) if key in options})
 
 
-def open_sheet(source: Source, known: Collection[str], options: Opening) -> Sheet:
+def open_sheet(
+    source: Source, known: Collection[str], options: Opening, by_request: Collection[str] = ()
+) -> Sheet:
     """Read a source, giving the `known` columns their standard names."""
-    naming = Naming.of(options.columns, known)
+    naming = Naming.of(options.columns, known, by_request)
     if options.decimal is not None:
         choice("decimal", options.decimal, (".", ","))
     name, grid = _grid(source, naming, options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,24 +18,28 @@ from bayes_rel.records.parsing.opening import Opening, open_sheet, opening_of, w
 from bayes_rel.records.parsing.sheet import Sheet, header_key
 
 COLUMNS = ("unit", "installed", "removed")
+# These go on to the log's rows, as further columns do, but under their standard names.
+_CARRIED = ("duty", "site")
 _DAY_NUMBERS_FROM = 10_000
 
 
-def register_table(given: object) -> dict[str, Any]:
-    """The option as a table. A path or a DataFrame alone stands for its `data`."""
+def file_table(key: str, given: object) -> dict[str, Any]:
+    """An option that names a further file. A path or a DataFrame alone stands for its `data`."""
     table = dict(given) if isinstance(given, Mapping) else {"data": given}
-    known_keys(table, ["data", "dates", *keywords(Opening)], "key of register")
+    known_keys(table, ["data", "dates", *keywords(Opening)], f"key of {key}")
     if "data" not in table:
-        raise InputError("register: the key 'data' is missing. Add the path of the asset list.")
+        what = "the asset list" if key == "register" else "the series"
+        raise InputError(f"{key}: the key 'data' is missing. Add the path of {what}.")
     if "dates" in table:
-        choice("register.dates", table["dates"], dates.ORDERS[:-1])
+        choice(f"{key}.dates", table["dates"], dates.ORDERS[:-1])
     return table
 
 
 def open_register(given: object) -> Sheet:
-    table = register_table(given)
+    table = file_table("register", given)
     with located("register"):
-        sheet = with_covariates(open_sheet(table["data"], COLUMNS, opening_of(table)))
+        sheet = open_sheet(table["data"], COLUMNS, opening_of(table), _CARRIED)
+        sheet = with_covariates(replace(sheet, spare=sheet.spare | (sheet.asked & {*_CARRIED})))
         sheet.require("unit")
         sheet.names("unit")
         sheet = sheet.keeping(~sheet.cells.duplicated())
@@ -93,7 +98,7 @@ def with_usable_times(sheet: Sheet, timing: Timing, *, dated: bool) -> Sheet:
 
 def register_dates(log: Sheet, register: Sheet, clock: Clock, timing: Timing) -> pd.DataFrame:
     """By name, each unit's `row`, and when it was `installed` and `removed`."""
-    order = register_table(timing.register).get("dates", timing.dates)
+    order = file_table("register", timing.register).get("dates", timing.dates)
     places: dict[str, Floats] = dict.fromkeys(COLUMNS[1:], np.full(len(register.cells), np.nan))
     with located("register"):
         register = with_usable_times(register, timing, dated=clock.dated)

@@ -16,7 +16,9 @@ from bayes_rel.core.errors import InputError, counted, first_of_rows, listing
 from bayes_rel.core.files import PathLike
 from bayes_rel.records.parsing.numerals import Reading, Style, durations_of, read_numbers
 
-DATE, DOWNTIME, AGE_UNKNOWN = " date", " downtime", " age unknown"
+# The columns that readers add. Under a meter or a duty, `time` is age by that, and `ELAPSED` is the
+# operating time on the file's own clock.
+DATE, DOWNTIME, AGE_UNKNOWN, ELAPSED = " date", " downtime", " age unknown", " elapsed"
 
 
 MOST_BYTES = 500_000_000
@@ -97,6 +99,22 @@ class Sheet:
             raise InputError(f"{self.source}: columns.{column} has no use, as {why}. Remove it.")
         self.unused[self.headers[column]] = self.cells[column]
         return replace(self, spare=self.spare | {column})
+
+    def spare_header(self, name: str) -> str | None:
+        return next((h for h in self.cells if h in self.spare and header_key(h) == name), None)
+
+    def claiming(self, column: str, header: str | None) -> Sheet:
+        """With a spare column as this standard one, unless there is one already."""
+        if header is None or column in self or column in self.asked:
+            return self
+        self.unused.pop(header, None)
+        return replace(
+            self,
+            cells=self.cells.rename(columns={header: column}),
+            typed={**self.typed, column: self.typed[header]},
+            headers={column if key == header else key: x for key, x in self.headers.items()},
+            spare=self.spare - {header},
+        )
 
     def with_one_of(self, usual: str, other: str) -> Sheet:
         """Of two columns that say the same, the one that the user asked for, or else the usual."""

@@ -46,6 +46,12 @@ def usual_event(word: str) -> str | None:
 
 _LIST, _QUESTION = "Columns that are not used: ", "Does the column "
 _COUNTS = r"count|cnt|qty|quantit|freq|multipl|number$|number of|no of|n$|anzahl|menge|수량|개수"
+_BY_REQUEST = {
+    "entry": "give the start of the interval that each row covers",
+    "exposure": "multiply the rate of failures in each row's interval",
+    "meter": "give the running hours, distance or cycles so far",
+    "at_risk": "give the number of units among which each row's count fell",
+}
 _FEW_WORDS, _NO_FAILURES = 30, {"pm", "end", "ignore"}
 
 
@@ -66,6 +72,14 @@ def _question(
     if "count" not in settled and _is_count(header, fractions):
         remedy = "set columns.count" if "count" in known else "give each its own row"
         return f"count the items or failures of each row? Each row counts once; if so, {remedy}."
+    key = header_key(header)
+    if (
+        key in _BY_REQUEST
+        and key in known
+        and key not in settled
+        and fractions.index[0][0].isdigit()
+    ):
+        return f"{_BY_REQUEST[key]}? If so, set columns.{key}."
     if len(fractions) > _FEW_WORDS:
         return None
     if is_flag(fractions.index):

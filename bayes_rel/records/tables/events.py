@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.errors import counted, listing
+from bayes_rel.core.arguments import Floats, Integers, build
+from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.records.parsing.clock import Timing
 from bayes_rel.records.parsing.sheet import DATE, Sheet, Source, notes_on_case
-from bayes_rel.records.parsing.timed_rows import read_timeline
+from bayes_rel.records.parsing.timed_rows import read_timeline, with_claimed_columns
 from bayes_rel.records.parsing.units import SECONDS
-from bayes_rel.records.table import Records, columns_of, given_options, read_any
+from bayes_rel.records.table import Records, columns_of, given_options, read_any, refuse_records
+from bayes_rel.records.timeline import FAILURE, Timeline
 
 # Months without a failure are pointed out where the months around them promise at least so many.
 _EXPECTED, _MONTHS_AROUND = 10, 12
@@ -60,7 +61,7 @@ def recording_gaps(by_month: Months) -> Iterator[str]:
             when = f"in {since}" if since == until else f"from {since} to {until}"
             yield (
                 f"No failure {when}, where the months around suggest {expected:,.0f}. If none was "
-                "recorded then, the rate comes out too low: leave that time out with since or end."
+                "recorded then, the rate comes out too low: give that time as unwatched."
             )
 
 
@@ -84,6 +85,10 @@ def read_timed(
     register: Mapping[str, Any] | Source | None = None,
     gaps: bool = False,
     merge_within: float | None = None,
+    unwatched: Sequence[Sequence[date | str | float]] | None = None,
+    counted: str | None = None,
+    duty: float | str | None = None,
+    conditions: Mapping[str, Any] | Source | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -128,6 +133,18 @@ def read_timed(
         Whether each time is that since the unit's row before.
     merge_within : float, optional
         Folds an event into the last one of its unit and kind, if that is at most so long before.
+    unwatched : sequence of pairs, optional
+        Stretches in which nothing was recorded, as in ``[["2022-03-01", "2022-11-01"]]``. Units age
+        meanwhile.
+    counted : {"at", "within"}, default "at"
+        Whether a row's `count` of failures came at its time, or somewhere within its interval.
+    duty : float or str, optional
+        The fraction of the time for which a unit runs, or the header of a column that gives it.
+        Age is then running time.
+    conditions : mapping, path or DataFrame, optional
+        A dated series, such as weather or load, whose columns a model may take as covariates. Its
+        keys are `data`, `columns` (for time, unit and site), `where`, `dates`, and those on the
+        file's form.
     sheet : str or int, optional
         A workbook's sheet, by name or from 1.
     encoding, separator, decimal : str, optional
@@ -143,8 +160,11 @@ def read_timed(
     return cast(Timed, read_any([cls], source, given_options(locals())))
 
 
-# Rows of one unit at one time apply in this order.
-EVENTS = ("start", "failure", "pm", "replace", "end")
+def _claimed(cls: type[Records], sheet: Sheet, options: Mapping[str, Any]) -> Sheet:
+    return with_claimed_columns(sheet, build(Timing, options))
+
+
+EVENTS = ("start", "failure", "pm", "replace", "reading", "end")
 _REPAIRS = {"perfect": "perfect", "minimal": "minimal", "": "", "unknown": "", "?": ""}
 # Above this fraction of failures, ties are more likely several work orders for one failure.
 _MANY_TIES = 0.1
@@ -162,6 +182,8 @@ class Events(Records):
     table = "events"
     required = ("unit", "time", "event")
     optional = ("mode", "repair", "pm_type", "downtime", "restored", "count", "installed")
+    _by_request = ("entry", "exposure", "meter", "at_risk", "site")
+    _claimed = classmethod(_claimed)  # type: ignore[assignment, var-annotated]
     options: ClassVar = Timing
     read = classmethod(read_timed)  # type: ignore[assignment, var-annotated]
 
@@ -177,9 +199,13 @@ class Events(Records):
                 "repair", _REPAIRS, "Write perfect or minimal, or leave it empty."
             )
             sheet = sheet.with_cells(sheet.cells.assign(repair=repairs))
-        frame, source, time_unit, step = read_timeline(sheet, EVENTS, columns_of([cls]), timing)
-        notes = (*sheet.notes, *_observation_notes(frame), *_gap_notes(frame, time_unit))
-        return cls(frame, source, notes, time_unit, step)
+        rows = read_timeline(sheet, EVENTS, columns_of([cls]), timing)
+        log = cls(rows.frame, rows.source, (), rows.time_unit, rows.step)
+        log._context = rows.context
+        if rows.context.is_counted:
+            _check_counts(log)
+        log._notes = (*sheet.notes, *_observation_notes(log), *_gap_notes(log))
+        return log
 
     @property
     def units(self) -> tuple[str, ...]:
@@ -205,29 +231,49 @@ def repeated_failures(frame: pd.DataFrame) -> int:
     return repeats if repeats > max(_MANY_TIES * len(failures), 2) else 0
 
 
-def _gap_notes(frame: pd.DataFrame, time_unit: str | None) -> list[str]:
-    if DATE not in frame:
+def _check_counts(log: Records) -> None:
+    timeline = Timeline.of(log)
+    is_empty = (timeline.event == FAILURE) & (
+        timeline.time == timeline.time[timeline.counted_from()]
+    )
+    refuse_records(
+        log,
+        np.isin(np.arange(len(log)), timeline.record[is_empty]),
+        "this count's interval has no length. Give each row's entry, or set start.",
+    )
+
+
+def _gap_notes(log: Records) -> list[str]:
+    if DATE not in log._frame or log._context.is_counted:
         return []
-    moments = np.round(frame[DATE].to_numpy() * SECONDS[time_unit or ""]).astype("datetime64[s]")
-    return list(recording_gaps(Months.of(moments, frame["event"].to_numpy())))
+    timeline, seconds = Timeline.of(log), SECONDS[log.time_unit or ""]
+    months = Months.of(np.round(log[DATE] * seconds).astype("datetime64[s]"), log["event"])
+    if timeline.is_plain:
+        return list(recording_gaps(months))
+    # A month counts as far as the fleet was watched and used in it.
+    edges = (months.first + np.arange(len(months.covers) + 1)).astype("datetime64[M]")
+    used = np.diff(timeline.spans().total(edges.astype("datetime64[s]").astype(float) / seconds))
+    covers = np.minimum(months.covers, used / np.median(used[used > 0]) if used.any() else 0)
+    return list(recording_gaps(months._replace(covers=covers)))
 
 
-def _observation_notes(frame: pd.DataFrame) -> list[str]:
-    notes = []
+def _observation_notes(log: Records) -> list[str]:
+    notes, frame = [], log._frame
     last = frame.drop_duplicates("unit", keep="last")
     if len(unended := last["unit"][last["event"] != "end"]):
         notes.append(
             f"No end row for {counted(len(unended), 'unit')} ({listing(unended, 5)}): each is "
             "taken as observed up to its last event. Add end rows, or set end, if they ran on."
         )
-    if len(late := frame["unit"][(frame["event"] == "start") & (frame["time"] > 0)]):
+    first = frame[frame["event"].isin(["start", "end"])].drop_duplicates("unit")
+    if len(late := first["unit"][(first["event"] == "start") & (first["time"] > 0)]):
         notes.append(
             f"Late entry for {counted(len(late), 'unit')} ({listing(late, 5)}): each is watched "
             "from the age of its start row."
         )
     for column, what in {"unit": "units", "pm_type": "PM types", "mode": "modes"}.items():
         notes += notes_on_case(frame[column].unique() if column in frame else (), what)
-    if repeats := repeated_failures(frame):
+    if not log._context.is_counted and (repeats := repeated_failures(frame)):
         notes.append(
             f"{repeats:,} failures repeat the unit and time of another, and each counts. If they "
             "are several work orders for one failure, set merge_within."
@@ -235,8 +281,7 @@ def _observation_notes(frame: pd.DataFrame) -> list[str]:
     return notes
 
 
-# Rows of one unit at one time apply in this order: a pass beside a failure is the retest.
-_EVENTS = ("start", "failure", "pass", "pm", "replace", "end")
+_EVENTS = ("start", "failure", "pass", "pm", "replace", "reading", "end")
 
 
 class Tests(Records):
@@ -252,13 +297,19 @@ class Tests(Records):
     table = "tests"
     required = ("unit", "time", "event")
     optional = ("pm_type", "downtime", "installed")
+    _by_request = ("entry", "exposure", "meter", "site")
+    _claimed = classmethod(_claimed)  # type: ignore[assignment, var-annotated]
     options: ClassVar = Timing
     read = classmethod(read_timed)  # type: ignore[assignment, var-annotated]
 
     @classmethod
     def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
-        frame, source, time_unit, _ = read_timeline(sheet, _EVENTS, columns_of([cls]), timing)
-        return cls(frame, source, tuple(sheet.notes), time_unit)
+        if timing.counted == "within":
+            raise InputError(f"{sheet.source}: tests have no counts. Remove counted.")
+        rows = read_timeline(sheet, _EVENTS, columns_of([cls]), timing)
+        tests = cls(rows.frame, rows.source, tuple(sheet.notes), rows.time_unit)
+        tests._context = rows.context
+        return tests
 
     @property
     def units(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bayes_rel.core.errors import InputError, counted
 from bayes_rel.records.parsing.opening import open_sheet, opening_of
-from bayes_rel.records.parsing.register import COLUMNS, register_table
+from bayes_rel.records.parsing.register import COLUMNS, file_table
 from bayes_rel.records.parsing.sheet import Sheet
 from bayes_rel.records.parsing.vocabulary import mentions
 from bayes_rel.study.checking.guessing import INSTALLED, REMOVED, Guess, columns_in, offer_choices
@@ -47,7 +47,7 @@ def neighbours(path: Path) -> Iterator[Path]:
 def guess_register(path: Path, log: Sheet, guess: Guess) -> bool:
     """Complete the user's register, or look for one beside the log. Says whether one fits."""
     if "register" in guess.options:
-        guess.options["register"] = register_table(guess.options["register"])
+        guess.options["register"] = file_table("register", guess.options["register"])
         return _add_columns(log, guess)
     for other in neighbours(path):
         if mentions(other.name, _REGISTER):

@@ -30,6 +30,7 @@ from bayes_rel.core.rules import (
     range_of,
 )
 from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models.covariates import EXPOSURE
 from bayes_rel.models.recurrent.service import units_in_service
 from bayes_rel.processes.effects import MEMORY
 from bayes_rel.processes.law import Law
@@ -37,6 +38,7 @@ from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import Routine
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.nodes import repairs
+from bayes_rel.system.nodes.duty import at_work
 from bayes_rel.system.nodes.element import Element
 from bayes_rel.system.nodes.fields import Life, Time
 from bayes_rel.system.nodes.parts import SparePool, renewing
@@ -85,6 +87,9 @@ class Component(Element):
         Its values of the fit's covariates.
     age : float or Distribution, optional
         Start as if it had run this long with no work done. Not with `unit`.
+    duty : float, optional
+        The fraction of its time up for which it runs, and so ages. By default, that of its log's
+        unit or fleet; or all, for a life by hand and for a unit that runs in a standby group.
     dormant_life : Distribution or Fit, optional
         Its life as a warm spare.
     repair_time : float, Distribution or Fit, optional
@@ -159,6 +164,7 @@ class Component(Element):
     unit: str | None = None
     covariates: Mapping[str, Any] | None = None
     age: UncertainNonNegative | None = None
+    duty: Annotated[float, Range(0, 1)] | None = None
     dormant_life: Life | None = None
 
     repair_time: Time | None = None
@@ -203,6 +209,8 @@ class Component(Element):
                 raise InputError(f"{key} needs a fit. Give a fit instead of a life, or remove it.")
         if self.unit is not None and self.age is not None:
             raise InputError("unit and age both say where the component starts. Keep one.")
+        if self.duty == 0:
+            raise InputError("duty is 0, so it never runs. Give a fraction above 0.")
         needs(self, "repair_time", "replace_at_failure", "pm_after_failures", "repairable", "decay")
         needs(self, "repair_time", "spare", "delay", "repair_cost")
 
@@ -259,7 +267,9 @@ class Component(Element):
 
 def _has_covariates(life: Any) -> bool:
     keys = ("covariates", "groups")
-    return isinstance(life, Fit) and any(getattr(life.model, key, ()) for key in keys)
+    if not isinstance(life, Fit):
+        return False
+    return bool(life.records._context.exposure) or any(getattr(life.model, k, ()) for k in keys)
 
 
 def described(element: Any) -> str:
@@ -324,20 +334,33 @@ def expect_lives(components: Iterable[Component], draws: Draws) -> None:
             )
 
 
-def process_of(component: Component, draws: Draws) -> FailureProcess:
-    """How the component fails from time 0, under each draw."""
+def process_of(component: Component, draws: Draws, spare_in: str | None = None) -> FailureProcess:
+    """How the component fails from time 0, under each draw; perhaps in a group with spares."""
     item = {"unit": component.unit, "covariates": component.covariates}
     process = life_process(component.life, draws, f"{component.name}.life", **item)
     process = repairs.with_effects(
         component, process, lambda key: drawn_number(component, draws, key)
     )
     if component.age is not None:
-        process = process.aged(drawn_number(component, draws, "age"))
+        process = process.aged(drawn_number(component, draws, "age") / process.use.pace)
+    process = at_work(process, component.life, component.duty, spare_in, draws.warnings)
+    if _lacks_exposure(component, draws):
+        draws.warnings.append(
+            f"The component {component.name} has an exposure of 1. Give it a unit of the log, or "
+            "covariates = { exposure = ... }."
+        )
     return replace(
         process,
         repairable=drawn_number(component, draws, "repairable", process.repairable),
         decay=drawn_number(component, draws, "decay", process.decay),
     )
+
+
+def _lacks_exposure(component: Component, draws: Draws) -> bool:
+    life = component.life
+    if not (isinstance(life, Fit) and life.records._context.exposure) or component.unit is not None:
+        return False
+    return "exposure" not in (component.covariates or {}) and EXPOSURE not in draws.planned(life)
 
 
 def logged_routines(

@@ -411,7 +411,14 @@ def forecast_of(
     streams: Mapping[str, str] | None = None,
     further_prices: Mapping[Account, Uncertain] | None = None,
 ) -> Forecast:
-    plant = Plant.of(system, Draws(settings.draws, settings.seed, plug_in=plug_in, streams=streams))
+    draws = Draws(
+        settings.draws,
+        settings.seed,
+        plug_in=plug_in,
+        streams=streams,
+        conditions=settings.conditions,
+    )
+    plant = Plant.of(system, draws)
     plant.ledger = Ledger.of(system, settings, plant.draws, further_prices or {})
     with connected(settings.scheduler) as client:
         outcome = evaluate(plant, replace(settings, scheduler=client))

@@ -1,8 +1,4 @@
-"""A record's periods, and its risk intervals cut where periods meet.
-
-Stretch i runs from starts[i] to ends[i], counted in cells. A fraction u of the way along, it has
-gained mass·u + tilt·(u² − u). The two functions are each other's adjoint.
-"""
+"""A record's periods, and its risk intervals cut where periods meet."""
 
 from __future__ import annotations
 
@@ -17,7 +13,7 @@ from bayes_rel.records.parsing.dates import DAY
 from bayes_rel.records.parsing.sheet import DATE
 from bayes_rel.records.parsing.units import SECONDS
 from bayes_rel.records.table import Records, unshown
-from bayes_rel.records.timeline import END, Timeline
+from bayes_rel.records.timeline import Timeline
 
 # Much shorter periods let a burst that outlasts a few of them pass for drift.
 PERIODS, MOST_PERIODS = 24, 500
@@ -26,12 +22,6 @@ _YEAR = 365.2425 * DAY
 # Where cuts at every edge would add more risk intervals than this, each is three times as far along
 # as the last. The golden ratio staggers the units' cuts, so that their errors do not add up.
 _FEW_CUTS, _GROWTH, _STAGGER = 1500, 3.0, (5**0.5 - 1) / 2
-
-
-def dates_of(records: Records, timeline: Timeline) -> Floats:
-    """Each row's date, in the log's unit of time. In a log without dates, its age."""
-    dates = unshown(records, DATE)
-    return timeline.time if dates is None else dates[timeline.record]
 
 
 def year_of(records: Records) -> float:
@@ -64,13 +54,13 @@ class Periods(NamedTuple):
     def of(
         cls, records: Records, timeline: Timeline, length: float | None = None, season: bool = False
     ) -> Periods:
-        dates, ends = dates_of(records, timeline), timeline.risk_intervals()
+        dates, ends = timeline.dates, timeline.risk_intervals()
         end, dated = float(dates.max()), unshown(records, DATE) is not None
         if not timeline.scale().gap > 0:
             raise InputError(
                 f"{records.source}: no unit was observed for any length of time. Add end rows."
             )
-        span = end - float((dates[ends] - np.diff(timeline.time)[ends - 1]).min())
+        span = end - float((dates[ends] - timeline.durations(ends)).min())
         if length is None:
             length = min(in_whole_days(records, max(span / PERIODS, records._step)), span)
         elif not 2 <= span / length <= MOST_PERIODS:
@@ -112,10 +102,10 @@ class Periods(NamedTuple):
             for wave in (np.cos, np.sin)
         }
 
-    def cut(self, timeline: Timeline, dates: Floats) -> tuple[Timeline, Floats]:
+    def cut(self, timeline: Timeline) -> Timeline:
         """With rows at which nothing happens, so that each interval's hazard is nearly straight."""
-        ends = timeline.risk_intervals()
-        starts = dates[ends] - np.diff(timeline.time)[ends - 1]
+        ends, dates = timeline.risk_intervals(), timeline.dates
+        starts = dates[ends] - timeline.durations(ends)
         first = np.floor(self.places(starts) / self.cells) + 1
         within = np.maximum(np.ceil(self.places(dates[ends]) / self.cells) - first, 0).astype(int)
         long = np.flatnonzero(within)
@@ -125,9 +115,4 @@ class Periods(NamedTuple):
             offsets = (_GROWTH ** (np.arange(7) + stagger)).astype(int) - 1
         rows, which = np.nonzero(offsets < within[long, None])
         cuts = self.edges[(first[long[rows]] + offsets[rows, which]).astype(int)]
-        closing = ends[long[rows]]
-        with_cuts = timeline.rows(np.insert(np.arange(len(dates)), closing, closing))
-        added = closing + np.arange(len(closing))
-        with_cuts.event[added] = END
-        with_cuts.time[added] -= dates[closing] - cuts
-        return with_cuts, np.insert(dates, closing, cuts)
+        return timeline.cut(ends[long[rows]], cuts)
