@@ -194,8 +194,8 @@ class Covariates:
 
     def varying(self, records: Records) -> dict[str, Floats]:
         """What each of the coefficients `of_series` multiplies, by row of the conditions."""
-        terms = {key: self.terms[key] for key in self.of_series}
-        return {k: np.asarray(t.of(_series(records, t.covariate))) for k, t in terms.items()}
+        series = {key: _series(records, self.terms[key].covariate) for key in self.of_series}
+        return {k: np.asarray(self.terms[k].of(x)) for k, x in series.items() if x is not None}
 
     def with_exposure(self, exposure: Floats, mean: float) -> Covariates:
         """With a factor on each record's hazard. Default priors describe its `mean`."""

@@ -107,7 +107,7 @@ def _robust_variance(
         new, old = (
             x["level"] ** of_level * x["watched"] ** of_watched for x in (after, after - jumps)
         )
-        return np.cumsum(np.bincount(changes["step"], new - old, len(times) + 1))[:-1]
+        return np.cumsum(np.bincount(changes["step"], new - old, len(times) + 1), dtype=float)[:-1]
 
     return total(2, 0) - 2 * expected[1:] * total(1, 1) + expected[1:] ** 2 * total(0, 2)
 

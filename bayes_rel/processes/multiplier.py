@@ -56,8 +56,9 @@ class Multiplier:
         return Multiplier.of(times, np.where(times < time, self._at(times), other._at(times)))
 
     def moved(self, later: float = 0.0, stretch: float = 1.0) -> Multiplier:
-        times, settled = (stretch * x + later for x in (self.times, self.settled))
-        return replace(self, times=times, settled=settled)
+        return replace(
+            self, times=stretch * self.times + later, settled=stretch * self.settled + later
+        )
 
     def steps_at(self, times: Floats) -> Integers:
         return np.searchsorted(self.times[1:], times, "right")

@@ -167,7 +167,7 @@ _PREDICTION_KEYS = _by_name(
     Key("age_limit", Number(POSITIVE), "Counts only the failures before a unit reaches this age."),
     Key(
         "new_units",
-        _unchecked({"type": ["integer", "object"]}),
+        _unchecked({"anyOf": [{"type": "integer"}, {"type": "object"}]}),
         "Units still to be put in service: so many now, or a table of them by date or time ahead.",
     ),
     Key("backtest", FLAG, "Whether to back-test the forecast, which takes six more fits.", True),

@@ -112,7 +112,7 @@ class Study:
         outline = Elements(document, stand_ins)
         simulation = document.table("simulation")
         settings = mistakes.attempt(("simulation",), simulation, _settings, document, outline)
-        check_plant(document, outline, settings and settings.conditions)
+        check_plant(document, outline, settings.conditions if settings else None)
         policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
         for name, policy in policies.items():
             mistakes.attempt(("decisions", name), None, _check_policy, policy, mistakes)

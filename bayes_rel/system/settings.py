@@ -45,7 +45,7 @@ _MOST_TIMES = 10_000
 _SCHEDULER = Custom(lambda _, given: checked_scheduler(given), {"type": "string"})
 
 
-CONDITIONS = Custom(lambda _, given: given, {"type": ["string", "object"]})
+CONDITIONS = Custom(lambda _, given: given, {"anyOf": [{"type": "string"}, {"type": "object"}]})
 
 
 def _checked_targets(key: str, given: Any) -> dict[str, float]:

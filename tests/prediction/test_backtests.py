@@ -11,7 +11,7 @@ from bayes_rel.nonparametric.trend import recent_change
 from bayes_rel.prediction.backtest import backtest_beside, crps
 from bayes_rel.records.parsing.sheet import DATE
 from bayes_rel.records.table import unshown
-from bayes_rel.records.timeline import as_of
+from bayes_rel.records.timeline import Spans, as_of
 from tests.support import assert_share, log_of
 
 START = pd.Timestamp("2021-01-01")
@@ -104,10 +104,11 @@ def test_a_report_says_when_the_backtests_horizons_overlap(worsening, horizon, o
 
 def test_a_steady_fleet_is_seldom_said_to_change_whatever_its_season():
     rng, held = np.random.default_rng(1), []
+    watched = Spans(np.arange(5), np.zeros(5), np.full(5, 2.0), np.ones(5))
     for _ in range(400):
         dates = rng.uniform(0, 2, rng.poisson(600))
         dates = dates[rng.uniform(size=len(dates)) < 0.6 + 0.4 * np.cos(2 * np.pi * dates)]
-        lower, upper = recent_change(np.zeros(5), np.full(5, 2.0), dates, 1.0).interval(0.9)
+        lower, upper = recent_change(watched, dates, 1.0).interval(0.9)
         held.append(lower < 1 < upper)
     # The error is never less than a Poisson count's, so the interval errs on the wide side.
     assert_share(min(np.mean(held), 0.9), 0.9, 400)

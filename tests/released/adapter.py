@@ -3,7 +3,7 @@
 import typer.main
 
 from bayes_rel import cli
-from bayes_rel.inference.saving import FORMAT
+from bayes_rel.inference.saving import _PLAIN_FORMAT
 from bayes_rel.models.registry import MODELS
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.spec.keys import (
@@ -17,7 +17,7 @@ from bayes_rel.spec.keys import (
 from bayes_rel.study.study import Study
 from bayes_rel.system.nodes.repairs import further_parameters
 
-SAVED_FORMAT = FORMAT
+SAVED_FORMAT = _PLAIN_FORMAT
 # Public functions return these, though their names are not public.
 RETURNED = {"(Results)": Results, "(Fitted)": Fitted}
 

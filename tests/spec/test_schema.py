@@ -58,7 +58,8 @@ def afresh(*arguments):
 
 def test_every_key_is_described():
     sections = json.loads(afresh("-m", "bayes_rel", "schema"))["properties"]
-    for name in sections.keys() - {"gates", "title", "time_unit", "tree", "component_table"}:
+    values = {"title", "time_unit", "tree", "component_table", "conditions"}
+    for name in sections.keys() - {"gates", *values}:
         section = sections[name].get("additionalProperties") or sections[name]
         for table in section.get("anyOf", [section]):
             assert [

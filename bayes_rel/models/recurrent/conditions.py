@@ -145,7 +145,7 @@ class Spells(NamedTuple):
             is_long / length,
             (since + until) / 2,
             (timeline.time[ends] - timeline.time[ends - 1]) * ~is_early,
-            1.0 * ~is_early,
+            (~is_early).astype(float),
         )
         return Conditions(
             self.columns,

@@ -164,7 +164,7 @@ class Ahead:
             return 0
         if record is None and "site" in given:
             sites = labels_of(self._records._frame, "site", self._records.source)
-            record = next(iter(np.flatnonzero(sites == str(given["site"]))), None)
+            record = next(iter(np.flatnonzero(sites == str(given["site"])).tolist()), None)
         return None if record is None else int(self._spells.of_record[record])
 
     def _multiplier(

@@ -117,7 +117,7 @@ def future_of(
             -member.wait * _drifts_with_age(process),
         )
         if member.younger:
-            ages = {"age": member.age / pace, "elapsed": member.age / pace}
+            ages: dict[str, Any] = {"age": member.age / pace, "elapsed": member.age / pace}
             process = replace(process, wears=[replace(mode, **ages) for mode in process.wears])
         limit = most + int(_RUNAWAY_TIMES * member.size * member.is_new)
         simulated = UnitSimulator(process, limit).futures(schedule, outages, item.rng)

@@ -50,7 +50,7 @@ def pearson(counts: Floats, expected: Floats, fitted: int) -> tuple[float, int, 
         cells[place] = 0 if not place else cells[place - 1] + (so_far >= _LEAST_EXPECTED)
         so_far = mean + so_far * (so_far < _LEAST_EXPECTED)
     cells = np.minimum(cells, max(cells[-1] - (so_far < _LEAST_EXPECTED), 0))
-    counts, expected = np.bincount(cells, counts), np.bincount(cells, expected)
+    counts, expected = (np.bincount(cells, x).astype(float) for x in (counts, expected))
     statistic, freedom = float(((counts - expected) ** 2 / expected).sum()), len(counts) - fitted
     if freedom < 1:
         return statistic, 0, 1.0

@@ -238,7 +238,7 @@ def _rows(
     elif timing.counted == "within":
         frame = windows.with_last_count_as_end(frame)
     elif "count" in sheet:
-        frame = _with_empty_last_rows_as_ends(frame, timing)
+        frame = _without_empty_counts(sheet, frame, timing)
     frame, gaps = windows.without_gaps(sheet, frame)
     _check_own_limits(sheet, frame, clock)
 
@@ -251,11 +251,16 @@ def _rows(
     return sheet, frame, gaps, clock
 
 
-def _with_empty_last_rows_as_ends(frame: pd.DataFrame, timing: Timing) -> pd.DataFrame:
-    """A count of 0 in a unit's last row tells its end, if nothing else does."""
+def _without_empty_counts(sheet: Sheet, frame: pd.DataFrame, timing: Timing) -> pd.DataFrame:
+    """A count of 0 in a unit's last row tells its end, if nothing else does.
+
+    In another row it is a reading, which is kept if the file has values to read.
+    """
     is_open = timing.end is None and timing.register is None
     ends = (frame[COUNT] == 0) & ~frame["unit"].duplicated(keep="last") & is_open
-    return frame.assign(event=frame["event"].mask(ends, "end"))
+    has_values = sheet.spare or "exposure" in sheet or "meter" in sheet
+    frame = frame.assign(event=frame["event"].mask(ends, "end"))
+    return frame if has_values else frame[(frame[COUNT] > 0) | ends]
 
 
 def _step(frame: pd.DataFrame, clock: Clock) -> float:
