@@ -135,8 +135,10 @@ def test_frailty_under_bursts_is_near_their_joint_integral():
     assert model.log_likelihood(table, **truth) == pytest.approx(exact, abs=1)
 
 
-def test_a_fading_frailty_is_the_discounted_one():
-    times, end, rate, variance = np.array([1.0, 1.5, 1.8, 9.0]), 12.0, 0.3, 0.8
+@pytest.mark.parametrize("rate", [1e-9, 0.3, 20])
+@pytest.mark.parametrize("periods", [2, 480])
+def test_a_fading_frailty_is_the_discounted_one(rate, periods):
+    times, end, variance = np.array([1.0, 1.5, 1.8, 9.0]), 12.0, 0.8
 
     def intensity(t):
         seen = np.exp(-rate * (t - times[times < t])).sum()
@@ -147,10 +149,12 @@ def test_a_fading_frailty_is_the_discounted_one():
         - integrate.quad(intensity, 0, end, points=times)[0]
     )
     options = {"repair": "minimal", "baseline": "exponential", "frailty": True, "fading": True}
-    model = br.VirtualAge(bursts=True, period=end / 480, priors={"burst_variance": 0}, **options)
+    model = br.VirtualAge(
+        bursts=True, period=end / periods, priors={"burst_variance": 0}, **options
+    )
     log = log_of(a=[*times, (end, "end")])
     found = model.log_likelihood(log, rate=0.4, frailty_variance=variance, fading_rate=rate)
-    assert found == pytest.approx(exact, abs=0.01)
+    assert found == pytest.approx(exact, abs=1e-6)
 
 
 def test_a_large_fleets_few_cuts_give_nearly_the_same_likelihood(monkeypatch):

@@ -131,7 +131,7 @@ class PredictiveSamples(NamedTuple):
 
     `failures` and `downtime` have a column for each of the `units`. `by_period` has the fleet's
     failures between `edges`, and `beyond` those at ages that the data do not reach. `seen` is each
-    unit's failures so far.
+    unit's failures so far, and `retired` the probability that it has left service unrecorded.
     """
 
     units: tuple[str, ...]
@@ -143,6 +143,7 @@ class PredictiveSamples(NamedTuple):
     downtime: Array | None = None
     record: Record | None = None
     notes: tuple[str, ...] = ()
+    retired: Floats | None = None
 
     def counted_between(self, edges: Floats) -> Floats:
         """`by_period` for other edges, as if failures fell evenly within each period."""
@@ -245,6 +246,8 @@ class Prediction(Printable):
         if future.downtime is not None:
             columns["mean_downtime"] = future.downtime.mean(axis=0)
         columns["failures_so_far"] = future.seen.astype(int)
+        if future.retired is not None:
+            columns["probability_retired"] = future.retired
         table = pd.DataFrame(columns, pd.Index(future.units, name="unit"))
         return table.sort_values("mean", ascending=False, kind="stable")
 

@@ -38,6 +38,7 @@ from bayes_rel.models.recurrent.future import future_of
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.log_checks import event_chart
 from bayes_rel.models.recurrent.log_likelihood import RecurrentEventModel
+from bayes_rel.models.recurrent.retirement import Retirement
 from bayes_rel.models.recurrent.service import practices, watched_clock
 from bayes_rel.models.recurrent.surroundings import Surroundings
 from bayes_rel.models.recurrent.today import Asked, States
@@ -116,6 +117,7 @@ class EventModel(RecurrentEventModel):
             fleet = fleet_factor(
                 log.calendar, parameters, filtered, np.random.default_rng(items[0].shared)
             )
+            parameters = frailty.looking_ahead(parameters, min(horizon, log.calendar.periods.span))
         surroundings = Surroundings(log, parameters, fleet, items[0].shared, horizon)
         for first in range(0, len(items), _UNITS_AT_ONCE):
             batch, today_of = range(len(items))[first : first + _UNITS_AT_ONCE], {}
@@ -195,8 +197,16 @@ class EventModel(RecurrentEventModel):
 
         oldest = np.inf if self.baseline == "exponential" else self._oldest(data, parameters)
         is_poisson = not (self._repairs_act or self.frailty or self._scraps_units)
+        hazard = partial(self._predictive_cumulative_hazard, data)
+        retirement = Retirement.of(data, hazard, parameters)
         return future_of(
-            data, processes, self._planned(data), oldest, settings, is_poisson=is_poisson
+            data,
+            processes,
+            self._planned(data),
+            oldest,
+            retirement,
+            settings,
+            is_poisson=is_poisson,
         )
 
     def _oldest(self, log: Log, parameters: ParameterDraws) -> Floats:

@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from bayes_rel.models.recurrent.calendar.periods import PERIODS, Periods, in_whole_days
-from bayes_rel.models.recurrent.log import Log, LogMetadata
-from bayes_rel.models.recurrent.log_likelihood import COARSE
+from bayes_rel.core.errors import InputError
+from bayes_rel.core.parameters import Parameter, positive
+from bayes_rel.inference.problem import Problem
+from bayes_rel.models.covariates import series_names
+from bayes_rel.models.recurrent.calendar.periods import PERIODS, Periods, in_whole_days, year_of
+from bayes_rel.models.recurrent.log import AGE_AT_START, Log, LogMetadata
+from bayes_rel.models.recurrent.log_likelihood import CALENDAR, COARSE
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
-from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import FAILURE, Timeline
+from bayes_rel.records.parsing.sheet import AGE_UNKNOWN
+from bayes_rel.records.table import Records, frame_of, unshown
+from bayes_rel.records.timeline import FAILURE, PM, REPLACE, Timeline
 
 _MOST_PERIODS, _FEW_TIES, _FEW_UNLISTED = 150, 0.02, 5
+# With fewer failures, the doubt about ageing is kept in the forecast.
+_ENOUGH_TO_CHOOSE = 20
+_NO_CALENDAR: dict[str, Any] = dict.fromkeys(CALENDAR, False)
+_AGELESS: dict[str, Any] = {"baseline": "exponential", "repair": "minimal"}
+_RENEWED_IN_USE: dict[str, Any] = {"repair": "renewal", "used": True, "before_start": "no-repairs"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -26,6 +37,9 @@ class FleetModel(VirtualAge):
     ----------
     frailty, fading, drift, season, bursts : bool, default True
         As in `VirtualAge`. Each shrinks to nothing where the data show none.
+    used : bool, default False
+        Whether the units were already in use when their records began, as if the log had been read
+        with installed="unknown".
     repair, pm, memory, pm_memory, speedup, pm_speedup, harmful
         As in `VirtualAge`.
     baseline, covariates, groups, period, resolution, rounding, before_start, priors
@@ -47,10 +61,38 @@ class FleetModel(VirtualAge):
     season: bool = True
     bursts: bool = True
     fading: bool = True
+    used: bool = False
 
     @property
     def name(self) -> str:
         return "fleet"
+
+    def pose(self, records: Records) -> Problem:
+        """Counts do not say when each failure came, which repairs and the calendar would need."""
+        is_plain = self.repair == "kijima1" and len(self._calendar_options) == len(CALENDAR)
+        if not (records._context.is_counted and is_plain and self.period is None):
+            return super().pose(records)
+        has_several = len(Timeline.of(records).units) > 1
+        return replace(self, repair="minimal", frailty=has_several, **_NO_CALENDAR).pose(records)
+
+    def prepare(self, records: Records) -> Log:
+        if not self.used:
+            return super().prepare(records)
+        if Timeline.of(records).windows()[0].any():
+            raise InputError(
+                f"{records.source}: used is for units of unknown age, but this log gives their "
+                "ages at the start. Remove it."
+            )
+        return super().prepare(records._with(frame_of(records).assign(**{AGE_UNKNOWN: 1.0})))
+
+    def parameters(self, data: Log) -> list[Parameter]:
+        """Where each repair renews, the age at the start is the time since one: about a gap."""
+        return [
+            positive(AGE_AT_START, parameter.meaning, data.times.gap, 1.5, reach=12)
+            if parameter.name == AGE_AT_START and self.used and self.repair == "renewal"
+            else parameter
+            for parameter in super().parameters(data)
+        ]
 
     def _rounds_all(self, metadata: LogMetadata) -> bool:
         """A few ties among fine times bias nothing, and intervals for all would triple the work."""
@@ -64,6 +106,11 @@ class FleetModel(VirtualAge):
 
     def notes(self, data: Log) -> list[str]:
         notes = super().notes(data)
+        if self.used:
+            notes.append(
+                "The units are taken to have been in use before their records began. If they were "
+                "new then, fit the fleet model without used."
+            )
         if (missing := unlisted_units(data.timeline)) >= _FEW_UNLISTED:
             remedy = "so none is fitted" if self.baseline == "exponential" else "so doubt the shape"
             notes.append(
@@ -79,14 +126,45 @@ def unlisted_units(timeline: Timeline) -> float:
     counts = np.bincount(timeline.unit[timeline.event == FAILURE], minlength=len(timeline.units))
     once, twice = np.sum(counts == 1), np.sum(counts == 2)
     # Units that are each watched until a failure say nothing of others.
-    is_watched_on = np.mean(timeline.failure_quotas() == 0) > 0.5
+    is_watched_on = np.mean(timeline.failure_quotas() == 0) > 0.5 and not timeline.is_counted
     return once * (once - 1) / (2 * (twice + 1)) if counts.all() and is_watched_on else 0.0
+
+
+def _with_likeliest_ageing(model: FleetModel, records: Records) -> FleetModel:
+    """Kijima I from new, no ageing, or renewal of units in use: by AIC, without the calendar.
+
+    Where failures repeat soon after a repair, Kijima I expects as many of new units. If the units
+    were not new, it takes their calm start for drift, and its forecast is far too wide.
+    """
+    timeline = Timeline.of(records)
+    if unlisted_units(timeline) >= _FEW_UNLISTED:
+        return replace(model, **_AGELESS)
+    is_from_new = unshown(records, AGE_UNKNOWN) is None and not timeline.windows()[0].any()
+    if not is_from_new or np.sum(timeline.event == FAILURE) < _ENOUGH_TO_CHOOSE:
+        return model
+    candidates = [model]
+    # Without ageing, planned work could have no effect on the forecast.
+    if not timeline.marks(PM, REPLACE).any():
+        candidates.append(replace(model, **_AGELESS))
+    if year_of(records) and timeline.is_plain:
+        candidates.append(replace(model, **_RENEWED_IN_USE))
+
+    def merit(candidate: FleetModel) -> float:
+        problem = replace(candidate, **_NO_CALENDAR).pose(records)
+        shift = np.sum(candidate.to_common_measure(problem.data))
+        return problem.maximum.log_likelihood + shift - len(problem.unknown)
+
+    return max(candidates, key=merit) if len(candidates) > 1 else model
 
 
 def model_for_horizon(model: FleetModel, records: Records, horizon: float) -> FleetModel:
     """A short horizon needs short periods, or the bursts that matter to it go unseen."""
-    if model == FleetModel() and unlisted_units(Timeline.of(records)) >= _FEW_UNLISTED:
-        model = replace(model, baseline="exponential", repair="minimal")
+    if records._context.is_counted:
+        return model
+    if model == FleetModel():
+        model = _with_likeliest_ageing(model, records)
+    if not model.covariates:
+        model = replace(model, covariates=tuple(series_names(records)))
     if model.period is not None or not (model.drift or model.bursts):
         return model
     span = Periods.of(records, Timeline.of(records)).span

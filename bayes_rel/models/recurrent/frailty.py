@@ -41,8 +41,8 @@ VARIANCE = Parameter(
     starts=(0.2,),
     reach=12,
 )
-LEAST_VARIANCE = 1e-14
-FADING = "fading_rate"
+LEAST_VARIANCE, _NEXT_TO_0 = 1e-14, 1e-60
+FADING, _AHEAD = "fading_rate", "time ahead"
 
 
 def fading_parameter(span: float) -> Parameter:
@@ -60,10 +60,14 @@ def so_far(
             log.continues, cumulative_hazard
         )
     kept = log.continues * xp.exp(-fading)
-    # Hazard that is met along a risk interval has partly faded by its end.
     return xp.recurrence(kept, log.failed), xp.recurrence(
-        kept, cumulative_hazard / (1 + fading / 2)
+        kept, cumulative_hazard * _mean_weight(xp, fading)
     )
+
+
+def _mean_weight(xp: Namespace, fading: Array) -> Array:
+    """What is left at a risk interval's end of hazard that was met evenly along it."""
+    return -xp.expm1(-fading - _NEXT_TO_0) / (fading + _NEXT_TO_0)
 
 
 def predictive_cumulative_hazard(
@@ -80,8 +84,17 @@ def predictive_cumulative_hazard(
         for totals in so_far(xp, log, cumulative_hazard, fading)
     )
     rate = 1 + v * before
-    averaged = (1 / v + failures) * xp.log1p(v * cumulative_hazard / rate)
-    return averaged, xp.log((1 + v * failures) / (rate + v * cumulative_hazard))
+    if fading is None:
+        averaged = (1 / v + failures) * xp.log1p(v * cumulative_hazard / rate)
+        return averaged, xp.log((1 + v * failures) / (rate + v * cumulative_hazard))
+    # N and S fade along the interval too. Held still, they leave the fleet's mean factor below 1.
+    weight = _mean_weight(xp, fading)
+    rise = v * (cumulative_hazard - fading * before) * weight / rate
+    growth, is_level = xp.log1p(rise), rise**2 < 1e-12
+    slowing = xp.where(is_level, 1 - rise / 2, growth / xp.where(is_level, 1.0, rise))
+    of_prior = (fading + growth) / (fading + v * cumulative_hazard + _NEXT_TO_0)
+    averaged = cumulative_hazard * (of_prior + v * failures * weight * slowing / rate)
+    return averaged, xp.log((1 + v * failures * xp.exp(-fading)) / rate) - growth
 
 
 def log_terms(
@@ -101,23 +114,28 @@ def draw(
     )
 
 
+def looking_ahead(parameters: ParameterDraws, time: float) -> ParameterDraws:
+    """With the time over which `state` averages a fading factor."""
+    if FADING not in parameters:
+        return parameters
+    return {**parameters, _AHEAD: np.full(len(parameters[FADING]), time)}
+
+
 def state(
     parameters: Values, failures: Numbers, met: Numbers, rng: np.random.Generator
 ) -> dict[str, Any]:
     """The fields of a `FailureMode` that a unit's record settles.
 
     A fading factor gives way to a fresh one, at the rate at which its mean would return to 1.
+    That stands for the mean of all that follow, which varies the less, the faster they fade.
     """
     variance = parameters[VARIANCE.name]
     factor = draw(variance, failures, met, rng)
     if FADING not in parameters:
         return {"factor": factor}
-    factor, fresh = np.maximum(factor, 1e-12), draw(variance, 0, 0, rng)
-    return {
-        "factor": factor,
-        "faded": fresh / factor,
-        "fading": parameters[FADING] / (1 + variance * met),
-    }
+    factor, fading = np.maximum(factor, 1e-12), parameters[FADING] / (1 + variance * met)
+    fresh = draw(variance / (1 + fading * parameters[_AHEAD] / 2), 0, 0, rng)
+    return {"factor": factor, "faded": fresh / factor, "fading": fading}
 
 
 def log_density(log_factors: Floats, variance: Numbers) -> Floats:

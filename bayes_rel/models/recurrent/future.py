@@ -22,6 +22,7 @@ from bayes_rel.inference.results.prediction import (
 from bayes_rel.models.recurrent.calendar.periods import Periods, year_of
 from bayes_rel.models.recurrent.conditions_ahead import columns_for
 from bayes_rel.models.recurrent.log import Log
+from bayes_rel.models.recurrent.retirement import Retirement
 from bayes_rel.models.recurrent.service import in_service, practices, watched_clock
 from bayes_rel.nonparametric.trend import recent_change
 from bayes_rel.processes.process import FailureProcess
@@ -58,6 +59,7 @@ def future_of(
     processes: Callable[[Sequence[Item], list[str]], Iterator[FailureProcess]],
     planned: Mask,
     oldest: Numbers,
+    retirement: Retirement,
     settings: ForecastSettings,
     *,
     is_poisson: bool,
@@ -120,7 +122,10 @@ def future_of(
             ages: dict[str, Any] = {"age": member.age / pace, "elapsed": member.age / pace}
             process = replace(process, wears=[replace(mode, **ages) for mode in process.wears])
         limit = most + int(_RUNAWAY_TIMES * member.size * member.is_new)
-        simulated = UnitSimulator(process, limit).futures(schedule, outages, item.rng)
+        simulator = UnitSimulator(retirement.undiluted(process), limit)
+        simulated = simulator.futures(schedule, outages, item.rng)
+        if not member.is_new:
+            simulated = retirement.kept(member.unit, simulated, size, item.rng)
         draw, failures = simulated["draw"], np.bincount(simulated["draw"], minlength=size)
         totals["failures"][member.column] += failures.astype(np.int32)
         runaways = runaways | (failures >= limit)
@@ -148,7 +153,8 @@ def future_of(
         totals["beyond"],
         totals["downtime"].T if len(lengths) else None,
         record,
-        tuple(notes),
+        (*notes, *retirement.notes(timeline.units, units)),
+        np.append(retirement.probability[units], np.zeros(len(cohorts))) if periods.dated else None,
     )
 
 
