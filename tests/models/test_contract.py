@@ -9,10 +9,7 @@ import pymc as pm
 import pytest
 
 import bayes_rel as br
-from bayes_rel.core.arrays import NUMPY
 from bayes_rel.inference._compat import leave_one_out
-from bayes_rel.inference.coordinates import Axis
-from bayes_rel.inference.mcmc.graph import log_density
 from bayes_rel.models.registry import MODELS
 from tests.models.cases import (
     CASES,
@@ -23,6 +20,7 @@ from tests.models.cases import (
     posterior_of,
     records_of,
 )
+from tests.models.graphs import assert_pymc_agrees
 from tests.support import assert_few_divergences, assert_holds_the_truth, assert_within_error
 
 pytestmark = pytest.mark.parametrize(
@@ -68,26 +66,7 @@ def test_the_answer_is_the_same_in_any_time_unit_and_row_order(name, factor):
 
 
 def test_pymc_has_the_same_likelihood_and_its_gradient_is_right(name):
-    problem = estimate_of(name)._problem
-    graph, size = log_density(problem), len(problem.sampled)
-    function, arguments = graph.compiled(), graph.arguments(np.zeros(size), np.eye(size))
-
-    def density(x):
-        return function(x, *arguments)
-
-    axes = [Axis.of(parameter) for parameter in problem.sampled]
-
-    def by_numpy(x):
-        pairs = [axis.sampled(NUMPY, at) for axis, at in zip(axes, x, strict=True)]
-        point = {p.name: value for p, (value, _) in zip(problem.sampled, pairs, strict=True)}
-        prior = sum(p.prior.to_scipy().logpdf(point[p.name]) for p in problem.sampled)
-        return problem.log_likelihood(problem.values(point)) + prior + sum(j for _, j in pairs)
-
-    here, there = np.random.default_rng(0).uniform(-0.4, 0.4, (2, len(axes)))
-    difference = density(here)[0] - density(there)[0]
-    assert difference == pytest.approx(by_numpy(here) - by_numpy(there), rel=1e-9, abs=1e-8)
-    slopes = [(by_numpy(here + h) - by_numpy(here - h)) / 2e-5 for h in 1e-5 * np.eye(len(axes))]
-    assert density(here)[1] == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+    assert_pymc_agrees(estimate_of(name)._problem)
 
 
 def test_the_posterior_converges_near_the_mle(name):

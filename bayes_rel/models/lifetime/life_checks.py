@@ -11,6 +11,7 @@ from scipy import special
 
 from bayes_rel.core.arguments import Floats
 from bayes_rel.core.arrays import (
+    NUMPY,
     Array,
     Numbers,
     ParameterDraws,
@@ -33,7 +34,7 @@ _DRAWS = 400
 # An estimate's bounds are sought at so many of a chart's ages.
 _BOUNDED_AGES = 12
 _MOST_ITEMS = 200_000
-_MOST_BINS = 100
+_MOST_BINS, _MOST_ROWS, _STEPS = 100, 2000, 100
 
 # A model's H at some ages, under one draw.
 CumulativeHazard: TypeAlias = Callable[[Floats, Values], Array]
@@ -62,7 +63,8 @@ def places_by_age(cumulative: CumulativeHazard, lives: Lives, parameters: Values
         return None
     speeds = np.exp(lives.covariates.log_speed(parameters))
     entered, left = (
-        cumulative(lives.records[key] * speeds, parameters) for key in ("entry", "lower")
+        cumulative(lives.records[key] * speeds + lives.carried(NUMPY, parameters), parameters)
+        for key in ("entry", "lower")
     )
     weights = lives.count * np.exp(lives.covariates.log_factor(parameters))
     levels, changes = np.concatenate([entered, left]), np.concatenate([weights, -weights])
@@ -76,6 +78,8 @@ def survival_of_table(
     cumulative: CumulativeHazard, lives: Lives, ages: Floats, parameters: Values
 ) -> Floats:
     """The fraction of the table's items that survive each age, from its earliest entry."""
+    if lives.steps is not None:
+        return _survival_in_steps(cumulative, lives, ages, parameters)
     ages, (factors, speeds) = (
         np.append(ages, lives.records["entry"].min()),
         _typical_items(lives, parameters),
@@ -84,6 +88,22 @@ def survival_of_table(
         gained = cumulative(speeds * ages, parameters)
         gained = np.maximum(gained[..., :-1] - gained[..., -1:], 0)
     return np.atleast_2d(np.exp(-factors * gained)).mean(axis=0)
+
+
+def _survival_in_steps(
+    cumulative: CumulativeHazard, lives: Lives, ages: Floats, parameters: Values
+) -> Floats:
+    """Where covariates change, the hazard at each age is the mean of the rows then at risk."""
+    rows = slice(None, None, -(-len(lives.count) // _MOST_ROWS))
+    edges, covariates = np.linspace(0, lives.times.longest, _STEPS), lives.covariates.at(rows)
+    spent = np.clip(edges[:, None], lives.records["entry"][rows], lives.records["lower"][rows])
+    carried = (lives.carried(NUMPY, parameters) + 0 * lives.count)[rows]
+    reached = cumulative(spent * np.exp(covariates.log_speed(parameters)) + carried, parameters)
+    gained = np.diff(reached, axis=0) @ (
+        lives.count[rows] * np.exp(covariates.log_factor(parameters))
+    )
+    rates = gained / np.maximum(np.diff(spent, axis=0) @ lives.count[rows], 1e-300)
+    return np.exp(-np.interp(ages, edges, np.append(0, np.cumsum(rates * np.diff(edges)))))
 
 
 def _typical_items(lives: Lives, parameters: Values) -> tuple[Numbers, Numbers]:

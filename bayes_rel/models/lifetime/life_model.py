@@ -40,7 +40,7 @@ from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.prediction import ForecastSettings, PredictiveSamples, few_failures
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.lifetime import life_checks
-from bayes_rel.models.lifetime.lives import Lives, design_of
+from bayes_rel.models.lifetime.lives import Lives, Steps, design_of
 from bayes_rel.models.simulated_tables import SOURCE, for_each_unit
 from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES, BaselineName
@@ -66,9 +66,11 @@ class LifeModel(Model[Lives]):
         """Ages in the form that `_cumulative_hazard` and `_log_hazard` take."""
         return ages
 
-    def _sped(self, xp: Namespace, ages: Any, covariates: Covariates, parameters: Values) -> Any:
-        """The baseline's ages, for items with these covariates along the last axis."""
-        return ages * xp.exp(covariates.log_speed(parameters)) if covariates.on_time else ages
+    def _sped(self, xp: Namespace, ages: Any, lives: Lives, parameters: Values) -> Any:
+        """The baseline's ages, for those of the table's rows along the last axis."""
+        if not lives.covariates.on_time:
+            return ages
+        return ages * xp.exp(lives.covariates.log_speed(parameters)) + lives.carried(xp, parameters)
 
     def _covariates(self, records: Records) -> Covariates:
         return Covariates.of(records, self.covariates, getattr(self, "groups", ()))
@@ -101,6 +103,7 @@ class LifeModel(Model[Lives]):
             raise InputError(f"{records.source}: no item was observed for any length of time.")
         failures = count * np.isfinite(records["upper"])
         times = TimeScale.of(watched, upper, failures.sum())
+        covariates = self._covariates(records)
         return Lives(
             records,
             times.with_failures((lower + upper) / 2, counts=failures),
@@ -110,8 +113,9 @@ class LifeModel(Model[Lives]):
             (records["upper"] == lower).astype(float),
             within.astype(float),
             count,
-            self._covariates(records),
+            covariates,
             self._life_history(records),
+            Steps.of(records) if covariates.columns else None,
         )
 
     def parameters(self, data: Lives) -> list[Parameter]:
@@ -127,13 +131,15 @@ class LifeModel(Model[Lives]):
     def design(self, data: Lives) -> Design | None:
         def lives(rows: Integers, parameters: Values, rng: np.random.Generator) -> Floats:
             covariates, entry = data.covariates.at(rows), data.records["entry"]
-            entered = self._at_ages(
-                data, self._sped(NUMPY, entry, data.covariates, parameters), parameters
-            )[rows]
+            entered = self._at_ages(data, self._sped(NUMPY, entry, data, parameters), parameters)[
+                rows
+            ]
             levels = entered + rng.exponential(size=len(rows)) / np.exp(
                 covariates.log_factor(parameters)
             )
-            return self._age_at(data, levels, parameters) / np.exp(covariates.log_speed(parameters))
+            carried = (data.carried(NUMPY, parameters) + 0 * entry)[rows]
+            ages = self._age_at(data, levels, parameters) - carried
+            return ages / np.exp(covariates.log_speed(parameters))
 
         return design_of(data, lives)
 
@@ -161,7 +167,7 @@ class LifeModel(Model[Lives]):
 
         def up_to(ages: Any) -> Array:
             return self._cumulative_hazard(
-                xp, lives, self._sped(xp, ages, lives.covariates, parameters), parameters
+                xp, lives, self._sped(xp, ages, lives, parameters), parameters
             )
 
         lower, entry = up_to(lives.lower), 0.0 if lives.entry is None else up_to(lives.entry)
@@ -195,14 +201,26 @@ class LifeModel(Model[Lives]):
         self, data: Lives, parameters: ParameterDraws, settings: ForecastSettings
     ) -> PredictiveSamples:
         """How many of the survivors fail. None is replaced."""
-        settings.refuse("age_limit", "new_units", why="event logs")
         records, edges = data.records, settings.edges_without_pm()
-        running, notes = survivors(records)
-        if not (rows := np.flatnonzero(running)).size:
+        (running, notes), cohorts = survivors(records), settings.cohorts(records)
+        rows = np.flatnonzero(running)
+        if not (len(rows) or cohorts):
             raise InputError("every item has failed, so none is left to fail. Use reliability.")
-        ages, counts = records["lower"][rows, None] + edges, running[rows].astype(np.int64)
+        names = [f"row {row}" for row in source_rows(records)[rows]]
+        if "unit" in records.columns and len(set(records["unit"][rows])) == len(rows):
+            names = [*map(str, records["unit"][rows])]
+        items = [pd.DataFrame({"row": rows, "count": running[rows], "column": range(len(rows))})]
+        for column, (name, wait, size) in enumerate(cohorts, len(rows)):
+            like = _shared_out(size, running if len(rows) else data.count, data.covariates)
+            items.append(like.assign(column=column, wait=wait))
+            names.append(name)
+        table = pd.concat(items).reindex(columns=["row", "count", "column", "wait"])
+        rows, counts, columns = table[["row", "count", "column"]].to_numpy(np.int64).T
+        is_old, waits = table["wait"].isna().to_numpy(), table["wait"].fillna(0).to_numpy(float)
+        today = (records["lower"][rows] * is_old)[:, None]
+        ages = today + np.maximum(edges - waits[:, None], 0)
+        ages = np.minimum(ages, np.maximum(settings.age_limit, today))
         all_ages, design = self._ages(ages.ravel()), data.covariates.at(rows)
-        of_ages = design.at(np.repeat(np.arange(len(rows)), len(edges)))
         is_beyond = (ages[:, 1:] + ages[:, :-1] > 2 * data.times.longest) & (
             self.baseline != "exponential"
         )
@@ -210,21 +228,21 @@ class LifeModel(Model[Lives]):
         by_row, by_period, beyond = [], [], []
         for draw in (draws[place] for place in places):
             with np.errstate(all="ignore"):
-                sped = self._sped(NUMPY, all_ages, of_ages, draw)
+                sped = all_ages
+                if design.on_time:
+                    carried = (data.carried(NUMPY, draw) + 0 * running)[rows] * is_old
+                    sped = (ages.T * np.exp(design.log_speed(draw)) + carried).T.ravel()
                 cumulative = self._cumulative_hazard(NUMPY, data, sped, draw).reshape(ages.shape)
                 gained = np.exp(design.log_factor(draw)) * (cumulative - cumulative[:, :1]).T
             failing = np.maximum.accumulate(np.nan_to_num(-np.expm1(-gained[1:]), nan=1.0))
             cells = np.diff(failing, axis=0, prepend=0, append=1).T.clip(0)
             failures = settings.rng.multinomial(counts, cells)[:, :-1]
-            by_row.append(failures.sum(axis=1, dtype=np.int32))
+            by_row.append(np.bincount(columns, failures.sum(axis=1)).astype(np.int32))
             by_period.append(failures.sum(axis=0))
             beyond.append(failures[is_beyond].sum())
-        names = pd.Series([f"row {row}" for row in source_rows(records)[rows]])
-        if "unit" in records.columns and len(set(records["unit"][rows])) == len(rows):
-            names = pd.Series(records["unit"][rows]).astype(str)
         arrays = np.array(by_row), edges, np.array(by_period), np.array(beyond)
         notes += few_failures(data.failures)
-        return PredictiveSamples(tuple(names), 0 * counts, *arrays, notes=tuple(notes))
+        return PredictiveSamples(tuple(names), np.zeros(len(names)), *arrays, notes=tuple(notes))
 
     def simulate(
         self,
@@ -281,7 +299,17 @@ class LifeModel(Model[Lives]):
         return frame
 
     def notes(self, data: Lives) -> list[str]:
-        return data.covariates.notes(self._baseline)
+        notes = data.covariates.notes(self._baseline)
+        if (
+            data.covariates.on_time
+            and data.entry is not None
+            and "unit" not in data.records.columns
+        ):
+            notes.append(
+                "An item that enters late is taken to have had the same covariates from new. If "
+                "rows are steps of one life, add a unit column that names each item."
+            )
+        return notes
 
     # A model of both lives and logs would otherwise take these three from the log's side.
 
@@ -313,3 +341,10 @@ class LifeModel(Model[Lives]):
 
     def details(self, fit: Fit, data: Lives, probability: float) -> dict[str, pd.DataFrame]:
         return life_checks.chi_square_tables(partial(self._at_ages, data), fit, data)
+
+
+def _shared_out(size: int, weights: Floats, covariates: Covariates) -> pd.DataFrame:
+    """The `row` whose covariates some new items take, and their `count`, by the rows' weights."""
+    reached = np.round(np.cumsum(weights) * size / weights.sum())
+    counts = np.diff(reached, prepend=0) if covariates.is_used else np.array([size])
+    return pd.DataFrame({"row": range(len(counts)), "count": counts})[counts > 0]

@@ -144,7 +144,8 @@ def _is_spike(problem: Problem, mixture: Mixture, values: Point) -> bool:
         )
         if not (ratio := widths.max() / widths.min()) > _NARROW:
             return False
-        ages = (lives.lower * np.exp(lives.covariates.log_speed(values)))[lives.exact > 0]
+        speeds = np.exp(lives.covariates.log_speed(values))
+        ages = (lives.lower * speeds + lives.carried(NUMPY, values))[lives.exact > 0]
         densities = [np.subtract(*mixture.each.at(NUMPY, ages, part)[::-1]) for part in parts]
         odds = densities[0] - densities[1] + math.log(values["fraction"] / (1 - values["fraction"]))
     is_narrow_first = odds > 0 if widths[0] < widths[1] else odds < 0
@@ -331,7 +332,7 @@ class Lifetime(LifeModel):
         return self._baseline.cumulative_hazard(xp, ages, parameters)
 
     def _log_hazard(self, xp: Namespace, lives: Lives, parameters: Values) -> Array:
-        ages = self._sped(xp, lives.lower, lives.covariates, parameters)
+        ages = self._sped(xp, lives.lower, lives, parameters)
         return self._baseline.log_hazard(xp, ages, parameters) + lives.covariates.log_speed(
             parameters
         )

@@ -9,11 +9,54 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.arrays import Array, Mask, ParameterDraws, Values, one_by_one
+from bayes_rel.core.arrays import (
+    Array,
+    Mask,
+    Namespace,
+    Numbers,
+    ParameterDraws,
+    Values,
+    one_by_one,
+)
 from bayes_rel.core.parameters import TimeScale
 from bayes_rel.inference.likelihood import Design
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.records.table import Records
+from bayes_rel.records.tables.lifetimes import continuations
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Lives that go on through several rows, each with its own covariates.
+
+    The `earlier` rows are those that others continue, in order within each unit: `continues` is 0
+    at its first, and `lengths` run from the end of the one before. Each row that `follows` one has
+    its `place` among them, and the `age` at which that ended.
+    """
+
+    earlier: Integers
+    continues: Floats
+    lengths: Floats
+    follows: Floats
+    place: Integers
+    age: Floats
+
+    @classmethod
+    def of(cls, records: Records) -> Steps | None:
+        pairs = continuations(records)
+        if (pairs := pairs[pairs["unit"] != ""]).empty:
+            return None
+        ends = pairs.sort_values(["unit", "lower_before"])
+        is_first = ~ends.duplicated(["unit", "lower_before"]).to_numpy()
+        rows, (follows, age) = ends["row"].to_numpy(int), np.zeros((2, len(records)))
+        place = np.zeros(len(records), np.int64)
+        follows[rows], age[rows], place[rows] = 1, ends["lower_before"], np.cumsum(is_first) - 1
+        ends = ends[is_first]
+        before = ends.groupby("unit")["lower_before"].shift(fill_value=0).to_numpy()
+        lengths = ends["lower_before"].to_numpy() - before
+        return cls(
+            ends["row_before"].to_numpy(int), 1.0 * (before > 0), lengths, follows, place, age
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +77,18 @@ class Lives:
     count: Floats
     covariates: Covariates
     history: Any
+    steps: Steps | None = None
+
+    def carried(self, xp: Namespace, parameters: Values) -> Numbers:
+        """What to add to speed·age in each row, for the time spent at other speeds.
+
+        That is Nelson's cumulative exposure: an item's age is the integral of its speed.
+        """
+        if self.steps is None or not self.covariates.on_time:
+            return 0.0
+        steps, speeds = self.steps, xp.exp(self.covariates.log_speed(parameters))
+        reached = xp.recurrence(steps.continues, speeds[..., steps.earlier] * steps.lengths)
+        return steps.follows * (reached[..., steps.place] - speeds * steps.age)
 
     @property
     def failures(self) -> float:

@@ -9,6 +9,7 @@ state is which repair was the last perfect one, and the likelihood sums over it 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, NamedTuple, cast
@@ -28,7 +29,7 @@ from bayes_rel.core.arrays import (
     Values,
     draw_count,
 )
-from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.errors import InputError
 from bayes_rel.core.parameters import Parameter, TimeScale, share
 from bayes_rel.core.rules import Choice, Flag
 from bayes_rel.inference.likelihood import Maximum
@@ -37,7 +38,9 @@ from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent import frailty
 from bayes_rel.models.recurrent.ageing import Ageing, ageing_from
+from bayes_rel.models.recurrent.calendar.periods import Periods
 from bayes_rel.models.recurrent.event_model import EventModel
+from bayes_rel.models.recurrent.hidden_in_calendar import PairsInCalendar, Paths
 from bayes_rel.models.recurrent.hidden_repairs import (
     FrailtyLattice,
     HiddenStates,
@@ -85,7 +88,7 @@ class MarkovSwitchingRepair(EventModel):
     baseline, covariates, groups, frailty, resolution, rounding, before_start, priors
         As in `VirtualAge`.
     drift, season, bursts, fading, period
-        Refused: hidden repairs cannot be summed out together with the calendar.
+        As in `VirtualAge`.
 
     References
     ----------
@@ -107,14 +110,6 @@ class MarkovSwitchingRepair(EventModel):
     algorithm: Annotated[str, Choice(ALGORITHMS)] = "em"
 
     _is_poisson = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self._calendar_options:
-            raise InputError(
-                f"{listing(self._calendar_options)}: hidden repairs cannot be summed out together "
-                "with the calendar. Remove that, or use a virtual-age model."
-            )
 
     @property
     def name(self) -> str:
@@ -157,10 +152,14 @@ class MarkovSwitchingRepair(EventModel):
         count, each = len(lattice.interval), np.append(lattice.interval, lattice.before)
         opens, weight = np.zeros(count), np.zeros(count, np.int64)
         opens[lattice.opening], weight[lattice.opening.ravel()] = 1, np.arange(lattice.opening.size)
+        has_calendar = self._has_calendar(metadata.records)
         pairs = Pairs(
             lattice,
             FrailtyLattice.of(
-                lattice, log.scenarios.timeline, metadata.records.source, frailty=self.frailty
+                lattice,
+                log.scenarios.timeline,
+                metadata.records.source,
+                frailty=self.frailty and not has_calendar,
             ),
             log.failed[lattice.interval],
             np.arange(count),
@@ -168,6 +167,8 @@ class MarkovSwitchingRepair(EventModel):
             opens,
             weight,
         )
+        if has_calendar:
+            pairs = PairsInCalendar(**vars(pairs), paths=Paths.of(lattice))
         return replace(
             log,
             risk_intervals=RiskIntervals(log.risk_intervals.length[each], pairs),
@@ -176,6 +177,12 @@ class MarkovSwitchingRepair(EventModel):
             rounding=log.rounding and log.rounding.at(each),
             late=None,
         )
+
+    def _has_calendar(self, records: Records) -> bool:
+        """A season alone makes none in a short log."""
+        if self._calendar_options != ["season"]:
+            return bool(self._calendar_options)
+        return bool(Periods.of(records, Timeline.of(records), season=True).year)
 
     def _own_parameters(self, log: Log) -> list[Parameter]:
         meanings = {
@@ -205,33 +212,77 @@ class MarkovSwitchingRepair(EventModel):
             return intensity.log_rate, intensity.cumulative_hazard
         return intensity.log_rate[pairs.pairs], intensity.cumulative_hazard[pairs.pairs]
 
+    def _moves(self, xp: Namespace, parameters: Values) -> list[Array]:
+        perfect = (parameters[name] for name in self._probabilities)
+        return [xp.log(xp.maximum(either, TINY)) for p in perfect for either in (p, 1 - p)]
+
+    def _opening(
+        self, xp: Namespace, pairs: Pairs, intensity: Intensity, factors: Array, parameters: Values
+    ) -> Numbers:
+        if pairs.late is None:
+            return 0.0
+        perfect = (parameters[name] for name in self._probabilities)
+        return opening_weights(xp, pairs, intensity.cumulative_hazard, factors, *perfect)
+
     def _lattice_terms(
-        self, xp: Namespace, log: Log, parameters: Values
+        self, xp: Namespace, log: Log, parameters: Values, met: Floats | None = None
     ) -> tuple[Array, Array, Array, list[Array], Numbers]:
         """The frailty's nodes and weights, each pair's term at each node, and the four moves.
 
-        Last comes the part of the terms that is the weight of a late unit's opening state.
+        Last comes the part of the terms that is the weight of a late unit's opening state. `met`
+        is any factor from the calendar on each risk interval.
         """
-        pairs, intensity = log.history, self._full_intensity(xp, log, parameters)
+        pairs, intensity = log.history, self._scenario_intensity(xp, log, parameters)
         logs, log_weights = pairs.mixture.rule(xp, parameters.get("frailty_variance"))
         log_rate, cumulative = self._of_pairs(pairs, intensity)
-        perfect = [parameters[name] for name in self._probabilities]
-        moves = [
-            xp.log(xp.maximum(either, TINY))
-            for probability in perfect
-            for either in (probability, 1 - probability)
-        ]
-        factors, opening = xp.exp(logs)[:, None], cast(Numbers, 0.0)
-        if pairs.late is not None:
-            opening = opening_weights(xp, pairs, intensity.cumulative_hazard, factors, *perfect)
+        if met is not None:
+            cumulative = cumulative * met[pairs.lattice.interval]
+        factors = xp.exp(logs)[:, None]
+        opening = self._opening(xp, pairs, intensity, factors, parameters)
         if self.frailty:
             log_rate, cumulative = log_rate + logs[:, None], factors * cumulative
         terms = pairs.failed * log_rate - cumulative + opening
-        return logs, log_weights, terms.ravel(), moves, opening
+        return logs, log_weights, terms.ravel(), self._moves(xp, parameters), opening
+
+    def _predictor(
+        self, xp: Namespace, log: Log, parameters: Values
+    ) -> Callable[[Array], Intensity]:
+        """From the factors that each risk interval met, to the intensity that its past predicts."""
+        pairs, intensity = log.history, self._scenario_intensity(xp, log, parameters)
+        opening = self._opening(xp, pairs, intensity, xp.exp(np.zeros((1, 1))), parameters)
+        return partial(
+            pairs.paths.predicted,
+            xp,
+            self._of_pairs(pairs, intensity),
+            self._moves(xp, parameters),
+            opening if pairs.late is None else cast(Array, opening)[0],
+        )
+
+    def _factors_met(
+        self, xp: Namespace, log: Log, predict: Callable[[Array], Intensity], parameters: Values
+    ) -> Array:
+        """The calendar's estimate, with the unit's frailty, from a pass that knows of neither."""
+        assert log.calendar is not None
+        plain = predict(1 + 0 * log.failed)
+        first = frailty.in_calendar(xp, log, plain, parameters)
+        factors = log.calendar.mean_factors(xp, first.filtered, parameters)
+        if not self.frailty:
+            return factors
+        least = TINY**0.25
+        return factors * (first.own.cumulative_hazard + least) / (plain.cumulative_hazard + least)
+
+    def _full_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
+        """In a calendar that of each risk interval, and otherwise that of each pair."""
+        if log.calendar is None:
+            return super()._full_intensity(xp, log, parameters)
+        predict = self._predictor(xp, log, parameters)
+        return predict(self._factors_met(xp, log, predict, parameters))
 
     def log_terms(self, xp: Namespace, data: Log, parameters: Values) -> Array:
         from bayes_rel.models.recurrent.forward_backward import Passes, forward_backward
 
+        if data.calendar is not None:
+            return super().log_terms(xp, data, parameters)
         mixture, (_, log_weights, terms, moves, _) = (
             data.history.mixture,
             self._lattice_terms(xp, data, parameters),
@@ -242,18 +293,26 @@ class MarkovSwitchingRepair(EventModel):
         return mixture.unit_totals(xp, log_weights, lives)
 
     def _units_of_terms(self, log: Log) -> Integers:
-        return np.arange(len(log.timeline.units))
+        return super()._units_of_terms(log) if log.calendar else np.arange(len(log.timeline.units))
 
-    def _inferred(self, log: Log, parameters: Values) -> Inferred:
+    def _inferred(self, log: Log, parameters: Values, fleet: Log | None = None) -> Inferred:
+        """`fleet` is the whole log, where this is some of its units' and it has a calendar."""
+        fleet, met = fleet or log, None
         with np.errstate(all="ignore"):
+            if fleet.calendar is not None:
+                predict = self._predictor(NUMPY, fleet, parameters)
+                is_among = np.isin(fleet.timeline.units, log.timeline.units)
+                met = self._factors_met(NUMPY, fleet, predict, parameters)
+                met = met[is_among[fleet.timeline.unit[fleet.ends]]]
             return log.history.mixture.inferred(
-                *map(np.asarray, self._lattice_terms(NUMPY, log, parameters))
+                *map(np.asarray, self._lattice_terms(NUMPY, log, parameters, met))
             )
 
     def maximise(self, problem: Problem) -> Maximum:
         starts = self._starts_for(problem)
-        # A late unit's opening weights involve the probabilities, which then have no M-step.
-        if self.algorithm == "direct" or problem.data.history.late:
+        # A late unit's opening weights involve the probabilities, which then have no M-step. Nor
+        # has the calendar one.
+        if self.algorithm == "direct" or problem.data.history.late or problem.data.calendar:
             return search(problem, starts)
         # EM creeps near a corner, where repairs that alternate or never change can fit best.
         corners = [
@@ -294,12 +353,16 @@ class MarkovSwitchingRepair(EventModel):
 
     def pointwise(self, data: Log, parameters: Values) -> Floats:
         """Each risk interval's log-likelihood given those before it."""
+        if data.calendar is not None:
+            return super().pointwise(data, parameters)
         inferred, units = self._inferred(data, parameters), data.timeline.unit[data.ends]
         so_far = data.history.lattice.by_interval(inferred.before)
         later = np.where(np.roll(data.continues, -1), np.roll(so_far, -1), inferred.totals[units])
         return data.uncut(later - so_far)
 
     def _predictive_cumulative_hazard(self, log: Log, parameters: Values) -> Floats:
+        if log.calendar is not None:
+            return super()._predictive_cumulative_hazard(log, parameters)
         lattice, inferred = log.history.lattice, self._inferred(log, parameters)
         cumulative_hazard = (
             np.exp(inferred.log_factors)[:, None]
@@ -322,14 +385,20 @@ class MarkovSwitchingRepair(EventModel):
         return [self._ageing.states(history, parameters)]
 
     def _states(self, log: Log, parameters: ParameterDraws, asked: Asked) -> list[States]:
-        return [self._hidden(log).drawn_today(parameters, asked)]
+        if not isinstance(log.history, PairsInCalendar):
+            return [self._hidden(log).drawn_today(parameters, asked)]
+        # The frailty is then the calendar's to tell.
+        states = self._hidden(log, self.prepare(log.metadata.records)).drawn_today(
+            parameters, asked
+        )
+        return [{key: values for key, values in states.items() if key != "factor"}]
 
     def _oldest(self, log: Log, parameters: ParameterDraws) -> Floats:
         """Any unit may have had no perfect repair."""
         return np.full(draw_count(parameters), log.times.longest + log.metadata.assumed_age)
 
-    def _hidden(self, log: Log) -> HiddenStates:
-        return HiddenStates(log, self._ageing, partial(self._inferred, log))
+    def _hidden(self, log: Log, fleet: Log | None = None) -> HiddenStates:
+        return HiddenStates(log, self._ageing, partial(self._inferred, log, fleet=fleet))
 
     def covers(self, data: Log) -> str:
         from bayes_rel.models.recurrent.forward_backward import UNRECORDED

@@ -77,7 +77,7 @@ def read_timeline(
 ) -> TimedRows:
     """The rows by unit and time. `events` and `standard` are the table's words and columns."""
     is_counted = timing.counted == "within"
-    if "unit" not in sheet and (flag("gaps", timing.gaps) or is_counted):
+    if "unit" not in sheet and (flag("gaps", timing.gaps) or is_counted or "entry" in sheet):
         sheet = sheet.with_cells(sheet.cells.assign(unit="1"))
     sheet.require("unit", "time", *["count"] * is_counted)
     _check_options(sheet, timing)
@@ -193,7 +193,14 @@ def _with_values(
         frame = use.with_covering_values(frame.drop(columns=ENTRY), given, spare, is_point)
     if "meter" in sheet:
         frame = use.with_meter(sheet, frame, use.meter_readings(sheet, given), born, clock)
-    return use.with_factors(sheet, frame, given)
+    frame = use.with_factors(sheet, frame, given)
+    is_reading = (frame["event"] == "reading").to_numpy()
+    if not is_reading.any() or (sheet.spare and "entry" not in sheet):
+        return frame
+    # A limit at the same time now says all that a reading did.
+    moments = pd.MultiIndex.from_frame(frame[["unit", "time"]])
+    limits = moments[frame["event"].isin(["pause", "resume", "end"]).to_numpy()]
+    return frame[~(is_reading & moments.isin(limits))]
 
 
 def _lists_only_failed_units(frame: pd.DataFrame, units: pd.DataFrame) -> bool:

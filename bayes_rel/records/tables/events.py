@@ -44,7 +44,8 @@ class Months(NamedTuple):
         return cls(np.bincount(places, minlength=len(covers)), covers, months.min().astype(int))
 
 
-def recording_gaps(by_month: Months) -> Iterator[str]:
+def recording_gaps(by_month: Months) -> Iterator[tuple[np.datetime64, np.datetime64, float]]:
+    """The first and the last month of each, and the failures that the months around suggest."""
     counts, covers, first = by_month
     edges = np.flatnonzero(np.diff(counts == 0, prepend=False, append=False))
     for begin, end in edges.reshape(-1, 2):
@@ -58,11 +59,7 @@ def recording_gaps(by_month: Months) -> Iterator[str]:
         expected = covers[begin:end].sum() * min(rates, default=0)
         if expected >= _EXPECTED:
             since, until = (np.datetime64(int(first + i), "M") for i in (begin, end - 1))
-            when = f"in {since}" if since == until else f"from {since} to {until}"
-            yield (
-                f"No failure {when}, where the months around suggest {expected:,.0f}. If none was "
-                "recorded then, the rate comes out too low: give that time as unwatched."
-            )
+            yield since, until, expected
 
 
 Timed = TypeVar("Timed", bound=Records)
@@ -243,7 +240,16 @@ def _check_counts(log: Records) -> None:
     )
 
 
-def _gap_notes(log: Records) -> list[str]:
+def _gap_notes(log: Records) -> Iterator[str]:
+    for since, until, expected in silent_months(log):
+        when = f"in {since}" if since == until else f"from {since} to {until}"
+        yield (
+            f"No failure {when}, where the months around suggest {expected:,.0f}. If none was "
+            "recorded then, the rate comes out too low: give that time as unwatched."
+        )
+
+
+def silent_months(log: Records) -> list[tuple[np.datetime64, np.datetime64, float]]:
     if DATE not in log._frame or log._context.is_counted:
         return []
     timeline, seconds = Timeline.of(log), SECONDS[log.time_unit or ""]

@@ -28,6 +28,7 @@ class Lifetimes(Records):
     table = "lifetimes"
     required = ("time", "failed")
     optional = ("lower", "upper", "censored", "count", "entry", "mode")
+    _by_request = ("unit",)
 
     @classmethod
     def fits_headers(cls, headers: set[str]) -> bool:
@@ -70,26 +71,34 @@ class Lifetimes(Records):
 read_lifetimes = Lifetimes.read
 
 
-def survivors(records: Records) -> tuple[Floats, list[str]]:
-    """How many items of each row still run at its end, with notes.
+def continuations(records: Records) -> pd.DataFrame:
+    """Each late `row`, with the `row_before`: the last of its unit to end unfailed by its entry.
 
-    One whose life goes on in a later row does not count there.
+    The other columns are the two rows' unit, entry, lower and count. Without names, the unit is "".
     """
     lives = pd.DataFrame({key: records[key] for key in ("entry", "lower", "count")})
-    is_running, is_named = np.isinf(records["upper"]), "unit" in records.columns
-    lives = lives.assign(unit=records["unit"] if is_named else "", row=lives.index)
+    lives = lives.assign(unit=records["unit"] if "unit" in records.columns else "", row=lives.index)
     late = lives[lives["entry"] > 0].sort_values("entry")
-    pairs = pd.merge_asof(
+    return pd.merge_asof(
         late.assign(age=late["entry"] * (1 + _ROUND_OFF)),
-        lives[is_running & (lives["lower"] > lives["entry"])].sort_values("lower"),
+        lives[np.isinf(records["upper"]) & (lives["lower"] > lives["entry"])].sort_values("lower"),
         left_on="age",
         right_on="lower",
         by="unit",
         suffixes=("", "_before"),
     ).dropna(subset="row_before")
+
+
+def survivors(records: Records) -> tuple[Floats, list[str]]:
+    """How many items of each row still run at its end, with notes.
+
+    One whose life goes on in a later row does not count there.
+    """
+    pairs, is_running = continuations(records), np.isinf(records["upper"])
+    units = pd.Series(records["unit"] if "unit" in records.columns else "", range(len(records)))
     counts, is_anonymous = records["count"] * is_running, pairs["unit"] == ""
     joins = pairs[is_anonymous & (pairs["lower_before"] > pairs["entry"] * (1 - _ROUND_OFF))]
-    if len(joins) and len(joins) == np.sum(late["unit"] == ""):
+    if len(joins) and len(joins) == np.sum((units == "") & (records["entry"] > 0)):
         raise InputError(
             f"{records.source}: every late entry comes at the age at which a running row ends, so "
             "those rows may be parts of one life. Add a unit column that names each item."
@@ -101,7 +110,7 @@ def survivors(records: Records) -> tuple[Floats, list[str]]:
             f"{counted(len(joins), 'row')} enter at the age at which a running row ends, and count "
             "as other items. If they continue those, add a unit column that names each item."
         )
-    running = lives["unit"][(counts > 0) & (lives["unit"] != "")]
+    running = units[(counts > 0) & (units != "")]
     if len(repeated := running[running.duplicated()].unique()):
         notes.append(
             f"Several running rows have the unit {listing(repeated, 5)}, and each counts as an "

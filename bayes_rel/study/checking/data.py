@@ -28,7 +28,9 @@ from bayes_rel.records.table import (
 from bayes_rel.records.tables.counts import Counts, Inspections, Shocks
 from bayes_rel.records.tables.events import Events, Months, Tests, repeated_failures
 from bayes_rel.records.tables.lifetimes import ComponentLives, Lifetimes
+from bayes_rel.records.timeline import Timeline
 from bayes_rel.study.checking.guessing import Guess, guess_columns, guess_window
+from bayes_rel.study.checking.intervals import guess_intervals, guess_use
 from bayes_rel.study.checking.registers import guess_register, is_register, neighbours
 from bayes_rel.study.checking.writing import command, toml, toml_key
 from bayes_rel.study.fits import FitPlan
@@ -61,12 +63,15 @@ def describe_data(path: Path, options: Mapping[str, Any]) -> list[str]:
     """`options` are keys of a [fits.NAME] table."""
     sheet = _opened(path, options)
     try:
+        _refuse_unread_intervals(path, options, sheet)
         records, notes = _read(path, options, sheet)
     except InputError as refusal:
         raise _with_a_way_on(path, options, sheet, refusal) from None
     guess, windowed = Guess(dict(options)), records
     if unshown(records, DATE) is not None:
         guess_window(sheet, guess)
+    if isinstance(records, Events):
+        guess_use(sheet, records, guess)
     if guess.reasons:
         try:
             windowed = _read(path, guess.options, sheet)[0]
@@ -84,7 +89,16 @@ def describe_data(path: Path, options: Mapping[str, Any]) -> list[str]:
 
 
 def _opened(path: Path, options: Mapping[str, Any]) -> Sheet:
-    return open_sheet(path, columns_of(list(TABLES.values())), opening_of(options))
+    known = columns_of(list(TABLES.values()))
+    by_request = [key for key in Events._by_request if key not in known]
+    return open_sheet(path, known, opening_of(options), by_request)
+
+
+def _refuse_unread_intervals(path: Path, options: Mapping[str, Any], sheet: Sheet) -> None:
+    """Such a file can be read as it stands, and would lose when its units were watched."""
+    is_log = "entry" not in sheet and "time" in sheet and _table_of(sheet, options) is Events
+    if is_log and "entry" not in sheet.asked and guess_intervals(sheet, Guess(dict(options))):
+        raise InputError(f"{path}: its rows seem to be intervals, but columns.entry is not set.")
 
 
 def _read(path: Path, options: Mapping[str, Any], sheet: Sheet) -> tuple[Records, tuple[str, ...]]:
@@ -103,7 +117,11 @@ def _table_of(sheet: Sheet, options: Mapping[str, Any]) -> type[Records]:
         return (
             Tests if "pass" in {*words, *mapping("events", options.get("events", {}))} else Events
         )
-    if {*options} & {*keywords(Timing)} - {"time_unit"}:
+    is_counted = {"unit", "entry", "time", "count"} <= headers and not {
+        "failed",
+        "censored",
+    } & headers
+    if is_counted or {*options} & {*keywords(Timing)} - {"time_unit"}:
         return Events
     if "time" in headers and "tested" not in headers and holds_dates(sheet, "time"):
         return Events
@@ -137,8 +155,9 @@ def _with_a_way_on(
                 f"{opening} Check the log, with --set register.data={path.as_posix()}"
             )
         path, guess = beside
+    elif guess_intervals(sheet, guess := Guess(dict(options))):
+        pass
     elif _table_of(sheet, options) in (Events, Tests, Lifetimes):
-        guess = Guess(dict(options))
         with suppress(InputError):
             _guess_all(path, sheet, guess)
     else:
@@ -194,7 +213,7 @@ def _window_in_words(guess: Guess, records: Records) -> list[str]:
     if not guess.reasons:
         return []
     return [
-        "The file does not say for how long its units were watched. What follows takes:",
+        "The file does not say all of how its units were watched and used. What follows takes:",
         *(f"- {reason}" for reason in guess.reasons),
         f"Read so, it has {records.describe()}.",
     ]
@@ -204,6 +223,8 @@ def _model_for(records: Records, options: Mapping[str, Any]) -> str:
     model_for_horizon = (
         name for name, entry in MODELS.items() if type(records) in entry.model.tables
     )
+    if records._context.is_counted:
+        return options.get("model", "minimal")
     return options.get("model") or _FIRST_MODELS.get(records.table) or next(model_for_horizon)
 
 
@@ -214,7 +235,11 @@ def _block(path: Path, options: Mapping[str, Any], guess: Guess, records: Record
     lines += [
         f"# {key} = {toml(option)}" for key, option in guess.options.items() if key not in options
     ]
-    if isinstance(records, Events) and repeated_failures(frame_of(records)):
+    if (
+        isinstance(records, Events)
+        and not records._context.is_counted
+        and repeated_failures(frame_of(records))
+    ):
         lines.append("# merge_within = 0    # counts a unit's failures at one time as one")
     return lines
 
@@ -224,7 +249,7 @@ def _next_step(path: Path, options: Mapping[str, Any], records: Records) -> list
     if not isinstance(records, Events) or options.get("model", "fleet") != "fleet":
         model = _model_for(records, options)
         return [lead, f"  {command('fit', path, reading, '--model', model, '-o', 'out')}"]
-    late = ((records["event"] == "start") & (records["time"] > 0)).sum()
+    late = np.count_nonzero(Timeline.of(records).windows()[0])
     if late > _MANY_LATE_UNITS:
         reading["backtest"] = False
         lead = (
@@ -239,7 +264,7 @@ def _horizon(records: Records) -> str:
     """A round one that leaves the back-test some of the record."""
     dates = unshown(records, DATE)
     if dates is None:
-        fifth = records["time"].max() / 5 or 1
+        fifth = Timeline.of(records).elapsed.max() / 5 or 1
         return f"{float(f'{fifth:.1g}'):g}"
     day = DAY / SECONDS[records.time_unit or ""]
     days = next(

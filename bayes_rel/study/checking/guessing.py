@@ -171,7 +171,7 @@ def guess_columns(sheet: Sheet, guess: Guess) -> None:
     event = standard.get("event") or (None if "event" in sheet.asked else _event(free))
     free = [column for column in free if column is not event]
     names = [] if "unit" in sheet.asked else [column for column in free if column not in flags]
-    unit = standard.get("unit") or _unit(names)
+    unit = standard.get("unit") or unit_among(names)
     is_flagged = "failed" in sheet or "censored" in sheet
     is_once_each = unit is None or len(unit.counts) == len(sheet.cells)
     if not time.is_date and "event" not in standard and (is_flagged or (flags and is_once_each)):
@@ -231,7 +231,7 @@ def _add_time(guess: Guess, key: str, time: Column, every: list[Column]) -> None
     )
 
 
-def _unit(columns: list[Column]) -> Column | None:
+def unit_among(columns: list[Column]) -> Column | None:
     """A name that rows share, and the finest of those: an order's number is on one row only."""
     rows = len(columns[0].cells) if columns else 0
     return max(
@@ -389,7 +389,7 @@ def offer_choices(guess: Guess, key: str, columns: list[Column]) -> None:
 def guess_window(sheet: Sheet, guess: Guess) -> None:
     """When a dated record began and ended, if it does not say."""
     options, local = guess.options, Column(sheet, "time", guess.options.get("dates")).dates
-    if np.isnan(local).any():
+    if np.isnan(local).any() or "entry" in options.get("columns", ()) or "entry" in sheet:
         return
     words = set(map(str.casefold, sheet.cells["event"].unique())) if "event" in sheet else set()
     said = {*options, *mapping("events", options.get("events", {})), *words}
