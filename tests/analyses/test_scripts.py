@@ -5,12 +5,13 @@ import runpy
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
 import bayes_rel as br
 from tests.models import plain
-from tests.support import ROOT, assert_matches, assert_within_error
+from tests.support import ROOT, assert_matches, assert_within_error, shared
 from tests.system import slow
 
 pytestmark = pytest.mark.slow
@@ -72,6 +73,28 @@ def test_lifetime(script):
     shape, _, scale = stats.weibull_min.fit(censored, 2, floc=0, scale=1e4)
     b10 = found["model"].fit_mle(lives).parameters["b10"]
     assert b10 == pytest.approx(stats.weibull_min.ppf(0.1, shape, scale=scale), rel=1e-4)
+
+
+def test_toronto_mains(script, monkeypatch):
+    files = [shared("fleets/toronto_water_districts.csv"), shared("usage/toronto_weather.csv")]
+    monkeypatch.setattr(sys, "argv", ["fit.py", *map(str, files)])
+    found = script()
+    rows, days = pd.read_csv(files[0], parse_dates=["time"]), found["weather"].set_index("date")
+    days = days["2007":"2016"].assign(
+        breaks=rows.query("event == 'failure'")["time"].value_counts()
+    )
+    x, breaks = days[["warmth", "frost"]].to_numpy(), days["breaks"].fillna(0).to_numpy()
+    year = np.arange(len(days))[::-1] // 365
+
+    def loss(coefficients):
+        """A Poisson regression of each day's breaks, with each year's level profiled out."""
+        rates = np.exp(x @ coefficients)
+        return -breaks @ np.log(rates / np.bincount(year, rates)[year])
+
+    table = found["fit"].summary().loc[["coefficient_warmth", "coefficient_frost"]]
+    plain = optimize.minimize(loss, [0, 0], method="Nelder-Mead", tol=1e-7).x
+    assert (abs(table["mean"] - plain) < table["sd"] / 2).all()
+    assert found["knowing"].relative_error < found["blind"].relative_error
 
 
 def test_rate(script):
