@@ -10,6 +10,7 @@ from calibration import designs, estimators, fleets, marks, plants, ranks, repor
 from calibration.broken import BROKEN
 from calibration.families import FAMILIES
 from calibration.lives import LIVES
+from calibration.timelines import TIMELINES
 from calibration.trials import Outcome, Trial
 
 PARTS: dict[str, dict[str, Trial]] = {
@@ -18,6 +19,9 @@ PARTS: dict[str, dict[str, Trial]] = {
     "quick": {
         f"{name}-auto": partial(ranks.trial, FAMILIES[name], sampler="auto")
         for name in ("kijima1", "kijima1-pm", "ari", "markov-switching", "standby", "lifetime")
+    },
+    "timelines": {
+        name: partial(ranks.trial, one, sampler="importance") for name, one in TIMELINES.items()
     },
     "broken": {name: partial(ranks.trial, one) for name, one in BROKEN.items()},
     "designs": {name: partial(estimators.trial, one) for name, one in designs.DESIGNS.items()},

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+import bayes_rel as br
 from calibration.ageing import Clock
 
 
@@ -22,6 +23,6 @@ class Forecast:
 class Sample:
     """`today` is each unit's true state at the end of its record."""
 
-    table: pd.DataFrame
+    table: pd.DataFrame | br.Events
     forecasts: Mapping[str, Forecast] = field(default_factory=dict)
     today: Sequence[Clock] = ()
