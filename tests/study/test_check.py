@@ -223,3 +223,36 @@ def test_the_last_command_gives_a_forecast_report(guided, command, tmp_path):
     code, out, _ = command(*words, "--set", "backtest=false", "--json")
     assert code == 0 and len(json.loads(out)["units"]) == 5
     assert "ORDERID" in (tmp_path / "out" / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("file", "columns", "counted"),
+    [
+        ("pitfalls/start_stop.csv", {"unit": "id", "event": "status"}, None),
+        ("usage/driverless_cars.csv", {"count": "failures", "exposure": "miles_per_day"}, None),
+        ("counts/helicopter_grouped.csv", {}, "within"),
+        ("counts/defrost_grouped.csv", {"at_risk": "at_risk"}, "within"),
+    ],
+)
+def test_intervals_are_recognised(guided, file, columns, counted):
+    options, out = guided(shared(file))
+    assert options["columns"] == {"entry": "start", "time": "stop"} | columns
+    assert options.get("counted") == counted and last_command(out)[0] == "forecast"
+
+
+def test_counts_are_forecast_by_the_command_that_is_printed(guided, command, tmp_path):
+    (tmp_path / "claims.csv").write_text(
+        "From,To,Claims,In service\n0,3,31,900\n3,6,22,700\n6,9,14,450\n9,12,6,200\n"
+    )
+    code, out, _ = command(*last_command(guided("claims.csv")[1])[:-2], "--json")
+    assert code == 0 and 10 < json.loads(out)["failures"]["mean"] < 30
+
+
+def test_a_meter_and_silent_months_are_proposed(command, tmp_path):
+    days = pd.date_range("2020-01-01", "2022-12-31", freq="3D")
+    days = days[(days < "2021-03-01") | (days >= "2021-09-01")]
+    table = pd.DataFrame({"unit": "a", "time": days, "Odometer": 7 * np.arange(len(days))})
+    table.to_csv(tmp_path / "van.csv", index=False)
+    options = options_in(command("check", "van.csv")[1])
+    assert options["columns"] == {"meter": "Odometer"}
+    assert options["unwatched"] == [[datetime.date(2021, 3, 1), datetime.date(2021, 9, 1)]]

@@ -64,7 +64,7 @@ class Paths:
         return cls(
             state,
             interval,
-            1.0 * (interval > first[state]),
+            (interval > first[state]).astype(float),
             np.maximum(np.arange(len(state)) - 1, 0),
             1.0 * ((place >= openings // 2)[state] & (earlier[interval] == earlier[first[state]])),
             1.0 * fails[interval],

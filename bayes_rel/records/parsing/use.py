@@ -168,8 +168,10 @@ def duty_column(frame: pd.DataFrame, given: object, register: Sheet | None) -> s
     if given is not None or register is None:
         return None
     for header in (header for header in register.cells if header_key(header) == "duty"):
+        if "duty" in register.asked:
+            return None if header in register.unused else header
         values = parse_numbers(register.cells[header])
-        if "duty" in register.asked or (((values >= 0) & (values <= 1)).all() and values.any()):
+        if ((values >= 0) & (values <= 1)).all() and values.any():
             return header
     return None
 
