@@ -57,6 +57,14 @@ def test_a_row_may_begin_when_the_outage_before_it_ends():
     assert watched(log) == [8] and "unwatched" not in said(log)
 
 
+@pytest.mark.parametrize("entries", [{}, {"entry": day([0, 10, 0])}])
+def test_a_unit_that_was_inspected_earlier_is_still_in_service(entries):
+    table = pd.DataFrame({"unit": [*"aab"], "time": day([10, 30, 12]), "count": 2, **entries})
+    log = br.read_events(table, counted="within", start=DAY_0)
+    fit = br.VirtualAge(repair="minimal", baseline="exponential").fit_mle(log)
+    assert watched(log) == [30, 12] and [*fit.predict(5).unit_draws] == ["a", "b"]
+
+
 def test_windows_that_meet_are_one():
     log = br.read_events(log_of(a=[3, (5, "end"), (5, "start"), 8, (9, "end")]))
     assert watched(log) == [9] and Timeline.of(log).is_plain

@@ -52,6 +52,7 @@ from bayes_rel.models.recurrent.hidden_repairs import (
 from bayes_rel.models.recurrent.history_before_entry import EntryAssumptions
 from bayes_rel.models.recurrent.late_entry import Intensity
 from bayes_rel.models.recurrent.log import Log, LogMetadata, RiskIntervals
+from bayes_rel.models.recurrent.log_checks import age_label
 from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.processes.effects import EFFECTS, SWITCHING
 from bayes_rel.processes.maintenance import Actions, Maintenance
@@ -410,4 +411,5 @@ class MarkovSwitchingRepair(EventModel):
         return self._hidden(data).tables(fit, probability) | super().details(fit, data, probability)
 
     def charts(self, fit: Fit, data: Log, probability: float) -> list[Any]:
-        return [*super().charts(fit, data, probability), self._hidden(data).chart(fit)]
+        repairs = replace(self._hidden(data).chart(fit), x_label=age_label(data.timeline))
+        return [*super().charts(fit, data, probability), repairs]

@@ -63,7 +63,7 @@ class Surroundings:
         record = None if unit is None else int(timeline.record[self._last[unit]])
         given = mapping("covariates", keywords.get("covariates") or {})
         path, planned = self._ahead.of(keywords.get("conditions"), given, record)
-        exposure = 1.0
+        exposure, is_stated = 1.0, EXPOSURE in planned or "exposure" in given
         if metadata.records._context.exposure and EXPOSURE not in planned:
             usual = 1.0 if unit is None else self._exposures[unit]
             exposure = number("exposure", given.pop("exposure", usual), NON_NEGATIVE)
@@ -78,6 +78,8 @@ class Surroundings:
             date = float(self._dates[0]) if self._is_dated else date
             fleet = self._fleet if path is None else self._product(path, date)
         use = self._use(unit)
+        if metadata.records._context.exposure and not timeline.has_pace:
+            use = use._replace(calendar=not is_stated)  # A mean exposure takes in idle time.
         modes = [
             replace(m, factor=m.factor * factor, fleet=fleet, date=date) for m in process.wears
         ]
@@ -102,7 +104,7 @@ class Surroundings:
     def _use(self, unit: int | None) -> Use:
         records = self._log.metadata.records
         if not self._log.timeline.has_pace:
-            return Use(calendar=self._is_dated and not records._context.exposure)
+            return Use(calendar=self._is_dated)
         pace = self._typical if unit is None else float(self._paces[unit])
         usual = self._typical if unit is None else float(self._usual[unit]) or self._typical
         pace, meter = max(pace, _IDLE * self._typical), records._context.meter

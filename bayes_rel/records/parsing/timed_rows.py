@@ -217,7 +217,9 @@ def _rows(
     sheet = register.with_usable_times(sheet, timing, dated=is_dated(sheet, "time", timing.dates))
     sheet = sheet.with_one_of("downtime", "restored")
     others = [column for column in ("restored", "installed", "entry") if column in sheet]
-    clock = read_clock(sheet, timing, others, has_starts=(event == "start").any())
+    clock = read_clock(
+        sheet, timing, others, has_starts=(event == "start").any() or "entry" in sheet
+    )
     for column in ("mode", "pm_type"):
         if column in sheet:
             sheet.labels(column)
@@ -240,13 +242,14 @@ def _rows(
         frame[COUNT] = event_rows.read_counts(sheet, event, is_said=is_plain)
         frame["event"] = event.mask(frame[COUNT] == 0, "reading")
     frame = event_rows.in_order(frame)
+    is_counted = timing.counted == "within"
     if "entry" in sheet:
-        frame = windows.with_limits(sheet, frame)
-    elif timing.counted == "within":
-        frame = windows.with_last_count_as_end(frame)
-    elif "count" in sheet:
+        frame = windows.with_limits(sheet, frame, are_closed=not is_counted)
+    elif "count" in sheet and not is_counted:
         frame = _without_empty_counts(sheet, frame, timing)
     frame, gaps = windows.without_gaps(sheet, frame)
+    if is_counted:
+        frame, gaps = windows.with_time_since_last_count(frame, gaps, clock)
     _check_own_limits(sheet, frame, clock)
 
     if timing.merge_within is not None:

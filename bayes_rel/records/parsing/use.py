@@ -31,6 +31,10 @@ def with_use(frame: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     for key in keys:
         if frame[key].isna().all():
             raise InputError(f"{sheet.source}: {key} is empty in every row. Fill it in.")
+        if key in FACTORS and "entry" in sheet:
+            sheet.refuse(
+                frame[key].isna() & (sheet.cells["entry"] != ""), f"{key} is empty. Fill it in."
+            )
     if "at_risk" in sheet:
         sheet.refuse(
             frame["event"].isin(["pm", "replace"]),

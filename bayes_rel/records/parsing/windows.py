@@ -46,8 +46,11 @@ def are_start_stop_rows(sheet: Sheet, header: str, timing: Timing) -> bool:
     return False
 
 
-def with_limits(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
-    """Start/stop rows, with a start and an end row around each run of them."""
+def with_limits(sheet: Sheet, frame: pd.DataFrame, *, are_closed: bool) -> pd.DataFrame:
+    """Start/stop rows, with a start and an end row around each run of them.
+
+    A unit's last run has its end row only if the records `are_closed`.
+    """
     refuse_rows(
         sheet,
         frame,
@@ -70,7 +73,8 @@ def with_limits(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
     back = (spans["time"] + spans.get("downtime", 0)).groupby(by_unit).shift()
     opens = ~(spans[ENTRY] <= back).to_numpy()
     stated = pd.MultiIndex.from_frame(frame[["unit", "time", "event"]])
-    for event, rows, key in (("start", opens, ENTRY), ("end", np.roll(opens, -1), "time")):
+    closes = np.roll(opens, -1) & (are_closed | spans["unit"].duplicated(keep="last").to_numpy())
+    for event, rows, key in (("start", opens, ENTRY), ("end", closes, "time")):
         limits = spans[rows]
         keys = pd.MultiIndex.from_arrays([limits["unit"], limits[key], [event] * len(limits)])
         limits = limits[~keys.isin(stated)]
@@ -79,15 +83,18 @@ def with_limits(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def with_last_count_as_end(frame: pd.DataFrame) -> pd.DataFrame:
-    """What has happened since the last inspection is not known yet."""
+def with_time_since_last_count(
+    frame: pd.DataFrame, gaps: pd.DataFrame, clock: Clock
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """What has happened since is not known yet: a gap until today, or without dates the end."""
     counts = frame[frame["event"].isin(["failure", "reading"])].drop_duplicates("unit", keep="last")
     counts = counts[~counts["unit"].isin(frame["unit"][frame["event"] == "end"])]
-    units = pd.DataFrame({"row": counts.index}, pd.Index(counts["unit"], dtype=object))
-    frame = added(frame, units, counts["time"].to_numpy(), "end")
-    return frame[
-        frame["time"] <= frame["unit"].map(counts.set_index("unit")["time"]).fillna(np.inf)
-    ]
+    gaps = pd.concat([gaps, counts[["unit"]].assign(since=counts["time"], until=np.inf)])
+    if clock.dated:
+        return frame, gaps
+    last = frame[frame["unit"].isin(counts["unit"])].drop_duplicates("unit", keep="last")
+    units = pd.DataFrame({"row": last.index}, pd.Index(last["unit"], dtype=object))
+    return added(frame, units, last["time"].to_numpy(), "end"), gaps
 
 
 def without_gaps(sheet: Sheet, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -32,6 +32,9 @@ def at_work(
                 "all the time for which a unit was up. If its units stood by for part of that, the "
                 "group fails too seldom here: read the log with duty, such as 0.5 for a pair that "
                 "takes turns, or 1 if they ran throughout."
+                if use.calendar and not (isinstance(life, Fit) and life.records._context.exposure)
+                else "idle time in each unit's mean exposure, so the group may fail too seldom "
+                "here. Give each unit its exposure in running, among its covariates."
                 if use.calendar
                 else "a meter whose pace in running is not known. Each runs at its mean pace, so "
                 "if they stood by at times, the group fails too seldom here."
