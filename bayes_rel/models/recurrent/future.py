@@ -31,7 +31,7 @@ from bayes_rel.processes.unit import Routine
 from bayes_rel.records.parsing.sheet import AGE_UNKNOWN, DOWNTIME
 from bayes_rel.records.parsing.span import LATELY
 from bayes_rel.records.table import Records, unshown
-from bayes_rel.records.timeline import FAILURE, PM, Timeline, at_risk_of
+from bayes_rel.records.timeline import FAILURE, PAUSE, PM, Timeline, at_risk_of
 
 _MOST_SHOWN, _FEW_OUTAGES, _MOST_NEW = 160, 10, 20_000
 # A future is cut short at this many failures, or at so many times as many as the record suggests.
@@ -243,7 +243,10 @@ def _routines(
 def _record(records: Records, timeline: Timeline, periods: Periods) -> Record | None:
     """Without dates, units have a common past only if they all have one age."""
     last = timeline.dates[timeline.last_rows]
-    if not periods.dated and last.min() < periods.end - LATELY * periods.span:
+    is_of_all_ages = (
+        at_risk_of(records) is not None or last.min() < periods.end - LATELY * periods.span
+    )
+    if not periods.dated and is_of_all_ages:
         return None
     spread = timeline.with_counts_spread()
     failures = spread.dates[spread.event == FAILURE]
@@ -256,6 +259,10 @@ def _record(records: Records, timeline: Timeline, periods: Periods) -> Record | 
         np.arange(-int(periods.span / periods.length * parts + 1e-9), 1) * periods.length / parts
     )
     counts = np.diff(np.searchsorted(np.sort(failures), periods.end + edges, "right"))
+    if (timeline.event == PAUSE).any():  # What nobody watched is left blank.
+        spans = timeline.spans()
+        watched = np.diff(spans._replace(use=np.ones(len(spans.use))).total(periods.end + edges))
+        counts = np.where(watched > 0, counts, np.nan)
     change = None if timeline.is_counted else recent_change(timeline.spans(), failures, window)
     return Record(edges, counts, change, periods.end if periods.dated else None)
 
