@@ -65,6 +65,18 @@ def recorded(
     return replace(first, table=pd.concat(tables, ignore_index=True))
 
 
+def interrupted(
+    p: Truth, rng: Generator, *, rule: type[ageing.Clock], units: int, edges: tuple[float, ...]
+) -> Sample:
+    """Units are watched from new to the first of the `edges`, from the next, and so on."""
+    whole = logs.fleet(p, rng, rule=rule, units=units, horizon=edges[-1])
+    names, rows = whole.table["unit"].unique(), whole.table
+    limits = pd.DataFrame({"time": edges, "event": np.resize(["end", "start"], len(edges))})
+    seen = rows[(rows["event"] == "failure") & (np.searchsorted(edges, rows["time"]) % 2 == 0)]
+    table = pd.concat([seen, *(limits.assign(unit=name) for name in names)])
+    return replace(whole, table=table.sort_values(["unit", "time"], ignore_index=True))
+
+
 def _young(shape: float, units: int, failures: float, late: bool = False) -> Scenario:
     truth = {"shape": shape, "scale": 1.0, "b10": (-np.log(0.9)) ** (1 / shape)}
     simulate = partial(young_lives, units=units, failures=failures, late=late)
@@ -89,6 +101,12 @@ def _maintained(rho: float, rho_pm: float) -> Scenario:
     return Scenario(br.VirtualAge(repair="kijima1"), truth, simulate, ("shape", "rho", "rho_pm"))
 
 
+def _with_gaps(repair: str, rho: float, *edges: float) -> Scenario:
+    rule = ageing.Kijima1 if repair == "kijima1" else ageing.Kijima2
+    simulate = partial(interrupted, rule=rule, units=12, edges=edges)
+    return replace(_log(repair, 3, rho), simulate=simulate)
+
+
 _LATE = {"units": 12, "window": 2.0, "entries": (1.5, 5)}
 DESIGNS = {
     "young-fleet": _young(2.6, 3000, 6),
@@ -98,6 +116,9 @@ DESIGNS = {
     "late-kijima2": _log("kijima2", 3, 0.5, **_LATE),
     "late-with-strong-pm": _maintained(0.2, 0.8),
     "late-with-weak-pm": _maintained(0.8, 0.15),
+    "unwatched-kijima1": _with_gaps("kijima1", 0.7, 1.5, 3.5, 4.5),
+    # The record ends unwatched.
+    "unwatched-kijima2": _with_gaps("kijima2", 0.5, 2, 3, 4.5, 5.5, 5.5),
     # A seventh of the failures are tied.
     "whole-days": _log("kijima2", 2, 0.5, units=8, window=15, day=0.3),
     "whole-days-up": _log("kijima2", 2, 0.5, "up", units=8, window=15, day=0.3),

@@ -19,9 +19,14 @@ class Pasts:
 
     def __init__(self, name, p, age, count=PASTS):
         self.name, self.p, self.rng = name, p, np.random.default_rng(1)
-        self.age, self.mark, left = np.zeros(count), np.zeros(count), np.full(count, float(age))
+        self.age, self.mark = np.zeros(count), np.zeros(count)
         self.perfect, self.log_weight = np.ones(count, bool), np.zeros(count)
         self.failures = 0.0
+        self.unseen(age)
+
+    def unseen(self, length):
+        p, count = self.p, len(self.age)
+        left = np.full(count, float(length))
         while left.any():
             total = self.age ** p["shape"] + self.rng.exponential(size=count)
             wait = total ** (1 / p["shape"]) - self.age

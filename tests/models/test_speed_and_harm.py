@@ -197,10 +197,11 @@ def test_unknown_failures_are_averaged_over_between_known_pm(model):
     assert abs(with_it - without - math.log1p(-failed / 20_000)) < 0.04 + 4.5 * error
 
 
-@pytest.mark.parametrize("repair", ["kijima1", "kijima2"])
+@pytest.mark.parametrize("repair", ["kijima1", "kijima2", "ara"])
 def test_a_warning_says_where_the_average_over_pasts_is_rough(repair):
-    fit = at(WEIBULL | {"rho": 0.8, "rho_pm": 0.2}, log_of(a=LATE), repair=repair)
-    assert any("can bias the fit" in one for one in fit.warnings) == (repair == "kijima1")
+    memory = {"memory": 2} if repair == "ara" else {}
+    fit = at(WEIBULL | {"rho": 0.8, "rho_pm": 0.2}, log_of(a=LATE), repair=repair, **memory)
+    assert any("can bias the fit" in one for one in fit.warnings) == (repair == "ara")
 
 
 def test_dated_pm_before_the_start_needs_the_date_of_installation():

@@ -20,7 +20,6 @@ from bayes_rel.core.arrays import (
     ParameterDraws,
     Point,
     Values,
-    draw_count,
     for_all_draws,
 )
 from bayes_rel.core.charts import Chart
@@ -37,15 +36,14 @@ from bayes_rel.models.recurrent.frailty import over_draws
 from bayes_rel.models.recurrent.future import future_of
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.log_checks import event_chart
-from bayes_rel.models.recurrent.log_likelihood import RecurrentEventModel
 from bayes_rel.models.recurrent.retirement import Retirement
 from bayes_rel.models.recurrent.service import practices, watched_clock
 from bayes_rel.models.recurrent.surroundings import Surroundings
-from bayes_rel.models.recurrent.today import Asked, States
+from bayes_rel.models.recurrent.today import Asked
+from bayes_rel.models.recurrent.unit_states import ModelWithStates
 from bayes_rel.models.weibayes import Weibayes
 from bayes_rel.nonparametric import trend
 from bayes_rel.processes.kernels.layout import Table
-from bayes_rel.processes.maintenance import Actions
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.simulator import MOST_FAILURES, TooManyFailuresError
 from bayes_rel.records.table import Records
@@ -57,14 +55,10 @@ _DRAWS_OF_THE_LEVEL = 400
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class EventModel(RecurrentEventModel):
+class EventModel(ModelWithStates):
     @abstractmethod
     def _new_unit(self, log: Log, parameters: ParameterDraws) -> FailureProcess:
         """How a new unit fails, before covariates and frailty."""
-
-    @abstractmethod
-    def _states_at(self, history: Actions, parameters: Values) -> list[dict[str, Numbers]]:
-        """Each failure mode's state at the start of each of a history's risk intervals."""
 
     def process(
         self,
@@ -137,57 +131,6 @@ class EventModel(RecurrentEventModel):
                 )
                 notes += [note for note in surroundings.notes if note not in notes]
                 yield process
-
-    def _today(
-        self, log: Log, parameters: ParameterDraws, asked: Asked, new: FailureProcess
-    ) -> list[FailureProcess]:
-        states = self._states(log, parameters, asked)
-        if self.frailty and "factor" not in states[0]:
-            frailties = self._frailties(log, parameters, asked)
-            states = [state | frailties for state in states]
-        return today.in_states(new, states, log.scenarios, asked.units)
-
-    def _states(self, log: Log, parameters: ParameterDraws, asked: Asked) -> list[States]:
-        """Each failure mode's state today. A late unit's comes from an entry scenario, by lot."""
-        closed = log.scenarios.timeline.closed()
-        now, size = self._risk_intervals(log.metadata, closed, closed.last_rows), len(closed.time)
-
-        def states(some: Values) -> dict[str, Numbers]:
-            modes = enumerate(self._states_at(now.aged(some).history, some))
-            return {f"{mode} {key}": x for mode, state in modes for key, x in state.items()}
-
-        def probabilities(some: Values) -> dict[str, Numbers]:
-            assert log.late is not None
-            weights = log.late.probabilities(NUMPY, self._scenario_intensity(NUMPY, log, some))
-            return {"": weights.reshape(*weights.shape[:-2], -1)}
-
-        scenarios = np.tile(asked.units, (draw_count(parameters), 1))
-        if log.late is not None:
-            scenarios = today.drawn_scenarios(
-                log, for_all_draws(probabilities, parameters, size)[""], asked
-            )
-        by_mode: dict[str, States] = {}
-        for name, values in for_all_draws(states, parameters, size).items():
-            mode, _, key = name.partition(" ")
-            by_mode.setdefault(mode, {})[key] = np.take_along_axis(values, scenarios, axis=1)
-        return list(by_mode.values())
-
-    def _frailties(self, log: Log, parameters: ParameterDraws, asked: Asked) -> States:
-        """Each unit's factor under each draw, given its own record."""
-
-        def totals(some: Values) -> dict[str, Array]:
-            return {"": log.by_unit(self._full_intensity(NUMPY, log, some).cumulative_hazard)}
-
-        if asked.totals is None:
-            met = for_all_draws(totals, parameters, len(log.ends))[""][:, asked.units]
-            seen = np.broadcast_to(log.by_unit(log.failed)[asked.units], met.shape)
-        else:
-            seen, met = asked.totals.transpose(1, 0, 2)
-        each = [
-            frailty.state(parameters, *of_unit)
-            for of_unit in zip(seen.T, met.T, asked.rngs, strict=True)
-        ]
-        return {key: np.column_stack([state[key] for state in each]) for key in each[0]}
 
     def future(
         self, data: Log, parameters: ParameterDraws, settings: ForecastSettings

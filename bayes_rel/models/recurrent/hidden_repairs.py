@@ -36,13 +36,13 @@ from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.errors import InputError
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.recurrent.ageing import Ageing
+from bayes_rel.models.recurrent.entries import spans
 from bayes_rel.models.recurrent.frailty import LEAST_VARIANCE
-from bayes_rel.models.recurrent.history_before_entry import spans
 from bayes_rel.models.recurrent.late_entry import LateEntry, log_sum, log_weights
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.processes.maintenance import Actions, Maintenance
-from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, START, Timeline
+from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, Timeline
 
 _MOST_PAIRS = 5_000_000
 
@@ -81,19 +81,21 @@ class Lattice:
 
         scenarios, records, count = log.scenarios, log.metadata.records, len(log.ends)
         ends = log.scenario_ends
-        timeline = scenarios.timeline.rows(scenarios.timeline.unit < len(log.timeline.units))
+        timeline = scenarios.main
         recorded, before = (
             ends[:count],
             np.arange(len(ends))[log.late.imagined if log.late else slice(0)],
         )
+        # After a time unwatched, a unit's life opens afresh, as it does at a late start.
+        late_births = scenarios.entries.boundaries(timeline)
         starts, lives = (
-            np.flatnonzero(timeline.marks(BIRTH, REPLACE, *more)) for more in ([FAILURE], [])
+            np.union1d(np.flatnonzero(timeline.marks(BIRTH, REPLACE, *more)), late_births)
+            for more in ([FAILURE], [])
         )
         # A life ends at the row that replaces it, or at the row before the next unit's birth.
         last_rows = np.append(
             lives[1:] - (timeline.event[lives[1:]] == BIRTH), len(timeline.time) - 1
         )
-        late_births = np.searchsorted(timeline.unit, scenarios.late)
         openings = np.where(np.isin(lives, late_births), 2 * len(scenarios.starts), 1)
         starts = np.repeat(
             starts, np.where(np.isin(starts, late_births), 2 * len(scenarios.starts), 1)
@@ -114,9 +116,7 @@ class Lattice:
             np.searchsorted(starts, late_births) + np.arange(2 * len(scenarios.starts))[:, None]
         )
         if log.late:
-            own_start = np.flatnonzero(timeline.event == START)[
-                np.isin(timeline.unit[timeline.event == START], scenarios.late)
-            ]
+            own_start = scenarios.entries.start
             shifts[opening] = len(rows) + np.tile(scenarios.starts, (2, 1)) - own_start
 
         given = records["repair"][timeline.record[recorded]] if "repair" in records.columns else ""

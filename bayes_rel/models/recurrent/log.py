@@ -17,13 +17,15 @@ from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.recurrent.calendar.factor import Calendar
 from bayes_rel.models.recurrent.calendar.periods import year_of
 from bayes_rel.models.recurrent.conditions import Conditions, Spells
+from bayes_rel.models.recurrent.entries import Entries, seen_today
 from bayes_rel.models.recurrent.history_before_entry import EntryAssumptions, EntryScenarios
 from bayes_rel.models.recurrent.late_entry import LateEntry
 from bayes_rel.models.recurrent.panel import Panel
 from bayes_rel.models.recurrent.rounding import Rounding
+from bayes_rel.models.recurrent.tails import Tails
 from bayes_rel.processes.maintenance import Actions, Maintenance
 from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import END, READING, Timeline
+from bayes_rel.records.timeline import END, FAILURE, READING, RESUME, START, Timeline
 
 AGE_AT_START = "age_at_start"
 
@@ -109,8 +111,8 @@ class Log:
     `ends`, `failed` and `continues`, which is 0 at each unit's first, have an entry for each
     recorded risk interval. `risk_intervals`, `covariates`, `conditions` and `rounding` also have
     one for each further risk interval of the `scenarios`, which end at `scenario_ends`, and over
-    which `late` averages. Only the log of a whole fleet can have a `calendar`, and only one of
-    counts has a `panel`.
+    which `late` averages. `tails` places some of their failures by the parameters. Only the log of
+    a whole fleet can have a `calendar`, and only one of counts has a `panel`.
     """
 
     metadata: LogMetadata
@@ -124,6 +126,7 @@ class Log:
     covariates: Covariates
     rounding: Rounding | None
     late: LateEntry | None
+    tails: Tails | None
     calendar: Calendar | None
     conditions: Conditions | None
     panel: Panel | None
@@ -178,12 +181,7 @@ def assumptions(log: Log, *, is_undirected: bool) -> Iterator[str]:
                 'Times are taken as rounded to the nearest step. If they were rounded "up" or '
                 '"down" from an exact start, set rounding to that: it moves the estimates.'
             )
-    if log.scenarios.starts.size or log.scenarios.is_paced:
-        paced = ", with PM at its recorded pace" if log.scenarios.is_paced else ""
-        yield (
-            f"What was done to a unit before its start is taken as unknown{paced}. If nothing "
-            'was, set before_start = "no-repairs".'
-        )
+    yield from _of_unseen_times(log)
     if known := len(np.unique(metadata.earlier_pm.unit)):
         yield (
             f"PM is recorded before the start of {counted(known, 'unit')}, and is taken to be all "
@@ -196,14 +194,35 @@ def assumptions(log: Log, *, is_undirected: bool) -> Iterator[str]:
         )
 
 
+def _of_unseen_times(log: Log) -> Iterator[str]:
+    how, timeline = log.metadata.entry_assumptions, seen_today(log.metadata.aged(log.timeline))
+    kinds = timeline.event[Entries.of(timeline).start]
+    if how is None or not (how.event or log.scenarios.is_paced):
+        return
+    paced = ", with PM at its recorded pace" if log.scenarios.is_paced else ""
+    if (kinds == START).any():
+        yield (
+            f"What was done to a unit before its start is taken as unknown{paced}. If nothing "
+            'was, set before_start = "no-repairs".'
+        )
+    if (kinds == RESUME).any():
+        forgets = " Earlier failures then say nothing of its age after that time." * how.forgets
+        yield (
+            "While a unit was unwatched, it is taken to have failed and been repaired as at other "
+            f'times{paced}.{forgets} If nothing was done to it, set before_start = "no-repairs".'
+        )
+
+
 def entry_history_warnings(log: Log, maintenance: Iterable[Maintenance]) -> list[str]:
-    types = log.timeline.pm_types
-    if not log.scenarios.starts.size or not any(
-        policy.keeps_every_failure(types) for policy in maintenance
-    ):
+    types, how = log.timeline.pm_types, log.metadata.entry_assumptions
+    if not (how and how.event == FAILURE and log.scenarios.starts.size):
+        return []
+    if how.tails and not log.metadata.is_estimated:
+        return []
+    if not any(policy.keeps_every_failure(types) for policy in maintenance):
         return []
     return [
-        "With this repair effect and PM, a late unit's age depends on the time of every unrecorded "
+        "With this repair effect and PM, a unit's age depends on the time of every unrecorded "
         "failure. Only the last is averaged over, and the others are placed as in the log. Where "
         "repairs and PM differ much in strength, that can bias the fit by a tenth or two, and a "
         "unit's forecast bands are too narrow: 90% bands may hold only half the time. Compare "

@@ -13,6 +13,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -33,14 +34,13 @@ from bayes_rel.models.recurrent import frailty
 from bayes_rel.models.recurrent.calendar.factor import BURST, DRIFT, Calendar, season_parameter
 from bayes_rel.models.recurrent.calendar.periods import Periods, year_of
 from bayes_rel.models.recurrent.conditions import Spells
+from bayes_rel.models.recurrent.entries import Entries, gap_at_entries, pm_paces, seen_today
 from bayes_rel.models.recurrent.frailty import InCalendar, in_calendar
 from bayes_rel.models.recurrent.history_before_entry import (
     BackwardRecurrenceTimes,
     EntryAssumptions,
     EntryScenarios,
-    entries,
     entry_scenarios,
-    pm_paces,
 )
 from bayes_rel.models.recurrent.late_entry import Intensity, LateEntry
 from bayes_rel.models.recurrent.log import (
@@ -55,6 +55,7 @@ from bayes_rel.models.recurrent.log import (
 )
 from bayes_rel.models.recurrent.panel import Panel
 from bayes_rel.models.recurrent.rounding import Rounding
+from bayes_rel.models.recurrent.tails import SCORES, TAIL_SCORES, Tails
 from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES, BaselineName
 from bayes_rel.processes.maintenance import Actions, Maintenance, acting
@@ -120,6 +121,8 @@ _TO_THE_MIDDLE = {"all": 0.0, "up": -0.5, "down": 0.5, "ties": 0.0}
 _GAPS_TO_SETTLE = 30
 # By so many recorded failures, such repairs have left little of the unknown age.
 _FAILURES_TO_FORGET = 5
+# Among the parameters, what follows from them for the tails.
+TAIL_SHIFTS, _SCATTERED = "tail shifts", "tail shifts by score"
 
 
 RoundingName: TypeAlias = Annotated[str, Choice(_TO_THE_MIDDLE)]
@@ -161,7 +164,11 @@ class RecurrentEventModel(Model[Log]):
 
     def _sampler_for(self, data: Log) -> str:
         """Conditions make each evaluation dear, and importance sampling takes the fewest."""
-        return "importance" if getattr(data, "conditions", None) else self.sampler
+        if not isinstance(data, Log):
+            return self.sampler
+        # The gradient through tails or chains of entries takes minutes to compile.
+        is_dear = data.conditions or data.tails or (data.late and data.late.chains)
+        return "importance" if is_dear else self.sampler
 
     @property
     def _calendar_options(self) -> list[str]:
@@ -311,16 +318,28 @@ class RecurrentEventModel(Model[Log]):
 
     def _check_past_fades(self, records: Records, timeline: Timeline, earlier_pm: Timeline) -> None:
         """Pasts are imagined with a typical number of actions, which must matter little."""
-        late = timeline.unit[entries(timeline)]
+        entries, types = Entries.of(seen_today(timeline)), timeline.pm_types
+        is_late = timeline.event[entries.start] == START
         is_age_unknown = unshown(records, AGE_UNKNOWN) is not None
-        if not (len(late) or is_age_unknown):
-            return
-        is_pm_known = not is_age_unknown and np.isin(late, earlier_pm.unit).all()
-        if cause := self._why_the_past_lasts(timeline.pm_types, bool(is_pm_known)):
+        late = timeline.unit[entries.start[is_late]]
+        is_pm_known = not is_age_unknown and bool(np.isin(late, earlier_pm.unit).all())
+        if (len(late) or is_age_unknown) and (
+            cause := self._why_the_past_lasts(types, is_pm_known)
+        ):
             raise InputError(
                 f"{records.source}: some units enter late, and {cause}, which is not known. If "
                 'nothing went unrecorded before their starts, set before_start = "no-repairs". '
                 "Otherwise leave those units out, or choose another effect."
+            )
+        if is_late.all():
+            return
+        with_pm = entries.recorded_pm(timeline).unit
+        is_pm_known = bool(np.isin(np.flatnonzero(~is_late), with_pm).all())
+        if cause := self._why_the_past_lasts(types, is_pm_known):
+            raise InputError(
+                f"{records.source}: some units went unwatched for a time, and {cause}, which is "
+                'not known. If nothing went unrecorded then, set before_start = "no-repairs". '
+                "Otherwise end their records where that time begins, or choose another effect."
             )
 
     def _why_the_past_lasts(self, pm_types: tuple[str, ...], is_pm_known: bool) -> str | None:
@@ -358,7 +377,7 @@ class RecurrentEventModel(Model[Log]):
             FAILURE if self._repairs_act else None,
             int(min(max(reach, 1), 1000)),
             _FAILURES_TO_FORGET if reach > 1 or any(acts) else 1,
-            times.gap,
+            gap_at_entries(timeline, times.gap),
             paces,
             BackwardRecurrenceTimes.of(timeline, paces, times.gap) if has_tails else None,
         )
@@ -379,9 +398,13 @@ class RecurrentEventModel(Model[Log]):
         recorded = timeline.risk_intervals()
         aged = metadata.aged(timeline)
         scenarios = entry_scenarios(aged, metadata.entry_assumptions, metadata.earlier_pm)
-        late, ends = None, np.flatnonzero(np.isin(scenarios.source, aged.risk_intervals()))
+        ends = np.flatnonzero(np.isin(scenarios.source, aged.risk_intervals()))[: len(recorded)]
+        late, tails, how = None, None, metadata.entry_assumptions
         if scenarios.starts.size:
-            late, ends = LateEntry.of(scenarios, aged.risk_intervals())
+            late, ends = LateEntry.of(scenarios, ends)
+        if how and how.tails and (scenarios.tail >= 0).any() and not metadata.is_estimated:
+            history = partial(self._history, records=metadata.records)
+            tails = Tails.of(scenarios, ends, how.pm_paces, how.gap, history, metadata.design)
         return Log(
             metadata,
             timeline,
@@ -394,6 +417,7 @@ class RecurrentEventModel(Model[Log]):
             metadata.design.at(scenarios.timeline.record[ends]),
             self._rounding(scenarios, ends, metadata),
             late,
+            tails,
             None,
             metadata.conditions(scenarios.timeline, ends),
             Panel.of(timeline, recorded) if timeline.is_counted else None,
@@ -481,8 +505,24 @@ class RecurrentEventModel(Model[Log]):
         shared = 0.0 if data.calendar is None else self._reallocation(data, parameters)
         return data.uncut(self.log_terms(NUMPY, data, parameters) + shared)
 
+    def _with_tails(self, xp: Namespace, log: Log, parameters: Values) -> Values:
+        """The parameters with the shifts of the tails: at the units' scores, or at each in turn."""
+        if (tails := log.tails) is None or TAIL_SHIFTS in parameters:
+            return parameters
+        trials = self._intensity(xp, tails.history, tails.length, parameters)
+        means, spreads = tails.lengths(xp, trials.with_covariates(xp, tails.covariates, parameters))
+        if TAIL_SCORES in parameters:
+            scores = np.take(parameters[TAIL_SCORES], tails.unit, axis=-1)
+            return {**parameters, TAIL_SHIFTS: tails.shifts(xp, means + scores * spreads)}
+        each = [tails.shifts(xp, means + score * spreads) for score in SCORES]
+        return {**parameters, TAIL_SHIFTS: each[1], _SCATTERED: xp.concatenate(each, axis=-1)}
+
     def _scenario_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
         risk_intervals = log.risk_intervals.aged(parameters)
+        if log.tails is not None:
+            shifts = self._with_tails(xp, log, parameters)[TAIL_SHIFTS]
+            history = log.tails.moves.applied(xp, risk_intervals.history, shifts)
+            risk_intervals = replace(risk_intervals, history=history)
 
         def up_to(length: Array) -> Intensity:
             return self._intensity(xp, risk_intervals.history, length, parameters)
@@ -507,10 +547,22 @@ class RecurrentEventModel(Model[Log]):
             return intensity
         return intensity._replace(log_rate=log.panel.log_rates(xp, intensity.cumulative_hazard))
 
-    def _full_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
-        """That of each recorded risk interval, before frailty."""
+    def _over_scenarios(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
         intensity = self._scenario_intensity(xp, log, parameters)
         return intensity if log.late is None else log.late.averaged(xp, intensity)
+
+    def _by_tail_score(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
+        assert log.tails is not None
+        scatter, parameters = log.tails.scatter, self._with_tails(xp, log, parameters)
+        history = scatter.moves.applied(xp, scatter.history, parameters[_SCATTERED])
+        scattered = self._intensity(xp, history, scatter.length, parameters)
+        return scatter.by_score(xp, self._over_scenarios(xp, log, parameters), scattered)
+
+    def _full_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
+        """That of each recorded risk interval, before frailty."""
+        if log.tails is None or TAIL_SCORES in parameters:
+            return self._over_scenarios(xp, log, parameters)
+        return log.tails.scatter.averaged(xp, self._by_tail_score(xp, log, parameters), log.failed)
 
     def maximise(self, problem: Problem) -> Maximum:
         return search(problem, self._starts_for(problem))

@@ -304,7 +304,9 @@ class MarkovSwitchingRepair(EventModel):
                 predict = self._predictor(NUMPY, fleet, parameters)
                 is_among = np.isin(fleet.timeline.units, log.timeline.units)
                 met = self._factors_met(NUMPY, fleet, predict, parameters)
-                met = met[is_among[fleet.timeline.unit[fleet.ends]]]
+                # An instant that stands for today takes the factor of the interval before.
+                ends = np.flatnonzero(is_among[fleet.timeline.unit])[log.ends]
+                met = met[np.searchsorted(fleet.ends, ends, "right") - 1]
             return log.history.mixture.inferred(
                 *map(np.asarray, self._lattice_terms(NUMPY, log, parameters, met))
             )
@@ -408,7 +410,8 @@ class MarkovSwitchingRepair(EventModel):
         return super().covers(data) + (" and recorded repair types" if recorded else "")
 
     def details(self, fit: Fit, data: Log, probability: float) -> dict[str, pd.DataFrame]:
-        return self._hidden(data).tables(fit, probability) | super().details(fit, data, probability)
+        hidden = self._hidden(self._up_to_today(data), data)
+        return hidden.tables(fit, probability) | super().details(fit, data, probability)
 
     def charts(self, fit: Fit, data: Log, probability: float) -> list[Any]:
         repairs = replace(self._hidden(data).chart(fit), x_label=age_label(data.timeline))

@@ -15,13 +15,14 @@ from scipy import special
 from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import TINY, Array, Mask, Namespace, ParameterDraws, Values
 from bayes_rel.core.parameters import Parameter, share
+from bayes_rel.models.recurrent.entries import Entries, seen_today
 from bayes_rel.models.recurrent.log import AGE_AT_START, Log, LogMetadata
 from bayes_rel.models.recurrent.today import Asked
 from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.parsing.sheet import AGE_UNKNOWN
 from bayes_rel.records.table import unshown
-from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, Timeline
+from bayes_rel.records.timeline import BIRTH, FAILURE, REPLACE, RESUME, Timeline
 
 # A unit is taken to have had fewer failures than this before its record began.
 _MOST_EARLIER = 200
@@ -91,9 +92,9 @@ class Repairability(VirtualAge):
         scrapped = np.zeros(len(failed), dtype=bool)
         scrapped[_forced_replacements(timeline)[0]] = True
         late = (timeline.windows()[0] > 0) | (unshown(metadata.records, AGE_UNKNOWN) is not None)
-        uncounted = (
-            late[timeline.unit] & (timeline.event[new] == BIRTH) & (self.before_start == "unknown")
-        )
+        uncounted = late[timeline.unit] & (timeline.event[new] == BIRTH)
+        uncounted |= timeline.latest(timeline.marks(BIRTH, REPLACE, RESUME)) > new
+        uncounted &= self.before_start == "unknown"
         earlier, repaired = np.maximum(so_far - 1 - so_far[new], 0), failed & ~scrapped
         earlier, repaired, scrapped = (
             1.0 * (counts * ~uncounted)[log.ends] for counts in (earlier, repaired, scrapped)
@@ -134,20 +135,28 @@ class Repairability(VirtualAge):
     def _today(
         self, log: Any, parameters: ParameterDraws, asked: Asked, new: FailureProcess
     ) -> list[FailureProcess]:
-        """A late unit's unrecorded failures are drawn, given that it has outlived them all."""
+        """A unit's unseen failures are drawn, given that it has outlived them all."""
         processes, j = (
             super()._today(log, parameters, asked, new),
             np.arange(_MOST_EARLIER)[:, None],
         )
-        ages = log.timeline.windows()[0]
+        timeline = seen_today(log.metadata.aged(log.timeline))
+        entries, born = Entries.of(timeline), timeline.latest(timeline.marks(BIRTH, REPLACE))
+        extra = parameters.get(AGE_AT_START, log.metadata.assumed_age) - log.metadata.assumed_age
         for i in np.flatnonzero(log.uncounted[asked.units]).tolist():
-            age = ages[asked.units[i]] + parameters.get(AGE_AT_START, log.metadata.assumed_age)
-            # Only under minimal repair is their mean the cumulative hazard.
-            expected = (
-                age / log.times.gap
-                if self._repairs_act
-                else processes[i].wears[0].factor * new.wears[0].law.cumulative_hazard(age)
+            life = born[timeline.last_rows[asked.units[i]]]
+            since, until = (
+                (timeline.time[rows] - timeline.time[life])[:, None]
+                + extra * ((rows > life) & (timeline.event[life] == BIRTH))[:, None]
+                for rows in entries.at(born[entries.start] == life)
             )
+            # Only under minimal repair is their mean the cumulative hazard.
+            law, factor = new.wears[0].law, processes[i].wears[0].factor
+            expected = (
+                (until - since) / log.times.gap
+                if self._repairs_act
+                else factor * (law.cumulative_hazard(until) - law.cumulative_hazard(since))
+            ).sum(axis=0)
             n = j + processes[i].failures
             logs = n * np.log(parameters["repairable"] + TINY) + n * (n - 1) / 2 * np.log(
                 parameters["decay"] + TINY
@@ -166,10 +175,12 @@ class Repairability(VirtualAge):
 
     def notes(self, data: Any) -> list[str]:
         unknown = self.before_start == "unknown" and (
-            data.timeline.windows()[0].any() or data.uncounted.any()
+            data.timeline.marks(RESUME).any()
+            or data.timeline.windows()[0].any()
+            or data.uncounted.any()
         )
         note = (
-            "A late unit's earlier failures are not counted, so until its first replacement it "
+            "A unit's unseen failures are not counted, so from then until its next replacement it "
             "tells of the hazard, but not of repairable and decay."
         )
         return super().notes(data) + ([note] if unknown else [])

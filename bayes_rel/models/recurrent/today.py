@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.arrays import Array
+from bayes_rel.core.arrays import Array, Numbers, ParameterDraws, Values, draw_count, for_all_draws
 from bayes_rel.models.recurrent.history_before_entry import EntryScenarios
-from bayes_rel.models.recurrent.log import Log
+from bayes_rel.models.recurrent.tails import SCORES
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
-from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE
+from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, PAUSE, PM, REPLACE, RESUME, START
 
 # Fields of a `FailureMode`, each with a row for each draw and a column for each unit asked for.
 # Its recent gains are "recent 0", "recent 1" and so on, and likewise the counts of its effects
@@ -22,31 +23,102 @@ from bayes_rel.records.timeline import BIRTH, FAILURE, PM, REPLACE
 States: TypeAlias = dict[str, Array]
 
 
+# So many of a unit's latest rounded times are drawn within their steps.
+_LATEST_ROUNDED = 8
+_DRAW = "draw number"
+
+
 class Asked(NamedTuple):
     """Units by their place in a log, each with a stream for what is hidden about it.
 
     Where it takes the whole fleet to tell, `totals` has their frailties' N and S for each draw.
+    What was drawn `already` for the log's units has a row for each draw.
     """
 
     units: Integers
     rngs: Sequence[np.random.Generator]
     totals: Floats | None = None
+    already: Mapping[str, Floats] = {}
 
     def levels(self, draws: int) -> Floats:
         return np.column_stack([rng.uniform(size=draws) for rng in self.rngs])
 
+    def knowing(self, name: str, drawn: Floats) -> Asked:
+        return self._replace(already={**self.already, name: drawn})
 
-def drawn_scenarios(log: Log, probabilities: Floats, asked: Asked) -> Integers:
+    @property
+    def unit_streams(self) -> list[np.random.Generator]:
+        """One for each of the log's units, all of which are asked for."""
+        return [self.rngs[i] for i in np.unique(self.units, return_index=True)[1]]
+
+    def for_all_draws(
+        self,
+        function: Callable[[Values], Mapping[str, Numbers]],
+        parameters: ParameterDraws,
+        size: int,
+    ) -> dict[str, Array]:
+        """As the plain function, with what was drawn already among the parameters."""
+        if not self.already:
+            return for_all_draws(function, parameters, size)
+
+        def with_drawn(some: ParameterDraws) -> Mapping[str, Numbers]:
+            rows = some[_DRAW][:, 0].astype(np.int64)
+            return function({**some, **{name: x[rows] for name, x in self.already.items()}})
+
+        numbers = np.arange(draw_count(parameters))
+        return for_all_draws(with_drawn, {_DRAW: numbers, **parameters}, size)
+
+
+def drawn_scores(log_likelihoods: Sequence[Floats], asked: Asked) -> Floats:
+    """Standard normal scores by draw and unit, from a parabola through these at the `SCORES`."""
+    (low, middle, high), step = log_likelihoods, SCORES[-1]
+    precision = 1 + np.maximum(np.nan_to_num(2 * middle - low - high), 0) / step**2
+    mean = np.clip(np.nan_to_num(high - low) / (2 * step) / precision, -2 * step, 2 * step)
+    noise = np.column_stack([rng.normal(size=len(mean)) for rng in asked.unit_streams])
+    return mean + noise / np.sqrt(precision)
+
+
+def times_within_steps(
+    scenarios: EntryScenarios, step: float, draws: int, asked: Asked
+) -> tuple[Integers, Floats]:
+    """Shifts by draw for each unit's latest events, and each row's place among them, or −1.
+
+    An event keeps its order, and stays within the time that its unit was watched.
+    """
+    main = scenarios.main
+    opened = main.latest(main.marks(BIRTH, START, RESUME))
+    is_closing = main.marks(PAUSE) | (np.diff(main.unit, append=-1) != 0)
+    closing, events = np.flatnonzero(is_closing), main.marks(FAILURE, PM, REPLACE, PASS)
+    source = scenarios.source[: len(main.time)]
+    rows = np.flatnonzero(events & main.watched() & (source >= 0))
+    past = np.searchsorted(main.unit[rows], main.unit[rows], "right")
+    rows = rows[past - np.arange(len(rows)) <= _LATEST_ROUNDED]
+    time, closed = main.time[rows], closing[np.searchsorted(closing, rows)]
+    low = np.maximum(time - step / 2, main.time[opened[rows]])
+    high = np.minimum(time + step / 2, np.where(events[closed], np.inf, main.time[closed]))
+    shifts = np.empty((draws, len(rows)))
+    edges = np.searchsorted(main.unit[rows], np.arange(len(main.units) + 1))
+    for rng, own in zip(asked.unit_streams, map(slice, edges[:-1], edges[1:]), strict=True):
+        drawn = rng.uniform(low[own], high[own], shifts[:, own].shape)
+        shifts[:, own] = np.sort(drawn, axis=1) - time[own]
+    places = np.full(source.max() + 2, -1)
+    places[source[rows]] = np.arange(len(rows))
+    return places[scenarios.source], shifts
+
+
+def drawn_scenarios(scenarios: EntryScenarios, log_weights: Floats, asked: Asked) -> Integers:
     """A scenario for each draw and unit: by lot where the past still tells, else the main."""
-    scenarios, (count, late) = log.scenarios, log.scenarios.starts.shape
-    own_last = scenarios.source[scenarios.timeline.last_rows]
-    first = len(log.timeline.units)
-    reaches_today = own_last[first : first + late] == own_last[scenarios.late]
-    place = np.minimum(np.searchsorted(scenarios.late, asked.units), late - 1)
-    below = probabilities.reshape(-1, count, late)[:, :-1, place].cumsum(axis=1)
-    node = (below < asked.levels(len(below))[:, None]).sum(axis=1)
-    by_lot = (scenarios.late[place] == asked.units) & reaches_today[place]
-    return np.where(by_lot, first + node * late + place, asked.units)
+    first, (count, entries) = len(scenarios.timeline.units), scenarios.starts.shape
+    late, reaches_today = scenarios.late, scenarios.reach_today
+    log_weights = log_weights.reshape(-1, count, entries)
+    chosen, levels = np.tile(asked.units, (len(log_weights), 1)), asked.levels(len(log_weights))
+    for column, unit in enumerate(asked.units):
+        if len(chain := np.flatnonzero((late == unit) & reaches_today)):
+            logs = log_weights[..., chain].reshape(len(chosen), -1)
+            below = special.softmax(logs, axis=1)[:, :-1].cumsum(axis=1)
+            node, entry = np.divmod((below < levels[:, column, None]).sum(axis=1), len(chain))
+            chosen[:, column] = first + node * entries + chain[entry]
+    return chosen
 
 
 def in_states(
