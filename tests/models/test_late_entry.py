@@ -7,8 +7,6 @@ from scipy import integrate, special
 
 import bayes_rel as br
 from bayes_rel.models.registry import make_model
-from calibration import logs
-from calibration.ageing import AllKijima1
 from tests.support import assert_within_error, log_of, margin
 
 PASTS = 200_000
@@ -50,6 +48,11 @@ class Pasts:
                 else kept * self.age
             )
         self.age, self.mark = np.where(which, after, self.age), np.where(which, after, self.mark)
+
+    def maintain(self):
+        self.mark = self.mark + (1 - self.p["rho_pm"]) * (self.age - self.mark)
+        self.age = self.mark.copy()
+        return self
 
     def run(self, length, fails):
         shape, start = self.p["shape"], self.age
@@ -102,20 +105,35 @@ def test_the_likelihood_and_the_state_today_are_those_averaged_over_pasts(name, 
 
 
 @pytest.mark.parametrize(("rho", "rho_pm"), [(0.2, 0.8), (0.8, 0.15)])
-def test_between_pm_actions_the_age_at_entry_is_that_of_simulated_pasts(rho, rho_pm):
+def test_between_pm_actions_the_likelihood_and_the_age_are_those_of_simulated_pasts(rho, rho_pm):
     """Under Kijima I repair and PM, every interval of the past leaves its trace."""
-    p, rng = {"shape": 2.5, "scale": 1, "rho": rho, "rho_pm": rho_pm}, np.random.default_rng(1)
-    design = {"rule": AllKijima1, "pm_every": 0.9}
-    ages = [one.age for one in logs.fleet(p, rng, units=1000, horizon=5, **design).today]
-    fleet = logs.fleet(p, rng, units=300, horizon=5, **design).table
-    unit = log_of(a=[*((0.9 * k, "pm") for k in range(1, 6)), (5, "start"), (5 + 1e-6, "end")])
-    model = br.VirtualAge(repair="kijima1", pm="kijima1", priors=p)
-    fit = model.fit_mle(pd.concat([fleet, unit]))
-    found = fit.hazard([0], unit="a").mean[0]
-    # The manual states 3%. Pasts with no earlier failures would be off by a half or more.
-    hazards = 2.5 * np.array(ages) ** 1.5
-    error = hazards.std() * np.sqrt(1 / 1000 + 1 / 300)
-    assert found == pytest.approx(hazards.mean(), abs=0.03 * hazards.mean() + margin(2) * error)
+    p = {"shape": 2.5, "scale": 1, "rho": rho, "rho_pm": rho_pm}
+    pasts = Pasts("kijima1", p, 0, 50_000)
+    for _ in range(4):
+        pasts.unseen(0.9)
+        pasts.maintain()
+    pasts.unseen(0.4)
+    pasts.run(0.1, True).run(0.15, True).run(0.1, False)
+    rows = [*((0.9 * k, "pm") for k in range(1, 5)), (4, "start"), 4.1, 4.25, (4.35, "end")]
+    # The other unit's tails, which are far too short, must not pass for this one's.
+    other = log_of(b=sorted([*((0.9 * k, "pm") for k in range(1, 6)), *regular(0.13, 4.6)]))
+    model, log = br.VirtualAge(priors=p), pd.concat([log_of(a=rows), other])
+    exact, error = pasts.log_likelihood()
+    found = model.log_likelihood(log) - model.log_likelihood(other)
+    assert found == pytest.approx(exact, abs=0.15 + margin(2) * error)
+
+    fit, weights = model.fit_mle(log), np.exp(pasts.log_weight)
+    draws, rng = fit.parameter_draws(4000), np.random.default_rng(1)
+    ages = model.process(fit._problem.data, draws, rng, unit="a").wears[0].age
+    mean = np.average(pasts.age, weights=weights)
+    deviation = np.average((pasts.age - mean) ** 2, weights=weights) ** 0.5
+    # The manual states 2% for the mean, and a fifth for the spread.
+    assert ages.mean() == pytest.approx(mean, abs=0.02 * mean + margin(2) * deviation / 4000**0.5)
+    assert ages.std() == pytest.approx(deviation, rel=0.2 + margin(2) / 8000**0.5)
+
+
+def regular(gap, until):
+    return [(time, "failure") for time in np.arange(gap, until, gap)]
 
 
 def test_under_renewal_the_first_gap_of_an_old_unit_is_a_forward_recurrence_time():

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate
 
 import bayes_rel as br
-from tests.support import assert_holds_the_truth, log_of
+from tests.support import assert_holds_the_truth, assert_within_error, log_of
 
 
 def test_a_rounded_gap_has_the_probability_of_its_triangle_of_true_gaps():
@@ -104,3 +104,16 @@ def test_plain_and_rounded_likelihoods_are_compared_on_one_measure():
     ]
     # Runs of ties, which the rounded form takes as independent, make up a few nats.
     assert np.ptp(br.compare(fits)["log_likelihood"]) < 15 < 0.1 * (np.diff(times) == 0).sum()
+
+
+@pytest.mark.parametrize(
+    ("failures", "mean", "deviation"),
+    [([1, 3], 2, 12**-0.5), ([1, 3, 3], 2 - 1 / 6, 18**-0.5), ([1, 5], 0.25, 48**-0.5)],
+)
+def test_a_units_age_today_is_drawn_within_the_step_of_its_last_failure(failures, mean, deviation):
+    """That is uniform, the later of two tied ones, or uniform up to the record's end."""
+    model = br.VirtualAge(repair="renewal", resolution=1, priors={"shape": 2, "scale": 2})
+    fit = model.fit_mle(log_of(a=[*failures, (5, "end")]))
+    draws, rng = fit.parameter_draws(4000), np.random.default_rng(1)
+    ages = model.process(fit._problem.data, draws, rng, unit="a").wears[0].age
+    assert_within_error([ages.mean(), ages.std()], [mean, deviation], deviation / 4000**0.5)

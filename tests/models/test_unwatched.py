@@ -131,3 +131,26 @@ def test_the_shape_is_recovered_where_ignoring_the_time_unwatched_misses_it():
     for before_start, holds in (("unknown", True), ("no-repairs", False)):
         fit = br.VirtualAge(before_start=before_start).fit_mle(log)
         assert (fit.likelihood_ratio_test(shape=3, rho=0.7).p_value > 1e-5) == holds
+
+
+@pytest.mark.slow
+def test_the_gradient_through_tails_and_chains_is_the_likelihoods_slope():
+    import pytensor
+    import pytensor.tensor as pt
+
+    from bayes_rel.inference.mcmc.tensors import TENSORS, as_tensors
+
+    model, p = br.VirtualAge(), {"shape": 2.5, "scale": 1.1, "rho": 0.7, "rho_pm": 0.3}
+    rows = [(2.2, "start"), 2.5, (3, "pm"), *unwatched(3.1, 3.4), 3.6, (4, "pm"), (4.2, "end")]
+    log, x = model.prepare(br.read_events(log_of(a=rows))), pt.dvector()
+    assert log.tails and log.late.chains
+    values = {name: x[i] for i, name in enumerate(p)}
+    total = model.log_terms(TENSORS, as_tensors(log, pytensor.shared), values).sum()
+    mode = pytensor.compile.Mode(linker="py", optimizer=None)
+    slopes = pytensor.function([x], pytensor.grad(total, x), mode=mode)([*p.values()])
+    for name, slope in zip(p, slopes, strict=True):
+        up, down = (
+            model.log_likelihood(log_of(a=rows), **p | {name: p[name] + step})
+            for step in (1e-6, -1e-6)
+        )
+        assert slope == pytest.approx((up - down) / 2e-6, rel=1e-4)

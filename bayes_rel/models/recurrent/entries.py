@@ -113,6 +113,8 @@ def gap_at_entries(timeline: Timeline, gap: float) -> float:
     New units fail less often. So it is that after the entries, or where those are few, that after
     each life's first failure.
     """
+    if not timeline.marks(START, RESUME).any():
+        return gap
     ends, entered = timeline.risk_intervals(), np.zeros(len(timeline.time), bool)
     entered[Entries.of(timeline).start] = True
     lengths, failed = timeline.time[ends] - timeline.time[ends - 1], timeline.event[ends] == FAILURE

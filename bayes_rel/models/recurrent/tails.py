@@ -203,8 +203,8 @@ class Scatter:
         hazard = xp.minimum(xp.maximum(scattered.cumulative_hazard, _LEAST_HAZARD), MOST_HAZARD)
         hazard = hazard[..., self.places]
         return Intensity(
-            usual.log_rate[..., None, :] + (log_rate - log_rate[..., 1:2, :]),
-            usual.cumulative_hazard[..., None, :] * (hazard / hazard[..., 1:2, :]),
+            usual.log_rate[..., None, :] + (log_rate - log_rate[..., 1, None, :]),
+            usual.cumulative_hazard[..., None, :] * (hazard / hazard[..., 1, None, :]),
         )
 
     def averaged(self, xp: Namespace, by_score: Intensity, failed: Floats) -> Intensity:
