@@ -140,14 +140,14 @@ def cut_in_two(records):
     share = np.random.default_rng(0).uniform(size=len(table))
     readings = table.assign(time=before + share * (table["time"] - before), event="reading")
     readings = readings.assign(**{key: "" for key in ("mode", "pm_type") if key in table})
-    return pd.concat([table, readings[table["event"] != "start"]])
+    return pd.concat([table, readings[(table["event"] != "start") & (table["time"] > before)]])
 
 
 @pytest.mark.parametrize("name", [n for n in CASES if records_of(n).table in ("events", "tests")])
 def test_cutting_an_interval_changes_no_likelihood(name):
     model, records, truth = model_of(name), records_of(name), CASES[name].truth
     cut = model.read(cut_in_two(records))
-    assert len(cut) == 2 * len(records)
+    assert len(cut) == len(cut_in_two(records)) > len(records)
     whole = model.log_likelihood(records, **truth)
     assert model.log_likelihood(cut, **truth) == pytest.approx(whole, abs=1e-9)
     # Where a covariate of no effect differs, the pieces are kept apart, and must still add up.

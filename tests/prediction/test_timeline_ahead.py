@@ -213,8 +213,9 @@ def test_units_that_drop_out_of_a_count_are_younger():
     assert_mean(fit.predict(12, age_limit=35, draws=DRAWS, seed=1), exact)
 
 
-def test_pm_keeps_its_interval_across_a_gap():
-    done = [(time, "pm") for time in (10, 20, 30, 90, 100)]
+@pytest.mark.parametrize("within", [(), range(40, 90, 10)], ids=["unrecorded", "recorded"])
+def test_pm_keeps_its_interval_across_a_gap(within):
+    done = [(time, "pm") for time in (10, 20, 30, *within, 90, 100)]
     log = br.read_events(log_of(a=[5, *done, (104, "end")]), unwatched=[[35, 85]])
     prediction = known(log, pm="renewal").predict(26, draws=DRAWS, seed=1)
     assert any("PM every 10." in warning for warning in prediction.warnings)
@@ -276,3 +277,32 @@ def test_steps_of_stress_follow_nelson():
     failing = -np.expm1(-gained(28, 58))
     assert_mean(fit.predict(30, draws=DRAWS, seed=1), failing)
     assert len(fit.charts()) >= 2
+
+
+def test_the_last_of_a_few_changes_holds_on_beside_measurements():
+    """Both fail every 50 days at load 0 and every 25 at 1. Unit a's load was raised for good."""
+    raised = np.append(np.arange(25, 500, 50), np.arange(510, 1000, 25))
+    table = pd.DataFrame({"unit": [*"a" * 30, *"b" * 30], "time": dated([*raised, *raised])})
+    days = np.array([0, 500, *range(1000)])
+    load = pd.DataFrame({"unit": [*"aa", *"b" * 1000], "date": dated(days), "load": days // 500})
+    log = br.read_events(table, start=dated(0), end=dated(1000), conditions=load)
+    model = br.VirtualAge(repair="minimal", baseline="exponential", covariates=["load"])
+    fit = model.fit_mle(log)
+    assert fit.reliability([100], unit="a").mean == pytest.approx(np.exp(-4), rel=1e-4)
+    # The same days of one past year had load 1, and those of the other 0.
+    assert fit.expected_failures([100], unit="b").mean == pytest.approx(3, abs=0.3)
+    assert any("load keeps its last value" in text for text in fit.predict(100, seed=1).warnings)
+
+
+def test_a_wild_coefficient_of_the_conditions_gains_no_likelihood():
+    """Frailty takes up a great hazard at little cost, and a sampler does propose such values."""
+    table = pd.DataFrame({"unit": "a", "time": [10, 60, 70, 80, 90]})
+    log = br.read_events(table, end=100, conditions=pd.DataFrame({"time": [0, 50], "load": [0, 1]}))
+    model = br.VirtualAge(
+        repair="minimal", baseline="exponential", covariates=["load"], frailty=True
+    )
+    sound, wild = (
+        model.log_likelihood(log, rate=0.02, frailty_variance=1, coefficient_load=coefficient)
+        for coefficient in (np.log(4), 1e6)
+    )
+    assert wild < sound

@@ -123,6 +123,12 @@ def test_a_meter_enters_late_and_starts_again_after_a_replacement():
     assert [*log["time"]] == pytest.approx([900 - 250 / 3, 900, 1000, 1100, 1150, 1150 + 250 / 3])
 
 
+def test_readings_of_one_date_come_in_any_order():
+    table = pd.DataFrame({"unit": "a", "time": day([20, 10, 10, 0]), "meter": [200, 104, 100, 0]})
+    table["event"] = ["reading", "failure", "failure", "reading"]
+    assert [*br.read_events(table)["time"]] == [*br.read_events(table[::-1])["time"]]
+
+
 def series(days, **columns):
     return pd.DataFrame({"date": day(np.asarray(days)), "cold": 1.0, **columns})
 

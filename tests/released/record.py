@@ -10,6 +10,9 @@ import json
 import warnings
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import bayes_rel as br
 from bayes_rel import extend
 from tests.released import adapter
@@ -132,6 +135,32 @@ def predictions(fit, item):
     }
 
 
+def timeline_cases():
+    """Models with logs that only format 3 holds. Each is small, and has an unwatched stretch."""
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"unit": [*"ab"] * 12, "time": rng.uniform(0, 6, 24).round(3)})
+    window = {"end": 6, "unwatched": [[2, 3]]}
+    metered = rows.assign(meter=rows["time"] * rows["unit"].map({"a": 1, "b": 2}))
+    load = pd.DataFrame({"time": np.arange(12) / 2, "load": rng.normal(size=12).round(2)})
+    return {
+        "meter-and-gap": (
+            br.VirtualAge(repair="minimal"),
+            br.read_events(metered, columns={"meter": "meter"}, **window),
+        ),
+        "conditions": (
+            br.VirtualAge(repair="minimal", covariates=["load"]),
+            br.read_events(rows, conditions=load, **window),
+        ),
+    }
+
+
+def record(fit, item, path):
+    path.parent.mkdir(exist_ok=True)
+    fit.save(path)
+    expected = {"item": item, **predictions(fit, item)}
+    path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
+
+
 def main():
     from tests.models.cases import CASES, estimate_of, model_of, records_of
 
@@ -142,10 +171,10 @@ def main():
         path = HERE / f"fits-format-{adapter.SAVED_FORMAT}" / f"{name}.nc"
         if not path.exists():
             fit = model_of(name).fit(records_of(name), draws=25, tune=200, chains=2, seed=1)
-            fit = estimate_of(name) if name == "ari" else fit
-            fit.save(path)
-            expected = {"item": CASES[name].item, **predictions(fit, CASES[name].item)}
-            path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
+            record(estimate_of(name) if name == "ari" else fit, CASES[name].item, path)
+    for name, (model, log) in timeline_cases().items():
+        if not (path := HERE / "fits-format-3" / f"{name}.nc").exists():
+            record(model.fit(log, draws=25, tune=200, chains=2, seed=1), {"unit": "b"}, path)
 
 
 if __name__ == "__main__":

@@ -182,6 +182,7 @@ def test_a_gap_in_the_recording_stands_out_but_a_quiet_season_does_not(command):
     assert {key: str(one) for key, one in options_in(out).items()} == {
         "since": "2018-01-01",
         "end": "2022-01-01",
+        "unwatched": str([[datetime.date(2020, 2, 1), datetime.date(2020, 4, 1)]]),
     }
 
 
@@ -246,6 +247,19 @@ def test_counts_are_forecast_by_the_command_that_is_printed(guided, command, tmp
     )
     code, out, _ = command(*last_command(guided("claims.csv")[1])[:-2], "--json")
     assert code == 0 and 10 < json.loads(out)["failures"]["mean"] < 30
+
+
+@pytest.mark.parametrize("unit", ["", "unit,"])
+def test_a_number_at_risk_is_not_taken_for_a_name(command, tmp_path, unit):
+    rows = [f"{'a,' * bool(unit)}{row}" for row in ("3,31,900", "6,22,700", "9,14,450")]
+    (tmp_path / "claims.csv").write_text("\n".join([f"{unit}time,count,at_risk", *rows]))
+    options = options_in("".join(command("check", "claims.csv")[1:]))
+    assert options == {"counted": "within", "columns": {"at_risk": "at_risk"}}
+
+
+def test_a_duty_is_proposed(command, tmp_path):
+    (tmp_path / "pumps.csv").write_text("unit,time,Duty\na,5,0.5\na,9,0.5\nb,7,0.25\n")
+    assert options_in(command("check", "pumps.csv")[1]) == {"duty": "Duty"}
 
 
 def test_a_meter_and_silent_months_are_proposed(command, tmp_path):

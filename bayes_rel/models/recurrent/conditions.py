@@ -198,12 +198,14 @@ class Conditions:
         of_rows = {key: getattr(self, key)[rows] for key in ("first", "closing", "failed")}
         return replace(self, **of_rows, pieces=pieces)
 
-    def _log_factors(self, parameters: Values) -> Array:
-        return sum(parameters[key] * column for key, column in self.columns.items())  # type: ignore[return-value]
+    def _log_factors(self, xp: Namespace, parameters: Values) -> Array:
+        # Failures and intervals must meet the same cap, or the likelihood would have no bound.
+        logs = sum(parameters[key] * column for key, column in self.columns.items())
+        return xp.minimum(logs, 200.0)
 
     def _means(self, xp: Namespace, log_factors: Array) -> tuple[Array, Array | None]:
         """The means of f and of f·(2u − 1), where u is the fraction of the way along."""
-        f, pieces = xp.exp(xp.minimum(log_factors, 200.0)), self.pieces
+        f, pieces = xp.exp(log_factors), self.pieces
         if pieces is None:
             return f[..., self.first], None
         total, moment = (
@@ -216,10 +218,10 @@ class Conditions:
         return head + total + tail, within + tail * (1 - pieces.tail) - head * (1 - pieces.head)
 
     def mean_factors(self, xp: Namespace, parameters: Values) -> Array:
-        return self._means(xp, self._log_factors(parameters))[0]
+        return self._means(xp, self._log_factors(xp, parameters))[0]
 
     def applied(self, xp: Namespace, intensity: Intensity, parameters: Values) -> Intensity:
-        log_factors, cumulative = self._log_factors(parameters), intensity.cumulative_hazard
+        log_factors, cumulative = self._log_factors(xp, parameters), intensity.cumulative_hazard
         mean, moment = self._means(xp, log_factors)
         factor = mean = xp.maximum(mean, TINY**0.25)
         if self.pieces is not None:

@@ -15,7 +15,7 @@ from bayes_rel.models.covariates import EXPOSURE, TRANSFORMS, Covariates
 from bayes_rel.models.recurrent.calendar.periods import in_whole_days, year_of
 from bayes_rel.models.recurrent.conditions import Spells
 from bayes_rel.processes.multiplier import Multiplier
-from bayes_rel.records.parsing.conditions import Series, end_of, labels_of, step_of
+from bayes_rel.records.parsing.conditions import Series, are_changes, end_of, labels_of, step_of
 from bayes_rel.records.parsing.sheet import DATE, header_key
 from bayes_rel.records.parsing.units import SECONDS
 from bayes_rel.records.table import Records
@@ -189,17 +189,22 @@ class Ahead:
     def _resampled(
         self, keys: tuple[str, ...] | list[str], series: int | None, *, is_said: bool = True
     ) -> Multiplier | None:
-        """Each year ahead is one of the past, from the same date, and the same for all series."""
+        """Each year ahead is one of the past, from the same date, and the same for all series.
+
+        A series of a few changes stays as it is today.
+        """
         if not keys:
             return None
-        assert self._spells is not None
+        assert self._spells is not None and self._records._context.conditions is not None
         spells, year, count = self._spells, year_of(self._records), draw_count(self._parameters)
         now, rng = self._today - spells.origin, np.random.default_rng([self._seed, 1])
         years = int(now / year + 0.01) if year else 0
+        stays = are_changes(self._records._context.conditions)
+        all_stay = bool(stays.all() if series is None else stays[series])
         if is_said or self._horizon < math.inf:
-            self._say(keys, years)
+            self._say(keys, years, stays=all_stay)
         edges, past = np.zeros(1), np.zeros((1, 0))
-        if years:
+        if years and not all_stay:
             step = max(spells.step, year / _FINE_STEPS) if spells.step < year / 12 else year / 12
             months = np.arange(12 * _YEARS_OF_MONTHS + 1) * year / 12
             fine = np.arange(_FINE_STEPS) * step
@@ -217,12 +222,23 @@ class Ahead:
         factors = np.empty((count, len(edges)))
         for one in np.unique(chosen):
             draws = np.flatnonzero(chosen == one)
+            if stays[one]:
+                today = spells.at(np.array([one]), np.array([now]))
+                factors[draws] = self._factors(keys, draws, today)
+                continue
             for some in np.array_split(draws, -(-len(draws) // 200)):
                 shift = past[some] if years else np.zeros((len(some), 0))
                 since = np.column_stack([edges[:-1] + shift, np.zeros(len(some))])
                 until = np.column_stack([edges[1:] + shift, np.full(len(some), now)])
                 factors[some] = self._means(keys, one, some, since, until)
         return Multiplier.of(edges, factors)
+
+    def _factors(
+        self, keys: tuple[str, ...] | list[str], draws: np.ndarray, spells: slice | np.ndarray
+    ) -> Floats:
+        assert self._spells is not None
+        columns = self._spells.columns
+        return np.exp(sum(self._parameters[k][draws, None] * columns[k][spells] for k in keys))
 
     def _means(
         self,
@@ -236,8 +252,7 @@ class Ahead:
         assert self._spells is not None
         rows = slice(*self._spells.firsts[series : series + 2])
         begins, ends = self._spells.since[rows], self._spells.until[rows]
-        logs = sum(self._parameters[k][draws, None] * self._spells.columns[k][rows] for k in keys)
-        factors = np.exp(logs)
+        factors = self._factors(keys, draws, rows)
         sums = np.cumsum(factors * (ends - begins), axis=1)
 
         def so_far(times: Floats) -> Floats:
@@ -247,8 +262,11 @@ class Ahead:
 
         return (so_far(until) - so_far(since)) / (until - since)
 
-    def _say(self, keys: tuple[str, ...] | list[str], years: int) -> None:
+    def _say(self, keys: tuple[str, ...] | list[str], years: int, *, stays: bool) -> None:
         names = listing(dict.fromkeys(self._design.terms[key].covariate for key in keys))
+        if stays:
+            self.notes[f"Ahead, {names} keeps its last value. Give conditions to set it."] = None
+            return
         if not years:
             how = "has its mean effect of the past, as the log has no whole year of dates to draw"
         else:

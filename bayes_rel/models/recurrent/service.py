@@ -12,7 +12,7 @@ from bayes_rel.models.recurrent.calendar.periods import Periods
 from bayes_rel.processes.unit import Practice, Routine
 from bayes_rel.records.parsing.span import LATELY
 from bayes_rel.records.table import Records
-from bayes_rel.records.timeline import BIRTH, END, PM, REPLACE, START, Timeline
+from bayes_rel.records.timeline import BIRTH, END, PAUSE, PM, REPLACE, RESUME, START, Timeline
 
 # A unit whose record ended only lately is still in service, unless this fraction of such units end
 # today: then the ends are exact, as a register's are.
@@ -48,10 +48,14 @@ def units_in_service(records: Records) -> list[str]:
 def watched_clock(timeline: Timeline, *, by_date: bool) -> tuple[Floats, Floats]:
     """For each row, and for each unit's entry: a time that stands still while nobody watches.
 
-    It is the date, or the operating time on the file's clock.
+    It is the date, or the operating time on the file's clock. It runs on through an unwatched time
+    that has PM rows, since its planned work was recorded.
     """
     clock = timeline.dates if by_date else timeline.elapsed
-    unseen = np.diff(clock, prepend=0) * ~(timeline.watched() | timeline.marks(BIRTH, START))
+    period = np.roll(np.cumsum(timeline.marks(BIRTH, START, PAUSE, RESUME)), 1)
+    has_pm = np.bincount(period, timeline.event == PM)[period] > 0
+    is_seen = timeline.watched() | has_pm | timeline.marks(BIRTH, START)
+    unseen = np.diff(clock, prepend=0) * ~is_seen
     clock = clock - NUMPY.recurrence(1.0 * (timeline.event != BIRTH), unseen)
     entries = clock[timeline.event == BIRTH]
     entries[timeline.unit[timeline.event == START]] = clock[timeline.event == START]

@@ -93,6 +93,12 @@ def end_of(times: Floats) -> float:
     return times[-1] + step if is_regular else np.inf
 
 
+def are_changes(met: pd.DataFrame) -> np.ndarray:
+    """For each series that a log met, whether its rows are so few that the last holds on."""
+    labels = next((met[key] for key in JOINS if key in met), np.zeros(len(met)))
+    return np.bincount(pd.factorize(labels)[0]) < _REGULAR_FROM
+
+
 def labels_of(frame: pd.DataFrame, joined_on: str | None, source: str) -> np.ndarray:
     """For each row of a log, the unit or the site whose series it meets."""
     if joined_on is None:

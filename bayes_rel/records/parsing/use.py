@@ -99,6 +99,8 @@ def meter_readings(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
     """The rows that have one. A meter may begin anew after a replacement, and is added up then."""
     replaced = (frame["event"] == "replace").groupby(frame["unit"].to_numpy()).cumsum()
     rows = frame.assign(life=replaced - (frame["event"] == "replace"))[frame["meter"].notna()]
+    # Rows of one date come in any order.
+    rows = rows.sort_values(["life", "time", "meter"], kind="stable")
     before = rows.groupby("unit")[["meter", "life"]].shift()
     falls = rows["meter"] < before["meter"]
     refuse_rows(

@@ -30,7 +30,7 @@ from bayes_rel.records.tables.events import Events, Months, Tests, repeated_fail
 from bayes_rel.records.tables.lifetimes import ComponentLives, Lifetimes
 from bayes_rel.records.timeline import Timeline
 from bayes_rel.study.checking.guessing import Guess, guess_columns, guess_window
-from bayes_rel.study.checking.intervals import guess_intervals, guess_use
+from bayes_rel.study.checking.intervals import guess_counts, guess_intervals, guess_use
 from bayes_rel.study.checking.registers import guess_register, is_register, neighbours
 from bayes_rel.study.checking.writing import command, toml, toml_key
 from bayes_rel.study.fits import FitPlan
@@ -155,7 +155,9 @@ def _with_a_way_on(
                 f"{opening} Check the log, with --set register.data={path.as_posix()}"
             )
         path, guess = beside
-    elif guess_intervals(sheet, guess := Guess(dict(options))):
+    elif guess_intervals(sheet, guess := Guess(dict(options))) or (
+        _table_of(sheet, options) is Events and guess_counts(sheet, guess)
+    ):
         pass
     elif _table_of(sheet, options) in (Events, Tests, Lifetimes):
         with suppress(InputError):

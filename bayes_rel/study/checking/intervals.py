@@ -17,7 +17,8 @@ from bayes_rel.study.checking.guessing import Column, Guess, columns_in, unit_am
 
 _FROM, _TO = "t?start|begin|from|entry|enter|t0$", "t?stop|end|to$|until|exit|time|t1$"
 _COUNT = "count|failures|claims|events|repairs|faults|defects|n$"
-_AT_RISK = "at risk|in service|population|fleet size|units|number$"
+_PLAINLY_AT_RISK = "at risk|in service|population|fleet size"
+_AT_RISK = f"{_PLAINLY_AT_RISK}|units|number$"
 _EXPOSURE = "exposure|usage|utili[sz]|.* per "
 _METER = "meter|odometer|smu|mileage|(?:running|run|engine|operating) h"
 
@@ -50,6 +51,26 @@ def guess_intervals(sheet: Sheet, guess: Guess) -> bool:
             _guess_outcome(guess, [c for c in others if c is not unit], has_units=unit is not None)
             return True
     return False
+
+
+def guess_counts(sheet: Sheet, guess: Guess) -> bool:
+    """Counts among so many units at risk, with only the time at which each interval ends."""
+    if {"failed", "censored", "event", "at_risk"} & {*sheet.asked} or "event" in sheet:
+        return False
+    free = columns_in(sheet, guess.options.get("dates"))
+    numbers = [column for column in free if column.is_number]
+    at_risk = next((c for c in numbers if c.mentions(_PLAINLY_AT_RISK)), None)
+    count = next((c for c in numbers if c is not at_risk and c.mentions(_COUNT)), None)
+    timed = [c for c in free if c not in (at_risk, count) and (c.is_number or c.is_date)]
+    time = next((c for c in timed if c.name == "time"), None) or next(
+        (c for c in timed if c.is_date or c.mentions(f"{_TO}|age|month|week|year")), None
+    )
+    if at_risk is None or count is None or time is None:
+        return False
+    if time.name != "time":
+        guess.column("columns.time", time, "where each row's interval ends.")
+    _guess_outcome(guess, [count, at_risk], has_units="unit" in sheet)
+    return True
 
 
 _REASONS = {
@@ -85,7 +106,9 @@ def _guess_outcome(guess: Guess, free: list[Column], *, has_units: bool) -> None
 
 
 def guess_use(sheet: Sheet, records: Records, guess: Guess) -> None:
-    """Of a log that was read: a meter, and months in which nothing seems to have been recorded."""
+    """Of a log that was read: its use, and months in which nothing seems to have been recorded."""
+    if not records._context.is_counted and "count" in sheet:
+        guess_counts(sheet, guess)
     if not (records._context.meter or "duty" in guess.options or "meter" in sheet.asked):
         for column in columns_in(sheet, guess.options.get("dates")):
             if column.name in sheet.spare and column.is_number and column.mentions(_METER):
@@ -93,9 +116,17 @@ def guess_use(sheet: Sheet, records: Records, guess: Guess) -> None:
                     "columns.meter", column, "which then counts age. Remove it if time does."
                 )
                 break
+        else:
+            if (duty := sheet.spare_header("duty")) and _are_fractions(sheet, duty):
+                guess.add("duty", duty, f"{duty!r}, the fraction of the time that a unit runs.")
     if "unwatched" not in guess.options and (months := silent_months(records)):
         pairs = [[datetime.date.fromisoformat(f"{m}-01") for m in (a, b + 1)] for a, b, _ in months]
         reason = (
             "months without a failure, far more than chance allows. Remove it if they were watched."
         )
         guess.add("unwatched", pairs, reason)
+
+
+def _are_fractions(sheet: Sheet, name: str) -> bool:
+    values = sheet.reading(name).values
+    return bool((values > 0).any() and not (values > 1).any())
