@@ -202,6 +202,7 @@ def test_a_warning_says_where_the_average_over_pasts_is_rough(repair):
     memory = {"memory": 2} if repair == "ara" else {}
     fit = at(WEIBULL | {"rho": 0.8, "rho_pm": 0.2}, log_of(a=LATE), repair=repair, **memory)
     assert any("can bias the fit" in one for one in fit.warnings) == (repair == "ara")
+    assert any("90% bands may hold" in one for one in fit.warnings) == (repair != "kijima2")
 
 
 def test_dated_pm_before_the_start_needs_the_date_of_installation():

@@ -218,7 +218,13 @@ def entry_history_warnings(log: Log, maintenance: Iterable[Maintenance]) -> list
     if not (how and how.event == FAILURE and log.scenarios.starts.size):
         return []
     if how.tails and not log.metadata.is_estimated:
-        return []
+        if not log.scenarios.timeline.marks(START)[log.scenarios.entries.start].any():
+            return []
+        return [
+            "With this repair effect and PM, late units say little of the shape and of how repairs "
+            "and PM differ. With only a dozen units, 90% bands may hold three times in four. Add "
+            "units followed from new, or give those parameters priors."
+        ]
     if not any(policy.keeps_every_failure(types) for policy in maintenance):
         return []
     return [
