@@ -34,6 +34,8 @@ from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.models.common_cause.common_cause import CommonCauseModel
 from bayes_rel.models.lifetime.lifetime import Lifetime
 from bayes_rel.models.load_sharing.load_sharing import LoadSharing
+from bayes_rel.models.outages.lengths import OutageLengths
+from bayes_rel.models.outages.shocks import SiteShocks
 from bayes_rel.models.rate.rate import Rate
 from bayes_rel.models.recurrent.automatic import AutoModel
 from bayes_rel.models.recurrent.competing_risks import CompetingRisks
@@ -125,6 +127,7 @@ __all__ = [
     "NoMaximumError",
     "Normal",
     "Or",
+    "OutageLengths",
     "Overhaul",
     "PMInterval",
     "PeriodicReplacement",
@@ -137,6 +140,7 @@ __all__ = [
     "Repairability",
     "ReplaceAtNthFailure",
     "Shocks",
+    "SiteShocks",
     "SparePool",
     "Spares",
     "Standby",

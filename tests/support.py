@@ -123,3 +123,16 @@ SMALL_FLEET = log_of(
     C=[300, 740, 905, 1150, (1250, "end")],
     D=[(450, "end")],
 )
+
+
+def outage_log(outages, days, sites=None, event="failure"):
+    """A dated log of (unit, start, end) in days. An end of None is left empty."""
+    sites = sites or dict.fromkeys(unit for unit, *_ in outages)
+    rows = [(unit, at, None, word) for unit in sites for at, word in ((0, "start"), (days, "end"))]
+    rows += [(*outage, event)[:4] for outage in outages]
+    frame = pd.DataFrame(rows, columns=["unit", "time", "restored", "event"])
+    for key in ("time", "restored"):
+        frame[key] = pd.Timestamp("2024-01-01") + pd.to_timedelta(frame[key].astype(float), "D")
+    if any(sites.values()):
+        frame["site"] = frame["unit"].map(sites)
+    return br.read_events(frame, time_unit="days")

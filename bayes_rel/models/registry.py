@@ -13,6 +13,8 @@ from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.common_cause.common_cause import CommonCauseModel
 from bayes_rel.models.lifetime.lifetime import Lifetime
 from bayes_rel.models.load_sharing.load_sharing import LoadSharing
+from bayes_rel.models.outages.lengths import OutageLengths
+from bayes_rel.models.outages.shocks import SiteShocks
 from bayes_rel.models.rate.rate import Rate
 from bayes_rel.models.recurrent.automatic import AutoModel
 from bayes_rel.models.recurrent.competing_risks import CompetingRisks
@@ -128,6 +130,8 @@ register_model("rate", Rate, "Failures over exposure or demands, varying by unit
 register_model("load-sharing", LoadSharing, "Each failure raises the survivors' load")
 register_model("storage", Storage, "One-shot units under imperfect periodic tests")
 register_model("common-cause", CommonCauseModel, "How many members fail together")
+register_model("outage-lengths", OutageLengths, "How long outages last, by unit and site")
+register_model("site-shocks", SiteShocks, "Shocks that take several units of a site down")
 register_model("fleet", FleetModel, "Imperfect repair with frailty, drift, season and bursts")
 register_model("auto", AutoModel, "The repair model with the lowest AIC")
 _BUILT_IN = frozenset(MODELS)

@@ -260,6 +260,25 @@ class Law:
         return f"Law({self.name!r}, **{self.parameters!r})"
 
 
+class Duration(Law):
+    """A compiled law with a `factor` on its hazard. It is drawn from, and is never a life."""
+
+    erlang = power_law = None
+
+    def __init__(self, law: Law, factor: Numbers) -> None:
+        self.name, self.family, self.parameters = law.name, law.family, law.parameters
+        self.factor = factor
+
+    def cumulative_hazard(self, t: Numbers) -> Array:
+        return self.factor * super().cumulative_hazard(t)
+
+    def hazard(self, t: Numbers) -> Array:
+        return self.factor * super().hazard(t)
+
+    def inverse(self, cumulative_hazard: Numbers) -> Array:
+        return super().inverse(cumulative_hazard / self.factor)
+
+
 class PhaseTypeLaw(Law):
     """A phase-type distribution. It has no formulas, and only the exact engines take it."""
 

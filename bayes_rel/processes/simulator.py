@@ -13,23 +13,29 @@ from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.errors import InputError
 from bayes_rel.processes.kernels import layout
 from bayes_rel.processes.kernels.layout import Table
-from bayes_rel.processes.law import COMPILED
+from bayes_rel.processes.law import COMPILED, Law
 from bayes_rel.processes.unit import Routine, Unit
-from bayes_rel.processes.writing import tabulated, write_effect, write_failure_mode
+from bayes_rel.processes.writing import tabulated, write_effect, write_failure_mode, write_law
 from bayes_rel.records.timeline import BIRTH, END, PM, REPLACE, Timeline
 
 MOST_FAILURES, MOST_PM_ACTIONS = 10_000_000, 100_000
 _NOTHING = np.empty(0, layout.LOGGED_FAILURE)
-_NO_OUTAGES = np.empty(0)
+_NO_STRIKES = np.empty(0, layout.STRIKE)
 Found = TypeVar("Found")
 
 
 class Outages(NamedTuple):
-    """Repair times to draw from. Under one `seed`, each draw has the same resample of them."""
+    """What keeps one unit down, under each draw. Without `take_time`, repairs only count.
 
-    lengths: Floats
-    take_time: bool
-    seed: int
+    It is `down_for` so long from its start, and has `strikes` under the draws `struck`, in order.
+    """
+
+    repair_time: Law = Law("constant")
+    pm_time: Law = Law("constant")
+    take_time: bool = False
+    down_for: Numbers = 0.0
+    strikes: Table = _NO_STRIKES
+    struck: Integers = np.empty(0, int)
 
 
 class TooManyFailuresError(InputError):
@@ -89,7 +95,7 @@ def times_due(routine: Routine, horizon: float) -> Floats:
 
 
 def planned_ahead(
-    routines: Sequence[Routine], pm_types: Sequence[str], horizon: float, pm_time: float = 0.0
+    routines: Sequence[Routine], pm_types: Sequence[str], horizon: float, *, stops: bool = False
 ) -> Table:
     """The schedule of one unit's planned work, which ends at the horizon."""
     actions = sorted(
@@ -101,7 +107,7 @@ def planned_ahead(
     )
     times, events, types = np.array([*actions, (horizon, END, 0)]).T
     schedule = schedule_from_now(times, events)
-    schedule["pm_type"][1:], schedule["downtime"][1:] = types, pm_time * (events == PM)
+    schedule["pm_type"][1:], schedule["stops"][1:] = types, stops * (events == PM)
     return schedule
 
 
@@ -156,28 +162,33 @@ class UnitSimulator:
     def failures(self, draw: int, schedule: Table, rng: np.random.Generator) -> Table:
         """One history's failures, in order. The array is reused by the next call."""
         self._set(draw, seed=rng.integers(2**63))
-        logged, done = self._listed(range(draw, draw + 1), schedule, _NO_OUTAGES)
+        logged, done = self._listed(range(draw, draw + 1), schedule, _NO_STRIKES)
         self._check(done, draw)
         return logged
 
     def futures(self, schedule: Table, outages: Outages, rng: np.random.Generator) -> Table:
         """The same for a history under each draw. Each is cut short at the most failures."""
         draws = len(self._units)
+        edges = np.searchsorted(outages.struck, np.arange(draws + 1))
+        for key in ("repair_time", "pm_time"):
+            write_law(getattr(outages, key), self._units[key])
         self._set(
             slice(None),
             seed=rng.integers(2**63, size=draws),
-            resampling=outages.seed + np.arange(draws),
+            down_for=outages.down_for,
+            first_strike=edges[:-1],
+            past_strike=edges[1:],
             pauses=outages.take_time,
             can_explode=False,
         )
-        return self._listed(range(draws), schedule, outages.lengths)[0]
+        return self._listed(range(draws), schedule, outages.strikes)[0]
 
-    def _listed(self, draws: range, schedule: Table, outages: Floats) -> tuple[Table, int]:
+    def _listed(self, draws: range, schedule: Table, strikes: Table) -> tuple[Table, int]:
         once = np.empty((1, 0), layout.TALLY)
-        count, done = self._run(draws, schedule, outages, self._found, once)
+        count, done = self._run(draws, schedule, strikes, self._found, once)
         if count > len(self._found) and done != layout.EXPLODED:
             self._found = np.empty(count + count // 2, layout.LOGGED_FAILURE)
-            self._run(draws, schedule, outages, self._found, once)
+            self._run(draws, schedule, strikes, self._found, once)
         return self._found[:count], done
 
     def tallies(
@@ -196,7 +207,7 @@ class UnitSimulator:
         """
         self._set(draw, seed=seed, discount_rate=discount_rate, enough_failures=enough_failures)
         tallies = np.empty((replications, len(schedule)), layout.TALLY)
-        _, done = self._run(range(draw, draw + 1), schedule, _NO_OUTAGES, _NOTHING, tallies)
+        _, done = self._run(range(draw, draw + 1), schedule, _NO_STRIKES, _NOTHING, tallies)
         self._check(done, draw)
         return tallies[:done]
 
@@ -205,7 +216,7 @@ class UnitSimulator:
             self._units[name][draw] = value
 
     def _run(
-        self, draws: range, schedule: Table, outages: Floats, logged: Table, tallies: Table
+        self, draws: range, schedule: Table, strikes: Table, logged: Table, tallies: Table
     ) -> tuple[int, int]:
         from bayes_rel.processes.kernels.history import run_histories
 
@@ -220,7 +231,7 @@ class UnitSimulator:
             draws.start,
             draws.stop,
             schedule,
-            outages,
+            strikes,
             self._most_failures,
             logged,
             tallies,

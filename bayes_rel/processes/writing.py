@@ -16,7 +16,7 @@ from bayes_rel.core.arguments import Floats
 from bayes_rel.core.errors import InputError
 from bayes_rel.processes.effects import Effect
 from bayes_rel.processes.kernels import layout
-from bayes_rel.processes.law import COMPILED, Law
+from bayes_rel.processes.law import COMPILED, Duration, Law
 from bayes_rel.processes.unit import FailureMode
 
 _FIRST_LEVELS = np.geomspace(1e-14, 1e9, 47)
@@ -76,6 +76,7 @@ def write_law(law: Law, record: Any) -> None:
         record["kind"] = layout.TABULATED
         return
     record["kind"] = COMPILED.index(law.name)
+    record["factor"] = law.factor if isinstance(law, Duration) else 0.0
     for place, value in enumerate(law.parameters.values()):
         record[f"parameter_{place}"] = value
 

@@ -156,6 +156,24 @@ def _refuse_repeats(earlier: pd.DataFrame, later: pd.DataFrame, source: str) -> 
         )
 
 
+def _lost(frame: pd.DataFrame) -> pd.Series:
+    lengths = frame[DOWNTIME].fillna(0) if DOWNTIME in frame else 0 * frame["time"]
+    return lengths.mask(frame["event"] == "end", 0)
+
+
+def _without_what_was_left(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
+    """New rows cannot say when an open outage ended, so only the whole log can follow it."""
+    if DOWNTIME not in earlier:
+        return earlier
+    goes_on = (earlier["event"] == "end") & earlier["unit"].isin(later["unit"])
+    if len(units := earlier["unit"][goes_on & np.isinf(earlier[DOWNTIME])]):
+        raise InputError(
+            f"{listing(units, 3)} was still down at the end of the fit's log, and new rows cannot "
+            "say until when. Fit the whole log again."
+        )
+    return earlier.assign(**{DOWNTIME: earlier[DOWNTIME].mask(goes_on, 0)})
+
+
 def _continued(
     earlier: pd.DataFrame, later: pd.DataFrame, source: str, second: float, context: Context
 ) -> pd.DataFrame:
@@ -166,7 +184,8 @@ def _continued(
     resumes = (later["event"] == "start") & (
         is_limit.groupby(later["unit"].to_numpy()).cumsum() > 1
     )
-    lost = earlier[DOWNTIME].fillna(0) if DOWNTIME in earlier else 0 * earlier["time"]
+    earlier = _without_what_was_left(earlier, later)
+    lost = _lost(earlier)
     by_unit, axis = earlier["unit"].to_numpy(), DATE if DATE in earlier else "time"
     age = earlier["time"].groupby(by_unit).max()
     is_last = (earlier["time"] == earlier["unit"].map(age)).to_numpy()
@@ -178,7 +197,7 @@ def _continued(
 
     unit, clock = later["unit"], later[axis].to_numpy()
     if axis == "time" and DOWNTIME in later:
-        downtime = later[DOWNTIME].fillna(0)
+        downtime = _lost(later)
         clock = clock + (downtime.groupby(unit.to_numpy()).cumsum() - downtime).to_numpy()
     age, ended, back = (unit.map(x).to_numpy(float) for x in (age, ended, back))
     goes_on, starts = np.isfinite(age), ((later["event"] == "start") & ~resumes).to_numpy()

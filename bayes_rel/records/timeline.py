@@ -379,7 +379,12 @@ def as_of(records: Records, date: float) -> Records:
             ends[key] = np.maximum(frame[key] - (frame[axis] - date) * pace, reached)
     ends[axis] = date
     if DOWNTIME in frame:
-        ends[DOWNTIME] = 0.0
+        # Nobody knew then when an outage would end.
+        lengths, so_far = frame[DOWNTIME].to_numpy(), date - frame[axis].to_numpy()
+        is_open = is_past & (lengths > so_far) & (frame["event"] != "end").to_numpy()
+        is_open &= axis == DATE
+        frame[DOWNTIME] = np.where(is_open, so_far, lengths)
+        ends[DOWNTIME] = np.where(np.isin(rows.unit, rows.unit[is_open]), np.inf, 0.0)
     resumes = closes & np.roll(np.cumsum(rows.event == PAUSE) > np.cumsum(rows.event == RESUME), 1)
     kept = pd.concat([frame[is_past], ends[resumes].assign(event="start"), ends[closes]])
     places = np.concatenate([np.flatnonzero(which) for which in (is_past, resumes, closes)])

@@ -23,6 +23,7 @@ from bayes_rel.report.results import Checked, Fitted, Results
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.report.system_sections import outcome_answer, outcomes_section
 from bayes_rel.system.results.forecast import Forecast
+from bayes_rel.system.today import today_in_words
 
 Finding = Forecast | Fit | Decision | Prediction
 _LIBRARIES = ("bayes-rel", "pymc", "nutpie", "numba", "numpy", "scipy")
@@ -118,7 +119,8 @@ def _by_name(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
 def answer(results: Results) -> list[str]:
     """The findings in plain sentences."""
     unit, forecast = results.time_unit, results.forecast
-    sentences = [] if forecast is None else system_sections.system_answer(forecast, unit)
+    sentences = [] if forecast is None else today_in_words(forecast.system, unit)
+    sentences += [] if forecast is None else system_sections.system_answer(forecast, unit)
     sentences += [] if forecast is None else outcome_answer(forecast)
     for name, prediction in results.predictions.items():
         sentences += prediction_sections.prediction_answer(name, prediction, unit)

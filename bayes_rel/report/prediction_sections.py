@@ -1,7 +1,7 @@
 """A prediction in the report: the count ahead, the trend, the worst units and the back-test."""
 
 from bayes_rel.core.digits import exact, rounded
-from bayes_rel.core.errors import counted
+from bayes_rel.core.errors import counted, listing
 from bayes_rel.inference.results.prediction import Predicted, Prediction, fan_chart
 from bayes_rel.prediction.backtest import Backtest, backtest_chart, origin_text
 from bayes_rel.report.figures import figure
@@ -30,10 +30,23 @@ def prediction_answer(name: str, checked: Checked, unit: str) -> list[str]:
         f"{name}: over the next {span}, expect {_between(prediction.failures)}"
         + (f" and {downtime}" if downtime else "")
         + f", with {100 * prediction.probability:g}% prediction intervals.",
+        _outages(prediction),
         _trend(prediction, unit),
         _verdict(checked.backtest) if checked.backtest else "",
     ]
     return [sentence for sentence in sentences if sentence]
+
+
+def _outages(prediction: Prediction) -> str:
+    outages, up = prediction._future.outages, prediction.availability
+    if outages is None or up is None:
+        return ""
+    precision = max((up.upper - up.lower) / 30, 1e-7)
+    median, lower, upper = (
+        rounded(100 * x, 100 * precision) + "%" for x in (up.median, up.lower, up.upper)
+    )
+    down = f" Down today: {listing(outages.down, 12)}." if outages.down else ""
+    return f"Its units will be up for {median} of the time ({lower} to {upper}).{down}"
 
 
 def _trend(prediction: Prediction, unit: str) -> str:

@@ -33,52 +33,16 @@ from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.runs import Provenance
 from bayes_rel.markov.phase_type import PhaseType
+from bayes_rel.models.outages.learning import AllAlike, drawn_lengths, drawn_shocks, ended_lengths
+from bayes_rel.models.outages.lengths import OutageLengths, UnitLengths
+from bayes_rel.models.outages.shocks import Shocking
 from bayes_rel.models.recurrent.conditions_ahead import columns_for
 from bayes_rel.processes.law import Law, PhaseTypeLaw
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.records.parsing.conditions import Series
-from bayes_rel.records.parsing.sheet import DOWNTIME
-from bayes_rel.records.table import Records, unshown
 
 _EVENTS = {"repair_time": "failure", "pm_time": "pm"}
 _FEWEST = 3
-
-
-def recorded_times(records: Records, key: str) -> Floats:
-    if key not in _EVENTS:
-        raise InputError(f"a log gives repair_time and pm_time, not {key}. Use a lifetime fit.")
-    downtime = unshown(records, DOWNTIME)
-    lengths = np.empty(0) if downtime is None else downtime[records["event"] == _EVENTS[key]]
-    lengths = lengths[np.isfinite(lengths)]
-    if len(lengths) < _FEWEST or not lengths.any():
-        recorded = counted(int(np.sum(lengths > 0)), _EVENTS[key])
-        raise InputError(
-            f"{key}: {records.source} gives the downtime of {recorded}, and {_FEWEST} are needed. "
-            "Add a downtime column, or give a distribution."
-        )
-    return lengths
-
-
-def lognormal_of(times: Floats, count: int, rng: np.random.Generator | None) -> dict[str, Floats]:
-    """Lognormals with the mean and the variance of the times, under a Bayesian bootstrap.
-
-    Availability rests on the mean, which a lognormal fitted to the logarithms can miss by far.
-    The bootstrap is too sure of few times, so it is widened as Student's t widens a normal.
-    Without `rng` there is one lognormal, of the times as they are.
-    """
-    size, mean = len(times), times.mean()
-    means, squares = np.array([mean]), np.array([(times**2).mean()])
-    if rng is not None:
-        values, counts = np.unique(times, return_counts=True)
-        moments = np.array([values, values**2])
-        means, squares = np.transpose([moments @ rng.dirichlet(counts) for _ in range(count)])
-    means = np.maximum(means, 1e-9 * mean)
-    sigma = np.sqrt(np.log(np.maximum(squares / means**2, 1 + 1e-12)))
-    if rng is not None:
-        means = mean * (means / mean) ** np.sqrt((size + 1) / rng.chisquare(size - 1, count)).clip(
-            max=10
-        )
-    return {"mu": np.log(means) - sigma**2 / 2, "sigma": sigma}
 
 
 _MEAN_POINTS = 100_000
@@ -172,23 +136,48 @@ class Draws:
             for key, parameter in value.parameters.items()
         }
 
-    def _recorded(self, fit: Fit, label: str, key: str) -> Law:
-        """All users of one log's times share their draws."""
+    def logged_law(
+        self, fit: Fit, label: str, key: str, unit: str | None, least: int = _FEWEST
+    ) -> Law | None:
+        """That of a unit's outages, if the log has `least` of them. Its users share their draws."""
+        if key not in _EVENTS:
+            raise InputError(f"a log gives repair_time and pm_time, not {key}. Use a lifetime fit.")
         source = self._logged.setdefault((id(fit), key), object())
+        is_point = self.plug_in or isinstance(fit, Estimate)
         if self._is_new(source, label):
-            times, is_point = (
-                recorded_times(fit.records, key),
-                self.plug_in or isinstance(fit, Estimate),
-            )
-            drawn = lognormal_of(times, self.count, None if is_point else self._stream(label))
-            self._drawn[id(source)] = fit, Law("lognormal", **drawn)
-            self.sources |= {} if is_point else {label: drawn}
-        return self._drawn[id(source)][1]
+            rng = None if is_point else self._stream(label)
+            drawn: UnitLengths | AllAlike | None
+            if isinstance(fit.model, OutageLengths):
+                drawn = UnitLengths(fit.model, fit._problem.data, self.parameters(fit, label), rng)
+            else:
+                drawn = drawn_lengths(fit.records, _EVENTS[key], self.count, rng)
+                self.sources |= {label: drawn.parameters} if drawn and rng else {}
+            self._drawn[id(source)] = fit, drawn
+        drawn = self._drawn[id(source)][1]
+        if drawn is None or (isinstance(drawn, AllAlike) and drawn.outages < least):
+            return None
+        return drawn.law(unit, None if is_point else self.rng(f"{label} state"))
 
-    def law(self, given: Distribution | Fit, label: str, key: str = "life") -> Law:
+    def shocks(self, fit: Fit, label: str) -> Shocking | None:
+        """Those that a fit's log shows, if any."""
+        is_point = self.plug_in or isinstance(fit, Estimate)
+        shocks = drawn_shocks(fit.records, self.count, None if is_point else self._stream(label))
+        self.sources |= {label: shocks._asdict()} if shocks and not is_point else {}
+        return shocks
+
+    def law(
+        self, given: Distribution | Fit, label: str, key: str = "life", unit: str | None = None
+    ) -> Law:
         """A life or a duration, with its parameters drawn. `key` says which."""
         if isinstance(given, Fit) and given.records.table == "events" and key != "life":
-            return self._recorded(given, label, key)
+            if (law := self.logged_law(given, label, key, unit)) is not None:
+                return law
+            count = int(np.sum(ended_lengths(given.records, _EVENTS[key]) > 0))
+            raise InputError(
+                f"{key}: {given.records.source} gives the downtime of "
+                f"{counted(count, _EVENTS[key])}, and {_FEWEST} are needed. Add a downtime column, "
+                "or give a distribution."
+            )
         if isinstance(given, Fit):
             process = self.process(given, label)
             if not isinstance(process, FailureProcess) or process.repair_fitted:

@@ -86,7 +86,8 @@ class Ledger:
         for account, price, label in (*_price_list(system, settings), *added):
             prices[account] = prices.get(account, 0.0) + draws.number(price, NON_NEGATIVE, label)
         holding = sum(
-            pool.stock * draws.number(pool.holding_cost, NON_NEGATIVE, f"{pool.name}.holding_cost")
+            (pool.stock + len(pool.on_order))
+            * draws.number(pool.holding_cost, NON_NEGATIVE, f"{pool.name}.holding_cost")
             for pool in system.pools
             if pool.holding_cost is not None
         )

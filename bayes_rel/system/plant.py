@@ -35,6 +35,7 @@ from bayes_rel.system.nodes.element import Element
 from bayes_rel.system.nodes.parts import INSTANT, Block, Part, Sharing, SparePool, Store
 from bayes_rel.system.nodes.standby import Standby
 from bayes_rel.system.settings import Settings
+from bayes_rel.system.today import Site, opening_of, sites_in
 
 
 def capacity_of(element: Element) -> float:
@@ -72,6 +73,7 @@ class Plant:
     switching: dict[Standby, Numbers] = field(default_factory=dict)
     blocks: dict[Block, Sharing | Store] = field(default_factory=dict)
     shocks: dict[CommonCause, Shocks] = field(default_factory=dict)
+    sites: list[Site] = field(default_factory=list)
     overhaul_every: Numbers = math.inf
     overhaul_time: Law = INSTANT
     lead_times: dict[SparePool, Law] = field(default_factory=dict)
@@ -105,6 +107,7 @@ class Plant:
             with _in(block._section, block):
                 plant.blocks[block] = block._drawn(draws)
         plant._add_shocks(system.common_cause)
+        plant.sites = list(sites_in(system, draws))
         for pool in system.pools:
             with _in("spares", pool):
                 plant.lead_times[pool] = drawn_time(pool, draws, "lead_time")
@@ -174,6 +177,8 @@ class Plant:
             pool=component.spare,
             routines=routines,
             follows_its_log=follows_its_log,
+            opening=opening_of(component, draws),
+            has_logged_repairs=isinstance(component.repair_time, Fit),
         )
 
     def needs(self, settings: Settings) -> list[Need]:
@@ -193,6 +198,7 @@ class Plant:
             needs.append(Need(Feature.COMMON_CAUSE, cause.name))
             if shocks.model not in ("constant", "sized"):
                 needs.append(Need(Feature.CHANGING_SHOCKS, cause.name))
+        needs += [Need(Feature.SITE_SHOCKS, site.members[0].name) for site in self.sites]
         units = (unit for group in self.switching for unit in group.units)
         needs += [Need(Feature.SHARED_UNIT, unit.name) for unit in units if unit in leaves]
         needs += [Need(feature) for feature, has in of_the_whole.items() if has]

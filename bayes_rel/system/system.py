@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_rel.core.arguments import keywords, known_keys, whole_number
@@ -14,7 +15,7 @@ from bayes_rel.core.errors import warn_caller
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.tables.events import Events
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.engines.simulation.plain import as_events, journal
+from bayes_rel.system.engines.simulation.journals import as_events, journal, outage_table
 from bayes_rel.system.graph import Structure
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.results.block_diagram import system_chart
@@ -200,6 +201,41 @@ class System(Structure):
         )
         plant = Plant.of(self, Draws(settings.draws, settings.seed))
         return as_events(journal(plant, settings, component))
+
+    def outages(
+        self,
+        count: int,
+        horizon: float,
+        *,
+        seed: int | None = None,
+        crews: int | None = None,
+        age_while_down: bool = False,
+        event_limit: int = Settings.event_limit,
+    ) -> pd.DataFrame:
+        """When the system, and each thing in it that has a name, goes down and is restored.
+
+        Parameters
+        ----------
+        count, horizon, seed, crews, age_while_down, event_limit
+            As in `histories`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each outage: its `draw`, its `element` (the whole is "system"), its `start`
+            and `end` from today, cut to the horizon, and the `cause` whose event began it.
+        """
+        settings = Settings(
+            horizon=horizon,
+            draws=whole_number("count", count),
+            seed=seed,
+            crews=crews,
+            age_while_down=age_while_down,
+            event_limit=event_limit,
+        )
+        plant = Plant.of(self, Draws(settings.draws, settings.seed))
+        warn_caller(plant.draws.warnings)
+        return outage_table(plant, settings)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the block diagram if the system was given as one, and otherwise the fault tree.

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayes_rel as br
-from bayes_rel.system.draws import recorded_times
+from bayes_rel.models.outages.learning import ended_lengths
 from tests.support import FALSE_ALARM, assert_errors_are_right, assert_matches, assert_within_error
 from tests.system.plants import clockwork, downtime, run, unit
 
@@ -207,7 +207,7 @@ def test_a_downtime_that_is_not_known_is_no_instant_repair(blank, tmp_path):
     cells = enumerate([10, blank, 12, blank, 14, 0], 1)
     rows = "".join(f"A,{100 * i},failure,{cell}\n" for i, cell in cells)
     (tmp_path / "log.csv").write_text("unit,time,event,downtime\n" + rows)
-    found = recorded_times(br.read_events(tmp_path / "log.csv"), "repair_time")
+    found = ended_lengths(br.read_events(tmp_path / "log.csv"), "failure")
     assert found.tolist() == [10, 12, 14, 0]
 
 
@@ -224,7 +224,7 @@ def test_a_logs_downtime_gives_repair_times_with_the_doubt_about_their_mean(fitt
     ]
     means = np.exp(laws[0].parameters["mu"] + laws[0].parameters["sigma"] ** 2 / 2)
     error = times.std(ddof=1) / 40**0.5
-    assert laws[0] is laws[2]
+    assert laws[0].parameters["mu"] is laws[2].parameters["mu"]
     # Student's t with 39 degrees of freedom has 1.03 times the normal's spread.
     assert_within_error(
         [means.mean(), means.std()], [times.mean(), 1.03 * error], error / 4000**0.5

@@ -26,6 +26,7 @@ from bayes_rel.inference.results.fit import (
     processes_of,
 )
 from bayes_rel.inference.results.items import Item, Process
+from bayes_rel.inference.results.outages import OutageSamples
 from bayes_rel.inference.results.posterior import (
     Posterior,
     cross_validated,
@@ -184,6 +185,9 @@ class Average(Fit):
             if getattr(first, key) is not None
         }
         notes = tuple(dict.fromkeys(note for future in futures for note in future.notes))
+        if first.outages is not None:
+            parts = [future.outages for future in futures if future.outages]
+            joined["outages"] = OutageSamples.joined(parts, order)
         return first._replace(**joined, notes=notes)
 
     def details(self, probability: float = PROBABILITY) -> dict[str, pd.DataFrame]:

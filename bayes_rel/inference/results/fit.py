@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +41,7 @@ from bayes_rel.inference.results.prediction import (
 from bayes_rel.inference.results.runs import Provenance
 from bayes_rel.processes.incidence import by_mode, cumulative_incidence, without_modes
 from bayes_rel.processes.process import FailureProcess
+from bayes_rel.records.outages import Down, down_today
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.table import Records
 
@@ -468,6 +470,10 @@ class Fit(ABC, Printable):
 
         level = float(number("probability", probability, OPEN_SHARE))
         return self._band(band_at, numbers("times", times), has_bounds=probability is not UNASKED)
+
+    @cached_property
+    def _down_today(self) -> dict[str, Down]:
+        return down_today(self.records)
 
     def _hazards(self, process: Process, times: Floats) -> Floats:
         return process.hazard(times)

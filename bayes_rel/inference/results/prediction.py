@@ -27,6 +27,7 @@ from bayes_rel.core.band import Value, read_only, tails
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.errors import InputError, counted
 from bayes_rel.core.printing import Printable, Printout
+from bayes_rel.inference.results.outages import OutageSamples, time_down_at_once
 from bayes_rel.nonparametric.trend import Change
 from bayes_rel.records.parsing import conditions as given_conditions
 from bayes_rel.records.parsing.dates import DAY
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 FEW_FAILURES, FUTURES = 10, 1000
 # So much of a forecast may rest on ages beyond the data without a warning.
 _BEYOND = 0.25
+_HEADLINES = ("failures", "downtime", "availability")
 
 
 class ForecastSettings(NamedTuple):
@@ -144,6 +146,7 @@ class PredictiveSamples(NamedTuple):
     record: Record | None = None
     notes: tuple[str, ...] = ()
     retired: Floats | None = None
+    outages: OutageSamples | None = None
 
     def counted_between(self, edges: Floats) -> Floats:
         """`by_period` for other edges, as if failures fell evenly within each period."""
@@ -228,9 +231,75 @@ class Prediction(Printable):
 
     @cached_property
     def downtime(self) -> Predicted | None:
-        """The downtime that those cause, summed over units, if the log records downtime."""
+        """That from failures, today's too, summed over units, if the log records downtime."""
         downtime = self._future.downtime
         return None if downtime is None else predicted(downtime.sum(axis=1), self.probability)
+
+    @cached_property
+    def availability(self) -> Predicted | None:
+        """The fraction of their time that units are up, PM included, if a dated log shows it."""
+        if (outages := self._future.outages) is None or not outages.service.any():
+            return None
+        return predicted(1 - outages.out.sum(axis=1) / outages.service.sum(), self.probability)
+
+    def _outages(self, what: str) -> OutageSamples:
+        if self._future.outages is None:
+            raise InputError(
+                f"{what} needs a log with dates and downtime. Read one with its column downtime "
+                "or restored."
+            )
+        return self._future.outages
+
+    def _outage_rows(self, what: str) -> Array:
+        if (rows := self._outages(what).rows) is None:
+            raise InputError(f"{what}: there are too many outages to keep. Ask for fewer draws.")
+        return rows
+
+    @property
+    def outages(self) -> pd.DataFrame:
+        """Every outage, by `draw` (a row of `unit_draws`) and `unit`, and if it is `planned`.
+
+        Its `start` and `end` are times from today, cut to the horizon.
+        """
+        rows = self._outage_rows("outages")
+        rows = rows[np.lexsort([rows["start"], rows["draw"]])]
+        return pd.DataFrame(rows).assign(unit=np.array(self._future.units, object)[rows["unit"]])
+
+    def down_at_once(self, units: int) -> Predicted:
+        """The time for which so many units of a site, or more, are down, summed over the sites.
+
+        Parameters
+        ----------
+        units : int
+            How many. A log that names no sites has one.
+
+        Returns
+        -------
+        Predicted
+        """
+        rows, least = self._outage_rows("down_at_once"), whole_number("units", units)
+        sites = pd.factorize(np.array(self._outages("down_at_once").sites, object))[0]
+        times = time_down_at_once(rows, sites, least, len(self._future.failures))
+        return predicted(times, self.probability)
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """The sites, the least available first: their units, failures to come and availability."""
+        outages, rows = self._outages("sites"), {}
+        for site, units in pd.Series(outages.sites).groupby(list(outages.sites)).indices.items():
+            with np.errstate(invalid="ignore"):
+                up = 1 - outages.out[:, units].sum(axis=1) / outages.service[units].sum()
+            lower, _, upper = np.quantile(up, tails(self.probability))
+            failures = self._future.failures[:, units].sum(axis=1).mean()
+            rows[site] = len(units), failures, up.mean(), lower, upper
+        columns = ["units", "failures", "availability", "lower", "upper"]
+        table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="site"), columns)
+        return table.sort_values("availability", kind="stable")
+
+    @property
+    def outage_fits(self) -> dict[str, Any]:
+        """Those of the posteriors "lengths", "planned_lengths" and "shocks" that it rests on."""
+        return dict(self._future.outages.fits) if self._future.outages else {}
 
     @property
     def unit_draws(self) -> pd.DataFrame:
@@ -245,6 +314,10 @@ class Prediction(Printable):
         columns["probability_of_failure"] = (future.failures > 0).mean(axis=0)
         if future.downtime is not None:
             columns["mean_downtime"] = future.downtime.mean(axis=0)
+        if outages := future.outages:
+            with np.errstate(invalid="ignore"):
+                columns["availability"] = 1 - outages.out.mean(axis=0) / outages.service
+            columns["down_today"] = [unit in outages.down for unit in future.units]
         columns["failures_so_far"] = future.seen.astype(int)
         if future.retired is not None:
             columns["probability_retired"] = future.retired
@@ -268,6 +341,7 @@ class Prediction(Printable):
             "horizon": self.horizon,
             "failures": self.failures.to_dict(),
             "downtime": self.downtime and self.downtime.to_dict(),
+            "availability": self.availability and self.availability.to_dict(),
             "units": units.to_dict(orient="index"),
             "warnings": list(self.warnings),
         }
@@ -293,7 +367,7 @@ class Prediction(Printable):
             f"{unit}".rstrip()
             + f", with {percent} prediction intervals"
         ]
-        for name, value in (("failures", self.failures), ("downtime", self.downtime)):
+        for name, value in ((key, getattr(self, key)) for key in _HEADLINES):
             if value is not None:
                 lines.append(
                     f"{name}: {value.median:,.5g} ({value.lower:,.5g} to {value.upper:,.5g})"

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import Floats, Integers
+from bayes_rel.core.arguments import Integers
 from bayes_rel.core.arrays import Mask, Numbers
 from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.inference.results.items import Item
@@ -19,21 +20,23 @@ from bayes_rel.inference.results.prediction import (
     Record,
     few_failures,
 )
+from bayes_rel.models.outages.ahead import OutagesAhead
 from bayes_rel.models.recurrent.calendar.periods import Periods, year_of
 from bayes_rel.models.recurrent.conditions_ahead import columns_for
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.retirement import Retirement
 from bayes_rel.models.recurrent.service import in_service, practices, watched_clock
 from bayes_rel.nonparametric.trend import recent_change
+from bayes_rel.processes.kernels.layout import PLANNED, Table
 from bayes_rel.processes.process import FailureProcess
-from bayes_rel.processes.simulator import Outages, UnitSimulator, planned_ahead
+from bayes_rel.processes.simulator import UnitSimulator, planned_ahead
 from bayes_rel.processes.unit import Routine
 from bayes_rel.records.parsing.sheet import AGE_UNKNOWN, DOWNTIME
 from bayes_rel.records.parsing.span import LATELY
-from bayes_rel.records.table import Records, unshown
+from bayes_rel.records.table import Records
 from bayes_rel.records.timeline import FAILURE, PAUSE, PM, Timeline, at_risk_of
 
-_MOST_SHOWN, _FEW_OUTAGES, _MOST_NEW = 160, 10, 20_000
+_MOST_SHOWN, _MOST_NEW = 160, 20_000
 # A future is cut short at this many failures, or at so many times as many as the record suggests.
 _RUNAWAY, _RUNAWAY_TIMES = 3000, 30
 
@@ -52,6 +55,22 @@ class Member(NamedTuple):
     is_new: bool = False
     wait: float = 0.0
     younger: bool = False
+
+
+class _Plan(NamedTuple):
+    """What it takes to simulate a member. Its futures are cut short at the `limit`."""
+
+    member: Member
+    process: FailureProcess
+    schedule: Table
+    limit: int
+    rng: np.random.Generator
+
+    def first_run(self, outages: OutagesAhead) -> tuple[int, Table]:
+        schedule, column = self.schedule.copy(), self.member.column
+        schedule["stops"] = 0
+        simulator = UnitSimulator(self.process, self.limit)
+        return column, simulator.futures(schedule, outages.never_stopping(column), self.rng)
 
 
 def future_of(
@@ -73,11 +92,8 @@ def future_of(
     horizon, rng = settings.horizon, settings.rng
     periods = log.calendar.periods if log.calendar else Periods.of(records, timeline)
     units = np.flatnonzero(in_service(records, timeline, periods))
-    lengths = _recorded_downtime(records, timeline, FAILURE)
-    outages = Outages(lengths, periods.dated, int(rng.integers(2**62)))
+    seed = int(rng.integers(2**62))
     routines, assumed = _routines(log, planned, settings.pm_every)
-    stops = _recorded_downtime(records, timeline, PM)
-    stop = stops.mean() if periods.dated and len(stops) else 0.0
     if (
         settings.age_limit < math.inf
         and AGE_UNKNOWN in records._frame
@@ -85,7 +101,7 @@ def future_of(
     ):
         raise InputError("age_limit needs the units' ages, which are unknown. Give installed.")
     cohorts = settings.cohorts(records, periods.end)
-    is_pooled = (is_poisson and not len(lengths)) or at_risk_of(records) is not None
+    is_pooled = (is_poisson and DOWNTIME not in records._frame) or at_risk_of(records) is not None
     members = [*_in_service(log, units, periods), *_new(log, units, cohorts, is_pooled=is_pooled)]
     shared, seen = int(rng.integers(2**63)), log.by_unit(log.failed)
     items = [
@@ -96,48 +112,53 @@ def future_of(
     record = _record(records, timeline, periods)
     shown = periods.length if record is None else -record.edges[-2]
     count = min(max(round(horizon / shown), 1), _MOST_SHOWN)
-    totals: dict[str, Any] = {}
-    runaways: Any = False
-    for member, item, process in zip(members, items, processes(items, assumed), strict=True):
-        size, columns, pace = process.draws, len(units) + len(cohorts), process.use.pace
-        totals = totals or {
-            "failures": np.zeros((columns, size), np.int32),
-            "downtime": np.zeros((columns if len(lengths) else 0, size)),
-            "by_period": np.zeros(size * count, int),
-            "beyond": np.zeros(size, int),
-        }
-        until = min(horizon - member.wait, (settings.age_limit - member.age) / pace)
-        if until <= 0:
-            continue
-        its_routines = [
-            r._replace(due=r.every) if member.is_new else r for r in routines[member.unit]
-        ]
-        schedule = planned_ahead(its_routines, timeline.pm_types, until, stop)
-        schedule["time"] += member.wait
-        schedule["factor"], schedule["shift"] = (
-            member.size,
-            -member.wait * _drifts_with_age(process),
+    names = (*(timeline.units[unit] for unit in units), *(name for name, _, _ in cohorts))
+    each = processes(items, assumed)
+    size = (first := next(each)).draws
+    outages = OutagesAhead(records, names, horizon, size, seed)
+
+    def plans() -> Iterator[_Plan]:
+        for member, item, process in zip(members, items, chain([first], each), strict=True):
+            pace = process.use.pace
+            until = min(horizon - member.wait, (settings.age_limit - member.age) / pace)
+            if until <= 0:
+                continue
+            due = [r._replace(due=r.every) if member.is_new else r for r in routines[member.unit]]
+            schedule = planned_ahead(due, timeline.pm_types, until, stops=outages.stops_for_pm)
+            schedule["time"] += member.wait
+            schedule["factor"] = member.size
+            schedule["shift"] = -member.wait * _drifts_with_age(process)
+            if member.younger:
+                ages: dict[str, Any] = {"age": member.age / pace, "elapsed": member.age / pace}
+                process = replace(process, wears=[replace(m, **ages) for m in process.wears])
+            limit = most + int(_RUNAWAY_TIMES * member.size * member.is_new)
+            yield _Plan(member, retirement.undiluted(process), schedule, limit, item.rng)
+
+    planned_runs: Iterable[_Plan] = plans()
+    if outages.shocks is not None:
+        planned_runs = list(planned_runs)
+        outages.find_shocks(
+            plan.first_run(outages) for plan in planned_runs if not plan.member.is_new
         )
-        if member.younger:
-            ages: dict[str, Any] = {"age": member.age / pace, "elapsed": member.age / pace}
-            process = replace(process, wears=[replace(mode, **ages) for mode in process.wears])
-        limit = most + int(_RUNAWAY_TIMES * member.size * member.is_new)
-        simulator = UnitSimulator(retirement.undiluted(process), limit)
-        simulated = simulator.futures(schedule, outages, item.rng)
+    failures, by_period = np.zeros((len(names), size), np.int32), np.zeros(size * count, int)
+    beyond, runaways = np.zeros(size, int), np.zeros(size, bool)
+    for member, process, schedule, limit, stream in planned_runs:
+        simulator = UnitSimulator(outages.apart_from_shocks(member.column, process), limit)
+        its_outages = outages.of(member.column, is_new=member.is_new)
+        simulated = simulator.futures(schedule, its_outages, stream)
         if not member.is_new:
-            simulated = retirement.kept(member.unit, simulated, size, item.rng)
-        draw, failures = simulated["draw"], np.bincount(simulated["draw"], minlength=size)
-        totals["failures"][member.column] += failures.astype(np.int32)
-        runaways = runaways | (failures >= limit)
-        if len(lengths):
-            left = horizon - simulated["time"] if periods.dated else np.inf
-            lost = np.minimum(simulated["downtime"], left)
-            totals["downtime"][member.column] += np.bincount(draw, lost, size)
+            simulated = retirement.kept(member.unit, simulated, size, stream)
+        outages.book(member.column, its_outages, simulated, (member.wait, schedule["time"][-1]))
+        simulated = simulated[simulated["mode"] != PLANNED] if outages.stops_for_pm else simulated
+        draw, counts = simulated["draw"], np.bincount(simulated["draw"], minlength=size)
+        failures[member.column] += counts.astype(np.int32)
+        runaways |= counts >= limit
         period = np.minimum(simulated["time"] * (count / horizon), count - 1).astype(int)
-        totals["by_period"] += np.bincount(draw * count + period, minlength=size * count)
-        is_beyond = simulated["age"] * pace > np.broadcast_to(oldest, size)[draw]
-        totals["beyond"] += np.bincount(draw[is_beyond], minlength=size)
-    notes = [*few_failures(seen.sum()), *_notes(log, periods, units, lengths, settings), *assumed]
+        by_period += np.bincount(draw * count + period, minlength=size * count)
+        is_beyond = simulated["age"] * process.use.pace > np.broadcast_to(oldest, size)[draw]
+        beyond += np.bincount(draw[is_beyond], minlength=size)
+    notes = [*few_failures(seen.sum()), *_notes(log, periods, units, settings)]
+    notes += [*outages.notes(), *assumed]
     if cut := int(np.sum(runaways)):
         notes.append(
             f"In {cut:,} of {len(runaways):,} futures a unit's hazard runs away, perhaps "
@@ -145,16 +166,17 @@ def future_of(
             "bound, as is a median or an end of an interval that reaches that count."
         )
     return PredictiveSamples(
-        (*(timeline.units[unit] for unit in units), *(name for name, _, _ in cohorts)),
+        names,
         np.append(seen[units], np.zeros(len(cohorts))),
-        totals["failures"].T,
+        failures.T,
         np.linspace(0, horizon, count + 1),
-        totals["by_period"].reshape(-1, count),
-        totals["beyond"],
-        totals["downtime"].T if len(lengths) else None,
+        by_period.reshape(-1, count),
+        beyond,
+        outages.downtime.T if outages.is_recorded else None,
         record,
         (*notes, *retirement.notes(timeline.units, units)),
         np.append(retirement.probability[units], np.zeros(len(cohorts))) if periods.dated else None,
+        outages.samples(),
     )
 
 
@@ -201,16 +223,6 @@ def _new(
         else:
             some = patterns[((np.arange(size) + 0.5) * len(patterns) / size).astype(int)]
             yield from (Member(column, int(unit), 0.0, 1.0, True, wait) for unit in some)
-
-
-def _recorded_downtime(records: Records, timeline: Timeline, event: int) -> Floats:
-    """That of the rows of one kind which give one, or none if all are 0."""
-    downtime = unshown(records, DOWNTIME)
-    lengths = (
-        np.empty(0) if downtime is None else downtime[timeline.record[timeline.event == event]]
-    )
-    lengths = lengths[np.isfinite(lengths)]
-    return lengths if lengths.any() else np.empty(0)
 
 
 def _routines(
@@ -268,7 +280,7 @@ def _record(records: Records, timeline: Timeline, periods: Periods) -> Record | 
 
 
 def _notes(
-    log: Log, periods: Periods, units: Integers, outages: Floats, settings: ForecastSettings
+    log: Log, periods: Periods, units: Integers, settings: ForecastSettings
 ) -> Iterator[str]:
     names, context, horizon = log.timeline.units, log.metadata.records._context, settings.horizon
     is_given = settings.conditions is not None and columns_for(
@@ -305,8 +317,3 @@ def _notes(
         )
     if len(names) == 1 and at_risk_of(log.metadata.records) is None:
         yield "The log has one unit, so its own wear cannot be told from changes around it."
-    if 0 < len(outages) < _FEW_OUTAGES:
-        yield (
-            f"Downtime rests on {counted(len(outages), 'recorded outage')}, so its interval is too "
-            "narrow: no outage ahead is longer than the longest of them."
-        )

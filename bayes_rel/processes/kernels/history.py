@@ -2,11 +2,17 @@
 
 import math
 
-import numpy as np
-
 from bayes_rel._jit.compiling import compiled, entry_point
-from bayes_rel.processes.kernels import failure_modes, streams
-from bayes_rel.processes.kernels.layout import CONSTANT, EXPLODED, TOO_MANY, Record, Table
+from bayes_rel.processes.kernels import failure_modes, laws, streams
+from bayes_rel.processes.kernels.layout import (
+    CONSTANT,
+    EXPLODED,
+    PLANNED,
+    STRUCK,
+    TOO_MANY,
+    Record,
+    Table,
+)
 from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, PM, REPLACE, START
 
 _LEAST_REPLICATIONS = 6
@@ -26,7 +32,7 @@ def run_histories(
     first_draw: int,
     past_draw: int,
     schedule: Table,
-    outages: Table,
+    strikes: Table,
     most_failures: int,
     logged_failures: Table,
     tallies: Table,
@@ -50,13 +56,14 @@ def run_histories(
                 step = schedule[position]
                 if step.event == BIRTH:
                     full_at = count + step.quota if step.quota else -1
-                    unit.now, unit.failures, unit.broken = step.time, unit.first_failures, 0
+                    unit.failures, unit.broken = unit.first_failures, 0
+                    unit.now, unit.strike = step.time + unit.down_for, unit.first_strike
                     _copy(first_modes[draw], first_recent[draw], modes, recent)
                     _copy_pm(first_pm[draw], modes, pm_effects)
                 stalls, latest = 0, unit.now
                 for mode in range(len(modes)):
                     modes[mode].factor = first_modes[draw, mode].factor * step.factor
-                while count != full_at and _run_to_failure(unit, modes, step, is_tallied):
+                while count != full_at and _run_to_failure(unit, modes, step, strikes, is_tallied):
                     if count >= limit:
                         is_cut_short = True
                         break
@@ -65,8 +72,8 @@ def run_histories(
                         latest = unit.now
                         if stalls == _STALLS:
                             return count, EXPLODED
-                    age = failure_modes.virtual_age(modes[unit.cause], 0.0)
-                    downtime = _outage(unit, outages)
+                    age = failure_modes.virtual_age(modes[max(unit.cause, 0)], 0.0)
+                    downtime = _outage(unit, strikes)
                     replaced = _restore(unit, modes, recent)
                     if step.unrecorded:
                         limit -= 1
@@ -84,6 +91,14 @@ def run_histories(
                 if is_tallied:
                     tally = tallies[done, position]
                     tally.failures, tally.residual = unit.discounted, unit.residual
+                if step.stops:
+                    downtime = laws.draw(unit.pm_time, unit.stream)
+                    if count < len(logged_failures):
+                        logged = logged_failures[count]
+                        logged.draw, logged.mode = draw, PLANNED
+                        logged.time, logged.downtime = unit.now, downtime
+                    unit.now += downtime
+                    count, limit = count + 1, limit + 1
                 _maintain(unit, modes, recent, pm_effects, step)
             done += 1
             if is_cut_short:
@@ -92,12 +107,12 @@ def run_histories(
 
 
 @compiled
-def _outage(unit: Record, outages: Table) -> float:
-    """One of the draw's own bootstrap sample, which a hash stands in for."""
-    if not len(outages):
-        return 0.0
-    place = int(streams.uniform(unit.stream) * len(outages))
-    return outages[streams.branch(unit.resampling, place) % np.uint64(len(outages))]
+def _outage(unit: Record, strikes: Table) -> float:
+    if unit.cause == STRUCK:
+        unit.strike += 1
+        if not math.isnan(strikes[unit.strike - 1].downtime):
+            return strikes[unit.strike - 1].downtime
+    return laws.draw(unit.repair_time, unit.stream)
 
 
 @compiled
@@ -117,7 +132,9 @@ def _copy_pm(first_pm: Table, modes: Table, pm_effects: Table) -> None:
 
 
 @compiled
-def _run_to_failure(unit: Record, modes: Table, step: Record, is_tallied: bool) -> bool:
+def _run_to_failure(
+    unit: Record, modes: Table, step: Record, strikes: Table, is_tallied: bool
+) -> bool:
     """Run until a failure shows or the step's time comes, and say whether one showed."""
     if step.event == BIRTH or unit.now > step.time:
         return False
@@ -128,6 +145,11 @@ def _run_to_failure(unit: Record, modes: Table, step: Record, is_tallied: bool) 
         )
         if its_wait < wait:
             wait, unit.cause = its_wait, mode
+    # What strikes while the unit is down does it no harm.
+    while unit.strike < unit.past_strike and strikes[unit.strike].time < unit.now:
+        unit.strike += 1
+    if unit.strike < unit.past_strike and strikes[unit.strike].time - unit.now < wait:
+        wait, unit.cause = strikes[unit.strike].time - unit.now, STRUCK
     fails = unit.now + wait <= step.time
     shows = fails and not unit.dormant
     duration = wait if shows else step.time - unit.now
@@ -171,7 +193,6 @@ def _restore(unit: Record, modes: Table, recent: Table) -> bool:
 
 @compiled
 def _maintain(unit: Record, modes: Table, recent: Table, pm_effects: Table, step: Record) -> None:
-    unit.now += step.downtime
     for mode in range(len(modes)):
         if step.event == PM:
             # A renewal clears the count in the mode's own record, which stands for every type's.

@@ -134,7 +134,15 @@ def draw(law: Record, stream: Record) -> float:
 
 
 @compiled
+def draw_rest(law: Record, so_far: float, stream: Record) -> float:
+    """What is left of a duration that has lasted so long."""
+    return inverse_from(law, so_far, streams.exponential(stream) / (law.factor or 1.0))
+
+
+@compiled
 def _other_draw(law: Record, stream: Record) -> float:
+    if law.factor:
+        return draw_rest(law, 0.0, stream)
     # Usual repair times, whose own generators are far quicker than inversion.
     if law.kind == LOGNORMAL:
         return math.exp(law.parameter_0 + law.parameter_1 * streams.normal(stream))

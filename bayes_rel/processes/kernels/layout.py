@@ -42,8 +42,10 @@ def record(**fields: Any) -> np.dtype:
 
 
 STREAM = record(state=np.uint64)
-# A tabulated law's numbers lie `table` bytes beyond its record.
-LAW = record(kind=int, table=int, **{f"parameter_{i}": float for i in range(_MOST_PARAMETERS)})
+# A tabulated law's numbers lie `table` bytes beyond its record. Only a `Duration` has a `factor`.
+LAW = record(
+    kind=int, table=int, factor=float, **{f"parameter_{i}": float for i in range(_MOST_PARAMETERS)}
+)
 # `effects.Effect` explains these.
 EFFECT = record(kind=int, memory=int, recent=float, older=float, acceleration=float, count=int)
 
@@ -70,7 +72,7 @@ FAILURE_MODE = record(
 )
 
 # A birth's `quota`, unless it is 0, ends the unit's record at that many failures. Up to a step,
-# the date is `shift` ahead of the time. After it, the unit stands still for its `downtime`.
+# the date is `shift` ahead of the time. If it `stops`, the unit is then out for a PM's time.
 STEP = record(
     unit=int,
     time=float,
@@ -80,7 +82,7 @@ STEP = record(
     quota=int,
     unrecorded=int,
     shift=float,
-    downtime=float,
+    stops=int,
 )
 LOGGED_UNIT = record(
     stream=STREAM,
@@ -98,10 +100,19 @@ LOGGED_UNIT = record(
     failures=int,
     broken=int,
     cause=int,
-    resampling=np.uint64,  # the seed of this draw's bootstrap sample of the outages
+    repair_time=LAW,
+    pm_time=LAW,
+    down_for=float,  # from its start
+    first_strike=int,  # Its strikes are these rows.
+    past_strike=int,
+    strike=int,
     can_explode=int,  # whether to watch for failures without end
     pauses=int,  # whether outages take time
 )
+# A failure from outside. If its `downtime` is NaN, the unit's own law gives that.
+STRIKE = record(time=float, downtime=float)
+# In place of a failure's `mode`: it was struck, or the row is no failure but a planned outage.
+STRUCK, PLANNED = -1, -2
 LOGGED_FAILURE = record(
     draw=int,
     unit=int,

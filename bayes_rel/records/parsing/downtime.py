@@ -11,6 +11,8 @@ from bayes_rel.records.parsing.sheet import BLANKS, DATE, DOWNTIME, Sheet, heade
 from bayes_rel.records.parsing.units import SECONDS, are_units_of_time
 
 _HOURS_AND_MINUTES = r"^(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$"
+# With no other blank, an outage is open up to 50 times the longest, or a twentieth of the record.
+_BLANKS_ANYWAY, _LATELY = 0.02, 0.05
 
 
 def with_downtime(frame: pd.DataFrame, sheet: Sheet, clock: Clock, timing: Timing) -> pd.DataFrame:
@@ -21,7 +23,7 @@ def with_downtime(frame: pd.DataFrame, sheet: Sheet, clock: Clock, timing: Timin
             "columns.downtime, or remove it."
         )
     if "restored" in sheet:
-        lengths = _until_restored(sheet, clock, frame["event"])
+        lengths = _until_restored(sheet, clock)
         is_blank = np.isnan(lengths)
     elif "downtime" in sheet:
         lengths = _lengths(sheet, clock, _units(sheet, clock, timing.downtime_unit))
@@ -32,7 +34,7 @@ def with_downtime(frame: pd.DataFrame, sheet: Sheet, clock: Clock, timing: Timin
     return frame.assign(downtime=np.nan_to_num(lengths), **{DOWNTIME: unknown})
 
 
-def _until_restored(sheet: Sheet, clock: Clock, event: pd.Series) -> Floats:
+def _until_restored(sheet: Sheet, clock: Clock) -> Floats:
     lengths = clock.places["restored"] - clock.places["time"]
     if sheet.shares_date and (overnight := lengths < 0).any():
         lengths = lengths + DAY * overnight
@@ -47,12 +49,50 @@ def _until_restored(sheet: Sheet, clock: Clock, event: pd.Series) -> Floats:
             "one, or leave restored empty."
         ),
     )
-    if len(rows := sheet.cells.index[np.isnan(lengths) & (event == "failure")]):
+    return lengths
+
+
+def still_open(sheet: Sheet, frame: pd.DataFrame, ends: pd.Series) -> pd.Series:
+    """The rows whose empty `restored` is better explained by an outage that outlasts the record.
+
+    It must be its unit's last, and the chance of so long an outage must exceed that of a blank.
+    """
+    is_open = np.zeros(len(frame), bool)
+    is_work = frame["event"].isin(["failure", "pm", "replace"]).to_numpy()
+    is_last = is_work & ~frame["unit"].where(is_work).duplicated(keep="last").to_numpy()
+    so_far = (frame["unit"].map(ends) - frame["time"]).to_numpy(float)
+    for event in ("failure", "pm") if "restored" in sheet else ():
+        rows, is_blank = (frame["event"] == event).to_numpy(), frame[DOWNTIME].isna().to_numpy()
+        lengths = np.sort(frame["downtime"].to_numpy()[rows & ~is_blank])
+        if not lengths.any():
+            continue
+        longer = len(lengths) - np.searchsorted(lengths, so_far)
+        beyond = lengths[-1] / np.fmax(so_far, lengths[-1])
+        is_recent = so_far < _LATELY * np.ptp(frame["time"])
+        blanks = np.sum(rows & is_blank & ~is_last)
+        is_likely = longer + beyond > blanks + _BLANKS_ANYWAY * ~is_recent
+        is_open |= rows & is_blank & is_last & (so_far > 0) & is_likely
+    return pd.Series(is_open, frame.index)
+
+
+def with_open_outages(sheet: Sheet, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    """Open outages last until their units' ends. Those units come second."""
+    if "restored" not in sheet:
+        return frame, pd.Index([])
+    ends = frame[frame["event"] == "end"].groupby("unit")["time"].max()
+    is_open = still_open(sheet, frame, ends).to_numpy()
+    is_unknown = (frame[DOWNTIME].isna() & (frame["event"] == "failure")).to_numpy() & ~is_open
+    if len(rows := frame.index[is_unknown].sort_values()):
         sheet.notes.append(
             f"No time of restoration for {counted(len(rows), 'failure')} (row {listing(rows, 5)}): "
             "each counts, with no downtime taken off."
         )
-    return lengths
+    if len(units := pd.Index(frame["unit"][is_open])):
+        sheet.notes.append(
+            f"Still down at the end, as no time of restoration is given: {listing(units, 5)}."
+        )
+    so_far = (frame["unit"].map(ends) - frame["time"]).to_numpy(float)
+    return frame.assign(downtime=np.where(is_open, so_far, frame["downtime"])), units
 
 
 def _units(sheet: Sheet, clock: Clock, given: str | None) -> pd.Series:
@@ -142,9 +182,9 @@ def _lengths(sheet: Sheet, clock: Clock, units: pd.Series) -> Floats:
 
 
 def without_downtime(
-    frame: pd.DataFrame, clock: Clock, notes: list[str], *, overlapping: bool
+    frame: pd.DataFrame, clock: Clock, notes: list[str], still_down: pd.Index, *, overlapping: bool
 ) -> pd.DataFrame:
-    """Turn elapsed time into operating time.
+    """Turn elapsed time into operating time. An end row gets what is left of any outage then.
 
     A failure that begins while its unit is down joins that outage. Other work waits for its end.
     The downtimes of rows at one time add up, unless they are known to be `overlapping`.
@@ -191,6 +231,8 @@ def without_downtime(
             f"{counted(actions, 'action')} of maintenance fell within an outage, and each is "
             "taken to happen at its end."
         )
+    left = np.where(frame["unit"].isin(still_down), np.inf, wait)
+    lost = lost.mask(event == "end", left)
     columns = {
         "time": latest.where(moved).ffill().to_numpy(),
         DOWNTIME: np.where(lost > 0, lost / clock.per_unit, frame[DOWNTIME]),

@@ -13,6 +13,7 @@ from bayes_rel.core.arrays import Mask
 from bayes_rel.core.errors import counted, listing
 from bayes_rel.records.parsing.clock import Clock
 from bayes_rel.records.parsing.dates import DAY, as_date
+from bayes_rel.records.parsing.downtime import still_open
 from bayes_rel.records.parsing.sheet import Sheet
 
 # Dates that differ by less than this fraction of the record count as one moment of it.
@@ -175,6 +176,11 @@ def with_silences(
     times, owners = times[is_watched], owners[is_watched]
     entered = -_fell_silent(-times[::-1], owners[::-1], -ends, -begins)
     left = _fell_silent(times, owners, begins, ends)
+    if "downtime" in frame:  # A unit is not silent while it is down.
+        is_open = still_open(sheet, frame, pd.Series(ends, units.index))
+        backs = frame.assign(time=np.where(is_open, np.inf, frame["time"] + frame["downtime"]))
+        back = backs[~frame["event"].isin(_LIMITS)].groupby("unit")["time"].max()
+        left[back.reindex(units.index).to_numpy() > (left + ends) / 2] = np.nan
 
     def named(dates: Floats, chosen: Mask) -> str:
         pairs = zip(units.index[chosen], dates[chosen], strict=True)

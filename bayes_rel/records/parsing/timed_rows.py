@@ -24,7 +24,7 @@ from bayes_rel.records.parsing.clock import (
     without_round_off,
 )
 from bayes_rel.records.parsing.conditions import conditions_met
-from bayes_rel.records.parsing.downtime import with_downtime, without_downtime
+from bayes_rel.records.parsing.downtime import with_downtime, with_open_outages, without_downtime
 from bayes_rel.records.parsing.event_rows import COUNT, refuse_rows
 from bayes_rel.records.parsing.sheet import (
     DATE,
@@ -286,7 +286,10 @@ def _in_operating_time(
     sheet: Sheet, frame: pd.DataFrame, clock: Clock, timing: Timing
 ) -> pd.DataFrame:
     if DOWNTIME in frame:
-        frame = without_downtime(frame, clock, sheet.notes, overlapping="restored" in sheet)
+        frame, still_down = with_open_outages(sheet, frame)
+        frame = without_downtime(
+            frame, clock, sheet.notes, still_down, overlapping="restored" in sheet
+        )
     if COUNT in frame:
         frame = event_rows.repeated(frame)
     if np.isfinite(clock.since):

@@ -56,6 +56,12 @@ def evaluate(plant: Plant, settings: Settings) -> Outcome:
         notes.append(
             "One draw shows no uncertainty: the results hold for that draw alone. Raise draws."
         )
+    is_failed = outcome.unreliability is not None and outcome.unreliability.values[:, 0].min() == 1
+    if is_failed and any(part.opening for part in plant.parts.values()):
+        notes.append(
+            "The system is down today, or is sure to be at once, and that counts as its first "
+            "failure. For its reliability once it is restored, set down = false."
+        )
     unrepaired = [
         part.name
         for part in plant.parts.values()

@@ -21,6 +21,7 @@ from bayes_rel.core.errors import InputError, listing
 from bayes_rel.core.rules import (
     Choice,
     Count,
+    Flag,
     Named,
     NonNegative,
     OrWord,
@@ -87,6 +88,13 @@ class Component(Element):
         Its values of the fit's covariates.
     age : float or Distribution, optional
         Start as if it had run this long with no work done. Not with `unit`.
+    down : bool, optional
+        Whether it is down today, with its repair yet to begin. By default, a `unit` is as its
+        record leaves it, and is back when its outage ends; any other is up.
+    back_in : float or Distribution, optional
+        It is down today, with a crew at work, and will be back after so long.
+    site_shocks : bool, default True
+        Whether it shares in any shocks that the log of its fit shows.
     duty : float, optional
         The fraction of its time up for which it runs, and so ages. By default, that of its log's
         unit or fleet; or all, for a life by hand and for a unit that runs in a standby group.
@@ -164,6 +172,9 @@ class Component(Element):
     unit: str | None = None
     covariates: Mapping[str, Any] | None = None
     age: UncertainNonNegative | None = None
+    down: Flag | None = None
+    back_in: Time | None = None
+    site_shocks: Flag = True
     duty: Annotated[float, Range(0, 1)] | None = None
     dormant_life: Life | None = None
 
@@ -209,13 +220,15 @@ class Component(Element):
                 raise InputError(f"{key} needs a fit. Give a fit instead of a life, or remove it.")
         if self.unit is not None and self.age is not None:
             raise InputError("unit and age both say where the component starts. Keep one.")
+        if self.down is False and self.back_in is not None:
+            raise InputError("back_in says that it is down, and down says not. Keep one.")
         if self.duty == 0:
             raise InputError("duty is 0, so it never runs. Give a fraction above 0.")
         needs(self, "repair_time", "replace_at_failure", "pm_after_failures", "repairable", "decay")
         needs(self, "repair_time", "spare", "delay", "repair_cost")
 
     def like(self, name: str, **changes: Any) -> Component:
-        """Another of this type, with the same draws and all settings but `unit` and `age`.
+        """Another of this type, with the same draws and all settings but those of its state today.
 
         Parameters
         ----------
@@ -231,7 +244,7 @@ class Component(Element):
         Component
             The new component.
         """
-        fresh: dict[str, Any] = {"name": name, "unit": None, "age": None}
+        fresh: dict[str, Any] = {"name": name} | dict.fromkeys(("unit", "age", "down", "back_in"))
         unused = repairs.unused_by(changes)
         fresh |= dict.fromkeys(key for key in unused if key in keys_of(Component))
         kept = {key: x for key, x in (self.effect_parameters or {}).items() if key not in unused}
@@ -259,7 +272,8 @@ class Component(Element):
         if self.unit is not None or self.age is not None:
             raise InputError("units says where each one starts. Remove unit and age.")
         names = units_in_service(self.life.records) if units is None else texts("units", units)
-        return [self.like(f"{self.name}.{unit}", unit=unit) for unit in dict.fromkeys(names)]
+        today = {"down": self.down, "back_in": self.back_in}
+        return [self.like(f"{self.name}.{n}", unit=n, **today) for n in dict.fromkeys(names)]
 
     def __repr__(self) -> str:
         return described(self)
@@ -306,7 +320,9 @@ def drawn_number(component: Component, draws: Draws, key: str, default: Numbers 
 
 def drawn_time(component: Any, draws: Draws, key: str) -> Law:
     value = getattr(component, key)
-    return Law("constant") if value is None else draws.law(value, f"{component.name}.{key}", key)
+    if value is None:
+        return Law("constant")
+    return draws.law(value, f"{component.name}.{key}", key, getattr(component, "unit", None))
 
 
 def life_process(life: Distribution | Fit, draws: Draws, label: str, **item: Any) -> FailureProcess:

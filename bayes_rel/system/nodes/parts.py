@@ -9,9 +9,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from bayes_rel.core.arguments import NON_NEGATIVE
 from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.distributions.rules import Cost
-from bayes_rel.core.rules import Text, Whole, check_fields
+from bayes_rel.core.rules import Each, Number, Text, Whole, check_fields
 from bayes_rel.processes.effects import RENEWAL
 from bayes_rel.processes.law import Law
 from bayes_rel.processes.process import FailureProcess
@@ -35,7 +36,9 @@ class SparePool:
     lead_time : float, Distribution or Fit
         How long an order takes to come.
     holding_cost : float or Distribution, optional
-        The cost of each spare of the `stock` in a unit of time, on the shelf or on order.
+        The cost of each spare in a unit of time, on the shelf or on order.
+    on_order : sequence of float, optional
+        When each spare that is on order today arrives. These come on top of the `stock`.
     """
 
     name: Text
@@ -43,6 +46,7 @@ class SparePool:
     stock: Annotated[int, Whole(0, 10_000)]
     lead_time: Time
     holding_cost: Cost | None = None
+    on_order: Annotated[Sequence[float], Each(Number(NON_NEGATIVE))] = ()
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -55,6 +59,18 @@ def renewing(law: Law, draws: int, factor: Numbers = 1.0) -> FailureProcess:
     """The process of a life that is given by hand: repair and PM both renew it."""
     mode = FailureMode(law, pm={"": RENEWAL}, factor=factor)
     return FailureProcess(draws, [mode], repair_fitted=False)
+
+
+class Opening(NamedTuple):
+    """An outage that has lasted `so_far` of its `length`, or without one is yet to be repaired.
+
+    The part `is_mended` if its state today already holds what the work will do.
+    """
+
+    length: Law | None
+    so_far: float = 0.0
+    is_planned: bool = False
+    is_mended: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +96,8 @@ class Part:
     pool: SparePool | None = None
     routines: Sequence[Routine] = ()
     follows_its_log: bool = False
+    opening: Opening | None = None
+    has_logged_repairs: bool = False
 
     @property
     def waits(self) -> bool:
@@ -91,6 +109,7 @@ class Part:
         is_maintained = self.pm_every is not None or self.pm_after_failures or self.routines
         features = {
             Feature.LOGGED_PM if self.follows_its_log else Feature.PM: is_maintained,
+            Feature.DOWN: self.opening is not None,
             Feature.WAITS: self.waits,
             Feature.GUARANTEE: np.any(self.grace),
             Feature.TESTS: self.test_every is not None,

@@ -33,7 +33,7 @@ from bayes_rel.system.ledger import (
 )
 from bayes_rel.system.nodes.common_cause import CommonCause, Shocks
 from bayes_rel.system.nodes.gates import RuleGate
-from bayes_rel.system.nodes.parts import Block, Part, Sharing, Store
+from bayes_rel.system.nodes.parts import Block, Opening, Part, Sharing, Store
 from bayes_rel.system.nodes.standby import Standby
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
@@ -92,6 +92,12 @@ class Assembly:
                 self._add_store(block, drawn)
         for cause, shocks in plant.shocks.items():
             self._add_shocks(cause, [plant.parts[member] for member in cause.members], shocks)
+        for members, exposures, shocking in plant.sites:
+            row = writer.add("sites", **shocking._asdict())
+            row.update(
+                members=self._add_members([plant.parts[x] for x in members], site=row.index),
+                exposures=writer.extend("numbers", "value", exposures).start,
+            )
         for gate in plant.graph.gates:
             self._add_node(gate, gate.name, gate.threshold, gate.inputs)
         for gate in plant.graph.of_kind(RuleGate):
@@ -210,17 +216,20 @@ class Assembly:
                 rank=ranks[part.priority],
                 p_demand=(part.dormant or process).p_demand,
                 **dict.fromkeys(
-                    ("pm_slot", "test_slot", "standby", "sharing", "supply"), state.NONE
+                    ("pm_slot", "test_slot", "standby", "sharing", "supply", "site"), state.NONE
                 ),
                 **_fields(
                     process, "failures", "failures_since_pm", "since_pm", "repairable", "decay"
                 ),
                 **_fields(part, "replace_at_failure", "pm_after_failures", "p_test", "grace"),
+                has_logged_repairs=part.has_logged_repairs,
             )
             row["stream"]["state"] = name_key(part.name)
             for key in ("repair_time", "pm_time", "test_time"):
                 if law := getattr(part, key):
                     self._write_law(law, row[key])
+            if part.opening:
+                self._add_opening(part.opening, row)
             self._timers += [
                 (state.FAIL, row.index, None, ""),
                 (state.FINISH_WORK, row.index, None, ""),
@@ -233,6 +242,18 @@ class Assembly:
             if part.test_every is not None:
                 row.update(**_fields(part, "test_every", "first_test"))
                 self._add_timer(state.START_TEST, row, "test_slot")
+
+    def _add_opening(self, opening: Opening, part: Row) -> None:
+        # Planned work is like a test that passes, as its effect is in the part's state already.
+        working = state.IN_TEST if opening.is_planned else state.IN_REPAIR
+        row = self._writer.add(
+            "openings",
+            part=part.update(starts_down=True, is_mended=opening.is_mended).index,
+            state=working if opening.length else state.HIDDEN,
+            so_far=opening.so_far,
+        )
+        if opening.length:
+            self._write_law(opening.length, row["length"])
 
     def _add_routines(self, part: Part) -> range:
         first = self._writer.counts["routines"]
@@ -341,11 +362,16 @@ class Assembly:
         supplied = [part for part in self.parts if part.waits]
         for pool, lead_time in plant.lead_times.items():
             ends = dict.fromkeys(("first_in_line", "last_in_line"), state.NONE)
-            row = writer.add("pools", stock=pool.stock, free_order=writer.counts["orders"], **ends)
+            coming = range(writer.counts["orders"], writer.counts["orders"] + len(pool.on_order))
+            row = writer.add(
+                "pools", stock=pool.stock, on_order=coming, free_order=coming.stop, **ends
+            )
             row["stream"]["state"], pools[pool] = name_key(f"spares.{pool.name}"), row.index
             self._write_law(lead_time, row["lead_time"])
-            for _ in range(pool.stock + sum(part.pool is pool for part in supplied)):
-                order = writer.add("orders", pool=row.index, next_free=writer.counts["orders"] + 1)
+            free = pool.stock + sum(part.pool is pool for part in supplied)
+            for due in (*pool.on_order, *[0.0] * free):
+                following = writer.counts["orders"] + 1
+                order = writer.add("orders", pool=row.index, next_free=following, due=due)
                 self._add_timer(state.DELIVER, order, "slot")
         for part in supplied:
             row = writer.add(

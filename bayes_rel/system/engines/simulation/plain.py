@@ -8,19 +8,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from bayes_rel.core.arguments import choice
 from bayes_rel.core.band import tails
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.noise import Estimates
 from bayes_rel.core.progress import progress
-from bayes_rel.models.simulated_tables import SOURCE
-from bayes_rel.records.tables.events import Events
 from bayes_rel.system.engines.outcome import Outcome
 from bayes_rel.system.engines.simulation.assembly import Assembly
-from bayes_rel.system.engines.simulation.blocks import Block, EventLimitError, run_block, run_blocks
-from bayes_rel.system.engines.simulation.kernel import state
+from bayes_rel.system.engines.simulation.blocks import EventLimitError, run_blocks
 from bayes_rel.system.engines.simulation.kernel.state import OUTCOMES
 from bayes_rel.system.engines.simulation.tally import Tally
 from bayes_rel.system.plant import Plant
@@ -224,48 +219,3 @@ def _noise_warnings(tally: Tally, settings: Settings) -> list[str]:
         f"Simulation noise made up much of the spread of {', '.join(noisy)}. It was taken out, "
         f"but the ends of these credible bands are rough. {remedy}"
     ]
-
-
-def journal(plant: Plant, settings: Settings, component: str | None) -> pd.DataFrame:
-    """What happened to the system, or to one component, in one history of each draw."""
-    room, grid = 1024, np.array([settings.horizon])
-    assembly = Assembly(plant, settings, grid, room)
-    by_history: list[np.ndarray] = []
-    parts = {part.name: part for part in assembly.parts}
-    node = (
-        assembly.top
-        if component is None
-        else assembly.names.index(choice("component", component, parts))
-    )
-    while len(by_history) < settings.draws:
-        block = Block(range(len(by_history), len(by_history) + 1), range(1))
-        with explaining_event_limit(assembly, settings):
-            _, tables, _ = run_block(assembly.image, settings.seed, block, np.zeros(2, np.int64))
-        if (count := tables["plant"]["journal_count"].item()) > room:
-            room = 2 * count
-            assembly = Assembly(plant, settings, grid, room)
-        else:
-            entries = tables["journal"][:count]
-            by_history.append(entries[entries["node"] == node])
-
-    entries, width = np.concatenate(by_history), len(str(len(by_history)))
-    units = np.array([f"H{i + 1:0{width}d}" for i in range(len(by_history))], dtype=object)
-    causes = assembly.names if component is None else parts[component].process.modes
-    frame = pd.DataFrame(
-        {
-            "unit": np.repeat(units, [len(of_history) for of_history in by_history]),
-            "time": entries["time"],
-            "event": np.array(state.JOURNAL_EVENTS, dtype=object)[entries["event"]],
-        }
-    )
-    if causes:
-        # A shock, a demand or a failure in waiting is none of a component's own modes.
-        modes = pd.Series(entries["detail"]).map(dict(enumerate(causes))).fillna("")
-        frame["mode"] = modes.where(entries["event"] == state.NOTED_FAILURE, "")
-    # Rounding between the engine's two clocks must not put a row before the one that it follows.
-    return frame.assign(time=frame.groupby("unit")["time"].cummax().clip(lower=0))
-
-
-def as_events(frame: pd.DataFrame) -> Events:
-    frame = frame[frame["event"] != "pass"]
-    return Events(frame.set_axis(range(1, len(frame) + 1)), SOURCE)

@@ -134,14 +134,14 @@ def release_crew(plant: Record) -> None:
 @compiled
 def _call_crews(plant: Record) -> None:
     """Crews set out last in an instant, so that rank decides among failures found together."""
-    if plant.free_crews and earliest(plant, plant.repairs).time < math.inf:
+    if plant.free_crews > 0 and earliest(plant, plant.repairs).time < math.inf:
         set_timer(plant, plant.calendar, plant.crew_slot, plant.now)
 
 
 @compiled
 def send_crews(plant: Record) -> None:
     clear_timer(plant, plant.calendar, plant.crew_slot)
-    while plant.free_crews and earliest(plant, plant.repairs).time < math.inf:
+    while plant.free_crews > 0 and earliest(plant, plant.repairs).time < math.inf:
         index = earliest(plant, plant.repairs).slot
         clear_timer(plant, plant.repairs, index)
         plant.free_crews -= 1
@@ -152,7 +152,8 @@ def send_crews(plant: Record) -> None:
 def _begin_repair(plant: Record, index: int) -> None:
     part = part_at(plant, index)
     part.state = IN_REPAIR
-    set_timer(plant, plant.calendar, index, plant.now + laws.draw(part.repair_time, part.stream))
+    length = part.next_repair if part.next_repair else laws.draw(part.repair_time, part.stream)
+    set_timer(plant, plant.calendar, index, plant.now + length)
 
 
 @compiled

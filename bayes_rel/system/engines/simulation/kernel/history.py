@@ -14,6 +14,7 @@ from bayes_rel.system.engines.simulation.kernel import (
     parts,
     service,
     shocks,
+    sites,
     state,
 )
 from bayes_rel.system.engines.simulation.kernel.outages import book_production
@@ -23,9 +24,12 @@ from bayes_rel.system.engines.simulation.kernel.tables import (
     grid_at,
     node_at,
     note,
+    opening_at,
+    order_at,
     part_at,
     pool_at,
     rounded,
+    rows,
     set_timer,
     shock_source_at,
     slot_at,
@@ -98,7 +102,8 @@ def begin(plant: Record, seed: np.uint64) -> None:
     for index in range(plant.parts.count):
         part = part_at(plant, index)
         seed_stream(part, seed)
-        service.put_back(plant, index)
+        if not part.starts_down:
+            service.put_back(plant, index)
         if part.test_slot != state.NONE:
             set_timer(plant, plant.calendar, part.test_slot, rounded(part.first_test))
     for index in range(plant.shock_sources.count):
@@ -110,8 +115,15 @@ def begin(plant: Record, seed: np.uint64) -> None:
         overhauls.time_shutdown(plant)
     for index in range(plant.pools.count):
         seed_stream(pool_at(plant, index), seed)
+        for row in rows(pool_at(plant, index).on_order):
+            set_timer(plant, plant.calendar, order_at(plant, row).slot, order_at(plant, row).due)
     if plant.flows.count:
         book_production(plant, plant.top)
+    for index in range(plant.openings.count):
+        _open_event(plant, part_at(plant, opening_at(plant, index).part).node)
+        service.open_outage(plant, opening_at(plant, index))
+        if not plant.rules.count:
+            outages.book_top_event(plant)
     for index in range(plant.stores.count):
         store = store_at(plant, index)
         seed_stream(store, seed)
@@ -158,7 +170,10 @@ def next_event(plant: Record, until: float) -> bool:
 
     if slot.action == state.FAIL:
         _open_event(plant, part_at(plant, slot.subject).node)
-        service.fail(plant, slot.subject)
+        if part_at(plant, slot.subject).site == state.NONE:
+            service.fail(plant, slot.subject)
+        else:
+            sites.fail(plant, slot.subject)
     elif slot.action == state.FINISH_WORK:
         _open_event(plant, part_at(plant, slot.subject).node)
         service.finish_work(plant, slot.subject)

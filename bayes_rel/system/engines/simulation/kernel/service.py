@@ -13,6 +13,7 @@ from bayes_rel.system.engines.simulation.kernel.groups import (
 )
 from bayes_rel.system.engines.simulation.kernel.state import (
     DELAYED,
+    FAILED,
     HIDDEN,
     HOT,
     IN_PM,
@@ -73,7 +74,23 @@ def put_back(plant: Record, index: int) -> None:
         parts.start(plant, index, RUNNING)
     else:
         receive(plant, standby_at(plant, part.standby), index)
+    part.is_mended, part.next_repair = 0, 0.0
     set_node(plant, part.node, UP)
+
+
+@compiled
+def open_outage(plant: Record, opening: Record) -> None:
+    """Work that is under way has its crew, even if that makes more than there are."""
+    part = part_at(plant, opening.part)
+    part.state, part.cause, plant.failing = opening.state, NONE, opening.state != IN_TEST
+    set_node(plant, part.node, FAILED if plant.failing else OUT)
+    if opening.state == HIDDEN:
+        crews.request_repair(plant, opening.part)
+    else:
+        plant.free_crews -= opening.state == IN_REPAIR
+        left = laws.draw_rest(opening.length, opening.so_far, part.stream)
+        set_timer(plant, plant.calendar, opening.part, left)
+    regroup(plant, part)
 
 
 @inlined
@@ -81,7 +98,8 @@ def finish_work(plant: Record, index: int) -> None:
     part = part_at(plant, index)
     clear_timer(plant, plant.calendar, index)
     if part.state == IN_REPAIR:
-        parts.repair(plant, part)
+        if not part.is_mended:
+            parts.repair(plant, part)
         crews.release_crew(plant)
     elif part.state == IN_PM and part.routines.count:
         parts.finish_routine(plant, part)

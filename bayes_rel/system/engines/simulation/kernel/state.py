@@ -47,6 +47,8 @@ SOUND, FRESH, MISSED = range(3)
 
 JOURNAL_EVENTS = ("failure", "pm", "replace", "end", "pass")
 NOTED_FAILURE, NOTED_PM, NOTED_REPLACE, NOTED_END, NOTED_PASS = range(5)
+# A node went down, or came up. These have the calendar's time.
+NOTED_DOWN, NOTED_UP = range(5, 7)
 
 # Rows `first` up to `first + count` of another table.
 SPAN = record(first=int, count=int)
@@ -76,6 +78,11 @@ PART = record(
     ages_unseen=int,
     has_repair=int,
     repair_time=LAW,
+    has_logged_repairs=int,
+    next_repair=float,  # its length, if a shock has settled that
+    is_mended=int,  # whether its state already holds what the work in hand will do
+    starts_down=int,
+    site=int,
     rank=int,
     replace_at_failure=int,
     repairable=float,
@@ -103,13 +110,25 @@ PART = record(
 # for each failure mode; with NONE it is a replacement.
 ROUTINE = record(every=float, due=float, effects=int)
 
+# The outage that a part begins in, in this `state`: with HIDDEN, its repair is yet to be asked for.
+OPENING = record(part=int, state=int, length=LAW, so_far=float)
+
+# `exposures` has a number for each member. `shocks.Shocking` explains the rest.
+SITE = record(members=SPAN, exposures=int, fraction=float, a=float, b=float, alike=float)
+
 # Only a part with a delay or a pool has one.
 SUPPLY = record(is_delayed=int, delay=LAW, pool=int, next_in_line=int)
 POOL = record(
-    stream=STREAM, stock=int, lead_time=LAW, free_order=int, first_in_line=int, last_in_line=int
+    stream=STREAM,
+    on_order=SPAN,
+    stock=int,
+    lead_time=LAW,
+    free_order=int,
+    first_in_line=int,
+    last_in_line=int,
 )
 # A pool has an order for each spare and each user, and those that are not on their way are chained.
-ORDER = record(pool=int, slot=int, next_free=int)
+ORDER = record(pool=int, slot=int, next_free=int, due=float)
 
 # An element is up as its `node` is; without one, while `needed` of its inputs are. The top is last.
 FLOW = record(
@@ -277,6 +296,8 @@ FIXED_TABLES = {
     "parents": INDEX,
     "slots": SLOT,
     "sharings": SHARING,
+    "openings": OPENING,
+    "sites": SITE,
     "transitions": TRANSITION,
     "numbers": NUMBER,
     "grid": NUMBER,

@@ -2,12 +2,13 @@
 
 from bayes_rel._jit.compiling import compiled, inlined
 from bayes_rel.processes.kernels.layout import Record
-from bayes_rel.system.engines.simulation.kernel.state import FAILED, OUT, UP
+from bayes_rel.system.engines.simulation.kernel.state import FAILED, NOTED_DOWN, NOTED_UP, OUT, UP
 from bayes_rel.system.engines.simulation.kernel.tables import (
     change_at,
     changed_at,
     link_at,
     node_at,
+    note,
     parent_at,
     rows,
     rule_at,
@@ -65,4 +66,6 @@ def _turn(plant: Record, index: int, state: int, place: int) -> None:
         node.changed_at = plant.events
         changed_at(plant, plant.changed_count).index = index
         plant.changed_count += 1
+    if plant.journal.count and (state == UP or node.state == UP):
+        note(plant, index, plant.now, NOTED_UP if state == UP else NOTED_DOWN, plant.initiator)
     node.state = state
