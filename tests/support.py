@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import bayes_rel as br
+
 ROOT = Path(__file__).parents[1]
 _SHARED = ROOT.parent / "shared" / "data"
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,12 +37,16 @@ from bayes_rel.inference.results.prediction import (
 from bayes_rel.models.recurrent.calendar.periods import Periods, in_whole_days
 from bayes_rel.models.recurrent.service import in_service
 from bayes_rel.prediction.fleet import events_of
+from bayes_rel.prediction.system_backtest import downtime_at_a_constant_rate, forecast_downtime
 from bayes_rel.records.parsing import conditions as given_conditions
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.parsing.units import SECONDS
 from bayes_rel.records.table import Records, as_dates
 from bayes_rel.records.tables.events import Events
 from bayes_rel.records.timeline import FAILURE, Timeline, as_of
+from bayes_rel.system.graph import Structure
+from bayes_rel.system.replay import downtime_between, logged_outages, logs_of, unlogged_note
+from bayes_rel.system.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,12 +75,14 @@ class Backtest(Printable):
     _table: pd.DataFrame
     _notes: tuple[str, ...]
     _overlaps: bool
+    _quantity: str = "Failures"
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each origin: the failures that followed, the forecast, and its errors.
+        """A row for each origin: what followed, the forecast, and its errors.
 
         `error` is the continuous ranked probability score (CRPS) of the fleet's total, and
         `unit_error` its mean over units. Columns that begin `constant_` are of one constant rate.
+        For a system the quantity is its downtime, and there is no `unit_error`.
 
         Returns
         -------
@@ -91,7 +98,8 @@ class Backtest(Printable):
     @property
     def relative_error(self) -> float:
         """The error of the totals over that of a constant rate. Below 1, the model did better."""
-        return float(self._table["error"].sum() / self._table[f"{_CONSTANT}error"].sum())
+        own, plain = (float(self._table[f"{prefix}error"].sum()) for prefix in ("", _CONSTANT))
+        return own / plain if plain else np.inf if own else 1.0
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -170,14 +178,14 @@ def backtest_chart(backtest: Backtest) -> Chart:
     origins = map(origin_text, table["origin"])
     names = [origin[:10] if isinstance(origin, str) else f"{origin:,.5g}" for origin in origins]
     return Chart(
-        "Back-test", "Forecast made at", "Failures", series, x_ticks=names, size=(8.0, 3.5)
+        "Back-test", "Forecast made at", backtest._quantity, series, x_ticks=names, size=(8.0, 3.5)
     )
 
 
 def backtest(
-    model: Model[Any],
-    log: Records | Source,
-    horizon: float,
+    model: Model[Any] | System,
+    log: Records | Source | None = None,
+    horizon: float | None = None,
     *,
     origins: int | Sequence[Any] = ORIGINS,
     conditions: Mapping[str, Any] | Source | None = None,
@@ -191,10 +199,11 @@ def backtest(
 
     Parameters
     ----------
-    model : Model
-        Any model of an event log.
+    model : Model or System
+        Any model of an event log. A system has its fits of dated logs made again, and its
+        downtime is set beside that of its `replay`.
     log : Events, path or DataFrame
-        The whole log. Without dates, it is cut at ages.
+        The whole log. Without dates, it is cut at ages. A system has its own.
     horizon : float
         How far each forecast looks.
     origins : int or sequence, default 6
@@ -214,16 +223,26 @@ def backtest(
     -------
     Backtest
     """
-    if not isinstance(model, Model):
-        raise InputError("backtest takes a model, such as br.FleetModel(), or a fit's .model.")
     tails(probability)
+    if isinstance(model, System):
+        if log is not None or conditions is not None:
+            raise InputError("a system's back-test takes no log or conditions. Name the horizon.")
+        with connected(scheduler) as client:
+            result = _of_system(model, horizon, origins, probability, chosen_seed(seed), client)
+        warn_caller(result.warnings)
+        return result
+    if not isinstance(model, Model) or log is None:
+        raise InputError(
+            "backtest takes a model, such as br.FleetModel() or a fit's .model, with a log; or a "
+            "system."
+        )
     log, settings = events_of(log, "backtest"), Sampling(seed=chosen_seed(seed))
     watch, horizon = _Watch(log), number("horizon", horizon, POSITIVE)
     series = None if conditions is None else given_conditions.Series.read(conditions)
     if series is not None and series.moments is None:
         raise InputError("conditions: a back-test needs them by date. Give dates, or remove them.")
     with connected(scheduler) as client:
-        result = _backtest(
+        result = _of_fleet(
             lambda past: _fitted(problem_of(model, past), settings),
             watch,
             horizon,
@@ -243,7 +262,7 @@ def _fitted(problem: Problem, settings: Sampling) -> Fit:
 
 def backtest_beside(prediction: Prediction, seed: int, client: Any = None) -> Backtest | None:
     """That of a prediction's own fit, with fewer draws, if its log is long enough."""
-    fit, settings = prediction.fit, Sampling(chains=2, draws=400, seed=seed, sampler="importance")
+    fit = prediction.fit
     # Draws from elsewhere cannot be made again.
     if not isinstance(fit.records, Events) or (isinstance(fit, Posterior) and not fit._has_priors):
         return None
@@ -253,20 +272,49 @@ def backtest_beside(prediction: Prediction, seed: int, client: Any = None) -> Ba
     if prediction.horizon > (watch.end - watch.start) / 2 or len(watch.failures) < FEW_FAILURES:
         return None
 
-    def refit(past: Records, earlier: Fit = fit) -> Fit:
-        if isinstance(earlier, Average):
-            return average_of({name: refit(past, part) for name, part in earlier.fits.items()})
-        joint = earlier._problem.joint
-        problem = with_joint_prior(problem_of(earlier.model, past), joint and joint.source)
-        return (
-            find_estimate(problem)
-            if isinstance(earlier, Estimate)
-            else posterior_of(problem, settings)
-        )
-
-    return _backtest(
+    refit = partial(_refitted, fit, seed=seed)
+    return _of_fleet(
         refit, watch, prediction.horizon, ORIGINS, prediction.probability, seed, client
     )
+
+
+def _refitted(fit: Fit, past: Records, *, seed: int | None) -> Fit:
+    """The same kind of fit, with fewer draws."""
+    if isinstance(fit, Average):
+        return average_of({name: _refitted(x, past, seed=seed) for name, x in fit.fits.items()})
+    if isinstance(fit, Posterior) and not fit._has_priors:
+        raise InputError("draws from elsewhere cannot be made again. Use the model's own fit.")
+    joint = fit._problem.joint
+    problem = with_joint_prior(problem_of(fit.model, past), joint and joint.source)
+    if isinstance(fit, Estimate):
+        return find_estimate(problem)
+    return posterior_of(problem, Sampling(chains=2, draws=400, seed=seed, sampler="importance"))
+
+
+def _of_system(
+    system: Structure, horizon: Any, origins: Any, probability: float, seed: int, client: Any
+) -> Backtest:
+    logs, horizon = logs_of(system), number("horizon", horizon, POSITIVE)
+    outages, watches = logged_outages(logs), [_Watch(log) for log in dict.fromkeys(logs.values())]
+    watch = min(watches, key=lambda one: one.end)
+    watch.start = max(one.start for one in watches)
+
+    def scores(origin: float) -> dict[str, Any]:
+        for component, log in logs.items():
+            its = next(one for one in watches if one.log is log)
+            covered = its.spans.cover(origin, origin + horizon, len(its.names))
+            if component.unit not in its.names[covered & (its.entries < origin)]:
+                raise InputError(f"{component.unit} was not watched all through it. Move it.")
+        actual = downtime_between(system, outages, origin, origin + horizon)
+        ours = forecast_downtime(system, origin, horizon, partial(_refitted, seed=seed), seed)
+        rng = np.random.default_rng(seed)
+        plain = downtime_at_a_constant_rate(system, outages, (watch.start, origin), horizon, rng)
+        row = {"units": len(logs), "actual": actual} | _scored("", ours, actual, probability)
+        return row | _scored(_CONSTANT, plain, actual, probability)
+
+    result = _backtest(scores, watch, horizon, origins, probability, client)
+    notes = *result._notes, *unlogged_note(system, logs)
+    return replace(result, _notes=notes, _quantity="The system's downtime ({time})")
 
 
 class _Watch:
@@ -315,7 +363,7 @@ class _Watch:
         raise InputError("origins must be a count, or dates like 2021-03-04, as the log has dates.")
 
 
-def _backtest(
+def _of_fleet(
     refit: Callable[[Records], Fit],
     watch: _Watch,
     horizon: float,
@@ -325,10 +373,24 @@ def _backtest(
     client: Any,
     conditions: object = None,
 ) -> Backtest:
+    def scores(origin: float) -> dict[str, Any]:
+        settings = ForecastSettings.of(horizon, None, seed, conditions=conditions)
+        return _scores(refit, watch, origin, settings, probability)
+
+    return _backtest(scores, watch, horizon, origins, probability, client)
+
+
+def _backtest(
+    scores: Callable[[float], dict[str, Any]],
+    watch: _Watch,
+    horizon: float,
+    origins: Any,
+    probability: float,
+    client: Any,
+) -> Backtest:
     def scored(origin: float) -> dict[str, Any] | BayesRelError:
         try:
-            settings = ForecastSettings.of(horizon, None, seed, conditions=conditions)
-            return _scores(refit, watch, origin, settings, probability)
+            return scores(origin)
         except BayesRelError as refusal:
             return refusal
 
@@ -371,13 +433,17 @@ def _scores(
         ("", prediction.unit_draws[watch.names[kept]].to_numpy()),
         (_CONSTANT, rng.poisson(rates * horizon, (FUTURES, len(actual)))),
     ):
-        total = predicted(draws.sum(axis=1), probability)
-        statistics = {key: getattr(total, key) for key in ("mean", "lower", "median", "upper")}
-        statistics["held"] = bool(total.lower <= actual.sum() <= total.upper)
-        statistics["error"] = float(crps(total.draws, actual.sum()))
-        statistics["unit_error"] = float(crps(draws, actual).mean())
-        row |= {prefix + key: value for key, value in statistics.items()}
+        row |= _scored(prefix, draws.sum(axis=1), actual.sum(), probability)
+        row[f"{prefix}unit_error"] = float(crps(draws, actual).mean())
     return row
+
+
+def _scored(prefix: str, draws: Array, actual: float, probability: float) -> dict[str, Any]:
+    total, slack = predicted(draws, probability), 1e-9 * actual
+    statistics = {key: getattr(total, key) for key in ("mean", "lower", "median", "upper")}
+    statistics["held"] = bool(total.lower - slack <= actual <= total.upper + slack)
+    statistics["error"] = float(crps(total.draws, actual))
+    return {prefix + key: value for key, value in statistics.items()}
 
 
 def crps(draws: Array, actual: Array | float) -> Floats:

@@ -6,18 +6,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_rel.core.arguments import keywords, known_keys, whole_number
 from bayes_rel.core.distributions import Uncertain
 from bayes_rel.core.errors import warn_caller
-from bayes_rel.records.parsing.sheet import Source
-from bayes_rel.records.tables.events import Events
+from bayes_rel.records.parsing.sheet import DATE, Source
+from bayes_rel.records.table import Records
+from bayes_rel.records.tables.events import Events, read_events
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.engines.simulation.journals import as_events, journal, outage_table
 from bayes_rel.system.graph import Structure
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.replay import logged_outages, logs_of, replayed, unlogged_note
 from bayes_rel.system.results.block_diagram import system_chart
 from bayes_rel.system.results.forecast import Forecast, forecast_of
 from bayes_rel.system.settings import Settings
@@ -236,6 +239,28 @@ class System(Structure):
         plant = Plant.of(self, Draws(settings.draws, settings.seed))
         warn_caller(plant.draws.warnings)
         return outage_table(plant, settings)
+
+    def replay(self, log: Records | Source | None = None) -> pd.DataFrame:
+        """When the system really was down, by its logic and the outages of its logged units.
+
+        Parameters
+        ----------
+        log : Events, path or DataFrame, optional
+            A log with dates and downtime. By default, those of the components' own fits.
+
+        Returns
+        -------
+        DataFrame
+            As `outages`, with one draw. Times are from the log's end, and so are negative.
+        """
+        given = log if log is None or isinstance(log, Records) else read_events(log)
+        logs = logs_of(self, given)
+        outages = logged_outages(logs)
+        dates = np.concatenate([its[DATE] for its in dict.fromkeys(logs.values())])
+        warn_caller(unlogged_note(self, logs))
+        table = replayed(self, outages, dates.min(), dates.max())
+        table[["start", "end"]] -= dates.max()
+        return table.assign(draw=0)[["draw", *table]]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the block diagram if the system was given as one, and otherwise the fault tree.

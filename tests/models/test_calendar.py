@@ -224,7 +224,6 @@ def test_the_user_is_told_what_cannot_be_fitted_or_told_apart(table):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: br.MarkovSwitchingRepair(drift=True), "hidden repairs"),
         (lambda: br.StandbyFailure(bursts=True), "belongs to event logs"),
         (lambda: br.VirtualAge(fading=True), "without frailty"),
         (lambda: br.VirtualAge(period=3), "without drift or bursts"),

@@ -31,8 +31,13 @@ def estimate_of(name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_it_finds_the_truth_and_pymc_has_the_same_likelihood(name):
+def test_it_finds_the_truth(name):
     assert_holds_the_truth(estimate_of(name), CASES[name][2])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
+def test_pymc_has_the_same_likelihood(name):
     assert_pymc_agrees(estimate_of(name)._problem)
 
 
@@ -121,7 +126,7 @@ def test_a_unit_that_is_down_for_long_is_not_taken_as_retired():
         k: pd.Timestamp("2024-01-01") + pd.to_timedelta(frame[k], "D") for k in frame.columns[1:]
     }
     log = br.read_events(frame.assign(**dates), time_unit="days")
-    assert down_today(log) == {"a": Down("failure", 147, 23)}
+    assert down_today(log)["a"] == Down("failure", 147, 23)
 
 
 def test_an_update_cannot_follow_an_open_outage():

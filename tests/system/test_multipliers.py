@@ -16,8 +16,8 @@ def test_a_shutdown_stops_a_path_in_age_but_not_the_calendar(monkeypatch, clock,
     """The rate steps from 1 to 5 at time 2, and the plant stands from time 1 to 2 of 4."""
     plain = plant.process_of
 
-    def with_a_path(component, draws):
-        process = plain(component, draws)
+    def with_a_path(component, draws, spare_in):
+        process = plain(component, draws, spare_in)
         path = Multiplier(np.array([0.0, 2.0]), np.tile([1.0, 5.0], (draws.count, 1)), 2.0, clock)
         return replace(process, wears=[replace(process.wears[0], fleet=path)])
 

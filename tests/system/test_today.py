@@ -9,7 +9,7 @@ import bayes_rel as br
 from bayes_rel.models.outages import learning
 from tests.support import assert_matches, assert_share, assert_within_error, outage_log, shared
 
-STEADY = br.VirtualAge(baseline="exponential", repair="minimal")
+STEADY = br.VirtualAge(baseline="exponential", repair="minimal", pm="minimal")
 RUN = {"draws": 1, "replications": 20_000, "seed": 1}
 CLOSED = [(unit, 10 * i + 5, 10 * i + 6) for i, unit in enumerate("abab")]
 
@@ -98,9 +98,7 @@ def test_what_is_left_of_an_open_outage_depends_on_how_long_it_has_lasted():
 
 def test_pm_counts_against_availability_but_is_no_downtime_from_failures():
     rows = [("a", day, day + 2, "pm") for day in range(10, 100, 20)]
-    fit = br.VirtualAge(baseline="exponential", repair="minimal", pm="minimal").from_draws(
-        outage_log([*rows, ("a", 3, 4)], 100), rate=np.linspace(1e-12, 2e-12, 20)
-    )
+    fit = at_rate(outage_log([*rows, ("a", 3, 4)], 100), 1e-12)
     prediction = fit.predict(40, seed=1)
     assert prediction.availability.mean == pytest.approx(0.9) and prediction.downtime.mean == 0
     assert prediction.outages["planned"].all() and prediction.failures.mean == 0
@@ -176,3 +174,30 @@ def test_an_average_keeps_each_outage_with_its_draw():
     prediction = br.average(renewal, steady).predict(60, draws=200, seed=1)
     counts = pd.crosstab(prediction.outages["draw"], prediction.outages["unit"])
     assert (counts.reindex(range(200), fill_value=0) == prediction.unit_draws).all(axis=None)
+
+
+PAST = [("a", 10, 20), ("b", 15, 30), ("c", 18, 19), ("a", 60, 62), ("c", 61, 70), ("b", 99, None)]
+
+
+def test_a_replay_applies_the_logic_to_what_the_units_did():
+    fit = at_rate(outage_log(PAST, 100), 0.01)
+    a, b, c = (br.Component(unit, fit, unit=unit, repair_time=fit) for unit in "abc")
+    system = br.System(br.series(br.k_of_n(2, a, b, c, name="vote"), part("unlogged")))
+    with pytest.warns(br.BayesRelWarning, match="No log tells of unlogged"):
+        table = system.replay()
+    whole = table.query("element == 'system'")[["start", "end", "cause"]]
+    assert whole.to_numpy().tolist() == [[-85, -80, "b"], [-39, -38, "c"]]
+    assert table["element"].value_counts().to_dict() == dict.fromkeys(
+        ["a", "b", "c", "vote", "system"], 2
+    )
+    pair = br.System(br.Standby("pair", [part("a"), part("c")])).replay(fit.records)
+    assert pair.query("element == 'system'").eval("end - start").tolist() == [1, 1]
+
+
+def test_a_systems_backtest_knows_only_its_origins_past():
+    log = outage_log([*CLOSED, ("a", 59, 90)], 100)
+    system = br.System(br.Component("a", STEADY.fit_mle(log), unit="a", repair_time=1, down=True))
+    table = br.backtest(system, horizon=10, origins=["2024-02-15", "2024-03-01"], seed=1).to_frame()
+    # On day 60 the unit has been down for as long as any outage before, and is expected back.
+    assert table["actual"].tolist() == [0, 10] and table["held"].tolist() == [True, False]
+    assert table["median"][0] == 0 and table["upper"][1] < 5

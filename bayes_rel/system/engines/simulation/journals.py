@@ -16,9 +16,9 @@ from bayes_rel.system.engines.simulation.blocks import Block, run_block
 from bayes_rel.system.engines.simulation.kernel import state
 from bayes_rel.system.engines.simulation.plain import explaining_event_limit
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.replay import SYSTEM
 from bayes_rel.system.settings import Settings
 
-SYSTEM = "system"
 _FIRST_ROOM = 4096
 
 
