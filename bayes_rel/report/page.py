@@ -139,6 +139,7 @@ def render(results: Results) -> str:
             system_sections.tree_section(forecast, results),
             system_sections.bands_section(forecast, results),
             outcomes_section(forecast, results.time_unit),
+            prediction_sections.past_section(results),
             system_sections.sources_section(results),
             system_sections.importance_section(forecast),
         ]

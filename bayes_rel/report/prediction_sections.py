@@ -1,11 +1,14 @@
 """A prediction in the report: the count ahead, the trend, the worst units and the back-test."""
 
+import numpy as np
+
+from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.digits import exact, rounded
 from bayes_rel.core.errors import counted, listing
 from bayes_rel.inference.results.prediction import Predicted, Prediction, fan_chart
 from bayes_rel.prediction.backtest import Backtest, backtest_chart, origin_text
 from bayes_rel.report.figures import figure
-from bayes_rel.report.results import Checked
+from bayes_rel.report.results import Checked, Results
 from bayes_rel.report.sections import Section, Table
 
 _WORST = 10
@@ -73,6 +76,30 @@ def _verdict(backtest: Backtest) -> str:
         f"{table['constant_held'].sum()}. Its error was {backtest.relative_error:.2f} times that "
         "rate's."
     ) + " Those horizons overlap, so the trials are not independent." * backtest._overlaps
+
+
+def past_section(results: Results) -> Section | None:
+    if (past := results._own_past) is None or results.forecast is None:
+        return None
+    expected, unit, places = past.expected, results.time_unit, np.arange(len(past.starts))
+    across, level = np.array([-0.5, len(places) - 0.5]), np.ones(2)
+    interval = f"{100 * expected.probability:g}% prediction interval"
+    series = (
+        Series(interval, across, expected.lower * level, expected.upper * level),
+        Series("Median", across, expected.median * level),
+        Series("The record", places, past.downtimes, role="data", style="points"),
+    )
+    every = 1 + len(places) // 8
+    days = [str(date)[:10] * (i % every == 0) for i, date in enumerate(past.starts)]
+    labels = "The system's downtime, period by period", "Period from", "Downtime ({time})"
+    span = f"{exact(results.forecast.horizon)} {unit}".rstrip()
+    text = (
+        f"The system's logic is applied to what its logged units really did, in periods of {span}. "
+        "Beside that is what today's fits expect of those units in such a period, if it begins "
+        "with all up. The fits have seen these periods, so this is a check and not a back-test."
+    )
+    chart = figure(Chart(*labels, series, x_ticks=days, size=(8.0, 3.5)), unit, is_large=True)
+    return Section("The system's own past", [text, *past.notes], past.warnings, figures=[chart])
 
 
 def prediction_section(name: str, checked: Checked, unit: str) -> Section:

@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
@@ -18,6 +19,7 @@ from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Prediction, own_warnings
 from bayes_rel.prediction.backtest import Backtest
+from bayes_rel.prediction.system_backtest import OwnPast
 from bayes_rel.system.results.forecast import Forecast
 
 FORMAT = 1
@@ -165,6 +167,10 @@ class Results:
     seed: int | None = None
     notes: tuple[str, ...] = ()
 
+    @cached_property
+    def _own_past(self) -> OwnPast | None:
+        return self.forecast and OwnPast.of(self.forecast)
+
     @property
     def warnings(self) -> list[str]:
         """Every warning, those of fits and decisions led by their names."""
@@ -175,6 +181,7 @@ class Results:
         ]
         others = [f"{name}: {text}" for name, result in named for text in result.warnings]
         of_system = [*self.notes, *(self.forecast.warnings if self.forecast else ())]
+        of_system += self._own_past.warnings if self._own_past else []
         return [*dict.fromkeys(of_system), *others]
 
     @property

@@ -55,6 +55,13 @@ def logged_outages(logs: Mapping[Component, Records]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def watched_together(logs: Mapping[Component, Records]) -> tuple[float, float]:
+    """From the latest of their first dates to the earliest of their last."""
+    spans = {log: log._frame.groupby("unit")[DATE].agg(["min", "max"]) for log in {*logs.values()}}
+    firsts, lasts = np.transpose([spans[log].loc[x.unit or x.name] for x, log in logs.items()])
+    return firsts.max(), lasts.min()
+
+
 def unlogged_note(system: Structure, logs: Mapping[Component, Records]) -> list[str]:
     leaves = (leaf for leaf in system._graph.leaves if not isinstance(leaf, Standby))
     names = [x.name for x in dict.fromkeys([*leaves, *system.components]) if x not in logs]

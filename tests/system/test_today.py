@@ -201,3 +201,12 @@ def test_a_systems_backtest_knows_only_its_origins_past():
     # On day 60 the unit has been down for as long as any outage before, and is expected back.
     assert table["actual"].tolist() == [0, 10] and table["held"].tolist() == [True, False]
     assert table["median"][0] == 0 and table["upper"][1] < 5
+
+
+@pytest.mark.parametrize(("repair_time", "misses"), [(1, False), (0.01, True)])
+def test_the_report_warns_where_the_model_misses_the_systems_past(repair_time, misses, tmp_path):
+    fit = at_rate(outage_log([("a", day, day + 1) for day in range(5, 400, 10)], 400), 0.11)
+    system = br.System(br.Component("a", fit, unit="a", repair_time=repair_time))
+    forecast = system.simulate(50, draws=20, replications=5, seed=1)
+    page = br.write_report(forecast, tmp_path / "r.html").read_text()
+    assert "own past" in page and ("8 had more downtime" in page) == misses

@@ -42,7 +42,7 @@ class OutageSamples(NamedTuple):
         return parts[0]._replace(out=np.vstack([part.out for part in parts])[order], rows=rows)
 
 
-def time_down_at_once(rows: Array, sites: Integers, least: int, draws: int) -> Floats:
+def time_down_at_once(rows: Array, sites: Integers, least: int, draws: int) -> Array:
     """For each draw, summed over the sites. A unit whose site is −1 has none."""
     rows = rows[sites[rows["unit"]] >= 0]
     times, draw = np.concatenate([rows["start"], rows["end"]]), np.tile(rows["draw"], 2)

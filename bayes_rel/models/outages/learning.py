@@ -68,7 +68,8 @@ def lengths_fit(records: Records, event: str) -> Posterior | None:
     best = max((model.pose(records) for model in models), key=_merit)
     for option, name in (("by_site", "sd_site"), ("by_unit", "unit_variance")):
         if name in best.meanings:
-            best = max(replace(best.model, **{option: False}).pose(records), best, key=_merit)
+            without: dict[str, Any] = {option: False}
+            best = max(replace(best.model, **without).pose(records), best, key=_merit)
     return sample_posterior(best, _SAMPLING)
 
 

@@ -80,7 +80,7 @@ class Lengths:
                 f"{event}. Read the log with its column downtime or restored."
             )
         length[ended] = _untied(length[ended])
-        site = pd.factorize(sites)[0]
+        site, median = pd.factorize(sites)[0], float(np.median(length))
         return cls(
             length,
             1.0 * ended,
@@ -88,9 +88,9 @@ class Lengths:
             np.searchsorted(unit, np.arange(len(sites) + 1)),
             np.searchsorted(site, np.arange(site.max() + 2)),
             site,
-            np.bincount(unit, ended, len(sites)),
+            np.bincount(unit, ended, len(sites)).astype(float),
             tuple(sites.index),
-            TimeScale(*[float(np.median(length))] * 3),
+            TimeScale(median, median, median),
         )
 
 

@@ -14,7 +14,7 @@ struck may join it by chance, at the rate that the site had around that date.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, NoReturn
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -144,14 +144,14 @@ def _clusters(rows: pd.DataFrame, window: float, step: float) -> pd.DataFrame:
     )
 
 
-def _beta_shapes(xp: Namespace, p: Values) -> tuple[Array, Array]:
+def _beta_shapes(p: Values) -> tuple[Any, Any]:
     reach = _EDGE + (1 - 2 * _EDGE) * p["reach"]
     return reach * p["concentration"], (1 - reach) * p["concentration"]
 
 
 def _event_rates(xp: Namespace, others: Floats, struck: Floats, p: Values) -> Array:
     """That of events which take down `struck` + 1 of `others` + 1 units, over m·λ."""
-    (a, b), g = _beta_shapes(xp, p), xp.gammaln
+    (a, b), g = _beta_shapes(p), xp.gammaln
     ways = g(others + 1) - g(struck + 1) - g(others - struck + 1)
     mixed = g(a + struck) - g(a) + g(b + others - struck) - g(b) - g(a + b + others) + g(a + b)
     alone = (1 - p["shock_fraction"]) * (1 - xp.minimum(struck, 1.0))
@@ -231,7 +231,7 @@ class SiteShocks(Model[Clusters]):
 
     def details(self, fit: Fit, data: Clusters, probability: float) -> dict[str, pd.DataFrame]:
         p = {key: np.reshape(x, (-1, 1)) for key, x in fit.parameter_draws().items()}
-        rows = []
+        rows: list[tuple[Any, ...]] = []
         for size in range(2, min(data.largest, _LARGEST_GROUP) + 1):
             rates = _event_rates(NUMPY, np.array(size - 1.0), np.arange(size, dtype=float), p)
             alphas = rates / rates.sum(axis=1, keepdims=True)
@@ -320,7 +320,7 @@ class Shocking(NamedTuple):
 
     @classmethod
     def of(cls, p: ParameterDraws) -> Shocking:
-        return cls(p["shock_fraction"], *_beta_shapes(NUMPY, p), p["alike"])
+        return cls(p["shock_fraction"], *_beta_shapes(p), p["alike"])
 
     def severities(self, draws: Integers, rng: np.random.Generator) -> Floats:
         """For failures under these draws: s, or 0 if it is no part of a shock."""

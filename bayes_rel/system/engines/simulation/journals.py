@@ -41,7 +41,7 @@ def outage_table(plant: Plant, settings: Settings) -> pd.DataFrame:
     """The outages of the system and of all that has a name. Those of no length are left out."""
     assembly = Assembly(plant, settings, np.array([settings.horizon]), _FIRST_ROOM)
     names = np.array(assembly.names, object)
-    elements = np.where(names == SYSTEM, None, names)
+    elements = np.array([None if name == SYSTEM else name for name in names], object)
     elements[assembly.top] = SYSTEM
     journals = [
         entries[(entries["event"] >= state.NOTED_DOWN) & pd.notna(elements)[entries["node"]]]
