@@ -213,7 +213,8 @@ def _continued(
         (
             starts & (clock > back + slack),
             "starts after its earlier record ended, and what happened between is not known. Read "
-            "the new records with start at that end, and any time without a record as unwatched.",
+            "the new records with start at that end, or with a start/stop row from there, and "
+            "any time without a record as unwatched.",
         ),
     ):
         if bad.any():

@@ -104,9 +104,11 @@ def past_section(results: Results) -> Section | None:
 
 def prediction_section(name: str, checked: Checked, unit: str) -> Section:
     prediction, units = checked.prediction, checked.prediction.units
+    lots = prediction._future.new_lots
+    new = f", and {counted(lots, 'lot')} of new ones" if lots else ""
     text = [
-        f"For {counted(len(units), 'unit')} in service. A prediction interval holds what will be "
-        "seen, so it covers luck as well as the doubt about the model."
+        f"For {counted(len(units) - lots, 'unit')} in service{new}. A prediction interval holds "
+        "what will be seen, so it covers luck as well as the doubt about the model."
     ]
     worst = [
         [

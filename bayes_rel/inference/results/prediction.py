@@ -134,6 +134,7 @@ class PredictiveSamples(NamedTuple):
     `failures` and `downtime` have a column for each of the `units`. `by_period` has the fleet's
     failures between `edges`, and `beyond` those at ages that the data do not reach. `seen` is each
     unit's failures so far, and `retired` the probability that it has left service unrecorded.
+    The last columns are those of any `new_lots` of units.
     """
 
     units: tuple[str, ...]
@@ -147,6 +148,7 @@ class PredictiveSamples(NamedTuple):
     notes: tuple[str, ...] = ()
     retired: Floats | None = None
     outages: OutageSamples | None = None
+    new_lots: int = 0
 
     def counted_between(self, edges: Floats) -> Floats:
         """`by_period` for other edges, as if failures fell evenly within each period."""
@@ -362,8 +364,11 @@ class Prediction(Printable):
 
     def _printout(self) -> Printout:
         unit, percent = self.fit.records.time_unit or "", f"{100 * self.probability:g}%"
+        lots = self._future.new_lots
+        new = f" and {counted(lots, 'lot')} of new ones" if lots else ""
         lines = [
-            f"Prediction for {counted(len(self._future.units), 'unit')} over {self.horizon:g} "
+            f"Prediction for {counted(len(self._future.units) - lots, 'unit')}{new} over "
+            f"{self.horizon:g} "
             f"{unit}".rstrip()
             + f", with {percent} prediction intervals"
         ]

@@ -177,6 +177,7 @@ def future_of(
         (*notes, *retirement.notes(timeline.units, units)),
         np.append(retirement.probability[units], np.zeros(len(cohorts))) if periods.dated else None,
         outages.samples(),
+        len(cohorts),
     )
 
 
@@ -271,10 +272,10 @@ def _record(records: Records, timeline: Timeline, periods: Periods) -> Record | 
         np.arange(-int(periods.span / periods.length * parts + 1e-9), 1) * periods.length / parts
     )
     counts = np.diff(np.searchsorted(np.sort(failures), periods.end + edges, "right"))
-    if (timeline.event == PAUSE).any():  # What nobody watched is left blank.
+    if (timeline.event == PAUSE).any():  # What went mostly unwatched is left blank.
         spans = timeline.spans()
         watched = np.diff(spans._replace(use=np.ones(len(spans.use))).total(periods.end + edges))
-        counts = np.where(watched > 0, counts, np.nan)
+        counts = np.where(watched > np.median(watched[watched > 0]) / 2, counts, np.nan)
     change = None if timeline.is_counted else recent_change(timeline.spans(), failures, window)
     return Record(edges, counts, change, periods.end if periods.dated else None)
 
