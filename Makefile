@@ -11,6 +11,7 @@ OLDEST_TESTS ?= tests/records/test_saved_forms.py tests/records/test_spreadsheet
 	tests/study/test_commands.py tests/test_machines.py tests/test_cluster.py
 TRUCKS ?= ../shared/data/recurrent/dump_trucks.csv
 FLEETS ?= $(wildcard ../shared/data/fleets/*.csv)
+SYSTEMS ?= $(wildcard ../shared/score_systems.py)
 TREES ?= $(wildcard ../shared/data/fault_trees/aralia_*.xml)
 LARGE_TREE ?= $(wildcard ../shared/data/fault_trees/large_das9701.xml)
 
@@ -42,6 +43,7 @@ calibrate: $(VENV)/.installed
 
 field: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/field.py --peers $(PEERS)/bin/python $(FLEETS)
+	$(if $(SYSTEMS),$(BIN)/python $(SYSTEMS))
 
 bench: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/peers/compare.py $(PEERS)/bin/python $(TRUCKS)

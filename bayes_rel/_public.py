@@ -77,6 +77,7 @@ from bayes_rel.system.nodes.network import Network
 from bayes_rel.system.nodes.overhaul import Overhaul
 from bayes_rel.system.nodes.parts import SparePool
 from bayes_rel.system.nodes.priority_and import PriorityAnd
+from bayes_rel.system.nodes.sites import any_site
 from bayes_rel.system.nodes.standby import Standby
 from bayes_rel.system.nodes.stored import StoredUnit
 from bayes_rel.system.results.forecast import Forecast
@@ -154,6 +155,7 @@ __all__ = [
     "Value",
     "VirtualAge",
     "Weibull",
+    "any_site",
     "average",
     "backtest",
     "compare",

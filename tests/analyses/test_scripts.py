@@ -97,6 +97,19 @@ def test_toronto_mains(script, monkeypatch):
     assert found["knowing"].relative_error < found["blind"].relative_error
 
 
+def test_us_reactors(script, monkeypatch):
+    files = [shared("outages/us_reactors.csv"), shared("outages/us_reactors_units.csv")]
+    monkeypatch.setattr(sys, "argv", ["fit.py", *map(str, files)])
+    found = script()
+    units, table = found["units"].set_index("unit"), found["checked"].to_frame()
+    for origin, actual in zip(table["origin"], table["actual"], strict=True):
+        days, forced = pd.date_range(origin, periods=365).to_numpy()[:, None], found["forced"]
+        out = (forced["start"].to_numpy() <= days) & (days < forced["end"].to_numpy())
+        by_site = pd.DataFrame(out.T).groupby(units["site"][forced["unit"]].to_numpy()).sum()
+        assert actual == pytest.approx((by_site >= 2).any().sum())
+    assert "shocks" in found["year"].outage_fits and len(table) == 3
+
+
 def test_rate(script):
     found = script()
     p, counts = draws_of(found["posterior"]), found["counts"]

@@ -210,3 +210,16 @@ def test_the_report_warns_where_the_model_misses_the_systems_past(repair_time, m
     forecast = system.simulate(50, draws=20, replications=5, seed=1)
     page = br.write_report(forecast, tmp_path / "r.html").read_text()
     assert "own past" in page and ("8 had more downtime" in page) == misses
+
+
+def test_any_site_counts_each_site_apart():
+    log = outage_log(PAST, 100, {"a": "north", "b": "south", "c": "north"})
+    units = br.Component("x", at_rate(log, 0.01), repair_time=1).for_each_unit()
+    system = br.System(br.any_site(2, *units, name="pair"))
+    table = system.replay().query("element in ['system', 'pair.north']")
+    assert table["start"].tolist() == [-82, -82, -39, -39] and len(system.components) == 3
+    both = (0.01 / 1.01) ** 2
+    forecast = system.simulate(2000, draws=20, replications=200, seed=1, age_while_down=True)
+    assert_matches(forecast.expected_failures[-1], 2000 * 2 * both * (1 - 0.5 / 2000))
+    with pytest.raises(br.InputError, match="'z' has no site"):
+        br.any_site(1, part("z"))
