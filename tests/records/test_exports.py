@@ -155,13 +155,16 @@ def test_outages_by_their_ends_agree_with_a_count_of_the_hours(seed, since):
     expected = [first, *sorted(t for t in hours if t >= first), 405]
     assert list(log["time"][log["event"] != "pm"]) == pytest.approx(list(worked[expected]))
     if not since:
-        assert np.nansum(unshown(log, DOWNTIME)) == pytest.approx(is_down.sum())
+        assert unshown(log, DOWNTIME)[:-1].sum() == pytest.approx(is_down.sum())
+        assert unshown(log, DOWNTIME)[-1] == pytest.approx(is_down[405:].sum())
 
 
 def test_an_outage_without_an_end_counts_and_one_that_ends_before_it_began_is_refused():
     frame = failures(a=[3, 11]).assign(restored=[day(5), ""])
     log = br.read_events(frame, **MARCH)
-    assert list(log["time"]) == [0, 2, 8, 28] and "No time of restoration for 1" in said(log)
+    assert list(log["time"]) == [0, 2, 8, 8] and "Still down at the end" in said(log)
+    log = br.read_events(frame.assign(restored=["", day(13)]), **MARCH)
+    assert list(log["time"]) == [0, 2, 10, 28] and "No time of restoration for 1" in said(log)
     with pytest.raises(br.InputError, match=r"row 2: restored is .*before the outage began"):
         br.read_events(frame.assign(restored=day(5)), **MARCH)
     ages = pd.DataFrame({"unit": "a", "time": [10, 30], "restored": [14, 31]})

@@ -113,7 +113,7 @@ def drawn_lengths(
     lengths = ended_lengths(records, event)
     if not len(lengths):
         return None
-    return AllAlike(lognormal_of(lengths, count, rng if len(lengths) > 1 else None), len(lengths))
+    return AllAlike(lognormal_of(lengths, count, rng if len(lengths) > 2 else None), len(lengths))
 
 
 def lognormal_of(times: Floats, count: int, rng: np.random.Generator | None) -> dict[str, Floats]:
