@@ -169,7 +169,7 @@ class Results:
 
     @cached_property
     def _own_past(self) -> OwnPast | None:
-        return self.forecast and OwnPast.of(self.forecast)
+        return None if self.forecast is None else OwnPast.of(self.forecast)
 
     @property
     def warnings(self) -> list[str]:
