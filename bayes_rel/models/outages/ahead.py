@@ -167,6 +167,8 @@ class OutagesAhead:
                 f"Downtime rests on {counted(count, 'recorded outage')}, so its interval is too "
                 "narrow: so few seldom show how long one can last."
             )
+        if self._has_times and not self.is_recorded:
+            yield "The log gives no downtime for failures, so availability counts that of PM alone."
         yield from learning.shocks_note(self._records)
 
 
