@@ -115,8 +115,14 @@ def test_a_steady_fleet_is_seldom_said_to_change_whatever_its_season():
 
 
 @pytest.mark.slow
-def test_the_command_prints_a_forecast_and_writes_its_report(worsening, command, tmp_path):
-    worsening.to_csv(tmp_path / "log.csv", index=False)
+def test_the_command_prints_a_forecast_and_writes_its_report(command, tmp_path):
+    """Failures by the clock, as in `worsening`, would leave the fleet model to NUTS for minutes."""
+    worked = 394 * np.sort(np.random.default_rng(1).uniform(size=(3, 50))) ** (1 / 3)
+    days = zip(("<b>", "c", "d"), worked + 0.101 * np.arange(50), strict=True)
+    log = log_of(**{name: [(0, "start"), *own, (400, "end")] for name, own in days})
+    log["time"] = START + pd.to_timedelta(log["time"], unit="D").dt.round("min")
+    log["downtime"] = np.where(log["event"] == "failure", 0.1, np.nan)
+    log.to_csv(tmp_path / "log.csv", index=False)
     code, out, _ = command(
         "forecast", tmp_path / "log.csv", "--horizon", 40, "--json", "-o", tmp_path / "out"
     )

@@ -206,7 +206,17 @@ class _Posterior:
         )
         return proposal.guarded(
             [i for i, parameter in enumerate(problem.sampled) if parameter.is_shrunk]
+            or _unsettled_by(maximum.values, problem.sampled)
         )
+
+
+def _unsettled_by(mle: Point, parameters: Sequence[Parameter]) -> list[int]:
+    """Where a hazard's shape ends on its bound, the likelihood has a spike there.
+
+    The mode's curvature then says little of how far the other bounded parameters reach.
+    """
+    is_spiked = any(0 < one.range.lower == mle[one.name] for one in parameters)
+    return [i for i, one in enumerate(parameters) if is_spiked and one.range.closed]
 
 
 class _Run:
