@@ -21,6 +21,7 @@ _SECTIONS = {
     "pool": ("spares",),
     "storage": ("storage",),
     "component": ("components",),
+    "member": ("components", "standby"),
     "input": ("components", *GROUPS, "gates"),
 }
 # Finding the nearest name is slow. Beyond so many comparisons, messages go without.
@@ -93,7 +94,7 @@ class References:
     ) -> None:
         # Which units a fit has, only its data can tell.
         if name in known or (
-            noun in ("component", "input") and path[-1] != "like" and name.startswith(self._fleets)
+            "components" in _SECTIONS[noun] and path[-1] != "like" and name.startswith(self._fleets)
         ):
             return
         if (

@@ -168,6 +168,11 @@ class Elements:
         )
         return [component for members in each for component in members]
 
+    def _struck(self, name: str) -> Sequence[Element]:
+        if self._sections.get(name) == "standby":
+            return self.sound([self.named[name]])
+        return self.components_named([name])
+
     def fit(self, name: str) -> Fit:
         return self._look_up("fit", name, self._fits)
 
@@ -183,6 +188,9 @@ class Elements:
             match keys[key].rule if key in keys else None, value:
                 case Duration(), {"fit": name}:
                     resolved[key] = self.fit(name)
+                case Named(noun="member"), list():
+                    with located(key):
+                        resolved[key] = [unit for name in value for unit in self._struck(name)]
                 case Named(is_list=True), list():
                     with located(key):
                         resolved[key] = self.components_named(value)

@@ -102,8 +102,6 @@ class Settings:
             raise InputError(
                 "the exact method runs no replications. Remove them, or change method."
             )
-        if self.method in RARE_METHODS and self.mttf:
-            raise InputError(f"{self.method} gives no MTTF. Remove mttf, or change method.")
 
     def _even_grid(self) -> Floats:
         steps = np.linspace(0, self.horizon, _GRID_STEPS + 1)[1:-1]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from bayes_rel.core.arguments import keywords, known_keys, whole_number
 from bayes_rel.core.distributions import Uncertain
 from bayes_rel.core.errors import warn_caller
+from bayes_rel.inference.results.estimate import Estimate
 from bayes_rel.records.parsing.sheet import DATE, Source
 from bayes_rel.records.table import Records
 from bayes_rel.records.tables.events import Events, read_events
@@ -24,6 +25,7 @@ from bayes_rel.system.replay import logged_outages, logs_of, replayed, unlogged_
 from bayes_rel.system.results.block_diagram import system_chart
 from bayes_rel.system.results.forecast import Forecast, forecast_of
 from bayes_rel.system.settings import Settings
+from bayes_rel.system.whole import first_failure_fit, typed_history, virtual_age_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -194,15 +196,7 @@ class System(Structure):
             The system's rows are its failures, with the initiator as `mode`, and its overhauls as
             `pm`.
         """
-        settings = Settings(
-            horizon=horizon,
-            draws=whole_number("count", count),
-            seed=seed,
-            crews=crews,
-            age_while_down=age_while_down,
-            event_limit=event_limit,
-        )
-        plant = Plant.of(self, Draws(settings.draws, settings.seed))
+        plant, settings = self._drawn(count, horizon, seed, crews, age_while_down, event_limit)
         return as_events(journal(plant, settings, component))
 
     def outages(
@@ -228,6 +222,89 @@ class System(Structure):
             A row for each outage: its `draw`, its `element` (the whole is "system"), its `start`
             and `end` from today, cut to the horizon, and the `cause` whose event began it.
         """
+        plant, settings = self._drawn(count, horizon, seed, crews, age_while_down, event_limit)
+        warn_caller(plant.draws.warnings)
+        return outage_table(plant, settings)
+
+    def fit_first_failure(
+        self,
+        count: int,
+        horizon: float,
+        *,
+        seed: int | None = None,
+        crews: int | None = None,
+        age_while_down: bool = False,
+        event_limit: int = Settings.event_limit,
+    ) -> Estimate:
+        """The family of lives that best fits the simulated times to the first system failure.
+
+        Each history has its own draw, so the law is the predictive one: that of the mean
+        reliability. The fit's intervals show only that the histories are finite in number.
+
+        Parameters
+        ----------
+        count, horizon, seed, crews, age_while_down, event_limit
+            As in `histories`. Those that do not fail are censored at the horizon.
+
+        Returns
+        -------
+        Estimate
+            Of a `Lifetime` model. Its `details()` rank the families by AIC.
+        """
+        plant, settings = self._drawn(count, horizon, seed, crews, age_while_down, event_limit)
+        fit = first_failure_fit(plant, settings)
+        warn_caller(fit.warnings)
+        return fit
+
+    def fit_virtual_age(
+        self,
+        count: int,
+        horizon: float,
+        *,
+        failures: ArrayLike | None = None,
+        overhauls: ArrayLike | None = None,
+        now: float | None = None,
+        seed: int | None = None,
+        crews: int | None = None,
+        age_while_down: bool = False,
+        event_limit: int = Settings.event_limit,
+    ) -> Estimate:
+        """A virtual-age model of the system as one unit, fitted to its simulated histories.
+
+        Repairs are Kijima I. With overhauls, those are Kijima I and repairs are minimal. Where
+        anything is uncertain, a frailty stands for the differences between draws.
+
+        Parameters
+        ----------
+        count, horizon, seed, crews, age_while_down, event_limit
+            As in `histories`.
+        failures, overhauls : array_like, optional
+            The real system's own, in operating time from the state in which the histories start.
+            They join the histories as the unit "plant", for `fit.reliability(times, unit="plant")`.
+        now : float, optional
+            Its operating time so far. By default, that of its last failure or overhaul.
+
+        Returns
+        -------
+        Estimate
+            Of a `VirtualAge` model.
+        """
+        typed = typed_history(failures, overhauls, now)
+        plant, settings = self._drawn(count, horizon, seed, crews, age_while_down, event_limit)
+        fit = virtual_age_fit(plant, settings, typed)
+        warn_caller(fit.warnings)
+        return fit
+
+    def _drawn(
+        self,
+        count: int,
+        horizon: float,
+        seed: int | None,
+        crews: int | None,
+        age_while_down: bool,
+        event_limit: int,
+    ) -> tuple[Plant, Settings]:
+        """For single histories, each under a draw of its own."""
         settings = Settings(
             horizon=horizon,
             draws=whole_number("count", count),
@@ -236,9 +313,7 @@ class System(Structure):
             age_while_down=age_while_down,
             event_limit=event_limit,
         )
-        plant = Plant.of(self, Draws(settings.draws, settings.seed))
-        warn_caller(plant.draws.warnings)
-        return outage_table(plant, settings)
+        return Plant.of(self, Draws(settings.draws, settings.seed)), settings
 
     def replay(self, log: Records | Source | None = None) -> pd.DataFrame:
         """When the system really was down, by its logic and the outages of its logged units.

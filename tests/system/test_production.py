@@ -246,7 +246,7 @@ def test_a_logs_downtime_gives_repair_times_with_the_doubt_about_their_mean(fitt
             "has a demand to deliver",
         ),
         (lambda a, b: run(a, 1, targets={"cost": 1}), "needs a cost"),
-        (lambda a, b: run(a, 1, 9).interval_availability(0.111, 1), "the nearest is 0.12"),
+        (lambda a, b: run(a, 1, 9).interval_availability(0.111, 2), "past the horizon"),
         (lambda a, b: a.for_each_unit(), "needs a fit"),
     ],
 )

@@ -152,7 +152,7 @@ def test_auto_turns_to_importance_sampling_and_keeps_planned_downtime():
 
 @each_method
 def test_refusals(method):
-    with pytest.raises(br.InputError, match="no MTTF"):
-        parallel(2, 1).simulate(1, method=method, mttf=True)
+    common = parallel(2, 1).simulate(1, method=method, mttf=True)
+    assert common.mttf is None and "failures are not rare" in common.warnings[-1]
     with pytest.raises(br.InputError, match="'s' is a stored unit"):
         br.System(br.StoredUnit("s", life=br.Exponential(rate=1))).simulate(1, method=method)

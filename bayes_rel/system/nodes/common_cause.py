@@ -13,14 +13,14 @@ from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.distributions import Distribution, Uncertain
 from bayes_rel.core.distributions.rules import Drawn, UncertainNonNegative, UncertainShare
 from bayes_rel.core.errors import InputError
-from bayes_rel.core.rules import Choice, Each, Flag, Text, check_fields, range_of
+from bayes_rel.core.rules import Choice, Each, Flag, Named, Text, check_fields, range_of
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.common_cause.multiplicity import Multiplicity
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.system.draws import Draws
-from bayes_rel.system.nodes.component import described
+from bayes_rel.system.nodes.component import Component, described
 from bayes_rel.system.nodes.fields import NamedFit
-from bayes_rel.system.nodes.standby import Members
+from bayes_rel.system.nodes.standby import Standby, members
 
 _NEEDS = {
     "constant": ("shock_rate", "p"),
@@ -32,6 +32,12 @@ _NEEDS = {
     "beta-factor": ("beta",),
     "mgl": ("letters",),
 }
+
+
+def _struck(key: str, given: Any) -> tuple[Component, ...]:
+    if isinstance(given, list | tuple):
+        given = [unit for x in given for unit in (x.units if isinstance(x, Standby) else [x])]
+    return members(key, given)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,8 +59,8 @@ class CommonCause:
     ----------
     name : str
         Its name in results. No two things in a system may have the same.
-    members : sequence of Component
-        Those that it strikes. Groups may overlap.
+    members : sequence of Component or Standby
+        Those that it strikes. A standby group stands for its units. Causes may share members.
     model : str, optional
         A shock model or a parametric one; "constant" by default.
     fit : Fit, optional
@@ -77,7 +83,7 @@ class CommonCause:
     """
 
     name: Text
-    members: Members
+    members: Annotated[Sequence[Component], Named("member", _struck, is_list=True)]
     _: KW_ONLY
     model: Annotated[str, Choice(_NEEDS)] | None = None
     fit: NamedFit | None = None

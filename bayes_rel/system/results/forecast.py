@@ -32,10 +32,10 @@ from bayes_rel.system.plant import Plant
 from bayes_rel.system.results.outcomes import (
     PERCENTILES,
     failing_after,
-    on_the_grid,
     outcomes_of,
     probability_of_missing,
     sobol_indices,
+    within_horizon,
 )
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity, curves
 from bayes_rel.system.settings import OUTCOMES, Settings
@@ -177,21 +177,23 @@ class Forecast(_Typed, Printable):
         Parameters
         ----------
         start, end : float
-            Two of `times`, or 0 and one of them.
+            Any two times within the horizon. If either is not among `times`, the same draws
+            and histories are run again.
 
         Returns
         -------
         Value
         """
         start, end = (
-            on_the_grid("start", start, self._settings),
-            on_the_grid("end", end, self._settings),
+            within_horizon("start", start, self._settings),
+            within_horizon("end", end, self._settings),
         )
         if start >= end:
             raise InputError("start must come before end.")
-        if self._outcome.unavailability_between is None:
+        between = self._outcome.unavailability_between
+        if between is None or not (between := self._through(start, end)[0].unavailability_between):
             raise InputError(f"the method {self.method!r} gives no availability. Choose another.")
-        return self._complement(self._outcome.unavailability_between(start, end))
+        return self._complement(between(start, end))
 
     def conditional_reliability(self, time: float, *, given: float) -> Value:
         """R(time)/R(given): the probability of no failure by one time, given none by another.
@@ -199,15 +201,15 @@ class Forecast(_Typed, Printable):
         Parameters
         ----------
         time, given : float
-            Two of `times`, both counted from now.
+            Both counted from now. As in `interval_availability`, they need not be among `times`.
 
         Returns
         -------
         Value
         """
         time, given = (
-            on_the_grid("time", time, self._settings),
-            on_the_grid("given", given, self._settings),
+            within_horizon("time", time, self._settings),
+            within_horizon("given", given, self._settings),
         )
         if given >= time:
             raise InputError("given must come before time: both count from now.")
@@ -215,7 +217,17 @@ class Forecast(_Typed, Printable):
             raise InputError(
                 f"the method {self.method!r} gave no reliability. Simulate the system."
             )
-        return self._complement(failing_after(self._outcome, self._settings, given, time))
+        return self._complement(failing_after(*self._through(given, time), given, time))
+
+    def _through(self, *times: float) -> tuple[Outcome, Settings]:
+        """The results on a grid that holds these times."""
+        if np.isin(times, [0, *self._settings.grid]).all():
+            return self._outcome, self._settings
+        histories = self.replications if self.method == "simulate" else self._settings.replications
+        # Under "auto", an MTTF bears on the choice of engine.
+        mttf = self._settings.mttf and self.method == "exact"
+        settings = replace(self._settings, times=times, replications=histories, mttf=mttf)
+        return evaluate(self._plant, settings), settings
 
     def _complement(self, estimates: Estimates) -> Value:
         band = estimates.band(

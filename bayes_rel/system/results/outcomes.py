@@ -13,7 +13,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import special
 
-from bayes_rel.core.arguments import Floats, number
+from bayes_rel.core.arguments import NON_NEGATIVE, Floats, number
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.noise import Estimates
 from bayes_rel.inference.results.prediction import Predicted, predicted
@@ -57,15 +57,15 @@ def probability_of_missing(name: str, outcome: Predicted, target: float) -> floa
     )
 
 
-def on_the_grid(name: str, time: float, settings: Settings) -> float:
-    grid, time = np.append(0, settings.grid), number(name, time)
+def within_horizon(name: str, time: float, settings: Settings) -> float:
+    """The time, or the grid's own where only rounding parts them."""
+    grid, time = np.append(0, settings.grid), number(name, time, NON_NEGATIVE)
     nearest = float(grid[np.abs(grid - time).argmin()])
-    if abs(nearest - time) > 1e-9 * settings.horizon:
-        raise InputError(
-            f"{name} is {time:g}, which is not among the forecast's times; the nearest is "
-            f"{nearest:g}. Use that, or simulate again with it in times."
-        )
-    return nearest
+    if abs(nearest - time) <= 1e-9 * settings.horizon:
+        return nearest
+    if time > settings.horizon:
+        raise InputError(f"{name} is {time:g}, past the horizon. Simulate further ahead.")
+    return time
 
 
 def failing_after(outcome: Outcome, settings: Settings, given: float, time: float) -> Estimates:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import choice
+from bayes_rel.core.arguments import Floats, choice
 from bayes_rel.models.simulated_tables import SOURCE
 from bayes_rel.processes.kernels.layout import Table
 from bayes_rel.records.tables.events import Events
@@ -35,6 +35,17 @@ def _journals(plant: Plant, settings: Settings, assembly: Assembly) -> Iterator[
         else:
             draw += 1
             yield tables["journal"][:count].copy()
+
+
+def first_failures(plant: Plant, settings: Settings) -> Floats:
+    """When one history of each draw first fails, by the calendar. Infinite if it does not."""
+    assembly, times = Assembly(plant, settings, np.array([settings.horizon])), []
+    with explaining_event_limit(assembly, settings):
+        for draw in range(settings.draws):
+            block = Block(range(draw, draw + 1), range(1))
+            _, tables, _ = run_block(assembly.image, settings.seed, block, np.zeros(2, np.int64))
+            times.append(tables["plant"]["first_failure"].item())
+    return np.array(times)
 
 
 def outage_table(plant: Plant, settings: Settings) -> pd.DataFrame:

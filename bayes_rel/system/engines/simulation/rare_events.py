@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import integrate
 
 from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.errors import listing
@@ -19,6 +20,7 @@ from bayes_rel.system.engines.simulation.blocks import Block, each_block, run_ke
 from bayes_rel.system.engines.simulation.image import Image
 from bayes_rel.system.engines.simulation.kernel.state import Room, Scores
 from bayes_rel.system.engines.simulation.plain import explaining_event_limit
+from bayes_rel.system.engines.simulation.settling import settling_time
 from bayes_rel.system.features import Feature, Reach
 from bayes_rel.system.plant import Plant
 from bayes_rel.system.settings import Settings
@@ -147,6 +149,10 @@ _MOST_LEVELS, _MOST_FACTOR = 30, 1e6
 _ENTRIES = 0.1
 _PILOT_ENTRIES = 40
 _OFTEN_ENOUGH = 10
+# With so many times, the grid is theirs alone, and the settled stretch is one step of it.
+_SETTLING_STEPS = 25
+# Past this, too little of the reliability is left to show a rate.
+_MOST_FAILED = 0.8
 
 REACH = Reach(
     "a rare-event method",
@@ -172,6 +178,43 @@ REACH = Reach(
 
 def estimate(plant: Plant, settings: Settings, method: str) -> Outcome:
     REACH.check(plant.needs(settings))
+    mttf, of_mttf = _mttf(plant, settings, method) if settings.mttf else (None, ())
+    runs = _enough_runs(plant, replace(settings, mttf=False), method)
+    return Outcome(
+        method,
+        runs.unreliability(),
+        hazard=runs.hazard,
+        mttf=mttf,
+        replications=runs.done,
+        warnings=(*_warnings(plant, runs), *of_mttf),
+    )
+
+
+def _mttf(
+    plant: Plant, settings: Settings, method: str
+) -> tuple[Estimates | None, tuple[str, ...]]:
+    """∫ R until the plant has settled, and then R/h, with the hazard h of as long again."""
+    settled = settling_time(plant, settings)
+    times = [*np.linspace(0, settled, _SETTLING_STEPS + 1)[1:], 2 * settled]
+    longer = replace(settings, horizon=2 * settled, times=times, mttf=False)
+    runs = _enough_runs(plant, longer, method)
+    columns = np.searchsorted(longer.grid, times)
+    failed, hazard = runs.unreliability().at(columns), runs.hazard(columns).at([-1])
+    if failed.values.max() > _MOST_FAILED:
+        why = f"failures are not rare over the time that it needs, {2 * settled:.3g}"
+        return None, (f'There is no MTTF: {why}. Use method = "simulate".',)
+    if not (hazard.values > 0).all():
+        return None, ("There is no MTTF: some draws reached no failure. Raise replications.",)
+    surviving = np.pad(1 - failed.values[:, :-1], ((0, 0), (1, 0)), constant_values=1)
+    early = integrate.trapezoid(surviving, dx=settled / _SETTLING_STEPS)[:, None]
+    # The reciprocal of a noisy rate is too high, by about its relative variance.
+    relative = hazard.noise / hazard.values**2
+    late = surviving[:, -1:] / hazard.values / (1 + relative)
+    mttf = Estimates(early + late, late**2 * relative, "duration", hazard.pooled)
+    return mttf, tuple(f"For the MTTF: {text}" for text in _warnings(plant, runs))
+
+
+def _enough_runs(plant: Plant, settings: Settings, method: str) -> Runs:
     assembly = Assembly(plant, settings, settings.grid)
     factors = _tuned_factors(assembly, settings) if method == "splitting" else np.zeros(0, int)
     runs = Runs(assembly, settings, factors, settings.seed)
@@ -185,10 +228,7 @@ def estimate(plant: Plant, settings: Settings, method: str) -> Outcome:
         runs.extend(max(_wanted(pilot), _least(settings)))
         while runs.relative_error > RELATIVE_ERROR and _wanted(runs) > 1.1 * runs.done:
             runs.extend(_wanted(runs))
-    warnings = _warnings(plant, runs)
-    return Outcome(
-        method, runs.unreliability(), hazard=runs.hazard, replications=runs.done, warnings=warnings
-    )
+    return runs
 
 
 def _least(settings: Settings) -> int:
