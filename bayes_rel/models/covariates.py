@@ -484,9 +484,11 @@ def _cells(records: Records, name: str, what: str) -> pd.Series:
             f"{records.source}: there is no {what} column {name!r}. {suggestion(name, spare)}"
         )
     cells = pd.Series(records[headers[header_key(name)]], source_rows(records))
-    if "unit" not in records.columns or pd.api.types.is_numeric_dtype(cells):
+    if "unit" not in records.columns:
         return cells
     units = records["unit"]
+    if pd.api.types.is_numeric_dtype(cells):  # Only orders have a cost.
+        return cells.groupby(units).ffill().groupby(units).bfill() if cells.hasnans else cells
     return cells.mask(cells == "").groupby(units).ffill().groupby(units).bfill().fillna("")
 
 

@@ -105,7 +105,8 @@ class Records:
             The file's header for a standard column, as in ``{"unit": "Asset"}``. A list joins a
             name from several columns, and "" says that the file has no such column.
         where : mapping, optional
-            Keeps only the rows with these values, as in ``{"Status": ["Done", "Closed"]}``.
+            Keeps only the rows with these values, patterns or sizes, as in
+            ``{"Status": ["Done", "Closed"], "Text": "*pump*", "Cost": ">2000"}``.
         sheet : str or int, optional
             A workbook's sheet, by name or from 1.
         encoding, separator, decimal : str, optional
@@ -210,13 +211,13 @@ def read_any(
     if len(tables) > 1:
         known = columns_of(tables)
         by_request = [key for table in tables for key in table._by_request if key not in known]
-        sheet = open_sheet(source, known, opening, by_request)
+        sheet = open_sheet(source, known, opening, by_request, options.get("dates"))
         headers = {column for column in sheet.cells if column in sheet}
         nearest = max(tables, key=lambda candidate: len(headers & set(candidate.required)))
         table = next((table for table in tables if table.fits_headers(headers)), nearest)
     known = columns_of([table])
     of_table = {key: value for key, value in options.items() if key not in keywords(Opening)}
-    sheet = open_sheet(source, known, opening, table._by_request)
+    sheet = open_sheet(source, known, opening, table._by_request, options.get("dates"))
     sheet = with_covariates(table._claimed(sheet, of_table))
     refuse_measures_as_names(sheet)
     records = _read(table, with_durations_counted(sheet, of_table.get("time_unit")), of_table)

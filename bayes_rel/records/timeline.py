@@ -17,6 +17,7 @@ from bayes_rel.core.arguments import Floats, Integers, suggestion
 from bayes_rel.core.arrays import Mask
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.parameters import TimeScale
+from bayes_rel.records.parsing.money import has_costs
 from bayes_rel.records.parsing.sheet import DATE, DOWNTIME, ELAPSED
 from bayes_rel.records.table import Records, frame_of, unshown
 
@@ -378,6 +379,8 @@ def as_of(records: Records, date: float) -> Records:
             reached = np.where(follows, np.roll(frame[key], 1), 0)
             ends[key] = np.maximum(frame[key] - (frame[axis] - date) * pace, reached)
     ends[axis] = date
+    if has_costs(frame):
+        ends["cost"] = np.nan
     if DOWNTIME in frame:
         # Nobody knew then when an outage would end.
         lengths, so_far = frame[DOWNTIME].to_numpy(), date - frame[axis].to_numpy()

@@ -234,7 +234,14 @@ def _fit_keys(model: str | None) -> Keys:
     common = {**_FIT_KEYS, **sampling_keys()}
     if model is None:
         return _of_any_kind(common, (_fit_keys(name) for name in MODELS))
-    return {**common, **model_keys(model), **reader_keys(model)}
+    of_model, keys = model_keys(model), {**common, **model_keys(model), **reader_keys(model)}
+    if "modes" in of_model:
+        keys["modes"] = Key(
+            "modes",
+            _unchecked({"anyOf": [*TEXTS.takes["anyOf"], {"type": "object"}]}),
+            f"{of_model['modes'].description} As a table: {keys['modes'].description}",
+        )
+    return keys
 
 
 def _decision_keys(policy: str | None) -> Keys:

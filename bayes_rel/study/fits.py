@@ -136,6 +136,8 @@ def plan_of(document: Document, name: str) -> FitPlan | None:
     reading: dict[str, Any] = {"time_unit": document.time_unit} if document.time_unit else {}
     reading |= picked(reader_keys(kind))
     options = picked(model_keys(kind))
+    if "modes" in options:  # A list of them is the model's, and a table of words the reader's.
+        del (options if isinstance(options["modes"], Mapping) else reading)["modes"]
     model = (
         mistakes.attempt(path, table, make_model, kind, options)
         if are_sound(model_keys(kind))

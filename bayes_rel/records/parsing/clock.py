@@ -46,6 +46,7 @@ class Timing:
     counted: Annotated[str, Choice(("at", "within"))] = "at"
     duty: Any = None
     conditions: Any = None
+    modes: Mapping[str, str | Sequence[str]] | None = None
 
     @property
     def is_age_unknown(self) -> bool:

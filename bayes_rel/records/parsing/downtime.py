@@ -7,6 +7,8 @@ from bayes_rel.core.arguments import NON_NEGATIVE, Floats, choice
 from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.records.parsing.clock import Clock, Timing
 from bayes_rel.records.parsing.dates import DAY
+from bayes_rel.records.parsing.event_rows import summed_costs
+from bayes_rel.records.parsing.money import has_costs
 from bayes_rel.records.parsing.sheet import BLANKS, DATE, DOWNTIME, Sheet, header_key
 from bayes_rel.records.parsing.units import SECONDS, are_units_of_time
 
@@ -237,6 +239,8 @@ def without_downtime(
         "time": latest.where(moved).ffill().to_numpy(),
         DOWNTIME: np.where(lost > 0, lost / clock.per_unit, frame[DOWNTIME]),
     }
+    if has_costs(frame):
+        columns["cost"] = summed_costs(frame, np.where(joins, lead, np.arange(len(lead))))
     if DATE in frame:
         dates = frame[DATE].to_numpy()
         ended = np.minimum(

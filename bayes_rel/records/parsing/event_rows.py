@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_rel.core.arrays import Array, Mask
 from bayes_rel.core.errors import counted, listing
+from bayes_rel.records.parsing.money import has_costs
 from bayes_rel.records.parsing.sheet import DOWNTIME, MOST_ROWS, Sheet
 
 # How many failures a row stands for, until `repeated` makes a row of each.
@@ -43,7 +44,10 @@ def added(frame: pd.DataFrame, units: pd.DataFrame, times: Any, event: str) -> p
 
 
 def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd.DataFrame:
-    """Fold each event into the last kept one of its unit and kind, if that is near enough."""
+    """Fold each event into the last kept one of its unit and kind, if that is near enough.
+
+    Their costs add up, and the mode is then that of the dearest.
+    """
     kinds = frame.groupby(
         [key for key in ("unit", "event", "pm_type") if key in frame], sort=False
     ).ngroup()
@@ -52,6 +56,7 @@ def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd
     modes = frame["mode"].to_numpy() if "mode" in frame else np.full(len(frame), "")
     counts = frame[COUNT].to_numpy(copy=True) if COUNT in frame else np.ones(len(frame))
     kept, latest, other_modes = np.ones(len(frame), dtype=bool), dict[int, int](), 0
+    leads = np.arange(len(frame))
     is_event = ~frame["event"].isin(["start", "reading", "end"]).to_numpy()
     for row, kind in zip(np.flatnonzero(is_event).tolist(), kinds[is_event].tolist(), strict=True):
         into = latest.get(kind)
@@ -59,6 +64,7 @@ def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd
             latest[kind] = row
             continue
         kept[row], counts[into] = False, max(counts[into], counts[row])
+        leads[row] = into
         other_modes += modes[row] not in ("", modes[into])
         if back_at[row] > times[row]:
             back_at[into] = max(back_at[into], back_at[row])
@@ -71,7 +77,16 @@ def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd
             f"{why}.{lost}"
         )
     changed = {"downtime": back_at - times, COUNT: counts}
+    if has_costs(frame):
+        rank = pd.Series(np.nan_to_num(frame["cost"].to_numpy()) * (modes != "") - (modes == ""))
+        dearest = rank.groupby(leads).transform("idxmax").to_numpy()
+        changed |= {"cost": summed_costs(frame, leads), "mode": modes[dearest]}
     return frame.assign(**{key: values for key, values in changed.items() if key in frame})[kept]
+
+
+def summed_costs(frame: pd.DataFrame, leads: Array) -> Array:
+    """For each row, the cost of all that share its lead. It is NaN only if each of theirs is."""
+    return frame["cost"].groupby(leads).transform("sum", min_count=1).to_numpy()
 
 
 def read_counts(sheet: Sheet, event: pd.Series, *, is_said: bool) -> Array:
@@ -107,8 +122,8 @@ def read_counts(sheet: Sheet, event: pd.Series, *, is_said: bool) -> Array:
 
 
 def repeated(frame: pd.DataFrame) -> pd.DataFrame:
-    """A row for each failure. Those of one row share its downtime."""
+    """A row for each failure. Those of one row share its downtime and its cost."""
     counts = np.where(frame["event"] == "failure", frame[COUNT], 1).astype(int)
-    if DOWNTIME in frame:
-        frame = frame.assign(**{DOWNTIME: frame[DOWNTIME] / counts})
+    shared = [DOWNTIME] * (DOWNTIME in frame) + ["cost"] * has_costs(frame)
+    frame = frame.assign(**{key: frame[key] / counts for key in shared})
     return frame.drop(columns=COUNT).iloc[np.repeat(np.arange(len(frame)), counts)]

@@ -2,103 +2,27 @@
 
 from __future__ import annotations
 
-import datetime
 import os
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.arguments import choice, keywords, mapping, suggestion
-from bayes_rel.core.arrays import Array, Mask
+from bayes_rel.core.arguments import choice, keywords
+from bayes_rel.core.arrays import Array
 from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.core.files import read_bytes
 from bayes_rel.records.parsing import grids
-from bayes_rel.records.parsing.naming import Naming, matching
+from bayes_rel.records.parsing.filtering import filtered
+from bayes_rel.records.parsing.money import is_cost_header, sums_in
+from bayes_rel.records.parsing.naming import Naming
 from bayes_rel.records.parsing.numerals import Style, cell_text, texts_and_values
 from bayes_rel.records.parsing.sheet import BLANKS, MOST_BYTES, MOST_COLUMNS, Sheet, Source
-
-_MOST_JUDGED = 100_000
-
-
-def filtered(
-    raw: Sheet, headers: list[str], naming: Naming, where: Mapping[str, object] | None
-) -> tuple[Sheet, list[int]]:
-    """The rows to keep, and the positions of the columns that chose them."""
-    kept, places = np.ones(len(raw.cells), dtype=bool), []
-    conditions = []
-    for header, given in mapping("where", {} if where is None else where).items():
-        values = list(given) if isinstance(given, list | tuple | set | range) else [given]
-        places.append(place := _place(raw, headers, naming, str(header)))
-        if not values:
-            raise InputError(f"where.{header} is an empty list. Give the values to keep.")
-        raw.refuse_errors(place, str(header))
-        matches = [_rows_with(raw, place, f"where.{header}", value) for value in values]
-        absent = [value for value, rows in zip(values, matches, strict=True) if not rows.any()]
-        if absent:
-            present = [*filter(None, raw.cells[place].value_counts().index[:200])]
-            remedy = suggestion(absent[0], present) if present else "That column is empty."
-            text = f"row has {absent[0]!r} in {headers[place]!r}. {remedy}"
-            if len(absent) == len(values):
-                raise InputError(f"{raw.source}: no {text}")
-            raw.notes.append(f"No {text}")
-        is_met = np.any(matches, axis=0)
-        kept &= is_met
-        others = _others(raw.cells[place][~is_met], values)
-        conditions.append(f"{headers[place]} is {listing(map(repr, values))}{others}")
-    if not kept.any():
-        raise InputError(f"{raw.source}: no row meets all of where. Loosen it.")
-    if conditions:
-        raw.notes.append(
-            f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, where {'; '.join(conditions)}."
-        )
-    return raw.keeping(kept) if conditions else raw, places
-
-
-def _others(cells: pd.Series, values: list[Any]) -> str:
-    """The values that are left out, led by any that may be a wanted one misspelt."""
-    counts, wanted = cells.value_counts()[:_MOST_JUDGED], [_plain(str(value)) for value in values]
-    words = sorted(
-        counts.index, key=lambda word: not any(typed in _plain(word) for typed in wanted)
-    )
-    shown = listing((f"{word[:40]!r} ({counts[word]:,})" for word in words), 4)
-    return f" and not {shown}" if shown else ""
-
-
-def _place(raw: Sheet, headers: list[str], naming: Naming, wanted: str) -> int:
-    places = matching(wanted, headers) or [
-        i for i, header in enumerate(headers) if naming.standard(header) == wanted
-    ]
-    if not places:
-        raise InputError(
-            f"{raw.source}: there is no column {wanted!r}, which where asks for. "
-            f"{suggestion(wanted, filter(None, headers))}"
-        )
-    if any(not raw.cells[i].equals(raw.cells[places[0]]) for i in places[1:]):
-        raise InputError(f"{raw.source}: two columns could be {wanted!r}. Rename or remove one.")
-    return places[0]
-
-
-def _rows_with(raw: Sheet, place: int, key: str, value: object) -> Mask:
-    """A number matches by its value, and anything else by its text, in any letter case."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return raw.reading(place).values == float(value)
-    if not isinstance(value, str | bool | np.bool_ | datetime.date):
-        raise InputError(f"{key} must be text, a number or a list of those, not {value!r}.")
-    places, texts = pd.factorize(raw.cells[place].to_numpy(object))
-    wanted = _plain(cell_text(value))
-    return np.array([_plain(text) == wanted for text in texts])[places]
-
-
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).strip().removesuffix("T00:00:00").casefold()
-
 
 _TOTAL = re.compile(
     r"(?:(?:grand|sub|sous)[ -]?)?total(?:s|e|es)?(?: .*|:.*)?|.* total|"
@@ -126,7 +50,11 @@ def opening_of(options: Mapping[str, Any]) -> Opening:
 
 
 def open_sheet(
-    source: Source, known: Collection[str], options: Opening, by_request: Collection[str] = ()
+    source: Source,
+    known: Collection[str],
+    options: Opening,
+    by_request: Collection[str] = (),
+    dates: str | None = None,
 ) -> Sheet:
     """Read a source, giving the `known` columns their standard names."""
     naming = Naming.of(options.columns, known, by_request)
@@ -146,8 +74,9 @@ def open_sheet(
     typed = dict.fromkeys(cells, pd.DataFrame()) | dict(enumerate(grid.typed))
     style = Style(grid.separator, options.decimal)
     raw = Sheet(name, cells, notes, style, typed=typed, first_year=grid.first_year)
-    raw, consumed = filtered(raw, headers, naming, options.where)
-    raw = _without_further_lines(raw, [naming.standard(header) for header in headers], grid.merged)
+    raw, consumed = filtered(raw, headers, naming, options.where, dates)
+    standard = [naming.standard(h) or ("cost" if is_cost_header(h) else None) for h in headers]
+    raw = _without_further_lines(raw, standard, grid.merged)
     return naming.applied(raw, headers, consumed)
 
 
@@ -157,13 +86,15 @@ def _without_further_lines(
     """Rows under one merged unit and time, such as an order's parts, are one event.
 
     A row stays if it says anything else in a standard column than the first of them does.
+    The costs of the others are added to the first.
     """
     keys = [place for place, name in enumerate(standard) if name in ("unit", "time")]
     if not {"unit", "time"} <= set(standard) or not set(keys) <= set(merged):
         return raw
     rows = raw.cells.index.to_series()
     ranges = [rows.map(merged[place]).fillna(rows) for place in keys]
-    cells = raw.cells[[place for place, name in enumerate(standard) if name]]
+    of_lines = (None, "cost", "description")
+    cells = raw.cells[[place for place, name in enumerate(standard) if name not in of_lines]]
     adds_nothing = ((cells == "") | (cells == cells.groupby(ranges).transform("first"))).all(axis=1)
     is_further = adds_nothing & (rows.groupby(ranges).cumcount() > 0)
     if is_further.any():
@@ -172,7 +103,21 @@ def _without_further_lines(
             f"further lines of one event: row {listing(rows[is_further], 5)}. If each is an event, "
             "unmerge and fill those cells."
         )
+        events = rows.mask(is_further, rows.groupby(ranges).transform("first"))
+        for place in (place for place, name in enumerate(standard) if name == "cost"):
+            is_copy = is_further & rows.map(merged.get(place, {})).fillna(rows).duplicated()
+            raw = _with_lines_added(raw, place, events[~is_copy])
     return raw.keeping(~is_further)
+
+
+def _with_lines_added(raw: Sheet, place: int, events: pd.Series) -> Sheet:
+    """`events` gives the first row of each line's event."""
+    lines = pd.Series(sums_in(raw, place), raw.cells.index)[events.index].groupby(events)
+    totals = lines.sum(min_count=1)[lines.size() > 1].dropna()
+    cells, typed = raw.cells.copy(), raw.typed[place].reindex(raw.cells.index)
+    cells.loc[totals.index, place] = totals.map(cell_text)
+    typed.loc[totals.index, "number"] = totals
+    return replace(raw, cells=cells, typed={**raw.typed, place: typed})
 
 
 def _grid(source: Source, naming: Naming, options: Opening) -> tuple[str, grids.Grid]:

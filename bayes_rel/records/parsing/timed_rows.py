@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_rel.core.arguments import NON_NEGATIVE, choice, flag, known_keys, mapping, number, text
 from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.records.context import Context
-from bayes_rel.records.parsing import event_rows, observation, register, use, windows
+from bayes_rel.records.parsing import event_rows, money, observation, register, use, windows
 from bayes_rel.records.parsing.clock import (
     LIMITS,
     Clock,
@@ -26,6 +26,7 @@ from bayes_rel.records.parsing.clock import (
 from bayes_rel.records.parsing.conditions import conditions_met
 from bayes_rel.records.parsing.downtime import with_downtime, with_open_outages, without_downtime
 from bayes_rel.records.parsing.event_rows import COUNT, refuse_rows
+from bayes_rel.records.parsing.modes import with_modes
 from bayes_rel.records.parsing.sheet import (
     DATE,
     DOWNTIME,
@@ -81,6 +82,7 @@ def read_timeline(
         sheet = sheet.with_cells(sheet.cells.assign(unit="1"))
     sheet.require("unit", "time", *["count"] * is_counted)
     _check_options(sheet, timing)
+    in_file = float(np.nansum(money.sums_in(sheet, "cost"))) if "cost" in sheet else 0.0
     assets = None if timing.register is None else register.open_register(timing.register)
     if assets is not None:
         sheet = register.listed_rows(sheet, assets)
@@ -120,6 +122,9 @@ def read_timeline(
             f"Left out {counted(len(lost), 'unit')} with nothing to observe: {listing(lost, 5)}."
         )
     source = sheet.source
+    if "cost" in sheet:
+        frame = money.with_costs_of_orders(frame, sheet, in_file)
+    standard = [*standard, *(key for key in ("cost", "description") if key in sheet)]
     if assets is not None:
         frame = register.with_register_columns(frame, sheet, assets, standard)
         source = f"{source} with {assets.source}"
@@ -220,6 +225,7 @@ def _rows(
     clock = read_clock(
         sheet, timing, others, has_starts=(event == "start").any() or "entry" in sheet
     )
+    sheet = with_modes(sheet, event, timing.modes)
     for column in ("mode", "pm_type"):
         if column in sheet:
             sheet.labels(column)
@@ -228,6 +234,7 @@ def _rows(
     )
     frame = frame.assign(unit=sheet.names("unit"), time=clock.places["time"], event=event)
     frame = use.with_use(with_downtime(frame, sheet, clock, timing), sheet)
+    frame = money.with_costs(frame, sheet)
     if "entry" in sheet:
         frame[ENTRY] = clock.places["entry"]
     if timing.gaps and (clock.dated or "restored" in sheet):

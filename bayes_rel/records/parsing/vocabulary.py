@@ -3,10 +3,12 @@
 import ast
 import re
 from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from bayes_rel.records.parsing.money import sums_in
 from bayes_rel.records.parsing.numerals import parse_numbers
 from bayes_rel.records.parsing.sheet import Sheet, flag_meanings, header_key
 
@@ -52,6 +54,8 @@ _BY_REQUEST = {
     "meter": "give the running hours, distance or cycles so far",
     "at_risk": "give the number of units among which each row's count fell",
 }
+_COST = r"cost|spend|expense|amount|\w*kosten$|betrag|co[uû]t|montant|importe|\w*비용|\w*금액"
+_NO_COST = r"cent(?:er|re)|ctr|code|element|type|categ|account|object|plan|estim|est$|budget"
 _FEW_WORDS, _NO_FAILURES = 30, {"pm", "end", "ignore"}
 
 
@@ -80,6 +84,8 @@ def _question(
         and fractions.index[0][0].isdigit()
     ):
         return f"{_BY_REQUEST[key]}? If so, set columns.{key}."
+    if "cost" in known and "cost" not in settled and holds_costs(header, fractions.index):
+        return "give what each order cost? If so, set columns.cost."
     if len(fractions) > _FEW_WORDS:
         return None
     if is_flag(fractions.index):
@@ -90,6 +96,14 @@ def _question(
     if is_all_failures and _NO_FAILURES & set(map(usual_event, fractions.index)):
         return "tell failures from other work? If so, set columns.event and events, or where."
     return None
+
+
+def holds_costs(header: str, cells: Iterable[str]) -> bool:
+    """By its header, and by its first cells, which are nearly all sums of money."""
+    if not mentions(header, _COST) or mentions(header, _NO_COST):
+        return False
+    sample = pd.DataFrame({header: [*islice(cells, 200)]}, dtype=object)
+    return len(sample) > 0 and np.isfinite(sums_in(Sheet("", sample), header)).mean() > 0.7
 
 
 def is_flag(cells: Iterable[str]) -> bool:

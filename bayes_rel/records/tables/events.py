@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bayes_rel.core.arguments import Floats, Integers, build
 from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.records.parsing.clock import Timing
+from bayes_rel.records.parsing.money import with_claimed_cost
 from bayes_rel.records.parsing.sheet import DATE, Sheet, Source, notes_on_case
 from bayes_rel.records.parsing.timed_rows import read_timeline, with_claimed_columns
 from bayes_rel.records.parsing.units import SECONDS
@@ -86,6 +87,7 @@ def read_timed(
     counted: str | None = None,
     duty: float | str | None = None,
     conditions: Mapping[str, Any] | Source | None = None,
+    modes: Mapping[str, str | Sequence[str]] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -103,7 +105,8 @@ def read_timed(
         The file's header for a standard column, as in ``{"unit": "Asset"}``. A list joins a name,
         or a date and a time of day, and "" says that the file has no such column.
     where : mapping, optional
-        Keeps only the rows with these values, as in ``{"Status": ["Done", "Closed"]}``.
+        Keeps only the rows with these values, patterns or sizes, as in
+        ``{"Status": ["Done", "Closed"], "Text": "*pump*", "Cost": ">2000"}``.
     events : mapping, optional
         The file's words for each event, or for "ignore", as in ``{"failure": ["PM01"]}``.
     dates : {"day-first", "month-first", "year-first", "excel", "none"}, optional
@@ -142,6 +145,9 @@ def read_timed(
         A dated series, such as weather or load, whose columns a model may take as covariates. Its
         keys are `data`, `columns` (for time, unit and site), `where`, `dates`, and those on the
         file's form.
+    modes : mapping, optional
+        Gives each order a `mode` by the words in its `description`, as in
+        ``{"hydraulics": ["hose", "hyd*"]}``. The first that fits holds, and the rest are "other".
     sheet : str or int, optional
         A workbook's sheet, by name or from 1.
     encoding, separator, decimal : str, optional
@@ -158,7 +164,10 @@ def read_timed(
 
 
 def _claimed(cls: type[Records], sheet: Sheet, options: Mapping[str, Any]) -> Sheet:
-    return with_claimed_columns(sheet, build(Timing, options))
+    sheet = with_claimed_columns(sheet, timing := build(Timing, options))
+    if timing.modes is not None:
+        sheet = sheet.claiming("description", sheet.spare_header("description"))
+    return with_claimed_cost(sheet) if "cost" in cls._by_request else sheet
 
 
 EVENTS = ("start", "failure", "pm", "replace", "reading", "end")
@@ -179,7 +188,7 @@ class Events(Records):
     table = "events"
     required = ("unit", "time", "event")
     optional = ("mode", "repair", "pm_type", "downtime", "restored", "count", "installed")
-    _by_request = ("entry", "exposure", "meter", "at_risk", "site")
+    _by_request = ("entry", "exposure", "meter", "at_risk", "site", "cost", "description")
     _claimed = classmethod(_claimed)  # type: ignore[assignment, var-annotated]
     options: ClassVar = Timing
     read = classmethod(read_timed)  # type: ignore[assignment, var-annotated]
@@ -312,6 +321,8 @@ class Tests(Records):
     def of(cls, sheet: Sheet, timing: Timing) -> Self:  # type: ignore[override]
         if timing.counted == "within":
             raise InputError(f"{sheet.source}: tests have no counts. Remove counted.")
+        if timing.modes is not None:
+            raise InputError(f"{sheet.source}: tests have no modes. Remove modes.")
         rows = read_timeline(sheet, _EVENTS, columns_of([cls]), timing)
         tests = cls(rows.frame, rows.source, tuple(sheet.notes), rows.time_unit)
         tests._context = rows.context

@@ -13,6 +13,7 @@ from bayes_rel.core.errors import InputError
 from bayes_rel.models.registry import MODELS
 from bayes_rel.records.parsing.clock import Timing
 from bayes_rel.records.parsing.dates import DAY, holds_dates
+from bayes_rel.records.parsing.money import has_costs
 from bayes_rel.records.parsing.opening import open_sheet, opening_of
 from bayes_rel.records.parsing.sheet import DATE, Sheet
 from bayes_rel.records.parsing.units import SECONDS
@@ -29,7 +30,7 @@ from bayes_rel.records.tables.counts import Counts, Inspections, Shocks
 from bayes_rel.records.tables.events import Events, Months, Tests, repeated_failures
 from bayes_rel.records.tables.lifetimes import ComponentLives, Lifetimes
 from bayes_rel.records.timeline import Timeline
-from bayes_rel.study.checking.guessing import Guess, guess_columns, guess_window
+from bayes_rel.study.checking.guessing import Guess, guess_columns, guess_cost, guess_window
 from bayes_rel.study.checking.intervals import guess_counts, guess_intervals, guess_use
 from bayes_rel.study.checking.registers import guess_register, is_register, neighbours
 from bayes_rel.study.checking.writing import command, toml, toml_key
@@ -72,6 +73,8 @@ def describe_data(path: Path, options: Mapping[str, Any]) -> list[str]:
         guess_window(sheet, guess)
     if isinstance(records, Events):
         guess_use(sheet, records, guess)
+        if not has_costs(records._frame):
+            guess_cost(sheet, guess)
     if guess.reasons:
         try:
             windowed = _read(path, guess.options, sheet)[0]
@@ -91,7 +94,7 @@ def describe_data(path: Path, options: Mapping[str, Any]) -> list[str]:
 def _opened(path: Path, options: Mapping[str, Any]) -> Sheet:
     known = columns_of(list(TABLES.values()))
     by_request = [key for key in Events._by_request if key not in known]
-    return open_sheet(path, known, opening_of(options), by_request)
+    return open_sheet(path, known, opening_of(options), by_request, options.get("dates"))
 
 
 def _refuse_unread_intervals(path: Path, options: Mapping[str, Any], sheet: Sheet) -> None:
@@ -206,7 +209,7 @@ def _log_beside(register: Path, options: Mapping[str, Any]) -> tuple[Path, Guess
 
 
 def _first_rows(records: Records) -> str:
-    standard = [name for name in columns_of([type(records)]) if name in records.columns]
+    standard = [name for name in (*columns_of([type(records)]), "cost") if name in records.columns]
     shown = list(dict.fromkeys([*standard, *records.columns]))[: max(len(standard), 6)]
     return frame_of(records)[shown].head(8).to_string(index=False, max_colwidth=30)
 
@@ -215,7 +218,7 @@ def _window_in_words(guess: Guess, records: Records) -> list[str]:
     if not guess.reasons:
         return []
     return [
-        "The file does not say all of how its units were watched and used. What follows takes:",
+        "The file does not say all of how it is to be read. What follows takes:",
         *(f"- {reason}" for reason in guess.reasons),
         f"Read so, it has {records.describe()}.",
     ]

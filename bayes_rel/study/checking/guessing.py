@@ -17,7 +17,7 @@ from bayes_rel.records.parsing.dates import DAY, as_date, holds_dates, read_date
 from bayes_rel.records.parsing.sheet import Sheet
 from bayes_rel.records.parsing.span import dense_span
 from bayes_rel.records.parsing.units import SECONDS, are_measures, are_units_of_time, unit_in
-from bayes_rel.records.parsing.vocabulary import is_flag, mentions, usual_event
+from bayes_rel.records.parsing.vocabulary import holds_costs, is_flag, mentions, usual_event
 from bayes_rel.records.tables.events import EVENTS
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::[\d.]+)?(?: ?[AaPp][Mm])?")
@@ -116,6 +116,7 @@ _LENGTH = "downtime|duration"
 _EVENT = "type|event|kind|reason|activity|action|category|유형|구분"
 _NO_EVENT = f"{_UNIT}|status|fail|fault|break|cause|mode"
 _CHOICE = f"{_GROUP}|type|status|state|material|class|kind|category"
+_TEXT = r"desc|\w*text|comment|remark|beschreib|내용"
 _FEW = 30
 
 
@@ -194,7 +195,27 @@ def guess_columns(sheet: Sheet, guess: Guess) -> None:
         _add_downtime_unit(
             guess, next(column for column in every if column.name == "downtime"), every
         )
+    guess_cost(sheet, guess)
     offer_choices(guess, "where", free)
+
+
+def guess_cost(sheet: Sheet, guess: Guess) -> None:
+    """Of several columns of money, the total. With it comes a word on the orders' text."""
+    spare = [column for column in columns_in(sheet, None) if column.name in sheet.spare]
+    costs = [column for column in spare if holds_costs(column.header, column.counts.index)]
+    if not costs or "cost" in guess.options.get("columns", ()):
+        return
+    cost = max(
+        costs, key=lambda column: (column.mentions("tot|gesamt|sum"), column.mentions("act"))
+    )
+    others = listing(repr(column.header) for column in costs if column is not cost)
+    guess.column("columns.cost", cost, f"and not {others}." if others else "by its header.")
+    texts = [column for column in spare if column.mentions(_TEXT) and not column.is_number]
+    if texts and "modes" not in guess.options:
+        guess.reasons.append(
+            f"For modes by the words in {texts[0].header!r}, set columns.description to it, and "
+            'modes as in { seal = ["seal", "leak*"] }.'
+        )
 
 
 def _time(columns: list[Column]) -> Column | None:
