@@ -29,16 +29,19 @@ def _objective(decision: Decision, time_unit: str) -> str:
     return discounted + label[0].lower() + label[1:]
 
 
-def decision_answer(name: str, decision: Decision, time_unit: str) -> str:
+def decision_answer(name: str, decision: Decision, results: Results) -> str:
+    time_unit = results.time_unit
+    currency = results.currency if objective_label(decision).startswith("Cost") else ""
     if decision.best is None:
         return f"{name}: no option meets the requirement."
     value = decision.objective[decision.options.index(decision.best)]
     advice = _advice(decision, decision.best, time_unit)
-    answer = f"{name}: {advice}. The {_objective(decision, time_unit)} is then {phrase(value)}."
-    return " ".join([answer, *_against_present_practice(decision, time_unit)])
+    answer = f"The {_objective(decision, time_unit)} is then {phrase(value, currency)}."
+    against = _against_present_practice(decision, time_unit, currency)
+    return " ".join([f"{name}: {advice}.", answer, *against])
 
 
-def _against_present_practice(decision: Decision, time_unit: str) -> list[str]:
+def _against_present_practice(decision: Decision, time_unit: str, currency: str) -> list[str]:
     if (saving := decision.saving) is None:
         return []
     if decision.current == decision.best:
@@ -46,7 +49,7 @@ def _against_present_practice(decision: Decision, time_unit: str) -> list[str]:
     present = f"Present practice is to {_advice(decision, decision.current, time_unit)}"
     if saving.mean <= 0 and decision._scores.meets is None:
         return [f"{present}, which does as well or better: keep it."]
-    sentence = f"{present}, and the change saves {phrase(saving)}"
+    sentence = f"{present}, and the change saves {phrase(saving, currency)}"
     if saving.upper > saving.lower:
         sure = decision.probability_of_saving or 0
         sentence += "; it saves something " + (
@@ -58,7 +61,7 @@ def _against_present_practice(decision: Decision, time_unit: str) -> list[str]:
 def decision_section(name: str, decision: Decision, results: Results) -> Section:
     unit, band = results.time_unit, decision.objective
     text = [
-        decision_answer(name, decision, unit),
+        decision_answer(name, decision, results),
         *_sureness(decision, unit),
         *_findings(decision, unit),
     ]

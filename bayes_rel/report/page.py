@@ -19,6 +19,7 @@ from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Prediction
 from bayes_rel.prediction.backtest import backtest_beside
 from bayes_rel.report import decision_sections, fit_sections, prediction_sections, system_sections
+from bayes_rel.report.cost_sections import cost_answer, cost_section
 from bayes_rel.report.results import Checked, Fitted, Results
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.report.system_sections import outcome_answer, outcomes_section
@@ -35,6 +36,8 @@ def write_report(
     *,
     title: str | None = None,
     time_unit: str | None = None,
+    currency: str | None = None,
+    production_unit: str | None = None,
 ) -> Path:
     """Write a report as one self-contained HTML file.
 
@@ -49,17 +52,19 @@ def write_report(
         The report's heading.
     time_unit : str, optional
         The unit to show. By default, that of the study or of the fits' records.
+    currency, production_unit : str, optional
+        The units to show of costs and of production. By default, those of the study.
 
     Returns
     -------
     pathlib.Path
         The file written.
     """
+    words = {"title": title, "time_unit": time_unit, "currency": currency}
+    words["production_unit"] = production_unit
+    given: dict[str, Any] = {key: text(key, x) for key, x in words.items() if x is not None}
     results = _results_of(subject)
-    if title is not None:
-        results = replace(results, title=text("title", title))
-    if time_unit is not None:
-        results = replace(results, time_unit=text("time_unit", time_unit))
+    results = replace(results, **given) if given else results
     write_files({Path(path): render(results).encode()})
     return Path(path)
 
@@ -120,12 +125,13 @@ def answer(results: Results) -> list[str]:
     """The findings in plain sentences."""
     unit, forecast = results.time_unit, results.forecast
     sentences = [] if forecast is None else today_in_words(forecast.system, unit)
-    sentences += [] if forecast is None else system_sections.system_answer(forecast, unit)
-    sentences += [] if forecast is None else outcome_answer(forecast)
+    sentences += [] if forecast is None else system_sections.system_answer(forecast, results)
+    sentences += [] if forecast is None else cost_answer(forecast)
+    sentences += [] if forecast is None else outcome_answer(forecast, results)
     for name, prediction in results.predictions.items():
         sentences += prediction_sections.prediction_answer(name, prediction, unit)
     sentences += [
-        decision_sections.decision_answer(*named, unit) for named in results.decisions.items()
+        decision_sections.decision_answer(*named, results) for named in results.decisions.items()
     ]
     return sentences or [fit_sections.fit_answer(*named, results) for named in results.fits.items()]
 
@@ -138,7 +144,8 @@ def render(results: Results) -> str:
         sections += [
             system_sections.tree_section(forecast, results),
             system_sections.bands_section(forecast, results),
-            outcomes_section(forecast, results.time_unit),
+            cost_section(forecast, results),
+            outcomes_section(forecast, results),
             prediction_sections.past_section(results),
             system_sections.sources_section(results),
             system_sections.importance_section(forecast),

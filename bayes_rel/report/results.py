@@ -141,6 +141,8 @@ class Results:
     ----------
     title, time_unit : str
         The report's heading, and the unit of every time.
+    currency, production_unit : str
+        The units of every cost, and of what the system delivers.
     probability : float
         The probability of each credible interval.
     fits : mapping of str to Fitted
@@ -159,6 +161,8 @@ class Results:
 
     title: str = "Reliability report"
     time_unit: str = ""
+    currency: str = ""
+    production_unit: str = ""
     probability: float = PROBABILITY
     fits: Mapping[str, Fitted] = field(default_factory=dict)
     forecast: Forecast | None = None
@@ -209,6 +213,8 @@ class Results:
                 "version": version("bayes-rel"),
                 "title": self.title,
                 "time_unit": self.time_unit,
+                "currency": self.currency,
+                "production_unit": self.production_unit,
                 "probability": self.probability,
                 "warnings": self.notes,
                 "fits": {name: fit.to_dict(self.probability) for name, fit in self.fits.items()},

@@ -37,6 +37,10 @@ class Table(NamedTuple):
         return cls(title, header, rows, cut)
 
 
+def headed(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
 def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"

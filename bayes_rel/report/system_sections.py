@@ -11,13 +11,13 @@ import numpy as np
 
 from bayes_rel.core.arguments import keywords
 from bayes_rel.core.band import Value, phrase, shown
-from bayes_rel.core.charts import Chart, Series, with_unit
+from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.digits import MISSING, exact, percent, rounded
 from bayes_rel.core.errors import counted, listing
 from bayes_rel.inference.results.prediction import Predicted
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results, main_fits
-from bayes_rel.report.sections import Section, Table, settings_in_words
+from bayes_rel.report.sections import Section, Table, headed, settings_in_words
 from bayes_rel.system.nodes.imported import ImportedEvent
 from bayes_rel.system.nodes.kinds import GROUPS
 from bayes_rel.system.results.block_diagram import system_chart
@@ -31,9 +31,13 @@ _MOST_LISTED = 1000
 _WORTH_MORE_DATA = 0.1
 _IMPORTANCE = {
     "Who is to blame (criticality importance)": (
-        {"failure_share": "Fraction of failures", "downtime_share": "Fraction of downtime"},
-        "Each outage is put down to the component or common cause whose event began it, and to "
-        "the gates through which that reached the top.",
+        {
+            "failure_share": "Fraction of failures",
+            "downtime_share": "Fraction of downtime",
+            "production_share": "Fraction of lost production",
+        },
+        "Each outage or loss is put down to the component or common cause whose event began it, "
+        "and to the gates through which that reached the top.",
     ),
     "What a change would do": (
         {
@@ -54,8 +58,8 @@ _SMALL = 0.05
 _NEXT_TO_NONE = 1e-13
 
 
-def system_answer(forecast: Forecast, time_unit: str) -> list[str]:
-    values, period = at_horizon(forecast), f"{exact(forecast.horizon)} {time_unit}".strip()
+def system_answer(forecast: Forecast, results: Results) -> list[str]:
+    values, period = at_horizon(forecast), f"{exact(forecast.horizon)} {results.time_unit}".strip()
     sentences = []
     if "reliability" in values:
         name = "unreliability" if values["unreliability"].mean < _SMALL else "reliability"
@@ -76,12 +80,13 @@ def system_answer(forecast: Forecast, time_unit: str) -> list[str]:
         sentences.append(f"The probability that the system is up at {period} is {probability}.")
     for name, value in values.items():
         if QUANTITIES[name].subject:
-            sentences.append(_sentence(QUANTITIES[name], value, time_unit))
+            sentences.append(_sentence(QUANTITIES[name], value, results))
     return sentences
 
 
-def _sentence(quantity: Quantity, value: Value, time_unit: str) -> str:
-    verb, unit = "is", time_unit if quantity.is_duration else ""
+def _sentence(quantity: Quantity, value: Value, results: Results) -> str:
+    verb, unit = "is", results.time_unit if quantity.is_duration else ""
+    unit = results.currency if quantity.is_money else unit
     if quantity.is_long_tailed and value.upper > value.lower:
         verb, value = "has a posterior median of", replace(value, mean=value.median, mc_error=0.0)
     return f"{quantity.subject} {verb} {phrase(value, unit, fraction=quantity.is_probability)}."
@@ -160,7 +165,8 @@ def bands_section(forecast: Forecast, results: Results) -> Section:
         quantity = QUANTITIES[name]
         texts = shown(value, fraction=quantity.is_probability)
         band = f"{texts['lower']} to {texts['upper']}" if value.upper > value.lower else MISSING
-        row = [quantity.label, texts["mean"], band, texts["mc_error"]]
+        label = headed(quantity.label, results.currency * quantity.is_money)
+        row = [label, texts["mean"], band, texts["mc_error"]]
         if name in point:
             row.append(shown(point[name], fraction=quantity.is_probability)["mean"])
         elif point:
@@ -193,6 +199,7 @@ def importance_section(forecast: Forecast) -> Section | None:
         names = [name for name, values in known.items() if measures.keys() & values.keys()]
         given = [measure for measure in measures if any(measure in known[name] for name in names)]
         leading = [measure for measure in given if measure.endswith("_share")] or given[:1]
+        leading = leading[-1:] if "production_share" in leading else leading
         names.sort(key=lambda n: -max(known[n][m].mean if m in known[n] else 0 for m in leading))
         header = ["", *(measures[measure] for measure in given)]
         rows = [
@@ -247,10 +254,15 @@ def system_assumptions(forecast: Forecast) -> list[str]:
 
 _LABELS = {
     "failures": "System failures",
-    "downtime": "Downtime ({time})",
+    "downtime": "Downtime",
     "production": "Production",
     "cost": "Cost",
 }
+
+
+def _unit_of(outcome: str, results: Results) -> str:
+    units = {"downtime": results.time_unit, "production": results.production_unit}
+    return (units | {"cost": results.currency}).get(outcome, "")
 
 
 def _shown(name: str, outcome: Predicted, value: float) -> str:
@@ -259,35 +271,37 @@ def _shown(name: str, outcome: Predicted, value: float) -> str:
     return rounded(value, max((outcome.upper - outcome.lower) / 100, outcome.mc_error) or None)
 
 
-def outcome_answer(forecast: Forecast) -> list[str]:
+def outcome_answer(forecast: Forecast, results: Results) -> list[str]:
     sentences, targets = [], forecast._settings.targets
     for name in ("production", "cost"):
         if (outcome := forecast.outcomes.get(name)) is not None:
             lower, upper = (_shown(name, outcome, end) for end in (outcome.lower, outcome.upper))
+            ends = f"{lower} to {upper} {_unit_of(name, results)}".rstrip()
             sentences.append(
-                f"The {name} that comes about will lie from {lower} to {upper} with probability "
+                f"The {name} that comes about will lie from {ends} with probability "
                 f"{100 * outcome.probability:g}% (a prediction interval)."
             )
     for name, missing in forecast.probability_of_missing.items():
         side = "falls short of" if name == "production" else "exceeds"
         what = "the number of system failures" if name == "failures" else name
+        target = f"{exact(targets[name])} {_unit_of(name, results)}".rstrip()
         sentences.append(
-            f"The probability that {what} {side} its target of {exact(targets[name])} is "
-            f"{percent(missing)}."
+            f"The probability that {what} {side} its target of {target} is {percent(missing)}."
         )
     return sentences
 
 
-def outcomes_section(forecast: Forecast, time_unit: str) -> Section | None:
+def outcomes_section(forecast: Forecast, results: Results) -> Section | None:
     if not forecast.outcomes:
         return None
-    rows, charts, targets = [], [], forecast._settings.targets
+    rows, charts, targets, time_unit = [], [], forecast._settings.targets, results.time_unit
     for name, outcome in forecast.outcomes.items():
         values = outcome.mean, *map(outcome.percentile, PERCENTILES), outcome.lower, outcome.upper
         *texts, lower, upper = (_shown(name, outcome, value) for value in values)
-        rows.append([with_unit(_LABELS[name], time_unit), *texts, f"{lower} to {upper}"])
+        label = headed(_LABELS[name], _unit_of(name, results))
+        rows.append([label, *texts, f"{lower} to {upper}"])
         if outcome.upper > outcome.lower:
-            charts.append(_spread(name, outcome, targets.get(name)))
+            charts.append(_spread(name, label, outcome, targets.get(name)))
     interval = f"{100 * forecast._settings.probability:g}% prediction interval"
     header = ["", "Mean", *(f"P{level}" for level in PERCENTILES), interval]
     note = "P10 is the value that the outcome stays at or below with probability 10%, and so on."
@@ -303,12 +317,11 @@ def outcomes_section(forecast: Forecast, time_unit: str) -> Section | None:
     )
 
 
-def _spread(name: str, outcome: Predicted, target: float | None) -> Chart:
+def _spread(name: str, label: str, outcome: Predicted, target: float | None) -> Chart:
     ordered = np.sort(outcome.draws)
     values = np.unique(np.quantile(ordered, np.linspace(0.002, 0.998, 200), method="inverted_cdf"))
     below = np.searchsorted(ordered, values, "right") / len(ordered)
     series = [Series("Simulated futures", values, below, role="data", style="steps")]
     if target is not None:
         series.append(Series("Target", [target] * 2, [0, 1], role="estimate", style="dashed"))
-    title = with_unit(_LABELS[name], "")
-    return Chart(title, _LABELS[name], "Probability of this or less", tuple(series))
+    return Chart(_LABELS[name], label, "Probability of this or less", tuple(series))

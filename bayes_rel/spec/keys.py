@@ -130,6 +130,8 @@ def _with_defaults(keys: Keys, defaults: Mapping[str, Any]) -> dict[str, Key]:
 TOP_KEYS = _by_name(
     Key("title", TEXT, "The report's title. By default, the file's name."),
     Key("time_unit", TEXT, 'The unit of every time in the study, such as "h" or "days".'),
+    Key("currency", TEXT, 'The unit of every cost, such as "EUR". Nothing is converted.'),
+    Key("production_unit", TEXT, 'The unit of what the system delivers, such as "m³".'),
     Key("tree", TEXTS, "Open-PSA files that give the gates, relative to the study."),
     Key("component_table", TEXT, "A spreadsheet with a component in each row."),
     Key(

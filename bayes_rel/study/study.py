@@ -154,6 +154,8 @@ class Study:
         return Results(
             title=document.title,
             time_unit=_time_unit(document, self.plans),
+            currency=document.tables.get("currency", ""),
+            production_unit=document.tables.get("production_unit", ""),
             probability=settings.probability,
             fits=fits,
             forecast=forecast,

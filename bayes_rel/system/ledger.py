@@ -30,7 +30,8 @@ class Account(NamedTuple):
 
 FAILURES, DOWNTIME, SHORTFALL = map(Account, ("failures", "downtime", "lost_production"))
 OVERHAULS = Account("overhaul")
-REPAIR, PM = "repair", "pm"
+REPAIR, PM, HOLDING = "repair", "pm", "holding"
+KINDS = (REPAIR, PM, HOLDING, OVERHAULS.kind, FAILURES.kind, DOWNTIME.kind, SHORTFALL.kind)
 
 
 def discounted_length(times: Any, rate: float) -> Any:
@@ -94,20 +95,37 @@ class Ledger:
         rate = settings.discount_rate
         return cls(prices, holding * discounted_length(settings.horizon, rate), rate)
 
-    def cost(self, amounts: Mapping[Account, Estimates], noise: Floats | None) -> Estimates | None:
-        """Each draw's mean cost, or None if the engine could not count all that has a price.
+    def cost(
+        self,
+        amounts: Mapping[Account, Estimates],
+        noises: Mapping[str | None, Floats],
+        kind: str | None = None,
+    ) -> Estimates | None:
+        """Each draw's mean cost, in all or of one kind. None if the engine missed an account.
 
-        The accounts of a simulation move together, so it gives the `noise` of their priced sum.
+        The accounts of a simulation move together, so it gives the `noises` of their priced sums.
         """
         if not self.prices.keys() <= amounts.keys():
             return None
-        total = _column(self.fixed) + sum(
-            _column(price) * amounts[account].values for account, price in self.prices.items()
+        total = _column(self.fixed if kind in (None, HOLDING) else 0.0) + sum(
+            _column(price) * amounts[account].values
+            for account, price in self.prices.items()
+            if kind in (None, account.kind)
         )
-        if noise is None:
+        if (noise := noises.get(kind)) is None:
             return Estimates.exact(total)
         pooled = any(amount.pooled for amount in amounts.values())
-        return Estimates(total[: len(noise)] + 0 * noise, noise, "amount", pooled)
+        total = total.mean(axis=0, keepdims=True) if len(noise) == 1 else total + 0 * noise
+        return Estimates(total, noise, "amount", pooled)
+
+    def by_component(self, amounts: Mapping[Account, Estimates]) -> dict[str, float]:
+        """The mean cost of each one's repairs and PM."""
+        costs: dict[str, float] = {}
+        for account, price in self.prices.items():
+            if (name := account.component) is not None:
+                mean = float(np.mean(_column(price) * amounts[account].values))
+                costs[name] = costs.get(name, 0.0) + mean
+        return costs
 
 
 def _column(numbers: Numbers) -> Floats:

@@ -59,6 +59,7 @@ def afresh(*arguments):
 def test_every_key_is_described():
     sections = json.loads(afresh("-m", "bayes_rel", "schema"))["properties"]
     values = {"title", "time_unit", "tree", "component_table", "conditions"}
+    values |= {"currency", "production_unit"}
     for name in sections.keys() - {"gates", *values}:
         section = sections[name].get("additionalProperties") or sections[name]
         for table in section.get("anyOf", [section]):

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import pandas as pd
+
 from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.noise import Estimates
 from bayes_rel.system.ledger import Account
@@ -37,10 +39,12 @@ class Outcome:
     unavailability_between: Callable[[float, float], Estimates] | None = None
     # The fraction of the demand that is not delivered.
     shortfall: Estimates | None = None
-    # What it counted of the ledger's accounts over the horizon, with the noise of their priced sum
-    # if it simulated; and the `cost` that the ledger makes of them.
+    # What it counted of the ledger's accounts over the horizon. If it simulated, the noise of their
+    # priced sum, by kind and under None for all. And the `cost` that the ledger makes of them.
     amounts: Mapping[Account, Estimates] = field(default_factory=dict)
-    cost_noise: Floats | None = None
+    cost_noise: Mapping[str | None, Floats] = field(default_factory=dict)
     cost: Estimates | None = None
+    # A row for each part, with the means of the simulator's `WORK`.
+    work: pd.DataFrame | None = None
     # Single histories' failures, downtime, shortfall and cost, by draw and history.
     histories: Mapping[str, Floats] = field(default_factory=dict)

@@ -127,6 +127,9 @@ class Component(Element):
         `pm_after_failures`, a `unit` goes on with the PM and planned replacements of its log.
     pm_after_failures : int, optional
         Do PM straight after the repair of so many failures.
+    pm_with_outage : float, optional
+        Bring its PM forward into any system outage that begins once this fraction of its interval
+        has passed.
     pm_time : float, Distribution or Fit, optional
         How long PM takes; 0 by default.
     pm : str, optional
@@ -193,6 +196,7 @@ class Component(Element):
 
     pm_every: Annotated[Uncertain | str, OrWord(Drawn(POSITIVE), NEVER)] | None = None
     pm_after_failures: Count | None = None
+    pm_with_outage: Annotated[float, Range(0, 1)] | None = None
     pm_time: Time | None = None
     pm: Annotated[str, Choice(repairs.pm_names)] | None = None
     rho_pm: UncertainShare | None = None
@@ -224,6 +228,8 @@ class Component(Element):
             raise InputError("back_in says that it is down, and down says not. Keep one.")
         if self.duty == 0:
             raise InputError("duty is 0, so it never runs. Give a fraction above 0.")
+        if self.pm_with_outage == 0:
+            raise InputError("pm_with_outage is 0, so PM would never end. Give a fraction above 0.")
         needs(self, "repair_time", "replace_at_failure", "pm_after_failures", "repairable", "decay")
         needs(self, "repair_time", "spare", "delay", "repair_cost")
 

@@ -98,6 +98,7 @@ class Part:
     follows_its_log: bool = False
     opening: Opening | None = None
     has_logged_repairs: bool = False
+    pm_with_outage: float = 0.0
 
     @property
     def waits(self) -> bool:

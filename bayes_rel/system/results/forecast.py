@@ -27,8 +27,9 @@ from bayes_rel.system.engines.choice import evaluate
 from bayes_rel.system.engines.exact.choice import cut_sets_of
 from bayes_rel.system.engines.outcome import Outcome
 from bayes_rel.system.graph import Structure
-from bayes_rel.system.ledger import Account, Ledger
+from bayes_rel.system.ledger import KINDS, Account, Ledger
 from bayes_rel.system.plant import Plant
+from bayes_rel.system.results.breakdown import component_table, crew_use, spares_table
 from bayes_rel.system.results.outcomes import (
     PERCENTILES,
     failing_after,
@@ -86,6 +87,8 @@ class Forecast(_Typed, Printable):
         The mean time to the first system failure.
     importance, band_sources, cut_sets
         What takes the system down, and what makes the band wide.
+    costs, components, spares, crews
+        Where the money and the work go.
     outcomes, probability_of_missing
         What one future may bring, and how that stands to the targets.
     plug_in : Forecast or None
@@ -155,6 +158,37 @@ class Forecast(_Typed, Printable):
             }
             for name, measures in self._outcome.importance.items()
         }
+
+    @cached_property
+    def costs(self) -> dict[str, Value] | None:
+        """The expected cost by kind. Their means add up to that of `expected_cost`.
+
+        The kinds are "repair", "pm", "holding", "overhaul", "failures", "downtime" and
+        "lost_production". None where `expected_cost` is.
+        """
+        ledger, outcome = self._plant.ledger, self._outcome
+        if ledger is None or outcome.cost is None:
+            return None
+        costs = {kind: ledger.cost(outcome.amounts, outcome.cost_noise, kind) for kind in KINDS}
+        return {kind: self._single(cost)[0] for kind, cost in costs.items() if cost is not None}
+
+    @property
+    def components(self) -> pd.DataFrame | None:
+        """Each one's mean `failures`, `pm` actions, `downtime`, `waiting` and any `cost`.
+
+        Only plain simulation gives this, `spares` and `crews`.
+        """
+        return component_table(self._plant, self._outcome)
+
+    @property
+    def spares(self) -> pd.DataFrame | None:
+        """Each pool's mean `demands` and `stock_outs`, its `fill_rate`, and the time `waiting`."""
+        return spares_table(self._plant, self._outcome)
+
+    @property
+    def crews(self) -> dict[str, float | None] | None:
+        """The mean number `busy`, the `utilisation` of limited crews, and the time `waiting`."""
+        return crew_use(self._outcome, self._settings)
 
     @cached_property
     def outcomes(self) -> dict[str, Predicted]:
@@ -229,11 +263,14 @@ class Forecast(_Typed, Printable):
         settings = replace(self._settings, times=times, replications=histories, mttf=mttf)
         return evaluate(self._plant, settings), settings
 
-    def _complement(self, estimates: Estimates) -> Value:
+    def _single(self, estimates: Estimates) -> Band:
         band = estimates.band(
             "", np.zeros(1), self._settings.probability, self._plant.draws.effective
         )
-        return complement(without_width(band) if self._plant.draws.plug_in else band, "")[0]
+        return without_width(band) if self._plant.draws.plug_in else band
+
+    def _complement(self, estimates: Estimates) -> Value:
+        return complement(self._single(estimates), "")[0]
 
     @cached_property
     def band_sources(self) -> dict[str, float]:
@@ -402,6 +439,12 @@ class Forecast(_Typed, Printable):
                 name: {"target": self._settings.targets[name], "probability_of_missing": missing}
                 for name, missing in self.probability_of_missing.items()
             },
+            "costs": self.costs and {kind: cost.to_dict() for kind, cost in self.costs.items()},
+            **{
+                name: None if table is None else table.to_dict("index")
+                for name, table in (("components", self.components), ("spares", self.spares))
+            },
+            "crews": self.crews,
             "importance": {
                 name: {measure: value.to_dict() for measure, value in measures.items()}
                 for name, measures in self.importance.items()

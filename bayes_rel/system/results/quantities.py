@@ -42,6 +42,7 @@ class Quantity:
     # It is 1 less its source: engines estimate the smaller of the two, which keeps its digits.
     is_complement: bool = False
     is_duration: bool = False
+    is_money: bool = False
     # Its posterior has so long a tail that the mean says little, so the median is quoted.
     is_long_tailed: bool = False
     in_summary: bool = True
@@ -133,6 +134,7 @@ _DECLARED = (
         "Expected cost",
         "The mean cost over the horizon, if any cost is given.",
         lambda outcome: outcome.cost,
+        is_money=True,
         subject="The expected cost",
     ),
     Quantity(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -21,6 +22,7 @@ from bayes_rel.system.engines.simulation.image import ImageWriter, Row, write_fl
 from bayes_rel.system.engines.simulation.kernel import state
 from bayes_rel.system.engines.simulation.tally import batches_for
 from bayes_rel.system.features import Feature, Reach
+from bayes_rel.system.graph import as_joined
 from bayes_rel.system.ledger import (
     DOWNTIME,
     FAILURES,
@@ -61,7 +63,7 @@ REACH = Reach(
 class Assembly:
     """`image` is the result. `names` has each node's name, or None.
 
-    `accounts` are the ledger's, in the order of their rows.
+    `accounts` has the row of each of the ledger's, and `subtotals` that of each kind's cost.
     `logic` has each node's inputs, after how many of them must be down to take it down.
     """
 
@@ -107,12 +109,14 @@ class Assembly:
         self._add_supplies(plant)
         if settings.demand is not None:
             self._add_flows(plant, settings.demand)
+            self._add_holders(plant)
         self._add_queues(limited_crews=settings.crews is not None)
         for node, parents in enumerate(self._parents):
             writer.row("nodes", node).update(parents=writer.extend("parents", "index", parents))
         writer.extend("grid", "value", grid * (1 + _ROUNDING))
         nodes = len(self.names)
         room = {"blamed": nodes + 1, "changed": nodes, "changes": 2 * nodes, "journal": journal}
+        room |= {"losers": nodes, "works": len(self.parts)}
         room["spells"] = len(grid) * batches_for(plant.draws.count)
         for table, count in (room | {"totals": 1, "steps": len(grid), "blames": nodes}).items():
             writer.reserve(table, count)
@@ -150,11 +154,16 @@ class Assembly:
         writer.row("nodes", node)["by_rule"] = 1
 
     def _add_accounts(self, ledger: Ledger) -> None:
+        kinds = dict.fromkeys(account.kind for account in ledger.prices)
+        self.subtotals = {kind: row for row, kind in enumerate(kinds, len(ledger.prices))}
         self.accounts = {
-            account: self._writer.add("accounts", weight=price).index
+            account: self._writer.add(
+                "accounts", weight=price, subtotal=self.subtotals[account.kind]
+            ).index
             for account, price in ledger.prices.items()
         }
-        self._writer.reserve("amounts", len(self.accounts))
+        self._writer.extend("accounts", "subtotal", [state.NONE] * len(kinds))
+        self._writer.reserve("amounts", self._writer.counts["accounts"])
         self._writer.plant.update(
             cost=ledger.fixed,
             discount_rate=ledger.discount_rate,
@@ -235,7 +244,8 @@ class Assembly:
                 (state.FINISH_WORK, row.index, None, ""),
             ]
             if part.pm_every is not None:
-                self._add_timer(state.START_PM, row.update(pm_every=part.pm_every), "pm_slot")
+                row.update(**_fields(part, "pm_every", "pm_with_outage"))
+                self._add_timer(state.START_PM, row, "pm_slot")
             elif part.routines:
                 row.update(routines=self._add_routines(part))
                 self._add_timer(state.START_PM, row, "pm_slot")
@@ -405,9 +415,30 @@ class Assembly:
         parts = {component: self.parts[part].index for component, part in plant.parts.items()}
         write_flows(self._writer, plant.system.top, demand, nodes, parts, touches)
 
+    def _add_holders(self, plant: Plant) -> None:
+        """The named gates and groups over each initiator, or over all members of a common cause."""
+        named = {name: node for node, name in enumerate(self.names) if name}
+        above: dict[Any, set[int]] = defaultdict(set)
+        for element in reversed(list(as_joined(plant.system.top))):
+            itself = {named[element.name]} if element.name in named else set()
+            for child in (*element._children, *getattr(plant.blocks.get(element), "parts", ())):  # type: ignore[call-overload]
+                above[child] |= above[element] | itself
+        for cause in plant.shocks:
+            above[cause] = set.intersection(*(above[member] for member in cause.members))
+        stores = [block for block, drawn in plant.blocks.items() if isinstance(drawn, Store)]
+        shared = [part for part in plant.all_parts if part in above]
+        holders = {
+            self._nodes[x]: above[x] for x in (*plant.parts, *shared, *stores, *plant.shocks)
+        }
+        for node in range(len(self.names)):
+            links = self._writer.extend("links", "index", sorted(holders.get(node, ())))
+            self._writer.add("holders", first=links.start, count=len(links))
+
     def _add_queues(self, *, limited_crews: bool) -> None:
         """Slots go in the order of their actions, which is then the order at one instant."""
-        self._writer.plant["crew_slot"] = state.NONE
+        self._writer.plant.update(crew_slot=state.NONE, forward_slot=state.NONE)
+        if any(part.pm_with_outage for part in self.parts):
+            self._add_timer(state.BRING_PM_FORWARD, self._writer.plant, "forward_slot")
         if limited_crews:
             self._add_timer(state.SEND_CREWS, self._writer.plant, "crew_slot")
         timers = sorted(self._timers, key=lambda timer: timer[:2])

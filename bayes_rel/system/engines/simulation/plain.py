@@ -69,7 +69,11 @@ def simulate(plant: Plant, settings: Settings, *, until_rare: bool = False) -> O
         _outcome(tally, assembly, settings),
         shortfall=None if settings.demand is None else tally.shortfall(settings.demand),
         amounts={account: tally.amount(row) for account, row in assembly.accounts.items()},
-        cost_noise=tally.cost().noise,
+        cost_noise={
+            None: tally.cost().noise,
+            **{kind: tally.amount(row).noise for kind, row in assembly.subtotals.items()},
+        },
+        work=tally.work([part.name for part in assembly.parts]),
         histories=histories,
     )
 
@@ -164,7 +168,10 @@ def _outcome(tally: Tally, assembly: Assembly, settings: Settings) -> Outcome:
         tally.expected_failures(),
         tally.mean_unavailability(),
         mttf,
-        {name: tally.blame(node, assembly.top) for name, node in named.items()},
+        {
+            name: tally.blame(node, assembly.top, has_demand=settings.demand is not None)
+            for name, node in named.items()
+        },
         tally.histories,
         tuple(warnings),
         unavailability_between=tally.unavailability_between,

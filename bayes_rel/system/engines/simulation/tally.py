@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from bayes_rel.core.arguments import Floats, Integers
@@ -102,12 +104,20 @@ class Tally:
         gained = np.where(before == 0, gained.max(axis=0), gained)
         return Estimates(gained / lengths, variance / lengths**2, "amount")
 
-    def blame(self, node: int, top: int) -> dict[str, Estimates]:
-        """A node's fractions of system failures and of downtime."""
-        blames = self.sums["blames"]
+    def work(self, names: Sequence[str]) -> pd.DataFrame:
+        """Each part's means over all histories."""
+        sums = self.sums["works"]
+        means = {key: sums[key].mean(axis=0) / self.histories for key in sums.dtype.names or ()}
+        return pd.DataFrame(means, list(names))
+
+    def blame(self, node: int, top: int, *, has_demand: bool) -> dict[str, Estimates]:
+        """A node's fractions of system failures, of downtime and of lost production."""
+        blames, measures = self.sums["blames"], {"failure": "failures", "downtime": "downtime"}
         return {
-            "failure_share": self._ratio(blames["failures"][:, node], blames["failures"][:, top]),
-            "downtime_share": self._ratio(blames["downtime"][:, node], blames["downtime"][:, top]),
+            f"{name}_share": self._ratio(blames[key][:, node], blames[key][:, top])
+            for name, key in (
+                measures | ({"production": "production"} if has_demand else {})
+            ).items()
         }
 
     def _ratio(self, part: Table, whole: Table) -> Estimates:

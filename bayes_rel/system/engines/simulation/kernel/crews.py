@@ -28,6 +28,20 @@ from bayes_rel.system.engines.simulation.kernel.tables import (
 from bayes_rel.system.engines.simulation.kernel.tree import set_node
 
 
+@inlined
+def book_stage(plant: Record, part: Record) -> None:
+    """Before a part enters or leaves any stage of a repair."""
+    length, part.stage_since = plant.now - part.stage_since, plant.now
+    if part.state == IN_REPAIR:
+        part.work.in_repair += length
+    elif part.state == QUEUED:
+        part.work.queued += length
+    elif part.state == AWAITING_SPARE:
+        part.work.awaiting_spare += length
+    elif part.state == DELAYED:
+        part.work.delayed += length
+
+
 @compiled
 def is_ready(plant: Record, index: int) -> bool:
     """Whether the repair of a part whose failure has come to light can begin."""
@@ -35,6 +49,7 @@ def is_ready(plant: Record, index: int) -> bool:
     supply = supply_at(plant, part.supply)
     if not supply.is_delayed:
         return takes_spare(plant, index)
+    book_stage(plant, part)
     part.state = DELAYED
     set_timer(plant, plant.calendar, index, plant.now + laws.draw(supply.delay, part.stream))
     return False
@@ -51,9 +66,12 @@ def takes_spare(plant: Record, index: int) -> bool:
     order = order_at(plant, pool.free_order)
     pool.free_order = order.next_free
     set_timer(plant, plant.calendar, order.slot, plant.now + laws.draw(pool.lead_time, pool.stream))
+    part.work.demands += 1
     if pool.stock:
         pool.stock -= 1
         return True
+    part.work.stock_outs += 1
+    book_stage(plant, part)
     part.state, supply.next_in_line = AWAITING_SPARE, NONE
     if pool.first_in_line == NONE:
         pool.first_in_line = index
@@ -118,6 +136,7 @@ def receive_spare(plant: Record, order: int) -> None:
 @compiled
 def _join_queue(plant: Record, index: int) -> None:
     part = part_at(plant, index)
+    book_stage(plant, part)
     part.state = QUEUED
     plant.tickets += 1
     set_timer(plant, plant.repairs, index, part.rank * _RANK_STRIDE + plant.tickets)
@@ -151,6 +170,7 @@ def send_crews(plant: Record) -> None:
 @inlined
 def _begin_repair(plant: Record, index: int) -> None:
     part = part_at(plant, index)
+    book_stage(plant, part)
     part.state = IN_REPAIR
     length = part.next_repair if part.next_repair else laws.draw(part.repair_time, part.stream)
     set_timer(plant, plant.calendar, index, plant.now + length)
@@ -161,6 +181,7 @@ def begin_pm(plant: Record, index: int) -> None:
     """Take a stopped part out for PM."""
     part = part_at(plant, index)
     part.state = IN_PM
+    part.work.pm += 1
     count_event(plant, part.pm_account)
     set_timer(plant, plant.calendar, index, plant.now + laws.draw(part.pm_time, part.stream))
     set_node(plant, part.node, OUT)

@@ -9,6 +9,7 @@ from bayes_rel.processes.kernels.layout import Record, Table
 from bayes_rel.processes.kernels.streams import branch
 from bayes_rel.system.engines.simulation.kernel import (
     crews,
+    groups,
     outages,
     overhauls,
     parts,
@@ -20,6 +21,7 @@ from bayes_rel.system.engines.simulation.kernel import (
 from bayes_rel.system.engines.simulation.kernel.outages import book_production
 from bayes_rel.system.engines.simulation.kernel.shocks import inspect, put_in_store, spoil
 from bayes_rel.system.engines.simulation.kernel.tables import (
+    clear_timer,
     earliest,
     grid_at,
     node_at,
@@ -118,6 +120,7 @@ def begin(plant: Record, seed: np.uint64) -> None:
         for row in rows(pool_at(plant, index).on_order):
             set_timer(plant, plant.calendar, order_at(plant, row).slot, order_at(plant, row).due)
     if plant.flows.count:
+        plant.initiator = _short_from_the_start(plant)
         book_production(plant, plant.top)
     for index in range(plant.openings.count):
         _open_event(plant, part_at(plant, opening_at(plant, index).part).node)
@@ -135,6 +138,17 @@ def begin(plant: Record, seed: np.uint64) -> None:
     if plant.rules.count:
         plant.initiator, plant.failing = plant.top, 1
         outages.book_top_event(plant)
+
+
+@inlined
+def _short_from_the_start(plant: Record) -> int:
+    """Who is to blame for any shortfall before the first event: a unit not started, or the top."""
+    node = plant.top
+    for index in range(plant.openings.count):
+        part = part_at(plant, opening_at(plant, index).part)
+        if part.standby != state.NONE and groups.is_short(plant, standby_at(plant, part.standby)):
+            node = part.node
+    return node
 
 
 @inlined
@@ -210,6 +224,14 @@ def _other_event(plant: Record, action: int, subject: int) -> None:
             service.start_test(plant, subject)
     elif action == state.SEND_CREWS:
         crews.send_crews(plant)
+    elif action == state.BRING_PM_FORWARD:
+        # The timer stays set until no part is left, so each PM is an event of its own.
+        index = state.NONE if plant.top_state == state.UP else service.ripe_for_pm(plant)
+        if index == state.NONE:
+            clear_timer(plant, plant.calendar, plant.forward_slot)
+        else:
+            _open_event(plant, part_at(plant, index).node)
+            service.bring_pm_forward(plant, index)
     elif action == state.DELIVER:
         crews.receive_spare(plant, subject)
     elif action == state.SHOCK:

@@ -2,6 +2,7 @@
 
 from bayes_rel._jit.compiling import compiled, inlined
 from bayes_rel.processes.kernels.layout import Record
+from bayes_rel.system.engines.simulation.kernel.crews import book_stage
 from bayes_rel.system.engines.simulation.kernel.overhauls import time_overhaul, uptime
 from bayes_rel.system.engines.simulation.kernel.parts import catch_up_with_the_calendar
 from bayes_rel.system.engines.simulation.kernel.state import (
@@ -25,19 +26,25 @@ from bayes_rel.system.engines.simulation.kernel.tables import (
     count_time,
     flow_at,
     grid_at,
+    holder_at,
     junction_at,
     link_at,
+    loser_at,
     node_at,
     note,
     parent_at,
     part_at,
     reach_at,
     rows,
+    set_timer,
     spell_at,
     step_at,
     totals_at,
+    work_at,
 )
 from bayes_rel.system.engines.simulation.kernel.tree import apply_rules
+
+_ROUNDING = 1e-12
 
 
 @compiled
@@ -48,8 +55,45 @@ def book_production(plant: Record, initiator: int) -> None:
     for row in rows(reach_at(plant, initiator)):
         _update(plant, flow_at(plant, link_at(plant, row).index))
     is_up = node_at(plant, plant.top).state == UP
-    plant.output = flow_at(plant, plant.flows.count - 1).value if is_up else 0.0
-    plant.output_since = plant.now
+    output = flow_at(plant, plant.flows.count - 1).value if is_up else 0.0
+    if plant.loser_count or output != plant.output:
+        _blame_for_loss(plant, output)
+    plant.output, plant.output_since = output, plant.now
+
+
+@compiled
+def _blame_for_loss(plant: Record, output: float) -> None:
+    """A fall in output is the initiator's. A rise ends its own loss first, and then the latest."""
+    for place in range(plant.loser_count):
+        node = node_at(plant, loser_at(plant, place).index)
+        node.blamed_production += node.losing * (plant.now - plant.output_since)
+    initiator, rise = node_at(plant, plant.initiator), output - plant.output
+    if rise < 0:
+        if not initiator.losing:
+            loser_at(plant, plant.loser_count).index = plant.initiator
+            plant.loser_count += 1
+        initiator.losing -= rise
+    elif rise > 0:
+        rise = _regain(initiator, rise)
+        for place in range(plant.loser_count - 1, -1, -1):
+            rise = _regain(node_at(plant, loser_at(plant, place).index), rise)
+        kept = 0
+        for place in range(plant.loser_count):
+            index = loser_at(plant, place).index
+            if node_at(plant, index).losing > _ROUNDING * plant.demand:
+                loser_at(plant, kept).index = index
+                kept += 1
+            else:
+                node_at(plant, index).losing = 0.0
+        plant.loser_count = kept
+
+
+@inlined
+def _regain(node: Record, rise: float) -> float:
+    """Give what is left of the rise."""
+    regained = min(node.losing, rise)
+    node.losing -= regained
+    return rise - regained
 
 
 @inlined
@@ -138,6 +182,8 @@ def _book_change(plant: Record) -> None:
     plant.idling = after != UP and not plant.age_while_down
     if before == UP or failure:
         _begin_outage(plant, failure)
+    if before == UP and plant.forward_slot != NONE:
+        set_timer(plant, plant.calendar, plant.forward_slot, plant.now)
     if plant.overhaul.start_slot != NONE:
         time_overhaul(plant)
 
@@ -234,7 +280,40 @@ def close_books(plant: Record) -> None:
         node, blame = node_at(plant, index), blame_at(plant, index)
         _add(blame.failures, node.blamed_failures, plant.failures)
         _add(blame.downtime, node.blamed_downtime, plant.downtime)
+    if plant.shortfall:
+        _close_losses(plant)
+    _close_work(plant)
     plant.closed = 1
+
+
+@inlined
+def _close_losses(plant: Record) -> None:
+    # Only initiators have holders, and no holder is an initiator, so nothing is passed on twice.
+    for index in range(plant.nodes.count):
+        lost = node_at(plant, index).blamed_production
+        for link in rows(holder_at(plant, index)):
+            node_at(plant, link_at(plant, link).index).blamed_production += lost
+    node_at(plant, plant.top).blamed_production = plant.shortfall
+    for index in range(plant.nodes.count):
+        lost = node_at(plant, index).blamed_production
+        _add(blame_at(plant, index).production, lost, plant.shortfall)
+
+
+@inlined
+def _close_work(plant: Record) -> None:
+    for index in range(plant.parts.count):
+        part, sums = part_at(plant, index), work_at(plant, index)
+        node, work = node_at(plant, part.node), part.work
+        book_stage(plant, part)
+        sums.failures += part.all_failures
+        sums.pm += work.pm
+        sums.demands += work.demands
+        sums.stock_outs += work.stock_outs
+        sums.downtime += max(node.downtime + plant.now * int(node.state != UP), 0.0)
+        sums.delayed += work.delayed
+        sums.awaiting_spare += work.awaiting_spare
+        sums.queued += work.queued
+        sums.in_repair += work.in_repair
 
 
 @inlined

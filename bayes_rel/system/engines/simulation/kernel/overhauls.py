@@ -103,6 +103,7 @@ def start_overhaul(plant: Record) -> None:
             elif part.state == IN_REPAIR:
                 crews.release_crew(plant)
             clear_timer(plant, plant.calendar, index)
+            crews.book_stage(plant, part)
             part.state, part.broken_in_test = IN_OVERHAUL, 0
             set_node(plant, part.node, FAILED if failed else OUT)
 

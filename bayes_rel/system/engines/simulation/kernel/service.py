@@ -98,6 +98,7 @@ def finish_work(plant: Record, index: int) -> None:
     part = part_at(plant, index)
     clear_timer(plant, plant.calendar, index)
     if part.state == IN_REPAIR:
+        crews.book_stage(plant, part)
         if not part.is_mended:
             parts.repair(plant, part)
         crews.release_crew(plant)
@@ -140,6 +141,33 @@ def start_pm(plant: Record, index: int) -> None:
         parts.stop(plant, index)
         crews.begin_pm(plant, index)
     regroup(plant, part)
+
+
+@compiled
+def ripe_for_pm(plant: Record) -> int:
+    """A working part whose PM may be brought forward, or NONE.
+
+    Spares go first, so that none is started only to be stopped.
+    """
+    chosen = NONE
+    for index in range(plant.parts.count):
+        part = part_at(plant, index)
+        if part.pm_with_outage and part.state <= WAITING:
+            operates = part.active_modes.count > 0 and part.active_modes.first == part.modes.first
+            operated = part.since_pm + (plant.run - part.since if operates else 0.0)
+            if rounded(operated) >= rounded(part.pm_with_outage * part.pm_every):
+                if part.state == WAITING:
+                    return index
+                chosen = index if chosen == NONE else chosen
+    return chosen
+
+
+@compiled
+def bring_pm_forward(plant: Record, index: int) -> None:
+    """The system is down, so even a running unit of a standby group need not wait for relief."""
+    parts.stop(plant, index)
+    crews.begin_pm(plant, index)
+    regroup(plant, part_at(plant, index))
 
 
 # What a test will show when it ends.

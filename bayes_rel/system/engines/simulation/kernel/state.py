@@ -24,7 +24,7 @@ DELAYED, AWAITING_SPARE = range(9, 11)
 # What a timer does. Events at one instant happen in this order.
 FAIL, SHOCK, START_PM, START_OVERHAUL = range(4)
 FINISH_WORK, FINISH_OVERHAUL, DELIVER, SHUT_DOWN = range(4, 8)
-SPOIL, START_TEST, INSPECT, SEND_CREWS = range(8, 12)
+SPOIL, START_TEST, INSPECT, SEND_CREWS, BRING_PM_FORWARD = range(8, 13)
 
 # What an element delivers while it is up.
 OWN, LEAST, SUM, RUNNING_UNITS, GREATEST_FLOW = range(5)
@@ -52,6 +52,19 @@ NOTED_DOWN, NOTED_UP = range(5, 7)
 
 # Rows `first` up to `first + count` of another table.
 SPAN = record(first=int, count=int)
+
+# What a part has met in a history: counts, its time down, and its time in each stage of a repair.
+WORK = record(
+    failures=float,
+    pm=float,
+    demands=float,
+    stock_outs=float,
+    downtime=float,
+    delayed=float,
+    awaiting_spare=float,
+    queued=float,
+    in_repair=float,
+)
 
 # Part i owns slot i of the running, calendar and repair queues.
 PART = record(
@@ -92,6 +105,7 @@ PART = record(
     routines=SPAN,  # in place of `pm_every`
     next_routine=int,
     pm_after_failures=int,
+    pm_with_outage=float,
     pm_time=LAW,
     test_slot=int,
     first_test=float,
@@ -104,6 +118,8 @@ PART = record(
     supply=int,
     repair_account=int,
     pm_account=int,
+    stage_since=float,
+    work=WORK,
 )
 
 # Planned work that is `due` when its part has operated so long. From row `effects` on there is one
@@ -160,6 +176,9 @@ NODE = record(
     events=int,
     blamed_failures=float,
     blamed_downtime=float,
+    downtime=float,  # less the time now, while it is down
+    losing=float,  # the pace of lost production that is put down to it
+    blamed_production=float,
 )
 
 # A gate with a rule of its own. From its row of `transitions`, each input i that is down moves
@@ -168,7 +187,8 @@ RULE = record(node=int, inputs=SPAN, transitions=int)
 TRANSITION = record(to=int, is_down=int)
 
 # What a history has counted for the ledger, and the weight of that in the history's priced sum.
-ACCOUNT = record(amount=float, weight=float)
+# Its priced amount also goes to a later row, the `subtotal` of its kind.
+ACCOUNT = record(amount=float, weight=float, subtotal=int)
 
 STANDBY = record(
     stream=STREAM,
@@ -268,7 +288,7 @@ TOTALS = record(
 STEP = record(first_failures=float, down=float, failures=float, failure_squares=float)
 # A node's part in each history, its square, and its product with the whole system's.
 MOMENTS = record(sums=float, squares=float, products=float)
-BLAME = record(failures=MOMENTS, downtime=MOMENTS)
+BLAME = record(failures=MOMENTS, downtime=MOMENTS, production=MOMENTS)
 ENTRY = record(node=int, time=float, event=int, detail=int)
 
 # Each history starts afresh with these, …
@@ -307,6 +327,8 @@ FIXED_TABLES = {
     "flows": FLOW,
     "links": INDEX,
     "reaches": SPAN,  # for each node, the links to the flows that its events can change
+    "holders": SPAN,  # for each node, the links to the named gates and groups that hold it
+    "losers": INDEX,  # the nodes that are `losing`, in the order in which they began
     "junctions": JUNCTION,
     "arcs": ARC,
 }
@@ -318,6 +340,7 @@ TALLY_TABLES = {
     "blames": BLAME,
     "spells": NUMBER,
     "amounts": MOMENTS,
+    "works": WORK,
 }
 TABLES: dict[str, np.dtype] = STATE_TABLES | FIXED_TABLES | TALLY_TABLES
 
@@ -339,6 +362,7 @@ PLANT = record(
     repairs=QUEUE,
     free_crews=int,
     crew_slot=int,  # NONE if crews are not limited
+    forward_slot=int,  # NONE if no PM is brought forward
     tickets=int,
     depth=int,  # recent gains for each failure mode
     top=int,
@@ -356,6 +380,7 @@ PLANT = record(
     output=float,
     output_since=float,
     shortfall=float,
+    loser_count=int,
     cost=float,  # the priced sum, which starts at what is fixed
     discount_rate=float,
     failure_account=int,

@@ -52,6 +52,9 @@ order_at = _rows_of("orders")
 flow_at = _rows_of("flows")
 link_at = _rows_of("links")
 reach_at = _rows_of("reaches")
+holder_at = _rows_of("holders")
+loser_at = _rows_of("losers")
+work_at = _rows_of("works")
 junction_at = _rows_of("junctions")
 arc_at = _rows_of("arcs")
 
@@ -132,7 +135,9 @@ def close_accounts(plant: Record) -> None:
         account, sums = account_at(plant, row), amount_at(plant, row)
         sums.sums += account.amount
         sums.squares += account.amount**2
-        plant.cost += account.weight * account.amount
+        if account.subtotal != NONE:
+            plant.cost += account.weight * account.amount
+            account_at(plant, account.subtotal).amount += account.weight * account.amount
 
 
 _LEAST = 0.25

@@ -68,4 +68,5 @@ def _turn(plant: Record, index: int, state: int, place: int) -> None:
         plant.changed_count += 1
     if plant.journal.count and (state == UP or node.state == UP):
         note(plant, index, plant.now, NOTED_UP if state == UP else NOTED_DOWN, plant.initiator)
+    node.downtime += plant.now * (int(state == UP) - int(node.state == UP))
     node.state = state
