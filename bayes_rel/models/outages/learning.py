@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import trapezoid
 
 from bayes_rel.core.arguments import Floats
 from bayes_rel.core.arrays import ParameterDraws
@@ -27,6 +28,8 @@ from bayes_rel.records.table import Records
 _ENOUGH, _DISTINCT, _INSTANT = 20, 5, 0.1
 # Shocks must raise the log-likelihood by this much, which chance does about once in a hundred.
 _EVIDENCE = 4.0
+# A law displaces AIC's choice if it misplaces less than this fraction as much time out of service.
+_CLEARLY = 0.7
 _SAMPLING = Sampling(draws=250, seed=0, sampler="importance")
 Found = TypeVar("Found")
 
@@ -56,16 +59,35 @@ def _merit(problem: Problem) -> float:
     return problem.maximum.log_likelihood - len(problem.unknown)
 
 
+def _misplaced(problem: Problem) -> float:
+    """The area between the fitted and the recorded survival, which is time out of service."""
+    lengths, longer = problem.data.survival()
+    times, rng = np.geomspace(np.median(lengths), lengths[-1], 80), np.random.default_rng(0)
+    p = {name: np.full(20, value) for name, value in problem.maximum.values.items()}
+    assert isinstance(problem.model, OutageLengths)
+    fitted = UnitLengths(problem.model, problem.data, p, rng).survival(times, rng).mean(axis=0)
+    recorded = longer[np.searchsorted(lengths, times * (1 + 1e-12), "right") - 1]
+    return float(trapezoid(np.abs(fitted - recorded), times))
+
+
+def _best_law(records: Records, event: str) -> Problem:
+    """The many short outages decide AIC, but the few long ones decide availability."""
+    models = [OutageLengths(baseline=name, event=event) for name in FAMILIES]
+    models += [replace(model, heavy_tail=True) for model in models if model.baseline != "weibull"]
+    problems = [model.pose(records) for model in models]
+    likeliest = max(problems, key=_merit)
+    return min(problems, key=lambda law: _misplaced(law) * (_CLEARLY if law is likeliest else 1))
+
+
 @_once
 def lengths_fit(records: Records, event: str) -> Posterior | None:
-    """The baseline, and then whether units and sites differ, are chosen by AIC."""
+    """The law is chosen first, and then by AIC whether units and sites differ."""
     lengths = ended_lengths(records, event)
     if DATE not in records._frame or len(lengths) < _ENOUGH or np.mean(lengths == 0) > _INSTANT:
         return None
     if len(np.unique(np.round(lengths / lengths.max(), 6))) < _DISTINCT:
         return None
-    models = [OutageLengths(baseline=name, event=event) for name in FAMILIES]
-    best = max((model.pose(records) for model in models), key=_merit)
+    best = _best_law(records, event)
     for option, name in (("by_site", "sd_site"), ("by_unit", "unit_variance")):
         if name in best.meanings:
             without: dict[str, Any] = {option: False}

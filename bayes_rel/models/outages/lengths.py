@@ -1,7 +1,8 @@
-"""How long outages last. Unit i of site s is restored at the rate h(t)·z_i·exp(w_s).
+"""How long outages last. Unit i of site s is restored at the rate tail·h(t)·z_i·exp(w_s).
 
     z_i ~ gamma(mean 1, unit_variance)        w_s ~ normal(0, sd_site)
 
+A `tail` below 1 frees the long outages from the short ones: it makes a log-logistic Burr's law XII.
 With n_i outages ended and a cumulative hazard H_i over all its outages, open ones too, z_i
 integrates out in closed form. Then w_s does by the trapezium rule, around its likeliest value.
 """
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_rel.core.arguments import NON_NEGATIVE, Floats, Integers, choice, whole_number
+from bayes_rel.core.arguments import NON_NEGATIVE, Floats, Integers, Range, choice, whole_number
 from bayes_rel.core.arrays import (
     NUMPY,
     Array,
@@ -28,7 +29,7 @@ from bayes_rel.core.arrays import (
 )
 from bayes_rel.core.band import band_of, band_series
 from bayes_rel.core.charts import Chart, Series
-from bayes_rel.core.distributions import Exponential, HalfNormal
+from bayes_rel.core.distributions import Exponential, HalfNormal, Uniform
 from bayes_rel.core.errors import InputError
 from bayes_rel.core.noise import Estimates
 from bayes_rel.core.parameters import Parameter, TimeScale
@@ -47,6 +48,8 @@ FAMILIES = ("lognormal", "weibull", "log-logistic")
 _STEP = 0.7
 _NODES = _STEP * np.arange(-9, 10)
 _LEAST_VARIANCE, _LEAST_SD = 1e-10, 1e-5
+# Towards 0 the law grows a sharp least length, and the likelihood a ridge without end.
+_TAILS = Range(0.1, 1, closed=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +96,11 @@ class Lengths:
             TimeScale(median, median, median),
         )
 
+    def survival(self) -> tuple[Floats, Floats]:
+        """The lengths in order, and Kaplan and Meier's fraction that last longer than each."""
+        order = np.argsort(self.length)
+        return self.length[order], np.cumprod(1 - self.ended[order] / np.arange(len(order), 0, -1))
+
 
 def _untied(lengths: Floats) -> Floats:
     """Rounded lengths, spread evenly over what they were rounded from, which keeps their mean."""
@@ -127,6 +135,9 @@ class OutageLengths(Model[Lengths]):
         Whether it describes forced outages or planned ones.
     by_unit, by_site : bool, default True
         Whether units differ, and whether sites do, where the log has several.
+    heavy_tail : bool, default False
+        Whether long outages may be more common than the baseline has them, by the parameter `tail`.
+        A Weibull has no use for it.
     priors : mapping, optional
         Distributions in place of default priors, by parameter. A bare number fixes one.
 
@@ -143,6 +154,7 @@ class OutageLengths(Model[Lengths]):
     event: Annotated[str, Choice(("failure", "pm"))] = "failure"
     by_unit: Flag = True
     by_site: Flag = True
+    heavy_tail: Flag = False
 
     tables: ClassVar[tuple[type[Records], ...]] = (Events,)
 
@@ -171,6 +183,11 @@ class OutageLengths(Model[Lengths]):
             replace(parameter, meaning=meanings[parameter.name])
             for parameter in BASELINES[self.baseline].parameters(data.times)
         ]
+        if self.heavy_tail:
+            if self.baseline == "weibull":
+                raise InputError("a heavy_tail only rescales a Weibull. Choose another baseline.")
+            meaning = "the lower it is, the more common are outages far longer than most"
+            stated.append(Parameter("tail", meaning, _TAILS, Uniform(lower=0.1, upper=1), (0.6,)))
         if self.by_unit and len(data.units) > 1:
             meaning = "how much units differ: the variance of their rates of restoration"
             prior = Exponential(mean=0.5)
@@ -184,6 +201,8 @@ class OutageLengths(Model[Lengths]):
     def log_terms(self, xp: Namespace, data: Lengths, p: Values) -> Array:
         """The log-likelihood of each site's outages, or without `sd_site` of each unit's."""
         cumulative, log_rate = BASELINES[self.baseline].at(xp, data.length, p)
+        if "tail" in p:
+            cumulative, log_rate = p["tail"] * cumulative, log_rate + xp.log(p["tail"])
         variance = p.get("unit_variance", 0.0) + _LEAST_VARIANCE
         ends = data.ended * (log_rate + xp.log1p(variance * data.earlier))
         own, met = _summed(xp, ends, data.of_unit), _summed(xp, cumulative, data.of_unit)
@@ -239,22 +258,18 @@ class OutageLengths(Model[Lengths]):
         design = problem_of(self, log(np.ones(shape).cumsum(axis=1)))
         truth, rng = truth_of(design, parameters, seed)
         variance = truth.get("unit_variance", 0.0) + _LEAST_VARIANCE
-        factors = rng.gamma(1 / variance, variance, units)
+        factors = truth.get("tail", 1.0) * rng.gamma(1 / variance, variance, units)
         factors *= np.exp(rng.normal(0, truth.get("sd_site", 0.0), sites))[site]
         law = Law.of_baseline(self.baseline, truth)
         return log(law.inverse(rng.exponential(size=shape) / factors[:, None]))
 
     def charts(self, fit: Fit, data: Lengths, probability: float) -> list[Chart]:
-        order = np.argsort(data.length)
-        lengths = data.length[order]
-        longer = np.cumprod(1 - data.ended[order] / np.arange(len(order), 0, -1))
-        shown = np.unique(np.geomspace(1, len(order), 150).astype(int))
-        shown = np.unique(np.r_[shown - 1, len(order) - shown])
+        lengths, longer = data.survival()
+        shown = np.unique(np.geomspace(1, len(lengths), 150).astype(int))
+        shown = np.unique(np.r_[shown - 1, len(lengths) - shown])
         times, rng = np.geomspace(lengths[0], lengths[-1], 60), np.random.default_rng(0)
-        drawn = UnitLengths(self, data, fit.parameter_draws(200), rng)
-        owners = np.searchsorted(data.of_unit, np.linspace(0, len(order) - 1, 100), "right") - 1
-        curves = [_Lasting(drawn.law(data.units[i], rng)).reliability(times) for i in owners]
-        band = band_of("lasting", times, np.mean(curves, axis=0), probability, fit._effective_draws)
+        curves = UnitLengths(self, data, fit.parameter_draws(200), rng).survival(times, rng)
+        band = band_of("lasting", times, curves, probability, fit._effective_draws)
         record = Series("The record", lengths[shown], longer[shown], role="data")
         series = (record, *band_series(band, "The fit"))
         return [
@@ -296,6 +311,7 @@ class UnitLengths:
         self._places = {unit: place for place, unit in enumerate(data.units)}
         self._variance = p.get("unit_variance", 0.0) + np.full(draw_count(p), _LEAST_VARIANCE)
         self._is_plain = not {"unit_variance", "sd_site"} & set(p)
+        self._tail = p.get("tail", 1.0)
         if self._is_plain:
             return
         draws, self._draw = distinct_draws(p)
@@ -303,6 +319,7 @@ class UnitLengths:
         self._effects = np.zeros((len(draws), len(data.of_site) - 1))
         for i, draw in enumerate(draws):
             cumulative = self._law.family.cumulative_hazard(NUMPY, data.length, draw)
+            cumulative = cumulative * draw.get("tail", 1.0)
             self._met[i] = np.maximum(_summed(NUMPY, cumulative, data.of_unit), 0)
             if "sd_site" in p:
                 nodes, heights = _over_site_effects(NUMPY, data, self._met[i], draw)
@@ -315,7 +332,7 @@ class UnitLengths:
     def law(self, unit: str | None, rng: np.random.Generator | None) -> Law:
         """A unit that the log does not have is a new one, of a new site."""
         if self._is_plain:
-            return self._law
+            return Duration(self._law, self._tail) if "tail" in self.parameters else self._law
         shape, place = 1 / self._variance, self._places.get(unit or "")
         if place is None:
             sd = self.parameters.get("sd_site", 0.0)
@@ -325,7 +342,14 @@ class UnitLengths:
             rate = shape * np.exp(-effect) + self._met[self._draw, place]
             shape = shape + self._data.seen[place]
         factor = shape / rate if rng is None else rng.gamma(shape, 1 / rate)
-        return Duration(self._law, np.maximum(factor, 1e-12))
+        return Duration(self._law, np.maximum(self._tail * factor, 1e-12))
+
+    def survival(self, times: Floats, rng: np.random.Generator) -> Floats:
+        """By draw and time, the fraction of outages that last longer, among units like the log's."""
+        data = self._data
+        owners = np.searchsorted(data.of_unit, np.linspace(0, len(data.length) - 1, 100), "right")
+        laws = (self.law(data.units[owner - 1], rng) for owner in owners)
+        return np.mean([_Lasting(law).reliability(times) for law in laws], axis=0)
 
 
 class _Lasting(NamedTuple):
