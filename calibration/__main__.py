@@ -6,7 +6,18 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from calibration import designs, estimators, fleets, marks, plants, ranks, report, trials, verdicts
+from calibration import (
+    designs,
+    estimators,
+    fleets,
+    marks,
+    outages,
+    plants,
+    ranks,
+    report,
+    trials,
+    verdicts,
+)
 from calibration.broken import BROKEN
 from calibration.families import FAMILIES
 from calibration.lives import LIVES
@@ -23,9 +34,14 @@ PARTS: dict[str, dict[str, Trial]] = {
     "timelines": {
         name: partial(ranks.trial, one, sampler="importance") for name, one in TIMELINES.items()
     },
+    "outages": {
+        name: partial(ranks.trial, one, sampler="importance")
+        for name, one in outages.MODELS.items()
+    },
     "broken": {name: partial(ranks.trial, one) for name, one in BROKEN.items()},
     "designs": {name: partial(estimators.trial, one) for name, one in designs.DESIGNS.items()},
     "fleets": {name: partial(fleets.trial, one) for name, one in fleets.FLEETS.items()},
+    "plants": {name: partial(outages.trial, one) for name, one in outages.PLANTS.items()},
     "estimators": {
         name: partial(estimators.trial, one)
         for name, one in (estimators.SCENARIOS | designs.MISREAD).items()
@@ -78,7 +94,7 @@ def _run_part(part: str, cases: list[str], options: argparse.Namespace) -> bool:
     passed = True
     if answered and part == "estimators":
         print(report.comparison(answered))
-    elif answered and part in ("designs", "fleets"):
+    elif answered and part in ("designs", "fleets", "plants"):
         fresh = range(marks.DATA_SETS, marks.DATA_SETS + marks.REPEAT_DATA_SETS)
         short = [case for case, found in answered.items() if verdicts.shortfalls(found)]
         repeats = {f"{c}, repeated": _outcomes(c, PARTS[part][c], fresh, options) for c in short}
@@ -88,6 +104,9 @@ def _run_part(part: str, cases: list[str], options: argparse.Namespace) -> bool:
             if widening := verdicts.widening(found):
                 print(f"\n{case}: the median interval is {widening:.2f} times the true model's.")
                 passed &= widening <= marks.MOST_WIDENING
+            if "finds_shocks" in found[0]:
+                count = sum(one.get("finds_shocks", False) for one in found)
+                print(f"\n{case}: shocks are found in {count} of {len(found)} logs.")
         results |= repeats
     elif answered and part == "broken":
         print(report.coverage(answered))

@@ -28,6 +28,7 @@ class Outages(NamedTuple):
     """What keeps one unit down, under each draw. Without `take_time`, repairs only count.
 
     It is `down_for` so long from its start, and has `strikes` under the draws `struck`, in order.
+    Their outages are `in_shocks` times as long as a repair time, and the others `otherwise`.
     """
 
     repair_time: Law = Law("constant")
@@ -36,6 +37,8 @@ class Outages(NamedTuple):
     down_for: Numbers = 0.0
     strikes: Table = _NO_STRIKES
     struck: Integers = np.empty(0, int)
+    in_shocks: Numbers = 1.0
+    otherwise: Numbers = 1.0
 
 
 class TooManyFailuresError(InputError):
@@ -176,6 +179,8 @@ class UnitSimulator:
             slice(None),
             seed=rng.integers(2**63, size=draws),
             down_for=outages.down_for,
+            in_shocks=outages.in_shocks,
+            otherwise=outages.otherwise,
             first_strike=edges[:-1],
             past_strike=edges[1:],
             pauses=outages.take_time,

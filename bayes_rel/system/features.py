@@ -16,7 +16,7 @@ class Feature(Enum):
     PM = "has PM"
     LOGGED_PM = 'has the PM of its log (unless pm_every = "never")'
     DOWN = "is down today (unless down = false)"
-    SITE_SHOCKS = "shares in the shocks of its log (unless site_shocks = false)"
+    SITE_SHOCKS = "shares shocks or turns for PM with its site (unless site_shocks = false)"
     TESTS = "has periodic tests"
     WAITS = "has a delay or a pool of spares"
     GUARANTEE = "has a guarantee time"

@@ -9,7 +9,12 @@ from typing import NamedTuple
 from bayes_rel.core.digits import rounded
 from bayes_rel.core.errors import listing
 from bayes_rel.inference.results.fit import Fit
-from bayes_rel.models.outages.learning import exposures_to_shocks, shocks_note
+from bayes_rel.models.outages.learning import (
+    PM_APART_NOTE,
+    exposures_to_shocks,
+    pm_slots,
+    shocks_note,
+)
 from bayes_rel.models.outages.shocks import Shocking
 from bayes_rel.processes.law import Law
 from bayes_rel.records.outages import Down, sites_of
@@ -67,11 +72,12 @@ def today_in_words(system: Structure, time_unit: str) -> list[str]:
 
 
 class Site(NamedTuple):
-    """Components that share the shocks of a log, each with its exposure to them."""
+    """Components that share a log's shocks, each with its exposure, or take turns for PM."""
 
     members: Sequence[Component]
     exposures: Sequence[float]
-    shocks: Shocking
+    shocks: Shocking | None
+    keeps_pm_apart: bool
 
 
 def sites_in(system: Structure, draws: Draws) -> Iterator[Site]:
@@ -93,8 +99,13 @@ def sites_in(system: Structure, draws: Draws) -> Iterator[Site]:
             usual = min(named) if len(named) == 1 else None
             by_site.setdefault(site_of.get(component.unit, usual), []).append(component)
         groups = [members for members in by_site.values() if len(members) > 1]
-        if groups and (shocks := draws.shocks(fit, f"{components[0].name}.shocks")):
-            exposures = exposures_to_shocks(fit.records)
-            draws.warnings += shocks_note(fit.records)
-            for members in groups:
-                yield Site(members, [exposures.get(member.unit, 1.0) for member in members], shocks)
+        if not groups:
+            continue
+        shocks = draws.shocks(fit, f"{components[0].name}.shocks")
+        stops = any(component.pm_time is not None for component in components)
+        is_apart = stops and bool(pm_slots(fit.records))
+        draws.warnings += shocks_note(fit.records) + [PM_APART_NOTE] * is_apart
+        exposures = exposures_to_shocks(fit.records) if shocks else {}
+        for members in groups if shocks or is_apart else ():
+            weights = [exposures.get(member.unit, 1.0) for member in members]
+            yield Site(members, weights, shocks, is_apart)

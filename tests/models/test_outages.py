@@ -17,9 +17,17 @@ from tests.models.graphs import assert_pymc_agrees
 from tests.support import assert_holds_the_truth, outage_log
 
 LENGTHS = {"mu": 0.5, "sigma": 0.9, "unit_variance": 0.3, "sd_site": 0.6}
-SHOCKS = {"shock_fraction": 0.3, "reach": 0.5, "concentration": 2.0, "alike": 0.6}
+TAIL = {"mu": 0.5, "sigma": 0.7, "tail": 0.4}
+SHOCKS = {
+    "shock_fraction": 0.3,
+    "reach": 0.5,
+    "concentration": 2.0,
+    "alike": 0.6,
+    "shock_length": 2.0,
+}
 CASES = {
     "lengths": (br.OutageLengths(), {"units": 60, "outages": 8, "sites": 20}, LENGTHS),
+    "tail": (br.OutageLengths(heavy_tail=True, by_unit=False), {"units": 9, "outages": 90}, TAIL),
     "shocks": (br.SiteShocks(), {"units": 6, "failures": 60, "sites": 4}, SHOCKS),
 }
 
@@ -50,15 +58,16 @@ def test_its_posterior_saves_and_reports(name, tmp_path):
     assert "<svg" in page and ">nan" not in page and all(key in page for key in CASES[name][2])
 
 
-def test_the_likelihood_of_lengths_is_the_integral_over_units_and_sites():
+@pytest.mark.parametrize("tail", [1, 0.4])
+def test_the_likelihood_of_lengths_is_the_integral_over_units_and_sites(tail):
     rows = [("a", 3, 4.25), ("a", 9, 9.5), ("b", 5, 12), ("b", 96, None), ("c", 7, 7.75)]
     log = outage_log(rows, 100, {"a": "north", "b": "north", "c": "south", "d": "south"})
     law, frailty = stats.lognorm(0.9, scale=np.exp(0.5)), stats.gamma(1 / 0.3, scale=0.3)
     z = np.linspace(1e-6, 12, 4001)
 
     def unit(ended, open_for, w):
-        rates = np.prod(law.pdf(ended) / law.sf(ended)) * (z * np.exp(w)) ** len(ended)
-        surviving = np.prod(law.sf([*ended, open_for])) ** (z * np.exp(w))
+        rates = np.prod(law.pdf(ended) / law.sf(ended)) * (tail * z * np.exp(w)) ** len(ended)
+        surviving = np.prod(law.sf([*ended, open_for])) ** (tail * z * np.exp(w))
         return integrate.simpson(frailty.pdf(z) * rates * surviving, x=z)
 
     def site(*units):
@@ -67,7 +76,23 @@ def test_the_likelihood_of_lengths_is_the_integral_over_units_and_sites():
         return integrate.trapezoid(stats.norm.pdf(w, 0, 0.6) * heights, w)
 
     exact = np.log(site(([1.25, 0.5], 0), ([7.0], 4)) * site(([0.75], 0)))
-    assert br.OutageLengths().log_likelihood(log, **LENGTHS) == pytest.approx(exact, abs=1e-4)
+    model, values = br.OutageLengths(heavy_tail=tail < 1), LENGTHS | {"tail": tail}
+    ours = model.log_likelihood(log, **values if tail < 1 else LENGTHS)
+    assert ours == pytest.approx(exact, abs=1e-4)
+
+
+def test_the_law_that_is_chosen_has_the_long_outages_of_its_log():
+    """Every tenth outage waits for a part. A lognormal misses most of that."""
+    lengths = np.exp(stats.norm.ppf((np.arange(600) + 0.5) / 600) * 0.6)
+    lengths[::10] *= 8
+    lengths = np.random.default_rng(1).permutation(lengths)
+    rows = [(f"u{i % 20}", 3 * i + 1, 3 * i + 1 + length) for i, length in enumerate(lengths)]
+    log = outage_log(rows, 1900)
+    chosen = learning.lengths_fit(log, "failure").reliability([12]).mean[0]
+    plain = br.OutageLengths().fit_mle(log).reliability([12]).mean[0]
+    assert plain < np.mean(lengths > 12) / 3 and np.mean(lengths > 12) / 2 < chosen < 0.05
+    with pytest.raises(br.InputError, match="only rescales a Weibull"):
+        br.OutageLengths(baseline="weibull", heavy_tail=True).fit_mle(log)
 
 
 def test_alpha_factors_are_those_of_every_subset_of_a_group():

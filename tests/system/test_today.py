@@ -107,7 +107,8 @@ def test_pm_counts_against_availability_but_is_no_downtime_from_failures():
 @pytest.fixture(scope="module")
 def shocked():
     truth = {"shock_fraction": 0.5, "reach": 0.6, "concentration": 2, "alike": 0.7}
-    return at_rate(br.SiteShocks().simulate(units=4, failures=80, sites=2, seed=1, **truth), 0.01)
+    log = br.SiteShocks().simulate(units=4, failures=80, sites=2, shock_length=3, seed=1, **truth)
+    return at_rate(log, 0.01)
 
 
 def time_with(table, least, draws):
@@ -131,6 +132,50 @@ def test_a_system_and_a_prediction_describe_one_process_with_shocks(shocked):
     rest = time_with(prediction.outages.query("unit not in @names"), 2, 600)
     assert_mean(time_with(ours, 2, 600) + rest - prediction.down_at_once(2).draws, 0)
     assert list(prediction.sites["units"]) == [4, 4] and "shocks" in prediction.outage_fits
+
+
+def test_a_shocks_outages_are_longer_but_the_mean_of_all_is_the_logs(shocked):
+    """The tolerances allow for the fits of 640 outages, whose lengths vary by 1.6 means."""
+    ahead = shocked.predict(1000, draws=300, seed=1).outages.query("end < 1000")
+    lengths, is_joint = ahead["end"] - ahead["start"], ahead.duplicated(["draw", "start"], False)
+    assert lengths.mean() == pytest.approx(0.25, rel=0.3)
+    assert 1.5 < lengths[is_joint].mean() / lengths[~is_joint].mean() < 4.5
+
+
+def planned_log(starts, days):
+    rows = [(unit, day, day + 6, "pm") for unit, its in starts.items() for day in its]
+    return outage_log([*rows, *(("a", day, day + 0.1) for day in (0.1, 0.3, 0.6))], days)
+
+
+@pytest.mark.parametrize("is_apart", [True, False])
+def test_planned_outages_keep_apart_where_the_log_does(is_apart):
+    """The intervals are 40 and 53 days, so PM would meet in the end."""
+    first, second = np.arange(1, 3000, 40.0), np.arange(20, 2950, 53.0)
+    if is_apart:
+        nearest = first[np.abs(first[:, None] - second).argmin(axis=0)]
+        second = np.where(np.abs(second - nearest) < 6, nearest + 6, second)
+    fit = at_rate(planned_log({"a": first, "b": second}, 3000), 1e-12)
+    prediction = fit.predict(4000, draws=20, seed=1)
+    units = br.Component("x", fit, repair_time=1, pm_time=fit).for_each_unit()
+    table = br.System(br.parallel(*units)).outages(1, 4000, seed=1, age_while_down=True)
+    table = table.assign(length=table["end"] - table["start"])
+    by_chance = 0 if is_apart else 4000 * (6 / 40) * (6 / 53)
+    for both, each in (
+        (prediction.down_at_once(2).mean, 1 - prediction.availability.mean),
+        (table.query("element == 'system'")["length"].sum(), table["length"].sum() / 8000),
+    ):
+        assert both == pytest.approx(by_chance, rel=0.25, abs=0.01)
+        assert each == pytest.approx((6 / 40 + 6 / 53) / 2, rel=0.1)
+    assert any("is put off" in text for text in prediction.warnings) == is_apart
+
+
+def test_irregular_pm_does_not_all_fall_due_today():
+    """A third of the units seem overdue, and 3 in 40 stop in any three days."""
+    rng = np.random.default_rng(1)
+    days = {f"u{i}": np.cumsum(6 + rng.exponential(34, 90)) for i in range(40)}
+    log = planned_log({"a": []} | {unit: at[at < 990] for unit, at in days.items()}, 1000)
+    ahead = at_rate(log, 1e-12).predict(4, draws=20, seed=1).outages
+    assert 2 <= len(ahead.query("draw == 0")) <= 6
 
 
 def test_two_new_units_fail_together_at_the_fitted_beta_factor(shocked):

@@ -7,7 +7,7 @@ and the rest of the unit's own hazard. The system's engine thins its failures by
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -48,6 +48,7 @@ class OutagesAhead:
         down = down_today(records) if self._has_times else {}
         self._down = {name: down[name] for name in names if name in down}
         self.shocks = learning.drawn_shocks(records, draws, rng)
+        self.pm_slots = learning.pm_slots(records) if self.stops_for_pm else {}
         self._sites = sites_of(records).reindex(names) if self._has_times else pd.Series()
         self._laws: dict[int, list[Law]] = {}
         self._strikes: dict[int, tuple[Table, Array]] = {}
@@ -110,7 +111,36 @@ class OutagesAhead:
             down_for += (
                 down.left if down.left < np.inf else _rest(law, down.so_far, self._rng, self._draws)
             )
-        return Outages(laws[0], laws[1], self._is_dated, down_for, *self._strikes.pop(column, ()))
+        outages = Outages(laws[0], laws[1], self._is_dated, down_for)
+        if self.shocks is None or column not in self._strikes:
+            return outages
+        strikes, struck = self._strikes.pop(column)
+        in_shocks, otherwise = self.shocks.in_shocks, self.shocks.otherwise
+        return outages._replace(
+            strikes=strikes, struck=struck, in_shocks=in_shocks, otherwise=otherwise
+        )
+
+    def put_pm_apart(self, schedules: Mapping[int, Table]) -> dict[int, Table]:
+        """Each column's schedule, with PM put off until the slot of the site's last one is over."""
+        moved = {column: schedule.copy() for column, schedule in schedules.items()}
+        free: dict[str, float] = {}
+        for name, down in self._down.items():
+            if down.event == "pm" and (slot := self.pm_slots.get(site := self._sites[name])):
+                free[site] = max(free.get(site, 0), down.left if down.left < np.inf else slot)
+        due = (
+            (schedule["time"][row], column, row)
+            for column, schedule in schedules.items()
+            for row in np.flatnonzero(schedule["stops"]).tolist()
+        )
+        sites = self._sites.tolist()
+        for time, column, row in sorted(due):
+            if slot := self.pm_slots.get(site := sites[column]):
+                moved[column]["time"][row] = start = max(time, free.get(site, 0))
+                free[site] = start + slot
+        for column, steps in moved.items():
+            steps = steps[(steps["time"] < steps["time"][-1]) | (steps["stops"] == 0)]
+            moved[column] = steps[np.argsort(steps["time"], kind="stable")]
+        return moved
 
     def book(
         self, column: int, outages: Outages, simulated: Table, span: tuple[float, float]
@@ -170,6 +200,8 @@ class OutagesAhead:
         if self._has_times and not self.is_recorded:
             yield "The log gives no downtime for failures, so availability counts that of PM alone."
         yield from learning.shocks_note(self._records)
+        if self.pm_slots:
+            yield learning.PM_APART_NOTE
 
 
 def _rest(law: Law, so_far: float, rng: np.random.Generator, draws: int) -> Floats:

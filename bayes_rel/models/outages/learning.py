@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import trapezoid
+from scipy import integrate, stats
 
 from bayes_rel.core.arguments import Floats
 from bayes_rel.core.arrays import ParameterDraws
@@ -30,6 +30,8 @@ _ENOUGH, _DISTINCT, _INSTANT = 20, 5, 0.1
 _EVIDENCE = 4.0
 # A law displaces AIC's choice if it misplaces less than this fraction as much time out of service.
 _CLEARLY = 0.7
+# A planned outage is allowed this quantile of their lengths, if they keep apart beyond this chance.
+_SLOT, _BY_CHANCE = 0.95, 0.01
 _SAMPLING = Sampling(draws=250, seed=0, sampler="importance")
 Found = TypeVar("Found")
 
@@ -67,16 +69,18 @@ def _misplaced(problem: Problem) -> float:
     assert isinstance(problem.model, OutageLengths)
     fitted = UnitLengths(problem.model, problem.data, p, rng).survival(times, rng).mean(axis=0)
     recorded = longer[np.searchsorted(lengths, times * (1 + 1e-12), "right") - 1]
-    return float(trapezoid(np.abs(fitted - recorded), times))
+    return float(integrate.trapezoid(np.abs(fitted - recorded), times))
 
 
 def _best_law(records: Records, event: str) -> Problem:
     """The many short outages decide AIC, but the few long ones decide availability."""
     models = [OutageLengths(baseline=name, event=event) for name in FAMILIES]
     models += [replace(model, heavy_tail=True) for model in models if model.baseline != "weibull"]
-    problems = [model.pose(records) for model in models]
-    likeliest = max(problems, key=_merit)
-    return min(problems, key=lambda law: _misplaced(law) * (_CLEARLY if law is likeliest else 1))
+    problems = {model: model.pose(records) for model in models}
+    likeliest = max(problems.values(), key=_merit)
+    long_tailed = (law for model, law in problems.items() if model.baseline != "weibull")
+    rival = min(long_tailed, key=_misplaced)
+    return rival if _misplaced(rival) < _CLEARLY * _misplaced(likeliest) else likeliest
 
 
 @_once
@@ -176,6 +180,38 @@ def exposures_to_shocks(records: Records) -> pd.Series:
     )
     counts = frame["unit"][is_recent].value_counts().reindex(sites.index, fill_value=0) + 1
     return counts / counts.groupby(sites).transform("mean")
+
+
+@_once
+def pm_slots(records: Records) -> dict[str, float]:
+    """If the log plainly keeps a site's planned outages apart: the time that each site allows one.
+
+    That is where under half as many begin during another unit's as would by chance.
+    """
+    planned = outages_of(records, "pm").query("length > 0")
+    if DATE not in records._frame or planned.empty:
+        return {}
+    sites, dates = sites_of(records), records._frame.groupby("unit")[DATE]
+    spans = (dates.max() - dates.min()).clip(lower=planned["length"].min())
+    met, expected, slots = 0.0, 0.0, {}
+    for site, rows in planned.groupby(planned["unit"].map(sites)):
+        starts, ends = np.sort(rows["date"]), np.sort(rows["date"] + rows["length"])
+        # The margin keeps one that begins as another ends from meeting it.
+        ended = np.searchsorted(ends, starts + 1e-6 * rows["length"].min(), "right")
+        met += np.sum(np.arange(len(starts)) - ended)
+        by_unit = rows.groupby("unit")["length"].agg(["sum", "size"])
+        out = by_unit["sum"] / spans[by_unit.index]
+        expected += by_unit["size"] @ (out.sum() - out)
+        room = 1 / (by_unit["size"] / spans[by_unit.index]).sum()
+        slots[str(site)] = min(float(planned["length"].quantile(_SLOT)), room)
+    is_apart = met < expected / 2 and stats.poisson.cdf(met, expected) < _BY_CHANCE
+    return slots if is_apart else {}
+
+
+PM_APART_NOTE = (
+    "In the log, the units of a site are seldom out for PM together. So PM that falls due during "
+    "another unit's is put off."
+)
 
 
 def shocks_note(records: Records) -> list[str]:

@@ -345,7 +345,7 @@ class UnitLengths:
         return Duration(self._law, np.maximum(self._tail * factor, 1e-12))
 
     def survival(self, times: Floats, rng: np.random.Generator) -> Floats:
-        """By draw and time, the fraction of outages that last longer, among units like the log's."""
+        """By draw and time, the fraction of outages that last longer, in units like the log's."""
         data = self._data
         owners = np.searchsorted(data.of_unit, np.linspace(0, len(data.length) - 1, 100), "right")
         laws = (self.law(data.units[owner - 1], rng) for owner in owners)

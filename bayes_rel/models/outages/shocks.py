@@ -7,8 +7,11 @@ together at the rate
 
     m·λ·(fraction·BetaBinomial(k − 1; m − 1) + (1 − fraction)·[k = 1]) / k.
 
+A shock's outages last `shock_length` times as long as others do.
+
 In a log, failures within a short window of a first one make a cluster. Each unit that no shock
-struck may join it by chance, at the rate that the site had around that date.
+struck may join it by chance, at the rate that the site had around that date. The length of the
+first outage is given, and shifts the odds of a shock as it would if lengths were lognormal.
 """
 
 from __future__ import annotations
@@ -41,8 +44,8 @@ from bayes_rel.records.tables.events import Events
 _WINDOW, _AROUND = 0.25, 30
 # That rate is drawn towards the site's usual one, which weighs as so many failures.
 _USUAL_WEIGHT = 3
-_MOST_BY_CHANCE, _LIKE_LENGTHS, _LARGEST_GROUP = 8, np.log(1.25), 8
-_EDGE = 1e-6
+_MOST_BY_CHANCE, _LIKE_LENGTHS, _LARGEST_GROUP = 8, np.log(1.5), 8
+_EDGE, _LENGTH_CLASSES = 1e-6, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,8 @@ class Clusters:
     The `others` and `struck` list every size of shock for each size of site, between `edges`. A
     cluster's site is of its `size`, and it may be any shock of `rows`, with the rest there
     `by_chance`. Its lengths are `like` (1) or not (0), as is so with the probability `like_anyway`;
-    that is 1 where there are no lengths to compare.
+    that is 1 where there are no lengths to compare. The logarithm of its first length lies `longer`
+    than the mean of those, which have this `variance`.
     """
 
     count: Floats
@@ -62,6 +66,8 @@ class Clusters:
     by_chance: Floats
     like: Floats
     like_anyway: Floats
+    longer: Floats
+    variance: float
     others: Floats
     struck: Floats
     edges: Integers
@@ -79,12 +85,16 @@ class Clusters:
         window = window or _WINDOW * float(lengths[lengths > 0].median())
         frame = records._frame.assign(site=records._frame["unit"].map(sites_of(records)))
         found = [_clusters(rows, window, records._step) for _, rows in frame.groupby("site")]
-        table = pd.concat(found).query("others > 0")
+        table = pd.concat(found, ignore_index=True).query("others > 0")
         if table.empty:
             raise InputError(f"{records.source}: no site has two units and a failure. Check site.")
         anyway = float(np.clip(np.nan_to_num(table["like_the_last"].mean(), nan=0.1), 0.01, 0.99))
-        kinds = table.fillna({"like": -1}).value_counts(["others", "joined", "chance", "like"])
-        others, joined, chance, like = kinds.sort_index().index.to_frame().to_numpy().T
+        logs = table["log_length"] - table["log_length"].mean()
+        classes = np.ceil(_LENGTH_CLASSES * logs.rank(pct=True)).to_numpy()
+        table = table.assign(longer=logs.groupby(classes).transform("mean").to_numpy())
+        keys = ["others", "joined", "chance", "like", "longer"]
+        kinds = table.fillna({"like": -1, "longer": 0}).value_counts(keys)
+        others, joined, chance, like, longer = kinds.sort_index().index.to_frame().to_numpy().T
         sizes, size = np.unique(others.astype(int), return_inverse=True)
         edges, extra = np.append(0, np.cumsum(sizes + 1)), np.arange(_MOST_BY_CHANCE + 1)
         struck = joined[:, None] - extra
@@ -97,6 +107,8 @@ class Clusters:
             by_chance * (struck >= 0),
             1.0 * (like != 0),
             np.select([like < 0, like > 0], [1.0, anyway], 1 - anyway),
+            longer,
+            max(float(np.nan_to_num(logs.var())), _LIKE_LENGTHS**2),
             1.0 * np.repeat(sizes, sizes + 1),
             1.0 * np.concatenate([np.arange(n + 1) for n in sizes]),
             edges,
@@ -138,6 +150,7 @@ def _clusters(rows: pd.DataFrame, window: float, step: float) -> pd.DataFrame:
             "joined": joined,
             # To a twentieth, so that clusters fall into few kinds.
             "chance": np.minimum(np.exp(np.round(20 * np.log(chance)) / 20), 0.99),
+            "log_length": np.maximum(logs[first], np.log(window / 10)),
             "like": np.where(np.isnan(apart), np.nan, apart < _LIKE_LENGTHS),
             "like_the_last": np.where(np.isnan(from_last), np.nan, from_last < _LIKE_LENGTHS),
         }
@@ -149,13 +162,24 @@ def _beta_shapes(p: Values) -> tuple[Any, Any]:
     return reach * p["concentration"], (1 - reach) * p["concentration"]
 
 
-def _event_rates(xp: Namespace, others: Floats, struck: Floats, p: Values) -> Array:
-    """That of events which take down `struck` + 1 of `others` + 1 units, over m·λ."""
+def _shock_rates(xp: Namespace, others: Floats, struck: Floats, p: Values) -> Array:
+    """That of shocks which take down `struck` + 1 of `others` + 1 units, over m·λ."""
     (a, b), g = _beta_shapes(p), xp.gammaln
     ways = g(others + 1) - g(struck + 1) - g(others - struck + 1)
     mixed = g(a + struck) - g(a) + g(b + others - struck) - g(b) - g(a + b + others) + g(a + b)
-    alone = (1 - p["shock_fraction"]) * (1 - xp.minimum(struck, 1.0))
-    return p["shock_fraction"] * xp.exp(ways + mixed) / (struck + 1) + alone
+    return p["shock_fraction"] * xp.exp(ways + mixed) / (struck + 1)
+
+
+def _event_rates(others: Floats, struck: Floats, p: Values) -> Floats:
+    """The same with the failures that are no part of a shock."""
+    return _shock_rates(NUMPY, others, struck, p) + (1 - p["shock_fraction"]) * (struck == 0)
+
+
+def _odds_by_length(xp: Namespace, data: Clusters, chance: Array, p: Values) -> Array:
+    """The ratio of two normal densities of the first log length, whose mixture has mean 0."""
+    shift = xp.log(p["shock_length"])
+    within = xp.maximum(data.variance - shift**2 * chance * (1 - chance), data.variance / 4)
+    return xp.exp(shift * (data.longer - shift * (0.5 - chance)) / within)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -174,9 +198,9 @@ class SiteShocks(Model[Clusters]):
     --------
     >>> import bayes_rel as br
     >>> truth = {"shock_fraction": 0.3, "reach": 0.6, "concentration": 2, "alike": 0.5}
-    >>> log = br.SiteShocks().simulate(units=6, failures=200, seed=1, **truth)
+    >>> log = br.SiteShocks().simulate(units=6, failures=200, shock_length=2, seed=1, **truth)
     >>> list(br.SiteShocks().fit_mle(log).summary().index)
-    ['shock_fraction', 'reach', 'concentration', 'alike', 'beta_factor']
+    ['shock_fraction', 'reach', 'concentration', 'alike', 'shock_length', 'beta_factor']
     """
 
     window: Positive | None = None
@@ -207,6 +231,7 @@ class SiteShocks(Model[Clusters]):
             replace(reach, fixed_at=1.0 if data.largest <= 2 else None),
             replace(spread, fixed_at=1.5 if data.largest <= 3 else None),
             share("alike", "the probability that a shock's outages have one length"),
+            positive("shock_length", "how many times as long as others they last", 1, 0.5, 2.5),
         ]
 
     def counts(self, data: Clusters) -> Array:
@@ -214,13 +239,16 @@ class SiteShocks(Model[Clusters]):
 
     def log_terms(self, xp: Namespace, data: Clusters, p: Values) -> Array:
         """The log probability of each kind of cluster, given its first failure."""
-        rates = _event_rates(xp, data.others, data.struck, p)
+        rates, alone = _shock_rates(xp, data.others, data.struck, p), 1 - p["shock_fraction"]
         running = xp.concatenate([0 * rates[:1], rates]).cumsum()
-        total = (running[data.edges[1:]] - running[data.edges[:-1]])[data.size]
-        shared = p["alike"] * xp.minimum(data.struck, 1.0)[data.rows]
+        shocks = (running[data.edges[1:]] - running[data.edges[:-1]])[data.size]
+        odds = _odds_by_length(xp, data, shocks / (shocks + alone), p)
+        has_others = xp.minimum(data.struck, 1.0)[data.rows]
+        shared = p["alike"] * has_others
         lengths = shared * data.like[:, None] + (1 - shared) * data.like_anyway[:, None]
-        ways = rates[data.rows] * data.by_chance * lengths
-        return xp.log(ways.sum(axis=1) / total + TINY)
+        events = odds[:, None] * rates[data.rows] + alone * (1 - has_others)
+        ways = (events * data.by_chance * lengths).sum(axis=1)
+        return xp.log(ways / (odds * shocks + alone) + TINY)
 
     def derived(self, data: Clusters) -> list[Derived]:
         meaning = "for any two units, the fraction of one's failures that take the other down too"
@@ -233,7 +261,7 @@ class SiteShocks(Model[Clusters]):
         p = {key: np.reshape(x, (-1, 1)) for key, x in fit.parameter_draws().items()}
         rows: list[tuple[Any, ...]] = []
         for size in range(2, min(data.largest, _LARGEST_GROUP) + 1):
-            rates = _event_rates(NUMPY, np.array(size - 1.0), np.arange(size, dtype=float), p)
+            rates = _event_rates(np.array(size - 1.0), np.arange(size, dtype=float), p)
             alphas = rates / rates.sum(axis=1, keepdims=True)
             lower, _, upper = np.quantile(alphas, tails(probability), axis=0)
             rows += zip(
@@ -244,7 +272,7 @@ class SiteShocks(Model[Clusters]):
 
     def charts(self, fit: Fit, data: Clusters, probability: float) -> list[Chart]:
         """Chance is left out of the fitted sizes, so the record lies above them by that much."""
-        rates = _event_rates(NUMPY, data.others, data.struck, fit._centre)
+        rates = _event_rates(data.others, data.struck, fit._centre)
         size = np.repeat(np.arange(len(data.edges) - 1), np.diff(data.edges))
         expected = rates * (np.bincount(data.size, data.count) / np.bincount(size, rates))[size]
         fitted = np.bincount(data.struck.astype(int), expected)[::-1].cumsum()[::-1]
@@ -293,10 +321,12 @@ class SiteShocks(Model[Clusters]):
         for first in each[::units]:
             count = rng.poisson(units * failures)
             starters, draws = rng.integers(units, size=count), np.zeros(count, int)
-            struck = rng.uniform(size=(count, units)) < shocks.severities(draws, rng)[:, None]
+            severity = shocks.severities(draws, rng)[:, None]
+            struck = rng.uniform(size=(count, units)) < severity
             struck[np.arange(count), starters] = True
             struck &= (rng.uniform(size=count) * struck.sum(axis=1) < 1)[:, None]
-            lengths = rng.exponential(0.25, (count, units))
+            means = 0.25 * np.where(severity > 0, shocks.in_shocks, shocks.otherwise)
+            lengths = means * rng.lognormal(-0.5, 1, (count, units))
             lengths = np.where(
                 rng.uniform(size=(count, 1)) < truth["alike"], lengths[:, :1], lengths
             )
@@ -311,16 +341,23 @@ class SiteShocks(Model[Clusters]):
 
 
 class Shocking(NamedTuple):
-    """A fit's shocks under each draw, with the shapes `a` and `b` of the severity's beta law."""
+    """A fit's shocks under each draw, with the shapes `a` and `b` of the severity's beta law.
+
+    An outage's length is multiplied by `in_shocks` or by `otherwise`, which keeps the mean of all.
+    """
 
     fraction: Floats
     a: Floats
     b: Floats
     alike: Floats
+    in_shocks: Floats
+    otherwise: Floats
 
     @classmethod
     def of(cls, p: ParameterDraws) -> Shocking:
-        return cls(p["shock_fraction"], *_beta_shapes(p), p["alike"])
+        fraction, ratio = p["shock_fraction"], p["shock_length"]
+        otherwise = 1 / (1 - fraction + fraction * ratio)
+        return cls(fraction, *_beta_shapes(p), p["alike"], ratio * otherwise, otherwise)
 
     def severities(self, draws: Integers, rng: np.random.Generator) -> Floats:
         """For failures under these draws: s, or 0 if it is no part of a shock."""

@@ -135,6 +135,14 @@ def future_of(
             yield _Plan(member, retirement.undiluted(process), schedule, limit, item.rng)
 
     planned_runs: Iterable[_Plan] = plans()
+    if outages.pm_slots:
+        planned_runs = list(planned_runs)
+        due = {plan.member.column: plan.schedule for plan in planned_runs if not plan.member.is_new}
+        apart = outages.put_pm_apart(due)
+        planned_runs = [
+            plan._replace(schedule=apart.get(plan.member.column, plan.schedule))
+            for plan in planned_runs
+        ]
     if outages.shocks is not None:
         planned_runs = list(planned_runs)
         outages.find_shocks(

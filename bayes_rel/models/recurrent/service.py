@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import NUMPY, Mask
@@ -64,6 +65,8 @@ def watched_clock(timeline: Timeline, *, by_date: bool) -> tuple[Floats, Floats]
 
 # A unit that has gone this many of the fleet's intervals without an action does not share in it.
 _EXEMPT_AFTER = 2
+# Work is irregular if so many units seem overdue, and its gaps vary by this part of an interval.
+_MANY_OVERDUE, _IRREGULAR = 3, 0.4
 
 
 def practices(timeline: Timeline, clock: Floats, entries: Floats, planned: Mask) -> list[Practice]:
@@ -81,16 +84,27 @@ def practices(timeline: Timeline, clock: Floats, entries: Floats, planned: Mask)
     for kind, rows in kinds.items():
         owners, done = timeline.unit[rows & planned], clock[rows & planned]
         every, last, is_young = _intervals(owners, done, entries, today, once=kind is not None)
+        dues = np.maximum(last + every - today, 0)
+        if is_irregular := _is_irregular(owners, done, every, dues):
+            waits = pd.Series(last - today).where(every > 0)
+            dues = every * ((waits.rank() - 0.5) / waits.count()).to_numpy()
         for unit in np.flatnonzero(every > 0):
-            due = max(last[unit] + every[unit] - today[unit], 0)
-            routines[unit].append(Routine(kind, float(every[unit]), float(due)))
+            routines[unit].append(Routine(kind, float(every[unit]), float(dues[unit])))
         if (every > 0).any():
-            words.append(_in_words(kind, every, is_young))
+            spread = ", spread out in time as it is irregular" * is_irregular
+            words.append(_in_words(kind, every, is_young) + spread)
     note = (
         f"Planned work goes on as in the log: {'; '.join(words)}. Set pm_every to another interval "
         'or to "never" if it will not.'
     )
     return [Practice(tuple(of_unit), note if words else "") for of_unit in routines]
+
+
+def _is_irregular(owners: Integers, done: Floats, every: Floats, dues: Floats) -> bool:
+    """Then many units always seem overdue, and would all stop today."""
+    ratios = (np.diff(done) / every[owners[1:]])[(np.diff(owners) == 0) & (every[owners[1:]] > 0)]
+    overdue = np.sum(dues[every > 0] == 0)
+    return bool(overdue >= _MANY_OVERDUE and len(ratios) > 1 and ratios.std() > _IRREGULAR)
 
 
 def _intervals(

@@ -108,11 +108,13 @@ def run_histories(
 
 @compiled
 def _outage(unit: Record, strikes: Table) -> float:
-    if unit.cause == STRUCK:
-        unit.strike += 1
-        if not math.isnan(strikes[unit.strike - 1].downtime):
-            return strikes[unit.strike - 1].downtime
-    return laws.draw(unit.repair_time, unit.stream)
+    if unit.cause != STRUCK:
+        return unit.otherwise * laws.draw(unit.repair_time, unit.stream)
+    length = strikes[unit.strike].downtime
+    unit.strike += 1
+    if math.isnan(length):
+        length = laws.draw(unit.repair_time, unit.stream)
+    return unit.in_shocks * length
 
 
 @compiled

@@ -94,7 +94,7 @@ class Component(Element):
     back_in : float or Distribution, optional
         It is down today, with a crew at work, and will be back after so long.
     site_shocks : bool, default True
-        Whether it shares in any shocks that the log of its fit shows.
+        Whether it shares in any shocks, and any taking of turns for PM, that its fit's log shows.
     duty : float, optional
         The fraction of its time up for which it runs, and so ages. By default, that of its log's
         unit or fleet; or all, for a life by hand and for a unit that runs in a standby group.

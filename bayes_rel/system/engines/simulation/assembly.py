@@ -94,8 +94,9 @@ class Assembly:
                 self._add_store(block, drawn)
         for cause, shocks in plant.shocks.items():
             self._add_shocks(cause, [plant.parts[member] for member in cause.members], shocks)
-        for members, exposures, shocking in plant.sites:
-            row = writer.add("sites", **shocking._asdict())
+        for members, exposures, shocking, keeps_pm_apart in plant.sites:
+            numbers = shocking._asdict() if shocking else {}
+            row = writer.add("sites", keeps_pm_apart=keeps_pm_apart, **numbers)
             row.update(
                 members=self._add_members([plant.parts[x] for x in members], site=row.index),
                 exposures=writer.extend("numbers", "value", exposures).start,

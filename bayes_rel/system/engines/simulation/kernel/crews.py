@@ -23,6 +23,7 @@ from bayes_rel.system.engines.simulation.kernel.tables import (
     part_at,
     pool_at,
     set_timer,
+    site_at,
     supply_at,
 )
 from bayes_rel.system.engines.simulation.kernel.tree import set_node
@@ -98,6 +99,7 @@ def deliver(plant: Record, row: int) -> int:
 
 # More than any history's tickets, so that rank always counts before arrival.
 _RANK_STRIDE = 2.0**36
+_MARGIN = 1e-9
 
 
 @compiled
@@ -183,5 +185,15 @@ def begin_pm(plant: Record, index: int) -> None:
     part.state = IN_PM
     part.work.pm += 1
     count_event(plant, part.pm_account)
-    set_timer(plant, plant.calendar, index, plant.now + laws.draw(part.pm_time, part.stream))
+    end = plant.now + laws.draw(part.pm_time, part.stream)
+    set_timer(plant, plant.calendar, index, end)
+    hold_site(plant, part, end)
     set_node(plant, part.node, OUT)
+
+
+@inlined
+def hold_site(plant: Record, part: Record, until: float) -> None:
+    """A part is out for PM. The margin lets it come back before the next one goes."""
+    if part.site != NONE and site_at(plant, part.site).keeps_pm_apart:
+        site = site_at(plant, part.site)
+        site.pm_until = max(site.pm_until, until + _MARGIN * plant.horizon)

@@ -33,6 +33,7 @@ from bayes_rel.system.engines.simulation.kernel.tables import (
     rounded,
     set_timer,
     sharing_at,
+    site_at,
     standby_at,
 )
 from bayes_rel.system.engines.simulation.kernel.tree import set_node
@@ -90,6 +91,8 @@ def open_outage(plant: Record, opening: Record) -> None:
         plant.free_crews -= opening.state == IN_REPAIR
         left = laws.draw_rest(opening.length, opening.so_far, part.stream)
         set_timer(plant, plant.calendar, opening.part, left)
+        if opening.state == IN_TEST:
+            crews.hold_site(plant, part, left)
     regroup(plant, part)
 
 
@@ -133,6 +136,11 @@ def _follow_with_pm(plant: Record, index: int) -> None:
 @compiled
 def start_pm(plant: Record, index: int) -> None:
     part = part_at(plant, index)
+    if part.site != NONE:
+        free = plant.run + (site_at(plant, part.site).pm_until - plant.now)
+        if free > plant.run:
+            set_timer(plant, plant.running, part.pm_slot, free)
+            return
     if part.standby != NONE and part.state == RUNNING:
         part.pm_waits = not start_spare(plant, standby_at(plant, part.standby))
     if part.pm_waits:

@@ -20,6 +20,8 @@ def fail(plant: Record, index: int) -> None:
     first = part_at(plant, index)
     site = site_at(plant, first.site)
     if first.active_modes.first != first.modes.first or not parts.happens(site.fraction, first):
+        if site.fraction and first.has_logged_repairs:
+            first.next_repair = site.otherwise * laws.draw(first.repair_time, first.stream)
         service.fail(plant, index)
         return
     hit, missed = streams.gamma(site.a, first.stream), streams.gamma(site.b, first.stream)
@@ -45,7 +47,9 @@ def fail(plant: Record, index: int) -> None:
         if member.struck_in == plant.events:
             part = part_at(plant, member.part)
             part.cause = part.cause if member.part == index else NONE
-            part.next_repair = length * part.has_logged_repairs
+            if part.has_logged_repairs:
+                usual = length if is_alike else laws.draw(part.repair_time, part.stream)
+                part.next_repair = site.in_shocks * usual
             service.strike(plant, member.part)
     for row in rows(site.members):
         if member_at(plant, row).struck_in == plant.events:

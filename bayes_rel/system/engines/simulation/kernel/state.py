@@ -92,7 +92,7 @@ PART = record(
     has_repair=int,
     repair_time=LAW,
     has_logged_repairs=int,
-    next_repair=float,  # its length, if a shock has settled that
+    next_repair=float,  # its length, if its site has settled that
     is_mended=int,  # whether its state already holds what the work in hand will do
     starts_down=int,
     site=int,
@@ -129,8 +129,15 @@ ROUTINE = record(every=float, due=float, effects=int)
 # The outage that a part begins in, in this `state`: with HIDDEN, its repair is yet to be asked for.
 OPENING = record(part=int, state=int, length=LAW, so_far=float)
 
-# `exposures` has a number for each member. `shocks.Shocking` explains the rest.
-SITE = record(members=SPAN, exposures=int, fraction=float, a=float, b=float, alike=float)
+# `exposures` has a number for each member. If the site `keeps_pm_apart`, none begins PM up to the
+# time `pm_until`. `shocks.Shocking` explains the rest.
+SITE = record(
+    members=SPAN,
+    exposures=int,
+    keeps_pm_apart=int,
+    pm_until=float,
+    **dict.fromkeys(("fraction", "a", "b", "alike", "in_shocks", "otherwise"), float),
+)
 
 # Only a part with a delay or a pool has one.
 SUPPLY = record(is_delayed=int, delay=LAW, pool=int, next_in_line=int)
