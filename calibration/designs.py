@@ -48,9 +48,13 @@ def recorded(
     pm_every: float = np.inf,
     day: float = 0.0,
     whole: Callable[[Any], Any] = np.round,
+    forecasts: int = 1,
 ) -> Sample:
-    """Each unit is watched for a `window` from an age among the `entries`, perhaps by the `day`."""
-    tables, first = [], None
+    """Each unit is watched for a `window` from an age among the `entries`, perhaps by the `day`.
+
+    So many of the units have `forecasts`.
+    """
+    tables, first, others = [], None, {}
     for unit in range(units):
         entry = rng.uniform(*entries)
         entry = day * round(entry / day) if day else entry
@@ -62,7 +66,11 @@ def recorded(
             rows = rows.assign(time=day * whole(np.round(rows["time"] / day, 9)))
         tables.append(rows.assign(unit=f"U{unit + 1}"))
         first = first or one
-    return replace(first, table=pd.concat(tables, ignore_index=True))
+        if 0 < unit < forecasts:
+            item = {"unit": f"U{unit + 1}"}
+            others[f"R(unit {unit + 1})"] = replace(one.forecasts["R(unit)"], item=item)
+    table = pd.concat(tables, ignore_index=True)
+    return replace(first, table=table, forecasts={**first.forecasts, **others})
 
 
 def interrupted(
@@ -97,8 +105,9 @@ def _log(
 def _maintained(rho: float, rho_pm: float) -> Scenario:
     """Kijima I repair and PM, under which a late unit's whole past bears on its age."""
     truth = {"shape": 2.5, "scale": 1.0, "rho": rho, "rho_pm": rho_pm}
-    simulate = partial(recorded, rule=ageing.AllKijima1, pm_every=0.9, **_LATE)
-    return Scenario(br.VirtualAge(repair="kijima1"), truth, simulate, ("shape", "rho", "rho_pm"))
+    simulate = partial(recorded, rule=ageing.AllKijima1, pm_every=0.9, forecasts=4, **_LATE)
+    model, shown = br.VirtualAge(repair="kijima1"), ("shape", "rho", "rho_pm")
+    return Scenario(model, truth, simulate, shown, with_mle=False, sampler="importance")
 
 
 def _with_gaps(repair: str, rho: float, *edges: float) -> Scenario:

@@ -22,6 +22,7 @@ class Scenario:
     simulate: Simulator
     shown: Sequence[str]
     with_mle: bool = True
+    sampler: str | None = None
 
 
 def _scenarios(failures: int) -> dict[str, Scenario]:
@@ -71,7 +72,7 @@ def _failed(table: Any) -> Any:
 def trial(scenario: Scenario, rng: Generator) -> Outcome:
     sample = scenario.simulate(scenario.truth, rng)
     table, shown = sample.table, {name: scenario.truth[name] for name in scenario.shown}
-    posterior = posterior_of(scenario.model, sample, rng)
+    posterior = posterior_of(scenario.model, sample, rng, scenario.sampler)
     outcome = {
         "failures": int(_failed(table).sum()),
         "scores": fit_scores(posterior, shown, sample, rng),

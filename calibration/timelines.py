@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.random import Generator
 
 import bayes_rel as br
-from calibration import fleets
+from calibration import designs, fleets
 from calibration.ageing import Clock, Kijima2, Switching, Truth
 from calibration.families import SHARE, WEIBULL, Family, around
 from calibration.logs import AHEAD
@@ -113,6 +113,11 @@ TIMELINES = {
         partial(br.Lifetime, covariates=["stress"], covariate_effect="time"),
         WEIBULL | {"scale": around(2), "coefficient_stress": br.Normal(mu=-0.6, sigma=0.2)},
         stress_steps,
+    ),
+    "late-with-pm": Family(
+        partial(br.VirtualAge, repair="kijima1"),
+        WEIBULL | dict.fromkeys(("rho", "rho_pm"), br.Beta(alpha=0.5, beta=0.5)),
+        designs.DESIGNS["late-with-weak-pm"].simulate,
     ),
     "hidden-in-bursts": Family(
         partial(br.MarkovSwitchingRepair, dependent=False, bursts=True, period=0.5),

@@ -55,7 +55,7 @@ from bayes_rel.models.recurrent.log import (
 )
 from bayes_rel.models.recurrent.panel import Panel
 from bayes_rel.models.recurrent.rounding import Rounding
-from bayes_rel.models.recurrent.tails import SCORES, TAIL_SCORES, Tails
+from bayes_rel.models.recurrent.tails import SCORES, Tails
 from bayes_rel.processes.baseline import Baseline
 from bayes_rel.processes.baselines import BASELINES, BaselineName
 from bayes_rel.processes.maintenance import Actions, Maintenance, acting
@@ -505,15 +505,15 @@ class RecurrentEventModel(Model[Log]):
         shared = 0.0 if data.calendar is None else self._reallocation(data, parameters)
         return data.uncut(self.log_terms(NUMPY, data, parameters) + shared)
 
+    def _trials(self, xp: Namespace, tails: Tails, parameters: Values) -> Intensity:
+        trials = self._intensity(xp, tails.history, tails.length, parameters)
+        return trials.with_covariates(xp, tails.covariates, parameters)
+
     def _with_tails(self, xp: Namespace, log: Log, parameters: Values) -> Values:
-        """The parameters with the shifts of the tails: at the units' scores, or at each in turn."""
+        """The parameters with the shifts of the tails: those given, or those of each score."""
         if (tails := log.tails) is None or TAIL_SHIFTS in parameters:
             return parameters
-        trials = self._intensity(xp, tails.history, tails.length, parameters)
-        means, spreads = tails.lengths(xp, trials.with_covariates(xp, tails.covariates, parameters))
-        if TAIL_SCORES in parameters:
-            scores = np.take(parameters[TAIL_SCORES], tails.unit, axis=-1)
-            return {**parameters, TAIL_SHIFTS: tails.shifts(xp, means + scores * spreads)}
+        means, spreads = tails.lengths(xp, self._trials(xp, tails, parameters))
         each = [tails.shifts(xp, means + score * spreads) for score in SCORES]
         return {**parameters, TAIL_SHIFTS: each[1], _SCATTERED: xp.concatenate(each, axis=-1)}
 
@@ -560,7 +560,7 @@ class RecurrentEventModel(Model[Log]):
 
     def _full_intensity(self, xp: Namespace, log: Log, parameters: Values) -> Intensity:
         """That of each recorded risk interval, before frailty."""
-        if log.tails is None or TAIL_SCORES in parameters:
+        if log.tails is None or TAIL_SHIFTS in parameters:
             return self._over_scenarios(xp, log, parameters)
         return log.tails.scatter.averaged(xp, self._by_tail_score(xp, log, parameters), log.failed)
 

@@ -9,6 +9,9 @@ tail's mean and variance, after the earlier tails as placed and after longer one
 as straight in the sum of the earlier tails, a recurrence carries the mean and the variance of that
 sum along the unit's life. The imagined failures are moved to match, and the likelihood averages
 over how many standard deviations a unit's sum lies from its mean: its *score*.
+
+The sum of a few tails is far from normal, which matters to the state today. For that, several sets
+of tails are drawn from the quadrature itself, and one is picked by the likelihood at its score.
 """
 
 from __future__ import annotations
@@ -18,9 +21,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.arrays import NUMPY, Array, Namespace
+from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.recurrent.history_before_entry import EntryScenarios, Quadrature
 from bayes_rel.models.recurrent.late_entry import (
@@ -33,13 +37,14 @@ from bayes_rel.models.recurrent.late_entry import (
 from bayes_rel.models.recurrent.moved_times import MovedTimes
 from bayes_rel.records.timeline import BIRTH, END, FAILURE, PM, REPLACE, Timeline
 
-# Among the parameters, by how many standard deviations each unit's tails are longer than usual.
-TAIL_SCORES = "tail scores"
-# The Gauss-Hermite rule over those scores.
+# The Gauss-Hermite rule over a unit's score.
 SCORES, _LOG_WEIGHTS = (-(3**0.5), 0.0, 3**0.5), np.log([[1 / 6], [2 / 3], [1 / 6]])
 _NODES, _LEAST_HAZARD = 5, 1e-30
 # The bounds on how much longer a tail is for each unit by which the earlier ones are.
 _FEEDBACK = (-0.9, 0.5)
+# How far the weights are carried beyond the two sets of earlier tails, which lie at 0 and 1.
+_FARTHEST = (-3, 4)
+CANDIDATES = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,20 +136,22 @@ class Tails:
             scatter=Scatter.of(scenarios, scenario_ends[scenario_ends < len(acts)], history),
         )
 
-    def lengths(self, xp: Namespace, trials: Intensity) -> tuple[Array, Array]:
-        """Each tail's mean, and what it gains for each standard deviation of its life's sum."""
+    def _chances(self, xp: Namespace, trials: Intensity) -> tuple[Array, Array]:
+        """By set of earlier tails: the weight of no failure, and of the last one at each node."""
         cumulative = xp.minimum(trials.cumulative_hazard, MOST_HAZARD)
         log_rates = xp.minimum(xp.maximum(trials.log_rate, -MOST_HAZARD), MOST_HAZARD)
-        unfailed, cells = map(
-            xp.exp,
-            log_weights(
-                xp,
-                xp.maximum(cumulative[..., self.survived], 0.0),
-                xp.maximum(cumulative[..., self.after], 0.0),
-                log_rates[..., self.rates],
-                self.log_widths,
-            ),
+        unfailed, cells = log_weights(
+            xp,
+            xp.maximum(cumulative[..., self.survived], 0.0),
+            xp.maximum(cumulative[..., self.after], 0.0),
+            log_rates[..., self.rates],
+            self.log_widths,
         )
+        return xp.exp(unfailed), xp.exp(cells)
+
+    def lengths(self, xp: Namespace, trials: Intensity) -> tuple[Array, Array]:
+        """Each tail's mean, and what it gains for each standard deviation of its life's sum."""
+        unfailed, cells = self._chances(xp, trials)
         total = unfailed + cells.sum(axis=-2)
 
         def moment(power: int) -> Array:
@@ -162,6 +169,23 @@ class Tails:
         spreads = variances**0.5
         shares = spreads * (of_sum / xp.recurrence(self.continues, spreads))[..., self.final]
         return self.placed + missed + slope * earlier, shares
+
+    def drawn(self, trials: Intensity, rng: np.random.Generator) -> Floats:
+        """Lengths by lot, each given those before it: by draw, one of the `CANDIDATES`, and tail."""
+        unfailed, cells = self._chances(NUMPY, trials)
+        logs = np.log(np.concatenate([unfailed[..., None, :], cells], axis=-2) + TINY)[:, None]
+        outcomes = np.vstack([self.room, self.back])
+        lengths, excess = np.zeros((2, len(logs), CANDIDATES, len(self.room)))
+        place = NUMPY.recurrence(self.continues, np.ones(len(self.room)))
+        for now in (np.flatnonzero(place == count) for count in np.unique(place)):
+            earlier = self.continues[now] * excess[..., self.previous[now]]
+            along = np.clip(earlier / np.maximum(self.longer[now], TINY**0.5), *_FARTHEST)
+            usual, longer = logs[:, :, 0][..., now], logs[:, :, 1][..., now]
+            weights = special.softmax(usual + along[:, :, None] * (longer - usual), axis=2)
+            below = weights[:, :, :-1].cumsum(axis=2) < rng.uniform(size=along.shape)[:, :, None]
+            lengths[..., now] = outcomes[below.sum(axis=2), now]
+            excess[..., now] = earlier + lengths[..., now] - self.placed[now]
+        return lengths
 
     def shifts(self, xp: Namespace, lengths: Array) -> Array:
         """By how much the failure that begins each tail is later than it was placed."""

@@ -10,9 +10,18 @@ import numpy as np
 from scipy import special
 
 from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.arrays import Array, Numbers, ParameterDraws, Values, draw_count, for_all_draws
+from bayes_rel.core.arrays import (
+    NUMPY,
+    Array,
+    Numbers,
+    ParameterDraws,
+    Values,
+    draw_count,
+    for_all_draws,
+)
 from bayes_rel.models.recurrent.history_before_entry import EntryScenarios
-from bayes_rel.models.recurrent.tails import SCORES
+from bayes_rel.models.recurrent.late_entry import Intensity
+from bayes_rel.models.recurrent.tails import SCORES, Tails
 from bayes_rel.processes.process import FailureProcess
 from bayes_rel.processes.unit import FailureMode
 from bayes_rel.records.timeline import BIRTH, FAILURE, PASS, PAUSE, PM, REPLACE, RESUME, START
@@ -25,7 +34,7 @@ States: TypeAlias = dict[str, Array]
 
 # So many of a unit's latest rounded times are drawn within their steps.
 _LATEST_ROUNDED = 8
-_DRAW = "draw number"
+DRAW = "draw number"
 
 
 class Asked(NamedTuple):
@@ -62,20 +71,26 @@ class Asked(NamedTuple):
             return for_all_draws(function, parameters, size)
 
         def with_drawn(some: ParameterDraws) -> Mapping[str, Numbers]:
-            rows = some[_DRAW][:, 0].astype(np.int64)
+            rows = some[DRAW][:, 0].astype(np.int64)
             return function({**some, **{name: x[rows] for name, x in self.already.items()}})
 
         numbers = np.arange(draw_count(parameters))
-        return for_all_draws(with_drawn, {_DRAW: numbers, **parameters}, size)
+        return for_all_draws(with_drawn, {DRAW: numbers, **parameters}, size)
 
 
-def drawn_scores(log_likelihoods: Sequence[Floats], asked: Asked) -> Floats:
-    """Standard normal scores by draw and unit, from a parabola through these at the `SCORES`."""
+def picked_tails(
+    tails: Tails, trials: Intensity, log_likelihoods: Sequence[Floats], rng: np.random.Generator
+) -> Floats:
+    """Each unit's, from among candidates, by a parabola through its likelihoods at the `SCORES`."""
     (low, middle, high), step = log_likelihoods, SCORES[-1]
-    precision = 1 + np.maximum(np.nan_to_num(2 * middle - low - high), 0) / step**2
-    mean = np.clip(np.nan_to_num(high - low) / (2 * step) / precision, -2 * step, 2 * step)
-    noise = np.column_stack([rng.normal(size=len(mean)) for rng in asked.unit_streams])
-    return mean + noise / np.sqrt(precision)
+    units, firsts, owner = np.unique(tails.unit, return_index=True, return_inverse=True)
+    bend = np.maximum(np.nan_to_num(2 * middle - low - high), 0)[:, None, units] / step**2
+    slope = np.nan_to_num(high - low)[:, None, units] / (2 * step)
+    (means, shares), lengths = tails.lengths(NUMPY, trials), tails.drawn(trials, rng)
+    excess = np.add.reduceat(lengths - means[:, None], firsts, axis=-1)
+    scores = excess / np.add.reduceat(shares, firsts, axis=-1)[:, None]
+    picked = np.argmax(scores * (slope - bend * scores / 2) + rng.gumbel(size=scores.shape), axis=1)
+    return np.take_along_axis(lengths, picked[:, None, owner], axis=1)[:, 0]
 
 
 def times_within_steps(

@@ -23,12 +23,13 @@ from bayes_rel.models.recurrent.entries import seen_today
 from bayes_rel.models.recurrent.log import Log
 from bayes_rel.models.recurrent.log_likelihood import TAIL_SHIFTS, RecurrentEventModel
 from bayes_rel.models.recurrent.moved_times import MovedTimes
-from bayes_rel.models.recurrent.tails import SCORES, TAIL_SCORES
+from bayes_rel.models.recurrent.tails import CANDIDATES, SCORES
 from bayes_rel.models.recurrent.today import Asked, States
 from bayes_rel.processes.maintenance import Actions
 from bayes_rel.processes.process import FailureProcess
 
 _WITHIN_STEPS = "shifts within steps"
+_FAILURES_TO_DILUTE, _MANY_ROWS = 50, 20_000
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -39,7 +40,11 @@ class ModelWithStates(RecurrentEventModel):
 
     def _up_to_today(self, log: Log) -> Log:
         """With scenarios also for a time unwatched that ends a record."""
-        timeline = seen_today(log.timeline)
+        timeline, how = seen_today(log.timeline), log.metadata.entry_assumptions
+        if how and how.tails and log.late is not None and len(timeline.time) < _MANY_ROWS:
+            # A tail that an entry cuts stays in the age for good, so its scenarios last longer.
+            how = how._replace(lasting=_FAILURES_TO_DILUTE)
+            return self._log(log.metadata._replace(entry_assumptions=how), timeline)
         return log if timeline is log.timeline else self._log(log.metadata, timeline)
 
     def _today(
@@ -47,29 +52,33 @@ class ModelWithStates(RecurrentEventModel):
     ) -> list[FailureProcess]:
         log = self._up_to_today(log)
         if log.tails is not None:
-            asked = asked.knowing(TAIL_SCORES, self._tail_scores(log, parameters, asked))
+            asked = asked.knowing(TAIL_SHIFTS, self._drawn_tails(log, parameters, asked))
         states = self._states(log, parameters, asked)
         if self.frailty and "factor" not in states[0]:
             frailties = self._frailties(log, parameters, asked)
             states = [state | frailties for state in states]
         return today.in_states(new, states, log.scenarios, asked.units)
 
-    def _tail_scores(self, log: Log, parameters: ParameterDraws, asked: Asked) -> Floats:
-        """How long each unit's unseen tails were under each draw, given its own record."""
+    def _drawn_tails(self, log: Log, parameters: ParameterDraws, asked: Asked) -> Floats:
+        """The shifts of each unit's unseen tails under each draw, given its own record."""
+        tails, rng = log.tails, asked.unit_streams[0]
+        assert tails is not None
 
-        def log_likelihoods(some: Values) -> dict[str, Numbers]:
+        def shifts(some: Values) -> dict[str, Numbers]:
             log_rate, cumulative, _ = self._by_tail_score(NUMPY, log, some)
-            each: dict[str, Numbers] = {}
-            for i, score in enumerate(SCORES):
+            by_score = []
+            for i in range(len(SCORES)):
                 own = log_rate[:, i], cumulative[:, i]
                 terms = log.failed * own[0] - own[1]
                 if self.frailty:
                     terms = frailty.log_terms(NUMPY, log, *own, some[frailty.VARIANCE.name])
-                each[str(score)] = log.by_unit(terms)
-            return each
+                by_score.append(log.by_unit(terms))
+            trials = self._trials(NUMPY, tails, some)
+            return {"": tails.shifts(NUMPY, today.picked_tails(tails, trials, by_score, rng))}
 
-        by_score = for_all_draws(log_likelihoods, parameters, len(log.scenario_ends))
-        return today.drawn_scores(list(by_score.values()), asked)
+        size = len(log.scenario_ends) + 6 * CANDIDATES * len(tails.unit)
+        numbered = {today.DRAW: np.arange(draw_count(parameters)), **parameters}
+        return for_all_draws(shifts, numbered, size)[""]
 
     def _scenarios_today(self, log: Log, parameters: ParameterDraws, asked: Asked) -> Integers:
         if (late := log.late) is None or not log.scenarios.reach_today.any():
@@ -102,8 +111,7 @@ class ModelWithStates(RecurrentEventModel):
         def states(some: Values) -> dict[str, Numbers]:
             history = now.aged(some).history
             if of_tails:
-                shifts = self._with_tails(NUMPY, log, some)[TAIL_SHIFTS]
-                history = of_tails.applied(NUMPY, history, shifts)
+                history = of_tails.applied(NUMPY, history, some[TAIL_SHIFTS])
             if of_steps:
                 history = of_steps.applied(NUMPY, history, some[_WITHIN_STEPS])
             modes = enumerate(self._states_at(history, some))
