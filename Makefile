@@ -48,6 +48,7 @@ field: $(VENV)/.installed $(PEERS)/.installed
 bench: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/peers/compare.py $(PEERS)/bin/python $(TRUCKS)
 	$(BIN)/python benchmarks/peers/release.py
+	$(BIN)/python -m benchmarks.outages
 ifeq ($(and $(TREES),$(shell command -v scram)),)
 	@echo "Fault trees are not compared: that needs scram, and Open-PSA files as TREES."
 else
