@@ -127,9 +127,9 @@ def test_between_pm_actions_the_likelihood_and_the_age_are_those_of_simulated_pa
     ages = model.process(fit._problem.data, draws, rng, unit="a").wears[0].age
     mean = np.average(pasts.age, weights=weights)
     deviation = np.average((pasts.age - mean) ** 2, weights=weights) ** 0.5
-    # The manual states 2% for the mean, and a fifth for the spread.
+    # The manual states 2% for the mean, and a tenth for the spread.
     assert ages.mean() == pytest.approx(mean, abs=0.02 * mean + margin(2) * deviation / 4000**0.5)
-    assert ages.std() == pytest.approx(deviation, rel=0.2 + margin(2) / 8000**0.5)
+    assert ages.std() == pytest.approx(deviation, rel=0.1 + margin(2) / 8000**0.5)
 
 
 def regular(gap, until):
