@@ -35,4 +35,7 @@ if __name__ == "__main__":
         counts = seconds(table.assign(end=table["start"]), sites, units)
         ratio = seconds(table, sites, units) / counts
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"| {sites} | {sites * units:,} | {counts:.0f} | {ratio:.1f} | {peak:,.0f} |", flush=True)
+        print(
+            f"| {sites} | {sites * units:,} | {counts:.0f} | {ratio:.1f} | {peak:,.0f} |",
+            flush=True,
+        )

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import cast
 
 
 class BayesRelError(Exception):
@@ -19,6 +20,22 @@ class NoMaximumError(BayesRelError):
 
 class BayesRelWarning(UserWarning):
     """Something that bears on a result. Results keep the same text in `.warnings`."""
+
+
+class Note(str):
+    """A warning that only says how something was read or done, and asks nothing of its reader.
+
+    A warning in plain text is a caution: its reader should decide or change something.
+    """
+
+
+class FailedCheck(str):
+    """A warning that a test of the sampler, the model or its forecasts has failed."""
+
+
+def led_by(place: object, warning: str) -> str:
+    """The warning, of the same kind, after the name of what it concerns."""
+    return type(warning)(f"{place}: {warning}")
 
 
 @contextmanager
@@ -44,7 +61,7 @@ def warnings_kept(kept: list[str]) -> Iterator[None]:
         yield
     for warning in caught:
         if warning.category is BayesRelWarning:
-            kept.append(str(warning.message))
+            kept.append(cast(Warning, warning.message).args[0])
         else:
             warnings.warn_explicit(
                 warning.message, warning.category, warning.filename, warning.lineno

@@ -14,7 +14,7 @@ import numpy as np
 
 from bayes_rel.core.arguments import NEVER, Floats
 from bayes_rel.core.distributions.rules import Cost
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import InputError, Note
 from bayes_rel.core.rules import NonNegative
 from bayes_rel.decisions.counting import Counter, explosion_notes
 from bayes_rel.decisions.long_run import FarFailures, explodes, mean_and_noise, settling
@@ -32,7 +32,7 @@ from bayes_rel.decisions.scores import Scores
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.ledger import discounted_length
 
-IMPERFECT = (
+IMPERFECT = Note(
     "The component's repairs are not minimal, so their own effect is simulated in place of the "
     "closed form."
 )

@@ -18,6 +18,7 @@ from scipy import special
 from bayes_rel.core.arguments import Floats
 from bayes_rel.core.arrays import NUMPY, Namespace, Numbers, ParameterDraws, Values
 from bayes_rel.core.distributions import LogNormal, Normal, Uniform
+from bayes_rel.core.errors import FailedCheck
 from bayes_rel.core.parameters import Parameter, Reparameterisation
 from bayes_rel.inference.likelihood import total_log_likelihood
 
@@ -149,8 +150,11 @@ def beyond_the_draws(joint: JointPrior, draws: ParameterDraws) -> list[str]:
         nearest = np.min([(((points - c) @ w.T) ** 2).sum(axis=1) for c, w in pairs], axis=0)
         if np.mean(nearest > special.chdtri(len(mixture.scores), 0.002)) > 0.2:
             return [
-                "These records pull the posterior beyond the earlier draws, where their density "
-                "is a guess. The two disagree: fit the records together, or pool them with groups."
+                FailedCheck(
+                    "These records pull the posterior beyond the earlier draws, where their "
+                    "density is a guess. The two disagree: fit the records together, or pool them "
+                    "with groups."
+                )
             ]
     return []
 

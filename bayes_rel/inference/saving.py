@@ -15,7 +15,7 @@ import xarray
 
 from bayes_rel.core.arrays import Array
 from bayes_rel.core.distributions import to_table
-from bayes_rel.core.errors import BayesRelError, InputError
+from bayes_rel.core.errors import BayesRelError, FailedCheck, InputError, Note
 from bayes_rel.inference.problem import Problem
 from bayes_rel.records.context import Context
 from bayes_rel.records.table import TABLES, Records, frame_of
@@ -24,6 +24,7 @@ from bayes_rel.records.timeline import Timeline
 # Format 3 is for logs that a reader of format 2 would take for plain ones, and misread.
 FORMAT, _PLAIN_FORMAT = 3, 2
 Groups = dict[str, xarray.Dataset]
+_WARNINGS, _KINDS = ("notes", "warnings", "reasons"), {"note": Note, "failed check": FailedCheck}
 
 
 def by_chain(arrays: Mapping[str, Array]) -> xarray.Dataset:
@@ -55,6 +56,10 @@ def to_bytes(
         "warnings": warnings,
         "reasons": problem.reasons,
         "candidates": problem.candidates,
+    }
+    texts = [text for key in _WARNINGS for text in about[key]]
+    about["kinds"] = {
+        text: name for name, kind in _KINDS.items() for text in texts if type(text) is kind
     }
     groups, context = {"records": _table_group(frame_of(records))}, records._context
     if context.stated:
@@ -91,12 +96,18 @@ def opened(content: bytes) -> tuple[dict[str, Any], Groups]:
                 )
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
             if _checksum(tree.attrs["fit"], groups) == tree.attrs["sha256"]:
-                return json.loads(tree.attrs["fit"]) | {"format": int(tree.attrs["format"])}, groups
+                about = json.loads(tree.attrs["fit"]) | {"format": int(tree.attrs["format"])}
+                return _with_kinds(about), groups
     except BayesRelError:
         raise
     except Exception:  # HDF5 reports damage through errors of nearly every type.
         pass
     raise InputError("this is not a saved fit, or it is damaged. Fit the model again.")
+
+
+def _with_kinds(about: dict[str, Any]) -> dict[str, Any]:
+    kinds = {text: _KINDS[name](text) for text, name in about.get("kinds", {}).items()}
+    return about | {key: [kinds.get(x, x) for x in about[key]] for key in _WARNINGS if key in about}
 
 
 def _table_group(frame: pd.DataFrame) -> xarray.Dataset:

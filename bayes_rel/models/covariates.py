@@ -26,7 +26,7 @@ from bayes_rel.core.arguments import (
 )
 from bayes_rel.core.arrays import Array, Numbers, Values
 from bayes_rel.core.distributions import Normal
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import InputError, Note
 from bayes_rel.core.groups import Grouping
 from bayes_rel.core.parameters import Parameter, suffixes
 from bayes_rel.inference.coordinates import Centre, Coefficient
@@ -120,7 +120,7 @@ class Term(NamedTuple):
     def caution(self) -> str:
         if self.origin is None:
             return ""
-        return (
+        return Note(
             f"The covariate {self.covariate} lies far from 0, so the other parameters describe "
             f"{self.covariate} = {self.origin:.15g}. Predictions take its values as they are."
         )
@@ -290,7 +290,7 @@ class Covariates:
     def _caution(self, key: str) -> str:
         if key not in self.centred:
             return self.terms[key].caution
-        return (
+        return Note(
             f"The covariate {self.terms[key].covariate} lies far from 0, so the other parameters "
             f"describe it at {_centre_of(key)}, by default its mean. Predictions take its values "
             "as they are."

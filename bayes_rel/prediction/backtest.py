@@ -15,7 +15,7 @@ from bayes_rel.core.arguments import POSITIVE, Floats, chosen_seed, number, numb
 from bayes_rel.core.arrays import Array
 from bayes_rel.core.band import PROBABILITY, tails
 from bayes_rel.core.charts import Chart, Series
-from bayes_rel.core.errors import BayesRelError, InputError, warn_caller
+from bayes_rel.core.errors import BayesRelError, FailedCheck, InputError, Note, warn_caller
 from bayes_rel.core.printing import Printable, Printout
 from bayes_rel.core.progress import log as logger
 from bayes_rel.core.workers import connected, one_by_one
@@ -111,9 +111,11 @@ class Backtest(Printable):
             return self._notes
         low = int((missed["actual"] > missed["upper"]).sum())
         return (
-            f"In back-tests this model would have missed {len(missed)} of {len(self._table)} "
-            f"times: {low} too low, and {len(missed) - low} too high. Its "
-            f"{100 * self.probability:g}% interval may well miss again.",
+            FailedCheck(
+                f"In back-tests this model would have missed {len(missed)} of {len(self._table)} "
+                f"times: {low} too low, and {len(missed) - low} too high. Its "
+                f"{100 * self.probability:g}% interval may well miss again."
+            ),
             *self._notes,
         )
 
@@ -402,7 +404,9 @@ def _backtest(
         logger.info("Back-testing from %s", origin_text(shown))
         if isinstance(result := next(results), BayesRelError):
             refusals.append(result)
-            notes.append(f"The back-test leaves out the origin {origin_text(shown)}: {result}")
+            notes.append(
+                Note(f"The back-test leaves out the origin {origin_text(shown)}: {result}")
+            )
         else:
             rows.append({"origin": shown} | result)
     if not rows:

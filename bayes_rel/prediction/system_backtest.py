@@ -16,6 +16,7 @@ from scipy import stats
 
 from bayes_rel.core.arguments import Floats, set_fields
 from bayes_rel.core.arrays import Array
+from bayes_rel.core.errors import FailedCheck
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.prediction import Predicted, predicted
 from bayes_rel.records.parsing.sheet import DATE
@@ -116,9 +117,11 @@ class OwnPast(NamedTuple):
         if stats.binom.sf(above + below - 1, count, outside) > 0.05:
             return []
         return [
-            f"The model would have missed the system's own past in {above + below} of {count} "
-            f"periods: {above} had more downtime than its interval, and {below} less. Unless the "
-            "plant has changed, check the logic, the repair times and what fails together."
+            FailedCheck(
+                f"The model would have missed the system's own past in {above + below} of {count} "
+                f"periods: {above} had more downtime than its interval, and {below} less. Unless "
+                "the plant has changed, check the logic, the repair times and what fails together."
+            )
         ]
 
 

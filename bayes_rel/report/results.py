@@ -12,7 +12,7 @@ from importlib.metadata import version
 from typing import Any
 
 from bayes_rel.core.band import PROBABILITY, STATISTICS
-from bayes_rel.core.errors import NoMaximumError
+from bayes_rel.core.errors import NoMaximumError, led_by
 from bayes_rel.decisions.decision import Decision
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit
@@ -183,7 +183,7 @@ class Results:
             *self.decisions.items(),
             *self.fits.items(),
         ]
-        others = [f"{name}: {text}" for name, result in named for text in result.warnings]
+        others = [led_by(name, text) for name, result in named for text in result.warnings]
         of_system = [*self.notes, *(self.forecast.warnings if self.forecast else ())]
         of_system += self._own_past.warnings if self._own_past else []
         return [*dict.fromkeys(of_system), *others]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.core.arguments import known_keys, text
-from bayes_rel.core.errors import InputError, located
+from bayes_rel.core.errors import InputError, led_by, located
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.records.parsing.conditions import Series
 from bayes_rel.records.parsing.opening import Opening, open_sheet
@@ -52,7 +52,7 @@ def read_component_table(path: Path, mistakes: Mistakes) -> tuple[dict[str, Row]
             mistakes.doubtful.update(filled.cells[column])
             for row in filled.cells.index:
                 mistakes.distrust(("components", names[row]))
-    notes = [f"{path.name}: {note}" for note in sheet.notes]
+    notes = [led_by(path.name, note) for note in sheet.notes]
     return {names[row]: value for row, value in rows.items()}, notes
 
 

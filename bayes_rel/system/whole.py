@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_rel.core.arguments import NON_NEGATIVE, POSITIVE, Floats, number, numbers
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import FailedCheck, InputError
 from bayes_rel.inference.results.comparison import criteria
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.models.lifetime.lifetime import Lifetime
@@ -46,8 +46,10 @@ def first_failure_fit(plant: Plant, settings: Settings) -> Estimate:
     notes = list(plant.draws.warnings)
     if distance * len(times) ** 0.5 > _MISFIT:
         notes.append(
-            f"No family fits well: the best is off the simulated reliability by up to "
-            f"{distance:.2f}. Use the forecast's own curve."
+            FailedCheck(
+                f"No family fits well: the best is off the simulated reliability by up to "
+                f"{distance:.2f}. Use the forecast's own curve."
+            )
         )
     if failed.mean() < 0.5:
         notes.append(

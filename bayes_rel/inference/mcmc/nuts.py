@@ -19,7 +19,7 @@ from scipy import special
 from bayes_rel._jit.cache_files import checked_in_libraries
 from bayes_rel.core.arguments import Floats, set_fields
 from bayes_rel.core.arrays import NUMPY, Array, Numbers
-from bayes_rel.core.errors import BayesRelError, counted
+from bayes_rel.core.errors import BayesRelError, FailedCheck, Note, counted
 from bayes_rel.core.progress import progress
 from bayes_rel.inference._compat import convergence
 from bayes_rel.inference.coordinates import Axis
@@ -91,7 +91,7 @@ class NativeSampler:
         except KeyboardInterrupt:
             sampler.cancel()
             raise
-        note = (
+        note = FailedCheck(
             f"The compiled density raised an error at {counted(counts.errors[0], 'point')}, which "
             "the sampler rejected. Part of the posterior may be missing."
         )
@@ -256,7 +256,7 @@ def _by_either_sampler(problem: Problem, settings: Sampling) -> Trace:
     except (BayesRelError, MemoryError):
         raise
     except Exception as error:  # Changed internals can fail in any way.
-        note = (
+        note = Note(
             f"The fast sampler failed ({type(error).__name__}: {str(error)[:120]}), so PyMC's own "
             "was used. The posterior is the same, but it takes longer."
         )

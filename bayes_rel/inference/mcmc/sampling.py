@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import InputError, Note
 from bayes_rel.inference.mcmc.importance import by_importance
 from bayes_rel.inference.mcmc.trace import Sampling, Trace
 from bayes_rel.inference.problem import Problem
@@ -78,9 +78,11 @@ def _sampled(problem: Problem, settings: Sampling) -> Trace:
         if isinstance(outcome, Trace):
             return outcome
         if choice == "importance":
-            notes.append(f"Importance sampling failed its checks ({outcome}), so NUTS was used.")
+            notes.append(
+                Note(f"Importance sampling failed its checks ({outcome}), so NUTS was used.")
+            )
     elif settings.sampler == "importance":
-        notes.append("Importance sampling takes no groups, so NUTS was used.")
+        notes.append(Note("Importance sampling takes no groups, so NUTS was used."))
     from bayes_rel.inference.mcmc.nuts import by_nuts
 
     trace = by_nuts(problem, settings)

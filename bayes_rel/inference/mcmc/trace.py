@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import Array
-from bayes_rel.core.errors import counted, listing
+from bayes_rel.core.errors import FailedCheck, counted, listing
 from bayes_rel.core.rules import Choice, OpenShare, Whole, check_fields
 
 
@@ -148,18 +148,24 @@ class Trace:
         texts = list(self.notes)
         if self.divergences:
             texts.append(
-                f"The sampler had {counted(self.divergences, 'divergence')}, so it may have missed "
-                "part of the posterior. Give firmer priors, or fit a simpler model."
+                FailedCheck(
+                    f"The sampler had {counted(self.divergences, 'divergence')}, so it may have "
+                    "missed part of the posterior. Give firmer priors, or fit a simpler model."
+                )
             )
         if unmixed := [name for name, (r_hat, _) in self.diagnostics.items() if r_hat > MOST_R_HAT]:
             compared = "independent runs" if self.is_weighted else "chains"
             texts.append(
-                f"The {compared} disagree about {listing(unmixed, 12)} (R-hat above {MOST_R_HAT}). "
-                "Raise draws before relying on the bands."
+                FailedCheck(
+                    f"The {compared} disagree about {listing(unmixed, 12)} (R-hat above "
+                    f"{MOST_R_HAT}). Raise draws before relying on the bands."
+                )
             )
         if few := [name for name, (_, ess) in self.diagnostics.items() if not ess >= LEAST_ESS]:
             texts.append(
-                f"There are fewer than {LEAST_ESS} effective draws of {listing(few, 12)}, so the "
-                "ends of intervals are rough. Raise draws."
+                FailedCheck(
+                    f"There are fewer than {LEAST_ESS} effective draws of {listing(few, 12)}, so "
+                    "the ends of intervals are rough. Raise draws."
+                )
             )
         return texts

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_rel.core.arguments import Floats
 from bayes_rel.core.arrays import Point
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import InputError, Note
 from bayes_rel.core.parameters import Parameter
 from bayes_rel.inference.likelihood import Maximum
 from bayes_rel.inference.mle.newton import LocalMaximum, distinct, maximise
@@ -266,6 +266,6 @@ def _notes_on_bounds(problem: Problem, values: Point, log_likelihood: float) -> 
     return tuple(
         f"The data say nothing about {name}: its maximum-likelihood value is arbitrary."
         if len(bounds) == 2
-        else f"The maximum-likelihood {name} lies on its boundary, {bounds[0]:g}."
+        else Note(f"The maximum-likelihood {name} lies on its boundary, {bounds[0]:g}.")
         for name, bounds in level.items()
     )

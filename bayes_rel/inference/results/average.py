@@ -15,7 +15,7 @@ from bayes_rel.core.arrays import Array, Mask, ParameterDraws, draw_count
 from bayes_rel.core.band import PROBABILITY
 from bayes_rel.core.charts import Chart
 from bayes_rel.core.distributions import Uncertain
-from bayes_rel.core.errors import InputError, listing, warn_caller
+from bayes_rel.core.errors import InputError, led_by, listing, warn_caller
 from bayes_rel.inference.mcmc.sampling import for_alternatives
 from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.problem import Problem
@@ -310,7 +310,7 @@ def average_of(named: Mapping[str, Any]) -> Average:
         if all(w in fit.warnings for fit in named.values())
     ]
     of_members = [
-        f"{name}: {text}"
+        led_by(name, text)
         for name, fit in named.items()
         for text in fit.warnings
         if text not in shared and weights[name] > 0.05

@@ -12,6 +12,7 @@ from bayes_rel.core.arguments import Floats
 from bayes_rel.core.arrays import Array, Mask, ParameterDraws
 from bayes_rel.core.band import tails
 from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.errors import FailedCheck
 from bayes_rel.core.groups import Grouping
 from bayes_rel.inference.problem import Problem
 
@@ -55,8 +56,10 @@ def misfit_warnings(
     if not p_values:
         return []
     return [
-        f"The failure times depart from this fit (Kolmogorov–Smirnov p = {min(p_values):.1g}), so "
-        f"its bands may mislead. {remedy}"
+        FailedCheck(
+            f"The failure times depart from this fit (Kolmogorov–Smirnov p = {min(p_values):.1g}), "
+            f"so its bands may mislead. {remedy}"
+        )
     ]
 
 

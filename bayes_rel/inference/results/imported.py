@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.core.arguments import REAL, Floats, Range, known_keys, number, text
-from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.errors import FailedCheck, InputError, listing
 from bayes_rel.core.groups import Grouping
 from bayes_rel.inference.mcmc.trace import Sampling, Trace
 from bayes_rel.inference.problem import Problem
@@ -70,7 +70,7 @@ def _misfit(problem: Problem, posterior: Posterior) -> list[str]:
     if not problem.unknown or problem.maximum.no_finite_mle:
         return [*at_draws]
     at_best = problem.model.misfit(problem.data, problem.with_effects(problem.maximum.values))
-    far = (
+    far = FailedCheck(
         "These draws lie far from the values that the records favour. Check that they are of this "
         "model and these records, in the same unit of time, and compare with the MLE."
     )

@@ -14,6 +14,7 @@ from bayes_rel.core.arguments import POSITIVE, Floats
 from bayes_rel.core.arrays import ParameterDraws, Values, distinct_draws, draw_count
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.distributions import Jeffreys, support
+from bayes_rel.core.errors import FailedCheck
 from bayes_rel.core.groups import drawn_effects
 from bayes_rel.inference.joint import beyond_the_draws
 from bayes_rel.inference.problem import Problem
@@ -98,15 +99,17 @@ class PriorCheck:
             ]
         if self.holds_back:
             return [
-                "The priors keep the posterior far from the values that the data favour. Check "
-                "that you mean them, and compare with the MLE."
+                FailedCheck(
+                    "The priors keep the posterior far from the values that the data favour. Check "
+                    "that you mean them, and compare with the MLE."
+                )
             ]
         # An earlier posterior is there to be leant on.
         meant = self.problem.joint.parameters if self.problem.joint else ()
         if led := [n for n, pull in self.pull.items() if pull > SENSITIVE and n not in meant]:
             return [
-                f"The posterior of {', '.join(led)} depends on the prior: doubling the prior's "
-                f"weight moves a probability by more than {SENSITIVE:g}. Check that you mean it."
+                f"The posterior of {', '.join(led)} depends on the prior, as the records say "
+                "little. Add records of like units, or state what you know with priors."
             ]
         return []
 

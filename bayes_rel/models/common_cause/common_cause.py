@@ -28,7 +28,7 @@ from bayes_rel.core.arguments import POSITIVE, SHARE, Integers, number, whole_nu
 from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace, Numbers, ParameterDraws, Values
 from bayes_rel.core.charts import Chart
 from bayes_rel.core.distributions import Distribution
-from bayes_rel.core.errors import InputError, counted
+from bayes_rel.core.errors import InputError, Note, counted
 from bayes_rel.core.parameters import Parameter, jeffreys_rate, positive, share
 from bayes_rel.core.rules import Choice, Flag, NumberList
 from bayes_rel.inference.likelihood import Derived, Design, Maximum
@@ -367,11 +367,13 @@ class CommonCauseModel(Model[Tally]):
         return "whether events failed several members" if data.is_partial else "the sizes of events"
 
     def notes(self, data: Tally) -> list[str]:
-        texts = []
+        texts: list[str] = []
         if len(data.sizes) > 1 and (self.kind != "beta-factor" or data.exposure is not None):
             texts.append(
-                f"The parameters describe groups of {data.size}. A smaller group is taken to fail "
-                "as so many of their members would."
+                Note(
+                    f"The parameters describe groups of {data.size}. A smaller group is taken to "
+                    "fail as so many of their members would."
+                )
             )
         if len(data.sizes) > 1 and data.exposure is not None and len(set(data.exposure)) == 1:
             texts.append(

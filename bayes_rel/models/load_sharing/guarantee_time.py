@@ -22,7 +22,7 @@ import pandas as pd
 from bayes_rel.core.arguments import NON_NEGATIVE, POSITIVE, Range, chosen_seed, known_keys, number
 from bayes_rel.core.arrays import Array, Namespace, ParameterDraws, Values, draw_count, waning
 from bayes_rel.core.distributions import Distribution, Uniform
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import InputError, Note
 from bayes_rel.core.parameters import Parameter, positive
 from bayes_rel.inference.likelihood import Derived, Maximum
 from bayes_rel.inference.mle.search import search
@@ -203,8 +203,10 @@ class _SystemLives(LoadSharing, LifeModel):  # type: ignore[misc]
         if self.estimator != "mle":
             zero = ", and gives the first failure no likelihood" * (self.estimator != "modified")
             texts.append(
-                f"The {self.estimator} estimator does not maximise the likelihood{zero}, so it has "
-                "no intervals. It has no bearing on the posterior."
+                Note(
+                    f"The {self.estimator} estimator does not maximise the likelihood{zero}, so it "
+                    "has no intervals. It has no bearing on the posterior."
+                )
             )
         return texts
 

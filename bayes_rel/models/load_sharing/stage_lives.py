@@ -33,7 +33,7 @@ from bayes_rel.core.arrays import (
 from bayes_rel.core.band import band_of, band_series
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.distributions import Normal
-from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.errors import InputError, Note, listing
 from bayes_rel.core.parameters import Parameter, TimeScale, positive, suffixes
 from bayes_rel.inference.likelihood import Design
 from bayes_rel.inference.model import problem_of, truth_of
@@ -266,7 +266,9 @@ class _Stages(LoadSharing):
     def notes(self, data: _RiskIntervals) -> list[str]:
         texts = data.covariates.notes(BASELINES[self._law])
         if (data.length == 0).any():
-            texts.append("Failures at one time count as one after another, with no time between.")
+            texts.append(
+                Note("Failures at one time count as one after another, with no time between.")
+            )
         return texts
 
     def residuals(self, data: _RiskIntervals, parameters: Values) -> Floats:

@@ -14,6 +14,7 @@ from scipy import integrate, stats
 
 from bayes_rel.core.arguments import Floats
 from bayes_rel.core.arrays import ParameterDraws
+from bayes_rel.core.errors import Note
 from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.posterior import Posterior, sample_posterior
@@ -208,7 +209,7 @@ def pm_slots(records: Records) -> dict[str, float]:
     return slots if is_apart else {}
 
 
-PM_APART_NOTE = (
+PM_APART_NOTE = Note(
     "In the log, the units of a site are seldom out for PM together. So PM that falls due during "
     "another unit's is put off."
 )
@@ -220,6 +221,9 @@ def shocks_note(records: Records) -> list[str]:
     p = fit.parameter_draws()
     where = "of one site" if sites_of(records).any() else "of the log, which names no sites,"
     return [
-        f"Units {where} fail together: a failure takes down each other unit with a probability of "
-        f"{np.mean(p['shock_fraction'] * p['reach']):.2g}. The forecast includes these shocks."
+        Note(
+            f"Units {where} fail together: a failure takes down each other unit with a probability "
+            f"of {np.mean(p['shock_fraction'] * p['reach']):.2g}. The forecast includes these "
+            "shocks."
+        )
     ]

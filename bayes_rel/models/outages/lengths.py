@@ -99,7 +99,8 @@ class Lengths:
     def survival(self) -> tuple[Floats, Floats]:
         """The lengths in order, and Kaplan and Meier's fraction that last longer than each."""
         order = np.argsort(self.length)
-        return self.length[order], np.cumprod(1 - self.ended[order] / np.arange(len(order), 0, -1))
+        staying = 1 - self.ended[order] / np.arange(len(order), 0, -1)
+        return self.length[order], np.cumprod(staying, dtype=np.float64)
 
 
 def _untied(lengths: Floats) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, NoReturn
 
 from bayes_rel.core.arguments import choice
-from bayes_rel.core.errors import BayesRelError, InputError, listing
+from bayes_rel.core.errors import BayesRelError, InputError, Note, listing
 from bayes_rel.core.rules import Choice, Each, Flag, Positive, Texts
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.problem import Problem
@@ -152,7 +152,7 @@ class AutoModel(Model[Any]):
         )
         if len(alternatives) < 2:
             return replace(best, reasons=tuple(_reasons(rows, best)), candidates=tuple(rows))
-        reason = (
+        reason = Note(
             f"The posterior averages {listing(alternatives, _MOST_ALTERNATIVES)}, which the data "
             f"leave in the running (AIC within {_IN_THE_RUNNING:g}). An MLE is that of one model "
             "alone."
@@ -239,7 +239,7 @@ def _reasons(rows: list[dict[str, Any]], best: Problem) -> list[str]:
     findings_in_words = (
         "that " + "; ".join(findings) if findings else "nothing against a constant rate"
     )
-    reasons = [f"{reason}. Model-free tests find {findings_in_words}."]
+    reasons: list[str] = [Note(f"{reason}. Model-free tests find {findings_in_words}.")]
     if close := [row["model"] for row in scored[1:] if row["aic"] - first["aic"] < CLOSE]:
         reasons.append(
             f"The data cannot tell {first['model']} from {listing(close, 12)} (AIC within "

@@ -27,7 +27,7 @@ from bayes_rel.core.arrays import (
 )
 from bayes_rel.core.distributions import Distribution, LogNormal, Uncertain, uncertain_number
 from bayes_rel.core.distributions.rules import Drawn
-from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.errors import InputError, Note, listing
 from bayes_rel.core.noise import Estimates
 from bayes_rel.core.parameters import Parameter, TimeScale, share
 from bayes_rel.core.rules import Choice, NumberList
@@ -238,7 +238,7 @@ class EnvironmentMaintenance(EventModel):
             return super().maximise(problem)
         held = {"severity": self._typical_severity}
         maximum = search(problem.fixing(**held), problem.fixing(**held).starts())
-        note = (
+        note = Note(
             "The data cannot tell severity from the scale, so the MLE holds it at its prior's "
             f"median, {held['severity']:.4g}."
         )

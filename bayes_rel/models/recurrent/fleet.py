@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import InputError, Note
 from bayes_rel.core.parameters import Parameter, positive
 from bayes_rel.inference.problem import Problem
 from bayes_rel.models.covariates import series_names
@@ -108,8 +108,10 @@ class FleetModel(VirtualAge):
         notes = super().notes(data)
         if self.used:
             notes.append(
-                "The units are taken to have been in use before their records began. If they were "
-                "new then, fit the fleet model without used."
+                Note(
+                    "The units are taken to have been in use before their records began. If they "
+                    "were new then, fit the fleet model without used."
+                )
             )
         if (missing := unlisted_units(data.timeline)) >= _FEW_UNLISTED:
             remedy = "so none is fitted" if self.baseline == "exponential" else "so doubt the shape"

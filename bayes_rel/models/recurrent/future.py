@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_rel.core.arguments import Integers
 from bayes_rel.core.arrays import Mask, Numbers
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.prediction import (
     ForecastSettings,
@@ -297,8 +297,10 @@ def _notes(
     )
     if context.meter or (context.exposure and not is_given):
         yield (
-            "Each unit is taken to be used as in the last third of its record. The intervals leave "
-            "out any change in that."
+            Note(
+                "Each unit is taken to be used as in the last third of its record. The intervals "
+                "leave out any change in that."
+            )
         )
     if (
         not periods.dated
@@ -311,8 +313,10 @@ def _notes(
         )
     if gone := [names[unit] for unit in np.setdiff1d(np.arange(len(names)), units)]:
         yield (
-            f"Left out {counted(len(gone), 'unit')} whose record ended before the rest "
-            f"({listing(gone, 5)}), as no longer in service."
+            Note(
+                f"Left out {counted(len(gone), 'unit')} whose record ended before the rest "
+                f"({listing(gone, 5)}), as no longer in service."
+            )
         )
     if horizon > periods.span:
         yield (

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import Array, Numbers, Values
-from bayes_rel.core.errors import counted
+from bayes_rel.core.errors import Note, counted
 from bayes_rel.core.parameters import TimeScale
 from bayes_rel.models.covariates import Covariates
 from bayes_rel.models.recurrent.calendar.factor import Calendar
@@ -175,7 +175,7 @@ def assumptions(log: Log, *, is_undirected: bool) -> Iterator[str]:
             if log.rounding.is_of_all
             else "Each counts as a failure within the resolution of the times"
         )
-        yield f"{ties}{how}, {metadata.resolution:.6g}; set resolution if that is wrong."
+        yield Note(f"{ties}{how}, {metadata.resolution:.6g}; set resolution if that is wrong.")
         if log.rounding.is_of_all and is_undirected and not year_of(metadata.records):
             yield (
                 'Times are taken as rounded to the nearest step. If they were rounded "up" or '
@@ -184,8 +184,10 @@ def assumptions(log: Log, *, is_undirected: bool) -> Iterator[str]:
     yield from _of_unseen_times(log)
     if known := len(np.unique(metadata.earlier_pm.unit)):
         yield (
-            f"PM is recorded before the start of {counted(known, 'unit')}, and is taken to be all "
-            "that each had until then."
+            Note(
+                f"PM is recorded before the start of {counted(known, 'unit')}, and is taken to be "
+                "all that each had until then."
+            )
         )
     if metadata.is_estimated:
         yield (
@@ -202,14 +204,19 @@ def _of_unseen_times(log: Log) -> Iterator[str]:
     paced = ", with PM at its recorded pace" if log.scenarios.is_paced else ""
     if (kinds == START).any():
         yield (
-            f"What was done to a unit before its start is taken as unknown{paced}. If nothing "
-            'was, set before_start = "no-repairs".'
+            Note(
+                f"What was done to a unit before its start is taken as unknown{paced}. If nothing "
+                'was, set before_start = "no-repairs".'
+            )
         )
     if (kinds == RESUME).any():
         forgets = " Earlier failures then say nothing of its age after that time." * how.forgets
         yield (
-            "While a unit was unwatched, it is taken to have failed and been repaired as at other "
-            f'times{paced}.{forgets} If nothing was done to it, set before_start = "no-repairs".'
+            Note(
+                "While a unit was unwatched, it is taken to have failed and been repaired as at "
+                f"other times{paced}.{forgets} If nothing was done to it, "
+                'set before_start = "no-repairs".'
+            )
         )
 
 
@@ -238,9 +245,9 @@ def entry_history_warnings(log: Log, maintenance: Iterable[Maintenance]) -> list
 
 def calendar_notes(log: Log, *, drift: bool, season: bool, ages: bool) -> list[str]:
     """`ages` says whether the model's hazard can rise or fall for good with a unit's age."""
-    notes, calendar = [], log.calendar
+    notes, calendar = list[str](), log.calendar
     if season and not (calendar and calendar.harmonics):
-        notes.append("No season is fitted: that takes two years of dated records.")
+        notes.append(Note("No season is fitted: that takes two years of dated records."))
     if drift and calendar and ages:
         births = (calendar.dates - log.timeline.time / log.timeline.paces)[
             log.ends[log.continues == 0]

@@ -14,6 +14,7 @@ from scipy import special
 
 from bayes_rel.core.arguments import Floats, Integers
 from bayes_rel.core.arrays import NUMPY, TINY, Array, Namespace
+from bayes_rel.core.errors import FailedCheck
 from bayes_rel.records.timeline import FAILURE, Timeline
 
 _MISFIT_BELOW, _LEAST_EXPECTED = 1e-3, 0.25
@@ -60,7 +61,7 @@ def pearson(counts: Floats, expected: Floats, fitted: int) -> tuple[float, int, 
 
 
 def misfit_warnings(statistic: float, freedom: int, p_value: float) -> list[str]:
-    text = (
+    text = FailedCheck(
         f"The model fits these counts badly: Pearson's statistic is {statistic:,.0f} on "
         f"{freedom:,} degrees of freedom, so its intervals are too narrow. Try another baseline, "
         "such as bathtub or piecewise, or frailty if there are several units."

@@ -171,7 +171,7 @@ class Tails:
         return self.placed + missed + slope * earlier, shares
 
     def drawn(self, trials: Intensity, rng: np.random.Generator) -> Floats:
-        """Lengths by lot, each given those before it: by draw, one of the `CANDIDATES`, and tail."""
+        """Lengths by lot, each given those before it, as (draw, one of `CANDIDATES`, tail)."""
         unfailed, cells = self._chances(NUMPY, trials)
         logs = np.log(np.concatenate([unfailed[..., None, :], cells], axis=-2) + TINY)[:, None]
         outcomes = np.vstack([self.room, self.back])

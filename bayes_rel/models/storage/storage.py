@@ -42,7 +42,7 @@ from bayes_rel.core.arrays import (
 from bayes_rel.core.charts import Chart
 from bayes_rel.core.distributions import Distribution, within
 from bayes_rel.core.distributions.rules import UncertainNonNegative, UncertainShare
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import InputError, Note
 from bayes_rel.core.groups import Grouping
 from bayes_rel.core.parameters import Parameter, TimeScale, share
 from bayes_rel.core.rules import Number, Positive, Texts, Whole
@@ -366,7 +366,9 @@ class Storage(Model[Outcomes]):
             and len(set(records["lot"])) > 1
         ):
             cautions.append(
-                'All lots are pooled. To let them differ, add "lot" to groups or to covariates.'
+                Note(
+                    'All lots are pooled. To let them differ, add "lot" to groups or to covariates.'
+                )
             )
         return cautions
 

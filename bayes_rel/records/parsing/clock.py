@@ -13,7 +13,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from bayes_rel.core.arguments import NON_NEGATIVE, Floats, choice, number
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import InputError, Note
 from bayes_rel.core.rules import Choice, Flag, NonNegative
 from bayes_rel.records.parsing import dates
 from bayes_rel.records.parsing.dates import (
@@ -182,7 +182,7 @@ def _dated_clock(sheet: Sheet, timing: Timing, others: Sequence[str]) -> Clock:
         )
     first = sheet.cells["time"].iloc[0]
     how = "" if re.match(r"\d{4}-", first) else f", such as {first!r} for {dates.as_date(local[0])}"
-    sheet.notes.append(f"Times are dates{how}. They are counted in {unit}.")
+    sheet.notes.append(Note(f"Times are dates{how}. They are counted in {unit}."))
     clock = Clock({}, unit, per_unit=SECONDS[unit], written=by_column["time"])
     return clock._replace(
         places={column: clock.places_of(written) for column, written in by_column.items()}

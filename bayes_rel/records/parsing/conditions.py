@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import Floats
-from bayes_rel.core.errors import InputError, counted, listing, located
+from bayes_rel.core.errors import InputError, Note, counted, led_by, listing, located
 from bayes_rel.records.parsing.clock import Clock, is_dated
 from bayes_rel.records.parsing.dates import Moments, as_date, read_dates
 from bayes_rel.records.parsing.opening import open_sheet, opening_of
@@ -139,9 +139,11 @@ def conditions_met(
     with located("conditions"):
         values = {header: sheet.numbers(header, blank=np.nan) for header in headers}
     rows = series.in_order(times / clock.per_unit, values)
-    log.notes.extend(f"In the conditions: {note}" for note in sheet.notes)
+    log.notes.extend(led_by("In the conditions", note) for note in sheet.notes)
     if empty := [f"{h} ({np.isnan(x).sum():,})" for h, x in values.items() if np.isnan(x).any()]:
-        log.notes.append(f"Empty cells of the conditions take the value before: {listing(empty)}.")
+        log.notes.append(
+            Note(f"Empty cells of the conditions take the value before: {listing(empty)}.")
+        )
 
     def written(date: float) -> str:
         return as_date(date * clock.per_unit)[:10] if clock.dated else f"{date:g}"

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import Floats, choice
+from bayes_rel.core.errors import Note
 from bayes_rel.records.parsing.sheet import BLANKS, Sheet
 
 ORDERS = ("day-first", "month-first", "year-first", "excel", "none")
@@ -319,5 +320,5 @@ def _from_first_year(sheet: Sheet, texts: list[str], moments: Moments) -> Moment
             "are four years early: format them as dates, or save it as .xlsx."
         )
         return moments
-    sheet.notes.append("Day numbers are counted from 1904, as in this workbook.")
+    sheet.notes.append(Note("Day numbers are counted from 1904, as in this workbook."))
     return moments._replace(local=moments.local + is_number * _FROM_1900_TO_1904)

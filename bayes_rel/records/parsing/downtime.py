@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import NON_NEGATIVE, Floats, choice
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.records.parsing.clock import Clock, Timing
 from bayes_rel.records.parsing.dates import DAY
 from bayes_rel.records.parsing.event_rows import summed_costs
@@ -41,8 +41,10 @@ def _until_restored(sheet: Sheet, clock: Clock) -> Floats:
     if sheet.shares_date and (overnight := lengths < 0).any():
         lengths = lengths + DAY * overnight
         sheet.notes.append(
-            f"Took {counted(overnight.sum(), 'outage')} to end on the next day, as the time of "
-            f"day is earlier than at the start: row {listing(sheet.cells.index[overnight], 5)}."
+            Note(
+                f"Took {counted(overnight.sum(), 'outage')} to end on the next day, as the time of "
+                f"day is earlier than at the start: row {listing(sheet.cells.index[overnight], 5)}."
+            )
         )
     sheet.refuse(
         lengths < 0,
@@ -178,7 +180,7 @@ def _lengths(sheet: Sheet, clock: Clock, units: pd.Series) -> Floats:
             f"{units[row.name]!r}. Write it as a number."
         ),
     )
-    sheet.notes.append(f"Downtime is converted from {named or 'hours and minutes'}.")
+    sheet.notes.append(Note(f"Downtime is converted from {named or 'hours and minutes'}."))
     seconds = np.nan_to_num(timed) + numbers * np.nan_to_num(unit_seconds, nan=SECONDS[clock.unit])
     return seconds * clock.per_unit / SECONDS[clock.unit]
 
@@ -222,16 +224,20 @@ def without_downtime(
     lead = pd.Series(np.where(leads, np.arange(len(leads)), 0)).cummax()
     lost = lost + np.bincount(lead[joins], lost[joins], len(lost))
     if downtime.any():
-        notes.append("Downtime is taken off later times, so times are operating times.")
+        notes.append(Note("Downtime is taken off later times, so times are operating times."))
     if joins.any():
         notes.append(
-            f"{counted(joins.sum(), 'failure')} began while the unit was down, and each joins that "
-            "outage in place of counting by itself."
+            Note(
+                f"{counted(joins.sum(), 'failure')} began while the unit was down, and each joins "
+                "that outage in place of counting by itself."
+            )
         )
     if actions := (waits & np.isin(event, ["pass", "pm", "replace"])).sum():
         notes.append(
-            f"{counted(actions, 'action')} of maintenance fell within an outage, and each is "
-            "taken to happen at its end."
+            Note(
+                f"{counted(actions, 'action')} of maintenance fell within an outage, and each is "
+                "taken to happen at its end."
+            )
         )
     left = np.where(frame["unit"].isin(still_down), np.inf, wait)
     lost = lost.mask(event == "end", left)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arrays import Array, Mask
-from bayes_rel.core.errors import counted, listing
+from bayes_rel.core.errors import Note, counted, listing
 from bayes_rel.records.parsing.money import has_costs
 from bayes_rel.records.parsing.sheet import DOWNTIME, MOST_ROWS, Sheet
 
@@ -72,9 +72,11 @@ def merged(frame: pd.DataFrame, within: float, notes: list[str], why: str) -> pd
         events = frame["event"][~kept].value_counts()
         lost = f" {other_modes:,} of them named another mode, which is lost." if other_modes else ""
         notes.append(
-            f"Merged {counted((~kept).sum(), 'row')} "
-            f"({listing(f'{event}: {n:,}' for event, n in events.items())}) into like events "
-            f"{why}.{lost}"
+            Note(
+                f"Merged {counted((~kept).sum(), 'row')} "
+                f"({listing(f'{event}: {n:,}' for event, n in events.items())}) into like events "
+                f"{why}.{lost}"
+            )
         )
     changed = {"downtime": back_at - times, COUNT: counts}
     if has_costs(frame):
@@ -113,11 +115,15 @@ def read_counts(sheet: Sheet, event: pd.Series, *, is_said: bool) -> Array:
     )
     if is_said and (counts[is_failure] != 1).any():
         sheet.notes.append(
-            f"By {sheet.headers['count']!r}, {counted(is_failure.sum(), 'row')} of failures stand "
-            f"for {counted(counts[is_failure].sum(), 'failure')}."
+            Note(
+                f"By {sheet.headers['count']!r}, {counted(is_failure.sum(), 'row')} of failures "
+                f"stand for {counted(counts[is_failure].sum(), 'failure')}."
+            )
         )
     if others := (counts[~is_failure] > 1).sum():
-        sheet.notes.append(f"The count of {counted(others, 'row')} of maintenance is not used.")
+        sheet.notes.append(
+            Note(f"The count of {counted(others, 'row')} of maintenance is not used.")
+        )
     return np.where(is_failure, counts, 1)
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 from bayes_rel.core.arguments import mapping, suggestion
 from bayes_rel.core.arrays import Mask
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.records.parsing.dates import DAY, holds_dates, read_dates
 from bayes_rel.records.parsing.money import checked_sums, sums_in
 from bayes_rel.records.parsing.naming import Naming, matching
@@ -58,7 +58,10 @@ def filtered(
         raise InputError(f"{raw.source}: no row meets all of where. Loosen it.")
     if conditions:
         raw.notes.append(
-            f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, where {'; '.join(conditions)}."
+            Note(
+                f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, where "
+                f"{'; '.join(conditions)}."
+            )
         )
     return raw.keeping(kept) if conditions else raw, places
 

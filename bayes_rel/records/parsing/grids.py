@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import choice
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.records.parsing import unpacking, workbooks
 from bayes_rel.records.parsing.numerals import cell_text, texts_and_values
 from bayes_rel.records.parsing.sheet import check_size
@@ -215,7 +215,10 @@ def _below_header(
     if titles := [" ".join(filter(None, row)) for row in above if any(map(str.strip, row))]:
         notes = [
             *notes,
-            f"Passed over the text above the header: {listing((repr(t[:60]) for t in titles), 3)}.",
+            Note(
+                "Passed over the text above the header: "
+                f"{listing((repr(t[:60]) for t in titles), 3)}."
+            ),
         ]
     cells = pd.DataFrame(body, range(place + 2, len(rows) + 1), range(len(header)), dtype=object)
     return Grid(cells.set_axis(header, axis=1), separator, notes)
@@ -236,13 +239,13 @@ def _workbook_grid(content: bytes, recognised: Recognised, wanted: str | int | N
         return Grid(pd.DataFrame(), None, [])
     (name,) = fitting
     sheet, place = sheets[name], headers[name][0]
-    notes = [f"Read the sheet {name!r}."] if len(sheets) > 1 or hidden else []
+    notes: list[str] = [Note(f"Read the sheet {name!r}.")] if len(sheets) > 1 or hidden else []
     if hidden:
-        notes.append(f"Passed over the hidden sheets: {listing(map(repr, hidden))}.")
+        notes.append(Note(f"Passed over the hidden sheets: {listing(map(repr, hidden))}."))
     notes += _notes_on_hidden_rows(sheet, place + 1)
     merged, tops = sheet.fill_merged(place + 1)
     if merged:
-        notes.append(f"Read {counted(merged, 'merged cell')} as holding for the whole range.")
+        notes.append(Note(f"Read {counted(merged, 'merged cell')} as holding for the whole range."))
     grid = _below_header(sheet.rows, place, recognised, None, notes)
     return _typed_grid(grid.cells, grid.notes)._replace(merged=tops, first_year=sheet.first_year)
 

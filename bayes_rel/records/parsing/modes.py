@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import mapping, text, texts
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.records.parsing.money import ORDERS
 from bayes_rel.records.parsing.sheet import Sheet
 
@@ -71,15 +71,17 @@ def _notes(
     if several := (matches.sum(axis=1) > 1).sum():
         note += f" {several:,} fit several, and take the first of those."
     if not is_left.any():
-        return [note]
+        return [Note(note)]
     left = Counter(
         word for one in plain[is_left] for word in dict.fromkeys(one.split()) if len(word) > 2
     )
     commonest = listing(f"{word[:30]} ({count:,})" for word, count in left.most_common(8))
     return [
-        note,
-        f"Left over by modes: {counted(is_left.sum(), 'order')} ({is_left.mean():.0%}), whose mode "
-        f"is {OTHER!r}, or unrecorded if there is no text."
-        + f" Their commonest words are {commonest}."
-        * bool(left),
+        Note(note),
+        Note(
+            f"Left over by modes: {counted(is_left.sum(), 'order')} ({is_left.mean():.0%}), whose "
+            f"mode is {OTHER!r}, or unrecorded if there is no text."
+            + f" Their commonest words are {commonest}."
+            * bool(left)
+        ),
     ]

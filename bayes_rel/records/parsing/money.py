@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import Floats
-from bayes_rel.core.errors import counted, listing
+from bayes_rel.core.errors import Note, counted, listing
 from bayes_rel.records.parsing.sheet import BLANKS, Sheet, header_key
 
 # The events that can cost something.
@@ -163,9 +163,10 @@ def with_costs_of_orders(frame: pd.DataFrame, sheet: Sheet, in_file: float) -> p
     }
     kinds = "; ".join(f"{count:,} {words}" for words, count in odd.items() if count)
     rest = in_file - costs.sum()
-    sheet.notes.append(
+    note = (
         f"By {sheet.headers['cost']!r}, {counted(len(costs), 'order')} cost {costs.sum():,.0f}"
         + (f": {kinds}." if kinds else ".")
         + f" Rows that are left out, or are no order, hold {rest:,.0f} more." * int(abs(rest) > 0.5)
     )
+    sheet.notes.append(Note(note))
     return frame.assign(cost=frame["cost"].where(is_order))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.records.parsing import span
 from bayes_rel.records.parsing.clock import Clock, Timing
 from bayes_rel.records.parsing.dates import DAY, as_date
@@ -146,7 +146,7 @@ def ended(sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clock) 
     if ends.notna().any():
         later = frame["time"] > ends.reindex(frame["unit"]).to_numpy()
         if dropped := int((later & (frame["event"] != "end")).sum()):
-            sheet.notes.append(f"Left out {counted(dropped, 'row')} after end.")
+            sheet.notes.append(Note(f"Left out {counted(dropped, 'row')} after end."))
         done = np.where(later, frame["event"] == "start", frame["event"] == "end")
         running = ends.notna() & units.index.isin(frame["unit"])
         running &= ~units.index.isin(frame["unit"][done])
@@ -170,7 +170,7 @@ def restarted(sheet: Sheet, frame: pd.DataFrame, units: pd.DataFrame, clock: Clo
     is_gone = ~frame["unit"].isin(frame["unit"][is_used])
     frame, gone = frame[~is_gone], frame["event"][is_gone]
     if count := (~gone.isin(["start", "end"])).sum():
-        sheet.notes.append(f"Left out {counted(count, 'row')} of units not seen after since.")
+        sheet.notes.append(Note(f"Left out {counted(count, 'row')} of units not seen after since."))
     in_time = frame["unit"][(frame["event"] == "start") & (frame["time"] >= clock.since)]
     late = units.index.isin(frame["unit"]) & ~units.index.isin(in_time)
     return added(frame, units[late], clock.since, "start")
@@ -182,7 +182,7 @@ def from_last_start(sheet: Sheet, frame: pd.DataFrame, timing: Timing) -> pd.Dat
     starts = pd.Series(is_start).groupby(unit)
     is_kept = (starts.cumsum() == starts.transform("sum")).to_numpy()
     if count := (~is_kept & ~frame["event"].isin(["start", "pause", "resume"])).sum():
-        sheet.notes.append(f"Left out {counted(count, 'row')} before since.")
+        sheet.notes.append(Note(f"Left out {counted(count, 'row')} before since."))
     renews = ~is_kept & (frame["event"] == "replace") & (not timing.is_age_unknown)
     for age in ("time", "meter") if "meter" in sheet else ("time",):
         born = (frame[age] * renews).groupby(unit).transform("max")
@@ -214,7 +214,7 @@ def in_ages(
     if timing.is_age_unknown:
         frame = frame.assign(**{AGE_UNKNOWN: 1.0})
         sheet.notes.append(
-            "Units were already in service, at an unknown age, when their records began."
+            Note("Units were already in service, at an unknown age, when their records began.")
         )
     if not clock.dated:
         if given is not None:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from bayes_rel.core.arguments import choice, keywords
 from bayes_rel.core.arrays import Array
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.core.files import read_bytes
 from bayes_rel.records.parsing import grids
 from bayes_rel.records.parsing.filtering import filtered
@@ -197,8 +197,10 @@ def _data_rows(
     for reason, marked in reasons.items():
         if marked.any():
             notes.append(
-                f"Passed over {counted(marked.sum(), 'row')} {reason}: row "
-                f"{listing(cells.index[marked], 5)}."
+                Note(
+                    f"Passed over {counted(marked.sum(), 'row')} {reason}: row "
+                    f"{listing(cells.index[marked], 5)}."
+                )
             )
     return cells[~np.any(list(reasons.values()), axis=0)]
 

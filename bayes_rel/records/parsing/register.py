@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import NON_NEGATIVE, Floats, choice, keywords, known_keys
-from bayes_rel.core.errors import InputError, counted, listing, located
+from bayes_rel.core.errors import InputError, Note, counted, led_by, listing, located
 from bayes_rel.records.parsing import dates
 from bayes_rel.records.parsing.clock import Clock, Timing
 from bayes_rel.records.parsing.dates import holds_dates, read_dates
@@ -114,7 +114,7 @@ def register_dates(log: Sheet, register: Sheet, clock: Clock, timing: Timing) ->
                 f"removed is {row['removed']}, before installed, {row['installed']}. Correct one."
             ),
         )
-    log.notes.extend(f"In the register: {note}" for note in register.notes)
+    log.notes.extend(led_by("In the register", note) for note in register.notes)
     log.unused.update(register.unused)
     names = register.cells["unit"].to_numpy(object)
     return pd.DataFrame({"row": register.cells.index, **places}, pd.Index(names, dtype=object))
@@ -130,7 +130,9 @@ def with_register_columns(
         if name in register.spare and header_key(name) not in standard
     }
     if hidden := [name for name in frame if name in log.spare and header_key(name) in columns]:
-        log.notes.append(f"Both files have {listing(map(repr, hidden))}. The register's is kept.")
+        log.notes.append(
+            Note(f"Both files have {listing(map(repr, hidden))}. The register's is kept.")
+        )
     rows = pd.Index(register.cells["unit"]).get_indexer(frame["unit"])
     covariates = register.cells[list(columns.values())].iloc[rows].set_axis(frame.index)
     return pd.concat([frame.drop(columns=hidden), covariates], axis=1)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_rel.core.arguments import NON_NEGATIVE, REAL, Floats, Integers, Range
 from bayes_rel.core.arrays import Mask
-from bayes_rel.core.errors import InputError, counted, first_of_rows, listing
+from bayes_rel.core.errors import InputError, Note, counted, first_of_rows, listing
 from bayes_rel.core.files import PathLike
 from bayes_rel.records.parsing.numerals import Reading, Style, durations_of, read_numbers
 
@@ -209,7 +209,7 @@ class Sheet:
         texts = cells[np.isnan(self.values(column, "number"))][:1000]
         if not self.style.decimal and ("," if decimal == "." else ".") in "".join(texts):
             self.notes.append(
-                f"In {column}, {'commas' if decimal == '.' else 'points'} set off thousands."
+                Note(f"In {column}, {'commas' if decimal == '.' else 'points'} set off thousands.")
             )
         self.refuse(
             np.abs(values) > 1e100,

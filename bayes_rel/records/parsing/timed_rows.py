@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import NON_NEGATIVE, choice, flag, known_keys, mapping, number, text
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.records.context import Context
 from bayes_rel.records.parsing import event_rows, money, observation, register, use, windows
 from bayes_rel.records.parsing.clock import (
@@ -119,7 +119,10 @@ def read_timeline(
     frame = _in_operating_time(sheet, frame, clock, timing)
     if lost := sorted(units.index[~units.index.isin(frame["unit"])]):
         sheet.notes.append(
-            f"Left out {counted(len(lost), 'unit')} with nothing to observe: {listing(lost, 5)}."
+            Note(
+                f"Left out {counted(len(lost), 'unit')} with nothing to observe: "
+                f"{listing(lost, 5)}."
+            )
         )
     source = sheet.source
     if "cost" in sheet:
@@ -349,7 +352,10 @@ def _events(sheet: Sheet, events: Sequence[str], timing: Timing) -> pd.Series:
         counts = sheet.cells["event"][ignored].value_counts()
         ignored_words = listing(f"{word!r} ({n:,})" for word, n in counts.items())
         sheet.notes.append(
-            f"Left out {counted(ignored.sum(), 'row')} that events says to ignore: {ignored_words}."
+            Note(
+                f"Left out {counted(ignored.sum(), 'row')} that events says to ignore: "
+                f"{ignored_words}."
+            )
         )
     return event
 
@@ -369,7 +375,7 @@ def _all_failures(sheet: Sheet, events: Sequence[str], timing: Timing) -> pd.Ser
                 f'is a failure. Set columns.event to that header, or to "" if every row is one.'
             )
     if "count" not in sheet:
-        sheet.notes.append("There is no event column, so every row is a failure.")
+        sheet.notes.append(Note("There is no event column, so every row is a failure."))
     return pd.Series("failure", sheet.cells.index, dtype=object)
 
 

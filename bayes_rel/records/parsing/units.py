@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_rel.core.errors import InputError
+from bayes_rel.core.errors import InputError, Note
 from bayes_rel.records.parsing.dates import DAY
 from bayes_rel.records.parsing.sheet import Sheet
 
@@ -86,7 +86,7 @@ def with_durations_counted(sheet: Sheet, time_unit: object) -> Sheet:
     for key in timed:
         counted = np.fmin(durations[key] / SECONDS[unit], numbers[key])
         typed[key] = pd.DataFrame({"number": counted}, sheet.cells.index)
-    sheet.notes.append(f"Times are durations. They are counted in {unit}.")
+    sheet.notes.append(Note(f"Times are durations. They are counted in {unit}."))
     return replace(sheet, typed=typed, units={**dict.fromkeys(timed, unit), **sheet.units})
 
 

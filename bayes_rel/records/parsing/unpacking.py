@@ -9,7 +9,7 @@ import charset_normalizer
 import pandas as pd
 
 from bayes_rel.core.arguments import text
-from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.errors import InputError, Note, listing
 from bayes_rel.core.files import decompressing
 from bayes_rel.records.parsing.sheet import (
     MOST_BYTES,
@@ -52,7 +52,7 @@ def decoded(content: bytes, encoding: str | None = None) -> tuple[str, list[str]
     result = result.rstrip("\x00\x1a")
     if "\x00" in result:
         raise InputError(_NO_TEXT)
-    note = f"Read as {guess} text. If names look wrong, set encoding."
+    note = Note(f"Read as {guess} text. If names look wrong, set encoding.")
     return result, [note] if guess else []
 
 

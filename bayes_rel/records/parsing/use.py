@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import NON_NEGATIVE, SHARE, Floats, number, suggestion
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.records.parsing.clock import Clock
 from bayes_rel.records.parsing.event_rows import refuse_rows
 from bayes_rel.records.parsing.numerals import parse_numbers
@@ -154,10 +154,12 @@ def with_meter(
     meter = np.where(until == time, high, low + slope * (time - since))
     if count := (frame["meter"].isna() & (frame["event"] == "failure")).sum():
         sheet.notes.append(
-            f"No reading of the meter for {counted(count, 'failure')}: each is placed between the "
-            "unit's readings, by its time."
+            Note(
+                f"No reading of the meter for {counted(count, 'failure')}: each is placed between "
+                "the unit's readings, by its time."
+            )
         )
-    sheet.notes.append(f"Age is counted by {sheet.headers['meter']!r}, in that meter's unit.")
+    sheet.notes.append(Note(f"Age is counted by {sheet.headers['meter']!r}, in that meter's unit."))
     return frame.assign(meter=pd.Series(meter).groupby(by_unit).cummax().to_numpy())
 
 
@@ -212,5 +214,5 @@ def at_duty(sheet: Sheet, frame: pd.DataFrame, duty: Floats) -> pd.DataFrame:
         lengths = frame["time"] - frame["time"].groupby(by_unit).shift(fill_value=0)
         ages = (lengths * duty).groupby(by_unit).cumsum()
     fractions = f"{duty.min():.3g}" + (f" to {duty.max():.3g}" if np.ptp(duty) else "")
-    sheet.notes.append(f"{DUTY_NOTE}, at a duty of {fractions}.")
+    sheet.notes.append(Note(f"{DUTY_NOTE}, at a duty of {fractions}."))
     return frame.assign(**{ELAPSED: frame["time"], "time": ages})

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from bayes_rel.core.errors import Note
 from bayes_rel.records.parsing.money import sums_in
 from bayes_rel.records.parsing.numerals import parse_numbers
 from bayes_rel.records.parsing.sheet import Sheet, flag_meanings, header_key
@@ -123,7 +124,7 @@ def _is_count(header: str, fractions: pd.Series) -> bool:
 
 
 def _listed(headers: Iterable[str]) -> str:
-    return f"{_LIST}{', '.join(map(repr, headers))}."
+    return Note(f"{_LIST}{', '.join(map(repr, headers))}.")
 
 
 def notes_given_use(notes: Iterable[str], used: Collection[str]) -> Iterator[str]:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import Floats
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.records.parsing.clock import Clock, Timing, is_dated
 from bayes_rel.records.parsing.dates import read_dates
 from bayes_rel.records.parsing.event_rows import added, in_order, refuse_rows
@@ -209,13 +209,17 @@ def with_gaps(
     is_unseen = frame["event"].isin(["failure", "pass"]) & _within(frame, gaps)
     if is_unseen.any():
         sheet.notes.append(
-            f"Left out {counted(is_unseen.sum(), 'row')} in the time that is given as unwatched: "
-            f"row {listing(frame.index[is_unseen].sort_values(), 5)}."
+            Note(
+                f"Left out {counted(is_unseen.sum(), 'row')} in the time that is given as "
+                f"unwatched: row {listing(frame.index[is_unseen].sort_values(), 5)}."
+            )
         )
     lost = (gaps["until"] - gaps["since"]).sum() / clock.per_unit
     sheet.notes.append(
-        f"{counted(gaps['unit'].nunique(), 'unit')} went unwatched for {lost:,.6g} "
-        f"{clock.unit or 'units of time'} in all, and aged meanwhile."
+        Note(
+            f"{counted(gaps['unit'].nunique(), 'unit')} went unwatched for {lost:,.6g} "
+            f"{clock.unit or 'units of time'} in all, and aged meanwhile."
+        )
     )
     frame, owners = frame[~is_unseen], gaps.set_index("unit")
     frame = added(frame, owners, owners["since"].to_numpy(), "pause")

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rel.core.arguments import Floats, Integers, build
-from bayes_rel.core.errors import InputError, counted, listing
+from bayes_rel.core.errors import InputError, Note, counted, listing
 from bayes_rel.records.parsing.clock import Timing
 from bayes_rel.records.parsing.money import with_claimed_cost
 from bayes_rel.records.parsing.sheet import DATE, Sheet, Source, notes_on_case
@@ -283,8 +283,10 @@ def _observation_notes(log: Records) -> list[str]:
     first = frame[frame["event"].isin(["start", "end"])].drop_duplicates("unit")
     if len(late := first["unit"][(first["event"] == "start") & (first["time"] > 0)]):
         notes.append(
-            f"Late entry for {counted(len(late), 'unit')} ({listing(late, 5)}): each is watched "
-            "from the age of its start row."
+            Note(
+                f"Late entry for {counted(len(late), 'unit')} ({listing(late, 5)}): each is "
+                "watched from the age of its start row."
+            )
         )
     for column, what in {"unit": "units", "pm_type": "PM types", "mode": "modes"}.items():
         notes += notes_on_case(frame[column].unique() if column in frame else (), what)

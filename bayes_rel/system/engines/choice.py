@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rel.core.arguments import Floats
-from bayes_rel.core.errors import OutOfReachError, listing, located
+from bayes_rel.core.errors import Note, OutOfReachError, listing, located
 from bayes_rel.core.noise import Estimates
 from bayes_rel.core.progress import log
 from bayes_rel.system.draws import point_estimate_warnings
@@ -139,7 +139,7 @@ def _with_downtime(rare: Outcome, plain: Outcome) -> Outcome:
             mean_unavailability=plain.mean_unavailability,
             unavailability_between=plain.unavailability_between,
         )
-    note = (
+    note = Note(
         "System failures are too rare for plain simulation, so importance sampling found the "
         f"reliability. It gives no {lost}."
     )

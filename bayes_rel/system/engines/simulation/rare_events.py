@@ -11,7 +11,7 @@ import numpy as np
 from scipy import integrate
 
 from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.errors import listing
+from bayes_rel.core.errors import FailedCheck, led_by, listing
 from bayes_rel.core.noise import Estimates, averaged
 from bayes_rel.core.progress import progress
 from bayes_rel.system.engines.outcome import Outcome
@@ -211,7 +211,7 @@ def _mttf(
     relative = hazard.noise / hazard.values**2
     late = surviving[:, -1:] / hazard.values / (1 + relative)
     mttf = Estimates(early + late, late**2 * relative, "duration", hazard.pooled)
-    return mttf, tuple(f"For the MTTF: {text}" for text in _warnings(plant, runs))
+    return mttf, tuple(led_by("For the MTTF", text) for text in _warnings(plant, runs))
 
 
 def _enough_runs(plant: Plant, settings: Settings, method: str) -> Runs:
@@ -325,7 +325,9 @@ def _warnings(plant: Plant, runs: Runs) -> tuple[str, ...]:
     ]
     if unseen:
         warnings.append(
-            f"Too few histories began with certain failures of {listing(unseen)}, so the "
-            f"unreliability may be too low by more than its error. {remedy}"
+            FailedCheck(
+                f"Too few histories began with certain failures of {listing(unseen)}, so the "
+                f"unreliability may be too low by more than its error. {remedy}"
+            )
         )
     return tuple(warnings)
