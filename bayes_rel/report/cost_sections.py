@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from bayes_rel.core.band import Value, shown
@@ -57,14 +59,10 @@ def cost_section(forecast: Forecast, results: Results) -> Section | None:
     if costs := _incurred(forecast):
         tables.append(_by_kind(forecast, costs, results))
     if (components := forecast.components) is not None and len(components):
-        header, rows = _by_component(forecast, components, results)
-        note = (
-            "Means over the horizon. Downtime is the component's own, whether or not the system is "
-            "down. Waiting is for a delay, a spare or a crew."
-        ) + " Cost is that of its repairs and PM." * ("cost" in components)
-        tables.append(Table("By component", header, rows[:_LEADING_ROWS], note))
-        if len(rows) > _LEADING_ROWS:
-            folded.append(Table("By component: the others", header, rows[_LEADING_ROWS:]))
+        for table in _by_component(forecast, components, results):
+            tables.append(table._replace(rows=table.rows[:_LEADING_ROWS]))
+            if others := table.rows[_LEADING_ROWS:]:
+                folded.append(Table(f"{table.title}: the others", table.header, others))
     if (spares := forecast.spares) is not None and len(spares):
         header = ["Pool", "Demands", "Stock-outs", "Met from stock"]
         rows = [
@@ -103,28 +101,31 @@ def _by_kind(forecast: Forecast, costs: dict[str, Value], results: Results) -> T
 
 def _by_component(
     forecast: Forecast, components: pd.DataFrame, results: Results
-) -> tuple[list[str], list[list[str]]]:
+) -> Iterator[Table]:
     """The worst first: by lost production, or else by cost, or else by downtime."""
     shares = _production_shares(forecast)
-    labels = {
-        "failures": "Failures",
-        "pm": "PM actions",
-        "downtime": headed("Downtime", results.time_unit),
-        "waiting": headed("Waiting", results.time_unit),
-        "cost": headed("Cost", results.currency),
-    }
     table = components.assign(share=[shares.get(name, 0.0) for name in components.index])
     order = [key for key in ("share", "cost", "downtime") if key in table]
-    rows = [
-        [
-            str(name),
-            *map(_figures, row[components.columns]),
-            *[percent(row["share"])] * bool(shares),
+    table = table.sort_values(order, ascending=False)[:_MOST_LISTED]
+
+    def of(title: str, labels: dict[str, str], note: str) -> Table:
+        rows = [
+            [str(name), *((percent if key == "share" else _figures)(row[key]) for key in labels)]
+            for name, row in table.iterrows()
         ]
-        for name, row in table.sort_values(order, ascending=False)[:_MOST_LISTED].iterrows()
-    ]
-    header = ["", *(labels[key] for key in components), *["Of lost production"] * bool(shares)]
-    return header, rows
+        return Table(title, ["", *labels.values()], rows, note)
+
+    losses = {"cost": headed("Repairs and PM", results.currency), "share": "Of lost production"}
+    if losses := {key: label for key, label in losses.items() if key in table and table[key].any()}:
+        yield of("Loss by component", losses, "")
+    work = {"failures": "Failures", "pm": "PM"}
+    work |= {key: headed(key.capitalize(), results.time_unit) for key in ("downtime", "waiting")}
+    yield of(
+        "Work by component",
+        work,
+        "Means over the horizon. Downtime is the component's own, whether or not the system is "
+        "down. Waiting is for a delay, a spare or a crew.",
+    )
 
 
 def interval_of(value: Value) -> str:
