@@ -22,7 +22,9 @@ from bayes_rel.decisions.decision import Decision
 from bayes_rel.decisions.inspection import InspectionInterval
 from bayes_rel.decisions.nth_failure import ReplaceAtNthFailure
 from bayes_rel.decisions.pm_interval import PMInterval
+from bayes_rel.decisions.portfolio import Portfolio
 from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
+from bayes_rel.decisions.savings import Saving
 from bayes_rel.decisions.spares import Spares
 from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.inference.results.average import Average, average
@@ -133,6 +135,7 @@ __all__ = [
     "PMInterval",
     "PeriodicReplacement",
     "PhaseType",
+    "Portfolio",
     "Posterior",
     "Predicted",
     "Prediction",
@@ -140,6 +143,7 @@ __all__ = [
     "Rate",
     "Repairability",
     "ReplaceAtNthFailure",
+    "Saving",
     "Shocks",
     "SiteShocks",
     "SparePool",

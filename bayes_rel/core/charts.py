@@ -20,7 +20,7 @@ Style = Literal["line", "dashed", "dotted", "steps", "points", "crosses", "ticks
 
 _FORMATS = {"line": "-", "dashed": "--", "dotted": ":", "points": "o", "crosses": "x", "ticks": "|"}
 _MARKER_SIZES = {"points": 4, "crosses": 5, "ticks": 9}
-_LONGEST_TICK_LABEL = 24
+LONGEST_TICK_LABEL = 24
 # Matplotlib's own font has no Korean, Chinese or Japanese, so it is backed by any that do.
 _WIDER_FONTS = (
     "Malgun Gothic",
@@ -188,7 +188,7 @@ def plain(label: str) -> str:
 
 
 def _shortened(name: str) -> str:
-    return name if len(name) <= _LONGEST_TICK_LABEL else name[: _LONGEST_TICK_LABEL - 1] + "…"
+    return name if len(name) <= LONGEST_TICK_LABEL else name[: LONGEST_TICK_LABEL - 1] + "…"
 
 
 def _label_dates(axis: Axis) -> None:

@@ -58,6 +58,12 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def and_listing(names: Iterable[object]) -> str:
+    """Names for a sentence: "a, b and c"."""
+    *others, last = map(str, names)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def first_of_rows(source: object, row: object, count: int) -> str:
     """Where a fault that `count` rows share is first seen."""
     others = f" (and {counted(count - 1, 'more row')})" if count > 1 else ""

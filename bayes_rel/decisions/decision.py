@@ -26,7 +26,7 @@ from bayes_rel.core.band import (
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.noise import Estimates
 from bayes_rel.core.printing import Printable, Printout
-from bayes_rel.decisions.scores import Scores, near_least, option_text
+from bayes_rel.decisions.scores import Scores, are_numbered, near_least, option_text
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.system.draws import point_estimate_warnings
 
@@ -47,6 +47,9 @@ def charts_of(
     places, best = band.times, scores.best
     labelled = not scores.open_ended and not np.array_equal(places, scores.options)
     ticks = tuple(map(option_text, scores.options)) if labelled else ()
+    x_label, y_label = labels
+    if labelled and are_numbered(scores.options):
+        ticks, x_label = tuple(str(i + 1) for i in range(len(ticks))), "Option, as in the table"
     # Far from the optimum the objective dwarfs its shape there.
     shown = np.ones(len(places), bool)
     if labelled:
@@ -80,7 +83,6 @@ def charts_of(
     }
     stems = Series("", near.times, probability_best[shown], style="stems")
     caption = f'"Never" is best with probability {probability_best[-1]:.2f}.' if never else ""
-    x_label, y_label = labels
     return {
         "The options": Chart("The options", x_label, y_label, tuple(series), **layout),
         BEST_CHART: Chart(
@@ -124,6 +126,9 @@ class Decision(Printable):
     _effective_draws: float
     _fits: Mapping[str, Fit]
     _as_now: Scores | None = None
+    # From a policy that can take the noise out of the saving.
+    _saving: Value | None = None
+    _time_unit: str = ""
 
     @property
     def options(self) -> tuple[Any, ...]:
@@ -134,6 +139,14 @@ class Decision(Printable):
     def best(self) -> Any:
         """The option with the least posterior mean objective; None if none meets a requirement."""
         return None if self._scores.best is None else self.options[self._scores.best]
+
+    @property
+    def advice(self) -> str | None:
+        """What to do, in words: `best`, or `current` where that does as well."""
+        if self.best is None:
+            return None
+        stays = self.saving is not None and self.saving.mean <= 0 and self._scores.meets is None
+        return advice_for(self, self.current if stays else self.best, self._time_unit)
 
     @cached_property
     def objective(self) -> Band:
@@ -169,8 +182,8 @@ class Decision(Printable):
     @cached_property
     def saving(self) -> Value | None:
         """How much lower the objective is under `best` than under `current`."""
-        if self._as_now is None or (best := self._scores.best) is None:
-            return None
+        if self._saving or self._as_now is None or (best := self._scores.best) is None:
+            return self._saving
         now, then = self._as_now, self._scores.of([self.options[best]])
         with np.errstate(invalid="ignore"):
             saved = np.where(now.values == then.values, 0.0, now.values - then.values)
@@ -310,6 +323,7 @@ class Decision(Printable):
             "policy": self.policy.name,
             "options": list(self.options),
             "best": self.best,
+            "advice": self.advice,
             "objective": self.objective.to_dict(),
             "probability_best": self.probability_best.tolist(),
             **{key: getattr(self, key) for key in measures},
@@ -358,8 +372,8 @@ class Decision(Printable):
         return Printout(self._heading(), self._leading(), warnings=self.warnings, has_index=False)
 
 
-def advice_for(decision: Decision, option: object) -> str:
-    return decision.policy._advice(option)
+def advice_for(decision: Decision, option: object, time_unit: str) -> str:
+    return decision.policy._advice(option).replace(" {time}", f" {time_unit}".rstrip())
 
 
 def objective_label(decision: Decision) -> str:

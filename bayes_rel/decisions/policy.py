@@ -82,7 +82,7 @@ class Policy(PolicyWording):
     ) -> Decision:
         """Weigh the options over draws from the posteriors and uncertain numbers.
 
-        A sweep takes any argument that is left out from its `simulation`, if that has it.
+        A sweep or a portfolio takes any argument that is left out from its `simulation`.
 
         Parameters
         ----------
@@ -98,15 +98,20 @@ class Policy(PolicyWording):
         Decision
             The option with the least posterior mean objective, and how sure that choice is.
         """
-        given = {"draws": draws, "seed": seed, "probability": probability}
-        settings = {key: self._defaults[key] if x is None else x for key, x in given.items()}
-        count = whole_number("draws", settings["draws"], most=100_000)
-        decision = self._decide(count, chosen_seed(settings["seed"]), settings["probability"])
+        decision = self._decide(*self._sampling(draws, seed, probability))
         warn_caller(decision.warnings)
         return decision
 
+    def _sampling(
+        self, draws: int | None, seed: int | None, probability: float | None
+    ) -> tuple[int, int, float]:
+        given = {"draws": draws, "seed": seed, "probability": probability}
+        settings = {key: self._defaults[key] if x is None else x for key, x in given.items()}
+        count = whole_number("draws", settings["draws"], most=100_000)
+        level = number("probability", settings["probability"], OPEN_SHARE)
+        return count, chosen_seed(settings["seed"]), level
+
     def _decide(self, count: int, seed: int, probability: float) -> Decision:
-        number("probability", probability, OPEN_SHARE)
         draws = Draws(count, seed)
         every = self._scores(draws, None)
         scores, as_now, at_mle = every.trimmed(), self._as_now(draws, every), None

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.core.arguments import NEVER, Floats
+from bayes_rel.core.charts import LONGEST_TICK_LABEL
 
 TIE = 1e-9
 
@@ -72,6 +73,11 @@ class Scores:
 
 def near_least(values: Floats, within: float = TIE) -> Any:
     return np.isfinite(values) & (values <= values.min(axis=1, keepdims=True) * (1 + within))
+
+
+def are_numbered(options: Sequence[Any]) -> bool:
+    """Whether their texts are too long to tell them apart on a chart."""
+    return any(len(option_text(option)) > LONGEST_TICK_LABEL for option in options)
 
 
 def option_text(option: Any) -> str:

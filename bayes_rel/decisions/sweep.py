@@ -3,33 +3,44 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
 from itertools import compress, product
 from numbers import Real
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bayes_rel.core.arguments import NEVER, NON_NEGATIVE, Floats, build, mapping, set_fields, text
+from bayes_rel.core.arguments import NEVER, NON_NEGATIVE, Floats, mapping, set_fields, text
 from bayes_rel.core.distributions.rules import Cost
 from bayes_rel.core.errors import InputError, located
 from bayes_rel.core.noise import Estimates, averaged
 from bayes_rel.core.progress import log
-from bayes_rel.core.rules import Choice, NumberList, Text
+from bayes_rel.core.rules import Choice, Flag, NumberList, Text
 from bayes_rel.decisions.decision import Decision
-from bayes_rel.decisions.policy import MOST_OPTIONS, Policy
+from bayes_rel.decisions.policy import MOST_OPTIONS
 from bayes_rel.decisions.scores import Scores, near_least, option_text
-from bayes_rel.system.draws import Draws, common_streams, point_estimate_warnings
+from bayes_rel.decisions.search import MOST_CANDIDATES, distances_among, search
+from bayes_rel.decisions.variants import (
+    SameLuck,
+    Simulation,
+    SystemPolicy,
+    leading_notes,
+    one_draw,
+    own_notes,
+)
 from bayes_rel.system.ledger import DOWNTIME, FAILURES, has_costs
-from bayes_rel.system.plant import Plant, check_settings
-from bayes_rel.system.results.forecast import Forecast, final_estimates, forecast_of
+from bayes_rel.system.results.forecast import Forecast, final_estimates
 from bayes_rel.system.results.quantities import QUANTITIES, Quantity
 from bayes_rel.system.settings import Settings
 from bayes_rel.system.system import System
 
+# Unasked, a larger grid of several keys is searched.
+_LARGEST_GRID = 64
+# A search tries so many options for each value of each key, with a part of the histories.
+_LEAST_TRIES, _TRIES_A_VALUE, _THINNING = 24, 2, 4
+# The best few then get all the histories, with any more that lie within so many standard errors.
+_FEWEST_CONTENDERS, _MOST_CONTENDERS, _CLOSE = 4, 12, 3
 _COST_LABEL = "Cost over the horizon"
 _WORST = "worst-tenth"
 _COST_GOES_WITH_COSTS = (
@@ -46,7 +57,7 @@ def _objectives() -> dict[str, Quantity]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Policy):
+class Sweep(SystemPolicy):
     """Try values of any settings of a system, with common random numbers.
 
     The objective is taken at the horizon. As a cost, for the i-th value, it is
@@ -60,8 +71,8 @@ class Sweep(Policy):
     system : callable
         Builds the `System` for a value.
     values : sequence or mapping
-        The values to try. A mapping gives those of several settings by name: every combination is
-        tried, each as a dict.
+        The values to try. A mapping gives those of several settings by name, and each option is
+        then a dict with one value of each.
     simulation : mapping or callable
         Arguments of `System.simulate`, or a function that gives them for a value.
     objective : str, optional
@@ -79,6 +90,11 @@ class Sweep(Policy):
         The cost of a unit of time down.
     key : str, default "the setting"
         What charts and advice call the setting.
+    search : bool, optional
+        Whether to search for the best option in place of trying them all. By default, where several
+        settings make over 64 combinations.
+    advice : callable, optional
+        Puts a value in words, as an instruction. By default, "set KEY to VALUE".
 
     Examples
     --------
@@ -94,19 +110,28 @@ class Sweep(Policy):
     system: Callable[[Any], System]
     values: Sequence[Any] | Mapping[str, Sequence[Any]]
     _: KW_ONLY
-    simulation: Mapping[str, Any] | Callable[[Any], Mapping[str, Any]]
+    simulation: Simulation
     objective: Annotated[str, Choice(_objectives)] | None = None
     costs: Annotated[Sequence[float], NumberList(NON_NEGATIVE)] | None = None
     failure_cost: Cost | None = None
     downtime_cost: Cost | None = None
     key: Text = "the setting"
     criterion: Annotated[str, Choice(("mean", _WORST))] = "mean"
+    search: Flag | None = None
+    advice: Callable[[Any], str] | None = None
 
     name = "sweep"
+    if TYPE_CHECKING:
+        # Each key's values, and whether they are searched.
+        _grid: ClassVar[dict[str, list[Any]]]
+        _searches: ClassVar[bool]
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        given = _listed(self.values)
+        grid = _grid(self.values, self.key)
+        given = _options(grid, self.search) if isinstance(self.values, Mapping) else grid[self.key]
+        is_large = len(grid) > 1 and len(given) > _LARGEST_GRID
+        set_fields(self, _grid=grid, _searches=is_large if self.search is None else self.search)
         if isinstance(self.values, Mapping):
             set_fields(self, key=", ".join(self.values))
             if self.current is not None and set(mapping("current", self.current)) != set(
@@ -115,6 +140,8 @@ class Sweep(Policy):
                 raise InputError(f"current must give a value for each of {self.key}.")
         if not callable(self.system):
             raise InputError("system must be a function that builds the system for a value.")
+        if not (self.advice is None or callable(self.advice)):
+            raise InputError("advice must be a function that puts a value in words.")
         is_priced = any(
             cost is not None for cost in (self.costs, self.failure_cost, self.downtime_cost)
         )
@@ -141,6 +168,8 @@ class Sweep(Policy):
         set_fields(self, _option_label=self.key, _objective_label=label)
 
     def _advice(self, option: Any) -> str:
+        if self.advice:
+            return self.advice(option)
         steps = option.items() if isinstance(option, Mapping) else [(self.key, option)]
         return " and ".join(
             f"do without {key}" if value == NEVER else f"set {key} to {value}"
@@ -154,74 +183,106 @@ class Sweep(Policy):
         return [*self.values, *([self.current] if is_further else [])]
 
     @property
-    def _defaults(self) -> Mapping[str, Any]:
-        given = _keywords(self, self._tried[0]).items()
-        return {**super()._defaults, **{key: x for key, x in given if x is not None}}
-
-    def _settings(self, value: Any, **common: Any) -> Settings:
-        return build(Settings, _keywords(self, value) | common)
+    def _first_option(self) -> Any:
+        return self._tried[0]
 
     def _check(self) -> None:
-        self._trials()
-
-    def _trials(self) -> list[tuple[System, Draws]]:
-        """Each value's system, and one draw of it, which shows what is uncertain there."""
-        trials = []
-        for value in self._tried:
+        """Of a grid that is searched, each value once."""
+        tried = self._tried
+        rows = self._across(every=True) if self._searches else range(len(self.values))
+        for value in (tried[row] for row in (*rows, *range(len(self.values), len(tried)))):
             with located(f"at {value!r}"):
                 settings = self._settings(value)
-                trials.append((self.system(value), Draws(1, 0, conditions=settings.conditions)))
-                Plant.of(*trials[-1])
-                check_settings(trials[-1][0], settings)
+                one_draw(self.system(value), settings)
                 if self.objective == "lost_production" and settings.demand is None:
                     raise InputError("lost_production needs a demand. Give the simulation one.")
-        return trials
+
+    def _across(self, *, every: bool) -> list[int]:
+        """The middle of the grid, and from there each key's ends, or `every` value of it."""
+        sizes = [len(values) for values in self._grid.values()]
+        middle = [size // 2 for size in sizes]
+        places = [middle] + [
+            [*middle[:key], place, *middle[key + 1 :]]
+            for key, size in enumerate(sizes)
+            for place in (range(size) if every else (0, size - 1))
+        ]
+        return list(
+            dict.fromkeys(np.ravel_multi_index(tuple(np.transpose(places)), sizes).tolist())
+        )
 
     def _decide(self, count: int, seed: int, probability: float) -> Decision:
-        systems, trials = zip(*self._trials(), strict=True)
-        results: list[_Result] = []
-        points, first = [], None
-        for place, (value, system, streams) in enumerate(
-            zip(self._tried, systems, common_streams(trials), strict=True)
-        ):
-            settings = self._settings(value, draws=count, seed=seed)
-            # The same histories for every value, so that their differences are sharp.
-            if first and first.method == "simulate" and settings.replications is None:
-                settings = replace(settings, replications=first.replications)
-            log.info("Option %d of %d: %s", place + 1, len(systems), option_text(value))
-            with located(f"at {value!r}"):
-                forecast = self._forecast(system, settings, streams)
-                results.append(self._result(forecast, place))
-            first = first or forecast
-            if place < len(self.values) and (point := forecast.plug_in):
-                points.append(self._result(point, place))
-        assert first is not None
-        scores, draws = _scored(self._tried, results), first._plant.draws
-        at_mle = _scored(list(self.values), points) if len(points) == len(self.values) else None
+        self._check()
+        given = {FAILURES: self.failure_cost, DOWNTIME: self.downtime_cost}
+        luck = SameLuck({account: price for account, price in given.items() if price is not None})
+        tried, common = self._tried, {"draws": count, "seed": seed}
+        rows, findings = list(range(len(self.values))), dict[str, Any]()
+        if self._searches:
+            rows, findings = self._contenders(luck, common)
+        now = [] if self.current is None else [tried.index(self.current)]
+        results, points = dict[int, _Result](), []
+        for row in (weighed := list(dict.fromkeys([*rows, *now]))):
+            log.info("Option %d of %d: %s", len(results) + 1, len(weighed), option_text(tried[row]))
+            with located(f"at {tried[row]!r}"):
+                forecast = self._forecast(luck, tried[row], self._settings(tried[row], **common))
+                results[row] = self._result(forecast, row)
+            if row in rows and (point := forecast.plug_in):
+                points.append(self._result(point, row))
+        assert luck.first is not None
+        values, draws = [tried[row] for row in rows], luck.first._plant.draws
+        scores = _scored([tried[row] for row in results], list(results.values()))
+        at_mle = _scored(values, points) if len(points) == len(values) else None
         as_now = None if self.current is None else scores.of([self.current])
-        options = scores.of(list(self.values))
-        options = replace(options, notes=(*_edge_warnings(options, self.key), *options.notes))
+        options = scores.of(values)
+        notes = (*_edge_warnings(options, self._grid, self.key), *options.notes)
+        options = replace(options, notes=notes, findings=findings)
         return Decision(self, options, at_mle, probability, draws.effective, draws.fits, as_now)
 
-    def _forecast(self, system: System, settings: Settings, streams: Mapping[str, str]) -> Forecast:
-        """Only plain simulation gives every result, so `auto` falls back on it."""
-        simulated = replace(settings, method="simulate") if settings.method == "auto" else settings
-        given = {FAILURES: self.failure_cost, DOWNTIME: self.downtime_cost}
-        prices = {account: price for account, price in given.items() if price is not None}
-        run = partial(forecast_of, system, streams=streams, further_prices=prices)
-        if self.criterion == _WORST:
-            return run(simulated)
-        forecast = run(settings)
-        is_wanting = settings.method == "auto" and self._mean(forecast) is None
-        return run(simulated) if is_wanting else forecast
+    def _contenders(
+        self, luck: SameLuck, common: Mapping[str, int]
+    ) -> tuple[list[int], dict[str, Any]]:
+        """The rows of the options that a search on fewer histories leaves in the running."""
+        tried, results = self._tried, dict[int, _Result]()
+        first = self._across(every=False)
+        first += [tried.index(self.current)] if self.current in tried[: len(self.values)] else []
+        own_costs = np.array(self.costs or np.zeros(len(self.values)))
+
+        def objective(row: int) -> float:
+            log.info("Searching, try %d: %s", len(results) + 1, option_text(tried[row]))
+            with located(f"at {tried[row]!r}"):
+                settings = self._settings(tried[row], **common)
+                if luck.first is None and settings.replications is None:
+                    # Only a whole forecast shows how many histories one needs.
+                    self._forecast(luck, tried[row], settings)
+                if histories := luck.settled(settings).replications:
+                    thinned = min(max(histories // _THINNING, 2), histories)
+                    settings = replace(settings, replications=thinned)
+                results[row] = self._result(self._forecast(luck, tried[row], settings), row)
+            return max(float(results[row].value.mean() - own_costs[row]), 0.0)
+
+        sizes = [len(values) for values in self._grid.values()]
+        means = search(
+            np.indices(sizes).reshape(len(sizes), -1).T,
+            [distances_among(values) for values in self._grid.values()],
+            objective,
+            own_costs,
+            first,
+            max(_LEAST_TRIES, _TRIES_A_VALUE * sum(sizes)) if len(sizes) > 1 else _LEAST_TRIES,
+        )
+        ranked = sorted(sorted(means), key=means.__getitem__)
+        close = [row for row in ranked if _is_close(results[row], results[ranked[0]])]
+        rows = sorted({*ranked[:_FEWEST_CONTENDERS], *close[:_MOST_CONTENDERS]})
+        listed = [{"option": tried[row], "mean": means[row]} for row in ranked]
+        return rows, {"combinations": len(self.values), "tried": listed}
+
+    def _forecast(self, luck: SameLuck, value: Any, settings: Settings) -> Forecast:
+        if self.criterion == _WORST and settings.method == "auto":
+            settings = replace(settings, method="simulate")
+        return luck.forecast(self.system(value), settings, lambda x: self._mean(x) is not None)
 
     def _mean(self, forecast: Forecast) -> Estimates | None:
         if self.objective == "cost" and forecast._plant.ledger is None:
             return Estimates.exact(np.zeros((1, 1)))
         return final_estimates(forecast, _objectives()[str(self.objective)])
-
-    def _scores(self, draws: Draws, options: Sequence[Any] | None) -> Scores:
-        return self._decide(draws.count, draws.seed, 0.5)._scores
 
     def _result(self, forecast: Forecast, place: int) -> _Result:
         is_worst = self.criterion == _WORST
@@ -231,11 +292,8 @@ class Sweep(Policy):
             raise InputError(
                 f'the method {forecast.method!r} gives no {objective}. Set method = "simulate".'
             )
-        notes = [
-            text for text in forecast.warnings if text not in point_estimate_warnings(forecast.fits)
-        ]
         own_cost = 0.0 if self.costs is None else self.costs[place]
-        return _Result(own_cost + estimates.values, estimates.noise, notes)
+        return _Result(own_cost + estimates.values, estimates.noise, own_notes(forecast))
 
 
 class _Result(NamedTuple):
@@ -246,15 +304,30 @@ class _Result(NamedTuple):
     notes: list[str]
 
 
+def _is_close(result: _Result, leader: _Result) -> bool:
+    gaps = result.value - leader.value
+    # Under the same luck the gaps scatter far less than either result does.
+    variance = (
+        gaps.var(ddof=1) / len(gaps) if len(gaps) > 1 else np.sum(result.noise + leader.noise)
+    )
+    return bool(gaps.mean() <= _CLOSE * np.sqrt(variance))
+
+
+def _grid(values: Any, key: str) -> dict[str, list[Any]]:
+    if not isinstance(values, Mapping):
+        return {key: _listed(values)}
+    with located("values"):
+        return {text("each key", name): _listed(listed) for name, listed in values.items()}
+
+
+def _options(grid: Mapping[str, list[Any]], searches: bool | None) -> list[dict[str, Any]]:
+    most = MOST_OPTIONS if searches is False else MOST_CANDIDATES
+    if not grid or math.prod(map(len, grid.values())) > most:
+        raise InputError(f"values must make from 2 to {most:,} combinations. Thin them out.")
+    return [dict(zip(grid, mix, strict=True)) for mix in product(*grid.values())]
+
+
 def _listed(values: Any) -> list[Any]:
-    if isinstance(values, Mapping):
-        with located("values"):
-            each = {text("each key", key): _listed(listed) for key, listed in values.items()}
-        if not each or math.prod(map(len, each.values())) > MOST_OPTIONS:
-            raise InputError(
-                f"values must make from 2 to {MOST_OPTIONS:,} combinations. Thin them out."
-            )
-        return [dict(zip(each, mix, strict=True)) for mix in product(*each.values())]
     given = values.tolist() if isinstance(values, np.ndarray) else values
     if not isinstance(given, list | tuple | range) or not 1 < len(given) <= MOST_OPTIONS:
         raise InputError(f"values must list from 2 to {MOST_OPTIONS:,} values to try.")
@@ -287,15 +360,11 @@ def _in_the_worst_tenth(forecast: Forecast, objective: str) -> Estimates:
 def _scored(options: list[Any], results: Sequence[_Result]) -> Scores:
     values, noises, warnings = zip(*results, strict=True)
     table, count = np.hstack(np.broadcast_arrays(*values, *noises)), len(options)
-    # Warnings that differ only in their figures are given once.
-    notes: dict[str, str] = {}
-    for option, texts in zip(options, warnings, strict=True):
-        for note in texts:
-            notes.setdefault(re.sub(r"[\d.,]+", "", note), f"At {option_text(option)}: {note}")
-    return Scores(options, table[:, :count], table[:, count:], notes=tuple(notes.values())[:3])
+    notes = leading_notes(zip(options, warnings, strict=True))
+    return Scores(options, table[:, :count], table[:, count:], notes=notes)
 
 
-def _edge_warnings(scores: Scores, key: str) -> list[str]:
+def _edge_warnings(scores: Scores, grid: Mapping[str, list[Any]], key: str) -> list[str]:
     """For each setting whose best number is the least or the greatest tried. None lies below 0."""
     settings = [
         option if isinstance(option, Mapping) else {key: option} for option in scores.options
@@ -304,7 +373,9 @@ def _edge_warnings(scores: Scores, key: str) -> list[str]:
     warnings = []
     for name in settings[0] if is_best.any() else ():
         tried = [setting[name] for setting in settings]
-        amounts = {x for x in tried if isinstance(x, Real) and not isinstance(x, bool)}
+        amounts = {
+            x for x in grid.get(name, tried) if isinstance(x, Real) and not isinstance(x, bool)
+        }
         # Where several values do equally well, going further gains nothing.
         best, *others = compress(tried, is_best)
         if len(amounts) < 2 or not isinstance(best, Real) or any(x != best for x in others):
@@ -316,13 +387,3 @@ def _edge_warnings(scores: Scores, key: str) -> list[str]:
                 f"is the {end} tried, so a {beyond} one may be better. Widen values, if you can."
             )
     return warnings
-
-
-def _keywords(sweep: Sweep, value: Any) -> dict[str, Any]:
-    simulation = sweep.simulation(value) if callable(sweep.simulation) else sweep.simulation
-    return mapping("simulation", simulation)
-
-
-def on_scheduler(sweep: Sweep, client: Any) -> Sweep:
-    """The same sweep, with every value's system evaluated on this Dask client."""
-    return replace(sweep, simulation=lambda value: _keywords(sweep, value) | {"scheduler": client})

@@ -10,7 +10,7 @@ from bayes_rel.decisions.decision import (
     advice_for,
     objective_label,
 )
-from bayes_rel.decisions.scores import option_text
+from bayes_rel.decisions.scores import are_numbered, option_text
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results, main_fits
 from bayes_rel.report.sections import Section, Table, settings_in_words
@@ -19,8 +19,12 @@ from bayes_rel.system.draws import point_estimate_warnings
 _MOST_ROWS = 150
 
 
-def _advice(decision: Decision, option: object, time_unit: str) -> str:
-    return advice_for(decision, option).replace(" {time}", f" {time_unit}".rstrip())
+def saving_unit(decision: Decision, results: Results) -> str:
+    """That of its objective, such as "EUR" or "EUR per h". It is empty unless that is a cost."""
+    label = objective_label(decision)
+    if not (label.startswith("Cost") and results.currency):
+        return ""
+    return results.currency + with_unit(" per {time}", results.time_unit) * ("{time}" in label)
 
 
 def _objective(decision: Decision, time_unit: str) -> str:
@@ -35,9 +39,9 @@ def decision_answer(name: str, decision: Decision, results: Results) -> str:
     if decision.best is None:
         return f"{name}: no option meets the requirement."
     value = decision.objective[decision.options.index(decision.best)]
-    advice = _advice(decision, decision.best, time_unit)
+    advice = advice_for(decision, decision.best, time_unit)
     answer = f"The {_objective(decision, time_unit)} is then {phrase(value, currency)}."
-    against = _against_present_practice(decision, time_unit, currency)
+    against = _against_present_practice(decision, time_unit, saving_unit(decision, results))
     return " ".join([f"{name}: {advice}.", answer, *against])
 
 
@@ -46,7 +50,7 @@ def _against_present_practice(decision: Decision, time_unit: str, currency: str)
         return []
     if decision.current == decision.best:
         return ["That is present practice."]
-    present = f"Present practice is to {_advice(decision, decision.current, time_unit)}"
+    present = f"Present practice is to {advice_for(decision, decision.current, time_unit)}"
     if saving.mean <= 0 and decision._scores.meets is None:
         return [f"{present}, which does as well or better: keep it."]
     sentence = f"{present}, and the change saves {phrase(saving, currency)}"
@@ -55,6 +59,10 @@ def _against_present_practice(decision: Decision, time_unit: str, currency: str)
         sentence += "; it saves something " + (
             "under every posterior draw" if sure == 1 else f"with probability {percent(sure)}"
         )
+    if "sum_of_savings" in decision.findings and len(decision.best) > 1:
+        added = rounded(decision.findings["sum_of_savings"], precision_of(saving))
+        if added != rounded(saving.mean, precision_of(saving)):
+            sentence += f". Adding up the separate savings would give {added} {currency}".rstrip()
     return [f"{sentence}."]
 
 
@@ -74,7 +82,7 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
     ]
     if met:
         header.append("Probability of meeting the requirement")
-    count, rows = len(decision.options), []
+    count, rows, is_numbered = len(decision.options), [], are_numbered(decision.options)
     first = max(min(decision.options.index(decision.best) - _MOST_ROWS // 2, count - _MOST_ROWS), 0)
     for place, option in enumerate(decision.options[first : first + _MOST_ROWS], first):
         texts = shown(band[place])
@@ -86,7 +94,7 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
         probabilities = [decision.probability_best[place], *([met[place]] if met else [])]
         rows.append(
             [
-                option_text(option),
+                f"{place + 1}. " * is_numbered + option_text(option),
                 texts["mean"],
                 ends,
                 *map(percent, probabilities),
@@ -108,9 +116,10 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
 
 
 def _policy(decision: Decision, results: Results) -> str:
-    omitted = ("system", "simulation", "values", "options", "current")
+    omitted = ("system", "simulation", "values", "options", "current", "capital", "advice")
     given = settings_in_words(decision.policy, main_fits(results), omitted)
-    return f"The options were weighed by the {decision.policy.name} policy, given {given}."
+    weighed = f"The options were weighed by the {decision.policy.name} policy"
+    return f"{weighed}, given {given}." if given else f"{weighed}."
 
 
 def _sureness(decision: Decision, unit: str) -> list[str]:
@@ -134,7 +143,7 @@ def _sureness(decision: Decision, unit: str) -> list[str]:
         )
         sentences.append(
             "The point estimates alone would say to "
-            f"{_advice(decision, decision.mle_choice, unit)}{regret}."
+            f"{advice_for(decision, decision.mle_choice, unit)}{regret}."
         )
     if (worth := decision.value_of_information) is not None:
         sentences.append(
@@ -144,8 +153,22 @@ def _sureness(decision: Decision, unit: str) -> list[str]:
     return [" ".join(sentences)]
 
 
+def _searched(decision: Decision, tried: int, combinations: int) -> str:
+    sentence = f"All {combinations:,} combinations were forecast."
+    if tried < combinations:
+        sentence = (
+            f"A search forecast {tried:,} of the {combinations:,} combinations, so a better one "
+            "may have been missed."
+        )
+    if len(decision.options) < tried:
+        sentence += " Only the leading ones are weighed here."
+    return sentence
+
+
 def _findings(decision: Decision, unit: str) -> list[str]:
     findings = decision.findings
+    if tried := findings.get("tried"):
+        return [_searched(decision, len(tried), findings["combinations"])]
     if failures := findings.get("failures"):
         return [
             f"The fleet is expected to fail {rounded(failures['mean'], failures['mean'] / 30)} "
@@ -156,6 +179,6 @@ def _findings(decision: Decision, unit: str) -> list[str]:
     if (longest := findings.get("longest_interval")) is not None:
         return [
             "The least that keeps the required reliability is to "
-            f"{_advice(decision, longest, unit)}."
+            f"{advice_for(decision, longest, unit)}."
         ]
     return []

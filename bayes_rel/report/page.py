@@ -14,6 +14,7 @@ from bayes_rel.core.errors import InputError
 from bayes_rel.core.files import PathLike, write_files
 from bayes_rel.core.progress import progress
 from bayes_rel.decisions.decision import Decision
+from bayes_rel.decisions.savings import Saving
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Prediction
@@ -21,12 +22,13 @@ from bayes_rel.prediction.backtest import backtest_beside
 from bayes_rel.report import decision_sections, fit_sections, prediction_sections, system_sections
 from bayes_rel.report.cost_sections import cost_answer, cost_section
 from bayes_rel.report.results import Checked, Fitted, Results
+from bayes_rel.report.scenario_sections import scenario_answer, scenario_section
 from bayes_rel.report.sections import Section, Table
 from bayes_rel.report.system_sections import outcome_answer, outcomes_section
 from bayes_rel.system.results.forecast import Forecast
 from bayes_rel.system.today import today_in_words
 
-Finding = Forecast | Fit | Decision | Prediction
+Finding = Forecast | Fit | Decision | Prediction | Saving
 _LIBRARIES = ("bayes-rel", "pymc", "nutpie", "numba", "numpy", "scipy")
 
 
@@ -43,7 +45,7 @@ def write_report(
 
     Parameters
     ----------
-    subject : Results, Forecast, Fit, Decision or Prediction, or a list or mapping of the last four
+    subject : Results, Forecast, Fit, Decision, Prediction or Saving, or a list or mapping of them
         What to report on, with one forecast at most. A mapping's keys name the others. A prediction
         from a long enough log is back-tested, which takes six more fits.
     path : str or path
@@ -109,6 +111,9 @@ def _results_of(subject: object) -> Results:
         },
         forecast=forecasts[0] if forecasts else None,
         decisions=decisions,
+        scenarios=_by_name(
+            [(name or " + ".join(x.scenarios), x) for name, x in given if isinstance(x, Saving)]
+        ),
     )
 
 
@@ -133,6 +138,7 @@ def answer(results: Results) -> list[str]:
     sentences += [
         decision_sections.decision_answer(*named, results) for named in results.decisions.items()
     ]
+    sentences += scenario_answer(results)
     return sentences or [fit_sections.fit_answer(*named, results) for named in results.fits.items()]
 
 
@@ -154,6 +160,7 @@ def render(results: Results) -> str:
         prediction_sections.prediction_section(*named, results.time_unit)
         for named in results.predictions.items()
     ]
+    sections.append(scenario_section(results))
     sections += [
         decision_sections.decision_section(*named, results) for named in results.decisions.items()
     ]

@@ -14,6 +14,7 @@ from typing import Any
 from bayes_rel.core.band import PROBABILITY, STATISTICS
 from bayes_rel.core.errors import NoMaximumError
 from bayes_rel.decisions.decision import Decision
+from bayes_rel.decisions.savings import Saving
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
@@ -151,6 +152,11 @@ class Results:
         The system's results, if there is a system.
     decisions : mapping of str to Decision
         The decisions by name.
+    scenarios : mapping of str to Saving
+        What each scenario saves by itself.
+    together : mapping of str to Saving
+        What the "scenarios" that gain alone save when taken together, and likewise the advice of
+        the "decisions" that sweep the study's own costs. Each is there if there are several.
     predictions : mapping of str to Checked
         The predictions by name, each with its back-test.
     seed : int or None
@@ -167,6 +173,8 @@ class Results:
     fits: Mapping[str, Fitted] = field(default_factory=dict)
     forecast: Forecast | None = None
     decisions: Mapping[str, Decision] = field(default_factory=dict)
+    scenarios: Mapping[str, Saving] = field(default_factory=dict)
+    together: Mapping[str, Saving] = field(default_factory=dict)
     predictions: Mapping[str, Checked] = field(default_factory=dict)
     seed: int | None = None
     notes: tuple[str, ...] = ()
@@ -223,6 +231,8 @@ class Results:
                 "decisions": {
                     name: decision.to_dict() for name, decision in self.decisions.items()
                 },
+                "scenarios": {name: saving.to_dict() for name, saving in self.scenarios.items()},
+                "together": {name: saving.to_dict() for name, saving in self.together.items()},
                 "predictions": {
                     name: prediction.to_dict() for name, prediction in self.predictions.items()
                 },

@@ -13,7 +13,7 @@ from dataclasses import MISSING, replace
 from functools import cache
 from typing import Any, TypeAlias
 
-from bayes_rel.core.arguments import NEVER, POSITIVE, text, texts
+from bayes_rel.core.arguments import NEVER, NON_NEGATIVE, POSITIVE, mapping, text, texts
 from bayes_rel.core.distributions.distribution import DISTRIBUTIONS
 from bayes_rel.core.distributions.rules import DISTRIBUTION, Drawn
 from bayes_rel.core.rules import (
@@ -33,6 +33,7 @@ from bayes_rel.core.rules import (
 from bayes_rel.decisions.inspection import InspectionInterval
 from bayes_rel.decisions.nth_failure import ReplaceAtNthFailure
 from bayes_rel.decisions.pm_interval import PMInterval
+from bayes_rel.decisions.portfolio import Portfolio
 from bayes_rel.decisions.replacement import AgeReplacement, PeriodicReplacement
 from bayes_rel.decisions.spares import Spares
 from bayes_rel.decisions.sweep import Sweep
@@ -66,6 +67,7 @@ POLICIES: dict[str, Any] = {
         InspectionInterval,
         Spares,
         Sweep,
+        Portfolio,
     )
 }
 # Written as [SECTION.NAME], or just as [SECTION].
@@ -77,7 +79,10 @@ NAMED_SECTIONS = (
     "spares",
     "decisions",
     "predictions",
+    "scenarios",
 )
+# The sections that ask something of the plant, and are no part of it.
+QUESTIONS = ("decisions", "predictions", "scenarios")
 SINGLE_SECTIONS = ("overhaul", "simulation")
 # The sections whose tables are of several kinds, each with the key that says which.
 KIND_KEYS = {"fits": "model", "decisions": "policy"}
@@ -206,6 +211,18 @@ _OF_SWEEPS = _by_name(
         MISSING,
     ),
 )
+_SCENARIO_KEYS = _by_name(
+    Key("capital", Number(NON_NEGATIVE), "What it costs today.", 0),
+    Key(
+        "set",
+        Custom(mapping, {"type": "object"}),
+        'New values by dotted key, as in `{ "spares.seals.stock" = 2 }`. "never" takes a key away.',
+        MISSING,
+    ),
+    Key(
+        "advice", TEXT, 'What to do, such as "buy a third pump". By default, `set` in words.', None
+    ),
+)
 
 
 def sampling_keys() -> Keys:
@@ -253,7 +270,8 @@ def _decision_keys(policy: str | None) -> Keys:
     # A horizon may come from [simulation].
     keys = _with_defaults(_described(POLICIES[policy]), {"horizon": None})
     further = {Spares: _OF_SPARES, Sweep: _OF_SWEEPS}.get(POLICIES[policy], {})
-    return common | further | _without(keys, "system", "simulation", *further)
+    of_python = ("capital", "current") if POLICIES[policy] is Portfolio else ()
+    return common | further | _without(keys, "system", "simulation", "advice", *of_python, *further)
 
 
 def _of_any_kind(common: Keys, kinds: Iterable[Keys]) -> Keys:
@@ -290,6 +308,8 @@ def keys_in(section: str, kind: str | None = None) -> Keys:
         return _fit_keys(kind) if section == "fits" else _decision_keys(kind)
     if section == "predictions":
         return _PREDICTION_KEYS
+    if section == "scenarios":
+        return _SCENARIO_KEYS
     if section == "simulation":
         # Only a system needs a horizon.
         keys = _with_defaults(

@@ -10,7 +10,7 @@ from bayes_rel.core.arguments import choice, suggestion
 from bayes_rel.core.errors import InputError, located
 from bayes_rel.core.rules import Each, Named, Rule
 from bayes_rel.spec.gates import names_in
-from bayes_rel.spec.keys import NAMED_SECTIONS, SINGLE_SECTIONS, keys_in, kind_of
+from bayes_rel.spec.keys import NAMED_SECTIONS, QUESTIONS, SINGLE_SECTIONS, keys_in, kind_of
 from bayes_rel.spec.mistakes import KeyPath, Mistakes
 from bayes_rel.system.nodes.fields import Duration
 from bayes_rel.system.nodes.kinds import GROUPS
@@ -191,24 +191,24 @@ def _names(rule: Rule | None, value: Any, path: KeyPath) -> Iterator[tuple[KeyPa
             yield (*path, "fit"), "fit", name
 
 
-def path_to(key: str, tables: Mapping[str, Any]) -> list[str]:
-    """The steps of a sweep's dotted key. All but the last must exist, and a name may hold dots."""
+def path_to(key: str, tables: Mapping[str, Any], given_in: str = "key") -> list[str]:
+    """The steps of a dotted key. All but the last must exist, and a name may hold dots."""
     path: list[str] = []
     inner: Any = {
         name: table
         for name, table in tables.items()
-        if isinstance(table, dict) and name != "decisions"
+        if isinstance(table, dict) and name not in QUESTIONS
     }
     while "." in key or not path:
         subtables = [name for name, table in inner.items() if isinstance(table, dict)]
         step = max(
             (name for name in subtables if key.startswith(f"{name}.")), key=len, default=None
         )
-        with located("key"):
+        with located(given_in):
             path.append(step or choice("table", key.split(".")[0], subtables))
         if step is None:
-            raise InputError(f"key names the whole of [{key}]. Name one of its keys.")
+            raise InputError(f"{given_in} names the whole of [{key}]. Name one of its keys.")
         inner, key = inner[step], key[len(step) + 1 :]
     if path == ["simulation"] and key in ("draws", "seed"):
-        raise InputError(f"a sweep keeps {key} the same for every value. Choose another key.")
+        raise InputError(f"all that are compared keep the same {key}. Choose another key.")
     return [*path, key]

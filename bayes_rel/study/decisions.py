@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from bayes_rel.core.arguments import NEVER, build, texts
-from bayes_rel.core.errors import InputError, located
+from bayes_rel.core.arguments import build, texts
+from bayes_rel.core.errors import InputError
 from bayes_rel.core.rules import keys_of
+from bayes_rel.decisions.decision import Decision
 from bayes_rel.decisions.policy import Policy
+from bayes_rel.decisions.portfolio import FIXED, Portfolio
 from bayes_rel.decisions.spares import Spares
 from bayes_rel.decisions.sweep import Sweep
 from bayes_rel.inference.results.fit import Fit
@@ -19,17 +20,15 @@ from bayes_rel.spec.mistakes import FollowsError
 from bayes_rel.spec.references import as_names, path_to
 from bayes_rel.study.document import Document
 from bayes_rel.study.elements import Elements
-from bayes_rel.study.fits import FitPlan, plan_of
-from bayes_rel.study.plant import lives_of
+from bayes_rel.study.scenarios import is_plant_sound, portfolio_of, study_portfolio
+from bayes_rel.study.variants import Changes, Variants
+from bayes_rel.study.wording import advice_of
 from bayes_rel.system.nodes.component import Component
-from bayes_rel.system.nodes.overhaul import TRIGGERS
-from bayes_rel.system.system import System
 
 
-def policies_of(
-    document: Document, elements: Elements, fits: Mapping[str, Fit], refit: Callable[[FitPlan], Fit]
-) -> dict[str, Policy]:
-    """Those that can be made. `refit` makes the fit that a sweep over a fit's key asks for."""
+def policies_of(variants: Variants, elements: Elements) -> dict[str, Policy]:
+    """Those that can be made."""
+    document = variants.document
     mistakes = document.mistakes
 
     def policy_of(name: str, given: Mapping[str, Any]) -> Policy:
@@ -39,10 +38,14 @@ def policies_of(
         paths = {key: path_to(key, document.tables) for key in keys}
         if policy is None or mistakes.touch("decisions", name):
             raise FollowsError
+        if policy in (Sweep, Portfolio) and not is_plant_sound(mistakes):
+            raise FollowsError
         if policy is Sweep:
-            if any(mistake.path[0] not in ("decisions", "predictions") for mistake in mistakes):
+            return _sweep(table, paths, variants)
+        if policy is Portfolio:
+            if mistakes.touch("scenarios"):
                 raise FollowsError
-            return _sweep(table, paths, document, fits, refit)
+            return study_portfolio(variants, **table)
         if "horizon" in keys_of(policy) and "horizon" not in table:
             if mistakes.touch("simulation", "horizon") or (
                 "simulation" not in document.tables and mistakes.touch("simulation")
@@ -56,6 +59,24 @@ def policies_of(
         for name, table in document.named("decisions").items()
     }
     return {name: policy for name, policy in made.items() if policy is not None}
+
+
+def best_of_sweeps(variants: Variants, decisions: Mapping[str, Decision]) -> Portfolio | None:
+    """Their advice as scenarios, if several save on the study's own costs."""
+    changes, tables = {}, variants.document.named("decisions")
+    for name, decision in decisions.items():
+        table, sweep = tables[name], decision.policy
+        is_plain = table.keys().isdisjoint(("costs", "failure_cost", "downtime_cost", "current"))
+        if not (isinstance(sweep, Sweep) and is_plain and decision.saving):
+            continue
+        paths = {key: path_to(key, variants.document.tables) for key in as_names(table["key"])}
+        of_the_run = any(path[0] == "simulation" and path[1] in FIXED for path in paths.values())
+        is_money = (sweep.objective, sweep.criterion) == ("cost", "mean")
+        if is_money and decision.saving.mean > 0 and not of_the_run:
+            changes[name] = _changes(paths, decision.best, isinstance(table["key"], str))
+    advice = {name: decisions[name].advice or name for name in changes}
+    capital = dict.fromkeys(changes, 0)
+    return portfolio_of(variants, changes, capital, advice=advice) if len(changes) > 1 else None
 
 
 def subjects_of(document: Document) -> set[str]:
@@ -91,13 +112,7 @@ def _fleet(fit: Fit, pm_every: float | str | None) -> list[Component]:
     return [Component(unit, fit, unit=unit, pm_every=pm_every) for unit in units]
 
 
-def _sweep(
-    table: dict[str, Any],
-    paths: Mapping[str, list[str]],
-    document: Document,
-    fits: Mapping[str, Fit],
-    refit: Callable[[FitPlan], Fit],
-) -> Sweep:
+def _sweep(table: dict[str, Any], paths: Mapping[str, list[str]], variants: Variants) -> Sweep:
     is_single = isinstance(table["key"], str)
     if not is_single:
         table = table | {
@@ -105,7 +120,7 @@ def _sweep(
         }
         del table["key"]
     if "current" not in table:
-        present = {key: _value_at(document.tables, path) for key, path in paths.items()}
+        present = {key: _value_at(variants.document.tables, path) for key, path in paths.items()}
         current = present[table["key"]] if is_single else present
         # Without its own cost, present practice can be weighed only if it is among the values.
         is_priced = "costs" not in table or (
@@ -113,41 +128,17 @@ def _sweep(
         )
         table = table | ({"current": current} if None not in present.values() and is_priced else {})
 
-    def changed_to(value: Any) -> dict[str, Any]:
-        changed = document.tables
-        for key, path in paths.items():
-            changed = _with(changed, path, value if is_single else value[key])
-        return changed
-
-    def system(value: Any) -> System:
-        changed, refitted = document.with_tables(changed_to(value)), dict(fits)
-        plans = {
-            name: plan_of(changed, name)
-            for name in {path[1] for path in paths.values() if path[0] == "fits"}
-        }
-        changed.mistakes.refuse()
-        for name, plan in plans.items():
-            assert plan is not None
-            with located(f"fits.{name}"):
-                refitted[name] = refit(plan)
-        built = Elements(changed, refitted).system
-        changed.mistakes.refuse()
-        if built is None:
-            raise InputError("a sweep needs a system. Add [gates] and [simulation].")
-        return built
-
-    def simulation(value: Any) -> dict[str, Any]:
-        given = changed_to(value).get("simulation", {})
-        if "conditions" not in {*given, *document.tables}:
-            return dict(given)
-        return document.with_conditions(given, lives_of(system(value)))
-
     return build(
         Sweep,
         table,
-        system=system,
-        simulation=simulation,
+        system=lambda value: variants.system(_changes(paths, value, is_single)),
+        simulation=lambda value: variants.simulation(_changes(paths, value, is_single)),
+        advice=lambda value: advice_of(variants, _changes(paths, value, is_single)),
     )
+
+
+def _changes(paths: Mapping[str, list[str]], value: Any, is_single: bool) -> Changes:
+    return [(path, value if is_single else value[key]) for key, path in paths.items()]
 
 
 def _by_key(name: str, given: Any, keys: Collection[str]) -> dict[str, Any]:
@@ -161,21 +152,3 @@ def _value_at(tables: Any, path: list[str]) -> Any:
     for step in path[:-1]:
         tables = tables[step]
     return tables.get(path[-1])
-
-
-def _with(study: dict[str, Any], path: list[str], value: Any) -> dict[str, Any]:
-    """The study with one key changed. "never" takes the key away."""
-    tables = inner = copy.deepcopy(study)
-    for step in path[:-1]:
-        inner = inner[step]
-    if value != NEVER or (path[0], path[-1]) == ("components", "pm_every"):
-        inner[path[-1]] = value
-    elif path[:-1] == ["overhaul"] and inner.keys() & TRIGGERS == {path[-1]}:
-        del tables["overhaul"]
-    elif "like" in inner and path[0] == "components":
-        inner[path[-1]] = None
-    else:
-        inner.pop(path[-1], None)
-    if value == NEVER and path[-1] == "test_every":
-        inner["test_time"] = None
-    return tables

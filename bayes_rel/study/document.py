@@ -20,7 +20,7 @@ from bayes_rel.records.parsing.sheet import Sheet, header_key
 from bayes_rel.records.parsing.units import SECONDS, unit_named
 from bayes_rel.records.table import Records
 from bayes_rel.spec.file import StudyFile
-from bayes_rel.spec.keys import keys_in
+from bayes_rel.spec.keys import QUESTIONS, keys_in
 from bayes_rel.spec.mistakes import Mistakes
 from bayes_rel.spec.references import References, as_table, tables_in
 from bayes_rel.spec.structure import check_structure
@@ -142,7 +142,7 @@ class Document:
     def with_tables(self, tables: dict[str, Any]) -> Document:
         """The study with its plant or its fits changed. Those are checked afresh."""
         mistakes = self.mistakes.afresh()
-        plant = {key: x for key, x in tables.items() if key not in ("decisions", "predictions")}
+        plant = {key: x for key, x in tables.items() if key not in QUESTIONS}
         check_structure(plant, mistakes)
         return Document(self.path, tables, mistakes, References(plant, mistakes), self.notes)
 

@@ -357,7 +357,9 @@ class Elements:
             if element not in used and name not in {*patterns, *used_elsewhere}
         ]
         unused += [
-            f"spares.{name}" for name, pool in self._pools.items() if pool not in self.system.pools
+            f"spares.{name}"
+            for name, pool in self._pools.items()
+            if pool not in self.system.pools and f"spares.{name}" not in used_elsewhere
         ]
         if not unused:
             return self._notes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,20 +15,23 @@ from bayes_rel.core.progress import log
 from bayes_rel.core.rules import keys_of
 from bayes_rel.core.workers import connected
 from bayes_rel.decisions.policy import Policy
-from bayes_rel.decisions.sweep import Sweep, on_scheduler
+from bayes_rel.decisions.portfolio import Portfolio, Trials
+from bayes_rel.decisions.variants import SystemPolicy, on_scheduler
 from bayes_rel.models.recurrent.fleet import FleetModel, model_for_horizon
 from bayes_rel.report.results import Fitted, Results
 from bayes_rel.spec.file import StudyFile
 from bayes_rel.spec.keys import SIMULATION_DEFAULTS
 from bayes_rel.spec.mistakes import FollowsError, Mistake, Mistakes, StudyError
 from bayes_rel.spec.structure import missing
-from bayes_rel.study.decisions import policies_of, subjects_of
+from bayes_rel.study.decisions import best_of_sweeps, policies_of, subjects_of
 from bayes_rel.study.document import Document, time_unit_of
 from bayes_rel.study.elements import Elements
 from bayes_rel.study.fits import FitPlan, plan_of
 from bayes_rel.study.output import Output
 from bayes_rel.study.plant import check_plant, lives_of
 from bayes_rel.study.predictions import PredictionPlan, prediction_plans, predictions_of
+from bayes_rel.study.scenarios import check_scenarios, study_portfolio
+from bayes_rel.study.variants import Variants
 from bayes_rel.system.plant import check_settings
 from bayes_rel.system.results.forecast import forecast_of
 from bayes_rel.system.settings import Settings
@@ -81,13 +84,17 @@ def forecast_file(
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`outline` is the study's system built on stand-in fits."""
+    """`outline` is the study's system built on stand-in fits.
+
+    `used_elsewhere` names what only its decisions or scenarios use.
+    """
 
     document: Document
     plans: Mapping[str, FitPlan]
     outline: Elements
     settings: Settings
     predictions: Mapping[str, PredictionPlan]
+    used_elsewhere: Collection[str] = ()
 
     @classmethod
     def read(cls, path: PathLike) -> Study:
@@ -113,7 +120,9 @@ class Study:
         simulation = document.table("simulation")
         settings = mistakes.attempt(("simulation",), simulation, _settings, document, outline)
         check_plant(document, outline, settings.conditions if settings else None)
-        policies = policies_of(document, outline, stand_ins, FitPlan.stand_in)
+        variants = Variants(document, stand_ins, FitPlan.stand_in)
+        in_scenarios = check_scenarios(variants)
+        policies = policies_of(variants, outline)
         for name, policy in policies.items():
             mistakes.attempt(("decisions", name), None, _check_policy, policy, mistakes)
         predictions = prediction_plans(document, stand_ins)
@@ -123,7 +132,9 @@ class Study:
             )
         mistakes.refuse(path)
         assert settings is not None
-        return cls(document, plans, outline, settings, predictions)
+        return cls(
+            document, plans, outline, settings, predictions, subjects_of(document) | in_scenarios
+        )
 
     def run(self, folder: PathLike | None = None, scheduler: Any = None) -> Results:
         output = Output(folder)
@@ -141,30 +152,53 @@ class Study:
         elements, decisions = Elements(document, used), {}
         document.mistakes.refuse()
         forecast = forecast_of(elements.system, settings) if elements.system else None
-        policies = policies_of(document, elements, used, lambda plan: plan.run().main)
+        time_unit = _time_unit(document, self.plans)
+        variants = Variants(document, used, lambda plan: plan.run().main, time_unit)
+        policies = policies_of(variants, elements)
         document.mistakes.refuse()
+        sampling = settings.draws, settings.seed, settings.probability
+
+        def trials_of(portfolio: Portfolio) -> Trials:
+            said = forecast.warnings if forecast else ()
+            return Trials(on_scheduler(portfolio, settings.scheduler), *sampling, said=said)
+
+        notes, trials, scenarios, together = elements.notes(self.used_elsewhere), None, {}, {}
+        if document.named("scenarios"):
+            with located("scenarios"):
+                trials = trials_of(study_portfolio(variants))
+                scenarios, together["scenarios"] = trials.each_alone(), trials.together()
         for name, policy in policies.items():
             log.info("Deciding %s", name)
-            if isinstance(policy, Sweep):
+            if isinstance(policy, SystemPolicy):
                 policy = on_scheduler(policy, settings.scheduler)
             with located(f"decisions.{name}"):
-                decisions[name] = policy._decide(
-                    settings.draws, settings.seed, settings.probability
-                )
+                if trials and isinstance(policy, Portfolio):
+                    decision = policy._best_of(trials)
+                else:
+                    decision = policy._decide(*sampling)
+            decisions[name] = replace(decision, _time_unit=time_unit)
+        if trials:
+            given = {text for decision in decisions.values() for text in decision.warnings}
+            notes = [*notes, *(text for text in trials.warnings() if text not in given)]
+        if advice := best_of_sweeps(variants, decisions):
+            with located("decisions"):
+                together["decisions"] = trials_of(advice).together()
         return Results(
             title=document.title,
-            time_unit=_time_unit(document, self.plans),
+            time_unit=time_unit,
             currency=document.tables.get("currency", ""),
             production_unit=document.tables.get("production_unit", ""),
             probability=settings.probability,
             fits=fits,
             forecast=forecast,
             decisions=decisions,
+            scenarios=scenarios,
+            together={key: joint for key, joint in together.items() if joint},
             predictions=predictions_of(
                 self.predictions, used, settings.probability, settings.seed, settings.scheduler
             ),
             seed=settings.seed if decisions else None,
-            notes=tuple(elements.notes(subjects_of(document))),
+            notes=tuple(notes),
         )
 
 

@@ -7,7 +7,6 @@ from bayes_rel.core.errors import counted
 from bayes_rel.inference.results.priors import prior_texts
 from bayes_rel.spec.mistakes import StudyError
 from bayes_rel.study.checking.writing import toml
-from bayes_rel.study.decisions import subjects_of
 from bayes_rel.study.study import Study
 
 
@@ -32,8 +31,8 @@ def describe_study(study: Study) -> list[str]:
         lines += ["", f"System of {size}, to a horizon of {study.settings.horizon:g}"]
         lines += [f"  {gate.name} = {gate!r}" for gate in reversed(gates) if gate.name]
         lines += [f"  {part!r}" for part in (*system.components, *system.common_cause)]
-        lines += [f"  {note}" for note in study.outline.notes(subjects_of(study.document))]
-    for kind in ("prediction", "decision"):
+        lines += [f"  {note}" for note in study.outline.notes(study.used_elsewhere)]
+    for kind in ("prediction", "scenario", "decision"):
         for name, table in study.document.named(f"{kind}s").items():
             lines += ["", f"{kind.capitalize()} {name}: {toml(table)}"]
     return lines

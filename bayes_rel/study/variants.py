@@ -1,0 +1,89 @@
+"""A study with some of its keys changed, as a sweep or a scenario has it."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from bayes_rel.core.arguments import NEVER
+from bayes_rel.core.errors import InputError, located
+from bayes_rel.inference.results.fit import Fit
+from bayes_rel.study.document import Document
+from bayes_rel.study.elements import Elements
+from bayes_rel.study.fits import FitPlan, plan_of
+from bayes_rel.study.plant import lives_of
+from bayes_rel.system.nodes.overhaul import TRIGGERS
+from bayes_rel.system.system import System
+
+# Each key's path, with its new value.
+Changes: TypeAlias = Sequence[tuple[list[str], Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Variants:
+    """`refit` makes the fit that a change to a fit's key asks for."""
+
+    document: Document
+    fits: Mapping[str, Fit]
+    refit: Callable[[FitPlan], Fit]
+    time_unit: str = ""
+    _refitted: dict[str, Fit] = field(default_factory=dict)
+
+    def tables(self, changes: Changes) -> dict[str, Any]:
+        tables = copy.deepcopy(self.document.tables)
+        for path, value in changes:
+            _change(tables, path, copy.deepcopy(value))
+        return tables
+
+    def system(self, changes: Changes) -> System:
+        changed, fits = self.document.with_tables(self.tables(changes)), dict(self.fits)
+        names = {path[1] for path, _ in changes if path[0] == "fits"}
+        plans = {name: plan_of(changed, name) for name in names & set(changed.named("fits"))}
+        changed.mistakes.refuse()
+        for name, plan in plans.items():
+            assert plan is not None
+            if (key := repr((name, changed.named("fits")[name]))) not in self._refitted:
+                with located(f"fits.{name}"):
+                    self._refitted[key] = self.refit(plan)
+            fits[name] = self._refitted[key]
+        built = Elements(changed, fits).system
+        changed.mistakes.refuse()
+        if built is None:
+            raise InputError("this needs a system. Add [gates] and [simulation].")
+        return built
+
+    def simulation(self, changes: Changes) -> dict[str, Any]:
+        given = self.tables(changes).get("simulation", {})
+        if "conditions" not in {*given, *self.document.tables}:
+            return dict(given)
+        return self.document.with_conditions(given, lives_of(self.system(changes)))
+
+
+def clash(first: Changes, second: Changes) -> bool:
+    """Whether they set one key to two values, or one sets a table within which the other does."""
+    return any(
+        path[: len(other)] == other[: len(path)] and (path, value) != (other, other_value)
+        for path, value in first
+        for other, other_value in second
+    )
+
+
+def _change(tables: dict[str, Any], path: list[str], value: Any) -> None:
+    """Set one key, which "never" takes away."""
+    inner = tables
+    for step in path[:-1]:
+        if step not in inner:
+            raise InputError(f"{'.'.join(path)} cannot be set once {step} is taken away.")
+        inner = inner[step]
+    if value != NEVER or (path[0], path[-1]) == ("components", "pm_every"):
+        inner[path[-1]] = value
+    elif path[:-1] == ["overhaul"] and inner.keys() & TRIGGERS == {path[-1]}:
+        del tables["overhaul"]
+    elif "like" in inner and path[0] == "components":
+        inner[path[-1]] = None
+    else:
+        inner.pop(path[-1], None)
+    if value == NEVER and path[-1] == "test_every":
+        inner["test_time"] = None
