@@ -7,11 +7,14 @@ import sys
 import tomllib
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayes_rel.core.errors import BayesRelError, BayesRelWarning, InputError
+from bayes_rel.core.errors import BayesRelError, BayesRelWarning, FailedCheck, InputError, labelled
+
+if TYPE_CHECKING:
+    from bayes_rel.report.results import Results
 
 app = typer.Typer(
     help="Bayesian reliability of repairable plant: from failure logs to system forecasts.",
@@ -63,12 +66,9 @@ def run(
     ),
 ) -> None:
     """Fit a study's models, evaluate its system, and write the report."""
-    from bayes_rel.report.page import answer
     from bayes_rel.study.study import Study
 
-    results = Study.read(study).run(output)
-    _warn(results.warnings)
-    print("\n".join([*answer(results), f"Report: {output / 'report.html'}"]))
+    _tell(Study.read(study).run(output), output)
 
 
 @app.command()
@@ -112,21 +112,17 @@ def forecast(
     ] = None,
 ) -> None:
     """Forecast a fleet's failures and downtime from its log, and back-test that."""
-    from bayes_rel.report.page import answer
     from bayes_rel.report.results import to_json
     from bayes_rel.study.study import forecast_file
 
     results = forecast_file(file, _with_flags(assignments, model=model, seed=seed), horizon, output)
     (checked,) = results.predictions.values()
-    summary = checked.to_dict()
-    _warn(summary["warnings"])
     if json:
+        _warn((summary := checked.to_dict())["warnings"])
         print(to_json(summary), end="")
         return
     worst = checked.prediction.units[["mean", "lower", "upper", "failures_so_far"]][:5]
-    print(*answer(results), "", "The worst units:", worst.round(2).to_string(), sep="\n")
-    if output is not None:
-        print(f"Report: {output / 'report.html'}")
+    _tell(results, output, "The worst units:", worst.round(2).to_string())
 
 
 @app.command()
@@ -236,9 +232,24 @@ def _table_of(assignments: list[str] | None) -> dict[str, Any]:
     return table
 
 
+def _tell(results: "Results", output: Path | None, *more: str) -> None:
+    """In the report's order."""
+    from bayes_rel.report.answer import Answer
+
+    answer = Answer.of(results)
+    for line in (*answer.lines(), *more):
+        if isinstance(line, FailedCheck):
+            _warn([line])
+        else:
+            print(line, flush=True)
+    _warn([*answer.cautions, *answer.notes])
+    if output is not None:
+        print(f"Report: {output / 'report.html'}")
+
+
 def _warn(texts: list[str]) -> None:
     for text in texts:
-        print(f"Warning: {text}", file=sys.stderr)
+        print(labelled(text), file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Blue is always the posterior, orange the point estimate, black the data and grey a reference.
 COLOURS = {"posterior": "#1f5fa8", "estimate": "#d55e00", "data": "#222222", "guide": "#8a8f98"}
+LOSS = "#d1352b"
 Role = Literal["posterior", "estimate", "data", "guide"]
 Style = Literal["line", "dashed", "dotted", "steps", "points", "crosses", "ticks", "stems", "bars"]
 
@@ -185,6 +186,17 @@ class Chart:
 def plain(label: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics."""
     return " ".join(label.split()).replace("$", r"\$")
+
+
+def loss_colour(share: float) -> tuple[float, ...]:
+    """From white for none to red for all, and soon enough to tell small shares apart."""
+    from matplotlib.colors import to_rgb
+
+    return tuple(1 - 0.8 * np.clip(share, 0, 1) ** 0.6 * (1 - np.array(to_rgb(LOSS))))
+
+
+def with_share(label: str, share: float) -> str:
+    return f"{label} {share:.0%}" if share >= 0.005 else label
 
 
 def _shortened(name: str) -> str:

@@ -33,6 +33,11 @@ class FailedCheck(str):
     """A warning that a test of the sampler, the model or its forecasts has failed."""
 
 
+def labelled(warning: str) -> str:
+    labels = {Note: "Note", FailedCheck: "Warning, a check failed"}
+    return f"{labels.get(type(warning), 'Warning')}: {warning}"
+
+
 def led_by(place: object, warning: str) -> str:
     """The warning, of the same kind, after the name of what it concerns."""
     return type(warning)(f"{place}: {warning}")

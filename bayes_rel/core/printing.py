@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayes_rel.core.errors import labelled
+
 
 class Printout(NamedTuple):
     """A heading, a table, and the notes and warnings under it.
@@ -36,7 +38,7 @@ class Printout(NamedTuple):
 
     @property
     def _footnotes(self) -> list[str]:
-        return [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        return [*self.notes, *map(labelled, self.warnings)]
 
     @property
     def _style(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from bayes_rel.core.arguments import build, mapping, set_fields
 from bayes_rel.core.distributions import Uncertain
+from bayes_rel.core.errors import led_by
 from bayes_rel.decisions.decision import Decision
 from bayes_rel.decisions.policy import Policy
 from bayes_rel.decisions.scores import Scores, option_text
@@ -103,12 +104,12 @@ def leading_notes(
     of_options: Iterable[tuple[Any, Iterable[str]]], said: Iterable[str] = ()
 ) -> tuple[str, ...]:
     """Warnings that open alike, but for their figures, are given once, or not at all if `said`."""
-    notes = dict.fromkeys(map(_opening, said), "")
+    notes = dict.fromkeys(map(opening, said), "")
     for option, texts in of_options:
         for note in texts:
-            notes.setdefault(_opening(note), f"At {option_text(option)}: {note}")
+            notes.setdefault(opening(note), led_by(f"At {option_text(option)}", note))
     return tuple(filter(None, notes.values()))[:_MOST_NOTES]
 
 
-def _opening(note: str) -> str:
+def opening(note: str) -> str:
     return " ".join(re.sub(r"[\d.,]+", "", note).split()[:_OPENING_WORDS])

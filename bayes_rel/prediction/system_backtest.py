@@ -109,10 +109,15 @@ class OwnPast(NamedTuple):
         return cls(dates, np.array(past), expected, unlogged_note(system, logs))
 
     @property
+    def misses(self) -> tuple[int, int]:
+        """How many periods lie above the interval, and how many below."""
+        above = self.downtimes > self.expected.upper * (1 + 1e-9)
+        return int(above.sum()), int(np.sum(self.downtimes < self.expected.lower * (1 - 1e-9)))
+
+    @property
     def warnings(self) -> list[str]:
         """One, if so many periods would lie outside the interval in under one plant of twenty."""
-        above = int(np.sum(self.downtimes > self.expected.upper * (1 + 1e-9)))
-        below = int(np.sum(self.downtimes < self.expected.lower * (1 - 1e-9)))
+        above, below = self.misses
         count, outside = len(self.downtimes), 1 - self.expected.probability
         if stats.binom.sf(above + below - 1, count, outside) > 0.05:
             return []

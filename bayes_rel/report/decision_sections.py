@@ -13,7 +13,7 @@ from bayes_rel.decisions.decision import (
 from bayes_rel.decisions.scores import are_numbered, option_text
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results, main_fits
-from bayes_rel.report.sections import Section, Table, settings_in_words
+from bayes_rel.report.sections import Finding, Section, Table, settings_in_words
 from bayes_rel.system.draws import point_estimate_warnings
 
 _MOST_ROWS = 150
@@ -21,10 +21,10 @@ _MOST_ROWS = 150
 
 def saving_unit(decision: Decision, results: Results) -> str:
     """That of its objective, such as "EUR" or "EUR per h". It is empty unless that is a cost."""
-    label = objective_label(decision)
-    if not (label.startswith("Cost") and results.currency):
+    if not (label := objective_label(decision)).startswith("Cost"):
         return ""
-    return results.currency + with_unit(" per {time}", results.time_unit) * ("{time}" in label)
+    per = with_unit(" per {time}", results.time_unit) * ("{time}" in label)
+    return (results.currency + per).strip()
 
 
 def _objective(decision: Decision, time_unit: str) -> str:
@@ -33,16 +33,16 @@ def _objective(decision: Decision, time_unit: str) -> str:
     return discounted + label[0].lower() + label[1:]
 
 
-def decision_answer(name: str, decision: Decision, results: Results) -> str:
+def decision_answer(name: str, decision: Decision, results: Results) -> Finding:
     time_unit = results.time_unit
     currency = results.currency if objective_label(decision).startswith("Cost") else ""
     if decision.best is None:
-        return f"{name}: no option meets the requirement."
+        return Finding(action=f"{name}: no option meets the requirement.")
     value = decision.objective[decision.options.index(decision.best)]
     advice = advice_for(decision, decision.best, time_unit)
     answer = f"The {_objective(decision, time_unit)} is then {phrase(value, currency)}."
     against = _against_present_practice(decision, time_unit, saving_unit(decision, results))
-    return " ".join([f"{name}: {advice}.", answer, *against])
+    return Finding(action=f"{name}: {advice}.", text=[" ".join([*against, answer])])
 
 
 def _against_present_practice(decision: Decision, time_unit: str, currency: str) -> list[str]:
@@ -68,8 +68,9 @@ def _against_present_practice(decision: Decision, time_unit: str, currency: str)
 
 def decision_section(name: str, decision: Decision, results: Results) -> Section:
     unit, band = results.time_unit, decision.objective
+    answer = decision_answer(name, decision, results)
     text = [
-        decision_answer(name, decision, results),
+        " ".join([answer.action, *answer.text]),
         *_sureness(decision, unit),
         *_findings(decision, unit),
     ]

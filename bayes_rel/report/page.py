@@ -20,20 +20,20 @@ from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Prediction
 from bayes_rel.prediction.backtest import backtest_beside
 from bayes_rel.report import decision_sections, fit_sections, prediction_sections, system_sections
-from bayes_rel.report.cost_sections import cost_answer, cost_section
+from bayes_rel.report.answer import Answer
+from bayes_rel.report.cost_sections import cost_section
+from bayes_rel.report.downloads import csv_link, file_stem, workbook_link
 from bayes_rel.report.results import Checked, Fitted, Results
-from bayes_rel.report.scenario_sections import scenario_answer, scenario_section
+from bayes_rel.report.scenario_sections import scenario_section
 from bayes_rel.report.sections import Section, Table
-from bayes_rel.report.system_sections import outcome_answer, outcomes_section
 from bayes_rel.system.results.forecast import Forecast
-from bayes_rel.system.today import today_in_words
 
-Finding = Forecast | Fit | Decision | Prediction | Saving
+Subject = Forecast | Fit | Decision | Prediction | Saving
 _LIBRARIES = ("bayes-rel", "pymc", "nutpie", "numba", "numpy", "scipy")
 
 
 def write_report(
-    subject: Results | Finding | Sequence[Finding] | Mapping[str, Finding],
+    subject: Results | Subject | Sequence[Subject] | Mapping[str, Subject],
     path: PathLike,
     *,
     title: str | None = None,
@@ -77,7 +77,7 @@ def _results_of(subject: object) -> Results:
     items = subject if isinstance(subject, list | tuple | Mapping) else [subject]
     given = list(items.items() if isinstance(items, Mapping) else (("", item) for item in items))
     forecasts = [item for _, item in given if isinstance(item, Forecast)]
-    if not given or len(forecasts) > 1 or not all(isinstance(item, Finding) for _, item in given):
+    if not given or len(forecasts) > 1 or not all(isinstance(item, Subject) for _, item in given):
         raise InputError(
             "a report is of fits, predictions, decisions and at most one forecast. Give those."
         )
@@ -126,47 +126,45 @@ def _by_name(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
     return named
 
 
-def answer(results: Results) -> list[str]:
-    """The findings in plain sentences."""
-    unit, forecast = results.time_unit, results.forecast
-    sentences = [] if forecast is None else today_in_words(forecast.system, unit)
-    sentences += [] if forecast is None else system_sections.system_answer(forecast, results)
-    sentences += [] if forecast is None else cost_answer(forecast)
-    sentences += [] if forecast is None else outcome_answer(forecast, results)
-    for name, prediction in results.predictions.items():
-        sentences += prediction_sections.prediction_answer(name, prediction, unit)
-    sentences += [
-        decision_sections.decision_answer(*named, results) for named in results.decisions.items()
+def _sections(results: Results) -> tuple[list[Section], list[Section]]:
+    """Those for an engineer, and the statistician's, which are folded."""
+    shown: list[Section | None] = []
+    detail: list[Section | None] = []
+    if (forecast := results.forecast) is not None:
+        shown += [
+            system_sections.tree_section(forecast, results),
+            cost_section(forecast, results),
+            system_sections.outcomes_section(forecast, results),
+            prediction_sections.past_section(results),
+        ]
+        detail += [
+            system_sections.bands_section(forecast, results),
+            system_sections.importance_section(forecast),
+            system_sections.sources_section(results),
+        ]
+    shown += [
+        prediction_sections.prediction_section(*named, results.time_unit)
+        for named in results.predictions.items()
     ]
-    sentences += scenario_answer(results)
-    return sentences or [fit_sections.fit_answer(*named, results) for named in results.fits.items()]
+    shown.append(scenario_section(results))
+    shown += [
+        decision_sections.decision_section(*named, results) for named in results.decisions.items()
+    ]
+    fits = [fit_sections.fit_section(*named, results) for named in results.fits.items()]
+    (detail if any(shown) else shown).extend(fits)
+    return [*filter(None, shown)], [*filter(None, detail), _record(results)]
 
 
 def render(results: Results) -> str:
     import jinja2
 
-    sections: list[Section | None] = []
-    if (forecast := results.forecast) is not None:
-        sections += [
-            system_sections.tree_section(forecast, results),
-            system_sections.bands_section(forecast, results),
-            cost_section(forecast, results),
-            outcomes_section(forecast, results),
-            prediction_sections.past_section(results),
-            system_sections.sources_section(results),
-            system_sections.importance_section(forecast),
-        ]
-    sections += [
-        prediction_sections.prediction_section(*named, results.time_unit)
-        for named in results.predictions.items()
-    ]
-    sections.append(scenario_section(results))
-    sections += [
-        decision_sections.decision_section(*named, results) for named in results.decisions.items()
-    ]
     with progress("Checking the fits and writing the report"):
-        sections += [fit_sections.fit_section(*named, results) for named in results.fits.items()]
-        sections.append(_record(results))
+        shown, detail = _sections(results)
+    tables = [
+        (section.title, table)
+        for section in (*shown, *detail)
+        for table in (*section.tables, *section.folded)
+    ]
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("bayes_rel.report"),
         autoescape=True,
@@ -174,11 +172,13 @@ def render(results: Results) -> str:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
+    pages.filters.update(csv_link=csv_link, file_stem=file_stem)
     return pages.get_template("report.html").render(
         title=results.title,
-        answer=answer(results),
-        warnings=results.warnings,
-        sections=[section for section in sections if section],
+        answer=Answer.of(results),
+        shown=shown,
+        detail=detail,
+        workbook=workbook_link(tables) if tables else "",
     )
 
 

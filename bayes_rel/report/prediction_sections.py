@@ -6,50 +6,47 @@ from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.digits import exact, rounded
 from bayes_rel.core.errors import counted, listing
 from bayes_rel.inference.results.prediction import Predicted, Prediction, fan_chart
-from bayes_rel.prediction.backtest import Backtest, backtest_chart, origin_text
+from bayes_rel.prediction.backtest import backtest_chart, origin_text
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Checked, Results
-from bayes_rel.report.sections import Section, Table
+from bayes_rel.report.sections import Finding, KeyFigure, Section, Table
 
 _WORST = 10
 
 
-def _between(predicted: Predicted, unit: str = "") -> str:
-    precision = max((predicted.upper - predicted.lower) / 30, 0 if unit else 1)
-    texts = (
-        f"{x:,.0f}" if precision == 1 else rounded(x, precision)
+def _key_figure(label: str, predicted: Predicted, unit: str, precision: float) -> KeyFigure:
+    scale, suffix = (100, "%") if unit == "%" else (1, "")
+    precision = max((predicted.upper - predicted.lower) / 30, precision)
+    median, lower, upper = (
+        (f"{x:,.0f}" if precision == 1 else rounded(scale * x, scale * precision)) + suffix
         for x in (predicted.median, predicted.lower, predicted.upper)
     )
-    return "{} {unit} ({} to {})".format(*texts, unit=unit or "failures")
-
-
-def prediction_answer(name: str, checked: Checked, unit: str) -> list[str]:
-    prediction = checked.prediction
-    downtime = prediction.downtime and _between(
-        prediction.downtime, f"{unit or 'units'} of downtime"
+    return KeyFigure(
+        label, median if suffix else f"{median} {unit}".rstrip(), f"{lower} to {upper}"
     )
+
+
+def prediction_answer(name: str, checked: Checked, results: Results) -> Finding:
+    prediction, unit = checked.prediction, results.time_unit
     span = f"{exact(prediction.horizon)} {unit}".rstrip()
-    sentences = [
-        f"{name}: over the next {span}, expect {_between(prediction.failures)}"
-        + (f" and {downtime}" if downtime else "")
-        + f", with {100 * prediction.probability:g}% prediction intervals.",
-        _outages(prediction),
-        _trend(prediction, unit),
-        _verdict(checked.backtest) if checked.backtest else "",
-    ]
-    return [sentence for sentence in sentences if sentence]
-
-
-def _outages(prediction: Prediction) -> str:
-    outages, up = prediction._future.outages, prediction.availability
-    if outages is None or up is None:
-        return ""
-    precision = max((up.upper - up.lower) / 30, 1e-7)
-    median, lower, upper = (
-        rounded(100 * x, 100 * precision) + "%" for x in (up.median, up.lower, up.upper)
+    intervals = f"with {100 * prediction.probability:g}% prediction intervals."
+    figures = [count := _key_figure("Failures", prediction.failures, "", 1)]
+    expected = f"{name}: over the next {span}, expect {count.value} failures ({count.interval})"
+    if prediction.downtime:
+        figures.append(down := _key_figure("Downtime", prediction.downtime, unit or "units", 0))
+        expected += f" and {down.value} of downtime ({down.interval})"
+    in_words, text = [f"{expected}, {intervals}"], []
+    if (outages := prediction._future.outages) and prediction.availability:
+        figures.append(up := _key_figure("Availability", prediction.availability, "%", 1e-7))
+        in_words.append(f"Its units will be up for {up.value} of the time ({up.interval}).")
+        text += [f"Down today: {listing(outages.down, 12)}."] * bool(outages.down)
+    return Finding(
+        heading=f"{name}, over the next {span}",
+        figures=figures,
+        caption=f"Medians, {intervals}",
+        in_words=in_words,
+        text=[*text, *filter(None, [_trend(prediction, unit)])],
     )
-    down = f" Down today: {listing(outages.down, 12)}." if outages.down else ""
-    return f"Its units will be up for {median} of the time ({lower} to {upper}).{down}"
 
 
 def _trend(prediction: Prediction, unit: str) -> str:
@@ -68,14 +65,36 @@ def _trend(prediction: Prediction, unit: str) -> str:
     )
 
 
-def _verdict(backtest: Backtest) -> str:
+def prediction_verdict(name: str, checked: Checked) -> list[str]:
+    if (backtest := checked.backtest) is None:
+        return [
+            f"{name}: there is no back-test. Unless it is turned off, one is made of any log that "
+            "has ten failures or more, and is at least twice as long as the horizon."
+        ]
     table = backtest.to_frame()
+    return [
+        f"{name}: refitted at {counted(len(table), 'earlier time')}, the model's interval held the "
+        f"failures that followed {table['held'].sum()} of {len(table)} times, and a constant "
+        f"rate's {table['constant_held'].sum()}. Its error was {backtest.relative_error:.2f} times "
+        "that rate's."
+        + " Those horizons overlap, so the trials are not independent."
+        * backtest._overlaps
+    ]
+
+
+def past_verdict(results: Results) -> str:
+    if (past := results._own_past) is None:
+        return (
+            "The system's forecast is not checked against its own past. That takes components "
+            "whose units have dated logs, as long as the horizon or longer."
+        )
+    count = len(past.starts)
     return (
-        f"Refitted at {counted(len(table), 'earlier time')}, the model's interval held what "
-        f"followed {table['held'].sum()} of {len(table)} times, and a constant rate's "
-        f"{table['constant_held'].sum()}. Its error was {backtest.relative_error:.2f} times that "
-        "rate's."
-    ) + " Those horizons overlap, so the trials are not independent." * backtest._overlaps
+        f"The downtime of the system's logged units lay within the model's "
+        f"{100 * past.expected.probability:g}% interval in {count - sum(past.misses)} of "
+        f"{counted(count, 'past period')}. The fits have seen those periods, so this is a weak "
+        "test."
+    )
 
 
 def past_section(results: Results) -> Section | None:
@@ -139,11 +158,6 @@ def prediction_section(name: str, checked: Checked, unit: str) -> Section:
             Table(
                 "Back-test", ["From", "What followed", interval, "Held", "A constant rate's"], rows
             )
-        )
-    else:
-        text.append(
-            "There is no back-test. Unless it is turned off, one is made of any log that has ten "
-            "failures or more, and is at least twice as long as the horizon."
         )
     folded = [Table.of("All units", units.drop(columns="mc_error"))] if len(units) > _WORST else []
     return Section(

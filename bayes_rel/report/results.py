@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
@@ -183,18 +183,20 @@ class Results:
     def _own_past(self) -> OwnPast | None:
         return None if self.forecast is None else OwnPast.of(self.forecast)
 
+    def _sourced_warnings(self) -> Iterator[tuple[str, object, str]]:
+        """Each after the name of its result, which the system's lack, and that result."""
+        of_system = [*self.notes, *(self.forecast.warnings if self.forecast else ())]
+        of_system += self._own_past.warnings if self._own_past else []
+        yield from (("", self.forecast, text) for text in dict.fromkeys(of_system))
+        for name, result in (*self.predictions.items(), *self.decisions.items()):
+            yield from ((name, result, text) for text in result.warnings)
+        for name, fitted in self.fits.items():
+            yield from ((name, fitted.main, text) for text in fitted.warnings)
+
     @property
     def warnings(self) -> list[str]:
         """Every warning, those of fits and decisions led by their names."""
-        named: list[tuple[str, Any]] = [
-            *self.predictions.items(),
-            *self.decisions.items(),
-            *self.fits.items(),
-        ]
-        others = [led_by(name, text) for name, result in named for text in result.warnings]
-        of_system = [*self.notes, *(self.forecast.warnings if self.forecast else ())]
-        of_system += self._own_past.warnings if self._own_past else []
-        return [*dict.fromkeys(of_system), *others]
+        return [led_by(name, text) if name else text for name, _, text in self._sourced_warnings()]
 
     @property
     def band_sources(self) -> dict[str, float]:

@@ -13,7 +13,7 @@ from bayes_rel.decisions.savings import Saving
 from bayes_rel.report.cost_sections import interval_of
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results
-from bayes_rel.report.sections import Section, Table, headed
+from bayes_rel.report.sections import Finding, Section, Table, headed
 
 _IN_THE_ANSWER, _IN_THE_CHART = 5, 20
 
@@ -22,12 +22,11 @@ def _best_first(results: Results) -> list[tuple[str, Saving]]:
     return sorted(results.scenarios.items(), key=lambda named: -named[1].saving.mean)
 
 
-def scenario_answer(results: Results) -> list[str]:
-    sentences = [
-        f"{name}: {scenario.advice}. {scenario_worth(scenario, results)}"
+def scenario_answers(results: Results) -> list[Finding]:
+    return [
+        Finding(action=f"{name}: {scenario.advice}.", text=[scenario_worth(scenario, results)])
         for name, scenario in _best_first(results)[:_IN_THE_ANSWER]
     ]
-    return sentences + savings_together(results)
 
 
 def scenario_worth(scenario: Saving, results: Results) -> str:

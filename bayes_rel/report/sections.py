@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayes_rel.core.band import Value, precision_of, shown
 from bayes_rel.core.digits import rounded
 from bayes_rel.core.distributions import Constant, Distribution
 from bayes_rel.core.errors import listing
@@ -19,12 +21,13 @@ _MOST_ROWS = 200
 
 
 class Table(NamedTuple):
-    """Cells of text. The first column names the row."""
+    """Cells of text. The first column names the row. A download has all of any `frame`."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
+    frame: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, title: str, frame: pd.DataFrame) -> Table:
@@ -34,7 +37,7 @@ class Table(NamedTuple):
         header = ["" if name == "index" else str(name).replace("_", " ") for name in frame.columns]
         rows = [[_cell(cell) for cell in row] for row in frame[:_MOST_ROWS].itertuples(index=False)]
         cut = f"The first {_MOST_ROWS} of {len(frame):,} rows." if len(frame) > _MOST_ROWS else ""
-        return cls(title, header, rows, cut)
+        return cls(title, header, rows, cut, frame)
 
 
 def headed(label: str, unit: str) -> str:
@@ -47,6 +50,41 @@ def _cell(value: object) -> str:
     if isinstance(value, Integral):
         return f"{int(value):,}"
     return rounded(float(value)) if isinstance(value, Real) else str(value)
+
+
+class KeyFigure(NamedTuple):
+    label: str
+    value: str
+    interval: str
+
+    @classmethod
+    def of(cls, label: str, value: Value, unit: str, *, fraction: bool) -> KeyFigure:
+        texts = shown(value, fraction=fraction)
+        figures = [texts[key] for key in ("mean", "lower", "upper")]
+        if fraction and value.mean > 0.001 and all(x.replace(".", "").isdigit() for x in figures):
+            figures = [f"{Decimal(text).scaleb(2):f}%" for text in figures]
+        mean, lower, upper = figures
+        interval = f"{lower} to {upper}" if value.upper > value.lower else ""
+        if not interval and precision_of(value):
+            interval = f"standard error {texts['mc_error']}"
+        return cls(label, f"{mean} {unit}".rstrip(), interval)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """One thing on the first screen. A terminal has its figures `in_words`, under no heading.
+
+    `failed` are the checks that failed, of the results that it `rests_on`.
+    """
+
+    heading: str = ""
+    action: str = ""
+    figures: Sequence[KeyFigure] = ()
+    caption: str = ""
+    in_words: Sequence[str] = ()
+    text: Sequence[str] = ()
+    rests_on: Sequence[object] = ()
+    failed: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

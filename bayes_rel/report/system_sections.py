@@ -17,18 +17,34 @@ from bayes_rel.core.errors import counted, listing
 from bayes_rel.inference.results.prediction import Predicted
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results, main_fits
-from bayes_rel.report.sections import Section, Table, headed, settings_in_words
+from bayes_rel.report.sections import Finding, KeyFigure, Section, Table, headed, settings_in_words
 from bayes_rel.system.nodes.imported import ImportedEvent
 from bayes_rel.system.nodes.kinds import GROUPS
 from bayes_rel.system.results.block_diagram import system_chart
 from bayes_rel.system.results.forecast import Forecast, at_horizon, bands_in
+from bayes_rel.system.results.history import history_chart
 from bayes_rel.system.results.outcomes import PERCENTILES
-from bayes_rel.system.results.quantities import QUANTITIES, Quantity
+from bayes_rel.system.results.quantities import QUANTITIES
 from bayes_rel.system.settings import COSTS, Settings
 
 _LEADING_ROWS = 12
 _MOST_LISTED = 1000
 _WORTH_MORE_DATA = 0.1
+# Money and output come first, where a study has them.
+_LEADING_QUANTITIES = (
+    "expected_cost",
+    "production_availability",
+    "reliability",
+    "unreliability",
+    "availability",
+    "mean_availability",
+)
+_LOSSES = {
+    "production_share": "the lost production",
+    "downtime_share": "the system's downtime",
+    "failure_share": "the system's failures",
+    "fussell_vesely": "the probability of being down (Fussell–Vesely)",
+}
 _IMPORTANCE = {
     "Who is to blame (criticality importance)": (
         {
@@ -58,38 +74,54 @@ _SMALL = 0.05
 _NEXT_TO_NONE = 1e-13
 
 
-def system_answer(forecast: Forecast, results: Results) -> list[str]:
+def system_answer(forecast: Forecast, results: Results) -> Finding:
     values, period = at_horizon(forecast), f"{exact(forecast.horizon)} {results.time_unit}".strip()
-    sentences = []
+    words = {name: (x.label, x.subject) for name, x in QUANTITIES.items() if x.subject}
+    text = []
     if "reliability" in values:
         name = "unreliability" if values["unreliability"].mean < _SMALL else "reliability"
         event = "fails" if name == "unreliability" else "does not fail"
-        probability = phrase(values[name], fraction=True)
+        subject = f"The probability that the system {event} within {period}"
         if values["reliability"].mean < _NEXT_TO_NONE:
-            probability = "too small for this method to tell from 0"
-        sentences.append(
-            f"The probability that the system {event} within {period} is {probability}."
-        )
-        if forecast.plug_in and name in (point := at_horizon(forecast.plug_in)):
-            text = shown(replace(values[name], mean=point[name].mean), fraction=True)
-            sentences.append(
-                f"The point estimates alone would give {text['mean']}, with no interval."
+            text.append(f"{subject} is too small for this method to tell from 0.")
+        else:
+            words[name] = f"Probability that it {event}", subject
+    else:
+        subject = f"The probability that the system is up at {period}"
+        words["availability"] = "Probability of being up at the end", subject
+    figures, sentences = [], []
+    for name in dict.fromkeys([*_LEADING_QUANTITIES, *words]):
+        if name in words and name in values:
+            quantity, value, (label, subject) = QUANTITIES[name], values[name], words[name]
+            unit = (
+                results.currency if quantity.is_money else results.time_unit * quantity.is_duration
             )
-    elif "availability" in values:
-        probability = phrase(values["availability"], fraction=True)
-        sentences.append(f"The probability that the system is up at {period} is {probability}.")
-    for name, value in values.items():
-        if QUANTITIES[name].subject:
-            sentences.append(_sentence(QUANTITIES[name], value, results))
-    return sentences
+            verb, is_fraction = "is", quantity.is_probability
+            if quantity.is_long_tailed and value.upper > value.lower:
+                verb, label = "has a posterior median of", f"{label}, median"
+                value = replace(value, mean=value.median, mc_error=0.0)
+            figures.append(KeyFigure.of(label, value, unit, fraction=is_fraction))
+            sentences.append(f"{subject} {verb} {phrase(value, unit, fraction=is_fraction)}.")
+    has_intervals = any(value.upper > value.lower for value in values.values())
+    return Finding(
+        heading=f"The system, over {period}",
+        figures=figures,
+        caption=f"Means, with {100 * results.probability:g}% credible intervals." * has_intervals,
+        in_words=sentences,
+        text=text,
+    )
 
 
-def _sentence(quantity: Quantity, value: Value, results: Results) -> str:
-    verb, unit = "is", results.time_unit if quantity.is_duration else ""
-    unit = results.currency if quantity.is_money else unit
-    if quantity.is_long_tailed and value.upper > value.lower:
-        verb, value = "has a posterior median of", replace(value, mean=value.median, mc_error=0.0)
-    return f"{quantity.subject} {verb} {phrase(value, unit, fraction=quantity.is_probability)}."
+def _losses(forecast: Forecast) -> tuple[str, dict[str, float]]:
+    """What the diagram's colours are a share of, and each element's."""
+    for measure, whole in _LOSSES.items():
+        shares = {name: of.get(measure) for name, of in forecast.importance.items()}
+        shares.pop(forecast.system.top.name, None)
+        if losses := {
+            name: share.mean for name, share in shares.items() if share and share.mean > 0
+        }:
+            return whole, losses
+    return "", {}
 
 
 def tree_section(forecast: Forecast, results: Results) -> Section:
@@ -100,7 +132,12 @@ def tree_section(forecast: Forecast, results: Results) -> Section:
     planned = [system.overhaul] if system.overhaul else []
     everything = *listed, *groups, *system.pools, *planned
     settings = [[thing.name, settings_in_words(thing, fits)] for thing in everything]
-    chart = system_chart(system.top)
+    whole, losses = _losses(forecast)
+    chart = system_chart(system.top, losses)
+    chart = replace(chart, caption=chart.caption + f" Red is the share of {whole}." * bool(whole))
+    figures = [figure(chart, "", is_large=chart.size[0] > 6)]
+    if forecast.method == "simulate" and (history := history_chart(forecast, results.time_unit)):
+        figures.append(figure(history, results.time_unit, is_large=chart.size[0] > 6))
     causes = [
         f"The common cause {cause.name} strikes {listing(member.name for member in cause.members)}."
         for cause in system.common_cause[:_LEADING_ROWS]
@@ -115,26 +152,36 @@ def tree_section(forecast: Forecast, results: Results) -> Section:
     return Section(
         "The system",
         [f"It has {contents}.", *causes],
-        figures=[figure(chart, "", is_large=chart.size[0] > 6)],
+        figures=figures,
         folded=[Table("Every setting", ["", "As given"], settings, note)] if settings else [],
     )
+
+
+def _banded(forecast: Forecast) -> str:
+    curve = "availability" if forecast.reliability is None else "reliability"
+    return "production" if forecast.production_availability else f"{curve} at the horizon"
+
+
+def more_data(results: Results) -> list[str]:
+    if not results.band_sources or results.forecast is None:
+        return []
+    (first, fraction), *_ = results.band_sources.items()
+    of = _banded(results.forecast)
+    return [
+        f"More data on {first} would narrow the band most: it accounts for "
+        f"{fraction:.0%} of the variance of {of}."
+        if fraction >= _WORTH_MORE_DATA
+        else f"No one source accounts for {_WORTH_MORE_DATA:.0%} of the variance of {of}, so more "
+        "data on any one of them would hardly narrow the band."
+    ]
 
 
 def sources_section(results: Results) -> Section | None:
     fractions = dict(list(results.band_sources.items())[:_LEADING_ROWS])
     if not fractions or results.forecast is None:
         return None
-    curve = "availability" if results.forecast.reliability is None else "reliability"
-    of = "production" if results.forecast.production_availability else f"{curve} at the horizon"
-    first, rest = next(iter(fractions)), 1 - sum(results.band_sources.values())
-    text = [
-        f"More data on {first} would narrow the band most: it accounts for "
-        f"{fractions[first]:.0%} of the variance of {of}."
-        if fractions[first] >= _WORTH_MORE_DATA
-        else f"No one source accounts for {_WORTH_MORE_DATA:.0%} of the variance of {of}, so more "
-        "data on any one of them would hardly narrow the band."
-    ]
-    if rest > 0.1:
+    text = [f"Each source's part in the variance of {_banded(results.forecast)}."]
+    if (rest := 1 - sum(results.band_sources.values())) > 0.1:
         text.append(
             f"About {rest:.0%} is not traced to one source. Sources may act together, and units "
             "may have hidden states."

@@ -350,4 +350,4 @@ class System(Structure):
         matplotlib.axes.Axes
             The axes drawn on.
         """
-        return system_chart(self.top).plot(ax)
+        return system_chart(self.top, {}).plot(ax)

@@ -47,8 +47,9 @@ def _with_output(block: str) -> str:
     arguments = shlex.split(typed.replace("\\\n", " "))[2:]
     command = [sys.executable, "-P", "-m", "bayes_rel", *arguments]
     done = subprocess.run(command, capture_output=True, encoding="utf-8")
-    warnings = "".join(re.findall(r"^Warning: .*\n", done.stderr, re.M))
-    return typed + (done.stderr if done.returncode else warnings + done.stdout)
+    warnings = "".join(re.findall(r"^(?:Warning|Note)[:,] .*\n", done.stderr, re.M))
+    answer, label, report = done.stdout.partition("Report: ")
+    return typed + (done.stderr if done.returncode else answer + warnings + label + report)
 
 
 def _photograph(report: Path) -> None:

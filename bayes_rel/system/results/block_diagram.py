@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bayes_rel.core.charts import COLOURS, Chart, plain
+from bayes_rel.core.charts import COLOURS, Chart, loss_colour, plain, with_share
 from bayes_rel.core.errors import counted
 from bayes_rel.system.graph import as_joined
 from bayes_rel.system.nodes.element import Arrangement, Element, Point
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Lengths are in rows. A box is so wide, with a lead on either side.
-_BOX, _LEAD, _ROW_INCHES, _LONGEST_NAME = 3.4, 0.3, 0.27, 14
-_WIDEST, _TALLEST, _MOST_BRANCHES = 5 * (_BOX + 2 * _LEAD) + 3, 36, 5
+_BOX, _LEAD, _ROW_INCHES, _LONGEST_NAME = 4.2, 0.3, 0.27, 14
+_WIDEST, _TALLEST, _MOST_BRANCHES = 4 * (_BOX + 2 * _LEAD) + 3, 36, 5
 
 
 class _Piece(NamedTuple):
@@ -154,35 +154,40 @@ def _wrapped(top: Any, depth: int) -> _Piece:
     return _joined(max(piece.width for piece in placed), y - 0.6, placed, lines)
 
 
-def system_chart(top: Element) -> Chart:
+def system_chart(top: Element, losses: Mapping[str, float]) -> Chart:
+    """What has a share of the `losses`, by name, is coloured by it."""
     gates = [node for node in as_joined(top) if isinstance(node, Gate)]
     if not any(gate._as_blocks for gate in gates) or not all(gate._arrangement for gate in gates):
-        return tree_chart(top)
+        return tree_chart(top, losses)
     for depth in range(4, -1, -1):
         whole = _wrapped(top, depth)
         if whole.width <= 1.5 * _WIDEST and whole.height <= _TALLEST:
             break
     caption = "The system is up while working blocks lead from left to right."
-    caption += " A shaded box stands for several blocks." if whole.is_cut else ""
+    caption += " A dashed box stands for several blocks." if whole.is_cut else ""
     width = max(whole.width, _WIDEST)
     size = _ROW_INCHES * (width + 1), _ROW_INCHES * (whole.height + 1)
-    return Chart("", "", "", (), caption, drawing=lambda ax: _draw(ax, whole, width), size=size)
+    return Chart(
+        "", "", "", (), caption, drawing=lambda ax: _draw(ax, whole, width, losses), size=size
+    )
 
 
-def _draw(ax: Axes, whole: _Piece, width: float) -> None:
+def _draw(ax: Axes, whole: _Piece, width: float, losses: Mapping[str, float]) -> None:
     from matplotlib import patches
 
     for line in whole.lines:
         ax.plot(*zip(*line, strict=True), color=COLOURS["guide"], linewidth=0.9)
     for (x, y), label, is_whole in whole.boxes:
+        share = losses.get(label, 0)
         if is_whole is not None:
             style: dict[str, Any] = {"edgecolor": COLOURS["posterior"], "zorder": 3}
-            fill = "white" if is_whole else "#dce8f5"
+            style["linestyle"], fill = "-" if is_whole else "--", loss_colour(share)
             ax.add_patch(
                 patches.Rectangle((x - _BOX / 2, y - 0.38), _BOX, 0.76, facecolor=fill, **style)
             )
         if is_whole is not None and len(label) > _LONGEST_NAME:
             label = f"{label[:6]}…{label[7 - _LONGEST_NAME :]}"
+        label = with_share(label, share)
         ax.text(x, y, plain(label), ha="center", va="center", fontsize=7.5, zorder=4)
     ax.set(xlim=(-0.3, width + 0.3), ylim=(whole.height + 0.3, -0.3), aspect="equal", anchor="NW")
     ax.set_axis_off()
