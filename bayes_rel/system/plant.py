@@ -154,7 +154,8 @@ class Plant:
         maintained = pm_every is not None or component.pm_after_failures or overhauled
         if not (component.pm_every or component.pm_after_failures or process.practice.note):
             needs(component, "pm_every", "pm_time")
-        if pm_every is None:
+        is_timed = pm_every is not None or routines
+        if not is_timed:
             needs(component, "pm_every", "pm_with_outage")
         test_every = drawn_number(component, draws, "test_every") if component.test_every else None
         unbroken = 1 - drawn_number(component, draws, "test_failure_probability")
@@ -181,7 +182,7 @@ class Plant:
             follows_its_log=follows_its_log,
             opening=opening_of(component, draws),
             has_logged_repairs=isinstance(component.repair_time, Fit),
-            pm_with_outage=0.0 if pm_every is None else component.pm_with_outage or 0.0,
+            pm_with_outage=(component.pm_with_outage or 0.0) if is_timed else 0.0,
         )
 
     def needs(self, settings: Settings) -> list[Need]:

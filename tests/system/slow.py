@@ -83,7 +83,7 @@ class History:
         self.units = {spec: Unit(spec, group_of.get(spec)) for spec in system.components}
         self.now = self.uptime = self.operated = 0.0
         self.failures = self.failures_since_overhaul = self.ticket = 0
-        self.overhaul_ends, self.counted = None, False
+        self.overhaul_ends, self.counted, self.has_chance = None, False, False
         self.shocks = dict.fromkeys(system.common_cause, 0)
         for group in self.groups:
             for spec in group.units[group.needed :]:
@@ -126,6 +126,8 @@ class History:
             yield self.overhaul_ends - self.now, self.end_overhaul, None
         elif not down and self.system.overhaul and self.system.overhaul.every:
             yield self.system.overhaul.every - self.operated, self.start_overhaul, None
+        if self.has_chance:  # Just after all that takes no time.
+            yield 1e-12, self.bring_forward, None
         if self.shutdowns:
             yield self.shutdowns[0] - self.now, self.shut_down, None
         for due in self.orders:
@@ -179,6 +181,19 @@ class History:
             if self.broke and not self.counted and (by_failures if down else self.is_down()):
                 self.count_failure()
             self.plan()
+            self.has_chance = self.is_down() and (self.has_chance or not down)
+
+    def bring_forward(self, _):
+        ripe = [
+            unit
+            for unit in self.units.values()
+            if unit.works and unit.spec.pm_with_outage
+            if unit.since_pm >= unit.spec.pm_with_outage * unit.spec.pm_every
+        ]
+        if ripe:
+            unit = min(ripe, key=lambda unit: unit.state == "running")
+            self.put(unit, "pm", self.duration(unit.spec.pm_time))
+        self.has_chance = bool(ripe)
 
     def count_failure(self):
         self.failures, self.counted = self.failures + 1, True

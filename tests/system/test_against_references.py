@@ -94,7 +94,7 @@ def exponential_system(rng, produces=False):
     return br.System(random_tree(rng, groups + units[size:]), common_cause=causes)
 
 
-def ageing_system(rng, produces=False):
+def ageing_system(rng, produces=False, pm_with_outage=None):
     def some(chance, **keys):
         return keys if rng.random() < chance else {}
 
@@ -127,6 +127,9 @@ def ageing_system(rng, produces=False):
         )
         for i in range(3)
     ]
+    if pm_with_outage:
+        pm = {"pm_time": time(0.3), "pm_with_outage": pm_with_outage}
+        units = [unit.like(unit.name, pm_every=rng.uniform(1, 3), **pm) for unit in units]
     units = supplied(rng, units) if produces else units
     selections = ["fcfs", "lcfs", "youngest", "listed"]
     groups = [random_group(rng, units[:size], selections, life(3), **tests())] if size else []
@@ -173,9 +176,9 @@ def compare_with_chain(seed, produces=False, count=20_000):
     }
 
 
-def compare_with_slow(seed, produces=False, count=500):
+def compare_with_slow(seed, produces=False, count=500, **keys):
     rng = random.Random(seed)
-    system, rules = ageing_system(rng, produces), random_rules(rng, produces)
+    system, rules = ageing_system(rng, produces, **keys), random_rules(rng, produces)
     plain = slow.simulate(system, HORIZON, count, seed, **rules)
     # If the two agree, they have one variance, and the engine's larger sample knows it better.
     # One history's weight is added for the long tail of a count that is seldom above 0.
@@ -206,3 +209,10 @@ def test_plants_with_capacity_and_spares_match_both(seed):
         assert "production_availability" in results
         for result in results.values():
             assert_within_error(*result, among=11)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
+def test_pm_in_outages_matches_the_plain_simulator(seed):
+    for result in compare_with_slow(seed, produces=True, pm_with_outage=0.3).values():
+        assert_within_error(*result, among=6)

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate
 
@@ -150,6 +151,40 @@ def test_pm_in_random_outages_comes_at_the_renewal_rate():
     cycle = 5 + (1 - np.exp(-1)) / 0.2
     count = 20_000 / cycle
     assert_within_error(forecast.components.loc["kept", "pm"], count - 0.5, (count / 40) ** 0.5 / 4)
+
+
+@pytest.mark.parametrize(
+    ("routines", "outage", "times"),
+    [
+        ({"oil": 40}, 15, [15, 55]),
+        ({"oil": 40}, 5, [20, 60]),
+        # The oil is due first, but only the rebuild is far enough into its interval.
+        ({"oil": 40, "rebuild": 150}, 5, [5, 20, 60]),
+        ({"oil": 40, "rebuild": 225}, 5, [20, 60]),
+    ],
+)
+def test_the_pm_of_a_log_is_brought_forward_from_where_the_record_leaves_it(
+    routines, outage, times
+):
+    done = [(t, "pm", kind) for kind, every in routines.items() for t in range(every, 1020, every)]
+    log = pd.DataFrame([*done, (1020, "end", "")], columns=["time", "event", "pm_type"])
+    known = {"shape": 2, "scale": 1e9}
+    fit = br.VirtualAge(repair="minimal", pm="renewal", priors=known).fit_mle(log.assign(unit="u"))
+    kept = br.Component("kept", fit, unit="u", pm_with_outage=0.7)
+    system = br.System(kept, overhaul=br.Overhaul(at=[outage], time=1, scope="none"))
+    assert rows(system, 65, "kept") == [(time, "pm") for time in times]
+
+
+@pytest.mark.parametrize("method", ["importance-sampling", "splitting"])
+def test_rare_event_methods_bring_pm_forward_and_exact_ones_refuse(method):
+    """The stop from 3 to 3.5 renews a, whose own PM is not due before the horizon."""
+    life = br.Weibull(shape=3, scale=8)
+    a = br.Component("a", life, pm_every=7, pm_with_outage=0.4)
+    stop = clockwork("stop", pm_every=3, pm_time=0.5)
+    top = br.series(a, stop)
+    assert_matches(run(top, 6, 20_000, method=method).reliability[-1], np.exp(-(27 + 2.5**3) / 512))
+    with pytest.raises(br.InputError, match="has PM"):
+        br.System(top).simulate(6, method="exact")
 
 
 def test_money_reaches_the_terminal_the_results_and_the_report(command, tmp_path):

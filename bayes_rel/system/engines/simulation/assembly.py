@@ -232,7 +232,7 @@ class Assembly:
                     process, "failures", "failures_since_pm", "since_pm", "repairable", "decay"
                 ),
                 **_fields(part, "replace_at_failure", "pm_after_failures", "p_test", "grace"),
-                has_logged_repairs=part.has_logged_repairs,
+                **_fields(part, "has_logged_repairs", "pm_with_outage"),
             )
             row["stream"]["state"] = name_key(part.name)
             for key in ("repair_time", "pm_time", "test_time"):
@@ -245,7 +245,7 @@ class Assembly:
                 (state.FINISH_WORK, row.index, None, ""),
             ]
             if part.pm_every is not None:
-                row.update(**_fields(part, "pm_every", "pm_with_outage"))
+                row.update(**_fields(part, "pm_every"))
                 self._add_timer(state.START_PM, row, "pm_slot")
             elif part.routines:
                 row.update(routines=self._add_routines(part))

@@ -31,6 +31,8 @@ from bayes_rel.system.engines.simulation.kernel.tables import (
     note,
     part_at,
     rounded,
+    routine_at,
+    rows,
     set_timer,
     sharing_at,
     site_at,
@@ -160,22 +162,39 @@ def ripe_for_pm(plant: Record) -> int:
     chosen = NONE
     for index in range(plant.parts.count):
         part = part_at(plant, index)
-        if part.pm_with_outage and part.state <= WAITING:
-            operates = part.active_modes.count > 0 and part.active_modes.first == part.modes.first
-            operated = part.since_pm + (plant.run - part.since if operates else 0.0)
-            if rounded(operated) >= rounded(part.pm_with_outage * part.pm_every):
-                if part.state == WAITING:
-                    return index
-                chosen = index if chosen == NONE else chosen
+        if part.pm_with_outage and part.state <= WAITING and _ripe_routine(plant, part) != NONE:
+            if part.state == WAITING:
+                return index
+            chosen = index if chosen == NONE else chosen
+    return chosen
+
+
+@compiled
+def _ripe_routine(plant: Record, part: Record) -> int:
+    """The row of the first due of those far into their interval; 0 for `pm_every`; or NONE."""
+    operates = part.active_modes.count > 0 and part.active_modes.first == part.modes.first
+    unbooked = plant.run - part.since if operates else 0.0
+    if not part.routines.count:
+        is_ripe = rounded(part.since_pm + unbooked) >= rounded(part.pm_with_outage * part.pm_every)
+        return 0 if is_ripe else NONE
+    chosen = NONE
+    for row in rows(part.routines):
+        routine = routine_at(plant, row)
+        ripe_at = routine.due - (1 - part.pm_with_outage) * routine.every
+        is_first = chosen == NONE or routine.due < routine_at(plant, chosen).due
+        if is_first and rounded(part.operated + unbooked) >= rounded(ripe_at):
+            chosen = row
     return chosen
 
 
 @compiled
 def bring_pm_forward(plant: Record, index: int) -> None:
     """The system is down, so even a running unit of a standby group need not wait for relief."""
+    part = part_at(plant, index)
+    part.next_routine = _ripe_routine(plant, part)
     parts.stop(plant, index)
     crews.begin_pm(plant, index)
-    regroup(plant, part_at(plant, index))
+    regroup(plant, part)
 
 
 # What a test will show when it ends.
