@@ -121,10 +121,10 @@ def _fits_alone(
 ) -> Iterator[Finding]:
     """Every fit, if there is nothing else, or those whose failed check has no other place."""
     used = [source for finding in findings for source in finding.rests_on]
-    doubted = [source for remark in failed for source in remark.sources]
+    doubted = [x for remark in failed if not _shares(remark.sources, used) for x in remark.sources]
     for name, fitted in results.fits.items():
         fit = [fitted.main]
-        if not findings or (_shares(fit, doubted) and not _shares(fit, used)):
+        if not findings or _shares(fit, doubted):
             yield Finding(text=[fit_answer(name, fitted, results)], rests_on=fit)
 
 

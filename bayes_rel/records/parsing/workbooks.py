@@ -92,7 +92,8 @@ def read_workbook(
         else:
             about = book.sheets_metadata
             hidden = [sheet.name for sheet in about if sheet.visible != SheetVisibleEnum.Visible]
-        sheets = {name: book.get_sheet_by_name(name) for name in names if name not in hidden}
+        load = partial(book.get_sheet_by_name, load_merged_cells=_ODS_CELLS not in parts)
+        sheets = {name: load(name) for name in names if name not in hidden}
         for sheet in sheets.values():
             check_size(sheet.total_height, sheet.total_width)
         return {name: _worksheet(sheet, parts) for name, sheet in sheets.items()}, hidden
@@ -120,7 +121,8 @@ def _zipped(parts: Mapping[str, bytes]) -> bytes:
 
 def _worksheet(sheet: Any, parts: Mapping[str, bytes]) -> Worksheet:
     """Calamine's cells, with what it does not report and would change their meaning."""
-    rows, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
+    rows = sheet.to_python(skip_empty_area=False)
+    merged = [] if _ODS_CELLS in parts else sheet.merged_cell_ranges
     settings = parts.get(_SETTINGS) or parts.get(_ODS_CELLS)
     if settings is None:
         return Worksheet(rows, merged, [], None)
@@ -159,7 +161,8 @@ def _restore_negative_times(rows: list[list[Any]], sheet: str, parts: Mapping[st
     if not any(isinstance(cell, datetime.time) for row in rows for cell in row):
         return
     unformatted = _zipped({name: part for name, part in parts.items() if name != _STYLES})
-    plain = CalamineWorkbook.from_filelike(io.BytesIO(unformatted)).get_sheet_by_name(sheet)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(unformatted))
+    plain = book.get_sheet_by_name(sheet, load_merged_cells=False)
     for row, numbers in zip(rows, plain.to_python(skip_empty_area=False), strict=True):
         for place, (cell, days) in enumerate(zip(row, numbers, strict=True)):
             if isinstance(cell, datetime.time) and isinstance(days, int | float) and days < 0:

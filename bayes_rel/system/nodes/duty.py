@@ -7,6 +7,7 @@ up, but for a spare, which it ages only while that runs.
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 
 from bayes_rel.core.errors import InputError
 from bayes_rel.inference.results.fit import Fit
@@ -18,7 +19,7 @@ def at_work(
     process: FailureProcess, life: object, duty: float | None, group: str | None, notes: list[str]
 ) -> FailureProcess:
     """The process at its `duty`, or as a unit of a `group` in which some stand by."""
-    use, source = process.use, life.records.source if isinstance(life, Fit) else ""
+    use, source = process.use, Path(life.records.source).name if isinstance(life, Fit) else ""
     if duty is not None and (use.calendar or use.running is None):
         raise InputError(
             "its fit counts calendar time, whatever the duty was. Read the log with duty too."

@@ -22,7 +22,7 @@ _ROW_INCHES = 0.26
 _LONGEST_LABEL = 56
 # In a hung tree, in rows: a column's width, a gate's height, and an event's in its stack.
 _COLUMN, _LEVEL, _STEP = 5.6, 2.6, 1.6
-_MOST_COLUMNS, _STACKED, _BOXED_NAME = 6, 6, 18
+_MOST_COLUMNS, _STACKED, _BOXED_NAME = 6, 6, 16
 
 # Outlines of gates that point left, to their output, as (x, y) in rows; and their kinds of curve.
 _AND = [
