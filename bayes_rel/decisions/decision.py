@@ -23,7 +23,7 @@ from bayes_rel.core.band import (
     value_of,
     with_draws,
 )
-from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.charts import Chart, Series, Style
 from bayes_rel.core.noise import Estimates
 from bayes_rel.core.printing import Printable, Printout
 from bayes_rel.decisions.scores import Scores, are_numbered, near_least, option_text
@@ -60,12 +60,13 @@ def charts_of(
     near = replace(
         band, times=places[shown], **{key: getattr(band, key)[shown] for key in STATISTICS}
     )
-    series = list(band_series(near))
+    # Sets and combinations have no order, so no line joins them.
+    apart = isinstance(scores.options[0], list | Mapping)
+    series = _side_by_side(near) if apart else list(band_series(near))
     if at_mle is not None:
-        point = at_mle.values.mean(axis=0)
-        series.append(
-            Series("At the MLE", near.times, point[shown], role="estimate", style="dashed")
-        )
+        point = at_mle.values.mean(axis=0)[shown]
+        style: Style = "crosses" if apart else "dashed"
+        series.append(Series("At the MLE", near.times, point, role="estimate", style=style))
     never = scores.options[-1] == NEVER and not labelled
     if never and np.isfinite(band.mean[-1]):
         series.append(
@@ -91,7 +92,18 @@ def charts_of(
     }
 
 
+def _side_by_side(band: Band) -> list[Series]:
+    means = Series("Mean", band.times, band.mean, style="points")
+    if np.array_equal(band.lower, band.upper, equal_nan=True):
+        return [means]
+    ends = np.column_stack([band.lower, band.upper, np.full(len(band.times), np.nan)]).ravel()
+    label = f"{100 * band.probability:g}% credible interval"
+    return [Series(label, np.repeat(band.times, 3), ends), means]
+
+
 NEARLY_BEST = 0.05
+# A choice that is this sure in spite of the noise gains nothing from more histories.
+_SURE = 0.95
 
 
 class PolicyWording(ABC):
@@ -266,7 +278,8 @@ class Decision(Printable):
             )
         if scores.best is not None and len(scores.values) > 1:
             noise = np.broadcast_to(scores.noise, scores.values.shape)[:, scores.best].mean()
-            if noise > 0.25 * scores.values[:, scores.best].var() > 0:
+            is_open = self.probability_best[scores.best] < _SURE
+            if is_open and noise > 0.25 * scores.values[:, scores.best].var() > 0:
                 texts.append(
                     "Simulation noise blurs each option's probability of being best, and inflates "
                     "the value of information. Raise replications."

@@ -19,7 +19,8 @@ from bayes_rel.core.progress import log
 from bayes_rel.core.rules import Choice, Flag, NumberList, Text
 from bayes_rel.decisions.decision import Decision
 from bayes_rel.decisions.policy import MOST_OPTIONS
-from bayes_rel.decisions.scores import Scores, near_least, option_text
+from bayes_rel.decisions.savings import Costed, difference, value_less
+from bayes_rel.decisions.scores import TIE, Scores, near_least, option_text
 from bayes_rel.decisions.search import MOST_CANDIDATES, distances_among, search
 from bayes_rel.decisions.variants import (
     SameLuck,
@@ -226,7 +227,13 @@ class Sweep(SystemPolicy):
                 forecast = self._forecast(luck, tried[row], self._settings(tried[row], **common))
                 results[row] = self._result(forecast, row)
             if row in rows and (point := forecast.plug_in):
-                points.append(self._result(point, row))
+                points.append(self._result(point, row)._replace(paired=None))
+            # Single futures take memory, and only those of the best and the present are needed.
+            means = {x: results[x].value.mean() for x in results if x in rows}
+            for beaten in (
+                x for x in means if x not in now and means[x] > min(means.values()) * (1 + TIE)
+            ):
+                results[beaten] = results[beaten]._replace(paired=None)
         assert luck.first is not None
         values, draws = [tried[row] for row in rows], luck.first._plant.draws
         scores = _scored([tried[row] for row in results], list(results.values()))
@@ -235,7 +242,14 @@ class Sweep(SystemPolicy):
         options = scores.of(values)
         notes = (*_edge_warnings(options, self._grid, self.key), *options.notes)
         options = replace(options, notes=notes, findings=findings)
-        return Decision(self, options, at_mle, probability, draws.effective, draws.fits, as_now)
+        before = results[now[0]].paired if now else None
+        after = None if options.best is None else results[rows[options.best]].paired
+        saving = None
+        if before and after:
+            saving = value_less(difference(before, after), 0.0, probability, draws.effective)
+        return Decision(
+            self, options, at_mle, probability, draws.effective, draws.fits, as_now, saving
+        )
 
     def _contenders(
         self, luck: SameLuck, common: Mapping[str, int]
@@ -256,7 +270,8 @@ class Sweep(SystemPolicy):
                 if histories := luck.settled(settings).replications:
                     thinned = min(max(histories // _THINNING, 2), histories)
                     settings = replace(settings, replications=thinned)
-                results[row] = self._result(self._forecast(luck, tried[row], settings), row)
+                forecast = self._forecast(luck, tried[row], settings)
+                results[row] = self._result(forecast, row)._replace(paired=None)
             return max(float(results[row].value.mean() - own_costs[row]), 0.0)
 
         sizes = [len(values) for values in self._grid.values()]
@@ -293,7 +308,12 @@ class Sweep(SystemPolicy):
                 f'the method {forecast.method!r} gives no {objective}. Set method = "simulate".'
             )
         own_cost = 0.0 if self.costs is None else self.costs[place]
-        return _Result(own_cost + estimates.values, estimates.noise, own_notes(forecast))
+        estimates, paired = replace(estimates, values=own_cost + estimates.values), None
+        if forecast._outcome.histories and not is_worst:
+            paired = Costed(
+                estimates, np.array(_futures(forecast, objective), float), forecast.replications
+            )
+        return _Result(estimates.values, estimates.noise, own_notes(forecast), paired)
 
 
 class _Result(NamedTuple):
@@ -302,6 +322,7 @@ class _Result(NamedTuple):
     value: Floats
     noise: Floats
     notes: list[str]
+    paired: Costed | None = None
 
 
 def _is_close(result: _Result, leader: _Result) -> bool:
@@ -336,20 +357,26 @@ def _listed(values: Any) -> list[Any]:
     return list(given)
 
 
-def _in_the_worst_tenth(forecast: Forecast, objective: str) -> Estimates:
-    """That mean is q + 10·E max(x − q, 0), with q the 90th percentile: each draw has its part."""
+def _futures(forecast: Forecast, objective: str) -> Floats:
+    """The objective in single histories, with a row for each draw."""
     if not (kept := forecast._outcome.histories):
         raise InputError(
             f'the method {forecast.method!r} gives no single futures. Set method = "simulate".'
         )
     horizon, demand = forecast.horizon, forecast._settings.demand or 1.0
     each = {
+        "unreliability": np.minimum(kept["failures"], 1),
         "expected_failures": kept["failures"],
         "unavailability": kept["downtime"] / horizon,
         "lost_production": kept["shortfall"] / demand / horizon,
         "cost": kept["cost"],
     }
-    futures = each[objective]
+    return each[objective]
+
+
+def _in_the_worst_tenth(forecast: Forecast, objective: str) -> Estimates:
+    """That mean is q + 10·E max(x − q, 0), with q the 90th percentile: each draw has its part."""
+    futures = _futures(forecast, objective)
     edge = np.quantile(futures, 0.9, method="inverted_cdf")
     parts = edge + 10 * np.maximum(futures - edge, 0)
     parts = parts if forecast._plant.draws.sources else parts.reshape(1, -1)
@@ -358,7 +385,7 @@ def _in_the_worst_tenth(forecast: Forecast, objective: str) -> Estimates:
 
 
 def _scored(options: list[Any], results: Sequence[_Result]) -> Scores:
-    values, noises, warnings = zip(*results, strict=True)
+    values, noises, warnings, _ = zip(*results, strict=True)
     table, count = np.hstack(np.broadcast_arrays(*values, *noises)), len(options)
     notes = leading_notes(zip(options, warnings, strict=True))
     return Scores(options, table[:, :count], table[:, count:], notes=notes)

@@ -95,7 +95,7 @@ def scenario_section(results: Results) -> Section | None:
         return None
     scenarios = _best_first(results)
     joint = results.together.get("scenarios")
-    scenarios += [("Together", joint)] if joint else []
+    scenarios += [(f"{len(joint.scenarios)} of them together", joint)] if joint else []
     interval = f"{100 * scenarios[0][1].saving.probability:g}% credible interval"
     savings = Table(
         "What each saves",

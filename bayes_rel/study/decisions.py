@@ -120,7 +120,8 @@ def _sweep(table: dict[str, Any], paths: Mapping[str, list[str]], variants: Vari
         }
         del table["key"]
     if "current" not in table:
-        present = {key: _value_at(variants.document.tables, path) for key, path in paths.items()}
+        values = {table["key"]: table["values"]} if is_single else table["values"]
+        present = {key: variants.present(path, values[key]) for key, path in paths.items()}
         current = present[table["key"]] if is_single else present
         # Without its own cost, present practice can be weighed only if it is among the values.
         is_priced = "costs" not in table or (
@@ -145,10 +146,3 @@ def _by_key(name: str, given: Any, keys: Collection[str]) -> dict[str, Any]:
     if not isinstance(given, list) or len(given) != len(keys):
         raise InputError(f"key lists {len(keys)} keys, so {name} must list one entry for each.")
     return dict(zip(keys, given, strict=True))
-
-
-def _value_at(tables: Any, path: list[str]) -> Any:
-    """What the study itself has there, or None."""
-    for step in path[:-1]:
-        tables = tables[step]
-    return tables.get(path[-1])

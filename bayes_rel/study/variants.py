@@ -19,6 +19,8 @@ from bayes_rel.system.system import System
 
 # Each key's path, with its new value.
 Changes: TypeAlias = Sequence[tuple[list[str], Any]]
+# The keys that a component does not take from the one that it is `like`.
+NOT_INHERITED = ("unit", "units", "age", "down", "back_in", "like")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,22 @@ class Variants:
         for path, value in changes:
             _change(tables, path, copy.deepcopy(value))
         return tables
+
+    def present(self, path: list[str], values: Any) -> Any:
+        """What the study has there, or None. Where it has nothing, "never" among `values` does."""
+        table = self.document.tables
+        for step in path[:-1]:
+            table = table[step]
+        key, lineage = path[-1], [table]
+        # Either of `life` and `fit` overrides the other, so neither can be looked up alone.
+        is_handed_down = path[0] == "components" and len(path) == 3 and key not in ("life", "fit")
+        while is_handed_down and key not in NOT_INHERITED and "like" in lineage[-1]:
+            lineage.append(self.document.tables["components"][lineage[-1]["like"]])
+        given = next((table[key] for table in lineage if key in table), None)
+        # A unit without `pm_every` goes on with the PM of its log, which "never" stops.
+        is_logged = key == "pm_every" and any("fit" in table for table in lineage)
+        is_never = given is None and isinstance(values, list) and NEVER in values
+        return NEVER if is_never and not is_logged else given
 
     def system(self, changes: Changes) -> System:
         changed, fits = self.document.with_tables(self.tables(changes)), dict(self.fits)

@@ -9,7 +9,7 @@ from bayes_rel.core.arguments import NEVER
 from bayes_rel.core.errors import and_listing
 from bayes_rel.decisions.scores import option_text
 from bayes_rel.spec.keys import SINGLE_SECTIONS
-from bayes_rel.study.variants import Changes, Variants
+from bayes_rel.study.variants import NOT_INHERITED, Changes, Variants
 
 _PM = "preventive maintenance (PM)"
 # By key: with a plain value, and with "never". Any other key is named as it is.
@@ -27,7 +27,7 @@ _PHRASES = {
     "pm_time": ("do the PM of {name} in {time}", None),
     "delay": ("begin repairs of {name} after {time}", "begin repairs of {name} without delay"),
     "spare": ("repair {name} with spares from {value}", None),
-    "stock": ("keep {value} in the stock of {name} spares", None),
+    "stock": ("keep {value} {name} spare{s} in stock", None),
     "lead_time": ("have {name} spares delivered in {time}", None),
     "crews": ("have {value} repair crew{s}", "have a crew for every repair"),
     "units": ("make {name} up of {value}", None),
@@ -37,7 +37,6 @@ _PHRASES = {
     "calendar_every": ("shut the plant down every {time}", "plan no regular shutdowns"),
 }
 _WHOLES = {"overhaul": "the overhaul", "simulation": "the plant"}
-_NOT_INHERITED = ("unit", "age", "down", "back_in", "like")
 
 
 def advice_of(variants: Variants, changes: Changes) -> str:
@@ -50,7 +49,7 @@ def _change(path: list[str], value: Any, tables: Mapping[str, Any], time_unit: s
     name = _WHOLES[section] if section in SINGLE_SECTIONS else keys.pop(0)
     if not keys:
         return f"do without {name}" if value == NEVER else _whole(section, name, value)
-    if section == "components" and keys[0] not in _NOT_INHERITED:
+    if section == "components" and keys[0] not in NOT_INHERITED:
         name = and_listing(_with_heirs(name, keys[0], tables[section]))
     is_phrased = len(keys) == 1 and section != "fits" and not isinstance(value, Mapping)
     is_phrased &= (section, keys[0]) != ("components", "units")

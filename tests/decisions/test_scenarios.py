@@ -10,7 +10,13 @@ import pytest
 
 import bayes_rel as br
 from bayes_rel.decisions.search import distances_among, search
-from tests.support import assert_errors_are_right, assert_matches, assert_share, shared
+from tests.support import (
+    assert_errors_are_right,
+    assert_matches,
+    assert_share,
+    assert_within_error,
+    shared,
+)
 from tests.system.plants import unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rel.BayesRelWarning")
@@ -51,6 +57,16 @@ def test_the_probability_of_a_gain_is_over_the_draws_without_their_noise():
     halve = portfolio.compare()["halve"]
     assert_share(halve.probability_of_gain, 0.25, 1000)
     assert (halve.saving.lower, halve.saving.upper) == pytest.approx((-56, 16), abs=3)
+
+
+def test_a_sweeps_saving_is_without_noise_too():
+    """The saving is 40·rate − 70, and noise would add 200 to its variance."""
+    rate = br.Uniform(lower=1, upper=3)
+    simulation = {"horizon": 8, "draws": 2000, "replications": 2, "seed": 1}
+    keys = {"costs": [0, 70], "current": "keep", "simulation": simulation}
+    sweep = br.Sweep(lambda x: poisson([x], rate), ["keep", "halve"], **keys).decide()
+    assert_matches(sweep.saving, 10)
+    assert_within_error(sweep.saving.draws.var(), 80**2 / 12, (80**2 / 12 + 200) / 1000**0.5)
 
 
 def test_a_scenario_may_bring_the_only_doubt():
@@ -252,6 +268,17 @@ def test_advice_is_in_words_and_names_all_that_a_change_reaches(tmp_path, change
     plant = STUDY.split("[scenarios")[0].replace("500", "2")
     (tmp_path / "s.toml").write_text(f'time_unit = "h"{plant}[scenarios.x]\nset = {{ {change} }}')
     assert br.run_study(tmp_path / "s.toml").to_dict()["scenarios"]["x"]["advice"] == words
+
+
+def test_present_practice_may_be_inherited_or_left_unsaid(tmp_path):
+    sweeps = {"components.b.repair_time": [2, 3], "components.a.delay": ["never", 1]}
+    study = STUDY.split("[scenarios")[0].replace("500", "2") + "".join(
+        f'[decisions."{key}"]\npolicy = "sweep"\nkey = "{key}"\nvalues = {values}\n'
+        for key, values in sweeps.items()
+    )
+    (tmp_path / "s.toml").write_text(study)
+    decisions = br.run_study(tmp_path / "s.toml").decisions.values()
+    assert [decision.current for decision in decisions] == [1, "never"]
 
 
 def test_savings_side_by_side_are_never_left_to_be_added(tmp_path):
