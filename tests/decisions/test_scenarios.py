@@ -332,7 +332,7 @@ def test_scenarios_that_make_no_system_together_are_left_out():
 def test_the_stations_coolers_rank_near_the_top_and_its_two_savings_do_not_add(tmp_path):
     for name in ("station.toml", "pumps.csv"):
         shutil.copyfile(shared(f"studies/{name}"), tmp_path / name)
-    results = br.run_study(tmp_path / "station.toml")
+    results = br.run_study(tmp_path / "station.toml", tmp_path)
     forecast, joint = results.forecast, results.together["decisions"]
     share = {x: forecast.importance[x]["production_share"].mean for x in forecast.components.index}
     assert {"cooler_a", "cooler_b"} < set(sorted(share, key=share.get)[-4:])
@@ -342,3 +342,4 @@ def test_the_stations_coolers_rank_near_the_top_and_its_two_savings_do_not_add(t
     alone = [decision.saving.mean for decision in results.decisions.values()]
     assert joint.sum_of_savings == pytest.approx(sum(alone))
     assert 0.9 * max(alone) < joint.saving.mean < 0.7 * sum(alone)
+    assert "that their separate savings add up to" in (tmp_path / "report.html").read_text("utf-8")
