@@ -10,7 +10,13 @@ import pytest
 
 import bayes_rel as br
 from bayes_rel.decisions.search import distances_among, search
-from tests.support import assert_errors_are_right, assert_matches, assert_share, shared
+from tests.support import (
+    assert_errors_are_right,
+    assert_matches,
+    assert_share,
+    assert_within_error,
+    shared,
+)
 from tests.system.plants import unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_rel.BayesRelWarning")
@@ -51,6 +57,16 @@ def test_the_probability_of_a_gain_is_over_the_draws_without_their_noise():
     halve = portfolio.compare()["halve"]
     assert_share(halve.probability_of_gain, 0.25, 1000)
     assert (halve.saving.lower, halve.saving.upper) == pytest.approx((-56, 16), abs=3)
+
+
+def test_a_sweeps_saving_is_without_noise_too():
+    """The saving is 40·rate − 70, and noise would add 200 to its variance."""
+    rate = br.Uniform(lower=1, upper=3)
+    simulation = {"horizon": 8, "draws": 2000, "replications": 2, "seed": 1}
+    keys = {"costs": [0, 70], "current": "keep", "simulation": simulation}
+    sweep = br.Sweep(lambda x: poisson([x], rate), ["keep", "halve"], **keys).decide()
+    assert_matches(sweep.saving, 10)
+    assert_within_error(sweep.saving.draws.var(), 80**2 / 12, (80**2 / 12 + 200) / 1000**0.5)
 
 
 def test_a_scenario_may_bring_the_only_doubt():
@@ -254,6 +270,17 @@ def test_advice_is_in_words_and_names_all_that_a_change_reaches(tmp_path, change
     assert br.run_study(tmp_path / "s.toml").to_dict()["scenarios"]["x"]["advice"] == words
 
 
+def test_present_practice_may_be_inherited_or_left_unsaid(tmp_path):
+    sweeps = {"components.b.repair_time": [2, 3], "components.a.delay": ["never", 1]}
+    study = STUDY.split("[scenarios")[0].replace("500", "2") + "".join(
+        f'[decisions."{key}"]\npolicy = "sweep"\nkey = "{key}"\nvalues = {values}\n'
+        for key, values in sweeps.items()
+    )
+    (tmp_path / "s.toml").write_text(study)
+    decisions = br.run_study(tmp_path / "s.toml").decisions.values()
+    assert [decision.current for decision in decisions] == [1, "never"]
+
+
 def test_savings_side_by_side_are_never_left_to_be_added(tmp_path):
     pump = br.Component("pump", br.Weibull(shape=3, scale=100))
     costs = {"replacement_cost": 1, "failure_cost": 10, "current": "never"}
@@ -305,7 +332,7 @@ def test_scenarios_that_make_no_system_together_are_left_out():
 def test_the_stations_coolers_rank_near_the_top_and_its_two_savings_do_not_add(tmp_path):
     for name in ("station.toml", "pumps.csv"):
         shutil.copyfile(shared(f"studies/{name}"), tmp_path / name)
-    results = br.run_study(tmp_path / "station.toml")
+    results = br.run_study(tmp_path / "station.toml", tmp_path)
     forecast, joint = results.forecast, results.together["decisions"]
     share = {x: forecast.importance[x]["production_share"].mean for x in forecast.components.index}
     assert {"cooler_a", "cooler_b"} < set(sorted(share, key=share.get)[-4:])
@@ -315,3 +342,4 @@ def test_the_stations_coolers_rank_near_the_top_and_its_two_savings_do_not_add(t
     alone = [decision.saving.mean for decision in results.decisions.values()]
     assert joint.sum_of_savings == pytest.approx(sum(alone))
     assert 0.9 * max(alone) < joint.saving.mean < 0.7 * sum(alone)
+    assert "that their separate savings add up to" in (tmp_path / "report.html").read_text("utf-8")
