@@ -9,7 +9,7 @@ from typing import Any
 from bayes_rel.core.errors import InputError, located
 from bayes_rel.decisions.portfolio import Chosen, Portfolio
 from bayes_rel.decisions.variants import one_draw
-from bayes_rel.spec.keys import QUESTIONS
+from bayes_rel.spec.keys import NAMED_SECTIONS, QUESTIONS, SINGLE_SECTIONS
 from bayes_rel.spec.mistakes import Mistakes
 from bayes_rel.spec.references import path_to
 from bayes_rel.study.variants import Changes, Variants, clash
@@ -61,8 +61,9 @@ def _changes(variants: Variants, table: Mapping[str, Any]) -> Changes:
             raise InputError(
                 f'set: {key!r} is no dotted key. Quote it whole, as in "components.pump.age".'
             )
-        # A key may lie within a table that the one before it added.
-        changes.append((path_to(key, variants.tables(changes), "set"), value))
+        # A key may lie within a table that the one before it added, or begin a new section.
+        sections: dict[str, Any] = {name: {} for name in (*NAMED_SECTIONS, *SINGLE_SECTIONS)}
+        changes.append((path_to(key, sections | variants.tables(changes), "set"), value))
     return changes
 
 

@@ -35,6 +35,7 @@ class Variants:
 
     def tables(self, changes: Changes) -> dict[str, Any]:
         tables = copy.deepcopy(self.document.tables)
+        tables = {path[0]: {} for path, _ in changes} | tables
         for path, value in changes:
             _change(tables, path, copy.deepcopy(value))
         return tables

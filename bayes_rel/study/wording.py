@@ -24,6 +24,7 @@ _PHRASES = {
     "inspect_every": ("inspect {name} every {time}", "never inspect {name}"),
     "replace_at_failure": ("replace {name} at failure number {value}", "keep repairing {name}"),
     "repair_time": ("repair {name} in {time}", "never repair {name}"),
+    "time": ("let {name} take {time}", None),
     "pm_time": ("do the PM of {name} in {time}", None),
     "delay": ("begin repairs of {name} after {time}", "begin repairs of {name} without delay"),
     "spare": ("repair {name} with spares from {value}", None),
@@ -46,6 +47,8 @@ def advice_of(variants: Variants, changes: Changes) -> str:
 
 def _change(path: list[str], value: Any, tables: Mapping[str, Any], time_unit: str) -> str:
     section, *keys = path
+    if section == "gates" and len(keys) == 1 and isinstance(value, Mapping) and len(value) == 1:
+        keys, value = [*keys, *value], next(iter(value.values()))
     name = _WHOLES[section] if section in SINGLE_SECTIONS else keys.pop(0)
     if not keys:
         return f"do without {name}" if value == NEVER else _whole(section, name, value)

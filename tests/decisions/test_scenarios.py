@@ -256,9 +256,13 @@ def test_a_study_gives_scenarios_and_a_portfolio_everywhere(command, tmp_path):
         ('"components.a.pm_every" = "never"', "do no preventive maintenance (PM) on a and b"),
         ('"components.a.age" = 3', "change the age of a to 3"),
         ('"components.a.life.rate" = 0.1', "change the rate of the life of a and b to 0.1"),
+        (
+            '"overhaul.every" = 20, "overhaul.time" = 1',
+            "overhaul the plant after every 20 h of running and let the overhaul take 1 h",
+        ),
         ('"simulation.crews" = 1', "have 1 repair crew"),
         (
-            '"components.c" = { like = "a" }, "gates.top.parallel" = ["a", "c"]',
+            '"components.c" = { like = "a" }, "gates.top" = { parallel = ["a", "c"] }',
             "install c (like a) and make top up of a and c in parallel",
         ),
         ('"simulation.crews" = 1 }\nadvice = "share {time}"\n#', "share {time}"),
