@@ -34,6 +34,7 @@ from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Predicted, Prediction
 from bayes_rel.markov.phase_type import PhaseType
 from bayes_rel.models.common_cause.common_cause import CommonCauseModel
+from bayes_rel.models.costs.order_costs import OrderCosts
 from bayes_rel.models.lifetime.lifetime import Lifetime
 from bayes_rel.models.load_sharing.load_sharing import LoadSharing
 from bayes_rel.models.outages.lengths import OutageLengths
@@ -50,6 +51,7 @@ from bayes_rel.models.recurrent.virtual_age import VirtualAge
 from bayes_rel.models.registry import load
 from bayes_rel.models.storage.storage import Storage
 from bayes_rel.nonparametric.curves import mean_cumulative_function, survival_curve
+from bayes_rel.nonparametric.ranking import plot_pareto, rank
 from bayes_rel.nonparametric.trend import trend_tests
 from bayes_rel.prediction.backtest import Backtest, backtest
 from bayes_rel.prediction.fleet import forecast_fleet
@@ -130,6 +132,7 @@ __all__ = [
     "NoMaximumError",
     "Normal",
     "Or",
+    "OrderCosts",
     "OutageLengths",
     "Overhaul",
     "PMInterval",
@@ -168,6 +171,8 @@ __all__ = [
     "load",
     "mean_cumulative_function",
     "parallel",
+    "plot_pareto",
+    "rank",
     "read_component_lives",
     "read_counts",
     "read_events",

@@ -11,6 +11,7 @@ from bayes_rel.core.rules import keys_of
 from bayes_rel.inference.model import Model
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.models.common_cause.common_cause import CommonCauseModel
+from bayes_rel.models.costs.order_costs import OrderCosts
 from bayes_rel.models.lifetime.lifetime import Lifetime
 from bayes_rel.models.load_sharing.load_sharing import LoadSharing
 from bayes_rel.models.outages.lengths import OutageLengths
@@ -132,6 +133,7 @@ register_model("storage", Storage, "One-shot units under imperfect periodic test
 register_model("common-cause", CommonCauseModel, "How many members fail together")
 register_model("outage-lengths", OutageLengths, "How long outages last, by unit and site")
 register_model("site-shocks", SiteShocks, "Shocks that take several units of a site down")
+register_model("order-costs", OrderCosts, "What orders cost, by unit and mode, with a trend")
 register_model("fleet", FleetModel, "Imperfect repair with frailty, drift, season and bursts")
 register_model("auto", AutoModel, "The repair model with the lowest AIC")
 _BUILT_IN = frozenset(MODELS)

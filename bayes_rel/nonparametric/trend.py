@@ -170,13 +170,19 @@ class Change(NamedTuple):
         return self.ratio / reach, self.ratio * reach
 
 
-def recent_change(spans: Spans, failures: Floats, window: float) -> Change | None:
+def recent_change(
+    spans: Spans, failures: Floats, window: float, costs: Floats | None = None
+) -> Change | None:
     """Each part of a window is paired with its like in the other, which a season leaves alone.
 
-    Where the pairs scatter more than Poisson counts would, the error grows to match.
+    Where the pairs scatter more than Poisson counts would, the error grows to match. With
+    `costs` it is the change in spend, which counts as so many like orders as would be as uncertain.
     """
     edges = spans.until.max() - np.linspace(2 * window, 0, 2 * _PARTS + 1)
-    counts = np.diff(np.searchsorted(np.sort(failures), edges, "right")).reshape(2, -1)
+    part = np.searchsorted(edges, failures)
+    weights = np.ones(len(part)) if costs is None else costs
+    sums, squares = (np.bincount(part, x, len(edges) + 1)[1:-1] for x in (weights, weights**2))
+    counts = np.maximum(sums * sums.sum() / (squares.sum() or 1), 0).reshape(2, -1)
     watched = np.diff(spans.total(edges)).reshape(2, -1)
     if not counts.sum(axis=1).all() or not watched.all():
         return None

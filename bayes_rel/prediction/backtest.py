@@ -23,6 +23,7 @@ from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.model import Model, problem_of
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.average import Average, average_of, posterior_of
+from bayes_rel.inference.results.costs import spend_so_far
 from bayes_rel.inference.results.earlier import with_joint_prior
 from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit, prediction_of
@@ -38,6 +39,7 @@ from bayes_rel.models.recurrent.calendar.periods import Periods, in_whole_days
 from bayes_rel.models.recurrent.service import in_service
 from bayes_rel.prediction.fleet import events_of
 from bayes_rel.prediction.system_backtest import downtime_at_a_constant_rate, forecast_downtime
+from bayes_rel.records.costs import orders_of, spend_of
 from bayes_rel.records.parsing import conditions as given_conditions
 from bayes_rel.records.parsing.sheet import Source
 from bayes_rel.records.parsing.units import SECONDS
@@ -54,7 +56,7 @@ if TYPE_CHECKING:
 ORIGINS = 6
 # No origin leaves less than this fraction of the record to learn from.
 _LEAST_PAST = 0.3
-_CONSTANT = "constant_"
+_CONSTANT, _COST, _SPEND = "constant_", "cost_", "Spend"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +69,8 @@ class Backtest(Printable):
         How far each forecast looked, and the probability of its interval.
     time_unit : str
         The log's unit of time, if it is known.
+    cost : Backtest or None
+        The same for the spend, if the log records costs.
     """
 
     horizon: float
@@ -76,6 +80,7 @@ class Backtest(Printable):
     _notes: tuple[str, ...]
     _overlaps: bool
     _quantity: str = "Failures"
+    cost: Backtest | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each origin: what followed, the forecast, and its errors.
@@ -105,16 +110,18 @@ class Backtest(Printable):
     def warnings(self) -> tuple[str, ...]:
         """One if the model missed more often than its intervals allow, and any origins left out."""
         missed = self._table[~self._table["held"]]
+        others = (*(self.cost.warnings if self.cost else ()), *self._notes)
         if 1 - self.coverage <= 2.5 * (1 - self.probability) - 1e-9 and len(missed) < len(
             self._table
         ):
-            return self._notes
+            return others
         low = int((missed["actual"] > missed["upper"]).sum())
+        subject = "the forecast of spend" if self._quantity == _SPEND else "this model"
         return (
-            f"In back-tests this model would have missed {len(missed)} of {len(self._table)} "
+            f"In back-tests {subject} would have missed {len(missed)} of {len(self._table)} "
             f"times: {low} too low, and {len(missed) - low} too high. Its "
             f"{100 * self.probability:g}% interval may well miss again.",
-            *self._notes,
+            *others,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -130,7 +137,7 @@ class Backtest(Printable):
             "constant_coverage": float(self._table[f"{_CONSTANT}held"].mean()),
             "relative_error": self.relative_error,
             "origins": [row | {"origin": origin_text(row["origin"])} for row in rows],
-        }
+        } | ({"cost": self.cost.to_dict()} if self.cost else {})
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each forecast's interval, what followed, and what a constant rate would have said.
@@ -154,6 +161,8 @@ class Backtest(Printable):
             f"Back-test over {self.horizon:g} {self.time_unit}".rstrip()
             + f": {self.coverage:.0%} held, at {self.relative_error:.2f} of a constant rate's error"
         )
+        if self.cost:
+            heading += f"\nOf the spend's intervals, {self.cost.coverage:.0%} held"
         return Printout(heading, shown, warnings=self.warnings, has_index=False)
 
 
@@ -177,8 +186,9 @@ def backtest_chart(backtest: Backtest) -> Chart:
     )
     origins = map(origin_text, table["origin"])
     names = [origin[:10] if isinstance(origin, str) else f"{origin:,.5g}" for origin in origins]
+    title = "Back-test of the spend" if backtest._quantity == _SPEND else "Back-test"
     return Chart(
-        "Back-test", "Forecast made at", backtest._quantity, series, x_ticks=names, size=(8.0, 3.5)
+        title, "Forecast made at", backtest._quantity, series, x_ticks=names, size=(8.0, 3.5)
     )
 
 
@@ -408,7 +418,14 @@ def _backtest(
     if not rows:
         raise refusals[0]
     unit, overlap = watch.log.time_unit or "", bool((np.diff(places) < 0.99 * horizon).any())
-    return Backtest(horizon, probability, unit, pd.DataFrame(rows), tuple(notes), overlap)
+    table = pd.DataFrame(rows)
+    of_cost = [key for key in table if key.startswith(_COST)]
+    counts = Backtest(horizon, probability, unit, table.drop(columns=of_cost), (), overlap)
+    if of_cost:
+        spend = table[["origin", "units", *of_cost]].dropna()
+        spend = spend.rename(columns=lambda key: key.removeprefix(_COST)).infer_objects()
+        counts = replace(counts, cost=replace(counts, _table=spend, _quantity=_SPEND))
+    return replace(counts, _notes=tuple(notes))
 
 
 def _scores(
@@ -435,7 +452,35 @@ def _scores(
     ):
         row |= _scored(prefix, draws.sum(axis=1), actual.sum(), probability)
         row[f"{prefix}unit_error"] = float(crps(draws, actual).mean())
+    if prediction.cost is not None:
+        counts = rng.poisson(rates[:, 0] * horizon * len(actual))
+        spend = _scores_of_spend(prediction, watch.log, watch.names[kept], origin, counts, rng)
+        row |= {_COST + key: value for key, value in spend.items()}
     return row
+
+
+def _scores_of_spend(
+    prediction: Prediction,
+    log: Records,
+    units: Array,
+    origin: float,
+    counts: Array,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    """At a constant rate, orders keep step with the `counts` of failures, at past costs."""
+    future, orders = prediction._future, orders_of(log)
+    assert future.costs is not None
+    is_ahead = orders["date"].between(origin, origin + prediction.horizon, inclusive="left")
+    actual = spend_of(orders[is_ahead & orders["unit"].isin(units)])
+    if np.isnan(actual):
+        return {}
+    past = orders[orders["date"] < origin]
+    costs, failures = spend_so_far(prediction.fit.records)[1], (past["event"] == "failure").sum()
+    sizes = np.rint(counts * len(past) / max(failures, 1)).astype(int)
+    plain = np.array([rng.choice(costs, size).sum() for size in sizes])
+    ours = future.costs.by_unit[:, pd.Index(future.units).get_indexer(units)].sum(axis=1)
+    row = {"actual": actual} | _scored("", ours, actual, prediction.probability)
+    return row | _scored(_CONSTANT, plain, actual, prediction.probability)
 
 
 def _scored(prefix: str, draws: Array, actual: float, probability: float) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from bayes_rel.inference.results.prediction import Prediction
 from bayes_rel.prediction.backtest import backtest_beside
 from bayes_rel.report import decision_sections, fit_sections, prediction_sections, system_sections
 from bayes_rel.report.cost_sections import cost_answer, cost_section
+from bayes_rel.report.money_sections import money_answer, rankings_section, spend_section
 from bayes_rel.report.results import Checked, Fitted, Results
 from bayes_rel.report.scenario_sections import scenario_answer, scenario_section
 from bayes_rel.report.sections import Section, Table
@@ -135,6 +136,7 @@ def answer(results: Results) -> list[str]:
     sentences += [] if forecast is None else outcome_answer(forecast, results)
     for name, prediction in results.predictions.items():
         sentences += prediction_sections.prediction_answer(name, prediction, unit)
+        sentences += money_answer(prediction, results)
     sentences += [
         decision_sections.decision_answer(*named, results) for named in results.decisions.items()
     ]
@@ -156,10 +158,9 @@ def render(results: Results) -> str:
             system_sections.sources_section(results),
             system_sections.importance_section(forecast),
         ]
-    sections += [
-        prediction_sections.prediction_section(*named, results.time_unit)
-        for named in results.predictions.items()
-    ]
+    for named in results.predictions.items():
+        sections.append(prediction_sections.prediction_section(*named, results.time_unit))
+        sections += [spend_section(*named, results), rankings_section(*named, results)]
     sections.append(scenario_section(results))
     sections += [
         decision_sections.decision_section(*named, results) for named in results.decisions.items()

@@ -5,6 +5,7 @@ import numpy as np
 from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.digits import exact, rounded
 from bayes_rel.core.errors import counted, listing
+from bayes_rel.inference.results.costs import change_of_spend
 from bayes_rel.inference.results.prediction import Predicted, Prediction, fan_chart
 from bayes_rel.prediction.backtest import Backtest, backtest_chart, origin_text
 from bayes_rel.report.figures import figure
@@ -61,10 +62,17 @@ def _trend(prediction: Prediction, unit: str) -> str:
     verdict = "The fleet is not clearly getting better or worse"
     if not lower < 1 < upper:
         verdict = f"The fleet is getting {'worse' if lower >= 1 else 'better'}"
+    cost = ""
+    if spend := prediction.cost and change_of_spend(prediction.fit.records, change.window):
+        least, most = spend.interval(prediction.probability)
+        cost = f", and cost {spend.ratio:.2f} times as much ({least:.2f} to {most:.2f})"
+        if lower < 1 < least or upper <= 1 < spend.ratio:
+            often = "less often" if upper <= 1 else "about as often"
+            verdict = f"The fleet fails {often}, but its spend has risen"
     window = f"{rounded(change.window, change.window / 100)} {unit}".rstrip()
     return (
         f"{verdict}: in the last {window} a unit failed {change.ratio:.2f} times as often "
-        f"({lower:.2f} to {upper:.2f}) as in the {window} before."
+        f"({lower:.2f} to {upper:.2f}) as in the {window} before{cost}."
     )
 
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import datetime
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
 from typing import Any
+
+import pandas as pd
 
 from bayes_rel.core.band import PROBABILITY, STATISTICS
 from bayes_rel.core.errors import NoMaximumError
@@ -19,6 +21,7 @@ from bayes_rel.inference.results.estimate import Estimate, find_estimate
 from bayes_rel.inference.results.fit import Fit
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.prediction import Prediction, own_warnings
+from bayes_rel.nonparametric.ranking import rank, usual_columns
 from bayes_rel.prediction.backtest import Backtest
 from bayes_rel.prediction.system_backtest import OwnPast
 from bayes_rel.system.results.forecast import Forecast
@@ -111,10 +114,29 @@ class Checked:
         What will happen.
     backtest : Backtest or None
         How the same model did from earlier dates.
+    rank_by : sequence of str or None
+        The columns of its log to rank by. By default, those of unit, mode and site.
+    replacement_cost : float, mapping or None
+        The price of a new unit.
     """
 
     prediction: Prediction
     backtest: Backtest | None
+    rank_by: Sequence[str] | None = None
+    replacement_cost: float | Mapping[str, float] | None = None
+
+    @cached_property
+    def rankings(self) -> dict[str, pd.DataFrame]:
+        """The log's bad actors by each column, as `rank` gives them."""
+        log, probability = self.prediction.fit.records, self.prediction.probability
+        columns = usual_columns(log) if self.rank_by is None else self.rank_by
+        return {by: rank(log, by, probability=probability) for by in columns}
+
+    @cached_property
+    def replacements(self) -> pd.DataFrame | None:
+        """Which unit to replace first, if a new one's price is given."""
+        price = self.replacement_cost
+        return None if price is None else self.prediction.replacements(price)
 
     @property
     def warnings(self) -> list[str]:
@@ -128,7 +150,10 @@ class Checked:
         -------
         dict
         """
+        replacements = self.replacements
         return self.prediction.to_dict() | {
+            "rankings": {by: table.to_dict("index") for by, table in self.rankings.items()},
+            "replacements": None if replacements is None else replacements.to_dict("index"),
             "backtest": self.backtest and self.backtest.to_dict(),
             "warnings": [*self.warnings, *self.prediction.fit.warnings],
         }

@@ -178,6 +178,16 @@ _PREDICTION_KEYS = _by_name(
         "Units still to be put in service: so many now, or a table of them by date or time ahead.",
     ),
     Key("backtest", FLAG, "Whether to back-test the forecast, which takes six more fits.", True),
+    Key(
+        "rank_by",
+        TEXTS,
+        "The columns by which to rank bad actors. By default, unit, mode and site.",
+    ),
+    Key(
+        "replacement_cost",
+        _unchecked({"anyOf": [Number(POSITIVE).schema(), {"type": "object"}]}),
+        "The price of a new unit, or a table of prices by unit, to find which to replace first.",
+    ),
 )
 _COMPONENT_KEYS = _by_name(
     Key("fit", FIT, "How it fails, in place of `life`. Components of one fit share its draws."),

@@ -12,7 +12,7 @@ from bayes_rel.core.rules import Each, Named, Rule
 from bayes_rel.spec.gates import names_in
 from bayes_rel.spec.keys import NAMED_SECTIONS, QUESTIONS, SINGLE_SECTIONS, keys_in, kind_of
 from bayes_rel.spec.mistakes import KeyPath, Mistakes
-from bayes_rel.system.nodes.fields import Duration
+from bayes_rel.system.nodes.fields import OrFit
 from bayes_rel.system.nodes.kinds import GROUPS
 
 # The sections that define each kind of name.
@@ -187,7 +187,7 @@ def _names(rule: Rule | None, value: Any, path: KeyPath) -> Iterator[tuple[KeyPa
         case Named(), list():
             for position, item in enumerate(value):
                 yield from _names(rule, item, (*path, position))
-        case Duration(), {"fit": str(name)}:
+        case OrFit(), {"fit": str(name)}:
             yield (*path, "fit"), "fit", name
 
 

@@ -38,7 +38,7 @@ from bayes_rel.spec.keys import (
     kind_of,
 )
 from bayes_rel.spec.mistakes import KeyPath, Mistakes, table_of
-from bayes_rel.system.nodes.fields import Duration
+from bayes_rel.system.nodes.fields import OrFit
 
 _MOST_GATES = 100_000
 _REMEDIES = {"data": "the path of the data file", "key": 'one, such as "components.pump.pm_every"'}
@@ -129,7 +129,7 @@ def _stated(rule: Rule | None, key: str, value: Any) -> Any:
             raise InputError(f'{key} must be a list of names, such as ["a", "b"], not {value!r}.')
         case Named(), _:
             text(key, value)
-        case Duration(), {"fit": name} if len(value) == 1:
+        case OrFit(), {"fit": name} if len(value) == 1:
             text(f"{key}.fit", name)
         case Drawn(), {"dist": str(family)} if family in FAMILIES:
             _distribution_spec(family).model_validate(value)

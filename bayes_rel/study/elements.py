@@ -18,7 +18,7 @@ from bayes_rel.system.nodes import gates
 from bayes_rel.system.nodes.common_cause import CommonCause
 from bayes_rel.system.nodes.component import Component
 from bayes_rel.system.nodes.element import Element
-from bayes_rel.system.nodes.fields import Duration
+from bayes_rel.system.nodes.fields import OrFit
 from bayes_rel.system.nodes.imported import has_rates, read_open_psa
 from bayes_rel.system.nodes.kinds import COUNTED_GATES, GATES, GROUPS
 from bayes_rel.system.nodes.network import IN, OUT, Network
@@ -186,7 +186,7 @@ class Elements:
         keys, resolved = keys_of(kind), dict(table)
         for key, value in table.items():
             match keys[key].rule if key in keys else None, value:
-                case Duration(), {"fit": name}:
+                case OrFit(), {"fit": name}:
                     resolved[key] = self.fit(name)
                 case Named(noun="member"), list():
                     with located(key):

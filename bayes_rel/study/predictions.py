@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_rel.core.arguments import flag
+from bayes_rel.core.arguments import flag, texts
 from bayes_rel.core.errors import located
 from bayes_rel.core.progress import log
 from bayes_rel.inference.results.fit import Fit, prediction_of
-from bayes_rel.inference.results.prediction import FUTURES, ForecastSettings
+from bayes_rel.inference.results.prediction import FUTURES, ForecastSettings, replacement_prices
+from bayes_rel.nonparametric.ranking import rank
 from bayes_rel.prediction.backtest import backtest_beside
 from bayes_rel.report.results import Checked
 from bayes_rel.study.document import Document
@@ -25,6 +26,12 @@ class PredictionPlan:
     conditions: Any = None
     age_limit: float | None = None
     new_units: Any = None
+    rank_by: str | Sequence[str] | None = None
+    replacement_cost: float | Mapping[str, float] | None = None
+
+    @property
+    def _columns(self) -> Sequence[str] | None:
+        return None if self.rank_by is None else texts("rank_by", self.rank_by)
 
     def _settings(self, seed: int) -> ForecastSettings:
         further = {key: getattr(self, key) for key in ("conditions", "age_limit", "new_units")}
@@ -33,13 +40,18 @@ class PredictionPlan:
     def check(self, stand_in: Fit) -> None:
         """Refuse what cannot be predicted, without the work of predicting it."""
         flag("backtest", self.backtest)
-        prediction_of(stand_in, self._settings(0), 10, 0.9)
+        for column in self._columns or ():
+            with located("rank_by"):
+                rank(stand_in.records, column)
+        prediction = prediction_of(stand_in, self._settings(0), 10, 0.9)
+        if self.replacement_cost is not None:
+            with located("replacement_cost"):
+                replacement_prices(prediction, self.replacement_cost)
 
     def run(self, fit: Fit, probability: float, seed: int, client: Any) -> Checked:
         prediction = prediction_of(fit, self._settings(seed), FUTURES, probability)
-        return Checked(
-            prediction, backtest_beside(prediction, seed, client) if self.backtest else None
-        )
+        backtest = backtest_beside(prediction, seed, client) if self.backtest else None
+        return Checked(prediction, backtest, self._columns, self.replacement_cost)
 
 
 def prediction_plans(document: Document, stand_ins: Mapping[str, Fit]) -> dict[str, PredictionPlan]:

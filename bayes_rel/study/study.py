@@ -54,7 +54,7 @@ def forecast_file(
     file: Path, table: Mapping[str, Any], horizon: float, folder: Path | None
 ) -> Results:
     """The same, with a prediction. Keys of [predictions.NAME] may stand among the fit's."""
-    keys = ("pm_every", "backtest", "age_limit", "new_units")
+    keys = ("pm_every", "backtest", "age_limit", "new_units", "rank_by", "replacement_cost")
     of_prediction = {key: table[key] for key in keys if key in table}
     table = {"model": "fleet", "method": "bayes"} | {
         k: x for k, x in table.items() if k not in of_prediction

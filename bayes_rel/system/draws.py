@@ -33,6 +33,7 @@ from bayes_rel.inference.results.items import Item
 from bayes_rel.inference.results.posterior import Posterior
 from bayes_rel.inference.results.runs import Provenance
 from bayes_rel.markov.phase_type import PhaseType
+from bayes_rel.models.costs.pricing import Pricing
 from bayes_rel.models.outages.learning import AllAlike, drawn_lengths, drawn_shocks, ended_lengths
 from bayes_rel.models.outages.lengths import OutageLengths, UnitLengths
 from bayes_rel.models.outages.shocks import Shocking
@@ -45,7 +46,7 @@ _EVENTS = {"repair_time": "failure", "pm_time": "pm"}
 _FEWEST = 3
 
 
-_MEAN_POINTS = 100_000
+_MEAN_POINTS, _PRICE_POINTS = 100_000, 1000
 
 
 def name_key(name: str) -> int:
@@ -157,6 +158,16 @@ class Draws:
         if drawn is None or (isinstance(drawn, AllAlike) and drawn.outages < least):
             return None
         return drawn.law(unit, None if is_point else self.rng(f"{label} state"))
+
+    def logged_price(self, fit: Fit, label: str, event: str, unit: str | None) -> Numbers:
+        """The mean cost of a unit's orders for an event. A log's users share their draws."""
+        source = self._logged.setdefault((id(fit), event), object())
+        is_point = self.plug_in or isinstance(fit, Estimate)
+        if self._is_new(source, label):
+            count = _PRICE_POINTS if is_point else self.count
+            self._drawn[id(source)] = fit, Pricing.of_fit(fit, event, count, self._stream(label))
+        means = self._drawn[id(source)][1].mean(unit, self.rng(f"{label} state"))
+        return float(means.mean()) if is_point else means
 
     def shocks(self, fit: Fit, label: str) -> Shocking | None:
         """Those that a fit's log shows, if any."""

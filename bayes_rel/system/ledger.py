@@ -16,6 +16,7 @@ from bayes_rel.core.arguments import NON_NEGATIVE, Floats
 from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.distributions import Uncertain
 from bayes_rel.core.noise import Estimates
+from bayes_rel.inference.results.fit import Fit
 from bayes_rel.system.draws import Draws
 from bayes_rel.system.graph import Structure
 from bayes_rel.system.settings import Settings
@@ -31,6 +32,7 @@ class Account(NamedTuple):
 FAILURES, DOWNTIME, SHORTFALL = map(Account, ("failures", "downtime", "lost_production"))
 OVERHAULS = Account("overhaul")
 REPAIR, PM, HOLDING = "repair", "pm", "holding"
+_EVENTS = {REPAIR: "failure", PM: "pm"}
 KINDS = (REPAIR, PM, HOLDING, OVERHAULS.kind, FAILURES.kind, DOWNTIME.kind, SHORTFALL.kind)
 
 
@@ -39,7 +41,9 @@ def discounted_length(times: Any, rate: float) -> Any:
     return -np.expm1(-rate * times) / rate if rate else times
 
 
-def _price_list(system: Structure, settings: Settings) -> Iterator[tuple[Account, Uncertain, str]]:
+def _price_list(
+    system: Structure, settings: Settings
+) -> Iterator[tuple[Account, Uncertain | Fit, str]]:
     """Each price that was given, with the label of its draws."""
     given = [
         (Account(kind, component.name), price, f"{component.name}.{kind}_cost")
@@ -84,8 +88,14 @@ class Ledger:
             return None
         added = [(account, price, f"sweep.{account.kind}") for account, price in further.items()]
         prices: dict[Account, Numbers] = {}
+        units = {component.name: component.unit for component in system.components}
         for account, price, label in (*_price_list(system, settings), *added):
-            prices[account] = prices.get(account, 0.0) + draws.number(price, NON_NEGATIVE, label)
+            if isinstance(price, Fit):
+                event, unit = _EVENTS[account.kind], units[account.component or ""]
+                drawn = draws.logged_price(price, label, event, unit)
+            else:
+                drawn = draws.number(price, NON_NEGATIVE, label)
+            prices[account] = prices.get(account, 0.0) + drawn
         holding = sum(
             (pool.stock + len(pool.on_order))
             * draws.number(pool.holding_cost, NON_NEGATIVE, f"{pool.name}.holding_cost")

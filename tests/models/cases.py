@@ -68,8 +68,8 @@ CASES = {
 }
 # `auto` has no likelihood of its own: it becomes one of the others.
 CHOOSERS = {"auto"}
-# These describe no failures in time, and have their contract in test_outages.py.
-OF_OUTAGES = {"outage-lengths", "site-shocks"}
+# These describe no failures in time, and have their contract in test_outages.py and test_costs.py.
+OF_CONSEQUENCES = {"outage-lengths", "site-shocks", "order-costs"}
 # Each compiles a sampler of its own, for which the quick tests have no time.
 SLOW = {"geometric", "as-good-as-previous", "ara", "brown-proschan", "eem-intensity"}
 SLOW |= {"fleet", "ari", "eem-age", "competing-risks", "repairability", "common-cause", "rate"}

@@ -14,7 +14,7 @@ from bayes_rel.models.registry import MODELS
 from tests.models.cases import (
     CASES,
     CHOOSERS,
-    OF_OUTAGES,
+    OF_CONSEQUENCES,
     SLOW,
     estimate_of,
     model_of,
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.parametrize(
     "name",
     [
         pytest.param(name, marks=[pytest.mark.slow] if name in SLOW else [])
-        for name in sorted(set(MODELS) - CHOOSERS - OF_OUTAGES)
+        for name in sorted(set(MODELS) - CHOOSERS - OF_CONSEQUENCES)
     ],
 )
 TIMES = [0.0, 0.2, 1.0, 1e4]

@@ -20,6 +20,7 @@ from bayes_rel.inference.mcmc.sampling import for_alternatives
 from bayes_rel.inference.mcmc.trace import Sampling
 from bayes_rel.inference.problem import Problem
 from bayes_rel.inference.results.comparison import comparable
+from bayes_rel.inference.results.costs import CostSamples
 from bayes_rel.inference.results.fit import (
     Fit,
     as_group,
@@ -188,6 +189,8 @@ class Average(Fit):
         if first.outages is not None:
             parts = [future.outages for future in futures if future.outages]
             joined["outages"] = OutageSamples.joined(parts, order)
+        if first.costs is not None:
+            joined["costs"] = CostSamples.joined([x.costs for x in futures if x.costs], order)
         return first._replace(**joined, notes=notes)
 
     def details(self, probability: float = PROBABILITY) -> dict[str, pd.DataFrame]:

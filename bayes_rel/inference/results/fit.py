@@ -505,7 +505,8 @@ def prediction_of(
     """As `Fit.predict`, but its warnings are only kept, not issued."""
     tails(probability)
     p = fit.parameter_draws(whole_number("draws", draws, least=10, most=100_000), settings.rng)
-    return Prediction(fit, settings.horizon, probability, fit._future(p, settings))
+    unspent = settings.again()
+    return Prediction(fit, settings.horizon, probability, fit._future(p, settings), p, unspent)
 
 
 def saved_bytes(fit: Fit) -> bytes:

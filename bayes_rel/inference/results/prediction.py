@@ -6,6 +6,7 @@ import datetime
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -19,14 +20,16 @@ from bayes_rel.core.arguments import (
     Floats,
     Range,
     chosen_seed,
+    known_keys,
     number,
     whole_number,
 )
-from bayes_rel.core.arrays import Array
+from bayes_rel.core.arrays import Array, ParameterDraws
 from bayes_rel.core.band import Value, read_only, tails
 from bayes_rel.core.charts import Chart, Series
-from bayes_rel.core.errors import InputError, counted
+from bayes_rel.core.errors import InputError, counted, listing
 from bayes_rel.core.printing import Printable, Printout
+from bayes_rel.inference.results.costs import CostSamples
 from bayes_rel.inference.results.outages import OutageSamples, time_down_at_once
 from bayes_rel.nonparametric.trend import Change
 from bayes_rel.records.parsing import conditions as given_conditions
@@ -41,13 +44,14 @@ if TYPE_CHECKING:
 FEW_FAILURES, FUTURES = 10, 1000
 # So much of a forecast may rest on ages beyond the data without a warning.
 _BEYOND = 0.25
-_HEADLINES = ("failures", "downtime", "availability")
+_HEADLINES = ("failures", "downtime", "availability", "cost")
 
 
 class ForecastSettings(NamedTuple):
     """What `predict` was asked. `pm_every` is None for each unit's own pace, and inf for never.
 
     The rest are as `Fit.predict` takes them, but that `age_limit` is inf where there is none.
+    With `as_new`, a new unit stands in the place of each.
     """
 
     horizon: float
@@ -56,6 +60,7 @@ class ForecastSettings(NamedTuple):
     conditions: Any = None
     age_limit: float = math.inf
     new_units: Any = None
+    as_new: bool = False
 
     @classmethod
     def of(
@@ -75,6 +80,10 @@ class ForecastSettings(NamedTuple):
         series = None if conditions is None else given_conditions.Series.read(conditions)
         limit = math.inf if age_limit is None else number("age_limit", age_limit, POSITIVE)
         return cls(number("horizon", horizon, POSITIVE), pm_every, rng, series, limit, new_units)
+
+    def again(self) -> ForecastSettings:
+        """With a copy of the random stream, which will give the same numbers."""
+        return self._replace(rng=deepcopy(self.rng))
 
     def cohorts(self, records: Records, today: float = 0.0) -> list[tuple[str, float, int]]:
         """The new units within the horizon: a name, the time from today, and how many."""
@@ -149,6 +158,7 @@ class PredictiveSamples(NamedTuple):
     retired: Floats | None = None
     outages: OutageSamples | None = None
     new_lots: int = 0
+    costs: CostSamples | None = None
 
     def counted_between(self, edges: Floats) -> Floats:
         """`by_period` for other edges, as if failures fell evenly within each period."""
@@ -207,7 +217,7 @@ def predicted(draws: Array, probability: float) -> Predicted:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Printable):
-    """Failures and downtime to come, as `predict` and `forecast_fleet` return them.
+    """Failures, downtime and spend to come, as `predict` and `forecast_fleet` return them.
 
     Its intervals hold both the doubt about the model and the luck of what follows.
 
@@ -225,6 +235,8 @@ class Prediction(Printable):
     horizon: float
     probability: float
     _future: PredictiveSamples
+    _parameters: ParameterDraws
+    _settings: ForecastSettings
 
     @cached_property
     def failures(self) -> Predicted:
@@ -243,6 +255,67 @@ class Prediction(Printable):
         if (outages := self._future.outages) is None or not outages.service.any():
             return None
         return predicted(1 - outages.out.sum(axis=1) / outages.service.sum(), self.probability)
+
+    @cached_property
+    def cost(self) -> Predicted | None:
+        """The fleet's spend on failures and planned work, if the log records costs."""
+        costs = self._future.costs
+        return None if costs is None else predicted(costs.by_unit.sum(axis=1), self.probability)
+
+    @cached_property
+    def pm_cost(self) -> Predicted | None:
+        """The part of `cost` that goes on PM and planned replacements."""
+        costs = self._future.costs
+        return None if costs is None else predicted(costs.planned, self.probability)
+
+    @property
+    def cost_fits(self) -> dict[str, Any]:
+        """The posteriors of what orders cost that it rests on, by event."""
+        return dict(self._future.costs.fits) if self._future.costs else {}
+
+    def replacements(self, price: float | Mapping[str, float]) -> pd.DataFrame:
+        """Which unit to replace first: the units in service, the quickest to pay back first.
+
+        Each is set beside a new unit with its use and its PM, under the same draws.
+
+        Parameters
+        ----------
+        price : float or mapping
+            That of a new unit, net of what the old one fetches; or each unit's, by name.
+
+        Returns
+        -------
+        DataFrame
+            The mean `cost` within the horizon, and the `new_cost` in its place. Their difference is
+            the `saving`, with its prediction interval. `payback` is the time in which the mean
+            saving would meet the `price`. `probability_of_saving` is that of saving anything, and
+            `probability_first` that of saving the most for the price.
+        """
+        future = self._future
+        units = future.units[: len(future.units) - future.new_lots]
+        prices = replacement_prices(self, price)
+        renewed = self.fit._future(
+            self._parameters, self._settings.again()._replace(as_new=True)
+        ).costs
+        assert future.costs is not None and renewed is not None
+        old, new = (costs.by_unit[:, : len(units)] for costs in (future.costs, renewed))
+        saving, returns = _statistics(old - new, self.probability), (old - new) / prices
+        is_first = returns == returns.max(axis=1, keepdims=True)
+        with np.errstate(divide="ignore"):
+            payback = prices * self.horizon / np.maximum(saving["mean"], 0)
+        columns = {
+            "price": prices,
+            "cost": old.mean(axis=0),
+            "new_cost": new.mean(axis=0),
+            "saving": saving["mean"],
+            "saving_lower": saving["lower"],
+            "saving_upper": saving["upper"],
+            "payback": payback,
+            "probability_of_saving": (old > new).mean(axis=0),
+            "probability_first": (is_first / is_first.sum(axis=1, keepdims=True)).mean(axis=0),
+        }
+        table = pd.DataFrame(columns, pd.Index(units, name="unit"))
+        return table.iloc[np.argsort(-saving["mean"] / prices, kind="stable")]
 
     def _outages(self, what: str) -> OutageSamples:
         if self._future.outages is None:
@@ -320,6 +393,10 @@ class Prediction(Printable):
             with np.errstate(invalid="ignore"):
                 columns["availability"] = 1 - outages.out.mean(axis=0) / outages.service
             columns["down_today"] = [unit in outages.down for unit in future.units]
+        if future.costs:
+            spend = _statistics(future.costs.by_unit, self.probability)
+            columns["cost"] = spend["mean"]
+            columns |= {f"cost_{end}": spend[end] for end in ("lower", "upper")}
         columns["failures_so_far"] = future.seen.astype(int)
         if future.retired is not None:
             columns["probability_retired"] = future.retired
@@ -339,12 +416,19 @@ class Prediction(Printable):
         dict
         """
         units = self.units[list(self.failures.to_dict())].astype(float)
+        by_unit = units.to_dict(orient="index")
+        if costs := self._future.costs:
+            spend = pd.DataFrame(_statistics(costs.by_unit, self.probability), self._future.units)
+            for unit, value in spend.to_dict(orient="index").items():
+                by_unit[unit]["cost"] = value
         return {
             "horizon": self.horizon,
             "failures": self.failures.to_dict(),
             "downtime": self.downtime and self.downtime.to_dict(),
             "availability": self.availability and self.availability.to_dict(),
-            "units": units.to_dict(orient="index"),
+            "cost": self.cost and self.cost.to_dict(),
+            "pm_cost": self.pm_cost and self.pm_cost.to_dict(),
+            "units": by_unit,
             "warnings": list(self.warnings),
         }
 
@@ -374,10 +458,24 @@ class Prediction(Printable):
         ]
         for name, value in ((key, getattr(self, key)) for key in _HEADLINES):
             if value is not None:
-                lines.append(
-                    f"{name}: {value.median:,.5g} ({value.lower:,.5g} to {value.upper:,.5g})"
-                )
+                numbers = value.median, value.lower, value.upper
+                texts = (f"{x:,.0f}" if x >= 1e4 else f"{x:,.5g}" for x in numbers)
+                lines.append("{}: {} ({} to {})".format(name, *texts))
         return Printout("\n".join(lines), warnings=self.warnings)
+
+
+def replacement_prices(prediction: Prediction, price: object) -> Floats:
+    """One for each unit in service. A prediction without costs has no use for them."""
+    future = prediction._future
+    if future.costs is None:
+        raise InputError("a new unit's price needs a log with costs. Read one with columns.cost.")
+    units = future.units[: len(future.units) - future.new_lots]
+    if not isinstance(price, Mapping):
+        return np.full(len(units), number("price", price, POSITIVE))
+    known_keys(price, prediction.fit.records.units, "unit")
+    if missing := [unit for unit in units if unit not in price]:
+        raise InputError(f"there is no price for {listing(missing, 5)}. Give each unit one.")
+    return np.array([number(f"the price of {unit}", price[unit], POSITIVE) for unit in units])
 
 
 def own_warnings(prediction: Prediction) -> list[str]:

@@ -20,6 +20,7 @@ from bayes_rel.inference.results.prediction import (
     Record,
     few_failures,
 )
+from bayes_rel.models.costs.ahead import CostsAhead
 from bayes_rel.models.outages.ahead import OutagesAhead
 from bayes_rel.models.recurrent.calendar.periods import Periods, year_of
 from bayes_rel.models.recurrent.conditions_ahead import columns_for
@@ -103,6 +104,8 @@ def future_of(
     cohorts = settings.cohorts(records, periods.end)
     is_pooled = (is_poisson and DOWNTIME not in records._frame) or at_risk_of(records) is not None
     members = [*_in_service(log, units, periods), *_new(log, units, cohorts, is_pooled=is_pooled)]
+    if settings.as_new:
+        members = [member._replace(age=0.0, is_new=True, younger=False) for member in members]
     shared, seen = int(rng.integers(2**63)), log.by_unit(log.failed)
     items = [
         Item(stream, _keywords(member, timeline) | {"conditions": settings.conditions}, shared)
@@ -116,6 +119,7 @@ def future_of(
     each = processes(items, assumed)
     size = (first := next(each)).draws
     outages = OutagesAhead(records, names, horizon, size, seed)
+    costs = CostsAhead(records, names, timeline.pm_types, horizon, size, seed)
 
     def plans() -> Iterator[_Plan]:
         for member, item, process in zip(members, items, chain([first], each), strict=True):
@@ -158,6 +162,10 @@ def future_of(
             simulated = retirement.kept(member.unit, simulated, size, stream)
         outages.book(member.column, its_outages, simulated, (member.wait, schedule["time"][-1]))
         simulated = simulated[simulated["mode"] != PLANNED] if outages.stops_for_pm else simulated
+        retired = 0.0 if member.is_new else retirement.probability[member.unit]
+        costs.book(
+            member.column, simulated, process, schedule, is_new=member.is_new, retired=retired
+        )
         draw, counts = simulated["draw"], np.bincount(simulated["draw"], minlength=size)
         failures[member.column] += counts.astype(np.int32)
         runaways |= counts >= limit
@@ -166,7 +174,7 @@ def future_of(
         is_beyond = simulated["age"] * process.use.pace > np.broadcast_to(oldest, size)[draw]
         beyond += np.bincount(draw[is_beyond], minlength=size)
     notes = [*few_failures(seen.sum()), *_notes(log, periods, units, settings)]
-    notes += [*outages.notes(), *assumed]
+    notes += [*outages.notes(), *costs.notes(), *assumed]
     if cut := int(np.sum(runaways)):
         notes.append(
             f"In {cut:,} of {len(runaways):,} futures a unit's hazard runs away, perhaps "
@@ -186,6 +194,7 @@ def future_of(
         np.append(retirement.probability[units], np.zeros(len(cohorts))) if periods.dated else None,
         outages.samples(),
         len(cohorts),
+        costs.samples(),
     )
 
 

@@ -11,13 +11,12 @@ from bayes_rel.core.arguments import NEVER, POSITIVE, REAL, Range, texts
 from bayes_rel.core.arrays import Numbers
 from bayes_rel.core.distributions import Distribution, Uncertain
 from bayes_rel.core.distributions.rules import (
-    Cost,
     Drawn,
     UncertainNonNegative,
     UncertainPositive,
     UncertainShare,
 )
-from bayes_rel.core.errors import InputError, listing
+from bayes_rel.core.errors import InputError, listing, located
 from bayes_rel.core.rules import (
     Choice,
     Count,
@@ -31,6 +30,7 @@ from bayes_rel.core.rules import (
     range_of,
 )
 from bayes_rel.inference.results.fit import Fit
+from bayes_rel.models.costs.pricing import check_priced
 from bayes_rel.models.covariates import EXPOSURE
 from bayes_rel.models.recurrent.service import units_in_service
 from bayes_rel.processes.effects import MEMORY
@@ -41,7 +41,7 @@ from bayes_rel.system.draws import Draws
 from bayes_rel.system.nodes import repairs
 from bayes_rel.system.nodes.duty import at_work
 from bayes_rel.system.nodes.element import Element
-from bayes_rel.system.nodes.fields import Life, Time
+from bayes_rel.system.nodes.fields import Life, Price, Time
 from bayes_rel.system.nodes.parts import SparePool, renewing
 
 Class = TypeVar("Class", bound=type)
@@ -155,8 +155,9 @@ class Component(Element):
         Each repair takes a spare from it.
     delay : float, Distribution or Fit, optional
         The logistic delay that passes before each repair can begin.
-    repair_cost, pm_cost : float or Distribution, optional
-        The cost of each repair, with its spare, and of each PM action.
+    repair_cost, pm_cost : float, Distribution or Fit, optional
+        The cost of each repair, with its spare, and of each PM action. A fit of a log with costs
+        gives the mean of its unit's orders today.
     effect_parameters : mapping, optional
         The further parameters of a registered `repair` or `pm`, whose names end in `_pm` for PM.
         Each may also be given as a keyword of its own.
@@ -212,8 +213,8 @@ class Component(Element):
     capacity: NonNegative | None = None
     spare: Annotated[SparePool, Named("pool", _checked_pool)] | None = None
     delay: Time | None = None
-    repair_cost: Cost | None = None
-    pm_cost: Cost | None = None
+    repair_cost: Price | None = None
+    pm_cost: Price | None = None
     effect_parameters: Annotated[Mapping[str, Uncertain], repairs.PARAMETERS] | None = None
 
     def __post_init__(self) -> None:
@@ -232,6 +233,10 @@ class Component(Element):
             raise InputError("pm_with_outage is 0, so PM would never end. Give a fraction above 0.")
         needs(self, "repair_time", "replace_at_failure", "pm_after_failures", "repairable", "decay")
         needs(self, "repair_time", "spare", "delay", "repair_cost")
+        for key, event in (("repair_cost", "failure"), ("pm_cost", "pm")):
+            if isinstance(fit := getattr(self, key), Fit):
+                with located(key):
+                    check_priced(fit, event)
 
     def like(self, name: str, **changes: Any) -> Component:
         """Another of this type, with the same draws and all settings but those of its state today.

@@ -15,8 +15,19 @@ from bayes_rel.markov.phase_type import PhaseType
 FIT = Named("fit")
 
 
+class OrFit(Drawn):
+    """A fit may stand in its place, which a study writes as `{ fit = "NAME" }`."""
+
+    def check(self, key: str, value: Any) -> Any:
+        return value if isinstance(value, Fit) else super().check(key, value)
+
+    def schema(self) -> Schema:
+        fitted = {"properties": {"fit": FIT.schema()}, "required": ["fit"], "maxProperties": 1}
+        return {"anyOf": [*super().schema()["anyOf"], {"type": "object", **fitted}]}
+
+
 @dataclass(frozen=True)
-class Duration(Drawn):
+class Duration(OrFit):
     """A time that is drawn at each occurrence, from a distribution or a fit."""
 
     is_life: bool = False
@@ -33,10 +44,9 @@ class Duration(Drawn):
         return time
 
     def schema(self) -> Schema:
-        fitted = {"properties": {"fit": FIT.schema()}, "required": ["fit"], "maxProperties": 1}
-        number, distribution = super().schema()["anyOf"]
+        number, *others = super().schema()["anyOf"]
         number = {"type": "number", "exclusiveMinimum": 0} if self.is_life else number
-        return {"anyOf": [number, distribution, {"type": "object", **fitted}]}
+        return {"anyOf": [number, *others]}
 
 
 def _phase_type(table: dict[str, Any]) -> PhaseType:
@@ -48,4 +58,5 @@ def _phase_type(table: dict[str, Any]) -> PhaseType:
 
 Life: TypeAlias = Annotated[Distribution | Fit, Duration(NON_NEGATIVE, is_life=True)]
 Time: TypeAlias = Annotated[Distribution | Fit | float, Duration(NON_NEGATIVE)]
+Price: TypeAlias = Annotated[Distribution | Fit | float, OrFit(NON_NEGATIVE)]
 NamedFit: TypeAlias = Annotated[Fit, FIT]

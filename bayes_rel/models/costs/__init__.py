@@ -1,0 +1,1 @@
+"""What orders cost, and the spend that follows from a forecast of them."""

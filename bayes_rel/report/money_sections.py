@@ -1,0 +1,230 @@
+"""A log's money in the report: the spend ahead, the bad actors, and what to replace first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayes_rel.core.charts import Chart, Series
+from bayes_rel.core.digits import MISSING, exact, percent, rounded
+from bayes_rel.core.errors import counted
+from bayes_rel.inference.results.costs import spend_so_far
+from bayes_rel.inference.results.prediction import Prediction
+from bayes_rel.nonparametric.ranking import MEASURES, RATES, pareto_chart
+from bayes_rel.prediction.backtest import backtest_chart, origin_text
+from bayes_rel.records.table import as_dates
+from bayes_rel.records.timeline import Timeline
+from bayes_rel.report.figures import figure
+from bayes_rel.report.fit_sections import parameter_table
+from bayes_rel.report.results import Checked, Fitted, Results
+from bayes_rel.report.sections import Section, Table
+
+_WORST, _MOST_PERIODS = 10, 24
+# A replacement that is less likely than this to save anything is not said to pay.
+_LIKELY = 0.75
+_ORDERS = {"failure": "a repair", "pm": "a PM action", "replace": "a planned replacement"}
+
+
+def money(amount: float, figures: int = 3) -> str:
+    """To so many figures, and never as a power of ten."""
+    if not np.isfinite(amount) or abs(amount) < 100:
+        return rounded(amount, abs(amount) / 10 ** (figures - 1))
+    place = int(np.log10(abs(amount))) + 1 - figures
+    return f"{round(amount, -place):,.0f}".replace("-", "−")
+
+
+def _between(centre: float, lower: float, upper: float, currency: str = "") -> str:
+    return f"{money(centre)} {currency}".rstrip() + f" ({money(lower)} to {money(upper)})"
+
+
+def _measure_of(ranking: pd.DataFrame) -> str:
+    return next(measure for measure in reversed(MEASURES) if ranking[measure].notna().any())
+
+
+def money_answer(checked: Checked, results: Results) -> Iterator[str]:
+    prediction, currency = checked.prediction, results.currency
+    if (cost := prediction.cost) is not None and prediction.pm_cost is not None:
+        planned = prediction.pm_cost.mean
+        yield (
+            f"The spend will be about {_between(cost.median, cost.lower, cost.upper, currency)}. "
+            f"Its mean, which is the sum to budget, is {money(cost.mean)}"
+            + (f", with {money(planned)} for planned work." if planned else ".")
+        )
+    if checked.backtest and (backtest := checked.backtest.cost):
+        table = backtest.to_frame()
+        yield (
+            f"From {counted(len(table), 'earlier time')}, the spend's interval held what followed "
+            f"{table['held'].sum()} of {len(table)} times, and that of a constant rate and price "
+            f"{table['constant_held'].sum()}."
+        )
+    for by, ranking in checked.rankings.items():
+        if (measure := _measure_of(ranking)) == "cost" or by != "unit":
+            yield _worst(by, ranking, measure)
+    if checked.replacements is not None:
+        yield _first_to_replace(checked.replacements, prediction.horizon, results)
+
+
+def _worst(by: str, ranking: pd.DataFrame, measure: str) -> str:
+    first, largest = ranking.iloc[0], ranking["share"].fillna(0).idxmax()
+    share = percent(ranking["share"].fillna(0)[largest])
+    sure = percent(min(first["probability_worst"], 0.99))
+    if largest == first.name:
+        return (
+            f"By {by}, {largest} is the worst, with a probability of {sure}. It has {share} of the "
+            f"{measure} so far."
+        )
+    return (
+        f"By {by}, {first.name} is the worst for its time in service, with a probability of "
+        f"{sure}. {largest} has most of the {measure} so far, {share}."
+    )
+
+
+def _first_to_replace(table: pd.DataFrame, horizon: float, results: Results) -> str:
+    first, unit = table.iloc[0], results.time_unit
+    saving = _between(first.saving, first.saving_lower, first.saving_upper, results.currency)
+    span = f"{exact(horizon)} {unit}".rstrip()
+    effect = f"A new one would save {saving} over the next {span}"
+    if not first.saving > 0:
+        return "No unit is worth replacing for its repairs: a new one would cost as much to run."
+    payback = f"{money(first.payback, 2)} {unit}".rstrip()
+    verdict = f"Replace {first.name} first"
+    if first.probability_of_saving < _LIKELY:
+        verdict = (
+            f"No replacement is sure to save anything. If one unit must go, it is {first.name}"
+        )
+    if len(table) > 1:
+        verdict += (
+            f", with a probability of {percent(min(first.probability_first, 0.99))} of saving most"
+        )
+    return f"{verdict}. {effect}, and at that pace pay back {money(first.price)} in {payback}."
+
+
+def _spend_chart(prediction: Prediction) -> Chart | None:
+    """The record in periods as long as the horizon, so that heights compare."""
+    record, cost, horizon = prediction._future.record, prediction.cost, prediction.horizon
+    if record is None or record.today is None or cost is None:
+        return None
+    log = prediction.fit.records
+    past = int(min((record.today - Timeline.of(log).dates.min()) / horizon + 1e-9, _MOST_PERIODS))
+    edges, (dates, costs) = record.today + horizon * np.arange(-past, 2), spend_so_far(log)
+    sums = np.bincount(np.searchsorted(edges, dates), costs, past + 2)[1 : past + 1]
+    times, level = as_dates(log, np.repeat(edges, 2)[1:-1]), np.ones(2)
+    interval = f"{100 * cost.probability:g}% prediction interval"
+    series = (
+        Series("The record", times[:-2], np.repeat(sums, 2), role="data"),
+        Series(interval, times[-2:], cost.lower * level, cost.upper * level),
+        Series("Median", times[-2:], cost.median * level),
+        Series("", times[-1:], [0], role="guide"),
+    )
+    label = f"The fleet's spend in {exact(horizon)} {{time}}"
+    return Chart("Spend so far, and to come", "", label, series, size=(8.0, 3.5))
+
+
+def spend_section(name: str, checked: Checked, results: Results) -> Section | None:
+    prediction, unit = checked.prediction, results.time_unit
+    if prediction.cost is None:
+        return None
+    interval = f"{100 * prediction.probability:g}% interval"
+    text = [
+        "Each simulated failure and planned action is priced as the log's were, by unit and mode, "
+        "and with their trend. A few dear orders make much of a spend, so its mean lies above its "
+        "median." + f" Money is in {results.currency}." * bool(results.currency)
+    ]
+    dearest = prediction.units.nlargest(_WORST, "cost")
+    rows = [
+        [str(row.Index), money(row.cost), f"{money(row.cost_lower)} to {money(row.cost_upper)}"]
+        for row in dearest.itertuples()
+    ]
+    tables = [Table("The dearest units", ["Unit", "Mean spend", interval], rows)]
+    charts = [_spend_chart(prediction)]
+    if checked.replacements is not None:
+        tables.append(_replacements_table(checked.replacements, interval, unit))
+    if checked.backtest and (backtest := checked.backtest.cost):
+        charts.append(backtest_chart(backtest))
+        rows = [
+            [
+                origin if isinstance(origin := origin_text(row.origin), str) else rounded(origin),
+                money(row.actual),
+                f"{money(row.lower)} to {money(row.upper)}",
+                "yes" if row.held else "no",
+                f"{money(row.constant_lower)} to {money(row.constant_upper)}",
+            ]
+            for row in backtest.to_frame().itertuples()
+        ]
+        header = ["From", "What followed", interval, "Held", "At a constant rate and price"]
+        tables.append(Table("Back-test of the spend", header, rows))
+    folded = [
+        parameter_table(Fitted(fit, None), prediction.probability)._replace(
+            title=f"What {_ORDERS[event]} costs"
+        )
+        for event, fit in prediction.cost_fits.items()
+    ]
+    figures = [figure(chart, unit, is_large=True) for chart in charts if chart]
+    return Section(f"Spend: {name}", text, (), tables, figures, folded=folded, figures_first=True)
+
+
+def _replacements_table(table: pd.DataFrame, interval: str, unit: str) -> Table:
+    rows = [
+        [
+            str(row.Index),
+            money(row.cost),
+            money(row.new_cost),
+            _between(row.saving, row.saving_lower, row.saving_upper),
+            money(row.payback, 2) if row.payback < np.inf else "never",
+            percent(row.probability_first),
+        ]
+        for row in table[:_WORST].itertuples()
+    ]
+    payback = f"Payback ({unit})" if unit else "Payback"
+    header = ["Unit", "Spend", "If new", f"Saving ({interval})", payback, "Saves most"]
+    note = (
+        "A new unit has the old one's use and PM, and is otherwise a typical one of this log. Only "
+        "the cost of orders counts, not lost output. Payback takes the mean saving to last."
+    )
+    return Table("Which unit to replace first", header, rows, note)
+
+
+def rankings_section(name: str, checked: Checked, results: Results) -> Section | None:
+    if not checked.rankings:
+        return None
+    text = (
+        "The charts share out what the log records. The tables rank by a pooled rate, which allows "
+        "for time in service and for luck. Availability counts PM too."
+    )
+    figures, tables, folded = [], [], []
+    for by, ranking in checked.rankings.items():
+        recorded = [measure for measure in MEASURES if ranking[measure].notna().any()]
+        figures += [figure(pareto_chart(ranking, x), results.time_unit) for x in recorded]
+        table = _ranking_table(by, ranking, checked.prediction.probability, results.time_unit)
+        tables.append(table._replace(rows=table.rows[:_WORST]))
+        folded += [table._replace(title=f"More by {by}")] * (len(ranking) > _WORST)
+    return Section(f"Bad actors: {name}", [text], (), tables, figures, (), folded, True)
+
+
+def _ranking_table(by: str, ranking: pd.DataFrame, probability: float, unit: str) -> Table:
+    measure, ranking, in_unit = _measure_of(ranking), ranking[:200], f" ({unit})" * bool(unit)
+    rate = RATES[measure]
+    columns = {
+        by[:1].upper() + by[1:]: ranking.index.map(str),
+        "Failures": ranking["failures"].map("{:,}".format),
+        f"Downtime{in_unit}": ranking["downtime"].map(money),
+        "Cost": ranking["cost"].map(money),
+        f"MTBF{in_unit}": ranking["mtbf"].map(money),
+        f"MTTR{in_unit}": ranking["mttr"].map(money),
+        "Availability": [
+            MISSING if np.isnan(up) else rounded(100 * up, max(3 * (1 - up), 1e-4)) + "%"
+            for up in ranking["availability"]
+        ],
+        f"Pooled {measure} per {unit.removesuffix('s') if len(unit) > 3 else unit or 'time'}": [
+            _between(*row) for row in ranking[[rate, f"{rate}_lower", f"{rate}_upper"]].to_numpy()
+        ],
+        "Rank": [
+            f"{row.rank} ({row.rank_lower} to {row.rank_upper})" for row in ranking.itertuples()
+        ],
+        "Is the worst": ranking["probability_worst"].clip(upper=0.99).map(percent),
+    }
+    columns = {title: cells for title, cells in columns.items() if {*cells} != {MISSING}}
+    note = f"Intervals are {100 * probability:g}%."
+    return Table(f"By {by}", [*columns], list(zip(*columns.values(), strict=True)), note)
