@@ -14,6 +14,7 @@ from bayes_rel.decisions.variants import SystemPolicy, opening
 from bayes_rel.report.cost_sections import cost_answer
 from bayes_rel.report.decision_sections import decision_answer
 from bayes_rel.report.fit_sections import fit_answer
+from bayes_rel.report.money_sections import first_to_replace, spend_verdict, with_money
 from bayes_rel.report.prediction_sections import past_verdict, prediction_answer, prediction_verdict
 from bayes_rel.report.results import Results
 from bayes_rel.report.scenario_sections import savings_together, scenario_answers
@@ -97,11 +98,15 @@ def _expectations(results: Results) -> Iterator[Finding]:
         text = [*finding.text, *outcome_answer(forecast, results), *cost_answer(forecast)]
         yield replace(finding, text=text, rests_on=_of_the_system(results))
     for name, checked in results.predictions.items():
-        finding = prediction_answer(name, checked, results)
+        finding = with_money(prediction_answer(name, checked, results), checked, results)
         yield replace(finding, rests_on=[checked, checked.prediction.fit])
 
 
 def _advice(results: Results) -> Iterator[Finding]:
+    for checked in results.predictions.values():
+        if checked.replacements is not None:
+            finding = first_to_replace(checked.replacements, checked.prediction.horizon, results)
+            yield replace(finding, rests_on=[checked, checked.prediction.fit])
     for name, decision in results.decisions.items():
         of_system = _of_the_system(results) * isinstance(decision.policy, SystemPolicy)
         rests_on = [decision, *decision._fits.values(), *of_system]
@@ -130,17 +135,13 @@ def _fits_alone(
 
 def _with_checks(findings: Sequence[Finding], failed: Sequence[Remark]) -> list[Finding]:
     """A failed check goes to the first finding that it undermines, and later ones refer to it."""
-    checked, left = [], list(failed)
+    used = [source for finding in findings for source in finding.rests_on]
+    homeless = [text for text, sources in failed if not _shares(sources, used)]
+    checked, given = [], set[str]()
     for finding in findings:
-        is_first = not checked
-        doubts = [
-            remark
-            for remark in failed
-            if _shares(remark.sources, finding.rests_on)
-            or (is_first and not any(_shares(remark.sources, x.rests_on) for x in findings))
-        ]
-        new = [remark.text for remark in left if any(remark is doubt for doubt in doubts)]
-        left = [remark for remark in left if remark.text not in new]
+        doubts = homeless + [text for text, sources in failed if _shares(sources, finding.rests_on)]
+        new, homeless = [text for text in doubts if text not in given], []
+        given.update(new)
         above = ["A check that failed above bears on this too."] * (len(new) < len(doubts))
         checked.append(replace(finding, failed=new, text=[*finding.text, *above]))
     return checked
@@ -151,6 +152,7 @@ def _trust(results: Results, *, has_failed: bool) -> Iterator[str]:
         yield past_verdict(results)
     for name, checked in results.predictions.items():
         yield from prediction_verdict(name, checked)
+        yield from spend_verdict(name, checked)
     if results.fits and not has_failed and (results.forecast or results.predictions):
         yield "No check of the fits failed."
     yield from more_data(results)

@@ -23,6 +23,7 @@ from bayes_rel.report import decision_sections, fit_sections, prediction_section
 from bayes_rel.report.answer import Answer
 from bayes_rel.report.cost_sections import cost_section
 from bayes_rel.report.downloads import csv_link, file_stem, workbook_link
+from bayes_rel.report.money_sections import rankings_section, spend_section
 from bayes_rel.report.results import Checked, Fitted, Results
 from bayes_rel.report.scenario_sections import scenario_section
 from bayes_rel.report.sections import Section, Table
@@ -142,10 +143,9 @@ def _sections(results: Results) -> tuple[list[Section], list[Section]]:
             system_sections.importance_section(forecast),
             system_sections.sources_section(results),
         ]
-    shown += [
-        prediction_sections.prediction_section(*named, results.time_unit)
-        for named in results.predictions.items()
-    ]
+    for named in results.predictions.items():
+        shown.append(prediction_sections.prediction_section(*named, results.time_unit))
+        shown += [spend_section(*named, results), rankings_section(*named, results)]
     shown.append(scenario_section(results))
     shown += [
         decision_sections.decision_section(*named, results) for named in results.decisions.items()

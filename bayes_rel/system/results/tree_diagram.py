@@ -63,11 +63,11 @@ class _Row(NamedTuple):
 def tree_chart(top: Element, losses: Mapping[str, float]) -> Chart:
     """A large tree is drawn as deep and as wide as fits, and the caption says so."""
     sizes = [(depth, width) for depth in range(_DEEPEST, 0, -1) for width in (_MOST_ROWS, 12, 6)]
-    for depth, width in sorted(sizes, key=lambda size: (size[0] < 2, -size[1], -size[0])):
+    for depth, widest in sorted(sizes, key=lambda size: (size[0] < 2, -size[1], -size[0])):
         rows = [
             row
             for row, _ in zip(
-                _rows(top, 0, depth, width, set()), range(_MOST_ROWS + 1), strict=False
+                _rows(top, 0, depth, widest, set()), range(_MOST_ROWS + 1), strict=False
             )
         ]
         if len(rows) <= _MOST_ROWS:
