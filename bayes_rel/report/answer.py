@@ -20,6 +20,7 @@ from bayes_rel.report.results import Results
 from bayes_rel.report.scenario_sections import savings_together, scenario_answers
 from bayes_rel.report.sections import Finding
 from bayes_rel.report.system_sections import more_data, outcome_answer, system_answer
+from bayes_rel.report.track_record import track_record_answer
 from bayes_rel.system.today import today_in_words
 
 
@@ -153,6 +154,7 @@ def _trust(results: Results, *, has_failed: bool) -> Iterator[str]:
     for name, checked in results.predictions.items():
         yield from prediction_verdict(name, checked)
         yield from spend_verdict(name, checked)
+    yield from track_record_answer(results)
     if results.fits and not has_failed and (results.forecast or results.predictions):
         yield "No check of the fits failed."
     yield from more_data(results)

@@ -27,6 +27,7 @@ from bayes_rel.report.money_sections import rankings_section, spend_section
 from bayes_rel.report.results import Checked, Fitted, Results
 from bayes_rel.report.scenario_sections import scenario_section
 from bayes_rel.report.sections import Section, Table
+from bayes_rel.report.track_record import track_record_section
 from bayes_rel.system.results.forecast import Forecast
 
 Subject = Forecast | Fit | Decision | Prediction | Saving
@@ -146,7 +147,7 @@ def _sections(results: Results) -> tuple[list[Section], list[Section]]:
     for named in results.predictions.items():
         shown.append(prediction_sections.prediction_section(*named, results.time_unit))
         shown += [spend_section(*named, results), rankings_section(*named, results)]
-    shown.append(scenario_section(results))
+    shown += [track_record_section(results), scenario_section(results)]
     shown += [
         decision_sections.decision_section(*named, results) for named in results.decisions.items()
     ]

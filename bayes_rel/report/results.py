@@ -24,6 +24,7 @@ from bayes_rel.inference.results.prediction import Prediction, own_warnings
 from bayes_rel.nonparametric.ranking import rank, usual_columns
 from bayes_rel.prediction.backtest import Backtest
 from bayes_rel.prediction.system_backtest import OwnPast
+from bayes_rel.prediction.track_record import date_of, path_of
 from bayes_rel.system.results.forecast import Forecast
 
 FORMAT = 1
@@ -152,6 +153,8 @@ class Checked:
         """
         replacements = self.replacements
         return self.prediction.to_dict() | {
+            "as_of": date_of(self.prediction.fit.records),
+            "path": path_of(self.prediction),
             "rankings": {by: table.to_dict("index") for by, table in self.rankings.items()},
             "replacements": None if replacements is None else replacements.to_dict("index"),
             "backtest": self.backtest and self.backtest.to_dict(),
@@ -188,6 +191,8 @@ class Results:
         The seed of the decisions, if there are any.
     notes : tuple of str
         Warnings about the study itself.
+    track_record : sequence of mapping
+        The forecasts that the output folder held, each scored as far as the new rows go.
     """
 
     title: str = "Reliability report"
@@ -203,6 +208,13 @@ class Results:
     predictions: Mapping[str, Checked] = field(default_factory=dict)
     seed: int | None = None
     notes: tuple[str, ...] = ()
+    track_record: Sequence[Mapping[str, Any]] = ()
+
+    @property
+    def as_of(self) -> str | None:
+        """The date of the data: the last on which a fit's records end, if any has dates."""
+        dates = (date_of(fitted.main.records) for fitted in self.fits.values())
+        return max(filter(None, dates), default=None)
 
     @cached_property
     def _own_past(self) -> OwnPast | None:
@@ -248,6 +260,7 @@ class Results:
                 "format": FORMAT,
                 "version": version("bayes-rel"),
                 "title": self.title,
+                "as_of": self.as_of,
                 "time_unit": self.time_unit,
                 "currency": self.currency,
                 "production_unit": self.production_unit,
@@ -264,6 +277,7 @@ class Results:
                 "predictions": {
                     name: prediction.to_dict() for name, prediction in self.predictions.items()
                 },
+                "track_record": self.track_record,
             }
         )
 

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import re
 import shutil
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from bayes_rel.core.errors import located
-from bayes_rel.core.files import PathLike, check_folder, write_files
+from bayes_rel.core.files import PathLike, check_folder, read_bytes, write_files
 from bayes_rel.core.progress import log
 from bayes_rel.core.workers import one_by_one
 from bayes_rel.inference.results.fit import saved_bytes
 from bayes_rel.inference.results.posterior import Posterior
+from bayes_rel.prediction.track_record import entries_in, track_record
 from bayes_rel.report.page import render
 from bayes_rel.report.results import Fitted, Results, to_json
 from bayes_rel.study.fits import FitPlan
@@ -70,10 +74,12 @@ class Output:
                 return posterior
         return None
 
-    def write(self, results: Results) -> None:
+    def write(self, results: Results) -> Results:
+        """They come back with the track record of the forecasts that they displace."""
         if (folder := self._folder) is None:
-            return
-        contents = {
+            return results
+        results, contents = _with_track_record(results, folder / "results.json")
+        contents |= {
             folder / "fits" / self._files[name]: saved_bytes(fitted.main)
             for name, fitted in results.fits.items()
             if name not in self._in_place
@@ -86,6 +92,25 @@ class Output:
             for left_by_a_kill in (*folder.glob(".*.partial"), *folder.glob("fits/.*.partial")):
                 left_by_a_kill.unlink()
             shutil.rmtree(folder / _PENDING)
+        return results
+
+
+def _with_track_record(results: Results, earlier: Path) -> tuple[Results, dict[Path, bytes]]:
+    """Beside them, a copy to write of an earlier file that cannot be read."""
+    if not earlier.is_file():
+        return results, {}
+    predictions = {name: checked.prediction for name, checked in results.predictions.items()}
+    content, copies = read_bytes(earlier), {}
+    try:
+        entries, notes = track_record(entries_in(json.loads(content)), predictions)
+    except (ValueError, LookupError, TypeError, AttributeError):  # Damaged, or edited.
+        copies[copy := earlier.with_suffix(".unread.json")] = content
+        note = (
+            f"The earlier {earlier.name} could not be read, so the track record starts afresh. It "
+            f"is kept as {copy.name}. Mend it, put it back and run again, or delete it."
+        )
+        entries, notes = [], [note]
+    return replace(results, track_record=entries, notes=(*notes, *results.notes)), copies
 
 
 def _sample(name: str, plan: FitPlan) -> Posterior:

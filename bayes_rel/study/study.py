@@ -46,8 +46,7 @@ def fit_file(file: Path, table: Mapping[str, Any], folder: Path | None) -> Resul
         time_unit=plan.problem.records.time_unit or "",
         fits=output.fit({file.stem: plan}),
     )
-    output.write(results)
-    return results
+    return output.write(results)
 
 
 def forecast_file(
@@ -78,8 +77,7 @@ def forecast_file(
             asked, {file.stem: fits[file.stem].main}, PROBABILITY, plan.sampling.seed or 0
         ),
     )
-    output.write(results)
-    return results
+    return output.write(results)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +140,7 @@ class Study:
             results = self._results(
                 output.fit(self.plans, client), replace(self.settings, scheduler=client)
             )
-        output.write(results)
-        return results
+        return output.write(results)
 
     def _results(self, fits: Mapping[str, Fitted], settings: Settings) -> Results:
         # A refusal of this run is no mistake of the study that was checked.
