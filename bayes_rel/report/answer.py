@@ -50,8 +50,9 @@ class Answer(NamedTuple):
             "What to do": findings[len(expected) :],
             "How far to trust it": [Finding(text=[sentence]) for sentence in trust],
         }
+        today = [f"The data run to {results.as_of[:10]}."] if results.as_of else []
         return cls(
-            today_in_words(forecast.system, results.time_unit) if forecast else [],
+            today + (today_in_words(forecast.system, results.time_unit) if forecast else []),
             {heading: part for heading, part in parts.items() if part},
             [text for text, _ in remarks if not isinstance(text, FailedCheck | Note)],
             [text for text, _ in remarks if isinstance(text, Note)],

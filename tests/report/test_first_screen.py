@@ -72,7 +72,9 @@ def test_each_warning_is_given_once_as_what_it_is(study, command):
 
         told = re.findall(rf"^(.*?): seals, spare: .*({failed}|{caution}|{note})", warned, re.M)
         assert told == [("Warning, a check failed", failed), ("Warning", caution), ("Note", note)]
-        assert printed.startswith("What to expect:\n  The expected cost is")
+        assert printed.startswith(
+            "The data run to 2021-08-15.\nWhat to expect:\n  The expected cost"
+        )
 
 
 def test_a_saved_fit_keeps_the_kinds_of_its_warnings(study):
