@@ -163,6 +163,8 @@ class Chart:
             _label_plainly(ax.yaxis)
         else:
             ax.ticklabel_format(axis="y", useOffset=False)
+            if np.ptp(ax.get_ylim()) > 100 and 1e4 < ax.get_ylim()[1] < 1e12:  # Such as money.
+                ax.yaxis.set_major_formatter("{x:,.0f}")
         for axis, names in ((ax.xaxis, self.x_ticks), (ax.yaxis, self.y_ticks)):
             if names:
                 axis.set_ticks(range(len(names)), [plain(_shortened(name)) for name in names])

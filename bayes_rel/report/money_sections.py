@@ -19,7 +19,7 @@ from bayes_rel.records.timeline import Timeline
 from bayes_rel.report.figures import figure
 from bayes_rel.report.fit_sections import parameter_table
 from bayes_rel.report.results import Checked, Fitted, Results
-from bayes_rel.report.sections import Finding, KeyFigure, Section, Table
+from bayes_rel.report.sections import Finding, KeyFigure, Section, Table, headed
 
 _WORST, _MOST_PERIODS = 10, 24
 # A replacement that is less likely than this to save anything is not said to pay.
@@ -85,8 +85,9 @@ def _worst(by: str, ranking: pd.DataFrame, measure: str) -> str:
             f"{measure} so far."
         )
     return (
-        f"By {by}, {first.name} is the worst for its time in service, with a probability of "
-        f"{sure}. {largest} has most of the {measure} so far, {share}."
+        f"By {by}, {first.name} is the worst, allowing for time in service and for luck, with a "
+        f"probability of {sure}. {largest} has the largest share of the {measure} so far, "
+        f"{share}."
     )
 
 
@@ -137,8 +138,8 @@ def spend_section(name: str, checked: Checked, results: Results) -> Section | No
     interval = f"{100 * prediction.probability:g}% interval"
     text = [
         "Each simulated failure and planned action is priced as the log's were, by unit and mode, "
-        "and with their trend. A few dear orders make much of a spend, so its mean lies above its "
-        "median." + f" Money is in {results.currency}." * bool(results.currency)
+        "and with their growth by date and age. A few dear orders make much of a spend, so its "
+        "mean lies above its median." + f" Money is in {results.currency}." * bool(results.currency)
     ]
     dearest = prediction.units.nlargest(_WORST, "cost")
     rows = [
@@ -177,7 +178,6 @@ def _replacements_table(table: pd.DataFrame, interval: str, unit: str) -> Table:
     rows = [
         [
             str(row.Index),
-            money(row.cost),
             money(row.new_cost),
             _between(row.saving, row.saving_lower, row.saving_upper),
             money(row.payback, 2) if row.payback < np.inf else "never",
@@ -185,8 +185,8 @@ def _replacements_table(table: pd.DataFrame, interval: str, unit: str) -> Table:
         ]
         for row in table[:_WORST].itertuples()
     ]
-    payback = f"Payback ({unit})" if unit else "Payback"
-    header = ["Unit", "Spend", "If new", f"Saving ({interval})", payback, "Saves most"]
+    payback = headed("Payback", unit)
+    header = ["Unit", "Spend if new", f"Saving ({interval})", payback, "Saves most"]
     note = (
         "A new unit has the old one's use and PM, and is otherwise a typical one of this log. Only "
         "the cost of orders counts, not lost output. Payback takes the mean saving to last."
@@ -198,41 +198,53 @@ def rankings_section(name: str, checked: Checked, results: Results) -> Section |
     if not checked.rankings:
         return None
     text = (
-        "The charts share out what the log records. The tables rank by a pooled rate, which allows "
-        "for time in service and for luck. Availability counts PM too."
+        "The charts share out what the log records, and its cost and availability count planned "
+        "work too. Ranks go by a pooled rate, which allows for time in service and for luck."
     )
-    figures, tables, folded = [], [], []
+    figures, tables, folded, unit = [], [], [], results.time_unit
     for by, ranking in checked.rankings.items():
         recorded = [measure for measure in MEASURES if ranking[measure].notna().any()]
-        figures += [figure(pareto_chart(ranking, x), results.time_unit) for x in recorded]
-        table = _ranking_table(by, ranking, checked.prediction.probability, results.time_unit)
-        tables.append(table._replace(rows=table.rows[:_WORST]))
-        folded += [table._replace(title=f"More by {by}")] * (len(ranking) > _WORST)
-    return Section(f"Bad actors: {name}", [text], (), tables, figures, (), folded, True)
+        figures += [figure(pareto_chart(ranking, measure), unit) for measure in recorded]
+        tables.append(_ranks_table(by, ranking[:_WORST], checked.prediction.probability, unit))
+        folded.append(_record_table(by, ranking, unit))
+    return Section(
+        f"Bad actors: {name}", [text], (), tables, figures, folded=folded, figures_first=True
+    )
 
 
-def _ranking_table(by: str, ranking: pd.DataFrame, probability: float, unit: str) -> Table:
-    measure, ranking, in_unit = _measure_of(ranking), ranking[:200], f" ({unit})" * bool(unit)
-    rate = RATES[measure]
-    columns = {
-        by[:1].upper() + by[1:]: ranking.index.map(str),
-        "Failures": ranking["failures"].map("{:,}".format),
-        f"Downtime{in_unit}": ranking["downtime"].map(money),
-        "Cost": ranking["cost"].map(money),
-        f"MTBF{in_unit}": ranking["mtbf"].map(money),
-        f"MTTR{in_unit}": ranking["mttr"].map(money),
-        "Availability": [
-            MISSING if np.isnan(up) else rounded(100 * up, max(3 * (1 - up), 1e-4)) + "%"
-            for up in ranking["availability"]
-        ],
-        f"Pooled {measure} per {unit.removesuffix('s') if len(unit) > 3 else unit or 'time'}": [
-            _between(*row) for row in ranking[[rate, f"{rate}_lower", f"{rate}_upper"]].to_numpy()
-        ],
-        "Rank": [
-            f"{row.rank} ({row.rank_lower} to {row.rank_upper})" for row in ranking.itertuples()
-        ],
-        "Is the worst": ranking["probability_worst"].clip(upper=0.99).map(percent),
+def _ranks_table(by: str, ranking: pd.DataFrame, probability: float, unit: str) -> Table:
+    measure = _measure_of(ranking)
+    rates = ranking[[RATES[measure] + end for end in ("", "_lower", "_upper")]].to_numpy()
+    rows = [
+        [
+            str(row.Index),
+            _between(*rate),
+            f"{row.rank} ({row.rank_lower} to {row.rank_upper})",
+            percent(np.clip(row.probability_worst, 0.001, 0.99)),
+        ]
+        for row, rate in zip(ranking.itertuples(), rates, strict=True)
+    ]
+    per = unit.removesuffix("s") if len(unit) > 3 else unit or "unit of time"
+    header = [by[:1].upper() + by[1:], f"Pooled {measure} per {per}", "Rank", "Is the worst"]
+    note = f"A rate is that of one unit. Intervals are {100 * probability:g}%."
+    return Table(f"The worst by {by}", header, rows, note)
+
+
+def _record_table(by: str, ranking: pd.DataFrame, unit: str) -> Table:
+    titles = {
+        "failures": "Failures",
+        "downtime": headed("Downtime", unit),
+        "cost": "Cost",
+        "mtbf": headed("MTBF", unit),
+        "mttr": headed("MTTR", unit),
+        "availability": "Availability",
     }
-    columns = {title: cells for title, cells in columns.items() if {*cells} != {MISSING}}
-    note = f"Intervals are {100 * probability:g}%."
-    return Table(f"By {by}", [*columns], list(zip(*columns.values(), strict=True)), note)
+    record = ranking[[*titles]].replace(np.inf, np.nan).dropna(axis=1, how="all")
+    table = Table.of(f"The record by {by}", record.rename(columns=titles))
+    shown = {"failures": "{:,}".format, "availability": _availability}
+    cells = record[: len(table.rows)].transform({key: shown.get(key, money) for key in record})
+    return table._replace(rows=[[*map(str, row)] for row in cells.itertuples()])
+
+
+def _availability(up: float) -> str:
+    return MISSING if np.isnan(up) else rounded(100 * up, max(3 * (1 - up), 1e-4)) + "%"

@@ -1,5 +1,6 @@
 """The track record in the report: earlier forecasts beside what has followed them."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -33,30 +34,22 @@ def _elapsed(entry: Mapping[str, Any]) -> str:
     return f"{exact(elapsed)} {entry['time_unit']}"
 
 
-def _cells(score: Mapping[str, Any] | None, shown: Callable[[float], str]) -> list[str]:
-    if not score or not score["forecast"]:
+def _cells(score: Mapping[str, Any], shown: Callable[[float], str]) -> list[str]:
+    if not score["forecast"]:
         return [MISSING] * 3
     return [_interval(score, shown), shown(score["actual"]), "yes" if score["held"] else "no"]
 
 
 def track_record_section(results: Results) -> Section | None:
-    if not (entries := results.track_record):
-        return None
-    has_costs = any(entry["cost"] for entry in entries)
-    header = ["Made as of", "Forecast", "Scored over", "Failures expected", "Came", "Held"]
-    rows = [
-        [
-            entry["as_of"],
-            entry["prediction"],
-            f"{_elapsed(entry)} of {exact(entry['horizon'])}",
-            *_cells(entry, exact),
-            *_cells(entry["cost"], money) * has_costs,
-        ]
-        for entry in entries
-    ]
+    header, rows = ["Made as of", "Scored over", "Expected", "Came", "Held"], defaultdict(list)
+    for entry in results.track_record:
+        name, when = entry["prediction"], [entry["as_of"], _elapsed(entry)]
+        rows[f"{name}: failures"].append([*when, *_cells(entry, exact)])
+        if entry["cost"]:
+            rows[f"{name}: spend"].append([*when, *_cells(entry["cost"], money)])
     text = (
         "These forecasts were written to this folder before the rows that they are scored on. One "
         "whose horizon has not passed is scored as far as the rows go."
     )
-    header += ["Spend expected", "Spent", "Held"] * has_costs
-    return Section("Track record", [text], tables=[Table("", header, rows)])
+    tables = [Table(title, header, cells) for title, cells in rows.items()]
+    return Section("Track record", [text], tables=tables) if tables else None

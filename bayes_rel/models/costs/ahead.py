@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rel.core.arguments import Floats, Integers
-from bayes_rel.core.errors import counted
+from bayes_rel.core.errors import Note, counted
 from bayes_rel.inference.results.costs import STEPS, CostSamples
 from bayes_rel.models.costs.pricing import ENOUGH, Ordered, Pricing, costs_fit, is_priced
 from bayes_rel.models.outages.learning import ended_lengths, lengths_fit
@@ -137,12 +137,12 @@ class CostsAhead:
             if event in self._met and costs.isna().all():
                 yield f"The log gives no {noun} a cost, so the spend leaves those out. Add them."
             elif event in self._met and 0 < (count := (costs > 0).sum()) < ENOUGH:
-                yield (
+                yield Note(
                     f"What a {noun} costs rests on {counted(count, 'order')}, so the spend's "
                     "interval may be too narrow: so few seldom show how dear one can be."
                 )
             elif event not in self._met and event != "failure" and costs.sum() > 0:
-                yield (
+                yield Note(
                     f"The log's {counted(len(costs), noun)} cost {costs.sum():,.0f}. None is "
                     "planned within the horizon, so the spend leaves such work out."
                 )
