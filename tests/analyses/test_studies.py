@@ -4,6 +4,7 @@ import heapq
 import json
 import math
 import random
+import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import stats
 
 import bayes_rel as br
 from tests.models import plain
-from tests.support import ROOT, assert_within_error
+from tests.support import ROOT, assert_within_error, shared
 from tests.system import slow
 
 pytestmark = pytest.mark.slow
@@ -47,6 +48,33 @@ def test_trip_system(study):
     life = stats.weibull_min(p["shape"], scale=p["scale"])
     valve = 1 - life.sf(20_000 + YEAR) / life.sf(20_000)
     assert_agrees(results["unreliability"], 1 - signal * (1 - 2e-5) * (1 - valve**2))
+
+
+def test_excavators(command, tmp_path):
+    export = shared("work_orders/excavators.csv")
+    (tmp_path / export.name).symlink_to(export)
+    study = shutil.copy(ROOT / "models" / "excavators" / "study.toml", tmp_path)
+    code, out, _ = command("run", study, "-o", tmp_path)
+    assert code == 0 and "its spend has risen" in out
+    year = json.loads((tmp_path / "results.json").read_text())["predictions"]["next_year"]
+    orders = (
+        pd.read_csv(export, parse_dates=["BscStartDate"]).set_index("BscStartDate").sort_index()
+    )
+    # The first day of a machine that came later marks its entry into service, and is not counted.
+    for unit, costs in orders[:"2011-10-18"].groupby("Asset")["Cost"]:
+        counted = costs[(costs.index > costs.index[0]) | (unit == "B")]
+        assert year["rankings"]["unit"][unit]["cost"] == pytest.approx(counted.sum())
+    assert next(iter(year["rankings"]["mode"])) == "undercarriage"
+    for row in year["backtest"]["cost"]["origins"]:
+        origin = pd.Timestamp(row["origin"])
+        ahead = orders[origin : origin + pd.Timedelta(days=364)]
+        # A was retired in 2008, and a forecast is scored on machines that ran all through it.
+        entered = orders[:origin]["Asset"].unique()
+        is_scored = ahead["Asset"].isin(entered) & ((ahead["Asset"] != "A") | (origin.year < 2008))
+        assert row["actual"] == pytest.approx(ahead["Cost"][is_scored].sum())
+    assert year["backtest"]["cost"]["relative_error"] < 1
+    assert year["replacements"].keys() == {"C", "D", "E"}
+    assert all(machine["saving"] > 0 for machine in year["replacements"].values())
 
 
 class Feedwater(slow.History):
