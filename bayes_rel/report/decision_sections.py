@@ -109,7 +109,6 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
     return Section(
         f"Decision: {name}",
         text,
-        decision.warnings,
         figures=[figure(chart, unit) for chart in charts.values()],
         points=[_policy(decision, results)],
         folded=[table],

@@ -44,7 +44,6 @@ def fit_section(name: str, fitted: Fitted, results: Results) -> Section:
         return replace(
             of_lead,
             text=[*text, *of_lead.text],
-            warnings=fitted.warnings,
             folded=[table, *of_lead.folded],
         )
     text = [f"The {fit.model.name} model, fitted to {fit.records.describe()}: {fit.model!r}."]
@@ -60,7 +59,6 @@ def fit_section(name: str, fitted: Fitted, results: Results) -> Section:
     return Section(
         f"Fit: {name}",
         text,
-        fitted.warnings,
         [parameter_table(fitted, probability)],
         [figure(chart, results.time_unit) for chart in charts],
         _checks(fitted.posterior) if fitted.posterior else [],

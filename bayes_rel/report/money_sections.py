@@ -171,7 +171,7 @@ def spend_section(name: str, checked: Checked, results: Results) -> Section | No
         for event, fit in prediction.cost_fits.items()
     ]
     figures = [figure(chart, unit, is_large=True) for chart in charts if chart]
-    return Section(f"Spend: {name}", text, (), tables, figures, folded=folded, figures_first=True)
+    return Section(f"Spend: {name}", text, tables, figures, folded=folded, figures_first=True)
 
 
 def _replacements_table(table: pd.DataFrame, interval: str, unit: str) -> Table:
@@ -208,7 +208,7 @@ def rankings_section(name: str, checked: Checked, results: Results) -> Section |
         tables.append(_ranks_table(by, ranking[:_WORST], checked.prediction.probability, unit))
         folded.append(_record_table(by, ranking, unit))
     return Section(
-        f"Bad actors: {name}", [text], (), tables, figures, folded=folded, figures_first=True
+        f"Bad actors: {name}", [text], tables, figures, folded=folded, figures_first=True
     )
 
 

@@ -126,7 +126,7 @@ def past_section(results: Results) -> Section | None:
         "with all up. The fits have seen these periods, so this is a check and not a back-test."
     )
     chart = figure(Chart(*labels, series, x_ticks=days, size=(8.0, 3.5)), unit, is_large=True)
-    return Section("The system's own past", [text, *past.notes], past.warnings, figures=[chart])
+    return Section("The system's own past", [text, *past.notes], figures=[chart])
 
 
 def prediction_section(name: str, checked: Checked, unit: str) -> Section:
@@ -171,7 +171,6 @@ def prediction_section(name: str, checked: Checked, unit: str) -> Section:
     return Section(
         f"Forecast: {name}",
         text,
-        checked.warnings,
         tables,
         [figure(drawn, unit, is_large=True) for drawn in figures],
         folded=folded,

@@ -93,7 +93,6 @@ class Section:
 
     title: str
     text: Sequence[str] = ()
-    warnings: Sequence[str] = ()
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
     points: Sequence[str] = ()

@@ -62,9 +62,12 @@ _FEW_WORDS, _NO_FAILURES = 30, {"pm", "end", "ignore"}
 
 def unused_notes(sheet: Sheet, known: Collection[str]) -> Iterator[str]:
     """Name them all, and ask about those that would change the number of failures."""
-    if sheet.unused:
-        yield _listed(sheet.unused)
-    for header, cells in sheet.unused.items():
+    # A site stays a covariate under its own header, where outages and rankings find it.
+    has_sites = "site" in known and "site" not in sheet
+    unused = {h: x for h, x in sheet.unused.items() if not (has_sites and header_key(h) == "site")}
+    if unused:
+        yield _listed(unused)
+    for header, cells in unused.items():
         fractions = cells[cells != ""].value_counts(normalize=True)
         if len(fractions) and (question := _question(sheet, known, header, fractions)):
             yield f"{_QUESTION}{header!r} {question}"
