@@ -56,6 +56,17 @@ def test_a_run_that_misses_part_of_the_posterior_hands_over_to_nuts(
     assert "runs disagree), so NUTS was used" in " ".join(fit.warnings)
 
 
+@pytest.mark.parametrize(("r_hat", "is_kept"), [(1.03, True), (1.07, False)])
+def test_where_nuts_is_slow_runs_that_nearly_agree_stand_with_a_failed_check(
+    r_hat, is_kept, monkeypatch, nuts_from_importance
+):
+    monkeypatch.setattr(br.VirtualAge, "_sampler_for", lambda *_: "importance")
+    monkeypatch.setattr(WeightChecks, "convergence", lambda *_: (r_hat, 500))
+    monkeypatch.setattr(importance, "_MOST_ROUNDS", 8)
+    said = " ".join(br.VirtualAge().fit(SMALL_FLEET, seed=1).warnings)
+    assert ("independent runs disagree about" in said) == is_kept != ("NUTS was used" in said)
+
+
 def test_heavy_tailed_weights_hand_over_to_nuts(monkeypatch, nuts_from_importance):
     monkeypatch.setattr(importance, "pareto_k", lambda _: 0.9)
     monkeypatch.setattr(importance, "_MOST_ROUNDS", 12)

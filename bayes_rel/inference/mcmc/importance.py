@@ -45,6 +45,8 @@ _POINTS_TO_FIT = 8
 _FARTHEST = 8.0
 # An R-hat that more points will not mend.
 _APART = 1.1
+# One that leaves only the ends of intervals rough.
+_NEAR = 1.05
 # From here on, NumPy leaves the interpreter free for most of an evaluation.
 _ROWS_FOR_THREADS = 20_000
 
@@ -257,10 +259,13 @@ class _Run:
         return self.points[order[np.searchsorted(below, levels)]]
 
 
-def by_importance(problem: Problem, settings: Sampling, *, in_full: bool = False) -> Trace | str:
+def by_importance(
+    problem: Problem, settings: Sampling, *, in_full: bool = False, or_near: bool = False
+) -> Trace | str:
     """The draws, or else which check they still failed when the rounds ran out.
 
-    `in_full` asks that as many points count as there are draws, and gives up sooner.
+    `in_full` asks that as many points count as there are draws, and gives up sooner. `or_near` takes
+    last draws whose runs nearly agree, which then warn of their failed check.
     """
     posterior, rng = _Posterior(problem), np.random.default_rng(settings.seed)
     count = settings.chains * settings.draws
@@ -272,7 +277,7 @@ def by_importance(problem: Problem, settings: Sampling, *, in_full: bool = False
     with progress("Sampling the posterior"):
         if (first := posterior.around_the_modes()) is None:
             return "it found no mode to start from"
-        fault = "too few of its points count"
+        fault, near = "too few of its points count", None
         for is_last_try in (False, True):
             runs = [
                 _Run(posterior, first, stream) for stream in rng.spawn(2 if is_small else _RUNS)
@@ -286,13 +291,15 @@ def by_importance(problem: Problem, settings: Sampling, *, in_full: bool = False
                 if not (fault := _fault_of(trace, is_small)):
                     return trace
                 r_hat = max(r_hat for r_hat, _ in trace.diagnostics.values())
+                assert trace.weights is not None
+                near = trace if r_hat < _NEAR and trace.weights.pareto_k <= MOST_PARETO_K else None
                 if size > 2 * wanted and r_hat > _APART and not is_last_try:
                     break
             else:
                 break
             # The runs have settled on different modes. New ones start from all that were found.
             first = Proposal.pooled([run.latest for run in runs])
-    return fault
+    return near if near and or_near else fault
 
 
 def _points_that_count(log_weights: Floats) -> float:

@@ -74,7 +74,9 @@ def first_choice(problem: Problem, asked: str | None) -> Literal["nuts", "import
 def _sampled(problem: Problem, settings: Sampling) -> Trace:
     choice, notes = first_choice(problem, settings.sampler), []
     if choice != "nuts":
-        outcome = by_importance(problem, settings, in_full=choice == "quick")
+        # A model that prefers importance sampling may take NUTS tens of minutes.
+        is_slow = problem.model._sampler_for(problem.data) == "importance"
+        outcome = by_importance(problem, settings, in_full=choice == "quick", or_near=is_slow)
         if isinstance(outcome, Trace):
             return outcome
         if choice == "importance":
