@@ -94,7 +94,7 @@ def past_verdict(results: Results) -> str:
     if (past := results._own_past) is None:
         return (
             "The system's forecast is not checked against its own past. That takes components "
-            "whose units have dated logs, as long as the horizon or longer."
+            "whose units have dated logs with downtime, at least as long as the horizon."
         )
     count = len(past.starts)
     return (

@@ -137,7 +137,7 @@ def tree_section(forecast: Forecast, results: Results) -> Section:
     chart = replace(chart, caption=chart.caption + f" Red is the share of {whole}." * bool(whole))
     figures = [figure(chart, "", is_large=chart.size[0] > 6)]
     if forecast.method == "simulate" and (history := history_chart(forecast, results.time_unit)):
-        figures.append(figure(history, results.time_unit, is_large=chart.size[0] > 6))
+        figures.append(figure(history, results.time_unit, is_large=True))
     causes = [
         f"The common cause {cause.name} strikes {listing(member.name for member in cause.members)}."
         for cause in system.common_cause[:_LEADING_ROWS]

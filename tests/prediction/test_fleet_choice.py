@@ -6,7 +6,7 @@ import pytest
 
 import bayes_rel as br
 from bayes_rel.models.recurrent.fleet import model_for_horizon
-from tests.support import assert_within_error
+from tests.support import ROOT, assert_within_error
 
 DAYS, UNITS, START = 700, 150, pd.Timestamp("2020-01-01")
 
@@ -42,6 +42,15 @@ def test_repeat_failures_in_a_steady_fleet_are_not_taken_for_drift(repeats):
     width = 2 * 1.645 * (2.5 * 160 / 7 * (1 + 1 / 7)) ** 0.5
     assert found.failures.lower < 240 / 7 < found.failures.upper
     assert found.failures.upper - found.failures.lower < 1.6 * width
+
+
+def test_new_units_are_not_taken_as_used_on_slight_evidence():
+    """These simulated pumps wear from new, though renewal in use has an AIC that is 1.2 lower."""
+    columns = {"unit": "Asset", "time": "Start date", "event": "Order type"}
+    options = {"columns": columns, "events": {"failure": ["PM01"], "pm": ["PM02"]}}
+    options |= {"start": "2019-01-01", "end": "2024-12-31", "merge_within": 2}
+    log = br.read_events(ROOT / "data" / "orders.csv", **options)
+    assert not model_for_horizon(br.FleetModel(), log, 365).used
 
 
 def test_a_fleet_that_wears_keeps_its_ageing():

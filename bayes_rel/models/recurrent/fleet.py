@@ -22,6 +22,8 @@ from bayes_rel.records.timeline import FAILURE, PM, REPLACE, Timeline
 _MOST_PERIODS, _FEW_TIES, _FEW_UNLISTED = 150, 0.02, 5
 # With fewer failures, the doubt about ageing is kept in the forecast.
 _ENOUGH_TO_CHOOSE = 20
+# Units are taken as used only if that gains so much log-likelihood: it drops all wear from new.
+_CLEARLY = 2.0
 _NO_CALENDAR: dict[str, Any] = dict.fromkeys(CALENDAR, False)
 _AGELESS: dict[str, Any] = {"baseline": "exponential", "repair": "minimal"}
 _RENEWED_IN_USE: dict[str, Any] = {"repair": "renewal", "used": True, "before_start": "no-repairs"}
@@ -148,15 +150,20 @@ def _with_likeliest_ageing(model: FleetModel, records: Records) -> FleetModel:
     # Without ageing, planned work could have no effect on the forecast.
     if not timeline.marks(PM, REPLACE).any():
         candidates.append(replace(model, **_AGELESS))
-    if year_of(records) and timeline.is_plain:
-        candidates.append(replace(model, **_RENEWED_IN_USE))
+    in_use = replace(model, **_RENEWED_IN_USE)
+    candidates += [in_use] if year_of(records) and timeline.is_plain else []
 
     def merit(candidate: FleetModel) -> float:
         problem = replace(candidate, **_NO_CALENDAR).pose(records)
         shift = np.sum(candidate.to_common_measure(problem.data))
         return problem.maximum.log_likelihood + shift - len(problem.unknown)
 
-    return max(candidates, key=merit) if len(candidates) > 1 else model
+    if len(candidates) == 1:
+        return model
+    merits = [merit(candidate) for candidate in candidates]
+    if candidates[-1] is in_use and merits[-1] < merits[0] + _CLEARLY:
+        merits.pop()
+    return candidates[int(np.argmax(merits))]
 
 
 def model_for_horizon(model: FleetModel, records: Records, horizon: float) -> FleetModel:

@@ -52,7 +52,7 @@ def history_chart(forecast: Forecast, time_unit: str) -> Chart | None:
         f"Bars show what is down, in the middle one of {_HISTORIES} futures by the system's "
         "downtime. The components are those that were down for longest in it.",
         y_ticks=["The system", *names[1:]],
-        size=(6.4, 1.1 + 0.24 * len(names)),
+        size=(8.0, 1.1 + 0.24 * len(names)),
     )
 
     def draw(ax: Axes) -> None:
