@@ -264,8 +264,8 @@ def by_importance(
 ) -> Trace | str:
     """The draws, or else which check they still failed when the rounds ran out.
 
-    `in_full` asks that as many points count as there are draws, and gives up sooner. `or_near` takes
-    last draws whose runs nearly agree, which then warn of their failed check.
+    `in_full` asks that as many points count as there are draws, and gives up sooner. `or_near`
+    takes last draws whose runs nearly agree, which then warn of their failed check.
     """
     posterior, rng = _Posterior(problem), np.random.default_rng(settings.seed)
     count = settings.chains * settings.draws

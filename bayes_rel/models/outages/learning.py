@@ -28,7 +28,7 @@ from bayes_rel.records.table import Records
 # Fewer outages or distinct lengths, or a greater fraction of no length, leave a law's form unknown.
 _ENOUGH, _DISTINCT, _INSTANT = 20, 5, 0.1
 # Shocks must raise the log-likelihood by this much, which chance does about once in a hundred.
-_EVIDENCE = 4.0
+_EVIDENCE = 6.0
 # A law displaces AIC's choice if it misplaces less than this fraction as much time out of service.
 _CLEARLY = 0.7
 # A planned outage is allowed this quantile of their lengths, if they keep apart beyond this chance.
