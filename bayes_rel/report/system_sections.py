@@ -85,7 +85,7 @@ def system_answer(forecast: Forecast, results: Results) -> Finding:
         if values["reliability"].mean < _NEXT_TO_NONE:
             text.append(f"{subject} is too small for this method to tell from 0.")
         else:
-            words[name] = f"Probability that it {event}", subject
+            words[name] = f"Probability that it {event} within {period}", subject
     else:
         subject = f"The probability that the system is up at {period}"
         words["availability"] = "Probability of being up at the end", subject
