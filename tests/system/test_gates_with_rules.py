@@ -71,7 +71,9 @@ def test_the_simulator_and_the_chain_agree_on_random_trees(seed):
         assert_matches(getattr(simulated, name)[-1], getattr(exact, name)[-1].mean, among=18)
 
 
-@pytest.mark.parametrize("method", ["importance-sampling", "splitting"])
+@pytest.mark.parametrize(
+    "method", ["importance-sampling", pytest.param("splitting", marks=pytest.mark.slow)]
+)
 def test_the_rare_event_methods_follow_a_priority_gate(method):
     system = br.System(br.PriorityAnd(*(unit(name, 1e-3, 1) for name in "abc")))
     exact = system.simulate(10, method="exact").unreliability[-1].mean
@@ -110,4 +112,4 @@ def test_a_study_states_it_and_its_report_draws_it(tmp_path):
     forecast = br.run_study(tmp_path / "study.toml", tmp_path / "out").forecast
     assert forecast.unreliability[-1].mean == pytest.approx(np.expm1(-2) ** 2 / 2)
     labels = [text.get_text() for text in forecast.system.plot().texts]
-    assert labels == ["top: all of, in this order", "switch", "motor"]
+    assert labels == ["top", "all of, in\nthis order", "switch", "motor"]

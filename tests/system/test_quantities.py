@@ -45,7 +45,7 @@ def test_a_new_result_reaches_the_json_csv_summary_and_report(declared, tmp_path
     assert {"down", "lost"} <= set(forecast.summary().index)
     assert forecast.chart("down").y_label == DOWN.axis
     page = br.write_report(forecast, tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Being down" in page and "Time lost" in page and "Its loss is 0.099" in page
+    assert "Being down" in page and "<dt>Time lost</dt><dd>0.099" in page
 
 
 def test_a_new_result_can_be_a_sweeps_objective(declared):

@@ -46,7 +46,7 @@ class Quantity:
     # Its posterior has so long a tail that the mean says little, so the median is quoted.
     is_long_tailed: bool = False
     in_summary: bool = True
-    # The subject of its sentence in the report's answer, if it has one.
+    # The subject of its sentence in the terminal, if it is one of the answer's key figures.
     subject: str | None = None
     objective: Objective | None = None
 

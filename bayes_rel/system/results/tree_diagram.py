@@ -205,7 +205,7 @@ def _draw_hung(ax: Axes, rows: list[_Row], boxes: list[_Box], losses: Mapping[st
         ax.text(x, y, plain(label), ha="center", va="center", fontsize=7.5, zorder=4)
         drop = 0.68 if row.symbol == "event" else 1.0
         _draw_symbol(ax, row, partial(_pointing_up, x, y + drop), "white")
-        if not is_boxed:
+        if row.remark and not is_boxed:
             ax.text(x + 0.5, y + drop + 0.1, fill(row.remark, 14), va="center", fontsize=6.5)
     width, height = _extent(boxes)
     ax.set(xlim=(-_COLUMN / 2, width - _COLUMN / 2), ylim=(height - 0.6, -0.6), aspect="equal")
