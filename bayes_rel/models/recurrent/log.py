@@ -229,7 +229,7 @@ def entry_history_warnings(log: Log, maintenance: Iterable[Maintenance]) -> list
             return []
         return [
             "With this repair effect and PM, late units say little of the shape and of how repairs "
-            "and PM differ. With only a dozen units, 90% bands may hold three times in four. Add "
+            "and PM differ. With only a dozen units, 90% bands may hold four times in five. Add "
             "units followed from new, or give those parameters priors."
         ]
     if not any(policy.keeps_every_failure(types) for policy in maintenance):
