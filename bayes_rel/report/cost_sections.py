@@ -10,7 +10,7 @@ from bayes_rel.core.band import Value, shown
 from bayes_rel.core.digits import MISSING, percent, rounded
 from bayes_rel.core.errors import counted, listing
 from bayes_rel.report.results import Results
-from bayes_rel.report.sections import Section, Table, headed
+from bayes_rel.report.sections import Section, Table, headed, interval_of
 from bayes_rel.system.results.forecast import Forecast
 
 _LEADING_ROWS, _MOST_LISTED = 12, 1000
@@ -126,11 +126,6 @@ def _by_component(
         "Means over the horizon. Downtime is the component's own, whether or not the system is "
         "down. Waiting is for a delay, a spare or a crew.",
     )
-
-
-def interval_of(value: Value) -> str:
-    texts = shown(value)
-    return f"{texts['lower']} to {texts['upper']}" if value.upper > value.lower else MISSING
 
 
 def _figures(mean: float) -> str:

@@ -2,7 +2,7 @@
 
 from bayes_rel.core.band import phrase, precision_of, shown
 from bayes_rel.core.charts import with_unit
-from bayes_rel.core.digits import MISSING, percent, rounded
+from bayes_rel.core.digits import percent, rounded
 from bayes_rel.decisions.decision import (
     BEST_CHART,
     NEARLY_BEST,
@@ -13,7 +13,7 @@ from bayes_rel.decisions.decision import (
 from bayes_rel.decisions.scores import are_numbered, option_text
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results, main_fits
-from bayes_rel.report.sections import Finding, Section, Table, settings_in_words
+from bayes_rel.report.sections import Finding, Section, Table, interval_of, settings_in_words
 from bayes_rel.system.draws import point_estimate_warnings
 
 _MOST_ROWS = 150
@@ -86,18 +86,12 @@ def decision_section(name: str, decision: Decision, results: Results) -> Section
     count, rows, is_numbered = len(decision.options), [], are_numbered(decision.options)
     first = max(min(decision.options.index(decision.best) - _MOST_ROWS // 2, count - _MOST_ROWS), 0)
     for place, option in enumerate(decision.options[first : first + _MOST_ROWS], first):
-        texts = shown(band[place])
-        ends = (
-            f"{texts['lower']} to {texts['upper']}"
-            if band.upper[place] > band.lower[place]
-            else MISSING
-        )
         probabilities = [decision.probability_best[place], *([met[place]] if met else [])]
         rows.append(
             [
                 f"{place + 1}. " * is_numbered + option_text(option),
-                texts["mean"],
-                ends,
+                shown(band[place])["mean"],
+                interval_of(band[place]),
                 *map(percent, probabilities),
             ]
         )

@@ -13,11 +13,12 @@ from bayes_rel.core.digits import MISSING, exact, percent, rounded
 from bayes_rel.inference.results.costs import spend_so_far
 from bayes_rel.inference.results.prediction import Prediction
 from bayes_rel.nonparametric.ranking import MEASURES, RATES, pareto_chart
-from bayes_rel.prediction.backtest import backtest_chart, origin_text
+from bayes_rel.prediction.backtest import backtest_chart
 from bayes_rel.records.table import as_dates
 from bayes_rel.records.timeline import Timeline
 from bayes_rel.report.figures import figure
 from bayes_rel.report.fit_sections import parameter_table
+from bayes_rel.report.prediction_sections import backtest_table
 from bayes_rel.report.results import Checked, Fitted, Results
 from bayes_rel.report.sections import Finding, KeyFigure, Section, Table, headed
 
@@ -152,18 +153,8 @@ def spend_section(name: str, checked: Checked, results: Results) -> Section | No
         tables.append(_replacements_table(checked.replacements, interval, unit))
     if checked.backtest and (backtest := checked.backtest.cost):
         charts.append(backtest_chart(backtest))
-        rows = [
-            [
-                origin if isinstance(origin := origin_text(row.origin), str) else rounded(origin),
-                money(row.actual),
-                f"{money(row.lower)} to {money(row.upper)}",
-                "yes" if row.held else "no",
-                f"{money(row.constant_lower)} to {money(row.constant_upper)}",
-            ]
-            for row in backtest.to_frame().itertuples()
-        ]
-        header = ["From", "What followed", interval, "Held", "At a constant rate and price"]
-        tables.append(Table("Back-test of the spend", header, rows))
+        title, rival = "Back-test of the spend", "At a constant rate and price"
+        tables.append(backtest_table(title, backtest, rival, money))
     folded = [
         parameter_table(Fitted(fit, None), prediction.probability)._replace(
             title=f"What {_ORDERS[event]} costs"

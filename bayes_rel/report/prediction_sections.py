@@ -1,5 +1,7 @@
 """A prediction in the report: the count ahead, the trend, the worst units and the back-test."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bayes_rel.core.charts import Chart, Series
@@ -7,7 +9,7 @@ from bayes_rel.core.digits import exact, rounded
 from bayes_rel.core.errors import counted, listing
 from bayes_rel.inference.results.costs import change_of_spend
 from bayes_rel.inference.results.prediction import Predicted, Prediction, fan_chart
-from bayes_rel.prediction.backtest import backtest_chart, origin_text
+from bayes_rel.prediction.backtest import Backtest, backtest_chart, origin_text
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Checked, Results
 from bayes_rel.report.sections import Finding, KeyFigure, Section, Table
@@ -129,6 +131,23 @@ def past_section(results: Results) -> Section | None:
     return Section("The system's own past", [text, *past.notes], figures=[chart])
 
 
+def backtest_table(
+    title: str, backtest: Backtest, rival: str, shown: Callable[[float], str]
+) -> Table:
+    rows = [
+        [
+            origin if isinstance(origin := origin_text(row.origin), str) else rounded(origin),
+            shown(row.actual),
+            f"{shown(row.lower)} to {shown(row.upper)}",
+            "yes" if row.held else "no",
+            f"{shown(row.constant_lower)} to {shown(row.constant_upper)}",
+        ]
+        for row in backtest.to_frame().itertuples()
+    ]
+    interval = f"{100 * backtest.probability:g}% interval"
+    return Table(title, ["From", "What followed", interval, "Held", rival], rows)
+
+
 def prediction_section(name: str, checked: Checked, unit: str) -> Section:
     prediction, units = checked.prediction, checked.prediction.units
     lots = prediction._future.new_lots
@@ -152,21 +171,7 @@ def prediction_section(name: str, checked: Checked, unit: str) -> Section:
     tables, figures = [Table("The worst units", header, worst)], [fan_chart(prediction)]
     if backtest := checked.backtest:
         figures.append(backtest_chart(backtest))
-        rows = [
-            [
-                one if isinstance(one := origin_text(row.origin), str) else rounded(one),
-                f"{row.actual:,}",
-                f"{row.lower:,.0f} to {row.upper:,.0f}",
-                "yes" if row.held else "no",
-                f"{row.constant_lower:,.0f} to {row.constant_upper:,.0f}",
-            ]
-            for row in backtest.to_frame().itertuples()
-        ]
-        tables.append(
-            Table(
-                "Back-test", ["From", "What followed", interval, "Held", "A constant rate's"], rows
-            )
-        )
+        tables.append(backtest_table("Back-test", backtest, "A constant rate's", "{:,.0f}".format))
     folded = [Table.of("All units", units.drop(columns="mc_error"))] if len(units) > _WORST else []
     return Section(
         f"Forecast: {name}",

@@ -10,10 +10,9 @@ from bayes_rel.core.charts import Chart, Series
 from bayes_rel.core.digits import exact, percent, rounded
 from bayes_rel.core.errors import and_listing
 from bayes_rel.decisions.savings import Saving
-from bayes_rel.report.cost_sections import interval_of
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results
-from bayes_rel.report.sections import Finding, Section, Table, headed
+from bayes_rel.report.sections import Finding, Section, Table, headed, interval_of
 
 _IN_THE_ANSWER, _IN_THE_CHART = 5, 20
 

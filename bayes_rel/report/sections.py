@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_rel.core.band import Value, precision_of, shown
-from bayes_rel.core.digits import rounded
+from bayes_rel.core.digits import MISSING, rounded
 from bayes_rel.core.distributions import Constant, Distribution
 from bayes_rel.core.errors import listing
 from bayes_rel.inference.results.fit import Fit
@@ -42,6 +42,11 @@ class Table(NamedTuple):
 
 def headed(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
+
+
+def interval_of(value: Value, *, fraction: bool = False) -> str:
+    texts = shown(value, fraction=fraction)
+    return f"{texts['lower']} to {texts['upper']}" if value.upper > value.lower else MISSING
 
 
 def _cell(value: object) -> str:

@@ -17,7 +17,15 @@ from bayes_rel.core.errors import counted, listing
 from bayes_rel.inference.results.prediction import Predicted
 from bayes_rel.report.figures import figure
 from bayes_rel.report.results import Results, main_fits
-from bayes_rel.report.sections import Finding, KeyFigure, Section, Table, headed, settings_in_words
+from bayes_rel.report.sections import (
+    Finding,
+    KeyFigure,
+    Section,
+    Table,
+    headed,
+    interval_of,
+    settings_in_words,
+)
 from bayes_rel.system.nodes.imported import ImportedEvent
 from bayes_rel.system.nodes.kinds import GROUPS
 from bayes_rel.system.results.block_diagram import system_chart
@@ -211,7 +219,7 @@ def bands_section(forecast: Forecast, results: Results) -> Section:
     for name, value in values.items():
         quantity = QUANTITIES[name]
         texts = shown(value, fraction=quantity.is_probability)
-        band = f"{texts['lower']} to {texts['upper']}" if value.upper > value.lower else MISSING
+        band = interval_of(value, fraction=quantity.is_probability)
         label = headed(quantity.label, results.currency * quantity.is_money)
         row = [label, texts["mean"], band, texts["mc_error"]]
         if name in point:
